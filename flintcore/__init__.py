@@ -1,0 +1,1 @@
+"""Boundary value problems of ODEs on a half-line."""

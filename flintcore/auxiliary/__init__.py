@@ -1,0 +1,1 @@
+"""The auxiliary-ODE method of Boisseau, Forgács and Giacomini."""

@@ -1,0 +1,347 @@
+"""The expression graph that drives every kind of arithmetic.
+
+Nodes are immutable and interned, so equal expressions are the same object. Build them only with
+the functions here, which flatten sums and products, fold numbers and collect like terms.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from typing import Any, Literal
+from weakref import WeakValueDictionary
+
+from flint import fmpz
+
+from flintcore.errors import InputError, LimitReached
+
+Op = Literal["number", "pi", "variable", "symbol", "function", "add", "mul", "pow", "call"]
+ELEMENTARY = ("sin", "cos", "tan", "exp", "log", "sinh", "cosh", "tanh")
+MAX_NUMBER_BITS = 200_000
+
+
+class Expr:
+    """One node. `data` is a Fraction (number), a name (symbol, call) or (name, order)."""
+
+    __slots__ = ("__weakref__", "args", "data", "leaves", "op")
+    op: Op
+    args: tuple[Expr, ...]
+    data: Any
+    leaves: frozenset[Expr]  # the variable, symbols and functions below this node
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _node, (self.op, self.args, self.data)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("expressions are immutable")
+
+    def __repr__(self) -> str:
+        parts = ([] if self.data is None else [str(self.data)]) + [repr(a) for a in self.args]
+        return f"{self.op}({', '.join(parts)})"
+
+    def __add__(self, other: Operand) -> Expr:
+        return add(self, other)
+
+    def __radd__(self, other: Operand) -> Expr:
+        return add(other, self)
+
+    def __sub__(self, other: Operand) -> Expr:
+        return add(self, mul(-1, other))
+
+    def __rsub__(self, other: Operand) -> Expr:
+        return add(other, mul(-1, self))
+
+    def __neg__(self) -> Expr:
+        return mul(-1, self)
+
+    def __mul__(self, other: Operand) -> Expr:
+        return mul(self, other)
+
+    def __rmul__(self, other: Operand) -> Expr:
+        return mul(other, self)
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return mul(self, power(other, -1))
+
+    def __rtruediv__(self, other: Operand) -> Expr:
+        return mul(other, power(self, -1))
+
+    def __pow__(self, exponent: Operand) -> Expr:
+        return power(self, exponent)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is the same at every point: it may hold symbols."""
+        return all(leaf.op == "symbol" for leaf in self.leaves)
+
+
+Operand = Expr | Fraction | int
+
+_interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+_interning = threading.RLock()
+
+
+def _node(op: Op, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
+    key = (op, args, (data.numerator, data.denominator) if op == "number" else data)
+    with _interning:
+        node = _interned.get(key)
+        if node is None:
+            node = Expr()
+            is_leaf = op in ("variable", "symbol", "function")
+            leaves = frozenset([node]) if is_leaf else frozenset().union(*(a.leaves for a in args))
+            for name, value in (("op", op), ("args", args), ("data", data), ("leaves", leaves)):
+                object.__setattr__(node, name, value)
+            _interned[key] = node
+        return node
+
+
+def _check_size(bits: int | Fraction) -> None:
+    if bits > MAX_NUMBER_BITS:
+        raise LimitReached(
+            f"a number in the problem has more than {MAX_NUMBER_BITS} bits; rescale the problem"
+        )
+
+
+def _bits(value: Fraction) -> int:
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+def number(value: Fraction | int) -> Expr:
+    exact = value if type(value) is Fraction else Fraction(value)
+    _check_size(_bits(exact))
+    return _node("number", (), exact)
+
+
+def symbol(name: str) -> Expr:
+    """A parameter or a named constant."""
+    return _node("symbol", (), name)
+
+
+def function(name: str, order: int = 0) -> Expr:
+    """An unknown function, or its derivative of the given order."""
+    return _node("function", (), (name, order))
+
+
+ZERO, ONE = number(0), number(1)
+PI = _node("pi")
+VARIABLE = _node("variable")
+
+
+def _lift(operand: Operand) -> Expr:
+    return operand if isinstance(operand, Expr) else number(operand)
+
+
+def split_weight(term: Expr) -> tuple[Fraction, Expr]:
+    """Write a term as a rational weight times the rest."""
+    if term.op == "number":
+        return term.data, ONE
+    if term.op == "mul" and term.args[0].op == "number":
+        rest = term.args[1:]
+        return term.args[0].data, rest[0] if len(rest) == 1 else _node("mul", rest)
+    return ONE.data, term
+
+
+def split_power(factor: Expr) -> tuple[Expr, int]:
+    """Write a factor as a base to an integer power."""
+    if factor.op == "pow":
+        base, exponent = factor.args
+        if exponent.op == "number" and exponent.data.denominator == 1:
+            return base, exponent.data.numerator
+    return factor, 1
+
+
+def terms_of(expr: Expr) -> tuple[Expr, ...]:
+    return expr.args if expr.op == "add" else (expr,)
+
+
+def factors_of(expr: Expr) -> tuple[Expr, ...]:
+    return expr.args if expr.op == "mul" else (expr,)
+
+
+def add(*operands: Operand) -> Expr:
+    weights: dict[Expr, Fraction] = {}
+    for operand in operands:
+        for term in terms_of(_lift(operand)):
+            weight, rest = split_weight(term)
+            weights[rest] = weights[rest] + weight if rest in weights else weight
+    terms = [_weighted(weight, rest) for rest, weight in weights.items() if weight]
+    if len(terms) <= 1:
+        return terms[0] if terms else ZERO
+    return _node("add", tuple(terms))
+
+
+def _weighted(weight: Fraction, rest: Expr) -> Expr:
+    if rest is ONE:
+        return number(weight)
+    if weight == 1:
+        return rest
+    if rest.op == "add":
+        return add(*(mul(weight, term) for term in rest.args))
+    return _node("mul", (number(weight), *factors_of(rest)))
+
+
+def mul(*operands: Operand) -> Expr:
+    weight = ONE.data
+    exponents: dict[Expr, int] = {}
+    for operand in operands:
+        for factor in factors_of(_lift(operand)):
+            if factor.op == "number":
+                weight = factor.data if weight == 1 else weight * factor.data
+                _check_size(_bits(weight))
+            else:
+                base, exponent = split_power(factor)
+                exponents[base] = exponents.get(base, 0) + exponent
+    if not weight:
+        return ZERO
+    factors = [power(base, exponent) for base, exponent in exponents.items() if exponent]
+    if any(factor.op in ("number", "mul") for factor in factors):
+        return mul(weight, *factors)
+    if len(factors) <= 1:
+        return _weighted(weight, factors[0] if factors else ONE)
+    return _weighted(weight, _node("mul", tuple(factors)))
+
+
+def power(base_operand: Operand, exponent_operand: Operand) -> Expr:
+    """A power. Unless the exponent is an integer, it is defined for positive bases (and 0)."""
+    base, exponent = _lift(base_operand), _lift(exponent_operand)
+    if exponent is ZERO or base is ONE:
+        return ONE
+    if exponent is ONE:
+        return base
+    if exponent.op != "number":
+        return _node("pow", (base, exponent))
+    if base.op == "number":
+        return _number_power(base.data, exponent.data)
+    if exponent.data.denominator == 1:
+        if base.op == "mul":
+            return mul(*(power(factor, exponent) for factor in base.args))
+        inner, inner_exponent = split_power(base)
+        if inner_exponent != 1:
+            return power(inner, inner_exponent * exponent.data)
+    return _node("pow", (base, exponent))
+
+
+def _number_power(base: Fraction, exponent: Fraction) -> Expr:
+    if base == 0:
+        if exponent < 0:
+            raise InputError("division by zero; check the constants and the denominators")
+        return ZERO
+    _check_size((_bits(base) - 1) * abs(exponent))
+    degree = exponent.denominator
+    if degree == 1:
+        return number(base**exponent.numerator)
+    if base < 0:
+        raise InputError("a fractional power of a negative number is not real; check the signs")
+    if degree <= _bits(base):
+        root = Fraction(*(int(fmpz(n).root(degree)) for n in base.as_integer_ratio()))
+        if root**degree == base:
+            return number(root**exponent.numerator)
+    whole, part = divmod(exponent, 1)
+    return _weighted(base**whole, _node("pow", (number(base), number(part))))
+
+
+def call(name: str, operand: Operand) -> Expr:
+    """One of ELEMENTARY, folded where its value is rational."""
+    argument = _lift(operand)
+    weight, rest = split_weight(argument)
+    if name == "log":
+        if rest is ONE and weight <= 0:
+            raise InputError("the logarithm of a number that is not positive; check the signs")
+        if argument is ONE:
+            return ZERO
+        if argument.op == "call" and argument.data == "exp":
+            return argument.args[0]
+    elif argument is ZERO:
+        return ONE if name in ("cos", "cosh", "exp") else ZERO
+    elif name in ("sin", "cos", "tan") and rest is PI and (2 * weight).denominator == 1:
+        quarter_turns = int(2 * weight)
+        sine, cosine = (number((0, 1, 0, -1)[(quarter_turns + n) % 4]) for n in (0, 1))
+        return sine if name == "sin" else cosine if name == "cos" else sine / cosine
+    return _node("call", (argument,), name)
+
+
+def walk(roots: Iterable[Expr]) -> list[Expr]:
+    """Every node below the roots once, operands first."""
+    seen: dict[Expr, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            seen[node] = None
+        elif node not in seen:
+            stack.append((node, True))
+            stack.extend((argument, False) for argument in reversed(node.args))
+    return list(seen)
+
+
+def substitute(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    """Replace leaves (the variable, symbols, functions), all at once."""
+    if expr.leaves.isdisjoint(replacements):
+        return expr
+    new: dict[Expr, Expr] = {}
+    for node in walk([expr]):
+        if node.leaves.isdisjoint(replacements):
+            new[node] = node
+        elif not node.args:
+            new[node] = replacements[node]
+        elif node.op == "call":
+            new[node] = call(node.data, new[node.args[0]])
+        else:
+            build: Callable[..., Expr] = {"add": add, "mul": mul, "pow": power}[node.op]  # type: ignore[assignment]
+            new[node] = build(*(new[argument] for argument in node.args))
+    return new[expr]
+
+
+def partial(expr: Expr, leaf: Expr) -> Expr:
+    """The partial derivative with respect to the variable, a symbol or one function node."""
+    if leaf not in expr.leaves:
+        return ZERO
+    return _derive(expr, lambda node: ONE if node is leaf else ZERO)
+
+
+def derivative(expr: Expr) -> Expr:
+    """The total derivative along the variable."""
+
+    def of_leaf(node: Expr) -> Expr:
+        if node.op == "function":
+            return function(node.data[0], node.data[1] + 1)
+        return ONE if node is VARIABLE else ZERO
+
+    return _derive(expr, of_leaf)
+
+
+_SLOPES: dict[str, Callable[[Expr], Expr]] = {
+    "sin": lambda x: call("cos", x),
+    "cos": lambda x: -call("sin", x),
+    "tan": lambda x: 1 + call("tan", x) ** 2,
+    "exp": lambda x: call("exp", x),
+    "log": lambda x: 1 / x,
+    "sinh": lambda x: call("cosh", x),
+    "cosh": lambda x: call("sinh", x),
+    "tanh": lambda x: 1 - call("tanh", x) ** 2,
+}
+
+
+def _derive(expr: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
+    slope: dict[Expr, Expr] = {}
+    for node in walk([expr]):
+        args = node.args
+        inner = [slope[argument] for argument in args]
+        if not args:
+            slope[node] = of_leaf(node)
+        elif all(each is ZERO for each in inner):
+            slope[node] = ZERO
+        elif node.op == "add":
+            slope[node] = add(*inner)
+        elif node.op == "mul":
+            slope[node] = add(
+                *(mul(*args[:i], d, *args[i + 1 :]) for i, d in enumerate(inner) if d is not ZERO)
+            )
+        elif node.op == "call":
+            slope[node] = _SLOPES[node.data](args[0]) * inner[0]
+        elif inner[1] is ZERO:
+            slope[node] = mul(args[1], power(args[0], args[1] - 1), inner[0])
+        else:
+            slope[node] = node * (inner[1] * call("log", args[0]) + args[1] * inner[0] / args[0])
+    return slope[expr]

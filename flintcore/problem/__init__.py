@@ -1,0 +1,1 @@
+"""Text or a file to a checked problem, and the catalogue."""

@@ -1,0 +1,1 @@
+"""From candidates to true values, profiles, integrals and sweeps."""

@@ -1,0 +1,1 @@
+"""Power series: expansions at the start and Taylor steps, exact, fixed-point and in balls."""
