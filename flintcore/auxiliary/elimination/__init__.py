@@ -1,33 +1,71 @@
-"""Null vectors and determinants of polynomial matrices."""
+"""Null vectors and determinants of polynomial matrices, by two routes with identical results."""
 
 from collections.abc import Sequence
 
 from flint import fmpz, fmpz_mpoly, fmpz_poly
 
-from flintcore.auxiliary.elimination import bareiss
-from flintcore.auxiliary.elimination.bareiss import DependentRows
+from flintcore.auxiliary.elimination import bareiss, modular
+from flintcore.auxiliary.elimination.bareiss import DependentRows, primitive
+from flintcore.auxiliary.elimination.reduction import ONE, Matrix, Reduced, dot, reduce
+from flintcore.errors import InputError
 
 __all__ = ["DependentRows", "conditions", "null_vector", "null_vector_multivariate"]
 
+# Bareiss is the faster route up to this many columns, once monomial pivots are gone.
+_BAREISS_COLUMNS = 8
 
-def null_vector(rows: Sequence[Sequence[fmpz_poly]], *, method: str = "auto") -> list[fmpz_poly]:
-    return bareiss.null_vector(rows) if rows else [fmpz_poly([1])]
+
+def null_vector(rows: Matrix, *, method: str = "auto") -> list[fmpz_poly]:
+    """The primitive null vector of an (M - 1) x M matrix over Z[k] of full rank.
+
+    >>> k = fmpz_poly([0, 1])
+    >>> null_vector([[2 * k + 2, k * k - 1]])
+    [x + (-1), (-2)]
+    """
+    reduced = reduce(rows)
+    return _null_vector(reduced, _is_modular(reduced, method))
 
 
 def null_vector_multivariate(rows: Sequence[Sequence[fmpz_mpoly]]) -> list[fmpz_mpoly]:
-    return bareiss.null_vector(rows)
+    """The same over Z[k1, ..., kn], for M >= 2."""
+    return primitive(bareiss.minors([primitive(row) for row in rows]))
 
 
 def conditions(
-    rows: Sequence[Sequence[fmpz_poly]],
-    last_rows: Sequence[Sequence[fmpz_poly | int]],
-    *,
-    method: str = "auto",
+    rows: Matrix, last_rows: Sequence[Sequence[fmpz_poly | int]], *, method: str = "auto"
 ) -> list[fmpz_poly]:
-    vector = null_vector(rows)
-    products = [
-        sum((a * b for a, b in zip(vector, last, strict=True)), fmpz_poly([])) for last in last_rows
-    ]
+    """The product of each last row with the primitive null vector, less their integer content.
+
+    For one last row this is the determinant less the factor that the maximal minors share.
+    The first polynomial that is not zero has a positive leading coefficient.
+    """
+    forms = [[ONE * entry for entry in row] for row in last_rows]
+    reduced = reduce(rows)
+    is_modular = _is_modular(reduced, method)
+    if is_modular and len(forms) == 1:
+        product = modular.single_condition(reduced, forms[0])
+        if product is not None:
+            return _without_content([product])
+    vector = _null_vector(reduced, is_modular)
+    return _without_content([dot(form, vector) for form in forms])
+
+
+def _is_modular(reduced: Reduced, method: str) -> bool:
+    if method not in ("auto", "bareiss", "modular"):
+        raise InputError(f"unknown elimination method {method!r}; use auto, bareiss or modular")
+    if method == "auto":
+        return len(reduced.rows) >= _BAREISS_COLUMNS
+    return method == "modular" and bool(reduced.rows)
+
+
+def _null_vector(reduced: Reduced, is_modular: bool) -> list[fmpz_poly]:
+    if not reduced.rows:
+        return primitive(reduced.lifted([ONE]))
+    minors = modular.minors(reduced.rows) if is_modular else bareiss.minors(reduced.rows)
+    return primitive(reduced.lifted(primitive(minors)))
+
+
+def _without_content(products: list[fmpz_poly]) -> list[fmpz_poly]:
     content = fmpz(0)
     for product in products:
         content = content.gcd(product.content())

@@ -35,17 +35,17 @@ def primitive(entries: Sequence[Entry]) -> list[Entry]:
         return list(entries)
     if next(entry for entry in entries if entry).leading_coefficient() < 0:
         shared = -shared
-    return [entry // shared for entry in entries]
+    return list(entries) if shared.is_one() else [entry // shared for entry in entries]
 
 
-def null_vector(rows: Sequence[Sequence[Entry]]) -> list[Entry]:
-    """The primitive null vector of an (M - 1) x M matrix of full rank, for M >= 2."""
+def minors(rows: Sequence[Sequence[Entry]]) -> list[Entry]:
+    """A null vector of an (M - 1) x M matrix of full rank: its maximal minors, up to signs."""
     pivots, free = _triangulate(rows)
     # By Cramer's rule the vector of maximal minors is integral, so each division is exact.
     vector: dict[int, Any] = {free: pivots[-1][1][pivots[-1][0]]}
     for column, row in reversed(pivots):
         vector[column] = -sum(row[known] * value for known, value in vector.items()) // row[column]
-    return primitive([vector[column] for column in sorted(vector)])
+    return [vector[column] for column in sorted(vector)]
 
 
 def _triangulate(rows: Sequence[Sequence[Entry]]) -> tuple[list[tuple[int, dict[int, Entry]]], int]:

@@ -1,0 +1,143 @@
+"""The evaluation and interpolation route: residues modulo enough primes, combined exactly."""
+
+from collections.abc import Sequence
+from functools import partial
+from math import prod
+
+from flint import fmpz, fmpz_poly, nmod_poly
+
+from flintcore.auxiliary.elimination.bareiss import DependentRows, common_factor
+from flintcore.auxiliary.elimination.bounds import lightest
+from flintcore.auxiliary.elimination.reduction import ZERO, Matrix, Reduced, valuation
+from flintcore.auxiliary.elimination.residues import Job, images
+from flintcore.runtime import has_executor, parallel_map, report
+
+# Matrix entries evaluated in one task: a fraction of a second, against the cost of sending it.
+_TASK_WORK = 10**7
+_FEWEST_SHARED_TASKS, _MOST_TASKS = 4, 64
+
+
+def minors(rows: Matrix) -> list[fmpz_poly]:
+    """The signed maximal minors of an (n - 1) x n matrix: a null vector."""
+    vector = _reconstruct(_job(rows))
+    if not any(vector):
+        raise DependentRows
+    return vector
+
+
+def determinant(rows: Matrix) -> fmpz_poly:
+    return _reconstruct(_job(rows))[0]
+
+
+def single_condition(reduced: Reduced, last_row: Sequence[fmpz_poly]) -> fmpz_poly | None:
+    """An integer multiple of last_row . (primitive null vector), from one determinant.
+
+    None if that cannot be proved without the null vector. With N the lifted minors and g their
+    greatest common divisor, the answer is last_row . N / g. A divisor of g is read off the
+    entries, and it is all of g if the minors share no higher degree modulo a prime that does
+    not divide g's leading coefficient.
+    """
+    form = reduced.lowered(last_row)
+    if not any(form):
+        return None
+    outside = common_factor(form)
+    terms = [(entry // outside).coeffs() for entry in form]
+    if any(term and power % reduced.step for entry in terms for power, term in enumerate(entry)):
+        return None
+    pilot = _job(reduced.rows)
+    prime = next(pilot.primes())
+    degree = _shared_degree(reduced, pilot, prime)
+    if degree < 0 or degree != (shared := _evident_factor(reduced)).degree():
+        return None
+    deflated = [fmpz_poly(entry[:: reduced.step]) for entry in terms]
+    product = outside * determinant([*reduced.rows, deflated]).inflate(reduced.step)
+    # g divides the product, so its leading coefficient divides the product's.
+    if product and not product.leading_coefficient() % prime:
+        return None
+    return product / shared
+
+
+def _evident_factor(reduced: Reduced) -> fmpz_poly:
+    """A polynomial in k that divides every term of every lifted minor."""
+    step, columns = reduced.step, list(zip(*reduced.lift, strict=True))
+    rows = [{j: entry for j, entry in enumerate(row) if entry} for row in reduced.rows]
+    lifts = [common_factor(column) for column in columns]
+    orders = [{j: step * valuation(entry) for j, entry in row.items()} for row in rows]
+    power = lightest([*orders, dict(enumerate(map(valuation, lifts)))])
+    shared = fmpz_poly([1])
+    for divisor in reduced.divisors:
+        inflated = divisor.inflate(step)
+        orders = [{j: _order(entry, divisor) for j, entry in row.items()} for row in rows]
+        last = {j: _order(entry, inflated) for j, entry in enumerate(lifts)}
+        shared *= inflated ** lightest([*orders, last])
+    return shared.left_shift(power)
+
+
+def _order(entry: fmpz_poly, divisor: fmpz_poly) -> int:
+    order = 0
+    while True:
+        entry, remainder = divmod(entry, divisor)
+        if remainder:
+            return order
+        order += 1
+
+
+def _shared_degree(reduced: Reduced, job: Job, prime: int) -> int:
+    """The degree of what the lifted minors share modulo the prime; -1 if they all vanish."""
+    vector = []
+    for terms in images(job, [prime])[0]:
+        spread = [0] * (reduced.step * len(terms))
+        spread[:: reduced.step] = terms
+        vector.append(nmod_poly(spread, prime))
+    # Any multiple of the gcd bounds its degree; that of two mixtures is almost always the gcd.
+    mixtures = [nmod_poly([], prime)] * 2
+    for index, row in enumerate(reduced.lift):
+        lifted = sum(nmod_poly(a, prime) * b for a, b in zip(row, vector, strict=True) if a)
+        mixtures = [
+            mixture * pow(3 + place, 99 + index, prime) + lifted
+            for place, mixture in enumerate(mixtures)
+        ]
+    shared = mixtures[0].gcd(mixtures[1])
+    return shared.degree() + reduced.step * job.bounds.lowest if shared else -1
+
+
+def _job(rows: Matrix) -> Job:
+    return Job.of([[list(map(int, entry.coeffs())) for entry in row] for row in rows])
+
+
+def _reconstruct(job: Job) -> list[fmpz_poly]:
+    totals = [ZERO] * (job.size if job.minors else 1)
+    if not job.bounds.length:
+        return totals
+    primes, modulus, supply = [], 1, job.primes()
+    while modulus.bit_length() <= job.bounds.bits + 1:  # until it exceeds twice the bound
+        primes.append(next(supply))
+        modulus *= primes[-1]
+    batches = _batches(job, primes)
+    report("determinant", 0, len(batches))
+    outcomes = parallel_map(partial(images, job), batches)
+    for done, (batch, outcome) in enumerate(zip(batches, outcomes, strict=True), 1):
+        totals = [
+            total + _lift(batch, residues, modulus)
+            for total, residues in zip(totals, zip(*outcome, strict=True), strict=True)
+        ]
+        report("determinant", done, len(batches))
+    half, whole = fmpz(modulus // 2), fmpz(modulus)
+    centred = (fmpz_poly([(term + half) % whole - half for term in t.coeffs()]) for t in totals)
+    return [entry.left_shift(job.bounds.lowest) for entry in centred]
+
+
+def _lift(primes: Sequence[int], residues: Sequence[list[int]], modulus: int) -> fmpz_poly:
+    """A polynomial with these residues, and zero modulo the other primes of the modulus."""
+    part = prod(primes)
+    total = ZERO
+    for prime, terms in zip(primes, residues, strict=True):
+        total += fmpz_poly(terms) * (part // prime * pow(modulus // prime, -1, prime))
+    return total * (modulus // part)
+
+
+def _batches(job: Job, primes: list[int]) -> list[list[int]]:
+    work = len(primes) * job.points * job.size**2 * (3 if job.minors else 1)
+    fewest = _FEWEST_SHARED_TASKS if has_executor() else 1
+    tasks = min(max(fewest, work // _TASK_WORK // 2 * 2), _MOST_TASKS, len(primes))
+    return [primes[first::tasks] for first in range(tasks)]
