@@ -1,1 +1,95 @@
-"""Boundary value problems of ODEs on a half-line."""
+"""Boundary value problems of ODEs on a half-line: approximants, many digits, and proofs.
+
+Names load on first use, so that importing the package and `flintcore --help` stay quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from flintcore.errors import (
+    ConditionError,
+    Divergent,
+    FlintcoreError,
+    InputError,
+    LimitReached,
+    NeedsLogarithms,
+    NoSolution,
+    NotProved,
+    ParseError,
+    UnknownSymbol,
+    Unsupported,
+)
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Approximant": "auxiliary.approximant",
+    "Enclosure": "values",
+    "Estimate": "values",
+    "Problem": "problem",
+    "Progress": "runtime",
+    "Solution": "solution",
+    "Sweep": "solving",
+    "approximate": "auxiliary.approximating",
+    "approximate_integral": "auxiliary.integrals",
+    "catalogue": "problem",
+    "certify": "certifying",
+    "follow": "auxiliary.following",
+    "load": "problem",
+    "solve": "solving",
+    "sweep": "solving",
+    "taylor": "expanding",
+}
+
+__all__ = [
+    "Approximant",
+    "ConditionError",
+    "Divergent",
+    "Enclosure",
+    "Estimate",
+    "FlintcoreError",
+    "InputError",
+    "LimitReached",
+    "NeedsLogarithms",
+    "NoSolution",
+    "NotProved",
+    "ParseError",
+    "Problem",
+    "Progress",
+    "Solution",
+    "Sweep",
+    "UnknownSymbol",
+    "Unsupported",
+    "approximate",
+    "approximate_integral",
+    "catalogue",
+    "certify",
+    "follow",
+    "load",
+    "solve",
+    "sweep",
+    "taylor",
+]
+
+if TYPE_CHECKING:
+    from flintcore.auxiliary.approximant import Approximant
+    from flintcore.auxiliary.approximating import approximate
+    from flintcore.auxiliary.following import follow
+    from flintcore.auxiliary.integrals import approximate_integral
+    from flintcore.certifying import certify
+    from flintcore.expanding import taylor
+    from flintcore.problem import Problem, catalogue, load
+    from flintcore.runtime import Progress
+    from flintcore.solution import Solution
+    from flintcore.solving import Sweep, solve, sweep
+    from flintcore.values import Enclosure, Estimate
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'flintcore' has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(f"flintcore.{_HOMES[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,74 @@
+"""The operations by which short text can ask for huge work, each checked before it is done."""
+
+from fractions import Fraction
+
+from flintcore import graph
+from flintcore.errors import LimitReached
+from flintcore.graph import Expr
+from flintcore.limits import (
+    MAX_DERIVATIVE,
+    MAX_EXPANSION,
+    MAX_EXPONENT,
+    check_constant,
+    check_number_power,
+)
+
+_ALL_NUMBER_BITS = 400_000
+
+
+class Budget:
+    """What one problem has spent on long numbers and on differentiating brackets."""
+
+    def __init__(self) -> None:
+        self._bits = 0
+        self._expansion = 0
+
+    def count(self, value: Expr) -> Expr:
+        weight = graph.split_weight(value)[0]
+        self._bits += max(weight.numerator.bit_length(), weight.denominator.bit_length())
+        if self._bits > _ALL_NUMBER_BITS:
+            raise LimitReached("the numbers of the problem are too long in total; round them")
+        return value
+
+    def power(self, base: Expr, exponent: Expr) -> Expr:
+        if exponent.op == "number":
+            if base.op != "number":
+                _check_degree(abs(exponent.data))
+            check_number_power(graph.split_weight(base)[0], exponent.data)
+        result = graph.power(base, exponent)
+        check_constant(graph.split_weight(result)[0])
+        return self.count(result)
+
+    def derivative(self, value: Expr, order: int) -> Expr:
+        present = max((leaf.data[1] for leaf in value.leaves if leaf.op == "function"), default=0)
+        if present + order > MAX_DERIVATIVE:
+            raise LimitReached(f"the order of a derivative is past the limit of {MAX_DERIVATIVE}")
+        if value.op == "function":
+            return graph.function(value.data[0], present + order)
+        for _ in range(order):
+            self._expansion += sum(
+                len(node.args) ** 2 if node.op == "mul" else 1 + len(node.args)
+                for node in graph.walk([value])
+            )
+            if self._expansion > MAX_EXPANSION:
+                raise LimitReached(
+                    f"this derivative expands past the limit of {MAX_EXPANSION} terms and "
+                    "factors; name the bracket as a function with its own equation"
+                )
+            value = graph.derivative(value)
+        return value
+
+
+def check_degrees(expressions: list[Expr]) -> None:
+    """Refuse powers of powers, such as ((1 + f)^100 + 1)^100."""
+    degree: dict[Expr, Fraction | int] = {}
+    for node in graph.walk(expressions):
+        degree[node] = max((degree[argument] for argument in node.args), default=1)
+        if node.op == "pow" and node.args[1].op == "number":
+            degree[node] = degree[node.args[0]] * max(1, abs(node.args[1].data))
+            _check_degree(degree[node])
+
+
+def _check_degree(degree: Fraction | int) -> None:
+    if degree > MAX_EXPONENT:
+        raise LimitReached(f"an exponent is past the limit of {MAX_EXPONENT}; use a smaller one")

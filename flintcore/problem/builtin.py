@@ -1,0 +1,39 @@
+"""The catalogue: the problem files that ship with the package."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from flintcore.errors import InputError
+from flintcore.limits import brief
+from flintcore.problem.files import load
+from flintcore.problem.source import suggestion
+from flintcore.problem.statement import Problem
+
+_ENTRIES = Path(__file__).with_name("entries")
+
+
+def catalogue_names() -> list[str]:
+    return sorted(path.stem for path in _ENTRIES.glob("*.toml"))
+
+
+def entry_path(name: str) -> Path | None:
+    spelling = re.sub(r"[\s_–]+", "-", name.strip().casefold())
+    return _ENTRIES / f"{spelling}.toml" if spelling in catalogue_names() else None
+
+
+def catalogue(name: str, /, **constants: Any) -> Problem:
+    """A built-in problem, with other values for its constants if they are given.
+
+    >>> catalogue("vortex", n=2).constants
+    {'n': Exact('2')}
+    """
+    path = entry_path(name) if isinstance(name, str) else None
+    if path is None:
+        names = catalogue_names()
+        raise InputError(
+            f"the catalogue has no {brief(name)}{suggestion(str(name), names)}; "
+            f"it has {', '.join(names)}"
+        )
+    problem = load(path)
+    return problem.with_constants(constants) if constants else problem

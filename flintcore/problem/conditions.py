@@ -1,0 +1,205 @@
+"""Conditions: values and leading behaviour at the start, and limits at infinity."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+from flintcore import graph
+from flintcore.decimals import exact_text
+from flintcore.errors import ConditionError, UnknownSymbol, Unsupported
+from flintcore.graph import VARIABLE, ZERO, Expr
+from flintcore.problem.reading import Reader, Run, Scope
+from flintcore.problem.source import Source, suggestion
+from flintcore.problem.syntax import Clause, Node
+from flintcore.system import Limit, derivative_name
+
+Place = Fraction | Literal["inf"]
+
+
+class Conditions(NamedTuple):
+    start: Fraction
+    values: tuple[Expr, ...]
+    leading: tuple[tuple[str, Expr], ...]
+    limits: tuple[Limit, ...]
+
+
+class _ConditionReader(Reader):
+    """Reads functions at places, such as f'(0), and notes the places."""
+
+    def __init__(self, source: Source, scope: Scope) -> None:
+        super().__init__(source, scope)
+        self.places: list[Place | None] = []
+        self.has_remainder = False
+
+    def place(self, node: Node) -> Place:
+        """0, inf, or r -> 0."""
+        if node.kind == "relation" and len(node.parts) == 3:
+            self.check_variable(node.parts[0].name, node.parts[0])
+            node = node.parts[2]
+        if any(part.text == "inf" for part in node.walk()):
+            if node.name or (node.kind == "signed" and node.parts[0].text == "+"):
+                return "inf"
+            message = "the domain must run from a finite start to +inf; use a symmetry to halve it"
+            raise self.error(message, node, Unsupported)
+        fixed = replace(self.scope, symbolic=frozenset(), symbols={})
+        value = Reader(self.source, fixed).read(node)
+        if value.op != "number":
+            message = (
+                "a place must be a rational number or inf; give its constants values, "
+                "or shift the variable"
+            )
+            raise self.error(message, node, UnknownSymbol if fixed.symbols else Unsupported)
+        return Fraction(value.data)
+
+    def is_argument(self, node: Node) -> bool:
+        return node.kind == "group" and len(node.parts) == 1
+
+    def take_argument(self, function: Node, run: Run) -> None:
+        group = run.take("group")
+        if group is None or group.name == self.scope.variable:
+            self.places.append(None)
+        elif len(group.parts) > 1:
+            raise self.error(f"{function.text} takes one argument", group)
+        else:
+            self.places.append(self.place(group.parts[0]))
+
+    def named(self, node: Node, run: Run) -> Expr:
+        group = run.peek("group")
+        if group and node.text == "O":
+            run.take()
+            self.has_remainder = True
+            return ZERO
+        if group and node.text in ("Limit", "limit") and len(group.parts) > 1:
+            run.take()
+            place, known = self.place(group.parts[-1]), len(self.places)
+            value = self.read(group.parts[0])
+            self.places[known:] = [place if at is None else at for at in self.places[known:]]
+            return value
+        if run.peek("PRIME") or (group and group.name == "inf"):
+            raise self.not_a_function(node)
+        return super().named(node, run)
+
+    def not_a_function(self, node: Node) -> Exception:
+        functions = self.scope.functions
+        message = (
+            f"'{node.text}' is no function of the equations{suggestion(node.text, functions)}; "
+            f"they have {', '.join(functions)}"
+        )
+        return self.error(message, node, UnknownSymbol)
+
+
+def read_conditions(clauses: Sequence[Clause], scope: Scope) -> Conditions:
+    starts: list[Fraction] = []
+    values: list[Expr] = []
+    leading: dict[str, Expr] = {}
+    limits: dict[Expr, Limit] = {}
+    for clause in clauses:
+        for left, relation, right in _pairs(clause.tree):
+            reader = _ConditionReader(clause.source, scope)
+            subject, target = reader.read(left), reader.read(right) if right else ZERO
+            if not reader.places:
+                if left.name and left.name not in scope.constants and relation != "=":
+                    raise reader.not_a_function(left.lone)
+                message = "this names no function; write conditions such as f(0) = 1 or f ~ k*r"
+                raise reader.error(message, clause.tree, ConditionError)
+            varies = VARIABLE in target.leaves and subject.op == "function"
+            is_leading = relation == "~" or reader.has_remainder or varies
+            place = _common_place(reader, clause.tree, relation, is_leading)
+            if isinstance(place, Fraction) and place not in starts:
+                starts.append(place)
+                _check_one_start(starts, reader, clause.tree)
+            if place == "inf":
+                limit = _limit(subject - target, reader, clause.tree)
+                if limits.setdefault(graph.function(limit.function, limit.order), limit) != limit:
+                    name = derivative_name(limit.function, limit.order)
+                    message = f"{name} is given two limits; remove one"
+                    raise reader.error(message, clause.tree, ConditionError)
+            elif is_leading:
+                name = _leading_subject(subject, target, reader, clause.tree)
+                if leading.setdefault(name, target) is not target:
+                    message = f"{name} is given two leading behaviours; remove one"
+                    raise reader.error(message, clause.tree, ConditionError)
+            else:
+                with reader.at(clause.tree):
+                    value = graph.substitute(subject - target, {VARIABLE: graph.number(starts[0])})
+                if value.is_constant:
+                    raise reader.error("the functions cancel here", clause.tree, ConditionError)
+                values.append(value)
+    start = starts[0] if starts else _start_of_leading(list(leading.values()))
+    unique = tuple(dict.fromkeys(values))
+    return Conditions(start, unique, tuple(leading.items()), tuple(limits.values()))
+
+
+def _pairs(tree: Node) -> Iterator[tuple[Node, str, Node | None]]:
+    """f(0) = f'(0) = 0 is two conditions."""
+    tree = tree.parts[0] if tree.kind == "qualified" else tree
+    if tree.kind != "relation":
+        yield tree, "=", None
+        return
+    for side, relation in zip(tree.parts[::2], tree.parts[1::2], strict=False):
+        yield side, relation.text, tree.parts[-1]
+
+
+def _common_place(
+    reader: _ConditionReader, tree: Node, relation: str, is_leading: bool
+) -> Place | None:
+    default: Place | None = "inf" if relation == "->" else None
+    if tree.kind == "qualified":
+        default = reader.place(tree.parts[2])
+    places = {default if place is None else place for place in reader.places}
+    if None in places and not is_leading:
+        message = "say where this holds, as in f(0) = 1 or f(inf) = 0"
+        raise reader.error(message, tree, ConditionError)
+    if len(places) > 1:
+        message = "a condition can hold at one place only: the start, or inf"
+        raise reader.error(message, tree, Unsupported)
+    return places.pop()
+
+
+def _check_one_start(starts: list[Fraction], reader: Reader, tree: Node) -> None:
+    if len(starts) > 1:
+        first, second = map(exact_text, starts)
+        message = (
+            f"there are conditions at both {first} and {second}, but the domain is a half-line; "
+            "state the far condition at inf, with no cut-off"
+        )
+        raise reader.error(message, tree, ConditionError)
+
+
+def _has_functions(expr: Expr) -> bool:
+    return any(leaf.op == "function" for leaf in expr.leaves)
+
+
+def _limit(difference: Expr, reader: Reader, tree: Node) -> Limit:
+    unknowns = [leaf for leaf in difference.leaves if leaf.op != "symbol"]
+    if len(unknowns) == 1 and unknowns[0].op == "function":
+        slope = graph.partial(difference, unknowns[0])
+        if slope.is_constant:
+            with reader.at(tree):
+                value = -graph.substitute(difference, {unknowns[0]: ZERO}) / slope
+            return Limit(unknowns[0].data[0], unknowns[0].data[1], value)
+    message = (
+        "a condition at infinity must give the constant limit of one function or derivative, "
+        "as in f(inf) = 1 or f'(inf) = 0"
+    )
+    raise reader.error(message, tree, Unsupported)
+
+
+def _leading_subject(subject: Expr, target: Expr, reader: Reader, tree: Node) -> str:
+    if subject.op != "function" or subject.data[1] or _has_functions(target):
+        message = "leading behaviour has one function on the left and none on the right: f ~ k*r"
+        raise reader.error(message, tree, Unsupported)
+    return str(subject.data[0])
+
+
+def _start_of_leading(expressions: list[Expr]) -> Fraction:
+    """1 if the variable only occurs in factors (r - 1), and otherwise 0."""
+    shifts = set()
+    for node in graph.walk(expressions):
+        for argument in node.args:
+            if argument is VARIABLE:
+                shift = VARIABLE - node
+                is_factor = node not in expressions and shift.op == "number" and shift.data > 0
+                shifts.add(shift.data if is_factor else Fraction(0))
+    return Fraction(shifts.pop() if len(shifts) == 1 else 0)

@@ -1,0 +1,127 @@
+"""Problem files, TOML or JSON, as editors save them."""
+
+import codecs
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterable
+from typing import Any
+
+from flintcore.errors import InputError, LimitReached, ParseError
+from flintcore.limits import MAX_FILE_BYTES, MAX_NUMBER_DIGITS, brief
+from flintcore.problem.source import suggestion
+from flintcore.problem.statement import Problem
+
+KEYS = ("equations", "conditions", "constants", "integrals", "variable", "name")
+_SINGULARS = {key.removesuffix("s"): key for key in KEYS}
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def load(path: str | os.PathLike[str]) -> Problem:
+    """Read a problem from a TOML or JSON file."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"load takes the path of a file, not {brief(path)}")
+    return Problem(**read_fields(file_bytes(path), os.fspath(path)))
+
+
+def file_bytes(path: str | os.PathLike[str]) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {os.fspath(path)[:200]!r}: {reason}") from None
+
+
+def decode(data: bytes, origin: str) -> str:
+    """UTF-8, UTF-16 or UTF-32, or else the Windows code page for western Europe."""
+    if len(data) > MAX_FILE_BYTES:
+        raise LimitReached(f"{origin} is past the limit of {MAX_FILE_BYTES} bytes")
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:200]:
+        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    raise ParseError(f"{origin} is not text in a known encoding; save it as UTF-8")
+
+
+def read_fields(data: bytes, origin: str) -> dict[str, Any]:
+    """The arguments of `Problem` that a file holds."""
+    fields: dict[str, Any] = {}
+    for written, value in _document(decode(data, origin), origin).items():
+        key = written.strip().casefold()
+        key = _SINGULARS.get(key, key)
+        if key not in KEYS:
+            raise InputError(
+                f"{origin}: unknown key {brief(written)}{suggestion(key, KEYS)}; "
+                f"the keys are {', '.join(KEYS)}"
+            )
+        if key in fields:
+            raise InputError(f"{origin}: the key '{key}' is given twice; remove one")
+        fields[key] = value
+    for key in KEYS[:2]:
+        if key not in fields:
+            inside = (table for table in fields.values() if isinstance(table, dict))
+            misplaced = any(key in table for table in inside)
+            remedy = "move it above the first [table]" if misplaced else f'add {key} = ["..."]'
+            raise InputError(f"{origin}: the key '{key}' is missing; {remedy}")
+    if isinstance(fields.get("variable"), str):
+        fields["variable"] = fields["variable"].strip() or None
+    return fields
+
+
+def _document(text: str, origin: str) -> dict[str, Any]:
+    """Decimals stay text, so that they are exact at any length."""
+    is_json = re.match(r'\s*(\{|\[\s*[{"])', text) is not None
+    # The TOML reader takes quadratic time and memory for a key with many dots.
+    if not is_json and re.search(r"""(?m)^[ \t\[]*(?:[-\w"' \t]++\.){50}""", text):
+        raise LimitReached(f"{origin} is nested too deeply for a problem file")
+    try:
+        if is_json:
+            document = json.loads(text, parse_float=str, parse_int=str, object_pairs_hook=_unique)
+        else:
+            document = tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+    except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
+        form = "JSON" if is_json else "TOML"
+        raise ParseError(f"{origin} is not valid {form}: {error}{_hint(text)}") from None
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    except RecursionError:
+        raise LimitReached(f"{origin} is nested too deeply for a problem file") from None
+    except ValueError:
+        raise LimitReached(
+            f"{origin} holds a very long integer; put it in quotes (the limit is "
+            f"{MAX_NUMBER_DIGITS} digits)"
+        ) from None
+    if not isinstance(document, dict):
+        raise InputError(f"{origin} must hold one problem, not a list")
+    return document
+
+
+def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"the key {brief(key)} is given twice; remove one")
+        table[key] = value
+    return table
+
+
+def _hint(text: str) -> str:
+    if re.search(r"[=:] *-?[0-9]+,[0-9]", text):
+        return "; write decimals with a point, not a comma"
+    if re.search(r"[=:\[] *[“”„]", text):
+        return '; put text in straight quotes ("), not curly ones'
+    if re.search(r"(?<!\\)\\[A-Za-z\[]", text):
+        return "; inside double quotes, write each backslash twice"
+    return ""

@@ -1,0 +1,173 @@
+"""The statements of a problem, read together, to its `Model`."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from graphlib import CycleError, TopologicalSorter
+
+from flintcore import graph
+from flintcore.errors import ConditionError, InputError, UnknownSymbol, Unsupported
+from flintcore.graph import Expr
+from flintcore.problem.budget import check_degrees
+from flintcore.problem.conditions import read_conditions
+from flintcore.problem.reading import Reader, Scope
+from flintcore.problem.roles import Use, check_run_together, find_functions, find_variable, uses
+from flintcore.problem.source import Source, closest, suggestion
+from flintcore.problem.syntax import Clause, parse
+from flintcore.system import Model, System
+
+
+def parse_all(label: str, texts: Sequence[str], constants: Iterable[str]) -> list[Clause]:
+    names = frozenset(constants)
+    labels = [f"{label} {n + 1}" if len(texts) > 1 else f"the {label}" for n in range(len(texts))]
+    return [
+        clause for pair in zip(labels, texts, strict=True) for clause in parse(Source(*pair), names)
+    ]
+
+
+def _parse_one(label: str, text: str, constants: Iterable[str]) -> Clause:
+    first, *others = parse(Source(label, text), frozenset(constants))
+    if others:
+        raise first.source.error("expected one expression, not a list", others[0].tree.start)
+    return first
+
+
+def constant_values(
+    constants: Mapping[str, Fraction | str], symbolic: Iterable[str] = ()
+) -> dict[str, Expr]:
+    """Constants given as text may use each other, and then depend on the symbolic ones."""
+    values = {n: graph.number(v) for n, v in constants.items() if not isinstance(v, str)}
+    clauses = {
+        name: _parse_one(f"constant {name}", text, constants)
+        for name, text in constants.items()
+        if isinstance(text, str)
+    }
+    needs = {name: [use.name for use in uses([clause])] for name, clause in clauses.items()}
+    try:
+        order = [name for name in TopologicalSorter(needs).static_order() if name in clauses]
+    except CycleError as error:
+        circle = ", ".join(error.args[1])
+        raise InputError(
+            f"constants are defined in a circle ({circle}); give one a number"
+        ) from None
+    scope = Scope("", (), values, frozenset(symbolic))
+    for name in order:
+        values[name] = Reader(clauses[name].source, scope).read(clauses[name].tree)
+        unknown = scope.symbols.keys() - constants.keys()
+        _check_known(uses([clauses[name]]), unknown, constants, "write a number, such as sqrt(2)")
+    return values
+
+
+def _check_known(
+    found: Iterable[Use], unknown: Iterable[str], choices: Iterable[str], remedy: str
+) -> None:
+    for use in found:
+        if use.name in unknown:
+            message = f"unknown symbol '{use.name}'{suggestion(use.name, choices)}; {remedy}"
+            raise use.clause.source.error(message, use.node.start, use.node.end, UnknownSymbol)
+
+
+class Statements:
+    """The parsed text of a problem, and the roles of its names."""
+
+    def __init__(
+        self,
+        equations: Sequence[str],
+        conditions: Sequence[str],
+        integrals: Mapping[str, str],
+        constants: Iterable[str],
+        variable: str | None,
+    ) -> None:
+        constants = frozenset(constants)
+        self.equations = parse_all("equation", equations, constants)
+        self.conditions = parse_all("condition", conditions, constants)
+        self.integrals = {
+            name: _parse_one(f"integral {name}", text, constants)
+            for name, text in integrals.items()
+        }
+        in_equations, in_conditions, in_integrals = (
+            list(uses(clauses))
+            for clauses in (self.equations, self.conditions, self.integrals.values())
+        )
+        found = in_equations + in_conditions + in_integrals
+        self.names = frozenset(use.name for use in found)
+        self.functions = find_functions(in_equations, in_conditions, constants)
+        self.variable = variable or find_variable(
+            in_equations, in_conditions, in_integrals, self.functions, constants
+        )
+        if self.variable in self.functions or self.variable in constants:
+            raise InputError(f"'{variable}' is the variable, so it can be no function or constant")
+        check_run_together(found, self.variable, self.functions, constants)
+        self._check_exponent_letters()
+        free = self.names - {*constants, *self.functions, self.variable}
+        for name in sorted(constants - self.names):
+            if meant := closest(name, free):
+                raise UnknownSymbol(
+                    f"the constant '{name}' is not used, and '{meant}' has no value "
+                    f"(did you mean '{meant}'?)"
+                )
+
+    def _check_exponent_letters(self) -> None:
+        """Where E is a name, 2E-1 may be a difference."""
+        for source, tree in self.equations + self.conditions if "E" in self.names else ():
+            for node in tree.walk():
+                if node.kind == "NUMBER" and re.search("E[-+]", node.text):
+                    message = "this is ambiguous, since E is a name; write 2*E - 1 or 2e-1"
+                    raise source.error(message, node.start, node.end)
+
+    def model(self, constants: Mapping[str, Expr], symbolic: Iterable[str] = ()) -> Model:
+        scope = Scope(self.variable, self.functions, constants, frozenset(symbolic))
+        equations = [_equation(clause, scope) for clause in self.equations]
+        orders = self._orders(equations)
+        if not self.conditions:
+            raise ConditionError("there are no conditions; add some, as in f(0) = 0, f(inf) = 1")
+        start, values, leading, limits = read_conditions(self.conditions, scope)
+        stated = [*equations, *values, *(e for _, e in leading), *(lim.value for lim in limits)]
+        present = frozenset().union(*(expr.leaves for expr in stated))
+        symbols = tuple(
+            name for name in scope.symbols if graph.symbol(name) in present or name in constants
+        )
+        integrals = {}
+        for name, clause in self.integrals.items():
+            integrals[name] = Reader(clause.source, scope).read(clause.tree)
+            known = {*symbols, *constants, *self.functions, self.variable}
+            _check_known(uses([clause]), scope.symbols.keys() - known, known, "give it a value")
+        check_degrees([*stated, *integrals.values()])
+        symbols += tuple(sorted(scope.symbolic.difference(symbols)))
+        system = System(
+            self.variable, self.functions, orders, tuple(equations), start, values, leading, symbols
+        )
+        return Model(system, limits, tuple(integrals.items()))
+
+    def _orders(self, equations: Sequence[Expr]) -> tuple[int, ...]:
+        orders = dict.fromkeys(self.functions, 0)
+        for equation in equations:
+            for name, order in (leaf.data for leaf in equation.leaves if leaf.op == "function"):
+                orders[name] = max(orders[name], order)
+        for name, order in orders.items():
+            if not order:
+                raise Unsupported(
+                    f"the equations hold no derivative of {name}; eliminate it, or write its "
+                    f"derivatives as {name}', {name}''"
+                )
+        if len(equations) != len(orders):
+            raise InputError(
+                f"{len(equations)} equation(s) for {len(orders)} function(s) "
+                f"({', '.join(orders)}); give one equation for each function"
+            )
+        return tuple(orders.values())
+
+
+def _equation(clause: Clause, scope: Scope) -> Expr:
+    reader, tree = Reader(clause.source, scope), clause.tree
+    if tree.kind != "relation":
+        equation = reader.read(tree)
+    elif len(tree.parts) > 3 or tree.parts[1].text != "=":
+        message = "an equation has one '='; separate equations by commas, and conditions from them"
+        raise reader.error(message, tree.parts[-2])
+    else:
+        equation = reader.read(tree.parts[0]) - reader.read(tree.parts[2])
+    if not any(leaf.op == "function" for leaf in equation.leaves):
+        message = "no unknown function is left in this equation; constants are given apart"
+        raise reader.error(message, tree, InputError)
+    return equation

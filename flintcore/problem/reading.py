@@ -1,0 +1,351 @@
+"""A syntax tree to the expression graph, once the role of each name is known."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from flintcore import graph
+from flintcore.errors import (
+    FlintcoreError,
+    InputError,
+    LimitReached,
+    ParseError,
+    UnknownSymbol,
+    Unsupported,
+)
+from flintcore.graph import VARIABLE, Expr
+from flintcore.limits import MAX_DERIVATIVE, MAX_NESTING, check_constant, exact_number
+from flintcore.printing import GREEK
+from flintcore.problem.budget import Budget
+from flintcore.problem.roles import raised_order
+from flintcore.problem.source import Source, suggestion
+from flintcore.problem.syntax import Node
+from flintcore.problem.vocabulary import DIFFERENTIATORS, FUNCTIONS
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What the names of one problem mean."""
+
+    variable: str
+    functions: tuple[str, ...]
+    constants: Mapping[str, Expr]
+    symbolic: frozenset[str] = frozenset()  # constants that stay symbols
+    budget: Budget = field(default_factory=Budget)
+    symbols: dict[str, None] = field(default_factory=dict)  # as they are met
+
+
+class Run:
+    """A position among factors that stand side by side."""
+
+    def __init__(self, parts: Sequence[Node]) -> None:
+        self.parts, self.index = parts, 0
+
+    def peek(self, *kinds: str) -> Node | None:
+        """The next part, if there is one of these kinds (or of any)."""
+        if self.index < len(self.parts) and (not kinds or self.parts[self.index].kind in kinds):
+            return self.parts[self.index]
+        return None
+
+    def take(self, *kinds: str) -> Node | None:
+        node = self.peek(*kinds)
+        self.index += node is not None
+        return node
+
+    @property
+    def last(self) -> Node:
+        return self.parts[self.index - 1]
+
+    @property
+    def touching(self) -> bool:
+        """Whether the next part follows with no space."""
+        return self.index < len(self.parts) and self.parts[self.index].start == self.last.end
+
+
+class Reader:
+    """Reads the expressions of equations, integrands and constants."""
+
+    def __init__(self, source: Source, scope: Scope) -> None:
+        self.source, self.scope = source, scope
+        self._depth = 0
+        self._bare_argument: Node | None = None  # the last, as in `sin f`
+
+    def error(
+        self, message: str, node: Node, kind: type[FlintcoreError] = ParseError
+    ) -> FlintcoreError:
+        return self.source.error(message, node.start, node.end, kind)
+
+    @contextmanager
+    def at(self, node: Node) -> Iterator[None]:
+        """Give a place to the errors of arithmetic, such as a division by zero."""
+        try:
+            yield
+        except FlintcoreError as error:
+            raise self.error(str(error), node, type(error)) from None
+
+    def read(self, node: Node) -> Expr:
+        if node.kind == "sum":
+            terms = [self.read(node.parts[0])]
+            for sign, term in zip(node.parts[1::2], node.parts[2::2], strict=True):
+                if term.parts[0].text == "+":
+                    raise self.error("unexpected '+'; a term is missing", term.parts[0])
+                terms.append(self.read(term) if sign.text == "+" else -self.read(term))
+            with self.at(node):
+                return graph.add(*terms)
+        if node.kind == "group":
+            if len(node.parts) > 1:
+                raise self.error("a list cannot stand here; remove the comma", node)
+            return self.read(node.parts[0])
+        if node.kind in ("relation", "qualified"):
+            raise self.error(f"unexpected '{node.parts[1].text}' in an expression", node.parts[1])
+        factors = self._product(node.parts if node.kind == "product" else (node,))
+        if len(factors) == 1:
+            return factors[0]
+        with self.at(node):
+            return graph.mul(*factors)
+
+    def _product(self, parts: Sequence[Node]) -> list[Expr]:
+        factors = []
+        for index in range(0, len(parts), 2):
+            node = parts[index]
+            if node.kind == "signed":
+                factors.append(graph.number(-1 if node.parts[0].text == "-" else 1))
+                node = node.parts[1]
+            run = Run(node.parts if node.kind == "run" else (node,))
+            if index and parts[index - 1].text == "/":
+                factors.append(self._reciprocal(run, parts[index - 1], parts[index - 2]))
+            while following := run.peek():
+                if run.index and following.kind == "NUMBER":
+                    self._check_number_follows(run, following)
+                factors.append(self._factor(run))
+        return factors
+
+    def _reciprocal(self, run: Run, slash: Node, above: Node) -> Expr:
+        bare = self._bare_argument
+        if bare and bare.end == above.end and run.peek("NUMBER"):
+            raise self.error("this is ambiguous; write sin(x/2) or sin(x)/2", slash)
+        divisor = self._factor(run)
+        if run.touching:
+            cut, end = run.last.end, run.parts[-1].end
+            first, rest = self.source.text[slash.end : cut].strip(), self.source.text[cut:end]
+            first, rest = first[:20], rest[:20]
+            message = f"'/{first}{rest}' is ambiguous; write /({first}*{rest}) or /{first}*{rest}"
+            raise self.source.error(message, slash.start, end)
+        with self.at(run.last):
+            return graph.power(divisor, -1)
+
+    def _check_number_follows(self, run: Run, number: Node) -> None:
+        raised = run.index > 1 and run.parts[run.index - 2].kind == "CARET"
+        if run.touching or (run.last.kind == "NUMBER" and not raised):
+            raise self.error("this number is ambiguous; put *, ^ or another sign before it", number)
+
+    def _factor(self, run: Run) -> Expr:
+        """One operand with its primes and its power."""
+        node = run.take()
+        if node is None:
+            raise self.error("this needs something to act on", run.last)
+        self._depth += 1
+        if self._depth > 2 * MAX_NESTING:
+            message = f"powers and functions are nested past the limit of {MAX_NESTING}"
+            raise self.error(message, node, LimitReached)
+        value = self._operand(node, run)
+        while mark := run.take("PRIME", "CARET"):
+            if mark.kind == "PRIME":
+                value = self._derivative(value, len(mark.text), mark)
+            else:
+                value = self._power(value, self._exponent(run), mark)
+        self._depth -= 1
+        return value
+
+    def _operand(self, node: Node, run: Run) -> Expr:
+        if node.kind == "NUMBER":
+            with self.at(node):
+                return self.scope.budget.count(
+                    graph.number(check_constant(exact_number(node.text)))
+                )
+        if node.kind == "group":
+            return self.read(node)
+        if node.kind == "fraction":
+            above, below = map(self.read, node.parts)
+            with self.at(node):
+                return above / below
+        if node.kind == "DERIVE":
+            name, order = node.text.split()
+            self.check_variable(name, node)
+            value = self._derivative(self._factor(run), int(order), node)
+            if run.peek():
+                raise self.error("this is ambiguous; put brackets around all it acts on", node)
+            return value
+        if node.kind != "NAME":
+            raise self.error(f"unexpected '{node.text}'", node)
+        if node.text in self.scope.functions:
+            return self._unknown(node, run)
+        if node.text in FUNCTIONS:
+            return self._elementary(FUNCTIONS[node.text], node, run)
+        group = run.peek("group")
+        if group and node.text in DIFFERENTIATORS and len(group.parts) > 1:
+            run.take()
+            return self._differentiated(group)
+        return self.named(node, run)
+
+    def _exponent(self, run: Run) -> Expr:
+        sign = run.take("SIGN")
+        value = self._factor(run)
+        return -value if sign and sign.text == "-" else value
+
+    def _power(self, base: Expr, exponent: Expr, node: Node) -> Expr:
+        with self.at(node):
+            return self.scope.budget.power(base, exponent)
+
+    def _derivative(self, value: Expr, order: int, node: Node) -> Expr:
+        if value.is_constant:
+            raise self.error("this is the derivative of a constant; check the names", node)
+        with self.at(node):
+            return self.scope.budget.derivative(value, order)
+
+    def _order(self, node: Node) -> int:
+        order = self.read(node)
+        if order.op != "number" or order.data.denominator != 1 or order.data < 0:
+            raise self.error("the order of a derivative must be a whole number", node)
+        return min(int(order.data), MAX_DERIVATIVE + 1)
+
+    def check_variable(self, name: str | None, node: Node) -> None:
+        if name != self.scope.variable:
+            message = f"expected the variable, '{self.scope.variable}'; a problem has only one"
+            raise self.error(message, node, InputError)
+
+    def _differentiated(self, group: Node) -> Expr:
+        """The arguments of diff(f, r, 2), diff(f, r, r) or D[f, {r, 2}]."""
+        order, counted = 0, True
+        for argument in group.parts[1:]:
+            first = argument.parts[0]
+            for part in first.parts if first.kind == "group" else (argument,):
+                if counted or part.name == self.scope.variable:
+                    self.check_variable(part.name, part)
+                    order, counted = order + 1, False
+                else:
+                    order, counted = order + self._order(part) - 1, True
+        return self._derivative(self.read(group.parts[0]), order, group)
+
+    def _unknown(self, node: Node, run: Run) -> Expr:
+        """f, f'', f''(r), f^{(4)}, and f^3(r) for f(r)^3."""
+        order = 0
+        if raised := raised_order(run.parts, run.index):
+            order = self._order(raised)
+            run.index += 2
+        while prime := run.take("PRIME"):
+            order += len(prime.text)
+        value = self._derivative(graph.function(node.text), order, node)
+        ahead = run.parts[run.index : run.index + 3]
+        if len(ahead) == 3 and ahead[0].kind == "CARET" and self.is_argument(ahead[2]):
+            run.index += 2
+            value = self._power(value, self.read(ahead[1]), ahead[0])
+        self.take_argument(node, run)
+        return value
+
+    def is_argument(self, node: Node) -> bool:
+        return node.kind == "group" and node.name == self.scope.variable
+
+    def take_argument(self, function: Node, run: Run) -> None:
+        """Pass over the (r) of f(r). Another bracket is a factor, unless it could be a place."""
+        group = run.peek("group")
+        if group and self.is_argument(group):
+            run.take()
+        elif group and run.touching and group.text != "{":
+            names = {part.text for part in group.walk() if part.kind == "NAME"}
+            operators = {part.text for part in group.walk() if not part.parts}
+            is_factor = not names.isdisjoint(self.scope.functions) or "^" in operators
+            if group.name or not (is_factor or "/" in operators and {"+", "-"} & operators):
+                name, variable = function.text, self.scope.variable
+                message = (
+                    f"this is ambiguous; {name} can only be taken at {variable} here, "
+                    f"and a product is written {name}*(...)"
+                )
+                raise self.error(message, group)
+
+    def _elementary(self, apply: Callable[[Expr], Expr], node: Node, run: Run) -> Expr:
+        """sin(f), sin^2(f) and sin 2f."""
+        exponent = graph.ONE
+        if run.take("CARET"):
+            raised = run.take()
+            if raised and raised.kind != "SIGN":
+                exponent = self.read(raised)
+            if exponent is graph.ONE or exponent.op == "number" and exponent.data < 0:
+                raise self.error(f"this power is ambiguous; write 1/{node.text}(x)", run.last)
+        if group := run.take("group"):
+            if node.text == "sqrt" and group.text == "[" and run.touching:
+                raise self.error("write this root as a power, such as x^(1/3)", group)
+            argument = self.read(group)
+        else:
+            argument = self._bare(node, run)
+        with self.at(node):
+            value = apply(argument)
+        return self._power(value, exponent, node)
+
+    def _bare(self, function: Node, run: Run) -> Expr:
+        if not run.peek("NUMBER", "NAME", "fraction"):
+            raise self.error(f"{function.text} needs an argument: {function.text}(...)", function)
+        first = run.index
+        argument = self._factor(run)
+        if run.last.kind == "NUMBER" and run.peek("NAME") and not self._function_is_next(run):
+            argument *= self._factor(run)
+        raised = any(part.kind == "CARET" for part in run.parts[first : run.index])
+        if raised or run.peek() and not self._function_is_next(run):
+            message = f"this is ambiguous; put brackets around the argument of {function.text}"
+            raise self.error(message, function)
+        self._bare_argument = run.last
+        return argument
+
+    def _function_is_next(self, run: Run) -> bool:
+        following = run.peek("NAME")
+        return following is not None and following.text in FUNCTIONS
+
+    def named(self, node: Node, run: Run) -> Expr:
+        """The variable, a constant or a parameter."""
+        name, scope = node.text, self.scope
+        if name == scope.variable:
+            return VARIABLE
+        if name == "pi":
+            return graph.PI
+        if name == "inf":
+            raise self.error("infinity can only be a place, as in f(inf) = 0", node, Unsupported)
+        if (group := run.peek("group")) and run.touching:
+            self._check_not_applied(node, group)
+        if name in scope.constants and name not in scope.symbolic:
+            with self.at(node):
+                return scope.budget.count(scope.constants[name])
+        if name in ("e", "E") and name not in scope.constants and run.peek("CARET"):
+            return self._exponential(node, run)
+        scope.symbols[name] = None
+        return graph.symbol(name)
+
+    def _check_not_applied(self, node: Node, group: Node) -> None:
+        name = node.text
+        is_short = name in GREEK or len(name.split("_")[0].rstrip("0123456789")) == 1
+        if len(group.parts) > 1 or not (is_short or name in self.scope.constants):
+            message = (
+                f"unknown function '{name}'{suggestion(name, FUNCTIONS)}; the functions are "
+                f"{', '.join(FUNCTIONS)}, and a product is written {name}*(...)"
+            )
+            raise self.error(message, node, UnknownSymbol)
+        if group.text != "{" and not group.lone.parts:
+            message = (
+                f"'{name}' is no function of the equations"
+                f"{suggestion(name, self.scope.functions)}; write it out, or for a product "
+                f"write {name}*{group.lone.text}"
+            )
+            raise self.error(message, node, UnknownSymbol)
+
+    def _exponential(self, node: Node, run: Run) -> Expr:
+        """e^x is exp(x), while e^2 is the square of a parameter."""
+        caret = run.parts[run.index]
+        run.take()
+        exponent = self._exponent(run)
+        if run.touching and run.last.kind == "NUMBER" and node.text == "e":
+            raise self.error("this is ambiguous; write exp(2*x) or e^2*x", node)
+        if exponent.is_constant:
+            self.scope.symbols[node.text] = None
+            return self._power(graph.symbol(node.text), exponent, caret)
+        if node.text == "E" and "[" not in self.source.text:  # Mathematica's E^x has brackets near
+            raise self.error("'E' is an ordinary name here; write exp(...)", node)
+        return graph.call("exp", exponent)

@@ -1,0 +1,237 @@
+"""Which names are the unknown functions and which is the variable."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from flintcore.errors import InputError, LimitReached, UnknownSymbol
+from flintcore.limits import MAX_FUNCTIONS
+from flintcore.printing import GREEK
+from flintcore.problem.syntax import Clause, Node
+from flintcore.problem.vocabulary import DIFFERENTIATORS, FUNCTIONS, RESERVED
+
+_USUAL_VARIABLES = ("x", "r", "t", "z", "s", "y", "rho", "eta", "xi", "tau", "zeta", "R", "X")
+_USUAL_PARAMETERS = GREEK | {"E", "I", "a", "b", "c", "e", "k", "lam", "eps", "energy"}
+
+
+class Use(NamedTuple):
+    """One occurrence of a name."""
+
+    clause: Clause
+    node: Node
+    derived: bool  # written with a derivative
+    argument: Node | None  # the bracket that follows the name and its primes
+
+    @property
+    def name(self) -> str:
+        return self.node.text
+
+
+def uses(clauses: Iterable[Clause]) -> Iterator[Use]:
+    """The occurrences of names that are not built in, in the order of the text."""
+    for clause in clauses:
+        found = []
+        targets: set[Node] = set()
+        for run in clause.tree.walk():
+            for index, node in enumerate(run.parts if run.kind in ("run", "fraction") else ()):
+                if node.kind != "NAME" or node.text in RESERVED:
+                    continue
+                after = _after_derivative(run.parts, index + 1)
+                group = next((p for p in run.parts[after : after + 1] if p.kind == "group"), None)
+                if group and node.text in DIFFERENTIATORS and len(group.parts) > 1:
+                    targets.update(_applied_name(group.parts[0]))
+                elif not (group and node.text in ("O", "Limit", "limit")):
+                    derived = after > index + 1 or run.parts[index - 1].kind == "DERIVE"
+                    found.append(Use(clause, node, derived or node in targets, group))
+        yield from sorted(found, key=lambda use: use.node.start)
+
+
+def _after_derivative(parts: Sequence[Node], index: int) -> int:
+    if raised_order(parts, index) is not None:
+        return index + 2
+    while index < len(parts) and parts[index].kind == "PRIME":
+        index += 1
+    return index
+
+
+def raised_order(parts: Sequence[Node], index: int) -> Node | None:
+    """The 4 of f^{(4)} or f^(4)(x), where parts[index] is the caret. f^(4) alone is a power."""
+    if index + 1 >= len(parts) or parts[index].kind != "CARET":
+        return None
+    raised = parts[index + 1]
+    if raised.kind != "group" or not raised.lone.text.isdigit():
+        return None
+    if raised.text == "{":
+        return raised.lone if raised.parts[0].parts[0].text == "(" else None
+    following = parts[index + 2] if index + 2 < len(parts) else raised
+    applied = following.start == raised.end and following.kind == "group"
+    return raised.lone if applied and not following.lone.parts else None
+
+
+def _applied_name(tree: Node) -> tuple[Node, ...]:
+    """The f of `f` or `f(r)`."""
+    is_applied = tree.kind == "run" and all(part.name for part in tree.parts[1:])
+    return tree.parts[:1] if is_applied and tree.parts[-1:][0].kind != "NAME" or tree.name else ()
+
+
+def is_point(group: Node | None, constants: Collection[str]) -> bool:
+    """Whether a bracket holds a place, as in f(0), f(inf) or f(r -> 0)."""
+    if group is None:
+        return False
+    names = (node.text for node in group.walk() if node.kind == "NAME")
+    return group.parts[0].kind == "relation" or all(n in constants or n in RESERVED for n in names)
+
+
+def is_condition(clause: Clause, constants: Collection[str]) -> bool:
+    for node in clause.tree.walk():
+        if node.text in ("~", "->", "as", "inf", "O") and node.kind != "group":
+            return True
+    found = [use for use in uses([clause]) if use.name not in constants]
+    placed = [is_point(use.argument, constants) for use in found]
+    return any(placed) and all(at for use, at in zip(found, placed, strict=True) if use.derived)
+
+
+def find_functions(
+    equations: Sequence[Use], conditions: Sequence[Use], constants: Collection[str]
+) -> tuple[str, ...]:
+    """The names that are differentiated in an equation or are the subject of a condition."""
+    subjects = {
+        use.name
+        for use in conditions
+        if use.node.start == use.clause.tree.start or is_point(use.argument, ())
+        if use.argument or use.clause.tree.parts[1:2] and use.clause.tree.parts[0].name
+    }
+    derived = [use for use in equations if use.derived]
+    for use in derived:
+        if use.name in constants:
+            message = f"'{use.name}' is a constant but has a derivative; rename one of the two"
+            raise use.clause.source.error(message, use.node.start, use.node.end, InputError)
+    others = [use for use in equations if use.name in subjects and use.name not in constants]
+    functions = tuple(dict.fromkeys(use.name for use in derived + others))
+    if len(functions) > MAX_FUNCTIONS:
+        raise LimitReached(f"{len(functions)} functions are past the limit of {MAX_FUNCTIONS}")
+    if not functions:
+        raise InputError("the equations hold no derivative; write derivatives as f' and f''")
+    return functions
+
+
+def find_variable(
+    equations: Sequence[Use],
+    conditions: Sequence[Use],
+    integrals: Sequence[Use],
+    functions: Collection[str],
+    constants: Collection[str],
+) -> str:
+    """The name that stands for the variable, or an unused one if the problem never names it."""
+    everywhere = [*equations, *conditions, *integrals]
+    taken = {*functions, *constants, *RESERVED}
+    for name in _declared_variables(everywhere, functions):
+        if name not in taken:
+            return name
+    leading = [use for use in conditions if _may_vary(use.clause.tree)]
+    fixed = {use.name for use in conditions if not _may_vary(use.clause.tree)}
+    in_equations, in_leading, in_integrals = (
+        list(dict.fromkeys(use.name for use in found if use.name not in taken | fixed))
+        for found in (equations, leading, integrals)
+    )
+    only_integrals = [name for name in in_integrals if name not in in_equations + in_leading]
+    shared = [name for name in in_equations if name in in_leading]
+    for names in (shared, in_equations, in_leading, only_integrals):
+        usual = [name for name in names if name in _USUAL_VARIABLES]
+        if len(usual) == 1:
+            return usual[0]
+        if usual:
+            raise _undecided(usual)
+    unusual = [name for name in in_equations + in_leading if name not in _USUAL_PARAMETERS]
+    if len(set(unusual)) == 1 and (unusual[0] in in_leading or _divides(unusual[0], equations)):
+        return unusual[0]
+    check_run_together(everywhere, "", functions, constants)
+    if unusual and (len(in_leading) > 1 or unusual[0] in in_equations):
+        raise _undecided(list(dict.fromkeys(unusual)))
+    used = taken | {use.name for use in everywhere}
+    return next((name for name in _USUAL_VARIABLES if name not in used), "variable")
+
+
+def _declared_variables(found: Sequence[Use], functions: Collection[str]) -> Iterator[str]:
+    """The r of d/dr, diff(f, r), f(r) and r -> 0."""
+    for clause in dict.fromkeys(use.clause for use in found):
+        for node in clause.tree.walk():
+            if node.kind == "DERIVE":
+                yield node.text.split()[0]
+            elif node.kind == "qualified":
+                yield from (part.text for part in node.parts[2].walk() if part.kind == "NAME")
+            elif node.kind == "run":
+                for name, group in zip(node.parts, node.parts[1:], strict=False):
+                    if name.text in DIFFERENTIATORS and len(group.parts) > 1:
+                        yield from (p.text for p in group.parts[1].walk() if p.kind == "NAME")
+    for use in found:
+        if use.name in functions and use.argument:
+            inside = use.argument.parts[0]
+            if name := (inside.parts[0] if inside.kind == "relation" else inside).name:
+                yield name
+
+
+def _may_vary(condition: Node) -> bool:
+    return any(node.text in ("~", "O") for node in condition.walk())
+
+
+def _divides(name: str, equations: Sequence[Use]) -> bool:
+    return any(
+        use.clause.source.text[: use.node.start].rstrip().endswith("/")
+        for use in equations
+        if use.name == name
+    )
+
+
+def _undecided(names: Sequence[str]) -> UnknownSymbol:
+    listed = " or ".join(f"'{name}'" for name in names[:5])
+    return UnknownSymbol(
+        f"cannot tell whether {listed} is the variable; name the variable (variable=, or "
+        "--variable) and give each constant a value (constants=, or --set)"
+    )
+
+
+def check_run_together(
+    found: Sequence[Use], variable: str, functions: Collection[str], constants: Collection[str]
+) -> None:
+    """Refuse a name such as `kr`, which may be a product that lacks its sign."""
+    names = {use.name for use in found}
+    varying = {variable} if variable else {"x", "r", "t"}
+    for use in {use.name: use for use in reversed(found)}.values():
+        name = use.name
+        if len(name) > 12 or name in constants or name in GREEK or name == variable:
+            continue
+        known = {*names, *constants, *FUNCTIONS, "pi", variable} - {name, ""}
+        if _may_vary(use.clause.tree):
+            has_variable = any(node.text == variable for node in use.clause.tree.walk())
+            suspects = set() if has_variable else varying
+        elif is_condition(use.clause, constants):
+            continue
+        else:
+            suspects = {*functions, variable}
+        for pieces in _splittings(name, known | suspects, strangers=name not in functions):
+            certain = known.issuperset(pieces)
+            if len(pieces) > 1 and (certain or suspects.intersection(pieces)):
+                if name in functions and _is_subject(name, found, constants):
+                    break
+                message = (
+                    f"'{name}' is ambiguous; for a product write {'*'.join(pieces)}, or else "
+                    f"give '{name}' a value or another name"
+                )
+                raise use.clause.source.error(message, use.node.start, use.node.end)
+
+
+def _is_subject(name: str, found: Sequence[Use], constants: Collection[str]) -> bool:
+    return any(use.name == name and is_condition(use.clause, constants) for use in found)
+
+
+def _splittings(name: str, known: set[str], strangers: int) -> Iterator[list[str]]:
+    """The ways to cut a name into known names and at most so many other short ones."""
+    if not name:
+        yield []
+    for cut in range(len(name), 0, -1):
+        piece = name[:cut]
+        is_short = piece in GREEK or re.fullmatch(r"[A-Za-z][0-9]*", piece)
+        if piece in known or (strangers and is_short):
+            for rest in _splittings(name[cut:], known, strangers - (piece not in known)):
+                yield [piece, *rest]

@@ -1,0 +1,138 @@
+"""`Problem`: a checked statement of equations and conditions."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from flintcore.errors import InputError, UnknownSymbol
+from flintcore.frozen import FrozenMap
+from flintcore.problem import fields
+from flintcore.problem.display import problem_latex, problem_lines
+from flintcore.problem.modelling import Statements, constant_values, parse_all
+from flintcore.problem.roles import is_condition
+from flintcore.problem.source import suggestion
+from flintcore.system import Model
+from flintcore.values import Exact
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Problem:
+    """Differential equations on a half-line, with conditions at its start and at infinity.
+
+    Equations and conditions are text or SymPy objects, one or a list. Without `conditions`, they
+    are picked out from among the equations. `integrals` maps names to integrands over the whole
+    domain. `print` shows the problem as it was understood.
+
+    >>> equation = "f'' + f'/r = f(f^2 - 1 + n^2/r^2)"
+    >>> print(Problem(equation, ["f ~ k r^n", "f -> 1"], constants={"n": 2}))
+    f'' + f'/r - f*(f^2 - 1 + n^2/r^2) = 0  for r > 0
+    f ~ k*r^n, f(inf) = 1
+    n = 2
+    """
+
+    equations: tuple[str, ...] = field(compare=False)
+    conditions: tuple[str, ...] = field(compare=False)
+    constants: Mapping[str, Fraction | str]
+    integrals: Mapping[str, str] = field(compare=False)
+    variable: str
+    name: str | None = field(compare=False)
+    model: Model
+
+    def __init__(
+        self,
+        equations: Any,
+        conditions: Any = None,
+        *,
+        constants: Mapping[Any, Any] | None = None,
+        integrals: Mapping[str, Any] | None = None,
+        variable: Any = None,
+        name: str | None = None,
+    ) -> None:
+        given = fields.constants_of(constants)
+        integrands = fields.integrals_of(integrals)
+        equations = fields.statements_of(equations, "an equation")
+        stated = () if conditions is None else fields.statements_of(conditions, "a condition")
+        fields.check_length([*equations, *stated, *given.values(), *integrands.values()])
+        if conditions is None:
+            equations, stated = _sorted_out(equations, given)
+        if not equations:
+            raise InputError("there is no equation; give one, such as f'' = f^3 - f")
+        values = constant_values(given)
+        variable = None if variable is None else fields.name_of(variable, "the variable")
+        statements = Statements(equations, stated, integrands, given, variable)
+        for key, text in given.items():
+            is_number = values[key].op == "number"
+            if is_number and isinstance(text, str) and not any(other in text for other in given):
+                given[key] = Exact(values[key].data)
+        vars(self).update(
+            equations=equations,
+            conditions=stated,
+            constants=FrozenMap(given),
+            integrals=FrozenMap(integrands),
+            variable=statements.variable,
+            name=None if name is None else fields.label_of(name, "the name"),
+            model=statements.model(values),
+        )
+
+    def with_constants(self, constants: Mapping[Any, Any]) -> "Problem":
+        """The same problem with other values for some constants."""
+        changed = fields.constants_of(constants)
+        self._check_names(changed, [*self.constants, *self.model.system.symbols])
+        return Problem(
+            self.equations,
+            self.conditions,
+            constants={**self.constants, **changed},
+            integrals=self.integrals,
+            variable=self.variable,
+            name=self.name,
+        )
+
+    def symbolic_model(self, names: Iterable[str]) -> Model:
+        """The model in which these constants stay symbols."""
+        symbolic = [fields.name_of(name, "a constant") for name in names]
+        self._check_names(symbolic, list(self.constants))
+        return self._statements().model(constant_values(self.constants, symbolic), symbolic)
+
+    def _statements(self) -> Statements:
+        return Statements(
+            self.equations, self.conditions, self.integrals, self.constants, self.variable
+        )
+
+    def _check_names(self, names: Iterable[str], known: list[str]) -> None:
+        for name in names:
+            if name not in known:
+                raise UnknownSymbol(
+                    f"the problem has no constant '{name}'{suggestion(name, known)}; "
+                    f"it has {', '.join(self.constants) or 'none'}"
+                )
+
+    def _as_written(self) -> Model:
+        return self._statements().model(constant_values(self.constants), self.constants)
+
+    def __str__(self) -> str:
+        return "\n".join(problem_lines(self._as_written(), constant_values(self.constants)))
+
+    def __repr__(self) -> str:
+        options = {
+            "constants": {name: str(value) for name, value in self.constants.items()},
+            "integrals": dict(self.integrals),
+            "variable": self.variable,
+            "name": self.name,
+        }
+        given = "".join(f", {key}={value!r}" for key, value in options.items() if value)
+        return f"Problem({list(self.equations)!r}, {list(self.conditions)!r}{given})"
+
+    def _repr_latex_(self) -> str:
+        return problem_latex(self._as_written(), constant_values(self.constants))
+
+
+def _sorted_out(
+    texts: tuple[str, ...], constants: Mapping[str, object]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The equations and the conditions among mixed statements."""
+    found: dict[bool, list[str]] = {False: [], True: []}
+    for clause in parse_all("statement", texts, constants):
+        text = clause.source.text[clause.tree.start : clause.tree.end]
+        found[is_condition(clause, constants)].append(text)
+    return tuple(found[False]), tuple(found[True])

@@ -1,0 +1,47 @@
+"""The names that mean something by themselves, in each of their spellings."""
+
+import unicodedata
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+
+from flintcore.graph import ELEMENTARY, Expr, call
+
+FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
+    **{name: partial(call, name) for name in ELEMENTARY},
+    "ln": partial(call, "log"),
+    "log10": lambda x: call("log", x) / call("log", 10),
+    "sqrt": lambda x: x ** Fraction(1, 2),
+    "cot": lambda x: call("cos", x) / call("sin", x),
+    "sec": lambda x: 1 / call("cos", x),
+    "csc": lambda x: 1 / call("sin", x),
+    "coth": lambda x: call("cosh", x) / call("sinh", x),
+    "sech": lambda x: 1 / call("cosh", x),
+    "csch": lambda x: 1 / call("sinh", x),
+}
+DIFFERENTIATORS = ("D", "diff", "Diff", "Derivative")
+RESERVED = frozenset({*FUNCTIONS, "pi", "inf"})
+
+_SPELLINGS = {
+    **{name.capitalize(): name for name in FUNCTIONS},
+    **dict.fromkeys(("oo", "Inf", "infty", "infinity", "Infinity"), "inf"),
+    **dict.fromkeys(("Pi", "PI"), "pi"),
+    "lamda": "lambda",
+    "Lamda": "Lambda",
+    "varphi": "phi",
+    "vartheta": "theta",
+    "varepsilon": "epsilon",
+    "varrho": "rho",
+}
+
+
+def standard_name(name: str) -> str:
+    return _SPELLINGS.get(name, name)
+
+
+def greek_name(letter: str) -> str | None:
+    """The name of a Greek letter, such as beta or Omega."""
+    words = unicodedata.name(letter, "").split()
+    if words[:1] != ["GREEK"] or "LETTER" not in words or "WITH" in words:
+        return None
+    return standard_name(words[-1].capitalize() if "CAPITAL" in words else words[-1].lower())
