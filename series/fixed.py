@@ -1,0 +1,187 @@
+"""Series in fixed point: the inner loop of shooting.
+
+Each series has its own scale, so that a function keeps its digits however small it is. An operation
+returns its result with the first term in place, and a rule that appends term k once its operands
+have theirs. A series of known degree has all its terms at once, and no rule.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
+from operator import mul
+from typing import Any
+
+from gmpy2 import get_exp, mpz
+
+from flintcore.series.floats import FLOATS, NOTHING, Breakdown, Real, shifted, size_of
+
+Rule = Callable[[int], None]
+_MAX_BITS = 1_000_000
+
+
+class Fixed:
+    """terms[k] * 2^(exponent - bits) is the coefficient k. `value` is coefficient 0."""
+
+    __slots__ = ("exponent", "rule", "size", "terms", "value")
+
+    def __init__(self, value: Real, size: float, bits: int) -> None:
+        self.value = value
+        self.size = max(size, NOTHING)  # log2 of the magnitude expected of its terms
+        self.exponent = int(self.size)
+        self.terms: list[Any] = [to_fixed(value, bits - self.exponent)]
+        self.rule: Rule | None = None
+
+
+class Polynomial(Fixed):
+    __slots__ = ("coefficients",)
+
+    def __init__(self, coefficients: list[Real], bits: int) -> None:
+        super().__init__(coefficients[0], size_of(max(map(abs, coefficients))), bits)
+        self.coefficients = coefficients
+        self.terms += [to_fixed(c, bits - self.exponent) for c in coefficients[1:]]
+
+    def padded(self, order: int) -> list[Any]:
+        return self.terms + [0] * (order + 1 - len(self.terms))
+
+
+def to_fixed(value: Real, bits: int) -> Any:
+    scaled = shifted(value, bits)
+    if get_exp(scaled) > _MAX_BITS:
+        raise Breakdown("the solution changes too fast")
+    return mpz(scaled)
+
+
+def polynomial_sum(weights: Sequence[Real], parts: Sequence[Polynomial]) -> list[Real]:
+    columns = zip_longest(*(part.coefficients for part in parts), fillvalue=0)
+    return [sum(map(mul, weights, column)) for column in columns]
+
+
+def polynomial_product(a: Polynomial, b: Polynomial, order: int) -> list[Real]:
+    left, right = a.coefficients, b.coefficients
+    return [
+        sum(
+            left[j] * right[k - j] for j in range(max(0, k - len(right) + 1), min(k + 1, len(left)))
+        )
+        for k in range(min(len(left) + len(right) - 1, order + 1))
+    ]
+
+
+def linear(weights: Sequence[Real], parts: Sequence[Fixed], bits: int, order: int) -> Fixed:
+    size = max([size_of(weight) + part.size for weight, part in zip(weights, parts, strict=True)])
+    result = Fixed(sum(map(mul, weights, [part.value for part in parts])), size, bits)
+    factors = [
+        mpz(shifted(weight, bits + part.exponent - result.exponent)) if weight else 0
+        for weight, part in zip(weights, parts, strict=True)
+    ]
+    series = [p.padded(order) if type(p) is Polynomial else p.terms for p in parts]
+    append = result.terms.append
+    # Short sums are the commonest step, and unrolling them halves their cost.
+    if len(parts) == 2:
+        (u, v), (a, b) = factors, series
+        result.rule = lambda k: append((u * a[k] + v * b[k]) >> bits)
+    elif len(parts) == 3:
+        (u, v, w), (a, b, c) = factors, series
+        result.rule = lambda k: append((u * a[k] + v * b[k] + w * c[k]) >> bits)
+    else:
+        result.rule = lambda k: append(sum(map(mul, factors, [s[k] for s in series])) >> bits)
+    return result
+
+
+def product(a: Fixed, b: Fixed, bits: int) -> Fixed:
+    if type(b) is Polynomial:
+        a, b = b, a
+    result = Fixed(a.value * b.value, a.size + b.size, bits)
+    shift = bits + result.exponent - a.exponent - b.exponent
+    left, right, append = a.terms, b.terms, result.terms.append
+
+    def square(k: int) -> None:
+        total = 2 * sum(map(mul, left[: (k + 1) // 2], reversed(left)))
+        append((total if k % 2 else total + left[k // 2] ** 2) >> shift)
+
+    def general(k: int) -> None:
+        append(sum(map(mul, left, reversed(right))) >> shift)
+
+    result.rule = square if a is b else general
+    return result
+
+
+def _relative_terms(b: Fixed, bits: int) -> tuple[list[Any], Rule]:
+    """b_1/b_0, b_2/b_0, ... at scale 1, and the rule that extends them."""
+    inverse, terms = to_fixed(1 / b.value, bits + b.exponent), b.terms
+    ratios = [term * inverse >> bits for term in terms[1:]]
+    if type(b) is Polynomial:
+        return ratios, lambda k: None
+    return ratios, lambda k: ratios.append(terms[k] * inverse >> bits)
+
+
+def quotient(a: Fixed, b: Fixed, bits: int, order: int) -> Fixed:
+    result = Fixed(a.value / b.value, a.size - size_of(b.value), bits)
+    factor = to_fixed(1 / b.value, bits + a.exponent - result.exponent)
+    ratios, extend = _relative_terms(b, bits)
+    above, terms = a.padded(order) if type(a) is Polynomial else a.terms, result.terms
+
+    def by_series(k: int) -> None:
+        extend(k)
+        terms.append((factor * above[k] - sum(map(mul, ratios, reversed(terms)))) >> bits)
+
+    def by_polynomial(k: int) -> None:
+        terms.append((factor * above[k] - sum(map(mul, ratios, reversed(terms)))) >> bits)
+
+    result.rule = by_polynomial if type(b) is Polynomial else by_series
+    return result
+
+
+def power(a: Fixed, exponent: Real, bits: int) -> Fixed:
+    """From a y' = p a' y: k y_k = the sum over j >= 1 of ((p + 1) j - k) (a_j / a_0) y_(k-j)."""
+    value = a.value**exponent
+    result = Fixed(value, size_of(value), bits)
+    ratios, extend = _relative_terms(a, bits)
+    factor, terms = to_fixed(exponent + 1, bits), result.terms
+    slopes: list[Any] = []
+
+    def rule(k: int) -> None:
+        extend(k)
+        if k <= len(ratios):
+            slopes.append(ratios[k - 1] * k * factor >> bits)
+        rising = sum(map(mul, slopes, reversed(terms))) // k
+        terms.append((rising - sum(map(mul, ratios, reversed(terms)))) >> bits)
+
+    result.rule = rule
+    return result
+
+
+def logarithm(a: Fixed, bits: int) -> Fixed:
+    result = Fixed(FLOATS.call("log", a.value), 0.0, bits)
+    ratios, extend = _relative_terms(a, bits)
+    slopes: list[Any] = []
+
+    def rule(k: int) -> None:
+        extend(k)
+        own = ratios[k - 1] * k if k <= len(ratios) else 0
+        slopes.append(own - (sum(map(mul, ratios, reversed(slopes))) >> bits))
+        result.terms.append(slopes[-1] // k)
+
+    result.rule = rule
+    return result
+
+
+def elementary(name: str, a: Fixed, bits: int) -> Fixed:
+    """exp, sin, cos, sinh or cosh, without its rule: see `chain`."""
+    value = FLOATS.call(name, a.value)
+    floor = NOTHING if name == "exp" else min(0.0, a.size) if name.startswith("sin") else 0.0
+    return Fixed(value, max(size_of(value), floor), bits)
+
+
+def chain(result: Fixed, a: Fixed, slope: Fixed, sign: int, bits: int) -> None:
+    """Give `result` the rule of y' = sign * slope * a'."""
+    shift = bits + result.exponent - a.exponent - slope.exponent
+    if shift < 0:
+        raise Breakdown("the argument of a function is too large")
+    inner, outer, append = a.terms, slope.terms, result.terms.append
+    rates: list[Any] = []
+
+    def rule(k: int) -> None:
+        if k < len(inner):
+            rates.append(inner[k] * (sign * k))
+        append((sum(map(mul, rates, outer[k - 1 :: -1])) >> shift) // k)
+
+    result.rule = rule
