@@ -52,7 +52,7 @@ def _triangulate(rows: Sequence[Sequence[Entry]]) -> tuple[list[tuple[int, dict[
     """Bareiss's pivot rows, each with its pivot column, and the column that is left over."""
     remaining = [dict(enumerate(row)) for row in rows]
     free = set(remaining[0])
-    pivots = []
+    pivots: list[tuple[int, dict[int, Entry]]] = []
     previous: Any = 1
     while remaining:
         report("elimination", len(pivots), len(rows))

@@ -1,4 +1,4 @@
-"""Determinants and minors of a polynomial matrix modulo one prime, by evaluation at roots of one."""
+"""Determinants and minors of a polynomial matrix modulo a prime, from values at roots of one."""
 
 import random
 from collections.abc import Iterator, Sequence
@@ -87,7 +87,7 @@ def _root_of_one(order: int, prime: int) -> nmod:
     divisors = [int(divisor) for divisor, _ in fmpz(order).factor()]
     candidates = (nmod(base, prime) ** ((prime - 1) // order) for base in count(2))
     return next(
-        root for root in candidates if all(root ** (order // divisor) != 1 for divisor in divisors)
+        root for root in candidates if all(root ** (order // divisor) - 1 for divisor in divisors)
     )
 
 
