@@ -13,7 +13,7 @@ from flint import arb, fmpq, fmpz
 from flintcore.errors import InputError, LimitReached
 
 MAX_TEXT = 20_000  # characters in all the statements of a problem
-MAX_FILE_BYTES = 1_000_000
+MAX_FILE_BYTES = 250_000
 MAX_NESTING = 50
 MAX_EXPONENT = 1_000  # of a power, and of powers of powers multiplied out
 MAX_NUMBER_DIGITS = 12_000  # of the numerator and of the denominator
@@ -47,9 +47,12 @@ def brief(value: object) -> str:
 
 def check_count(name: str, value: Any, least: int, most: int) -> int:
     """A whole-number option, as an int."""
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
+    try:
+        count = operator.index(value)
+    except TypeError:
+        count = None
+    if count is None or isinstance(value, bool):
         raise InputError(f"{name} must be a whole number, not {brief(value)}")
-    count = operator.index(value)
     if count < least:
         raise InputError(f"{name} must be at least {least}, not {brief(count)}")
     if count > most:

@@ -1,6 +1,8 @@
 """Expressions as text that the parser reads back, and as LaTeX."""
 
+import html
 import re
+from collections.abc import Iterable
 from fractions import Fraction
 
 from flintcore.decimals import integer_text
@@ -46,6 +48,20 @@ def latex_name(name: str) -> str:
     if len(stem) > 1:
         stem = f"\\{stem}" if stem in GREEK else rf"\mathrm{{{stem}}}"
     return stem + (f"_{{{index}}}" if index else "") + tail
+
+
+def html_table(
+    header: Iterable[object], rows: Iterable[Iterable[object]], caption: str = ""
+) -> str:
+    """A table for notebooks, in which every cell stays text."""
+
+    def cells(tag: str, row: Iterable[object]) -> str:
+        return "".join(f"<{tag}>{html.escape(str(cell))}</{tag}>" for cell in row)
+
+    body = "".join(f"<tr>{cells('td', row)}</tr>" for row in rows)
+    head = cells("caption", [caption] if caption else []) + f"<tr>{cells('th', header)}</tr>"
+    # These classes keep MathJax away from dollar signs in the cells.
+    return f'<table class="tex2jax_ignore mathjax_ignore">{head}{body}</table>'
 
 
 class _Text:

@@ -9,11 +9,13 @@ from flintcore.limits import (
     MAX_DERIVATIVE,
     MAX_EXPANSION,
     MAX_EXPONENT,
+    MAX_NESTING,
     check_constant,
     check_number_power,
 )
 
 _ALL_NUMBER_BITS = 400_000
+_DEEPEST = 3 * MAX_NESTING  # in the graph, where a sum, a product and a power each count
 
 
 class Budget:
@@ -59,14 +61,24 @@ class Budget:
         return value
 
 
-def check_degrees(expressions: list[Expr]) -> None:
-    """Refuse powers of powers, such as ((1 + f)^100 + 1)^100."""
+def check_sizes(expressions: list[Expr]) -> None:
+    """Refuse what grows level by level: ((1 + f)^100 + 1)^100, or constants made of each other."""
     degree: dict[Expr, Fraction | int] = {}
+    depth: dict[Expr, int] = {}
+    length: dict[Expr, int] = {}
     for node in graph.walk(expressions):
         degree[node] = max((degree[argument] for argument in node.args), default=1)
+        depth[node] = 1 + max((depth[argument] for argument in node.args), default=0)
+        length[node] = 1 + sum(length[argument] for argument in node.args)
         if node.op == "pow" and node.args[1].op == "number":
             degree[node] = degree[node.args[0]] * max(1, abs(node.args[1].data))
             _check_degree(degree[node])
+        if depth[node] > _DEEPEST:
+            raise LimitReached(f"operations are nested past the limit of {_DEEPEST}; flatten them")
+        if length[node] > MAX_EXPANSION:
+            raise LimitReached(
+                f"written out, an expression is past the limit of {MAX_EXPANSION} terms and factors"
+            )
 
 
 def _check_degree(degree: Fraction | int) -> None:

@@ -30,6 +30,7 @@ class _ConditionReader(Reader):
     def __init__(self, source: Source, scope: Scope) -> None:
         super().__init__(source, scope)
         self.places: list[Place | None] = []
+        self.default: Place | None = None  # of functions that name none
         self.has_remainder = False
 
     def place(self, node: Node) -> Place:
@@ -70,6 +71,12 @@ class _ConditionReader(Reader):
             run.take()
             self.has_remainder = True
             return ZERO
+        if node.text == "lim":
+            self.default = "inf"
+            if group and group.parts[0].kind == "relation":
+                run.take()
+                self.default = self.place(group.parts[0])
+            return graph.ONE
         if group and node.text in ("Limit", "limit") and len(group.parts) > 1:
             run.take()
             place, known = self.place(group.parts[-1]), len(self.places)
@@ -144,7 +151,7 @@ def _pairs(tree: Node) -> Iterator[tuple[Node, str, Node | None]]:
 def _common_place(
     reader: _ConditionReader, tree: Node, relation: str, is_leading: bool
 ) -> Place | None:
-    default: Place | None = "inf" if relation == "->" else None
+    default = "inf" if relation == "->" and reader.default is None else reader.default
     if tree.kind == "qualified":
         default = reader.place(tree.parts[2])
     places = {default if place is None else place for place in reader.places}

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from flintcore.errors import InputError, LimitReached, ParseError
-from flintcore.limits import MAX_FILE_BYTES, MAX_NUMBER_DIGITS, brief
+from flintcore.limits import MAX_FILE_BYTES, MAX_NESTING, MAX_NUMBER_DIGITS, brief
 from flintcore.problem.source import suggestion
 from flintcore.problem.statement import Problem
 
@@ -83,8 +83,7 @@ def read_fields(data: bytes, origin: str) -> dict[str, Any]:
 def _document(text: str, origin: str) -> dict[str, Any]:
     """Decimals stay text, so that they are exact at any length."""
     is_json = re.match(r'\s*(\{|\[\s*[{"])', text) is not None
-    # The TOML reader takes quadratic time and memory for a key with many dots.
-    if not is_json and re.search(r"""(?m)^[ \t\[]*(?:[-\w"' \t]++\.){50}""", text):
+    if not is_json and _has_deep_keys(text):
         raise LimitReached(f"{origin} is nested too deeply for a problem file")
     try:
         if is_json:
@@ -108,6 +107,13 @@ def _document(text: str, origin: str) -> dict[str, Any]:
     return document
 
 
+def _has_deep_keys(text: str) -> bool:
+    """The TOML reader takes quadratic time and memory for a key with many dots."""
+    dots = [(line.lstrip()[:1], line.count(".")) for line in text.split("\n")]
+    deep_table = any(first == "[" and count > MAX_NESTING for first, count in dots)
+    return deep_table or sum(count**2 for first, count in dots if first != "#") > 2_000_000
+
+
 def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
@@ -120,6 +126,8 @@ def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 def _hint(text: str) -> str:
     if re.search(r"[=:] *-?[0-9]+,[0-9]", text):
         return "; write decimals with a point, not a comma"
+    if re.search(r"""(?m)^[^"'\n]*[=:] *[-0-9a-z.()]++[/^*(]|[=:] *-?\.[0-9]""", text):
+        return '; put fractions and expressions in quotes, as in "1/3"'
     if re.search(r"[=:\[] *[“”„]", text):
         return '; put text in straight quotes ("), not curly ones'
     if re.search(r"(?<!\\)\\[A-Za-z\[]", text):

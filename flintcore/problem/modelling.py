@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from flintcore import graph
 from flintcore.errors import ConditionError, InputError, UnknownSymbol, Unsupported
 from flintcore.graph import Expr
-from flintcore.problem.budget import check_degrees
+from flintcore.problem.budget import check_sizes
 from flintcore.problem.conditions import read_conditions
 from flintcore.problem.reading import Reader, Scope
 from flintcore.problem.roles import Use, check_run_together, find_functions, find_variable, uses
@@ -55,6 +55,7 @@ def constant_values(
         values[name] = Reader(clauses[name].source, scope).read(clauses[name].tree)
         unknown = scope.symbols.keys() - constants.keys()
         _check_known(uses([clauses[name]]), unknown, constants, "write a number, such as sqrt(2)")
+    check_sizes(list(values.values()))
     return values
 
 
@@ -132,7 +133,10 @@ class Statements:
             integrals[name] = Reader(clause.source, scope).read(clause.tree)
             known = {*symbols, *constants, *self.functions, self.variable}
             _check_known(uses([clause]), scope.symbols.keys() - known, known, "give it a value")
-        check_degrees([*stated, *integrals.values()])
+        for source, node in scope.exponentials if "e" in symbols else ():
+            message = "this is ambiguous, since e is also a parameter; write exp(x) and exp(1)"
+            raise source.error(message, node.start, node.end)
+        check_sizes([*stated, *integrals.values()])
         symbols += tuple(sorted(scope.symbolic.difference(symbols)))
         system = System(
             self.variable, self.functions, orders, tuple(equations), start, values, leading, symbols

@@ -15,12 +15,11 @@ from flintcore.errors import (
 )
 from flintcore.graph import VARIABLE, Expr
 from flintcore.limits import MAX_DERIVATIVE, MAX_NESTING, check_constant, exact_number
-from flintcore.printing import GREEK
 from flintcore.problem.budget import Budget
 from flintcore.problem.roles import raised_order
 from flintcore.problem.source import Source, suggestion
 from flintcore.problem.syntax import Node
-from flintcore.problem.vocabulary import DIFFERENTIATORS, FUNCTIONS
+from flintcore.problem.vocabulary import DIFFERENTIATORS, FUNCTIONS, is_short
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Scope:
     symbolic: frozenset[str] = frozenset()  # constants that stay symbols
     budget: Budget = field(default_factory=Budget)
     symbols: dict[str, None] = field(default_factory=dict)  # as they are met
+    exponentials: list[tuple[Source, Node]] = field(default_factory=list)  # each e of an e^x
 
 
 class Run:
@@ -307,8 +307,12 @@ class Reader:
             return VARIABLE
         if name == "pi":
             return graph.PI
-        if name == "inf":
-            raise self.error("infinity can only be a place, as in f(inf) = 0", node, Unsupported)
+        if name in ("inf", "lim"):
+            message = (
+                "infinity can only be the place of a condition, as in f(inf) = 0; if a function "
+                "grows, give the limit of a derivative, as in f'(inf) = 1"
+            )
+            raise self.error(message, node, Unsupported)
         if (group := run.peek("group")) and run.touching:
             self._check_not_applied(node, group)
         if name in scope.constants and name not in scope.symbolic:
@@ -321,8 +325,7 @@ class Reader:
 
     def _check_not_applied(self, node: Node, group: Node) -> None:
         name = node.text
-        is_short = name in GREEK or len(name.split("_")[0].rstrip("0123456789")) == 1
-        if len(group.parts) > 1 or not (is_short or name in self.scope.constants):
+        if len(group.parts) > 1 or not (is_short(name) or name in self.scope.constants):
             message = (
                 f"unknown function '{name}'{suggestion(name, FUNCTIONS)}; the functions are "
                 f"{', '.join(FUNCTIONS)}, and a product is written {name}*(...)"
@@ -347,5 +350,7 @@ class Reader:
             self.scope.symbols[node.text] = None
             return self._power(graph.symbol(node.text), exponent, caret)
         if node.text == "E" and "[" not in self.source.text:  # Mathematica's E^x has brackets near
-            raise self.error("'E' is an ordinary name here; write exp(...)", node)
+            raise self.error("this is ambiguous, since E is an ordinary name; write exp(x)", node)
+        if node.text == "e":
+            self.scope.exponentials.append((self.source, node))
         return graph.call("exp", exponent)

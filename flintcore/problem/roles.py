@@ -1,6 +1,5 @@
 """Which names are the unknown functions and which is the variable."""
 
-import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ from flintcore.errors import InputError, LimitReached, UnknownSymbol
 from flintcore.limits import MAX_FUNCTIONS
 from flintcore.printing import GREEK
 from flintcore.problem.syntax import Clause, Node
-from flintcore.problem.vocabulary import DIFFERENTIATORS, FUNCTIONS, RESERVED
+from flintcore.problem.vocabulary import DIFFERENTIATORS, FUNCTIONS, RESERVED, is_short
 
 _USUAL_VARIABLES = ("x", "r", "t", "z", "s", "y", "rho", "eta", "xi", "tau", "zeta", "R", "X")
 _USUAL_PARAMETERS = GREEK | {"E", "I", "a", "b", "c", "e", "k", "lam", "eps", "energy"}
@@ -84,7 +83,7 @@ def is_point(group: Node | None, constants: Collection[str]) -> bool:
 
 def is_condition(clause: Clause, constants: Collection[str]) -> bool:
     for node in clause.tree.walk():
-        if node.text in ("~", "->", "as", "inf", "O") and node.kind != "group":
+        if node.text in ("~", "->", "as", "inf", "lim", "O") and node.kind != "group":
             return True
     found = [use for use in uses([clause]) if use.name not in constants]
     placed = [is_point(use.argument, constants) for use in found]
@@ -125,6 +124,7 @@ def find_variable(
     """The name that stands for the variable, or an unused one if the problem never names it."""
     everywhere = [*equations, *conditions, *integrals]
     taken = {*functions, *constants, *RESERVED}
+    taken.update(use.name for use in everywhere if use.argument and not is_short(use.name))
     for name in _declared_variables(everywhere, functions):
         if name not in taken:
             return name
@@ -143,9 +143,11 @@ def find_variable(
         if usual:
             raise _undecided(usual)
     unusual = [name for name in in_equations + in_leading if name not in _USUAL_PARAMETERS]
-    if len(set(unusual)) == 1 and (unusual[0] in in_leading or _divides(unusual[0], equations)):
-        return unusual[0]
     check_run_together(everywhere, "", functions, constants)
+    if len(set(unusual)) == 1:
+        name = unusual[0]
+        if name in shared or _divides(name, equations) or name in in_leading[1:]:
+            return name
     if unusual and (len(in_leading) > 1 or unusual[0] in in_equations):
         raise _undecided(list(dict.fromkeys(unusual)))
     used = taken | {use.name for use in everywhere}
@@ -167,8 +169,8 @@ def _declared_variables(found: Sequence[Use], functions: Collection[str]) -> Ite
     for use in found:
         if use.name in functions and use.argument:
             inside = use.argument.parts[0]
-            if name := (inside.parts[0] if inside.kind == "relation" else inside).name:
-                yield name
+            if named := (inside.parts[0] if inside.kind == "relation" else inside).name:
+                yield named
 
 
 def _may_vary(condition: Node) -> bool:
@@ -196,7 +198,6 @@ def check_run_together(
 ) -> None:
     """Refuse a name such as `kr`, which may be a product that lacks its sign."""
     names = {use.name for use in found}
-    varying = {variable} if variable else {"x", "r", "t"}
     for use in {use.name: use for use in reversed(found)}.values():
         name = use.name
         if len(name) > 12 or name in constants or name in GREEK or name == variable:
@@ -204,7 +205,7 @@ def check_run_together(
         known = {*names, *constants, *FUNCTIONS, "pi", variable} - {name, ""}
         if _may_vary(use.clause.tree):
             has_variable = any(node.text == variable for node in use.clause.tree.walk())
-            suspects = set() if has_variable else varying
+            suspects = set() if has_variable else {variable, "x", "r", "t"}
         elif is_condition(use.clause, constants):
             continue
         else:
@@ -231,7 +232,6 @@ def _splittings(name: str, known: set[str], strangers: int) -> Iterator[list[str
         yield []
     for cut in range(len(name), 0, -1):
         piece = name[:cut]
-        is_short = piece in GREEK or re.fullmatch(r"[A-Za-z][0-9]*", piece)
-        if piece in known or (strangers and is_short):
+        if piece in known or (strangers and is_short(piece)):
             for rest in _splittings(name[cut:], known, strangers - (piece not in known)):
                 yield [piece, *rest]

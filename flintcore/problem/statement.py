@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from flintcore.errors import InputError, UnknownSymbol
+from flintcore.errors import FlintcoreError, InputError, UnknownSymbol
 from flintcore.frozen import FrozenMap
 from flintcore.problem import fields
 from flintcore.problem.display import problem_latex, problem_lines
 from flintcore.problem.modelling import Statements, constant_values, parse_all
-from flintcore.problem.roles import is_condition
+from flintcore.problem.roles import is_condition, uses
 from flintcore.problem.source import suggestion
 from flintcore.system import Model
 from flintcore.values import Exact
@@ -78,7 +78,8 @@ class Problem:
     def with_constants(self, constants: Mapping[Any, Any]) -> "Problem":
         """The same problem with other values for some constants."""
         changed = fields.constants_of(constants)
-        self._check_names(changed, [*self.constants, *self.model.system.symbols])
+        for name in changed.keys() - {*self.constants, *self.model.system.symbols}:
+            raise _no_such_constant(name, list(self.constants))
         return Problem(
             self.equations,
             self.conditions,
@@ -91,7 +92,8 @@ class Problem:
     def symbolic_model(self, names: Iterable[str]) -> Model:
         """The model in which these constants stay symbols."""
         symbolic = [fields.name_of(name, "a constant") for name in names]
-        self._check_names(symbolic, list(self.constants))
+        for name in set(symbolic) - set(self.constants):
+            raise _no_such_constant(name, list(self.constants))
         return self._statements().model(constant_values(self.constants, symbolic), symbolic)
 
     def _statements(self) -> Statements:
@@ -99,16 +101,11 @@ class Problem:
             self.equations, self.conditions, self.integrals, self.constants, self.variable
         )
 
-    def _check_names(self, names: Iterable[str], known: list[str]) -> None:
-        for name in names:
-            if name not in known:
-                raise UnknownSymbol(
-                    f"the problem has no constant '{name}'{suggestion(name, known)}; "
-                    f"it has {', '.join(self.constants) or 'none'}"
-                )
-
     def _as_written(self) -> Model:
-        return self._statements().model(constant_values(self.constants), self.constants)
+        try:
+            return self._statements().model(constant_values(self.constants), self.constants)
+        except FlintcoreError:  # as in diff(f, x, n), which needs the value of n
+            return self.model
 
     def __str__(self) -> str:
         return "\n".join(problem_lines(self._as_written(), constant_values(self.constants)))
@@ -125,6 +122,24 @@ class Problem:
 
     def _repr_latex_(self) -> str:
         return problem_latex(self._as_written(), constant_values(self.constants))
+
+
+def check_used(problem: Problem, names: Iterable[str]) -> None:
+    """Refuse values for constants on which nothing depends."""
+    texts = [value for value in problem.constants.values() if isinstance(value, str)]
+    through_others = {use.name for use in uses(parse_all("constant", texts, problem.constants))}
+    used = problem._statements().names | through_others
+    known = sorted(used.intersection(problem.constants))
+    for name in names:
+        if name not in used:
+            raise _no_such_constant(name, known)
+
+
+def _no_such_constant(name: str, known: list[str]) -> UnknownSymbol:
+    return UnknownSymbol(
+        f"the problem has no constant '{name}'{suggestion(name, known)}; "
+        f"it has {', '.join(known) or 'none'}"
+    )
 
 
 def _sorted_out(

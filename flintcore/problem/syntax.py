@@ -73,7 +73,7 @@ class _GivenTokens(Lexer):
     def __init__(self, configuration: object) -> None:
         pass
 
-    def lex(self, *state: Any) -> Iterator[lark.Token]:  # type: ignore[override]
+    def lex(self, *state: Any) -> Iterator[lark.Token]:
         return iter(())
 
 
@@ -112,7 +112,7 @@ def parse(source: Source, constants: frozenset[str] = frozenset()) -> tuple[Clau
             message = f"unexpected '{source.text[token.start : token.end]}'; expected {wanted}"
             raise source.error(message, token.start, token.end) from None
     try:
-        tree = parser.feed_eof()
+        tree = parser.feed_token(lark.Token("$END", ""))
     except lark.UnexpectedToken:
         message = "the text ends too early; expected a number, a name or a bracket"
         raise source.error(message, tokens[-1].end) from None

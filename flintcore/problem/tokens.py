@@ -58,11 +58,13 @@ _TOKEN = re.compile(
       |\\[,;:!\s]|\\[()\]]|\\\[(?![A-Z][A-Za-z]+\])
       |\\(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|nonumber|rm|cal)(?![A-Za-z])
       |\\(?:begin|end|label)\{{[^{{}}]*\}})
+  | (?P<lim>\\?lim(?:\\limits)?(?:_|(?![A-Za-z0-9])))
   | (?P<comma>[0-9]+,[0-9]+)
   | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^)[-+−]?[0-9]+)?)
   | (?P<primes>\^\s*(?:\{{(?:\s*(?:\\prime|'))+\s*\}}|\\prime))
   | (?P<raised>[{_SUPERSCRIPTS}]+)
   | \\(?:mathrm|mathit|mathcal|text|textrm|operatorname)\s*\{{\s*(?P<upright>[A-Za-z]+)\s*\}}
+  | \{{\\(?:cal|rm)\s+(?P<old_upright>[A-Za-z]+)\}}
   | (?P<command>\\\[[A-Za-z]+\]|\\[A-Za-z]+)(?P<command_index>{_INDEX})
   | (?P<word>[A-Za-z][A-Za-z0-9]*{_INDEX})
   | (?P<greek>[\u0391-\u03c9])(?P<greek_index>[0-9]*{_INDEX})
@@ -92,11 +94,14 @@ def _plain_letters(text: str) -> str:
 
 
 def _meaning(match: re.Match[str], source: Source) -> Iterator[tuple[str, str]]:
-    text = match[0]
-    if (match["upright"] or text) in _SYMBOLS:
-        yield _SYMBOLS[match["upright"] or text]
-    elif match["word"] or match["upright"]:
-        yield "NAME", standard_name(_unbraced(match["upright"] or text))
+    upright = match["upright"] or match["old_upright"]
+    text = upright or match[0]
+    if text in _SYMBOLS:
+        yield _SYMBOLS[text]
+    elif match["word"] or upright:
+        yield "NAME", standard_name(_unbraced(text))
+    elif match["lim"]:
+        yield "NAME", "lim"
     elif match["number"]:
         yield "NUMBER", text.replace("*^", "e").replace("−", "-")
     elif match["newline"]:
@@ -153,7 +158,8 @@ def _complaint(match: re.Match[str], source: Source) -> FlintcoreError:
     elif text in "\a\b\f":
         message = "a backslash became a control character; write LaTeX in a raw string, r'...'"
     elif text.isprintable():
-        message = f"'{text}' has no meaning here; remove it or retype it in ASCII"
+        message = f"'{text}' has no meaning here; retype it in ASCII, or save the file as UTF-8"
+        message = f"'{text}' has no meaning here; remove it" if text.isascii() else message
     else:
         message = f"the character U+{ord(text):04X} has no meaning here; remove it"
     return source.error(message, *match.span())

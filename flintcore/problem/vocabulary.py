@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import partial
 
 from flintcore.graph import ELEMENTARY, Expr, call
+from flintcore.printing import GREEK
 
 FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     **{name: partial(call, name) for name in ELEMENTARY},
@@ -20,7 +21,7 @@ FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "csch": lambda x: 1 / call("sinh", x),
 }
 DIFFERENTIATORS = ("D", "diff", "Diff", "Derivative")
-RESERVED = frozenset({*FUNCTIONS, "pi", "inf"})
+RESERVED = frozenset({*FUNCTIONS, "pi", "inf", "lim"})
 
 _SPELLINGS = {
     **{name.capitalize(): name for name in FUNCTIONS},
@@ -37,6 +38,12 @@ _SPELLINGS = {
 
 def standard_name(name: str) -> str:
     return _SPELLINGS.get(name, name)
+
+
+def is_short(name: str) -> bool:
+    """Whether it is one letter, perhaps with an index, as opposed to a word."""
+    stem = name.split("_")[0].rstrip("0123456789")
+    return len(stem) == 1 or stem in GREEK
 
 
 def greek_name(letter: str) -> str | None:

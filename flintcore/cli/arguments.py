@@ -1,0 +1,148 @@
+"""The text of arguments, read into a problem and exact numbers."""
+
+import os
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+from flintcore.cli.request import Request
+from flintcore.errors import InputError
+from flintcore.limits import brief, check_constant, check_points, exact_number
+from flintcore.problem import Problem
+from flintcore.problem.builtin import catalogue_names, entry_path
+from flintcore.problem.fields import constants_of, integrals_of, name_of
+from flintcore.problem.files import decode, file_bytes, read_fields
+from flintcore.problem.source import suggestion
+from flintcore.problem.statement import check_used
+
+
+def read_problem(request: Request) -> Problem:
+    fields = _fields(request)
+    settings = constants_of(assignments(request.settings, "--set"))
+    if request.sweep is not None:
+        name, values = sweep_points(request.sweep)
+        if name in settings:
+            raise InputError(f"'{name}' is both set and swept; remove it from --set")
+        if name not in constants_of(fields.get("constants")):
+            settings[name] = values[0]
+    for name in request.symbols:
+        if name_of(name, "a constant") not in {*constants_of(fields.get("constants")), *settings}:
+            raise InputError(f"--symbol {name} names no constant; give it a value with --set")
+    pairs = (text.partition("=") for text in request.integrals)
+    defined = {name.strip(): integrand for name, equals, integrand in pairs if equals}
+    if request.verb != "approximate" and len(defined) < len(request.integrals):
+        raise InputError('--integral takes distinct names with integrands, as in "mass=r f^2"')
+    fields["integrals"] = integrals_of(fields.get("integrals")) | defined
+    fields["constants"] = constants_of(fields.get("constants")) | settings
+    fields["variable"] = request.variable or fields.get("variable")
+    problem = Problem(**fields)
+    check_used(problem, settings)
+    return problem
+
+
+def _fields(request: Request) -> dict[str, Any]:
+    if len(request.problem) > 1:
+        for text in request.problem:
+            if text == "-" or entry_path(text) or _looks_like_file(text):
+                raise InputError(
+                    f"{brief(text)} is a whole problem, so it must stand alone; "
+                    "change its constants with --set NAME=VALUE"
+                )
+        return {"equations": [text.strip() for text in request.problem]}
+    (text,) = request.problem
+    if text == "-":
+        return _document_or_statements(request.standard_input, "standard input")
+    if path := entry_path(text):
+        return read_fields(file_bytes(path), text)
+    if os.path.exists(text) or _looks_like_file(text):
+        return _document_or_statements(file_bytes(text), text)
+    if re.fullmatch(r"[-\w ]*", text):
+        raise InputError(
+            f"{brief(text)} is no file and no built-in problem"
+            f"{suggestion(text, catalogue_names())}; see `flintcore list`"
+        )
+    return {"equations": text.strip()}
+
+
+def _looks_like_file(text: str) -> bool:
+    return re.search(r"\.[A-Za-z]{2,5}$", text) is not None
+
+
+def _document_or_statements(data: bytes, origin: str) -> dict[str, Any]:
+    """TOML or JSON, or else plain statements, one a line."""
+    text = decode(data, origin)
+    if not text.strip():
+        raise InputError(f"{origin} is empty; give equations and conditions")
+    has_key = re.search(r"""(?m)^[ \t{]*(?:"\w+"|[A-Za-z]{4,})[ \t]*[=:]\s*["'\[{]""", text)
+    if has_key or origin.lower().endswith((".toml", ".json")):
+        return read_fields(data, origin)
+    lines = (line.partition("#")[0].strip() for line in text.split("\n"))
+    return {"equations": [line for line in lines if line]}
+
+
+def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
+    """Each text is NAME=VALUE, or several of them with commas between."""
+    found: dict[str, str] = {}
+    for text in texts:
+        for item in re.split(r",(?=[^,=]*=)", text):
+            name, equals, value = (part.strip() for part in item.partition("="))
+            if not (name and equals and value):
+                raise InputError(f"{flag} takes NAME=VALUE, not {brief(item)}")
+            if name in found:
+                raise InputError(f"{flag} gives {brief(name)} twice; remove one")
+            found[name] = value
+    return found
+
+
+def near(texts: tuple[str, ...], flag: str = "--near") -> dict[str, Fraction] | Fraction | None:
+    """With one parameter, its name may be left out."""
+    if len(texts) == 1 and "=" not in texts[0]:
+        return _number(texts[0], flag)
+    return {name: _number(text, flag) for name, text in assignments(texts, flag).items()} or None
+
+
+def orders(text: str) -> int | tuple[int, ...]:
+    if not re.fullmatch(r"\s*-?[0-9]{1,99}\s*(,\s*-?[0-9]{1,99}\s*)*", text):
+        raise InputError(f"--order takes a whole number, or for a system 3,4, not {brief(text)}")
+    found = tuple(int(part) for part in text.split(","))
+    return found[0] if len(found) == 1 else found
+
+
+def sweep_points(text: str) -> tuple[str, list[Fraction]]:
+    name, equals, values = text.partition("=")
+    if not equals:
+        raise InputError(f"--sweep takes beta=1,2,5 or beta=FIRST:LAST:STEP, not {brief(text)}")
+    return name_of(name.strip(), "a constant"), points([values], "--sweep")
+
+
+def points(texts: Iterable[str], flag: str) -> list[Fraction]:
+    """Numbers and ranges, with commas between."""
+    found: list[Fraction] = []
+    for item in (item for text in texts for item in text.split(",")):
+        first, step, count = _range(item, flag)
+        check_points(len(found) + count)
+        found.extend(first + index * step for index in range(count))
+    return found
+
+
+def _range(text: str, flag: str) -> tuple[Fraction, Fraction, int]:
+    """FIRST:LAST:STEP holds LAST if a whole number of steps reaches it."""
+    numbers = [_number(part, flag) for part in text.split(":", 3)]
+    if len(numbers) == 1:
+        return numbers[0], Fraction(0), 1
+    first, last, *rest = numbers
+    step = rest[0] if rest else Fraction(1 if last >= first else -1)
+    if len(rest) > 1 or not step or (first != last and (last - first) / step < 1):
+        raise InputError(
+            f"{flag}: a range is FIRST:LAST:STEP, with a step that leads from the first to the "
+            f"last, as in 0:2:0.5, not {brief(text.strip())}"
+        )
+    return first, step, (last - first) // step + 1
+
+
+def _number(text: str, flag: str) -> Fraction:
+    try:
+        return check_constant(exact_number(text.strip()))
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None

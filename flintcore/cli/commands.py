@@ -1,0 +1,138 @@
+"""The commands and their options. Each returns a `Request`, and imports nothing heavy."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from flintcore import __version__
+from flintcore.cli.request import Request
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+_PROBLEM_HELP = """\b
+PROBLEM is a name from `flintcore list`, a TOML or JSON file, - for
+standard input, or equations and conditions as separate arguments:
+  "f'' + f'/r + (1 - 1/r^2) f - f^3 = 0" "f ~ k r" "f(inf) = 1"
+\b
+Exit status: 0 done, 2 bad or unsupported input, 3 no solution found
+or a limit reached, 4 not proved."""
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _option(flag: str, metavar: str, text: str, default: Any = None) -> Decorator:
+    return click.option(flag, metavar=metavar, help=text, default=default, show_default=True)
+
+
+def _repeated(flag: str, name: str, metavar: str, text: str) -> Decorator:
+    return click.option(flag, name, metavar=metavar, help=text, multiple=True)
+
+
+def _seconds(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise click.BadParameter("give a positive number of seconds")
+    return value
+
+
+_running = _together(
+    _repeated("--set", "settings", "NAME=VALUE", "Give a constant a value. May be repeated."),
+    click.option("--json", "as_json", is_flag=True, help="Print JSON, whatever the outcome."),
+    _option("--jobs", "N", "Share independent work among N processes.", 1),
+    _option("--scheduler", "ADDRESS", "Share it on a Dask cluster instead."),
+    click.option(
+        "--timeout", type=float, metavar="SECONDS", callback=_seconds, help="Stop after this long."
+    ),
+    click.option("--quiet", "-q", is_flag=True, help="Show no progress and no notes."),
+)
+_problem = _together(
+    click.argument("problem", nargs=-1, required=True, metavar="PROBLEM"),
+    _option("--variable", "NAME", "The independent variable, if it cannot be inferred."),
+    _running,
+)
+_numerical = _together(
+    _option("--digits", "D", "Significant digits.", 30),
+    _repeated("--near", "near", "NAME=VALUE", "Choose the answer nearest to this."),
+    _repeated("--at", "at", "POINTS", "Tabulate the profile: 0.5,1,2 or FIRST:LAST:STEP."),
+    _option("--profile", "FILE", "Write the profile as CSV."),
+    _option("--plot", "FILE", "Draw the result (.png, .pdf or .svg)."),
+    _option("--sweep", "NAME=POINTS", "Follow one branch: beta=1,2,5 or beta=FIRST:LAST:STEP."),
+)
+_solving = _together(
+    _numerical,
+    click.option("--nodes", type=int, metavar="N", help="Choose the solution with N nodes."),
+    _repeated("--integral", "integrals", "NAME=TEXT", "Also integrate this over the domain."),
+    click.option("--no-integrals", is_flag=True, help="Skip the problem's integrals."),
+    _problem,
+)
+_symbols = _repeated("--symbol", "symbols", "NAME", "Keep this constant as a symbol in formulas.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, message="flintcore %(version)s")
+def flintcore() -> None:
+    """Boundary value problems of ODEs on a half-line.
+
+    \b
+    flintcore solve vortex --digits 50
+    flintcore certify "f''' + f f''/2 = 0" "f(0) = f'(0) = 0" "f'(inf) = 1"
+    """
+
+
+@flintcore.command("list")
+@_running
+def list_(**options: Any) -> Request:
+    """The built-in problems."""
+    return Request("list", **options)
+
+
+@flintcore.command(epilog=_PROBLEM_HELP)
+@_option("--terms", "N", "How many coefficients.", 8)
+@_symbols
+@_problem
+def taylor(**options: Any) -> Request:
+    """The exact series at the start, in terms of the parameters."""
+    return Request("taylor", **options)
+
+
+@flintcore.command(epilog=_PROBLEM_HELP)
+@click.option("--order", required=True, metavar="N", help="The order; for a system, such as 3,4.")
+@_option("--weight", "W", "The degree of G_i is at most W times i.", 1)
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "bareiss", "modular", "ball"]),
+    default="auto",
+    help="How the condition is formed.",
+)
+@_numerical
+@click.option("--all-roots", is_flag=True, help="Print every root, and the whole polynomial.")
+@click.option("--equation", is_flag=True, help="Print the auxiliary equation.")
+@_symbols
+@_repeated("--integral", "integrals", "NAME[=TEXT]", "Approximate this integral at the same order.")
+@_repeated("--given", "given", "NAME=VALUE", "Approximate only the integral, at these parameters.")
+@_problem
+def approximate(**options: Any) -> Request:
+    """Roots of the algebraic condition of order N: not the true value."""
+    return Request("approximate", **options)
+
+
+@flintcore.command(epilog=_PROBLEM_HELP)
+@_solving
+def solve(**options: Any) -> Request:
+    """The true value to the digits asked: checked, not proved."""
+    return Request("solve", **options)
+
+
+@flintcore.command(epilog=_PROBLEM_HELP)
+@_solving
+def certify(**options: Any) -> Request:
+    """Intervals that are proved to hold the true value."""
+    return Request("certify", **options)

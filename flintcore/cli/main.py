@@ -1,0 +1,58 @@
+"""The entry point: every outcome becomes records and an exit status."""
+
+import contextlib
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from flintcore.cli.commands import flintcore
+from flintcore.cli.report import Report
+from flintcore.cli.request import Request, failure
+
+_BROKEN_PIPE = 141
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = run(sys.argv[1:] if arguments is None else arguments)
+    except OSError as error:
+        status = _BROKEN_PIPE if isinstance(error, BrokenPipeError) else 3
+        with contextlib.suppress(OSError):
+            if status != _BROKEN_PIPE:
+                print(f"error: {error}", file=sys.stderr)
+            # Python flushes once more as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Carry out a command line, and return its exit status."""
+    protected = [_not_an_option(argument) for argument in arguments]
+    try:
+        request = flintcore.main(protected or ["--help"], "flintcore", standalone_mode=False)
+    except click.ClickException as error:
+        context = getattr(error, "ctx", None)
+        command = context.command_path if context else "flintcore"
+        report = Report(Request("", as_json="--json" in arguments))
+        report.output(failure("usage", f"{error.format_message()} See {command} --help.", 2))
+        return report.status
+    if not isinstance(request, Request):  # --help or --version
+        return 0
+    from flintcore.cli.supervisor import supervise
+
+    report = Report(request)
+    supervise(request, report)
+    return report.status
+
+
+def _not_an_option(argument: str) -> str:
+    """Keep Click from reading an equation such as -f'' = f as options."""
+    return f" {argument}" if re.match(r"-(?!-).*[^-\w.,:/]", argument, re.ASCII) else argument

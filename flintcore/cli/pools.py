@@ -1,0 +1,48 @@
+"""The executor that --jobs or --scheduler asks for."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from importlib import import_module
+
+from flintcore.cli.request import Request
+from flintcore.cli.supervisor import die_with_parent, process_context
+from flintcore.errors import InputError, Unsupported
+from flintcore.limits import MAX_JOBS, brief, check_count
+
+_CONNECT_SECONDS = 5
+
+
+@contextmanager
+def executor_for(request: Request) -> Iterator[Executor | None]:
+    jobs = check_count("--jobs", request.jobs, 1, MAX_JOBS)
+    if request.scheduler is not None:
+        if jobs > 1:
+            raise InputError("--jobs and --scheduler exclude each other; remove one")
+        with _cluster(request.scheduler) as executor:
+            yield executor
+    elif jobs == 1:
+        yield None
+    else:
+        pool = ProcessPoolExecutor(jobs, process_context(), initializer=die_with_parent)
+        try:
+            yield pool
+        finally:
+            # The supervisor ends the workers along with this process.
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise Unsupported("--scheduler needs Dask: pip install 'flintcore[dask]'") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {brief(address)} ({error}); check the address"
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)

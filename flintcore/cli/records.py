@@ -1,0 +1,127 @@
+"""Results as the JSON objects of schema.json. Tables for people are made from the same objects."""
+
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from flintcore.cli.request import FORMAT, Record
+from flintcore.decimals import Rounding, decimal_text, exact_text, round_significant
+from flintcore.errors import Divergent, FlintcoreError
+from flintcore.problem import Problem
+from flintcore.values import Enclosure, Estimate
+
+if TYPE_CHECKING:
+    from flintcore.auxiliary.approximant import Approximant
+    from flintcore.expanding import Series
+    from flintcore.solution import Solution
+
+
+def decimal(value: Fraction, digits: int, rounding: Rounding = "nearest") -> str:
+    """Exact if the value has a finite decimal."""
+    text = exact_text(value)
+    return decimal_text(value, digits, rounding) if "/" in text else text
+
+
+def number(value: Estimate | Enclosure) -> Record:
+    if isinstance(value, Estimate):
+        shown = Estimate.rounded(value.value, value.error, value.digits)
+        return {"value": str(shown), "error": decimal_text(shown.error, 2, "up")}
+    digits = value.digits
+    short = round_significant(value.value, digits + 1)
+    record = {
+        "value": exact_text(short) if short in value else decimal(value.value, digits + 3),
+        "lower": decimal(value.lower, digits + 3, "down"),
+        "upper": decimal(value.upper, digits + 3, "up"),
+    }
+    return record | {"exact": str(value.lower)} if value.lower == value.upper else record
+
+
+def numbers(values: Mapping[str, Estimate | Enclosure]) -> Record:
+    return {name: number(value) for name, value in values.items()}
+
+
+def problem(stated: Problem) -> Record:
+    return {
+        "name": stated.name,
+        "variable": stated.variable,
+        "constants": {name: str(value) for name, value in stated.constants.items()},
+        "text": str(stated).split("\n"),
+    }
+
+
+def _opening(kind: str, stated: Problem) -> Record:
+    return {"format": FORMAT, "kind": kind, "problem": problem(stated)}
+
+
+def series(stated: Problem, expansions: Mapping[str, "Series"]) -> Record:
+    return _opening("series", stated) | {
+        "coefficients": {name: [str(c) for c in each] for name, each in expansions.items()},
+        "exponents": {name: [str(e) for e in each.exponents] for name, each in expansions.items()},
+        "series": {name: str(each) for name, each in expansions.items()},
+    }
+
+
+def approximant(result: "Approximant") -> Record:
+    record = _opening("approximant", result.problem) | {
+        "digits": result.digits,
+        "order": list(result.order),
+        "weight": result.weight,
+        "method": result.method,
+        "caveat": result.caveat,
+        "parameters": numbers(result.parameters),
+        "shared_digits": result.shared_digits,
+        "doubtful": result.doubtful,
+        "runners_up": [
+            {
+                "parameters": {name: decimal(x, 20) for name, x in other.parameters.items()},
+                "shared_digits": other.shared_digits,
+            }
+            for other in result.runners_up
+        ],
+        "roots": [numbers(r) if isinstance(r, Mapping) else number(r) for r in result.roots],
+        "complete": result.complete,
+    }
+    if result.polynomial is not None:
+        record["polynomial"] = [str(coefficient) for coefficient in result.polynomial.coeffs()]
+    if result.at is not None:
+        record["given"] = {name: decimal(x, result.digits + 3) for name, x in result.at.items()}
+        record["integrals"], record["parameters"] = record["parameters"], {}
+    return record
+
+
+def solution(result: "Solution") -> Record:
+    record = _opening("estimate" if result.proof is None else "proved", result.problem) | {
+        "digits": result.digits,
+        "nodes": result.nodes,
+        "parameters": numbers(result.parameters),
+    }
+    return record if result.proof is None else record | {"proof": str(result.proof)}
+
+
+def integrals(values: Mapping[str, Estimate | Enclosure], names: Sequence[str]) -> Record:
+    """One integral without a value does not lose the rest of the result."""
+    found: Record = {}
+    for name in names:
+        try:
+            found[name] = number(values[name])
+        except FlintcoreError as error:
+            found[name] = {"divergent": isinstance(error, Divergent), "message": str(error)}
+    return found
+
+
+def profile(
+    curves: Mapping[str, Callable[[Any], Any]],
+    variable: str,
+    points: Sequence[Fraction],
+    digits: int,
+) -> Record:
+    columns = {name: [str(curve(point)) for point in points] for name, curve in curves.items()}
+    return {variable: [decimal(point, digits + 1) for point in points], **columns}
+
+
+def failure(error: FlintcoreError, stated: Problem | None) -> Record:
+    record: Record = {"format": FORMAT, "error": {"kind": error.kind, "message": str(error)}}
+    best = getattr(getattr(error, "estimate", None), "parameters", {})
+    if best and all(isinstance(value, Estimate) for value in best.values()):
+        record["error"]["estimate"] = {"kind": "estimate", "parameters": numbers(best)}
+    return record if stated is None else record | {"problem": problem(stated)}

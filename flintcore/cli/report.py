@@ -1,0 +1,95 @@
+"""Results on standard output; progress, notes and errors on standard error."""
+
+import json
+import sys
+import time
+from typing import TYPE_CHECKING
+
+from flintcore.cli.request import Output, Request, Stage
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from flintcore.cli.tables import Tables
+
+_PATIENCE_SECONDS = 1.0  # shorter work shows no progress
+_LOG_SECONDS = 2.0  # the least time between lines of progress in a file or a pipe
+
+
+class Report:
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.status = 0
+        self.stage = Stage("working", 0, None)
+        self._began = time.monotonic()
+        self._next_progress = self._began + _PATIENCE_SECONDS
+        self._logged: Stage | None = None
+        self._bar: Progress | None = None
+        self._tables: Tables | None = None
+
+    def output(self, output: Output) -> None:
+        record, status = output
+        self.clear_progress()
+        # In a sweep, a point with no solution outweighs one with no proof.
+        self.status = self.status if status in (0, 4) and self.status else status
+        if self.request.as_json:
+            print(json.dumps(record), flush=True)
+        elif record.keys() - {"format", "error", "problem"}:
+            if self._tables is None:
+                from flintcore.cli.tables import Tables
+
+                self._tables = Tables(self.request)
+            self._tables.show(record)
+        if "error" in record and "sweep" not in record:
+            self._error(record["error"]["message"], record.get("problem", {}).get("text", []))
+
+    def _error(self, message: str, problem: list[str]) -> None:
+        if self.request.as_json and self.request.quiet:
+            return
+        print(f"error: {message}", file=sys.stderr)
+        if problem and not self.request.as_json and self._tables is None:
+            self.note("\n  ".join(["The problem was read as", *problem]))
+
+    def note(self, text: str) -> None:
+        if not self.request.quiet:
+            self.clear_progress()
+            print(text, file=sys.stderr, flush=True)
+
+    def tick(self) -> None:
+        """Show the current stage, if it is time to."""
+        now = time.monotonic()
+        if self.request.quiet or now < self._next_progress:
+            return
+        name, done, total = self.stage
+        text = f"[{now - self._began:.0f} s] {name}" + (f" {done}/{total}" if total else "")
+        if sys.stderr.isatty():
+            self._draw_bar(text)
+            self._next_progress = now + 0.1
+        elif self.stage != self._logged:
+            self.note(text)
+            self._logged, self._next_progress = self.stage, now + _LOG_SECONDS
+
+    def _draw_bar(self, text: str) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TextColumn
+
+        if self._bar is None:
+            self._bar = Progress(
+                BarColumn(20),
+                TextColumn("{task.description}", markup=False),
+                console=Console(stderr=True),
+                auto_refresh=False,
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._bar.add_task(text)
+            self._bar.start()
+        task = self._bar.tasks[0]
+        task.description, task.completed, task.total = text, self.stage.done, self.stage.total
+        self._bar.refresh()
+
+    def clear_progress(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None

@@ -1,0 +1,65 @@
+"""What passes between the command and the process that does its work."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+FORMAT = 1
+Record = dict[str, Any]  # one JSON object of the output, described by schema.json
+
+
+@dataclass(frozen=True)
+class Request:
+    """The command line, still as text wherever reading it needs exact numbers."""
+
+    verb: str
+    problem: tuple[str, ...] = ()
+    standard_input: bytes = b""
+    variable: str | None = None
+    settings: tuple[str, ...] = ()
+    integrals: tuple[str, ...] = ()
+    as_json: bool = False
+    quiet: bool = False
+    jobs: int = 1
+    scheduler: str | None = None
+    timeout: float | None = None
+    terms: int = 8
+    symbols: tuple[str, ...] = ()
+    order: str = ""
+    weight: int = 1
+    method: str = "auto"
+    given: tuple[str, ...] = ()
+    equation: bool = False
+    all_roots: bool = False
+    digits: int = 30
+    nodes: int | None = None
+    near: tuple[str, ...] = ()
+    at: tuple[str, ...] = ()
+    profile: str | None = None
+    plot: str | None = None
+    sweep: str | None = None
+    no_integrals: bool = False
+
+
+class Stage(NamedTuple):
+    name: str
+    done: int
+    total: int | None
+
+
+class Output(NamedTuple):
+    """A record, and the exit status that it calls for."""
+
+    record: Record
+    status: int = 0
+
+
+class File(NamedTuple):
+    path: str
+    content: bytes
+
+
+Event = Stage | Output | File
+
+
+def failure(kind: str, message: str, status: int) -> Output:
+    return Output({"format": FORMAT, "error": {"kind": kind, "message": message}}, status)

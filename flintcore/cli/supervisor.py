@@ -1,0 +1,171 @@
+"""Run the work in a child process group.
+
+FLINT holds the interpreter for as long as a call lasts, so only another process can keep a
+deadline or answer Ctrl-C. This one prints and writes files, so neither is ever cut short.
+"""
+
+import contextlib
+import ctypes
+import math
+import multiprocessing
+import os
+import select
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from multiprocessing.connection import Connection
+from multiprocessing.context import ForkContext, SpawnContext
+from multiprocessing.process import BaseProcess
+
+from flintcore.cli.files import check_writable, write_whole
+from flintcore.cli.report import Report
+from flintcore.cli.request import File, Output, Request, Stage, failure
+from flintcore.errors import FlintcoreError
+
+_POLL_SECONDS = 0.1
+_MOST_INPUT = 1 << 24  # well past the limit on files, which the reader reports
+_STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+_PR_SET_PDEATHSIG = 1
+
+
+def process_context() -> ForkContext | SpawnContext:
+    if sys.platform == "linux":
+        return multiprocessing.get_context("fork")
+    return multiprocessing.get_context("spawn")
+
+
+def die_with_parent() -> None:
+    """On Linux, end this process even if its parent is killed outright."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        parent = multiprocessing.parent_process()
+        if parent is not None and parent.pid != os.getppid():
+            os._exit(1)
+
+
+class _Watch:
+    """The reasons to stop early."""
+
+    def __init__(self, timeout: float | None) -> None:
+        self._timeout = timeout
+        self._deadline = time.monotonic() + (timeout or math.inf)
+        self._signal = 0
+
+    @contextlib.contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        before = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
+        for number, handler in before.items():
+            if handler != signal.SIG_IGN or number == signal.SIGINT:  # respect nohup
+                signal.signal(number, self._note)
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def _note(self, number: int, frame: object) -> None:
+        self._signal = number
+
+    def reason(self) -> Output | None:
+        if self._signal:
+            return failure("interrupted", "interrupted", 128 + self._signal)
+        if time.monotonic() > self._deadline:
+            message = (
+                f"the timeout of {self._timeout:g} s was reached; "
+                "raise --timeout, or ask for fewer digits or a lower order"
+            )
+            return failure("timeout", message, 3)
+        return None
+
+
+def supervise(request: Request, report: Report) -> None:
+    watch = _Watch(request.timeout)
+    with watch.catching_signals():
+        try:
+            for path in (request.profile, request.plot):
+                if path is not None:
+                    check_writable(path, request.problem)
+            if "-" in request.problem:
+                request = replace(request, standard_input=_standard_input(watch))
+            stopped = watch.reason() or _run_child(request, report, watch)
+        except FlintcoreError as error:
+            stopped = failure(error.kind, str(error), error.exit_status)
+        finally:
+            report.clear_progress()
+        if stopped:
+            report.output(stopped)
+
+
+def _standard_input(watch: _Watch) -> bytes:
+    if sys.stdin is None:
+        return b""
+    data, descriptor = b"", sys.stdin.fileno()
+    while len(data) < _MOST_INPUT and not watch.reason():
+        if os.name != "posix" or select.select([descriptor], [], [], _POLL_SECONDS)[0]:
+            if not (chunk := os.read(descriptor, 1 << 20)):
+                break
+            data += chunk
+    return data
+
+
+def _run_child(request: Request, report: Report, watch: _Watch) -> Output | None:
+    """Pass on what the child sends. Returns the reason if it did not finish."""
+    context = process_context()
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_work, args=(request, sender))
+    child.start()
+    sender.close()
+    try:
+        while not (stopped := watch.reason()):
+            report.tick()
+            if not receiver.poll(_POLL_SECONDS):
+                # Its workers may still hold the pipe open, so its death gives no end of file.
+                if not _is_running(child) and not receiver.poll():
+                    raise EOFError
+            elif (event := receiver.recv()) is None:
+                break
+            elif isinstance(event, Stage):
+                report.stage = event
+            elif isinstance(event, File):
+                write_whole(event.path, event.content)
+                report.note(f"wrote {event.path}")
+            else:
+                report.output(event)
+    except EOFError:
+        message = "the computation died, probably for lack of memory; ask for less"
+        stopped = failure("limit", message, 3)
+    finally:
+        _end(child)
+        receiver.close()
+    return stopped
+
+
+def _is_running(child: BaseProcess) -> bool:
+    if sys.platform != "linux":
+        return child.is_alive()
+    # Left unreaped, the child keeps its number from going to another process group.
+    return os.waitid(os.P_PID, child.pid or 0, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None
+
+
+def _end(child: BaseProcess) -> None:
+    child.kill()
+    if os.name == "posix" and child.pid:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(child.pid, signal.SIGKILL)
+    child.join()
+
+
+def _work(request: Request, sender: Connection) -> None:
+    if os.name == "posix":
+        os.setpgid(0, 0)
+    die_with_parent()
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN if number == signal.SIGINT else signal.SIG_DFL)
+    with contextlib.suppress(OSError):
+        os.dup2(2, 1)  # FLINT prints its last words on standard output
+    from flintcore.cli.work import perform
+
+    perform(request, sender.send)
+    sender.send(None)

@@ -1,0 +1,54 @@
+"""Fuzz the parser and the file reader: any input gives a problem or a FlintcoreError.
+
+    pip install atheris
+    python tests/problem/fuzz_input.py -max_total_time=60 -timeout=5 CORPUS_FOLDER
+
+The first byte of an input chooses how the rest is used. Findings belong in test_fuzzed.py.
+"""
+
+import pickle
+import sys
+
+WORDS_TEXT = r"""f g r x k E e n d dr df D O pi inf sin exp log sqrt diff Derivative Eq Limit lim as
+' ' '' ( ( ) ) [ ] { } , , = = ~ -> + - - * / / ^ ^ 0 1 2 3 .5 1e3 \frac \beta ² ⁽ ⁾ ½ _ f(0) f(inf) f(r)"""
+WORDS = [*WORDS_TEXT.split(), " ", " ", "\n"]
+MODES = 8
+
+
+def arguments(mode, text):
+    equation, ends = "f'' + f'/r = n f^3", ["f ~ k r", "f(inf) = 1"]
+    return [
+        {"equations": text},
+        {"equations": f"f'' = {text}", "conditions": ends},
+        {"equations": text, "conditions": ends, "variable": "r", "constants": {"n": 2}},
+        {"equations": equation, "conditions": text},
+        {"equations": equation, "conditions": ends, "constants": {"n": text}},
+        {"equations": equation, "conditions": ends, "integrals": {"mass": text}},
+    ][mode]
+
+
+def exercise(data):
+    """Returns the problem, or None if the input was refused."""
+    from flintcore import FlintcoreError, Problem
+    from flintcore.problem.files import read_fields
+
+    if not data:
+        return None
+    mode, is_raw, rest = data[0] % MODES, data[0] & 128, data[1:]
+    text = rest.decode(errors="replace") if is_raw else "".join(WORDS[n % len(WORDS)] for n in rest)
+    try:
+        problem = Problem(**(read_fields(rest, "file") if mode >= 6 else arguments(mode, text)))
+    except FlintcoreError:
+        return None
+    assert str(problem) and problem._repr_latex_()
+    assert pickle.loads(pickle.dumps(problem)) == problem
+    return problem
+
+
+if __name__ == "__main__":
+    import atheris
+
+    with atheris.instrument_imports(include=["flintcore", "tomllib"]):
+        import flintcore.problem  # noqa: F401
+    atheris.Setup(sys.argv, exercise)
+    atheris.Fuzz()
