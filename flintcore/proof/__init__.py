@@ -1,1 +1,1 @@
-"""The checker: it takes a candidate as an untrusted hint and uses only balls and exact numbers."""
+"""The checker, `checker.check`, and under `hints` the untrusted search for what it checks."""

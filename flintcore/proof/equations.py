@@ -1,0 +1,103 @@
+"""The first-order form y' = F(r, y) that every later check uses, verified against the equations."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+from flintcore.graph import (
+    VARIABLE,
+    ZERO,
+    Expr,
+    add,
+    factors_of,
+    function,
+    mul,
+    partial,
+    power,
+    split_power,
+    substitute,
+    symbol,
+    terms_of,
+)
+from flintcore.proof.hypotheses import Refused, require
+from flintcore.series.explicit import explicit_form
+from flintcore.series.field import Field
+from flintcore.system import System
+
+_ROUNDS = 4  # of removing powers of nested roots
+
+
+@dataclass(frozen=True)
+class VectorField:
+    """The states are each function and its lower derivatives, then the equations' parameters."""
+
+    states: tuple[Expr, ...]
+    rates: tuple[Expr, ...]
+    jacobian: tuple[tuple[Expr, ...], ...]
+
+    @property
+    def moving(self) -> int:
+        """How many states are no parameters."""
+        return sum(state.op == "function" for state in self.states)
+
+
+@lru_cache(maxsize=64)
+def vector_field(system: System) -> VectorField:
+    suggested = explicit_form(system)
+    rate_of = dict(zip(suggested.states, suggested.rates, strict=True))
+    states, rates, highest = [], [], {}
+    for name in system.functions:
+        order = sum(state.data[0] == name for state in suggested.states)
+        require(order > 0, "explicit-form", f"no derivative of {name} occurs")
+        states += [function(name, j) for j in range(order)]
+        rates += [*(function(name, j) for j in range(1, order)), rate_of[states[-1]]]
+        highest[function(name, order)] = rates[-1]
+    used = {leaf for rate in rates for leaf in rate.leaves}
+    for name in system.symbols:
+        if symbol(name) in used:
+            states.append(symbol(name))
+            rates.append(ZERO)
+    require(
+        used <= {VARIABLE, *states}
+        and all(simplify(substitute(equation, highest)) is ZERO for equation in system.equations),
+        "explicit-form",
+        "write each equation so that it is linear in the highest derivatives",
+    )
+    jacobian = tuple(tuple(partial(rate, state) for state in states) for rate in rates)
+    return VectorField(tuple(states), tuple(rates), jacobian)
+
+
+@lru_cache(maxsize=256)
+def simplify(expr: Expr) -> Expr:
+    """An equal expression in which all that cancels as a rational function has cancelled."""
+    for _ in range(_ROUNDS):
+        field = Field()
+        try:
+            numerator, denominator = (field.expr(part) for part in field.of(expr).parts())
+        except ZeroDivisionError:
+            raise Refused("domain", "a denominator is zero") from None
+        lowered = _lower_roots(numerator)
+        expr = lowered / denominator
+        if lowered is numerator:
+            break
+    return expr
+
+
+def _lower_roots(polynomial: Expr) -> Expr:
+    """Use (b^(1/d))^d = b, which the field does not know."""
+
+    def lowered(factor: Expr) -> Expr:
+        root, count = split_power(factor)
+        if root.op != "pow" or root.args[1].op != "number":
+            return factor
+        exponent: Fraction = root.args[1].data
+        whole, rest = divmod(count, exponent.denominator)
+        return power(root.args[0], whole * exponent.numerator) * power(root, rest)
+
+    if not any(
+        lowered(factor) is not factor
+        for term in terms_of(polynomial)
+        for factor in factors_of(term)
+    ):
+        return polynomial
+    return add(*(mul(*map(lowered, factors_of(term))) for term in terms_of(polynomial)))

@@ -1,0 +1,56 @@
+"""The hypotheses of the theorem in docs/guarantees.md, by the names that refusals give them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from flintcore.errors import NotProved
+from flintcore.series.ball import OutsideDomain
+
+HYPOTHESES = {
+    "shape": "the certificate is well formed",
+    "explicit-form": "the equations can be solved exactly for their highest derivatives",
+    "domain": "the equations are analytic wherever the proof evaluates them",
+    "start-series": "the first terms at the start solve the equations exactly",
+    "start-conditions": "the first terms meet the conditions at the start",
+    "parameter-names": "each parameter is the quantity that its name says",
+    "start-contraction": "the series at the start converges",
+    "step-tube": "each step keeps nearby solutions inside its tube",
+    "transversality": "the parameters steer the solution in every direction that leaves the limit",
+    "reach": "the boxes along the solution lie where the steps were bounded",
+    "landing": "the solution arrives inside the block around its limit",
+    "tail-limit": "the block around the limit shrinks to that limit",
+    "tail-exit": "all the way to infinity, solutions leave the block through its exit faces",
+    "tail-entry": "all the way to infinity, solutions enter the block through its other faces",
+    "tail-drift": "the quantities that have no stated limit stay within their bounds",
+    "non-trivial": "the solution is not the constant one",
+    "nodes": "the solution has the number of nodes asked for",
+    "width": "the enclosures are as narrow as the digits ask",
+}
+
+
+class Refused(NotProved):
+    """One named hypothesis could not be checked."""
+
+    def __init__(self, hypothesis: str, detail: str = "") -> None:
+        super().__init__(
+            f"could not check that {HYPOTHESES[hypothesis]} (hypothesis {hypothesis})"
+            + (f": {detail}" if detail else "")
+        )
+        self.hypothesis, self.detail = hypothesis, detail
+
+    def __reduce__(self) -> tuple[type["Refused"], tuple[str, str]]:
+        return Refused, (self.hypothesis, self.detail)
+
+
+def require(holds: bool, hypothesis: str, detail: str = "") -> None:
+    """A comparison of balls is true only if it is certain, so write what must hold."""
+    if not holds:
+        raise Refused(hypothesis, detail)
+
+
+@contextmanager
+def within_domain(place: str) -> Iterator[None]:
+    try:
+        yield
+    except OutsideDomain as error:
+        raise Refused("domain", f"{error} {place}") from None

@@ -1,0 +1,134 @@
+"""Lemma 5: count how often the quantity in the first end condition crosses its limit."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import pairwise
+
+from flint import arb, arb_poly
+
+from flintcore.evaluation import BALLS, evaluate, to_ball
+from flintcore.graph import VARIABLE, ZERO, Expr, function, partial, substitute
+from flintcore.proof.certificate import Step
+from flintcore.proof.equations import VectorField, simplify
+from flintcore.proof.far import FarRing
+from flintcore.proof.intervals import Interval
+from flintcore.proof.link import Link
+from flintcore.proof.start import StartSeries
+from flintcore.proof.tail import Tail
+from flintcore.runtime import working_precision
+from flintcore.series.ball import BallSeries, OutsideDomain
+from flintcore.system import Limit, Model
+
+_BITS = 256
+_DEEPEST = 12  # bisections of one step
+_MONOTONE = 0
+
+
+class _Undecided(Exception):
+    pass
+
+
+def count_nodes(
+    limit: Limit, start: StartSeries, steps: Sequence[Step], links: Sequence[Link], tail: Tail
+) -> int | None:
+    """The number of crossings on the whole half-line, or None if it could not be proved."""
+    field = tail.field
+    state, slope = (function(limit.function, limit.order + n) for n in (0, 1))
+    if slope not in field.states or function(limit.function, limit.order + 2) in field.states:
+        return None
+    j, position = field.states.index(state), start.end
+    try:
+        with working_precision(_BITS, start.opening.coarse.terms):
+            tube = [to_ball(bound) for bound in links[0].tube]
+            first = start.states(start.spread(), tube, start.opening.coarse.terms)
+            (_, gap), (_, rate) = start.along([state - limit.value, slope], first)
+            cells = list(_cells(gap, rate))
+            if cells[0] == _MONOTONE:
+                return None
+            [value] = evaluate([limit.value], BALLS, {})
+            tubes = [_tube(step, link) for step, link in zip(steps, links[1:], strict=True)]
+            for step, states, hull in zip(steps, tubes, _hulls(tubes, tail), strict=True):
+                if cells[-1] and position > 0 and _stays(field, limit, cells[-1], position, hull):
+                    signs = [cell for cell in cells if cell]
+                    return sum(a != b for a, b in pairwise(signs))
+                cells += _cells(states[j] - BallSeries(arb_poly([value]), 1), states[j + 1])
+                position += step.width
+    except (_Undecided, OutsideDomain):
+        pass
+    return None
+
+
+def _tube(step: Step, link: Link) -> list[BallSeries]:
+    pairs = zip(step.orbit, link.tube, strict=True)
+    return [BallSeries(p.balls(), step.fine.terms, to_ball(bound)) for p, bound in pairs]
+
+
+def _hulls(tubes: list[list[BallSeries]], tail: Tail) -> list[list[Interval]]:
+    """For each step, the range of each state from its left end to infinity."""
+    hulls = [[state.range() for state in tail.states]]
+    for states in reversed(tubes):
+        ranges = (Interval.of(lambda x=x: x.at(arb(0, 1))) for x in states)  # type: ignore[misc]
+        hulls.append([own.hull(later) for own, later in zip(ranges, hulls[-1], strict=True)])
+    return hulls[:0:-1]
+
+
+def _cells(gap: BallSeries, rate: BallSeries, index: int = 0, depth: int = 0) -> Iterator[int]:
+    """Cover [0, 1] in order by cells on which the gap has this sign, or is strictly monotone."""
+    half = arb((1, -depth - 1))
+    cell = arb_poly([(2 * index + 1) * half, half])
+
+    def over_cell(series: BallSeries) -> arb:
+        return BallSeries(series.polynomial(cell), series.terms, series.error).at(arb(0, 1))
+
+    values = over_cell(gap)
+    if values > 0 or values < 0:
+        yield 1 if values > 0 else -1
+    elif (index or depth == _DEEPEST) and abs(over_cell(rate)) > 0:  # The start needs a sign.
+        yield _MONOTONE
+    elif depth == _DEEPEST:
+        raise _Undecided
+    else:
+        yield from _cells(gap, rate, 2 * index, depth + 1)
+        yield from _cells(gap, rate, 2 * index + 1, depth + 1)
+
+
+def _stays(
+    field: VectorField, limit: Limit, sign: int, position: Fraction, hull: list[Interval]
+) -> bool:
+    """Whether the gap g keeps its sign from here on. Where g' = 0, let g'' = b + q g.
+
+    If q >= 0 and sign b <= 0, then sign g has no negative minimum; and it tends to zero.
+    """
+    state, slope = (function(limit.function, limit.order + n) for n in (0, 1))
+    rate = substitute(field.rates[field.states.index(slope)], {slope: ZERO})
+    ring = FarRing(position)
+    leaves = {each: ring.term(values) for each, values in zip(field.states, hull, strict=True)}
+    leaves[VARIABLE] = ring.variable
+    try:
+        _, stiffness = evaluate([rate, partial(rate, state)], ring, leaves)
+        push = -sign * substitute(rate, {state: limit.value})
+        pushes = evaluate([push, simplify(push)], ring, leaves)
+    except OutsideDomain:
+        return False
+    return stiffness.is_nonnegative() and any(each.is_nonnegative() for each in pushes)
+
+
+def is_sturm_liouville(model: Model, field: VectorField) -> bool:
+    """Whether the problem is f'' = a(r) f' + (V(r) - c E) f with a number c > 0, f(inf) = 0, and a
+    start that is a linear condition free of E. The count of nodes then numbers the levels.
+    """
+    system = model.system
+    if (field.moving, len(field.states), len(system.functions)) != (2, 3, 1):
+        return False
+    (value, slope, level), (stiffness, damping, _) = field.states, field.jacobian[1]
+    weight = simplify(partial(stiffness, level))
+    stated: list[Expr] = [*system.values, *dict(system.leading).values()]
+    return (
+        [(limit.order, limit.value) for limit in model.limits] == [(0, ZERO)]
+        and simplify(field.rates[1] - stiffness * value - damping * slope) is ZERO
+        and damping.leaves <= {VARIABLE}
+        and stiffness.leaves <= {VARIABLE, level}
+        and weight.op == "number"
+        and weight.data < 0
+        and not any(level in condition.leaves for condition in stated)
+    )

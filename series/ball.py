@@ -1,0 +1,169 @@
+"""Balls of power series, in the norm |x| = the sum of the absolute values of all coefficients.
+
+The norm bounds a series on the whole unit disc, and |x y| <= |x| |y|. Every operation returns a
+ball that holds its result for all series in the operands' balls. FLINT's own series functions only
+supply approximations, whose error is then bounded from a residual.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from flint import arb, arb_poly, arb_series
+
+from flintcore.evaluation import BALLS, to_ball
+
+_ZERO = arb(0)
+
+
+class OutsideDomain(ArithmeticError):
+    """A ball reaches a pole or a branch point, or is too wide to tell."""
+
+
+def _sum_of_sizes(coefficients: Iterable[arb]) -> arb:
+    return sum(map(abs, coefficients), _ZERO).upper()
+
+
+class BallSeries:
+    """Every p + e with p in `polynomial` and |e| <= `error`. Results keep `terms` coefficients."""
+
+    __slots__ = ("_size", "error", "polynomial", "terms")
+
+    def __init__(self, polynomial: arb_poly, terms: int, error: arb = _ZERO) -> None:
+        if polynomial.length() > terms:
+            error = error + _sum_of_sizes(polynomial.right_shift(terms).coeffs())
+            polynomial = polynomial.truncate(terms)
+        self.polynomial, self.terms, self.error = polynomial, terms, error.upper()
+        self._size: arb | None = None
+
+    def norm(self) -> arb:
+        """An upper bound."""
+        if self._size is None:
+            self._size = (_sum_of_sizes(self.polynomial.coeffs()) + self.error).upper()
+        return self._size
+
+    def at(self, point: arb) -> arb:
+        """The values at a point, or a ball of points, in [-1, 1]."""
+        value: arb = self.polynomial(point)
+        return value + arb(0, self.error)
+
+    def widened(self, error: arb) -> BallSeries:
+        return BallSeries(self.polynomial, self.terms, self.error + error)
+
+    def scaled(self, factor: arb) -> BallSeries:
+        return BallSeries(self.polynomial * factor, self.terms, self.error * abs(factor))
+
+    def shifted(self, places: int) -> BallSeries:
+        """The product with the variable to this power, less any negative powers."""
+        old = self.polynomial
+        new = old.left_shift(places) if places >= 0 else old.right_shift(-places)
+        return BallSeries(new, self.terms, self.error)
+
+    def __neg__(self) -> BallSeries:
+        return BallSeries(-self.polynomial, self.terms, self.error)
+
+    def __add__(self, other: BallSeries) -> BallSeries:
+        return BallSeries(self.polynomial + other.polynomial, self.terms, self.error + other.error)
+
+    def __sub__(self, other: BallSeries) -> BallSeries:
+        return BallSeries(self.polynomial - other.polynomial, self.terms, self.error + other.error)
+
+    def __mul__(self, other: BallSeries) -> BallSeries:
+        error = _ZERO
+        if not other.error.is_zero():
+            error = error + self.norm() * other.error
+        if not self.error.is_zero():
+            error = error + other.norm() * self.error
+        return BallSeries(self.polynomial * other.polynomial, self.terms, error)
+
+    def __truediv__(self, other: BallSeries) -> BallSeries:
+        return self * other.reciprocal()
+
+    def _like(self, polynomial: arb_poly) -> BallSeries:
+        return BallSeries(polynomial, self.terms)
+
+    def _rough(self) -> arb_series:
+        length = self.terms if self.polynomial.length() > 1 else 1
+        return arb_series([c.mid() for c in self.polynomial.coeffs()], prec=length)
+
+    def _from_rough(self, series: arb_series) -> BallSeries:
+        return self._like(arb_poly([c.mid() for c in series.coeffs()]))
+
+    def reciprocal(self) -> BallSeries:
+        """For any y with d = |1 - x y| < 1, x is invertible and |1/x - y| <= |y| d / (1 - d)."""
+        if not abs(self.polynomial[0]) > 0:
+            raise OutsideDomain("a denominator may vanish")
+        guess = self._from_rough(self._rough().inv())
+        miss = (self._like(arb_poly([1])) - self * guess).norm()
+        if not miss < 1:
+            raise OutsideDomain("a denominator may vanish")
+        return guess.widened(guess.norm() * miss / (1 - miss))
+
+    def log(self) -> BallSeries:
+        """log p = log p(0) + the integral of p'/p, and |log(1 + e/p)| <= -log(1 - |e/p|)."""
+        if not self.polynomial[0] > 0:
+            raise OutsideDomain("the argument of a logarithm or a root may not be positive")
+        inverse = self._like(self.polynomial).reciprocal()
+        relative = inverse.norm() * self.error
+        if not relative < 1:
+            raise OutsideDomain("the argument of a logarithm or a root may vanish")
+        slope = self._like(self.polynomial.derivative()) * inverse
+        integral = slope.polynomial.integral() + arb_poly([self.polynomial[0].log()])
+        return BallSeries(integral, self.terms, slope.error - (-relative).log1p())
+
+    def exp(self) -> BallSeries:
+        """Let g = exp |p - p(0)|. For any y, the derivative of y exp(-p) shows that
+
+        |y - exp p| <= g (|y(0) - exp p(0)| + g |y' - p' y|), and |exp e - 1| <= exp |e| - 1.
+        """
+        guess = self._from_rough(self._rough().exp())
+        slope = self._like(self.polynomial.derivative())
+        residual = self._like(guess.polynomial.derivative()) - slope * guess
+        miss = abs(guess.polynomial[0] - self.polynomial[0].exp())
+        return guess.widened(self._exponential_error(guess.norm(), miss, residual.norm()))
+
+    def sin_cos(self) -> tuple[BallSeries, BallSeries]:
+        """The bound of `exp`, for cos p + i sin p."""
+        sine, cosine = map(self._from_rough, self._rough().sin_cos())
+        slope = self._like(self.polynomial.derivative())
+        residual = (self._like(sine.polynomial.derivative()) - slope * cosine).norm()
+        residual += (self._like(cosine.polynomial.derivative()) + slope * sine).norm()
+        first = self.polynomial[0]
+        miss = abs(sine.polynomial[0] - first.sin()) + abs(cosine.polynomial[0] - first.cos())
+        error = self._exponential_error(sine.norm() + cosine.norm(), miss, residual)
+        return sine.widened(error), cosine.widened(error)
+
+    def _exponential_error(self, size: arb, miss: arb, residual: arb) -> arb:
+        growth = _sum_of_sizes(self.polynomial.coeffs()[1:]).exp()
+        error = growth * (miss + growth * residual)
+        return error + (size + error) * self.error.expm1()
+
+
+class BallSeriesRing:
+    """The `Arithmetic` of such balls. Use it inside `working_precision(bits, terms)`."""
+
+    def __init__(self, terms: int) -> None:
+        self.terms = terms
+
+    def series(self, coefficients: list[arb]) -> BallSeries:
+        return BallSeries(arb_poly(coefficients), self.terms)
+
+    def number(self, value: Fraction) -> BallSeries:
+        return self.series([to_ball(value)])
+
+    def pi(self) -> BallSeries:
+        return self.series([BALLS.pi()])
+
+    def root(self, base: BallSeries, exponent: Fraction) -> BallSeries:
+        return base.log().scaled(to_ball(exponent)).exp()
+
+    def call(self, name: str, argument: BallSeries) -> BallSeries:
+        if name in ("exp", "log"):
+            return argument.exp() if name == "exp" else argument.log()
+        if name in ("sin", "cos", "tan"):
+            odd, even = argument.sin_cos()
+        else:
+            rising, falling = (x.exp().scaled(arb(0.5)) for x in (argument, -argument))
+            odd, even = rising - falling, rising + falling
+        return odd if name in ("sin", "sinh") else even if name in ("cos", "cosh") else odd / even
