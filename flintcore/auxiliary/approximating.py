@@ -1,0 +1,166 @@
+"""`approximate`: the paper's method at one order."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from fractions import Fraction
+from typing import Any
+
+from flintcore.auxiliary import options, routes
+from flintcore.auxiliary.approximant import Approximant, alternatives
+from flintcore.auxiliary.ladder import Ladder, window
+from flintcore.auxiliary.rungs import Conditions, Rung
+from flintcore.auxiliary.symbolic import Symbolic
+from flintcore.errors import NoSolution
+from flintcore.expanding import check_problem, check_symbols
+from flintcore.frozen import FrozenMap
+from flintcore.limits import check_digits, check_weight
+from flintcore.problem import Problem
+from flintcore.roots.choice import is_doubtful
+from flintcore.roots.points import Point, nearest, shared_digits
+from flintcore.runtime import ProgressCallback, running
+
+_SCAN_COLUMNS = 28
+_CLOSE = Fraction(1, 2**40)
+
+
+def approximate(
+    problem: Problem,
+    *,
+    order: int | Sequence[int],
+    weight: int = 1,
+    digits: int = 30,
+    near: Mapping[str, Any] | Any = None,
+    method: str = "auto",
+    symbols: Sequence[str] = (),
+    progress: ProgressCallback | None = None,
+    executor: Executor | None = None,
+) -> Approximant:
+    """Enclose a root of the order-N condition: an approximation, not the true value.
+
+    `order` is one number, or one for each end condition. `weight` bounds the degree of G_i by
+    weight * i. The root is the one that neighbouring orders agree on, or the one nearest to `near`.
+    `method` is "bareiss" or "modular" for the exact polynomial, or "ball" to do without it. The
+    constants named in `symbols` stay symbols in the polynomial and in the G_ij.
+
+    >>> from flintcore.problem import catalogue
+    >>> result = approximate(catalogue("vortex"), order=2, digits=6)
+    >>> result.polynomial, round(float(result.parameters["k"]), 5)
+    (320*k^4 + 112*k^2 - 81, 0.59807)
+    """
+    model = check_problem(problem).model
+    orders = options.check_orders(order, len(model.limits))
+    weight, digits, method = (
+        check_weight(weight),
+        check_digits(digits),
+        options.check_method(method),
+    )
+    kept = check_symbols(symbols)
+    with running(progress, executor):
+        conditions = Conditions(model, weight)
+        names = conditions.start.parameters
+        hint = options.check_near(near, names)
+        options.check_columns(conditions.columns(orders))
+        symbolic = Symbolic.of(problem, kept, orders, weight).conditions() if kept else None
+
+        ladder = Ladder(conditions, orders)
+        ladder.survey()
+        rung = conditions.rung(orders)
+        work = ladder.predicted_work(rung.size)
+        route = routes.take(rung, method, work, digits)
+        point = _choose(ladder, rung, hint)
+        try:
+            box, boxes = route.enclose(point)
+        except NoSolution:
+            # Balls cannot certify a root at which the rows lose rank; a small polynomial can.
+            route = routes.take(rung, "auto", work, digits) if method == "ball" else route
+            if not route.complete:
+                raise
+            box, boxes = route.enclose(nearest(rung.roots, point))
+        point = tuple(side.value for side in box)
+        neighbours = _neighbours(ladder, point, digits)
+    best = ladder.tracks[0].point if ladder.tracks else None
+    strayed = best is None or shared_digits(best, point) < 1
+    shared = max(neighbours.values(), default=0)
+    return Approximant(
+        problem=problem,
+        order=orders,
+        weight=weight,
+        digits=digits,
+        method=route.name,
+        parameters=FrozenMap(zip(names, box, strict=True)),
+        roots=tuple(b[0] if len(b) == 1 else FrozenMap(zip(names, b, strict=True)) for b in boxes),
+        complete=route.complete,
+        conditions=symbolic or route.conditions,
+        neighbours=FrozenMap(neighbours),
+        doubtful=shared < 1 if hint else strayed or is_doubtful(ladder.tracks),
+        runners_up=alternatives(
+            names, point, rung.roots, ladder.sets_beside(rung), conditions.judge.merit
+        ),
+        symbols=kept,
+        _determinants=rung.determinants,
+    )
+
+
+def _choose(ladder: Ladder, rung: Rung, hint: Mapping[int, Fraction]) -> Point:
+    point = None
+    if hint:
+        target = ladder.completed(hint)
+        reach = ladder.keep_near(target)
+        ladder.climb()
+        if ladder.tracks:
+            point = rung.nearest_root(*window(ladder.tracks[0]))
+        if point is None or any(
+            abs(a - b) > reach * abs(b) for a, b in zip(point, target, strict=True)
+        ):
+            point = rung.nearest_root(target, reach or _CLOSE)
+    else:
+        ladder.climb()
+        for track in ladder.tracks:
+            point = point or rung.nearest_root(*window(track))
+    if point is None:
+        if not rung.searched_everywhere and rung.size <= _SCAN_COLUMNS:
+            rung.scan([root for each in ladder.climbed[-3:] for root in each.roots])
+        judge = ladder.conditions.judge
+        meant = [root for root in rung.roots if not judge.is_trivial(root)]
+        point = max(meant, key=lambda root: judge.merit(root, 2), default=None)
+    if point is None:
+        raise _no_root(rung)
+    return point
+
+
+def _no_root(rung: Rung) -> NoSolution:
+    orders = ",".join(map(str, rung.orders))
+    if rung.polynomial is not None and rung.polynomial.is_zero():
+        return NoSolution(
+            f"the condition of order {orders} holds for every value of the parameter, so it fixes "
+            "none; raise the order, or state the limit of another derivative"
+        )
+    verdict = "has no real root" if rung.polynomial is not None else "gave no real root"
+    besides = " other than those of constant solutions" * bool(rung.roots)
+    return NoSolution(
+        f"the condition of order {orders} {verdict}{besides}; try another order or weight"
+        + ", or give near=" * (rung.polynomial is None)
+    )
+
+
+def _neighbours(ladder: Ladder, point: Point, digits: int) -> dict[tuple[int, ...], int]:
+    """The digits shared with the nearest root of the order below, and above if that was climbed."""
+    conditions, own = ladder.conditions, ladder.conditions.rung(ladder.orders)
+    found = {}
+    for step in (-1, 1):
+        orders = ladder.orders_at(step)
+        if orders == ladder.orders or (
+            step > 0 and orders not in [r.orders for r in ladder.climbed]
+        ):
+            continue
+        rung = conditions.rung(orders)
+        plans = zip(rung.determinants.plans, own.determinants.plans, strict=True)
+        if all(a.layout == b.layout for a, b in plans):
+            if all(p.exact_curve for p in (own if step < 0 else rung).determinants.plans):
+                found[orders] = digits
+            continue
+        reach = window(ladder.tracks[0])[1] if ladder.tracks else Fraction(1, 64)
+        other = nearest(rung.roots, point) if rung.roots else rung.nearest_root(point, reach)
+        if other is not None:
+            found[orders] = int(max(0, min(shared_digits(point, other), digits)))
+    return found

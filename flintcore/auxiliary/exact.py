@@ -1,0 +1,182 @@
+"""The conditions and the coefficients G_ij as exact polynomials."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from math import comb
+from typing import Any
+
+from flint import arb, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_poly
+
+from flintcore.auxiliary import elimination
+from flintcore.auxiliary.determinants import distance_to_limit
+from flintcore.auxiliary.layout import Monomial, Pair
+from flintcore.auxiliary.matrix import (
+    integral_multiples,
+    multivariate_matrix,
+    univariate,
+    univariate_matrix,
+)
+from flintcore.auxiliary.plan import Plan
+from flintcore.errors import NoSolution
+from flintcore.evaluation import BALLS, from_fmpq, to_ball
+from flintcore.graph import Expr, symbol
+from flintcore.roots.points import exact_middle
+from flintcore.runtime import working_precision
+from flintcore.series.expansion import Expansion
+from flintcore.series.field import Field, Ratio
+from flintcore.series.start import Start
+
+
+class NotAlgebraic(Exception):
+    """A parameter stands inside an elementary function or under a root."""
+
+
+class RoundingField(Field):
+    """Puts a nearby rational for each irrational constant. Its results are seeds, no more."""
+
+    BITS = 72
+
+    def pi(self) -> Ratio:
+        with working_precision(self.BITS):
+            return self._rounded(arb.pi())
+
+    def call(self, name: str, argument: Ratio) -> Ratio:
+        with working_precision(self.BITS):
+            return self._rounded(BALLS.call(name, self._ball(argument)))
+
+    def root(self, base: Ratio, exponent: Fraction) -> Ratio:
+        with working_precision(self.BITS):
+            return self._rounded(BALLS.root(self._ball(base), exponent))
+
+    def _ball(self, value: Ratio) -> arb:
+        above, below = value.parts()
+        if not (above.is_constant() and below.is_one()):
+            raise NotAlgebraic
+        return to_ball(from_fmpq(above.leading_coefficient()) if above else 0)
+
+    def _rounded(self, ball: arb) -> Ratio:
+        if not ball.is_finite() or abs(ball.mid().man_exp()[1]) > 4096:
+            raise NotAlgebraic
+        return self.number(0 if ball.contains(0) else exact_middle(ball))
+
+
+class ExactSeries:
+    """The expansion over a field whose first generators are the parameters."""
+
+    def __init__(self, start: Start, kind: type[Field] = Field, names: Sequence[str] = ()) -> None:
+        self.names = tuple(names) or start.parameters
+        self.field = kind(map(symbol, self.names))
+        values = {name: self.field.atom(symbol(name)) for name in self.names}
+        self.expansion: Expansion[Ratio] = Expansion(start, self.field, values)
+
+    def atoms_of(self, value: Ratio) -> set[Expr]:
+        """Those that are no parameters."""
+        if len(self.field.atoms) == len(self.names):
+            return set()
+        held = {atom for part in value.parts() for atom in self.field.atoms_of(part)}
+        return held.difference(self.field.atoms[: len(self.names)])
+
+    def has_rational_matrix(self, pair: Pair, plan: Plan) -> bool:
+        powers = map(plan.layout.shape.power, range(len(plan.pivots)))
+        return not any(self.atoms_of(self.expansion.coefficient(pair.slope, n)) for n in powers)
+
+    def limit_atoms(self, pair: Pair) -> set[Expr]:
+        return self.atoms_of(distance_to_limit(self.expansion, pair))
+
+    def polynomial(self, pair: Pair, plan: Plan, method: str = "auto") -> fmpz_poly:
+        """The condition, for one parameter and rational data."""
+        last = [univariate(entry).numer() for entry in self._last_row(pair, plan, cleared=True)]
+        return self._conditions(pair, plan, [last], method)[0]
+
+    def condition(self, pair: Pair, plan: Plan, method: str = "auto") -> fmpz_mpoly:
+        """The condition in all the field's generators: primitive, with a positive first term."""
+        slopes = self._slopes(pair, plan)
+        last = integral_multiples(self._last_row(pair, plan))
+        context = last[0].context()
+        if self._is_univariate(pair, plan):
+            entries = list(map(by_other_generators, last))
+            keys = sorted({key for entry in entries for key in entry})
+            rows = [[entry.get(key, fmpz_poly()) for entry in entries] for key in keys]
+            parts = zip(keys, self._conditions(pair, plan, rows, method), strict=True)
+            total = context.from_dict(
+                {(n, *key): c for key, part in parts for n, c in enumerate(part.coeffs()) if c}
+            )
+        else:
+            vector = self._multivariate_null_vector(plan, slopes)
+            total = sum((a * b for a, b in zip(vector, last, strict=True)), context.constant(0))
+        if total.is_zero():
+            return total
+        total = total.primitive()[1]
+        return total if total.leading_coefficient() > 0 else -total
+
+    def curve(self, pair: Pair, plan: Plan) -> dict[Monomial, Ratio]:
+        """The coefficients of u^a v^j, up to a common factor; v is not shifted."""
+        assert pair.level is not None
+        slopes, field = self._slopes(pair, plan), self.field
+        origin = -self.expansion.coefficient(pair.level, 0)
+        terms: list[dict[Any, Any]]
+        if self._is_univariate(pair, plan):
+            rest = (0,) * (field.context.nvars() - 1)
+            vector = _checked(elimination.null_vector, self._rows(pair, plan))
+            terms = [{(n, *rest): c for n, c in enumerate(g.coeffs()) if c} for g in vector]
+        else:
+            terms = [dict(g.terms()) for g in self._multivariate_null_vector(plan, slopes)]
+        curve: dict[Monomial, Ratio] = {}
+        for (a, j), entry in zip(plan.layout.monomials, terms, strict=True):
+            value = Ratio(field, field.context.from_dict(entry), field.one)
+            for i in range(j + 1) if origin else [j]:
+                term = value * field.number(comb(j, i)) * origin ** (j - i)
+                curve[a, i] = curve[a, i] + term if (a, i) in curve else term
+        return curve
+
+    def _is_univariate(self, pair: Pair, plan: Plan) -> bool:
+        return len(self.names) == 1 and self.has_rational_matrix(pair, plan)
+
+    def _slopes(self, pair: Pair, plan: Plan) -> list[Ratio]:
+        return plan.layout.shape.slopes(self.expansion, pair, max(1, len(plan.pivots)))
+
+    def _rows(self, pair: Pair, plan: Plan) -> list[list[fmpz_poly]]:
+        return univariate_matrix(plan, self._slopes(pair, plan))
+
+    def _conditions(
+        self, pair: Pair, plan: Plan, last_rows: list[list[fmpz_poly]], method: str
+    ) -> list[fmpz_poly]:
+        found: list[fmpz_poly] = _checked(
+            elimination.conditions, self._rows(pair, plan), last_rows, method=method
+        )
+        return found
+
+    def _multivariate_null_vector(self, plan: Plan, slopes: list[Ratio]) -> list[fmpz_mpoly]:
+        if not plan.rows:
+            return [fmpz_mpoly_ctx.get(self.field.context.names(), "lex").constant(1)]
+        rows = multivariate_matrix(plan, slopes)
+        vector: list[fmpz_mpoly] = _checked(elimination.null_vector_multivariate, rows)
+        return vector
+
+    def _last_row(self, pair: Pair, plan: Plan, cleared: bool = False) -> list[Any]:
+        above, below = distance_to_limit(self.expansion, pair).parts()
+        if cleared:
+            above, below = (
+                self.field.context.from_dict(dict(part.terms()))
+                for part in integral_multiples([above, below])
+            )
+        top = max(j for a, j in plan.layout.monomials if not a)
+        return [0 * above if a else above**j * below ** (top - j) for a, j in plan.layout.monomials]
+
+
+def by_other_generators(polynomial: fmpz_mpoly) -> dict[tuple[int, ...], fmpz_poly]:
+    """The polynomial in the first generator that multiplies each monomial in the others."""
+    groups: dict[tuple[int, ...], dict[int, Any]] = {}
+    for (first, *others), weight in polynomial.terms():
+        groups.setdefault(tuple(map(int, others)), {})[int(first)] = weight
+    return {
+        key: fmpz_poly([terms.get(n, 0) for n in range(max(terms) + 1)])
+        for key, terms in groups.items()
+    }
+
+
+def _checked(eliminate: Any, *arguments: Any, **options: Any) -> Any:
+    try:
+        return eliminate(*arguments, **options)
+    except elimination.DependentRows:
+        raise NoSolution("the auxiliary system is singular at this order; try another") from None

@@ -1,0 +1,182 @@
+"""Climb the orders to learn which root converges, whichever route then certifies it.
+
+Low orders are cheap, so all their real roots are compared. Above them, each order is searched
+only around the roots that have agreed best so far.
+"""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+from flintcore.auxiliary.exact import NotAlgebraic
+from flintcore.auxiliary.rungs import Conditions, Rung
+from flintcore.decimals import decimal_exponent
+from flintcore.roots.choice import Track, rank
+from flintcore.roots.points import Point, shortened
+from flintcore.runtime import report
+
+# The work of an exact polynomial goes with its columns times its degree.
+_SURVEY_WORK = 1800
+_SURVEY_COLUMNS = 28
+_SYSTEM_COLUMNS = 10
+_SCAN_COLUMNS = 14
+_RESULTANT_DEGREE = 700
+# Even for a low order, the tracks are followed this far, to tell them apart.
+_REFERENCE_COLUMNS = 24
+_SYSTEM_REFERENCE_COLUMNS = 16
+_WIDEST = Fraction(1, 8)
+
+
+class Ladder:
+    def __init__(self, conditions: Conditions, orders: tuple[int, ...]) -> None:
+        self.conditions, self.orders = conditions, orders
+        self.climbed: list[Rung] = []
+        self.tracks: list[Track] = []
+        self._sets: list[list[Point]] = []
+        self._hint: tuple[Point, Fraction] | None = None
+        self._step = 1 - max(orders)
+        self._algebraic = True
+
+    def orders_at(self, step: int) -> tuple[int, ...]:
+        return tuple(max(1, order + step) for order in self.orders)
+
+    def predicted_work(self, columns: int) -> int:
+        """Of an exact polynomial in one parameter; its degree grows as the columns squared."""
+        known = [rung for rung in self.climbed if rung.degree]
+        degree = known[-1].degree * (columns / known[-1].size) ** 2 if known else columns
+        return int(columns * degree)
+
+    def survey(self) -> None:
+        """Find all the real roots of the cheap orders."""
+        while self._step < 40 and (rung := self._survey_next()) is not None:
+            self._record(rung, rung.roots)
+            self._step += 1
+            if self._is_settled():
+                break
+        self.tracks = rank(self._sets, self.conditions.judge.merit)
+
+    def _survey_next(self) -> Rung | None:
+        orders = self.orders_at(self._step)
+        columns, count = self.conditions.columns(orders), len(orders)
+        # A comparison needs a few sets of roots, even if they are dear.
+        slack = 2 if sum(map(bool, self._sets)) < 3 else 1
+        if count == 1 and self._algebraic:
+            cheap = self.predicted_work(columns) <= _SURVEY_WORK * slack**3
+            if not cheap or columns > _SURVEY_COLUMNS * slack:
+                return None
+        elif columns > (_SCAN_COLUMNS if count == 1 else _SYSTEM_COLUMNS) * (slack + 1) // 2:
+            return None
+        rung = self.conditions.rung(orders)
+        try:
+            if count == 1 and self._algebraic:
+                rung.solve_polynomial()
+            elif count == 2 and self._algebraic and not rung.intersect_curves(_RESULTANT_DEGREE):
+                return None if slack == 1 else self._scanned(rung)
+        except NotAlgebraic:
+            self._algebraic = False
+        return self._scanned(rung)
+
+    def _scanned(self, rung: Rung) -> Rung:
+        if not rung.searched_everywhere:
+            rung.scan(self._sets[-1] if self._sets else [])
+        return rung
+
+    def _is_settled(self) -> bool:
+        """Whether the last orders all gave the same exact curve."""
+        last = [plan for rung in self.climbed[-2:] for plan in rung.determinants.plans]
+        return all(plan.exact_curve for plan in last)
+
+    def _record(self, rung: Rung, roots: list[Point]) -> None:
+        """Orders that add no monomial would agree with each other for no good reason."""
+        if self.climbed and not any(plan.exact_curve for plan in rung.determinants.plans):
+            layouts = ([p.layout for p in r.determinants.plans] for r in (rung, self.climbed[-1]))
+            if next(layouts) == next(layouts):
+                return
+        self.climbed.append(rung)
+        self._sets.append(list(roots))
+
+    def sets_beside(self, own: Rung) -> list[list[Point]]:
+        """The roots found at the nearest other orders."""
+        others = [rung for rung in self.climbed if rung is not own and rung.roots]
+        others.sort(key=lambda rung: abs(sum(rung.orders) - sum(own.orders) - 0.1))
+        return [rung.roots for rung in others[:3]]
+
+    def completed(self, hint: Mapping[int, Fraction]) -> Point:
+        """The hint, with any coordinates that it lacks taken from the nearest surveyed root."""
+        points = [track.point for track in self.tracks] + (self._sets[-1] if self._sets else [])
+        base = min(
+            points,
+            key=lambda point: sum(abs(point[i] - x) for i, x in hint.items()),
+            default=(Fraction(1),) * len(self.orders),
+        )
+        return tuple(hint.get(i, x) for i, x in enumerate(base))
+
+    def keep_near(self, hint: Point) -> Fraction:
+        """Follow only roots that round to the hint. Returns how far they may lie, relatively."""
+        reach = min(map(_rounding, hint))
+        self._hint = (hint, reach)
+        self.tracks = self._ranked()
+        return reach
+
+    def climb(self) -> None:
+        """Follow the best tracks up to the order asked for, or beyond a low one."""
+        while not self._is_settled() and (self.tracks or self._hint):
+            orders = self.orders_at(self._step)
+            columns = self.conditions.columns(orders)
+            reference = _REFERENCE_COLUMNS if len(orders) == 1 else _SYSTEM_REFERENCE_COLUMNS
+            if self._step > 0 and (columns > reference or self._step > 40):
+                break
+            if self._step > 0 and len(orders) > 1 and not any(t.score > 1 for t in self.tracks):
+                break
+            rung = self.conditions.rung(orders)
+            report("comparing orders", min(max(orders), max(self.orders)), max(self.orders))
+            self._record(rung, self._search(rung))
+            self.tracks = self._ranked()
+            # High orders are dear, and far below the goal every second one serves.
+            self._step += 2 if columns > 60 and self._step < -3 else 1
+
+    def _search(self, rung: Rung) -> list[Point]:
+        if not self.tracks:
+            assert self._hint is not None
+            windows = [self._hint] if self._hint[1] else []
+        else:
+            lead = 1.0 if rung.size <= 60 else 0.5
+            rivals = [t for t in self.tracks if t.score > self.tracks[0].score - lead]
+            windows = [window(track) for track in rivals[: 4 if rung.size <= 60 else 2]]
+        found: set[Point] = set()
+        for centre, reach in windows:
+            for widening in (1, 32) if reach * 32 < _WIDEST and self.tracks else (1,):
+                rung.search(centre, reach * widening)
+                inside = [p for p in rung.roots if _within(p, centre, reach * widening)]
+                if inside:
+                    found.update(inside)
+                    break
+        return sorted(found)
+
+    def _ranked(self) -> list[Track]:
+        def merit(point: Point, agreement: float) -> float:
+            if self._hint is not None and not _within(point, *self._hint):
+                return -math.inf
+            return self.conditions.judge.merit(point, agreement)
+
+        return rank(self._sets, merit)
+
+
+def window(track: Track) -> tuple[Point, Fraction]:
+    """Where the next order's root should lie: a centre, and a reach relative to it."""
+    bits = int(min(track.agreement, 60) * math.log2(10))
+    reach = min(_WIDEST, Fraction(2) ** (5 - bits))
+    return tuple(shortened(x, max(bits, 0) + 24) for x in track.point), reach
+
+
+def _within(point: Point, centre: Point, reach: Fraction) -> bool:
+    return all(abs(x - c) <= reach * (abs(c) or 1) for x, c in zip(point, centre, strict=True))
+
+
+def _rounding(value: Fraction) -> Fraction:
+    """Half a unit in the last place, relative to the value; zero unless it has 2 to 12 digits."""
+    for places in range(12) if value else ():
+        unit = Fraction(10) ** (decimal_exponent(value) - places)
+        if (value / unit).denominator == 1:
+            return unit / 2 / abs(value) if places else Fraction(0)
+    return Fraction(0)

@@ -1,0 +1,190 @@
+"""The conditions of one problem at any orders, and approximate roots of them."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+
+from flint import fmpz_mpoly, fmpz_poly
+
+from flintcore.auxiliary.determinants import Determinants, Estimator
+from flintcore.auxiliary.exact import ExactSeries, RoundingField
+from flintcore.auxiliary.layout import Pair
+from flintcore.auxiliary.merit import Judge
+from flintcore.auxiliary.plan import Planner
+from flintcore.roots import plane
+from flintcore.roots.newton import newton
+from flintcore.roots.points import Point, log2, nearest, shared_digits
+from flintcore.roots.real import RealRoot, isolate
+from flintcore.roots.window import zeros_within
+from flintcore.series.start import analyse
+from flintcore.system import Model
+
+SEED_BITS = 80
+_SEED_GRID = tuple(map(Fraction, ("0.6", "-0.6", "1.7", "-1.7", "0.2", "-0.2", "5", "-5")))
+
+
+class Conditions:
+    """What all orders of one problem share: the series, the planners and the rungs made so far."""
+
+    def __init__(self, model: Model, weight: int, symbols: int = 0) -> None:
+        self.start = analyse(model.system, len(model.limits) + symbols)
+        self.weight = weight
+        self.pairs = tuple(map(Pair.of, model.limits))
+        self.planners = [Planner(self.start, pair) for pair in self.pairs]
+        self._rungs: dict[tuple[int, ...], Rung] = {}
+        self.judge = Judge(self.start, self.pairs, [planner.shape for planner in self.planners])
+
+    @cached_property
+    def exact(self) -> ExactSeries:
+        return ExactSeries(self.start)
+
+    @cached_property
+    def rounded(self) -> ExactSeries:
+        return ExactSeries(self.start, RoundingField)
+
+    def columns(self, orders: Sequence[int]) -> int:
+        both = zip(self.planners, orders, strict=True)
+        return max(planner.columns(self.weight * n, self.weight) for planner, n in both)
+
+    def rung(self, orders: tuple[int, ...]) -> "Rung":
+        if orders not in self._rungs:
+            both = zip(self.planners, orders, strict=True)
+            plans = tuple(planner.plan(self.weight * n, self.weight) for planner, n in both)
+            self._rungs[orders] = Rung(self, orders, Determinants(self.start, self.pairs, plans))
+        return self._rungs[orders]
+
+
+class Rung:
+    """The conditions at one set of orders. `roots` grows as more places are searched."""
+
+    def __init__(
+        self, conditions: Conditions, orders: tuple[int, ...], determinants: Determinants
+    ) -> None:
+        self.conditions, self.orders, self.determinants = conditions, orders, determinants
+        self.sample = Estimator(determinants)
+        self.roots: list[Point] = []
+        self.searched_everywhere = False
+        self.degree = 0  # of the polynomial behind `roots`, in the power of k that it is made of
+        self.polynomial: fmpz_poly | None = None
+        self.isolated: list[RealRoot] = []
+        self._windows: list[tuple[Point, Fraction]] = []
+        self._parts = list(zip(conditions.pairs, determinants.plans, strict=True))
+
+    @property
+    def size(self) -> int:
+        return self.determinants.size
+
+    @cached_property
+    def has_rational_matrix(self) -> bool:
+        return all(self.conditions.exact.has_rational_matrix(*part) for part in self._parts)
+
+    @cached_property
+    def is_rational(self) -> bool:
+        limits = map(self.conditions.exact.limit_atoms, self.conditions.pairs)
+        return not any(limits) and self.has_rational_matrix
+
+    @cached_property
+    def exact_conditions(self) -> list[fmpz_mpoly]:
+        return [self.conditions.exact.condition(*part) for part in self._parts]
+
+    def adopt(self, roots: list[Point]) -> None:
+        self.roots, self.searched_everywhere = roots, True
+
+    def solve_polynomial(self, method: str = "auto") -> None:
+        """One parameter: find all real roots. Irrational constants are rounded first."""
+        series = self.conditions.exact if self.is_rational else self.conditions.rounded
+        polynomial = series.polynomial(*self._parts[0], method)
+        isolated = isolate(polynomial) if polynomial.degree() > 0 else []
+        isolated = [root.refined(SEED_BITS) for root in isolated]
+        if self.is_rational:
+            self.polynomial, self.isolated = polynomial, isolated
+        powers = [n for n, c in enumerate(polynomial.coeffs()) if c] or [0]
+        self.degree = (powers[-1] - powers[0]) // (math.gcd(*(n - powers[0] for n in powers)) or 1)
+        self.adopt([((root.lower + root.upper) / 2,) for root in isolated])
+
+    def intersect_curves(self, most_degree: int) -> bool:
+        """Two parameters: find all real roots, unless the resultant is too large."""
+        curves = (
+            self.exact_conditions
+            if self.is_rational
+            else [self.conditions.rounded.condition(*part) for part in self._parts]
+        )
+        if any(curve.is_constant() for curve in curves):
+            self.adopt([])
+        elif plane.elimination_size(*curves) <= most_degree:
+            self.adopt(plane.intersections(*curves))
+        return self.searched_everywhere
+
+    def scan(self, seeds: Sequence[Point]) -> None:
+        """Look for roots of any size and sign, where no polynomial can list them."""
+        count = len(self.conditions.pairs)
+        if count == 1:
+            for sign, octave in itertools.product((1, -1), range(-6, 7)):
+                self.search((sign * 3 * Fraction(2) ** (octave - 1),), Fraction(1, 3), 32)
+        else:
+            values = _SEED_GRID[: max(2, round(50 ** (1 / count)))]
+            grid = itertools.islice(itertools.product(values, repeat=count), 64)
+            for seed in [*seeds, *grid]:
+                self._add(newton(self.sample, seed, 48, steps=14), 10)
+        self.searched_everywhere = True
+
+    def search(self, centre: Point, reach: Fraction, most_nodes: int = 64) -> None:
+        """Add the roots around a point; `reach` is relative to it."""
+        if self.searched_everywhere or self._covers(centre, reach):
+            return
+        radii = [reach * (abs(x) or 1) for x in centre]
+        same = -log2(reach) * math.log10(2) + 4
+        if len(centre) == 1:
+            inner = list(self._windows)
+            for zero in zeros_within(self.sample, centre[0], radii[0], most_nodes):
+                if not any(_inside((zero,), Fraction(0), *window) for window in inner):
+                    self.roots.append((zero,))
+        else:
+            bits = SEED_BITS - int(log2(reach))
+            for seed in _seeds_around(centre, radii):
+                found = newton(self.sample, seed, bits, reach=[4 * r for r in radii], steps=8)
+                if self._add(found, same + 6):
+                    break
+        self._windows.append((centre, reach))
+
+    def _covers(self, centre: Point, reach: Fraction) -> bool:
+        return len(centre) == 1 and any(_inside(centre, reach, *each) for each in self._windows)
+
+    def _add(self, point: Point | None, same: float) -> bool:
+        if point is not None and all(shared_digits(point, old) < same for old in self.roots):
+            self.roots.append(point)
+        return point is not None
+
+    def nearest_root(self, target: Point, reach: Fraction) -> Point | None:
+        """Search outward from `reach` until a root turns up. Trivial roots do not count."""
+        if len(target) > 1:
+            self._add(newton(self.sample, target, SEED_BITS, steps=16), 10)
+        while True:
+            self.search(target, reach)
+            left = list(self.roots)
+            while left and self.conditions.judge.is_trivial(best := nearest(left, target)):
+                left.remove(best)
+            last = self.searched_everywhere or reach >= Fraction(1, 2)
+            if left and (last or _inside(best, Fraction(0), target, reach)):
+                return best
+            if last:
+                return None
+            reach = min(Fraction(1, 2), max(8 * reach, Fraction(2) ** int(0.75 * log2(reach))))
+
+
+def _inside(centre: Point, reach: Fraction, outer: Point, outer_reach: Fraction) -> bool:
+    return all(
+        abs(x - y) + reach * (abs(x) or 1) <= outer_reach * (abs(y) or 1)
+        for x, y in zip(centre, outer, strict=True)
+    )
+
+
+def _seeds_around(centre: Point, radii: Sequence[Fraction]) -> list[Point]:
+    moved = (
+        (*centre[:i], centre[i] + sign * radius / 8, *centre[i + 1 :])
+        for i, radius in enumerate(radii)
+        for sign in (1, -1)
+    )
+    return [centre, *moved]
