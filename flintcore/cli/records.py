@@ -5,7 +5,14 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from flintcore.cli.request import FORMAT, Record
-from flintcore.decimals import Rounding, decimal_text, exact_text, round_significant
+from flintcore.decimals import (
+    Rounding,
+    decimal_exponent,
+    decimal_text,
+    exact_text,
+    round_significant,
+    round_to_place,
+)
 from flintcore.errors import Divergent, FlintcoreError
 from flintcore.problem import Problem
 from flintcore.values import Enclosure, Estimate
@@ -28,6 +35,8 @@ def number(value: Estimate | Enclosure) -> Record:
         return {"value": str(shown), "error": decimal_text(shown.error, 2, "up")}
     digits = value.digits
     short = round_significant(value.value, digits + 1)
+    if short not in value and value.lower < value.upper:
+        short = round_to_place(value.value, decimal_exponent(value.upper - value.lower))
     record = {
         "value": exact_text(short) if short in value else decimal(value.value, digits + 3),
         "lower": decimal(value.lower, digits + 3, "down"),

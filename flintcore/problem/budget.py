@@ -25,12 +25,33 @@ class Budget:
         self._bits = 0
         self._expansion = 0
 
-    def count(self, value: Expr) -> Expr:
+    def count(self, value: Expr, times: int = 1) -> Expr:
         weight = graph.split_weight(value)[0]
-        self._bits += max(weight.numerator.bit_length(), weight.denominator.bit_length())
+        self._bits += times * max(weight.numerator.bit_length(), weight.denominator.bit_length())
         if self._bits > _ALL_NUMBER_BITS:
             raise LimitReached("the numbers of the problem are too long in total; round them")
         return value
+
+    def product(self, factors: list[Expr]) -> Expr:
+        """A number times a sum is multiplied out."""
+        others = [factor for factor in factors if factor.op != "number"]
+        if len(others) == 1 and others[0].op == "add":
+            terms = len(others[0].args)
+            self.expand(3 * terms)
+            for factor in factors:
+                self.count(factor, times=terms)
+        return graph.mul(*factors)
+
+    def negative(self, value: Expr) -> Expr:
+        return self.product([graph.number(-1), value])
+
+    def expand(self, size: int) -> None:
+        self._expansion += size
+        if self._expansion > MAX_EXPANSION:
+            raise LimitReached(
+                f"this expands past the limit of {MAX_EXPANSION} terms and factors; "
+                "simplify it, or give a bracket its own function and equation"
+            )
 
     def power(self, base: Expr, exponent: Expr) -> Expr:
         if exponent.op == "number":
@@ -48,15 +69,8 @@ class Budget:
         if value.op == "function":
             return graph.function(value.data[0], present + order)
         for _ in range(order):
-            self._expansion += sum(
-                len(node.args) ** 2 if node.op == "mul" else 1 + len(node.args)
-                for node in graph.walk([value])
-            )
-            if self._expansion > MAX_EXPANSION:
-                raise LimitReached(
-                    f"this derivative expands past the limit of {MAX_EXPANSION} terms and "
-                    "factors; name the bracket as a function with its own equation"
-                )
+            nodes = graph.walk([value])
+            self.expand(sum(len(n.args) ** 2 if n.op == "mul" else 1 + len(n.args) for n in nodes))
             value = graph.derivative(value)
         return value
 

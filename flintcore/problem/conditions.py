@@ -104,6 +104,8 @@ def read_conditions(clauses: Sequence[Clause], scope: Scope) -> Conditions:
     for clause in clauses:
         for left, relation, right in _pairs(clause.tree):
             reader = _ConditionReader(clause.source, scope)
+            with reader.at(clause.tree):
+                scope.budget.expand(clause.tree.end - clause.tree.start)
             subject, target = reader.read(left), reader.read(right) if right else ZERO
             if not reader.places:
                 if left.name and left.name not in scope.constants and relation != "=":
@@ -111,6 +113,7 @@ def read_conditions(clauses: Sequence[Clause], scope: Scope) -> Conditions:
                 message = "this names no function; write conditions such as f(0) = 1 or f ~ k*r"
                 raise reader.error(message, clause.tree, ConditionError)
             varies = VARIABLE in target.leaves and subject.op == "function"
+            varies = varies and not _has_functions(target)
             is_leading = relation == "~" or reader.has_remainder or varies
             place = _common_place(reader, clause.tree, relation, is_leading)
             if isinstance(place, Fraction) and place not in starts:

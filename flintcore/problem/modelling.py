@@ -98,7 +98,8 @@ class Statements:
         )
         if self.variable in self.functions or self.variable in constants:
             raise InputError(f"'{variable}' is the variable, so it can be no function or constant")
-        check_run_together(found, self.variable, self.functions, constants)
+        expressions = in_equations + in_integrals
+        check_run_together(expressions, in_conditions, self.variable, self.functions, constants)
         self._check_exponent_letters()
         free = self.names - {*constants, *self.functions, self.variable}
         for name in sorted(constants - self.names):
@@ -110,11 +111,11 @@ class Statements:
 
     def _check_exponent_letters(self) -> None:
         """Where E is a name, 2E-1 may be a difference."""
-        for source, tree in self.equations + self.conditions if "E" in self.names else ():
-            for node in tree.walk():
+        for clause in self.equations + self.conditions if "E" in self.names else ():
+            for node in clause.tree.walk():
                 if node.kind == "NUMBER" and re.search("E[-+]", node.text):
                     message = "this is ambiguous, since E is a name; write 2*E - 1 or 2e-1"
-                    raise source.error(message, node.start, node.end)
+                    raise clause.source.error(message, node.start, node.end)
 
     def model(self, constants: Mapping[str, Expr], symbolic: Iterable[str] = ()) -> Model:
         scope = Scope(self.variable, self.functions, constants, frozenset(symbolic))

@@ -89,7 +89,9 @@ class Reader:
             for sign, term in zip(node.parts[1::2], node.parts[2::2], strict=True):
                 if term.parts[0].text == "+":
                     raise self.error("unexpected '+'; a term is missing", term.parts[0])
-                terms.append(self.read(term) if sign.text == "+" else -self.read(term))
+                value = self.read(term)
+                with self.at(term):
+                    terms.append(value if sign.text == "+" else self.scope.budget.negative(value))
             with self.at(node):
                 return graph.add(*terms)
         if node.kind == "group":
@@ -102,7 +104,7 @@ class Reader:
         if len(factors) == 1:
             return factors[0]
         with self.at(node):
-            return graph.mul(*factors)
+            return self.scope.budget.product(factors)
 
     def _product(self, parts: Sequence[Node]) -> list[Expr]:
         factors = []
@@ -168,7 +170,7 @@ class Reader:
         if node.kind == "fraction":
             above, below = map(self.read, node.parts)
             with self.at(node):
-                return above / below
+                return self.scope.budget.product([above, graph.power(below, -1)])
         if node.kind == "DERIVE":
             name, order = node.text.split()
             self.check_variable(name, node)

@@ -1,16 +1,18 @@
 """Which names are the unknown functions and which is the variable."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from flintcore.errors import InputError, LimitReached, UnknownSymbol
-from flintcore.limits import MAX_FUNCTIONS
+from flintcore.limits import MAX_FUNCTIONS, MAX_NAMES
 from flintcore.printing import GREEK
 from flintcore.problem.syntax import Clause, Node
 from flintcore.problem.vocabulary import DIFFERENTIATORS, FUNCTIONS, RESERVED, is_short
 
 _USUAL_VARIABLES = ("x", "r", "t", "z", "s", "y", "rho", "eta", "xi", "tau", "zeta", "R", "X")
 _USUAL_PARAMETERS = GREEK | {"E", "I", "a", "b", "c", "e", "k", "lam", "eps", "energy"}
+_LONGEST_PRODUCT = 10  # letters in a name that is tried as a product of names
 
 
 class Use(NamedTuple):
@@ -82,12 +84,19 @@ def is_point(group: Node | None, constants: Collection[str]) -> bool:
 
 
 def is_condition(clause: Clause, constants: Collection[str]) -> bool:
-    for node in clause.tree.walk():
-        if node.text in ("~", "->", "as", "inf", "lim", "O") and node.kind != "group":
-            return True
+    if not clause.words.isdisjoint(("~", "->", "as", "inf", "lim")):
+        return True
+    if any(node.text == "O" for node in _applied(clause.tree)):
+        return True
     found = [use for use in uses([clause]) if use.name not in constants]
     placed = [is_point(use.argument, constants) for use in found]
     return any(placed) and all(at for use, at in zip(found, placed, strict=True) if use.derived)
+
+
+def _applied(tree: Node) -> Iterator[Node]:
+    """What is followed by a bracket."""
+    for run in tree.walk():
+        yield from (a for a, b in pairwise(run.parts) if b.kind == "group" and run.kind == "run")
 
 
 def find_functions(
@@ -128,14 +137,15 @@ def find_variable(
     for name in _declared_variables(everywhere, functions):
         if name not in taken:
             return name
-    leading = [use for use in conditions if _may_vary(use.clause.tree)]
-    fixed = {use.name for use in conditions if not _may_vary(use.clause.tree)}
+    leading = [use for use in conditions if use.clause.may_vary]
+    taken |= {use.name for use in conditions if not use.clause.may_vary} - {"x", "r", "t"}
     in_equations, in_leading, in_integrals = (
-        list(dict.fromkeys(use.name for use in found if use.name not in taken | fixed))
+        list(dict.fromkeys(use.name for use in found if use.name not in taken))
         for found in (equations, leading, integrals)
     )
-    only_integrals = [name for name in in_integrals if name not in in_equations + in_leading]
-    shared = [name for name in in_equations if name in in_leading]
+    stated, both = {*in_equations, *in_leading}, set(in_equations).intersection(in_leading)
+    only_integrals = [name for name in in_integrals if name not in stated]
+    shared = [name for name in in_equations if name in both]
     for names in (shared, in_equations, in_leading, only_integrals):
         usual = [name for name in names if name in _USUAL_VARIABLES]
         if len(usual) == 1:
@@ -143,7 +153,7 @@ def find_variable(
         if usual:
             raise _undecided(usual)
     unusual = [name for name in in_equations + in_leading if name not in _USUAL_PARAMETERS]
-    check_run_together(everywhere, "", functions, constants)
+    check_run_together(equations, conditions, "", functions, constants)
     if len(set(unusual)) == 1:
         name = unusual[0]
         if name in shared or _divides(name, equations) or name in in_leading[1:]:
@@ -163,7 +173,7 @@ def _declared_variables(found: Sequence[Use], functions: Collection[str]) -> Ite
             elif node.kind == "qualified":
                 yield from (part.text for part in node.parts[2].walk() if part.kind == "NAME")
             elif node.kind == "run":
-                for name, group in zip(node.parts, node.parts[1:], strict=False):
+                for name, group in pairwise(node.parts):
                     if name.text in DIFFERENTIATORS and len(group.parts) > 1:
                         yield from (p.text for p in group.parts[1].walk() if p.kind == "NAME")
     for use in found:
@@ -171,10 +181,6 @@ def _declared_variables(found: Sequence[Use], functions: Collection[str]) -> Ite
             inside = use.argument.parts[0]
             if named := (inside.parts[0] if inside.kind == "relation" else inside).name:
                 yield named
-
-
-def _may_vary(condition: Node) -> bool:
-    return any(node.text in ("~", "O") for node in condition.walk())
 
 
 def _divides(name: str, equations: Sequence[Use]) -> bool:
@@ -194,27 +200,30 @@ def _undecided(names: Sequence[str]) -> UnknownSymbol:
 
 
 def check_run_together(
-    found: Sequence[Use], variable: str, functions: Collection[str], constants: Collection[str]
+    expressions: Sequence[Use],
+    conditions: Sequence[Use],
+    variable: str,
+    functions: Collection[str],
+    constants: Collection[str],
 ) -> None:
     """Refuse a name such as `kr`, which may be a product that lacks its sign."""
-    names = {use.name for use in found}
-    for use in {use.name: use for use in reversed(found)}.values():
+    names = {use.name for use in (*expressions, *conditions)}
+    if len(names) > 2 * MAX_NAMES:
+        raise LimitReached(f"{len(names)} names are past the limit of {2 * MAX_NAMES}")
+    known = {*names, *constants, *FUNCTIONS, "pi", variable}
+    settled = {*constants, *GREEK, variable} | {u.name for u in conditions if u.name in functions}
+    doubts = [(use, {*functions, variable}) for use in expressions] + [
+        (use, set() if variable in use.clause.words else {variable, "x", "r", "t"})
+        for use in conditions
+        if use.clause.may_vary
+    ]
+    for use, suspects in doubts:
         name = use.name
-        if len(name) > 12 or name in constants or name in GREEK or name == variable:
+        if name in settled or len(name) > _LONGEST_PRODUCT:
             continue
-        known = {*names, *constants, *FUNCTIONS, "pi", variable} - {name, ""}
-        if _may_vary(use.clause.tree):
-            has_variable = any(node.text == variable for node in use.clause.tree.walk())
-            suspects = set() if has_variable else {variable, "x", "r", "t"}
-        elif is_condition(use.clause, constants):
-            continue
-        else:
-            suspects = {*functions, variable}
-        for pieces in _splittings(name, known | suspects, strangers=name not in functions):
-            certain = known.issuperset(pieces)
-            if len(pieces) > 1 and (certain or suspects.intersection(pieces)):
-                if name in functions and _is_subject(name, found, constants):
-                    break
+        settled.add(name)
+        for pieces in _splittings(name, known, suspects, strangers=name not in functions):
+            if len(pieces) > 1 and (known.issuperset(pieces) or suspects.intersection(pieces)):
                 message = (
                     f"'{name}' is ambiguous; for a product write {'*'.join(pieces)}, or else "
                     f"give '{name}' a value or another name"
@@ -222,16 +231,15 @@ def check_run_together(
                 raise use.clause.source.error(message, use.node.start, use.node.end)
 
 
-def _is_subject(name: str, found: Sequence[Use], constants: Collection[str]) -> bool:
-    return any(use.name == name and is_condition(use.clause, constants) for use in found)
-
-
-def _splittings(name: str, known: set[str], strangers: int) -> Iterator[list[str]]:
-    """The ways to cut a name into known names and at most so many other short ones."""
+def _splittings(
+    name: str, known: set[str], suspects: set[str], strangers: int
+) -> Iterator[list[str]]:
+    """The ways to cut a name into familiar names and at most so many other short ones."""
     if not name:
         yield []
     for cut in range(len(name), 0, -1):
         piece = name[:cut]
-        if piece in known or (strangers and is_short(piece)):
-            for rest in _splittings(name[cut:], known, strangers - (piece not in known)):
+        is_strange = piece not in known and piece not in suspects
+        if not is_strange or (strangers and piece[0].isalpha() and is_short(piece)):
+            for rest in _splittings(name[cut:], known, suspects, strangers - is_strange):
                 yield [piece, *rest]

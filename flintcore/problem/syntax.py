@@ -5,7 +5,8 @@ stand side by side stay a flat `run` here, and `reading` binds them.
 """
 
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import lark
@@ -60,11 +61,22 @@ class Node(NamedTuple):
         return self.lone.text if self.lone.kind == "NAME" else None
 
 
-class Clause(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Clause:
     """One equation, condition or expression."""
 
     source: Source
     tree: Node
+
+    @cached_property
+    def words(self) -> frozenset[str]:
+        """The text of each of its tokens."""
+        return frozenset(node.text for node in self.tree.walk() if not node.parts)
+
+    @property
+    def may_vary(self) -> bool:
+        """Whether it gives leading behaviour, the one kind of condition with the variable in it."""
+        return not self.words.isdisjoint(("~", "O"))
 
 
 class _GivenTokens(Lexer):
@@ -92,7 +104,7 @@ def _parser() -> lark.Lark:
     return lark.Lark(GRAMMAR, parser="lalr", lexer=_GivenTokens, transformer=_ToNodes())
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=32)
 def parse(source: Source, constants: frozenset[str] = frozenset()) -> tuple[Clause, ...]:
     """The statements in the text. A list in braces counts as its members."""
     tokens = simplified(tokenize(source), source, constants)

@@ -4,9 +4,6 @@ import random
 import runpy
 from pathlib import Path
 
-import pytest
-
-import flintcore as fc
 from flintcore.problem.builtin import catalogue_names, entry_path
 
 exercise = runpy.run_path(str(Path(__file__).with_name("fuzz_input.py")))["exercise"]

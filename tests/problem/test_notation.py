@@ -195,6 +195,8 @@ def test_statements_are_sorted_out_when_conditions_are_not_given_apart():
         (["f'' + (E - x^2) f", "f ~ s x"], "x"),
         (["f'' + x f' = f", "f(0) = s"], "x"),
         (["f'' = f^3 - f", "f ~ k t"], "t"),
+        (["f'' + f'/r = f", "f'(1) = -f(1)/r"], "r"),
+        (["f'' = f^3 - f", "f ~ A"], "x"),
         (["f'' + eta f' = 0", "f(0) = 1"], "eta"),
     ],
 )

@@ -169,6 +169,8 @@ OVERSIZED = {
     "Leibniz order": "d^1000000000f/dx^1000000000",
     "expansion": "(sin(exp(f x) + cos(f))/(1 + tan(f)^2 x))" + "'" * 18,
     "wide expansion": "(" + " ".join(f"(f + {n})" for n in range(1, 1500)) + ")'",
+    "multiplying out": "2(" * 45 + " + ".join(f"f^{n}" for n in range(900)) + ")" * 45,
+    "names": " + ".join(f"a{n}" for n in range(2000)),
     "length": "f + " * 1_000_000 + "f",
     "functions": " + ".join(f"f{n}'" for n in range(limits.MAX_FUNCTIONS + 1)),
 }

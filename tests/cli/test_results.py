@@ -1,0 +1,174 @@
+"""What each verb prints and writes."""
+
+import csv
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+from matplotlib.image import imread
+
+from flintcore import Enclosure, NotProved
+from flintcore.cli import records
+from flintcore.limits import exact_number
+
+CAVEAT = "not the true value"
+# Its ground state is E = omega, and for omega^2 < 0 there is none.
+WELL = ["f'' + (E - c x^2) f = 0", "f(0) = 1", "f'(0) = 0", "f(inf) = 0"]
+
+
+def bounds(number):
+    lower, value, upper = (exact_number(number[key]) for key in ("lower", "value", "upper"))
+    assert lower <= value <= upper
+    return lower, upper
+
+
+def test_approximate(cli):
+    record = cli("approximate vortex --order 2 --digits 40 --json").record
+    assert record["polynomial"] == ["-81", "0", "112", "0", "320"]
+    assert len(record["roots"]) == 2 and record["parameters"]["k"] == record["roots"][1]
+    lower, upper = bounds(record["parameters"]["k"])
+    assert 320 * lower**4 + 112 * lower**2 < 81 < 320 * upper**4 + 112 * upper**2
+    assert upper - lower <= lower / 10**40
+    assert (
+        cli("approximate vortex --order 2 --near -1 --json").record["parameters"]["k"]["value"][0]
+        == "-"
+    )
+
+
+def test_ten_thousand_digits(cli):
+    number = cli("approximate vortex --order 1 --weight 2 --digits 10000 --json").record[
+        "parameters"
+    ]["k"]
+    lower, upper = bounds(number)
+    assert 8 * lower**2 < 3 < 8 * upper**2 and upper - lower < Fraction(1, 10**10_000)
+    assert number["lower"] in cli("approximate vortex --order 1 --weight 2 --digits 10000").out
+
+
+def test_bounds_with_no_finite_decimal_round_outward():
+    for value in (Fraction(1, 3), Fraction(-2, 3), Fraction(10**40, 7)):
+        number = records.number(Enclosure(value, value, 10))
+        lower, upper = bounds(number)
+        assert lower < value < upper < lower + abs(value) / 10**10
+        assert Fraction(number["exact"]) == value
+
+
+@pytest.mark.parametrize(
+    ("words", "shown"),
+    [
+        ("vortex --order 2 --quiet", "320*k^4 + 112*k^2 - 81 = 0"),
+        ("vortex --order 5 --all-roots", "real roots in all\n  -"),
+        ("oscillator --order 3 --symbol beta", "- 168*E*beta"),
+        ("kink --order 2 --equation --at 1", "0.76159415595"),
+        ("nielsen-olesen --order 2,3 --digits 8", "c2 = 0.499"),
+        ("skyrmion --order 9 --integral energy --given k=-2.00752822", "energy = 1.2222"),
+        ("kink --order 2 --integral slope=f'", "slope = 1"),
+        ("oscillator --order 3 --sweep beta=1,2 --digits 5", "beta varies"),
+    ],
+)
+def test_every_approximant_says_what_it_is_not(cli, words, shown):
+    outcome = cli(f"approximate {words}")
+    assert outcome.status == 0 and CAVEAT in outcome.out and shown in outcome.out
+    assert all(CAVEAT in r["caveat"] for r in cli(f"approximate {words} --json").records)
+
+
+def test_solve_with_a_profile_and_integrals(cli):
+    record = cli(
+        "solve kink --digits 12 --at 0.5,2 --json --integral mass=f'^2 --integral all=f"
+    ).record
+    assert record["kind"] == "estimate" and record["profile"]["x"] == ["0.5", "2"]
+    assert [*map(float, record["profile"]["f"])] == pytest.approx(
+        [math.tanh(0.5), math.tanh(2)], 1e-12
+    )
+    assert float(record["profile"]["f'"][1]) == pytest.approx(math.cosh(2) ** -2, 1e-12)
+    for number, true in [
+        (record["parameters"]["f'(0)"], 1),
+        (record["integrals"]["mass"], Fraction(2, 3)),
+    ]:
+        assert abs(Fraction(number["value"]) - true) <= Fraction(number["error"]) <= 1e-12
+    assert record["integrals"]["all"]["divergent"] is True
+    shown = cli("solve kink --digits 12 --integral all=f").out
+    assert "f'' + 2*f - 2*f^3 = 0" in shown and "not proved" in shown and "all diverges" in shown
+
+
+def test_nodes_and_near_choose_the_level(cli):
+    for choice in ("--nodes 1", "--near E=4.9"):
+        record = cli(f"solve --set c=1 --digits 10 --json {choice}", *WELL).record
+        assert (float(record["parameters"]["E"]["value"]), record["nodes"]) == (5, 1)
+
+
+@pytest.mark.parametrize("verb", ["solve kink --digits 10", "approximate kink --order 2"])
+def test_files(cli, verb):
+    Path("out.csv").write_text("old")
+    assert cli(f"{verb} --profile out.csv --plot out.png").status == 0
+    assert sorted(path.name for path in Path().iterdir()) == ["out.csv", "out.png"]
+    rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
+    assert len(rows) > 100 and float(rows[-1]["x"]) > 2
+    assert all(float(row["f"]) == pytest.approx(math.tanh(float(row["x"])), 1e-9) for row in rows)
+    assert imread("out.png").std() > 0.02
+
+
+def test_certify(cli, cases):
+    record = cli("certify blasius --digits 15 --json").record
+    lower, upper = bounds(record["parameters"]["f''(0)"])
+    assert record["kind"] == "proved"
+    assert lower < cases["Blasius"].value("f''(0)") < upper < lower + lower / 10**15
+    shown = cli("certify blasius --digits 15").out
+    assert record["proof"] in shown and record["parameters"]["f''(0)"]["upper"] in shown
+
+
+def test_what_is_not_proved_carries_a_marked_estimate(cli, monkeypatch):
+    import flintcore
+
+    def decline(problem, **options):
+        raise NotProved("the tail has no lemma", flintcore.solve(problem, **options))
+
+    monkeypatch.setattr(flintcore, "certify", decline)
+    outcome = cli("certify kink --digits 8 --json")
+    error = outcome.record["error"]
+    assert (outcome.status, error["kind"]) == (4, "not-proved")
+    assert float(error["estimate"]["parameters"]["f'(0)"]["value"]) == 1
+    outcome = cli("certify kink --digits 8")
+    assert "NOT PROVED:\nf'(0) = 1.0000" in outcome.out and "no lemma" in outcome.err
+
+
+def test_a_sweep_reports_a_failed_point_in_its_row(cli):
+    words = "solve --digits 10 --sweep c=1,4,-1,9 --at 1 --profile out.csv --plot out.svg"
+    outcome = cli(f"{words} --json", *WELL)
+    rows = outcome.records
+    assert outcome.status == 3 and [row["sweep"]["value"] for row in rows] == ["1", "4", "-1", "9"]
+    assert "error" in rows.pop(2)
+    assert [float(row["parameters"]["E"]["value"]) for row in rows] == [1, 2, 3]
+    table = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
+    assert [row["c"] for row in table] == ["1", "4", "9"]
+    assert [float(row["f"]) for row in table] == pytest.approx(
+        [math.exp(-e / 2) for e in (1, 2, 3)]
+    )
+    assert "<svg" in Path("out.svg").read_text()
+
+
+def test_a_proved_sweep(cli):
+    rows = cli("certify --digits 8 --sweep c=1:4:3 --json", *WELL).records
+    for row, level in zip(rows, (1, 2), strict=True):
+        lower, upper = bounds(row["parameters"]["E"])
+        assert row["kind"] == "proved" and lower <= level <= upper
+    *_, header, first, second = cli("certify --digits 8 --sweep c=1,4", *WELL).out.splitlines()
+    assert header.split() == ["c", "E", "lower", "E", "upper"]
+    assert second.split() == ["4", *(rows[1]["parameters"]["E"][key] for key in ("lower", "upper"))]
+
+
+def test_jobs_give_the_serial_result(cli):
+    words = "approximate vortex --order 7 --method modular --json"
+    assert cli(f"{words} --jobs 2").record == cli(words).record
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_serial_result(cli, launch):
+    from distributed import LocalCluster
+
+    words = "approximate vortex --order 10 --method modular --json"
+    serial = cli(words).record
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, **options) as cluster:
+        assert launch(words, "--scheduler", cluster.scheduler_address).outcome().record == serial
+        assert cluster.scheduler.n_tasks > 0

@@ -1,0 +1,90 @@
+"""The package works away from the checkout, however it was installed."""
+
+import json
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+CHECKOUT = Path(__file__).parents[2]
+SHIPPED = ["flintcore", "series", "roots", "setup.py", "pyproject.toml", "README.md", "LICENSE"]
+USER_SCRIPT = """
+import importlib.resources, importlib.util, sys
+import flintcore, roots, series
+
+assert flintcore.__file__.startswith(sys.prefix), flintcore.__file__
+assert series.OWNER == roots.OWNER == "user"
+for name in ("py.typed", "cli/schema.json"):
+    assert importlib.resources.files("flintcore").joinpath(name).is_file(), name
+for name in flintcore.__all__:
+    getattr(flintcore, name)
+print(flintcore.solve(flintcore.catalogue("blasius"), digits=12).parameters["f''(0)"])
+"""
+
+
+def run(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def copy_of_checkout(folder):
+    folder.mkdir()
+    for name in SHIPPED:
+        if (CHECKOUT / name).is_dir():
+            ignore = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(CHECKOUT / name, folder / name, symlinks=True, ignore=ignore)
+        else:
+            shutil.copy(CHECKOUT / name, folder)
+    return folder
+
+
+def requirement(form, source):
+    if form == "git":
+        author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        run("git", "init", "-q", cwd=source)
+        run("git", "add", ".", cwd=source)
+        run("git", *author, "-c", "commit.gpgsign=false", "commit", "-qm", "Copy", cwd=source)
+        return f"git+{source.as_uri()}"
+    run(sys.executable, "-m", "build", f"--{form}", cwd=source)
+    (built,) = (source / "dist").iterdir()
+    return str(built)
+
+
+@pytest.mark.parametrize(
+    "form", ["wheel", *(pytest.param(form, marks=pytest.mark.slow) for form in ("sdist", "git"))]
+)
+def test_runs_beside_a_users_own_series_and_roots(form, tmp_path):
+    source = copy_of_checkout(tmp_path / "source")
+    environment = tmp_path / "environment"
+    venv.create(environment, symlinks=True)
+    python = environment / "bin" / "python"
+    install = [
+        "--python",
+        python,
+        "install",
+        "--no-deps",
+        "--no-compile",
+        requirement(form, source),
+    ]
+    run(sys.executable, "-m", "pip", *install, cwd=tmp_path)
+    shutil.rmtree(source)
+
+    (site,) = environment.glob("lib/*/site-packages")
+    assert {path.name for path in site.iterdir() if "-" not in path.name} == {"flintcore"}
+    # A path file lends the dependencies without the hooks of an editable install.
+    (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+
+    work = tmp_path / "work"
+    work.mkdir()
+    for name in ("series.py", "roots.py"):
+        (work / name).write_text('OWNER = "user"\n')
+    (work / "script.py").write_text(USER_SCRIPT)
+    assert run(python, "script.py", cwd=work).startswith("0.33205733621")
+    for command in ([environment / "bin" / "flintcore"], [python, "-m", "flintcore"]):
+        printed = run(*command, "approximate", "vortex", "--order", "8", "--json", cwd=work)
+        assert json.loads(printed)["parameters"]["k"]["value"].startswith("0.5831894936444")
