@@ -18,6 +18,7 @@ from flintcore.auxiliary.elimination import (
     null_vector_multivariate,
 )
 from flintcore.auxiliary.elimination.reduction import dot, reduce
+from flintcore.auxiliary.elimination.residues import PRIME_BITS
 from flintcore.errors import InputError
 
 K, ZERO = fmpz_poly([0, 1]), fmpz_poly([])
@@ -138,14 +139,14 @@ def test_one_determinant_suffices_when_the_shared_factor_is_evident():
     scales = [K**0, K * (K + 2), (K + 2) ** 3, K**2]
     rows = [[(random_entry(rng, 3, 9) + K**3) * scale for scale in scales] for _ in range(3)]
     last = [K + 1, K, K**0, ZERO]
-    product = modular.single_condition(reduce(rows), last)
+    (product,) = modular.by_determinants(reduce(rows), [last])
     assert [normalised(product)] == conditions(rows, [last], method="bareiss")
 
 
 def test_a_shared_factor_that_vanishes_modulo_the_first_primes_is_still_removed():
     rng = random.Random(2)
     hidden = 1
-    for prime in range(2**64 - 1, 2**64 - 3000, -2):
+    for prime in range(2**PRIME_BITS - 1, 2**PRIME_BITS - 3000, -2):
         hidden *= prime if sympy.isprime(prime) else 1
     rows = [[random_entry(rng, 2, 9) + K**2 for _ in range(3)] for _ in range(2)]
     rows[0] = [a * (hidden * K + 1) + b for a, b in zip(*rows, strict=True)]

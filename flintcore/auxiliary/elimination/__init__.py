@@ -12,7 +12,7 @@ from flintcore.errors import InputError
 __all__ = ["DependentRows", "conditions", "null_vector", "null_vector_multivariate"]
 
 # Bareiss is the faster route up to this many columns, once monomial pivots are gone.
-_BAREISS_COLUMNS = 8
+_BAREISS_COLUMNS = 11
 
 
 def null_vector(rows: Matrix, *, method: str = "auto") -> list[fmpz_poly]:
@@ -42,12 +42,11 @@ def conditions(
     forms = [[ONE * entry for entry in row] for row in last_rows]
     reduced = reduce(rows)
     is_modular = _is_modular(reduced, method)
-    if is_modular and len(forms) == 1:
-        product = modular.single_condition(reduced, forms[0])
-        if product is not None:
-            return _without_content([product])
-    vector = _null_vector(reduced, is_modular)
-    return _without_content([dot(form, vector) for form in forms])
+    products = modular.by_determinants(reduced, forms) if is_modular else None
+    if products is None:
+        vector = _null_vector(reduced, is_modular)
+        products = [dot(form, vector) for form in forms]
+    return _without_content(products)
 
 
 def _is_modular(reduced: Reduced, method: str) -> bool:

@@ -8,13 +8,15 @@ from flint import fmpz, fmpz_poly, nmod_poly
 
 from flintcore.auxiliary.elimination.bareiss import DependentRows, common_factor
 from flintcore.auxiliary.elimination.bounds import lightest
-from flintcore.auxiliary.elimination.reduction import ZERO, Matrix, Reduced, valuation
+from flintcore.auxiliary.elimination.reduction import ONE, ZERO, Matrix, Reduced, dot, valuation
 from flintcore.auxiliary.elimination.residues import Job, images
 from flintcore.runtime import has_executor, parallel_map, report
 
 # Matrix entries evaluated in one task: a fraction of a second, against the cost of sending it.
 _TASK_WORK = 10**7
 _FEWEST_SHARED_TASKS, _MOST_TASKS = 4, 64
+# All the minors cost about as much as four determinants.
+_MOST_DETERMINANTS = 3
 
 
 def minors(rows: Matrix) -> list[fmpz_poly]:
@@ -29,32 +31,43 @@ def determinant(rows: Matrix) -> fmpz_poly:
     return _reconstruct(_job(rows))[0]
 
 
-def single_condition(reduced: Reduced, last_row: Sequence[fmpz_poly]) -> fmpz_poly | None:
-    """An integer multiple of last_row . (primitive null vector), from one determinant.
+def by_determinants(reduced: Reduced, last_rows: Matrix) -> list[fmpz_poly] | None:
+    """One integer times each last_row . (primitive null vector), without the null vector.
 
-    None if that cannot be proved without the null vector. With N the lifted minors and g their
+    None if that would be slower, or cannot be proved. With N the lifted minors and g their
     greatest common divisor, the answer is last_row . N / g. A divisor of g is read off the
     entries, and it is all of g if the minors share no higher degree modulo a prime that does
     not divide g's leading coefficient.
     """
-    form = reduced.lowered(last_row)
-    if not any(form):
-        return None
-    outside = common_factor(form)
-    terms = [(entry // outside).coeffs() for entry in form]
-    if any(term and power % reduced.step for entry in terms for power, term in enumerate(entry)):
+    parts = [_split(reduced.lowered(row), reduced.step) for row in last_rows]
+    if sum(map(len, parts)) > _MOST_DETERMINANTS:
         return None
     pilot = _job(reduced.rows)
     prime = next(pilot.primes())
     degree = _shared_degree(reduced, pilot, prime)
     if degree < 0 or degree != (shared := _evident_factor(reduced)).degree():
         return None
-    deflated = [fmpz_poly(entry[:: reduced.step]) for entry in terms]
-    product = outside * determinant([*reduced.rows, deflated]).inflate(reduced.step)
-    # g divides the product, so its leading coefficient divides the product's.
-    if product and not product.leading_coefficient() % prime:
+    products = []
+    for terms in parts:
+        values = (determinant([*reduced.rows, row]).inflate(reduced.step) for _, row in terms)
+        products.append(dot((factor for factor, _ in terms), values))
+    # g divides each product, so its leading coefficient divides theirs.
+    if any(products) and not any(each.leading_coefficient() % prime for each in products):
         return None
-    return product / shared
+    return [product / shared for product in products]
+
+
+def _split(row: Sequence[fmpz_poly], step: int) -> list[tuple[fmpz_poly, list[fmpz_poly]]]:
+    """A row in k as a sum of terms: a factor in k times a primitive row in x = k^step."""
+    outside = common_factor(row) or ONE
+    entries = [(entry // outside).coeffs() for entry in row]
+    terms = []
+    for residue in range(step):
+        part = [fmpz_poly(entry[residue::step]) for entry in entries]
+        if shared := common_factor(part):
+            factor = (outside * shared.inflate(step)).left_shift(residue)
+            terms.append((factor, [entry // shared for entry in part]))
+    return terms
 
 
 def _evident_factor(reduced: Reduced) -> fmpz_poly:

@@ -11,7 +11,7 @@ from flint import fmpz, fmpz_mat, nmod, nmod_mat, nmod_poly
 
 from flintcore.auxiliary.elimination.bounds import Bounds, Table, determinant_bounds
 
-PRIME_BITS = 64
+PRIME_BITS = 61  # FLINT sums up to 64 products of this size in two words, and larger ones in three
 
 
 @dataclass(frozen=True)
