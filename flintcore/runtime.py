@@ -1,8 +1,9 @@
 """What a running call shares: FLINT's precision, the progress callback and the executor."""
 
+import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import TypeVar
 
 from flint import ctx
 
-from flintcore.errors import LimitReached
+from flintcore.errors import InputError, LimitReached
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -39,6 +40,17 @@ class _Holder(threading.local):
 # flint.ctx is process-wide, so only one thread at a time may compute with balls.
 _context_lock = threading.Lock()
 _holder = _Holder()
+
+
+def _renew_lock() -> None:
+    """A forked worker has none of the other threads, so none of them may hold its lock."""
+    global _context_lock
+    if _holder.found is None:
+        _context_lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 def _take_context() -> None:
@@ -90,6 +102,12 @@ def _context_lent() -> Iterator[None]:
 @contextmanager
 def running(progress: ProgressCallback | None, executor: Executor | None) -> Iterator[None]:
     """Make a public call's `progress=` and `executor=` reach `report` and `parallel_map`."""
+    if progress is not None and not callable(progress):
+        raise InputError("progress must be a function that takes one Progress, or None")
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(2)"
+        )
     progress_token, executor_token = _progress.set(progress), _executor.set(executor)
     try:
         yield
@@ -118,20 +136,41 @@ def parallel_map(task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iter
     if executor is None:
         yield from map(task, items)
         return
-    futures = []
+    pending = list(items)  # now, while the precision is the caller's
+    futures: list[Future[Outcome]] = []
     try:
         with _context_lent():
-            futures = [executor.submit(task, item) for item in items]
+            futures.extend(_submit(executor, task, item) for item in pending)
         futures.reverse()
         while futures:
             with _context_lent():
                 outcome = futures[-1].result()
             futures.pop()
             yield outcome
-    except BrokenExecutor as error:
+    except CancelledError as error:
+        raise LimitReached("the executor cancelled a task; keep it open until the end") from error
+    except Exception as error:
+        # Dask retries a task whose worker dies, and raises KilledWorker only when it gives up.
+        if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":
+            raise
         raise LimitReached(
             "a worker process died, probably for lack of memory; use fewer jobs or a smaller task"
         ) from error
     finally:
         for future in futures:
             future.cancel()
+
+
+def _submit(executor: Executor, task: Callable[[Item], Outcome], item: Item) -> Future[Outcome]:
+    try:
+        return executor.submit(_run_alone, task, item)
+    except BrokenExecutor:
+        raise
+    except RuntimeError as error:
+        raise InputError(f"the executor takes no work ({error}); pass one that is open") from error
+
+
+def _run_alone(task: Callable[[Item], Outcome], item: Item) -> Outcome:
+    """A forked worker inherits the caller's executor and callback, and must use neither."""
+    with running(None, None):
+        return task(item)
