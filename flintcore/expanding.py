@@ -13,6 +13,7 @@ from flintcore.frozen import FrozenMap
 from flintcore.limits import brief, check_terms
 from flintcore.printing import to_latex, to_text
 from flintcore.problem import Problem
+from flintcore.problem.fields import name_of
 from flintcore.runtime import ProgressCallback, report, running
 from flintcore.series.expansion import Expansion
 from flintcore.series.field import Field
@@ -136,7 +137,7 @@ def check_symbols(symbols: object) -> tuple[str, ...]:
     names = [symbols] if isinstance(symbols, str) else symbols
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise InputError(f"symbols must be a list of names of constants, not {brief(symbols)}")
-    return tuple(dict.fromkeys(names))
+    return tuple(dict.fromkeys(name_of(name, "a constant") for name in names))
 
 
 def symbolic_start(problem: Problem, symbols: Sequence[str]) -> tuple[Start, tuple[str, ...]]:

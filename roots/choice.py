@@ -47,8 +47,10 @@ def _floats(point: Point) -> tuple[float, ...]:
     return tuple(float(max(-(10**300), min(x, 10**300))) for x in point)
 
 
-def rank(sets: Sequence[Sequence[Point]], merit: Merit, count: int = 6) -> list[Track]:
-    """The best distinct tracks through the last sets, best first.
+def rank(
+    sets: Sequence[Sequence[Point]], merit: Merit, count: int = 4, spread: float = 1.0
+) -> list[Track]:
+    """The best distinct tracks through the last sets, best first, within `spread` digits.
 
     A root may be missing from one set, when it has met a neighbour and turned complex, so its
     agreement is the mean over the two sets that match it best.
@@ -60,7 +62,7 @@ def rank(sets: Sequence[Sequence[Point]], merit: Merit, count: int = 6) -> list[
         others = finders[:index] + finders[index + 1 :]
         # Later sets are better approximations.
         tracks += _compared(recent[index], others, 0.3 * (len(recent) - 1 - index))
-    return _best(tracks, merit, count)
+    return _best(tracks, merit, count, spread)
 
 
 def rivals(
@@ -88,28 +90,33 @@ def _compared(points: Sequence[Point], others: Sequence[_Finder], penalty: float
     return tracks
 
 
-def _best(tracks: list[Track], merit: Merit, count: int) -> list[Track]:
+def _best(tracks: list[Track], merit: Merit, count: int, spread: float = math.inf) -> list[Track]:
     """Merits are dear, so they are taken only for tracks that could still make the list."""
-    scored: list[Track] = []
     kept: list[Track] = []
-    for track in sorted(tracks, key=lambda each: (each.score, each.point), reverse=True):
+    for track in sorted(tracks, key=_order, reverse=True):
+        if kept and track.score < kept[0].score - spread:
+            break
         if len(kept) >= count and track.score <= kept[count - 1].score:
             break
+        if any(other.score >= track.score and _alike(track, other) for other in kept):
+            continue
         if (score := merit(track.point, track.score)) > -math.inf:
-            scored.append(Track(track.point, track.agreement, score))
-            kept = _distinct(scored)
+            scored = sorted([*kept, Track(track.point, track.agreement, score)], key=_order)
+            kept = []
+            for each in reversed(scored):
+                if not any(_alike(each, better) for better in kept):
+                    kept.append(each)
     return kept[:count]
 
 
-def _distinct(tracks: Sequence[Track]) -> list[Track]:
-    """Less the lesser members of each crowd, and the mirror images of better tracks."""
-    kept: list[Track] = []
-    for track in sorted(tracks, key=lambda each: (each.score, each.point), reverse=True):
-        apart = max(1.0, min(track.agreement - 1, 4))
-        sizes = tuple(map(abs, track.point))
-        if all(shared_digits(sizes, tuple(map(abs, other.point))) < apart for other in kept):
-            kept.append(track)
-    return kept
+def _order(track: Track) -> tuple[float, Point]:
+    return track.score, track.point
+
+
+def _alike(track: Track, better: Track) -> bool:
+    """Whether it is a lesser member of the better track's crowd, or of its mirror image."""
+    sizes = (tuple(map(abs, each.point)) for each in (track, better))
+    return shared_digits(*sizes) >= max(1.0, min(track.agreement - 1, 4))
 
 
 def is_doubtful(tracks: Sequence[Track]) -> bool:

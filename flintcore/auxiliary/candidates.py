@@ -46,7 +46,10 @@ def _candidates(model: Model) -> Iterator[dict[str, Fraction]]:
             sets.append(rung.roots)
             order, work = order + 1, rung.size * rung.degree
         for track in rank(
-            sets, conditions.judge.merit if offered else conditions.judge.quick_merit, seeds
+            sets,
+            conditions.judge.merit if offered else conditions.judge.quick_merit,
+            seeds,
+            spread=3,
         ):
             if all(shared_digits(track.point, old) < _DISTINCT_DIGITS for old in offered):
                 offered.append(track.point)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from flint import arb, arb_poly, ctx
+from flint import arb, arb_poly, ctx, fmpz, fmpz_poly
 
 from flintcore.auxiliary.jets import JETS, jet_series, variables
 from flintcore.auxiliary.layout import Layout, Pair, Shape
@@ -21,6 +21,11 @@ from flintcore.series.start import Start
 
 # Below this many columns an evaluation is cheaper than sending it to a worker.
 _WORTH_A_TASK = 80
+
+
+Float = tuple[int, int] | None  # mantissa and exponent, which pickle; None if not finite
+# The series of u as polynomials in a single parameter, each over an integer.
+Table = Sequence[tuple[fmpz_poly, fmpz]]
 
 
 class UnprovedZero(Exception):
@@ -143,13 +148,18 @@ class Determinants:
             determinants.append(determinant)
         return determinants
 
-    def rounded(self, bits: int, point: Point) -> list[tuple[int, int] | None]:
-        """Floating-point values as mantissa and exponent, which pickle; None if not finite."""
-        found: list[tuple[int, int] | None] = []
+    def rounded(self, bits: int, point: Point, table: "Table | None" = None) -> list[Float]:
+        """In floating point, without error bounds."""
+        found: list[Float] = []
         with working_precision(bits):
-            expansion = self.expansion(BALLS, [to_ball(x).mid() for x in point])
+            values = [to_ball(x).mid() for x in point]
+            expansion = self.expansion(BALLS, values)
             for pair, plan in zip(self.pairs, self.plans, strict=True):
-                slopes = plan.layout.shape.slopes(expansion, pair, len(plan.pivots))
+                if table is None:
+                    slopes = plan.layout.shape.slopes(expansion, pair, len(plan.pivots))
+                else:
+                    with working_precision(bits + 4 * table[-1][0].length()):
+                        slopes = [above(values[0]) / below for above, below in table]
                 tags = first_values(plan.layout, distance_to_limit(expansion, pair), arb(1))
                 reduction = Reduction(plan.layout, slopes, to_ball, arb_poly, *tags)
                 for pivot in plan.pivots:
@@ -166,8 +176,8 @@ class Determinants:
 class Estimator:
     """A `Sampler` of the determinants. Rounding costs far fewer bits than error bounds do."""
 
-    def __init__(self, determinants: Determinants) -> None:
-        self._determinants = determinants
+    def __init__(self, determinants: Determinants, table: Table | None = None) -> None:
+        self._determinants, self._table = determinants, table
         self._loss = determinants.loss + 32 if determinants.loss < 400 else None
 
     def __call__(self, points: Sequence[Point], bits: int) -> list[list[arb]]:
@@ -176,8 +186,8 @@ class Estimator:
         return self._at(points, self._loss + bits)
 
     def _at(self, points: Sequence[Point], bits: int) -> list[list[arb]]:
-        task = partial(self._determinants.rounded, bits)
-        shared = has_executor() and self._determinants.size >= _WORTH_A_TASK
+        task = partial(self._determinants.rounded, bits, table=self._table)
+        shared = has_executor() and self._determinants.size >= _WORTH_A_TASK and not self._table
         found = list(parallel_map(task, points) if shared else map(task, points))
         with working_precision(bits):
             return [[arb.nan() if pair is None else arb(pair) for pair in row] for row in found]

@@ -71,7 +71,7 @@ def enclose_zero(
     Ball arithmetic magnifies the box as it does rounding errors, so the box has to be narrower than
     the digits alone would ask.
     """
-    loss = determinants.loss * 5 // 4 + 64
+    loss = determinants.loss * 3 // 2 + 64
     places = max(digits + 1, int(loss / BITS_PER_DIGIT))
     try:
         box = _narrow_until_proved(determinants, sample, seed, places, digits, loss)

@@ -8,7 +8,7 @@ from typing import Any
 from flint import arb, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_poly
 
 from flintcore.auxiliary import elimination
-from flintcore.auxiliary.determinants import distance_to_limit
+from flintcore.auxiliary.determinants import Table, distance_to_limit
 from flintcore.auxiliary.layout import Monomial, Pair
 from flintcore.auxiliary.matrix import (
     integral_multiples,
@@ -79,6 +79,18 @@ class ExactSeries:
     def has_rational_matrix(self, pair: Pair, plan: Plan) -> bool:
         powers = map(plan.layout.shape.power, range(len(plan.pivots)))
         return not any(self.atoms_of(self.expansion.coefficient(pair.slope, n)) for n in powers)
+
+    def table(self, pair: Pair, plan: Plan) -> Table | None:
+        """None unless the series is polynomial in the one parameter."""
+        table = []
+        for index in range(len(plan.pivots)):
+            value = self.expansion.coefficient(pair.slope, plan.layout.shape.power(index))
+            above, below = value.parts()
+            if self.atoms_of(value) or not below.is_one():
+                return None
+            polynomial = univariate(above)
+            table.append((polynomial.numer(), polynomial.denom()))
+        return table or None
 
     def limit_atoms(self, pair: Pair) -> set[Expr]:
         return self.atoms_of(distance_to_limit(self.expansion, pair))

@@ -24,6 +24,7 @@ _RESULTANT_DEGREE = 700
 # Even for a low order, the tracks are followed this far, to tell them apart.
 _REFERENCE_COLUMNS = 24
 _SYSTEM_REFERENCE_COLUMNS = 16
+_CLEAR_DIGITS = 3.0
 _WIDEST = Fraction(1, 8)
 
 
@@ -53,7 +54,7 @@ class Ladder:
             self._step += 1
             if self._is_settled():
                 break
-        self.tracks = rank(self._sets, self.conditions.judge.merit)
+        self.tracks = self._ranked()
 
     def _survey_next(self) -> Rung | None:
         orders = self.orders_at(self._step)
@@ -61,9 +62,13 @@ class Ladder:
         # A comparison needs a few sets of roots, even if they are dear.
         slack = 2 if sum(map(bool, self._sets)) < 3 else 1
         if count == 1 and self._algebraic:
-            cheap = self.predicted_work(columns) <= _SURVEY_WORK * slack**3
-            if not cheap or columns > _SURVEY_COLUMNS * slack:
+            work = self.predicted_work(columns)
+            if work > _SURVEY_WORK * 8 or columns > _SURVEY_COLUMNS * slack:
                 return None
+            if work > _SURVEY_WORK and slack == 1:
+                self.tracks = self._ranked()
+                if self._is_clear():
+                    return None
         elif columns > (_SCAN_COLUMNS if count == 1 else _SYSTEM_COLUMNS) * (slack + 1) // 2:
             return None
         rung = self.conditions.rung(orders)
@@ -75,6 +80,9 @@ class Ladder:
         except NotAlgebraic:
             self._algebraic = False
         return self._scanned(rung)
+
+    def _is_clear(self) -> bool:
+        return len(self.tracks) == 1 and self.tracks[0].score >= _CLEAR_DIGITS
 
     def _scanned(self, rung: Rung) -> Rung:
         if not rung.searched_everywhere:
@@ -121,19 +129,21 @@ class Ladder:
     def climb(self) -> None:
         """Follow the best tracks up to the order asked for, or beyond a low one."""
         while not self._is_settled() and (self.tracks or self._hint):
+            # Below the two last orders, every second one serves once the track is clear.
+            if self._step < -1 and self._step % 2 == 0 and self._is_clear():
+                self._step += 1
             orders = self.orders_at(self._step)
             columns = self.conditions.columns(orders)
             reference = _REFERENCE_COLUMNS if len(orders) == 1 else _SYSTEM_REFERENCE_COLUMNS
             if self._step > 0 and (columns > reference or self._step > 40):
                 break
-            if self._step > 0 and len(orders) > 1 and not any(t.score > 1 for t in self.tracks):
+            if self._step > 1 and len(orders) > 1 and not any(t.score > 1 for t in self.tracks):
                 break
             rung = self.conditions.rung(orders)
             report("comparing orders", min(max(orders), max(self.orders)), max(self.orders))
             self._record(rung, self._search(rung))
             self.tracks = self._ranked()
-            # High orders are dear, and far below the goal every second one serves.
-            self._step += 2 if columns > 60 and self._step < -3 else 1
+            self._step += 1
 
     def _search(self, rung: Rung) -> list[Point]:
         if not self.tracks:
@@ -165,7 +175,7 @@ class Ladder:
 def window(track: Track) -> tuple[Point, Fraction]:
     """Where the next order's root should lie: a centre, and a reach relative to it."""
     bits = int(min(track.agreement, 60) * math.log2(10))
-    reach = min(_WIDEST, Fraction(2) ** (5 - bits))
+    reach = min(_WIDEST, Fraction(2) ** (2 - bits))
     return tuple(shortened(x, max(bits, 0) + 24) for x in track.point), reach
 
 

@@ -39,9 +39,9 @@ class Judge:
     def merit(self, point: Point, agreement: float) -> float:
         """The agreement, less what speaks against the root."""
         score = self.quick_merit(point, agreement)
-        if score <= 0 or self._heads_for_limit(point):
+        if score <= 1 or self._heads_for_limit(point):
             return score
-        return min(score, 0.8) / 2 + min(score, 40) / 40
+        return 0.5 + min(score, 40) / 80
 
     def penalty(self, point: Point) -> float:
         """Roots gather round the trivial ones. Of a pair, the positive one is meant."""

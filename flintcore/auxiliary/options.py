@@ -7,6 +7,7 @@ from typing import Any
 from flintcore.auxiliary.plan import MOST_COLUMNS, too_many_columns
 from flintcore.errors import InputError, UnknownSymbol
 from flintcore.limits import brief, check_constant, check_order, exact_number
+from flintcore.problem.fields import name_of
 
 METHODS = ("auto", "bareiss", "modular", "ball")
 
@@ -45,9 +46,18 @@ def check_near(near: Any, names: Sequence[str], option: str = "near") -> dict[in
         if len(values) != len(names):
             raise InputError(f"give {option} by name; the parameters are {', '.join(names)}")
         near = dict(zip(names, values, strict=True))
+    near = {_spelled(name): value for name, value in near.items()}
     for name in near:
         if name not in names:
             raise UnknownSymbol(
                 f"{option} names {brief(name)}, which is no parameter; use {', '.join(names)}"
             )
     return {names.index(name): check_constant(exact_number(x)) for name, x in near.items()}
+
+
+def _spelled(name: Any) -> Any:
+    """As the equations spell it, if it is a plain name."""
+    try:
+        return name_of(name, "a parameter")
+    except InputError:
+        return name

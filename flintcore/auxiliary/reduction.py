@@ -93,8 +93,11 @@ class Reduction:
             residuals[family] = rest
         counts[pivot] -= 1
         if counts[pivot]:
-            product = residuals[pivot].truncate(self.length) * self.x.truncate(self.length)
-            residuals[pivot] = product.truncate(self.length)
+            series = residuals[pivot].truncate(self.length)
+            if rounded:
+                # Arb multiplies wide balls to fewer bits, which would spoil the midpoints.
+                series = type(series)([term.mid() for term in series.coeffs()])
+            residuals[pivot] = (series * self.x.truncate(self.length)).truncate(self.length)
             self.tags[pivot] = self.tags[pivot] * self.tag_factor
         else:
             del counts[pivot]

@@ -14,7 +14,7 @@ from flintcore.roots.real import enclose
 from flintcore.values import Enclosure
 
 # In columns times degree, for one parameter.
-AUTO_WORK = 36_000
+AUTO_WORK = 30_000
 MOST_WORK = 250_000
 _AUTO_COLUMNS = 10  # for polynomials in several generators
 # Up to this many columns, every root that was found is certified, not only the chosen one.

@@ -22,6 +22,7 @@ from flintcore.series.start import analyse
 from flintcore.system import Model
 
 SEED_BITS = 80
+_TABLE_COLUMNS = 50
 _SEED_GRID = tuple(map(Fraction, ("0.6", "-0.6", "1.7", "-1.7", "0.2", "-0.2", "5", "-5")))
 
 
@@ -63,7 +64,6 @@ class Rung:
         self, conditions: Conditions, orders: tuple[int, ...], determinants: Determinants
     ) -> None:
         self.conditions, self.orders, self.determinants = conditions, orders, determinants
-        self.sample = Estimator(determinants)
         self.roots: list[Point] = []
         self.searched_everywhere = False
         self.degree = 0  # of the polynomial behind `roots`, in the power of k that it is made of
@@ -75,6 +75,13 @@ class Rung:
     @property
     def size(self) -> int:
         return self.determinants.size
+
+    @cached_property
+    def sample(self) -> Estimator:
+        """Many samples of a moderate order are cheaper from the exact series."""
+        if len(self.conditions.start.parameters) == 1 and self.size <= _TABLE_COLUMNS:
+            return Estimator(self.determinants, self.conditions.exact.table(*self._parts[0]))
+        return Estimator(self.determinants)
 
     @cached_property
     def has_rational_matrix(self) -> bool:
