@@ -58,6 +58,12 @@ def couple(link: Link, frame: Matrix, target: Joint, count: int) -> Coupling:
     )
 
 
+def couple_all(links: Sequence[Link], frames: Sequence[Matrix], last: Joint) -> list[Coupling]:
+    joints = [Joint(link.entry, frame) for link, frame in zip(links, frames, strict=True)]
+    parts = zip(links, frames, [*joints[1:], last], strict=True)
+    return [couple(link, frame, target, len(links[0].entry)) for link, frame, target in parts]
+
+
 def settle(couplings: Sequence[Coupling], count: int) -> Radii:
     """A guess of the least radii that the couplings allow, when the last u has radius 1."""
     size = couplings[0].weights.nrows()
@@ -89,11 +95,7 @@ def check_chain(
     `frames` are those at the links' entries. The last s must come out within `landing`.
     """
     count = len(links[0].entry)
-    targets = [Joint(link.entry, frame) for link, frame in zip(links, frames, strict=True)][1:]
-    couplings = [
-        couple(link, frame, target, count)
-        for link, frame, target in zip(links, frames, [*targets, last], strict=True)
-    ]
+    couplings = couple_all(links, frames, last)
     radii = settle(couplings, count)
     radii[-1] = [arb(1)] * count + [to_ball(bound).lower() for bound in landing]
     for i, coupling in enumerate(couplings):
@@ -103,6 +105,7 @@ def check_chain(
             all(need <= radius for need, radius in zip(demand, allowed, strict=True)),
             "landing" if i == len(links) - 1 else "transversality",
         )
-        covered = zip(extent(frames[i], radii[i]), links[i].reach, strict=True)
+    for link, frame, box in zip(links, frames, radii, strict=False):
+        covered = zip(extent(frame, box), link.reach, strict=True)
         require(all(distance <= to_ball(reach) for distance, reach in covered), "reach")
     return extent(frames[0], radii[0])

@@ -1,148 +1,169 @@
 """Guess the curve that the solution approaches, around which the block is built."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
-from flint import acb_mat, arb, arb_mat
-
 from flintcore.errors import InputError
-from flintcore.evaluation import evaluate
-from flintcore.graph import VARIABLE, ZERO, Expr, derivative, function, substitute
+from flintcore.graph import VARIABLE, ZERO, Expr, derivative, function, substitute, terms_of
 from flintcore.proof.certificate import Growth, exact_matrix
 from flintcore.proof.equations import VectorField, simplify
-from flintcore.proof.far import CONSTANT, Far, FarRing
+from flintcore.proof.far import CONSTANT
 from flintcore.proof.hints.numbers import ball_matrix
+from flintcore.proof.hints.remote import coefficient, modes, remote
 from flintcore.proof.hypotheses import Refused, require
-from flintcore.proof.intervals import Interval
 from flintcore.proof.tail import rows_of
 from flintcore.runtime import working_precision
-from flintcore.series.ball import OutsideDomain
 from flintcore.system import Limit, derivative_name
 
-_REMOTE = FarRing(Fraction(2) ** 160)  # so far out that a leading term is all there is
-_CORRECTIONS = 8
-_LONGEST_DENOMINATOR = 10**18
+_CORRECTIONS = 10
+_FLAT = 1e-12  # a rate below this, beside the largest, counts as zero
+Rows = list[list[Fraction]]
 
 
 @dataclass(frozen=True)
 class Asymptote:
     decaying: tuple[int, ...]
     centre: tuple[Expr, ...]  # of the decaying states
-    forcing: Growth | None  # the largest term by which the centre fails to be a solution
-    rates: tuple[float, ...]  # real parts at the limit, descending; none if they have no limit
+    forcing: Growth | None = None  # the largest term by which the centre fails to be a solution
+    rates: tuple[float, ...] = ()  # their real parts at infinity, descending, if they have a limit
+    is_algebraic: bool = False  # the rates are powers of r
+    power: Fraction | None = None  # of a centre that balances a nonlinear term
 
 
 @lru_cache(maxsize=64)
-def asymptote(field: VectorField, limits: tuple[Limit, ...]) -> Asymptote:
-    """The limit itself, with the first terms of its expansion in 1/r if it has one."""
-    targets = {function(limit.function, limit.order): limit.value for limit in limits}
-    for limit in limits:
-        name = derivative_name(limit.function, limit.order)
+def asymptotes(field: VectorField, limits: tuple[Limit, ...]) -> tuple[Asymptote, ...]:
+    """The limit with its first terms in 1/r; or the power laws that a degenerate limit allows."""
+    curve = _limit(field, limits)
+    try:
+        curve = _described(field, curve)
+    except InputError:
+        raise Refused("domain", "the equations are singular at the limit") from None
+    count = len(limits)
+    if curve.is_algebraic and len(curve.decaying) == len(field.states) and count == 1:
+        linear = curve.rates[1] if curve.rates[1:] else 0.0
+        laws = [law for law in _power_laws(field, curve) if (law.power or 0) < linear]
+        if laws:
+            return tuple(laws)
+    if not curve.is_algebraic and len(curve.rates) > count:
+        flat = _FLAT * max(map(abs, curve.rates))
         require(
-            function(limit.function, limit.order) in field.states,
-            "tail-limit",
-            f"{name} is not below the highest derivative in the equations",
+            curve.rates[count] < min(0.0, curve.rates[count - 1]) - flat,
+            "tail-entry",
+            "a rate at the limit vanishes or has the wrong sign, as in a tail that oscillates or "
+            "mixes powers with exponentials",
         )
-        require(not limit.value.leaves, "tail-limit", f"the limit of {name} holds a parameter")
+    return (_expanded(field, curve),)
+
+
+def _limit(field: VectorField, limits: tuple[Limit, ...]) -> Asymptote:
+    targets = {function(limit.function, limit.order): limit.value for limit in limits}
+    for state, value in targets.items():
+        name = derivative_name(*state.data)
+        detail = f"{name} is not below the highest derivative in the equations"
+        require(state in field.states, "tail-limit", detail)
+        require(not value.leaves, "tail-limit", f"the limit of {name} holds a parameter")
 
     def decays(name: str, order: int) -> bool:
         return order >= min((limit.order for limit in limits if limit.function == name), default=1)
 
     decaying = tuple(j for j in range(field.moving) if decays(*field.states[j].data))
-    centre = [targets.get(field.states[j], ZERO) for j in decaying]
-    try:
-        residuals = _residuals(field, decaying, centre)
-    except InputError:
-        raise Refused("domain", "the equations are singular at the limit") from None
-    matrix = _limit_matrix(field, decaying, centre)
-    if matrix is None:
-        return Asymptote(decaying, tuple(centre), _forcing(field, residuals), ())
-    forcing = _forcing(field, residuals)
-    for _ in range(_CORRECTIONS * max(state.data[1] + 1 for state in field.states[: field.moving])):
-        if forcing is None or forcing[0] or forcing >= CONSTANT or exact_matrix(matrix).det() == 0:
+    return Asymptote(decaying, tuple(targets.get(field.states[j], ZERO) for j in decaying))
+
+
+def centred(field: VectorField, curve: Asymptote, expr: Expr) -> Expr:
+    pairs = zip(curve.decaying, curve.centre, strict=True)
+    return substitute(expr, {field.states[j]: value for j, value in pairs})
+
+
+def _residuals(field: VectorField, curve: Asymptote) -> list[Expr]:
+    pairs = zip(curve.decaying, curve.centre, strict=True)
+    return [simplify(centred(field, curve, field.rates[j]) - derivative(x)) for j, x in pairs]
+
+
+def _described(field: VectorField, curve: Asymptote) -> Asymptote:
+    leads = (value.lead for value in map(remote, _residuals(field, curve)) if value.terms)
+    curve = replace(curve, forcing=max(leads, default=None))
+    for is_algebraic in (True, False):
+        if (matrix := _limit_matrix(field, curve, is_algebraic)) is not None:
+            with working_precision(128):
+                rates = tuple(rate.real for rate, _ in modes(ball_matrix(matrix)))
+            return replace(curve, rates=rates, is_algebraic=is_algebraic)
+    return curve
+
+
+def _limit_matrix(field: VectorField, curve: Asymptote, is_algebraic: bool) -> Rows | None:
+    """The Jacobian at infinity; for powers, that for r^k f^(k) as a function of log r."""
+    rows = []
+    for j in curve.decaying:
+        row = []
+        for k in curve.decaying:
+            entry = centred(field, curve, field.jacobian[j][k])
+            if is_algebraic:
+                own, other = (field.states[i].data[1] for i in (j, k))
+                entry = entry * VARIABLE ** (own - other + 1) + own * (j == k)
+            value = remote(entry)
+            if value.lead > CONSTANT or (value.lead == CONSTANT and entry.leaves - {VARIABLE}):
+                return None
+            row.append(coefficient(value, CONSTANT))
+        rows.append(row)
+    return rows
+
+
+def _expanded(field: VectorField, curve: Asymptote) -> Asymptote:
+    """Cancel the forcing's leading powers of r, one at a time."""
+    if curve.forcing is None or curve.forcing[0] or curve.forcing >= CONSTANT:
+        return curve
+    rows = _limit_matrix(field, curve, is_algebraic=False)
+    if rows is None or exact_matrix(rows).det() == 0:
+        return curve
+    growth, residuals = curve.forcing, list(map(remote, _residuals(field, curve)))
+    for _ in range(_CORRECTIONS):
+        leading = exact_matrix([coefficient(residual, growth)] for residual in residuals)
+        changes = zip(curve.centre, rows_of(exact_matrix(rows).solve(leading)), strict=True)
+        better = replace(curve, centre=tuple(x - c * VARIABLE ** growth[1] for x, (c,) in changes))
+        residuals = list(map(remote, _residuals(field, better)))
+        smaller = max((value.lead for value in residuals if value.terms), default=None)
+        if smaller is not None and smaller >= growth:
             break
-        better = _corrected(centre, matrix, [_remote(field, r) for r in residuals], forcing)
-        remaining = _residuals(field, decaying, better)
-        smaller = _forcing(field, remaining)
-        if smaller is not None and smaller >= forcing:
+        curve = replace(better, forcing=smaller)
+        if smaller is None or smaller[0]:
             break
-        centre, residuals, forcing = better, remaining, smaller
-    with working_precision(128):
-        rates = sorted((rate.real for rate, _ in modes(ball_matrix(matrix))), reverse=True)
-    return Asymptote(decaying, tuple(centre), forcing, tuple(rates))
+        growth = smaller
+    return curve
 
 
-def modes(matrix: arb_mat) -> list[tuple[complex, list[arb]]]:
-    """Eigenvalues by falling real part, each with a real vector; a complex pair shares a plane."""
-    values, vectors = acb_mat(matrix.mid()).eig(right=True, algorithm="approx")
-    found = []
-    for k, ball in enumerate(values):
-        value, vector = complex(ball.mid()), [vectors[j, k].mid() for j in range(len(values))]
-        pivot = max(vector, key=lambda entry: abs(entry).mid())
-        vector = [entry / pivot for entry in vector]
-        if abs(value.imag) <= 1e-9 * abs(value):
-            found.append([(complex(value.real), [entry.real.mid() for entry in vector])])
-        elif value.imag > 0:
-            found.append(
-                [(value, [getattr(x, part).mid() for x in vector]) for part in ("real", "imag")]
-            )
-    return [mode for group in sorted(found, key=lambda group: -group[0][0].real) for mode in group]
+def _power_laws(field: VectorField, curve: Asymptote) -> Iterator[Asymptote]:
+    """For one equation: limit + A r^p, where a term of degree d balances the derivatives."""
+    order = len(curve.decaying)
 
+    def law(amplitude: Fraction, power: Fraction) -> Asymptote:
+        centre = [curve.centre[0] + amplitude * VARIABLE**power]
+        while len(centre) < order:
+            centre.append(derivative(centre[-1]))
+        return Asymptote(curve.decaying, tuple(centre), power=power)
 
-def _residuals(field: VectorField, decaying: tuple[int, ...], centre: list[Expr]) -> list[Expr]:
-    centred = {field.states[j]: value for j, value in zip(decaying, centre, strict=True)}
-    return [
-        simplify(substitute(field.rates[j], centred) - derivative(value))
-        for j, value in zip(decaying, centre, strict=True)
-    ]
+    def miss(amplitude: Fraction, power: Fraction) -> Fraction:
+        residual = remote(_residuals(field, law(amplitude, power))[-1])
+        growth = (Fraction(0), power - order)
+        return coefficient(residual, growth) / amplitude if residual.lead <= growth else Fraction(0)
 
-
-def _remote(field: VectorField, expr: Expr) -> Far:
-    unknown = {state: _REMOTE.term(Interval(Fraction(1), Fraction(2))) for state in field.states}
-    try:
-        return evaluate([expr], _REMOTE, unknown | {VARIABLE: _REMOTE.variable})[0]
-    except OutsideDomain:
-        return _REMOTE.variable
-
-
-def _forcing(field: VectorField, residuals: list[Expr]) -> Growth | None:
-    values = (_remote(field, residual) for residual in residuals)
-    return max((value.lead for value in values if value.terms), default=None)
-
-
-def _weight(value: Far, growth: Growth) -> Fraction:
-    """The coefficient of a power of r, as a short fraction."""
-    weight = value.terms.get(growth, Interval.point(0))
-    if not weight.is_bounded:
-        return Fraction(0)
-    scale = Interval.point(_REMOTE.radius).power(-growth[1]).low
-    if growth[1].denominator == 1:
-        scale = _REMOTE.radius ** -int(growth[1])
-    found = (Fraction(weight.low) + Fraction(weight.high)) / 2 * Fraction(scale)
-    return found if weight.low == weight.high else found.limit_denominator(_LONGEST_DENOMINATOR)
-
-
-def _limit_matrix(
-    field: VectorField, decaying: tuple[int, ...], centre: list[Expr]
-) -> list[list[Fraction]] | None:
-    centred = {field.states[j]: value for j, value in zip(decaying, centre, strict=True)}
-    try:
-        entries = [[substitute(field.jacobian[j][k], centred) for k in decaying] for j in decaying]
-    except InputError:
-        return None
-    if any(not entry.leaves <= {VARIABLE} for row in entries for entry in row):
-        return None
-    values = [[_remote(field, entry) for entry in row] for row in entries]
-    if any(value.lead > CONSTANT for row in values for value in row):
-        return None
-    return [[_weight(value, CONSTANT) for value in row] for row in values]
-
-
-def _corrected(
-    centre: list[Expr], matrix: list[list[Fraction]], residuals: list[Far], growth: Growth
-) -> list[Expr]:
-    """Cancel the residual's leading power."""
-    leading = exact_matrix([_weight(residual, growth)] for residual in residuals)
-    change = rows_of(exact_matrix(matrix).solve(leading))
-    return [old - new * VARIABLE ** growth[1] for old, (new,) in zip(centre, change, strict=True)]
+    balances = set()
+    for term in terms_of(field.rates[-1]):
+        first, second = (
+            remote(centred(field, law(Fraction(1), Fraction(-n)), term)) for n in (1, 2)
+        )
+        degree = first.lead[1] - second.lead[1]
+        if degree > 1 and not first.lead[0]:
+            balances.add(((order + first.lead[1] + degree) / (1 - degree), degree))
+    for power, degree in sorted(each for each in balances if each[0] < 0):
+        for sign in (Fraction(1), Fraction(-1)):
+            try:
+                once, twice = miss(sign, power), miss(2 * sign, power)
+                nonlinear = (twice - once) / (2 ** float(degree - 1) - 1)
+                if nonlinear and (ratio := 1 - once / nonlinear) > 0:
+                    amplitude = Fraction(ratio ** float(1 / (degree - 1)))
+                    yield _described(field, law(sign * amplitude, power))
+            except (InputError, OverflowError):
+                continue

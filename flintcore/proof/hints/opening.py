@@ -1,8 +1,6 @@
 """Choose how far to trust the series at the start, and supply its coefficients."""
 
 import math
-from dataclasses import replace
-from fractions import Fraction
 
 from flint import arb, arb_mat
 
@@ -192,7 +190,3 @@ def _is_accurate(series: StartSeries, units: Vector, bits: int) -> bool:
 
 def largest_weighted(values: list[arb], weights: list[float]) -> float:
     return max(size(value) + weight for value, weight in zip(values, weights, strict=True))
-
-
-def with_reach(series: StartSeries, reach: tuple[Fraction, ...]) -> Opening:
-    return replace(series.opening, reach=reach)

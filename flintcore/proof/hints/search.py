@@ -8,9 +8,9 @@ from fractions import Fraction
 from flintcore.proof.certificate import Certificate
 from flintcore.proof.checker import check
 from flintcore.proof.equations import vector_field
-from flintcore.proof.hints.asymptote import Asymptote, asymptote
+from flintcore.proof.hints.asymptote import asymptotes
 from flintcore.proof.hints.numbers import dyadic, size, two_to
-from flintcore.proof.hints.orbit import Aim, Orbit, TooCoarse
+from flintcore.proof.hints.orbit import Aim, Orbit, TooCoarse, TooFar
 from flintcore.proof.hypotheses import Refused, within_domain
 from flintcore.proof.record import Proof
 from flintcore.series.start import analyse
@@ -18,10 +18,11 @@ from flintcore.system import Model
 
 Candidates = Callable[[int], Mapping[str, Fraction]]  # the parameters, to so many digits
 
-_LEAST_WIDTH = 56  # bits; with fewer, the block would be tried where the equations are still bent
-_MARGIN = 40  # bits between the candidate's accuracy and the enclosure's width
-_REFINEMENTS = 5
+_LEAST_WIDTH = 56  # bits; with fewer, the block would be tried where the equations still bend
+_MARGIN = 36  # bits between the candidate's accuracy and the enclosure's width
+_REFINEMENTS = 6
 _SECOND_THOUGHTS = 2
+# No better certificate changes these.
 _FINAL = {
     "explicit-form",
     "start-series",
@@ -29,24 +30,22 @@ _FINAL = {
     "parameter-names",
     "tail-limit",
     "nodes",
-    "non-trivial",
 }
 
 
 def first_aim(model: Model, digits: int) -> Aim:
-    curve = asymptote(vector_field(model.system), model.limits)
+    curve, count = asymptotes(vector_field(model.system), model.limits)[0], len(model.limits)
     width = max(_LEAST_WIDTH, math.ceil((digits + 2) * math.log2(10)))
-    accuracy = math.ceil(width * _unevenness(curve, len(model.limits))) + _MARGIN
-    return Aim(width, accuracy, 40 if curve.forcing is None else 14, 28)
-
-
-def _unevenness(curve: Asymptote, count: int) -> float:
-    """The fastest mode eats digits while the slowest one earns them."""
-    rates = curve.rates
-    if len(rates) <= count or not rates[count - 1] > 0 > rates[count]:
-        return 1.0
-    earning = rates[count - 1] - (rates[count] if curve.forcing is None else 0)
-    return min(16.0, 1 + 1.1 * (rates[0] - rates[count - 1]) / earning)
+    closeness = 10 if curve.power else 14 if curve.forcing else 40
+    needed, rates = float(width), curve.rates
+    if len(rates) > count and rates[count - 1] > 0 > rates[count]:
+        # The fastest mode eats digits while the slowest one earns them.
+        earning = rates[count - 1] - (0 if curve.forcing else rates[count])
+        needed *= min(16.0, 1 + 1.1 * (rates[0] - rates[count - 1]) / earning)
+        if curve.power and rates[count] < curve.power:
+            per_bit = (rates[0] - rates[count]) / (curve.power - rates[count])
+            needed = max(needed, (closeness + 6) * min(per_bit, 64.0))
+    return Aim(width, math.ceil(needed) + _MARGIN, closeness, 28)
 
 
 def digits_needed(aim: Aim) -> int:
@@ -64,21 +63,36 @@ def find_certificate(model: Model, values: Mapping[str, Fraction], aim: Aim) -> 
 def prove(model: Model, candidates: Candidates, digits: int, nodes: int | None = None) -> Proof:
     """The proof, or the `Refused` that ended the last attempt."""
     aim = first_aim(model, digits)
-    refinements = second_thoughts = 0
+    shortfalls: list[tuple[int, float | None]] = []
+    second_thoughts = 0
     while True:
         try:
             certificate = find_certificate(model, candidates(digits_needed(aim)), aim)
             return check(model, certificate, digits, nodes)
         except TooCoarse as refusal:
-            refinements += 1
-            if refinements > _REFINEMENTS or aim.accuracy > 16 * aim.width + 1000:
-                raise Refused(refusal.hypothesis, refusal.detail) from None
-            aim = replace(aim, accuracy=math.ceil(aim.accuracy * refusal.factor))
+            shortfalls.append((aim.accuracy, refusal.shortfall))
+            accuracy = _next_accuracy(shortfalls)
+            ceiling = 4 * aim.width + (4000 if refusal.shortfall is None else 1000)
+            if len(shortfalls) > _REFINEMENTS or accuracy > max(ceiling, 2 * shortfalls[0][0]):
+                raise
+            aim = replace(aim, accuracy=math.ceil(accuracy))
         except Refused as refusal:
             second_thoughts += 1
-            if second_thoughts > _SECOND_THOUGHTS or refusal.hypothesis in _FINAL:
+            is_final = refusal.hypothesis in _FINAL or isinstance(refusal, TooFar)
+            if is_final or second_thoughts > _SECOND_THOUGHTS:
                 raise
             # A narrower aim moves the block further out, where it is smaller.
             more = 48 * second_thoughts
             accuracy = math.ceil(aim.accuracy * (1 + more / aim.width)) + 16
             aim = Aim(aim.width + more, accuracy, aim.closeness + 4, aim.sharpness + 20)
+
+
+def _next_accuracy(shortfalls: list[tuple[int, float | None]]) -> float:
+    """Extrapolate how the shortfall falls, so that a hopeless case is seen at the second try."""
+    accuracy, missing = shortfalls[-1]
+    if missing is None:
+        return 2 * accuracy
+    if len(shortfalls) == 1 or (earlier := shortfalls[-2][1]) is None:
+        return accuracy + min(accuracy, max(3 * missing + 32, accuracy / 4))
+    gain = (earlier - missing) / (accuracy - shortfalls[-2][0])
+    return accuracy + 1.25 * missing / gain + 32 if gain > 0 else math.inf

@@ -1,0 +1,145 @@
+"""Enclosures on [R, inf) against values at points, near and very far."""
+
+import math
+import random
+from fractions import Fraction
+
+import pytest
+from flint import arb
+
+from flintcore.evaluation import BALLS, evaluate, to_ball
+from flintcore.graph import ELEMENTARY, PI, VARIABLE, call, number
+from flintcore.proof.far import FarRing
+from flintcore.proof.intervals import Interval
+from flintcore.runtime import working_precision
+from flintcore.series.ball import OutsideDomain
+
+r = VARIABLE
+HALF = Fraction(1, 2)
+
+
+def far(expr, radius=10):
+    ring = FarRing(Fraction(radius))
+    return evaluate([expr], ring, {r: ring.variable})[0]
+
+
+def ends(interval):
+    return [arb(x) if isinstance(x, float) else to_ball(x) for x in (interval.low, interval.high)]
+
+
+def assert_encloses(value, expr, point):
+    with working_precision(600):
+        at, radius = to_ball(point), to_ball(value.ring.radius)
+        [true] = evaluate([expr], BALLS, {r: at})
+        low = high = arb(0)
+        for (rate, power), weight in value.terms.items():
+            size = (to_ball(rate) * (at - radius) + to_ball(power) * (at / radius).log()).exp()
+            low, high = (x + end * size for x, end in zip((low, high), ends(weight), strict=True))
+        for below, above in ((low, high), ends(value.range())):
+            assert not true < below and not true > above, (expr, point)
+        assert not (value.is_positive() and true <= 0)
+        assert not (value.is_nonnegative() and true < 0)
+
+
+def random_expr(generator, depth):
+    if not depth:
+        weight = Fraction(generator.randint(-9, 9) or 1, generator.randint(1, 4))
+        return weight * generator.choice([r, 1 / r, r**2, r**-3, r**HALF, number(1), PI])
+    first, second = (random_expr(generator, generator.randrange(depth)) for _ in range(2))
+    kind = generator.randrange(6)
+    if kind < 2:
+        return first + second if kind else first * second
+    if kind == 2:
+        return (first + second) ** generator.choice([-1, -2, 2, 3, HALF, -3 * HALF])
+    return call(generator.choice(ELEMENTARY), first) + (second if kind == 3 else 0)
+
+
+def test_random_expressions_are_enclosed():
+    generator, enclosed = random.Random(5), 0
+    for _ in range(700):
+        radius = generator.choice([HALF, Fraction(3), Fraction(40)])
+        try:
+            expr = random_expr(generator, 3)
+        except ValueError:  # such as the logarithm of a negative number
+            continue
+        try:
+            value = far(expr, radius)
+        except OutsideDomain:
+            continue
+        enclosed += 1
+        for factor in (1, Fraction(9, 8), 2, 7, 50, 10**6):
+            assert_encloses(value, expr, radius * factor)
+    assert enclosed > 350
+
+
+@pytest.mark.parametrize(
+    "expr",
+    [
+        call("exp", -r),
+        r**12 * call("exp", -r / 3),
+        r**2 * call("exp", -(r**2)),
+        call("exp", -((r - 2) ** 2)),
+        call("cosh", r / 3) ** -2,
+        r * call("cosh", number(2) ** HALF * r) ** -2,
+        call("tanh", r) - 1,
+        call("tanh", -PI * r) + 1,
+        call("exp", -r) / r,
+        (1 - call("exp", 2 - r)) ** 2 - 1,
+        1 / (1 + call("exp", 2 * (r - 4))),
+        r / (1 + r) - 1,
+        call("sin", r) / r,
+        call("cos", 1 / r) - 1,
+        (1 + r**2) ** -HALF,
+    ],
+)
+def test_sees_that_a_potential_decays(expr):
+    value = far(expr)
+    assert value.tends_to_zero()
+    for point in (10, 11, 36, 1000):
+        assert_encloses(value, expr, Fraction(point))
+
+
+@pytest.mark.parametrize(
+    "expr",
+    [
+        1 - r / 10**6,
+        r**2 - r**4 / 10**12,
+        1 - 2 * call("exp", -((r - 10**6) ** 2)),
+        call("tanh", 10**6 - r),
+        call("cos", r / 10**6),
+        1 - r**2 * call("exp", -r / 10**6) / 10**11,
+    ],
+)
+def test_sees_a_change_of_sign_near_a_million(expr):
+    try:
+        assert not far(expr).is_nonnegative()
+    except OutsideDomain:
+        assert "tanh" in repr(expr)
+
+
+@pytest.mark.parametrize("expr", [1 / (r - 10**6), call("log", 10**6 - r), call("tan", r / 10**6)])
+def test_sees_a_singularity_near_a_million(expr):
+    with pytest.raises(OutsideDomain):
+        far(expr)
+
+
+@pytest.mark.parametrize(
+    ("expr", "true", "slack"),
+    [
+        (r**-3, 1 / 200, 1),
+        (call("exp", -2 * r), math.exp(-20) / 2, 1),
+        (r * call("exp", -r), 11 * math.exp(-10), 1.02),
+        (1 / r, math.inf, 1),
+        (r**20 * call("exp", -r), 2.4e18, math.inf),
+    ],
+)
+def test_integral_bound(expr, true, slack):
+    assert true * (1 - 1e-12) <= far(expr).integral_bound() <= true * slack * (1 + 1e-12)
+
+
+def test_long_fractions_round_outward():
+    value = Fraction(3**400, 7**230)
+    product = Interval.point(value) * Interval.point(-value)
+    assert product.low < -value * value < product.high
+    total = Interval.point(value) + Interval.point(1 / value)
+    assert total.low < value + 1 / value < total.high

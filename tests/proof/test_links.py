@@ -1,0 +1,124 @@
+"""The start and the steps against closed forms, at orders so low that the bounds are tight."""
+
+import itertools
+from dataclasses import replace
+from fractions import Fraction
+
+import pytest
+from flint import arb, arb_series
+
+from flintcore.evaluation import to_ball
+from flintcore.graph import function, symbol
+from flintcore.problem import Problem
+from flintcore.proof.certificate import Effort, Opening, Polynomial, Step
+from flintcore.proof.equations import vector_field
+from flintcore.proof.flow import bound_step
+from flintcore.proof.hints.numbers import fixed_polynomial
+from flintcore.proof.start import StartSeries, bound_start
+from flintcore.runtime import working_precision
+from flintcore.series.expansion import Expansion
+from flintcore.series.field import Field
+from flintcore.series.start import analyse
+
+ZERO = Polynomial((0,), 0)
+
+
+def worst_share(link, true_exit):
+    """Asserts the link's promise at the corners of its reach; the most of the error that is used."""
+    share = 0.0
+    with working_precision(200):
+        for signs in itertools.product((-1, 0, 1), repeat=len(link.reach)):
+            offset = [sign * reach for sign, reach in zip(signs, link.reach, strict=True)]
+            true = true_exit(*(to_ball(a + b) for a, b in zip(link.entry, offset, strict=True)))
+            for value, end, row, error in zip(
+                true, link.exit, link.jacobian, link.error, strict=False
+            ):
+                model = end + sum(a * b for a, b in zip(row, offset, strict=True))
+                missed = abs(value - to_ball(model))
+                assert missed <= to_ball(error)
+                share = max(share, float(missed / to_ball(error)))
+    return share
+
+
+def truncated(series, terms):
+    return fixed_polynomial([series[n] for n in range(terms)], -40)
+
+
+@pytest.mark.parametrize("bits", [20, 64])
+@pytest.mark.parametrize(("terms", "slope_terms"), [(3, 2), (4, 1), (6, 6), (12, 2), (12, 12)])
+def test_step_of_a_riccati_equation(terms, slope_terms, bits):
+    field = vector_field(Problem("y' = y^2", "y(inf) = 0", variable="r").model.system)
+    width, effort = Fraction(1, 16), Effort(bits, max(terms, 3))
+    with working_precision(64, 20):
+        orbit = 1 / arb_series([1, -to_ball(width)])
+        variation = ((truncated(orbit * orbit, slope_terms),),)
+        step = Step(
+            width, (), (truncated(orbit, terms),), variation, (Fraction(1, 64),), effort, effort
+        )
+    link = bound_step((field, Fraction(1), step))
+    assert worst_share(link, lambda y: [y / (1 - y * to_ball(width))]) > 0.1
+
+
+@pytest.mark.parametrize("terms", [4, 6, 9])
+def test_step_that_depends_on_the_variable(terms):
+    """f = a r^2 + b / r, from r = 2 to 9/4."""
+    system = Problem("f'' = 2 f/r^2", ["f(1) = 1", "f(inf) = 0"]).model.system
+    effort, reach = Effort(53, terms), (Fraction(1, 8),) * 2
+
+    def solution(value, slope, at):
+        a, b = (value + 2 * slope) / 12, (4 * value - 4 * slope) / 3
+        return [a * at * at + b / at, 2 * a * at - b / (at * at)]
+
+    def polynomials(value, slope):
+        pair = solution(arb(value), arb(slope), arb_series([2, 0.25]))
+        first = (Polynomial((x << 40,), -40) for x in (value, slope))
+        return tuple(
+            replace(p, mantissas=p.mantissas + truncated(series, terms).mantissas[1:])
+            for p, series in zip(first, pair, strict=True)
+        )
+
+    with working_precision(64, 20):
+        variation = tuple(zip(polynomials(1, 0), polynomials(0, 1), strict=True))
+        step = Step(Fraction(1, 4), (), polynomials(1, -1), variation, reach, effort, effort)
+    link = bound_step((vector_field(system), Fraction(2), step))
+    assert worst_share(link, lambda f, slope: solution(f, slope, arb(2.25))) > 0.005
+
+
+def lane_emden(k, r):
+    root = (1 + k**4 * r * r / 3).sqrt()
+    return [k / root, -(k**5) * r / 3 / root**3]
+
+
+def hydrogen_like(k, r):
+    return [k * r * r * (-r).exp(), k * (2 * r - r * r) * (-r).exp()]
+
+
+def square_root(k, r):
+    return [k * r.sqrt().sinh(), k * r.sqrt().cosh() / (2 * r.sqrt())]
+
+
+@pytest.mark.parametrize("length", [7, 9])
+@pytest.mark.parametrize(
+    ("equation", "condition", "true"),
+    [
+        ("f'' + 2 f'/r + f^5 = 0", "f ~ k", lane_emden),
+        ("f'' = (1 - 4/r + 2/r^2) f", "f ~ k r^2", hydrogen_like),
+        ("4 r f'' + 2 f' = f", "f ~ k r^(1/2)", square_root),
+    ],
+)
+def test_start_with_heads_alone(equation, condition, true, length):
+    """With nothing after the heads, the whole remainder has to be in the bound."""
+    system = Problem(equation, [condition, "f(inf) = 0"]).model.system
+    start, exact = analyse(system, 1), Field()
+    expansion = Expansion(start, exact, {"k": exact.of(symbol("k"))})
+    head = tuple(expansion.coefficient(function("f"), n).expr() for n in range(length))
+    effort, reach = Effort(64, 16), (Fraction(1, 2**24),)
+    rests = (ZERO, ZERO), ((ZERO,), (ZERO,))
+    opening = Opening(start.ramification, Fraction(1, 4), (head,), *rests, reach, effort, effort)
+    series = StartSeries(system, vector_field(system), ("k",), (Fraction(1),), opening)
+    assert worst_share(bound_start(series), lambda k: true(k, to_ball(series.end))) > 0.02
+
+    wide = replace(opening, reach=(Fraction(1, 32),), radius=Fraction(1, 8))
+    wide = replace(wide, orbit=(Polynomial((1,), -12), ZERO))
+    series = StartSeries(system, vector_field(system), ("k",), (Fraction(1),), wide)
+    assert worst_share(bound_start(series), lambda k: true(k, to_ball(series.end))) > 0.02
