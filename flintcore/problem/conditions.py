@@ -71,6 +71,9 @@ class _ConditionReader(Reader):
             run.take()
             self.has_remainder = True
             return ZERO
+        if node.text in ("finite", "regular", "bounded"):
+            message = "a solution is always regular at the start; leave this condition out"
+            raise self.error(message, node, ConditionError)
         if node.text == "lim":
             self.default = "inf"
             if group and group.parts[0].kind == "relation":

@@ -1,5 +1,7 @@
 """The arguments of `Problem`, in all the types that callers use, to plain text and numbers."""
 
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from itertools import islice
@@ -11,6 +13,8 @@ from flintcore.problem.source import Source
 from flintcore.problem.tokens import tokenize
 from flintcore.problem.vocabulary import RESERVED
 from flintcore.values import Exact
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def _is_sympy(value: object) -> bool:
@@ -95,9 +99,10 @@ def integrals_of(value: Any) -> dict[str, str]:
 
 def label_of(value: Any, what: str) -> str:
     """Free text that is shown to people, so it may hold no control characters."""
-    if not isinstance(value, str) or not " ".join(value.split()).isprintable() or len(value) > 200:
+    label = " ".join(value.split()) if isinstance(value, str) else None
+    if label is None or len(label) > 200 or _CONTROLS.search(label):
         raise InputError(f"{what} must be plain text of up to 200 characters, not {brief(value)}")
-    return " ".join(value.split())
+    return unicodedata.normalize("NFC", label)
 
 
 def check_length(texts: Iterable[object]) -> None:

@@ -43,16 +43,28 @@ def decode(data: bytes, origin: str) -> str:
     """UTF-8, UTF-16 or UTF-32, or else the Windows code page for western Europe."""
     if len(data) > MAX_FILE_BYTES:
         raise LimitReached(f"{origin} is past the limit of {MAX_FILE_BYTES} bytes")
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:200]:
-        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
-    raise ParseError(f"{origin} is not text in a known encoding; save it as UTF-8")
+    try:
+        text = _characters(data)
+    except UnicodeError:
+        raise ParseError(f"the encoding of {origin} cannot be told; save it as UTF-8") from None
+    text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0")).replace("\xa0", " ")
+    return re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # pasted with its Markdown fence
+
+
+def _characters(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data.rstrip(b"\0")[:200]:
+        return data.decode("utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le")
+    text = data.decode(errors="replace")
+    if 2 * text.count("\ufffd") <= sum(not char.isascii() for char in text):
+        return text  # UTF-8, at worst with a stray byte
+    # Whole words beyond ASCII mean some other code page, which is harmless only in comments.
+    meant = re.sub(rb"#[^\r\n]*", b"", data)
+    if re.search(rb"[\x80-\x90\x98-\x9f\xa1-\xb3\xb5-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", meant):
+        raise UnicodeError
+    return data.decode("cp1252", errors="replace")
 
 
 def read_fields(data: bytes, origin: str) -> dict[str, Any]:
@@ -82,7 +94,7 @@ def read_fields(data: bytes, origin: str) -> dict[str, Any]:
 
 def _document(text: str, origin: str) -> dict[str, Any]:
     """Decimals stay text, so that they are exact at any length."""
-    is_json = re.match(r'\s*(\{|\[\s*[{"])', text) is not None
+    is_json = re.match(r'\s*(\{|\[\s*[{"]|/[/*])', text) is not None
     if not is_json and _has_deep_keys(text):
         raise LimitReached(f"{origin} is nested too deeply for a problem file")
     try:
@@ -92,7 +104,7 @@ def _document(text: str, origin: str) -> dict[str, Any]:
             document = tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
     except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
         form = "JSON" if is_json else "TOML"
-        raise ParseError(f"{origin} is not valid {form}: {error}{_hint(text)}") from None
+        raise ParseError(f"{origin} is not valid {form}: {error}{_hint(text, is_json)}") from None
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     except RecursionError:
@@ -123,7 +135,9 @@ def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _hint(text: str) -> str:
+def _hint(text: str, is_json: bool) -> str:
+    if is_json and re.search(r"(?m),\s*+[]}]|^[ \t]*+(//|/\*|#)", text):
+        return "; JSON allows no comments, and no comma before a closing bracket"
     if re.search(r"[=:] *-?[0-9]+,[0-9]", text):
         return "; write decimals with a point, not a comma"
     if re.search(r"""(?m)^[^"'\n]*[=:] *[-0-9a-z.()]++[/^*(]|[=:] *-?\.[0-9]""", text):

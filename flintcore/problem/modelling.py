@@ -1,7 +1,7 @@
 """The statements of a problem, read together, to its `Model`."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 
@@ -100,7 +100,7 @@ class Statements:
             raise InputError(f"'{variable}' is the variable, so it can be no function or constant")
         expressions = in_equations + in_integrals
         check_run_together(expressions, in_conditions, self.variable, self.functions, constants)
-        self._check_exponent_letters()
+        self._check_exponent_letters(constants)
         free = self.names - {*constants, *self.functions, self.variable}
         for name in sorted(constants - self.names):
             if meant := closest(name, free):
@@ -109,12 +109,14 @@ class Statements:
                     f"(did you mean '{meant}'?)"
                 )
 
-    def _check_exponent_letters(self) -> None:
-        """Where E is a name, 2E-1 may be a difference."""
-        for clause in self.equations + self.conditions if "E" in self.names else ():
+    def _check_exponent_letters(self, constants: Collection[str]) -> None:
+        """2E-1 may be a difference where E is a name, and 2E+2 is rarely a number."""
+        letters = {"E"} & self.names | {"e", "E"}.intersection(constants)
+        doubtful = "|".join([r"^2E\+[1-9]", *(f"{letter}[-+]" for letter in letters)])
+        for clause in self.equations + self.conditions:
             for node in clause.tree.walk():
-                if node.kind == "NUMBER" and re.search("E[-+]", node.text):
-                    message = "this is ambiguous, since E is a name; write 2*E - 1 or 2e-1"
+                if node.kind == "NUMBER" and re.search(doubtful, node.text):
+                    message = "this is ambiguous; write a sum as 2*E - 1, or a number as 2*10^-1"
                     raise clause.source.error(message, node.start, node.end)
 
     def model(self, constants: Mapping[str, Expr], symbolic: Iterable[str] = ()) -> Model:

@@ -333,7 +333,8 @@ class Reader:
                 f"{', '.join(FUNCTIONS)}, and a product is written {name}*(...)"
             )
             raise self.error(message, node, UnknownSymbol)
-        if group.text != "{" and not group.lone.parts:
+        is_product = name in self.scope.constants and group.name in self.scope.functions
+        if group.text != "{" and not group.lone.parts and not is_product:
             message = (
                 f"'{name}' is no function of the equations"
                 f"{suggestion(name, self.scope.functions)}; write it out, or for a product "

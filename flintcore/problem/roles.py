@@ -212,11 +212,9 @@ def check_run_together(
         raise LimitReached(f"{len(names)} names are past the limit of {2 * MAX_NAMES}")
     known = {*names, *constants, *FUNCTIONS, "pi", variable}
     settled = {*constants, *GREEK, variable} | {u.name for u in conditions if u.name in functions}
-    doubts = [(use, {*functions, variable}) for use in expressions] + [
-        (use, set() if variable in use.clause.words else {variable, "x", "r", "t"})
-        for use in conditions
-        if use.clause.may_vary
-    ]
+    variables = {variable} if variable in names else {variable, "x", "r", "t"}
+    doubts = [(use, {*functions, *variables}) for use in expressions]
+    doubts += [(use, variables) for use in conditions if use.clause.may_vary]
     for use, suspects in doubts:
         name = use.name
         if name in settled or len(name) > _LONGEST_PRODUCT:

@@ -54,7 +54,7 @@ _INDEX = r"(?:_\{\s*[A-Za-z0-9]+\s*\}|_[A-Za-z0-9]+)*"
 _TOKEN = re.compile(
     rf"""
     (?P<newline>\n)
-  | (?P<skip>[^\S\n\f]|[\u200b-\u200d\u2060-\u2062\ufeff\xad$]|&(?!&)|\(\*[^*]*\*\)
+  | (?P<skip>[^\S\n\f]|[\u200b-\u200d\u2060-\u2062\ufeff\xad$]|&(?!&)|\(\*[^*]*\*\)|\#[^\n]*
       |\\[,;:!\s]|\\[()\]]|\\\[(?![A-Z][A-Za-z]+\])
       |\\(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|nonumber|rm|cal)(?![A-Za-z])
       |\\(?:begin|end|label)\{{[^{{}}]*\}})
@@ -62,6 +62,7 @@ _TOKEN = re.compile(
   | (?P<comma>[0-9]+,[0-9]+)
   | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^)[-+−]?[0-9]+)?)
   | (?P<primes>\^\s*(?:\{{(?:\s*(?:\\prime|'))+\s*\}}|\\prime))
+  | \\(?P<dots>d{{1,4}})ot(?:\s*\{{(?P<dotted>\\?[A-Za-z]+)\}}|\s+(?P<dotted_letter>[A-Za-z]))
   | (?P<raised>[{_SUPERSCRIPTS}]+)
   | \\(?:mathrm|mathit|mathcal|text|textrm|operatorname)\s*\{{\s*(?P<upright>[A-Za-z]+)\s*\}}
   | \{{\\(?:cal|rm)\s+(?P<old_upright>[A-Za-z]+)\}}
@@ -108,6 +109,9 @@ def _meaning(match: re.Match[str], source: Source) -> Iterator[tuple[str, str]]:
         yield "NEWLINE", text
     elif match["primes"]:
         yield "PRIME", "'" * (text.count("prime") + text.count("'"))
+    elif match["dots"]:
+        yield "NAME", standard_name((match["dotted"] or match["dotted_letter"]).lstrip("\\"))
+        yield "PRIME", "'" * len(match["dots"])
     elif match["raised"]:
         yield from [("CARET", "^"), ("OPEN", "{")]
         yield from _written_out(text.replace("ᐟ", "/"))

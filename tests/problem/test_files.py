@@ -52,6 +52,22 @@ def test_keys_and_values_as_people_write_them(load):
     assert load(json.dumps(FIELDS | {"integrals": None, "variable": ""}), "p.txt") == load(text)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"```toml\n{TOML}```\n",
+        TOML.replace(" = ", "\u00a0=\u00a0"),
+        TOML.encode() + b"# \xe9",
+        "# Осциллятор\n".encode("cp1251") + TOML.encode("cp1252"),
+        "# 振動子、非調和\n".encode("cp932") + TOML.encode("cp1252"),
+        TOML.replace("ö", "o\u0308"),
+    ],
+    ids=["fence", "no-break space", "stray byte", "Cyrillic", "Japanese", "combining"],
+)
+def test_damage_that_changes_nothing(load, content):
+    assert load(content) == load(TOML) and load(content).name == "Schrödinger"
+
+
 @pytest.mark.parametrize("text", [TOML, JSON], ids=["toml", "json"])
 def test_decimals_keep_every_digit(load, text):
     digits = "0.2" + "0" * 40 + "1"
@@ -74,6 +90,8 @@ def test_decimals_keep_every_digit(load, text):
         ("Name = 'a'\n" + TOML, fc.InputError, "twice"),
         ("[constants]\n" + TOML.split("[con")[0], fc.InputError, "above the first"),
         (JSON.replace('"beta": 0.2', '"beta": 1, "beta": 2'), fc.InputError, "twice"),
+        ("// note\n" + JSON, fc.ParseError, "no comments"),
+        (JSON.replace("Schrödinger", "Осциллятор").encode("cp1251"), fc.ParseError, "UTF-8"),
         (JSON[:-5], fc.ParseError, "not valid JSON"),
         (f"[{JSON}]", fc.InputError, "one problem"),
         ("", fc.InputError, "'equations' is missing"),

@@ -70,6 +70,7 @@ def assert_is_vortex(problem):
         r"\frac{1}{r}\frac{\mathrm{d}}{\mathrm{d}r}\left(r\frac{\mathrm{d}f}{\mathrm{d}r}\right)"
         r" + f - \dfrac{f}{r^2} - f^3 = 0",
         r"\begin{equation}\frac{d(r f')}{dr}/r + f - f/r^2 - f^{3} = 0\end{equation}",
+        r"\ddot{f} + \dot f/r + (1 - 1/r^2) f - f^3 = 0  # the vortex",
         "f'' + f'/r\n  + (1 - 1/r^2) f\n  = f^3\n",
     ],
 )

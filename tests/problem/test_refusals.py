@@ -59,14 +59,27 @@ def test_the_statement_and_the_line_are_named():
         *("1/2x", "f/2x^2", "1/2(1 - f)", "1/(1 - f)(1 + f)", "f'/x(1 + x)", "0,5 f", "1,000 f"),
         *("xf", "kx f", "Ef", "ff'", "xf'", "sinf", "betax f", "2 3 f", "f'2", "(1 - f)2"),
         *("sin f f'", "sin f^2", "sin f/2", "sin^-1(f)", "sin^(-1)(f)", "e^2x", "e^-2x"),
-        *("f(x - 1)", "f(2x)", "f(0)", "f(-x)", "d/dx f f", "(2E-1) E f", "e^f + e", "E^x"),
+        *(
+            "f(x - 1)",
+            "f(2x)",
+            "f(0)",
+            "f(-x)",
+            "d/dx f f",
+            "(2E-1) E f",
+            "(2E+2/x) f",
+            "e^f + e",
+            "E^x",
+        ),
     ],
 )
 def test_ambiguous_forms_are_never_guessed(term):
     assert "ambiguous" in refusal(fc.ParseError, f"f'' + x + {term} = 0", ENDS)
 
 
-@pytest.mark.parametrize("leading", ["f ~ kr", "f ~ pi + kr", "f ~ 1 - dr^2", "f ~ c1r"])
+@pytest.mark.parametrize(
+    "leading",
+    ["f ~ kr", "f ~ pi + kr", "f ~ 1 - dr^2", "f ~ c1r", "f = kr + O(r^3)", "f ~ k r + d_2r^3"],
+)
 @pytest.mark.parametrize("equation", ["f'' + f'/r = f", "f'' = f"])
 def test_a_product_without_its_sign(equation, leading):
     assert re.search(r"ambiguous.*\*r", refusal(fc.ParseError, equation, [leading, "f -> 0"]))
@@ -97,6 +110,8 @@ def test_a_product_without_its_sign(equation, leading):
         (fc.ConditionError, "f'' = f", ["f(inf) = 0", "f -> 1"], "two limits"),
         (fc.ConditionError, "f'' = f", ["f = 1"], "say where"),
         (fc.ConditionError, "f'' = f", ["1 = 1"], "no function"),
+        (fc.ConditionError, "f'' = f", ["f(0) finite"], "always regular"),
+        (fc.ParseError, "f'' + rf' = f", ENDS, "write r*f"),
         (fc.ConditionError, "f'' = f", [], "no conditions"),
         (fc.InputError, "f'' = g'", ENDS, "one equation for each"),
         (fc.InputError, "x^2 = 1", ENDS, "no derivative"),
