@@ -94,7 +94,7 @@ def approximate(
         neighbours=FrozenMap(neighbours),
         doubtful=shared < 1 if hint else strayed or is_doubtful(ladder.tracks),
         runners_up=alternatives(
-            names, point, rung.roots, ladder.sets_beside(rung), conditions.judge.quick_merit
+            names, point, rung.roots, ladder.sets_beside(rung), conditions.judge.merit
         ),
         symbols=kept,
         _determinants=rung.determinants,

@@ -1,5 +1,6 @@
 """Cheap seeds for shooting, from the lowest orders of the paper's method. Nothing is proved."""
 
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -11,7 +12,7 @@ from flintcore.roots.points import Point, shared_digits, shortened
 from flintcore.system import Model
 
 # Each stage raises the order until the matrix has so many columns, then offers so many seeds.
-_STAGES = {1: ((6, 1), (16, 3), (20, 4)), 2: ((4, 1), (6, 3), (9, 4))}
+_STAGES = {1: ((6, 1), (16, 3), (20, 4)), 2: ((6, 2), (9, 4))}
 _MOST_WORK = 2500  # columns times degree
 _RESULTANT_DEGREE = 300
 _DISTINCT_DIGITS = 2.5
@@ -30,6 +31,16 @@ def _candidates(model: Model) -> Iterator[dict[str, Fraction]]:
     if count not in _STAGES:
         return
     conditions = Conditions(model, 1)
+    judge = conditions.judge
+
+    def merit(point: Point, agreement: float) -> float:
+        score = judge.quick_merit(point, agreement)
+        # The first seed must be quick, so there a fair agreement is enough.
+        hopeful = (score > 1.5 and not offered) or (
+            score > 0 and judge.heads_for_limit(point, score)
+        )
+        return score if hopeful else -math.inf
+
     sets: list[list[Point]] = []
     offered: list[Point] = []
     order, work = 2, 0
@@ -45,12 +56,7 @@ def _candidates(model: Model) -> Iterator[dict[str, Fraction]]:
                 break
             sets.append(rung.roots)
             order, work = order + 1, rung.size * rung.degree
-        for track in rank(
-            sets,
-            conditions.judge.merit if offered else conditions.judge.quick_merit,
-            seeds,
-            spread=3,
-        ):
+        for track in rank(sets, merit, seeds, spread=1.5):
             if all(shared_digits(track.point, old) < _DISTINCT_DIGITS for old in offered):
                 offered.append(track.point)
                 values = (shortened(x, 48) for x in track.point)

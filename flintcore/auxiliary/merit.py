@@ -28,7 +28,7 @@ class Judge:
     def __init__(self, start: Start, pairs: Sequence[Pair], shapes: Sequence[Shape]) -> None:
         self._start, self._parts = start, list(zip(pairs, shapes, strict=True))
         self._penalties: dict[Point, float] = {}
-        self._arrivals: dict[Point, bool] = {}
+        self._arrivals: dict[Point, list[tuple[float, bool]]] = {}
 
     def is_trivial(self, point: Point) -> bool:
         return self.penalty(point) == math.inf
@@ -39,7 +39,7 @@ class Judge:
     def merit(self, point: Point, agreement: float) -> float:
         """The agreement, less what speaks against the root."""
         score = self.quick_merit(point, agreement)
-        if score <= 1 or self._heads_for_limit(point):
+        if score <= 1 or self.heads_for_limit(point, score):
             return score
         return 0.5 + min(score, 40) / 80
 
@@ -55,12 +55,16 @@ class Judge:
             self._penalties[point] = total
         return self._penalties[point]
 
-    def _heads_for_limit(self, point: Point) -> bool:
+    def heads_for_limit(self, point: Point, agreement: float) -> bool:
+        """A rough root may turn back once past halfway; a settled one only close to the limit."""
         if point not in self._arrivals:
             with working_precision(_BITS):
                 here = self._expansion(point)
-                self._arrivals[point] = all(_approaches(*part, here) for part in self._parts)
-        return self._arrivals[point]
+                self._arrivals[point] = [_approach(*part, here) for part in self._parts]
+        return all(
+            furthest > 0.5 and not (turned and agreement >= 2)
+            for furthest, turned in self._arrivals[point]
+        )
 
     def _expansion(self, point: Point) -> Expansion[arb]:
         values = zip(self._start.parameters, map(to_ball, point), strict=True)
@@ -81,11 +85,11 @@ def _penalty(pair: Pair, shape: Shape, here: Expansion[arb], aside: Expansion[ar
     return 2 * max(0.0, -math.log10(3 * activity)) + _WRONG_WAY * bool(lead * distance < 0)
 
 
-def _approaches(pair: Pair, shape: Shape, expansion: Expansion[arb]) -> bool:
-    """Whether v gets halfway to its limit and does not turn back, while two Pade sums agree."""
+def _approach(pair: Pair, shape: Shape, expansion: Expansion[arb]) -> tuple[float, bool]:
+    """The share of its way that v goes while two Pade sums agree, and whether it turns back."""
     distance = distance_to_limit(expansion, pair)
     if distance.contains(0):
-        return True
+        return 1, False
     slopes = shape.slopes(expansion, pair, 2 * _PADE_DEGREE + 1)
     terms = [
         (slope * to_ball(shape.integration_factor(i)) / distance).mid()
@@ -93,7 +97,7 @@ def _approaches(pair: Pair, shape: Shape, expansion: Expansion[arb]) -> bool:
     ]
     sizes = [(n, abs(term).log()) for n, term in enumerate(terms) if term.is_finite() and term != 0]
     if len(sizes) < 4:
-        return True
+        return 1, False
     power = shape.lowest_power((0, 1)) / shape.period
     # Start where every term is still small.
     first = min(-(float(size) + 3) / (n + power) for n, size in sizes)
@@ -106,10 +110,12 @@ def _approaches(pair: Pair, shape: Shape, expansion: Expansion[arb]) -> bool:
         coarse, fine = (float(scale * above(s) / below(s)) for above, below in sums)
         if not abs(coarse - fine) < 0.05 * max(1, abs(fine)):
             break
-        if fine > 0.85 or 0.1 < furthest > fine + 0.05:
-            return fine > 0.85
+        if fine > 0.85:
+            return fine, False
+        if furthest > max(0.1, fine + 0.05):
+            return furthest, True
         furthest = max(furthest, fine)
-    return furthest > 0.5
+    return furthest, False
 
 
 def _pade(terms: Sequence[arb], degree: int) -> tuple[arb_poly, arb_poly]:

@@ -66,6 +66,7 @@ class Rung:
         self.conditions, self.orders, self.determinants = conditions, orders, determinants
         self.roots: list[Point] = []
         self.searched_everywhere = False
+        self._lists_all_roots = False
         self.degree = 0  # of the polynomial behind `roots`, in the power of k that it is made of
         self.polynomial: fmpz_poly | None = None
         self.isolated: list[RealRoot] = []
@@ -122,6 +123,7 @@ class Rung:
             self.adopt([])
         elif plane.elimination_size(*curves) <= most_degree:
             self.adopt(plane.intersections(*curves))
+            self._lists_all_roots = True
         return self.searched_everywhere
 
     def scan(self, seeds: Sequence[Point]) -> None:
@@ -149,9 +151,10 @@ class Rung:
                 if not any(_inside((zero,), Fraction(0), *window) for window in inner):
                     self.roots.append((zero,))
         else:
-            bits = SEED_BITS - int(log2(reach))
-            for seed in _seeds_around(centre, radii):
-                found = newton(self.sample, seed, bits, reach=[4 * r for r in radii], steps=8)
+            bits = 32 - 2 * int(log2(reach))
+            # A track that is still vague is not worth several tries.
+            for seed in _seeds_around(centre, radii)[: None if reach < Fraction(1, 32) else 1]:
+                found = newton(self.sample, seed, bits, reach=[4 * r for r in radii], steps=4)
                 if self._add(found, same + 6):
                     break
         self._windows.append((centre, reach))
@@ -166,7 +169,7 @@ class Rung:
 
     def nearest_root(self, target: Point, reach: Fraction) -> Point | None:
         """Search outward from `reach` until a root turns up. Trivial roots do not count."""
-        if len(target) > 1:
+        if len(target) > 1 and not self._lists_all_roots:
             self._add(newton(self.sample, target, SEED_BITS, steps=16), 10)
         while True:
             self.search(target, reach)

@@ -74,14 +74,13 @@ class _Path:
         u, v, slope = self._projected(u, v)
         self._scale = max(self._scale, abs(u).mid())
         tolerance = arb(2) ** (-5 * self._terms // 2)
-        if (
-            abs(u) < self._scale * tolerance
-            and abs(v - self._end) < tolerance * self._scale * 2**20
+        rate = self._series(u, v, slope)
+        length = self._length(rate, tolerance)
+        if length and all(
+            abs(rate[n]) * to_ball(length) ** n < self._scale * tolerance for n in range(3)
         ):
+            # It has come to rest, at the limit or at another root of G(0, v).
             rate, length = arb_poly(), Fraction(10) ** 2000
-        else:
-            rate = self._series(u, v, slope)
-            length = self._length(rate, tolerance)
         piece = [rate]
         for value in (v, *reversed(lower)):
             piece.insert(0, piece[0].integral() + value)
@@ -95,10 +94,6 @@ class _Path:
         self._pieces.append(piece)
         self._reached += length
         self._state = [each(to_ball(length)).mid() for each in piece]
-
-    @cached_property
-    def _end(self) -> arb:
-        return self._expansion.coefficient(self._limit.value, 0)
 
     def _projected(self, u: arb, v: arb) -> tuple[arb, arb, arb]:
         """The nearest point of the curve, and dG/du there."""
