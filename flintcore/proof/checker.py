@@ -32,6 +32,7 @@ def check(model: Model, certificate: Certificate, digits: int, nodes: int | None
     start = StartSeries(
         model.system, field, certificate.parameters, certificate.candidate, certificate.opening
     )
+    require(len(start.names) == len(model.limits), "shape", "the parameters are miscounted")
     *lefts, radius = accumulate((step.width for step in steps), initial=start.end)
     tail = check_tail(field, model.limits, len(certificate.parameters), radius, block)
     links = [bound_start(start)]
@@ -65,7 +66,7 @@ def check(model: Model, certificate: Certificate, digits: int, nodes: int | None
         approach=tuple(approach(tail, limit) for limit in model.limits),
         varying=varying,
         nodes=counted,
-        level=counted if is_sturm_liouville(model, field) else None,
+        level=counted if is_sturm_liouville(model, start) else None,
         series_end=Exact(start.end),
         tail_start=Exact(radius),
         steps=len(steps),

@@ -1,10 +1,13 @@
 """The first-order form y' = F(r, y) that every later check uses, verified against the equations."""
 
+from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 
 from flintcore.graph import (
+    ONE,
     VARIABLE,
     ZERO,
     Expr,
@@ -34,6 +37,8 @@ class VectorField:
     states: tuple[Expr, ...]
     rates: tuple[Expr, ...]
     jacobian: tuple[tuple[Expr, ...], ...]
+    numerators: tuple[Expr, ...]  # each rate is its numerator over its denominator
+    denominators: tuple[Expr, ...]
 
     @property
     def moving(self) -> int:
@@ -64,7 +69,25 @@ def vector_field(system: System) -> VectorField:
         "write each equation so that it is linear in the highest derivatives",
     )
     jacobian = tuple(tuple(partial(rate, state) for state in states) for rate in rates)
-    return VectorField(tuple(states), tuple(rates), jacobian)
+    numerators, divisors = zip(*map(_as_quotient, rates), strict=True)
+    denominators = tuple(map(_product, divisors))
+    return VectorField(tuple(states), tuple(rates), jacobian, numerators, denominators)
+
+
+def _product(powers: Counter[Expr]) -> Expr:
+    return mul(*(power(base, count) for base, count in powers.items()))
+
+
+def _as_quotient(expr: Expr) -> tuple[Expr, Counter[Expr]]:
+    """A numerator, and the powers of a common denominator of the outer sums and products."""
+    if expr.op in ("add", "mul") and not expr.is_constant:
+        parts = [_as_quotient(argument) for argument in expr.args]
+        common = reduce(or_ if expr.op == "add" else Counter.__add__, (below for _, below in parts))
+        if expr.op == "mul":
+            return mul(*(above for above, _ in parts)), common
+        return add(*(above * _product(common - below) for above, below in parts)), common
+    base, count = split_power(expr)
+    return (ONE, Counter({base: -count})) if count < 0 else (expr, Counter())
 
 
 @lru_cache(maxsize=256)

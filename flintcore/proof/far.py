@@ -18,7 +18,7 @@ CONSTANT: Growth = (Fraction(0), Fraction(0))
 _LINEAR: Growth = (Fraction(0), Fraction(1))
 _ZERO, _ONE = Interval.point(0), Interval.point(1)
 _NONNEGATIVE = Interval(Fraction(0), math.inf)
-_MOST_TERMS = 8
+_MOST_TERMS = 5
 
 
 def _ratio(above: Growth, below: Growth) -> Growth:

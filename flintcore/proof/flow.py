@@ -25,28 +25,35 @@ class Stretch:
     width: Fraction
 
     def along(self, exprs: Iterable[Expr], states: Sequence[BallSeries]) -> list[BallSeries]:
-        """Each expression times the width."""
-        ring, width = BallSeriesRing(states[0].terms), to_ball(self.width)
+        ring = BallSeriesRing(states[0].terms)
         leaves = dict(zip(self.field.states, states, strict=True))
-        leaves[VARIABLE] = ring.series([to_ball(self.left), width])
-        return [value.scaled(width) for value in evaluate(exprs, ring, leaves)]
+        leaves[VARIABLE] = ring.series([to_ball(self.left), to_ball(self.width)])
+        return evaluate(exprs, ring, leaves)
 
-    def defect(self, orbit: Sequence[Polynomial], effort: Effort) -> list[arb]:
-        """Bounds of |P' - width F(P)|."""
-        with working_precision(effort.bits, effort.terms):
-            polynomials = [each.balls() for each in orbit]
-            rates = self.along(self.field.rates, [BallSeries(p, effort.terms) for p in polynomials])
-            return [
-                (BallSeries(p.derivative(), effort.terms) - rate).norm()
-                for p, rate in zip(polynomials, rates, strict=True)
+    def defect(self, orbit: Sequence[Polynomial], fine: Effort, coarse: Effort) -> list[arb]:
+        """|P' - width N / D| <= |D P' - width N| |1 / D|, whose last factor may be rough."""
+        field, size = self.field, len(orbit)
+        with working_precision(fine.bits, fine.terms):
+            polynomials, width = [each.balls() for each in orbit], to_ball(self.width)
+            states = [BallSeries(p, fine.terms) for p in polynomials]
+            values = self.along([*field.numerators, *field.denominators], states)
+            residuals = [
+                (below * BallSeries(p.derivative(), fine.terms) - above.scaled(width)).norm()
+                for p, above, below in zip(polynomials, values, values[size:], strict=False)
             ]
+        with working_precision(coarse.bits, coarse.terms):
+            divisors = (BallSeries(x.polynomial, coarse.terms, x.error) for x in values[size:])
+            return [x * d.reciprocal().norm() for x, d in zip(residuals, divisors, strict=True)]
 
-    def jacobian(self, states: Sequence[BallSeries]) -> list[list[BallSeries]]:
-        size = len(states)
-        entries = [entry for row in self.field.jacobian for entry in row]
-        # F is evaluated too, since its derivative may be defined where it is not.
-        values = self.along([*entries, *self.field.rates], states)
-        return [values[j * size : (j + 1) * size] for j in range(size)]
+    def jacobian(
+        self, states: Sequence[BallSeries], also: Iterable[Expr] = ()
+    ) -> list[list[BallSeries]]:
+        """width dF/dy; `OutsideDomain` unless that and the other expressions are analytic."""
+        size, width = len(states), to_ball(self.width)
+        values = self.along(
+            [*(entry for row in self.field.jacobian for entry in row), *also], states
+        )
+        return [[x.scaled(width) for x in values[j * size : (j + 1) * size]] for j in range(size)]
 
 
 def norms(rows: Iterable[Iterable[BallSeries]]) -> arb_mat:
@@ -77,15 +84,14 @@ def bound_step(task: tuple[VectorField, Fraction, Step]) -> Link:
     )
     stretch, place = Stretch(field, left, step.width), f"near {float(left):.6g}"
     with within_domain(place), working_precision(step.coarse.bits, terms):
-        defect = arb_mat([[entry] for entry in stretch.defect(step.orbit, step.fine)])
+        defect = arb_mat([[entry] for entry in stretch.defect(step.orbit, step.fine, step.coarse)])
         polynomials = [[x.balls() for x in row] for row in step.variation]
         variation = [[BallSeries(x, terms) for x in row] for row in polynomials]
         reach = column(step.reach)
         moved = (norms(variation) * reach).entries()
         tube = [(2 * distance).upper() for distance in moved]
-        slopes = stretch.jacobian(
-            [BallSeries(p.balls(), terms, b) for p, b in zip(step.orbit, tube, strict=True)]
-        )
+        states = [BallSeries(p.balls(), terms, b) for p, b in zip(step.orbit, tube, strict=True)]
+        slopes = stretch.jacobian(states, field.rates)  # dF/dy may be defined where F is not
         residual = norms(
             (
                 dot(slopes[j], (row[k] for row in variation))

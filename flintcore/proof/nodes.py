@@ -6,11 +6,13 @@ from itertools import pairwise
 
 from flint import arb, arb_poly
 
+from flintcore.errors import InputError
 from flintcore.evaluation import BALLS, evaluate, to_ball
-from flintcore.graph import VARIABLE, ZERO, Expr, function, partial, substitute
+from flintcore.graph import VARIABLE, ZERO, function, partial, substitute
 from flintcore.proof.certificate import Step
 from flintcore.proof.equations import VectorField, simplify
 from flintcore.proof.far import FarRing
+from flintcore.proof.hypotheses import Refused
 from flintcore.proof.intervals import Interval
 from flintcore.proof.link import Link
 from flintcore.proof.start import StartSeries
@@ -49,13 +51,18 @@ def count_nodes(
             tubes = [_tube(step, link) for step, link in zip(steps, links[1:], strict=True)]
             for step, states, hull in zip(steps, tubes, _hulls(tubes, tail), strict=True):
                 if cells[-1] and position > 0 and _stays(field, limit, cells[-1], position, hull):
-                    signs = [cell for cell in cells if cell]
-                    return sum(a != b for a, b in pairwise(signs))
+                    return _changes(cells)
                 cells += _cells(states[j] - BallSeries(arb_poly([value]), 1), states[j + 1])
                 position += step.width
+        if tail.along([cells[-1] * (state - limit.value)])[0].is_positive():
+            return _changes(cells)
     except (_Undecided, OutsideDomain):
         pass
     return None
+
+
+def _changes(cells: list[int]) -> int:
+    return sum(a != b for a, b in pairwise(cell for cell in cells if cell))
 
 
 def _tube(step: Step, link: Link) -> list[BallSeries]:
@@ -105,30 +112,43 @@ def _stays(
     leaves = {each: ring.term(values) for each, values in zip(field.states, hull, strict=True)}
     leaves[VARIABLE] = ring.variable
     try:
-        _, stiffness = evaluate([rate, partial(rate, state)], ring, leaves)
+        if not evaluate([partial(rate, state)], ring, leaves)[0].is_nonnegative():
+            return False
         push = -sign * substitute(rate, {state: limit.value})
-        pushes = evaluate([push, simplify(push)], ring, leaves)
-    except OutsideDomain:
+        _, *pushes = evaluate([rate, push, simplify(push)], ring, leaves)
+    except (OutsideDomain, InputError, Refused):
         return False
-    return stiffness.is_nonnegative() and any(each.is_nonnegative() for each in pushes)
+    return any(each.is_nonnegative() for each in pushes)
 
 
-def is_sturm_liouville(model: Model, field: VectorField) -> bool:
-    """Whether the problem is f'' = a(r) f' + (V(r) - c E) f with a number c > 0, f(inf) = 0, and a
-    start that is a linear condition free of E. The count of nodes then numbers the levels.
+def is_sturm_liouville(model: Model, start: StartSeries) -> bool:
+    """Whether the count of nodes numbers the levels.
+
+    The equation must be f'' = a(r) f' + (V(r) - c E) f with a number c > 0, and f(inf) = 0. The
+    Wronskian of solutions for two values of E, times exp(-integral of a), must vanish at the start.
     """
-    system = model.system
-    if (field.moving, len(field.states), len(system.functions)) != (2, 3, 1):
+    field, heads = start.field, start.heads
+    if (field.moving, len(field.states), len(heads.known), len(start.names)) != (2, 3, 1, 1):
         return False
     (value, slope, level), (stiffness, damping, _) = field.states, field.jacobian[1]
     weight = simplify(partial(stiffness, level))
-    stated: list[Expr] = [*system.values, *dict(system.leading).values()]
-    return (
+    if not (
         [(limit.order, limit.value) for limit in model.limits] == [(0, ZERO)]
         and simplify(field.rates[1] - stiffness * value - damping * slope) is ZERO
         and damping.leaves <= {VARIABLE}
         and stiffness.leaves <= {VARIABLE, level}
         and weight.op == "number"
         and weight.data < 0
-        and not any(level in condition.leaves for condition in stated)
+    ):
+        return False
+    [head] = heads.known.values()
+    first = min((n for n, term in enumerate(head) if term is not ZERO), default=len(head))
+    felt = min((n for n, term in enumerate(head) if term.leaves), default=len(head))
+    [pole] = heads.expand([(VARIABLE - model.system.start) * damping])
+    residue = pole[0].expr()
+    return (
+        pole.valuation >= 0
+        and pole.precision > 0
+        and residue.op == "number"
+        and Fraction(first + felt, heads.ramification) - 1 > residue.data
     )

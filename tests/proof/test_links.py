@@ -24,7 +24,7 @@ ZERO = Polynomial((0,), 0)
 
 
 def worst_share(link, true_exit):
-    """Asserts the link's promise at the corners of its reach; the most of the error that is used."""
+    """Assert the link's promise at the corners of its reach. How much of the error is used?"""
     share = 0.0
     with working_precision(200):
         for signs in itertools.product((-1, 0, 1), repeat=len(link.reach)):

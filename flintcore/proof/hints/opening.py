@@ -131,7 +131,9 @@ def choose_opening(
 
     def lengths(extra: int) -> tuple[int, int]:
         coarse = 2 * (stated + extra) + 24 * q
-        return max(coarse, stated + extra + q * math.ceil(bits / 5)), coarse
+        return max(
+            coarse, stated + extra + q * math.ceil(bits / (3.2 if bits < 800 else 4.5))
+        ), coarse
 
     # Longer heads tame the singular terms, which no smaller radius does.
     extra = stated + q * (max(start.system.orders) + 1)

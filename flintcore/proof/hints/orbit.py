@@ -136,6 +136,7 @@ class Orbit:
         # The box's own size, amplified three times over a step, must stay small beside that.
         box = min(frames.slowest - aim.width - self.magnitude, -aim.closeness)
         stretch = max(1.0, min((-box - 18) / 3.4, 12 + aim.width / 20, 64))
+        stretch = min(stretch, 2 * self.strides[-1].stretch + 2 if self.strides else 4)
         tolerance = frames.fastest - aim.accuracy - _GUARD_BITS - stretch
         wish = Wish(self.width, frames.scales, tolerance, stretch, aim.sharpness)
         stride = strider.stride(self.position, self.state, wish)

@@ -20,7 +20,7 @@ from flintcore.series.floats import FLOATS, Breakdown, float_precision
 from flintcore.series.stepper import Stepper
 
 _SHRINKINGS = 40
-_GUARD_BITS = 48
+_GUARD_BITS = 24
 _DEFECT_SLACK = 14  # bits by which a defect may exceed the last terms of the series
 
 
@@ -50,6 +50,7 @@ class Stride:
 class Strider:
     def __init__(self, field: VectorField) -> None:
         self.field, moving = field, field.moving
+        self._terms = 32  # of the last fundamental matrix
         self._stepper = Stepper(Explicit(field.states[:moving], field.rates[:moving]))
 
     def stride(self, left: Fraction, state: Vector, wish: Wish) -> Stride:
@@ -68,9 +69,9 @@ class Strider:
             width = dyadic(width * Fraction(max(part, 2**-8)), 4)
         else:
             raise Refused("domain", f"the solution seems singular near {float(left):.6g}")
-        fine = Effort(bits + _GUARD_BITS + math.ceil(2 * wish.stretch), order + 4)
+        fine = Effort(bits + _GUARD_BITS + math.ceil(1.5 * wish.stretch), order + 8)
         used = max(len(p.mantissas) for p in orbit)
-        growth = min(2.0, 2 ** (0.9 * bits * (1 / used - 1 / order)))
+        growth = min(1.6, 2 ** (0.9 * bits * (1 / used - 1 / order)))
         for _ in range(_SHRINKINGS):
             if part < 1:
                 fraction = Fraction(max(1, math.floor(part * 16)), 16)
@@ -86,7 +87,7 @@ class Strider:
         self, left: Fraction, width: Fraction, state: Vector, wish: Wish, bits: int, order: int
     ) -> tuple[tuple[Polynomial, ...], float]:
         moving = self.field.moving
-        with float_precision(bits + 2 * _GUARD_BITS):
+        with float_precision(bits + 96):
             values = [FLOATS.number(value) for value in state]
             sizes = [wish.tolerance + bits + scale for scale in wish.scales[:moving]]
             constants = self._stepper.constants(values[moving:], self.field.states[moving:])
@@ -111,8 +112,8 @@ class Strider:
         growth: float,
     ) -> Stride | float:
         """The stride, or the part of its width to try next."""
-        terms = 16 + wish.sharpness // 2 + math.ceil(2.5 * wish.stretch)
-        bits = 2 * wish.sharpness + _GUARD_BITS + math.ceil(3 * wish.stretch)
+        terms = self._terms
+        bits = wish.sharpness + _GUARD_BITS + 16 + math.ceil(3 * wish.stretch)
         while True:
             with working_precision(bits, terms):
                 try:
@@ -132,11 +133,12 @@ class Strider:
                     variation = _fundamental(slopes, wish.scales, bits, bits + math.floor(needed))
                     if variation is not None:
                         break
-            if terms > 1.5 * max(fine.terms, 48):
-                return 0.5
+            if terms > 2 * wish.sharpness + 5 * amplified + 16:
+                return 0.7
             terms = math.ceil(1.5 * terms)
+        coarse = Effort(bits, terms)
         try:
-            defect = stretch.defect(orbit, fine)
+            defect = stretch.defect(orbit, fine, coarse)
         except OutsideDomain:
             return 0.5
         excess = max(size(d) - scale for d, scale in zip(defect, wish.scales, strict=True))
@@ -146,7 +148,7 @@ class Strider:
             error = (gronwall * arb_mat([[d] for d in defect])).entries()
         ratio = min(max(growth, 1.15), wish.stretch / max(amplified, 0.01))
         following = dyadic(stretch.width * Fraction(ratio), 5)
-        coarse = Effort(bits, terms)
+        self._terms = max(len(row[0].mantissas) for row in variation) * 5 // 4 + 6
         return Stride(stretch.width, orbit, variation, fine, coarse, amplified, error, following)
 
 

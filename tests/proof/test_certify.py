@@ -1,0 +1,164 @@
+"""`certify` from the problem's text to the theorem."""
+
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import FrozenInstanceError, replace
+from fractions import Fraction
+from multiprocessing import get_context
+
+import pytest
+from flint import ctx
+
+import flintcore as fc
+from flintcore.certifying import certify_solution
+
+EVEN, ODD = ["f(0) = 1", "f'(0) = 0", "f(inf) = 0"], ["f(0) = 0", "f'(0) = 1", "f(inf) = 0"]
+WALL = ["f(0) = 0", "f'(0) = 0", "f'(inf) = 1"]
+QUICK = {"vortex n=1", "double well", "Nielsen-Olesen vortex", "Townes soliton, one node"}
+
+
+def problem(equations, conditions):
+    return fc.Problem(equations, conditions, variable="r")
+
+
+def assert_matches(case, proved, digits):
+    assert proved.kind == "proved"
+    for name, bounds in proved.parameters.items():
+        assert isinstance(bounds, fc.Enclosure)
+        assert (bounds.upper - bounds.lower) * 10**digits <= abs(bounds.value)
+        slack = case.tolerance(name)
+        assert bounds.lower - slack <= case.value(name) <= bounds.upper + slack
+
+
+@pytest.mark.parametrize("name", sorted(QUICK))
+def test_some_reference_cases(cases, name):
+    case = cases[name]
+    assert_matches(case, fc.certify(case.problem, nodes=case.nodes), 30)
+
+
+@pytest.mark.slow
+def test_every_reference_case(case):
+    try:
+        proved = fc.certify(case.problem, nodes=case.nodes)
+    except fc.NotProved as refusal:
+        assert not case.proof and "hypothesis" in refusal.reason
+        assert refusal.estimate.proof is None
+    else:
+        assert_matches(case, proved, 30)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["vortex n=1", "anharmonic oscillator", "Blasius"])
+def test_enclosures_at_different_digits_overlap(cases, name):
+    found = []
+    for digits in (1, 17, 100, 200):
+        proved = fc.certify(cases[name].problem, digits=digits)
+        assert_matches(cases[name], proved, digits)
+        found += proved.parameters.values()
+    assert max(x.lower for x in found) <= min(x.upper for x in found)
+
+
+EXACT = [
+    ("f'' + 2 f - 2 f^3 = 0", ["f(0) = 0", "f(inf) = 1"], 0, 1),
+    ("f'' + (E - r^2) f = 0", ODD, 3, 15),
+    ("f'' + (E + 1 - r^2) f = 0", EVEN, 0, 0),
+    ("f'' + (2 E + 2/r) f = 0", ["f ~ r", "f(inf) = 0"], 1, Fraction(-1, 8)),
+    ("f'' + (2 E + 2/r - 6/r^2) f = 0", ["f ~ r^3", "f(inf) = 0"], 0, Fraction(-1, 18)),
+    ("f'' + (E + 12/cosh(r)^2) f = 0", EVEN, 1, -1),
+    ("f'' + sin(f) = 0", ["f(0) = 0", "f(inf) = pi"], 0, 2),
+    ("f''' + f f'' - f'^2 = 0", ["f(0) = 0", "f'(0) = 1", "f'(inf) = 0"], 0, -1),
+    ("f'' = 6 f^2", ["f(0) = 1", "f(inf) = 0"], 0, -2),
+]
+
+
+@pytest.mark.parametrize(
+    "digits", [1, pytest.param(2, marks=pytest.mark.slow), pytest.param(40, marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize(("equation", "conditions", "nodes", "value"), EXACT)
+def test_exact_values_lie_inside(equation, conditions, nodes, value, digits):
+    proved = fc.certify(problem(equation, conditions), digits=digits, nodes=nodes)
+    [bounds] = proved.parameters.values()
+    assert value in bounds
+    assert (bounds.upper - bounds.lower) * 10**digits <= (abs(value) or 1)
+    assert proved.proof.nodes == nodes
+    assert proved.proof.level == (nodes if "E" in equation else None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "potential",
+    [
+        "-10 exp(-r)",
+        "-10 exp(-r^2)",
+        "6 tanh(r)^2",
+        "-4 exp(-r/10)/r",
+        "25 (1 - exp(2 - r))^2",
+        "-8 r exp(-r)",
+        "-5/(1 + exp(2 (r - 3)))",
+        "-5/(1 + r^2)",
+        "r - 1/r",
+        "cosh(r)",
+    ],
+)
+def test_potentials(potential):
+    stated = problem(f"f'' = ({potential} - E) f", ["f ~ r", "f(inf) = 0"])
+    proved = fc.certify(stated, digits=20)
+    assert proved.proof.level == 0
+    assert fc.solve(stated, digits=40).parameters["E"].value in proved.parameters["E"]
+
+
+def test_the_fastest_of_a_family_is_proved():
+    """Hartree's solution. Every f''(0) a little lower also has the limit, but like a power."""
+    proved = fc.certify(problem("f''' + f f'' - (1 - f'^2)/10 = 0", WALL), digits=10)
+    assert abs(proved.parameters["f''(0)"].value - Fraction("0.319269760")) < 1e-9
+    assert proved.proof.approach[0][0] < -1
+
+
+@pytest.mark.parametrize(
+    ("equation", "conditions"),
+    [
+        ("f'' + f^3 + f = 0", ["f(0) = 1", "f(inf) = 0"]),
+        ("f'' + f'/r - f - f^3 = 0", ["f'(0) = 0", "f(inf) = 0"]),
+        ("f''' + f f'' - (1 - f'^2)/2 = 0", WALL),
+        ("f'' + (2 f - 2 f^3) (1 - (r/10^6)^40) = 0", ["f(0) = 0", "f(inf) = 1"]),
+        ("f'' + (E - r^2 + r^2 (r/10^6)^40) f = 0", EVEN),
+    ],
+)
+@pytest.mark.slow
+def test_nothing_is_proved_where_nothing_is_true(equation, conditions):
+    with pytest.raises((fc.NotProved, fc.NoSolution, fc.LimitReached)):
+        fc.certify(problem(equation, conditions), digits=10)
+
+
+def test_a_refusal_names_the_hypothesis_and_carries_the_estimate():
+    with pytest.raises(fc.NotProved, match="hypothesis tail-limit") as caught:
+        fc.certify(fc.catalogue("wegner-houghton"), digits=8)
+    refusal = pickle.loads(pickle.dumps(caught.value))
+    assert refusal.exit_status == 4 and refusal.estimate.proof is None
+    assert isinstance(refusal.estimate.parameters["k"], fc.Estimate)
+
+
+def test_a_miscounted_solution_is_refused():
+    found = fc.solve(problem("f'' + (E - r^2) f = 0", EVEN), digits=5)
+    with pytest.raises(fc.NotProved, match="hypothesis nodes"):
+        certify_solution(replace(found, nodes=1))
+
+
+def test_the_result():
+    stages, before = set(), (ctx.prec, ctx.cap)
+    proved = fc.certify(fc.catalogue("townes"), digits=8, progress=lambda x: stages.add(x.stage))
+    assert (ctx.prec, ctx.cap) == before and "checking the proof" in stages
+    assert proved.digits == 8 and isinstance(proved.profile["f"](1), fc.Estimate)
+    assert pickle.loads(pickle.dumps(proved)).proof == proved.proof
+    with pytest.raises(FrozenInstanceError):
+        proved.proof.nodes = 3
+    statement = " ".join(str(proved.proof).split())
+    assert f"f(0) in {proved.parameters['f(0)']}" in statement
+    assert "f never crosses its limit. Uniqueness is not claimed." in statement
+    assert certify_solution(proved, digits=12).parameters["f(0)"].value in proved.parameters["f(0)"]
+
+
+def test_workers_give_the_same_proof():
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        parallel = fc.certify(fc.catalogue("blasius"), digits=8, executor=pool)
+    assert parallel.proof == fc.certify(fc.catalogue("blasius"), digits=8).proof
