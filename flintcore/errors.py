@@ -29,6 +29,13 @@ class UnknownSymbol(InputError):
     kind = "unknown-symbol"
 
 
+class UnknownName(UnknownSymbol, KeyError):
+    """A key that a result does not have."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
 class ConditionError(InputError):
     """Too many, too few or contradictory conditions."""
 

@@ -1,4 +1,4 @@
-"""Coefficients of the expansion at the start, in any arithmetic, each computed from earlier ones."""
+"""Coefficients of the expansion at the start, in any arithmetic, each from the earlier ones."""
 
 from __future__ import annotations
 

@@ -1,11 +1,11 @@
 """One Taylor step of an explicit system, in fixed point and to an order that it finds itself."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gmpy2 import mpfr
+from gmpy2 import get_context, mpfr
 
 from flintcore.evaluation import evaluate
 from flintcore.graph import Expr
@@ -73,14 +73,19 @@ class Stepper:
             if step.partner is not None or step.op == "exp"
         ]
         self._constants = list(constants)
+        self._last_constants: tuple[tuple[Any, ...], list[Real]] = (), []
         self._rates = [places[rate] for rate in explicit.rates]
         self._tops = [
             i for i, rate in enumerate(explicit.rates) if rate not in explicit.states[i + 1 : i + 2]
         ]
 
-    def constants(self, symbols: Mapping[Expr, Real]) -> list[Real]:
+    def constants(self, values: Sequence[Real], symbols: Sequence[Expr]) -> list[Real]:
         """What `jet` needs of the parameters."""
-        return evaluate(self._constants, FLOATS, symbols)
+        key = (get_context().precision, *values)
+        if (last := self._last_constants)[0] != key:
+            leaves = dict(zip(symbols, values, strict=True))
+            last = self._last_constants = key, evaluate(self._constants, FLOATS, leaves)
+        return last[1]
 
     def jet(
         self,

@@ -1,0 +1,82 @@
+"""The conditions that stand in for the limits at a finite distance.
+
+Each is a sum of weights times derivatives of the quantity v, set equal to its limit. Any of them is
+right in the end; they differ in how fast their error dies away with the distance.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+from gmpy2 import mpfr
+
+from flintcore.graph import partial, walk
+from flintcore.shooting.algebra import solved
+from flintcore.shooting.flow import Flow, Vector
+
+# v + x v' / _ROBIN. No whole number, lest a tail x^-n satisfy it with any coefficient.
+_ROBIN = 3.7
+
+
+@dataclass(frozen=True)
+class Ending:
+    """`extrapolated` lists the limits that are approached as a series in 1/x, beside a fast mode."""
+
+    extrapolated: frozenset[int] = frozenset()
+
+    def shift(
+        self, flow: Flow, x: float, point: Vector, columns: list[Vector], depth: int, bits: int
+    ) -> Vector:
+        """The move along the columns that meets the conditions at x, to first order.
+
+        An extrapolated limit has its first `depth` powers of 1/x cancelled.
+        """
+        weights = [self._weights(flow, i, x, depth) for i in range(flow.count)]
+        vectors = [point, *columns]
+        places = [
+            [flow.place(limit.function, limit.order + j) for j in range(len(row))]
+            for limit, row in zip(flow.model.limits, weights, strict=True)
+        ]
+        order = max(row[-1].derivative for row in places)
+        if order:
+            sizes = flow.sizes(point, x)
+            jet = flow.tangent_jet(x, x, point, columns, sizes, bits + 4 * order, order)
+        sums = [
+            [
+                sum(
+                    weight * jet.at(v * flow.size + place.state, 0, place.derivative)
+                    if order
+                    else weight * vector[place.state]
+                    for weight, place in zip(row, row_places, strict=True)
+                )
+                for v, vector in enumerate(vectors)
+            ]
+            for row, row_places in zip(weights, places, strict=True)
+        ]
+        for row, limit in zip(sums, flow.model.limits, strict=True):
+            if limit.value.leaves:
+                slopes = flow.evaluate([partial(limit.value, s) for s in flow.symbols], point)
+                for v, column in enumerate(columns, 1):
+                    row[v] -= sum(a * b for a, b in zip(slopes, column[flow.size :], strict=True))
+        gaps = [limit - row[0] for limit, row in zip(flow.limits(point), sums, strict=True)]
+        return solved([row[1:] for row in sums], gaps)
+
+    def _weights(self, flow: Flow, index: int, x: float, depth: int) -> Vector:
+        if index in self.extrapolated:
+            # (x^m v)^(m) / m! keeps a constant and kills x^-1 ... x^-m.
+            r = flow.radius(x)
+            return [math.comb(depth, j) * r**j / math.factorial(j) for j in range(depth + 1)]
+        return [1, mpfr(x) / _ROBIN] if _has_branch_points(flow) else [1]
+
+
+@lru_cache(maxsize=16)
+def _has_branch_points(flow: Flow) -> bool:
+    """Whether the equations may be singular at the limit, which v must then not touch."""
+    for node in walk(flow.explicit.rates):
+        if node.op == "pow" or node.data == "log":
+            exponent = node.args[-1]
+            is_whole = exponent.op == "number" and exponent.data.denominator == 1
+            is_smooth = is_whole and (exponent.data > 0 or node.args[0].op == "add")
+            if not is_smooth and any(leaf.op == "function" for leaf in node.args[0].leaves):
+                return True
+    return False

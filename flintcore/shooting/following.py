@@ -1,0 +1,70 @@
+"""Carry a solution from one value of a constant to another, without leaving its branch."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+
+from flintcore.errors import FlintcoreError
+from flintcore.series.floats import Breakdown, float_precision, size_of
+from flintcore.shooting.branch import Branch, establish
+from flintcore.shooting.curve import Orbit
+from flintcore.shooting.flow import Flow
+
+_SMALLEST_SHARE = Fraction(1, 2**10)
+_MAX_ATTEMPTS = 160
+_LARGEST_MOVE = -1.5  # log2 of the relative move of the trajectory in one step
+
+
+def is_alike(a: Flow, b: Flow) -> bool:
+    """Whether a trajectory of one can serve as a guess for the other."""
+    shapes = [
+        (flow.explicit.states, flow.start.parameters, flow.start.ramification)
+        + tuple(map(len, flow.start.leading))
+        for flow in (a, b)
+    ]
+    return shapes[0] == shapes[1]
+
+
+def follow(
+    branch: Branch, flow_at: Callable[[Fraction], Flow], begin: Fraction, end: Fraction
+) -> tuple[Branch, Fraction]:
+    """The farthest solution reached on the way from `begin` to `end`, and where it is."""
+    done, share = Fraction(0), Fraction(1)
+    for _ in range(_MAX_ATTEMPTS):
+        if done == 1 or share < _SMALLEST_SHARE:
+            break
+        aim = min(Fraction(1), done + share)
+        try:
+            moved = _step(branch, flow_at(begin + (end - begin) * aim))
+        except (FlintcoreError, Breakdown):
+            moved = None
+        if moved is None:
+            share = (aim - done) / 2
+        else:
+            branch, done, share = moved, aim, share * Fraction(3, 2)
+    return branch, begin + (end - begin) * done
+
+
+def _step(branch: Branch, flow: Flow) -> Branch | None:
+    if not is_alike(branch.orbit.flow, flow):
+        return None
+    core = branch.shape_end()
+    guess = replace(branch.orbit, flow=flow, curve=branch.orbit.curve.until(2 * core))
+    moved = establish(flow, guess, core, rounds=0)
+    if moved is None or (moved.nodes, moved.constants) != (branch.nodes, branch.constants):
+        return None
+    return moved if _distance(branch.orbit, moved.orbit, core) < _LARGEST_MOVE else None
+
+
+def _distance(a: Orbit, b: Orbit, core: float) -> float:
+    """A jump to another branch would move some state by a good part of its range."""
+    places = [x for x in a.curve.ends if x <= min(core, b.curve.end)] or a.curve.ends[:1]
+    with float_precision(64):
+        points = [(a.point(x), b.point(x)) for x in places]
+        return max(
+            size_of(max(abs(p[i] - q[i]) for p, q in points))
+            - size_of(max(abs(p[i]) + abs(q[i]) for p, q in points) / 2)
+            for group in a.flow.groups
+            for i in group[:2]
+            if any(p[i] for p, _ in points)
+        )
