@@ -29,7 +29,7 @@ _HOMES = {
     "Problem": "problem",
     "Progress": "runtime",
     "Solution": "solution",
-    "Sweep": "solving",
+    "Sweep": "sweeping",
     "approximate": "auxiliary.approximating",
     "approximate_integral": "auxiliary.integrals",
     "catalogue": "problem",
@@ -37,7 +37,7 @@ _HOMES = {
     "follow": "auxiliary.following",
     "load": "problem",
     "solve": "solving",
-    "sweep": "solving",
+    "sweep": "sweeping",
     "taylor": "expanding",
 }
 
@@ -81,7 +81,8 @@ if TYPE_CHECKING:
     from flintcore.problem import Problem, catalogue, load
     from flintcore.runtime import Progress
     from flintcore.solution import Solution
-    from flintcore.solving import Sweep, solve, sweep
+    from flintcore.solving import solve
+    from flintcore.sweeping import Sweep, sweep
     from flintcore.values import Enclosure, Estimate
 else:
 

@@ -133,7 +133,7 @@ class _Job:
         return (fc.solve if request.verb == "solve" else fc.certify)(self.problem, **options)
 
     def _sweep(self, constant: str, values: list[Fraction], options: dict[str, Any]) -> None:
-        from flintcore.solving import Sweep, SweepRow
+        from flintcore.sweeping import Sweep, SweepRow
 
         request, rows = self.request, []
         for value, result in zip(values, self._results(constant, values, options), strict=True):
@@ -169,7 +169,7 @@ class _Job:
 
             yield from follow_rows(self.problem, constant, values, **options)
             return
-        from flintcore.solving import sweep_rows
+        from flintcore.sweeping import sweep_rows
 
         for row in sweep_rows(self.problem, constant, values, **options):
             if row.solution is None or self.request.verb == "solve":
