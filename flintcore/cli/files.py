@@ -13,8 +13,8 @@ def check_writable(path: str, inputs: Iterable[str] = ()) -> None:
     """Refuse before the work what would fail after it."""
     target = os.path.realpath(path)
     folder = os.path.dirname(target)
-    if not path or os.path.isdir(target) or path.endswith(os.sep):
-        raise InputError(f"cannot write {path!r}: give the name of a file, not a folder")
+    if path in ("", "-") or os.path.isdir(target) or path.endswith(os.sep):
+        raise InputError(f"cannot write {path!r}: give the name of a file")
     if any(os.path.realpath(name) == target for name in inputs if os.path.isfile(name)):
         raise InputError(f"cannot write {path!r}: it is the problem file; choose another name")
     if _is_stream(path):

@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import re
+import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -23,6 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
     try:
         status = run(sys.argv[1:] if arguments is None else arguments)
+    except (KeyboardInterrupt, click.Abort):  # before the work began
+        status = 128 + signal.SIGINT
     except OSError as error:
         status = _BROKEN_PIPE if isinstance(error, BrokenPipeError) else 3
         with contextlib.suppress(OSError):

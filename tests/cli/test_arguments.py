@@ -86,7 +86,7 @@ def test_points_and_assignments():
         ("solve vortex --at 1e999999999", 3, "limit", "limit"),
         ("solve vortex --plot nowhere/a.png", 2, "input", "folder does not exist"),
         ("solve vortex --plot a.doc", 2, "input", ".png"),
-        ("solve vortex --profile .", 2, "input", "folder"),
+        ("solve vortex --profile .", 2, "input", "name of a file"),
         ("solve f''=*f f(0)=1", 2, "syntax", "column 5"),
         ("solve f''=2^2^2^2^2^2 f(0)=1", 3, "limit", "limit"),
         ("taylor f''=f^3-f f(inf)=1", 2, "conditions", ""),
