@@ -1,7 +1,11 @@
 """An immutable mapping that pickles, for the fields of problems and results."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from flintcore.errors import UnknownName
+from flintcore.limits import brief
+from flintcore.printing import latex_name
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -12,7 +16,13 @@ class FrozenMap(Mapping[Key, Value]):
         self._items = dict(items)
 
     def __getitem__(self, key: Key) -> Value:
+        if key not in self._items:
+            known = ", ".join(map(brief, self._items)) or "none"
+            raise UnknownName(f"there is no {brief(key)} here; the keys are {known}")
         return self._items[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._items
 
     def __iter__(self) -> Iterator[Key]:
         return iter(self._items)
@@ -25,3 +35,14 @@ class FrozenMap(Mapping[Key, Value]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+    def _repr_latex_(self) -> str | None:
+        """None makes a notebook fall back on the plain repr."""
+        items: dict[Any, Any] = self._items
+        if not items or not all(hasattr(value, "_repr_latex_") for value in items.values()):
+            return None
+        rows = r" \\ ".join(
+            f"{latex_name(str(key))}: & {value._repr_latex_().strip('$')}"
+            for key, value in items.items()
+        )
+        return rf"$\begin{{array}}{{rl}} {rows} \end{{array}}$"

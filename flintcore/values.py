@@ -17,7 +17,7 @@ from flintcore.decimals import (
 )
 from flintcore.errors import InputError
 from flintcore.evaluation import midpoint_and_radius, to_ball
-from flintcore.limits import exact_number
+from flintcore.limits import MAX_DIGITS, exact_number
 from flintcore.runtime import working_precision
 
 
@@ -48,6 +48,13 @@ class Exact(Fraction):
 
     def __repr__(self) -> str:
         return f"Exact('{self}')"
+
+    def __format__(self, spec: str) -> str:
+        # Fraction's own differs between versions of Python.
+        text = str(self)
+        if "/" in text and "." in spec:
+            text = decimal_text(self, MAX_DIGITS)
+        return format(Decimal(text) if spec and "/" not in text else text, spec)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Exact, (self.numerator, self.denominator)

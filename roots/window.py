@@ -15,7 +15,7 @@ from flintcore.roots.points import exact_middle, log2, shortened, size
 from flintcore.roots.real import isolate
 from flintcore.runtime import working_precision
 
-BITS = 192
+BITS = 160
 _MOST_BRACKETS = 8
 # The zeros are settled when the interpolant's error moves them by less than this, over the radius.
 SETTLED = Fraction(1, 2**12)

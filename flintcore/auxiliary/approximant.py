@@ -78,7 +78,8 @@ class Approximant:
 
     @property
     def shared_digits(self) -> int:
-        return max(self.neighbours.values(), default=0)
+        """With the nearest root of each neighbouring order that was searched."""
+        return min(self.neighbours.values(), default=0)
 
     @property
     def caveat(self) -> str:

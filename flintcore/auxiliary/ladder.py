@@ -11,12 +11,14 @@ from fractions import Fraction
 from flintcore.auxiliary.exact import NotAlgebraic
 from flintcore.auxiliary.rungs import Conditions, Rung
 from flintcore.decimals import decimal_exponent
+from flintcore.limits import MAX_ORDER
 from flintcore.roots.choice import Track, rank
 from flintcore.roots.points import Point, shortened
 from flintcore.runtime import report
 
 # The work of an exact polynomial goes with its columns times its degree.
 _SURVEY_WORK = 1800
+_UNCLEAR_WORK = 5500  # while no root stands out
 _SURVEY_COLUMNS = 28
 _SYSTEM_COLUMNS = 10
 _SCAN_COLUMNS = 14
@@ -24,6 +26,7 @@ _RESULTANT_DEGREE = 700
 # Even for a low order, the tracks are followed this far, to tell them apart.
 _REFERENCE_COLUMNS = 24
 _SYSTEM_REFERENCE_COLUMNS = 16
+_CROWD_COLUMNS = 50
 _CLEAR_DIGITS = 3.0
 _WIDEST = Fraction(1, 8)
 
@@ -49,7 +52,7 @@ class Ladder:
 
     def survey(self) -> None:
         """Find all the real roots of the cheap orders."""
-        while self._step < 40 and (rung := self._survey_next()) is not None:
+        while self._step < MAX_ORDER and (rung := self._survey_next()) is not None:
             self._record(rung, rung.roots)
             self._step += 1
             if self._is_settled():
@@ -63,7 +66,7 @@ class Ladder:
         slack = 2 if sum(map(bool, self._sets)) < 3 else 1
         if count == 1 and self._algebraic:
             work = self.predicted_work(columns)
-            if work > _SURVEY_WORK * 8 or columns > _SURVEY_COLUMNS * slack:
+            if work > _UNCLEAR_WORK * slack or columns > _SURVEY_COLUMNS * slack:
                 return None
             if work > _SURVEY_WORK and slack == 1:
                 self.tracks = self._ranked()
@@ -134,16 +137,30 @@ class Ladder:
                 self._step += 1
             orders = self.orders_at(self._step)
             columns = self.conditions.columns(orders)
-            reference = _REFERENCE_COLUMNS if len(orders) == 1 else _SYSTEM_REFERENCE_COLUMNS
-            if self._step > 0 and (columns > reference or self._step > 40):
-                break
-            if self._step > 1 and len(orders) > 1 and not any(t.score > 1 for t in self.tracks):
+            if self._step > 0 and not self._is_worth_passing_goal(columns):
                 break
             rung = self.conditions.rung(orders)
             report("comparing orders", min(max(orders), max(self.orders)), max(self.orders))
+            if self._step == -1 and self._is_clear():
+                self._look_ahead()
             self._record(rung, self._search(rung))
             self.tracks = self._ranked()
             self._step += 1
+
+    def _is_worth_passing_goal(self, columns: int) -> bool:
+        """Higher orders tell which of the goal's roots is nearest to the limit."""
+        best = self.tracks[0].score if self.tracks else 0
+        if len(self.orders) > 1:
+            return columns <= _SYSTEM_REFERENCE_COLUMNS and (self._step == 1 or best > 1)
+        if columns <= _REFERENCE_COLUMNS:
+            return self._step <= MAX_ORDER
+        return columns <= _CROWD_COLUMNS and self._step <= 2 and 2 < best < 6
+
+    def _look_ahead(self) -> None:
+        """Roots of the goal that are known already narrow the search of the order below."""
+        goal, around = self.conditions.rung(self.orders), window(self.tracks[0])
+        ahead = [root for root in goal.roots if _within(root, *around)]
+        self.tracks = self._ranked([*self._sets, ahead]) or self.tracks
 
     def _search(self, rung: Rung) -> list[Point]:
         if not self.tracks:
@@ -163,13 +180,13 @@ class Ladder:
                     break
         return sorted(found)
 
-    def _ranked(self) -> list[Track]:
+    def _ranked(self, sets: list[list[Point]] | None = None) -> list[Track]:
         def merit(point: Point, agreement: float) -> float:
             if self._hint is not None and not _within(point, *self._hint):
                 return -math.inf
             return self.conditions.judge.merit(point, agreement)
 
-        return rank(self._sets, merit)
+        return rank(sets or self._sets, merit)
 
 
 def window(track: Track) -> tuple[Point, Fraction]:

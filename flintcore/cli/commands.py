@@ -46,7 +46,7 @@ def _seconds(context: click.Context, option: click.Parameter, value: float | Non
 _running = _together(
     _repeated("--set", "settings", "NAME=VALUE", "Give a constant a value. May be repeated."),
     click.option("--json", "as_json", is_flag=True, help="Print JSON, whatever the outcome."),
-    _option("--jobs", "N", "Share independent work among N processes.", 1),
+    _option("--jobs", "N", "Share the work among N processes.", 1),
     _option("--scheduler", "ADDRESS", "Share it on a Dask cluster instead."),
     click.option(
         "--timeout", type=float, metavar="SECONDS", callback=_seconds, help="Stop after this long."
@@ -120,7 +120,7 @@ def taylor(**options: Any) -> Request:
 @_repeated("--given", "given", "NAME=VALUE", "Approximate only the integral, at these parameters.")
 @_problem
 def approximate(**options: Any) -> Request:
-    """Roots of the algebraic condition of order N: not the true value."""
+    """Roots of the order-N condition: not the true value."""
     return Request("approximate", **options)
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from flintcore.cli.request import Record
 from flintcore.errors import InputError, Unsupported
-from flintcore.printing import latex_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,19 +41,3 @@ def image(figure: "Figure", path: str) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format=image_format(path), dpi=_DOTS_PER_INCH)
     return content.getvalue()
-
-
-def table_figure(table: Record, title: str) -> "Figure":
-    """Each column against the first."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(5.5, 3.6), layout="constrained")
-    axes = figure.subplots()
-    (variable, points), *columns = table.items()
-    for name, values in columns:
-        axes.plot([*map(float, points)], [*map(float, values)], label=f"${latex_name(name)}$")
-    axes.set_xlabel(f"${latex_name(variable)}$")
-    axes.set_title(title, fontsize="medium", parse_math=False)
-    axes.margins(x=0)
-    axes.legend(frameon=False)
-    return figure

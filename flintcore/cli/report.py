@@ -34,7 +34,7 @@ class Report:
         self.status = self.status if status in (0, 4) and self.status else status
         if self.request.as_json:
             print(json.dumps(record), flush=True)
-        elif record.keys() - {"format", "error", "problem"}:
+        elif "error" not in record or "sweep" in record or "estimate" in record["error"]:
             if self._tables is None:
                 from flintcore.cli.tables import Tables
 

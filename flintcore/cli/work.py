@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import flintcore as fc
 from flintcore.cli import arguments, exports, records
@@ -15,9 +15,13 @@ from flintcore.cli.request import FORMAT, Event, File, Output, Record, Request, 
 from flintcore.decimals import exact_text
 from flintcore.errors import FlintcoreError, InputError, NoSolution, NotProved, UnknownSymbol
 from flintcore.limits import check_digits
+from flintcore.plots import profile_figure
 from flintcore.problem.builtin import catalogue_names
 from flintcore.problem.source import suggestion
 from flintcore.runtime import Progress, running
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _REPORT_SECONDS = 0.05
 _TRAJECTORY_GRID = [Fraction(n, 20) for n in range(161)]  # an approximant knows no range of its own
@@ -63,7 +67,6 @@ class _Job:
         if request.verb != "approximate":
             self.integrals = [] if request.no_integrals else list(problem.integrals)
         self.near = arguments.near(request.near)
-        self.tables: list[Record] = []
         self._check()
 
     def _check(self) -> None:
@@ -119,8 +122,7 @@ class _Job:
         if request.profile is not None:
             self.send(File(request.profile, exports.profile_csv([self._table(result, record)])))
         if request.plot is not None:
-            self.progress(Progress("drawing"))
-            self.send(File(request.plot, exports.image(self._figure(result), request.plot)))
+            self._send_plot(request.plot, lambda: self._figure(result))
         self.send(Output(record))
 
     def _result(self, options: dict[str, Any]) -> Any:
@@ -135,7 +137,7 @@ class _Job:
     def _sweep(self, constant: str, values: list[Fraction], options: dict[str, Any]) -> None:
         from flintcore.sweeping import Sweep, SweepRow
 
-        request, rows = self.request, []
+        request, rows, tables = self.request, [], []
         for value, result in zip(values, self._results(constant, values, options), strict=True):
             point = {"constant": constant, "value": records.decimal(value, request.digits + 1)}
             try:
@@ -145,20 +147,19 @@ class _Job:
                 if request.profile is not None:
                     table = self._table(result, record)
                     column = [point["value"]] * len(table[self.problem.variable])
-                    self.tables.append({constant: column, **table})
+                    tables.append({constant: column, **table})
                 rows.append(SweepRow(value, result, None))
                 self.send(Output(record | {"sweep": point}))
             except FlintcoreError as error:
                 rows.append(SweepRow(value, None, error))
-                status = 4 if isinstance(error, NotProved) else 3
+                # Input is to blame only if it is wrong at every point.
+                blamed = sum(isinstance(row.error, InputError) for row in rows) == len(values)
+                status = error.exit_status if blamed or isinstance(error, NotProved) else 3
                 self.send(Output(records.failure(error, None) | {"sweep": point}, status))
-        if request.profile is not None and self.tables:
-            self.send(File(request.profile, exports.profile_csv(self.tables)))
+        if request.profile is not None and tables:
+            self.send(File(request.profile, exports.profile_csv(tables)))
         if request.plot is not None and any(row.error is None for row in rows):
-            figure = Sweep(constant=constant, rows=tuple(rows)).plot()
-            if request.verb == "approximate":
-                figure.suptitle(self._caption(), fontsize="medium")
-            self.send(File(request.plot, exports.image(figure, request.plot)))
+            self._send_plot(request.plot, Sweep(constant, tuple(rows)).plot)
 
     def _results(
         self, constant: str, values: list[Fraction], options: dict[str, Any]
@@ -212,21 +213,37 @@ class _Job:
         """The profile at the points asked for, or else over its interesting range."""
         if "profile" in record:
             return dict(record["profile"])
-        if self.request.verb != "approximate":
-            return self._tabulated(result, result.profile.grid())
-        points = []
-        for point in (result.problem.model.system.start + step for step in _TRAJECTORY_GRID):
-            try:
-                self._tabulated(result, [point])
-            except NoSolution:
-                continue
-            points.append(point)
-        return self._tabulated(result, points)
+        if self.request.verb == "approximate":
+            return self._tabulated(result, _reached(result))
+        return self._tabulated(result, result.profile.grid())
 
     def _figure(self, result: Any) -> Any:
         if self.request.verb != "approximate":
             return result.plot()
-        return exports.table_figure(self._table(result, {}), self._caption())
+        return profile_figure(result.problem.model, result.profile, _reached(result))
 
-    def _caption(self) -> str:
-        return f"Approximant of order {self.request.order.strip()}, not the true solution"
+    def _send_plot(self, path: str, draw: Callable[[], "Figure"]) -> None:
+        self.progress(Progress("drawing"))
+        figure = draw()
+        if self.request.verb == "approximate":
+            caption = f"Approximant of order {self.request.order.strip()}, not the true solution"
+            figure.suptitle(caption, fontsize="medium")
+        self.send(File(path, exports.image(figure, path)))
+
+
+def _reached(approximant: "fc.Approximant") -> list[Fraction]:
+    """The points of a grid at which every trajectory of the auxiliary equations exists."""
+    points = []
+    for step in _TRAJECTORY_GRID:
+        point = approximant.problem.model.system.start + step
+        try:
+            for trajectory in approximant.profile.values():
+                trajectory(point)
+        except NoSolution:
+            if points:
+                break
+            if step:
+                raise
+        else:
+            points.append(point)
+    return points

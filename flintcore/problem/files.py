@@ -8,12 +8,13 @@ import tomllib
 from collections.abc import Iterable
 from typing import Any
 
-from flintcore.errors import InputError, LimitReached, ParseError
+from flintcore.errors import InputError, LimitReached, ParseError, Unsupported
 from flintcore.limits import MAX_FILE_BYTES, MAX_NESTING, MAX_NUMBER_DIGITS, brief
 from flintcore.problem.source import suggestion
 from flintcore.problem.statement import Problem
 
-KEYS = ("equations", "conditions", "constants", "integrals", "variable", "name")
+FORMAT = 1
+KEYS = ("equations", "conditions", "constants", "integrals", "variable", "name", "format")
 _SINGULARS = {key.removesuffix("s"): key for key in KEYS}
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,7 +71,9 @@ def _characters(data: bytes) -> str:
 def read_fields(data: bytes, origin: str) -> dict[str, Any]:
     """The arguments of `Problem` that a file holds."""
     fields: dict[str, Any] = {}
-    for written, value in _document(decode(data, origin), origin).items():
+    document = _document(decode(data, origin), origin)
+    _check_format(document, origin)
+    for written, value in document.items():
         key = written.strip().casefold()
         key = _SINGULARS.get(key, key)
         if key not in KEYS:
@@ -89,7 +92,18 @@ def read_fields(data: bytes, origin: str) -> dict[str, Any]:
             raise InputError(f"{origin}: the key '{key}' is missing; {remedy}")
     if isinstance(fields.get("variable"), str):
         fields["variable"] = fields["variable"].strip() or None
+    fields.pop("format", None)
     return fields
+
+
+def _check_format(document: dict[str, Any], origin: str) -> None:
+    """Before the other keys, which a later format may have changed."""
+    for key, value in document.items():
+        if key.strip().casefold() == "format" and brief(value).strip("' ") != str(FORMAT):
+            raise Unsupported(
+                f"{origin} has the format {brief(value)}, and this flintcore reads format "
+                f"{FORMAT}; upgrade flintcore, or correct the key"
+            )
 
 
 def _document(text: str, origin: str) -> dict[str, Any]:

@@ -92,7 +92,7 @@ def test_points_and_assignments():
         ("taylor f''=f^3-f f(inf)=1", 2, "conditions", ""),
         ("taylor f''=f^3-f f(0)=0 f'(0)=1 f(inf)=1", 2, "conditions", ""),
         ("taylor f''+f'/r=c*f f'(0)=0 f(inf)=0", 2, "unknown-symbol", "c"),
-        ("taylor f''=f/x f(0)=1 f(inf)=0", 2, "logarithms", "logarithm"),
+        ("taylor f''+f'/x=f/x^2+1/x f(0)=0 f(inf)=0", 2, "logarithms", "logarithm"),
     ],
 )
 def test_failures_are_json_with_their_own_kind(cli, words, status, kind, text):

@@ -14,7 +14,9 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def test_public_names_load_and_are_documented():
+    page = (DOCS / "api.md").read_text(encoding="utf-8")
     for name in fc.__all__:
+        assert re.search(rf"`{name}[`(]", page), name
         value = getattr(fc, name)
         assert value.__name__ == name and inspect.getdoc(value)
         if dataclasses.is_dataclass(value):

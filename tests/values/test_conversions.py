@@ -13,6 +13,7 @@ import sympy
 from flintcore import Enclosure, Estimate, InputError, LimitReached
 from flintcore.decimals import decimal_text, exact_text
 from flintcore.evaluation import midpoint_and_radius
+from flintcore.frozen import FrozenMap
 from flintcore.limits import check_digits, exact_number
 from flintcore.values import Exact
 
@@ -161,3 +162,18 @@ def test_options_are_whole_numbers_within_their_limits():
             check_digits(wrong)
     with pytest.raises(LimitReached, match="limit"):
         check_digits(10**5000)
+
+
+def test_bounds_format_alike_in_every_python():
+    quarter, third = Exact(1, 4), Exact(1, 3)
+    assert f"{quarter} {quarter:>6} {quarter:.3f}" == "0.25   0.25 0.250"
+    assert f"{third} {third:>5} {third:.40f}" == "1/3   1/3 0." + "3" * 40
+
+
+def test_a_mapping_of_results_names_its_keys_and_shows_in_notebooks():
+    found = FrozenMap({"beta": Estimate(Fraction(1, 2), Fraction(1, 1000), 1)})
+    with pytest.raises(InputError, match="no 'k' here; the keys are 'beta'"):
+        found["k"]
+    assert found.get("k") is None and "k" not in found
+    assert r"\beta: & 0.50 \pm 0.0010" in found._repr_latex_()
+    assert FrozenMap({"n": 1})._repr_latex_() is None
