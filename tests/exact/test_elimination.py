@@ -1,6 +1,7 @@
 """Both routes agree with each other and with SymPy, and the bounds hold."""
 
 import random
+from fractions import Fraction
 from itertools import permutations
 
 import pytest
@@ -104,11 +105,14 @@ def test_bounds_hold(seed):
     rng = random.Random(seed)
     rows, last = random_system(rng, rng.randint(2, 5))
     square = [row if any(row) else [K] * len(row) for row in [*rows, last]]
+    square = [[entry(2 ** (seed % 4) * K) for entry in row] for row in square]
     found = bounds.determinant_bounds([[list(map(int, a.coeffs())) for a in r] for r in square])
     determinant = from_sympy(sympy_determinant(square))
     assert not determinant.truncate(found.lowest)
     assert determinant.degree() < found.lowest + found.length
-    assert determinant.height_bits() <= found.bits
+    for n, term in enumerate(determinant.coeffs()):
+        rest = int(term) / Fraction(2) ** (found.twos + found.growth * n)
+        assert rest.denominator == 1 and abs(rest) < 2**found.bits
     assert modular.determinant(square) == determinant
 
 

@@ -7,6 +7,8 @@ tight, so no proof depends on it.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from gmpy2 import bit_scan1
+
 # An entry is its list of coefficients, lowest first, with no trailing zeros.
 Table = Sequence[Sequence[Sequence[int]]]
 # A row maps the columns of its nonzero entries to their weights.
@@ -15,11 +17,16 @@ Weights = Sequence[dict[int, int]]
 
 @dataclass(frozen=True)
 class Bounds:
-    """The determinant is x^lowest times `length` coefficients, each below 2^bits in size."""
+    """The determinant is x^lowest times `length` coefficients.
+
+    That of x^n is 2^(twos + growth n) times an integer below 2^bits in size.
+    """
 
     lowest: int
     length: int
     bits: int
+    twos: int = 0
+    growth: int = 0
 
 
 def determinant_bounds(table: Table) -> Bounds:
@@ -34,8 +41,28 @@ def determinant_bounds(table: Table) -> Bounds:
     )
     if highest < lowest:
         return Bounds(0, 0, 0)
-    sizes = [{j: sum(map(abs, entry)).bit_length() for j, entry in row.items()} for row in entries]
-    return Bounds(lowest, highest - lowest + 1, _hadamard_bits(sizes))
+    growth = _growth_of_twos([entry for row in entries for entry in row.values()])
+    twos = lightest([{j: _twos(entry, growth) for j, entry in row.items()} for row in entries])
+    sizes = [{j: _size(entry, growth) for j, entry in row.items()} for row in entries]
+    return Bounds(lowest, highest - lowest + 1, _hadamard_bits(sizes) - twos, twos, growth)
+
+
+def _growth_of_twos(entries: Sequence[Sequence[int]]) -> int:
+    """How many more factors 2 a coefficient tends to have than the one before. Any is safe."""
+    ends = [entry for entry in entries if entry[0]]
+    gained = sum(bit_scan1(entry[-1]) - bit_scan1(entry[0]) for entry in ends)
+    return max(0, int(gained) // max(1, sum(len(entry) - 1 for entry in ends)))
+
+
+def _twos(entry: Sequence[int], growth: int) -> int:
+    """The power of 2 in the entry, as a polynomial in 2^growth x."""
+    return int(min(bit_scan1(term) - growth * n for n, term in enumerate(entry) if term))
+
+
+def _size(entry: Sequence[int], growth: int) -> int:
+    """On the circle |x| = 2^-growth, the entry is below 2^this."""
+    top = growth * (len(entry) - 1)
+    return sum(abs(term) << (top - growth * n) for n, term in enumerate(entry)).bit_length() - top
 
 
 def heaviest(weights: Weights) -> int:

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from functools import partial
 from math import prod
+from operator import mul
 
 from flint import fmpz, fmpz_poly, nmod_poly
 
 from flintcore.auxiliary.elimination.bareiss import DependentRows, common_factor
-from flintcore.auxiliary.elimination.bounds import lightest
+from flintcore.auxiliary.elimination.bounds import Bounds, lightest
 from flintcore.auxiliary.elimination.reduction import ONE, ZERO, Matrix, Reduced, dot, valuation
 from flintcore.auxiliary.elimination.residues import Job, images
 from flintcore.runtime import has_executor, parallel_map, report
@@ -98,9 +99,10 @@ def _order(entry: fmpz_poly, divisor: fmpz_poly) -> int:
 def _shared_degree(reduced: Reduced, job: Job, prime: int) -> int:
     """The degree of what the lifted minors share modulo the prime; -1 if they all vanish."""
     vector = []
+    scales = [pow(2, job.bounds.growth * n, prime) for n in range(job.bounds.length)]
     for terms in images(job, [prime])[0]:
         spread = [0] * (reduced.step * len(terms))
-        spread[:: reduced.step] = terms
+        spread[:: reduced.step] = map(mul, terms, scales)
         vector.append(nmod_poly(spread, prime))
     # Any multiple of the gcd bounds its degree; that of two mixtures is almost always the gcd.
     mixtures = [nmod_poly([], prime)] * 2
@@ -135,9 +137,16 @@ def _reconstruct(job: Job) -> list[fmpz_poly]:
             for total, residues in zip(totals, zip(*outcome, strict=True), strict=True)
         ]
         report("determinant", done, len(batches))
-    half, whole = fmpz(modulus // 2), fmpz(modulus)
-    centred = (fmpz_poly([(term + half) % whole - half for term in t.coeffs()]) for t in totals)
-    return [entry.left_shift(job.bounds.lowest) for entry in centred]
+    return [_unscaled(total, fmpz(modulus), job.bounds) for total in totals]
+
+
+def _unscaled(total: fmpz_poly, modulus: fmpz, bounds: Bounds) -> fmpz_poly:
+    """From the residues of the coefficients less their powers of 2."""
+    half, terms = modulus // 2, []
+    for n, term in enumerate(total.coeffs(), bounds.lowest):
+        centred, twos = (term + half) % modulus - half, bounds.twos + bounds.growth * n
+        terms.append(centred << twos if twos >= 0 else centred >> -twos)
+    return fmpz_poly(terms).left_shift(bounds.lowest)
 
 
 def _lift(primes: Sequence[int], residues: Sequence[list[int]], modulus: int) -> fmpz_poly:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, count, repeat
 from operator import mul
-from typing import Any
 
 from flint import fmpz, fmpz_mat, nmod, nmod_mat, nmod_poly
 
@@ -57,30 +56,77 @@ class Job:
 
 
 def images(job: Job, primes: Sequence[int]) -> list[list[list[int]]]:
-    """For each prime and each wanted polynomial, its coefficients from x^lowest upward."""
+    """For each prime and each wanted polynomial, its coefficients from x^lowest upward.
+
+    They are divided by the powers of 2 that the bounds promise.
+    """
     layers = [fmpz_mat(job.size, job.size, layer) for layer in job.layers]
-    return [_image(job, [nmod_mat(layer, prime) for layer in layers], prime) for prime in primes]
+    transform = _Transform(job)
+    return [transform.image([nmod_mat(layer, p) for layer in layers], p) for p in primes]
 
 
-def _image(job: Job, layers: list[nmod_mat], prime: int) -> list[list[int]]:
-    points = job.points
-    root = _root_of_one(points, prime)
-    powers = list(accumulate(repeat(root, points - 1), mul, initial=nmod(1, prime)))
-    cofactors = _Cofactors(job.size, prime) if job.minors else None
-    values: list[Any] = [None] * points
-    for index, matrix in _evaluations(layers, powers, job.block):
+class _Transform:
+    """What all primes share: which power of the root of one each step takes."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, points = job, job.points
+        self.cosets = [_butterflies(first, job) for first in range(points // job.block)]
+        order = [index for _, indices in self.cosets for index in indices]
+        self.places = sorted(range(points), key=order.__getitem__, reverse=True)
         # Bluestein: i j = T(i + j) - T(i) - T(j) with T(n) = n (n - 1) / 2 makes the inverse
         # transform one product. The values are weighted for it, and divided by x^lowest.
-        weight = powers[(index * (index - 1) // 2 - index * job.bounds.lowest) % points]
-        values[-1 - index] = cofactors(matrix, weight) if cofactors else [matrix.det() * weight]
-    chirp = nmod_poly([powers[-(n * (n - 1) // 2) % points] for n in range(2 * points - 1)], prime)
-    share = 1 / nmod(points, prime)
-    weights = [powers[n * (n - 1) // 2 % points] * share for n in range(job.bounds.length)]
-    found = []
-    for samples in zip(*values, strict=True):
-        product = nmod_poly(list(samples), prime).mul_low(chirp, 2 * points - 1)
-        found.append(list(map(int, map(mul, product.right_shift(points - 1).coeffs(), weights))))
-    return found
+        self.triangles = [n * (n - 1) // 2 % points for n in range(2 * points - 1)]
+        self.weights = [(self.triangles[i] - i * job.bounds.lowest) % points for i in order]
+
+    def image(self, layers: list[nmod_mat], prime: int) -> list[list[int]]:
+        job, points, bounds = self.job, self.job.points, self.job.bounds
+        powers = _geometric(nmod(1, prime), _root_of_one(points, prime), points)
+        matrices, weights = self._matrices(layers, powers), [powers[n] for n in self.weights]
+        if job.minors:
+            columns = list(zip(*map(_Cofactors(job.size, prime), matrices, weights), strict=True))
+        else:
+            columns = [tuple(map(mul, map(nmod_mat.det, matrices), weights))]
+        chirp = nmod_poly([powers[-n] for n in self.triangles], prime)
+        half = 1 / nmod(2, prime)
+        first = half ** (bounds.twos + bounds.growth * bounds.lowest) / points
+        scales = _geometric(first, half**bounds.growth, bounds.length)
+        scales = list(map(mul, scales, map(powers.__getitem__, self.triangles)))
+        found = []
+        for column in columns:
+            samples = nmod_poly([column[place] for place in self.places], prime)
+            product = samples.mul_low(chirp, points - 1 + bounds.length).right_shift(points - 1)
+            found.append(list(map(int, map(mul, product.coeffs(), scales))))
+        return found
+
+    def _matrices(self, layers: list[nmod_mat], powers: list[nmod]) -> Iterator[nmod_mat]:
+        """The matrix at each root of one; a step acts on whole matrices at once."""
+        block = self.job.block
+        for first, (steps, _) in enumerate(self.cosets):
+            # The remainder modulo x^block - powers[first * block].
+            terms = list(layers)
+            for degree in reversed(range(block, len(layers))):
+                terms[degree - block] += terms.pop() * powers[first * block]
+            for i, j, exponent in steps:
+                low, high = terms[i], terms[j] * powers[exponent]
+                terms[i], terms[j] = low + high, low - high
+            yield from terms
+
+
+def _butterflies(first: int, job: Job) -> tuple[list[tuple[int, int, int]], list[int]]:
+    """The steps of a transform in place, and the power of the root at which each place ends up."""
+    steps, indices, half = [], [first], job.block // 2
+    while half:
+        # Split each x^(2 half) - c^2 into x^half - c and x^half + c.
+        for part, index in enumerate(indices):
+            lower = range(2 * half * part, 2 * half * part + half)
+            steps += [(i, i + half, index * half % job.points) for i in lower]
+        indices = [index + side for index in indices for side in (0, job.points // (2 * half))]
+        half //= 2
+    return steps, indices
+
+
+def _geometric(first: nmod, ratio: nmod, length: int) -> list[nmod]:
+    return list(accumulate(repeat(ratio, length - 1), mul, initial=first))
 
 
 def _root_of_one(order: int, prime: int) -> nmod:
@@ -89,30 +135,6 @@ def _root_of_one(order: int, prime: int) -> nmod:
     return next(
         root for root in candidates if all(root ** (order // divisor) - 1 for divisor in divisors)
     )
-
-
-def _evaluations(
-    layers: list[nmod_mat], powers: list[nmod], block: int
-) -> Iterator[tuple[int, nmod_mat]]:
-    """Each index with the matrix at `powers[index]`; a step acts on whole matrices at once."""
-    points = len(powers)
-    for first in range(points // block):
-        # The remainder modulo x^block - powers[first * block].
-        folded = list(layers)
-        for degree in reversed(range(block, len(layers))):
-            folded[degree - block] += folded.pop() * powers[first * block]
-        pending = [(first, folded)]
-        while pending:
-            index, terms = pending.pop()
-            half = len(terms) // 2
-            if not half:
-                yield index, terms[0]
-                continue
-            # Split x^(2 half) - c^2 into x^half - c and x^half + c.
-            twiddle = powers[index * half % points]
-            pairs = [(terms[d], terms[d + half] * twiddle) for d in range(half)]
-            pending.append((index, [low + high for low, high in pairs]))
-            pending.append((index + points // (2 * half), [low - high for low, high in pairs]))
 
 
 class _Cofactors:
