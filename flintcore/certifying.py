@@ -35,10 +35,10 @@ def certify(
     >>> print(proved.parameters["k"])
     [0.5831894958603, 0.5831894958604]
     """
-    found = solve(
-        problem, digits=digits, nodes=nodes, near=near, progress=progress, executor=executor
-    )
-    return certify_solution(found, progress=progress, executor=executor)
+    digits = check_digits(digits)
+    # The proof needs more digits than are asked for, so it is left to refine this.
+    rough = solve(problem, digits=1, nodes=nodes, near=near, progress=progress, executor=executor)
+    return certify_solution(rough, digits=digits, progress=progress, executor=executor)
 
 
 def certify_solution(
@@ -52,21 +52,18 @@ def certify_solution(
     if not isinstance(solution, Solution):
         raise InputError("certify_solution takes a Solution; for a Problem, call certify")
     wanted = solution.digits if digits is None else check_digits(digits)
+
+    def candidates(needed: int) -> Mapping[str, Fraction]:
+        return {name: number.value for name, number in solution.refined(needed).parameters.items()}
+
     with running(progress, executor):
-        estimate = finest = solution if wanted == solution.digits else solution.refined(wanted)
-
-        def candidates(needed: int) -> Mapping[str, Fraction]:
-            nonlocal finest
-            if needed > finest.digits:
-                finest = finest.refined(needed)
-            return {name: number.value for name, number in finest.parameters.items()}
-
         try:
             proof = prove(solution.problem.model, candidates, wanted, solution.nodes)
         except NotProved as refusal:
-            raise NotProved(refusal.reason, estimate) from None
+            raise NotProved(refusal.reason, solution.refined(wanted)) from None
         except (LimitReached, NoSolution, InputError) as error:
             reason = f"could not prepare a candidate fine enough to check: {error}"
-            raise NotProved(reason, estimate) from None
+            raise NotProved(reason, solution.refined(wanted)) from None
+        estimate = solution.refined(wanted)
     order = {name: proof.parameters[name] for name in estimate.parameters}
     return replace(estimate, parameters=FrozenMap(order), proof=proof)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from flint import arb, arb_mat, arb_poly, fmpq_mat
+from flint import arb, arb_mat, arb_poly, fmpq_mat, fmpz_poly
 
 from flintcore.evaluation import midpoint_and_radius, to_ball, to_fmpq
 from flintcore.graph import Expr
@@ -23,7 +23,7 @@ class Polynomial:
     exponent: int
 
     def balls(self) -> arb_poly:
-        return arb_poly(list(self.mantissas)) * arb((1, self.exponent))
+        return arb_poly(fmpz_poly(list(self.mantissas))) * arb((1, self.exponent))
 
     def at_zero(self) -> Fraction:
         return sum(self.mantissas[:1]) * Fraction(2) ** self.exponent
@@ -102,6 +102,8 @@ class Certificate:
 def upper_bound(ball: arb) -> Fraction:
     if not ball.is_finite() or not abs(ball) < arb((1, 1 << 24)):
         raise OutsideDomain("a bound is infinite")
+    if ball.is_zero():
+        return Fraction(0)
     # The floor keeps the fraction of a bound such as exp(-10^12) small enough to hold.
     return midpoint_and_radius(ball.upper().max(arb((1, -(1 << 20)))).upper())[0]
 

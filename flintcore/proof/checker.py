@@ -11,6 +11,7 @@ from flintcore.frozen import FrozenMap
 from flintcore.graph import function
 from flintcore.proof import chain
 from flintcore.proof.certificate import Certificate, diagonal, upper_bound
+from flintcore.proof.conditions import stated_power
 from flintcore.proof.equations import VectorField, vector_field
 from flintcore.proof.flow import bound_step
 from flintcore.proof.hypotheses import require, within_domain
@@ -55,7 +56,7 @@ def check(model: Model, certificate: Certificate, digits: int, nodes: int | None
         distances = chain.check_chain([*links[:-1], last], frames, joint, landing)
         bounds = list(map(upper_bound, distances))
 
-    counted = count_nodes(model.limits[0], start, steps, links, tail)
+    counted, is_fastest = count_nodes(model.limits[0], start, steps, links, tail)
     require(None in (counted, nodes) or counted == nodes, "nodes", f"it has {counted}")
     found = zip(certificate.parameters, certificate.candidate, bounds, strict=True)
     return Proof(
@@ -63,10 +64,15 @@ def check(model: Model, certificate: Certificate, digits: int, nodes: int | None
         parameters=FrozenMap(
             (name, _enclosure(value, bound, digits)) for name, value, bound in found
         ),
+        is_defined=not field.is_wider,
+        contact=tuple(
+            Fraction(stated_power(start.heads, behaviour), start.heads.ramification)
+            for _, behaviour in model.system.leading
+        ),
         approach=tuple(approach(tail, limit) for limit in model.limits),
         varying=varying,
         nodes=counted,
-        level=counted if is_sturm_liouville(model, start) else None,
+        level=counted if is_fastest and is_sturm_liouville(model, start) else None,
         series_end=Exact(start.end),
         tail_start=Exact(radius),
         steps=len(steps),

@@ -67,11 +67,18 @@ def check_conditions(heads: Heads, box: Mapping[Expr, arb]) -> None:
             "start-conditions",
         )
     for name, behaviour in heads.system.leading:
-        # The behaviour states every power up to that of its highest term.
-        parts = [part for part in heads.expand(terms_of(behaviour)) if part.terms]
-        highest = [max(p.terms) if p.precision == EXACT else p.valuation for p in parts]
         [difference] = heads.expand([function(name) - behaviour])
-        require(bool(highest) and vanishes_below(difference, max(highest) + 1), "start-conditions")
+        require(vanishes_below(difference, stated_power(heads, behaviour) + 1), "start-conditions")
+
+
+def stated_power(heads: Heads, behaviour: Expr) -> int:
+    """The last power of t that a behaviour states: that of its highest term, or, if its terms
+    cancel as in 1 - cos r, the first that is left.
+    """
+    whole, *parts = heads.expand([behaviour, *terms_of(behaviour)])
+    require(all(series.terms for series in (whole, *parts)), "start-conditions")
+    ends = (max(part.terms) if part.precision == EXACT else part.valuation for part in parts)
+    return max(whole.valuation, *ends)
 
 
 def check_names(heads: Heads, parameters: tuple[str, ...]) -> None:

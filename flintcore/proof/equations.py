@@ -1,6 +1,7 @@
 """The first-order form y' = F(r, y) that every later check uses, verified against the equations."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, reduce
@@ -12,6 +13,7 @@ from flintcore.graph import (
     ZERO,
     Expr,
     add,
+    call,
     factors_of,
     function,
     mul,
@@ -21,6 +23,7 @@ from flintcore.graph import (
     substitute,
     symbol,
     terms_of,
+    walk,
 )
 from flintcore.proof.hypotheses import Refused, require
 from flintcore.series.explicit import explicit_form
@@ -39,6 +42,7 @@ class VectorField:
     jacobian: tuple[tuple[Expr, ...], ...]
     numerators: tuple[Expr, ...]  # each rate is its numerator over its denominator
     denominators: tuple[Expr, ...]
+    is_wider: bool  # a divisor, root or logarithm of the equations has cancelled out of the rates
 
     @property
     def moving(self) -> int:
@@ -71,7 +75,22 @@ def vector_field(system: System) -> VectorField:
     jacobian = tuple(tuple(partial(rate, state) for state in states) for rate in rates)
     numerators, divisors = zip(*map(_as_quotient, rates), strict=True)
     denominators = tuple(map(_product, divisors))
-    return VectorField(tuple(states), tuple(rates), jacobian, numerators, denominators)
+    is_wider = not _restrictions(system.equations) <= _restrictions(rates)
+    return VectorField(tuple(states), tuple(rates), jacobian, numerators, denominators, is_wider)
+
+
+def _restrictions(exprs: Iterable[Expr]) -> set[tuple[str, Expr]]:
+    """What must be nonzero or positive for the expressions to be analytic."""
+    found = set()
+    for node in walk(exprs):
+        base, count = split_power(node)
+        if count < 0:
+            found.add(("nonzero", base))
+        elif (node.op == "pow" and base is node) or (node.op == "call" and node.data == "log"):
+            found |= {("positive", node.args[0]), ("nonzero", node.args[0])}
+        elif node.op == "call" and node.data == "tan":
+            found.add(("nonzero", call("cos", node.args[0])))
+    return {(kind, base) for kind, base in found if base.op not in ("number", "pi")}
 
 
 def _product(powers: Counter[Expr]) -> Expr:

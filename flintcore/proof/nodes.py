@@ -16,7 +16,7 @@ from flintcore.proof.hypotheses import Refused
 from flintcore.proof.intervals import Interval
 from flintcore.proof.link import Link
 from flintcore.proof.start import StartSeries
-from flintcore.proof.tail import Tail
+from flintcore.proof.tail import Tail, approach
 from flintcore.runtime import working_precision
 from flintcore.series.ball import BallSeries, OutsideDomain
 from flintcore.system import Limit, Model
@@ -32,12 +32,16 @@ class _Undecided(Exception):
 
 def count_nodes(
     limit: Limit, start: StartSeries, steps: Sequence[Step], links: Sequence[Link], tail: Tail
-) -> int | None:
-    """The number of crossings on the whole half-line, or None if it could not be proved."""
+) -> tuple[int | None, bool]:
+    """The number of crossings on the whole half-line, or None if it could not be proved.
+
+    And whether the maximum principle gave it: then no other solution of a linear equation decays
+    as fast as this one.
+    """
     field = tail.field
     state, slope = (function(limit.function, limit.order + n) for n in (0, 1))
     if slope not in field.states or function(limit.function, limit.order + 2) in field.states:
-        return None
+        return None, False
     j, position = field.states.index(state), start.end
     try:
         with working_precision(_BITS, start.opening.coarse.terms):
@@ -46,19 +50,21 @@ def count_nodes(
             (_, gap), (_, rate) = start.along([state - limit.value, slope], first)
             cells = list(_cells(gap, rate))
             if cells[0] == _MONOTONE:
-                return None
+                return None, False
             [value] = evaluate([limit.value], BALLS, {})
             tubes = [_tube(step, link) for step, link in zip(steps, links[1:], strict=True)]
+            weights = {Fraction(0), *(-approach(tail, limit)[0] / share for share in (2, 16))}
             for step, states, hull in zip(steps, tubes, _hulls(tubes, tail), strict=True):
-                if cells[-1] and position > 0 and _stays(field, limit, cells[-1], position, hull):
-                    return _changes(cells)
+                tries = (_stays(field, limit, w, cells[-1], position, hull) for w in weights)
+                if cells[-1] and position > 0 and any(tries):
+                    return _changes(cells), True
                 cells += _cells(states[j] - BallSeries(arb_poly([value]), 1), states[j + 1])
                 position += step.width
         if tail.along([cells[-1] * (state - limit.value)])[0].is_positive():
-            return _changes(cells)
+            return _changes(cells), False
     except (_Undecided, OutsideDomain):
         pass
-    return None
+    return None, False
 
 
 def _changes(cells: list[int]) -> int:
@@ -100,14 +106,22 @@ def _cells(gap: BallSeries, rate: BallSeries, index: int = 0, depth: int = 0) ->
 
 
 def _stays(
-    field: VectorField, limit: Limit, sign: int, position: Fraction, hull: list[Interval]
+    field: VectorField,
+    limit: Limit,
+    weight: Fraction,
+    sign: int,
+    position: Fraction,
+    hull: list[Interval],
 ) -> bool:
-    """Whether the gap g keeps its sign from here on. Where g' = 0, let g'' = b + q g.
+    """Whether the gap g keeps its sign from here on, given that h = exp(weight r) g tends to zero.
 
-    If q >= 0 and sign b <= 0, then sign g has no negative minimum; and it tends to zero.
+    Where h' = 0, let g'' - weight^2 g = b + q g. If q >= 0 and sign b <= 0, then sign h has no
+    negative minimum.
     """
     state, slope = (function(limit.function, limit.order + n) for n in (0, 1))
-    rate = substitute(field.rates[field.states.index(slope)], {slope: ZERO})
+    gap = state - limit.value
+    rate = substitute(field.rates[field.states.index(slope)], {slope: -weight * gap})
+    rate -= weight**2 * gap
     ring = FarRing(position)
     leaves = {each: ring.term(values) for each, values in zip(field.states, hull, strict=True)}
     leaves[VARIABLE] = ring.variable
@@ -150,5 +164,6 @@ def is_sturm_liouville(model: Model, start: StartSeries) -> bool:
         pole.valuation >= 0
         and pole.precision > 0
         and residue.op == "number"
+        and felt > first
         and Fraction(first + felt, heads.ramification) - 1 > residue.data
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from flintcore.decimals import decimal_text, exact_text
-from flintcore.graph import VARIABLE, call, power
+from flintcore.graph import VARIABLE, add, call, power, terms_of
 from flintcore.printing import to_text
 from flintcore.proof.certificate import Growth
 from flintcore.system import Model, derivative_name
@@ -19,6 +19,8 @@ class Proof:
 
     model: Model
     parameters: Mapping[str, Enclosure]
+    is_defined: bool  # the equations as written are shown to be defined all along the solution
+    contact: tuple[Fraction, ...]  # by leading behaviour: the gap is o((r - start)^this)
     approach: tuple[Growth, ...]  # by end condition: the gap is O(exp(a r) r^p)
     varying: tuple[str, ...]  # the quantities of the end conditions that are shown not constant
     nodes: int | None  # None if they were not counted
@@ -36,9 +38,17 @@ class Proof:
         lines += [f"    {name} in {bounds}" for name, bounds in self.parameters.items()]
         lines += [f"and an analytic solution, for all {variable} > {start}, of"]
         lines += [f"    {to_text(equation, variable)} = 0" for equation in system.equations]
-        lines += [
-            f"that meets the conditions at {variable} = {start} and, as {variable} -> inf, has"
-        ]
+        lines += ["wherever the equations are defined,"] * (not self.is_defined)
+        lines += [f"that has, as {variable} -> {start},"]
+        for condition in system.values:
+            known = add(*(term for term in terms_of(condition) if term.is_constant))
+            lines.append(
+                f"    {to_text(condition - known, variable)} = {to_text(-known, variable)}"
+            )
+        for (name, behaviour), exponent in zip(system.leading, self.contact, strict=True):
+            rest = to_text(power(VARIABLE - system.start, exponent), variable)
+            lines.append(f"    {name} = {to_text(behaviour, variable)} + o({rest})")
+        lines += [f"and, as {variable} -> inf,"]
         for limit, growth in zip(self.model.limits, self.approach, strict=True):
             lines.append(
                 f"    {derivative_name(limit.function, limit.order)} = "

@@ -6,7 +6,7 @@ divided by s^v. The powers v come from exact arithmetic, since balls cannot see 
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import cache, reduce
 from operator import add, mul
 
 from flint import arb, arb_mat, arb_poly
@@ -59,7 +59,12 @@ class StartSeries:
         self.heads = Heads(system, opening)
         self.end = system.start + opening.radius**opening.ramification
         self.lengths = [self.heads.length(state) for state in field.states[: field.moving]]
-        self._exact = dict(zip(field.states, self.heads.expand(field.states), strict=True))
+        ends = self.lengths + [1] * (len(field.states) - field.moving)
+        self._formulas = [  # by state: its head, by power
+            {n: exact[n].expr() for n in range(min(exact.valuation, end), end)}
+            for exact, end in zip(self.heads.expand(field.states), ends, strict=True)
+        ]
+        self._partial = cache(partial)
         self._clock = opening.ramification * (VARIABLE - system.start)  # t dr/dt
         self._lowest: dict[Expr, int] = {}
 
@@ -71,11 +76,10 @@ class StartSeries:
         self, j: int, box: dict[Expr, arb], rest: arb_poly, terms: int, by: Expr | None = None
     ) -> Shifted:
         """State j with `rest` after its head; or its derivative by a parameter."""
-        exact = self._exact[self.field.states[j]]
+        formulas = self._formulas[j].values()
         end = self.lengths[j] if j < len(self.lengths) else 1
-        lowest = min(exact.valuation, end)
-        formulas = [exact[n].expr() for n in range(lowest, end)]
-        values = evaluate([partial(f, by) if by else f for f in formulas], BALLS, box)
+        lowest = end - len(formulas)
+        values = evaluate([self._partial(f, by) if by else f for f in formulas], BALLS, box)
         head = [x * to_ball(self.opening.radius**n) for n, x in enumerate(values, lowest)]
         if not all(x.is_finite() for x in head):
             raise OutsideDomain("a first coefficient is not finite")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from itertools import accumulate, product
+from itertools import accumulate, chain, product
 
 from flint import fmpq_mat
 
@@ -78,8 +78,10 @@ def check_tail(
     field: VectorField, limits: Sequence[Limit], count: int, radius: Fraction, block: Block
 ) -> Tail:
     size, groups = len(block.decaying), block.exits + block.entries
+    numbers = chain([radius], block.arrival, block.wander, *block.scales, *block.frame)
     require(
-        radius > 0
+        all(isinstance(number, Fraction) for number in numbers)  # a float would count as infinite
+        and radius > 0
         and len(block.centre) == len(field.states)
         and all(centre.leaves <= {VARIABLE} for centre in block.centre)
         and len(block.drifting) + size == len(field.states)

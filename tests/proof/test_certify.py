@@ -65,6 +65,7 @@ EXACT = [
     ("f'' + (2 E + 2/r) f = 0", ["f ~ r", "f(inf) = 0"], 1, Fraction(-1, 8)),
     ("f'' + (2 E + 2/r - 6/r^2) f = 0", ["f ~ r^3", "f(inf) = 0"], 0, Fraction(-1, 18)),
     ("f'' + (E + 12/cosh(r)^2) f = 0", EVEN, 1, -1),
+    ("f'' + 2 r f' + E f = 0", EVEN, 0, 2),
     ("f'' + sin(f) = 0", ["f(0) = 0", "f(inf) = pi"], 0, 2),
     ("f''' + f f'' - f'^2 = 0", ["f(0) = 0", "f'(0) = 1", "f'(inf) = 0"], 0, -1),
     ("f'' = 6 f^2", ["f(0) = 1", "f(inf) = 0"], 0, -2),
@@ -131,11 +132,33 @@ def test_nothing_is_proved_where_nothing_is_true(equation, conditions):
 
 
 def test_a_refusal_names_the_hypothesis_and_carries_the_estimate():
-    with pytest.raises(fc.NotProved, match="hypothesis tail-limit") as caught:
-        fc.certify(fc.catalogue("wegner-houghton"), digits=8)
+    stated = problem("f'' = (1 - (r/10^6)^40) f", ["f'(0) = 1", "f(inf) = 0"])
+    with pytest.raises(fc.NotProved, match="hypothesis tail-e") as caught:
+        fc.certify(stated, digits=8)
     refusal = pickle.loads(pickle.dumps(caught.value))
     assert refusal.exit_status == 4 and refusal.estimate.proof is None
-    assert isinstance(refusal.estimate.parameters["k"], fc.Estimate)
+    assert isinstance(refusal.estimate.parameters["f(0)"], fc.Estimate)
+    assert refusal.estimate.digits == 8
+
+
+def test_the_statement_prints_the_conditions_that_were_checked():
+    kink = fc.certify(problem("f'' + 2 f - 2 f^3 = 0", ["f ~ k r", "f(inf) = 1"]), digits=1)
+    assert "\n    f = k*r + o(r)\n" in str(kink.proof) and "wherever" not in str(kink.proof)
+    robin = fc.certify(problem("f'' = f", ["f'(1) = f(1) - 4", "f(inf) = 0"]), digits=1)
+    assert "as r -> 1,\n    f' - f = -4\n" in str(robin.proof)
+
+
+@pytest.mark.parametrize("factor", ["1/sqrt(3 - r)", "1/(r - 3)", "log(3 - r)", "tan(1 + r)"])
+def test_a_factor_that_cancels_limits_the_claim(factor):
+    stated = problem(f"f'' {factor} = f {factor}", ["f(0) = 1", "f(inf) = 0"])
+    assert "wherever the equations are defined" in str(fc.certify(stated, digits=1).proof)
+
+
+def test_a_start_that_scales_with_the_eigenvalue_gives_no_level():
+    """E = 3 does not meet these conditions, so E = 7 is not the second that does."""
+    stated = problem("f'' = (r^2 - E) f", ["f(0) = 0", "f'(0) = sqrt(E - 4)", "f(inf) = 0"])
+    proof = fc.certify(stated, digits=1, near=7).proof
+    assert 7 in proof.parameters["E"] and (proof.nodes, proof.level) == (1, None)
 
 
 def test_a_miscounted_solution_is_refused():

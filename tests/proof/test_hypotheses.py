@@ -13,10 +13,12 @@ from flintcore.proof import equations
 from flintcore.proof.certificate import Block, Polynomial, diagonal
 from flintcore.proof.checker import check
 from flintcore.proof.equations import vector_field
+from flintcore.proof.hints.orbit import Aim, Orbit
 from flintcore.proof.hints.search import find_certificate, first_aim
 from flintcore.proof.hypotheses import HYPOTHESES, Refused
 from flintcore.proof.tail import check_tail
 from flintcore.series.explicit import explicit_form
+from flintcore.series.start import analyse
 
 DIGITS = 12
 BLASIUS = "0.33205733621519629893718006201058296654709356141267981810044756"
@@ -141,6 +143,10 @@ def test_start_series():
         ("confining", ["f(0) = 1", "f'(0) = E/10^60", "f(inf) = 0"]),
         ("coulomb", ["f ~ (1 + 10^-60) r^2", "f(inf) = 0"]),
         ("coulomb", ["f ~ r^2 + r^3", "f(inf) = 0"]),
+        ("saddle", ["f ~ 1 - cos(r)", "f(inf) = 1"]),
+        ("saddle", ["f ~ 1 - exp(-2 r)", "f(inf) = 1"]),
+        ("saddle", ["f ~ sqrt(1 + r) - 1", "f(inf) = 1"]),
+        ("saddle", ["f ~ sin(r)^2 + cos(r)^2 - 1", "f(inf) = 1"]),
     ],
 )
 def test_start_conditions(kind, conditions):
@@ -189,6 +195,7 @@ def test_shape():
         with_block(certificate, exits=(), entries=(1, 1)),
         with_block(certificate, centre=(function("f"), ZERO)),
         with_block(certificate, frame=times(certificate.block.frame, 0)),
+        with_block(certificate, scales=((-0.5, Fraction(0)),) * 2),
     ]
     assert [refusal(model, forged) for forged in forgeries] == ["shape"] * len(forgeries)
 
@@ -301,6 +308,22 @@ def test_nodes():
     model, certificate = genuine("confining")
     assert check(model, certificate, DIGITS, nodes=1).level == 1
     assert refusal(model, certificate, nodes=0) == refusal(model, certificate, nodes=2) == "nodes"
+
+
+def test_a_slowly_decaying_solution_has_no_level():
+    """Here every E gives f -> 0. The block is centred on f = 1/r, which is not the fastest."""
+    conditions = ["f(1) = 1", "f'(1) = -1", "f(inf) = 0"]
+    model = model_of("f'' = -r^3 f' + (2/r^2 - r^2 - E) f", conditions)
+    zero, small = Fraction(0), Fraction(1, 2**60)
+    orbit = Orbit(model, analyse(model.system, 1), (zero,), (Fraction(1),), Aim(60, 120, 20, 28))
+    while orbit.position < 6:
+        orbit.advance()
+    frame = ((small, zero), (-small / orbit.position, small / orbit.position / 4))
+    scales = ((zero, Fraction(-3, 2)), (zero, Fraction(-5, 2)))
+    centre = (1 / VARIABLE, -1 / VARIABLE**2, ZERO)
+    block = Block(centre, (0, 1), scales, frame, (1,), (1,), (32 * small,), (36 * small,))
+    proof = check(model, orbit.finish(block), 6)
+    assert (proof.nodes, proof.level) == (0, None)
 
 
 def test_width():

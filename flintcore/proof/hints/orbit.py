@@ -80,16 +80,17 @@ class Orbit:
             self.frames = Frames(field, tangents, size(self.width))
         # The opening's error is mostly in proportion to its reach, which is not known yet.
         self.links = [replace(first, error=(Fraction(0),) * len(self.state))]
+        self._strider = Strider(field)
         self.strides: list[Stride] = []
         self.axes: list[tuple[Matrix, tuple[int, ...]]] = []
         self.magnitude = NOTHING  # log2 of the size beside which a nonlinear term is small
 
     def certificate(self) -> Certificate:
-        aim, frames, strider = self.aim, self.frames, Strider(self.field)
+        aim, frames = self.aim, self.frames
         failures: list[Refused] = []
         next_try, most = Fraction(0), _STEPS + 2 * aim.accuracy
         while len(self.strides) < most:
-            self._advance(strider)
+            self.advance()
             gap, gaps, curve = min(map(self._gap, self.curves), key=lambda each: each[0])
             noise = frames.fastest - aim.accuracy + _GUARD_BITS
             wanted = min(self.magnitude - aim.closeness, frames.slowest - aim.width - _BLOCK_BITS)
@@ -99,7 +100,7 @@ class Orbit:
                     self.position, self.state, curve, gaps, *axes, max(noise, gap - 4)
                 )
                 try:
-                    return self._finish(choose_block(self.field, self.model.limits, arrival))
+                    return self.finish(choose_block(self.field, self.model.limits, arrival))
                 except Refused as refusal:
                     failures.append(refusal)
                     next_try = self.position * Fraction(9, 8)
@@ -126,7 +127,7 @@ class Orbit:
             gaps = tuple(dyadic(middle(to_ball(self.state[j]) - value)) for j, value in pairs)
         return self._scaled(gaps, curve.decaying), gaps, curve
 
-    def _advance(self, strider: Strider) -> None:
+    def advance(self) -> None:
         aim, frames, curve = self.aim, self.frames, self.curves[0]
         if curve.power is None or self.position <= 0:
             here = self._scaled(self.state, range(self.field.moving))
@@ -139,7 +140,7 @@ class Orbit:
         stretch = min(stretch, 2 * self.strides[-1].stretch + 2 if self.strides else 4)
         tolerance = frames.fastest - aim.accuracy - _GUARD_BITS - stretch
         wish = Wish(self.width, frames.scales, tolerance, stretch, aim.sharpness)
-        stride = strider.stride(self.position, self.state, wish)
+        stride = self._strider.stride(self.position, self.state, wish)
         jacobian = tuple(tuple(x.at_one() for x in row) for row in stride.variation)
         entry = tuple(polynomial.at_zero() for polynomial in stride.orbit)
         self.state = tuple(polynomial.at_one() for polynomial in stride.orbit)
@@ -153,7 +154,7 @@ class Orbit:
         self.position, self.width = self.position + stride.width, stride.next_width
         report("following the solution", len(self.strides))
 
-    def _finish(self, block: Block) -> Certificate:
+    def finish(self, block: Block) -> Certificate:
         """Run the chain's sweeps on rough errors, to learn how far each link must reach."""
         with working_precision(self.series.opening.fine.bits):
             last = entrance(block, self.position)[0]
