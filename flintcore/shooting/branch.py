@@ -1,14 +1,17 @@
 """Turn a rough trajectory into a true solution at low precision, or reject it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import pairwise
 
-from flintcore.series.floats import Breakdown, Real, float_precision, size_of
+from flintcore.series.floats import Breakdown, Real, float_precision, size_of, to_fraction
 from flintcore.shooting.curve import Orbit
 from flintcore.shooting.flow import Flow, Place
 from flintcore.shooting.march import LEAST_BITS, Plan
-from flintcore.shooting.newton import Converged, converge
+from flintcore.shooting.newton import CONFIRMING_BITS, Converged, converge
+from flintcore.shooting.shot import Patience, shoot
 
+_ROUGH_BITS, _CONFIRMED_BITS = 7, 32  # of agreement between marches, at each precision
 _FLAT_BITS = 16  # a quantity is constant if it varies by less than this share of its function
 
 
@@ -20,11 +23,17 @@ class Branch:
     core: float  # the trajectory has been checked, at any sensitivity, up to here
     nodes: int
     turns: int  # extrema of the first quantity
+    is_ringing: bool  # it oscillates as it dies away, so `nodes` is only as many as were seen
     constants: int  # how many of the quantities named at the end are constant
 
     @property
     def orbit(self) -> Orbit:
         return self.converged.orbit
+
+    def is_same(self, other: "Branch") -> bool:
+        pairs = zip(self.orbit.parameters, other.orbit.parameters, strict=True)
+        size = max(map(abs, self.orbit.parameters))
+        return all(abs(a - b) * 1000 <= size for a, b in pairs)
 
     def shape_end(self) -> float:
         """Where each quantity has come within 2% of its range from its limit, for good."""
@@ -44,10 +53,42 @@ def establish(flow: Flow, guess: Orbit, core: float, rounds: int = 4) -> Branch 
     steps = 500 + 4 * len(guess.curve.ends)
     try:
         plan = Plan(LEAST_BITS, LEAST_BITS, 0.0, watch=core, steps=steps)
-        converged = converge(flow, guess, plan, rounds)
-        return examine(converged, core) if converged.agrees else None
+        converged = converge(flow, guess, plan, rounds, agreement=_ROUGH_BITS)
+        if not converged.agrees:
+            return None
+        # Rounding errors can pass for a growing mode, and so single out one of a family of
+        # solutions, or one that does not exist. At a higher precision it moves.
+        plan = replace(plan, goal=CONFIRMING_BITS + flow.magnification, ending=converged.ending)
+        if flow.magnification:
+            plan = replace(plan, watch=1.2 * converged.orbit.curve.end)
+        plan = replace(plan, known=converged.expected)
+        agreement = _CONFIRMED_BITS + flow.magnification
+        converged = converge(flow, converged.orbit, plan, rounds, agreement)
+        branch = examine(converged, core) if converged.agrees else None
+        return None if branch is None or _is_in_family(branch) else branch
     except Breakdown:
         return None
+
+
+def _is_in_family(branch: Branch) -> bool:
+    """Whether two neighbours keep to a power-law tail as well, where they ought to have left it."""
+    orbit, far = branch.orbit, branch.converged.last.clear
+    value = to_fraction(orbit.parameters[0])
+    if orbit.flow.count > 1 or far < 256 * branch.shape_end() or not value:
+        return False
+    patience = Patience(branch.nodes, 0, 2 * len(orbit.curve.ends) + 50, far, 3 * CONFIRMING_BITS)
+    sizes = []
+    for nudge in (1, 4):
+        shot = shoot(orbit.flow, [value * (1 + Fraction(nudge, 1024))], patience)
+        if shot.orbit is None or shot.orbit.curve.end < far:
+            return False
+        with float_precision(4 * CONFIRMING_BITS):
+            target = orbit.flow.targets[0]
+            gap = shot.orbit.curve.at(target.state, far, target.derivative) - orbit.limits()[0]
+            if 1000 * abs(gap) > max(map(abs, shot.gaps)):
+                return False
+            sizes.append(size_of(gap))
+    return abs(sizes[0] - sizes[1]) < 0.1
 
 
 def examine(converged: Converged, core: float) -> Branch | None:
@@ -66,7 +107,10 @@ def examine(converged: Converged, core: float) -> Branch | None:
             if not _dies_away(orbit, target, gaps, clear):
                 return None
             present = [gap for gap in gaps if gap]
-            shape = shape or (_sign_changes(present), _sign_changes(_differences(present)))
+            nodes, turns = _sign_changes(present), _sign_changes(_differences(present))
+            late = _sign_changes(present[len(present) * 2 // 3 :])
+            is_tiny = 1000 * max(map(abs, present[len(present) * 2 // 3 :])) < max(map(abs, gaps))
+            shape = shape or (nodes, turns, nodes > late > 0 and is_tiny)
     return None if shape is None else Branch(converged, core, *shape, constants)
 
 

@@ -6,15 +6,15 @@ right in the end; they differ in how fast their error dies away with the distanc
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 from gmpy2 import mpfr
 
-from flintcore.graph import partial, walk
+from flintcore.graph import partial
 from flintcore.shooting.algebra import solved
 from flintcore.shooting.flow import Flow, Vector
 
-# v + x v' / _ROBIN. No whole number, lest a tail x^-n satisfy it with any coefficient.
+# v + x v' / _ROBIN, since v alone would put the tail on the limit, where the equations may be
+# singular or degenerate. No whole number, lest a tail x^-n satisfy it with any coefficient.
 _ROBIN = 3.7
 
 
@@ -66,17 +66,4 @@ class Ending:
             # (x^m v)^(m) / m! keeps a constant and kills x^-1 ... x^-m.
             r = flow.radius(x)
             return [math.comb(depth, j) * r**j / math.factorial(j) for j in range(depth + 1)]
-        return [1, mpfr(x) / _ROBIN] if _has_branch_points(flow) else [1]
-
-
-@lru_cache(maxsize=16)
-def _has_branch_points(flow: Flow) -> bool:
-    """Whether the equations may be singular at the limit, which v must then not touch."""
-    for node in walk(flow.explicit.rates):
-        if node.op == "pow" or node.data == "log":
-            exponent = node.args[-1]
-            is_whole = exponent.op == "number" and exponent.data.denominator == 1
-            is_smooth = is_whole and (exponent.data > 0 or node.args[0].op == "add")
-            if not is_smooth and any(leaf.op == "function" for leaf in node.args[0].leaves):
-                return True
-    return False
+        return [1, mpfr(x) / _ROBIN]

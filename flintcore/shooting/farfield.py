@@ -8,7 +8,7 @@ import math
 from functools import lru_cache
 from operator import mul
 
-from flint import arb, arb_mat
+from flint import arb_mat
 from gmpy2 import mpfr, mpz
 
 from flintcore.evaluation import evaluate
@@ -19,7 +19,7 @@ from flintcore.series.stepper import Jet
 from flintcore.shooting.algebra import largest
 from flintcore.shooting.curve import Piece
 from flintcore.shooting.flow import Flow, Vector
-from flintcore.shooting.nodes import from_ball, radau_nodes
+from flintcore.shooting.nodes import from_ball, radau_nodes, to_ball
 
 _BITS_PER_NODE = 2.5  # on [x, 2x], for a function that is analytic away from 0
 _MAX_ITERATIONS = 12
@@ -120,8 +120,8 @@ def _linearised(
 
 
 def _solved(rows: list[Vector], right: Vector) -> Vector:
-    matrix = arb_mat([[arb(entry) for entry in row] for row in rows])
-    solution = matrix.solve(arb_mat([[arb(entry)] for entry in right]), algorithm="approx")
+    matrix = arb_mat([list(map(to_ball, row)) for row in rows])
+    solution = matrix.solve(arb_mat([[to_ball(entry)] for entry in right]), algorithm="approx")
     if not all(entry.is_finite() for entry in solution.entries()):
         raise Breakdown("the collocation equations are singular")
     return [from_ball(entry) for entry in solution.entries()]

@@ -48,6 +48,8 @@ class Flow:
             for name in model.system.functions
         ]
         self.targets = [self.place(limit.function, limit.order) for limit in model.limits]
+        # A limit on a derivative beyond the states magnifies every error by about so many bits.
+        self.magnification = 9 * max(place.derivative for place in self.targets)
         self._stepper = Stepper(self.explicit)
 
     def __reduce__(self) -> tuple[object, ...]:

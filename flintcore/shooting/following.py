@@ -51,7 +51,9 @@ def _step(branch: Branch, flow: Flow) -> Branch | None:
     core = branch.shape_end()
     guess = replace(branch.orbit, flow=flow, curve=branch.orbit.curve.until(2 * core))
     moved = establish(flow, guess, core, rounds=0)
-    if moved is None or (moved.nodes, moved.constants) != (branch.nodes, branch.constants):
+    if moved is None or moved.constants != branch.constants:
+        return None
+    if moved.nodes != branch.nodes and not (moved.is_ringing or branch.is_ringing):
         return None
     return moved if _distance(branch.orbit, moved.orbit, core) < _LARGEST_MOVE else None
 

@@ -4,7 +4,7 @@ A trajectory can fit every finite interval and still be no solution: its limit m
 or the equations may change character further out.
 """
 
-from flint import acb_mat, arb
+from flint import acb_mat
 from gmpy2 import mpfr
 
 from flintcore.decimals import decimal_text
@@ -14,6 +14,7 @@ from flintcore.graph import VARIABLE
 from flintcore.runtime import working_precision
 from flintcore.series.floats import FLOATS, Breakdown, Real, float_precision, size_of, to_fraction
 from flintcore.shooting.flow import Flow, Vector
+from flintcore.shooting.nodes import to_ball
 
 _BITS = 512
 _FAR = (1e30, 1e12, 1e6)  # the first at which the equations can be evaluated is used
@@ -96,7 +97,7 @@ def _modes(flow: Flow, parameters: Vector, x: float) -> tuple[int, int]:
     if max(size_of(slope) for row in found[1] for slope in row) > 4 * _BITS:
         raise Breakdown("too large to tell")
     with working_precision(8 * _BITS):
-        matrix = acb_mat([[arb(slope) for slope in row] for row in found[1]])
+        matrix = acb_mat([list(map(to_ball, row)) for row in found[1]])
         rates = [rate.mid() * x for rate in matrix.eig(algorithm="approx")]
         growing = sum(rate.real > _FAST for rate in rates)
         return growing, sum(abs(rate.imag) > _FAST > abs(rate.real) for rate in rates)

@@ -16,6 +16,7 @@ from flintcore.series.floats import NOTHING, Breakdown, float_precision, shifted
 from flintcore.series.stepper import Jet
 from flintcore.shooting import algebra
 from flintcore.shooting.curve import Curve, Orbit, Piece, Segment
+from flintcore.shooting.effort import spend
 from flintcore.shooting.ending import Ending
 from flintcore.shooting.flow import Flow, Vector, order_for, snapped
 from flintcore.shooting.opening import open_with_columns
@@ -37,6 +38,7 @@ class Plan:
     stiffest: float = math.inf  # give up watching where x exceeds so many steps
     steps: int = MAX_STEPS
     ending: Ending = Ending()
+    loosest: float = math.inf  # log2 of a change that shows the guess to be no solution
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ class _March:
         effects: list[tuple[float, float]] = []
         quiet = 0
         for _ in range(plan.steps):
+            spend(2)
             node = self._slide()
             if plan.stop is not None and self.x >= plan.stop:
                 return self._sweep_back(is_slow=False)
@@ -198,12 +201,12 @@ class _March:
     def _sweep_back(self, is_slow: bool) -> Marched:
         correction = [mpfr(0)] * self.flow.count
         change, last = NOTHING, self.nodes[-1]
-        clear = last.x / 2
+        clear = max(last.x / 2, min(self.watch, last.x))
         for index in reversed(range(len(self.nodes))):
             node = self.nodes[index]
             if node.x <= self.watch or not index:
                 change = max(change, size_of(algebra.largest(correction)), node.miss)
-            if node.sensitivity > last.sensitivity + 20:
+            if node.sensitivity > last.sensitivity + 20 and not self.flow.magnification:
                 clear = max(clear, node.x)
             arriving = algebra.plus(correction, node.slide)
             correction = algebra.combination(node.mixing, arriving)

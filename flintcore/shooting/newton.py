@@ -8,14 +8,17 @@ from flintcore.series.floats import Breakdown, float_precision, size_of
 from flintcore.shooting.curve import Orbit
 from flintcore.shooting.ending import Ending
 from flintcore.shooting.flow import Flow
-from flintcore.shooting.march import LEAST_BITS, Marched, Plan, march
+from flintcore.shooting.march import Marched, Plan, march
 
+CONFIRMING_BITS = 64
+_CHEAP_BITS = 48  # a march with fewer is no quicker
 AGREEMENT_MARGIN = 10  # two marches at the goal may differ in this many last bits
-_PATIENCE = 4  # marches in a row that may fail to halve the change
+_PATIENCE = 3  # marches in a row that may gain next to nothing
 
 
 class SlowTail(Breakdown):
-    """Moving the end outwards does not make the solution settle."""
+    def __str__(self) -> str:
+        return "the solution keeps changing as the cut-off moves outwards"
 
 
 @dataclass(frozen=True)
@@ -26,48 +29,64 @@ class Converged:
     before: Orbit
     goal: int
     ending: Ending
+    agrees: bool
 
     @property
     def orbit(self) -> Orbit:
         return self.last.orbit
 
     @property
-    def agrees(self) -> bool:
-        return self.last.change < AGREEMENT_MARGIN - self.goal
-
-    @property
     def known(self) -> float:
+        """The bits that the two marches share."""
         return min(self.goal, -self.last.change)
 
+    @property
+    def expected(self) -> float:
+        """The bits that the last one should have, since Newton's method doubles them."""
+        return _doubled(self.last, self.goal)
 
-def converge(flow: Flow, guess: Orbit, plan: Plan, rounds: int = 12) -> Converged:
+
+def converge(
+    flow: Flow, guess: Orbit, plan: Plan, rounds: int = 12, agreement: int | None = None
+) -> Converged:
     """Newton's method from `plan.known` bits to `plan.goal`. Check `agrees`: it may stall."""
-    best, stalled = math.inf, 0
+    agreement = agreement or plan.goal - AGREEMENT_MARGIN
+    best, stalled, result = math.inf, 0, None
     for _ in range(rounds + 2 * plan.goal.bit_length()):
         plan = replace(plan, bits=_next_bits(plan.known, plan.goal))
         marched = march(flow, guess, plan)
         if marched.is_slow:
             plan, guess = replace(plan, ending=_extrapolating(marched, plan.ending)), marched.orbit
             continue
-        result = Converged(marched, guess, plan.goal, plan.ending)
-        stalled = 0 if marched.change < best - 1 or plan.bits < plan.goal else stalled + 1
+        if marched.change > plan.loosest:
+            raise Breakdown("it moves when the precision rises, so it may be no isolated solution")
+        agrees = marched.change < -agreement and plan.bits == plan.goal
+        result = Converged(marched, guess, plan.goal, plan.ending, agrees)
+        # Close to an isolated solution each march gains many bits.
+        stalled = 0 if marched.change < best - (1 if best > -8 else 3) else stalled + 1
         best = min(best, marched.change)
-        if (result.agrees and plan.bits == plan.goal) or stalled == _PATIENCE:
+        if agrees or stalled == _PATIENCE:
             break
-        known = min(plan.bits - 2.0, max(0.0, -1.7 * marched.change))
+        known = _doubled(marched, plan.bits)
         plan = replace(plan, known=known, watch=marched.watched, stiffest=math.inf)
         guess = marched.orbit
-        if plan.goal > 2 * LEAST_BITS:
+        if plan.goal > CONFIRMING_BITS + flow.magnification:
             report("refining (bits)", int(known), plan.goal)
+    if result is None:
+        raise SlowTail
     return result
+
+
+def _doubled(marched: Marched, bits: int) -> float:
+    return min(bits - 2.0, max(0.0, -1.7 * marched.change))
 
 
 def _next_bits(known: float, goal: int) -> int:
     """The goal over a power of 1.7, so that no march is wasted just short of it."""
     bits = float(goal)
-    while bits > max(1.8 * known + 6, 1.7 * LEAST_BITS):
+    while bits > max(1.8 * known + 6, _CHEAP_BITS):
         bits /= 1.7
-    return math.ceil(bits)
+    return min(goal, max(_CHEAP_BITS, math.ceil(bits)))
 
 
 def _extrapolating(marched: Marched, ending: Ending) -> Ending:
@@ -83,5 +102,5 @@ def _extrapolating(marched: Marched, ending: Ending) -> Ending:
         )
     slow = frozenset(i for i, (a, b) in enumerate(zip(near, far, strict=True)) if a - 12 < b < a)
     if slow <= ending.extrapolated:
-        raise SlowTail("the solution keeps changing as the cut-off moves outwards")
+        raise SlowTail
     return Ending(slow | ending.extrapolated)

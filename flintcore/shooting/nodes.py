@@ -10,6 +10,11 @@ from flintcore.runtime import working_precision
 from flintcore.series.floats import Real, float_precision, shifted
 
 
+def to_ball(value: Real) -> arb:
+    # arb takes an mpfr by its mpmath tuple, and reads that of zero as NaN.
+    return arb(value) if value else arb(0)
+
+
 def from_ball(ball: arb) -> Real:
     mantissa, exponent = ball.mid().man_exp()
     return shifted(mpfr(mpz(int(mantissa))), int(exponent))

@@ -12,6 +12,7 @@ from flintcore.runtime import report
 from flintcore.series.floats import to_fraction
 from flintcore.shooting.branch import Branch
 from flintcore.shooting.continuation import lengthen
+from flintcore.shooting.effort import Effort, limited
 from flintcore.shooting.equilibria import constant_starts
 from flintcore.shooting.flow import Flow
 from flintcore.shooting.horizon import check_character, check_equilibrium
@@ -21,6 +22,9 @@ from flintcore.shooting.symmetry import upright
 
 _SEEDS = 2
 _RANDOM_STARTS = 120
+_STEPS = 30_000  # for a whole search, and a tenth more for each node that is asked for
+_STEPS_TO_IMPROVE = 6000  # once there is a solution, to find one with fewer nodes
+_REPEATS = 3  # so many starts that all lead to the best solution end the search
 
 
 @dataclass
@@ -30,11 +34,14 @@ class _Choice:
     flow: Flow
     nodes: int | None
     near: Mapping[str, Fraction]
+    effort: Effort
     found: list[Branch] = field(default_factory=list)
 
     def add(self, branch: Branch | None) -> None:
         if branch is not None:
             self.found.append(branch if self.near else upright(branch))
+            if self.best is not None and not self.best.constants:
+                self.effort.left = min(self.effort.left, _STEPS_TO_IMPROVE)
 
     @property
     def best(self) -> Branch | None:
@@ -66,13 +73,14 @@ class _Choice:
 def find_branch(flow: Flow, nodes: int | None, near: Mapping[str, Fraction]) -> Branch:
     if not flow.live:
         check_equilibrium(flow, [])
-    choice = _Choice(flow, nodes, near)
-    if flow.count > 1:
-        _search_system(choice)
-    elif near:
-        _search_near(choice)
-    if flow.count == 1 and (not near or choice.best is None):
-        _search_line(choice)
+    choice = _Choice(flow, nodes, near, Effort(_STEPS * (1 + (nodes or 0) / 10)))
+    with limited(choice.effort):
+        if flow.count > 1:
+            _search_system(choice)
+        elif near:
+            _search_near(choice)
+        if flow.count == 1 and (not near or choice.best is None):
+            _search_line(choice)
     if choice.best is not None:
         check_horizon(choice.best)
         return choice.best
@@ -83,8 +91,8 @@ def find_branch(flow: Flow, nodes: int | None, near: Mapping[str, Fraction]) -> 
             "ask for one of those, or give near= a rough value"
         )
     raise NoSolution(
-        "found no solution that tends to the stated limits and is not constant; check the signs, "
-        "the limits and the constants, or give near= a rough value of "
+        "found no isolated solution that tends to the stated limits and is not constant; check "
+        "the signs, the limits and the constants, or give near= a rough value of "
         + " and ".join(flow.start.parameters)
     )
 
@@ -208,7 +216,9 @@ def _search_system(choice: _Choice) -> None:
         report("searching (starts)", attempt)
         choice.add(lengthen(choice.flow, seed, length))
         best = choice.best
-        if best and (choice.near or choice.is_fewest or attempt > _RANDOM_STARTS // 3):
+        if best and (choice.near or choice.is_fewest):
+            return
+        if best and sum(best.is_same(other) for other in choice.found) >= _REPEATS:
             return
 
 

@@ -8,22 +8,23 @@ from gmpy2 import mpfr
 
 from flintcore.series.floats import FLOATS, Breakdown, Real, float_precision, size_of
 from flintcore.shooting.curve import Curve, Orbit, Piece, Segment
+from flintcore.shooting.effort import spend
 from flintcore.shooting.flow import Flow, Vector, order_for, snapped
 from flintcore.shooting.march import lengthening
 from flintcore.shooting.opening import open_at
 
-SHOT_BITS = 30
 _RUNAWAY_BITS = 120
 
 
 @dataclass(frozen=True)
 class Patience:
-    """When to give a shot up."""
+    """When to give a shot up, and how closely to follow it."""
 
     crossings: int = 4
     turns: int = 2  # times in a row that it nears the limit and turns away; 0 ignores them
     steps: int = 120
     distance: float = 1e30
+    bits: int = 30
 
 
 @dataclass
@@ -47,13 +48,14 @@ class Shot:
 
 def shoot(flow: Flow, parameters: list[Fraction], patience: Patience, depth: int = 0) -> Shot:
     """`depth` is the number of bits by which the start is close to a constant solution."""
+    spend(4)
     shot = Shot()
     segments: list[Segment] = []
     try:
-        with float_precision(SHOT_BITS + depth + 80):
+        with float_precision(patience.bits + depth + 80):
             values = [FLOATS.number(parameter) for parameter in parameters]
             farthest = min(2.0**10, patience.distance / 2)
-            segments.append(open_at(flow, values, SHOT_BITS, farthest, skip=int(depth > 0)))
+            segments.append(open_at(flow, values, patience.bits, farthest, skip=int(depth > 0)))
             _fly(flow, values, segments, shot, patience, depth)
     except Breakdown:
         # The limit may itself be a branch point, which no step can cross.
@@ -73,13 +75,15 @@ def _fly(
     limit, step = flow.limits(point)[0], x / 2
     for share in (2.0**-12, 0.25, 0.5, 0.75):
         _record(shot, x * share, opening.at(target.state, x * share, target.derivative) - limit)
-    order = order_for(SHOT_BITS) + target.derivative
+    bits = patience.bits + 4 * target.derivative
+    order = order_for(patience.bits) + target.derivative
     ceiling = max(0.0, *map(size_of, point)) + _RUNAWAY_BITS + depth
     was_nearing, has_moved, longest, shrunk = False, False, step, 0
     for _ in range(patience.steps + depth):
+        spend(1)
         sizes = flow.sizes(point, step)
         # Near a constant solution only the departure from it needs to be resolved.
-        jet = flow.jet(x, step, point, sizes, SHOT_BITS + depth + 4 * target.derivative, order)
+        jet = flow.jet(x, step, point, sizes, bits + depth, order)
         gap = jet.at(target.state, 0, target.derivative) - limit
         slope = jet.at(target.state, 0, target.derivative + 1)
         _record(shot, x, gap)
@@ -104,7 +108,7 @@ def _fly(
         s = mpfr(end - x) / step
         point = [jet.at(i, s) for i in range(flow.size)] + point[flow.size :]
         depth = min(depth, max(0, math.ceil(sizes[target.state] - size_of(slope * step))))
-        step = snapped((end - x) * lengthening(jet.order, order, SHOT_BITS, jet.reach < 1))
+        step = snapped((end - x) * lengthening(jet.order, order, patience.bits, jet.reach < 1))
         x, longest = end, max(longest, step)
         if x >= patience.distance:
             return

@@ -13,7 +13,7 @@ from flintcore.shooting.branch import Branch
 from flintcore.shooting.curve import Curve, Orbit, Piece
 from flintcore.shooting.farfield import far_precision, far_step
 from flintcore.shooting.march import LEAST_BITS, Plan, march
-from flintcore.shooting.newton import Converged, converge
+from flintcore.shooting.newton import AGREEMENT_MARGIN, Converged, converge
 
 MAX_FAR_STEPS = 128
 _STEPS_PER_BIT = 3  # collocation takes over where doubling x takes so many Taylor steps a bit
@@ -50,8 +50,8 @@ class Trajectory:
 
     def parameters(self, bits: int) -> dict[str, Measured]:
         best = self.best
-        if best.goal < bits or self._best is None:
-            plan = Plan(0, bits, best.known, ending=best.ending)
+        if best.goal < bits or best.known < bits - AGREEMENT_MARGIN:
+            plan = Plan(0, max(bits, best.goal), best.expected, ending=best.ending, loosest=-4.0)
             best = converge(best.orbit.flow, best.orbit, plan)
             if best.known > self.best.known:
                 self._best = best
