@@ -20,6 +20,14 @@ class Contradiction(Exception):
         self.symbols = symbols
 
 
+def check_length(length: int) -> None:
+    if length > MAX_LEADING_TERMS:
+        raise LimitReached(
+            f"the behaviour at the start is not settled within {MAX_LEADING_TERMS} terms; "
+            "divide the leading power out of the function"
+        )
+
+
 class Ansatz:
     def __init__(self, system: System, ramification: int) -> None:
         self.system, self.ramification = system, ramification
@@ -35,11 +43,7 @@ class Ansatz:
 
     def extend(self, length: int) -> None:
         """Give each function this many coefficients."""
-        if length > MAX_LEADING_TERMS:
-            raise LimitReached(
-                f"the behaviour at the start is not settled within {MAX_LEADING_TERMS} terms; "
-                "divide the leading power out of the function"
-            )
+        check_length(length)
         for n in range(self.length, length):
             # Constraints fix the newest unknown, so the first function's coefficient stays free.
             for name, coefficients in self.known.items():
@@ -116,12 +120,17 @@ class Ansatz:
         ring = LaurentRing(self.field, self.system.start, self.ramification, MAX_LEADING_TERMS)
         brief = self.ring()
         try:
-            parts = [part for part in brief.expand(terms_of(behaviour), {}) if part.terms]
+            whole, *parts = brief.expand([behaviour, *terms_of(behaviour)], {})
         except TooShort:
             parts = []
-        if not parts:
-            raise InputError(f"{name} ~ 0 states no behaviour; give the value of {name} instead")
-        ring.span = 1 + max(max(p.terms) if p.precision == EXACT else p.valuation for p in parts)
+        if not parts or not all(series.terms for series in (whole, *parts)):
+            raise InputError(
+                f"{name} ~ ... states no leading power; write it as a multiple of a power of "
+                f"{self.system.variable}, or give the value of {name} instead"
+            )
+        # The terms may cancel, as in 1 - cos(r), and then the first power left is stated too.
+        highest = (max(p.terms) if p.precision == EXACT else p.valuation for p in parts)
+        ring.span = 1 + max(whole.valuation, *highest)
         if min(part.valuation for part in parts) < 0:
             raise Unsupported(
                 f"{name} is infinite at the start; multiply it by a power of "

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from flintcore.errors import ConditionError, NeedsLogarithms, UnknownSymbol, Unsupported
 from flintcore.graph import Expr, symbol
-from flintcore.series.ansatz import Ansatz, Contradiction
+from flintcore.series.ansatz import Ansatz, Contradiction, check_length
 from flintcore.series.field import Ratio
 from flintcore.series.indicial import Recurrence, recurrence
 from flintcore.series.laurent import NeedsRoot, TooShort
@@ -72,6 +72,7 @@ def _expand(ansatz: Ansatz) -> Start:
             if rule is not None:
                 resonances = [int(root) for root in rule.roots if root.denominator == 1]
                 ready = max([stated - min(rule.shifts), *(n + 1 for n in resonances)])
+                check_length(ready)
                 last = max(last, ready)
                 if ansatz.length >= ready and (start := _finish(ansatz, rule)):
                     return start

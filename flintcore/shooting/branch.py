@@ -8,7 +8,7 @@ from flintcore.series.floats import Breakdown, Real, float_precision, size_of, t
 from flintcore.shooting.curve import Orbit
 from flintcore.shooting.flow import Flow, Place
 from flintcore.shooting.march import LEAST_BITS, Plan
-from flintcore.shooting.newton import CONFIRMING_BITS, Converged, converge
+from flintcore.shooting.newton import CONFIRMING_BITS, Converged, converge, hastened
 from flintcore.shooting.shot import Patience, shoot
 
 _ROUGH_BITS, _CONFIRMED_BITS = 7, 32  # of agreement between marches, at each precision
@@ -58,7 +58,7 @@ def establish(flow: Flow, guess: Orbit, core: float, rounds: int = 4) -> Branch 
             return None
         # Rounding errors can pass for a growing mode, and so single out one of a family of
         # solutions, or one that does not exist. At a higher precision it moves.
-        plan = replace(plan, goal=CONFIRMING_BITS + flow.magnification, ending=converged.ending)
+        plan = replace(plan, goal=CONFIRMING_BITS + flow.magnification, ending=hastened(converged))
         if flow.magnification:
             plan = replace(plan, watch=1.2 * converged.orbit.curve.end)
         plan = replace(plan, known=converged.expected)

@@ -23,6 +23,7 @@ class Ending:
     """`extrapolated` lists the limits that are approached as a series in 1/x, beside a fast mode."""
 
     extrapolated: frozenset[int] = frozenset()
+    least_depth: int = 1
 
     def shift(
         self, flow: Flow, x: float, point: Vector, columns: list[Vector], depth: int, bits: int
@@ -62,7 +63,7 @@ class Ending:
         return solved([row[1:] for row in sums], gaps)
 
     def _weights(self, flow: Flow, index: int, x: float, depth: int) -> Vector:
-        if index in self.extrapolated:
+        if index in self.extrapolated and depth >= self.least_depth:
             # (x^m v)^(m) / m! keeps a constant and kills x^-1 ... x^-m.
             r = flow.radius(x)
             return [math.comb(depth, j) * r**j / math.factorial(j) for j in range(depth + 1)]

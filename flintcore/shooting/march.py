@@ -152,7 +152,8 @@ class _March:
         flow, x, point, columns = self.flow, self.x, self.point, self.columns
         # An error may grow in one step only by a share of the bits that the guess has.
         known = self.guess.curve.segment(x).known if x < self.guess.curve.end else 0.0
-        allowed = 3 + min(known, node.bits) / 8
+        accuracy = known if x < self.guess.curve.end else -size_of(algebra.largest(node.slide))
+        allowed = 3 + max(0.0, min(accuracy, node.bits)) / 5
         if self.growth_rate:
             self.step = min(self.step, allowed / self.growth_rate)
         step = snapped(x + self.step) - x

@@ -11,7 +11,8 @@ from flintcore.shooting.flow import Flow
 from flintcore.shooting.march import Marched, Plan, march
 
 CONFIRMING_BITS = 64
-_CHEAP_BITS = 48  # a march with fewer is no quicker
+_CHEAP_BITS = 64  # a march with fewer is hardly quicker
+_SURPLUS = 8.0  # a march gets about so many bits more than it is asked for
 AGREEMENT_MARGIN = 10  # two marches at the goal may differ in this many last bits
 _PATIENCE = 3  # marches in a row that may gain next to nothing
 
@@ -78,29 +79,39 @@ def converge(
 
 
 def _doubled(marched: Marched, bits: int) -> float:
-    return min(bits - 2.0, max(0.0, -1.7 * marched.change))
+    return min(bits + _SURPLUS, max(0.0, -1.9 * marched.change))
 
 
 def _next_bits(known: float, goal: int) -> int:
-    """The goal over a power of 1.7, so that no march is wasted just short of it."""
+    """The goal over a power of 2, so that no march is wasted just short of it."""
     bits = float(goal)
-    while bits > max(1.8 * known + 6, _CHEAP_BITS):
-        bits /= 1.7
+    while bits > max(2 * known + 6, _CHEAP_BITS):
+        bits /= 2
     return min(goal, max(_CHEAP_BITS, math.ceil(bits)))
+
+
+def hastened(converged: Converged) -> Ending:
+    """An ending that lets the march stop sooner, if a power-law tail lies beside a fast mode."""
+    if converged.ending.extrapolated:
+        return converged.ending
+    end = converged.last.clear
+    sizes = zip(*(_gap_sizes(converged.orbit, end / n) for n in (4, 2, 1)), strict=True)
+    powers = (i for i, (a, b, c) in enumerate(sizes) if 0 < b - c < min(12, 1.4 * (a - b)))
+    return Ending(frozenset(powers), least_depth=3)
+
+
+def _gap_sizes(orbit: Orbit, x: float) -> list[float]:
+    with float_precision(128):
+        return [
+            size_of(orbit.curve.at(place.state, x, place.derivative) - limit)
+            for place, limit in zip(orbit.flow.targets, orbit.limits(), strict=True)
+        ]
 
 
 def _extrapolating(marched: Marched, ending: Ending) -> Ending:
     """An ending for the limits that the orbit nears as a power of x."""
-    orbit, x = marched.orbit, marched.orbit.curve.end
-    with float_precision(128):
-        near, far = (
-            [
-                size_of(orbit.curve.at(place.state, at, place.derivative) - limit)
-                for place, limit in zip(orbit.flow.targets, orbit.limits(), strict=True)
-            ]
-            for at in (x / 4, x / 2)
-        )
+    near, far = (_gap_sizes(marched.orbit, marched.orbit.curve.end / n) for n in (4, 2))
     slow = frozenset(i for i, (a, b) in enumerate(zip(near, far, strict=True)) if a - 12 < b < a)
-    if slow <= ending.extrapolated:
+    if not slow or (slow <= ending.extrapolated and ending.least_depth == 1):
         raise SlowTail
     return Ending(slow | ending.extrapolated)

@@ -2,22 +2,22 @@
 
 import random
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, pairwise
 
 from flintcore.auxiliary.candidates import candidates
 from flintcore.errors import NoSolution
 from flintcore.runtime import report
 from flintcore.series.floats import to_fraction
-from flintcore.shooting.branch import Branch
+from flintcore.shooting.branch import Branch, establish
 from flintcore.shooting.continuation import lengthen
 from flintcore.shooting.effort import Effort, limited
 from flintcore.shooting.equilibria import constant_starts
 from flintcore.shooting.flow import Flow
 from flintcore.shooting.horizon import check_character, check_equilibrium
 from flintcore.shooting.scan import MAX_DEPTH, Scan
-from flintcore.shooting.shot import Patience
+from flintcore.shooting.shot import Patience, Shot
 from flintcore.shooting.symmetry import upright
 
 _SEEDS = 2
@@ -163,6 +163,9 @@ def _search_line(choice: _Choice) -> None:
     for seed in islice(candidates(flow.model), 0 if wanted else _SEEDS):
         local = Scan(flow, scan.patience)
         (value,) = seed.values()
+        choice.add(_from_seed(flow, local.shoot(value)))
+        if choice.is_plain:
+            return
         for offset in islice(_offsets(value), 4):
             if local.shoot(value - offset).fate != local.shoot(value + offset).fate:
                 is_done(local)
@@ -179,6 +182,16 @@ def _search_line(choice: _Choice) -> None:
         if not is_done(thorough) and choice.best is None:
             scan.add(_grid(range(-256, -32, 16)))
             is_done(scan)
+
+
+def _from_seed(flow: Flow, shot: Shot) -> Branch | None:
+    """The solution near a shot that comes most of the way to its limit before it leaves."""
+    widest = max(map(abs, shot.gaps[:5]), default=0)
+    for x, (gap, after) in zip(shot.places[4:], pairwise(shot.gaps[4:]), strict=False):
+        widest = max(widest, abs(gap))
+        if shot.orbit and 8 * abs(gap) < widest and (gap * after < 0 or 2 * abs(after) > abs(gap)):
+            return establish(flow, replace(shot.orbit, curve=shot.orbit.curve.until(x)), x, 0)
+    return None
 
 
 def _grid(exponents: range, per_octave: int = 1) -> list[Fraction]:
