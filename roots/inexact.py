@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from flint import arb, arb_poly, fmpz
 
-from flintcore.errors import InputError
+from flintcore.errors import InputError, LimitReached
 from flintcore.evaluation import to_ball
 from flintcore.roots.cells import more_bits
 from flintcore.roots.descartes import positive_roots
@@ -30,11 +30,11 @@ def isolate_balls(coefficients: Coefficients) -> list[RealRoot]:
     """The real roots, ascending, in disjoint intervals.
 
     `coefficients(bits)` is called at that working precision and lists balls from the constant
-    term up. The first and last that are not exactly zero must not be zero, and real roots other
-    than 0 must be simple: otherwise the precision runs out, and `LimitReached` is raised.
+    term up. They may hold a different nonzero multiple of the polynomial each time, and one that
+    is not finite asks for more bits. The first and last that are not exactly zero must not be
+    zero, and real roots other than 0 must be simple: otherwise `LimitReached` is raised.
     """
-    with working_precision(64):
-        powers = [power for power, ball in enumerate(coefficients(64)) if not ball.is_zero()]
+    powers = [power for power, ball in enumerate(_finite(coefficients)) if not ball.is_zero()]
     if not powers:
         raise InputError("every number is a root of the zero polynomial")
     found = [RealRoot.of(Fraction(0), 1, 1, powers[0])] if powers[0] else []
@@ -46,8 +46,17 @@ def isolate_balls(coefficients: Coefficients) -> list[RealRoot]:
     return separate(found)
 
 
+def _finite(coefficients: Coefficients) -> Sequence[arb]:
+    for doublings in range(8):
+        with working_precision(64 << doublings):
+            balls = coefficients(64 << doublings)
+        if all(ball.is_finite() for ball in balls):
+            return balls
+    raise LimitReached("the coefficients could not be bounded; try another order")
+
+
 class _BallSource:
-    """p(scale x) / x^powers[0], remembered at a few precisions."""
+    """p(scale x) / x^powers[0] with its constant term made 1, remembered at a few precisions."""
 
     def __init__(self, coefficients: Coefficients, powers: range, scale: Fraction) -> None:
         self.coefficients, self.powers, self.scale = coefficients, powers, scale
@@ -61,8 +70,10 @@ class _BallSource:
         if bits not in self._balls:
             with working_precision(bits):
                 balls, scale = self.coefficients(bits), to_ball(self.scale)
-                terms = [balls[power] * scale**power for power in self.powers]
-            finite = all(term.is_finite() for term in terms)
+                whole = arb_poly(list(balls))
+                terms = [whole[power] * scale**power for power in self.powers]
+                terms = [term / terms[0] for term in terms]
+            finite = all(term.is_finite() for term in (*balls, *terms))
             self._balls[bits] = (
                 arb_poly(terms) if finite else self._polynomial(more_bits(self, bits))
             )

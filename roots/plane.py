@@ -23,18 +23,20 @@ def intersections(first: fmpz_mpoly, second: fmpz_mpoly) -> list[Point]:
     common = first.gcd(second)
     first, second = first / common, second / common
     (flat_first, flat_second), steps = _deflated(first, second)
-    resultant = flat_first.resultant(flat_second, first.context().names()[1])
+    # The cost rises steeply with the degrees in the generator that is eliminated.
+    gone = min((1, 0), key=lambda i: flat_first.degrees()[i] * flat_second.degrees()[i])
+    kept = 1 - gone
+    resultant = flat_first.resultant(flat_second, first.context().names()[gone])
     if resultant.is_zero():
         return []
-    across = _dense({e[0]: c for e, c in resultant.terms()}).inflate(steps[0])
-    points = []
+    across = _dense({e[kept]: c for e, c in resultant.terms()}).inflate(steps[kept])
+    points: list[Point] = []
     for x in _real_roots(across):
-        ys, others = (_real_roots(_section(curve, x)) for curve in (first, second))
-        if _section(first, x).is_zero():
-            ys = others
-        elif not _section(second, x).is_zero():
-            ys = [y for y in ys if any(abs(y - z) * 2 ** (BITS // 3) <= abs(y) for z in others)]
-        points += [(x, y) for y in ys]
+        sections = [each for curve in (first, second) if (each := _section(curve, kept, x))]
+        ys, *others = map(_real_roots, sections or [fmpz_poly()])
+        for zs in others:
+            ys = [y for y in ys if any(abs(y - z) * 2 ** (BITS // 3) <= abs(y) for z in zs)]
+        points += [(x, y) if gone else (y, x) for y in ys]
     return points
 
 
@@ -51,12 +53,14 @@ def _deflated(first: fmpz_mpoly, second: fmpz_mpoly) -> tuple[list[fmpz_mpoly], 
     return flat, steps
 
 
-def _section(curve: fmpz_mpoly, x: Fraction) -> fmpz_poly:
-    top = int(curve.degrees()[0])
+def _section(curve: fmpz_mpoly, index: int, x: Fraction) -> fmpz_poly:
+    """With x put for one of the first two generators."""
+    top = int(curve.degrees()[index])
     powers = [x.numerator**n * x.denominator ** (top - n) for n in range(top + 1)]
     terms: dict[Any, Any] = {}
     for exponents, weight in curve.terms():
-        terms[exponents[1]] = terms.get(exponents[1], 0) + weight * powers[exponents[0]]
+        power = exponents[1 - index]
+        terms[power] = terms.get(power, 0) + weight * powers[exponents[index]]
     return _dense(terms)
 
 

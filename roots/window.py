@@ -10,12 +10,14 @@ from functools import lru_cache
 
 from flint import arb, arb_mat, fmpq, fmpz_poly
 
+from flintcore.evaluation import to_ball
 from flintcore.roots.newton import Sampler
 from flintcore.roots.points import exact_middle, log2, shortened, size
 from flintcore.roots.real import isolate
 from flintcore.runtime import working_precision
 
 BITS = 160
+_CROWD_BITS, _CROWD_DEGREE = 1200, 32
 _MOST_BRACKETS = 8
 # The zeros are settled when the interpolant's error moves them by less than this, over the radius.
 SETTLED = Fraction(1, 2**12)
@@ -29,7 +31,7 @@ def zeros_within(
     values: list[arb] = []
     degree = 8
     while True:
-        nodes = _nodes(degree)
+        nodes = _nodes(degree, BITS)
         wanted = nodes[1::2] if values else nodes
         fresh = [row[0] for row in sample([(centre + radius * x,) for x in wanted], bits)]
         if values:
@@ -37,8 +39,8 @@ def zeros_within(
         values = fresh
         if not all(value.is_finite() for value in values) or all(v.is_zero() for v in values):
             return []
-        series = _chebyshev_series(values)
-        model = sum((c * fmpz_poly.chebyshev_t(n) for n, c in enumerate(series)), fmpz_poly())
+        series = _chebyshev_series(_levelled(values), BITS)
+        model = _polynomial(series)
         zeros = _zeros(model)
         # The first coefficient left out, were the decay to go on as it does.
         last, before = max(map(abs, series[-2:])), max(map(abs, series[-4:-2]))
@@ -48,6 +50,27 @@ def zeros_within(
         if 2 * degree > most_nodes:
             return _between_signs(sample, [centre + radius * x for x in nodes], values, bits)
         degree *= 2
+
+
+def crowd_around(sample: Sampler, centre: Fraction) -> list[Fraction]:
+    """The zeros within a few Newton steps of the centre, however close together they lie."""
+    nudge = size(centre) / 2 ** (_CROWD_BITS // 2)
+    (here,), (there,) = sample([(centre,), (centre + nudge,)], _CROWD_BITS)
+    with working_precision(_CROWD_BITS):
+        step = (here.mid() / (there - here).mid()).mid()
+    if not step.is_finite() or step.is_zero():
+        return []
+    radius = min(32 * size(exact_middle(step)) * nudge, size(centre) / 2**16)
+    places = [(centre + radius * x,) for x in _nodes(_CROWD_DEGREE, _CROWD_BITS)]
+    values = [row[0] for row in sample(places, _CROWD_BITS)]
+    if not all(value.is_finite() for value in values) or all(v.is_zero() for v in values):
+        return []
+    model = _polynomial(_chebyshev_series(values, _CROWD_BITS))
+    return [centre + radius * zero for zero in _zeros(model, _CROWD_BITS // 2)]
+
+
+def _polynomial(series: Sequence[int]) -> fmpz_poly:
+    return sum((c * fmpz_poly.chebyshev_t(n) for n, c in enumerate(series)), fmpz_poly())
 
 
 def _between_signs(
@@ -83,35 +106,41 @@ def _regula_falsi(
 
 
 @lru_cache(maxsize=8)
-def _nodes(degree: int) -> tuple[Fraction, ...]:
-    with working_precision(BITS + 16):
+def _nodes(degree: int, bits: int) -> tuple[Fraction, ...]:
+    with working_precision(bits + 16):
         return tuple(exact_middle(arb.cos_pi_fmpq(fmpq(j, degree))) for j in range(degree + 1))
 
 
-def _chebyshev_series(values: Sequence[arb]) -> list[int]:
-    """Integer coefficients of the values times a positive function that levels them."""
-    degree = len(values) - 1
+def _levelled(values: Sequence[arb]) -> Sequence[arb]:
+    """Times a positive function that takes out a steep trend."""
     with working_precision(BITS + 16):
-        cosines = [arb.cos_pi_fmpq(fmpq(j, degree)) for j in range(2 * degree)]
         right, left = (max(abs(v).mid() for v in side) for side in (values[:2], values[-2:]))
         trend = ((left / right).log() / 2).mid() if right > 0 and left > 0 else arb(0)
         if abs(trend) < 4:
-            trend = arb(0)
-        levelled = [value * (trend * cosines[j]).exp() for j, value in enumerate(values)]
-        unit = max(abs(value).mid() for value in levelled) * degree / 2 ** (BITS - 16)
+            return values
+        places = map(to_ball, _nodes(len(values) - 1, BITS))
+        return [value * (trend * x).exp() for x, value in zip(places, values, strict=True)]
+
+
+def _chebyshev_series(values: Sequence[arb], bits: int) -> list[int]:
+    """Integer coefficients of a positive multiple of the interpolant."""
+    degree = len(values) - 1
+    with working_precision(bits + 16):
+        cosines = [arb.cos_pi_fmpq(fmpq(j, degree)) for j in range(2 * degree)]
+        unit = max(abs(value).mid() for value in values) * degree / 2 ** (bits - 16)
         weights = [1, *[2] * (degree - 1), 1]
         span = range(degree + 1)
         table = arb_mat([[cosines[n * j % (2 * degree)] for j in span] for n in span])
-        column = arb_mat([[w * value / unit] for w, value in zip(weights, levelled, strict=True)])
+        column = arb_mat([[w * value / unit] for w, value in zip(weights, values, strict=True)])
         sums = (table * column).entries()
         return [round(w * exact_middle(total)) for w, total in zip(weights, sums, strict=True)]
 
 
-def _zeros(model: fmpz_poly) -> list[Fraction]:
+def _zeros(model: fmpz_poly, bits: int = 80) -> list[Fraction]:
     if model.degree() < 1:
         return []
     inside = (root for root in isolate(model) if root.upper >= -1 and root.lower <= 1)
-    return [x for root in inside if abs(x := root.refined(80).lower) <= 1]
+    return [x for root in inside if abs(x := root.refined(bits).lower) <= 1]
 
 
 def _agree(first: list[Fraction], second: list[Fraction]) -> bool:

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from flint import arb, arb_poly, ctx, fmpz, fmpz_poly
+from flint import arb, arb_poly, ctx
 
 from flintcore.auxiliary.jets import JETS, jet_series, variables
 from flintcore.auxiliary.layout import Layout, Pair, Shape
@@ -24,8 +24,8 @@ _WORTH_A_TASK = 80
 
 
 Float = tuple[int, int] | None  # mantissa and exponent, which pickle; None if not finite
-# The series of u as polynomials in a single parameter, each over an integer.
-Table = Sequence[tuple[fmpz_poly, fmpz]]
+# The series of one u at a point, from polynomials in the parameters.
+Table = Callable[[Point], list[arb]]
 
 
 class UnprovedZero(Exception):
@@ -43,8 +43,7 @@ def first_values(layout: Layout, distance: Any, one: Any) -> tuple[list[Any], An
 
 
 def distance_to_limit(expansion: Expansion[Any], pair: Pair) -> Any:
-    assert pair.level is not None and pair.limit is not None
-    return expansion.coefficient(pair.limit - pair.level, 0)
+    return expansion.coefficient(pair.distance, 0)
 
 
 def reduce_rigorously(
@@ -57,9 +56,8 @@ def reduce_rigorously(
 ) -> Reduction:
     """Carry out a plan, checking each zero that it relies on."""
     shape, length = plan.layout.shape, len(plan.pivots)
-    for n in range(_lowest_power(expansion, pair), shape.power(length)):
-        skipped = n < shape.valuation or (n - shape.valuation) % shape.period
-        if skipped and not expansion.coefficient(pair.slope, n).is_zero():
+    for n in skipped_powers(expansion, pair, shape, length):
+        if not expansion.coefficient(pair.slope, n).is_zero():
             raise UnprovedZero
     slopes = shape.slopes(expansion, pair, length)
     reduction = Reduction(plan.layout, slopes, arithmetic.number, series, *tags)
@@ -68,6 +66,12 @@ def reduce_rigorously(
             raise UnprovedZero
         reduction.advance(pivot)
     return reduction
+
+
+def skipped_powers(expansion: Expansion[Any], pair: Pair, shape: Shape, count: int) -> list[int]:
+    """Those that the shape takes to be absent from the first so many terms of u."""
+    span = range(_lowest_power(expansion, pair), shape.power(count))
+    return [n for n in span if n < shape.valuation or (n - shape.valuation) % shape.period]
 
 
 def _lowest_power(expansion: Expansion[Any], pair: Pair) -> int:
@@ -148,18 +152,17 @@ class Determinants:
             determinants.append(determinant)
         return determinants
 
-    def rounded(self, bits: int, point: Point, table: "Table | None" = None) -> list[Float]:
+    def rounded(self, bits: int, point: Point, tables: Sequence[Table | None]) -> list[Float]:
         """In floating point, without error bounds."""
         found: list[Float] = []
         with working_precision(bits):
             values = [to_ball(x).mid() for x in point]
             expansion = self.expansion(BALLS, values)
-            for pair, plan in zip(self.pairs, self.plans, strict=True):
+            for pair, plan, table in zip(self.pairs, self.plans, tables, strict=True):
                 if table is None:
                     slopes = plan.layout.shape.slopes(expansion, pair, len(plan.pivots))
                 else:
-                    with working_precision(bits + 4 * table[-1][0].length()):
-                        slopes = [above(values[0]) / below for above, below in table]
+                    slopes = table(point)
                 tags = first_values(plan.layout, distance_to_limit(expansion, pair), arb(1))
                 reduction = Reduction(plan.layout, slopes, to_ball, arb_poly, *tags)
                 for pivot in plan.pivots:
@@ -176,8 +179,8 @@ class Determinants:
 class Estimator:
     """A `Sampler` of the determinants. Rounding costs far fewer bits than error bounds do."""
 
-    def __init__(self, determinants: Determinants, table: Table | None = None) -> None:
-        self._determinants, self._table = determinants, table
+    def __init__(self, determinants: Determinants, tables: Sequence[Table | None] = ()) -> None:
+        self._determinants, self._tables = determinants, tables or [None] * len(determinants.plans)
         self._loss = determinants.loss + 32 if determinants.loss < 400 else None
 
     def __call__(self, points: Sequence[Point], bits: int) -> list[list[arb]]:
@@ -186,8 +189,8 @@ class Estimator:
         return self._at(points, self._loss + bits)
 
     def _at(self, points: Sequence[Point], bits: int) -> list[list[arb]]:
-        task = partial(self._determinants.rounded, bits, table=self._table)
-        shared = has_executor() and self._determinants.size >= _WORTH_A_TASK and not self._table
+        task = partial(self._determinants.rounded, bits, tables=self._tables)
+        shared = has_executor() and self._determinants.size >= _WORTH_A_TASK and not any(self._tables)
         found = list(parallel_map(task, points) if shared else map(task, points))
         with working_precision(bits):
             return [[arb.nan() if pair is None else arb(pair) for pair in row] for row in found]

@@ -6,18 +6,19 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
-from flint import arb, fmpz_mpoly, fmpz_poly
+from flint import arb, fmpq_mpoly_ctx, fmpz_mpoly, fmpz_poly
 
 from flintcore.auxiliary.determinants import Determinants, Estimator, UnprovedZero
-from flintcore.auxiliary.exact import by_other_generators
+from flintcore.auxiliary.exact import by_other_generators, values_at
 from flintcore.decimals import round_significant
 from flintcore.evaluation import BALLS, evaluate, to_ball
 from flintcore.graph import Expr
 from flintcore.roots.inexact import real_roots_of_balls
 from flintcore.roots.krawczyk import Box, SmoothMap, box_around, holds_one_zero
 from flintcore.roots.newton import Sampler, newton
-from flintcore.roots.points import Point, size
+from flintcore.roots.points import Point, shared_digits, size
 from flintcore.roots.real import real_roots
+from flintcore.roots.window import crowd_around
 from flintcore.runtime import report, working_precision
 from flintcore.values import Enclosure
 
@@ -31,6 +32,8 @@ class PolynomialMap:
     def __init__(self, polynomials: Sequence[fmpz_mpoly]) -> None:
         self._polynomials = polynomials
         self._slopes = [[p.derivative(i) for i in range(len(polynomials))] for p in polynomials]
+        context = fmpq_mpoly_ctx.get(polynomials[0].context().names(), "lex")
+        self._rational = [context.from_dict(dict(p.terms())) for p in polynomials]
         self.loss = 64 + 4 * max(int(p.total_degree()) for p in polynomials)
 
     def values(self, balls: Sequence[arb]) -> list[arb]:
@@ -40,8 +43,8 @@ class PolynomialMap:
         return [[value_at(slope, balls) for slope in row] for row in self._slopes]
 
     def __call__(self, points: Sequence[Point], bits: int) -> list[list[arb]]:
-        with working_precision(bits + self.loss):
-            return [self.values([to_ball(x) for x in point]) for point in points]
+        with working_precision(bits + 64):
+            return [values_at(self._rational, point) for point in points]
 
 
 def value_at(polynomial: Any, balls: Sequence[arb]) -> arb:
@@ -64,22 +67,22 @@ def enclose_common_root(conditions: Sequence[fmpz_mpoly], seed: Point, digits: i
 
 
 def enclose_zero(
-    determinants: Determinants, sample: Sampler, seed: Point, digits: int
+    determinants: Determinants, sample: Sampler, seed: Point, digits: int, known: int = 0
 ) -> Box | None:
     """A box with exactly one common zero of the determinants, on which their rows are independent.
 
     Ball arithmetic magnifies the box as it does rounding errors, so the box has to be narrower than
-    the digits alone would ask.
+    the digits alone would ask. `known` bits of the seed are needed to tell its zero from others.
     """
-    loss = determinants.loss * 3 // 2 + 64
+    loss = determinants.loss * 3 // 2 + 64 + 4 * known
     places = max(digits + 1, int(loss / BITS_PER_DIGIT))
     try:
-        box = _narrow_until_proved(determinants, sample, seed, places, digits, loss)
+        box = _narrow_until_proved(determinants, sample, seed, places, digits, loss, known)
     except UnprovedZero:
         box = None
     if box is not None:
         return box
-    seed = _polished(sample, seed, int(2 * places * BITS_PER_DIGIT)) or seed
+    seed = _polished(sample, seed, int(2 * places * BITS_PER_DIGIT), known) or seed
     for growth in (1, 2):
         with working_precision(int(growth * places * BITS_PER_DIGIT)):
             plain = determinants.plain(
@@ -88,8 +91,25 @@ def enclose_zero(
         if plain is not None:
             loss = plain.loss * 5 // 4 + 64
             places = max(places, int(loss / BITS_PER_DIGIT))
-            return _narrow_until_proved(plain, Estimator(plain), seed, places, digits, loss)
+            return _narrow_until_proved(plain, Estimator(plain), seed, places, digits, loss, known)
     return None
+
+
+def enclose_crowded_zero(
+    determinants: Determinants, sample: Sampler, seed: Fraction, digits: int
+) -> Box | None:
+    """Where convergence is fast, many zeros lie closer together than the search told apart."""
+    zeros = [(zero,) for zero in crowd_around(sample, seed)]
+    if not zeros:
+        return None
+
+    def rank(zero: Point) -> float:
+        return max((shared_digits(zero, other) for other in zeros if other != zero), default=0)
+
+    # The innermost is taken, since the crowd gathers round the limit.
+    best = max(zeros, key=rank)
+    known = int(min(rank(best), 200) * BITS_PER_DIGIT) + 64
+    return enclose_zero(determinants, sample, best, digits, known)
 
 
 def _polished(sample: Sampler, seed: Point, bits: int, known: int = 0) -> Point | None:
@@ -98,9 +118,14 @@ def _polished(sample: Sampler, seed: Point, bits: int, known: int = 0) -> Point 
 
 
 def _narrow_until_proved(
-    function: SmoothMap, sample: Sampler, seed: Point, places: int, digits: int, loss: int
+    function: SmoothMap,
+    sample: Sampler,
+    seed: Point,
+    places: int,
+    digits: int,
+    loss: int,
+    known: int = 0,
 ) -> Box | None:
-    known = 0
     for attempt in range(_ATTEMPTS):
         report("certifying the root", attempt)
         bits = int(places * BITS_PER_DIGIT) + 16

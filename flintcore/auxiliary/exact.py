@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from math import comb
 from typing import Any
 
-from flint import arb, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_poly
+from flint import arb, ctx, fmpq, fmpq_mpoly, fmpz, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_poly
 
 from flintcore.auxiliary import elimination
-from flintcore.auxiliary.determinants import Table, distance_to_limit
+from flintcore.auxiliary.determinants import Table, distance_to_limit, skipped_powers
 from flintcore.auxiliary.layout import Monomial, Pair
 from flintcore.auxiliary.matrix import (
     integral_multiples,
@@ -17,10 +18,10 @@ from flintcore.auxiliary.matrix import (
     univariate_matrix,
 )
 from flintcore.auxiliary.plan import Plan
-from flintcore.errors import NoSolution
-from flintcore.evaluation import BALLS, from_fmpq, to_ball
+from flintcore.errors import LimitReached, NoSolution
+from flintcore.evaluation import BALLS, from_fmpq, to_ball, to_fmpq
 from flintcore.graph import Expr, symbol
-from flintcore.roots.points import exact_middle
+from flintcore.roots.points import Point, exact_middle
 from flintcore.runtime import working_precision
 from flintcore.series.expansion import Expansion
 from flintcore.series.field import Field, Ratio
@@ -81,16 +82,19 @@ class ExactSeries:
         return not any(self.atoms_of(self.expansion.coefficient(pair.slope, n)) for n in powers)
 
     def table(self, pair: Pair, plan: Plan) -> Table | None:
-        """None unless the series is polynomial in the one parameter."""
-        table = []
+        """None unless the series is polynomial in the parameters."""
+        terms = []
         for index in range(len(plan.pivots)):
             value = self.expansion.coefficient(pair.slope, plan.layout.shape.power(index))
             above, below = value.parts()
             if self.atoms_of(value) or not below.is_one():
                 return None
-            polynomial = univariate(above)
-            table.append((polynomial.numer(), polynomial.denom()))
-        return table or None
+            terms.append(above)
+        if not terms:
+            return None
+        if len(self.names) > 1:
+            return partial(values_at, terms)
+        return partial(_at_number, [(p.numer(), p.denom()) for p in map(univariate, terms)])
 
     def limit_atoms(self, pair: Pair) -> set[Expr]:
         return self.atoms_of(distance_to_limit(self.expansion, pair))
@@ -145,7 +149,15 @@ class ExactSeries:
         return len(self.names) == 1 and self.has_rational_matrix(pair, plan)
 
     def _slopes(self, pair: Pair, plan: Plan) -> list[Ratio]:
-        return plan.layout.shape.slopes(self.expansion, pair, max(1, len(plan.pivots)))
+        count = max(1, len(plan.pivots))
+        if not isinstance(self.field, RoundingField):
+            for n in skipped_powers(self.expansion, pair, plan.layout.shape, count):
+                term = self.expansion.coefficient(pair.slope, n)
+                if term and not self.atoms_of(term):
+                    raise LimitReached(
+                        "a term of the series is too small to tell from zero; rescale the problem"
+                    )
+        return plan.layout.shape.slopes(self.expansion, pair, count)
 
     def _rows(self, pair: Pair, plan: Plan) -> list[list[fmpz_poly]]:
         return univariate_matrix(plan, self._slopes(pair, plan))
@@ -174,6 +186,18 @@ class ExactSeries:
             )
         top = max(j for a, j in plan.layout.monomials if not a)
         return [0 * above if a else above**j * below ** (top - j) for a, j in plan.layout.monomials]
+
+
+def _at_number(terms: Sequence[tuple[fmpz_poly, fmpz]], point: Point) -> list[arb]:
+    with working_precision(ctx.prec + 4 * terms[-1][0].length()):
+        value = to_ball(point[0]).mid()
+        return [above(value) / below for above, below in terms]
+
+
+def values_at(terms: Sequence[fmpq_mpoly], point: Point) -> list[arb]:
+    """Of polynomials that hold only their first generators."""
+    values = [*map(to_fmpq, point), *[fmpq(0)] * (terms[0].context().nvars() - len(point))]
+    return [arb(term(*values)) for term in terms]
 
 
 def by_other_generators(polynomial: fmpz_mpoly) -> dict[tuple[int, ...], fmpz_poly]:

@@ -7,6 +7,7 @@ only around the roots that have agreed best so far.
 import math
 from collections.abc import Mapping
 from fractions import Fraction
+from itertools import islice
 
 from flintcore.auxiliary.exact import NotAlgebraic
 from flintcore.auxiliary.rungs import Conditions, Rung
@@ -27,6 +28,7 @@ _RESULTANT_DEGREE = 700
 _REFERENCE_COLUMNS = 24
 _SYSTEM_REFERENCE_COLUMNS = 16
 _CROWD_COLUMNS = 50
+_MOST_STARTS = 8
 _CLEAR_DIGITS = 3.0
 _WIDEST = Fraction(1, 8)
 
@@ -178,13 +180,26 @@ class Ladder:
                 if inside:
                     found.update(inside)
                     break
-        return sorted(found)
+        return sorted(found.union(self._from_all_roots(rung)))
+
+    def _from_all_roots(self, rung: Rung) -> list[Point]:
+        """The good root of a system may have no relative in any surveyed order but the last."""
+        last, judge = self.climbed[-1:], self.conditions.judge
+        if len(self.orders) == 1 or self._hint or self._is_clear() or rung.searched_everywhere:
+            return []
+        roots = [root for each in last if each.searched_everywhere for root in each.roots]
+        hopeful = (p for p in sorted(roots, key=judge.penalty) if judge.merit(p, 2) > 1)
+        for root in islice(hopeful, _MOST_STARTS):
+            rung.start_from(root)
+        return rung.roots
 
     def _ranked(self, sets: list[list[Point]] | None = None) -> list[Track]:
+        judge = self.conditions.judge
+
         def merit(point: Point, agreement: float) -> float:
-            if self._hint is not None and not _within(point, *self._hint):
-                return -math.inf
-            return self.conditions.judge.merit(point, agreement)
+            if self._hint is None:
+                return judge.merit(point, agreement)
+            return judge.quick_merit(point, agreement) if _within(point, *self._hint) else -math.inf
 
         return rank(sets or self._sets, merit)
 

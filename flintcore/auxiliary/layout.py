@@ -32,6 +32,11 @@ class Pair:
         name, order = limit.function, limit.order
         return cls(function(name, order + 1), function(name, order), limit.value)
 
+    @cached_property
+    def distance(self) -> Expr:
+        assert self.level is not None and self.limit is not None
+        return self.limit - self.level
+
 
 @dataclass(frozen=True)
 class Shape:

@@ -22,6 +22,8 @@ _BITS = 256
 _NEGLIGIBLE = 1e-7
 _WRONG_WAY = 0.7  # in digits, as all penalties are
 _PADE_DEGREE = 8
+_OVERSHOOT = 1.05
+_SETTLED = 3.5  # digits
 
 
 class Judge:
@@ -39,9 +41,10 @@ class Judge:
     def merit(self, point: Point, agreement: float) -> float:
         """The agreement, less what speaks against the root."""
         score = self.quick_merit(point, agreement)
-        if score <= 1 or self.heads_for_limit(point, score):
+        # Systems converge slowly, so there even a faint agreement is worth the test.
+        if score <= (1 if len(point) == 1 else -1) or self.heads_for_limit(point, score):
             return score
-        return 0.5 + min(score, 40) / 80
+        return min(score - 0.5, 0.5 + min(score, 40) / 80)
 
     def penalty(self, point: Point) -> float:
         """Roots gather round the trivial ones. Of a pair, the positive one is meant."""
@@ -56,13 +59,15 @@ class Judge:
         return self._penalties[point]
 
     def heads_for_limit(self, point: Point, agreement: float) -> bool:
-        """A rough root may turn back once past halfway; a settled one only close to the limit."""
+        """A rough root may turn back once past halfway, or overshoot; a settled one may not."""
         if point not in self._arrivals:
             with working_precision(_BITS):
                 here = self._expansion(point)
                 self._arrivals[point] = [_approach(*part, here) for part in self._parts]
         return all(
-            furthest > 0.5 and not (turned and agreement >= 2)
+            furthest > 0.5
+            and not (turned and agreement >= 2)
+            and not (furthest > _OVERSHOOT and agreement >= _SETTLED)
             for furthest, turned in self._arrivals[point]
         )
 
@@ -108,13 +113,14 @@ def _approach(pair: Pair, shape: Shape, expansion: Expansion[arb]) -> tuple[floa
         place = arb(first + i * step)
         s, scale = place.exp(), (place * power).exp()
         coarse, fine = (float(scale * above(s) / below(s)) for above, below in sums)
-        if not abs(coarse - fine) < 0.05 * max(1, abs(fine)):
+        is_close = furthest > 0.85
+        if not abs(coarse - fine) < (0.005 if is_close else 0.05) * max(1, abs(fine)):
             break
-        if fine > 0.85:
-            return fine, False
         if furthest > max(0.1, fine + 0.05):
-            return furthest, True
+            return furthest, not is_close
         furthest = max(furthest, fine)
+        if furthest > _OVERSHOOT or fine < -0.5:
+            break
     return furthest, False
 
 

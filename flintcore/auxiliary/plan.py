@@ -57,7 +57,7 @@ class Planner:
         numbers = [node.data for node in nodes if node.op == "number"]
         powers = [n.args[1].data for n in nodes if n.op == "pow" and n.args[1].op == "number"]
         # Extreme constants cause deep cancellations, and high powers leave long gaps in a series.
-        heights = (abs(n.numerator.bit_length() - n.denominator.bit_length()) for n in numbers)
+        heights = [part.bit_length() for n in numbers for part in n.as_integer_ratio()]
         self._margin = 128 + 4 * max(heights, default=0)
         self._gap = (12 + min(int(max(map(abs, powers), default=0)), 200)) * start.ramification
         self._loss_per_column = 8.0

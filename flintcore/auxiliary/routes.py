@@ -88,14 +88,16 @@ def _by_polynomial(rung: Rung, method: str, digits: int) -> Route:
 
 
 def _by_boxes(rung: Rung, name: str, conditions: tuple[Condition, ...], digits: int) -> Route:
-    def box_of(point: Point) -> Box | None:
+    def box_of(point: Point, insist: bool = False) -> Box | None:
         if name != "ball":
             return enclosing.enclose_common_root(rung.exact_conditions, point, digits)
         box = enclosing.enclose_zero(rung.determinants, rung.sample, point, digits)
+        if box is None and insist and len(point) == 1:
+            box = enclosing.enclose_crowded_zero(rung.determinants, rung.sample, point[0], digits)
         return box if box is None or len(box) > 1 else (enclosing.widened(box[0], digits),)
 
     def chosen(point: Point) -> tuple[Box, list[Box]]:
-        box = box_of(point)
+        box = box_of(point, insist=True)
         if box is None:
             raise NoSolution(
                 f"the root near {', '.join(f'{float(x):.9g}' for x in point)} could not be "

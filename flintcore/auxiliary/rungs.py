@@ -9,12 +9,13 @@ from functools import cached_property
 from flint import fmpz_mpoly, fmpz_poly
 
 from flintcore.auxiliary.determinants import Determinants, Estimator
+from flintcore.auxiliary.enclosing import PolynomialMap
 from flintcore.auxiliary.exact import ExactSeries, RoundingField
 from flintcore.auxiliary.layout import Pair
 from flintcore.auxiliary.merit import Judge
 from flintcore.auxiliary.plan import Planner
 from flintcore.roots import plane
-from flintcore.roots.newton import newton
+from flintcore.roots.newton import Sampler, newton
 from flintcore.roots.points import Point, log2, nearest, shared_digits
 from flintcore.roots.real import RealRoot, isolate
 from flintcore.roots.window import zeros_within
@@ -22,7 +23,10 @@ from flintcore.series.start import analyse
 from flintcore.system import Model
 
 SEED_BITS = 80
-_TABLE_COLUMNS = 50
+# By the number of parameters, up to how many columns the series or the conditions are formed.
+_TABLE_COLUMNS = {1: 50, 2: 21, 3: 12}
+_CONDITION_COLUMNS = {2: 9, 3: 6, 4: 6}
+_GRID_POINTS, _MOST_STARTS = 200, 28
 _SEED_GRID = tuple(map(Fraction, ("0.6", "-0.6", "1.7", "-1.7", "0.2", "-0.2", "5", "-5")))
 
 
@@ -78,11 +82,15 @@ class Rung:
         return self.determinants.size
 
     @cached_property
-    def sample(self) -> Estimator:
-        """Many samples of a moderate order are cheaper from the exact series."""
-        if len(self.conditions.start.parameters) == 1 and self.size <= _TABLE_COLUMNS:
-            return Estimator(self.determinants, self.conditions.exact.table(*self._parts[0]))
-        return Estimator(self.determinants)
+    def sample(self) -> Sampler:
+        """Many samples of a moderate order are cheaper from exact polynomials."""
+        count = len(self.conditions.start.parameters)
+        is_small = count == len(self._parts) and self.size <= _CONDITION_COLUMNS.get(count, 0)
+        if is_small and self.is_rational:
+            return PolynomialMap(self.exact_conditions)
+        if self.size > _TABLE_COLUMNS.get(count, 0):
+            return Estimator(self.determinants)
+        return Estimator(self.determinants, [self.conditions.exact.table(*p) for p in self._parts])
 
     @cached_property
     def has_rational_matrix(self) -> bool:
@@ -133,11 +141,17 @@ class Rung:
             for sign, octave in itertools.product((1, -1), range(-6, 7)):
                 self.search((sign * 3 * Fraction(2) ** (octave - 1),), Fraction(1, 3), 32)
         else:
-            values = _SEED_GRID[: max(2, round(50 ** (1 / count)))]
-            grid = itertools.islice(itertools.product(values, repeat=count), 64)
-            for seed in [*seeds, *grid]:
-                self._add(newton(self.sample, seed, 48, steps=14), 10)
+            values = _SEED_GRID[: max(2, round(_GRID_POINTS ** (1 / count)))]
+            grid = itertools.islice(itertools.product(values, repeat=count), 2 * _GRID_POINTS)
+            # Those that set out towards their limits come first.
+            starts = sorted([*seeds, *grid], key=lambda p: self.conditions.judge.penalty(p) > 0.5)
+            for seed in starts[:_MOST_STARTS]:
+                self.start_from(seed)
         self.searched_everywhere = True
+
+    def start_from(self, seed: Point) -> None:
+        """Add the root that Newton's method reaches, however far that is."""
+        self._add(newton(self.sample, seed, 48, steps=14), 10)
 
     def search(self, centre: Point, reach: Fraction, most_nodes: int = 64) -> None:
         """Add the roots around a point; `reach` is relative to it."""
