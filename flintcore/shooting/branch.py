@@ -48,7 +48,9 @@ class Branch:
         return min(ends[min(last + 1, len(ends) - 1)], self.converged.last.clear)
 
 
-def establish(flow: Flow, guess: Orbit, core: float, rounds: int = 4) -> Branch | None:
+def establish(
+    flow: Flow, guess: Orbit, core: float, rounds: int = 4, confirm: bool = True
+) -> Branch | None:
     """The solution near a guess that is rough but whole up to `core`, unless it is trivial."""
     steps = 500 + 4 * len(guess.curve.ends)
     try:
@@ -56,6 +58,8 @@ def establish(flow: Flow, guess: Orbit, core: float, rounds: int = 4) -> Branch 
         converged = converge(flow, guess, plan, rounds, agreement=_ROUGH_BITS)
         if not converged.agrees:
             return None
+        if not confirm and not flow.magnification:
+            return examine(converged, core)
         # Rounding errors can pass for a growing mode, and so single out one of a family of
         # solutions, or one that does not exist. At a higher precision it moves.
         plan = replace(plan, goal=CONFIRMING_BITS + flow.magnification, ending=hastened(converged))

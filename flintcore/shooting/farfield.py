@@ -6,7 +6,7 @@ the slow solution, which is the one that meets the limits, in steps that double 
 
 import math
 from functools import lru_cache
-from operator import mul
+from operator import mul, sub
 
 from flint import arb_mat
 from gmpy2 import mpfr, mpz
@@ -32,29 +32,13 @@ def far_precision(bits: int, x: float) -> int:
 
 def far_step(flow: Flow, x: float, point: Vector, bits: int) -> Piece:
     """The piece on [x, 2x]. Its unknowns are the coefficients of each top derivative."""
-    count, precision = math.ceil(bits / _BITS_PER_NODE), far_precision(bits, x)
+    precision = far_precision(bits, x)
     with float_precision(precision):
-        powers = _powers(count, max(map(len, flow.groups)), far_precision(bits, 1.0))
-        tops = [[mpfr(0)] * count for _ in flow.groups]
         sizes = flow.sizes(point, x)
-        for _ in range(_MAX_ITERATIONS):
-            rows, residuals = _linearised(flow, x, point, tops, powers)
-            if not any(residuals):
-                break
-            with working_precision(precision):
-                moves = _solved(rows, residuals)
-            changes = [moves[i : i + count] for i in range(0, len(moves), count)]
-            tops = [
-                [a - b for a, b in zip(top, change, strict=True)]
-                for top, change in zip(tops, changes, strict=True)
-            ]
-            moved = max(
-                size_of(largest([sum(map(mul, change, row)) for row in powers[::4]]) * x)
-                - sizes[group[-1]]
-                for change, group in zip(changes, flow.groups, strict=True)
-            )
-            if moved < -0.6 * bits:
-                break
+        tops: list[Vector] = [[] for _ in flow.groups]
+        # Each stage leaves one Newton step to the next, whose matrix costs far more.
+        for stage in (bits // 5, bits * 2 // 5, bits * 2 // 3, bits):
+            tops = _collocate(flow, x, point, tops, max(stage, 12))
         polynomials = _states(flow, x, point, tops)
         exponents = [int(size) - precision for size in sizes]
         terms = [
@@ -64,7 +48,29 @@ def far_step(flow: Flow, x: float, point: Vector, bits: int) -> Piece:
     return Piece(x, 2 * x, Jet(x, terms, exponents, 1.0))
 
 
-@lru_cache(maxsize=8)
+def _collocate(flow: Flow, x: float, point: Vector, tops: list[Vector], bits: int) -> list[Vector]:
+    count, sizes = math.ceil(bits / _BITS_PER_NODE), flow.sizes(point, x)
+    powers = _powers(count, max(map(len, flow.groups)), far_precision(bits, 1.0))
+    tops = [(top + [mpfr(0)] * count)[:count] for top in tops]
+    for _ in range(_MAX_ITERATIONS):
+        rows, residuals = _linearised(flow, x, point, tops, powers)
+        if not any(residuals):
+            break
+        with working_precision(far_precision(bits, x)):
+            moves = _solved(rows, residuals)
+        changes = [moves[i : i + count] for i in range(0, len(moves), count)]
+        tops = [list(map(sub, top, change)) for top, change in zip(tops, changes, strict=True)]
+        moved = max(
+            size_of(largest([sum(map(mul, change, row)) for row in powers[::4]]) * x)
+            - sizes[group[-1]]
+            for change, group in zip(changes, flow.groups, strict=True)
+        )
+        if moved < -0.55 * bits:
+            break
+    return tops
+
+
+@lru_cache(maxsize=32)
 def _powers(count: int, extra: int, precision: int) -> list[Vector]:
     return [[node**k for k in range(count + extra)] for node in radau_nodes(count, precision)]
 

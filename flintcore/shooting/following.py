@@ -35,7 +35,7 @@ def follow(
             break
         aim = min(Fraction(1), done + share)
         try:
-            moved = _step(branch, flow_at(begin + (end - begin) * aim))
+            moved = _step(branch, flow_at(begin + (end - begin) * aim), confirm=aim == 1)
         except (FlintcoreError, Breakdown):
             moved = None
         if moved is None:
@@ -45,17 +45,19 @@ def follow(
     return branch, begin + (end - begin) * done
 
 
-def _step(branch: Branch, flow: Flow) -> Branch | None:
+def _step(branch: Branch, flow: Flow, confirm: bool) -> Branch | None:
     if not is_alike(branch.orbit.flow, flow):
         return None
     core = branch.shape_end()
     guess = replace(branch.orbit, flow=flow, curve=branch.orbit.curve.until(2 * core))
-    moved = establish(flow, guess, core, rounds=0)
+    moved = establish(flow, guess, core, rounds=0, confirm=False)
     if moved is None or moved.constants != branch.constants:
         return None
     if moved.nodes != branch.nodes and not (moved.is_ringing or branch.is_ringing):
         return None
-    return moved if _distance(branch.orbit, moved.orbit, core) < _LARGEST_MOVE else None
+    if _distance(branch.orbit, moved.orbit, core) > _LARGEST_MOVE:
+        return None
+    return establish(flow, moved.orbit, core, rounds=0) if confirm else moved
 
 
 def _distance(a: Orbit, b: Orbit, core: float) -> float:

@@ -38,7 +38,7 @@ class Plan:
     stiffest: float = math.inf  # give up watching where x exceeds so many steps
     steps: int = MAX_STEPS
     ending: Ending = Ending()
-    loosest: float = math.inf  # log2 of a change that shows the guess to be no solution
+    is_refining: bool = False  # the guess is a confirmed solution
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,9 @@ class _March:
     def __init__(self, flow: Flow, guess: Orbit, plan: Plan) -> None:
         self.flow, self.guess, self.plan = flow, guess, plan
         self.column_bits = max(LEAST_BITS, min(plan.bits, int(plan.bits - plan.known) + 8))
-        farthest = min(guess.curve.end, plan.stop or math.inf) / 2
+        self.guided = min(guess.curve.end, plan.stop or math.inf)  # the guess is followed to here
         self.opening, self.opening_columns = open_with_columns(
-            flow, guess.parameters, plan.bits + 8, self.column_bits, farthest
+            flow, guess.parameters, plan.bits + 8, self.column_bits, self.guided / 2
         )
         x = self.x = self.opening.end
         self.step = x / 2
@@ -133,8 +133,12 @@ class _March:
             self.effect = [algebra.combination(self.effect, weights) for weights in mixing]
         sensitivity = size_of(max(map(algebra.largest, self.effect)))
         bits = int(min(plan.bits, max(LEAST_BITS, plan.goal + sensitivity)))
-        if x < min(self.guess.curve.end, plan.stop or math.inf):
+        if x < self.guided:
             away = [a - b for a, b in zip(self.guess.point(x), self.point, strict=True)]
+            # The guess's last stretch is bent by its cut-off, and would bend the slow modes too.
+            if plan.is_refining and size_of(algebra.weighted_dot(away, away, self.squares)) > -6:
+                self.guided = x
+        if x < self.guided:
             slide = [algebra.weighted_dot(away, column, self.squares) for column in self.columns]
             move = algebra.combination(self.columns, slide)
             away = [a - b for a, b in zip(away, move, strict=True)]
@@ -151,8 +155,8 @@ class _March:
     def _advance(self, node: _Node) -> None:
         flow, x, point, columns = self.flow, self.x, self.point, self.columns
         # An error may grow in one step only by a share of the bits that the guess has.
-        known = self.guess.curve.segment(x).known if x < self.guess.curve.end else 0.0
-        accuracy = known if x < self.guess.curve.end else -size_of(algebra.largest(node.slide))
+        known = self.guess.curve.segment(x).known if x < self.guided else 0.0
+        accuracy = known if x < self.guided else -size_of(algebra.largest(node.slide))
         allowed = 3 + max(0.0, min(accuracy, node.bits)) / 5
         if self.growth_rate:
             self.step = min(self.step, allowed / self.growth_rate)

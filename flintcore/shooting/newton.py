@@ -59,7 +59,7 @@ def converge(
         if marched.is_slow:
             plan, guess = replace(plan, ending=_extrapolating(marched, plan.ending)), marched.orbit
             continue
-        if marched.change > plan.loosest:
+        if plan.is_refining and not plan.watch and marched.change > -4:
             raise Breakdown("it moves when the precision rises, so it may be no isolated solution")
         agrees = marched.change < -agreement and plan.bits == plan.goal
         result = Converged(marched, guess, plan.goal, plan.ending, agrees)
@@ -85,7 +85,7 @@ def _doubled(marched: Marched, bits: int) -> float:
 def _next_bits(known: float, goal: int) -> int:
     """The goal over a power of 2, so that no march is wasted just short of it."""
     bits = float(goal)
-    while bits > max(2 * known + 6, _CHEAP_BITS):
+    while bits > max(2 * known + 12, _CHEAP_BITS):
         bits /= 2
     return min(goal, max(_CHEAP_BITS, math.ceil(bits)))
 
@@ -96,8 +96,10 @@ def hastened(converged: Converged) -> Ending:
         return converged.ending
     end = converged.last.clear
     sizes = zip(*(_gap_sizes(converged.orbit, end / n) for n in (4, 2, 1)), strict=True)
-    powers = (i for i, (a, b, c) in enumerate(sizes) if 0 < b - c < min(12, 1.4 * (a - b)))
-    return Ending(frozenset(powers), least_depth=3)
+    if not any(0.7 * (a - b) < b - c < min(12, 1.4 * (a - b)) for a, b, c in sizes):
+        return converged.ending
+    # All alike: unlike conditions can be singular for a pair of oscillating modes.
+    return Ending(frozenset(range(converged.orbit.flow.count)), least_depth=3)
 
 
 def _gap_sizes(orbit: Orbit, x: float) -> list[float]:

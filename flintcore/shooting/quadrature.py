@@ -21,6 +21,7 @@ from flintcore.values import Estimate
 _MAX_SPLITS = 4000
 _MAX_OCTAVES = 120
 _GROWING_OCTAVES = 20  # so many in a row that do not shrink mean divergence
+_RUNAWAY_BITS = 30  # a gain of so many in one octave, doubling each time, is exponential growth
 _NO_DECAY = 0.998  # a ratio of successive octaves above this is no decay
 
 Pair = tuple[Real, Real]  # along the fine and the coarse trajectory
@@ -74,7 +75,7 @@ class _Integral:
 
     def measure(self) -> Measured:
         core = self.trajectory.branch.core
-        self.view = self.trajectory.view(self.bits + 8, self.trajectory.best.orbit.curve.end)
+        self.view = self.trajectory.view(self.bits + 8, self._likely_end(), is_whole=False)
         first = min(self.view.fine.curve.ends[0], self.view.coarse.curve.ends[0], core)
         with float_precision(2 * self.bits + 64):
             parts = [
@@ -84,6 +85,15 @@ class _Integral:
             ]
             fine, coarse = map(sum, zip(*parts, strict=True))
             return Measured.between(fine, coarse, shifted(self.mass, 4 - self.bits))
+
+    def _likely_end(self) -> float:
+        """How far the trajectory will be needed. A good guess saves computing it several times."""
+        best, core = self.trajectory.best, self.trajectory.branch.core
+        clear, far = best.last.clear, core * 2.0 ** (2 * math.sqrt(self.bits))
+        with float_precision(best.goal + 64):
+            a, b, c = (size_of(self._at(best.orbit, mpfr(clear) / n)) for n in (4, 2, 1))
+        is_power = b - c < min(16, 1.4 * (a - b) + 1)
+        return far if is_power else min(far, best.orbit.curve.end)
 
     def _from_start(self, end: float) -> Pair:
         """In t, where the solution is a power series; by octaves if the integrand is not."""
@@ -179,7 +189,8 @@ class _Integral:
                     return limits[-1][0], limits[-1][0] + max(drift, noise)
             if n >= _GROWING_OCTAVES and not any(shrinks[-_GROWING_OCTAVES:]):
                 break
-            if n >= 3 and sizes[-3] and size_of(sizes[-1]) > size_of(sizes[-2]) + 500:
+            gains = [size_of(b) - size_of(a) for a, b in pairwise(sizes[-4:]) if a and b]
+            if len(gains) == 3 and 1.9**2 * gains[0] < 1.9 * gains[1] < gains[2] > _RUNAWAY_BITS:
                 break
             if n == _MAX_OCTAVES:
                 raise Breakdown(f"it does not settle at {where}")

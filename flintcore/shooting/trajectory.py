@@ -16,7 +16,7 @@ from flintcore.shooting.march import LEAST_BITS, Plan, march
 from flintcore.shooting.newton import AGREEMENT_MARGIN, Converged, converge
 
 MAX_FAR_STEPS = 128
-_STEPS_PER_BIT = 3  # collocation takes over where doubling x takes so many Taylor steps a bit
+_STEPS_PER_BIT = 2  # collocation takes over where doubling x takes so many Taylor steps a bit
 
 
 @dataclass
@@ -51,20 +51,25 @@ class Trajectory:
     def parameters(self, bits: int) -> dict[str, Measured]:
         best = self.best
         if best.goal < bits or best.known < bits - AGREEMENT_MARGIN:
-            plan = Plan(0, max(bits, best.goal), best.expected, ending=best.ending, loosest=-4.0)
+            plan = Plan(
+                0, max(bits, best.goal), best.expected, ending=best.ending, is_refining=True
+            )
             best = converge(best.orbit.flow, best.orbit, plan)
             if best.known > self.best.known:
                 self._best = best
         return measured_parameters(best)
 
-    def view(self, bits: int, x: float, steps: float = 0) -> View:
-        """`steps` allows Taylor steps further out, which keep the digits of tiny values."""
+    def view(self, bits: int, x: float, steps: float = 0, is_whole: bool = True) -> View:
+        """`steps` allows Taylor steps further out, which keep the digits of tiny values.
+
+        Unless `is_whole`, it may end short of x where it is cheap to extend later.
+        """
         with self._lock:
             view = next((view for view in self._views if _serves(view, bits, x, steps)), None)
             if view is None:
                 view = self._near(bits, x, steps)
                 self._views = [view, *self._views[:3]]
-            if view.end < x:
+            if view.end < x and is_whole:
                 self._extend(view, x)
             return view
 
@@ -74,14 +79,22 @@ class Trajectory:
         reached = max([view.end for view in self._views if view.bits >= bits], default=0.0)
         watch = max(1.25 * x, 4 * reached if not steps else 0.0, 2 * self.branch.core)
         stiffest = max(steps, _STEPS_PER_BIT * bits)
-        plan = Plan(LEAST_BITS, bits, 0.0, watch, stiffest=stiffest, ending=best.ending)
+        plan = Plan(
+            2 * LEAST_BITS,
+            bits,
+            0.0,
+            watch,
+            stiffest=stiffest,
+            ending=best.ending,
+            is_refining=True,
+        )
         report("following the tail")
         scout = march(flow, best.orbit, plan)
         is_cut = scout.watched < watch
         # Collocation amplifies errors a little before it damps them.
         goal = bits * 4 // 3 if is_cut else bits
-        known = min(LEAST_BITS, max(4.0, -scout.change))
-        plan = Plan(0, goal + 8, known, scout.watched, ending=best.ending)
+        known = min(plan.bits, max(LEAST_BITS, -2 * scout.change))
+        plan = Plan(0, goal + 8, known, scout.watched, ending=best.ending, is_refining=True)
         done = converge(flow, scout.orbit, plan)
         end = scout.watched
         fine, coarse = (_cut(orbit, end) for orbit in (done.orbit, done.before))

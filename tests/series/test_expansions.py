@@ -46,7 +46,9 @@ def test_the_series_satisfies_its_equation(seed):
 def test_a_taylor_step_agrees_with_mpmath(seed):
     chance, bits = random.Random(seed), 90
     force = random_force(chance, POLYNOMIAL + 2 * ELEMENTARY)
-    flow = flow_of(fc.Problem(f"f'' = {typed(force)}", ["f(1) = 0", "f(inf) = 0"], variable="r").model)
+    flow = flow_of(
+        fc.Problem(f"f'' = {typed(force)}", ["f(1) = 0", "f(inf) = 0"], variable="r").model
+    )
     with float_precision(200):
         point = [mpfr(0.5), mpfr(-0.25)]
         jet = flow.jet(0.0, 0.125, point, flow.sizes(point, 0.125), bits, order_for(bits))
