@@ -6,10 +6,11 @@ from fractions import Fraction
 import pytest
 
 import flintcore as fc
-from flintcore.graph import ZERO, substitute, symbol
+from flintcore.graph import VARIABLE, ZERO, call, derivative, substitute, symbol
 from flintcore.proof import checker
-from flintcore.proof.certificate import Polynomial
+from flintcore.proof.certificate import Block, Polynomial
 from flintcore.proof.checker import check
+from flintcore.proof.hints.orbit import Aim, Orbit
 from flintcore.proof.hints.search import find_certificate, first_aim
 from flintcore.proof.hypotheses import Refused
 from flintcore.series.start import analyse
@@ -78,6 +79,20 @@ def test_nodes_that_are_close_together_or_far_away(solution, value, slope, nodes
     proof = check(model, certificate_of(model, slope), 4)
     assert slope in proof.parameters["f'(0)"]
     assert proof.nodes in nodes
+
+
+@pytest.mark.parametrize(("slope", "nodes"), [(MILLIONTH, 0), (-MILLIONTH, None)])
+def test_a_node_beyond_a_block_that_is_clear_of_zero(slope, nodes):
+    solution = f"exp(-r)*(1 + ({slope})*r)"
+    model = model_of(f"f'' - 4 f = ({solution})'' - 4*{solution}", "f(0) = 1", "f(inf) = 0")
+    start, unit = analyse(model.system, 1), Fraction(1, 2**60)
+    orbit = Orbit(model, start, (slope - 1,), (Fraction(1),), Aim(60, 120, 20, 28))
+    while orbit.position < 3:
+        orbit.advance()
+    centre = call("exp", -VARIABLE) * (1 + slope * VARIABLE)
+    scales, frame = ((Fraction(-3, 2), Fraction(0)),) * 2, ((unit, unit), (2 * unit, -2 * unit))
+    block = Block((centre, derivative(centre)), (0, 1), scales, frame, (1,), (1,), (), ())
+    assert check(model, orbit.finish(block), 4).nodes == nodes
 
 
 def test_no_level_where_the_start_excludes_lower_ones():
