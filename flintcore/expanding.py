@@ -65,7 +65,8 @@ class Series(Sequence[Coefficient]):
             else:
                 term = write(expr * power, self.variable)
             text += (" - " + term[1:] if term[0] == "-" else " + " + term) if text else term
-        return f"{text}{' + ' * bool(text)}O{left}{write(self._power(len(self)), self.variable)}{right}"
+        remainder = write(self._power(len(self)), self.variable)
+        return f"{text}{' + ' * bool(text)}O{left}{remainder}{right}"
 
     def __str__(self) -> str:
         return self._written(to_text, "*", "(", ")")

@@ -142,7 +142,7 @@ class _Univariate(Readable):
         raise AttributeError("results are immutable")
 
 
-class Polynomial(_Univariate, fmpq_poly):  # type: ignore[misc]
+class Polynomial(_Univariate, fmpq_poly):
     """An `fmpq_poly` in a named variable.
 
     >>> p = Polynomial([0, fmpq(1, 192), 0, fmpq(1, 24)], "k")
@@ -153,7 +153,7 @@ class Polynomial(_Univariate, fmpq_poly):  # type: ignore[misc]
     _plain = fmpq_poly
 
 
-class IntegerPolynomial(_Univariate, fmpz_poly):  # type: ignore[misc]
+class IntegerPolynomial(_Univariate, fmpz_poly):
     """An `fmpz_poly` in a named variable."""
 
     _plain = fmpz_poly
@@ -222,7 +222,7 @@ class Formula(Readable):
         return [Formula(self.variables[1:], self._atoms[1:], tuple(g), below) for g in groups]
 
     def to_flint(self) -> fmpq_mpoly | tuple[fmpq_mpoly, fmpq_mpoly]:
-        """An `fmpq_mpoly`, or a numerator and a denominator. Constants such as pi are generators."""
+        """An `fmpq_mpoly`, or a numerator and a denominator. Constants like pi are generators."""
         names = [to_text(atom).encode("ascii", "backslashreplace").decode() for atom in self._atoms]
         context = fmpq_mpoly_ctx.get(tuple(names), "lex")
         above, below = (

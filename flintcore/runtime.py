@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
@@ -136,16 +137,18 @@ def parallel_map(task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iter
     if executor is None:
         yield from map(task, items)
         return
-    pending = list(items)  # now, while the precision is the caller's
-    futures: list[Future[Outcome]] = []
+    futures: deque[Future[Outcome]] = deque()
     try:
-        with _context_lent():
-            futures.extend(_submit(executor, task, item) for item in pending)
-        futures.reverse()
+        # Items may be slow to come, so what is finished meanwhile is handed over at once.
+        for item in items:
+            with _context_lent():
+                futures.append(_submit(executor, task, item))
+            while futures and futures[0].done():
+                yield futures.popleft().result()
         while futures:
             with _context_lent():
-                outcome = futures[-1].result()
-            futures.pop()
+                outcome = futures[0].result()
+            futures.popleft()
             yield outcome
     except CancelledError as error:
         raise LimitReached("the executor cancelled a task; keep it open until the end") from error

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from flintcore.roots.points import Point, nearest, shared_digits
 
@@ -44,7 +45,14 @@ class _Finder:
 
 
 def _floats(point: Point) -> tuple[float, ...]:
-    return tuple(float(max(-(10**300), min(x, 10**300))) for x in point)
+    return tuple(map(_float, point))
+
+
+def _float(value: Fraction) -> float:
+    try:
+        return max(-1e300, min(float(value), 1e300))
+    except OverflowError:
+        return 1e300 if value > 0 else -1e300
 
 
 def rank(

@@ -21,8 +21,8 @@ def continue_zero(
     """
     here, direction = origin, 1 if goal > origin else -1
     unit = min(size(origin), size(goal), abs(goal - origin))
-    length = unit / 8
-    tangent = _tangent(family, zero, here, direction * unit) if goal != origin else None
+    length = min(size(origin), abs(goal - origin)) / 8
+    tangent = _tangent(family, zero, here, direction * length) if goal != origin else None
     for _ in range(MOST_STEPS):
         if here == goal or tangent is None or length < max(unit, abs(here)) * NUDGE * 2**8:
             break

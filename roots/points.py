@@ -29,7 +29,7 @@ def size(value: Fraction) -> Fraction:
 def shortened(value: Fraction, bits: int) -> Fraction:
     """Rounded to so many significant bits."""
     unit = size(value) / 2**bits
-    return round(value / unit) * unit
+    return Fraction(round(value / unit) * unit)
 
 
 def shared_digits(first: Point, second: Point) -> float:

@@ -13,9 +13,10 @@ from flintcore.auxiliary.equation import AuxiliaryEquation, CurveSource
 from flintcore.auxiliary.symbolic import Condition
 from flintcore.auxiliary.trajectory import Trajectory, trajectories
 from flintcore.decimals import round_significant
-from flintcore.errors import InputError
+from flintcore.errors import InputError, UnknownName
 from flintcore.formula import Formula
 from flintcore.frozen import FrozenMap
+from flintcore.limits import brief
 from flintcore.printing import latex_name, latex_text
 from flintcore.problem import Problem
 from flintcore.roots.choice import Merit, rivals
@@ -145,7 +146,8 @@ class Approximant:
     __repr__ = __str__
 
     def _repr_latex_(self) -> str:
-        lines = [rf"{latex_name(name)} \in {side}" for name, side in self.parameters.items()]
+        sides = {name: side._repr_latex_().strip("$") for name, side in self.parameters.items()}
+        lines = [rf"{latex_name(name)} \in {side}" for name, side in sides.items()]
         rows = r" \\ ".join([*lines, *map(latex_text, self._remarks())])
         return rf"$\begin{{array}}{{l}} {rows} \end{{array}}$"
 
@@ -158,7 +160,9 @@ class _Integrals(Mapping[str, Enclosure]):
 
     def __getitem__(self, name: str) -> Enclosure:
         if name not in self._names:
-            raise KeyError(name)
+            raise UnknownName(
+                f"there is no integral {brief(name)}; there are {', '.join(self._names) or 'none'}"
+            )
         if name not in self._found:
             self._found[name] = self._owner.integral(name).parameters[name]
         return self._found[name]

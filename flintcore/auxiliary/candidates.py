@@ -7,15 +7,18 @@ from fractions import Fraction
 from flintcore.auxiliary.exact import NotAlgebraic
 from flintcore.auxiliary.rungs import Conditions
 from flintcore.errors import FlintcoreError
-from flintcore.roots.choice import rank
+from flintcore.roots.choice import Track, rank
 from flintcore.roots.points import Point, shared_digits, shortened
 from flintcore.system import Model
 
-# Each stage raises the order until the matrix has so many columns, then offers so many seeds.
-_STAGES = {1: ((6, 1), (16, 3), (20, 4)), 2: ((6, 2), (9, 4))}
-_MOST_WORK = 2500  # columns times degree
+# By the number of parameters, the most columns that are tried.
+_MOST_COLUMNS = {1: 20, 2: 9}
+_MOST_WORK = 1250  # columns times degree, after which no higher order is tried
 _RESULTANT_DEGREE = 300
+_ROUGH_BITS = 28
+_LAST_SEEDS = 4
 _DISTINCT_DIGITS = 2.5
+_HOPEFUL_DIGITS = 1.3
 
 
 def candidates(model: Model) -> Iterator[dict[str, Fraction]]:
@@ -27,37 +30,43 @@ def candidates(model: Model) -> Iterator[dict[str, Fraction]]:
 
 
 def _candidates(model: Model) -> Iterator[dict[str, Fraction]]:
-    count = len(model.limits)
-    if count not in _STAGES:
+    if len(model.limits) not in _MOST_COLUMNS:
         return
     conditions = Conditions(model, 1)
-    judge = conditions.judge
+    offered: list[Point] = []
+    for track in _tracks(conditions):
+        if all(shared_digits(track.point, old) < _DISTINCT_DIGITS for old in offered):
+            offered.append(track.point)
+            values = (shortened(x, 48) for x in track.point)
+            yield dict(zip(conditions.start.parameters, values, strict=True))
 
-    def merit(point: Point, agreement: float) -> float:
+
+def _tracks(conditions: Conditions) -> Iterator[Track]:
+    """The first root on which two orders fairly agree, then the best of the highest orders."""
+    judge, count = conditions.judge, len(conditions.pairs)
+
+    def quick(point: Point, agreement: float) -> float:
+        if agreement < _HOPEFUL_DIGITS or judge.penalty(point) > 0.5:
+            return -math.inf
+        return judge.quick_merit(point, agreement)
+
+    def careful(point: Point, agreement: float) -> float:
         score = judge.quick_merit(point, agreement)
-        # The first seed must be quick, so there a fair agreement is enough.
-        hopeful = (score > 1.5 and not offered) or (
-            score > 0 and judge.heads_for_limit(point, score)
-        )
-        return score if hopeful else -math.inf
+        return score if score > 0 and judge.heads_for_limit(point, score) else -math.inf
 
     sets: list[list[Point]] = []
-    offered: list[Point] = []
-    order, work = 2, 0
-    for columns, seeds in _STAGES[count]:
-        while order <= 12 and work <= _MOST_WORK // 2:
-            orders = (order,) * count
-            if conditions.columns(orders) > columns:
-                break
-            rung = conditions.rung(orders)
-            if count == 1:
-                rung.solve_polynomial()
-            elif not rung.intersect_curves(_RESULTANT_DEGREE):
-                break
-            sets.append(rung.roots)
-            order, work = order + 1, rung.size * rung.degree
-        for track in rank(sets, merit, seeds, spread=1.5):
-            if all(shared_digits(track.point, old) < _DISTINCT_DIGITS for old in offered):
-                offered.append(track.point)
-                values = (shortened(x, 48) for x in track.point)
-                yield dict(zip(conditions.start.parameters, values, strict=True))
+    early: list[Track] = []
+    for order in range(2, 13):
+        if conditions.columns((order,) * count) > _MOST_COLUMNS[count]:
+            break
+        rung = conditions.rung((order,) * count)
+        if count == 1:
+            rung.solve_polynomial(bits=_ROUGH_BITS)
+        elif not rung.intersect_curves(_RESULTANT_DEGREE):
+            break
+        sets.append(rung.roots)
+        if not early:
+            yield from (early := rank(sets[-2:], quick, 1))
+        if rung.size * rung.degree > _MOST_WORK:
+            break
+    yield from rank(sets, careful, _LAST_SEEDS, spread=1.5)

@@ -190,7 +190,9 @@ class Estimator:
 
     def _at(self, points: Sequence[Point], bits: int) -> list[list[arb]]:
         task = partial(self._determinants.rounded, bits, tables=self._tables)
-        shared = has_executor() and self._determinants.size >= _WORTH_A_TASK and not any(self._tables)
+        shared = (
+            has_executor() and self._determinants.size >= _WORTH_A_TASK and not any(self._tables)
+        )
         found = list(parallel_map(task, points) if shared else map(task, points))
         with working_precision(bits):
             return [[arb.nan() if pair is None else arb(pair) for pair in row] for row in found]

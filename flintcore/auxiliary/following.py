@@ -10,6 +10,7 @@ from flint import arb
 
 from flintcore.auxiliary.approximant import Approximant
 from flintcore.auxiliary.approximating import approximate
+from flintcore.auxiliary.detour import detour
 from flintcore.auxiliary.rungs import Conditions
 from flintcore.errors import FlintcoreError, InputError, LimitReached, NoSolution
 from flintcore.expanding import check_problem
@@ -37,6 +38,8 @@ def follow(
     executor: Executor | None = None,
 ) -> tuple[Approximant, ...]:
     """An approximant for each value. The root is chosen at the first, and then moves continuously.
+
+    Between two values it may leave the real line and come back.
 
     >>> from flintcore.problem import catalogue
     >>> rows = follow(catalogue("oscillator"), "beta", [1, 2], order=3)
@@ -109,8 +112,8 @@ def follow_rows(
                 found = tuple(row.parameters[name].value for name in point)
                 if shared_digits(found, tuple(point.values())) < min(digits, 12) - 1:
                     raise NoSolution(
-                        f"the auxiliary system changes its form at {constant} = {float(value):.6g}, "
-                        "and the root is lost there; use a value nearby"
+                        f"the auxiliary system changes its form at {constant} = {float(value):.6g}"
+                        ", and the root is lost there; use a value nearby"
                     )
         except (NoSolution, LimitReached) as error:
             yield error
@@ -128,7 +131,8 @@ class _Branch:
         self._names = [name for name in names if name != constant]
         if set(self._names) != set(first.parameters):
             raise InputError(f"the parameters change with {constant}; start from another value")
-        self._sample = conditions.rung(first.order).sample
+        rung = conditions.rung(first.order)
+        self._sample, self._determinants = rung.sample, rung.determinants
         point = tuple(first.parameters[name].value for name in self._names)
         self._point = newton(self._section(value), point, BITS) or point
 
@@ -142,9 +146,12 @@ class _Branch:
     def move_to(self, goal: Fraction) -> dict[str, Fraction]:
         reached, point = continue_zero(self._section, self._point, self._value, goal)
         if reached != goal:
-            raise NoSolution(
-                f"the root meets another and leaves the real line near {self._constant} = "
-                f"{float(reached):.6g}; stop before that, or try another order"
-            )
+            beyond = detour(self._determinants, self._place, self._point, self._value, goal)
+            if beyond is None:
+                raise NoSolution(
+                    f"the root meets another and leaves the real line near {self._constant} = "
+                    f"{float(reached):.6g}; stop before that, or try another order"
+                )
+            point = beyond
         self._value, self._point = goal, point
         return dict(zip(self._names, point, strict=True))

@@ -1,4 +1,4 @@
-"""Integrals by the paper's variant: an auxiliary equation between the integrand and its integral."""
+"""Integrals by the paper's variant: an auxiliary equation between integrand and integral."""
 
 import math
 from collections.abc import Mapping
@@ -58,7 +58,8 @@ def approximate_integral(
     `at` gives the parameters: exact numbers by name, or a result, whose middle values are taken.
 
     >>> from flintcore.problem import catalogue
-    >>> result = approximate_integral(catalogue("skyrmion"), "energy", order=9, at={"k": -2.00752822})
+    >>> skyrmion = catalogue("skyrmion")
+    >>> result = approximate_integral(skyrmion, "energy", order=9, at={"k": -2.00752822})
     >>> round(float(result.parameters["energy"]), 5)
     1.2222
     """
@@ -84,7 +85,7 @@ def approximate_integral(
         raise NoSolution(f"the condition of order {order} on {name} has no root; try another order")
     tracks = rank([sets[n] for n in sorted(sets)], integral.merit)
     chosen = nearest(own, (hint[0],) if hint else tracks[0].point if tracks else own[-1])
-    neighbours = {
+    neighbours: dict[tuple[int, ...], int] = {
         (n,): int(max(0, min(digits, shared_digits(chosen, nearest(sets[n], chosen)))))
         for n in (order - 1, order + 1)
         if sets.get(n)

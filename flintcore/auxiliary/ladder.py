@@ -18,7 +18,7 @@ from flintcore.roots.points import Point, shortened
 from flintcore.runtime import report
 
 # The work of an exact polynomial goes with its columns times its degree.
-_SURVEY_WORK = 1800
+_SURVEY_WORK = 1200
 _UNCLEAR_WORK = 5500  # while no root stands out
 _SURVEY_COLUMNS = 28
 _SYSTEM_COLUMNS = 10
@@ -49,8 +49,10 @@ class Ladder:
     def predicted_work(self, columns: int) -> int:
         """Of an exact polynomial in one parameter; its degree grows as the columns squared."""
         known = [rung for rung in self.climbed if rung.degree]
-        degree = known[-1].degree * (columns / known[-1].size) ** 2 if known else columns
-        return int(columns * degree)
+        if not known:
+            return columns**2
+        last = known[-1]
+        return int(columns * last.degree * (columns / last.size) ** 2 * last.heaviness)
 
     def survey(self) -> None:
         """Find all the real roots of the cheap orders."""

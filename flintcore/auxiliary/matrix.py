@@ -60,7 +60,8 @@ def univariate_matrix(plan: Plan, slopes: Sequence[Ratio]) -> list[list[fmpz_pol
         scale = (univariate(growth) ** start * univariate(first) ** (top - a - j)).numer()
         scale = scale.left_shift(low * (a + j))
         flat = (product.numer() * (common // product.denom())).coeffs()
-        slices = (flat[(n - start) * width :][:width] if n >= start else [] for n in plan.rows)
+        offsets = (max(-1, n - start) * width for n in plan.rows)
+        slices = [flat[max(0, at) : at + width] for at in offsets]
         columns.append([fmpz_poly(part).inflate(step) * scale for part in slices])
     return [list(row) for row in zip(*columns, strict=True)]
 

@@ -23,6 +23,7 @@ from flintcore.series.start import analyse
 from flintcore.system import Model
 
 SEED_BITS = 80
+_USUAL_BITS = 24  # of height, for each degree
 # By the number of parameters, up to how many columns the series or the conditions are formed.
 _TABLE_COLUMNS = {1: 50, 2: 21, 3: 12}
 _CONDITION_COLUMNS = {2: 9, 3: 6, 4: 6}
@@ -72,6 +73,7 @@ class Rung:
         self.searched_everywhere = False
         self._lists_all_roots = False
         self.degree = 0  # of the polynomial behind `roots`, in the power of k that it is made of
+        self.heaviness = 1.0  # how many times longer its coefficients are than is usual
         self.polynomial: fmpz_poly | None = None
         self.isolated: list[RealRoot] = []
         self._windows: list[tuple[Point, Fraction]] = []
@@ -108,16 +110,18 @@ class Rung:
     def adopt(self, roots: list[Point]) -> None:
         self.roots, self.searched_everywhere = roots, True
 
-    def solve_polynomial(self, method: str = "auto") -> None:
+    def solve_polynomial(self, method: str = "auto", bits: int = SEED_BITS) -> None:
         """One parameter: find all real roots. Irrational constants are rounded first."""
         series = self.conditions.exact if self.is_rational else self.conditions.rounded
         polynomial = series.polynomial(*self._parts[0], method)
         isolated = isolate(polynomial) if polynomial.degree() > 0 else []
-        isolated = [root.refined(SEED_BITS) for root in isolated]
+        isolated = [root.refined(bits) for root in isolated]
         if self.is_rational:
             self.polynomial, self.isolated = polynomial, isolated
         powers = [n for n, c in enumerate(polynomial.coeffs()) if c] or [0]
         self.degree = (powers[-1] - powers[0]) // (math.gcd(*(n - powers[0] for n in powers)) or 1)
+        if self.is_rational and self.degree > 8:
+            self.heaviness = max(1, polynomial.height_bits() / self.degree / _USUAL_BITS)
         self.adopt([((root.lower + root.upper) / 2,) for root in isolated])
 
     def intersect_curves(self, most_degree: int) -> bool:

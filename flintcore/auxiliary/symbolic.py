@@ -35,7 +35,7 @@ def fits(series: ExactSeries, pair: Pair, plan: Plan) -> bool:
 def as_condition(series: ExactSeries, polynomial: fmpz_mpoly) -> Condition:
     parts, field = by_other_generators(polynomial), series.field
     if len(series.names) == 1 and len(parts) == 1 and not any(*parts):
-        return IntegerPolynomial(*parts.values(), series.names[0])
+        return IntegerPolynomial(next(iter(parts.values())), series.names[0])
     rational = field.context.from_dict(dict(polynomial.terms()))
     return Formula.of(Ratio(field, rational, field.one), series.names)
 

@@ -1,0 +1,78 @@
+"""Carry a root past a stretch of the constant on which it is complex. Nothing is proved.
+
+Two real roots that meet and part again are told apart by letting the constant pass just above the
+real line. The paper's oscillator at order 3 needs this between beta = 0.2 and 0.5.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+
+from flint import acb, acb_poly, arb
+
+from flintcore.auxiliary.determinants import Determinants, distance_to_limit, first_values
+from flintcore.auxiliary.reduction import Reduction
+from flintcore.evaluation import to_ball
+from flintcore.roots.continuation import BITS, continue_zero
+from flintcore.roots.points import Point, shared_digits
+from flintcore.runtime import working_precision
+
+_RISE = Fraction(1, 64)  # the slope at which the path leaves the real line, and comes back
+
+
+class _Complex:
+    """The `Arithmetic` of complex balls."""
+
+    def number(self, value: Fraction) -> acb:
+        return acb(to_ball(value))
+
+    def pi(self) -> acb:
+        return acb.pi()
+
+    def call(self, name: str, argument: acb) -> acb:
+        value: acb = getattr(argument, name)()
+        return value
+
+    def root(self, base: acb, exponent: Fraction) -> acb:
+        return base ** self.number(exponent)
+
+
+_COMPLEX = _Complex()
+
+
+def detour(
+    determinants: Determinants, place: int, zero: Point, origin: Fraction, goal: Fraction
+) -> Point | None:
+    """The root at the goal, if it is real again. The constant is parameter number `place`.
+
+    A complex coordinate is held as re + im and re - im, which are equal on the real line.
+    """
+
+    def sample(along: Fraction, points: Sequence[Point], bits: int) -> list[list[arb]]:
+        height = _RISE * (along - origin) * (goal - along) / abs(goal - origin)
+        with working_precision(bits + 2 * determinants.loss + 64):
+            constant, rows = acb(to_ball(along), to_ball(height)), []
+            for point in points:
+                halves = zip(point[::2], point[1::2], strict=True)
+                values = [acb(to_ball(a + b), to_ball(a - b)) / 2 for a, b in halves]
+                values.insert(place, constant)
+                rows.append([x for z in _values(determinants, values) for x in (z.real, z.imag)])
+            return rows
+
+    start = tuple(x for x in zero for _ in range(2))
+    reached, end = continue_zero(lambda along: partial(sample, along), start, origin, goal)
+    is_real = shared_digits(end[::2], end[1::2]) > BITS / 6
+    return end[::2] if reached == goal and is_real else None
+
+
+def _values(determinants: Determinants, parameters: Sequence[acb]) -> list[acb]:
+    expansion, found = determinants.expansion(_COMPLEX, parameters), []
+    for pair, plan in zip(determinants.pairs, determinants.plans, strict=True):
+        slopes = plan.layout.shape.slopes(expansion, pair, len(plan.pivots))
+        tags = first_values(plan.layout, distance_to_limit(expansion, pair), acb(1))
+        reduction = Reduction(plan.layout, slopes, _COMPLEX.number, acb_poly, *tags)
+        for pivot in plan.pivots:
+            reduction.advance(pivot)
+        found.append(math.prod(reduction.pivots, start=reduction.last_tag()))
+    return found
