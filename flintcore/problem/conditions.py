@@ -9,7 +9,9 @@ from flintcore import graph
 from flintcore.decimals import exact_text
 from flintcore.errors import ConditionError, UnknownSymbol, Unsupported
 from flintcore.graph import VARIABLE, ZERO, Expr
-from flintcore.problem.reading import Reader, Run, Scope
+from flintcore.problem.reading import Reader, Run, Scope, has_functions
+from flintcore.problem.remainders import REMAINDER, without_remainder
+from flintcore.problem.roles import domain_of
 from flintcore.problem.source import Source, suggestion
 from flintcore.problem.syntax import Clause, Node
 from flintcore.system import Limit, derivative_name
@@ -31,7 +33,7 @@ class _ConditionReader(Reader):
         super().__init__(source, scope)
         self.places: list[Place | None] = []
         self.default: Place | None = None  # of functions that name none
-        self.has_remainder = False
+        self.remainders: list[Expr | None] = []  # what is inside each O(...); None for dots
 
     def place(self, node: Node) -> Place:
         """0, inf, or r -> 0."""
@@ -69,7 +71,10 @@ class _ConditionReader(Reader):
         group = run.peek("group")
         if group and node.text == "O":
             run.take()
-            self.has_remainder = True
+            self.remainders.append(self.read(group))
+            return REMAINDER
+        if node.text == "...":
+            self.remainders.append(None)
             return ZERO
         if node.text in ("finite", "regular", "bounded"):
             message = "a solution is always regular at the start; leave this condition out"
@@ -104,7 +109,11 @@ def read_conditions(clauses: Sequence[Clause], scope: Scope) -> Conditions:
     values: list[Expr] = []
     leading: dict[str, Expr] = {}
     limits: dict[Expr, Limit] = {}
+    bounded: list[tuple[str, Expr, _ConditionReader, Node]] = []
     for clause in clauses:
+        if clause.is_inequality:
+            _note_domain(clause, scope, starts)
+            continue
         for left, relation, right in _pairs(clause.tree):
             reader = _ConditionReader(clause.source, scope)
             with reader.at(clause.tree):
@@ -116,12 +125,11 @@ def read_conditions(clauses: Sequence[Clause], scope: Scope) -> Conditions:
                 message = "this names no function; write conditions such as f(0) = 1 or f ~ k*r"
                 raise reader.error(message, clause.tree, ConditionError)
             varies = VARIABLE in target.leaves and subject.op == "function"
-            varies = varies and not _has_functions(target)
-            is_leading = relation == "~" or reader.has_remainder or varies
+            varies = varies and not has_functions(target)
+            is_leading = relation == "~" or bool(reader.remainders) or varies
             place = _common_place(reader, clause.tree, relation, is_leading)
-            if isinstance(place, Fraction) and place not in starts:
-                starts.append(place)
-                _check_one_start(starts, reader, clause.tree)
+            if isinstance(place, Fraction):
+                _note_start(place, starts, reader, clause.tree)
             if place == "inf":
                 limit = _limit(subject - target, reader, clause.tree)
                 if limits.setdefault(graph.function(limit.function, limit.order), limit) != limit:
@@ -130,6 +138,8 @@ def read_conditions(clauses: Sequence[Clause], scope: Scope) -> Conditions:
                     raise reader.error(message, clause.tree, ConditionError)
             elif is_leading:
                 name = _leading_subject(subject, target, reader, clause.tree)
+                if any(size is not None for size in reader.remainders):
+                    bounded.append((name, target, reader, clause.tree))
                 if leading.setdefault(name, target) is not target:
                     message = f"{name} is given two leading behaviours; remove one"
                     raise reader.error(message, clause.tree, ConditionError)
@@ -139,7 +149,14 @@ def read_conditions(clauses: Sequence[Clause], scope: Scope) -> Conditions:
                 if value.is_constant:
                     raise reader.error("the functions cancel here", clause.tree, ConditionError)
                 values.append(value)
-    start = starts[0] if starts else _start_of_leading(list(leading.values()))
+    sizes = [size for *_, reader, _ in bounded for size in reader.remainders if size is not None]
+    start = starts[0] if starts else _start_of_leading(list(leading.values()), sizes)
+    for name, target, reader, tree in bounded:
+        with reader.at(tree):
+            leading[name], vanishing = without_remainder(target, reader.remainders, start)
+            values += [scope.budget.derivative(graph.function(name), n) for n in vanishing]
+        if leading[name] is ZERO:
+            del leading[name]
     unique = tuple(dict.fromkeys(values))
     return Conditions(start, unique, tuple(leading.items()), tuple(limits.values()))
 
@@ -170,7 +187,24 @@ def _common_place(
     return places.pop()
 
 
-def _check_one_start(starts: list[Fraction], reader: Reader, tree: Node) -> None:
+def _note_domain(clause: Clause, scope: Scope, starts: list[Fraction]) -> None:
+    reader, domain = _ConditionReader(clause.source, scope), domain_of(clause)
+    if domain is None or domain.variable != scope.variable:
+        message = (
+            f"an inequality can only state the domain, as in {scope.variable} > 0; "
+            "choose among solutions with nodes or near"
+        )
+        raise reader.error(message, clause.tree, Unsupported)
+    start = reader.place(domain.start)
+    if start == "inf" or (domain.end is not None and reader.place(domain.end) != "inf"):
+        message = f"the domain must be a half-line, such as {scope.variable} > 0, with no cut-off"
+        raise reader.error(message, clause.tree, Unsupported)
+    _note_start(start, starts, reader, clause.tree)
+
+
+def _note_start(place: Fraction, starts: list[Fraction], reader: Reader, tree: Node) -> None:
+    if place not in starts:
+        starts.append(place)
     if len(starts) > 1:
         first, second = map(exact_text, starts)
         message = (
@@ -180,13 +214,9 @@ def _check_one_start(starts: list[Fraction], reader: Reader, tree: Node) -> None
         raise reader.error(message, tree, ConditionError)
 
 
-def _has_functions(expr: Expr) -> bool:
-    return any(leaf.op == "function" for leaf in expr.leaves)
-
-
 def _limit(difference: Expr, reader: Reader, tree: Node) -> Limit:
     unknowns = [leaf for leaf in difference.leaves if leaf.op != "symbol"]
-    if len(unknowns) == 1 and unknowns[0].op == "function":
+    if len(unknowns) == 1 and unknowns[0].op == "function" and REMAINDER not in difference.leaves:
         slope = graph.partial(difference, unknowns[0])
         if slope.is_constant:
             with reader.at(tree):
@@ -200,16 +230,16 @@ def _limit(difference: Expr, reader: Reader, tree: Node) -> Limit:
 
 
 def _leading_subject(subject: Expr, target: Expr, reader: Reader, tree: Node) -> str:
-    if subject.op != "function" or subject.data[1] or _has_functions(target):
+    if subject.op != "function" or subject.data[1] or has_functions(target):
         message = "leading behaviour has one function on the left and none on the right: f ~ k*r"
         raise reader.error(message, tree, Unsupported)
     return str(subject.data[0])
 
 
-def _start_of_leading(expressions: list[Expr]) -> Fraction:
+def _start_of_leading(expressions: list[Expr], remainders: list[Expr]) -> Fraction:
     """1 if the variable only occurs in factors (r - 1), and otherwise 0."""
     shifts = set()
-    for node in graph.walk(expressions):
+    for node in graph.walk([*expressions, *(REMAINDER * size for size in remainders)]):
         for argument in node.args:
             if argument is VARIABLE:
                 shift = VARIABLE - node

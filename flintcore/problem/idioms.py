@@ -12,6 +12,7 @@ from flintcore.problem.source import Source
 from flintcore.problem.tokens import Token
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_MARKS = ("OPEN", "CLOSE", "RELATION")
 
 # Patterns match an outline of the tokens, one character for each: see _outline.
 _POWER = r"(?:\^n|\^\{n\})"
@@ -21,6 +22,7 @@ _OPERAND = r"(?P<operand>[aD]?(?:\(a\)|\[a\])?)"
 _FRACTION = re.compile(rf"F\{{{_TOP}{_OPERAND}\}}\{{{_BOTTOM}\}}")
 _SLASH = re.compile(rf"{_TOP}{_OPERAND}/(?P<open>\()?{_BOTTOM}(?(open)\))")
 _OF_BRACKET = re.compile(rf"(?P<frac>F\{{)?(?P<top>d{_POWER}?)(?=[(\[])")
+_PLACE = re.compile(r"\([an]\)|\[[an]\]")
 _AFTER_BRACKET = {False: re.compile(f"/{_BOTTOM}"), True: re.compile(rf"\}}\{{{_BOTTOM}\}}")}
 
 Rewrite = tuple[list[Token], int]  # the replacement, and the index after what it replaces
@@ -30,6 +32,7 @@ def simplified(tokens: list[Token], source: Source, constants: frozenset[str]) -
     tokens = list(_lines_joined(tokens, source))
     while tokens and tokens[-1].kind == "COMMA":
         tokens.pop()
+    tokens = _without_methods(_without_asides(tokens), source)
     rules: list[Callable[[list[Token], str, int, Source], Rewrite | None]]
     rules = [_short_fraction, _leibniz, _full_form]
     outline = "".join(_outline(token, constants) for token in tokens)
@@ -99,6 +102,48 @@ def _line_has_relation(tokens: list[Token], start: int) -> bool:
     return False
 
 
+def _without_asides(tokens: list[Token]) -> list[Token]:
+    """Mathematica copies f''[r] as (f'')[r], and papers end a limit with (r -> inf)."""
+    kept: list[Token] = []
+    for index, token in enumerate(tokens):
+        kept.append(token)
+        shape = [last.text if last.kind in _MARKS else last.kind for last in kept[-6:]]
+        if shape[-5:] == ["(", "NAME", "PRIME", ")", "["]:
+            del kept[-5], kept[-2]
+        elif shape[1:4] == ["(", "NAME", "->"] and shape[5:] == [")"]:
+            is_last = index + 1 == len(tokens) or tokens[index + 1].kind == "COMMA"
+            if is_last and kept[-6].end < kept[-5].start:
+                opening = kept[-5]._replace(kind="AS", text="as")
+                kept[-5:] = [opening, *kept[-4:-2], kept[-2]._replace(end=token.end)]
+    return kept
+
+
+def _without_methods(tokens: list[Token], source: Source) -> list[Token]:
+    """SymPy's f(r).diff(r, 2) as diff(f(r), r, 2)."""
+    kept: list[Token] = []
+    openings: list[int] = []
+    operand = 0  # where the last name or bracket begins, a function's name included
+    remaining = iter(tokens)
+    for token in remaining:
+        if token.kind == "METHOD":
+            if not kept or kept[-1].kind not in ("NAME", "CLOSE"):
+                raise source.error("this needs something to act on", token.start, token.end)
+            start = kept[operand].start
+            kept[operand:operand] = [
+                Token("NAME", "diff", start, start),
+                Token("OPEN", "(", start, start),
+            ]
+            openings.append(operand)
+            token = next(remaining)._replace(kind="COMMA")
+        elif token.kind == "OPEN":
+            is_applied = bool(kept) and kept[-1].kind == "NAME" and kept[-1].end == token.start
+            openings.append(len(kept) - is_applied)
+        else:
+            operand = openings.pop() if token.kind == "CLOSE" else len(kept)
+        kept.append(token)
+    return kept
+
+
 def _short_fraction(tokens: list[Token], outline: str, at: int, source: Source) -> Rewrite | None:
     r"""\frac12, whose two digits were read as one number."""
     if not outline.startswith("Fn", at) or len(tokens[at + 1].text) != 2:
@@ -145,8 +190,12 @@ def _leibniz(tokens: list[Token], outline: str, at: int, source: Source) -> Rewr
     derive = Token("DERIVE", f"{variable} {_order(upper, top[0], source)}", start, end)
     if not operand:
         return [derive], below.end()
+    after = below.end()
+    if len(operand) == 1 and (place := _PLACE.match(outline, after)) and tokens[after].start == end:
+        operand += tokens[after : place.end()]  # df/dr(0)
+        after, end = place.end(), operand[-1].end
     opening, closing = Token("OPEN", "{", start, start), Token("CLOSE", "}", end, end)
-    return [opening, derive, *operand, closing], below.end()
+    return [opening, derive, *operand, closing], after
 
 
 def _after_bracket(outline: str, opening: int) -> int:

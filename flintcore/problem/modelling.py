@@ -10,8 +10,15 @@ from flintcore.errors import ConditionError, InputError, UnknownSymbol, Unsuppor
 from flintcore.graph import Expr
 from flintcore.problem.budget import check_sizes
 from flintcore.problem.conditions import read_conditions
-from flintcore.problem.reading import Reader, Scope
-from flintcore.problem.roles import Use, check_run_together, find_functions, find_variable, uses
+from flintcore.problem.reading import Reader, Scope, has_functions
+from flintcore.problem.roles import (
+    Use,
+    check_run_together,
+    find_functions,
+    find_variable,
+    uses,
+    with_approaches,
+)
 from flintcore.problem.source import Source, closest, suggestion
 from flintcore.problem.syntax import Clause, parse
 from flintcore.system import Model, System
@@ -80,21 +87,23 @@ class Statements:
         variable: str | None,
     ) -> None:
         constants = frozenset(constants)
-        self.equations = parse_all("equation", equations, constants)
-        self.conditions = parse_all("condition", conditions, constants)
+        first = parse_all("equation", equations, constants)
+        second = parse_all("condition", conditions, constants)
+        self.domains = [clause for clause in first + second if clause.is_inequality]
+        self.equations = [clause for clause in first if not clause.is_inequality]
+        in_equations = list(uses(self.equations))
+        self.conditions = with_approaches([c for c in second if not c.is_inequality], in_equations)
         self.integrals = {
             name: _parse_one(f"integral {name}", text, constants)
             for name, text in integrals.items()
         }
-        in_equations, in_conditions, in_integrals = (
-            list(uses(clauses))
-            for clauses in (self.equations, self.conditions, self.integrals.values())
-        )
+        in_conditions = list(uses(self.conditions))
+        in_integrals = list(uses(self.integrals.values()))
         found = in_equations + in_conditions + in_integrals
         self.names = frozenset(use.name for use in found)
         self.functions = find_functions(in_equations, in_conditions, constants)
         self.variable = variable or find_variable(
-            in_equations, in_conditions, in_integrals, self.functions, constants
+            in_equations, in_conditions, in_integrals, self.domains, self.functions, constants
         )
         if self.variable in self.functions or self.variable in constants:
             raise InputError(f"'{variable}' is the variable, so it can be no function or constant")
@@ -125,12 +134,16 @@ class Statements:
         orders = self._orders(equations)
         if not self.conditions:
             raise ConditionError("there are no conditions; add some, as in f(0) = 0, f(inf) = 1")
-        start, values, leading, limits = read_conditions(self.conditions, scope)
+        start, values, leading, limits = read_conditions(self.domains + self.conditions, scope)
         stated = [*equations, *values, *(e for _, e in leading), *(lim.value for lim in limits)]
         present = frozenset().union(*(expr.leaves for expr in stated))
         symbols = tuple(
             name for name in scope.symbols if graph.symbol(name) in present or name in constants
         )
+        if start == 0:
+            unset = _exponents_of_variable(stated) - constants.keys()
+            remedy = "an exponent needs a value (constants=, or --set)"
+            _check_known(uses(self.equations + self.conditions), unset, constants, remedy)
         integrals = {}
         for name, clause in self.integrals.items():
             integrals[name] = Reader(clause.source, scope).read(clause.tree)
@@ -165,6 +178,11 @@ class Statements:
         return tuple(orders.values())
 
 
+def _exponents_of_variable(expressions: Sequence[Expr]) -> set[str]:
+    powers = (n for n in graph.walk(expressions) if n.op == "pow" and n.args[0] is graph.VARIABLE)
+    return {leaf.data for power in powers for leaf in power.args[1].leaves if leaf.op == "symbol"}
+
+
 def _equation(clause: Clause, scope: Scope) -> Expr:
     reader, tree = Reader(clause.source, scope), clause.tree
     if tree.kind != "relation":
@@ -174,7 +192,7 @@ def _equation(clause: Clause, scope: Scope) -> Expr:
         raise reader.error(message, tree.parts[-2])
     else:
         equation = reader.read(tree.parts[0]) - reader.read(tree.parts[2])
-    if not any(leaf.op == "function" for leaf in equation.leaves):
+    if not has_functions(equation):
         message = "no unknown function is left in this equation; constants are given apart"
         raise reader.error(message, tree, InputError)
     return equation

@@ -35,6 +35,10 @@ class Scope:
     exponentials: list[tuple[Source, Node]] = field(default_factory=list)  # each e of an e^x
 
 
+def has_functions(expr: Expr) -> bool:
+    return any(leaf.op == "function" for leaf in expr.leaves)
+
+
 class Run:
     """A position among factors that stand side by side."""
 
@@ -119,6 +123,8 @@ class Reader:
             while following := run.peek():
                 if run.index and following.kind == "NUMBER":
                     self._check_number_follows(run, following)
+                elif run.index and following.kind == "group":
+                    self._check_bracket_follows(run, following, factors[-1])
                 factors.append(self._factor(run))
         return factors
 
@@ -126,6 +132,9 @@ class Reader:
         bare = self._bare_argument
         if bare and bare.end == above.end and run.peek("NUMBER"):
             raise self.error("this is ambiguous; write sin(x/2) or sin(x)/2", slash)
+        ending = [part.text for part in above.parts[-3:] if part.kind != "SIGN"]
+        if ending[-2:] == ["^", "1"] and run.peek("NUMBER"):
+            raise self.error("this is ambiguous; put the exponent in brackets: x^(1/2)", slash)
         divisor = self._factor(run)
         if run.touching:
             cut, end = run.last.end, run.parts[-1].end
@@ -140,6 +149,18 @@ class Reader:
         raised = run.index > 1 and run.parts[run.index - 2].kind == "CARET"
         if run.touching or (run.last.kind == "NUMBER" and not raised):
             raise self.error("this number is ambiguous; put *, ^ or another sign before it", number)
+
+    def _check_bracket_follows(self, run: Run, group: Node, before: Expr) -> None:
+        """A factor in brackets that may be the argument in (r f')'(r), or an equation's number."""
+        if group.text == "{" or group.lone.parts or before is graph.ZERO:
+            return
+        if group.lone.kind == "NUMBER" and not run.touching:
+            message = "this is ambiguous; remove an equation's number, or write * before a factor"
+            raise self.error(message, group)
+        is_place = group.lone.kind == "NUMBER" or group.name in (self.scope.variable, "inf")
+        if is_place and run.touching and run.last.kind != "NAME" and has_functions(before):
+            message = "this is ambiguous; give each function its argument, or write * for a product"
+            raise self.error(message, group)
 
     def _factor(self, run: Run) -> Expr:
         """One operand with its primes and its power."""
@@ -309,6 +330,8 @@ class Reader:
             return VARIABLE
         if name == "pi":
             return graph.PI
+        if name == "...":
+            raise self.error("terms can be left out only in leading behaviour; write them", node)
         if name in ("inf", "lim"):
             message = (
                 "infinity can only be the place of a condition, as in f(inf) = 0; if a function "

@@ -1,5 +1,6 @@
 """Which names are the unknown functions and which is the variable."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -83,12 +84,69 @@ def is_point(group: Node | None, constants: Collection[str]) -> bool:
     return group.parts[0].kind == "relation" or all(n in constants or n in RESERVED for n in names)
 
 
+class Domain(NamedTuple):
+    variable: str
+    start: Node
+    end: Node | None
+
+
+def domain_of(clause: Clause) -> Domain | None:
+    """The parts of r > 0 or 0 < r < inf."""
+    sides, signs = clause.tree.parts[::2], {sign.text for sign in clause.tree.parts[1::2]}
+    if signs not in ({"<"}, {">"}) or len(sides) > 3:
+        return None
+    start, middle, *end = sides if signs == {"<"} else sides[::-1]
+    return Domain(middle.name, start, end[0] if end else None) if middle.name else None
+
+
+def is_approach(clause: Clause) -> bool:
+    """Whether it has the form of r -> inf, with a name that is usual for a variable."""
+    parts = clause.tree.parts
+    return len(parts) == 3 and parts[1].text == "->" and parts[0].name in _USUAL_VARIABLES
+
+
+def with_approaches(conditions: Sequence[Clause], equations: Sequence[Use]) -> list[Clause]:
+    """In "f -> 1, r -> inf", the second part says where the first holds."""
+    found = [*equations, *uses(conditions)]
+    functions = {use.name for use in found if use.derived or is_point(use.argument, ())}
+    joined: list[Clause] = []
+    for clause in conditions:
+        place = clause.tree
+        if joined and joined[-1].source is clause.source and is_approach(clause):
+            before = joined[-1].tree
+            if before.kind == "relation" and place.parts[0].name not in functions:
+                parts = (before, Node("AS", "as", (), before.end, place.start), place)
+                joined[-1] = Clause(
+                    clause.source, Node("qualified", "", parts, before.start, place.end)
+                )
+                continue
+        joined.append(clause)
+    return joined
+
+
+def constant_definitions(clauses: Sequence[Clause]) -> dict[Clause, str]:
+    """The statements such as n = 2, and the name that each defines."""
+    found = list(uses(clauses))
+    varying = {use.name for use in found if use.derived}
+    named = {
+        clause: name
+        for clause in clauses
+        if clause.tree.kind == "relation" and [p.text for p in clause.tree.parts[1::2]] == ["="]
+        if (name := clause.tree.parts[0].name) and name not in varying
+    }
+    defined = set(named.values())
+    others = {use.clause for use in found if use.name not in defined}
+    return {clause: name for clause, name in named.items() if clause not in others}
+
+
 def is_condition(clause: Clause, constants: Collection[str]) -> bool:
-    if not clause.words.isdisjoint(("~", "->", "as", "inf", "lim")):
+    if not clause.words.isdisjoint(("~", "->", "as", "inf", "lim", "<", ">")):
         return True
     if any(node.text == "O" for node in _applied(clause.tree)):
         return True
     found = [use for use in uses([clause]) if use.name not in constants]
+    if "..." in clause.words and not any(use.derived for use in found):
+        return True
     placed = [is_point(use.argument, constants) for use in found]
     return any(placed) and all(at for use, at in zip(found, placed, strict=True) if use.derived)
 
@@ -127,6 +185,7 @@ def find_variable(
     equations: Sequence[Use],
     conditions: Sequence[Use],
     integrals: Sequence[Use],
+    domains: Sequence[Clause],
     functions: Collection[str],
     constants: Collection[str],
 ) -> str:
@@ -134,7 +193,9 @@ def find_variable(
     everywhere = [*equations, *conditions, *integrals]
     taken = {*functions, *constants, *RESERVED}
     taken.update(use.name for use in everywhere if use.argument and not is_short(use.name))
-    for name in _declared_variables(everywhere, functions):
+    bounded = (d.variable for d in map(domain_of, domains) if d)
+    likely = [name for name in bounded if name in _USUAL_VARIABLES or name not in _USUAL_PARAMETERS]
+    for name in (*_declared_variables(everywhere, functions), *likely):
         if name not in taken:
             return name
     leading = [use for use in conditions if use.clause.may_vary]
@@ -215,18 +276,33 @@ def check_run_together(
     variables = {variable} if variable in names else {variable, "x", "r", "t"}
     doubts = [(use, {*functions, *variables}) for use in expressions]
     doubts += [(use, variables) for use in conditions if use.clause.may_vary]
+    explained = {*functions, *(use.name for use in conditions)}
     for use, suspects in doubts:
         name = use.name
         if name in settled or len(name) > _LONGEST_PRODUCT:
             continue
         settled.add(name)
+        meant = None if name in explained else _with_lost_signs(name, suspects)
         for pieces in _splittings(name, known, suspects, strangers=name not in functions):
             if len(pieces) > 1 and (known.issuperset(pieces) or suspects.intersection(pieces)):
-                message = (
-                    f"'{name}' is ambiguous; for a product write {'*'.join(pieces)}, or else "
-                    f"give '{name}' a value or another name"
-                )
-                raise use.clause.source.error(message, use.node.start, use.node.end)
+                meant = meant or f"for a product write {'*'.join(pieces)}"
+                break
+        if meant:
+            message = f"'{name}' is ambiguous; {meant}, or else give it a value or another name"
+            raise use.clause.source.error(message, use.node.start, use.node.end)
+
+
+def _with_lost_signs(name: str, varying: Collection[str]) -> str | None:
+    """How to write f3 or sin2f, which is what a PDF leaves of a power."""
+    match = re.fullmatch(r"(.+?)([2-9])", name)
+    if match and match[1] in varying:
+        return f"for a power write {match[1]}^{match[2]}"
+    match = re.fullmatch(rf"({'|'.join(FUNCTIONS)})([0-9]*)({'|'.join(varying)})", name)
+    if match is None:
+        return None
+    function, digits, argument = match.groups()
+    also = f" or {function}({argument})^{digits}" if digits else ""
+    return f"write {function}({digits}{argument}){also}"
 
 
 def _splittings(

@@ -10,7 +10,7 @@ from flintcore.frozen import FrozenMap
 from flintcore.problem import fields
 from flintcore.problem.display import problem_latex, problem_lines
 from flintcore.problem.modelling import Statements, constant_values, parse_all
-from flintcore.problem.roles import is_condition, uses
+from flintcore.problem.roles import constant_definitions, is_approach, is_condition, uses
 from flintcore.problem.source import suggestion
 from flintcore.system import Model
 from flintcore.values import Exact
@@ -21,8 +21,8 @@ class Problem:
     """Differential equations on a half-line, with conditions at its start and at infinity.
 
     Equations and conditions are text or SymPy objects, one or a list. Without `conditions`, they
-    are picked out from among the equations. `integrals` maps names to integrands over the whole
-    domain. `print` shows the problem as it was understood.
+    are picked out from among the equations, as are constants. `integrals` maps names to
+    integrands over the whole domain. `print` shows the problem as it was understood.
 
     >>> equation = "f'' + f'/r = f(f^2 - 1 + n^2/r^2)"
     >>> print(Problem(equation, ["f ~ k r^n", "f -> 1"], constants={"n": 2}))
@@ -55,7 +55,8 @@ class Problem:
         stated = () if conditions is None else fields.statements_of(conditions, "a condition")
         fields.check_length([*equations, *stated, *given.values(), *integrands.values()])
         if conditions is None:
-            equations, stated = _sorted_out(equations, given)
+            equations, stated, defined = _sorted_out(equations, given)
+            given = defined | given
         if not equations:
             raise InputError("there is no equation; give one, such as f'' = f^3 - f")
         values = constant_values(given)
@@ -144,10 +145,24 @@ def _no_such_constant(name: str, known: list[str]) -> UnknownSymbol:
 
 def _sorted_out(
     texts: tuple[str, ...], constants: Mapping[str, object]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The equations and the conditions among mixed statements."""
-    found: dict[bool, list[str]] = {False: [], True: []}
-    for clause in parse_all("statement", texts, constants):
-        text = clause.source.text[clause.tree.start : clause.tree.end]
-        found[is_condition(clause, constants)].append(text)
-    return tuple(found[False]), tuple(found[True])
+) -> tuple[tuple[str, ...], tuple[str, ...], dict[str, Fraction | str]]:
+    """The equations, the conditions and the constants among mixed statements."""
+    clauses = parse_all("statement", texts, constants)
+    definitions = constant_definitions(clauses)
+    names = {*constants, *definitions.values()}
+    equations: list[str] = []
+    conditions: list[str] = []
+    defined: dict[str, str] = {}
+    for clause in clauses:
+        source, tree = clause.source, clause.tree
+        text = source.text[tree.start : tree.end]
+        if name := definitions.get(clause):
+            if name in defined:
+                message = f"the constant '{name}' is given twice; remove one"
+                raise source.error(message, tree.start, tree.end, InputError)
+            defined[name] = source.text[tree.parts[2].start : tree.end]
+        elif conditions and is_approach(clause):  # it may belong to the condition before it
+            conditions[-1] += f", {text}"
+        else:
+            (conditions if is_condition(clause, names) else equations).append(text)
+    return tuple(equations), tuple(conditions), fields.constants_of(defined)

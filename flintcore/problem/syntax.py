@@ -76,7 +76,15 @@ class Clause:
     @property
     def may_vary(self) -> bool:
         """Whether it gives leading behaviour, the one kind of condition with the variable in it."""
-        return not self.words.isdisjoint(("~", "O"))
+        return not self.words.isdisjoint(("~", "O", "..."))
+
+    @property
+    def is_inequality(self) -> bool:
+        return _is_inequality(self.tree)
+
+
+def _is_inequality(tree: Node) -> bool:
+    return tree.kind == "relation" and any(part.text in ("<", ">") for part in tree.parts[1::2])
 
 
 class _GivenTokens(Lexer):
@@ -140,5 +148,7 @@ def _members(tree: Node) -> Iterator[Node]:
         left, right = inner[1].parts
         equals = Node("RELATION", "=", (), left.end, right.start)
         yield tree._replace(kind="relation", parts=(left, equals, right))
+    elif tree.kind == "qualified" and _is_inequality(tree.parts[2]):
+        yield from tree.parts[::2]
     else:
         yield tree

@@ -23,9 +23,9 @@ _SYMBOLS = {
     for kind, text, spellings in [
         ("SIGN", "+", "+"),
         ("SIGN", "-", "- − – — ‐ ‑ ‒"),
-        ("TIMES", "*", r"* · × ⋅ ∙ • ∗ \cdot \times \ast \[Times]"),
-        ("TIMES", "/", "/ ÷ ∕ ⁄"),
-        ("CARET", "^", "^ ** ˆ"),
+        ("TIMES", "*", r"* .* · × ⋅ ∙ • ∗ \cdot \times \ast \[Times]"),
+        ("TIMES", "/", "/ ./ ÷ ∕ ⁄"),
+        ("CARET", "^", "^ .^ ** ˆ"),
         ("PRIME", "'", r"' ′ ’ ‘ ʹ ʼ ´ ` \prime \[Prime]"),
         ("PRIME", "''", r'" ″ ” “ ʺ \[DoublePrime]'),
         ("PRIME", "'''", "‴"),
@@ -33,6 +33,8 @@ _SYMBOLS = {
         ("RELATION", "=", r"= == ⩵ \[Equal]"),
         ("RELATION", "~", r"~ ∼ ≈ ≃ ˜ \sim \simeq \approx"),
         ("RELATION", "->", r"-> --> → ⟶ \to \rightarrow \longrightarrow \[Rule]"),
+        ("RELATION", ">", r"> >= ≥ ⩾ \ge \geq \geqslant"),
+        ("RELATION", "<", r"< <= ≤ ⩽ \le \leq \leqslant"),
         ("COMMA", ",", r", ; && \\ and"),
         ("AS", "as", "as at for when"),
         ("OPEN", "(", "("),
@@ -42,7 +44,9 @@ _SYMBOLS = {
         ("CLOSE", "]", "]"),
         ("CLOSE", "}", r"} \}"),
         ("FRAC", "frac", r"\frac \dfrac \tfrac"),
+        ("METHOD", "diff", ".diff"),
         ("NAME", "inf", "∞"),
+        ("NAME", "...", r"... … ⋯ \dots \ldots \cdots"),
         ("NAME", "sqrt", "√"),
         ("NAME", "d", r"∂ \partial \[DifferentialD]"),
         ("NAME", "e", r"\[ExponentialE]"),
@@ -57,11 +61,15 @@ _TOKEN = re.compile(
   | (?P<skip>[^\S\n\f]|[\u200b-\u200d\u2060-\u2062\ufeff\xad$]|&(?!&)|\(\*[^*]*\*\)|\#[^\n]*
       |\\[,;:!\s]|\\[()\]]|\\\[(?![A-Z][A-Za-z]+\])
       |\\(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|nonumber|rm|cal)(?![A-Za-z])
-      |\\(?:begin|end|label)\{{[^{{}}]*\}})
+      |\\(?:begin|end|label|tag)\{{[^{{}}]*\}}
+      |(?:np|numpy|math|sp|sympy|mp|mpmath)\.(?=[A-Za-z])
+      |(?<=[^0-9.]0)(?:\^?\+|\^\{{\+\}}|⁺)(?=[)\]]))  # f(0+)
+  | (?:\\partial|∂)_(?P<along>\{{\\?[A-Za-z]+\}}|\\[A-Za-z]+|[A-Za-zα-ω])
+      (?P<times>\^[1-9]|\^\{{[1-9]\}}|[²³⁴])?
   | (?P<lim>\\?lim(?:\\limits)?(?:_|(?![A-Za-z0-9])))
   | (?P<comma>[0-9]+,[0-9]+)
   | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^)[-+−]?[0-9]+)?)
-  | (?P<primes>\^\s*(?:\{{(?:\s*(?:\\prime|'))+\s*\}}|\\prime))
+  | (?P<primes>\^\s*(?:\{{(?:\s*(?:\\prime|'))+\s*\}}|\\prime|(?:\\\[Prime\]|′)+))
   | \\(?P<dots>d{{1,4}})ot(?:\s*\{{(?P<dotted>\\?[A-Za-z]+)\}}|\s+(?P<dotted_letter>[A-Za-z]))
   | (?P<raised>[{_SUPERSCRIPTS}]+)
   | \\(?:mathrm|mathit|mathcal|text|textrm|operatorname)\s*\{{\s*(?P<upright>[A-Za-z]+)\s*\}}
@@ -69,7 +77,7 @@ _TOKEN = re.compile(
   | (?P<command>\\\[[A-Za-z]+\]|\\[A-Za-z]+)(?P<command_index>{_INDEX})
   | (?P<word>[A-Za-z][A-Za-z0-9]*{_INDEX})
   | (?P<greek>[\u0391-\u03c9])(?P<greek_index>[0-9]*{_INDEX})
-  | (?P<other>\*\*|==|--?>|&&|\\[\\{{}}]|.)
+  | (?P<other>\*\*|[=<>]=|--?>|\.\.\.|\.[*/^]|\.diff(?=\()|&&|\\[\\{{}}]|.)
     """,
     re.VERBOSE | re.DOTALL,
 )
@@ -108,7 +116,11 @@ def _meaning(match: re.Match[str], source: Source) -> Iterator[tuple[str, str]]:
     elif match["newline"]:
         yield "NEWLINE", text
     elif match["primes"]:
-        yield "PRIME", "'" * (text.count("prime") + text.count("'"))
+        yield "PRIME", "'" * len(re.findall("[Pp]rime|['′]", text))
+    elif match["along"]:
+        letters = match["along"].strip("\\{}")
+        times = unicodedata.normalize("NFKC", match["times"] or "1").strip("^{}")
+        yield "DERIVE", f"{greek_name(letters[0]) or standard_name(letters)} {times}"
     elif match["dots"]:
         yield "NAME", standard_name((match["dotted"] or match["dotted_letter"]).lstrip("\\"))
         yield "PRIME", "'" * len(match["dots"])
@@ -141,7 +153,7 @@ def _command_name(command: str) -> str | None:
         name = name[1:-1].removeprefix("Curly")
         name = name.removeprefix("Capital") if name.startswith("Capital") else name.lower()
     name = standard_name(name)
-    return name if name in GREEK or name in RESERVED or name in ("ell", "hbar") else None
+    return name if name.lower() in GREEK or name in RESERVED or name in ("ell", "hbar") else None
 
 
 def _complaint(match: re.Match[str], source: Source) -> FlintcoreError:
@@ -151,14 +163,14 @@ def _complaint(match: re.Match[str], source: Source) -> FlintcoreError:
             f"'{text[:20]}' is ambiguous; for a decimal write {text[:20].replace(',', '.')}, "
             "and leave commas out of large numbers"
         )
+    elif text in ("∇", "∆", "\\nabla"):
+        message = "write the operator out; the radial Laplacian is f'' + (d - 1) f'/r"
     elif match["command"]:
         known = [f"\\{name}" for name in (*GREEK, *FUNCTIONS, "frac", "infty")]
         message = f"the command {text[:30]} is not understood{suggestion(text, known)}"
     elif text == "|":
         message = "absolute values are not supported; functions are real, so write f^2 for |f|^2"
         return source.error(message, *match.span(), kind=Unsupported)
-    elif text in "<>≤≥":
-        message = "inequalities are not supported; choose among solutions with nodes or near"
     elif text in "\a\b\f":
         message = "a backslash became a control character; write LaTeX in a raw string, r'...'"
     elif text.isprintable():

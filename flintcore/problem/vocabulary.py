@@ -21,11 +21,11 @@ FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "csch": lambda x: 1 / call("sinh", x),
 }
 DIFFERENTIATORS = ("D", "diff", "Diff", "Derivative")
-RESERVED = frozenset({*FUNCTIONS, "pi", "inf", "lim"})
+RESERVED = frozenset({*FUNCTIONS, "pi", "inf", "lim", "..."})
 
 _SPELLINGS = {
     **{name.capitalize(): name for name in FUNCTIONS},
-    **dict.fromkeys(("oo", "Inf", "infty", "infinity", "Infinity"), "inf"),
+    **dict.fromkeys(("oo", "Inf", "INF", "infty", "infinity", "Infinity"), "inf"),
     **dict.fromkeys(("Pi", "PI"), "pi"),
     "lamda": "lambda",
     "Lamda": "Lambda",

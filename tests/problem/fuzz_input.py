@@ -11,7 +11,7 @@ import sys
 
 WORDS_TEXT = r"""f g r x k E e n d dr df D O pi inf sin exp log sqrt diff Derivative Eq Limit lim as
 ' ' '' ( ( ) ) [ ] { } , , = = ~ -> + - - * / / ^ ^ 0 1 2 3 .5 1e3
-\frac \beta ² ⁽ ⁾ ½ _ f(0) f(inf) f(r)"""
+\frac \beta ² ⁽ ⁾ ½ _ f(0) f(inf) f(r) > < ... .diff( ∂_r for"""
 WORDS = [*WORDS_TEXT.split(), " ", " ", "\n"]
 MODES = 8
 

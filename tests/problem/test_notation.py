@@ -71,6 +71,13 @@ def assert_is_vortex(problem):
         r" + f - \dfrac{f}{r^2} - f^3 = 0",
         r"\begin{equation}\frac{d(r f')}{dr}/r + f - f/r^2 - f^{3} = 0\end{equation}",
         r"\ddot{f} + \dot f/r + (1 - 1/r^2) f - f^3 = 0  # the vortex",
+        "f(r).diff(r, 2) + sp.diff(f(r), r)/r + (1 - 1/r**2)*f(r) - f(r)**3",
+        "(r*f(r).diff(r)).diff(r)/r + (1 - 1./r.^2).*f - f.^3",
+        r"(f^\[Prime]\[Prime])[r] + (f^′)[r]/r + (1 - 1/r^2) f[r] == f[r]^3",
+        r"\frac{d^2f}{dr^2}(r) + \frac{1}{r}\frac{df}{dr}(r) + f - f/r^2 = f^3 \tag{2.1}",
+        r"\partial_r^2 f + \frac{1}{r} \partial_{r} f + f - f/r^2 = f^3, \quad 0 < r < \infty",
+        "∂_r² f + f'/r + f - f/r^2 - f^3 = 0 for r ≥ 0",
+        "f'' + f'/r + f - f/r^2 - f^3 = 0   (1)",
         "f'' + f'/r\n  + (1 - 1/r^2) f\n  = f^3\n",
     ],
 )
@@ -87,6 +94,8 @@ def test_spellings_of_the_vortex(text):
         ["f ∼ k·r", "f(∞) = 1"],
         ["f ≈ k r as r → 0", "f → 1 as r → ∞"],
         ["f = k r + O(r^3)", "f -> 1"],
+        ["f = k r + ...", "f(r) → 1, r → ∞"],
+        [r"f(r) = k r + \cdots \quad (r \to 0^+)", "f -> 1 (r -> INF)", "r > 0"],
         ["f(r) -> k r, as r -> 0", "f(+inf) - 1 = 0"],
         ["f ~ k r", "2 = 2 f(Inf)"],
         ["f ~ k r", "f(inf) - 1"],
@@ -184,6 +193,35 @@ def test_statements_are_sorted_out_when_conditions_are_not_given_apart():
     assert_is_vortex(Problem(["f -> 1", VORTEX, "f ~ k r"]))
 
 
+def test_a_printed_problem_reads_back(cases):
+    for case in cases.values():
+        if not case.integrals:
+            printed = str(case.problem)
+            assert str(Problem(printed)) == printed
+
+
+def test_constants_among_the_statements_give_way_to_those_passed():
+    statements = ["f'' = a b f", "a = 1/2", "f(a) = 1, f -> 0, r -> inf", "b = 2 a"]
+    assert Problem(statements).constants == {"a": Fraction(1, 2), "b": "2 a"}
+    assert Problem(statements, constants={"a": 3}).model.system.start == 3
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("f = 1 + O(r^2)", "f ~ 1, f'(0) = 0"),
+        ("f = k r + O(r^4)", "f ~ k r, f''(0) = 0, f'''(0) = 0"),
+        ("f = k r (1 + O(r^2))", "f ~ k r, f''(0) = 0"),
+        ("f = O(r^2)", "f(0) = 0, f'(0) = 0"),
+        ("f = 1 + k r + O(r^(3/2))", "f ~ 1 + k r"),
+        ("f = k + O((r - 1)^2)", "f ~ k as r -> 1, f'(1) = 0"),
+        ("df/dr(0) = k, f(0+) = 1", "f'(0) = k, f(0) = 1"),
+    ],
+)
+def test_a_remainder_states_that_the_powers_before_it_vanish(typed, meant):
+    assert Problem("f'' = r f", typed) == Problem("f'' = r f", meant)
+
+
 @pytest.mark.parametrize(
     ("statements", "variable"),
     [
@@ -199,6 +237,8 @@ def test_statements_are_sorted_out_when_conditions_are_not_given_apart():
         (["f'' + f'/r = f", "f'(1) = -f(1)/r"], "r"),
         (["f'' = f^3 - f", "f ~ A"], "x"),
         (["f'' + eta f' = 0", "f(0) = 1"], "eta"),
+        (["f'' + (s - q^2) f for q > 0", "f(0) = 1"], "q"),
+        (["x'' = y", "y'' = x", "x -> 1, y -> 0"], "r"),
     ],
 )
 def test_the_variable_is_inferred(statements, variable):

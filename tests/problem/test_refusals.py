@@ -58,6 +58,7 @@ def test_the_statement_and_the_line_are_named():
     [
         *("1/2x", "f/2x^2", "1/2(1 - f)", "1/(1 - f)(1 + f)", "f'/x(1 + x)", "0,5 f", "1,000 f"),
         *("xf", "kx f", "Ef", "ff'", "xf'", "sinf", "betax f", "2 3 f", "f'2", "(1 - f)2"),
+        *("f3", "1/x2", "sin2f", "f^1/2", "x^-1/2", "(x f')'(x)", "f^3  (2.1)"),
         *("sin f f'", "sin f^2", "sin f/2", "sin^-1(f)", "sin^(-1)(f)", "e^2x", "e^-2x"),
         *(
             "f(x - 1)",
@@ -106,6 +107,19 @@ def test_a_product_without_its_sign(equation, leading):
         (fc.Unsupported, "f'' = f", ["f ~ 1/x as x -> inf"], "constant limit"),
         (fc.Unsupported, "f'' = f", ["f(0) = f(inf)"], "one place"),
         (fc.Unsupported, "f'' = f", ["f' ~ k x"], "one function on the left"),
+        (fc.Unsupported, "f'' = f", ["f = O(exp(-x)) as x -> inf"], "constant limit"),
+        (fc.Unsupported, "f'' = f", ["f(inf) = 1 + O(1/x)"], "constant limit"),
+        (fc.Unsupported, "f'' = f", ["f = x^2 + O(x)"], "lower powers"),
+        (fc.Unsupported, "f'' = f", ["f = sin(x) + O(x^4)"], "lower powers"),
+        (fc.Unsupported, "f'' = f", ["f = x + O(x^2) - O(x^3)"], "one remainder"),
+        (fc.Unsupported, "f'' = f", ["f(0) = k", "k > 0"], "only state the domain"),
+        (fc.Unsupported, "f'' = f", ["f(0) = 1", "f'(0) < 0"], "only state the domain"),
+        (fc.Unsupported, "f'' = f, 0 < x < 10", ENDS, "half-line"),
+        (fc.ConditionError, "f'' = f for x > 1", ENDS, "both 1 and 0"),
+        (fc.UnknownSymbol, "f'' = n^2 f/r^2", ["f ~ k r^n"], "unknown symbol 'n'"),
+        (fc.ParseError, "f'' = f + ...", ENDS, "left out"),
+        (fc.ParseError, "∇²f = f", ENDS, "Laplacian"),
+        (fc.InputError, "f'' = a f, f(0) = 1, a = 1, a = 2", None, "twice"),
         (fc.ConditionError, "f'' = f", ["f(0) = 0", "f(10) = 1"], "no cut-off"),
         (fc.ConditionError, "f'' = f", ["f(inf) = 0", "f -> 1"], "two limits"),
         (fc.ConditionError, "f'' = f", ["f = 1"], "say where"),
@@ -214,5 +228,4 @@ def test_input_just_inside_the_limits_is_read_and_printed():
     nested = "sin(1 + " * limits.MAX_NESTING + "f" + ")" * limits.MAX_NESTING
     for text in (nested, f"f^{limits.MAX_EXPONENT}", "1e1000 f", "a f"):
         problem = fc.Problem(f"f'' = {text}", ENDS, constants={"a": "0." + "7" * 10_000})
-        *statements, constant = str(problem).replace("  for x > 0", "").split("\n")
-        assert fc.Problem(statements, constants={"a": constant.removeprefix("a = ")}) == problem
+        assert fc.Problem(str(problem)) == problem
