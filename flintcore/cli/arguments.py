@@ -26,9 +26,6 @@ def read_problem(request: Request) -> Problem:
             raise InputError(f"'{name}' is both set and swept; remove it from --set")
         if name not in constants_of(fields.get("constants")):
             settings[name] = values[0]
-    for name in request.symbols:
-        if name_of(name, "a constant") not in {*constants_of(fields.get("constants")), *settings}:
-            raise InputError(f"--symbol {name} names no constant; give it a value with --set")
     pairs = (text.partition("=") for text in request.integrals)
     defined = {name.strip(): integrand for name, equals, integrand in pairs if equals}
     if request.verb != "approximate" and len(defined) < len(request.integrals):
@@ -38,6 +35,9 @@ def read_problem(request: Request) -> Problem:
     fields["variable"] = request.variable or fields.get("variable")
     problem = Problem(**fields)
     check_used(problem, settings)
+    for name in request.symbols:
+        if name_of(name, "a constant") not in problem.constants:
+            raise InputError(f"--symbol {name} names no constant; give it a value with --set")
     return problem
 
 

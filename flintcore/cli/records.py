@@ -1,5 +1,6 @@
 """Results as the JSON objects of schema.json. Tables for people are made from the same objects."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from flintcore.decimals import (
     round_significant,
     round_to_place,
 )
-from flintcore.errors import Divergent, FlintcoreError
+from flintcore.errors import Divergent, FlintcoreError, NoSolution
 from flintcore.problem import Problem
 from flintcore.values import Enclosure, Estimate
 
@@ -104,7 +105,9 @@ def solution(result: "Solution") -> Record:
         "nodes": result.nodes,
         "parameters": numbers(result.parameters),
     }
-    return record if result.proof is None else record | {"proof": str(result.proof)}
+    if result.proof is None:
+        return record
+    return record | {"nodes_proved": result.proof.nodes is not None, "proof": str(result.proof)}
 
 
 def integrals(values: Mapping[str, Estimate | Enclosure], names: Sequence[str]) -> Record:
@@ -128,8 +131,19 @@ def profile(
     return {variable: [decimal(point, digits + 1) for point in points], **columns}
 
 
+def _eigenvalues(stated: Problem) -> list[str]:
+    system = stated.model.system
+    leaves = {leaf for equation in system.equations for leaf in equation.leaves}
+    return sorted(leaf.data for leaf in leaves if leaf.op == "symbol")
+
+
 def failure(error: FlintcoreError, stated: Problem | None) -> Record:
-    record: Record = {"format": FORMAT, "error": {"kind": error.kind, "message": str(error)}}
+    message = re.sub(r"\b(near|nodes)=(?= |$)", r"--\1", str(error))
+    if stated is not None and isinstance(error, NoSolution) and (unset := _eigenvalues(stated)):
+        message += (
+            f". {unset[0]} has no value, so it was solved for; if it is a constant, use --set"
+        )
+    record: Record = {"format": FORMAT, "error": {"kind": error.kind, "message": message}}
     best = getattr(getattr(error, "estimate", None), "parameters", {})
     if best and all(isinstance(value, Estimate) for value in best.values()):
         record["error"]["estimate"] = {"kind": "estimate", "parameters": numbers(best)}

@@ -61,13 +61,15 @@ class Report:
         if self.request.quiet or now < self._next_progress:
             return
         name, done, total = self.stage
-        text = f"[{now - self._began:.0f} s] {name}" + (f" {done}/{total}" if total else "")
+        elapsed = now - self._began
+        count = f" {done}/{total}" if total else f" {done}" * bool(done)
+        text = f"[{elapsed:.0f} s] {name}{count}"
         if sys.stderr.isatty():
             self._draw_bar(text)
             self._next_progress = now + 0.1
         elif self.stage != self._logged:
             self.note(text)
-            self._logged, self._next_progress = self.stage, now + _LOG_SECONDS
+            self._logged, self._next_progress = self.stage, now + max(_LOG_SECONDS, elapsed / 5)
 
     def _draw_bar(self, text: str) -> None:
         from rich.console import Console

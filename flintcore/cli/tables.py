@@ -96,7 +96,8 @@ class Tables:
         self._numbers(record["parameters"])
         self._numbers(record["integrals"], " (not proved)" * proved)
         if record["nodes"]:
-            self._line(f"The solution has {_count(record['nodes'], 'node')}.")
+            remark = " (not proved)" * (proved and not record["nodes_proved"])
+            self._line(f"The solution has {_count(record['nodes'], 'node')}{remark}.")
         self._line()
         self._line(record["proof"] if proved else _CHECKED, "green" if proved else "")
         self._profile(record, "Profile" + " (not proved)" * proved)

@@ -233,7 +233,7 @@ class _Job:
 
 def _reached(approximant: "fc.Approximant") -> list[Fraction]:
     """The points of a grid at which every trajectory of the auxiliary equations exists."""
-    points = []
+    points: list[Fraction] = []
     for step in _TRAJECTORY_GRID:
         point = approximant.problem.model.system.start + step
         try:

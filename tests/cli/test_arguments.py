@@ -29,6 +29,7 @@ def test_every_way_to_give_a_problem(cli, launch):
         ["plain.txt"],
         VORTEX,
         [", ".join(VORTEX)],
+        [*VORTEX, "n=5"],
         negated,
     ):
         assert cli(TAYLOR, *problem).record["coefficients"] == SERIES
@@ -92,6 +93,8 @@ def test_points_and_assignments():
         ("taylor f''=f^3-f f(inf)=1", 2, "conditions", ""),
         ("taylor f''=f^3-f f(0)=0 f'(0)=1 f(inf)=1", 2, "conditions", ""),
         ("taylor f''+f'/r=c*f f'(0)=0 f(inf)=0", 2, "unknown-symbol", "c"),
+        ("taylor f''+f'/r=n^2*f/r^2 f~k*r^n f(inf)=0", 2, "unknown-symbol", "'n'"),
+        ("taylor f''=f/x f(0)=1 f(inf)=0", 2, "logarithms", "logarithm"),
         ("taylor f''+f'/x=f/x^2+1/x f(0)=0 f(inf)=0", 2, "logarithms", "logarithm"),
     ],
 )

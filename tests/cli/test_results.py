@@ -2,13 +2,15 @@
 
 import csv
 import math
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 import pytest
 from matplotlib.image import imread
 
-from flintcore import Enclosure, NotProved
+import flintcore
+from flintcore import Enclosure, NoSolution, NotProved, Problem
 from flintcore.cli import records
 from flintcore.limits import exact_number
 
@@ -118,8 +120,6 @@ def test_certify(cli, cases):
 
 
 def test_what_is_not_proved_carries_a_marked_estimate(cli, monkeypatch):
-    import flintcore
-
     def decline(problem, **options):
         raise NotProved("the tail has no lemma", flintcore.solve(problem, **options))
 
@@ -130,6 +130,25 @@ def test_what_is_not_proved_carries_a_marked_estimate(cli, monkeypatch):
     assert float(error["estimate"]["parameters"]["f'(0)"]["value"]) == 1
     outcome = cli("certify kink --digits 8")
     assert "NOT PROVED:\nf'(0) = 1.0000" in outcome.out and "no lemma" in outcome.err
+
+
+def test_a_count_of_nodes_says_whether_it_is_proved(cli, monkeypatch):
+    words = "certify --set c=1 --digits 5 --nodes 1"
+    assert cli(f"{words} --json", *WELL).record["nodes_proved"] is True
+    certify = flintcore.certify
+
+    def without_a_count(problem, **options):
+        proved = certify(problem, **options)
+        return replace(proved, proof=replace(proved.proof, nodes=None))
+
+    monkeypatch.setattr(flintcore, "certify", without_a_count)
+    assert "has 1 node (not proved)" in cli(words, *WELL).out
+
+
+def test_no_solution_names_flags_and_the_symbols_that_were_solved_for():
+    error = NoSolution("found none; give near= a rough value")
+    message = records.failure(error, Problem(WELL, constants={"c": 1}))["error"]["message"]
+    assert "give --near a rough value. E has no value" in message
 
 
 def test_a_sweep_reports_a_failed_point_in_its_row(cli):
