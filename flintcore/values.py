@@ -1,5 +1,7 @@
 """The two kinds of number in a result. Only an `Enclosure` has bounds."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -59,6 +61,11 @@ class Exact(Fraction):
     def __reduce__(self) -> tuple[Any, ...]:
         return Exact, (self.numerator, self.denominator)
 
+    def __sub__(self, other: Any) -> Any:
+        # So that the width of an enclosure prints and converts like its bounds.
+        difference = super().__sub__(other)
+        return Exact(difference) if isinstance(other, Exact) else difference
+
     def _mpmath_(self, prec: int, rounding: str) -> Any:
         import mpmath
 
@@ -117,13 +124,35 @@ class _Number:
         return sympy.Float(sympy.Rational(*self.as_integer_ratio()), self.digits + 1)
 
 
+def _on_values(operation: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
+    def apply(*operands: Any) -> Any:
+        values = [x.value if isinstance(x, Estimate) else x for x in operands]
+        result = operation(*(reversed(values) if reflected else values))
+        return Exact(result) if isinstance(result, Fraction) else result
+
+    return apply
+
+
 @dataclass(frozen=True)
 class Estimate(_Number):
-    """A value and an estimate of its error: checked, not proved."""
+    """A value and an estimate of its error: checked, not proved.
+
+    Arithmetic and ordering use the value alone, and give plain numbers.
+    """
 
     value: Fraction
     error: Fraction
     digits: int
+
+    __add__, __radd__ = _on_values(operator.add), _on_values(operator.add, reflected=True)
+    __sub__, __rsub__ = _on_values(operator.sub), _on_values(operator.sub, reflected=True)
+    __mul__, __rmul__ = _on_values(operator.mul), _on_values(operator.mul, reflected=True)
+    __truediv__ = _on_values(operator.truediv)
+    __rtruediv__ = _on_values(operator.truediv, reflected=True)
+    __pow__, __round__ = _on_values(operator.pow), _on_values(round)
+    __neg__, __abs__ = _on_values(operator.neg), _on_values(abs)
+    __lt__, __le__ = _on_values(operator.lt), _on_values(operator.le)
+    __gt__, __ge__ = _on_values(operator.gt), _on_values(operator.ge)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "value", Exact(self.value))

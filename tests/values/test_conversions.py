@@ -177,3 +177,15 @@ def test_a_mapping_of_results_names_its_keys_and_shows_in_notebooks():
     assert found.get("k") is None and "k" not in found
     assert r"\beta: & 0.50 \pm 0.0010" in found._repr_latex_()
     assert FrozenMap({"n": 1})._repr_latex_() is None
+
+
+def test_an_estimate_computes_with_its_value_and_an_enclosure_does_not():
+    x = Estimate(Fraction(5, 4), Fraction(1, 100), 2)
+    results = [x + x, 2 - x, x * 2, 1 / x, x**2, -x, abs(x), round(x, 1)]
+    assert " ".join(map(str, results)) == "2.5 0.75 2.5 0.8 1.5625 -1.25 1.25 1.2"
+    assert (x - 0.25, x - mpmath.mpf(1), mpmath.mpf(2) - x) == (1.0, 0.25, 0.75)
+    assert 1 < x <= 1.25 and not x > x
+    bounds = Enclosure(Fraction(1), Fraction(5, 4), 1)
+    assert mpmath.mpf(bounds.upper - bounds.lower) == 0.25
+    with pytest.raises(TypeError):
+        bounds + x
