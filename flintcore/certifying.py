@@ -11,6 +11,7 @@ from flintcore.frozen import FrozenMap
 from flintcore.limits import check_digits
 from flintcore.problem import Problem
 from flintcore.proof.hints.search import prove
+from flintcore.proof.hypotheses import Refused
 from flintcore.runtime import ProgressCallback, running
 from flintcore.solution import Solution
 from flintcore.solving import solve
@@ -38,32 +39,42 @@ def certify(
     digits = check_digits(digits)
     # The proof needs more digits than are asked for, so it is left to refine this.
     rough = solve(problem, digits=1, nodes=nodes, near=near, progress=progress, executor=executor)
-    return certify_solution(rough, digits=digits, progress=progress, executor=executor)
+    return certify_solution(rough, digits=digits, nodes=nodes, progress=progress, executor=executor)
 
 
 def certify_solution(
     solution: Solution,
     *,
     digits: int | None = None,
+    nodes: int | None = None,
     progress: ProgressCallback | None = None,
     executor: Executor | None = None,
 ) -> Solution:
-    """`certify` for a solution already found, as in a sweep. By default it keeps its digits."""
+    """`certify` for a solution already found, as in a sweep. By default it keeps its digits.
+
+    If `nodes` is given, a solution that is proved to have another number is refused.
+    """
     if not isinstance(solution, Solution):
         raise InputError("certify_solution takes a Solution; for a Problem, call certify")
     wanted = solution.digits if digits is None else check_digits(digits)
 
     def candidates(needed: int) -> Mapping[str, Fraction]:
-        return {name: number.value for name, number in solution.refined(needed).parameters.items()}
+        try:
+            finer = solution.refined(needed)
+        except (LimitReached, NoSolution):
+            detail = f"that needs a candidate of {needed} digits, which solve did not reach"
+            raise Refused("landing", detail) from None
+        return {name: number.value for name, number in finer.parameters.items()}
 
     with running(progress, executor):
         try:
-            proof = prove(solution.problem.model, candidates, wanted, solution.nodes)
+            proof = prove(solution.problem.model, candidates, wanted, nodes)
         except NotProved as refusal:
             raise NotProved(refusal.reason, solution.refined(wanted)) from None
-        except (LimitReached, NoSolution, InputError) as error:
-            reason = f"could not prepare a candidate fine enough to check: {error}"
+        except (LimitReached, InputError) as error:
+            reason = Refused("shape", f"none could be written, as {error}").reason
             raise NotProved(reason, solution.refined(wanted)) from None
         estimate = solution.refined(wanted)
     order = {name: proof.parameters[name] for name in estimate.parameters}
-    return replace(estimate, parameters=FrozenMap(order), proof=proof)
+    counted = estimate.nodes if proof.nodes is None else proof.nodes
+    return replace(estimate, parameters=FrozenMap(order), nodes=counted, proof=proof)

@@ -112,8 +112,12 @@ def exact_matrix(rows: Iterable[Iterable[Fraction]]) -> fmpq_mat:
     return fmpq_mat([[to_fmpq(entry) for entry in row] for row in rows])
 
 
+def ball_matrix(rows: Iterable[Iterable[Fraction]]) -> arb_mat:
+    return arb_mat([[to_ball(entry) for entry in row] for row in rows])
+
+
 def column(entries: Iterable[Fraction]) -> arb_mat:
-    return arb_mat([[to_ball(entry)] for entry in entries])
+    return ball_matrix([entry] for entry in entries)
 
 
 def diagonal(entries: Vector) -> Matrix:

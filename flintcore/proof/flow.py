@@ -8,7 +8,16 @@ from flint import arb, arb_mat
 
 from flintcore.evaluation import evaluate, to_ball
 from flintcore.graph import VARIABLE, Expr
-from flintcore.proof.certificate import Effort, Polynomial, Step, column, upper_bound
+from flintcore.proof.certificate import (
+    Effort,
+    Polynomial,
+    Step,
+    Vector,
+    ball_matrix,
+    column,
+    diagonal,
+    upper_bound,
+)
 from flintcore.proof.equations import VectorField
 from flintcore.proof.hypotheses import require, within_domain
 from flintcore.proof.link import Link
@@ -60,6 +69,12 @@ def norms(rows: Iterable[Iterable[BallSeries]]) -> arb_mat:
     return arb_mat([[entry.norm() for entry in row] for row in rows])
 
 
+def exponential(matrix: arb_mat, units: Vector) -> arb_mat:
+    """U exp(U^-1 matrix U) U^-1, which keeps its digits when the states differ widely in size."""
+    there, back = (ball_matrix(diagonal(x)) for x in (units, tuple(1 / unit for unit in units)))
+    return there * (back * matrix * there).exp() * back
+
+
 def dot(left: Iterable[BallSeries], right: Iterable[BallSeries]) -> BallSeries:
     first, *rest = (a * b for a, b in zip(left, right, strict=True))
     return sum(rest, first)
@@ -100,7 +115,7 @@ def bound_step(task: tuple[VectorField, Fraction, Step]) -> Link:
             )
             for j in range(size)
         )
-        error = (norms(slopes).exp() * (defect + residual * reach)).entries()
+        error = (exponential(norms(slopes), step.reach) * (defect + residual * reach)).entries()
         require(all(moved[j] + error[j] < tube[j] for j in range(size)), "step-tube", place)
         return Link(
             entry=tuple(p.at_zero() for p in step.orbit),

@@ -2,7 +2,7 @@
 
 import pickle
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import FrozenInstanceError, replace
+from dataclasses import FrozenInstanceError
 from fractions import Fraction
 from multiprocessing import get_context
 
@@ -41,7 +41,7 @@ def test_every_reference_case(case):
     try:
         proved = fc.certify(case.problem, nodes=case.nodes)
     except fc.NotProved as refusal:
-        assert not case.proof and "hypothesis" in refusal.reason
+        assert case.name == "Wegner-Houghton fixed point" and "tail-limit" in refusal.reason
         assert refusal.estimate.proof is None
     else:
         assert_matches(case, proved, 30)
@@ -68,6 +68,7 @@ EXACT = [
     ("f'' + 2 r f' + E f = 0", EVEN, 0, 2),
     ("f'' + sin(f) = 0", ["f(0) = 0", "f(inf) = pi"], 0, 2),
     ("f''' + f f'' - f'^2 = 0", ["f(0) = 0", "f'(0) = 1", "f'(inf) = 0"], 0, -1),
+    ("f'' = r f' + (1 + 2/(1 + r)^2 - 1/(1 + r)) f", ["f(0) = 1", "f(inf) = 0"], 0, -1),
     ("f'' = 6 f^2", ["f(0) = 1", "f(inf) = 0"], 0, -2),
 ]
 
@@ -108,6 +109,48 @@ def test_potentials(potential):
     assert fc.solve(stated, digits=40).parameters["E"].value in proved.parameters["E"]
 
 
+BOUND, SOLITON = ["f ~ r", "f(inf) = 0"], ["f'(0) = 0", "f(inf) = 0"]
+SHEET = ["f(0) = 0", "f'(0) = 1", "f'(inf) = 0"]
+FURTHER = {
+    "Painleve II": ("f'' = r f + 2 f^3", ["f(0) = 0.367", "f(inf) = 0"], 0),
+    "Airy": ("f'' = (r - E) f", BOUND, 2),
+    "Cornell": ("f'' = (2/r^2 + r - 1/r - E) f", ["f ~ r^2", "f(inf) = 0"], 1),
+    "Hulthen": ("f'' = (-4/(exp(r) - 1) - E) f", BOUND, 0),
+    "high level": ("f'' = (r^2 - E) f", EVEN, 10),
+    "stiff well": ("f'' = (10^12 r^4 - E) f", EVEN, 0),
+    "Q-ball": ("f'' + 2 f'/r = 0.36 f - 2 f^3 + 3 f^5/2", SOLITON, 0),
+    "tall soliton": ("f'' + f'/r - f + f^3/10^20 = 0", SOLITON, 0),
+    "global monopole": ("f'' + 2 f'/r - 2 f/r^2 + f - f^3 = 0", ["f(0) = 0", "f(inf) = 1"], 0),
+    "wide vortex": ("f'' + f'/r - f/r^2 + (f - f^3)/10^10 = 0", ["f(0) = 0", "f(inf) = 1"], 0),
+    "Sakiadis": ("f''' + f f''/2 = 0", SHEET, 0),
+    "Homann": ("f''' + 2 f f'' + 1 - f'^2 = 0", WALL, 0),
+    "von Karman": (
+        ["f''' + 2 f f'' - f'^2 + g^2 = 0", "g'' + 2 f g' - 2 f' g = 0"],
+        ["f(0) = 0", "f'(0) = 0", "g(0) = 1", "f'(inf) = 0", "g(inf) = 0"],
+        0,
+    ),
+    "charged rod": ("f'' + f'/r = sinh(f)", ["f'(1) = -4", "f(inf) = 0"], 0),
+    "Kidder": ("f'' + 2 r f'/sqrt(1 - f/2) = 0", ["f(0) = 1", "f(inf) = 0"], 0),
+    "meniscus": ("f''/(1 + f'^2)^(3/2) = f", ["f'(0) = -1", "f(inf) = 0"], 0),
+    "irrational power": ("f'' + f'/r = (2 f + f^3)/r^2", ["f(1) = 1", "f(inf) = 0"], 0),
+    "slow power": ("f'' + 2 f'/r + E f/(1 + r^2)^2 = 0", EVEN, 0),
+    "Schrodinger-Newton": (
+        ["f'' + 2 f'/r = -g f", "g'' + 2 g'/r = -f^2"],
+        ["f'(0) = 0", "g'(0) = 0", "f(inf) = 0", "g(inf) = -1"],
+        0,
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FURTHER)
+def test_problems_from_other_fields(name):
+    equations, conditions, nodes = FURTHER[name]
+    proved = fc.certify(problem(equations, conditions), digits=20, nodes=nodes)
+    for parameter, finer in proved.refined(28).parameters.items():
+        assert finer.value in proved.parameters[parameter]
+
+
 def test_the_fastest_of_a_family_is_proved():
     """Hartree's solution. Every f''(0) a little lower also has the limit, but like a power."""
     proved = fc.certify(problem("f''' + f f'' - (1 - f'^2)/10 = 0", WALL), digits=10)
@@ -132,13 +175,18 @@ def test_nothing_is_proved_where_nothing_is_true(equation, conditions):
 
 
 def test_a_refusal_names_the_hypothesis_and_carries_the_estimate():
-    stated = problem("f'' = (1 - (r/10^6)^40) f", ["f'(0) = 1", "f(inf) = 0"])
+    stated = problem("f'' = (1 - 2 exp(-(r - 10^6)^2)) f", ["f'(0) = 1", "f(inf) = 0"])
     with pytest.raises(fc.NotProved, match="hypothesis tail-e") as caught:
         fc.certify(stated, digits=8)
     refusal = pickle.loads(pickle.dumps(caught.value))
     assert refusal.exit_status == 4 and refusal.estimate.proof is None
     assert isinstance(refusal.estimate.parameters["f(0)"], fc.Estimate)
     assert refusal.estimate.digits == 8
+
+
+def test_a_pole_far_away_is_named():
+    with pytest.raises(fc.NotProved, match="hypothesis domain"):
+        fc.certify(problem("f'' = f + 10^-80 f tan(r)", ["f(0) = 1", "f(inf) = 0"]), digits=4)
 
 
 def test_the_statement_prints_the_conditions_that_were_checked():
@@ -164,7 +212,7 @@ def test_a_start_that_scales_with_the_eigenvalue_gives_no_level():
 def test_a_miscounted_solution_is_refused():
     found = fc.solve(problem("f'' + (E - r^2) f = 0", EVEN), digits=5)
     with pytest.raises(fc.NotProved, match="hypothesis nodes"):
-        certify_solution(replace(found, nodes=1))
+        certify_solution(found, nodes=1)
 
 
 def test_the_result():

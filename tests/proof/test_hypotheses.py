@@ -16,7 +16,8 @@ from flintcore.proof.equations import vector_field
 from flintcore.proof.hints.orbit import Aim, Orbit
 from flintcore.proof.hints.search import find_certificate, first_aim
 from flintcore.proof.hypotheses import HYPOTHESES, Refused
-from flintcore.proof.tail import check_tail
+from flintcore.proof.tail import check_tail, entrance
+from flintcore.runtime import working_precision
 from flintcore.series.explicit import explicit_form
 from flintcore.series.start import analyse
 
@@ -24,6 +25,7 @@ DIGITS = 12
 BLASIUS = "0.33205733621519629893718006201058296654709356141267981810044756"
 THOMAS_FERMI = "-1.5880710226113753127186845094239501094527466216748256167656774181665519611543"
 ROOT_HALF = "0.70710678118654752440084436210484903928483593768847403658833987"
+ROOT_TWO_OVER_PI = "0.79788456080286535587989211986876373695171726232986931533185165"
 PROBLEMS = {
     "saddle": ("f'' + 2 f - 2 f^3 = 0", ["f(0) = 0", "f(inf) = 1"], {"f'(0)": 1}),
     "confining": ("f'' = (r^2 - E) f", ["f(0) = 1", "f'(0) = 0", "f(inf) = 0"], {"E": 5}),
@@ -41,8 +43,16 @@ PROBLEMS = {
     ),
     "power": ("f'' = 6 f/r^2", ["f(1) = 1", "f(inf) = 0"], {"f'(1)": -2}),
     "power law": ("f'' = f^3", ["f(0) = 1", "f(inf) = 0"], {"f'(0)": "-" + ROOT_HALF}),
+    "algebraic": ("r (r f')' = 2 f (f^2 - 1)", ["f(1) = 0", "f(inf) = 1"], {"f'(1)": 1}),
+    "mixed": (
+        ["(r^2 h')' = 2 h w^2", "r^2 w'' = w (w^2 - 1 + r^2 h^2)"],
+        ["h ~ a r", "w ~ 1 - b r^2", "h(inf) = 1", "w(inf) = 0"],
+        {"a": "1/3", "b": "1/6"},
+    ),
+    "stiff": ("f'' = r f' + 2 f", ["f'(0) = -1", "f(inf) = 0"], {"f(0)": ROOT_TWO_OVER_PI}),
     "root": ("f'' = f^(3/2)/sqrt(r)", ["f(0) = 1", "f(inf) = 0"], {"f'(0)": THOMAS_FERMI}),
 }
+QUICK = {"saddle", "confining", "power law", "stiff"}
 
 
 def model_of(equation, conditions):
@@ -101,7 +111,7 @@ def test_a_box_moved_just_off_the_true_value_is_refused(kind, sign):
 
 @pytest.mark.parametrize(
     "kind",
-    [pytest.param(k, marks=[pytest.mark.slow] * (k in ("layer", "root"))) for k in PROBLEMS],
+    [pytest.param(k, marks=[pytest.mark.slow] * (k not in QUICK)) for k in PROBLEMS],
 )
 def test_the_orbit_of_a_wrong_candidate_proves_nothing_false(kind):
     """Here every link is sound, so only the tail can tell."""
@@ -112,7 +122,7 @@ def test_the_orbit_of_a_wrong_candidate_proves_nothing_false(kind):
         check(model, find_certificate(model, values, first_aim(model, DIGITS)), DIGITS)
 
 
-@pytest.mark.parametrize("kind", PROBLEMS)
+@pytest.mark.parametrize("kind", sorted(PROBLEMS.keys() - {"power"}))  # its centre is exact
 def test_a_solution_cut_short_does_not_land(kind):
     model, certificate = genuine(kind)
     shorter = replace(certificate, steps=certificate.steps[:-2])
@@ -126,6 +136,25 @@ def test_explicit_form(monkeypatch):
     monkeypatch.setattr(equations, "explicit_form", lambda _: wrong)
     with pytest.raises(Refused, match="explicit-form"):
         vector_field(system)
+
+
+def test_equations_with_no_explicit_form():
+    with pytest.raises(Refused, match="hypothesis explicit-form"):
+        vector_field(model_of("f''^3 = f", ["f(0) = 1", "f(inf) = 0"]).system)
+
+
+def test_a_denominator_that_is_zero_in_disguise():
+    with pytest.raises(Refused, match="hypothesis domain"):
+        equations.simplify(1 / ((1 + VARIABLE) ** 2 - 1 - 2 * VARIABLE - VARIABLE**2))
+
+
+def test_heads_that_give_no_series():
+    model, certificate = genuine("root")
+    [head] = certificate.opening.heads
+    odd = with_opening(certificate, heads=((ZERO, number(1), *head[2:]),))
+    assert refusal(model, odd) == "start-series"
+    steep = model_of(PROBLEMS["root"][0], ["f''(0) = 0", "f(inf) = 0"])
+    assert refusal(steep, certificate) == "start-conditions"
 
 
 def test_start_series():
@@ -160,6 +189,8 @@ def test_parameter_names():
         heads = (tuple(substitute(term, {old: value}) for term in head),)
         forged = replace(with_opening(certificate, heads=heads), parameters=(name,))
         assert refusal(model, forged) == "parameter-names"
+    named = model_of(PROBLEMS["saddle"][0], ["f ~ k r", "f(inf) = 1"])
+    assert refusal(named, certificate) == "parameter-names"
 
 
 def test_start_contraction():
@@ -198,6 +229,7 @@ def test_shape():
         with_block(certificate, scales=((-0.5, Fraction(0)),) * 2),
     ]
     assert [refusal(model, forged) for forged in forgeries] == ["shape"] * len(forgeries)
+    assert refusal(replace(model, limits=model.limits * 2), certificate) == "shape"
 
 
 def test_transversality():
@@ -232,12 +264,49 @@ def test_tail_limit():
     assert refusal(model, with_block(certificate, scales=still)) == "tail-limit"
     other = model_of(PROBLEMS["saddle"][0], ["f(0) = 0", "f(inf) = 1 + 10^-60"])
     assert refusal(other, certificate) == "tail-limit"
+    higher = model_of(PROBLEMS["saddle"][0], ["f(0) = 0", "f''(inf) = 0"])
+    assert refusal(higher, certificate) == "tail-limit"
 
 
 def test_tail_drift():
     model, certificate = genuine("layer")
     wander = times(certificate.block.arrival, 1 + Fraction(1, 2**200))
     assert refusal(model, with_block(certificate, wander=wander)) == "tail-drift"
+    line, *others = certificate.block.centre
+    astray = with_block(certificate, centre=(line + 1 / VARIABLE, *others))
+    assert refusal(model, astray) == "tail-drift"
+
+
+def test_the_landing_square_lies_inside_a_round_face():
+    one = Fraction(1)
+    block = Block((ZERO, ZERO), (0, 1), (), diagonal((one, one)), (), (2,), (), ())
+    with working_precision(64):
+        assert sum(radius**2 for radius in entrance(block, one)[2]) <= 1
+
+
+@pytest.mark.parametrize(
+    ("rate", "radius", "expected"),
+    [
+        ("-1.9 (f - 1)/r", "1", None),
+        ("-2.1 (f - 1)/r", "1", "tail-exit"),
+        ("log(2 f) - log(f) - log(2)", "1/2", None),
+        ("log(2 f) - log(f) - log(2)", "2", "domain"),
+    ],
+)
+def test_a_block_that_shrinks_like_a_power(rate, radius, expected):
+    model = model_of(f"f' = {rate}", ["f(inf) = 1"])
+    scales, frame = ((Fraction(0), Fraction(-2)),), ((Fraction(radius),),)
+    assert (
+        tail_refusal(model, Block((number(1),), (0,), scales, frame, (1,), (), (), ())) == expected
+    )
+
+
+def tail_refusal(model, block):
+    try:
+        check_tail(vector_field(model.system), model.limits, sum(block.exits), Fraction(8), block)
+    except Refused as error:
+        return error.hypothesis
+    return None
 
 
 def linear_tail(rows, groups, forcing="0"):
@@ -248,11 +317,7 @@ def linear_tail(rows, groups, forcing="0"):
     model, size = model_of(equations, ["f(inf) = 0"]), len(rows)
     scales, frame = ((Fraction(-1, 8), Fraction(0)),) * size, diagonal((Fraction(1),) * size)
     block = Block((ZERO,) * size, tuple(range(size)), scales, frame, *groups, (), ())
-    try:
-        check_tail(vector_field(model.system), model.limits, sum(groups[0]), Fraction(8), block)
-    except Refused as error:
-        return error.hypothesis
-    return None
+    return tail_refusal(model, block)
 
 
 @pytest.mark.parametrize(

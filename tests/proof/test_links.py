@@ -14,6 +14,7 @@ from flintcore.proof.certificate import Effort, Opening, Polynomial, Step
 from flintcore.proof.equations import vector_field
 from flintcore.proof.flow import bound_step
 from flintcore.proof.hints.numbers import fixed_polynomial
+from flintcore.proof.hypotheses import Refused
 from flintcore.proof.start import StartSeries, bound_start
 from flintcore.runtime import working_precision
 from flintcore.series.expansion import Expansion
@@ -122,3 +123,63 @@ def test_start_with_heads_alone(equation, condition, true, length):
     wide = replace(wide, orbit=(Polynomial((1,), -12), ZERO))
     series = StartSeries(system, vector_field(system), ("k",), (Fraction(1),), wide)
     assert worst_share(bound_start(series), lambda k: true(k, to_ball(series.end))) > 0.02
+
+
+def resting_step(equation, left, width, reach, slope):
+    """A step whose orbit stays at 1, so that the whole motion is its error."""
+    field = vector_field(Problem(equation, "y(inf) = 0", variable="r").model.system)
+    effort, orbit = Effort(64, 16), (Polynomial((1,), 0),)
+    with working_precision(64, 20):
+        variation = ((truncated(slope(arb_series([0, to_ball(width)])), 16),),)
+    return bound_step((field, left, Step(width, (), orbit, variation, (reach,), effort, effort)))
+
+
+def test_an_early_defect_grows_over_the_step():
+    link = resting_step("y' = y", Fraction(1), Fraction(1), Fraction(8), arb_series.exp)
+    assert worst_share(link, lambda y: [y * arb(1).exp()]) > 0.6
+
+
+def test_a_small_denominator_magnifies_the_defect():
+    left, width = Fraction(1, 8), Fraction(1, 64)
+    link = resting_step("y' = y/r", left, width, Fraction(8), lambda x: 1 + 8 * x)
+    assert worst_share(link, lambda y: [y * 9 / 8]) > 0.6
+
+
+def test_the_rate_must_be_analytic_even_where_its_slope_is():
+    equation, one = "y' = log(2 y) - log(y) - log(2)", Fraction(1)
+    assert resting_step(equation, one, one, one / 4, lambda x: 1 + 0 * x).error[0] < 1e-15
+    with pytest.raises(Refused, match="domain"):
+        resting_step(equation, one, one, one, lambda x: 1 + 0 * x)
+
+
+def exponential_start(candidate, radius, slope=ZERO):
+    """f = k exp(r), of which four terms are given, for all k within 1 of the candidate."""
+    system, effort = Problem("f' = f", ["f ~ k", "f(inf) = 0"]).model.system, Effort(64, 16)
+    head = tuple(symbol("k") / factorial for factorial in (1, 1, 2, 6))
+    opening = Opening(1, radius, (head,), (ZERO,), ((slope,),), (Fraction(1),), effort, effort)
+    return StartSeries(system, vector_field(system), ("k",), (Fraction(candidate),), opening)
+
+
+def test_the_three_bounds_at_the_start_are_sharp():
+    series = exponential_start(3, Fraction(1, 2))
+    with working_precision(64, 16):
+        bounds = series.defect(), *series.linearise(series.spread(), [arb(0)])
+        for bound, true in zip(bounds, (arb(3) / 384, arb(1) / 8, arb(1) / 384), strict=True):
+            assert not bound[0, 0] < true and bound[0, 0] < true * 1.001
+
+
+def test_the_start_covers_parameters_whose_candidate_has_no_defect():
+    link = bound_start(exponential_start(0, Fraction(1, 2)))
+    assert worst_share(link, lambda k: [k * arb(0.5).exp()]) > 0.2
+
+
+def test_the_family_at_the_start_moves_with_the_parameters():
+    series = exponential_start(0, Fraction(1, 2), slope=Polynomial((5,), 0))
+    with working_precision(64, 16):
+        [(_, family)] = series.states(series.spread(), [arb(0)], 16)
+        assert family.polynomial[4].contains(5)
+
+
+def test_the_start_must_contract_even_if_its_defect_is_small():
+    with pytest.raises(Refused, match="start-contraction"):
+        bound_start(exponential_start(1, Fraction(4)))

@@ -1,17 +1,17 @@
 """Guess the curve that the solution approaches, around which the block is built."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
 from flintcore.errors import InputError
 from flintcore.graph import VARIABLE, ZERO, Expr, derivative, function, substitute, terms_of
-from flintcore.proof.certificate import Growth, exact_matrix
+from flintcore.proof.certificate import Growth, ball_matrix, exact_matrix
 from flintcore.proof.equations import VectorField, simplify
 from flintcore.proof.far import CONSTANT
-from flintcore.proof.hints.numbers import ball_matrix
-from flintcore.proof.hints.remote import coefficient, modes, remote
+from flintcore.proof.hints.powers import FreePower, free_powers
+from flintcore.proof.hints.remote import check_coefficients, coefficient, modes, remote
 from flintcore.proof.hypotheses import Refused, require
 from flintcore.proof.tail import rows_of
 from flintcore.runtime import working_precision
@@ -30,12 +30,14 @@ class Asymptote:
     rates: tuple[float, ...] = ()  # their real parts at infinity, descending, if they have a limit
     is_algebraic: bool = False  # the rates are powers of r
     power: Fraction | None = None  # of a centre that balances a nonlinear term
+    free: tuple[FreePower, ...] = ()  # left out of the centre until their amplitudes are known
 
 
 @lru_cache(maxsize=64)
 def asymptotes(field: VectorField, limits: tuple[Limit, ...]) -> tuple[Asymptote, ...]:
     """The limit with its first terms in 1/r; or the power laws that a degenerate limit allows."""
     curve = _limit(field, limits)
+    check_coefficients(field.rates)
     try:
         curve = _described(field, curve)
     except InputError:
@@ -46,13 +48,14 @@ def asymptotes(field: VectorField, limits: tuple[Limit, ...]) -> tuple[Asymptote
         laws = [law for law in _power_laws(field, curve) if (law.power or 0) < linear]
         if laws:
             return tuple(laws)
+    if mixed := _with_free_powers(field, curve):
+        return (mixed,)
     if not curve.is_algebraic and len(curve.rates) > count:
         flat = _FLAT * max(map(abs, curve.rates))
         require(
             curve.rates[count] < min(0.0, curve.rates[count - 1]) - flat,
             "tail-entry",
-            "a rate at the limit vanishes or has the wrong sign, as in a tail that oscillates or "
-            "mixes powers with exponentials",
+            "a rate at the limit vanishes or has the wrong sign, as in a tail that oscillates",
         )
     return (_expanded(field, curve),)
 
@@ -132,6 +135,38 @@ def _expanded(field: VectorField, curve: Asymptote) -> Asymptote:
             break
         growth = smaller
     return curve
+
+
+def _with_free_powers(field: VectorField, curve: Asymptote) -> Asymptote | None:
+    centre = {field.states[j]: x for j, x in zip(curve.decaying, curve.centre, strict=True)}
+    free = free_powers(field, centre)
+    if not free:
+        return None
+    for each in free:
+        value, slope = field.states[each.state : each.state + 2]
+        centre.setdefault(value, centre.get(slope, ZERO) * VARIABLE)
+        centre.setdefault(slope, ZERO)
+    decaying = tuple(j for j, state in enumerate(field.states) if state in centre)
+    mixed = Asymptote(decaying, tuple(centre[field.states[j]] for j in decaying), free=free)
+    if all(each.rival is None for each in free):
+        return mixed if 2 * len(free) == field.moving else None
+    # A rival that is only a power would need R = 10^digits to outgrow a power-like forcing.
+    trial = with_amplitudes(mixed, Fraction(1), dict.fromkeys(decaying, Fraction(1)))
+    if all(x.lead[0] < 0 for x in map(remote, _residuals(field, trial)) if x.terms):
+        return mixed
+    detail = "the tail mixes exponentials with an endless series of powers"
+    require(curve.is_algebraic, "tail-entry", detail)
+    return None
+
+
+def with_amplitudes(curve: Asymptote, radius: Fraction, gaps: Mapping[int, Fraction]) -> Asymptote:
+    """With the free powers in its centre, scaled to close the states' gaps at the radius."""
+    centre = list(curve.centre)
+    for each in curve.free:
+        i, term = curve.decaying.index(each.state), (VARIABLE / radius) ** each.exponent
+        centre[i] += gaps[each.state] * term
+        centre[i + 1] += gaps[each.state] * derivative(term)
+    return replace(curve, centre=tuple(centre))
 
 
 def _power_laws(field: VectorField, curve: Asymptote) -> Iterator[Asymptote]:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from flint import arb, arb_mat
 
-from flintcore.evaluation import midpoint_and_radius, to_ball
+from flintcore.evaluation import midpoint_and_radius
 from flintcore.proof.certificate import Matrix, Polynomial
 
 NOTHING = -1e9  # the size of zero
@@ -49,10 +49,6 @@ def middle(ball: arb) -> Fraction:
 
 def short_matrix(matrix: arb_mat) -> Matrix:
     return tuple(tuple(dyadic(middle(entry)) for entry in row) for row in matrix.tolist())
-
-
-def ball_matrix(rows: Iterable[Iterable[Fraction]]) -> arb_mat:
-    return arb_mat([[to_ball(entry) for entry in row] for row in rows])
 
 
 def mantissas(coefficients: Sequence[arb], exponent: int) -> list[int]:

@@ -13,14 +13,15 @@ from flintcore.proof.certificate import (
     Matrix,
     Step,
     Vector,
+    ball_matrix,
     diagonal,
     upper_bound,
 )
 from flintcore.proof.equations import vector_field
-from flintcore.proof.hints.asymptote import Asymptote, asymptotes
+from flintcore.proof.hints.asymptote import Asymptote, asymptotes, with_amplitudes
 from flintcore.proof.hints.blocks import choose_block
 from flintcore.proof.hints.frames import Frames
-from flintcore.proof.hints.numbers import NOTHING, ball_matrix, dyadic, middle, size, two_to
+from flintcore.proof.hints.numbers import NOTHING, dyadic, middle, size, two_to
 from flintcore.proof.hints.opening import choose_opening
 from flintcore.proof.hints.shapes import Arrival
 from flintcore.proof.hints.stepping import Stride, Strider, Wish
@@ -121,11 +122,16 @@ class Orbit:
     def _gap(self, curve: Asymptote) -> tuple[float, Vector, Asymptote]:
         if self.position <= 0:
             return self.magnitude, (), curve
+        if curve.free:
+            curve = with_amplitudes(curve, self.position, self._offsets(curve))
+        gaps = tuple(map(dyadic, self._offsets(curve).values()))
+        return self._scaled(gaps, curve.decaying), gaps, curve
+
+    def _offsets(self, curve: Asymptote) -> dict[int, Fraction]:
         with working_precision(self.strides[-1].fine.bits):
             centre = evaluate(curve.centre, BALLS, {VARIABLE: to_ball(self.position)})
             pairs = zip(curve.decaying, centre, strict=True)
-            gaps = tuple(dyadic(middle(to_ball(self.state[j]) - value)) for j, value in pairs)
-        return self._scaled(gaps, curve.decaying), gaps, curve
+            return {j: middle(to_ball(self.state[j]) - value) for j, value in pairs}
 
     def advance(self) -> None:
         aim, frames, curve = self.aim, self.frames, self.curves[0]

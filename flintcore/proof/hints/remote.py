@@ -1,13 +1,15 @@
 """Leading terms at infinity, and the modes of a matrix."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 
 from flint import acb_mat, arb, arb_mat
 
 from flintcore.evaluation import evaluate
-from flintcore.graph import VARIABLE, Expr
+from flintcore.graph import VARIABLE, Expr, walk
 from flintcore.proof.certificate import Growth
 from flintcore.proof.far import Far, FarRing
+from flintcore.proof.hypotheses import within_domain
 from flintcore.proof.intervals import Interval
 from flintcore.series.ball import OutsideDomain
 
@@ -23,6 +25,13 @@ def remote(expr: Expr) -> Far:
         return evaluate([expr], _RING, leaves | {VARIABLE: _RING.variable})[0]
     except OutsideDomain:
         return _RING.term(Interval.point(1), (Fraction(1), Fraction(0)))
+
+
+def check_coefficients(exprs: Iterable[Expr]) -> None:
+    """Refuse at once what no R can mend, such as the poles of tan r."""
+    coefficients = (node for node in walk(exprs) if node.leaves == {VARIABLE})
+    with within_domain("however far out one looks"):
+        evaluate(coefficients, _RING, {VARIABLE: _RING.variable})
 
 
 def coefficient(value: Far, growth: Growth) -> Fraction:

@@ -36,15 +36,20 @@ _FINAL = {
 def first_aim(model: Model, digits: int) -> Aim:
     curve, count = asymptotes(vector_field(model.system), model.limits)[0], len(model.limits)
     width = max(_LEAST_WIDTH, math.ceil((digits + 2) * math.log2(10)))
-    closeness = 10 if curve.power else 14 if curve.forcing else 40
+    closeness = 10 if curve.power else 14 if curve.forcing else 24 if curve.is_algebraic else 40
     needed, rates = float(width), curve.rates
-    if len(rates) > count and rates[count - 1] > 0 > rates[count]:
+    if curve.free and curve.free[0].rival is None:
+        closeness = 4  # The block may be large, as the parameters' effect is far larger.
+    elif 0 < 2 * len(curve.free) < len(curve.decaying):
+        needed *= 2.2  # The exponentials must die out with no help from the parameters' growth.
+    elif len(rates) > count and rates[count - 1] > 0 > rates[count]:
         # The fastest mode eats digits while the slowest one earns them.
         earning = rates[count - 1] - (0 if curve.forcing else rates[count])
         needed *= min(16.0, 1 + 1.1 * (rates[0] - rates[count - 1]) / earning)
-        if curve.power and rates[count] < curve.power:
-            per_bit = (rates[0] - rates[count]) / (curve.power - rates[count])
-            needed = max(needed, (closeness + 6) * min(per_bit, 64.0))
+        if not curve.forcing or curve.power:
+            nearing = (curve.power or 0) - rates[count]
+            per_bit = (rates[0] - rates[count]) / nearing if nearing > 0 else 0.0
+            needed = max(needed, (closeness + 6) * min(per_bit, 64.0 if curve.power else 8.0))
     return Aim(width, math.ceil(needed) + _MARGIN, closeness, 28)
 
 
@@ -66,9 +71,9 @@ def prove(model: Model, candidates: Candidates, digits: int, nodes: int | None =
     shortfalls: list[tuple[int, float | None]] = []
     second_thoughts = 0
     while True:
+        values = candidates(digits_needed(aim))
         try:
-            certificate = find_certificate(model, candidates(digits_needed(aim)), aim)
-            return check(model, certificate, digits, nodes)
+            return check(model, find_certificate(model, values, aim), digits, nodes)
         except TooCoarse as refusal:
             shortfalls.append((aim.accuracy, refusal.shortfall))
             accuracy = _next_accuracy(shortfalls)

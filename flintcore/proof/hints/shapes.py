@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from flint import arb_mat
 
 from flintcore.evaluation import BALLS, evaluate, to_ball
 from flintcore.graph import VARIABLE
-from flintcore.proof.certificate import Growth, Matrix, Vector, diagonal
+from flintcore.proof.certificate import Growth, Matrix, Vector, ball_matrix, diagonal
 from flintcore.proof.equations import VectorField
 from flintcore.proof.far import CONSTANT
 from flintcore.proof.hints.asymptote import Asymptote
-from flintcore.proof.hints.numbers import ball_matrix, dyadic, short_matrix, two_to
+from flintcore.proof.hints.numbers import dyadic, short_matrix, two_to
 from flintcore.proof.hints.remote import modes
 
 
@@ -42,6 +42,10 @@ class Shape:
 def shapes(field: VectorField, arrival: Arrival) -> Iterator[Shape]:
     """The most promising first. The rate of shrinking lies between those of exits and entries."""
     curve, count, radius = arrival.curve, arrival.count, arrival.radius
+    if curve.free:
+        for part in (Fraction(1, 2), Fraction(7, 8)):
+            yield from _mixed_shapes(field, arrival, part)
+        return
     decaying = curve.decaying
     orders = [field.states[j].data[1] for j in decaying]
     leaves = dict(zip(field.states, map(to_ball, arrival.state), strict=True))
@@ -73,6 +77,31 @@ def shapes(field: VectorField, arrival: Arrival) -> Iterator[Shape]:
         yield from _eigenbasis(matrix, span * 2**-20, scales)
         yield Shape(scales, plain, singles)
         yield from _eigenbasis(matrix, span * 2**-5, scales)
+
+
+def _mixed_shapes(field: VectorField, arrival: Arrival, share: Fraction) -> Iterator[Shape]:
+    """Each free power has an exit and an entry of its own, which no other axis may touch."""
+    curve, zero, one = arrival.curve, Fraction(0), Fraction(1)
+    exits, entries, scales = [], [], {}
+    for each in curve.free:
+        j, rival = each.state, each.rival
+        ceiling = each.ceiling if rival is None else min(each.ceiling, rival)
+        exponent = each.exponent + share * (ceiling - each.exponent)
+        scales[j], scales[j + 1] = (zero, exponent), (zero, exponent - 1)
+        exits.append({j + 1: one} if rival is None else {j: one, j + 1: rival / arrival.radius})
+        entries.append({j: one, j + 1: each.exponent / arrival.radius})
+    others = tuple(j for j in curve.decaying if j not in scales)
+    rest = replace(arrival, curve=Asymptote(others, ()), count=arrival.count - len(exits))
+    singles = (1,) * len(exits)
+    for shape in shapes(field, rest) if others else [Shape((), (), ())]:
+        scales |= zip(others, shape.scales, strict=True)
+        inner = (dict(zip(others, axis, strict=True)) for axis in zip(*shape.axes, strict=True))
+        axes = [*exits, *inner, *entries]
+        yield Shape(
+            tuple(scales[j] for j in curve.decaying),
+            tuple(tuple(axis.get(j, zero) for axis in axes) for j in curve.decaying),
+            singles + shape.groups + singles,
+        )
 
 
 def _eigenbasis(matrix: arb_mat, nudge: float, scales: tuple[Growth, ...]) -> Iterator[Shape]:

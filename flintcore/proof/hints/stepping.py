@@ -10,8 +10,8 @@ from flint import arb, arb_mat
 
 from flintcore.proof.certificate import Effort, Polynomial, Vector
 from flintcore.proof.equations import VectorField
-from flintcore.proof.flow import Stretch, norms
-from flintcore.proof.hints.numbers import dyadic, mantissas, size
+from flintcore.proof.flow import Stretch, exponential, norms
+from flintcore.proof.hints.numbers import dyadic, mantissas, size, two_to
 from flintcore.proof.hypotheses import Refused
 from flintcore.runtime import working_precision
 from flintcore.series.ball import BallSeries, OutsideDomain
@@ -123,7 +123,7 @@ class Strider:
                 sizes = norms(slopes)
                 if not _scaled_size(sizes, wish.scales, diagonal=True) < 12:
                     return 0.25
-                gronwall = sizes.exp()
+                gronwall = exponential(sizes, tuple(map(two_to, wish.scales)))
                 amplified = _scaled_size(gronwall, wish.scales, diagonal=True)
                 if amplified > 1.25 * wish.stretch + 0.5:
                     return max(0.25, min(0.8, wish.stretch / amplified))
