@@ -49,7 +49,7 @@ class SweepRow:
 
     @property
     def parameters(self) -> Mapping[str, Any]:
-        return {} if self.solution is None else self.solution.parameters  # type: ignore[no-any-return]
+        return {} if self.solution is None else self.solution.parameters
 
 
 @dataclass(frozen=True)

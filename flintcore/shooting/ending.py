@@ -20,7 +20,10 @@ _ROBIN = 3.7
 
 @dataclass(frozen=True)
 class Ending:
-    """`extrapolated` lists the limits that are approached as a series in 1/x, beside a fast mode."""
+    """`extrapolated` lists the limits approached as a series in 1/x, beside a fast mode.
+
+    They get the plain condition until the mode is fast enough to cancel `least_depth` powers.
+    """
 
     extrapolated: frozenset[int] = frozenset()
     least_depth: int = 1

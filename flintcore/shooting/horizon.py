@@ -1,7 +1,7 @@
 """Look at the equations far beyond any cut-off, where no shot goes.
 
-A trajectory can fit every finite interval and still be no solution: its limit may be no equilibrium,
-or the equations may change character further out.
+A trajectory can fit every finite interval and still be no solution: its limit may be no
+equilibrium, or the equations may change character further out.
 """
 
 from flint import acb_mat

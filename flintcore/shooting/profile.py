@@ -139,7 +139,7 @@ class Function:
 
 
 class Profile(Mapping[str, Function]):
-    """`profile["f'"](2)`. It lists the derivatives below each equation's order, and has them all."""
+    """`profile["f'"](2)`. It has every derivative, and lists those below each equation's order."""
 
     def __init__(self, trajectory: Trajectory, digits: int) -> None:
         self._trajectory, self._digits = trajectory, digits
