@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from contextvars import copy_context
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import TYPE_CHECKING, Any, overload
 
 from flintcore.decimals import decimal_text
@@ -90,8 +90,10 @@ class Sweep(Sequence[SweepRow]):
 
     def __str__(self) -> str:
         table = self._table()
-        width = max(len(row[0]) for row in table)
-        return "\n".join("  ".join([row[0].ljust(width), *row[1:]]) for row in table)
+        # A last cell needs no padding, and may be a long error.
+        columns = zip_longest(*(row[:-1] for row in table), fillvalue="")
+        widths = [max(map(len, column)) for column in columns]
+        return "\n".join("  ".join([*map(str.ljust, row[:-1], widths), row[-1]]) for row in table)
 
     def _repr_html_(self) -> str:
         header, *rows = self._table()
