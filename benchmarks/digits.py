@@ -1,18 +1,18 @@
-"""`solve` and `certify` against heyoka, mpmath and SciPy: python benchmarks/digits.py"""
+"""`solve` and `certify` against heyoka, mpmath and SciPy."""
 
 import math
 import statistics
 from functools import cache
 
-import harness
-from harness import KNOWN, Target, correct_digits, faster, measure, within_memory
+from harness import KNOWN, Target, correct_digits, faster, finishes, measure, sized, within_memory
 
 PROBLEMS = {
     "vortex": ("f'' + f'/r + (1 - 1/r^2)*f - f^3 = 0", ["f ~ k*r", "f(inf) = 1"]),
     "blasius": ("f''' + f*f''/2 = 0", ["f(0) = 0", "f'(0) = 0", "f'(inf) = 1"]),
     "oscillator": ("f'' + (2*E - x^4 - x^2)*f = 0", ["f(0) = 1", "f'(0) = 0", "f(inf) = 0"]),
+    "Thomas-Fermi": ("y'' = y^(3/2)/sqrt(x)", ["y(0) = 1", "y(inf) = 0"]),
+    "thin wall": ("f'' + 3*f'/r = f - 3*f^2/2 + 0.99*f^3/2", ["f'(0) = 0", "f(inf) = 0"]),
 }
-_REFERENCE_DIGITS = 210
 
 
 def answer(verb, name, digits):
@@ -25,16 +25,22 @@ def answer(verb, name, digits):
 
 @cache
 def _reference(name):
-    """More digits than are published, from flintcore; the peers' rows confirm them in turn."""
-    row = measure("", "", "digits.answer", "solve", name, _REFERENCE_DIGITS)
-    known = KNOWN[name]
-    if row.seconds and correct_digits(row.result["value"], known) >= len(known) - 4:
-        return row.result["value"], _REFERENCE_DIGITS
-    return known, len(known) - 4
+    """A value and its digits. Past the known ones they are flintcore's, which the peers confirm."""
+    known, digits = KNOWN[name], sized(210, 40)
+    trusted = len(known.lstrip("-0.")) - 2
+    if name in ("vortex", "oscillator", "blasius"):
+        row = measure("", "", "digits.answer", "solve", name, digits, repeat=False)
+        if row.seconds and correct_digits(row.result["value"], known) >= min(trusted, digits):
+            return row.result["value"], digits
+    return known, trusted
+
+
+def _title(name):
+    return name[0].upper() + name[1:]
 
 
 def _row(name, digits, tool, job, *arguments, **options):
-    row = measure(f"{name.capitalize()}, {digits} digits", tool, job, *arguments, **options)
+    row = measure(f"{_title(name)}, {digits} digits", tool, job, *arguments, **options)
     if row.seconds:
         true, trusted = _reference(name)
         right = correct_digits(row.result["value"], true)
@@ -48,9 +54,14 @@ def _ours(verb, name, digits, cap=120):
     return _row(name, digits, f"flintcore {verb}", "digits.answer", verb, name, digits, cap=cap)
 
 
-def _shooter(tool, name, digits, cap=120):
-    job = "shooting_peers.shoot"
-    return _row(name, digits, tool, job, tool, name, digits, needs=(tool,), cap=cap)
+def _staged(tool, name, digits, cap=120):
+    job = ("shooting_peers.staged", tool, name, digits)
+    return _row(name, digits, f"{tool}, staged", *job, needs=(tool,), cap=cap)
+
+
+def _plain(name, digits):
+    job = ("shooting_peers.plain", name, digits)
+    return _row(name, digits, "heyoka, plain", *job, needs=("heyoka",))
 
 
 def _collocation(digits):
@@ -65,42 +76,53 @@ def _collocation(digits):
     return row
 
 
-def against_peers():
-    """True values against heyoka, mpmath and SciPy
+def against_heyoka():
+    """True values against heyoka
 
-    flintcore gets the text alone. A peer gets a three-digit guess, the series at the start, the
-    behaviour at infinity and the cut-off radius, in a script written for that problem
-    (`benchmarks/shooting_peers.py`). Its secant shots raise radius and precision together, and
-    heyoka's compilation is counted. "Bisection" is the textbook script at one precision;
-    "scaling" uses a symmetry peculiar to Blasius, and needs a single integration. Only `certify`
-    proves its digits.
+    flintcore gets the text alone, and only `certify` proves its digits. A peer gets a three-digit
+    guess, the series at the start, the behaviour at infinity and the cut-off radius, in a script
+    written for that problem (`benchmarks/shooting_peers.py`). heyoka's compilation is counted.
+    "Plain" works at one precision: secant steps, for the vortex after bisection. "Staged" raises
+    radius and precision together. "Scaling" uses a symmetry peculiar to Blasius, and integrates
+    once.
     """
-    heyoka = {"needs": ("heyoka",)}
-    yield (solved := _ours("solve", "vortex", 100))
-    yield (proved := _ours("certify", "vortex", 100))
-    yield (peer := _shooter("heyoka", "vortex", 100))
-    yield _row("vortex", 100, "heyoka, bisection", "shooting_peers.bisect_vortex", 100, **heyoka)
-    yield faster("Vortex, `solve`, 100 digits, against heyoka", solved, peer, 30)
-    yield faster("Vortex, `certify`, 100 digits, against heyoka (unproved)", proved, peer, 10)
-    yield within_memory("Vortex, `solve`, 100 digits", solved, 200)
-    yield within_memory("Vortex, `certify`, 100 digits", proved, 300)
-    for name in ("oscillator", "blasius"):
-        yield (solved := _ours("solve", name, 100))
-        yield _ours("certify", name, 100)
-        yield (peer := _shooter("heyoka", name, 100))
-        yield faster(f"{name.capitalize()}, `solve`, 100 digits, against heyoka", solved, peer, 1)
-    yield _row(
-        "blasius", 100, "heyoka, scaling", "shooting_peers.blasius_by_scaling", 100, **heyoka
-    )
-    for digits in (14, 30, 50, 200):
+    digits = sized(100, 20)
+    for name, goal in (("vortex", 30), ("oscillator", 1), ("blasius", 1)):
+        yield (solved := _ours("solve", name, digits))
+        yield (proved := _ours("certify", name, digits))
+        claim = f"{_title(name)}, `{{}}`, {digits} digits".format
+        for peer in (_plain(name, digits), _staged("heyoka", name, digits)):
+            yield peer
+            yield faster(f"{claim('solve')}, against {peer.tool}", solved, peer, goal)
+            if name == "vortex":
+                yield faster(f"{claim('certify')}, against {peer.tool}", proved, peer, 10)
+        if name == "vortex":
+            yield within_memory(claim("solve"), solved, 200)
+            yield within_memory(claim("certify"), proved, 300)
+    job = ("shooting_peers.blasius_by_scaling", digits)
+    yield _row("blasius", digits, "heyoka, scaling", *job, needs=("heyoka",))
+
+
+def against_digits():
+    """Fewer digits, and more
+
+    The scripts are those above. mpmath runs the staged one with `odefun`. SciPy's `solve_bvp` gets
+    the singular term, analytic Jacobians and the loosest tolerance that reaches the digits.
+    """
+    for digits in sized((14, 30, 50, 200), (14,)):
         yield (solved := _ours("solve", "vortex", digits))
         yield _ours("certify", "vortex", digits)
-        yield _shooter("heyoka", "vortex", digits)
+        yield _staged("heyoka", "vortex", digits)
+        if digits <= 50:
+            yield _plain("vortex", digits)
         if digits <= 30:
-            yield _shooter("mpmath", "vortex", digits, cap=45)
+            yield _staged("mpmath", "vortex", digits, cap=40)
         if digits == 14:
             yield (peer := _collocation(digits))
             yield faster("Vortex, `solve`, 14 digits, against `solve_bvp`", solved, peer, 1 / 2)
+    for name, digits in (("Thomas-Fermi", sized(50, 12)), ("thin wall", sized(60, 12))):
+        yield (row := _ours("solve", name, digits, cap=90))
+        yield finishes(f"{_title(name)}, `solve`, {digits} digits", row)
 
 
 def _exponent(rows, figure):
@@ -110,18 +132,20 @@ def _exponent(rows, figure):
 
 
 def to_a_thousand_digits():
-    """Proved digits, from 100 to 1,000
+    """Many proved digits
 
     The growth exponents are least-squares slopes on logarithmic axes.
     """
+    counts = sized((100, 300, 1000), (20, 30, 40))
     for name in ("oscillator", "vortex"):
         rows = []
-        for digits in (100, 300, 1000):
-            rows.append(_ours("certify", name, digits, cap=3600))
+        for digits in counts:
+            rows.append(_ours("certify", name, digits, cap=450))
             yield rows[-1]
-        claim = f"{name.capitalize()}, `certify`"
-        yield within_memory(f"{claim}, 1,000 digits", rows[-1], 2000)
-        growth = Target(f"{claim}, growth from 100 to 1,000 digits", "time at most digits^3.3")
+        claim = f"{_title(name)}, `certify`"
+        yield within_memory(f"{claim}, {counts[-1]} digits", rows[-1], 2000)
+        span = f"from {counts[0]} to {counts[-1]} digits"
+        growth = Target(f"{claim}, growth {span}", "time at most digits^3.3")
         if all(row.seconds for row in rows):
             time = _exponent(rows, lambda row: row.seconds)
             memory = _exponent(rows, lambda row: row.megabytes)
@@ -130,8 +154,4 @@ def to_a_thousand_digits():
         yield growth
 
 
-GROUPS = {"digits": against_peers, "thousand": to_a_thousand_digits}
-LONG = {"thousand"}
-
-if __name__ == "__main__":
-    harness.main(__doc__, GROUPS, LONG)
+GROUPS = {"heyoka": against_heyoka, "digits": against_digits, "thousand": to_a_thousand_digits}

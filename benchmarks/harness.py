@@ -4,13 +4,13 @@ A job is a function of a module in this folder. It takes and returns JSON values
 dict, and a "seconds" entry there replaces the harness's own timing.
 """
 
-import argparse
 import importlib
 import importlib.util
 import json
 import math
 import os
 import pkgutil
+import re
 import resource
 import shutil
 import signal
@@ -24,13 +24,15 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 ROOT = Path(__file__).resolve().parent.parent
-# From OEIS A256522 for Blasius, and independent shooting for the others; the last digit is rounded.
+# From OEIS A256522 (Blasius) and A231786 (Thomas-Fermi), and from independent shooting.
 KNOWN = {
     "vortex": "0.583189495860329278892472016747196968385546690580054793723991733163147862331917561"
     "04123500101129799",
     "blasius": "0.33205733621519629893718006201058296654709356141267981810044756401987241740180644"
     "05070490731855146368",
     "oscillator": "0.69617582076514592782875393830",
+    "Thomas-Fermi": "-1.58807102261137531271868450942395010945274662167482561676567741816655",
+    "thin wall": "2.040015396232993119250741315607840111194788251",
 }
 INSTALL = {
     "gp": "apt-get install pari-gp",
@@ -38,11 +40,18 @@ INSTALL = {
     "scipy": "pip install scipy",
     "sympy": "pip install sympy",
     "matplotlib": "pip install matplotlib",
+    "distributed": "pip install 'flintcore[dask]'",
 }
 # Parts of flintcore that no job uses, and whose imports would count as its memory.
 UNUSED_PARTS = (".cli", "__main__", "plot", "problem.symbolic")
 # A job that takes less than this is run three times, each in its own process; the best counts.
 REPEAT_BELOW = 3.0
+# A quick run tries every script on small sizes, once. Its figures say nothing about the goals.
+QUICK = False
+
+
+def sized(full, quick):
+    return quick if QUICK else full
 
 
 @dataclass
@@ -68,7 +77,7 @@ class Row:
 
 @dataclass
 class Target:
-    """A figure from one run against its goal. `met` is None if a row it needs is missing."""
+    """A figure from one run against its goal. `met` is None if the peer's row is missing."""
 
     claim: str
     goal: str
@@ -85,21 +94,38 @@ class Target:
 
 def faster(claim, ours, theirs, least):
     """The goal that `ours` is at least `least` times faster than `theirs`."""
-    target = Target(claim, _times(least, "g") if least != 1 else "no slower")
+    target = Target(
+        claim, "at most " * (least < 1) + _times(least, "g") if least != 1 else "no slower"
+    )
     if ours.seconds and theirs.seconds:
         ratio = theirs.seconds / ours.seconds
         target.measured, target.met = _times(ratio, ".3g"), ratio >= least
-    return target
+    return _unless_stopped(target, ours)
 
 
 def _times(ratio, style):
-    return f"{ratio:{style}} times faster" if ratio >= 1 else f"{1 / ratio:{style}} times slower"
+    size, way = (ratio, "faster") if ratio >= 1 else (1 / ratio, "slower")
+    return f"{float(format(size, style)):g} times {way}"
 
 
 def within_memory(claim, row, megabytes):
     target = Target(claim, f"under {megabytes} MB")
     if row.seconds:
         target.measured, target.met = f"{row.megabytes:.0f} MB", row.megabytes < megabytes
+    return _unless_stopped(target, row)
+
+
+def finishes(claim, row):
+    target = Target(claim, "finishes")
+    if row.seconds:
+        target.measured, target.met = f"{row.seconds:.3g} s, {row.megabytes:.0f} MB", True
+    return _unless_stopped(target, row)
+
+
+def _unless_stopped(target, ours):
+    """A row of ours that failed or ran out of time misses its goal."""
+    if not ours.seconds:
+        target.measured, target.met = ours.note, False
     return target
 
 
@@ -118,27 +144,9 @@ def run_group(group):
     return found
 
 
-def chosen_groups(parser, groups, long):
-    """Add the choice of groups to a command line, and return it parsed."""
-    names = ", ".join(name + " (long)" * (name in long) for name in groups)
-    parser.add_argument("groups", nargs="*", help=f"any of {names}, or all; default: not the long")
-    options = parser.parse_args()
-    if unknown := set(options.groups) - {*groups, "all"}:
-        parser.error(f"no group {', '.join(sorted(unknown))}; choose from {names}")
-    if "all" in options.groups:
-        options.groups = list(groups)
-    options.groups = options.groups or [name for name in groups if name not in long]
-    return options
-
-
 def exit_status(items):
     """1 if a job failed or gave a wrong answer. A missed goal is a result, not a failure."""
     return int(any(isinstance(item, Row) and item.failed for item in items))
-
-
-def main(description, groups, long):
-    options = chosen_groups(argparse.ArgumentParser(description=description), groups, long)
-    sys.exit(exit_status([item for name in options.groups for item in run_group(groups[name])]))
 
 
 def missing(peer):
@@ -147,7 +155,7 @@ def missing(peer):
     return None if present else f"not installed; run `{INSTALL[peer]}`"
 
 
-def measure(work, tool, job, *arguments, needs=("flintcore",), cap=120, cores=1):
+def measure(work, tool, job, *arguments, needs=("flintcore",), cap=120, cores=1, repeat=True):
     """Run `job` ("module.function") after importing `needs`, for at most `cap` seconds."""
     for name in needs:
         peer = name.partition(".")[0]
@@ -155,7 +163,7 @@ def measure(work, tool, job, *arguments, needs=("flintcore",), cap=120, cores=1)
             return Row(work, tool, note=advice)
     request = {"job": job, "arguments": arguments, "needs": needs, "cores": cores, "cap": cap}
     row = _once(work, tool, request)
-    if row.seconds and row.seconds < REPEAT_BELOW:
+    if repeat and not QUICK and row.seconds and row.seconds < REPEAT_BELOW:
         again = [_once(work, tool, request) for _ in range(2)]
         row = min([row, *again], key=lambda each: each.seconds or 0)  # a failure is never hidden
     return row
@@ -190,21 +198,23 @@ def _once(work, tool, request):
 
 def _import_all(name):
     module = importlib.import_module(name)
-    if name == "flintcore":  # it loads its parts, and Lark, on first use
+    if name == "flintcore":  # it loads its parts, and builds its grammar's tables, on first use
         for part in pkgutil.walk_packages(module.__path__, "flintcore."):
             if not any(word in part.name for word in UNUSED_PARTS):
                 with suppress(ImportError):  # a part that the job needs will fail there
                     importlib.import_module(part.name)
-        importlib.import_module("lark")
+        importlib.import_module("flintcore.problem.syntax")._parser()
 
 
 def _peak_megabytes():
     """Of this process or its largest child."""
-    peak = max(
-        resource.getrusage(who).ru_maxrss
+    own, children = (
+        resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+    with suppress(OSError):  # Linux counts the parent's size in ru_maxrss, but not here
+        own = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**10
+    return max(own, children)
 
 
 def _serve(request):

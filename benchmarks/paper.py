@@ -9,15 +9,10 @@ is not listed in KNOWN, or if one listed there agrees.
 """
 
 import argparse
-import math
-import resource
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from multiprocessing import get_context
 
 import flintcore as fc
 
@@ -60,7 +55,6 @@ SEXTIC = (
     "-6408*E^6 + 12960*E^5*beta + 2356*E^4 - 2976*E^3*beta - 2880*E^2*beta^2 - 266*E^2"
     " + 168*E*beta + 25"
 )
-VORTEX_SLOPE = Fraction("0.583189495860329278892472016747196968385546690580")
 
 KNOWN = {
     "vortex N=2 weight 2: polynomial",
@@ -105,11 +99,13 @@ def formula(label, ours, paper):
 
 
 def root(label, compute, **paper):
-    """The root that is chosen with no hint if that is the paper's, else the nearest to the paper's."""
-    for note, near in (("", None), ("with near=", paper)):
+    """The root chosen with no hint if that is the paper's, and else the nearest to the paper's."""
+    note = ""
+    for near in (None, paper):
         try:
             found = compute(near).parameters
         except fc.NoSolution as error:
+            note = "with near=; no root without"
             entries = [
                 Entry(f"{label}: {n}", "none", x, False, str(error)) for n, x in paper.items()
             ]
@@ -117,6 +113,7 @@ def root(label, compute, **paper):
         entries = [number(f"{label}: {n}", found[n], x, note) for n, x in paper.items()]
         if all(entry.agrees for entry in entries):
             break
+        note = f"with near=; {', '.join(entry.ours for entry in entries)} without"
     return entries
 
 
@@ -250,29 +247,6 @@ def true_values():
     yield from solved("wegner-houghton", fc.catalogue("wegner-houghton"), k="-0.461533")
 
 
-def measure_order(order):
-    problem, approximate, began = fc.catalogue("vortex"), fc.approximate, time.process_time()
-    value = approximate(problem, order=order).parameters["k"].value
-    seconds = time.process_time() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return value, seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def high_order(order, wanted):
-    # In a process of its own, so that the peak of memory is this run's.
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        value, seconds, megabytes = pool.submit(measure_order, order).result()
-    digits = -math.log10(abs(value / VORTEX_SLOPE - 1))
-    note = f"with the true value; {seconds:.1f} s, {megabytes:.0f} MB"
-    yield Entry(
-        f"vortex n=1 N={order}: k",
-        f"{digits:.1f} true digits",
-        "stops at N=8",
-        digits >= wanted,
-        note,
-    )
-
-
 SECTIONS = {
     "polynomials": polynomials,
     "table-1": table_i,
@@ -280,23 +254,19 @@ SECTIONS = {
     "table-3": table_iii,
     "text": text,
     "num": true_values,
-    "order-20": lambda: high_order(20, 17),
-    "order-30": lambda: high_order(30, 26),
 }
 
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument(
-        "sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default all but the last"
-    )
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default all")
     parser.add_argument("--markdown", action="store_true", help="print Markdown tables")
     options = parser.parse_args(arguments)
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section {', '.join(sorted(unknown))}; choose from {', '.join(SECTIONS)}")
     line = "| {} | {} | {} | {} |" if options.markdown else "{:<42} {:<18} {:<16} {}"
     entries = []
-    for name in options.sections or list(SECTIONS)[:-1]:
+    for name in options.sections or SECTIONS:
         print(f"\n## {name}\n\n" + line.format("entry", "ours", "paper", "verdict"))
         if options.markdown:
             print(line.format(*["---"] * 4))

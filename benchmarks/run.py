@@ -1,4 +1,4 @@
-"""Run the benchmarks, and write docs/benchmarks.md and its plot: python benchmarks/run.py
+"""Run the benchmarks, and write their tables and plot into docs/benchmarks.md.
 
 Each group's last results are kept in benchmarks/results.json, so groups can be run one at a time.
 """
@@ -16,6 +16,7 @@ from dataclasses import asdict
 from datetime import date
 from importlib import metadata
 from pathlib import Path
+from tempfile import mkdtemp
 
 import digits
 import exact
@@ -23,23 +24,16 @@ import harness
 from harness import ROOT, Row, Target
 
 GROUPS = exact.GROUPS | digits.GROUPS
-LONG = exact.LONG | digits.LONG
 PLOT = "time-against-digits.png"
-PLOTTED = ("flintcore solve", "flintcore certify", "heyoka", "mpmath", "scipy solve_bvp")
-
-METHOD = f"""## Method
-
-```sh
-python benchmarks/run.py            # the default groups; rewrites this page
-python benchmarks/run.py all        # also the long ones: {", ".join(sorted(LONG))}
-python benchmarks/exact.py cores    # one group, printed only
-```
-
-Each row runs in a fresh process, pinned to one core unless it says otherwise. Times are wall-clock
-and leave out imports. A row under {harness.REPEAT_BELOW:g} s is the best of three processes. Memory
-is the peak resident size, imports included. Every ratio compares rows of one run. An answer is
-checked before its time is kept. A missing peer's row says how to install it.
-"""
+PLOTTED = {
+    "flintcore solve": "o-",
+    "flintcore certify": "s-",
+    "heyoka, staged": "^--",
+    "heyoka, plain": "v--",
+    "mpmath, staged": "x--",
+    "scipy solve_bvp": "D",
+}
+START, END = "<!-- results: start -->", "<!-- results: end -->"
 
 
 def machine():
@@ -49,7 +43,7 @@ def machine():
         processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[1]
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     versions = [f"Python {platform.python_version()}"]
-    for name in ("python-flint", "gmpy2", "heyoka", "mpmath", "scipy", "sympy"):
+    for name in ("python-flint", "gmpy2", "heyoka", "mpmath", "scipy", "sympy", "dask"):
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{name} {metadata.version(name)}")
     if not harness.missing("gp"):
@@ -70,16 +64,19 @@ def row_cells(row):
     return [row.work, row.tool, seconds, f"{row.megabytes:.0f}", row.note]
 
 
-def page(results, has_plot):
+def spliced(text, results, has_plot):
+    """The page, with new results between its markers."""
+    before, _, rest = text.partition(START)
+    return f"{before}{START}\n\n{report(results, has_plot)}\n{END}{rest.partition(END)[2]}"
+
+
+def report(results, has_plot):
     names = [name for name in GROUPS if name in results]
     targets = [Target(**target) for name in names for target in results[name]["targets"]]
-    parts = [
-        "# Benchmarks\n",
-        "`benchmarks/run.py` writes this page, rows that we lose included.\n",
-    ]
+    parts = []
     if targets:
         lines = [[each.claim, each.measured, each.goal, each.verdict] for each in targets]
-        parts.append(table(["Work", "Measured", "Goal", "Verdict"], lines))
+        parts += ["## Goals\n", table(["Work", "Measured", "Goal", "Verdict"], lines)]
     if has_plot:
         parts.append(f"![Time against digits for the vortex]({PLOT})\n")
     machines = list(dict.fromkeys(results[name]["machine"] for name in names))
@@ -93,7 +90,7 @@ def page(results, has_plot):
             table(["Work", "Tool", "Seconds", "MB", "Notes"], lines),
         ]
     listed = "".join(f"{number}. {text}.\n" for number, text in enumerate(machines, 1))
-    return "\n".join([*parts, METHOD, "## Hardware\n", listed])
+    return "\n".join([*parts, "## Hardware\n", listed])
 
 
 def plot(results, path):
@@ -116,11 +113,11 @@ def plot(results, path):
 
     figure = Figure(figsize=(7, 4.4), layout="constrained")
     axes = figure.subplots()
-    for (tool, points), style in zip(curves.items(), ("o-", "s-", "^--", "v--", "D"), strict=True):
+    for tool, points in curves.items():
         if points:
-            axes.loglog(*zip(*sorted(points.items()), strict=True), style, label=tool)
+            axes.loglog(*zip(*sorted(points.items()), strict=True), PLOTTED[tool], label=tool)
     ticks = sorted({count for points in curves.values() for count in points})
-    axes.set_xticks(ticks, map(str, ticks))
+    axes.set_xticks(ticks, list(map(str, ticks)))
     axes.set_xticks([], minor=True)
     axes.set(xlabel="digits of k", ylabel="seconds on one core", title="The vortex, n = 1")
     axes.grid(alpha=0.3)
@@ -129,17 +126,37 @@ def plot(results, path):
     return True
 
 
-def main():
+def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--into", type=Path, default=ROOT, help="write under this folder instead")
+    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(GROUPS)}; by default all")
+    parser.add_argument("--quick", action="store_true", help="small sizes, in a temporary folder")
+    parser.add_argument("--into", type=Path, help="write under this folder instead")
     parser.add_argument("--page-only", action="store_true", help="run nothing; rewrite the page")
-    options = harness.chosen_groups(parser, GROUPS, LONG)
-    store, docs = options.into / "benchmarks" / "results.json", options.into / "docs"
+    options = parser.parse_args()
+    if unknown := set(options.groups) - set(GROUPS):
+        parser.error(f"no group {', '.join(sorted(unknown))}; choose from {', '.join(GROUPS)}")
+    return options
+
+
+def write_page(results, docs):
+    page = docs / "benchmarks.md"
+    text = page.read_text() if page.exists() else "# Benchmarks\n"
+    if START not in text or END not in text:
+        text += f"\n{START}\n{END}\n"
+    page.write_text(spliced(text, results, plot(results, docs / PLOT)))
+    print(f"wrote {page}")
+
+
+def main():
+    options = parse_arguments()
+    harness.QUICK = options.quick
+    into = options.into or (Path(mkdtemp(prefix="flintcore-")) if options.quick else ROOT)
+    store, docs = into / "benchmarks" / "results.json", into / "docs"
     for folder in (store.parent, docs):
         folder.mkdir(parents=True, exist_ok=True)
     results = json.loads(store.read_text()) if store.exists() else {}
     status = 0
-    for name in [] if options.page_only else options.groups:
+    for name in [] if options.page_only else options.groups or GROUPS:
         items = harness.run_group(GROUPS[name])
         status |= harness.exit_status(items)
         results[name] = {
@@ -149,8 +166,9 @@ def main():
             "targets": [asdict(item) for item in items if isinstance(item, Target)],
         }
         store.write_text(json.dumps(results, indent=1) + "\n")
-    (docs / "benchmarks.md").write_text(page(results, plot(results, docs / PLOT)))
-    print(f"wrote {docs / 'benchmarks.md'}")
+        write_page(results, docs)
+    if options.page_only:
+        write_page(results, docs)
     return status
 
 

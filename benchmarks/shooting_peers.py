@@ -1,8 +1,8 @@
 """Shooting scripts for heyoka and mpmath, and a collocation script for SciPy.
 
 Each is what a careful user would write for one problem. It is given a guess, the series at a
-singular start, the behaviour at infinity and the cut-off radius that the digits need. Radius and
-precision rise together, so only the last few shots run at full cost.
+singular start, the behaviour at infinity and the cut-off radius that the digits need. In a
+staged script radius and precision rise together, so only the last few shots run at full cost.
 """
 
 import math
@@ -139,7 +139,7 @@ class Mpmath:
         return self.mpmath.odefun(lambda x, y: self.problem.rates(x, *y), start, state)(end)
 
 
-def shoot(tool, name, digits):
+def staged(tool, name, digits):
     """The secant method in stages, each with 1.7 times the digits of the one before."""
     problem = PROBLEMS[name]
     stages = [digits + 3]
@@ -178,10 +178,19 @@ def _secant(solver, problem, value, known, digits):
     raise ArithmeticError("the secant method did not converge")
 
 
-def bisect_vortex(digits):
-    """The textbook script: one precision; bisect on the side of exit, then take secant steps."""
-    solver = Heyoka(Vortex, digits + 7)
-    known = digits // 2 + 6
+def plain(name, digits):
+    """The textbook script: one precision and one radius for every secant step."""
+    problem = PROBLEMS[name]
+    solver = Heyoka(problem, digits + 7)
+    value, known = solver.number(problem.guess), 3
+    if problem is Vortex:  # a rough shot blows up long before the radius
+        known = digits // 2 + 6
+        value = _bisect_vortex(solver, known, digits)
+    return {"value": str(_secant(solver, problem, value, known, digits + 3))}
+
+
+def _bisect_vortex(solver, known, digits):
+    """On the side by which a shot leaves."""
     below, above = solver.number("0.58"), solver.number("0.59")
     while above - below > solver.number(f"1e-{known}"):
         middle = (below + above) / 2
@@ -189,7 +198,7 @@ def bisect_vortex(digits):
         while state[0] < 1 and state[1] > 0:
             reached, state = reached + 1, solver.flow(reached, list(state), reached + 1)
         below, above = (below, middle) if state[0] >= 1 else (middle, above)
-    return {"value": str(_secant(solver, Vortex, below, known, digits + 3))}
+    return below
 
 
 def blasius_by_scaling(digits):

@@ -36,7 +36,8 @@ def test_failed_stopped_and_missing_jobs_have_no_time(load, monkeypatch):
     assert [row.seconds for row in (failed, stopped, absent)] == [None] * 3
     assert [row.failed for row in (failed, stopped, absent)] == [True, False, False]
     assert "ValueError" in failed.note and "after 1 s" in stopped.note and "pari-gp" in absent.note
-    assert harness.faster("", failed, stopped, 2).met is None
+    assert harness.faster("", harness.Row("", "", 1.0), absent, 2).met is None
+    assert harness.faster("", stopped, harness.Row("", "", 1.0), 2).met is False
 
 
 def test_the_page_shows_a_lost_row(load):
@@ -48,6 +49,8 @@ def test_the_page_shows_a_lost_row(load):
         "rows": [asdict(ours), asdict(theirs)],
         "targets": [asdict(harness.faster("Work", ours, theirs, 2))],
     }
-    page = load("run").page({"exact": group}, has_plot=False)
+    run = load("run")
+    page = run.spliced(f"Before\n{run.START}\nold\n{run.END}\nAfter\n", {"exact": group}, False)
+    assert page.startswith("Before") and page.endswith("After\n") and "\nold\n" not in page
     assert "| Work | 4 times slower | 2 times faster | missed |" in page
     assert "| Work | them | 1 | 20 |" in page and "abacus" in page
