@@ -165,8 +165,8 @@ class FarRing:
         if argument.lead == _LINEAR:
             slope = argument.terms[_LINEAR]
         chosen = Fraction(slope.high if slope.high < 0 else max(slope.low, Fraction(0)))
-        rest = argument - self.term(Interval.point(chosen), _LINEAR) + self.number(chosen)
-        return self.term(rest.range().exp(), (chosen / self.radius, Fraction(0)))
+        rest = (argument - self.term(Interval.point(chosen), _LINEAR)).range()
+        return self.term((rest + Interval.point(chosen)).exp(), (chosen / self.radius, Fraction(0)))
 
     def _smooth(
         self,

@@ -122,6 +122,7 @@ FURTHER = {
     "tall soliton": ("f'' + f'/r - f + f^3/10^20 = 0", SOLITON, 0),
     "global monopole": ("f'' + 2 f'/r - 2 f/r^2 + f - f^3 = 0", ["f(0) = 0", "f(inf) = 1"], 0),
     "wide vortex": ("f'' + f'/r - f/r^2 + (f - f^3)/10^10 = 0", ["f(0) = 0", "f(inf) = 1"], 0),
+    "irrational limit": ("f'' + f'/r - f/r^2 + 2 f = f^3", ["f(0) = 0", "f(inf) = sqrt(2)"], 0),
     "Sakiadis": ("f''' + f f''/2 = 0", SHEET, 0),
     "Homann": ("f''' + 2 f f'' + 1 - f'^2 = 0", WALL, 0),
     "von Karman": (
@@ -184,9 +185,19 @@ def test_a_refusal_names_the_hypothesis_and_carries_the_estimate():
     assert refusal.estimate.digits == 8
 
 
-def test_a_pole_far_away_is_named():
-    with pytest.raises(fc.NotProved, match="hypothesis domain"):
-        fc.certify(problem("f'' = f + 10^-80 f tan(r)", ["f(0) = 1", "f(inf) = 0"]), digits=4)
+@pytest.mark.parametrize(
+    ("equation", "conditions", "hypothesis"),
+    [
+        ("f'' = f + 10^-80 f tan(r)", ["f(0) = 1", "f(inf) = 0"], "domain"),
+        ("f'' + 2 f'/r - f + f^(5/2) = 0", SOLITON, "domain"),
+        ("f'' = 2 f^3 - r f", ["f(0) = 0", "f'(inf) = 0"], "tail-drift"),
+    ],
+)
+def test_a_tail_outside_the_classes_is_refused_before_any_step(equation, conditions, hypothesis):
+    stages = set()
+    with pytest.raises(fc.NotProved, match=f"hypothesis {hypothesis}"):
+        fc.certify(problem(equation, conditions), digits=4, progress=lambda x: stages.add(x.stage))
+    assert "following the solution" not in stages
 
 
 def test_the_statement_prints_the_conditions_that_were_checked():

@@ -99,6 +99,11 @@ def test_sees_that_a_potential_decays(expr):
         assert_encloses(value, expr, Fraction(point))
 
 
+@pytest.mark.parametrize(("exponent", "most"), [(r**2, -99), ((r - 2) ** 2, -59), (r**3 / 9, -111)])
+def test_sees_how_small_a_gaussian_is(exponent, most):
+    assert far(call("exp", -exponent)).range().high < math.exp(most)
+
+
 @pytest.mark.parametrize(
     "expr",
     [

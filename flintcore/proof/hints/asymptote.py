@@ -11,7 +11,7 @@ from flintcore.proof.certificate import Growth, ball_matrix, exact_matrix
 from flintcore.proof.equations import VectorField, simplify
 from flintcore.proof.far import CONSTANT
 from flintcore.proof.hints.powers import FreePower, free_powers
-from flintcore.proof.hints.remote import check_coefficients, coefficient, modes, remote
+from flintcore.proof.hints.remote import check_domain, coefficient, modes, remote
 from flintcore.proof.hypotheses import Refused, require
 from flintcore.proof.tail import rows_of
 from flintcore.runtime import working_precision
@@ -37,7 +37,7 @@ class Asymptote:
 def asymptotes(field: VectorField, limits: tuple[Limit, ...]) -> tuple[Asymptote, ...]:
     """The limit with its first terms in 1/r; or the power laws that a degenerate limit allows."""
     curve = _limit(field, limits)
-    check_coefficients(field.rates)
+    check_domain(field.rates, {})
     try:
         curve = _described(field, curve)
     except InputError:
@@ -57,7 +57,16 @@ def asymptotes(field: VectorField, limits: tuple[Limit, ...]) -> tuple[Asymptote
             "tail-entry",
             "a rate at the limit vanishes or has the wrong sign, as in a tail that oscillates",
         )
-    return (_expanded(field, curve),)
+    for j, residual in zip(curve.decaying, _residuals(field, curve), strict=True):
+        name = field.states[j].data[0]
+        require(
+            function(name) not in residual.leaves or remote(residual).lead < CONSTANT,
+            "tail-drift",
+            f"{name} drives its own highest derivative, but follows no line or free power",
+        )
+    curve = _expanded(field, curve)
+    check_domain(field.rates, _centre(field, curve))
+    return (curve,)
 
 
 def _limit(field: VectorField, limits: tuple[Limit, ...]) -> Asymptote:
@@ -75,9 +84,12 @@ def _limit(field: VectorField, limits: tuple[Limit, ...]) -> Asymptote:
     return Asymptote(decaying, tuple(targets.get(field.states[j], ZERO) for j in decaying))
 
 
+def _centre(field: VectorField, curve: Asymptote) -> dict[Expr, Expr]:
+    return {field.states[j]: x for j, x in zip(curve.decaying, curve.centre, strict=True)}
+
+
 def centred(field: VectorField, curve: Asymptote, expr: Expr) -> Expr:
-    pairs = zip(curve.decaying, curve.centre, strict=True)
-    return substitute(expr, {field.states[j]: value for j, value in pairs})
+    return substitute(expr, _centre(field, curve))
 
 
 def _residuals(field: VectorField, curve: Asymptote) -> list[Expr]:
@@ -127,10 +139,13 @@ def _expanded(field: VectorField, curve: Asymptote) -> Asymptote:
         changes = zip(curve.centre, rows_of(exact_matrix(rows).solve(leading)), strict=True)
         better = replace(curve, centre=tuple(x - c * VARIABLE ** growth[1] for x, (c,) in changes))
         residuals = list(map(remote, _residuals(field, better)))
-        smaller = max((value.lead for value in residuals if value.terms), default=None)
-        if smaller is not None and smaller >= growth:
+        # An irrational coefficient is cancelled only to the digits of a short fraction.
+        left = max(abs(coefficient(residual, growth)) for residual in residuals)
+        if left * 2**30 >= max(abs(c) for (c,) in rows_of(leading)):
             break
-        curve = replace(better, forcing=smaller)
+        present = [each for residual in residuals for each in residual.terms]
+        curve = replace(better, forcing=max(present, default=None))
+        smaller = max((each for each in present if each < growth), default=None)
         if smaller is None or smaller[0]:
             break
         growth = smaller
@@ -138,7 +153,7 @@ def _expanded(field: VectorField, curve: Asymptote) -> Asymptote:
 
 
 def _with_free_powers(field: VectorField, curve: Asymptote) -> Asymptote | None:
-    centre = {field.states[j]: x for j, x in zip(curve.decaying, curve.centre, strict=True)}
+    centre = _centre(field, curve)
     free = free_powers(field, centre)
     if not free:
         return None

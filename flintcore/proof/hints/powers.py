@@ -31,7 +31,10 @@ def free_powers(field: VectorField, centre: Mapping[Expr, Expr]) -> tuple[FreePo
         if all(entry is ZERO for entry in row[:j] + row[j + 2 :]):
             exponents = _exponents(row[j], row[j + 1])
             ceiling = Fraction(state not in centre)
-            if exponents and exponents[0] < ceiling and (exponents[0] or state in centre):
+            if exponents is None or exponents[0] >= ceiling:
+                continue
+            # Otherwise the function settles, and may simply drift.
+            if exponents[0] or (exponents[1] is None and row[j] is not ZERO):
                 found.append(FreePower(j, *exponents, ceiling))
     return tuple(found)
 

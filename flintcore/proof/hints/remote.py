@@ -1,6 +1,6 @@
 """Leading terms at infinity, and the modes of a matrix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
 from flint import acb_mat, arb, arb_mat
@@ -27,11 +27,16 @@ def remote(expr: Expr) -> Far:
         return _RING.term(Interval.point(1), (Fraction(1), Fraction(0)))
 
 
-def check_coefficients(exprs: Iterable[Expr]) -> None:
-    """Refuse at once what no R can mend, such as the poles of tan r."""
-    coefficients = (node for node in walk(exprs) if node.leaves == {VARIABLE})
+def check_domain(exprs: Iterable[Expr], centre: Mapping[Expr, Expr]) -> None:
+    """Refuse at once what no R can mend: the poles of tan r, or a root of a state that tends to 0.
+
+    Only those parts are tried whose states all have a centre.
+    """
+    blur = _RING.term(Interval.around_zero(_RING.radius**-32), (Fraction(-1), Fraction(0)))
+    leaves = {state: remote(value) + blur for state, value in centre.items()}
+    leaves[VARIABLE] = _RING.variable
     with within_domain("however far out one looks"):
-        evaluate(coefficients, _RING, {VARIABLE: _RING.variable})
+        evaluate((node for node in walk(exprs) if node.leaves <= leaves.keys()), _RING, leaves)
 
 
 def coefficient(value: Far, growth: Growth) -> Fraction:

@@ -50,6 +50,8 @@ def first_aim(model: Model, digits: int) -> Aim:
             nearing = (curve.power or 0) - rates[count]
             per_bit = (rates[0] - rates[count]) / nearing if nearing > 0 else 0.0
             needed = max(needed, (closeness + 6) * min(per_bit, 64.0 if curve.power else 8.0))
+    elif not curve.forcing and not curve.is_algebraic:
+        needed = max(needed, 2 * (closeness + 6))
     return Aim(width, math.ceil(needed) + _MARGIN, closeness, 28)
 
 
@@ -69,7 +71,10 @@ def prove(model: Model, candidates: Candidates, digits: int, nodes: int | None =
     """The proof, or the `Refused` that ended the last attempt."""
     aim = first_aim(model, digits)
     shortfalls: list[tuple[int, float | None]] = []
-    second_thoughts = 0
+    second_thoughts, final = 0, _FINAL
+    curve = asymptotes(vector_field(model.system), model.limits)[0]
+    if curve.is_algebraic and not curve.power:
+        final = final | {"tail-exit", "tail-entry"}  # The block looks the same at every large R.
     while True:
         values = candidates(digits_needed(aim))
         try:
@@ -83,7 +88,7 @@ def prove(model: Model, candidates: Candidates, digits: int, nodes: int | None =
             aim = replace(aim, accuracy=math.ceil(accuracy))
         except Refused as refusal:
             second_thoughts += 1
-            is_final = refusal.hypothesis in _FINAL or isinstance(refusal, TooFar)
+            is_final = refusal.hypothesis in final or isinstance(refusal, TooFar)
             if is_final or second_thoughts > _SECOND_THOUGHTS:
                 raise
             # A narrower aim moves the block further out, where it is smaller.
