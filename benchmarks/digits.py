@@ -61,7 +61,7 @@ def _staged(tool, name, digits, cap=120):
 
 def _plain(name, digits):
     job = ("shooting_peers.plain", name, digits)
-    return _row(name, digits, "heyoka, plain", *job, needs=("heyoka",))
+    return _row(name, digits, "heyoka, plain", *job, needs=("heyoka",), cap=240)
 
 
 def _collocation(digits):

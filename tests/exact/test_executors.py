@@ -4,7 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial
 
@@ -13,6 +13,7 @@ import pytest
 
 import flintcore as fc
 from flintcore import runtime
+from flintcore.auxiliary import determinants, rungs
 
 WORK = {
     "determinant": lambda **options: fc.approximate(
@@ -78,6 +79,37 @@ def test_results_equal_the_serial_ones(executor, name):
     assert WORK[name](executor=counting) == serial(name)
     assert counting.count > 1
     assert flint.ctx.prec == precision
+
+
+def test_ball_determinants_are_shared_too(executor, monkeypatch):
+    monkeypatch.setattr(determinants, "_WORTH_A_TASK", 0)
+    monkeypatch.setattr(rungs, "_TABLE_COLUMNS", {})
+    work = partial(fc.approximate, fc.catalogue("vortex"), order=7, method="ball")
+    counting = Counting(executor)
+    assert work(executor=counting) == work()
+    assert counting.count > 1
+
+
+def test_finished_work_is_handed_over_before_the_last_item_is_made():
+    made = []
+
+    def items():
+        for n in range(3):
+            made.append(n)
+            yield -n
+
+    class Immediate(Executor):
+        def submit(self, task, /, *arguments):
+            future = Future()
+            future.set_result(task(*arguments))
+            return future
+
+    with runtime.running(None, Immediate()):
+        assert [(x, len(made)) for x in runtime.parallel_map(abs, items())] == [
+            (0, 1),
+            (1, 2),
+            (2, 3),
+        ]
 
 
 def die_once(marker, task, *arguments):

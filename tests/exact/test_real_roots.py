@@ -168,6 +168,17 @@ def test_the_zero_polynomial_is_refused():
         isolate_balls(lambda bits: [arb(0)])
 
 
+def test_balls_may_hold_another_multiple_at_each_precision_or_ask_for_more():
+    def coefficients(bits):
+        if bits < 128:
+            return [arb.nan()] * 2
+        return [(-3) ** bits.bit_length() * arb(c) * arb.pi() for c in (6, -2, -3, 1)]
+
+    below, above, three = real_roots_of_balls(coefficients, 200)
+    assert below.upper**2 < 2 < below.lower**2 and above.lower**2 < 2 < above.upper**2
+    assert 3 in three
+
+
 def test_ball_coefficients():
     def roots():
         return [-arb.pi(), arb(0), arb(1), arb.pi(), arb.pi() + arb(10) ** -50]
