@@ -87,4 +87,4 @@ def test_runs_beside_a_users_own_series_and_roots(form, tmp_path):
     assert run(python, "script.py", cwd=work).startswith("0.33205733621")
     for command in ([environment / "bin" / "flintcore"], [python, "-m", "flintcore"]):
         printed = run(*command, "approximate", "vortex", "--order", "8", "--json", cwd=work)
-        assert json.loads(printed)["parameters"]["k"]["value"].startswith("0.5831894936444")
+        assert json.loads(printed)["parameters"]["k"]["value"].startswith("0.583189493644385")
