@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 def run(arguments: Sequence[str]) -> int:
     """Carry out a command line, and return its exit status."""
-    protected = [_not_an_option(argument) for argument in arguments]
+    protected = [_not_an_option(argument) for argument in _verb_first(arguments)]
     try:
         request = flintcore.main(protected or ["--help"], "flintcore", standalone_mode=False)
     except click.ClickException as error:
@@ -54,6 +54,15 @@ def run(arguments: Sequence[str]) -> int:
     report = Report(request)
     supervise(request, report)
     return report.status
+
+
+def _verb_first(arguments: Sequence[str]) -> list[str]:
+    """The options that every command has may also stand before it."""
+    if arguments and arguments[0] not in ("-h", "--help", "--version"):
+        for index, argument in enumerate(arguments):
+            if argument in flintcore.commands:
+                return [argument, *arguments[:index], *arguments[index + 1 :]]
+    return list(arguments)
 
 
 def _not_an_option(argument: str) -> str:

@@ -18,6 +18,10 @@ def test_list(cli):
     assert [line.split()[0] for line in cli("list").out.splitlines()[1:]] == catalogue_names()
 
 
+def test_options_may_stand_before_the_command(cli):
+    assert cli("--json --set n=2 taylor vortex --terms 5").record["coefficients"] == SERIES
+
+
 def test_every_way_to_give_a_problem(cli, launch):
     saved = entry_path("vortex").read_text()
     Path("my problem.toml").write_text(saved, encoding="utf-16")
