@@ -20,6 +20,7 @@ from flintcore.roots.points import Point, nearest, shared_digits
 from flintcore.runtime import ProgressCallback, running
 
 _SCAN_COLUMNS = 28
+_VANISHING_DIGITS = 10
 _CLOSE = Fraction(1, 2**40)
 
 
@@ -161,6 +162,8 @@ def _neighbours(ladder: Ladder, point: Point, digits: int) -> dict[tuple[int, ..
             continue
         reach = window(ladder.tracks[0])[1] if ladder.tracks else Fraction(1, 64)
         other = nearest(rung.roots, point) if rung.roots else rung.nearest_root(point, reach)
-        if other is not None:
+        if (other is None or shared_digits(point, other) < 2) and rung.vanishes_at(point):
+            found[orders] = min(digits, _VANISHING_DIGITS)
+        elif other is not None:
             found[orders] = int(max(0, min(shared_digits(point, other), digits)))
     return found

@@ -16,9 +16,10 @@ from flintcore.auxiliary.merit import Judge
 from flintcore.auxiliary.plan import Planner
 from flintcore.roots import plane
 from flintcore.roots.newton import Sampler, newton
-from flintcore.roots.points import Point, log2, nearest, shared_digits
+from flintcore.roots.points import Point, log2, nearest, shared_digits, size
 from flintcore.roots.real import RealRoot, isolate
 from flintcore.roots.window import zeros_within
+from flintcore.runtime import working_precision
 from flintcore.series.start import analyse
 from flintcore.system import Model
 
@@ -184,6 +185,13 @@ class Rung:
         if point is not None and all(shared_digits(point, old) < same for old in self.roots):
             self.roots.append(point)
         return point is not None
+
+    def vanishes_at(self, point: Point) -> bool:
+        """A multiple root shows no change of sign, so the search may pass over it."""
+        beside = [tuple(x + size(x) / 2**bits for x in point) for bits in (SEED_BITS, 16)]
+        close, far = self.sample(beside, 4 * SEED_BITS)
+        with working_precision(64):
+            return all(abs(a) < abs(b) / 2**56 for a, b in zip(close, far, strict=True))
 
     def nearest_root(self, target: Point, reach: Fraction) -> Point | None:
         """Search outward from `reach` until a root turns up. Trivial roots do not count."""

@@ -74,6 +74,12 @@ def test_the_kink_gives_exactly_one(order):
     assert side.lower == side.upper == 1
 
 
+def test_an_exact_multiple_root_is_seen_at_the_order_below():
+    hydrogen = fc.Problem("f'' + 2 f'/r + (2 E + 2/r) f = 0", ["f(0) = 1", "f(inf) = 0"])
+    result = fc.approximate(hydrogen, order=6)
+    assert result.parameters["E"].value == Fraction(-1, 2) and result.shared_digits >= 10
+
+
 def test_three_functions():
     problem = fc.Problem(
         ["f'' = f", "g'' = 4 g", "h'' = 9 h"],

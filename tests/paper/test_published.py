@@ -80,6 +80,13 @@ def test_the_skyrmions_energy():
     assert abs(float(result.parameters["energy"]) - 1.22220) < 1e-5
 
 
+@slow
+def test_the_monopoles_energy_is_sensitive_to_its_parameters():
+    options = {"order": 10, "weight": 2, "at": {"d1": "0.73181", "d2": "0.34091"}}
+    result = fc.approximate_integral(fc.catalogue("monopole"), "energy", **options)
+    assert abs(float(result.parameters["energy"]) - 1.21204) < 1e-5
+
+
 @pytest.mark.parametrize(("order", "digits"), [(14, 13), pytest.param(20, 17, marks=slow)])
 def test_high_orders_need_no_hint(cases, order, digits):
     result = fc.approximate(fc.catalogue("vortex"), order=order)
