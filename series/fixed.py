@@ -174,6 +174,9 @@ def elementary(name: str, a: Fixed, bits: int) -> Fixed:
 def chain(result: Fixed, a: Fixed, slope: Fixed, sign: int, bits: int) -> None:
     """Give `result` the rule of y' = sign * slope * a'."""
     shift = bits + result.exponent - a.exponent - slope.exponent
+    if result is slope and result.size <= NOTHING:  # an exponential that has underflowed
+        result.rule = lambda k: result.terms.append(mpz(0))
+        return
     if shift < 0:
         raise Breakdown("the argument of a function is too large")
     inner, outer, append = a.terms, slope.terms, result.terms.append

@@ -79,7 +79,8 @@ def _expand(ansatz: Ansatz) -> Start:
         except TooShort:
             pass
         except Contradiction as clash:
-            raise _explain(clash, ansatz.length <= stated) from None
+            is_early = ansatz.length <= stated and not _clashes_later(ansatz, stated)
+            raise _explain(clash, is_early) from None
         ansatz.extend(ansatz.length + 1)
     raise Unsupported(
         "the equations give no recurrence for a power series at the start; state the leading "
@@ -127,6 +128,20 @@ def _unmet_below(
         if all(residual.precision >= end for residual, end in pairs):
             return next((r[r.valuation] for r, end in pairs if r.valuation < end), None)
     raise TooShort
+
+
+def _clashes_later(ansatz: Ansatz, stated: int) -> bool:
+    """Whether the first unmet term is one that a coefficient after the stated ones should meet."""
+    try:
+        rule = recurrence(ansatz.system, ansatz.ring(), ansatz.known)
+        residuals = ansatz.ring().expand(ansatz.system.equations, ansatz.known)
+    except TooShort:
+        return False
+    if rule is None:
+        return False
+    pairs = zip(residuals, rule.levels, strict=True)
+    steps = [residual.valuation - level for residual, level in pairs if residual.terms]
+    return bool(steps) and min(steps) + min(rule.shifts) >= stated
 
 
 def _explain(clash: Contradiction, within_conditions: bool) -> Exception:

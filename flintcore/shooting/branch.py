@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 
-from flintcore.series.floats import Breakdown, Real, float_precision, size_of, to_fraction
+from flintcore.series.floats import NOTHING, Breakdown, Real, float_precision, size_of, to_fraction
 from flintcore.shooting.curve import Orbit
 from flintcore.shooting.flow import Flow, Place
-from flintcore.shooting.march import LEAST_BITS, Plan
+from flintcore.shooting.march import DEAD_BITS, LEAST_BITS, Plan
 from flintcore.shooting.newton import CONFIRMING_BITS, Converged, converge, hastened
 from flintcore.shooting.shot import Patience, shoot
 
@@ -120,7 +120,7 @@ def examine(converged: Converged, core: float) -> Branch | None:
 
 def _gaps(orbit: Orbit, target: Place, limit: Real, places: list[float]) -> list[Real]:
     """The distances from the limit, with 0 for those that rounding could explain."""
-    gaps = []
+    gaps, peak = [], NOTHING
     lowest = next(group[0] for group in orbit.flow.groups if target.state in group)
     order = target.state - lowest + target.derivative
     for x in places:
@@ -128,6 +128,9 @@ def _gaps(orbit: Orbit, target: Place, limit: Real, places: list[float]) -> list
         gap = segment.at(target.state, x, target.derivative) - limit
         size = abs(limit) + (abs(segment.at(lowest, x)) / segment.end**order if order else 0)
         noise = size_of(size) - max(_FLAT_BITS, min(segment.known, 64) - 8) + 2 * target.derivative
+        if len(orbit.flow.groups) > 1:
+            peak = max(peak, size_of(gap))
+            noise = max(noise, peak - DEAD_BITS - _FLAT_BITS)
         gaps.append(gap if size_of(gap) > noise else 0)
     return gaps
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from gmpy2 import mpfr
 
-from flintcore.graph import partial
+from flintcore.graph import ZERO, partial
 from flintcore.shooting.algebra import solved
 from flintcore.shooting.flow import Flow, Vector
 
@@ -20,13 +20,20 @@ _ROBIN = 3.7
 
 @dataclass(frozen=True)
 class Ending:
-    """`extrapolated` lists the limits approached as a series in 1/x, beside a fast mode.
+    """`extrapolated` lists the limits approached as a series in 1/x.
 
-    They get the plain condition until the mode is fast enough to cancel `least_depth` powers.
+    They get the plain condition until `least_depth` powers can be cancelled.
     """
 
     extrapolated: frozenset[int] = frozenset()
     least_depth: int = 1
+    is_patient: bool = False  # a fast mode keeps the steps short while a slow one dies away
+
+    def depth(self, flow: Flow, goal: int, growth: float) -> int:
+        """How many powers of 1/x to cancel, beside a mode that grows by so many bits over x."""
+        # With no fast mode this is stable only if the tail is a small part of its function.
+        is_offset = flow.count == 1 and flow.model.limits[0].value is not ZERO
+        return int(min(goal / 4, max(1 + growth / 6, goal / 10 * is_offset)))
 
     def shift(
         self, flow: Flow, x: float, point: Vector, columns: list[Vector], depth: int, bits: int
@@ -57,6 +64,11 @@ class Ending:
             ]
             for row, row_places in zip(weights, places, strict=True)
         ]
+        first = places[0][0]
+        is_single = self.extrapolated and flow.count == 1 and not first.derivative
+        if is_single and 2 * abs(sums[0][1]) < abs(columns[0][first.state]):
+            # The mode to be excluded decays too, and may be among the powers that were cancelled.
+            return Ending().shift(flow, x, point, columns, depth, bits)
         for row, limit in zip(sums, flow.model.limits, strict=True):
             if limit.value.leaves:
                 slopes = flow.evaluate([partial(limit.value, s) for s in flow.symbols], point)

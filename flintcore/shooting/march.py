@@ -8,7 +8,7 @@ matters, which sets the precision of each step and the distance at which to stop
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gmpy2 import mpfr
 
@@ -22,10 +22,14 @@ from flintcore.shooting.flow import Flow, Vector, order_for, snapped
 from flintcore.shooting.opening import open_with_columns
 
 LEAST_BITS = 24
+DEAD_BITS = 24  # a function of a system that has fallen by so many is followed no closer
 MAX_STEPS = 100_000
 _FARTHEST = 1e300
 _SLOW_STEPS = 40  # this many steps that double x must gain _SLOW_BITS, or the tail is too slow
 _SLOW_BITS = 20
+_LEVEL = 0.005  # a fall of fewer bits in a step is none
+_PATIENT_STEPS = 100  # for each bit, in a stiff tail
+_PATIENCE = 6  # times the usual number of steps, likewise
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Plan:
     stiffest: float = math.inf  # give up watching where x exceeds so many steps
     steps: int = MAX_STEPS
     ending: Ending = Ending()
-    is_refining: bool = False  # the guess is a confirmed solution
+    is_scouting: bool = False  # the guess is a solution, but was watched less far
 
 
 @dataclass(frozen=True)
@@ -89,14 +93,17 @@ class _March:
         self.watch = plan.watch
         self.effect = algebra.identity(flow.count)  # of each column, where it is watched
         self.growth_rate = 0.0
+        self.peaks = [NOTHING] * flow.size
         self.nodes: list[_Node] = []
         self.pieces: list[Piece] = []
 
     def run(self) -> Marched:
         plan = self.plan
         effects: list[tuple[float, float]] = []
-        quiet = 0
-        for _ in range(plan.steps):
+        quiet, floor = 0, 6.0 - plan.bits
+        # In a stiff tail one slide is a small share of all those still to come.
+        margin = 12 if plan.ending.is_patient else 3
+        for _ in range(plan.steps * (_PATIENCE if plan.ending.is_patient else 1)):
             spend(2)
             node = self._slide()
             if plan.stop is not None and self.x >= plan.stop:
@@ -105,21 +112,39 @@ class _March:
                 self.watch = min(self.watch, self.x)
             if self.x >= max(self.guess.curve.end, self.watch) and plan.stop is None:
                 effect = size_of(algebra.largest(algebra.combination(self.effect, node.slide)))
+                is_quiet = effect < max(-plan.goal, node.sensitivity - node.bits) - margin
+                # Rounding, or Newton's own error, can feed a drift that no distance removes.
+                is_drift = bool(effects) and effects[-1][1] < effect + _LEVEL < floor
                 effects.append((self.x, effect))
-                is_quiet = effect < max(-plan.goal, node.sensitivity - node.bits) - 3
-                quiet = quiet + 1 if is_quiet else 0
+                quiet = quiet + 1 if is_quiet or is_drift else 0
                 if quiet == 2 or self._is_slow(effects):
-                    return self._sweep_back(is_slow=quiet < 2)
+                    marched = self._sweep_back(is_slow=quiet < 2)
+                    return replace(marched, change=max(marched.change, effect))
+            if (slide := size_of(algebra.largest(node.slide))) < -12:
+                floor = max(floor, node.sensitivity + 2 * slide + 8)
             self._advance(node)
         raise Breakdown("the trajectory takes too many steps")
 
     def _is_slow(self, effects: list[tuple[float, float]]) -> bool:
-        if len(effects) > 100 + 12 * self.plan.goal or self.x > _FARTHEST:
+        is_patient = self.plan.ending.is_patient
+        if self.x > _FARTHEST or (len(effects) > 100 + 12 * self.plan.goal and not is_patient):
             return True
         if len(effects) % 8 or len(effects) <= _SLOW_STEPS:
             return False
         recent = [effect for x, effect in effects if 2 * x >= self.x]
-        return len(recent) > _SLOW_STEPS and max(recent[-4:]) > max(recent[:4]) - _SLOW_BITS
+        least_gain = len(recent) / _PATIENT_STEPS if is_patient else _SLOW_BITS
+        return len(recent) > _SLOW_STEPS and max(recent[-4:]) > max(recent[:4]) - least_gain
+
+    def _sizes(self, step: float) -> list[float]:
+        """A function that has died away, while others have not, must not dominate the slides."""
+        sizes = self.flow.sizes(self.point, step)
+        # Extrapolation would magnify the noise that is left in its place.
+        if len(self.flow.groups) == 1 or self.plan.ending.extrapolated:
+            return sizes
+        self.peaks = list(map(max, self.peaks, sizes))
+        if self.x <= self.watch:
+            return sizes
+        return [max(size, peak - DEAD_BITS) for size, peak in zip(sizes, self.peaks, strict=True)]
 
     def _squares(self, sizes: list[float]) -> Vector:
         """The squared weights of the norm, in which the point has size 1."""
@@ -135,8 +160,9 @@ class _March:
         bits = int(min(plan.bits, max(LEAST_BITS, plan.goal + sensitivity)))
         if x < self.guided:
             away = [a - b for a, b in zip(self.guess.point(x), self.point, strict=True)]
-            # The guess's last stretch is bent by its cut-off, and would bend the slow modes too.
-            if plan.is_refining and size_of(algebra.weighted_dot(away, away, self.squares)) > -6:
+            # A tail that was not watched may be far off, and would bend the slow modes.
+            is_far = size_of(algebra.weighted_dot(away, away, self.squares)) > -6
+            if is_far and plan.is_scouting:
                 self.guided = x
         if x < self.guided:
             slide = [algebra.weighted_dot(away, column, self.squares) for column in self.columns]
@@ -144,7 +170,7 @@ class _March:
             away = [a - b for a, b in zip(away, move, strict=True)]
             miss = size_of(algebra.weighted_dot(away, away, self.squares)) / 2
         else:
-            depth = int(min(plan.goal / 4, 1 + self.growth_rate * x / 6))
+            depth = plan.ending.depth(flow, plan.goal, self.growth_rate * x)
             slide = plan.ending.shift(flow, x, self.point, self.columns, depth, bits + 8)
             move = algebra.combination(self.columns, slide)
             miss = NOTHING if x == plan.stop == self.guess.curve.end else 0.0
@@ -160,10 +186,11 @@ class _March:
         allowed = 3 + max(0.0, min(accuracy, node.bits)) / 5
         if self.growth_rate:
             self.step = min(self.step, allowed / self.growth_rate)
+        allowed = min(allowed, 4 + 1.5 * self.growth_rate * self.step)  # the rest would be wasted
         step = snapped(x + self.step) - x
         if step < x * 1e-7:
             raise Breakdown("the steps shrink to nothing")
-        sizes = flow.sizes(point, step)
+        sizes = self._sizes(step)
         self.squares = self._squares(sizes)
         bits = node.bits + 4 + int(allowed)
         order = order_for(bits)

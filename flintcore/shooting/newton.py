@@ -8,7 +8,7 @@ from flintcore.series.floats import Breakdown, float_precision, size_of
 from flintcore.shooting.curve import Orbit
 from flintcore.shooting.ending import Ending
 from flintcore.shooting.flow import Flow
-from flintcore.shooting.march import Marched, Plan, march
+from flintcore.shooting.march import LEAST_BITS, Marched, Plan, march
 
 CONFIRMING_BITS = 64
 _CHEAP_BITS = 64  # a march with fewer is hardly quicker
@@ -57,9 +57,9 @@ def converge(
         plan = replace(plan, bits=_next_bits(plan.known, plan.goal))
         marched = march(flow, guess, plan)
         if marched.is_slow:
-            plan, guess = replace(plan, ending=_extrapolating(marched, plan.ending)), marched.orbit
+            plan, guess = replace(plan, ending=_after_slow(marched, plan.ending)), marched.orbit
             continue
-        if plan.is_refining and not plan.watch and marched.change > -4:
+        if plan.known > 2 * LEAST_BITS and not plan.watch and marched.change > -4:
             raise Breakdown("it moves when the precision rises, so it may be no isolated solution")
         agrees = marched.change < -agreement and plan.bits == plan.goal
         result = Converged(marched, guess, plan.goal, plan.ending, agrees)
@@ -72,7 +72,7 @@ def converge(
         plan = replace(plan, known=known, watch=marched.watched, stiffest=math.inf)
         guess = marched.orbit
         if plan.goal > CONFIRMING_BITS + flow.magnification:
-            report("refining (bits)", int(known), plan.goal)
+            report("refining (bits)", min(int(known), plan.goal), plan.goal)
     if result is None:
         raise SlowTail
     return result
@@ -91,7 +91,7 @@ def _next_bits(known: float, goal: int) -> int:
 
 
 def hastened(converged: Converged) -> Ending:
-    """An ending that lets the march stop sooner, if a power-law tail lies beside a fast mode."""
+    """An ending that lets the march stop sooner, if the tail is a power law."""
     if converged.ending.extrapolated:
         return converged.ending
     end = converged.last.clear
@@ -110,10 +110,13 @@ def _gap_sizes(orbit: Orbit, x: float) -> list[float]:
         ]
 
 
-def _extrapolating(marched: Marched, ending: Ending) -> Ending:
-    """An ending for the limits that the orbit nears as a power of x."""
-    near, far = (_gap_sizes(marched.orbit, marched.orbit.curve.end / n) for n in (4, 2))
-    slow = frozenset(i for i, (a, b) in enumerate(zip(near, far, strict=True)) if a - 12 < b < a)
-    if not slow or (slow <= ending.extrapolated and ending.least_depth == 1):
+def _after_slow(marched: Marched, ending: Ending) -> Ending:
+    """Extrapolate the limits that the orbit nears as a power of x, or else wait for them."""
+    orbit = marched.orbit
+    sizes = zip(*(_gap_sizes(orbit, orbit.curve.end / n) for n in (8, 4, 2)), strict=True)
+    powers = {i for i, (a, b, c) in enumerate(sizes) if 0 < b - c < min(12, 1.6 * (a - b))}
+    if powers and (ending.least_depth > 1 or not powers <= ending.extrapolated):
+        return Ending(ending.extrapolated | powers)
+    if ending.is_patient or powers:
         raise SlowTail
-    return Ending(slow | ending.extrapolated)
+    return Ending(is_patient=True)

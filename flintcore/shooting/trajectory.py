@@ -52,7 +52,7 @@ class Trajectory:
         best = self.best
         if best.goal < bits or best.known < bits - AGREEMENT_MARGIN:
             plan = Plan(
-                0, max(bits, best.goal), best.expected, ending=best.ending, is_refining=True
+                0, max(bits, best.goal), best.expected, ending=best.ending, is_scouting=True
             )
             best = converge(best.orbit.flow, best.orbit, plan)
             if best.known > self.best.known:
@@ -86,7 +86,7 @@ class Trajectory:
             watch,
             stiffest=stiffest,
             ending=best.ending,
-            is_refining=True,
+            is_scouting=True,
         )
         report("following the tail")
         scout = march(flow, best.orbit, plan)
@@ -94,7 +94,7 @@ class Trajectory:
         # Collocation amplifies errors a little before it damps them.
         goal = bits * 4 // 3 if is_cut else bits
         known = min(plan.bits, max(LEAST_BITS, -2 * scout.change))
-        plan = Plan(0, goal + 8, known, scout.watched, ending=best.ending, is_refining=True)
+        plan = Plan(0, goal + 8, known, scout.watched, ending=best.ending)
         done = converge(flow, scout.orbit, plan)
         end = scout.watched
         fine, coarse = (_cut(orbit, end) for orbit in (done.orbit, done.before))
@@ -138,6 +138,6 @@ def measured_parameters(converged: Converged) -> dict[str, Measured]:
     rows = zip(orbit.parameters, converged.before.parameters, converged.last.scales, strict=True)
     with float_precision(converged.goal + 64):
         # If the marches disagree, so may the parameters next time, however close they were.
-        unit: Real = shifted(mpfr(1), -int(min(converged.goal, converged.known + 2)))
+        unit: Real = shifted(mpfr(1), -int(min(converged.goal - 2, converged.known + 2)))
         measured = [Measured.between(new, old, unit * max(abs(new), s)) for new, old, s in rows]
     return dict(zip(orbit.flow.start.parameters, measured, strict=True))
