@@ -17,21 +17,25 @@ from flintcore.roots.real import isolate
 from flintcore.runtime import working_precision
 
 BITS = 160
-_CROWD_BITS, _CROWD_DEGREE = 1200, 32
+_CROWD_BITS = 1200
+_NOISE = 2**16  # an error so small comes from rounding, and more nodes cannot help
 _MOST_BRACKETS = 8
 # The zeros are settled when the interpolant's error moves them by less than this, over the radius.
 SETTLED = Fraction(1, 2**12)
 
 
 def zeros_within(
-    sample: Sampler, centre: Fraction, radius: Fraction, most_nodes: int = 64
+    sample: Sampler, centre: Fraction, radius: Fraction, most_nodes: int = 64, depth: int = BITS
 ) -> list[Fraction]:
-    """Ascending. If they have not settled with `most_nodes`, those that the signs there show."""
-    bits = BITS + max(0, int(log2(size(centre) / radius)))
+    """Ascending. If they have not settled with `most_nodes`, those that the signs there show.
+
+    `depth` is the interpolant's precision. It is raised where a crowd is too tight for it.
+    """
+    bits = depth + max(0, int(log2(size(centre) / radius)))
     values: list[arb] = []
     degree = 8
     while True:
-        nodes = _nodes(degree, BITS)
+        nodes = _nodes(degree, depth)
         wanted = nodes[1::2] if values else nodes
         fresh = [row[0] for row in sample([(centre + radius * x,) for x in wanted], bits)]
         if values:
@@ -39,38 +43,19 @@ def zeros_within(
         values = fresh
         if not all(value.is_finite() for value in values) or all(v.is_zero() for v in values):
             return []
-        series = _chebyshev_series(_levelled(values), BITS)
-        model = _polynomial(series)
-        zeros = _zeros(model)
+        series = _chebyshev_series(_levelled(values, depth), depth)
+        model = sum((c * fmpz_poly.chebyshev_t(n) for n, c in enumerate(series)), fmpz_poly())
+        zeros = _zeros(model, depth // 2)
         # The first coefficient left out, were the decay to go on as it does.
         last, before = max(map(abs, series[-2:])), max(map(abs, series[-4:-2]))
         error = 1 + (last if last >= before else 4 * abs(series[-1]) + last * last // before)
-        if all(_agree(zeros, _zeros(model + shift)) for shift in (error, -error)):
+        if all(_agree(zeros, _zeros(model + shift, 24)) for shift in (error, -error)):
             return [centre + radius * zero for zero in zeros]
+        if error < _NOISE and depth < _CROWD_BITS:
+            return zeros_within(sample, centre, radius, most_nodes, _CROWD_BITS)
         if 2 * degree > most_nodes:
             return _between_signs(sample, [centre + radius * x for x in nodes], values, bits)
         degree *= 2
-
-
-def crowd_around(sample: Sampler, centre: Fraction) -> list[Fraction]:
-    """The zeros within a few Newton steps of the centre, however close together they lie."""
-    nudge = size(centre) / 2 ** (_CROWD_BITS // 2)
-    (here,), (there,) = sample([(centre,), (centre + nudge,)], _CROWD_BITS)
-    with working_precision(_CROWD_BITS):
-        step = (here.mid() / (there - here).mid()).mid()
-    if not step.is_finite() or step.is_zero():
-        return []
-    radius = min(32 * size(exact_middle(step)) * nudge, size(centre) / 2**16)
-    places = [(centre + radius * x,) for x in _nodes(_CROWD_DEGREE, _CROWD_BITS)]
-    values = [row[0] for row in sample(places, _CROWD_BITS)]
-    if not all(value.is_finite() for value in values) or all(v.is_zero() for v in values):
-        return []
-    model = _polynomial(_chebyshev_series(values, _CROWD_BITS))
-    return [centre + radius * zero for zero in _zeros(model, _CROWD_BITS // 2)]
-
-
-def _polynomial(series: Sequence[int]) -> fmpz_poly:
-    return sum((c * fmpz_poly.chebyshev_t(n) for n, c in enumerate(series)), fmpz_poly())
 
 
 def _between_signs(
@@ -111,14 +96,14 @@ def _nodes(degree: int, bits: int) -> tuple[Fraction, ...]:
         return tuple(exact_middle(arb.cos_pi_fmpq(fmpq(j, degree))) for j in range(degree + 1))
 
 
-def _levelled(values: Sequence[arb]) -> Sequence[arb]:
+def _levelled(values: Sequence[arb], bits: int) -> Sequence[arb]:
     """Times a positive function that takes out a steep trend."""
-    with working_precision(BITS + 16):
+    with working_precision(bits + 16):
         right, left = (max(abs(v).mid() for v in side) for side in (values[:2], values[-2:]))
         trend = ((left / right).log() / 2).mid() if right > 0 and left > 0 else arb(0)
         if abs(trend) < 4:
             return values
-        places = map(to_ball, _nodes(len(values) - 1, BITS))
+        places = map(to_ball, _nodes(len(values) - 1, bits))
         return [value * (trend * x).exp() for x, value in zip(places, values, strict=True)]
 
 
@@ -136,7 +121,7 @@ def _chebyshev_series(values: Sequence[arb], bits: int) -> list[int]:
         return [round(w * exact_middle(total)) for w, total in zip(weights, sums, strict=True)]
 
 
-def _zeros(model: fmpz_poly, bits: int = 80) -> list[Fraction]:
+def _zeros(model: fmpz_poly, bits: int) -> list[Fraction]:
     if model.degree() < 1:
         return []
     inside = (root for root in isolate(model) if root.upper >= -1 and root.lower <= 1)

@@ -16,9 +16,8 @@ from flintcore.graph import Expr
 from flintcore.roots.inexact import real_roots_of_balls
 from flintcore.roots.krawczyk import Box, SmoothMap, box_around, holds_one_zero
 from flintcore.roots.newton import Sampler, newton
-from flintcore.roots.points import Point, shared_digits, size
+from flintcore.roots.points import Point, size
 from flintcore.roots.real import real_roots
-from flintcore.roots.window import crowd_around
 from flintcore.runtime import report, working_precision
 from flintcore.values import Enclosure
 
@@ -93,23 +92,6 @@ def enclose_zero(
             places = max(places, int(loss / BITS_PER_DIGIT))
             return _narrow_until_proved(plain, Estimator(plain), seed, places, digits, loss, known)
     return None
-
-
-def enclose_crowded_zero(
-    determinants: Determinants, sample: Sampler, seed: Fraction, digits: int
-) -> Box | None:
-    """Where convergence is fast, many zeros lie closer together than the search told apart."""
-    zeros = [(zero,) for zero in crowd_around(sample, seed)]
-    if not zeros:
-        return None
-
-    def rank(zero: Point) -> float:
-        return max((shared_digits(zero, other) for other in zeros if other != zero), default=0)
-
-    # The innermost is taken, since the crowd gathers round the limit.
-    best = max(zeros, key=rank)
-    known = int(min(rank(best), 200) * BITS_PER_DIGIT) + 64
-    return enclose_zero(determinants, sample, best, digits, known)
 
 
 def _polished(sample: Sampler, seed: Point, bits: int, known: int = 0) -> Point | None:

@@ -20,6 +20,7 @@ _AUTO_COLUMNS = 10  # for polynomials in several generators
 # Up to this many columns, every root that was found is certified, not only the chosen one.
 _ALL_ROOTS_COLUMNS = 16
 _MOST_ROOTS = 48
+_CROWDED_DIGITS = 20
 
 
 @dataclass(frozen=True)
@@ -88,16 +89,16 @@ def _by_polynomial(rung: Rung, method: str, digits: int) -> Route:
 
 
 def _by_boxes(rung: Rung, name: str, conditions: tuple[Condition, ...], digits: int) -> Route:
-    def box_of(point: Point, insist: bool = False) -> Box | None:
+    def box_of(point: Point) -> Box | None:
         if name != "ball":
             return enclosing.enclose_common_root(rung.exact_conditions, point, digits)
-        box = enclosing.enclose_zero(rung.determinants, rung.sample, point, digits)
-        if box is None and insist and len(point) == 1:
-            box = enclosing.enclose_crowded_zero(rung.determinants, rung.sample, point[0], digits)
+        closest = max((shared_digits(point, p) for p in rung.roots if p != point), default=0)
+        known = int(closest * enclosing.BITS_PER_DIGIT) + 32 if closest > _CROWDED_DIGITS else 0
+        box = enclosing.enclose_zero(rung.determinants, rung.sample, point, digits, known)
         return box if box is None or len(box) > 1 else (enclosing.widened(box[0], digits),)
 
     def chosen(point: Point) -> tuple[Box, list[Box]]:
-        box = box_of(point, insist=True)
+        box = box_of(point)
         if box is None:
             raise NoSolution(
                 f"the root near {', '.join(f'{float(x):.9g}' for x in point)} could not be "
