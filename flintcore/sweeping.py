@@ -113,7 +113,7 @@ def sweep(
 ) -> Sweep:
     """Solve for each value in turn, following the solution that `nodes` and `near` choose first.
 
-    A value that fails has its error in its row, and the next starts from the last that succeeded.
+    A value that fails has its error in its row, and the next starts from the nearest one solved.
 
     >>> print(fc.sweep(fc.catalogue("falkner-skan"), "beta", [1, 0, -1], digits=8))
     beta  f''(0)
@@ -191,31 +191,32 @@ class _Follower:
 
     def __init__(self, problem: Problem, name: str, nodes: int | None, near: Any) -> None:
         self.problem, self.name, self.nodes, self.near = problem, name, nodes, near
-        self.last: tuple[Fraction, Branch] | None = None
+        self.solved: dict[Fraction, Branch] = {}
 
     def task(self, value: Fraction, digits: int) -> _Task:
         try:
             problem = self.problem.with_constants({self.name: value})
-            self.last = value, self._branch(problem, value)
+            self.solved[value] = self._branch(problem, value)
         except FlintcoreError as error:
             return SweepRow(value, None, error)
-        return value, problem, self.last[1], digits
+        return value, problem, self.solved[value], digits
 
     def _flow(self, value: Fraction) -> Flow:
         return flow_of(self.problem.with_constants({self.name: value}).model)
 
     def _branch(self, problem: Problem, value: Fraction) -> Branch:
-        if self.last is None:
+        if not self.solved:
             return branch_of(problem, self.nodes, self.near)
-        begin, branch = self.last
+        begin = min(self.solved, key=lambda known: abs(known - value))
+        branch = self.solved[begin]
         # A constant such as a winding number changes the expansion itself: nothing is continuous.
         if not is_alike(branch.orbit.flow, flow_of(problem.model)):
             return branch_of(problem, branch.nodes, None)
-        branch, reached = follow(branch, self._flow, begin, value)
+        branch, reached = follow(branch, self._flow, begin, value, may_leap=self.near is None)
         if reached != value:
             raise NoSolution(
-                f"the branch ends near {self.name} = {decimal_text(reached, 4)}, or turns back "
-                "there; solve this value on its own to look for another"
+                f"the branch ends near {self.name} = {decimal_text(reached, 4)}, turns back, or "
+                "changes too fast to be followed; solve this value on its own to look further"
             )
         check_horizon(branch)
         return branch

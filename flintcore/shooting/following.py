@@ -5,13 +5,16 @@ from dataclasses import replace
 from fractions import Fraction
 
 from flintcore.errors import FlintcoreError
-from flintcore.series.floats import Breakdown, float_precision, size_of
+from flintcore.series.floats import Breakdown, float_precision, size_of, to_fraction
 from flintcore.shooting.branch import Branch, establish
 from flintcore.shooting.curve import Orbit
 from flintcore.shooting.flow import Flow
+from flintcore.shooting.search import find_branch
 
-_SMALLEST_SHARE = Fraction(1, 2**10)
+_SMALLEST_SHARE = Fraction(1, 2**10)  # of the way that has been come
 _MAX_ATTEMPTS = 160
+_ATTEMPTS_BEFORE_LEAP = 12
+_LEAP_STEPS = 10_000
 _LARGEST_MOVE = -1.5  # log2 of the relative move of the trajectory in one step
 
 
@@ -26,23 +29,59 @@ def is_alike(a: Flow, b: Flow) -> bool:
 
 
 def follow(
-    branch: Branch, flow_at: Callable[[Fraction], Flow], begin: Fraction, end: Fraction
+    branch: Branch,
+    flow_at: Callable[[Fraction], Flow],
+    begin: Fraction,
+    end: Fraction,
+    may_leap: bool,
 ) -> tuple[Branch, Fraction]:
-    """The farthest solution reached on the way from `begin` to `end`, and where it is."""
+    """The farthest solution reached on the way from `begin` to `end`, and where it is.
+
+    A wall that moves allows only tiny steps. With `may_leap`, a new search at `end` is then taken
+    once the parameters are seen to head straight for it.
+    """
     done, share = Fraction(0), Fraction(1)
-    for _ in range(_MAX_ATTEMPTS):
-        if done == 1 or share < _SMALLEST_SHARE:
+    path = [(done, branch)]
+    sought: Branch | None = None
+    last_attempt = _MAX_ATTEMPTS
+    for attempt in range(_MAX_ATTEMPTS):
+        if (
+            done == 1
+            or attempt > last_attempt
+            or share < _SMALLEST_SHARE * max(done, _SMALLEST_SHARE)
+        ):
             break
+        if may_leap and attempt >= _ATTEMPTS_BEFORE_LEAP and len(path) > 2:
+            may_leap = False
+            try:
+                sought = find_branch(flow_at(end), branch.nodes, {}, _LEAP_STEPS)
+            except FlintcoreError:
+                last_attempt = _MAX_ATTEMPTS // 3
+        if sought is not None and _heads_for(path, sought):
+            return sought, end
         aim = min(Fraction(1), done + share)
         try:
             moved = _step(branch, flow_at(begin + (end - begin) * aim), confirm=aim == 1)
         except (FlintcoreError, Breakdown):
             moved = None
         if moved is None:
-            share = (aim - done) / 2
+            share = (aim - done) / (2 if done or attempt < 2 else 4)
         else:
             branch, done, share = moved, aim, share * Fraction(3, 2)
+            path.append((done, branch))
     return branch, begin + (end - begin) * done
+
+
+def _heads_for(path: list[tuple[Fraction, Branch]], sought: Branch) -> bool:
+    """Whether the line through the last two points misses it by little of the way left."""
+    (before, earlier), (done, last) = path[-2:]
+    if (sought.constants, sought.turns) != (last.constants, last.turns):
+        return False
+    values = (map(to_fraction, each.orbit.parameters) for each in (earlier, last, sought))
+    return all(
+        abs(c - b - (b - a) * (1 - done) / (done - before)) <= abs(c - b) / 8 + abs(c) / 10**6
+        for a, b, c in zip(*values, strict=True)
+    )
 
 
 def _step(branch: Branch, flow: Flow, confirm: bool) -> Branch | None:

@@ -30,10 +30,11 @@ def check_equilibrium(flow: Flow, parameters: Vector, end: float = 1.0) -> None:
             continue
         for name, near_push, push in zip(flow.model.system.functions, *pushes, strict=False):
             if size_of(push) > max(size_of(near_push) - 0.5, 128 - _BITS):
+                is_steady = push < 2 * near_push
+                how = f"by about {decimal_text(to_fraction(push), 2)}" if is_steady else "ever more"
                 raise NoSolution(
                     "no solution has these limits: they do not satisfy the equations at infinity "
-                    f"({name} is off by about {decimal_text(to_fraction(push), 2)}); check them, "
-                    "and write them exactly, as in sqrt(2)"
+                    f"({name} is off {how}); check them, and write them exactly, as in sqrt(2)"
                 )
         return
 

@@ -70,10 +70,12 @@ class _Choice:
         return best is not None and self.is_fewest and best.turns <= best.nodes
 
 
-def find_branch(flow: Flow, nodes: int | None, near: Mapping[str, Fraction]) -> Branch:
+def find_branch(
+    flow: Flow, nodes: int | None, near: Mapping[str, Fraction], steps: int = _STEPS
+) -> Branch:
     if not flow.live:
         check_equilibrium(flow, [])
-    choice = _Choice(flow, nodes, near, Effort(_STEPS * (1 + (nodes or 0) / 10)))
+    choice = _Choice(flow, nodes, near, Effort(steps * (1 + (nodes or 0) / 10)))
     with limited(choice.effort):
         if flow.count > 1:
             _search_system(choice)

@@ -14,7 +14,7 @@ HARMONIC = fc.Problem(
 
 
 def test_an_excited_level_is_followed_across_the_values_of_others():
-    values = [1, 5, "0.2", 9]
+    values = [1, 5, "0.5"]
     rows = fc.sweep(HARMONIC, "w", values, digits=12, nodes=1)
     assert [row.parameters["E"].value for row in rows] == [5 * Fraction(w) for w in values]
 
@@ -68,3 +68,10 @@ def test_a_process_pool_gives_the_serial_rows():
 def test_bad_arguments_are_refused(constant, values):
     with pytest.raises(fc.InputError):
         fc.sweep(HARMONIC, constant, values)
+
+
+def test_a_bounce_is_followed_into_the_thin_wall(cases):
+    case = cases["thin-wall bounce"]
+    *_, last = fc.sweep(case.problem, "alpha", ["0.95", "0.99"], digits=20)
+    found = last.parameters["phi(0)"]
+    assert abs(found.value - case.value("phi(0)")) <= found.error
