@@ -1,9 +1,10 @@
 """`certify` from the problem's text to the theorem."""
 
 import pickle
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import FrozenInstanceError
 from fractions import Fraction
+from functools import partial
 from multiprocessing import get_context
 
 import pytest
@@ -56,6 +57,12 @@ def test_enclosures_at_different_digits_overlap(cases, name):
         assert_matches(cases[name], proved, digits)
         found += proved.parameters.values()
     assert max(x.lower for x in found) <= min(x.upper for x in found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["magnetic skyrmion", "skyrmion", "Thomas-Fermi"])
+def test_tails_of_functions_that_are_no_polynomials_keep_their_digits(cases, name):
+    assert_matches(cases[name], fc.certify(cases[name].problem, digits=60), 60)
 
 
 EXACT = [
@@ -240,7 +247,10 @@ def test_the_result():
     assert certify_solution(proved, digits=12).parameters["f(0)"].value in proved.parameters["f(0)"]
 
 
-def test_workers_give_the_same_proof():
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        parallel = fc.certify(fc.catalogue("blasius"), digits=8, executor=pool)
+@pytest.mark.parametrize(
+    "pool", [ThreadPoolExecutor, partial(ProcessPoolExecutor, mp_context=get_context("spawn"))]
+)
+def test_workers_give_the_same_proof(pool):
+    with pool(2) as executor:
+        parallel = fc.certify(fc.catalogue("blasius"), digits=8, executor=executor)
     assert parallel.proof == fc.certify(fc.catalogue("blasius"), digits=8).proof

@@ -145,7 +145,8 @@ class Orbit:
         stretch = max(1.0, min((-box - 18) / 3.4, 12 + aim.width / 20, 64))
         stretch = min(stretch, 2 * self.strides[-1].stretch + 2 if self.strides else 4)
         tolerance = frames.fastest - aim.accuracy - _GUARD_BITS - stretch
-        wish = Wish(self.width, frames.scales, tolerance, stretch, aim.sharpness)
+        largest = max(self.magnitude, 0.0)
+        wish = Wish(self.width, frames.scales, tolerance, largest, stretch, aim.sharpness)
         stride = self._strider.stride(self.position, self.state, wish)
         jacobian = tuple(tuple(x.at_one() for x in row) for row in stride.variation)
         entry = tuple(polynomial.at_zero() for polynomial in stride.orbit)

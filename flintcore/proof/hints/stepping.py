@@ -31,6 +31,7 @@ class Wish:
     width: Fraction
     scales: tuple[int, ...]  # by state
     tolerance: float
+    magnitude: float  # of what may cancel in the rates, as 1 does in exp(f) - 1
     stretch: float  # the most that Gronwall's bound may amplify an error
     sharpness: int  # bits of the fundamental matrix that must survive that
 
@@ -58,10 +59,10 @@ class Strider:
         magnitude = max(size(value) - scale for value, scale in pairs)
         bits = max(math.ceil(magnitude - wish.tolerance), 48)
         order = math.ceil(bits * (0.45 if bits < 600 else 0.36)) + 16
-        width = wish.width
+        width, room = wish.width, max(bits, math.ceil(wish.magnitude - wish.tolerance))
         for _ in range(_SHRINKINGS):
             try:
-                orbit, part = self._orbit(left, width, state, wish, bits, order)
+                orbit, part = self._orbit(left, width, state, wish, room, order)
             except (Breakdown, OverflowError):
                 part = 0.0
             if part > 0.2:
@@ -69,7 +70,7 @@ class Strider:
             width = dyadic(width * Fraction(max(part, 2**-8)), 4)
         else:
             raise Refused("domain", f"the solution seems singular near {float(left):.6g}")
-        fine = Effort(bits + _GUARD_BITS + math.ceil(1.5 * wish.stretch), order + 8)
+        fine = Effort(room + _GUARD_BITS + math.ceil(1.5 * wish.stretch), order + 8)
         used = max(len(p.mantissas) for p in orbit)
         growth = min(1.6, 2 ** (0.9 * bits * (1 / used - 1 / order)))
         for _ in range(_SHRINKINGS):
