@@ -211,7 +211,7 @@ class _Follower:
         branch = self.solved[begin]
         # A constant such as a winding number changes the expansion itself: nothing is continuous.
         if not is_alike(branch.orbit.flow, flow_of(problem.model)):
-            return branch_of(problem, branch.nodes, None)
+            return branch_of(problem, None if branch.is_ringing else branch.nodes, None)
         branch, reached = follow(branch, self._flow, begin, value, may_leap=self.near is None)
         if reached != value:
             raise NoSolution(

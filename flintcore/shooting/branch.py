@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from flintcore.series.floats import NOTHING, Breakdown, Real, float_precision, size_of, to_fraction
 from flintcore.shooting.curve import Orbit
@@ -112,9 +112,7 @@ def examine(converged: Converged, core: float) -> Branch | None:
                 return None
             present = [gap for gap in gaps if gap]
             nodes, turns = _sign_changes(present), _sign_changes(_differences(present))
-            late = _sign_changes(present[len(present) * 2 // 3 :])
-            is_tiny = 1000 * max(map(abs, present[len(present) * 2 // 3 :])) < max(map(abs, gaps))
-            shape = shape or (nodes, turns, nodes > late > 0 and is_tiny)
+            shape = shape or (nodes, turns, _ends_in_a_faint_lobe(present))
     return None if shape is None else Branch(converged, core, *shape, constants)
 
 
@@ -141,6 +139,11 @@ def _dies_away(orbit: Orbit, target: Place, gaps: list[Real], clear: float) -> b
         return True
     slope = orbit.curve.at(target.state, clear, target.derivative + 1)
     return bool(-slope * clear / last > 0.1)
+
+
+def _ends_in_a_faint_lobe(gaps: list[Real]) -> bool:
+    last_lobe = takewhile(lambda gap: gap * gaps[-1] > 0, reversed(gaps))
+    return bool(1000 * max(map(abs, last_lobe)) < max(map(abs, gaps)))
 
 
 def _differences(values: list[Real]) -> list[Real]:

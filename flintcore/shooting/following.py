@@ -51,7 +51,8 @@ def follow(
             or share < _SMALLEST_SHARE * max(done, _SMALLEST_SHARE)
         ):
             break
-        if may_leap and attempt >= _ATTEMPTS_BEFORE_LEAP and len(path) > 2:
+        is_crawling = attempt >= _ATTEMPTS_BEFORE_LEAP and len(path) > 2
+        if may_leap and is_crawling and not branch.is_ringing:
             may_leap = False
             try:
                 sought = find_branch(flow_at(end), branch.nodes, {}, _LEAP_STEPS)
@@ -101,7 +102,8 @@ def _step(branch: Branch, flow: Flow, confirm: bool) -> Branch | None:
 
 def _distance(a: Orbit, b: Orbit, core: float) -> float:
     """A jump to another branch would move some state by a good part of its range."""
-    places = [x for x in a.curve.ends if x <= min(core, b.curve.end)] or a.curve.ends[:1]
+    first = a.curve.ends[0]
+    places = [first / 8, first / 2, *(x for x in a.curve.ends if x <= min(core, b.curve.end))]
     with float_precision(64):
         points = [(a.point(x), b.point(x)) for x in places]
         return max(

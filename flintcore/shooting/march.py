@@ -94,6 +94,7 @@ class _March:
         self.effect = algebra.identity(flow.count)  # of each column, where it is watched
         self.growth_rate = 0.0
         self.peaks = [NOTHING] * flow.size
+        self.last_sizes: list[float] = []
         self.nodes: list[_Node] = []
         self.pieces: list[Piece] = []
 
@@ -141,10 +142,17 @@ class _March:
         # Extrapolation would magnify the noise that is left in its place.
         if len(self.flow.groups) == 1 or self.plan.ending.extrapolated:
             return sizes
+        for group in self.flow.groups:
+            if self.last_sizes and not any(self.point[i] for i in group):  # rounded away
+                for i in group:
+                    sizes[i] = self.last_sizes[i]
         self.peaks = list(map(max, self.peaks, sizes))
-        if self.x <= self.watch:
-            return sizes
-        return [max(size, peak - DEAD_BITS) for size, peak in zip(sizes, self.peaks, strict=True)]
+        if self.x > self.watch:
+            # A floor above the last size would round the function and its columns to zero.
+            floors = map(min, (peak - DEAD_BITS for peak in self.peaks), self.last_sizes or sizes)
+            sizes = list(map(max, sizes, floors))
+        self.last_sizes = sizes
+        return sizes
 
     def _squares(self, sizes: list[float]) -> Vector:
         """The squared weights of the norm, in which the point has size 1."""
