@@ -140,7 +140,7 @@ def to_a_thousand_digits():
     for name in ("oscillator", "vortex"):
         rows = []
         for digits in counts:
-            rows.append(_ours("certify", name, digits, cap=450))
+            rows.append(_ours("certify", name, digits, cap=900))
             yield rows[-1]
         claim = f"{_title(name)}, `certify`"
         yield within_memory(f"{claim}, {counts[-1]} digits", rows[-1], 2000)

@@ -16,6 +16,8 @@ from flintcore.shooting.flow import Flow, Vector
 # v + x v' / _ROBIN, since v alone would put the tail on the limit, where the equations may be
 # singular or degenerate. No whole number, lest a tail x^-n satisfy it with any coefficient.
 _ROBIN = 3.7
+_FAST_GROWTH = 24  # bits over x
+_SAFE_DEPTH = 8
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,19 @@ class Ending:
     least_depth: int = 1
     is_patient: bool = False  # a fast mode keeps the steps short while a slow one dies away
 
-    def depth(self, flow: Flow, goal: int, growth: float) -> int:
-        """How many powers of 1/x to cancel, beside a mode that grows by so many bits over x."""
+    def depth(self, flow: Flow, goal: int, growth: float, accuracy: float) -> int:
+        """How many powers of 1/x to cancel, beside a mode that grows by so many bits over x.
+
+        The point is right to `accuracy` bits.
+        """
         # With no fast mode this is stable only if the tail is a small part of its function.
         is_offset = flow.count == 1 and flow.model.limits[0].value is not ZERO
-        return int(min(goal / 4, max(1 + growth / 6, goal / 10 * is_offset)))
+        depth = min(goal / 4, max(1 + growth / 6, goal / 10 * is_offset))
+        if growth > _FAST_GROWTH:
+            # The series in 1/x diverges. And each derivative doubles the square of the fast mode
+            # against the mode itself, so a deep condition is linear only very near the solution.
+            depth = min(depth, growth / 3, max(accuracy / 2, _SAFE_DEPTH))
+        return int(depth)
 
     def shift(
         self, flow: Flow, x: float, point: Vector, columns: list[Vector], depth: int, bits: int

@@ -178,13 +178,20 @@ class _March:
             away = [a - b for a, b in zip(away, move, strict=True)]
             miss = size_of(algebra.weighted_dot(away, away, self.squares)) / 2
         else:
-            depth = plan.ending.depth(flow, plan.goal, self.growth_rate * x)
+            depth = plan.ending.depth(flow, plan.goal, self.growth_rate * x, self._accuracy())
             slide = plan.ending.shift(flow, x, self.point, self.columns, depth, bits + 8)
             move = algebra.combination(self.columns, slide)
             miss = NOTHING if x == plan.stop == self.guess.curve.end else 0.0
         self.point = algebra.plus(self.point, move)
         self.nodes.append(_Node(x, mixing, slide, sensitivity, miss, bits))
         return self.nodes[-1]
+
+    def _accuracy(self) -> float:
+        """The bits that the point has at least, by how far the last one had to slide."""
+        if not self.nodes:
+            return 0.0
+        last = self.nodes[-1]
+        return min(last.bits, -size_of(algebra.largest(last.slide)))
 
     def _advance(self, node: _Node) -> None:
         flow, x, point, columns = self.flow, self.x, self.point, self.columns

@@ -60,6 +60,13 @@ def test_enclosures_at_different_digits_overlap(cases, name):
 
 
 @pytest.mark.slow
+def test_hundreds_of_digits(case):
+    if not case.proof:
+        pytest.skip("no proof is promised")
+    assert_matches(case, fc.certify(case.problem, digits=300, nodes=case.nodes), 300)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["magnetic skyrmion", "skyrmion", "Thomas-Fermi"])
 def test_tails_of_functions_that_are_no_polynomials_keep_their_digits(cases, name):
     assert_matches(cases[name], fc.certify(cases[name].problem, digits=60), 60)

@@ -31,7 +31,13 @@ def test_every_case_to_30_digits(case):
 
 @pytest.mark.parametrize(
     ("title", "digits"),
-    [("vortex n=1", 100), ("Blasius", 100), ("Thomas-Fermi", 50), ("thin-wall bounce", 60)],
+    [
+        ("vortex n=1", 100),
+        ("vortex n=1", 300),  # the end condition must deepen no faster than the tail settles
+        ("Blasius", 100),
+        ("Thomas-Fermi", 50),
+        ("thin-wall bounce", 60),
+    ],
 )
 def test_many_digits(cases, title, digits):
     ((name, estimate),) = fc.solve(cases[title].problem, digits=digits).parameters.items()
