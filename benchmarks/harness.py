@@ -44,8 +44,9 @@ INSTALL = {
 }
 # Parts of flintcore that no job uses, and whose imports would count as its memory.
 UNUSED_PARTS = (".cli", "__main__", "plot", "problem.symbolic")
-# A job that takes less than this is run three times, each in its own process; the best counts.
-REPEAT_BELOW = 3.0
+# A job that takes less than so many seconds is run so often, each time in its own process. The
+# best counts: a shared machine has slow spells that last for seconds.
+RUNS = {1.0: 9, 10.0: 5}
 # A quick run tries every script on small sizes, once. Its figures say nothing about the goals.
 QUICK = False
 
@@ -163,8 +164,9 @@ def measure(work, tool, job, *arguments, needs=("flintcore",), cap=120, cores=1,
             return Row(work, tool, note=advice)
     request = {"job": job, "arguments": arguments, "needs": needs, "cores": cores, "cap": cap}
     row = _once(work, tool, request)
-    if repeat and not QUICK and row.seconds and row.seconds < REPEAT_BELOW:
-        again = [_once(work, tool, request) for _ in range(2)]
+    if repeat and not QUICK and row.seconds:
+        runs = max((count for below, count in RUNS.items() if row.seconds < below), default=1)
+        again = [_once(work, tool, request) for _ in range(runs - 1)]
         row = min([row, *again], key=lambda each: each.seconds or 0)  # a failure is never hidden
     return row
 

@@ -128,13 +128,19 @@ def has_executor() -> bool:
     return _executor.get() is not None
 
 
-def parallel_map(task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+def parallel_map(
+    task: Callable[[Item], Outcome],
+    items: Iterable[Item],
+    meanwhile: Callable[[], object] = lambda: None,
+) -> Iterator[Outcome]:
     """Yield `task(item)` in order, from the caller's executor if there is one.
 
-    The task, items and outcomes must pickle, and a task sets its own precision.
+    The task, items and outcomes must pickle, and a task sets its own precision. `meanwhile` runs
+    here while the workers are busy, or first if there are none. If it raises, no more tasks start.
     """
     executor = _executor.get()
     if executor is None:
+        meanwhile()
         yield from map(task, items)
         return
     futures: deque[Future[Outcome]] = deque()
@@ -145,6 +151,7 @@ def parallel_map(task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iter
                 futures.append(_submit(executor, task, item))
             while futures and futures[0].done():
                 yield futures.popleft().result()
+        meanwhile()
         while futures:
             with _context_lent():
                 outcome = futures[0].result()

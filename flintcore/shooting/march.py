@@ -35,7 +35,7 @@ _PATIENCE = 6  # times the usual number of steps, likewise
 @dataclass(frozen=True)
 class Plan:
     bits: int  # of this march
-    goal: int  # the bits wanted in the end, which set how far it goes
+    goal: int  # the bits wanted in the end
     known: float  # the bits that the guess has
     watch: float = 0.0  # the trajectory, and not just the parameters, is wanted up to here
     stop: float | None = None  # end exactly here, whatever the error
@@ -102,6 +102,7 @@ class _March:
         plan = self.plan
         effects: list[tuple[float, float]] = []
         quiet, floor = 0, 6.0 - plan.bits
+        wanted = min(plan.goal, 2 * plan.bits)  # the next march can use no more
         # In a stiff tail one slide is a small share of all those still to come.
         margin = 12 if plan.ending.is_patient else 3
         for _ in range(plan.steps * (_PATIENCE if plan.ending.is_patient else 1)):
@@ -113,7 +114,7 @@ class _March:
                 self.watch = min(self.watch, self.x)
             if self.x >= max(self.guess.curve.end, self.watch) and plan.stop is None:
                 effect = size_of(algebra.largest(algebra.combination(self.effect, node.slide)))
-                is_quiet = effect < max(-plan.goal, node.sensitivity - node.bits) - margin
+                is_quiet = effect < max(-wanted, node.sensitivity - node.bits) - margin
                 # Rounding, or Newton's own error, can feed a drift that no distance removes.
                 is_drift = bool(effects) and effects[-1][1] < effect + _LEVEL < floor
                 effects.append((self.x, effect))

@@ -11,7 +11,7 @@ import pytest
 @pytest.fixture
 def load(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
-    monkeypatch.setattr(importlib.import_module("harness"), "REPEAT_BELOW", 0)
+    monkeypatch.setattr(importlib.import_module("harness"), "RUNS", {})
     return importlib.import_module
 
 

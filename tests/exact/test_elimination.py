@@ -1,6 +1,7 @@
 """Both routes agree with each other and with SymPy, and the bounds hold."""
 
 import random
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from itertools import permutations
 
@@ -21,6 +22,7 @@ from flintcore.auxiliary.elimination import (
 from flintcore.auxiliary.elimination.reduction import dot, reduce
 from flintcore.auxiliary.elimination.residues import PRIME_BITS
 from flintcore.errors import InputError
+from flintcore.runtime import running
 
 K, ZERO = fmpz_poly([0, 1]), fmpz_poly([])
 RING = sympy.ZZ[sympy.Symbol("k")]
@@ -145,6 +147,17 @@ def test_one_determinant_suffices_when_the_shared_factor_is_evident():
     last = [K + 1, K, K**0, ZERO]
     (product,) = modular.by_determinants(reduce(rows), [last])
     assert [normalised(product)] == conditions(rows, [last], method="bareiss")
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_a_hidden_factor_is_noticed_with_and_without_workers(is_shared):
+    rng = random.Random(3)
+    rows = [[random_entry(rng, 2, 9) + K**2 + 17 for _ in range(3)] for _ in range(2)]
+    rows[0] = [a * (K + 5) + b for a, b in zip(*rows, strict=True)]
+    last = [[K + 1, K**0, K - 5]]
+    with ThreadPoolExecutor(2) as pool, running(None, pool if is_shared else None):
+        assert modular.by_determinants(reduce(rows), last) is None
+        assert conditions(rows, last, method="modular") == conditions(rows, last, method="bareiss")
 
 
 def test_a_shared_factor_that_vanishes_modulo_the_first_primes_is_still_removed():

@@ -1,7 +1,7 @@
 """The evaluation and interpolation route: residues modulo enough primes, combined exactly."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from math import prod
 from operator import mul
 
@@ -28,8 +28,8 @@ def minors(rows: Matrix) -> list[fmpz_poly]:
     return vector
 
 
-def determinant(rows: Matrix) -> fmpz_poly:
-    return _reconstruct(_job(rows))[0]
+def determinant(rows: Matrix, meanwhile: Callable[[], object] = lambda: None) -> fmpz_poly:
+    return _reconstruct(_job(rows), meanwhile)[0]
 
 
 def by_determinants(reduced: Reduced, last_rows: Matrix) -> list[fmpz_poly] | None:
@@ -43,19 +43,35 @@ def by_determinants(reduced: Reduced, last_rows: Matrix) -> list[fmpz_poly] | No
     parts = [_split(reduced.lowered(row), reduced.step) for row in last_rows]
     if sum(map(len, parts)) > _MOST_DETERMINANTS:
         return None
-    pilot = _job(reduced.rows)
-    prime = next(pilot.primes())
-    degree = _shared_degree(reduced, pilot, prime)
-    if degree < 0 or degree != (shared := _evident_factor(reduced)).degree():
-        return None
+    check = cache(partial(_checked_factor, reduced))
     products = []
-    for terms in parts:
-        values = (determinant([*reduced.rows, row]).inflate(reduced.step) for _, row in terms)
-        products.append(dot((factor for factor, _ in terms), values))
+    try:
+        for terms in parts:
+            values = (
+                determinant([*reduced.rows, row], check).inflate(reduced.step) for _, row in terms
+            )
+            products.append(dot((factor for factor, _ in terms), values))
+        shared, prime = check()
+    except _HiddenFactor:
+        return None
     # g divides each product, so its leading coefficient divides theirs.
     if any(products) and not any(each.leading_coefficient() % prime for each in products):
         return None
     return [product / shared for product in products]
+
+
+class _HiddenFactor(Exception):
+    """The minors may share more than their entries show."""
+
+
+def _checked_factor(reduced: Reduced) -> tuple[fmpz_poly, int]:
+    """The evident factor, and a prime modulo which the minors share no higher degree."""
+    pilot = _job(reduced.rows)
+    prime = next(pilot.primes())
+    degree = _shared_degree(reduced, pilot, prime)
+    if degree < 0 or degree != (shared := _evident_factor(reduced)).degree():
+        raise _HiddenFactor
+    return shared, prime
 
 
 def _split(row: Sequence[fmpz_poly], step: int) -> list[tuple[fmpz_poly, list[fmpz_poly]]]:
@@ -120,7 +136,7 @@ def _job(rows: Matrix) -> Job:
     return Job.of([[list(map(int, entry.coeffs())) for entry in row] for row in rows])
 
 
-def _reconstruct(job: Job) -> list[fmpz_poly]:
+def _reconstruct(job: Job, meanwhile: Callable[[], object] = lambda: None) -> list[fmpz_poly]:
     totals = [ZERO] * (job.size if job.minors else 1)
     if not job.bounds.length:
         return totals
@@ -130,7 +146,7 @@ def _reconstruct(job: Job) -> list[fmpz_poly]:
         modulus *= primes[-1]
     batches = _batches(job, primes)
     report("determinant", 0, len(batches))
-    outcomes = parallel_map(partial(images, job), batches)
+    outcomes = parallel_map(partial(images, job), batches, meanwhile)
     for done, (batch, outcome) in enumerate(zip(batches, outcomes, strict=True), 1):
         totals = [
             total + _lift(batch, residues, modulus)
