@@ -12,7 +12,7 @@ from flintcore.evaluation import evaluate
 from flintcore.graph import ONE, VARIABLE, ZERO, call, symbol
 from flintcore.proof.certificate import Block, Effort, Opening, Polynomial, Step, diagonal
 from flintcore.proof.chain import Joint, check_chain
-from flintcore.proof.conditions import Heads, check_conditions, check_names
+from flintcore.proof.conditions import Heads, check_conditions, check_names, stated_power
 from flintcore.proof.equations import vector_field
 from flintcore.proof.far import FarRing
 from flintcore.proof.flow import bound_step
@@ -103,6 +103,18 @@ def test_a_start_value_that_the_head_does_not_give(condition, head, ramification
     heads = Heads(system, opening_of(*head, ramification=ramification))
     with working_precision(64):
         assert refusal(check_conditions, heads, {K: arb(-1)}) == "start-conditions"
+
+
+def test_a_behaviour_that_is_zero_in_disguise_states_no_power():
+    heads = Heads(model_of("f'' = f", "f(0) = 0", "f(inf) = 0").system, opening_of(ZERO, K))
+    hidden = call("sin", VARIABLE) ** 2 + call("cos", VARIABLE) ** 2 - 1
+    assert refusal(stated_power, heads, hidden) == "start-conditions"
+
+
+def test_a_block_whose_centre_has_a_pole_at_the_radius():
+    block = Block((1 / (VARIABLE - 1),), (0,), (), diagonal((UNIT,)), (1,), (), (), ())
+    with working_precision(64):
+        assert refusal(entrance, block, UNIT) == "domain"
 
 
 @pytest.mark.parametrize("names", [("k", "k"), ("f'(0)",)])

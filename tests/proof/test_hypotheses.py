@@ -143,6 +143,14 @@ def test_equations_with_no_explicit_form():
         vector_field(model_of("f''^3 = f", ["f(0) = 1", "f(inf) = 0"]).system)
 
 
+def test_an_explicit_form_that_leaves_a_function_out(monkeypatch):
+    system = model_of("f'' = 11 f - f^3", ["f'(0) = 0", "f(inf) = 0"]).system
+    empty = replace(explicit_form(system), states=(), rates=())
+    monkeypatch.setattr(equations, "explicit_form", lambda _: empty)
+    with pytest.raises(Refused, match="no derivative of f"):
+        vector_field(system)
+
+
 def test_a_denominator_that_is_zero_in_disguise():
     with pytest.raises(Refused, match="hypothesis domain"):
         equations.simplify(1 / ((1 + VARIABLE) ** 2 - 1 - 2 * VARIABLE - VARIABLE**2))
