@@ -2,9 +2,20 @@
 
 import math
 import statistics
+import sys
 from functools import cache
 
-from harness import KNOWN, Target, correct_digits, faster, finishes, measure, sized, within_memory
+from harness import (
+    KNOWN,
+    Target,
+    correct_digits,
+    faster,
+    finishes,
+    measure,
+    print_groups,
+    sized,
+    within_memory,
+)
 
 PROBLEMS = {
     "vortex": ("f'' + f'/r + (1 - 1/r^2)*f - f^3 = 0", ["f ~ k*r", "f(inf) = 1"]),
@@ -155,3 +166,6 @@ def to_a_thousand_digits():
 
 
 GROUPS = {"heyoka": against_heyoka, "digits": against_digits, "thousand": to_a_thousand_digits}
+
+if __name__ == "__main__":
+    sys.exit(print_groups(GROUPS))

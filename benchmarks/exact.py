@@ -2,6 +2,7 @@
 
 import json
 import multiprocessing
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext
@@ -9,7 +10,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from exact_peers import fingerprint
-from harness import KNOWN, Target, correct_digits, faster, finishes, measure, sized, within_memory
+from harness import (
+    KNOWN,
+    Target,
+    correct_digits,
+    faster,
+    finishes,
+    measure,
+    print_groups,
+    sized,
+    within_memory,
+)
 
 VORTEX = ("f'' + f'/r + (1 - 1/r^2)*f - f^3 = 0", ["f ~ k*r", "f(inf) = 1"])
 SYMPY = ("sympy", "sympy.polys.matrices")
@@ -167,3 +178,6 @@ def high_orders():
 
 
 GROUPS = {"exact": against_peers, "cores": on_two_cores, "orders": high_orders}
+
+if __name__ == "__main__":
+    sys.exit(print_groups(GROUPS))

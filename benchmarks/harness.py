@@ -150,6 +150,11 @@ def exit_status(items):
     return int(any(isinstance(item, Row) and item.failed for item in items))
 
 
+def print_groups(groups):
+    """What a script does when it is run alone. Only run.py rewrites the page."""
+    return exit_status([item for group in groups.values() for item in run_group(group)])
+
+
 def missing(peer):
     """How to install the peer, or None if it is there."""
     present = shutil.which("gp") if peer == "gp" else importlib.util.find_spec(peer)

@@ -96,8 +96,8 @@ def report(results, has_plot):
 def plot(results, path):
     """Draw the vortex's rows; False if there are none, or no matplotlib."""
     curves = {tool: {} for tool in PLOTTED}
-    for group in results.values():
-        for row in group["rows"]:
+    for name in filter(results.__contains__, GROUPS):
+        for row in results[name]["rows"]:
             if (
                 row["seconds"]
                 and row["result"].get("problem") == "vortex"
