@@ -31,6 +31,7 @@ ProgressCallback = Callable[[Progress], None]
 
 _progress: ContextVar[ProgressCallback | None] = ContextVar("progress", default=None)
 _executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
+_chores: ContextVar[tuple[list[Callable[[], object]], ...]] = ContextVar("chores", default=())
 
 
 class _Holder(threading.local):
@@ -128,19 +129,33 @@ def has_executor() -> bool:
     return _executor.get() is not None
 
 
-def parallel_map(
-    task: Callable[[Item], Outcome],
-    items: Iterable[Item],
-    meanwhile: Callable[[], object] = lambda: None,
-) -> Iterator[Outcome]:
+@contextmanager
+def meanwhile(chore: Callable[[], object]) -> Iterator[None]:
+    """Run `chore` once: while the block waits for workers, or else at its end.
+
+    Neither may depend on the other. If the chore raises, the waiting tasks are dropped.
+    """
+    pending = [chore]
+    token = _chores.set((pending, *_chores.get()))
+    try:
+        yield
+    finally:
+        _chores.reset(token)
+    _do(pending)
+
+
+def _do(pending: list[Callable[[], object]]) -> None:
+    while pending:
+        pending.pop()()
+
+
+def parallel_map(task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
     """Yield `task(item)` in order, from the caller's executor if there is one.
 
-    The task, items and outcomes must pickle, and a task sets its own precision. `meanwhile` runs
-    here while the workers are busy, or first if there are none. If it raises, no more tasks start.
+    The task, items and outcomes must pickle, and a task sets its own precision.
     """
     executor = _executor.get()
     if executor is None:
-        meanwhile()
         yield from map(task, items)
         return
     futures: deque[Future[Outcome]] = deque()
@@ -151,7 +166,8 @@ def parallel_map(
                 futures.append(_submit(executor, task, item))
             while futures and futures[0].done():
                 yield futures.popleft().result()
-        meanwhile()
+        for pending in _chores.get():
+            _do(pending)
         while futures:
             with _context_lent():
                 outcome = futures[0].result()

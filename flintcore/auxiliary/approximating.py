@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from flintcore.auxiliary import options, routes
@@ -17,7 +18,7 @@ from flintcore.limits import check_digits, check_weight
 from flintcore.problem import Problem
 from flintcore.roots.choice import is_doubtful
 from flintcore.roots.points import Point, nearest, shared_digits
-from flintcore.runtime import ProgressCallback, running
+from flintcore.runtime import ProgressCallback, meanwhile, running
 
 _SCAN_COLUMNS = 28
 _VANISHING_DIGITS = 10
@@ -67,8 +68,11 @@ def approximate(
         ladder.survey()
         rung = conditions.rung(orders)
         work = ladder.predicted_work(rung.size)
-        route = routes.take(rung, method, work, digits)
-        point = _choose(ladder, rung, hint)
+        target = ladder.completed(hint) if hint else None
+        aim = None if target is None else (target, ladder.keep_near(target))
+        with meanwhile(partial(ladder.climb, is_partway=True)):
+            route = routes.take(rung, method, work, digits)
+        point = _choose(ladder, rung, aim)
         try:
             box, boxes = route.enclose(point)
         except NoSolution:
@@ -102,12 +106,11 @@ def approximate(
     )
 
 
-def _choose(ladder: Ladder, rung: Rung, hint: Mapping[int, Fraction]) -> Point:
+def _choose(ladder: Ladder, rung: Rung, aim: tuple[Point, Fraction] | None) -> Point:
     point = None
-    if hint:
-        target = ladder.completed(hint)
-        reach = ladder.keep_near(target)
-        ladder.climb()
+    ladder.climb()
+    if aim:
+        target, reach = aim
         if ladder.tracks:
             point = rung.nearest_root(*window(ladder.tracks[0]))
         if point is None or any(
@@ -115,7 +118,6 @@ def _choose(ladder: Ladder, rung: Rung, hint: Mapping[int, Fraction]) -> Point:
         ):
             point = rung.nearest_root(target, reach or _CLOSE)
     else:
-        ladder.climb()
         for track in ladder.tracks:
             point = point or rung.nearest_root(*window(track))
     if point is None:

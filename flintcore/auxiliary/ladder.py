@@ -133,12 +133,17 @@ class Ladder:
         self.tracks = self._ranked()
         return reach
 
-    def climb(self) -> None:
-        """Follow the best tracks up to the order asked for, or beyond a low one."""
+    def climb(self, is_partway: bool = False) -> None:
+        """Follow the best tracks up to the order asked for, or beyond a low one.
+
+        Partway, it stops before the first order at which the goal's own roots matter.
+        """
         while not self._is_settled() and (self.tracks or self._hint):
             # Below the two last orders, every second one serves once the track is clear.
             if self._step < -1 and self._step % 2 == 0 and self._is_clear():
                 self._step += 1
+            if is_partway and self._step >= -1:
+                break
             orders = self.orders_at(self._step)
             columns = self.conditions.columns(orders)
             if self._step > 0 and not self._is_worth_passing_goal(columns):

@@ -1,6 +1,6 @@
 """The evaluation and interpolation route: residues modulo enough primes, combined exactly."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, partial
 from math import prod
 from operator import mul
@@ -11,7 +11,7 @@ from flintcore.auxiliary.elimination.bareiss import DependentRows, common_factor
 from flintcore.auxiliary.elimination.bounds import Bounds, lightest
 from flintcore.auxiliary.elimination.reduction import ONE, ZERO, Matrix, Reduced, dot, valuation
 from flintcore.auxiliary.elimination.residues import Job, images
-from flintcore.runtime import has_executor, parallel_map, report
+from flintcore.runtime import has_executor, meanwhile, parallel_map, report
 
 # Matrix entries evaluated in one task: a fraction of a second, against the cost of sending it.
 _TASK_WORK = 10**7
@@ -28,8 +28,8 @@ def minors(rows: Matrix) -> list[fmpz_poly]:
     return vector
 
 
-def determinant(rows: Matrix, meanwhile: Callable[[], object] = lambda: None) -> fmpz_poly:
-    return _reconstruct(_job(rows), meanwhile)[0]
+def determinant(rows: Matrix) -> fmpz_poly:
+    return _reconstruct(_job(rows))[0]
 
 
 def by_determinants(reduced: Reduced, last_rows: Matrix) -> list[fmpz_poly] | None:
@@ -44,20 +44,23 @@ def by_determinants(reduced: Reduced, last_rows: Matrix) -> list[fmpz_poly] | No
     if sum(map(len, parts)) > _MOST_DETERMINANTS:
         return None
     check = cache(partial(_checked_factor, reduced))
-    products = []
     try:
-        for terms in parts:
-            values = (
-                determinant([*reduced.rows, row], check).inflate(reduced.step) for _, row in terms
-            )
-            products.append(dot((factor for factor, _ in terms), values))
-        shared, prime = check()
+        if not has_executor():  # with no time to fill, fail early
+            check()
+        with meanwhile(check):
+            products = [_product(reduced, terms) for terms in parts]
     except _HiddenFactor:
         return None
+    shared, prime = check()
     # g divides each product, so its leading coefficient divides theirs.
     if any(products) and not any(each.leading_coefficient() % prime for each in products):
         return None
     return [product / shared for product in products]
+
+
+def _product(reduced: Reduced, terms: Sequence[tuple[fmpz_poly, list[fmpz_poly]]]) -> fmpz_poly:
+    values = (determinant([*reduced.rows, row]).inflate(reduced.step) for _, row in terms)
+    return dot((factor for factor, _ in terms), values)
 
 
 class _HiddenFactor(Exception):
@@ -136,7 +139,7 @@ def _job(rows: Matrix) -> Job:
     return Job.of([[list(map(int, entry.coeffs())) for entry in row] for row in rows])
 
 
-def _reconstruct(job: Job, meanwhile: Callable[[], object] = lambda: None) -> list[fmpz_poly]:
+def _reconstruct(job: Job) -> list[fmpz_poly]:
     totals = [ZERO] * (job.size if job.minors else 1)
     if not job.bounds.length:
         return totals
@@ -146,7 +149,7 @@ def _reconstruct(job: Job, meanwhile: Callable[[], object] = lambda: None) -> li
         modulus *= primes[-1]
     batches = _batches(job, primes)
     report("determinant", 0, len(batches))
-    outcomes = parallel_map(partial(images, job), batches, meanwhile)
+    outcomes = parallel_map(partial(images, job), batches)
     for done, (batch, outcome) in enumerate(zip(batches, outcomes, strict=True), 1):
         totals = [
             total + _lift(batch, residues, modulus)
