@@ -17,10 +17,10 @@ from flintcore.numeric.profile import Profile
 from flintcore.problem import Problem
 from flintcore.problem.fields import text_of
 from flintcore.problem.verb_checks import check_problem
-from flintcore.proof.build.search import prove
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.quantities import TooWide
 from flintcore.proof.check.record import Proof
+from flintcore.proof.write.search import prove
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.limits import check_digits, check_nodes
 from flintcore.support.runtime import ProgressCallback, running

@@ -6,12 +6,12 @@ from fractions import Fraction
 import flintcore as fc
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, derivative, substitute, symbol
-from flintcore.proof.build.arcs import layout_of
-from flintcore.proof.build.assembly import assemble
-from flintcore.proof.build.candidate import Aim
-from flintcore.proof.build.numbers import middle
-from flintcore.proof.build.search import first_aim
-from flintcore.proof.build.writing import Writer
+from flintcore.proof.write.arcs import layout_of
+from flintcore.proof.write.assembly import assemble
+from flintcore.proof.write.candidate import Aim
+from flintcore.proof.write.numbers import middle
+from flintcore.proof.write.search import first_aim
+from flintcore.proof.write.writing import Writer
 from flintcore.support.runtime import working_precision
 
 

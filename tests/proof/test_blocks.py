@@ -8,13 +8,13 @@ from flint import arb
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, call, function
 from flintcore.numbers.balls import to_ball
-from flintcore.proof.build.approach import Approach
-from flintcore.proof.build.balance import subsystems
-from flintcore.proof.build.blocks import choose_block
-from flintcore.proof.build.numbers import middle
-from flintcore.proof.build.shapes import Arrival
 from flintcore.proof.check.beyond import integral_beyond
 from flintcore.proof.check.tail import check_tail
+from flintcore.proof.write.approach import Approach
+from flintcore.proof.write.balance import subsystems
+from flintcore.proof.write.blocks import choose_block
+from flintcore.proof.write.numbers import middle
+from flintcore.proof.write.shapes import Arrival
 from flintcore.support.runtime import working_precision
 from tests.proof.tails import end_of, refusal
 

@@ -7,12 +7,12 @@ from functools import cache
 import pytest
 
 from flintcore.expressions.graph import ONE, VARIABLE, call, derivative, function
-from flintcore.proof.build.invariants import first_integral
 from flintcore.proof.check.certificate import Conserved
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.conserved import check_conserved
 from flintcore.proof.check.equations import simplify, vector_field
 from flintcore.proof.check.family import Family, sections_of
+from flintcore.proof.write.invariants import first_integral
 from tests.proof.candidates import Known, certificate_of
 from tests.proof.test_defined import model_of, refusal
 

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import flintcore as fc
-from flintcore.proof.build.search import prove
+from flintcore.proof.write.search import prove
 from tests.proof.candidates import Known, exact, formula
 
 DIGITS = 20

@@ -9,8 +9,6 @@ import pytest
 
 from flintcore.expressions.graph import VARIABLE, ZERO, function, number, substitute, symbol
 from flintcore.problem import Problem
-from flintcore.proof.build.arcs import layout_of
-from flintcore.proof.build.search import first_aim
 from flintcore.proof.check import equations
 from flintcore.proof.check.block import Block
 from flintcore.proof.check.certificate import Polynomial, diagonal
@@ -18,6 +16,8 @@ from flintcore.proof.check.checker import check
 from flintcore.proof.check.equations import vector_field
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.tail import check_tail, entrance
+from flintcore.proof.write.arcs import layout_of
+from flintcore.proof.write.search import first_aim
 from flintcore.series.explicit import explicit_form
 from flintcore.support.runtime import working_precision
 from tests.proof.candidates import Known, certificate_of, cut_at

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 import flintcore as fc
-from flintcore.proof.build.search import prove
+from flintcore.proof.write.search import prove
 from tests.proof.candidates import Known
 
 EVEN = ["f(0) = 1", "f'(0) = 0", "f(inf) = 0"]

@@ -10,12 +10,12 @@ from flint import arb, arb_series
 from flintcore.expressions.graph import function, symbol
 from flintcore.numbers.balls import to_ball
 from flintcore.problem import Problem
-from flintcore.proof.build.numbers import fixed_polynomial
 from flintcore.proof.check.certificate import Effort, Opening, Polynomial, Step
 from flintcore.proof.check.contraction import StartSeries, bound_start
 from flintcore.proof.check.equations import vector_field
 from flintcore.proof.check.flow import bound_step
 from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.write.numbers import fixed_polynomial
 from flintcore.series.expansion import Expansion
 from flintcore.series.field import Field
 from flintcore.series.start import analyse

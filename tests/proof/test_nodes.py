@@ -6,10 +6,10 @@ import pytest
 from flint import arb_poly
 
 import flintcore as fc
-from flintcore.proof.build.search import prove
 from flintcore.proof.check import nodes, signs
 from flintcore.proof.check.equations import vector_field
 from flintcore.proof.check.intervals import Interval
+from flintcore.proof.write.search import prove
 from flintcore.series.ball import BallSeries
 from flintcore.support.runtime import working_precision
 from tests.proof.candidates import Known

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 from flintcore.expressions.graph import VARIABLE
-from flintcore.proof.build.remote import coefficient, remote
+from flintcore.proof.write.remote import coefficient, remote
 
 
 @pytest.mark.parametrize(

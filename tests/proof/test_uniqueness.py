@@ -6,8 +6,8 @@ from fractions import Fraction
 import pytest
 
 import flintcore as fc
-from flintcore.proof.build.search import prove
 from flintcore.proof.check.checker import check
+from flintcore.proof.write.search import prove
 from tests.proof.candidates import Known, certificate_of
 from tests.proof.test_defined import line, model_of
 from tests.proof.test_domains import proved

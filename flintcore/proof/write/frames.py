@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from flint import arb, arb_mat
 
-from flintcore.proof.build.numbers import NOTHING, largest, short_matrix, size
 from flintcore.proof.check.certificate import Matrix
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.write.numbers import NOTHING, largest, short_matrix, size
 
 
 class Frames:

@@ -6,10 +6,6 @@ from fractions import Fraction
 
 from flintcore.expressions.graph import VARIABLE, Expr, number
 from flintcore.expressions.model import Limit
-from flintcore.proof.build.asymptote import centred, drift_lines
-from flintcore.proof.build.balance import minus, plus
-from flintcore.proof.build.numbers import dyadic, size, two_to
-from flintcore.proof.build.shapes import Arrival, Part, Shape, shapes
 from flintcore.proof.check.beyond import integral_beyond
 from flintcore.proof.check.block import Block, Growth
 from flintcore.proof.check.certificate import Matrix, Vector, exact_matrix
@@ -17,6 +13,10 @@ from flintcore.proof.check.equations import VectorField, simplify
 from flintcore.proof.check.far import CONSTANT, Far
 from flintcore.proof.check.hypotheses import Refused, require, within_domain
 from flintcore.proof.check.tail import MOST_DECAYING, Tail, beyond, check_tail, rows_of
+from flintcore.proof.write.asymptote import centred, drift_lines
+from flintcore.proof.write.balance import minus, plus
+from flintcore.proof.write.numbers import dyadic, size, two_to
+from flintcore.proof.write.shapes import Arrival, Part, Shape, shapes
 from flintcore.support.runtime import working_precision
 
 _BITS = 256

@@ -19,15 +19,15 @@ from flintcore.expressions.graph import (
     terms_of,
 )
 from flintcore.expressions.model import Limit, derivative_name
-from flintcore.proof.build.balance import Subsystem, minus, plus, subsystems
-from flintcore.proof.build.powers import FreePower, free_powers
-from flintcore.proof.build.remote import check_domain, coefficient, is_sharp, modes, remote
 from flintcore.proof.check.block import Growth
 from flintcore.proof.check.certificate import ball_matrix, exact_matrix
 from flintcore.proof.check.equations import VectorField, simplify
 from flintcore.proof.check.far import CONSTANT, RECIPROCAL
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.tail import rows_of
+from flintcore.proof.write.balance import Subsystem, minus, plus, subsystems
+from flintcore.proof.write.powers import FreePower, free_powers
+from flintcore.proof.write.remote import check_domain, coefficient, is_sharp, modes, remote
 from flintcore.support.runtime import working_precision
 
 _CORRECTIONS = 10  # exact terms in 1/r; `centres.py` adds more where they are needed

@@ -9,13 +9,13 @@ from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.expressions.model import Limit
 from flintcore.numbers.balls import to_ball
-from flintcore.proof.build.asymptote import Asymptote, asymptotes, limit_rates, with_amplitudes
-from flintcore.proof.build.centres import with_series
-from flintcore.proof.build.numbers import NOTHING, dyadic, middle, size
-from flintcore.proof.build.shapes import Spectrum
 from flintcore.proof.check.certificate import Vector
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import require
+from flintcore.proof.write.asymptote import Asymptote, asymptotes, limit_rates, with_amplitudes
+from flintcore.proof.write.centres import with_series
+from flintcore.proof.write.numbers import NOTHING, dyadic, middle, size
+from flintcore.proof.write.shapes import Spectrum
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import working_precision
 

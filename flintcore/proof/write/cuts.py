@@ -12,9 +12,9 @@ from flintcore.expressions.graph import PI, VARIABLE, ZERO, Expr, number, partia
 from flintcore.expressions.model import Place
 from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numbers.balls import to_ball
-from flintcore.proof.build.numbers import middle
 from flintcore.proof.check.equations import simplify
 from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.write.numbers import middle
 from flintcore.support.runtime import working_precision
 
 _BITS = 192

@@ -13,13 +13,13 @@ from flint import arb, arb_mat
 from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, add, derivative, number, terms_of
 from flintcore.numbers.balls import to_ball
-from flintcore.proof.build.asymptote import Asymptote, centred, drift_lines
-from flintcore.proof.build.balance import Subsystem
-from flintcore.proof.build.numbers import dyadic, largest, middle, size
-from flintcore.proof.build.remote import is_sharp, modes
 from flintcore.proof.check.certificate import Vector
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.far import CONSTANT, MOST_TERMS, RECIPROCAL, Far, FarRing
+from flintcore.proof.write.asymptote import Asymptote, centred, drift_lines
+from flintcore.proof.write.balance import Subsystem
+from flintcore.proof.write.numbers import dyadic, largest, middle, size
+from flintcore.proof.write.remote import is_sharp, modes
 from flintcore.support.runtime import working_precision
 
 _NEWTON_STEPS = 12

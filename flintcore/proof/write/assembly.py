@@ -9,15 +9,15 @@ from flint import arb
 
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Integral, Model
-from flintcore.proof.build.candidate import Aim, Candidate
-from flintcore.proof.build.drafts import Draft
-from flintcore.proof.build.numbers import NOTHING, size, two_to
 from flintcore.proof.check.boundary import conditions
 from flintcore.proof.check.certificate import Arc, Certificate, Conserved, Step, Vector
 from flintcore.proof.check.chain import Linearised
 from flintcore.proof.check.family import Family, sections_of
 from flintcore.proof.check.forms import Radii
 from flintcore.proof.check.hypotheses import Refused, guarded
+from flintcore.proof.write.candidate import Aim, Candidate
+from flintcore.proof.write.drafts import Draft
+from flintcore.proof.write.numbers import NOTHING, size, two_to
 from flintcore.support.runtime import working_precision
 
 _ROOM_BITS = 3  # between an offset and its reach: the checker doubles the radii that it tries

@@ -8,18 +8,18 @@ from fractions import Fraction
 
 from flintcore.expressions.model import Functional, Limit, Model
 from flintcore.numbers.values import Enclosure
-from flintcore.proof.build.approach import Approach
-from flintcore.proof.build.arcs import ROUGH_BITS, Layout, layout_of
-from flintcore.proof.build.assembly import IllConditioned
-from flintcore.proof.build.candidate import Aim, Candidate
-from flintcore.proof.build.numbers import size
-from flintcore.proof.build.orbit import TooCoarse, TooFar
-from flintcore.proof.build.writing import Writer
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.quantities import TooWide
 from flintcore.proof.check.record import Proof
+from flintcore.proof.write.approach import Approach
+from flintcore.proof.write.arcs import ROUGH_BITS, Layout, layout_of
+from flintcore.proof.write.assembly import IllConditioned
+from flintcore.proof.write.candidate import Aim, Candidate
+from flintcore.proof.write.numbers import size
+from flintcore.proof.write.orbit import TooCoarse, TooFar
+from flintcore.proof.write.writing import Writer
 from flintcore.support.frozen import FrozenMap
 
 Quantities = Mapping[str, Functional]

@@ -4,17 +4,17 @@ import math
 from fractions import Fraction
 
 from flintcore.expressions.model import Limit
-from flintcore.proof.build.approach import Approach
-from flintcore.proof.build.blocks import choose_block
-from flintcore.proof.build.candidate import Aim
-from flintcore.proof.build.drafts import GUARD_BITS, Draft
-from flintcore.proof.build.frames import Frames
-from flintcore.proof.build.numbers import NOTHING, size
-from flintcore.proof.build.shapes import Arrival
-from flintcore.proof.build.stepping import Strider, Wish
 from flintcore.proof.check.block import Block
 from flintcore.proof.check.certificate import Matrix, Vector, ball_matrix
 from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.write.approach import Approach
+from flintcore.proof.write.blocks import choose_block
+from flintcore.proof.write.candidate import Aim
+from flintcore.proof.write.drafts import GUARD_BITS, Draft
+from flintcore.proof.write.frames import Frames
+from flintcore.proof.write.numbers import NOTHING, size
+from flintcore.proof.write.shapes import Arrival
+from flintcore.proof.write.stepping import Strider, Wish
 from flintcore.support.runtime import working_precision
 
 _STEPS = 1500  # at most, and two more for each bit of the candidate

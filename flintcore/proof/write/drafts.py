@@ -6,11 +6,6 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from flintcore.expressions.graph import VARIABLE, Expr, number, partial, substitute
-from flintcore.proof.build.arcs import ROUGH_BITS, samples
-from flintcore.proof.build.candidate import Aim, Candidate
-from flintcore.proof.build.cuts import rough
-from flintcore.proof.build.numbers import dyadic, largest, size
-from flintcore.proof.build.stepping import Stride, Strider, Wish
 from flintcore.proof.check.block import Block
 from flintcore.proof.check.certificate import Vector, upper_bound
 from flintcore.proof.check.charts import Chart
@@ -18,6 +13,11 @@ from flintcore.proof.check.contraction import StartSeries
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.link import Link
+from flintcore.proof.write.arcs import ROUGH_BITS, samples
+from flintcore.proof.write.candidate import Aim, Candidate
+from flintcore.proof.write.cuts import rough
+from flintcore.proof.write.numbers import dyadic, largest, size
+from flintcore.proof.write.stepping import Stride, Strider, Wish
 from flintcore.support.runtime import report, working_precision
 
 GUARD_BITS = 12

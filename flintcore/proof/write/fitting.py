@@ -9,11 +9,11 @@ from flint import arb, arb_mat
 from flintcore.expressions.evaluation import BALLS
 from flintcore.expressions.graph import Expr, function
 from flintcore.numbers.balls import to_ball
-from flintcore.proof.build.candidate import Candidate
-from flintcore.proof.build.numbers import dyadic, largest, middle, size, two_to
 from flintcore.proof.check.certificate import Vector
 from flintcore.proof.check.charts import Chart
 from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.write.candidate import Candidate
+from flintcore.proof.write.numbers import dyadic, largest, middle, size, two_to
 from flintcore.series.expansion import Expansion
 from flintcore.series.start import Start
 from flintcore.support.runtime import working_precision

@@ -4,19 +4,19 @@ from dataclasses import replace
 from fractions import Fraction
 
 from flintcore.expressions.graph import Expr, number, symbol
-from flintcore.proof.build.arcs import Closure, Layout, chart_of
-from flintcore.proof.build.assembly import assemble
-from flintcore.proof.build.candidate import Aim, Candidate
-from flintcore.proof.build.cuts import Piece, rough
-from flintcore.proof.build.drafts import GUARD_BITS, Draft, Follower, scales_of
-from flintcore.proof.build.fitting import coefficients
-from flintcore.proof.build.numbers import dyadic, size, two_to
-from flintcore.proof.build.opening import choose_opening
-from flintcore.proof.build.orbit import Orbit
 from flintcore.proof.check.certificate import Certificate, Matrix, Vector
 from flintcore.proof.check.contraction import bound_start
 from flintcore.proof.check.equations import vector_field
 from flintcore.proof.check.hypotheses import within_domain
+from flintcore.proof.write.arcs import Closure, Layout, chart_of
+from flintcore.proof.write.assembly import assemble
+from flintcore.proof.write.candidate import Aim, Candidate
+from flintcore.proof.write.cuts import Piece, rough
+from flintcore.proof.write.drafts import GUARD_BITS, Draft, Follower, scales_of
+from flintcore.proof.write.fitting import coefficients
+from flintcore.proof.write.numbers import dyadic, size, two_to
+from flintcore.proof.write.opening import choose_opening
+from flintcore.proof.write.orbit import Orbit
 
 _FIRST_STEP = Fraction(1, 16)  # of the span, for a tail that does not begin with a series
 

@@ -10,15 +10,15 @@ from flint import arb_mat
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE
 from flintcore.numbers.balls import to_ball
-from flintcore.proof.build.asymptote import Asymptote
-from flintcore.proof.build.balance import Subsystem
-from flintcore.proof.build.numbers import dyadic, short_matrix
-from flintcore.proof.build.powers import FreePower
-from flintcore.proof.build.remote import modes
 from flintcore.proof.check.block import Growth
 from flintcore.proof.check.certificate import Matrix, Vector, ball_matrix, diagonal
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.far import CONSTANT, RECIPROCAL
+from flintcore.proof.write.asymptote import Asymptote
+from flintcore.proof.write.balance import Subsystem
+from flintcore.proof.write.numbers import dyadic, short_matrix
+from flintcore.proof.write.powers import FreePower
+from flintcore.proof.write.remote import modes
 
 # The block shrinks at a rate between those of its exits and its entries. These are the shares of
 # the way to the entries' rate: for exponentials, and for powers, where integrals need fast decay.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from flintcore.expressions.graph import ZERO, Expr, function, power, substitute
-from flintcore.proof.build.remote import coefficient, remote
 from flintcore.proof.check.equations import VectorField
+from flintcore.proof.write.remote import coefficient, remote
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from operator import mul
 from flint import arb, arb_mat
 
 from flintcore.expressions.graph import Expr
-from flintcore.proof.build.integrands import INTEGRAND_HALVINGS, converge, endless_parts
-from flintcore.proof.build.numbers import dyadic, mantissas, size, two_to
 from flintcore.proof.check.certificate import Effort, Polynomial, Vector
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.flow import Stretch, exponential, norms
 from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.write.integrands import INTEGRAND_HALVINGS, converge, endless_parts
+from flintcore.proof.write.numbers import dyadic, mantissas, size, two_to
 from flintcore.series.ball import BallSeries, OutsideDomain
 from flintcore.series.explicit import Explicit
 from flintcore.series.floats import FLOATS, Breakdown, float_precision

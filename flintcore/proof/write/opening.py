@@ -10,12 +10,12 @@ from flint import arb, arb_mat
 from flintcore.expressions.evaluation import BALLS
 from flintcore.expressions.graph import Expr, function, symbol
 from flintcore.numbers.balls import to_ball
-from flintcore.proof.build.integrands import INTEGRAND_HALVINGS, converge, endless_parts
-from flintcore.proof.build.numbers import NOTHING, fixed_polynomial, largest, size, two_to
 from flintcore.proof.check.certificate import Effort, Opening, Vector
 from flintcore.proof.check.contraction import StartSeries
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.write.integrands import INTEGRAND_HALVINGS, converge, endless_parts
+from flintcore.proof.write.numbers import NOTHING, fixed_polynomial, largest, size, two_to
 from flintcore.series.ball import OutsideDomain
 from flintcore.series.expansion import Expansion
 from flintcore.series.field import Field

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from flintcore.expressions.graph import VARIABLE, Expr, split_power, walk
-from flintcore.proof.build.numbers import size
 from flintcore.proof.check.equations import VectorField
+from flintcore.proof.write.numbers import size
 from flintcore.series.ball import BallSeries
 
 INTEGRAND_HALVINGS = 8  # of a link; if more were needed, the integrand is taken to be singular

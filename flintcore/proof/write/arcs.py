@@ -18,16 +18,16 @@ from flintcore.expressions.graph import (
 )
 from flintcore.expressions.model import End, Functional, Integral, Limit, Model, System
 from flintcore.expressions.pieces import switches
-from flintcore.proof.build.approach import Approach
-from flintcore.proof.build.candidate import Candidate
-from flintcore.proof.build.cuts import Piece, pieces_of, rough
-from flintcore.proof.build.invariants import first_integral
-from flintcore.proof.build.numbers import size, two_to
 from flintcore.proof.check.certificate import Conserved
 from flintcore.proof.check.charts import Chart, as_limit
 from flintcore.proof.check.equations import VectorField, restrictions, simplify, vector_field
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.nodes import counted_quantity
+from flintcore.proof.write.approach import Approach
+from flintcore.proof.write.candidate import Candidate
+from flintcore.proof.write.cuts import Piece, pieces_of, rough
+from flintcore.proof.write.invariants import first_integral
+from flintcore.proof.write.numbers import size, two_to
 from flintcore.series.start import Start, analyse, expansions
 
 ROUGH_BITS = 64
