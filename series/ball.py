@@ -12,12 +12,16 @@ from fractions import Fraction
 
 from flint import arb, arb_poly, arb_series
 
-from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.evaluation import BALLS, evaluate, integer_power
 from flintcore.expressions.functions import Function, analytic
 from flintcore.expressions.graph import VARIABLE, slope_of
+from flintcore.expressions.special import bound_on_disc, coefficients
 from flintcore.numbers.balls import to_ball
 
 _ZERO = arb(0)
+# The disc of Cauchy's estimate keeps clear of a singularity, and is not so wide that an entire
+# function grows large on it.
+_SHARE_OF_REACH, _WIDENING = 0.75, 16
 
 
 class OutsideDomain(ArithmeticError):
@@ -163,10 +167,32 @@ class BallSeriesRing:
 
     def call(self, name: str, argument: BallSeries) -> BallSeries:
         row = analytic(name)
+        if row.kind == "special":
+            return self._special(row, argument)
         if row.kind == "integral":
             return argument.log() if name == "log" else self._integral(row, argument)
         values = _exponentials(row.quotient[0] if row.quotient else name, argument)
         return values[row.quotient[0]] / values[row.quotient[1]] if row.quotient else values[name]
+
+    def _special(self, row: Function, x: BallSeries) -> BallSeries:
+        """Let x = c + q, and |g| <= M on the disc of radius R > |q| about c. By Cauchy's estimate,
+
+        the terms of g's Taylor series at c from the Nth on add at most M t^N/(1 - t), t = |q|/R.
+        """
+        centre = x.polynomial[0].mid()
+        if row.family is None or not row.domain.surrounds(x.polynomial[0] + arb(0, x.error)):
+            raise OutsideDomain(f"the argument of {row.name} may leave its domain")
+        offset = x - self.series([centre])
+        size, reach = offset.norm(), row.family.reach(centre, to_ball(row.order))
+        radius = (reach * _SHARE_OF_REACH).min((size * _WIDENING).max(arb(1))).lower()
+        bound, ratio = bound_on_disc(row.family, row.order, centre, radius), (size / radius).upper()
+        if not (bound.is_finite() and ratio < 1):
+            raise OutsideDomain(f"the argument of {row.name} may reach a singularity")
+        count = self.terms + 1
+        total, raised = self.series([]), self.series([arb(1)])
+        for term in coefficients(row.family, row.order, centre, count):
+            total, raised = total + raised.scaled(term), raised * offset
+        return total.widened(bound * integer_power(ratio, count) / (1 - ratio))
 
     def _integral(self, row: Function, x: BallSeries) -> BallSeries:
         """g(p) = g(p(0)) + the integral of g'(p) p', and

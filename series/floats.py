@@ -11,6 +11,7 @@ from flint import arb
 from gmpy2 import div_2exp, frexp, get_exp, mpfr, mpq, mpz, mul_2exp
 
 from flintcore.expressions.functions import lookup
+from flintcore.support.runtime import working_precision
 
 Real: TypeAlias = mpfr
 Position: TypeAlias = mpfr | float  # the ends of steps are floats, which are exact
@@ -89,6 +90,12 @@ class Floats:
         if row.pieces:
             constant, slope = row.pieces[(argument > 0) - (argument < 0) + 1]
             return self.number(Fraction(constant)) + slope * argument
+        if row.family is not None:
+            with working_precision(gmpy2.get_context().precision):
+                ball = row.on_ball(to_ball(argument))
+            if not ball.is_finite():
+                raise Breakdown("a special function is outside its domain")
+            return from_ball(ball)
         if row.is_periodic and size_of(argument) > _MAX_ANGLE_BITS:
             raise Breakdown("an angle is too large")
         value: Real = getattr(gmpy2, name)(argument)

@@ -14,6 +14,7 @@ from flint import acb, arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz, f
 from flintcore.errors import InputError, UnknownSymbol
 from flintcore.expressions import graph
 from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.functions import WITH_ORDER, lookup
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.printing import to_latex, to_text
 from flintcore.numbers.balls import from_fmpq, to_fmpq
@@ -67,6 +68,13 @@ def sympy_of(expr: Expr, variable: str = "r") -> Any:
             built[node] = sympy.Symbol(node.data or variable)
         elif node.op == "pi":
             built[node] = sympy.pi
+        elif node.op == "call" and (row := lookup(node.data)).family is not None:
+            build, argument = getattr(sympy, row.family.sympy), built[node.args[0]]
+            order, point = sympy.Rational(*row.order.as_integer_ratio()), sympy.Dummy()
+            if row.family.sympy in WITH_ORDER:
+                built[node] = build(order, argument)
+            else:
+                built[node] = build(point).diff(point, order).subs(point, argument)
         else:
             build = getattr(sympy, node.data if node.op == "call" else node.op.capitalize())
             built[node] = build(*(built[argument] for argument in node.args))

@@ -34,7 +34,7 @@ def falling_factorial(top: Fraction, count: int) -> Fraction:
 
 @cache
 def _derived(name: str, order: int) -> Expr:
-    """A derivative of a function of the exponential kind, which is as short as the function."""
+    """A derivative of a function of the exponential or the special kind, which stays short."""
     return derivative(_derived(name, order - 1)) if order else call(name, VARIABLE)
 
 
@@ -149,6 +149,15 @@ class LaurentRing:
                 f"the argument of {name} is infinite at the start, where the solution then has "
                 "no power series; start elsewhere or change the variable"
             )
+        is_fixed = argument.precision == EXACT and not argument.terms.keys() - {0}
+        first = argument[0].expr()
+        if not is_fixed and first.op == "number" and first.data in row.domain[:2]:
+            raise NeedsLogarithms(
+                f"{name.partition('[')[0]} has no power series at {first.data}, where its argument "
+                "starts; start elsewhere, or substitute a function that is regular there"
+            )
+        if is_fixed:
+            return self._constant(self.field.call(name, argument[0]))
         if row.kind == "integral":
             return self._integral(row, argument)
         at = {VARIABLE: argument[0]}
@@ -156,15 +165,7 @@ class LaurentRing:
 
     def _integral(self, row: Function, argument: Laurent) -> Laurent:
         """g(a) = g(a(0)) + the integral of g'(a) a'."""
-        first = argument[0]
-        if argument.precision == EXACT and not argument.terms.keys() - {0}:
-            return self._constant(self.field.call(row.name, first))
-        if (at := first.expr()).op == "number" and at.data in (row.domain.low, row.domain.high):
-            raise NeedsLogarithms(
-                f"{row.name} has no power series at {at.data}, where its argument starts; "
-                "start elsewhere, or substitute a function that is regular there"
-            )
-        value, number = self.field.call(row.name, first), self.field.number
+        value, number = self.field.call(row.name, argument[0]), self.field.number
         slope = evaluate([slope_of(row.name, VARIABLE)], self, {VARIABLE: argument})[0]
         rates = {n - 1: term * number(n) for n, term in argument.terms.items()}
         rate = slope * Laurent(self, rates, argument.precision - 1)

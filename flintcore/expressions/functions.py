@@ -6,15 +6,20 @@ An arithmetic has one rule for each `Kind`, so a new function of a known kind ne
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import lru_cache
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 from flint import arb
 
 from flintcore.errors import UnknownSymbol, Unsupported
+from flintcore.expressions.special import FAMILIES, Family, enclosure
+from flintcore.numbers.balls import to_ball
+from flintcore.support.runtime import working_precision
 
 if TYPE_CHECKING:
     from flintcore.expressions.graph import Expr
@@ -23,8 +28,10 @@ if TYPE_CHECKING:
 #   exponential  its derivative is plus or minus a function of this kind;
 #   quotient     it is the quotient of two exponential ones;
 #   integral     its derivative is made of powers and exponential functions;
+#   special      its `family` gives the Taylor coefficients at any point;
 #   piecewise    it has none, until `pieces.on_piece` has replaced it.
-Kind = Literal["exponential", "quotient", "integral", "piecewise"]
+Kind = Literal["exponential", "quotient", "integral", "special", "piecewise"]
+MAX_SPECIAL_ORDER = 200
 _HALF = Fraction(1, 2)
 
 
@@ -35,11 +42,13 @@ class Builder(Protocol):
 
     def __call__(self, name: str, argument: Expr) -> Expr: ...
 
+    def special(self, family: str, order: Fraction | int, argument: Expr) -> Expr: ...
+
 
 class Domain(NamedTuple):
     """Where a function is real and analytic: low < x < high, but for the zeros of `poles`."""
 
-    low: int | None = None
+    low: Fraction | int | None = None
     high: int | None = None
     poles: str | None = None  # the name of a function
     is_closed: bool = False  # whether it has a value at low and high, though no derivative
@@ -53,7 +62,7 @@ class Domain(NamedTuple):
         """Whether the function is certainly analytic on the whole ball."""
         return (
             ball.is_finite()
-            and (self.low is None or ball > self.low)
+            and (self.low is None or ball > to_ball(Fraction(self.low)))
             and (self.high is None or ball < self.high)
             and (self.poles is None or abs(lookup(self.poles).on_ball(ball)) > 0)
         )
@@ -61,7 +70,7 @@ class Domain(NamedTuple):
 
 @dataclass(frozen=True)
 class Function:
-    """One row. An analytic function has its own name in Arb, MPFR, mpmath and SymPy."""
+    """One row. An elementary function has its own name in Arb, MPFR, mpmath and SymPy."""
 
     name: str
     kind: Kind
@@ -77,6 +86,9 @@ class Function:
     # Where the argument x is negative, zero and positive, each (a, b) for a + b x.
     pieces: tuple[tuple[Fraction | int, int], ...] = ()
     is_periodic: bool = False
+    family: Family | None = field(default=None, compare=False)
+    order: Fraction = Fraction(0)  # within the family
+    opening: str = ""  # its text up to the argument, if that is not the name and a bracket
 
     @property
     def jumps(self) -> bool:
@@ -85,6 +97,8 @@ class Function:
 
     def on_ball(self, x: arb) -> arb:
         """A ball that holds the value at each point of x. It is not finite outside the domain."""
+        if self.family is not None:
+            return enclosure(self.family, self.order, x)
         if not self.pieces:
             value: arb = getattr(x, self.name)()
             return value
@@ -106,6 +120,9 @@ class Function:
 
         if self.numpy is not None:
             return getattr(numpy, self.numpy)(x)
+        if self.family is not None:
+            with working_precision(53):
+                return numpy.vectorize(lambda t: float(self.on_ball(arb(t))), otypes=[float])(x)
         if not self.pieces:
             return numpy.vectorize(getattr(math, self.name), otypes=[float])(x)
         values = [float(a) + b * x for a, b in self.pieces]
@@ -168,10 +185,83 @@ ANALYTIC = tuple(row.name for row in _ROWS if row.kind != "piecewise")
 PIECEWISE = tuple(row.name for row in _ROWS if row.kind == "piecewise")
 
 
+# These are written with their order, as in besselj(2, x). Of the rest, it counts derivatives.
+WITH_ORDER = ("besselj", "bessely", "besseli", "besselk", "expint", "polygamma")
+_SPECIAL_NAME = re.compile(r"([a-z]+)\[(-?\d{1,9}(?:/[1-9]\d{0,8})?)\]")
+_LAMBERT_EDGE = Fraction(-367879441171442321, 10**18)  # just above -1/e
+
+
+def special_name(family: str, order: Fraction | int = 0) -> str:
+    """The name under which the graph holds a special function."""
+    return f"{family}[{order}]"
+
+
+def _special_slope(name: str, n: Fraction, x: Expr, f: Builder) -> Expr:
+    def member(order: Fraction | int, family: str = name) -> Expr:
+        return f.special(family, order, x)
+
+    if name.startswith("bessel"):
+        difference = member(n - 1) + member(n + 1) * (-1 if name[-1] in "jy" else 1)
+        return difference / (-2 if name == "besselk" else 2)
+    if name == "expint":
+        return -(f("exp", -x) / x if n == 1 else member(n - 1))
+    if name == "gamma":
+        return member(0) * member(0, "polygamma")
+    if name == "lambertw":
+        return f("exp", -member(0)) / (1 + member(0))
+    return x * member(0) if name.startswith("airy") and n else member(n + 1)
+
+
+@lru_cache(maxsize=256)
+def _special(name: str) -> Function | None:
+    found = _SPECIAL_NAME.fullmatch(name)
+    if found is None or found[1] not in FAMILIES:
+        return None
+    key, n, family = found[1], Fraction(found[2]), FAMILIES[found[1]]
+    is_natural = n >= 0 and n.denominator == 1
+    most = {"gamma": 0, "lambertw": 0, "airyai": 1, "airybi": 1}.get(key, MAX_SPECIAL_ORDER)
+    has_any_order = key in WITH_ORDER and key != "polygamma"
+    if abs(n) > most or not (is_natural or has_any_order) or name != special_name(key, n):
+        return None
+    domain, exact = Domain(low=0), dict[Fraction | int, tuple[Fraction | int, int]]()
+    if key in ("besselj", "besseli") and n >= 0:
+        domain = Domain() if is_natural else Domain(low=0, is_closed=True)
+        exact = {0: (int(n == 0), 0)}
+    elif key.startswith("airy"):
+        domain = Domain()
+    elif key == "zeta":
+        domain = Domain(low=0, poles="log")
+    elif key == "lambertw":
+        domain, exact = Domain(low=_LAMBERT_EDGE), {0: (0, 0)}
+    elif key == "gamma":
+        exact = {k + 1: (math.factorial(k), 0) for k in range(MAX_SPECIAL_ORDER)}
+    if key in WITH_ORDER:
+        latex, opening = family.latex % n, f"{key}({n}, "
+    else:
+        latex, opening = family.latex + "'" * int(n), key + "prime" * int(n) + "("
+    return Function(
+        name,
+        "special",
+        lambda x, f: _special_slope(key, n, x, f),
+        latex,
+        None,
+        domain,
+        exact,
+        family=family,
+        order=n,
+        opening=opening,
+    )
+
+
+def is_known(name: str) -> bool:
+    return name in FUNCTIONS or _special(name) is not None
+
+
 def lookup(name: str) -> Function:
-    if name not in FUNCTIONS:
-        raise UnknownSymbol(f"unknown function {name!r}; the functions are {', '.join(FUNCTIONS)}")
-    return FUNCTIONS[name]
+    if (row := FUNCTIONS.get(name) or _special(name)) is None:
+        known = ", ".join([*FUNCTIONS, *FAMILIES])
+        raise UnknownSymbol(f"unknown function {name!r}; the functions are {known}")
+    return row
 
 
 def analytic(name: str) -> Function:

@@ -15,7 +15,7 @@ from weakref import WeakValueDictionary
 from flint import fmpz
 
 from flintcore.errors import InputError, LimitReached
-from flintcore.expressions.functions import lookup
+from flintcore.expressions.functions import MAX_SPECIAL_ORDER, is_known, lookup, special_name
 
 Op = Literal["number", "pi", "variable", "symbol", "function", "add", "mul", "pow", "call"]
 MAX_NUMBER_BITS = 200_000
@@ -250,7 +250,7 @@ def call(name: str, operand: Operand) -> Expr:
             raise InputError(
                 "the logarithm of a number that is not positive; check the signs"
                 if name == "log"
-                else f"{name} has no real value at {weight}; check the constants"
+                else f"{name.partition('[')[0]} has no real value at {weight}; check the constants"
             )
         if row.pieces:
             constant, slope = row.pieces[(weight > 0) - (weight < 0) + 1]
@@ -267,11 +267,36 @@ def call(name: str, operand: Operand) -> Expr:
     return _node("call", (argument,), name)
 
 
+def special(family: str, order: Fraction | int, operand: Operand) -> Expr:
+    """A special function. The order is 0 for one that has none, or counts its derivatives."""
+    name, argument = special_name(family, order), _lift(operand)
+    if not is_known(name):
+        raise InputError(
+            f"{family} has no order {order}; use a simple one of size at most {MAX_SPECIAL_ORDER}"
+        )
+    if family.startswith("bessel") and order < 0 and order.denominator == 1:
+        sign = -1 if family in ("besselj", "bessely") and order % 2 else 1
+        return sign * special(family, -order, argument)
+    # The table has these for positive arguments. The reflection formulas give other numbers.
+    if argument.op == "number" and (s := argument.data) <= 0 and not order:
+        if family == "gamma" and s.denominator > 1:
+            return PI / (call("sin", s * PI) * special(family, 0, 1 - s))
+        if family == "zeta" and s:
+            factor = power(2 * PI, s) / PI * call("sin", s * PI / 2)
+            return factor * special("gamma", 0, 1 - s) * special(family, 0, 1 - s)
+        if family == "zeta":
+            return number(Fraction(-1, 2))
+    return call(name, argument)
+
+
 class _Builder:
     pi = PI
 
     def __call__(self, name: str, argument: Expr) -> Expr:
         return call(name, argument)
+
+    def special(self, family: str, order: Fraction | int, argument: Expr) -> Expr:
+        return special(family, order, argument)
 
 
 def slope_of(name: str, argument: Expr) -> Expr:

@@ -93,7 +93,8 @@ class _Text:
         return f"({text})"
 
     def call(self, name: str, argument: str) -> str:
-        return f"{name}({argument})"
+        opening = name != "sqrt" and lookup(name).opening
+        return f"{opening or name + '('}{argument})"
 
     def power(self, base: str, exponent: Expr) -> str:
         return f"{base}^{self.atom(exponent)}"

@@ -132,7 +132,7 @@ class Multiprecision(ArrayArithmetic):
 
     def call(self, name: str, argument: Any) -> Any:
         row = lookup(name)
-        return np.frompyfunc(row.on_ball if row.pieces else getattr(arb, name), 1, 1)(argument)
+        return np.frompyfunc(row.on_ball, 1, 1)(argument)
 
     def root(self, base: Any, exponent: Fraction, is_zero_outside: bool) -> Any:
         power, outside = to_ball(exponent), arb(0 if is_zero_outside else "nan")

@@ -16,7 +16,7 @@ from gmpy2 import mpz
 
 from flintcore.errors import FlintcoreError, InputError
 from flintcore.expressions import graph
-from flintcore.expressions.functions import FUNCTIONS
+from flintcore.expressions.functions import is_known
 from flintcore.expressions.graph import Expr
 from flintcore.numbers.decimals import integer_text
 from flintcore.proof.check.certificate import Certificate, Effort, Opening, Polynomial, Step
@@ -224,7 +224,7 @@ class _Reader:
                     node = graph.symbol(_name(name, where))
                 case ["function", name, order] if 0 <= _integer(order, where) <= MOST_DEPTH:
                     node = graph.function(_name(name, where), _integer(order, where))
-                case ["call", str(name), argument] if name in FUNCTIONS:
+                case ["call", str(name), argument] if is_known(name):
                     node = graph.call(name, self._earlier(argument, where))
                 case ["pow", base, exponent]:
                     node = graph.power(self._earlier(base, where), self._earlier(exponent, where))

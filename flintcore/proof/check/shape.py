@@ -6,7 +6,7 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from flintcore.expressions.functions import FUNCTIONS
+from flintcore.expressions.functions import is_known
 from flintcore.expressions.graph import Expr, walk
 from flintcore.proof.check.certificate import Certificate, Effort, Opening, Polynomial
 from flintcore.proof.check.hypotheses import require
@@ -40,7 +40,7 @@ def check_shape(certificate: Certificate) -> None:
     require(_has_type(certificate, Certificate, parts), "shape", "a field has the wrong type")
     require(all(map(_has_size, parts)), "shape", "a field is too large or too small")
     calls = (node for node in walk(x for x in parts if type(x) is Expr) if node.op == "call")
-    require(all(node.data in FUNCTIONS for node in calls), "shape", "a function is unknown")
+    require(all(is_known(node.data) for node in calls), "shape", "a function is unknown")
 
 
 def _has_type(value: Any, kind: Any, parts: list[Any]) -> bool:
