@@ -25,6 +25,8 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Approximant": "auxiliary.results.approximant",
+    "ComplexEnclosure": "numbers.complex_values",
+    "ComplexEstimate": "numbers.complex_values",
     "Enclosure": "numbers.values",
     "Estimate": "numbers.values",
     "Problem": "problem",
@@ -51,6 +53,8 @@ _HOMES = {
 __all__ = [
     "AmbiguityWarning",
     "Approximant",
+    "ComplexEnclosure",
+    "ComplexEstimate",
     "ConditionError",
     "Divergent",
     "Enclosure",
@@ -96,6 +100,7 @@ if TYPE_CHECKING:
     from flintcore.api.sweeping import Sweep, sweep
     from flintcore.api.verifying import Verified, verify
     from flintcore.auxiliary.results.approximant import Approximant
+    from flintcore.numbers.complex_values import ComplexEnclosure, ComplexEstimate
     from flintcore.numbers.values import Enclosure, Estimate
     from flintcore.problem import Problem, catalogue, load
     from flintcore.support.runtime import Progress

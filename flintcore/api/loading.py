@@ -16,6 +16,12 @@ from flintcore.api.solution import Claim, Solution, solution_of
 from flintcore.api.spectrum import Spectrum
 from flintcore.api.sweeping import Sweep, SweepRow
 from flintcore.errors import FlintcoreError, InputError, Unsupported
+from flintcore.numbers.complex_values import (
+    ComplexEstimate,
+    Estimated,
+    ExactComplex,
+    real_or_complex,
+)
 from flintcore.numbers.values import Estimate, Exact
 from flintcore.numeric.measuring import Integrals
 from flintcore.numeric.profile import Profile
@@ -29,6 +35,7 @@ from flintcore.support.storage import path_of, read_whole
 
 _MOST_BYTES = 1 << 28  # a sweep of the most points fits
 _CHECKED_DIGITS = 30  # checking more would cost what saving was meant to spare
+_PARTS = ("real", "imag")
 _NOT_SPACE = re.compile(r"\S")
 _ERRORS = {
     kind.kind: kind
@@ -137,8 +144,10 @@ def _outcome(record: Record, name: str) -> Solution | FlintcoreError:
         problem, digits = _problem(record["problem"]), check_digits(record["digits"])
         stored = {key: _estimate(each, digits) for key, each in record["parameters"].items()}
         nodes, claim = check_nodes(record["nodes"], MAX_LEVEL), _claim(record)
-    values = {key: Fraction(each.value) for key, each in stored.items()}
+        notes = tuple(map(str, record.get("solution_notes", ())))
+    values: dict[str, Any] = {key: real_or_complex(each) for key, each in stored.items()}
     trajectory = resume(problem.model, values, nodes, record.get("sketch"))
+    vars(trajectory)["notes"] = notes
     found = solution_of(problem, trajectory, min(digits, _CHECKED_DIGITS))
     _check_agreement(stored, found.parameters, name)
     return replace(
@@ -175,7 +184,13 @@ def _source_of_text(record: Record) -> Record:
     }
 
 
-def _estimate(number: Record, digits: int) -> Estimate:
+def _estimate(number: Record, digits: int) -> Estimated:
+    if "real" in number:
+        return ComplexEstimate(*(_real_estimate(number[part], digits) for part in _PARTS))
+    return _real_estimate(number, digits)
+
+
+def _real_estimate(number: Record, digits: int) -> Estimate:
     """Stored bounds become an error, since nothing here has checked them."""
     value = exact_number(number["value"])
     if "error" in number:
@@ -188,18 +203,29 @@ def _claim(record: Record) -> Claim | None:
     if record["kind"] != "proved":
         return None
     bounds = {
-        name: (Exact(exact_number(number["lower"])), Exact(exact_number(number["upper"])))
+        name: (_bound(number, "lower"), _bound(number, "upper"))
         for name, number in record["parameters"].items()
     }
     return Claim(FrozenMap(bounds), str(record["proof"]), record.get("nodes_proved") is True)
 
 
+def _bound(number: Record, side: str) -> Fraction | ExactComplex:
+    if "real" in number:
+        return ExactComplex(*(exact_number(number[part][side]) for part in _PARTS))
+    return Exact(exact_number(number[side]))
+
+
+def _agree(old: Estimated, new: Estimated) -> bool:
+    pairs = ((old.real, new.real), (old.imag, new.imag))
+    return all(abs(a.value - b.value) <= 2 * (a.error + b.error) for a, b in pairs)
+
+
 def _check_agreement(
-    stored: Mapping[str, Estimate], found: Mapping[str, Estimate], name: str
+    stored: Mapping[str, Estimated], found: Mapping[str, Estimated], name: str
 ) -> None:
     for key in {**found, **stored}:
         old, new = stored.get(key), found.get(key)
-        if old is None or new is None or abs(old.value - new.value) > 2 * (old.error + new.error):
+        if old is None or new is None or not _agree(old, new):
             raise InputError(
                 f"{brief(name)} does not agree with its own problem, whose solution has "
                 f"{f'no {key}' if new is None else f'{key} = {new}'}; solve the problem again"
@@ -210,5 +236,5 @@ def _error(record: Record) -> FlintcoreError:
     error = _ERRORS.get(record["kind"], FlintcoreError)(str(record["message"]))
     if "fold" in record:
         figures = len(Decimal(record["fold"]["value"]).as_tuple().digits)
-        vars(error)["fold"] = _estimate(record["fold"], max(1, figures - 1))
+        vars(error)["fold"] = _real_estimate(record["fold"], max(1, figures - 1))
     return error

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from flintcore.api.record_format import FORMAT, Record
 from flintcore.errors import Divergent, FlintcoreError
+from flintcore.numbers.complex_values import ComplexEnclosure, ComplexEstimate, Number
 from flintcore.numbers.decimals import (
     Rounding,
     decimal_exponent,
@@ -38,7 +39,9 @@ def decimal(value: Fraction, digits: int, rounding: Rounding = "nearest") -> str
     return decimal_text(value, digits, rounding) if "/" in text else text
 
 
-def number(value: Estimate | Enclosure) -> Record:
+def number(value: Number) -> Record:
+    if isinstance(value, ComplexEstimate | ComplexEnclosure):
+        return {"real": number(value.real), "imag": number(value.imag)}
     if isinstance(value, Estimate):
         shown = Estimate.rounded(value.value, value.error, value.digits)
         return {"value": str(shown), "error": decimal_text(shown.error, 2, "up")}
@@ -54,7 +57,7 @@ def number(value: Estimate | Enclosure) -> Record:
     return record | {"exact": str(value.lower)} if value.lower == value.upper else record
 
 
-def numbers(values: Mapping[str, Estimate | Enclosure]) -> Record:
+def numbers(values: Mapping[str, Number]) -> Record:
     return {name: number(value) for name, value in values.items()}
 
 
@@ -131,15 +134,24 @@ def solution(result: "Solution", integral_names: Sequence[str], with_sketch: boo
         "parameters": numbers(result.parameters),
         "integrals": integrals(result.integrals, integral_names),
     }
+    if result.notes:
+        record["solution_notes"] = list(result.notes)
     if with_sketch and (sketch := result._trajectory.sketch()) is not None:
         record["sketch"] = sketch
     if (claim := result.claim) is not None:  # it is handed on as it came
-        stated = {name: Enclosure(*ends, result.digits) for name, ends in claim.bounds.items()}
+        stated = {name: _claimed(*ends, result.digits) for name, ends in claim.bounds.items()}
         record["parameters"] = numbers(stated)
         return record | {"nodes_proved": claim.counts_nodes, "proof": claim.theorem}
     if result.proof is None:
         return record
     return record | _theorem(result.proof, integral_names)
+
+
+def _claimed(lower: Any, upper: Any, digits: int) -> Number:
+    real = Enclosure(lower.real, upper.real, digits)
+    if isinstance(lower, Fraction):
+        return real
+    return ComplexEnclosure(real, Enclosure(lower.imag, upper.imag, digits))
 
 
 def verified(result: "Verified") -> Record:
@@ -164,7 +176,7 @@ def _theorem(proof: "Proof", integral_names: Sequence[str]) -> Record:
     }
 
 
-def integrals(values: Mapping[str, Estimate | Enclosure], names: Sequence[str]) -> Record:
+def integrals(values: Mapping[str, Number], names: Sequence[str]) -> Record:
     """One integral without a value does not lose the rest of the result."""
     found: Record = {}
     for done, name in enumerate(names):
@@ -186,7 +198,11 @@ def profile(
     for done, point in enumerate(points):
         report("tabulating the profile", done, len(points))
         for name, curve in curves.items():
-            columns[name].append(str(curve(point)))
+            value = curve(point)
+            is_complex = isinstance(value, ComplexEstimate)
+            columns[name].append(
+                {"real": str(value.real), "imag": str(value.imag)} if is_complex else str(value)
+            )
     return {variable: [decimal(point, digits + 1) for point in points], **columns}
 
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flintcore.api import records
 from flintcore.expressions.model import Functional
 from flintcore.expressions.printing import html_table
+from flintcore.numbers.complex_values import Enclosed, Number
 from flintcore.numbers.decimals import decimal_text
-from flintcore.numbers.values import Enclosure, Estimate
+from flintcore.numbers.values import Estimate
 from flintcore.numeric.accuracy import FellShort, to_digits
 from flintcore.numeric.measuring import Integrals, estimate
 from flintcore.numeric.profile import Profile
@@ -36,7 +36,7 @@ _CAPTIONS = {
 class Claim(NamedTuple):
     """What a file says was proved. Nothing has checked it since."""
 
-    bounds: Mapping[str, tuple[Fraction, Fraction]]
+    bounds: Mapping[str, tuple[Any, Any]]  # the ends of an interval, or the corners of a rectangle
     theorem: str
     counts_nodes: bool
 
@@ -67,6 +67,15 @@ class Solution:
     @property
     def kind(self) -> str:
         return "proved" if self.proof is not None else "recorded" if self.claim else "estimate"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the solver says of this solution, such as a shift that it fixed."""
+        return tuple(getattr(self._trajectory, "notes", ()))
+
+    def _remarks(self) -> list[str]:
+        warnings = [f"warning: {warning}" for warning in self.problem.warnings]
+        return warnings + [f"note: {note}" for note in self.notes]
 
     __iter__ = None  # or else Python would take [] for that of a sequence
 
@@ -112,21 +121,20 @@ class Solution:
         return _CAPTIONS[self.kind]
 
     def __str__(self) -> str:
-        warnings = [f"warning: {warning}" for warning in self.problem.warnings]
         rows = [" ".join(row) for row in self._rows()]
-        return "\n".join([str(self.problem), "", self._caption(), *rows, *warnings])
+        return "\n".join([str(self.problem), "", self._caption(), *rows, *self._remarks()])
 
     def __repr__(self) -> str:
         return f"<Solution, {self.kind}: {', '.join(' '.join(row) for row in self._rows())}>"
 
     def _repr_html_(self) -> str:
-        read = [*str(self.problem).split("\n"), *(f"warning: {w}" for w in self.problem.warnings)]
+        read = [*str(self.problem).split("\n"), *self._remarks()]
         problem = html_table([self.problem.name or "Problem"], ([line] for line in read))
         return problem + html_table(("parameter", "value"), self._rows(), self._caption())
 
 
-def _described(number: Estimate | Enclosure) -> str:
-    if isinstance(number, Enclosure):
+def _described(number: Number) -> str:
+    if isinstance(number, Enclosed):
         return f"in {number}"
     return f"= {number} +/- {decimal_text(number.error, 2, 'up')}"
 

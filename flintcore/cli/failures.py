@@ -5,7 +5,7 @@ import re
 from flintcore.api import records
 from flintcore.api.record_format import FORMAT, Record
 from flintcore.errors import FlintcoreError, NoSolution
-from flintcore.numbers.values import Estimate
+from flintcore.numbers.complex_values import Estimated
 from flintcore.problem import Problem
 
 
@@ -17,7 +17,7 @@ def error_record(error: FlintcoreError, stated: Problem | None) -> Record:
         )
     record: Record = {"format": FORMAT, "error": records.error(error) | {"message": message}}
     best = getattr(getattr(error, "estimate", None), "parameters", {})
-    if best and all(isinstance(value, Estimate) for value in best.values()):
+    if best and all(isinstance(value, Estimated) for value in best.values()):
         record["error"]["estimate"] = {"kind": "estimate", "parameters": records.numbers(best)}
     return record if stated is None else record | records.reading(stated)
 

@@ -21,7 +21,30 @@ def key_of(record: Record) -> tuple[str, str]:
 def best_numbers(record: Record) -> Record:
     """Every number by its name. Where there is an enclosure, it replaces the estimate."""
     keys = ("parameters", "integrals", "proved_integrals", "values")
-    return {name: number for key in keys for name, number in record.get(key, {}).items()}
+    return in_parts({name: x for key in keys for name, x in record.get(key, {}).items()})
+
+
+def in_parts(numbers: Record) -> Record:
+    """Each complex number as two real ones, named Re(c) and Im(c)."""
+    found = {}
+    for name, number in numbers.items():
+        if "real" in number:
+            found |= {f"Re({name})": number["real"], f"Im({name})": number["imag"]}
+        else:
+            found[name] = number
+    return found
+
+
+def real_columns(profile: Record) -> Record:
+    """Each column of complex values as two."""
+    found = {}
+    for name, values in profile.items():
+        if all(isinstance(value, str) for value in values):
+            found[name] = values
+        else:
+            pairs = [{"real": x, "imag": "0"} if isinstance(x, str) else x for x in values]
+            found |= in_parts({name: {key: [x[key] for x in pairs] for key in ("real", "imag")}})
+    return found
 
 
 def cells(record: Record) -> Iterator[tuple[str, str]]:
@@ -39,7 +62,7 @@ def cells(record: Record) -> Iterator[tuple[str, str]]:
         else:
             missing = "divergent" if number.get("divergent") else "no result"
             yield name + unproved, number.get("value", missing)
-    (_, points), *columns = record.get("profile", {"": []}).items()
+    (_, points), *columns = real_columns(record.get("profile", {"": []})).items()
     for name, values in columns:
         yield from zip((f"{name}({point}){unproved}" for point in points), values, strict=True)
     if "shared_digits" in record:
@@ -49,7 +72,7 @@ def cells(record: Record) -> Iterator[tuple[str, str]]:
 def failure_text(record: Record) -> str:
     """Why a row has no result, on one line."""
     error = record["error"]
-    best = error.get("estimate", {}).get("parameters", {})
+    best = in_parts(error.get("estimate", {}).get("parameters", {}))
     return f"{error['kind']}: {' '.join(error['message'].split())}" + "".join(
         f"; NOT PROVED: {name} = {number['value']}" for name, number in best.items()
     )

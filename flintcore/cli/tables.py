@@ -9,7 +9,15 @@ import click
 
 from flintcore.api.record_format import Record
 from flintcore.cli.request import Request
-from flintcore.cli.rows import best_numbers, cells, failure_text, is_row, key_of
+from flintcore.cli.rows import (
+    best_numbers,
+    cells,
+    failure_text,
+    in_parts,
+    is_row,
+    key_of,
+    real_columns,
+)
 
 _ROOTS_SHOWN = 12
 _SPARE_WIDTH = 3  # of a column over its first cell, for a sign or an exponent in later rows
@@ -19,6 +27,7 @@ _PROVED = (
     "Proved: for each row, a solution on the whole domain has its values between these bounds."
 )
 _INCOMPLETE = "These are the solutions that the search found. The list is not proved complete."
+_REMARKS = (("warnings", "warning", "bold yellow"), ("solution_notes", "note", "yellow"))
 _STYLES: dict[str, dict[str, Any]] = {
     "bold": {"bold": True},
     "dim": {"dim": True},
@@ -42,10 +51,11 @@ class Tables:
         click.echo(text if is_plain else click.style(text, **_STYLES[style]))
 
     def _warnings(self, record: Record) -> None:
-        for warning in record.get("warnings", []):
-            if warning not in self._warned:
-                self._warned.add(warning)
-                self._line(f"warning: {warning}", "bold yellow")
+        for key, label, style in _REMARKS:
+            for text in record.get(key, []):
+                if text not in self._warned:
+                    self._warned.add(text)
+                    self._line(f"{label}: {text}", style)
 
     def _columns(self, rows: Sequence[Sequence[str]], style: str = "", indent: str = "") -> None:
         """Aligned rows, the first of them in the style."""
@@ -92,7 +102,7 @@ class Tables:
         self._warnings(record)
 
     def _numbers(self, numbers: Record, remark: str = "") -> None:
-        for name, number in numbers.items():
+        for name, number in in_parts(numbers).items():
             if "message" in number:
                 verdict = "diverges" if number["divergent"] else "has no result"
                 self._line(f"{name} {verdict}: {number['message']}")
@@ -106,7 +116,7 @@ class Tables:
                     self._line(f"{sign:>{len(name) + 2}} {number[bound]}", "dim")
 
     def _profile(self, record: Record, title: str) -> None:
-        if columns := record.get("profile"):
+        if columns := real_columns(record.get("profile", {})):
             self._line()
             self._line(title, "bold")
             self._columns([list(columns), *zip(*columns.values(), strict=True)], "bold")
@@ -186,6 +196,7 @@ class Tables:
             ]
             self._line(_aligned(self._header, self._widths), "bold")
         self._line(_aligned(list(row.values()), self._widths))
+        self._warnings(record)
 
     def _preamble(self, record: Record) -> None:
         lines = record["problem"]["text"]

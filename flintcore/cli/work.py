@@ -269,10 +269,10 @@ class _Command:
     def _profile(self, result: Any, record: Record) -> Record:
         """The profile at the points asked for, or else at points chosen for it."""
         if "profile" in record:
-            return dict(record["profile"])
+            return rows.real_columns(record["profile"])
         if self.request.verb == "approximate":
             return self._tabulated(result, exports.approximant_grid(result))
-        return self._tabulated(result, exports.solution_grid(result))
+        return rows.real_columns(self._tabulated(result, exports.solution_grid(result)))
 
     def _send_table(self, sent: Sequence[Record]) -> None:
         if self.request.csv is not None:

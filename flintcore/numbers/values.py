@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal, localcontext
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import gmpy2
 from flint import arb
@@ -44,7 +44,8 @@ def _binary(value: Fraction, bits: int, rounding: str) -> Any:
     return from_rational(value.numerator, value.denominator, bits, rounding)
 
 
-def _latex(text: str) -> str:
+def latex_number(text: str) -> str:
+    """Decimal text as LaTeX."""
     figures, _, exponent = text.partition("e")
     return rf"{figures} \times 10^{{{exponent}}}" if exponent else figures
 
@@ -136,6 +137,13 @@ class _Number:
 
     def to_fraction(self) -> Fraction:
         raise NotImplementedError
+
+    @property
+    def real(self) -> Self:
+        return self
+
+    def __complex__(self) -> complex:
+        return complex(float(self))
 
     def _precision(self) -> int:
         return max(_bits(self.to_fraction()), 4 * self.digits + 64)
@@ -262,6 +270,10 @@ class Estimate(_Number, _Arithmetic, _FloatInNumPy):
     def to_fraction(self) -> Fraction:
         return Fraction(self.value)
 
+    @property
+    def imag(self) -> "Estimate":
+        return Estimate(Fraction(0), Fraction(0), self.digits)
+
     def to_arb(self) -> arb:
         """The value alone. The error is no bound, so it does not become the radius."""
         with working_precision(self._precision()):
@@ -274,7 +286,7 @@ class Estimate(_Number, _Arithmetic, _FloatInNumPy):
         return _formatted(str(self), spec) if spec else str(self)
 
     def _repr_latex_(self) -> str:
-        return rf"${_latex(str(self))} \pm {_latex(decimal_text(self.error, 2, 'up'))}$"
+        return rf"${latex_number(str(self))} \pm {latex_number(decimal_text(self.error, 2, 'up'))}$"
 
 
 @dataclass(frozen=True)
@@ -308,6 +320,10 @@ class Enclosure(_Number):
     def value(self) -> Fraction:
         """The midpoint."""
         return Exact(self.to_fraction())
+
+    @property
+    def imag(self) -> "Enclosure":
+        return Enclosure(Fraction(0), Fraction(0), self.digits)
 
     @property
     def ball(self) -> arb:
@@ -362,4 +378,4 @@ class Enclosure(_Number):
         return max(self.digits + 1, decimal_exponent(middle) - decimal_exponent(width) + 2)
 
     def _repr_latex_(self) -> str:
-        return rf"$[{_latex(str(self.lower))},\; {_latex(str(self.upper))}]$"
+        return rf"$[{latex_number(str(self.lower))},\; {latex_number(str(self.upper))}]$"
