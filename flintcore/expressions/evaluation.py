@@ -1,13 +1,15 @@
 """Evaluate the expression graph in any arithmetic."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache, reduce
 from operator import add, mul
-from typing import Any, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
-from flint import arb
+from flint import acb, arb
 
+from flintcore.errors import Unsupported
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import Expr, walk
 from flintcore.numbers.balls import to_ball
@@ -26,6 +28,17 @@ class Arithmetic(Protocol[Value]):
 
     def root(self, base: Value, exponent: Fraction) -> Value:
         """A power whose exponent is no integer."""
+
+
+class ComplexArithmetic(ABC, Generic[Value]):
+    """What an `Arithmetic` must inherit to evaluate complex expressions."""
+
+    @abstractmethod
+    def imaginary(self) -> Value: ...
+
+    @abstractmethod
+    def part(self, name: str, argument: Value) -> Value:
+        """One of `graph.PARTS`."""
 
 
 def integer_power(base: Any, exponent: int) -> Any:
@@ -58,6 +71,10 @@ def evaluate(
             values[node] = reduce(add if node.op == "add" else mul, args)
         elif node.op == "call":
             values[node] = arithmetic.call(node.data, args[0])
+        elif node.op in ("i", "part"):
+            if not isinstance(arithmetic, ComplexArithmetic):
+                raise Unsupported("this needs real numbers, and an expression here is complex")
+            values[node] = arithmetic.part(node.data, args[0]) if args else arithmetic.imaginary()
         elif node.op != "pow":
             values[node] = leaves[node]
         elif node.args[1].op != "number":
@@ -90,4 +107,39 @@ class Balls:
         return (base.log() * to_ball(exponent)).exp()
 
 
+class ComplexBalls(ComplexArithmetic[acb]):
+    """Complex ball arithmetic at the working precision, on the principal branches."""
+
+    def number(self, value: Fraction) -> acb:
+        return acb(to_ball(value))
+
+    def pi(self) -> acb:
+        return acb.pi()
+
+    def imaginary(self) -> acb:
+        return acb(0, 1)
+
+    def call(self, name: str, argument: acb) -> acb:
+        row = lookup(name)
+        if row.kind == "piecewise":
+            return acb(row.on_ball(argument.real) if argument.imag.is_zero() else arb.nan())
+        if row.family is not None:
+            return acb(row.family.value(argument, to_ball(row.order)))
+        value: acb = getattr(argument, name)()
+        return value
+
+    def root(self, base: acb, exponent: Fraction) -> acb:
+        if base.is_zero() and exponent > 0:
+            return base
+        return (base.log() * to_ball(exponent)).exp()
+
+    def part(self, name: str, argument: acb) -> acb:
+        if name in ("Re", "Im"):
+            return acb(argument.real if name == "Re" else argument.imag)
+        if name == "conj":
+            return argument.conjugate()
+        return acb(abs(argument) if name == "abs" else argument.arg())
+
+
 BALLS = Balls()
+COMPLEX_BALLS = ComplexBalls()

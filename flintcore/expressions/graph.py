@@ -17,18 +17,22 @@ from flint import fmpz
 from flintcore.errors import InputError, LimitReached
 from flintcore.expressions.functions import MAX_SPECIAL_ORDER, is_known, lookup, special_name
 
-Op = Literal["number", "pi", "variable", "symbol", "function", "add", "mul", "pow", "call"]
+Op = Literal[
+    "number", "pi", "i", "variable", "symbol", "function", "add", "mul", "pow", "call", "part"
+]
+PARTS = ("Re", "Im", "conj", "abs", "arg")  # of a complex number; none is holomorphic
 MAX_NUMBER_BITS = 200_000
 
 
 class Expr:
-    """One node. `data` is a Fraction (number), a name (symbol, call) or (name, order)."""
+    """One node. `data` is a Fraction (number), a name (symbol, call, part) or (name, order)."""
 
-    __slots__ = ("__weakref__", "args", "data", "leaves", "op")
+    __slots__ = ("__weakref__", "args", "data", "is_complex", "leaves", "op")
     op: Op
     args: tuple[Expr, ...]
     data: Any
     leaves: frozenset[Expr]  # the variable, symbols and functions below this node
+    is_complex: bool  # whether the imaginary unit or a part is at or below this node
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _node, (self.op, self.args, self.data)
@@ -92,6 +96,8 @@ def _node(op: Op, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
             leaves = frozenset([node]) if is_leaf else frozenset().union(*(a.leaves for a in args))
             for name, value in (("op", op), ("args", args), ("data", data), ("leaves", leaves)):
                 object.__setattr__(node, name, value)
+            is_complex = op in ("i", "part") or any(a.is_complex for a in args)
+            object.__setattr__(node, "is_complex", is_complex)
             _interned[key] = node
         return node
 
@@ -125,6 +131,7 @@ def function(name: str, order: int = 0) -> Expr:
 
 ZERO, ONE = number(0), number(1)
 PI = _node("pi")
+IMAGINARY = _node("i")
 VARIABLE = _node("variable")
 
 
@@ -214,6 +221,9 @@ def power(base_operand: Operand, exponent_operand: Operand) -> Expr:
     if base.op == "number":
         return _number_power(base.data, exponent.data)
     if exponent.data.denominator == 1:
+        if base is IMAGINARY:
+            half_turns, odd = divmod(exponent.data.numerator, 2)
+            return _weighted(Fraction((-1) ** (half_turns % 2)), IMAGINARY if odd else ONE)
         if base.op == "mul":
             return mul(*(power(factor, exponent) for factor in base.args))
         inner, inner_exponent = split_power(base)
@@ -259,7 +269,8 @@ def call(name: str, operand: Operand) -> Expr:
             constant, half_turns = row.exact[weight]
             return constant + half_turns * PI
     elif name == "log" and argument.op == "call" and argument.data == "exp":
-        return argument.args[0]
+        # Off the real axis, log(exp(z)) may differ from z by whole turns.
+        return _node("call", (argument,), name) if argument.is_complex else argument.args[0]
     elif name in ("sin", "cos", "tan") and rest is PI and (2 * weight).denominator == 1:
         quarter_turns = int(2 * weight)
         sine, cosine = (number((0, 1, 0, -1)[(quarter_turns + n) % 4]) for n in (0, 1))
@@ -289,6 +300,30 @@ def special(family: str, order: Fraction | int, operand: Operand) -> Expr:
     return call(name, argument)
 
 
+def is_real(expr: Expr) -> bool:
+    """Whether it is real even in a complex problem, whose functions and parameters are not."""
+    if expr.op == "part":
+        return bool(expr.data != "conj")
+    if not expr.is_complex:
+        return expr.leaves <= {VARIABLE}
+    return bool(expr.args) and all(map(is_real, expr.args))
+
+
+def part(name: str, operand: Operand) -> Expr:
+    """One of `PARTS`. The modulus of a real expression is the ordinary, piecewise `abs`."""
+    argument = _lift(operand)
+    if name != "arg" and is_real(argument):
+        return ZERO if name == "Im" else call("abs", argument) if name == "abs" else argument
+    return _node("part", (argument,), name)
+
+
+def _slope_of_part(node: Expr, inner: Expr) -> Expr:
+    """Along a real variable, given the slope of the argument."""
+    if node.data == "abs":
+        return node * part("Re", inner / node.args[0])
+    return part("Im", inner / node.args[0]) if node.data == "arg" else part(node.data, inner)
+
+
 class _Builder:
     pi = PI
 
@@ -310,6 +345,8 @@ def rebuild(node: Expr, args: tuple[Expr, ...]) -> Expr:
         return node
     if node.op == "call":
         return call(node.data, args[0])
+    if node.op == "part":
+        return part(node.data, args[0])
     return power(*args) if node.op == "pow" else add(*args) if node.op == "add" else mul(*args)
 
 
@@ -377,6 +414,8 @@ def _derive(expr: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
             )
         elif node.op == "call":
             slope[node] = slope_of(node.data, args[0]) * inner[0]
+        elif node.op == "part":
+            slope[node] = _slope_of_part(node, inner[0])
         elif inner[1] is ZERO:
             slope[node] = mul(args[1], power(args[0], args[1] - 1), inner[0])
         else:

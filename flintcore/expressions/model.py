@@ -3,6 +3,7 @@
 Everything here is hashable and picklable.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
@@ -14,6 +15,13 @@ from flintcore.expressions.graph import Expr
 
 # A point of the domain. It is a constant expression, which holds a parameter at a free end.
 Place = Expr | Literal["-inf", "inf"]
+
+# What a model may have beyond real equations with values, leading powers, limits and ties.
+EXTRAS = {
+    "behaviours": "a behaviour at infinity, or that of a derivative; state a limit instead",
+    "complex": "complex problems; split each equation into two real ones",
+    "waves": "outgoing or ingoing waves",
+}
 
 
 @dataclass(frozen=True)
@@ -52,20 +60,49 @@ class Limit:
 
 
 @dataclass(frozen=True)
+class Behaviour:
+    """Towards an end, the derivative of this order ~ `expr`, in the variable and parameters.
+
+    The difference is o(the smallest term of `expr`), or o(its envelope) if it oscillates.
+    One behaviour may amount to several conditions.
+    """
+
+    function: str
+    order: int
+    expr: Expr
+
+
+@dataclass(frozen=True)
+class Wave:
+    """Towards an end the function is a pure wave, for time as exp(-i omega t)."""
+
+    function: str
+    direction: Literal["outgoing", "ingoing"]
+
+
+@dataclass(frozen=True)
 class End:
     """One end of the domain, with the conditions that hold there alone."""
 
     place: Place
     values: tuple[Expr, ...] = ()  # each equals zero; a function node stands for its value here
-    leading: tuple[tuple[str, Expr], ...] = ()  # name ~ an expression in the variable
+    leading: tuple[tuple[str, Expr], ...] = ()  # at a finite end, name ~ an expression
     bounded: tuple[Expr, ...] = ()  # the function nodes that are stated to be finite here
-    limits: tuple[Limit, ...] = ()  # the only conditions at an infinite end
+    limits: tuple[Limit, ...] = ()  # at an infinite end
     # (name, p): the function less its leading behaviour, if it has one, is O(distance^p).
     remainders: tuple[tuple[str, Fraction], ...] = ()
     # At the end itself, in parameters and, at a finite end, in function nodes as in `values`.
     requirements: tuple[Requirement, ...] = ()
     # At all points of the domain that are close enough, in parameters and the variable.
     nearby: tuple[Requirement, ...] = ()
+    # Those that `leading` does not hold: all at an infinite end, and those of derivatives.
+    behaviours: tuple[Behaviour, ...] = ()
+    waves: tuple[Wave, ...] = ()
+
+    @property
+    def all_behaviours(self) -> tuple[Behaviour, ...]:
+        """Every statement f ~ g at this end."""
+        return (*(Behaviour(name, 0, expr) for name, expr in self.leading), *self.behaviours)
 
     @property
     def is_infinite(self) -> bool:
@@ -75,7 +112,10 @@ class End:
     def expressions(self) -> tuple[Expr, ...]:
         """All that may hold a parameter."""
         place = () if isinstance(self.place, str) else (self.place,)
-        stated = (*(expr for _, expr in self.leading), *(limit.value for limit in self.limits))
+        stated = (
+            *(each.expr for each in self.all_behaviours),
+            *(limit.value for limit in self.limits),
+        )
         return (*place, *self.values, *stated)
 
 
@@ -150,9 +190,38 @@ class Model:
         return Integral(dict(self.integrals)[name], dict(self.integrand_requirements).get(name, ()))
 
     @property
+    def expressions(self) -> tuple[Expr, ...]:
+        """All of the equations and conditions."""
+        ties = (expr for tie in self.ties for expr in tie.expressions)
+        return (*self.equations, *self.left.expressions, *self.right.expressions, *ties)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether its text is complex. Its functions and parameters are then complex too."""
+        has_waves = bool(self.left.waves or self.right.waves)
+        return has_waves or any(expr.is_complex for expr in self.expressions)
+
+    @property
+    def extras(self) -> frozenset[str]:
+        """Those of `EXTRAS` that it has. A method must take each of them, or refuse the model."""
+        ends = (self.left, self.right)
+        found = {
+            "behaviours": any(end.behaviours or (end.is_infinite and end.bounded) for end in ends),
+            "complex": self.is_complex,
+            "waves": any(end.waves for end in ends),
+        }
+        return frozenset(name for name, is_there in found.items() if is_there)
+
+    def check_extras(self, taken: Collection[str] = (), method: str = "this method") -> None:
+        """Refuse a model that has more than the method takes."""
+        for name in sorted(self.extras.difference(taken)):
+            raise Unsupported(f"{method} does not take {EXTRAS[name]}")
+
+    @property
     def is_half_line(self) -> bool:
         """Whether it has conditions at a rational start, limits at +inf, and no others."""
-        return _is_rational(self.left.place) and self.right.is_infinite and not self.ties
+        has_others = self.ties or self.extras
+        return _is_rational(self.left.place) and self.right.is_infinite and not has_others
 
     @property
     def system(self) -> System:

@@ -17,11 +17,11 @@ def to_text(expr: Expr, variable: str = "r") -> str:
     >>> to_text(function("f", 2) - function("f", 1) / (2 * VARIABLE), "x")
     "f'' - f'/(2*x)"
     """
-    return _Text(variable).sum(expr)
+    return _Text(variable, expr).sum(expr)
 
 
 def to_latex(expr: Expr, variable: str = "r") -> str:
-    return _Latex(variable).sum(expr)
+    return _Latex(variable, expr).sum(expr)
 
 
 def html_table(
@@ -43,8 +43,10 @@ class _Text:
     times = "*"
     pi = "pi"
 
-    def __init__(self, variable: str) -> None:
+    def __init__(self, variable: str, whole: Expr) -> None:
         self.variable = variable
+        names = (leaf.data[0] if leaf.op == "function" else leaf.data for leaf in whole.leaves)
+        self.imaginary = "1j" if whole.is_complex and "i" in (variable, *names) else "i"
 
     def sum(self, expr: Expr) -> str:
         text = ""
@@ -76,6 +78,10 @@ class _Text:
     def atom(self, expr: Expr) -> str:
         if expr.op == "pi":
             return self.pi
+        if expr.op == "i":
+            return self.imaginary
+        if expr.op == "part":
+            return self.part(expr.data, self.sum(expr.args[0]))
         if expr.op in ("variable", "symbol"):
             return self.name(expr.data or self.variable)
         if expr.op == "function":
@@ -95,6 +101,9 @@ class _Text:
     def call(self, name: str, argument: str) -> str:
         opening = name != "sqrt" and lookup(name).opening
         return f"{opening or name + '('}{argument})"
+
+    def part(self, name: str, argument: str) -> str:
+        return f"{name}({argument})"
 
     def power(self, base: str, exponent: Expr) -> str:
         return f"{base}^{self.atom(exponent)}"
@@ -117,6 +126,9 @@ class _Latex(_Text):
         if name == "sqrt":
             return rf"\sqrt{{{argument}}}"
         return lookup(name).latex + self.bracket(argument)
+
+    def part(self, name: str, argument: str) -> str:
+        return rf"\operatorname{{{name}}}" + self.bracket(argument)
 
     def power(self, base: str, exponent: Expr) -> str:
         base = f"{{{base}}}" if base.endswith("'") else base

@@ -9,9 +9,9 @@ from fractions import Fraction
 
 from flintcore.errors import FlintcoreError, UnknownSymbol
 from flintcore.expressions import graph
-from flintcore.expressions.graph import ZERO, Expr
-from flintcore.expressions.model import Model
+from flintcore.expressions.graph import ZERO
 from flintcore.problem.modelling import Statements, constant_values
+from flintcore.problem.names.imaginary import is_homogeneous
 from flintcore.problem.names.roles import uses
 from flintcore.problem.names.run_together import product_in, with_spaces
 
@@ -99,25 +99,6 @@ def variable_of_eigenproblem(
         # A name that stands in s^2 or 1/s, or on a half-line, is more likely the variable.
         slopes = (graph.partial(each, rival) for each in model.equations if rival in each.leaves)
         is_alone = is_alone and (rival is ZERO or not model.right.is_infinite)
-        if is_alone and _is_homogeneous(model) and all(rival not in s.leaves for s in slopes):
+        if is_alone and is_homogeneous(model) and all(rival not in s.leaves for s in slopes):
             return variable
     return None
-
-
-def _is_homogeneous(model: Model) -> bool:
-    """Whether every multiple of a solution is one, and the one parameter is in the equations."""
-    ends = (model.left, model.right)
-    if any(end.leading or any(each.value is not ZERO for each in end.limits) for end in ends):
-        return False
-    parameter = graph.symbol(model.symbols[0])
-    stated = [*model.equations, *(value for end in ends for value in end.values)]
-    stated += [tie.formula for tie in model.ties]
-    is_eigenvalue = any(parameter in equation.leaves for equation in model.equations)
-    return is_eigenvalue and all(_is_linear(each, parameter) for each in stated)
-
-
-def _is_linear(expr: Expr, parameter: Expr) -> bool:
-    unknowns = expr.leaves - {parameter, graph.VARIABLE}
-    if any(graph.partial(expr, each).leaves & unknowns for each in unknowns):
-        return False
-    return graph.substitute(expr, dict.fromkeys(unknowns, ZERO)) is ZERO

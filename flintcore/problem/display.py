@@ -17,7 +17,11 @@ def problem_lines(model: Model, constants: Mapping[str, Expr]) -> list[str]:
     """Text that reads back as the same problem."""
     style = _Text(model)
     lines = style.lines(constants)
-    return lines + [f"{name} = integral of {style.show(g)}" for name, g in model.integrals]
+    lines += [f"{name} = integral of {style.show(g)}" for name, g in model.integrals]
+    stated = (*model.expressions, *constants.values(), *(g for _, g in model.integrals))
+    if graph.IMAGINARY in graph.walk(stated):
+        lines.append(f"# {'1j' if 'i' in model.functions else 'i'} is the imaginary unit")
+    return lines + [f"# {name} is a parameter" for name in ("i", "I") if name in model.symbols]
 
 
 def problem_latex(model: Model, constants: Mapping[str, Expr]) -> str:
@@ -37,7 +41,7 @@ def end_conditions(model: Model, end: End) -> list[str]:
 
 
 class _Text:
-    gap, like, tends, finite, where, when = ", ", "~", "->", " finite", "  for ", " as "
+    gap, like, tends, where, when = ", ", "~", "->", "  for ", " as "
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -47,6 +51,9 @@ class _Text:
 
     def name(self, name: str) -> str:
         return name
+
+    def word(self, word: str) -> str:
+        return f" {word}"
 
     def place(self, place: Place) -> str:
         return place_text(place)
@@ -83,7 +90,8 @@ class _Text:
             return PointValue(node.data[0], node.data[1], end.place)
 
         approach = f"{self.when}{self.name(self.model.variable)} {self.tends} "
-        approach = "" if self.model.right.is_infinite else approach + self.place(end.place)
+        towards = approach + self.place(end.place)
+        approach = "" if self.model.right.is_infinite else towards
         behaviours, remainders = dict(end.leading), dict(end.remainders)
         shown = []
         for name in behaviours | remainders:
@@ -94,7 +102,11 @@ class _Text:
                 parts.append(f"O({self.show(distance ** remainders[name])})")
             relation = "=" if name in remainders else self.like
             shown.append(f"{self.name(name)} {relation} {' + '.join(parts)}{approach}")
-        shown += [self.term(point(node)) + self.finite for node in end.bounded]
+        for each in end.behaviours:
+            name = self.name(derivative_name(each.function, each.order))
+            shown.append(f"{name} {self.like} {self.show(each.expr)}{towards}")
+        shown += [self.name(w.function) + self.word(w.direction) + towards for w in end.waves]
+        shown += [self.term(point(node)) + self.word("finite") for node in end.bounded]
         for value in end.values:
             terms = {leaf: point(leaf) for leaf in value.leaves if leaf.op == "function"}
             shown.append(self.equality(value, terms))
@@ -105,7 +117,8 @@ class _Text:
 
     def equality(self, zero: Expr, terms: Mapping[Expr, PointValue | Integral]) -> str:
         """With what does not depend on the solution on the right."""
-        right = -graph.add(*(t for t in graph.terms_of(zero) if t.leaves.isdisjoint(terms)))
+        unknowns = terms or zero.leaves
+        right = -graph.add(*(t for t in graph.terms_of(zero) if t.leaves.isdisjoint(unknowns)))
         marks = {leaf: graph.symbol(chr(_PRIVATE_USE + n)) for n, leaf in enumerate(terms)}
         left = graph.substitute(zero + right, marks)
         text = self.show(left)
@@ -120,13 +133,16 @@ class _Text:
 
 class _Latex(_Text):
     gap, like, tends = r",\quad ", r"\sim", r"\to"
-    finite, where, when = r"\ \text{finite}", r"\quad \text{for}\ ", r"\ \text{as}\ "
+    where, when = r"\quad \text{for}\ ", r"\ \text{as}\ "
 
     def show(self, expr: Expr) -> str:
         return to_latex(expr, self.model.variable)
 
     def name(self, name: str) -> str:
         return latex_name(name)
+
+    def word(self, word: str) -> str:
+        return rf"\ \text{{{word}}}"
 
     def place(self, place: Place) -> str:
         if isinstance(place, str):

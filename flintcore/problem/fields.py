@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from itertools import islice
+from numbers import Complex, Real
 from typing import Any
 
 from flintcore.errors import InputError, LimitReached, ParseError
@@ -60,6 +61,9 @@ def constant_of(value: Any, what: str) -> Fraction | str:
     """An exact number, or else the text of an expression."""
     if _is_sympy(value):
         value = text_of(value, what)
+    elif isinstance(value, Complex) and not isinstance(value, Real):
+        real, imag = (constant_of(each, what) for each in (value.real, value.imag))
+        return f"{real} + {imag}*i".replace("+ -", "- ") if imag else real
     try:
         return Exact(check_constant(exact_number(value)))
     except InputError as error:
@@ -87,6 +91,8 @@ def constants_of(value: Any) -> dict[str, Fraction | str]:
         if name in constants:
             raise InputError(f"the constant '{name}' is given twice; remove one")
         constants[name] = constant_of(given, f"constant {name}")
+        if isinstance(given, complex) and "i" in value:
+            constants[name] = str(constants[name]).replace("*i", r"*\[ImaginaryI]")
     return constants
 
 

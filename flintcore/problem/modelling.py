@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
+from typing import NamedTuple
 
-from flintcore.errors import ConditionError, InputError, UnknownSymbol, Unsupported
+from flintcore.errors import ConditionError, FlintcoreError, InputError, UnknownSymbol, Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Integral, Model
-from flintcore.problem.boundary.condition import REAL_ONLY, has_imaginary_unit
 from flintcore.problem.boundary.ends import read_ends
 from flintcore.problem.formulas.budget import check_sizes
 from flintcore.problem.formulas.functionals import read_integral
@@ -18,6 +20,7 @@ from flintcore.problem.formulas.meanings import Scope, has_functions
 from flintcore.problem.formulas.reader import Reader
 from flintcore.problem.formulas.requirements import settled
 from flintcore.problem.names.definitions import find_definitions, uses_through
+from flintcore.problem.names.imaginary import imaginary_names, is_fixed
 from flintcore.problem.names.roles import (
     Use,
     find_functions,
@@ -29,7 +32,18 @@ from flintcore.problem.names.run_together import check_run_together
 from flintcore.problem.names.spellings import check_spellings
 from flintcore.problem.parsing.source import closest, suggestion
 from flintcore.problem.parsing.syntax import Clause, parse_all, parse_one
+from flintcore.problem.parsing.vocabulary import IMAGINARY, PART_WORDS, WAVES
 from flintcore.problem.parsing.words import Lexicon, lexicon_of
+
+
+class Numbers(NamedTuple):
+    """The names of the imaginary unit, and whether functions and parameters are complex."""
+
+    imaginary: frozenset[str] = frozenset()
+    is_complex: bool = False
+
+
+REAL = Numbers()
 
 
 def constant_clauses(constants: Mapping[str, Fraction | str]) -> dict[str, Clause]:
@@ -55,8 +69,12 @@ def constant_values(
         raise InputError(
             f"constants are defined in a circle ({circle}); give one a number"
         ) from None
-    scope = Scope("", (), values, frozenset(symbolic))
+    imaginary = imaginary_names(uses(clauses.values()), constants)
+    real = Scope("", (), values, frozenset(symbolic), imaginary=imaginary)
     for name in order:
+        is_complex = not imaginary.isdisjoint(needs[name]) or IMAGINARY in clauses[name].words
+        is_complex = is_complex or any(n in values and values[n].is_complex for n in needs[name])
+        scope = replace(real, is_complex=is_complex)
         reader = Reader(clauses[name].source, scope)
         values[name] = reader.read(clauses[name].tree)
         if any(not each.expr.leaves for each in reader.requirements):
@@ -108,6 +126,7 @@ class Statements:
         in_conditions = list(uses_through(self.conditions, self.definitions))
         in_integrals = list(uses_through(list(self.integrals.values()), self.definitions))
         found = in_equations + in_conditions + in_integrals
+        self.found = found
         self.names = frozenset(use.name for use in (*found, *uses(self.domains)))
         self.functions = find_functions(in_equations, in_conditions, constants)
         self.variable = (
@@ -146,13 +165,35 @@ class Statements:
                     message = "this is ambiguous; write a sum as 2*E - 1, or a number as 2*10^-1"
                     raise clause.source.error(message, node.start, node.end)
 
-    def scope(self, constants: Mapping[str, Expr], symbolic: Iterable[str] = ()) -> Scope:
-        return Scope(
-            self.variable, self.functions, constants, frozenset(symbolic), self.definitions
-        )
+    def numbers(self, constants: Mapping[str, Expr]) -> Numbers:
+        """Whether the problem is complex, and which names are its imaginary unit.
 
-    def model(self, constants: Mapping[str, Expr], symbolic: Iterable[str] = ()) -> Model:
-        scope = self.scope(constants, symbolic)
+        A name such as i stays a parameter if the conditions can fix it.
+        """
+        names = imaginary_names(self.found, {*constants, *self.functions, self.variable})
+        marks = (IMAGINARY, *PART_WORDS, *WAVES)
+        stated = [clause for clause in self.clauses if clause not in self.integrals.values()]
+        is_complex = any(not clause.words.isdisjoint(marks) for clause in stated)
+        is_complex = is_complex or any(constants[n].is_complex for n in self.names & {*constants})
+        if names and not is_complex:
+            with suppress(FlintcoreError):  # one that stays is met again with the unit
+                model = self.model(constants)
+                if names.isdisjoint(model.symbols):
+                    return Numbers(names)  # only in an integrand
+                if is_fixed(model, names):
+                    return REAL
+        return Numbers(names, is_complex or bool(names))
+
+    def scope(
+        self, constants: Mapping[str, Expr], symbolic: Iterable[str] = (), numbers: Numbers = REAL
+    ) -> Scope:
+        symbols = frozenset(symbolic)
+        return Scope(self.variable, self.functions, constants, symbols, self.definitions, *numbers)
+
+    def model(
+        self, constants: Mapping[str, Expr], symbolic: Iterable[str] = (), numbers: Numbers = REAL
+    ) -> Model:
+        scope = self.scope(constants, symbolic, numbers)
         readers = [Reader(clause.source, scope) for clause in self.equations]
         equations = [_equation(*pair) for pair in zip(self.equations, readers, strict=True)]
         orders = self._orders(equations)
@@ -166,7 +207,8 @@ class Statements:
             name for name in scope.symbols if graph.symbol(name) in present or name in constants
         )
         if left.place is graph.ZERO:
-            unset = _exponents_of_variable(stated) - constants.keys()
+            far = [each.expr for each in right.behaviours]
+            unset = _exponents_of_variable([e for e in stated if e not in far]) - constants.keys()
             remedy = "an exponent needs a value (constants=, or --set)"
             _check_known(uses(self.clauses), unset, constants, remedy)
         integrals = {}
@@ -201,8 +243,6 @@ class Statements:
         needed = _needed(model)
         scope.check_piecewise(stated + needed)
         self._check_none_cancels(model, needed)
-        if not scope.symbolic:
-            self._check_real(model)
         return model
 
     def _check_none_cancels(self, model: Model, needed: Sequence[Expr]) -> None:
@@ -212,26 +252,6 @@ class Statements:
             if use.name in lost and use.name not in model.symbols:
                 message = f"'{use.name}' cancels from the problem; remove it, or give it a value"
                 raise use.clause.source.error(message, use.node.start, use.node.end, UnknownSymbol)
-
-    def _check_real(self, model: Model) -> None:
-        """Refuse an i that can only be the imaginary unit, since no condition is left to fix it."""
-        left, right = model.left, model.right
-        values = [value for value in left.values + right.values if has_imaginary_unit(value)]
-        is_plain = not any(end.is_infinite or end.leading or end.bounded for end in (left, right))
-        if not values or not is_plain or any(map(has_imaginary_unit, model.equations)):
-            return
-        count = len(left.values) + len(right.values) + len(model.ties)
-        # f(0) = i only gives a name to a value.
-        is_name = any(len(v.args) == 2 and (-v.args[1]).op == "symbol" for v in values)
-        if count < sum(model.orders) + len(model.symbols) and not is_name:
-            use = next(
-                use for use in uses(self.conditions + self.clauses) if use.name in ("i", "I")
-            )
-            message = (
-                f"'{use.name}' is an ordinary name, which no condition fixes; if it is the "
-                f"imaginary unit, {REAL_ONLY}"
-            )
-            raise use.clause.source.error(message, use.node.start, use.node.end, Unsupported)
 
     def _orders(self, equations: Sequence[Expr]) -> tuple[int, ...]:
         orders = dict.fromkeys(self.functions, 0)

@@ -26,8 +26,9 @@ from flintcore.problem.conventions import (
     with_products,
 )
 from flintcore.problem.display import problem_latex, problem_lines
-from flintcore.problem.formulas.functionals import read_functional
-from flintcore.problem.modelling import Statements, constant_clauses, constant_values
+from flintcore.problem.formulas.functionals import of_real_solution, read_functional
+from flintcore.problem.modelling import Numbers, Statements, constant_clauses, constant_values
+from flintcore.problem.names.imaginary import imaginary_names
 from flintcore.problem.names.roles import uses
 from flintcore.problem.names.run_together import is_latex
 from flintcore.problem.names.sorting import sorted_out
@@ -64,6 +65,7 @@ class Problem:
     model: Model
     warnings: tuple[str, ...] = field(compare=False)  # of text that often means something else
     notes: tuple[str, ...] = field(compare=False)  # of what was passed over or has an exact form
+    _numbers: Numbers = field(compare=False)
 
     def __init__(
         self,
@@ -124,8 +126,9 @@ class Problem:
         values = constant_values(given)
         for bounds, dropped in _ranges(script.bounds if script else []):
             statements = Statements(equations, stated + bounds, integrands, given, variable)
+            numbers = statements.numbers(values)
             try:
-                model = statements.model(values)
+                model = statements.model(values, (), numbers)
             except ConditionError:
                 if not bounds:
                     raise
@@ -148,6 +151,7 @@ class Problem:
             variable=statements.variable,
             name=None if name is None else fields.label_of(name, "the name"),
             model=model,
+            _numbers=numbers,
             warnings=(*statements.spelled_twice, *find_doubts(clauses, model, given)),
             notes=(*notes, *find_notes(model)),
         )
@@ -169,8 +173,11 @@ class Problem:
         )
         return problem
 
-    def functional(self, text: Any) -> Functional:
-        """A formula in parameters, constants, named integrals, point values and integral(...)."""
+    def functional(self, text: Any, is_complex: bool = False) -> Functional:
+        """A formula in parameters, constants, named integrals, point values and integral(...).
+
+        `is_complex` is for a complex solution of a problem whose text is real.
+        """
         text, model = fields.text_of(text, "a quantity"), self.model
         if text in self.integrals and text not in model.symbols:  # its name may be any text
             return Functional(graph.symbol(text), ((text, model.integral(text)),))
@@ -178,15 +185,26 @@ class Problem:
         lexicon = lexicon_of(
             [*self.equations, *self.conditions, text], self.constants, self.variable
         )
-        scope = self._statements().scope(constant_values(self.constants))
-        return read_functional(parse_one("the quantity", text, lexicon), model, scope)
+        clause = parse_one("the quantity", text, lexicon)
+        own = {*self.constants, *self.integrals, *model.functions, *model.symbols, self.variable}
+        imaginary = imaginary_names(uses([clause]), own) | self._numbers.imaginary
+        numbers = Numbers(imaginary, is_complex or self._numbers.is_complex or bool(imaginary))
+        scope = self._statements().scope(constant_values(self.constants), (), numbers)
+        functional = read_functional(clause, model, scope)
+        return functional if is_complex or model.is_complex else of_real_solution(functional)
+
+    def complex_model(self) -> Model:
+        """The model for complex solutions, in which |f|^2 is not f^2 even if the text is real."""
+        numbers = self._numbers._replace(is_complex=True)
+        return self._statements().model(constant_values(self.constants), (), numbers)
 
     def symbolic_model(self, names: Iterable[str]) -> Model:
         """The model in which these constants stay symbols."""
         symbolic = [fields.name_of(name, "a constant") for name in names]
         for name in set(symbolic) - set(self.constants):
             raise _no_such_constant(name, list(self.constants))
-        return self._statements().model(constant_values(self.constants, symbolic), symbolic)
+        values = constant_values(self.constants, symbolic)
+        return self._statements().model(values, symbolic, self._numbers)
 
     def _statements(self) -> Statements:
         return Statements(
@@ -197,7 +215,8 @@ class Problem:
         if not self.constants:
             return self.model
         try:
-            return self._statements().model(constant_values(self.constants), self.constants)
+            values = constant_values(self.constants)
+            return self._statements().model(values, self.constants, self._numbers)
         except FlintcoreError:  # as in diff(f, x, n), which needs the value of n
             return self.model
 

@@ -1,7 +1,7 @@
 """Checks of the arguments that every verb shares."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -14,7 +14,14 @@ from flintcore.problem.statement import Problem
 from flintcore.support.limits import brief, check_constant, exact_number
 
 
-def check_problem(problem: object) -> Problem:
+def check_problem(problem: object, takes: Collection[str] = ()) -> Problem:
+    """The problem that is meant, if the verb takes all of its `Model.extras`."""
+    found = _problem_of(problem)
+    found.model.check_extras(takes)
+    return found
+
+
+def _problem_of(problem: object) -> Problem:
     """A name stands for its entry in the catalogue, a path for its file, and text for itself."""
     if isinstance(problem, os.PathLike):
         return load(problem)

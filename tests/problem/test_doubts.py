@@ -74,7 +74,6 @@ def test_doubtful_text(typed, read, other):
         (["f'' = k2 f + k x, k = 2, f(0) = 1"], "for a power write k"),
         (["f'' = x^2l f, l = 2, f(0) = 1"], "for one power"),
         (["f'' = f", "f(0) = 1, f(1) = e"], "Euler"),
-        (["f'' = f", "f(0) = 1 + i, f(inf) = 0"], "imaginary"),
         ([r"\phi'' = \phi", r"\varphi(0) = 1"], "both the name phi"),
     ],
 )

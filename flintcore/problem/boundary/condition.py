@@ -4,22 +4,20 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from flintcore.errors import ConditionError, FlintcoreError, Unsupported
-from flintcore.expressions import graph
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Place, Requirement
 from flintcore.problem.formulas.functionals import PointReader
 from flintcore.problem.formulas.meanings import Scope, has_functions
 from flintcore.problem.parsing.syntax import Clause, Node
-from flintcore.problem.parsing.vocabulary import FINITE
+from flintcore.problem.parsing.vocabulary import FINITE, WAVES
 
 REAL_ONLY = "problems are real; split a complex equation into two real ones"
-_WAVES = frozenset(("outgoing", "ingoing", "incoming", "outcoming"))
 
 
 class Condition(NamedTuple):
-    """It says subject = target, subject ~ target, or that the subject is bounded."""
+    """It says subject = target, subject ~ target, or that the subject is bounded or a wave."""
 
-    kind: Literal["value", "leading", "bounded", "limit", "tie"]
+    kind: Literal["value", "leading", "bounded", "limit", "tie", "outgoing", "ingoing"]
     place: Place | None  # None for a tie, and where the text names none
     subject: Expr  # with the functions in the reader's names
     target: Expr
@@ -49,7 +47,6 @@ def read_conditions(clause: Clause, scope: Scope) -> Iterator[Condition]:
     tree = clause.tree
     stated = tree.parts[0] if tree.kind == "qualified" else tree
     if stated.kind != "relation":
-        _check_no_wave(clause)
         yield _condition(clause, scope, stated, "=", None)
         return
     sides, relations = list(stated.parts[::2]), [part.text for part in stated.parts[1::2]]
@@ -57,16 +54,6 @@ def read_conditions(clause: Clause, scope: Scope) -> Iterator[Condition]:
         sides.sort(key=lambda side: not any(part.text in scope.functions for part in side.walk()))
     for side, relation in zip(sides, relations, strict=False):
         yield _condition(clause, scope, side, relation, sides[-1])
-
-
-def _check_no_wave(clause: Clause) -> None:
-    for node in clause.tree.walk():
-        if node.text in _WAVES:
-            message = (
-                f"an {node.text} wave is complex, and so is the eigenvalue of a resonance or a "
-                "quasinormal mode; only real problems are solved, such as bound states"
-            )
-            raise clause.source.error(message, node.start, node.end, Unsupported)
 
 
 def _condition(
@@ -79,11 +66,14 @@ def _condition(
         reader.default = reader.place(tree.parts[2])
     elif relation == "->":
         reader.default = "inf"
-    is_bounded = right is not None and right.name == FINITE
+    predicate = right.name if right is not None and right.name in (FINITE, *WAVES) else None
+    is_bounded = predicate is not None
     subject = reader.read(left)
     target = ZERO if right is None or is_bounded else reader.read(right)
     places = reader.places
     if not places and not reader.integrals:
+        if relation == "=" and not is_bounded and subject.is_complex and subject.is_constant:
+            return Condition("tie", None, subject, target, reader, tree)  # such as Im(c) = 0
         if left.name and left.name not in scope.constants and (relation != "=" or is_bounded):
             raise reader.not_a_function(left.lone)
         message = "this names no function; write conditions such as f(0) = 1 or f ~ k*r"
@@ -99,18 +89,20 @@ def _condition(
             raise reader.error(message, tree, Unsupported)
         return Condition("tie", None, subject, target, reader, tree)
     place = places[0]
+    if predicate in WAVES:
+        if place is None or subject.op != "function" or subject.data[1]:
+            message = "say this of one function at one end, as in psi outgoing as x -> inf"
+            raise reader.error(message, tree, ConditionError)
+        direction: Literal["outgoing", "ingoing"]
+        direction = "outgoing" if predicate == WAVES[0] else "ingoing"
+        return Condition(direction, place, subject, target, reader, tree)
     if is_bounded:
         return Condition("bounded", place, subject, target, reader, tree)
-    if isinstance(place, str):
+    if isinstance(place, str) and not varies:
         return Condition("limit", place, subject, target, reader, tree)
     if not is_leading:
         return Condition("value", place, subject, target, reader, tree)
-    if subject.op != "function" or subject.data[1] or has_functions(target):
+    if subject.op != "function" or has_functions(target):
         message = "leading behaviour has one function on the left and none on the right: f ~ k*r"
         raise reader.error(message, tree, Unsupported)
     return Condition("leading", place, subject, target, reader, tree)
-
-
-def has_imaginary_unit(expr: Expr) -> bool:
-    """Whether a parameter has one of the names that people give to it."""
-    return not expr.leaves.isdisjoint((graph.symbol("i"), graph.symbol("I")))

@@ -7,14 +7,18 @@ from fractions import Fraction
 from flintcore.errors import FlintcoreError, Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
-from flintcore.expressions.model import End, Functional, Limit, Place, Requirement, derivative_name
-from flintcore.expressions.pieces import switches
-from flintcore.problem.boundary.condition import (
-    REAL_ONLY,
-    Condition,
-    has_imaginary_unit,
-    read_conditions,
+from flintcore.expressions.model import (
+    Behaviour,
+    End,
+    Functional,
+    Limit,
+    Place,
+    Requirement,
+    Wave,
+    derivative_name,
 )
+from flintcore.expressions.pieces import switches
+from flintcore.problem.boundary.condition import Condition, read_conditions
 from flintcore.problem.boundary.domain import find_ends, natural_end, stated_bounds
 from flintcore.problem.formulas import requirements
 from flintcore.problem.formulas.meanings import Scope, has_functions
@@ -47,13 +51,18 @@ def read_ends(
 
 
 def _end(place: Place, inward: int, conditions: Sequence[Condition]) -> End:
+    bounded = tuple(dict.fromkeys(_bounded(each) for each in conditions if each.kind == "bounded"))
+    waves, stated = _waves(conditions), _behaviours(conditions)
+    general = [node for node in stated if node.data[1] or isinstance(place, str)]
+    behaviours = tuple(_behaviour(stated.pop(node)) for node in general)
     if isinstance(place, str):
-        return End(place, limits=_limits(conditions))
+        limits = _limits([each for each in conditions if each.kind == "limit"])
+        return End(place, bounded=bounded, limits=limits, behaviours=behaviours, waves=waves)
     values = [_value(each, place) for each in conditions if each.kind == "value"]
-    bounded = [_bounded(each) for each in conditions if each.kind == "bounded"]
     leading: dict[str, Expr] = {}
     remainders: dict[str, Fraction] = {}
-    for name, condition in _behaviours(conditions).items():
+    for node, condition in stated.items():
+        name = node.data[0]
         reader, written = condition.reader, condition.target
         if any(size is not None for size in reader.remainders):
             with reader.at(condition.tree):
@@ -68,9 +77,29 @@ def _end(place: Place, inward: int, conditions: Sequence[Condition]) -> End:
         place,
         tuple(dict.fromkeys(values)),
         tuple(leading.items()),
-        tuple(dict.fromkeys(bounded)),
+        bounded,
         remainders=tuple(remainders.items()),
+        behaviours=behaviours,
+        waves=waves,
     )
+
+
+def _behaviour(condition: Condition) -> Behaviour:
+    if any(size is not None for size in condition.reader.remainders):
+        message = "a remainder O(...) is not read here; leave it out, and write f ~ g"
+        raise condition.error(message, Unsupported)
+    name, order = condition.function.data
+    return Behaviour(name, order, condition.target)
+
+
+def _waves(conditions: Sequence[Condition]) -> tuple[Wave, ...]:
+    waves: dict[str, Wave] = {}
+    for condition in conditions:
+        if condition.kind == "outgoing" or condition.kind == "ingoing":
+            wave = Wave(condition.function.data[0], condition.kind)
+            if waves.setdefault(wave.function, wave) != wave:
+                raise condition.error(f"{wave.function} is both outgoing and ingoing; remove one")
+    return tuple(waves.values())
 
 
 def _with_requirements(end: End, conditions: Sequence[Condition], needs: list[Requirement]) -> End:
@@ -94,12 +123,12 @@ def _with_requirements(end: End, conditions: Sequence[Condition], needs: list[Re
     )
 
 
-def _behaviours(conditions: Sequence[Condition]) -> dict[str, Condition]:
-    behaviours: dict[str, Condition] = {}
+def _behaviours(conditions: Sequence[Condition]) -> dict[Expr, Condition]:
+    behaviours: dict[Expr, Condition] = {}
     for condition in conditions:
         if condition.kind == "leading":
-            name = condition.function.data[0]
-            first = behaviours.setdefault(name, condition)
+            name = derivative_name(*condition.function.data)
+            first = behaviours.setdefault(condition.function, condition)
             sizes = [list(filter(None, each.reader.remainders)) for each in (first, condition)]
             if first.target is not condition.target or sizes[0] != sizes[1]:
                 raise condition.error(f"{name} is given two leading behaviours; remove one")
@@ -139,21 +168,22 @@ def _limits(conditions: Sequence[Condition]) -> tuple[Limit, ...]:
 def _limit(condition: Condition) -> Limit:
     difference = condition.difference
     unknowns = [leaf for leaf in difference.leaves if leaf.op != "symbol"]
-    is_exact = condition.kind == "limit" and REMAINDER not in difference.leaves
+    is_exact = REMAINDER not in difference.leaves
     if is_exact and len(unknowns) == 1 and unknowns[0].op == "function":
         slope = graph.partial(difference, unknowns[0])
         # A step has no slope, so the slope alone does not show that the condition is linear.
         has_jump = any(unknowns[0] in switch.leaves for switch in switches([difference]))
+        has_jump = has_jump or any(
+            node.op == "part" and unknowns[0] in node.leaves for node in graph.walk([difference])
+        )
         if slope.is_constant and slope is not ZERO and not has_jump:
             with condition.reader.at(condition.tree):
                 value = -graph.substitute(difference, {unknowns[0]: ZERO}) / slope
                 condition.reader.require([Requirement("nonzero", slope)])
             return Limit(unknowns[0].data[0], unknowns[0].data[1], value)
-    if has_imaginary_unit(difference):
-        raise condition.error(f"this is a complex wave, and {REAL_ONLY}", Unsupported)
     raise condition.error(
-        "a condition at infinity must give the constant limit of one function or derivative, "
-        "as in f(inf) = 1 or f'(inf) = 0",
+        "a condition at infinity must give the limit or the behaviour of one function or "
+        "derivative, as in f(inf) = 1, f'(inf) = 0 or f ~ a x^2 as x -> inf",
         Unsupported,
     )
 
@@ -161,7 +191,7 @@ def _limit(condition: Condition) -> Limit:
 def _tie(condition: Condition) -> Functional:
     """A condition at several places, at one inside the domain, or with an integral."""
     reader, place = condition.reader, condition.place
-    if condition.kind in ("leading", "bounded") and place is not None:
+    if condition.kind not in ("value", "limit", "tie") and place is not None:
         raise condition.error(
             f"{place_text(place)} is inside the domain, and this can be said only of an end; "
             "give a value there",
@@ -173,6 +203,7 @@ def _tie(condition: Condition) -> Functional:
             Unsupported,
         )
     tie = reader.functional(condition.subject - condition.target, condition.tree, place)
-    if tie.formula.leaves.isdisjoint(graph.symbol(name) for name, _ in tie.terms):
+    names = [graph.symbol(name) for name, _ in tie.terms]
+    if tie.formula.leaves.isdisjoint(names) and (names or not tie.formula.leaves):
         raise condition.error(_CANCEL)
     return tie

@@ -10,7 +10,7 @@ from flintcore.problem.formulas import requirements
 from flintcore.problem.formulas.meanings import Run
 from flintcore.problem.parsing.syntax import Node
 from flintcore.problem.parsing.tokens import check_no_decimal_comma
-from flintcore.problem.parsing.vocabulary import FUNCTION_NAMES, FUNCTIONS
+from flintcore.problem.parsing.vocabulary import ABS, FUNCTION_NAMES, FUNCTIONS
 
 if TYPE_CHECKING:
     from flintcore.problem.formulas.reader import Reader
@@ -51,6 +51,10 @@ def _is_index(run: Run) -> bool:
 
 def _call(reader: "Reader", node: Node, argument: Expr) -> Expr:
     apply = FUNCTIONS[node.text]
+    if node.text == "sqrt":
+        return reader.power(argument, graph.ONE / 2, node)
+    if node.text == ABS and reader.scope.is_complex and not graph.is_real(argument):
+        return graph.part("abs", argument)
     with reader.at(node):
         value = apply(argument)
         needs = requirements.of_graph([apply(_ARGUMENT)])

@@ -61,7 +61,7 @@ class PointReader(Reader):
         if any(leaf.op != "symbol" or leaf.data in self.scope.symbolic for leaf in leaves):
             message = "a place must be a constant such as pi/2, a parameter, inf or -inf"
             raise self.error(message, node, Unsupported)
-        if not place.leaves and place.op != "number" and not is_real(place):
+        if place.is_complex or (not place.leaves and place.op != "number" and not is_real(place)):
             raise self.error("this place is no real number; check it", node, InputError)
         known = spelled_as(place, self.scope.places)
         if known not in self.scope.places:
@@ -245,3 +245,16 @@ def read_functional(clause: Clause, model: Model, scope: Scope) -> Functional:
     functional = reader.functional(value, tree, reader.default)
     check_sizes(list(functional.expressions))
     return functional
+
+
+def of_real_solution(functional: Functional) -> Functional:
+    """Without the parts that are plain for real values: Re(f(0)) is f(0)."""
+    new: dict[Expr, Expr] = {}
+    for node in graph.walk([functional.formula]):
+        args = tuple(new[argument] for argument in node.args)
+        if node.op == "part" and node.data != "arg" and not args[0].is_complex:
+            modulus = graph.call("abs", args[0])
+            new[node] = {"Im": ZERO, "abs": modulus}.get(node.data, args[0])
+        else:
+            new[node] = graph.rebuild(node, args)
+    return replace(functional, formula=new[functional.formula])

@@ -23,6 +23,8 @@ class Scope:
     constants: Mapping[str, Expr]
     symbolic: frozenset[str] = frozenset()  # constants that stay symbols
     definitions: Mapping[str, Definition] = field(default_factory=dict)
+    imaginary: frozenset[str] = frozenset()  # the names that stand for the imaginary unit
+    is_complex: bool = False  # whether functions and parameters have complex values
     budget: Budget = field(default_factory=Budget)
     open_definitions: set[str] = field(default_factory=set)  # those that are being read
     places: list[Place] = field(default_factory=list)  # one spelling of each

@@ -20,6 +20,8 @@ def is_free(place: Place) -> bool:
 
 
 def is_real(constant: Expr) -> bool:
+    if constant.is_complex:
+        return False
     with working_precision(_COMPARING_BITS):
         return bool(evaluate([constant], BALLS, {})[0].is_finite())
 

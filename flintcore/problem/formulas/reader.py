@@ -33,13 +33,22 @@ from flintcore.problem.parsing.vocabulary import (
     DIFFERENTIATORS,
     FINITE,
     FUNCTIONS,
+    IMAGINARY,
     INTEGRAL,
     REALS,
+    WAVES,
 )
 from flintcore.support.limits import MAX_DERIVATIVE, MAX_NESTING, check_constant, exact_number
 
 _LARGEST_FACTORIAL = 400  # about the limit on the size of constants
 _EULER = graph.call("exp", 1)
+
+
+def _half_turns(count: Expr) -> Expr:
+    """The principal value of (-1)^count."""
+    if (2 * count).op == "number" and (2 * count).data.denominator == 1:
+        return graph.IMAGINARY ** (2 * count)
+    return graph.call("exp", graph.IMAGINARY * graph.PI * count)
 
 
 class Reader:
@@ -71,6 +80,7 @@ class Reader:
     def require(self, needs: Iterable[Requirement]) -> None:
         # With a constant left as a symbol, (-1)^n looks undefined and is not.
         symbolic = bool(self.scope.symbolic)
+        needs = requirements.in_the_plane(needs) if self.scope.is_complex else needs
         self.requirements += requirements.still_open(
             each for each in needs if each.expr.leaves or not symbolic
         )
@@ -255,8 +265,12 @@ class Reader:
     def power(self, base: Expr, exponent: Expr, node: Node) -> Expr:
         if base.op == "call" and base.data == "abs" and exponent.op == "number":
             base = base if exponent.data % 2 else base.args[0]
-        if base is _EULER and exponent.leaves:
+        if base is _EULER and (exponent.leaves or exponent.is_complex):
             return graph.call("exp", exponent)
+        if self.scope.is_complex and base.op == "number" and base.data < 0:
+            is_whole = exponent.op == "number" and exponent.data.denominator == 1
+            if not is_whole:
+                return self.power(-base, exponent, node) * _half_turns(exponent)
         with self.at(node):
             value = self.scope.budget.power(base, exponent)
             self.require(requirements.of_power(base, exponent))
@@ -347,6 +361,8 @@ class Reader:
             return VARIABLE
         if name == "pi":
             return graph.PI
+        if name == IMAGINARY or name in scope.imaginary:
+            return graph.IMAGINARY
         if name == "...":
             raise self.error("terms can be left out only in leading behaviour; write them", node)
         if name == INTEGRAL:
@@ -357,7 +373,7 @@ class Reader:
             raise self.error(message, node, Unsupported)
         if name == REALS:
             raise self.error("this can only state the domain, as in x in (-inf, inf)", node)
-        if name == FINITE:
+        if name == FINITE or name in WAVES:
             raise self.error("this belongs in a condition of its own, as in f(0) finite", node)
         if name in ("inf", "lim"):
             message = (
@@ -382,7 +398,7 @@ class Reader:
         exponent = self._exponent(run)
         if run.touching and run.last.kind == "NUMBER" and node.text == "e":
             raise self.error("this is ambiguous; write exp(2*x) or e^2*x", node)
-        if exponent.is_constant:
+        if exponent.is_constant and not exponent.is_complex:
             self.scope.symbols[node.text] = None
             return self.power(graph.symbol(node.text), exponent, caret)
         if node.text == "E" and "[" not in self.source.text:  # Mathematica's E^x has brackets near

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from flintcore.errors import InputError
 from flintcore.expressions import graph
-from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.evaluation import BALLS, COMPLEX_BALLS, evaluate
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Requirement
@@ -43,6 +43,15 @@ def of_graph(expressions: Iterable[Expr]) -> Iterator[Requirement]:
                 yield Requirement("nonzero", graph.call(domain.poles, argument))
 
 
+def in_the_plane(requirements: Iterable[Requirement]) -> Iterator[Requirement]:
+    """A complex root or logarithm has its principal value, and only a logarithm of 0 has none."""
+    for each in requirements:
+        if graph.is_real(each.expr):
+            yield each
+        elif each.kind != "nonnegative":
+            yield Requirement("nonzero", each.expr)
+
+
 def substituted(
     requirements: Iterable[Requirement], replacements: Mapping[Expr, Expr]
 ) -> list[Requirement]:
@@ -74,7 +83,11 @@ def _parts(requirement: Requirement) -> Iterator[Requirement]:
 def _holds(requirement: Requirement) -> bool:
     check_sizes([requirement.expr])
     with working_precision(_DECIDING_BITS):
-        (ball,) = evaluate([requirement.expr], BALLS, {})
+        if requirement.expr.is_complex:
+            (value,) = evaluate([requirement.expr], COMPLEX_BALLS, {})
+            ball = value.real if graph.is_real(requirement.expr) else abs(value)
+        else:
+            (ball,) = evaluate([requirement.expr], BALLS, {})
         if requirement.fails_on(ball):
             text = to_text(requirement.expr)[:40]
             raise InputError(

@@ -11,8 +11,10 @@ from flintcore.problem.parsing.vocabulary import (
     DIFFERENTIATORS,
     FINITE,
     INTEGRAL,
+    PART_WORDS,
     RESERVED,
     USUAL_VARIABLES,
+    WAVES,
     is_short,
 )
 from flintcore.support.latex import GREEK
@@ -169,7 +171,7 @@ def is_unplaced(clause: Clause) -> bool:
 
 
 def is_condition(clause: Clause, constants: Collection[str]) -> bool:
-    marks = ("~", "->", "as", "inf", "lim", "Limit", FINITE)
+    marks = ("~", "->", "as", "inf", "lim", "Limit", FINITE, *WAVES)
     if clause.is_inequality or not clause.words.isdisjoint(marks):
         return True
     if INTEGRAL in clause.words and not any(use.derived for use in _outside_integrals(clause)):
@@ -177,7 +179,7 @@ def is_condition(clause: Clause, constants: Collection[str]) -> bool:
     if any(node.text == "O" for node in _applied(clause.tree)):
         return True
     found = [use for use in uses([clause]) if use.name not in constants]
-    if "..." in clause.words and not any(use.derived for use in found):
+    if not clause.words.isdisjoint(("...", *PART_WORDS)) and not any(u.derived for u in found):
         return True
     placed = [is_point(use.argument, constants) for use in found]
     return any(placed) and all(at for use, at in zip(found, placed, strict=True) if use.derived)
@@ -269,7 +271,8 @@ def find_variable(
         name = unusual[0]
         if name in shared or _divides(name, equations) or name in in_leading[1:]:
             return name
-    unusual = [name for name in unusual if "_" not in name]  # T_w is a parameter
+    # T_w is a parameter, and i may be the imaginary unit.
+    unusual = [name for name in unusual if "_" not in name and name not in ("i", "j")]
     if unusual and (len(in_leading) > 1 or unusual[0] in in_equations):
         raise _undecided(list(dict.fromkeys(unusual)))
     used = taken | {use.name for use in everywhere}

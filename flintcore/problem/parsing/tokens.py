@@ -13,7 +13,9 @@ from flintcore.problem.parsing.vocabulary import (
     APPLIED_WORDS,
     FUNCTION_NAMES,
     FUNCTIONS,
+    IMAGINARY,
     LOGARITHMS,
+    PART_WORDS,
     REALS,
     RESERVED,
     greek_name,
@@ -73,6 +75,7 @@ _SYMBOLS = {
         ("NAME", "sqrt", "√"),
         ("NAME", "d", r"∂ \partial \[DifferentialD] \dd \ud \rmd \dif"),
         ("NAME", "e", r"\[ExponentialE] \rme"),
+        ("NAME", IMAGINARY, r"\[ImaginaryI] \[ImaginaryJ] \rmi \imath"),
     ]
     for spelling in spellings.split()
 }
@@ -264,7 +267,8 @@ def _meaning(match: re.Match[str], source: Source) -> Iterator[tuple[str, str]]:
     elif text in _SYMBOLS:
         yield _SYMBOLS[text]
     elif upright in APPLIED_WORDS and match[0].startswith("\\operatorname"):
-        yield "NAME", APPLIED_WORDS[upright]
+        # Re may be the Reynolds number, so a bracket must follow as it must for any word.
+        yield "NAME", upright if APPLIED_WORDS[upright] in PART_WORDS else APPLIED_WORDS[upright]
     elif part["word"] or upright:
         yield "NAME", standard_name(_unbraced(text + (part["upright_index"] or "")))
     elif part["prose"] is not None:

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import partial
 
 from flintcore.expressions import functions
-from flintcore.expressions.graph import Expr, call
+from flintcore.expressions.graph import PARTS, Expr, call, part
 from flintcore.support.latex import GREEK
 
 _FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
@@ -28,6 +28,7 @@ _FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "asech": lambda x: call("acosh", 1 / x),
     "acsch": lambda x: call("asinh", 1 / x),
     "erfc": lambda x: 1 - call("erf", x),
+    **{name: partial(part, name) for name in PARTS if name != "abs"},
 }
 FUNCTION_NAMES = (*_FUNCTIONS, "min", "max")
 
@@ -41,9 +42,13 @@ FUNCTIONS = {name if name in ALWAYS else f"\\{name}": f for name, f in _FUNCTION
 BY_CASES = (r"\min", r"\max", r"\if", r"\piecewise")
 INTEGRAL, FINITE, ABS = r"\integral", r"\finite", r"\abs"
 REALS, THE_VARIABLE = r"\reals", r"\variable"  # as in x in R, and in `on [0, 1]`
+IMAGINARY = r"\i"  # the imaginary unit, where its spelling leaves no doubt
+WAVES = (r"\outgoing", r"\ingoing")
+PART_WORDS = tuple(f"\\{name}" for name in PARTS if name != "abs")
 DIFFERENTIATORS = ("D", "diff", "Diff", "Derivative")
 RESERVED = frozenset(
     {*FUNCTIONS, *BY_CASES, "pi", "inf", "lim", "...", INTEGRAL, FINITE, REALS, THE_VARIABLE}
+    | {IMAGINARY, *WAVES}
 )
 USUAL_VARIABLES = ("x", "r", "t", "z", "s", "y", "rho", "eta", "xi", "tau", "zeta", "R", "X")
 LOGARITHMS = {"log_2": r"\log2", "log_10": "log10", "log_e": "log"}
@@ -59,6 +64,10 @@ _SYNONYMS = {
     **dict.fromkeys(("fabs", "RealAbs"), "abs"),
     **dict.fromkeys(("integral", "integrate", "NIntegrate", "int"), "integral"),
     **dict.fromkeys(("If", "Boole"), "if"),
+    **dict.fromkeys(("re", "real"), "Re"),
+    **dict.fromkeys(("im", "imag"), "Im"),
+    **dict.fromkeys(("argument", "angle"), "arg"),
+    "conjugate": "conj",
     "piecewise": "piecewise",
     "minimum": "min",
     "maximum": "max",
@@ -68,7 +77,12 @@ APPLIED_WORDS = {
     for word, name in _SYNONYMS.items()
     for spelling in (word, word[0].upper() + word[1:])
 }
-FINITE_WORDS = ("finite", "regular", "bounded")
+# What can be said of a function at an end, as in `f(0) finite`.
+PREDICATES = {
+    **dict.fromkeys(("finite", "regular", "bounded"), FINITE),
+    **dict.fromkeys(("outgoing", "outcoming"), WAVES[0]),
+    **dict.fromkeys(("ingoing", "incoming"), WAVES[1]),
+}
 
 _SPELLINGS = {
     **{name.capitalize(): name for name in ALWAYS},

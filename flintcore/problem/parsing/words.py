@@ -11,9 +11,9 @@ from flintcore.problem.parsing.source import Source
 from flintcore.problem.parsing.tokens import OPERAND_ENDS, Token, tokenize
 from flintcore.problem.parsing.vocabulary import (
     APPLIED_WORDS,
-    FINITE,
-    FINITE_WORDS,
     LOGARITHMS,
+    PART_WORDS,
+    PREDICATES,
     USUAL_VARIABLES,
 )
 
@@ -62,6 +62,9 @@ def _own_words(tokens: Sequence[Token]) -> Iterable[str]:
             is_integral = APPLIED_WORDS.get(token.text, "").endswith("integral")
             is_point = is_placed and (after[1] == "NUMBER" or tokens[index + 2].text == "inf")
             is_defined = is_placed and not is_integral and tokens[index + 4].text == "="
+            if is_defined and APPLIED_WORDS.get(token.text) in PART_WORDS:  # Im(c) = 0
+                body = takewhile(lambda each: each.kind != "COMMA", tokens[index + 5 :])
+                is_defined = any(each.text == tokens[index + 2].text for each in body)
             if after[:1] == ["PRIME"] or (is_first and (is_point or is_defined)):
                 yield token.text
 
@@ -145,13 +148,13 @@ def with_built_in_words(tokens: list[Token], source: Source, lexicon: Lexicon) -
             token = token._replace(text=APPLIED_WORDS[text])
         elif is_word and text in LOGARITHMS and following and following.kind in _OPERAND_STARTS:
             token = token._replace(text=LOGARITHMS[text])
-        elif is_word and text in FINITE_WORDS and is_last and kept:
+        elif is_word and text in PREDICATES and is_last and kept:
             if kept[-1].text in ("is", "remains", "stays", "=") and _is_subject(kept[-2:-1]):
                 related = related and kept[-1].text != "="
                 kept.pop()
             if not related and _is_subject(kept[-1:]):
                 kept.append(Token("RELATION", "=", token.start, token.start))
-                token = token._replace(text=FINITE)
+                token = token._replace(text=PREDICATES[text])
         if token.kind in ("RELATION", "COMMA", "NEWLINE"):
             related = token.kind == "RELATION"
         kept.append(token)

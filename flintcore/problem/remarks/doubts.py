@@ -9,7 +9,7 @@ from flintcore.expressions import graph
 from flintcore.expressions.model import Model
 from flintcore.problem.names.roles import raised_order
 from flintcore.problem.parsing.syntax import Clause, Node
-from flintcore.problem.parsing.vocabulary import APPLIED_WORDS, FUNCTIONS, RESERVED
+from flintcore.problem.parsing.vocabulary import APPLIED_WORDS, FUNCTIONS, PART_WORDS, RESERVED
 
 _MOST_WARNINGS = 10
 _LARGEST_ROOT = 4  # y^3/2 may mean a root, while y^3/10 hardly does
@@ -213,7 +213,7 @@ class _Finder:
                 )
 
     def name_of_something_else(self, parts: Sequence[Node], index: int) -> Iterator[Doubt]:
-        """An unknown that is spelled as a function, as Euler's number or as the imaginary unit."""
+        """An unknown that is spelled as a function or as Euler's number."""
         node, name = parts[index], parts[index].text
         if node.kind != "NAME" or name not in self.model.symbols:
             return
@@ -223,7 +223,7 @@ class _Finder:
         is_inverse = name.lower().startswith(("ar", "asin", "acos", "atan", "log"))
         unknown = "is read as an unknown parameter"
         if name in APPLIED_WORDS and following and following.kind in ("NAME", "group"):
-            if varies or is_inverse:
+            if (varies or is_inverse) and APPLIED_WORDS[name] not in PART_WORDS:
                 yield (
                     node.start,
                     node.end,
@@ -246,18 +246,6 @@ class _Finder:
                     node.end,
                     f"{unknown}; for Euler's number and its powers write exp(...)",
                 )
-        elif name in ("i", "I") and self.looks_imaginary(graph.symbol(name)):
-            advice = "if it is the imaginary unit, split the problem into real and imaginary parts"
-            yield node.start, node.end, f"{unknown}; {advice}"
-
-    def looks_imaginary(self, unit: graph.Expr) -> bool:
-        """In exp(i x), or beside a number as in f(0) = 1 + i."""
-        left, right = self.model.left, self.model.right
-        nodes = graph.walk([*self.model.equations, *left.expressions, *right.expressions])
-        in_phase = any(n.op == "call" and n.data == "exp" and unit in n.leaves for n in nodes)
-        values = [value for value in left.values + right.values if unit in value.leaves]
-        is_part = any(term.op == "number" for value in values for term in graph.terms_of(value))
-        return (in_phase and unit.data == "i") or (is_part and unit.data not in self.in_equations)
 
     def fractional_exponent(self, factors: Sequence[Node], slash: int) -> Iterator[Doubt]:
         """e^-x/2, and y^3/2 before more factors or beside sqrt(x). Elsewhere that is a half."""

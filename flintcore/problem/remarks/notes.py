@@ -10,7 +10,6 @@ from fractions import Fraction
 
 from flint import arb
 
-from flintcore.errors import FlintcoreError
 from flintcore.expressions import graph
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import lookup
@@ -19,6 +18,7 @@ from flintcore.expressions.model import End, Limit, Model
 from flintcore.numbers.balls import to_ball
 from flintcore.problem.display import end_conditions
 from flintcore.problem.formulas.places import place_text
+from flintcore.problem.names.imaginary import is_singular
 from flintcore.support.runtime import working_precision
 
 _CLOSE = Fraction(1, 1000)  # how near a start must be to a singular point
@@ -30,11 +30,14 @@ _BITS = 200
 
 
 def find_notes(model: Model) -> Iterator[str]:
+    if model.extras:
+        return
     for end, outward in ((model.left, -1), (model.right, 1)):
         if isinstance(end.place, str) or end.place.op != "number" or not end.values:
             continue
         typed, point = place_text(end.place), Fraction(round(end.place.data * 100), 100)
-        if 0 < (point - end.place.data) * outward <= _CLOSE and _is_singular(model, point):
+        is_close = 0 < (point - end.place.data) * outward <= _CLOSE
+        if is_close and is_singular(model, graph.number(point)):
             exact = replace(end, place=graph.number(point))
             yield (
                 f"the end {typed} is beside the singular point {place_text(exact.place)}, and is "
@@ -46,18 +49,6 @@ def find_notes(model: Model) -> Iterator[str]:
                 f"the end {typed} is solved as typed; if it stands in for infinity, the exact "
                 f"form is {', '.join(end_conditions(model, exact))}"
             )
-
-
-def _is_singular(model: Model, point: Fraction) -> bool:
-    tops = [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
-    at = {VARIABLE: graph.number(point)}
-    try:
-        if any(graph.substitute(each.expr, at) is ZERO for each in model.requirements):
-            return True
-        rows = [graph.substitute(equation, at) for equation in model.equations]
-    except FlintcoreError:
-        return True
-    return any(all(top not in row.leaves for row in rows) for top in tops)
 
 
 def _at_singular_point(model: Model, end: End) -> str:

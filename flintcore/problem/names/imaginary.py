@@ -1,0 +1,83 @@
+"""Whether i, I and the j of 2j are the imaginary unit or parameters of the problem."""
+
+from collections.abc import Collection, Iterable
+
+from flintcore.errors import FlintcoreError
+from flintcore.expressions import graph
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.model import End, Model
+from flintcore.problem.names.roles import Use
+
+
+def imaginary_names(found: Iterable[Use], own: Collection[str]) -> frozenset[str]:
+    """The names that can be the unit. Beside i, a capital I is a name of the problem's own."""
+    free = [use for use in found if use.name in ("i", "I", "j") and use.name not in own]
+    names = {use.name for use in free}
+    if not all(_follows_number(use) for use in free if use.name == "j"):
+        names.discard("j")
+    return frozenset(names - {"I"} or names)
+
+
+def _follows_number(use: Use) -> bool:
+    before = use.clause.source.text[: use.node.start]
+    return before.rstrip(".")[-1:].isdigit() and not before.rstrip("0123456789").endswith("^")
+
+
+def is_fixed(model: Model, names: Collection[str]) -> bool:
+    """Whether the conditions are enough to fix these names along with the other parameters.
+
+    The count at a singular or infinite end is that of the usual case, as it must be made before
+    the end can be analysed.
+    """
+    if is_homogeneous(model):
+        return len(model.symbols) == 1
+    count = len(model.ties) + sum(_count(model, end, names) for end in (model.left, model.right))
+    return count >= sum(model.orders) + len(model.symbols)
+
+
+def _count(model: Model, end: End, names: Collection[str]) -> int:
+    orders = dict(zip(model.functions, model.orders, strict=True))
+    count = len(end.values) + len(end.bounded)
+    count += sum(orders[name] for name in {each.function for each in end.all_behaviours})
+    if end.is_infinite:
+        settling = sum(max(1, orders[name] // 2) for name in {x.function for x in end.limits})
+        named = [x for x in end.limits if any(p.data not in names for p in x.value.leaves)]
+        return count + min(settling + len(named), (sum(model.orders) + 1) // 2 + len(named))
+    if isinstance(end.place, Expr) and is_singular(model, end.place):
+        # Regularity is implied, unless a homogeneous condition already states it.
+        stated = {leaf.data[0] for v in end.values if v.op == "function" for leaf in v.leaves}
+        stated |= {node.data[0] for node in end.bounded} | dict(end.leading).keys()
+        count += sum(order > 1 and name not in stated for name, order in orders.items())
+    return count
+
+
+def is_singular(model: Model, place: Expr) -> bool:
+    """Whether a coefficient is plainly infinite there, or a highest derivative drops out."""
+    tops = [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
+    at = {VARIABLE: place}
+    try:
+        if any(graph.substitute(each.expr, at) is ZERO for each in model.requirements):
+            return True
+        rows = [graph.substitute(equation, at) for equation in model.equations]
+    except FlintcoreError:
+        return True
+    return any(all(top not in row.leaves for row in rows) for top in tops)
+
+
+def is_homogeneous(model: Model) -> bool:
+    """Whether every multiple of a solution is one, and a parameter is in the equations."""
+    ends = (model.left, model.right)
+    if any(end.all_behaviours or any(x.value is not ZERO for x in end.limits) for end in ends):
+        return False
+    parameters = frozenset(map(graph.symbol, model.symbols))
+    stated = [*model.equations, *(value for end in ends for value in end.values)]
+    stated += [tie.formula for tie in model.ties]
+    is_eigenvalue = any(parameters & equation.leaves for equation in model.equations)
+    return is_eigenvalue and all(_is_linear(each, parameters) for each in stated)
+
+
+def _is_linear(expr: Expr, parameters: frozenset[Expr]) -> bool:
+    unknowns = expr.leaves - parameters - {VARIABLE}
+    if any(graph.partial(expr, each).leaves & unknowns for each in unknowns):
+        return False
+    return graph.substitute(expr, dict.fromkeys(unknowns, ZERO)) is ZERO
