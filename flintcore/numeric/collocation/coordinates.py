@@ -8,10 +8,10 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from flintcore.analysis.normal_form import LEFT as LEFT
+from flintcore.analysis.normal_form import RIGHT as RIGHT
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, call, derivative
 from flintcore.expressions.model import Place
-
-LEFT, RIGHT = -1, 1
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from flint import arb
 
+from flintcore.analysis.features import Feature
+from flintcore.errors import Unsupported
 from flintcore.numeric.collocation.adaptation import ROUGH_BITS, ROUGH_DEGREE
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve, Mesh, snapped
 from flintcore.numeric.collocation.discretisation import Equations
-from flintcore.numeric.collocation.features import Feature
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.remeshing import WIDEST, with_points
 from flintcore.numeric.ends.series import SeriesEnd
@@ -21,12 +22,26 @@ _CROWDED = 0.2  # a point this close to the next, beside its neighbours' distanc
 _LAYER_WIDTHS = 8.0  # of a boundary layer, that one interval resolves
 _GRADING = 3.0  # the ratio of neighbouring intervals towards a boundary layer
 _MAX_GRADED = 30
+# From a feature, where a mesh has points. At the last, an exponential has lost 3,000 bits.
+_FEATURE_WIDTHS = np.array([1.0, 2, 4, 8, 32, 128, 512, 2048, 8192])
+_THINNEST = 2.0**-42  # of its distance from 0: floats cannot place a mesh in a narrower feature
 _FIT_STEPS = 12
 _FITTED = 1e-14  # a relative step after which the next would be rounding
 
 
 def around(features: Sequence[Feature]) -> Array:
-    return np.concatenate([[], *(feature.points() for feature in features)])
+    """Points graded away from each, since a wide interval beside it would not see its flank."""
+    found = [np.zeros(0)]
+    for feature in features:
+        if feature.width < _THINNEST * abs(feature.centre):
+            raise Unsupported(
+                f"a coefficient changes within {feature.width:.1e} of {feature.centre:g}, which is "
+                "too narrow to resolve there; shift the variable, so that this point is 0"
+            )
+        offsets = feature.width * _FEATURE_WIDTHS
+        offsets = offsets[(_FEATURE_WIDTHS <= _LAYER_WIDTHS) | (offsets < feature.span / 8)]
+        found.append(feature.centre + np.concatenate([[0.0], offsets, -offsets]))
+    return np.concatenate(found)
 
 
 def coordinates_of(form: Form, unknowns: Array, x: Array) -> list[Array]:
@@ -80,7 +95,7 @@ def carried(
 ) -> Curve:
     """A curve in floats as a guess for another problem with the same functions, moved along x."""
     known = {**dict(zip(curve.form.unknowns, curve.unknowns, strict=True)), **(known or {})}
-    rough = {p.place.data: p.rough for p in form.points if p.condition is not None}  # type: ignore[union-attr]
+    rough = {each.data: x for each, x in form.breaks.items()}
     unknowns = np.array(
         [rough.get(name, known.get(name, 0.0)) for name in form.unknowns], dtype=float
     )

@@ -79,7 +79,7 @@ class Guesser:
     def __init__(self, form: Form, hints: Sequence[Hint]) -> None:
         self.form, self._hints, self.misfit = form, hints, Misfit(form)
         self._known = {symbol(h.name): float(h.value) for h in hints if h.name in form.unknowns}
-        self._known |= {p.place: p.rough for p in form.points if p.condition is not None}  # type: ignore[misc]
+        self._known |= form.breaks
         places = [end.place for end in form.ends if isinstance(end.place, Expr)]
         fixed = {*self._known, *(leaf for place in places for leaf in place.leaves)}
         self._free = [n for n, s in enumerate(form.symbols) if s in self.misfit.symbols - fixed]

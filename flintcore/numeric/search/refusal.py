@@ -6,13 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from flintcore.analysis.normal_form import IRRATIONAL
 from flintcore.errors import ConditionError, FlintcoreError, NoSolution
 from flintcore.expressions.graph import VARIABLE, call, symbol
 from flintcore.expressions.model import Model
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.comparing import Shape
-from flintcore.numeric.collocation.features import IRRATIONAL
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.linear import Singular
 from flintcore.numeric.collocation.remeshing import remeshed
@@ -46,11 +46,6 @@ def refusal(
     for end in form.ends:
         if isinstance(end, SingularEnd) and isinstance(end.objection, ConditionError):
             return end.objection
-    if form.is_translation_invariant:
-        return NoSolution(
-            "the solutions form a family, since any shift of one is another; check that one "
-            f"exists, and fix its place with a condition such as {form.model.functions[0]}(0) = 1/2"
-        )
     if form.is_linear and (message := _of_linear(form, bool(shapes), failures)):
         return NoSolution(message)
     if has_unconfirmed:

@@ -1,0 +1,194 @@
+"""The normal form with its ends: all the unknowns, and the conditions that determine them.
+
+It needs no NumPy. Collocation and Taylor shooting solve the same conditions.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from flint import arb
+
+from flintcore.analysis.features import Feature
+from flintcore.analysis.normal_form import LEFT, RIGHT, normal_form
+from flintcore.errors import ConditionError
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, Expr, function, partial, substitute, symbol
+from flintcore.expressions.model import Functional, Integral, Model, Place
+from flintcore.numeric.ends.counting import check_count, surplus
+from flintcore.numeric.ends.end import EndKind
+from flintcore.numeric.ends.infinite import InfiniteEnd, with_implied_limits
+from flintcore.numeric.ends.kinds import boundaries
+from flintcore.numeric.ends.series import SeriesEnd
+from flintcore.numeric.ends.singular import singular_end
+
+CUTS = (symbol("#left cut"), symbol("#right cut"))  # the positions x of the cuts at open ends
+
+Powers = tuple[tuple[int, ...], ...]  # for the left and the right end: see `InfiniteEnd`
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Expressions that must vanish, in the leaves `varied` and in `CUTS`."""
+
+    exprs: tuple[Expr, ...]
+    exact: int  # so many are met exactly, and the next in the sense of least squares
+    stated: int  # of those after so many, only the ones that are needed are met
+    varied: tuple[Expr, ...]  # the states at each point, the unknowns, and the ends' `tabulated`
+
+
+class BoundaryProblem:
+    """Its unknowns are the parameters, free coefficients at the ends, and places of breaks."""
+
+    def __init__(self, model: Model, powers: Powers = ((), ())) -> None:
+        self.model, self.normal, self._powers = model, (normal := normal_form(model)), powers
+        self.explicit, self.states, self.rates = normal.explicit, normal.states, normal.rates
+        self.groups, self.points, self.pieces = normal.groups, normal.points, normal.pieces
+        self._freedom = len(self.explicit.states), len(normal.constraints)
+        self.ends = tuple(
+            end.with_powers(own) if any(own) and isinstance(end, InfiniteEnd) else end
+            for end, own in zip(self._choose_ends(), powers, strict=True)
+        )
+        self.surplus = surplus(model, self._freedom, self.ends)
+        # By its symbol, the rough place of each break that is an unknown.
+        self.breaks = {
+            point.place: point.rough
+            for point in self.points
+            if point.condition is not None and isinstance(point.place, Expr)
+        }
+        self.unknowns: tuple[str, ...] = (
+            *model.symbols,
+            *(name for end in self.ends for name in end.unknowns),
+            *(each.data for each in self.breaks),
+        )
+        self.has_free_points = any(
+            isinstance(p.place, Expr) and p.place.leaves for p in self.points
+        )
+        self.symbols = tuple(map(symbol, self.unknowns))
+        self.leaves = (*self.states, *self.symbols)
+
+    def end(self, side: int) -> EndKind:
+        return self.ends[side == RIGHT]
+
+    @property
+    def has_tail_powers(self) -> bool:
+        return any(map(any, self._powers))
+
+    @property
+    def is_finite(self) -> bool:
+        return not any(isinstance(end.place, str) for end in self.ends)
+
+    def has_settled(self, side: int) -> bool:
+        """Whether every function tends to a stated limit at an infinite end on this side."""
+        end, names = self.end(side), self.model.functions
+        return isinstance(end.place, str) and all(
+            end.limit_of(function(name)) is not None for name in names
+        )
+
+    def span(self, unknowns: Mapping[str, arb]) -> list[float]:
+        """The places of the two ends."""
+        leaves = {symbol(name): value for name, value in unknowns.items()}
+        places = (end.place for end in self.ends)
+        return [float(p if isinstance(p, str) else evaluate([p], BALLS, leaves)[0]) for p in places]
+
+    def _choose_ends(self) -> tuple[EndKind, EndKind]:
+        """The simplest kinds that have enough local solutions to meet all the conditions."""
+        options = [self._options(side) for side in (LEFT, RIGHT)]
+        ends = [next(each) for each in options]
+        for index in (0, 1):
+            while surplus(self.model, self._freedom, ends) > 0:
+                if (wider := next(options[index], None)) is None:
+                    break
+                ends[index] = wider
+        for index, end in enumerate(ends):
+            if isinstance(end, InfiniteEnd) and surplus(self.model, self._freedom, ends) < 0:
+                ends[index] = with_implied_limits(self.model, end)
+        check_count(self.model, self._freedom, ends)
+        return ends[0], ends[1]
+
+    def _options(self, side: int) -> Iterator[EndKind]:
+        piece = self.normal.outer_piece(side)
+        end = self.model.right if side == RIGHT else self.model.left
+        for option in boundaries(self.model, side, piece.equations, piece.explicit):
+            # A tie would need the series itself, where a cut next to the end serves as it is.
+            if isinstance(option, SeriesEnd) and self._is_tied(end.place):
+                yield singular_end(end, side, piece.explicit, None)
+                return
+            yield option
+
+    def _is_tied(self, place: Place) -> bool:
+        terms = (term for tie in self.model.ties for _, term in tie.terms)
+        return any(isinstance(term, Integral) or term.place == place for term in terms)
+
+    def joint(self, index: int) -> list[Expr]:
+        """Symbols for the states at one of the points."""
+        return [symbol(f"#{index}:{i}") for i in range(len(self.states))]
+
+    def _at_point(self, expr: Expr, index: int) -> Expr:
+        piece, place = self.pieces[min(index, len(self.pieces) - 1)], self.points[index].place
+        for end, outermost, cut in zip(self.ends, (0, len(self.pieces)), CUTS, strict=True):
+            if index == outermost and end.is_open:
+                place = cut
+        assert isinstance(place, Expr)
+        renamed = dict(zip(self.states, self.joint(index), strict=True))
+        return substitute(piece.reduced(expr), renamed | {VARIABLE: place})
+
+    def at_points(self, functional: Functional) -> Expr:
+        """A formula in the terms of the ties, in the symbols of `joint`."""
+        places, values = [point.place for point in self.points], {}
+        for name, term in functional.terms:
+            if isinstance(term, Integral):
+                index = len(self.explicit.states) + self.normal.integrals.index(term)
+                values[symbol(name)] = self.joint(len(self.pieces))[index]
+            else:
+                node = function(term.function, term.order)
+                values[symbol(name)] = self._at_point(node, places.index(term.place))
+        return substitute(functional.formula, values)
+
+    @cached_property
+    def rows(self) -> Rows:
+        pairs = list(zip(self.ends, (0, len(self.pieces)), strict=True))
+        exact = [self._at_point(row, index) for end, index in pairs for row in end.exact]
+        exact += [*map(self.at_points, self.model.ties)]
+        exact += self.joint(0)[len(self.explicit.states) :]
+        exact += [point.condition for point in self.points if point.condition is not None]
+        if not any(isinstance(end, SeriesEnd) for end in self.ends):
+            index = next((i for end, i in pairs if not end.is_open), 0)
+            exact += [self._at_point(row, index) for row in self.normal.constraints]
+        rows = exact + [self._at_point(row, i) for end, i in pairs for row in end.approximate]
+        stated = len(rows)
+        if stated < len(self.leaves):
+            rows += [self._at_point(row, index) for end, index in pairs for row in end.implied]
+        if len(rows) < len(self.leaves):
+            raise ConditionError(
+                f"too few conditions: {len(self.leaves) - len(rows)} more needed; add a condition, "
+                "or give a constant its value"
+            )
+        varied = [*(leaf for n in range(len(self.points)) for leaf in self.joint(n)), *self.symbols]
+        varied += [leaf for end in self.ends for leaf in end.tabulated]
+        return Rows(tuple(rows), len(exact), stated, tuple(varied))
+
+    @property
+    def last_tie(self) -> int:
+        """Its index among the rows."""
+        return sum(len(end.exact) for end in self.ends) + len(self.model.ties) - 1
+
+    @cached_property
+    def features(self) -> list[Feature]:
+        return [feature for piece in self.pieces for feature in piece.features]
+
+    @cached_property
+    def end_unknowns(self) -> list[int]:
+        """Those that neither the equations nor the places hold, which follow from a curve."""
+        places = [point.place for point in self.points if isinstance(point.place, Expr)]
+        held = {leaf for expr in (*self.rates, *places) for leaf in expr.leaves}
+        return [n for n, each in enumerate(self.symbols) if each not in held]
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether it is linear in the functions and the parameters together."""
+        model = self.model
+        exprs = [*self.rates, *model.left.expressions, *model.right.expressions]
+        exprs += [tie.formula for tie in model.ties]
+        slopes = (partial(e, leaf) for e in exprs for leaf in e.leaves if leaf is not VARIABLE)
+        return not self.has_free_points and all(slope.leaves <= {VARIABLE} for slope in slopes)
