@@ -7,12 +7,13 @@ from functools import lru_cache, reduce
 from operator import add, mul
 from typing import Any, Generic, Protocol, TypeVar
 
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 from flintcore.errors import Unsupported
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import Expr, walk
 from flintcore.numbers.balls import to_ball
+from flintcore.support.work import spend_on_balls
 
 Value = TypeVar("Value")
 
@@ -61,7 +62,8 @@ def evaluate(
     """The values of the roots, given those of the variable, symbols and functions they use."""
     roots = tuple(roots)
     values: dict[Expr, Any] = {}
-    for node in _order(roots):
+    spend_on_balls(2 * len(nodes := _order(roots)), ctx.prec)
+    for node in nodes:
         args = [values[argument] for argument in node.args]
         if node.op == "number":
             values[node] = arithmetic.number(node.data)
@@ -99,6 +101,7 @@ class Balls:
         return arb.pi()
 
     def call(self, name: str, argument: arb) -> arb:
+        spend_on_balls(30, ctx.prec)
         return lookup(name).on_ball(argument)
 
     def root(self, base: arb, exponent: Fraction) -> arb:

@@ -16,6 +16,7 @@ from flint import fmpz
 
 from flintcore.errors import InputError, LimitReached
 from flintcore.expressions.functions import MAX_SPECIAL_ORDER, is_known, lookup, special_name
+from flintcore.support.work import spend, spend_on_fraction
 
 Op = Literal[
     "number", "pi", "i", "variable", "symbol", "function", "add", "mul", "pow", "call", "part"
@@ -87,6 +88,7 @@ _interning = threading.RLock()
 
 
 def _node(op: Op, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
+    spend(3 + len(args))
     key = (op, args, (data.numerator, data.denominator) if op == "number" else data)
     with _interning:
         node = _interned.get(key)
@@ -107,6 +109,7 @@ def _check_size(bits: int | Fraction) -> None:
         raise LimitReached(
             f"a number in the problem has more than {MAX_NUMBER_BITS} bits; rescale the problem"
         )
+    spend_on_fraction(int(bits), int(bits) // 4)
 
 
 def _bits(value: Fraction) -> int:
@@ -170,6 +173,7 @@ def add(*operands: Operand) -> Expr:
     weights: dict[Expr, Fraction] = {}
     for operand in operands:
         for term in terms_of(_lift(operand)):
+            spend(2)
             weight, rest = split_weight(term)
             weights[rest] = weights[rest] + weight if rest in weights else weight
     terms = [_weighted(weight, rest) for rest, weight in weights.items() if weight]
@@ -361,6 +365,7 @@ def walk(roots: Iterable[Expr]) -> list[Expr]:
         elif node not in seen:
             stack.append((node, True))
             stack.extend((argument, False) for argument in reversed(node.args))
+    spend(2 * len(seen) + sum(len(node.args) for node in seen) / 2)
     return list(seen)
 
 
