@@ -24,13 +24,13 @@ def taylor_terms(
         leaves = {leaf: arb_series([value], prec=count) for leaf, value in symbols.items()}
         leaves[VARIABLE] = arb_series([point, step], prec=count)
         try:
-            [series] = evaluate([expr], _Truncated(count), leaves)
+            [series] = evaluate([expr], TruncatedSeries(count), leaves)
         except (ValueError, ZeroDivisionError):
             return [arb.nan()] * count
         return [series[k] for k in range(count)]
 
 
-class _Truncated:
+class TruncatedSeries:
     """The `Arithmetic` of power series that are cut after so many terms."""
 
     def __init__(self, count: int) -> None:

@@ -22,7 +22,7 @@ def interpolated(exact: Callable[[Floats], Floats], points: Floats, breaks: Floa
     Between two of the sorted `breaks` the function must have no feature that samples could miss.
     """
     x, back = np.unique(points, return_inverse=True)
-    found = np.empty(len(x))
+    found = np.empty(len(x), dtype=exact(x[-1:]).dtype)
     # The farthest are taken first, so that a solution is extended only once.
     pending = np.split(np.arange(len(x)), np.searchsorted(x, breaks))
     while pending:

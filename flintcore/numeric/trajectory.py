@@ -4,9 +4,15 @@ from abc import ABC, abstractmethod
 from fractions import Fraction
 from typing import Any
 
+from flint import arb
+
+from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import Expr, number
+from flintcore.expressions.graph import function as node_of
 from flintcore.expressions.model import Model, Place
 from flintcore.numeric.accuracy import Measured
+from flintcore.solution.piecewise import PiecewiseSeries
+from flintcore.support.runtime import working_precision
 
 FLOAT_BITS = 64  # a few more than a float holds
 
@@ -20,6 +26,7 @@ class Trajectory(ABC):
 
     model: Model
     nodes: int
+    notes: tuple[str, ...] = ()  # sentences on how the solution was chosen
 
     @abstractmethod
     def parameters(self, bits: int) -> dict[str, Measured]:
@@ -57,6 +64,59 @@ class Trajectory(ABC):
         places = sorted({float(point) for point in points}, key=abs, reverse=True)
         found = {x: self.value(function, order, number(Fraction(x)), FLOAT_BITS) for x in places}
         return numpy.array([float(found[float(point)].value) for point in points])
+
+
+class SeriesTrajectory(Trajectory):
+    """One that is computed as a `PiecewiseSeries`, from which everything else is read."""
+
+    @abstractmethod
+    def series(self, bits: int) -> PiecewiseSeries[Any]:
+        """The solution to about so many bits. It is asked for often, so keep the best one."""
+
+    def series_at(self, node: Expr, x: arb, bits: int) -> PiecewiseSeries[Any]:
+        """The same, accurate at x too. Only a method whose tails are not accurate needs more."""
+        return self.series(bits)
+
+    def value(self, function: str, order: int, place: Place, bits: int) -> Measured:
+        node, series = node_of(function, order), self.series(bits)
+        x = _position(series, place)
+        if (wider := self.series_at(node, x, bits)) is not series:
+            series, x = wider, _position(wider, place)
+        with working_precision(series.precision):
+            return Measured.of_ball(series.value(node, x))
+
+    def integral(self, name: str, integrand: Expr, bits: int) -> Measured:
+        from flintcore.solution.quadrature import integral
+
+        series = self.series(bits)
+        with working_precision(series.precision):
+            return Measured.of_ball(integral(series, integrand, named_integral(name)))
+
+    def floats(self, function: str, order: int, points: Any) -> Any:
+        import numpy
+
+        from flintcore.numeric.chebyshev import interpolated
+
+        node, series = node_of(function, order), self.series(FLOAT_BITS)
+        for x in (points.min(), points.max()) if len(points) else ():
+            wider = self.series_at(node, arb(float(x)), FLOAT_BITS)
+            series = wider if len(wider.pieces) >= len(series.pieces) else series
+
+        def singly(places: Any) -> Any:
+            values = [series.value(node, arb(x)) for x in places.tolist()]
+            return numpy.array([(float if isinstance(v, arb) else complex)(v) for v in values])
+
+        breaks = [*(piece.low for piece in series.pieces), series.cut(1)]
+        return interpolated(singly, points, numpy.array(breaks, dtype=float))
+
+
+def _position(series: PiecewiseSeries[Any], place: Place) -> arb:
+    if isinstance(place, str):
+        return arb(place)
+    # The digits of a point close to an end count from the first in which it differs from the end.
+    digits = place.data.denominator.bit_length() if place.op == "number" else 0
+    with working_precision(series.precision + digits):
+        return evaluate([place], BALLS, series.unknowns)[0]
 
 
 def named_integral(name: str) -> str:

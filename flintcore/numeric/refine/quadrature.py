@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
+from flintcore.analysis.features import features
 from flintcore.errors import Divergent
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.pieces import switches
@@ -16,7 +17,6 @@ from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
-from flintcore.numeric.collocation.features import features
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.meshing import around, coordinates_of
 from flintcore.numeric.collocation.remeshing import with_points

@@ -1,0 +1,189 @@
+"""One computed solution: a chain of polynomials, and a tail at each singular or infinite end.
+
+Every value is a ball whose radius is an estimate of its error, not a bound.
+"""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+from flint import acb, acb_poly, arb, arb_poly
+
+from flintcore.errors import InputError
+from flintcore.expressions.graph import VARIABLE, Expr
+from flintcore.solution.samples import sampled
+from flintcore.support.runtime import working_precision
+
+Number = TypeVar("Number", arb, acb)
+
+_SAME_PLACE = 2.0**-50  # so that a float rounded from an end such as pi counts as that end
+
+
+class Piece:
+    """Each state on low <= x <= high, as a polynomial in s = (u - origin) / step.
+
+    Here u is `coordinate`, which rises with x, and is x itself unless one is given. `errors` has,
+    by state, log2 of its error at `low` and at `high`.
+    """
+
+    def __init__(
+        self,
+        low: arb,
+        high: arb,
+        origin: arb,
+        step: arb,
+        polynomials: Sequence[arb_poly | acb_poly] | Callable[[int], arb_poly | acb_poly],
+        errors: Sequence[tuple[float, float]],
+        zone: int = 0,
+        coordinate: Callable[[arb], arb] | None = None,
+    ) -> None:
+        """A function in place of the polynomials makes each when it is first read."""
+        self.low, self.high, self.origin, self.step = low, high, origin, step
+        self.errors, self.zone, self._coordinate = errors, zone, coordinate
+        self._make = polynomials if callable(polynomials) else polynomials.__getitem__
+        self._made: dict[int, Any] = {}
+
+    def polynomial(self, state: int) -> Any:
+        if state not in self._made:
+            self._made[state] = self._make(state)
+        return self._made[state]
+
+    def argument(self, x: arb) -> arb:
+        u = x if self._coordinate is None else self._coordinate(x)
+        return ((u - self.origin) / self.step).mid()
+
+    @cached_property
+    def bounds(self) -> tuple[arb, arb]:
+        """The arguments at `low` and `high`."""
+        return self.argument(self.low), self.argument(self.high)
+
+    def error(self, state: int, s: arb) -> arb:
+        """Between the ends it varies as an exponential, like the modes that carry it."""
+        (first, last), (low, high) = self.errors[state], map(float, self.bounds)
+        share = min(max((float(s) - low) / (high - low), 0.0), 1.0) if high != low else 0.0
+        return arb((1, int(first + share * (last - first)) + 1))
+
+    def values(self, state: int, arguments: Sequence[arb]) -> list[Any]:
+        polynomial = self.polynomial(state)
+        if isinstance(polynomial, arb_poly):
+            return [arb(polynomial(s).mid(), self.error(state, s)) for s in arguments]
+        radii = (arb(0, self.error(state, s)) for s in arguments)
+        return [polynomial(s).mid() + acb(r, r) for s, r in zip(arguments, radii, strict=True)]
+
+
+class Tail(ABC, Generic[Number]):
+    """The solution between the outermost piece and a singular or infinite end."""
+
+    # Otherwise `values` is only the limit, give or take the distance from it at the cut.
+    is_accurate = True
+
+    @abstractmethod
+    def values(self, nodes: Sequence[Expr], x: arb) -> list[Number]:
+        """Functions or derivatives of any order, at a point short of the end."""
+
+    @abstractmethod
+    def limit(self, node: Expr) -> Number | None:
+        """The value at the end itself, or None if no finite one is known."""
+
+    def integral(self, integrand: Expr, start: arb) -> tuple[arb, Number] | None:
+        """A point at or beyond `start`, and the integral from there to the end, term by term.
+
+        It is None if the tail has no such formula, and `decay` is then asked.
+        """
+        return None
+
+    def decay(self, integrand: Expr) -> float | None:
+        """The p for which the integral over the last distance d, or beyond 1/d, is about d^p.
+
+        It is infinite for an exponential. It is zero or less only if the integral surely diverges,
+        and None if the exponents do not decide.
+        """
+        return None
+
+    def sign(self, expr: Expr) -> int:
+        """The sign that a real expression keeps near the end, or 0 if that is not known."""
+        return 0
+
+
+@dataclass(frozen=True)
+class PiecewiseSeries(Generic[Number]):
+    """The pieces are in order, and leave no gaps. An end with no tail is reached by a piece."""
+
+    states: tuple[Expr, ...]
+    # By zone: an expression in terms of the states alone, with the switches of the equations set.
+    reductions: Sequence[Callable[[Expr], Expr]]
+    pieces: Sequence[Piece]
+    ends: tuple[arb, arb]  # they may be infinite
+    unknowns: Mapping[Expr, Any]  # a ball for each symbol
+    bits: int  # the accuracy that was aimed at
+    precision: int  # with which it is read
+    tails: Mapping[int, Tail[Number]] = field(default_factory=dict)  # by side: -1 or 1
+
+    @cached_property
+    def _lows(self) -> list[arb]:
+        return [piece.low for piece in self.pieces]
+
+    def cut(self, side: int) -> arb:
+        return self.pieces[-1].high if side > 0 else self.pieces[0].low
+
+    def part_at(self, x: arb) -> Piece | Tail[Number]:
+        for side, tail in self.tails.items():
+            if x > self.cut(side) if side > 0 else x < self.cut(side):
+                return tail
+        return self.pieces[max(bisect_right(self._lows, x) - 1, 0)]
+
+    def reduced(self, expr: Expr, part: Piece | Tail[Number]) -> Expr:
+        """A tail gives every derivative itself, since the equations may cancel there."""
+        if isinstance(part, Tail):
+            return expr
+        if (expr, part.zone) not in self._reduced:
+            self._reduced[expr, part.zone] = self.reductions[part.zone](expr)
+        return self._reduced[expr, part.zone]
+
+    @cached_property
+    def _reduced(self) -> dict[tuple[Expr, int], Expr]:
+        return {}
+
+    def along(self, expr: Expr, part: Piece | Tail[Number], points: Sequence[arb]) -> list[Number]:
+        """An expression at points of one part, at the working precision."""
+        expr = self.reduced(expr, part)
+        nodes = [leaf for leaf in expr.leaves if leaf.op == "function"]
+        columns: Iterable[Sequence[Any]]
+        if isinstance(part, Piece):
+            arguments = [part.argument(x) for x in points]
+            columns = (part.values(self.states.index(node), arguments) for node in nodes)
+        else:
+            columns = zip(*(part.values(nodes, x) for x in points if nodes), strict=True)
+        varying = {VARIABLE: points, **dict(zip(nodes, columns, strict=True))}
+        return sampled(expr, varying, self.unknowns)
+
+    def value(self, node: Expr, x: arb) -> Number:
+        """A function or derivative at a point, which may be an end."""
+        with working_precision(self.precision + x.bits()):
+            for side, tail in self.tails.items():
+                end = self.ends[side > 0]
+                if x.overlaps(end) or self._inside(x.mid()) == end.mid():
+                    return self._at_end(tail.limit(node), x)
+            x = self._inside(x.mid())
+            return self._at_end(self.along(node, self.part_at(x), [x])[0], x)
+
+    def _at_end(self, value: Number | None, x: arb) -> Number:
+        if value is not None and value.mid().is_finite():
+            return value
+        if x.is_finite():
+            raise InputError("this value is infinite at that end; ask further in")
+        raise InputError("this has no known limit at infinity; ask for a finite point")
+
+    def _inside(self, x: arb) -> arb:
+        for side, end in zip((-1, 1), self.ends, strict=True):
+            if x > end.mid() if side > 0 else x < end.mid():
+                if not (x.is_finite() and abs(x - end.mid()) <= _SAME_PLACE * abs(x)):
+                    low, high = (f"{float(each):.10g}" for each in self.ends)
+                    raise InputError(
+                        f"that point lies outside the domain, from {low} to {high}; ask within it"
+                    )
+                return end.mid() if side in self.tails else x
+        return x

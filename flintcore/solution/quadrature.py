@@ -1,0 +1,273 @@
+"""Integrals along a solution, by adaptive Gauss quadrature.
+
+The domain is split where the integrand switches, is singular, or does something narrow. Towards a
+singular point or an open end the variable is the logarithm of the distance. The exponents there
+decide whether the integral converges, and bound what is left out.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from operator import mul
+from typing import Any, Generic
+
+from flint import acb, arb, ctx
+
+from flintcore.analysis.features import features, sign_changes
+from flintcore.errors import Divergent
+from flintcore.expressions.functions import lookup
+from flintcore.expressions.graph import VARIABLE, Expr, call, derivative, number, substitute, walk
+from flintcore.expressions.pieces import switches
+from flintcore.numbers.balls import midpoint_and_radius, to_ball
+from flintcore.series.floats import Breakdown
+from flintcore.solution.exponents import decay_at
+from flintcore.solution.gauss import gauss_rule
+from flintcore.solution.piecewise import Number, Piece, PiecewiseSeries, Tail
+from flintcore.solution.samples import sampled
+from flintcore.solution.zeros import bisected, zeros_on
+from flintcore.support.runtime import report, working_precision
+
+_BITS_PER_NODE = 5  # of Gauss's rule on a piece, which is a fifth of the radius of convergence
+_MORE_NODES = 4  # of the second rule, whose difference from the first estimates the error
+_MAX_HALVINGS = 1500  # in one integral
+_REST = 16  # times the rest of an exponential with the same density and rate
+_MAX_PRECISION = 64  # times that of the solution, to tell a point from a singular one near it
+
+_Density = Callable[[Sequence[arb]], list[Any]]
+
+
+def integral(series: PiecewiseSeries[Number], integrand: Expr, label: str) -> Number:
+    """Over the whole domain. `label` names it in messages.
+
+    It raises `Divergent` only if the exponents show that, and `Breakdown` if they cannot decide.
+    """
+    report(f"integrating {label}")
+    with working_precision(series.precision):
+        return _Quadrature(series, integrand, label).total()
+
+
+def _singular_factors(expr: Expr) -> list[Expr]:
+    """The expression is analytic wherever none of these is zero, apart from its switches."""
+    found = []
+    for node in (node for node in walk([expr]) if not node.is_constant):
+        if node.op == "pow":
+            power = node.args[1]
+            if power.op != "number" or power.data < 0 or power.data.denominator > 1:
+                found.append(node.args[0])
+        elif node.op == "call":
+            domain, argument = lookup(node.data).domain, node.args[0]
+            found += [argument - edge for edge in (domain.low, domain.high) if edge is not None]
+            found += [call(domain.poles, argument)] if domain.poles else []
+    return [each for each in dict.fromkeys(found) if not each.is_constant]
+
+
+@dataclass
+class _Quadrature(Generic[Number]):
+    series: PiecewiseSeries[Number]
+    integrand: Expr
+    label: str
+    halvings: int = 0
+    mass: arb = field(default_factory=arb)  # the integral of the absolute value, so far
+
+    def total(self) -> Number:
+        series = self.series
+        marks, singular = self._marks()
+        rests, decays = [], {}
+        for side, tail in series.tails.items():
+            outermost = sorted([series.cut(side), *marks])[-1 if side > 0 else 0]
+            start = outermost if outermost == series.cut(side) else self._doubled(side, outermost)
+            if (rest := self._term_by_term(tail, side, start)) is None:
+                decays[side] = self._decided(tail.decay(self.integrand), self._where(side))
+            else:
+                marks.append(rest[0].mid())
+                rests.append(rest[1])
+        points = sorted({*marks, *(x.mid() for x in singular), *self._partition(marks)})
+        stretches = [(a, b, series.part_at(((a + b) / 2).mid())) for a, b in pairwise(points)]
+        for a, b, part in stretches:
+            rough = abs(self._along(part)([((a + b) / 2).mid()])[0]).abs_lower()
+            self.mass += rough * (b - a) if rough.is_finite() else 0
+        by_middle = {x.mid(): x for x in singular}
+        total: Any = sum((self._stretch(*each, by_middle) for each in stretches), sum(rests))
+        for side, decay in decays.items():
+            total += self._tail(side, points[-1 if side > 0 else 0], decay)
+        found: Number = total
+        return found
+
+    def _along(self, part: Piece | Tail[Number]) -> _Density:
+        return lambda points: self.series.along(self.integrand, part, points)
+
+    def _decided(self, decay: float | None, where: str) -> float:
+        if decay is None:
+            raise Breakdown(f"cannot decide from its exponents whether it converges at {where}")
+        if decay <= 0:
+            raise Divergent(
+                f"{self.label} diverges at {where}; subtract the part of the integrand that does "
+                "not die away there, or drop the integral"
+            )
+        return decay
+
+    def _where(self, side: int) -> str:
+        is_finite = self.series.ends[side > 0].is_finite()
+        return ("the end" if side > 0 else "the start") if is_finite else "infinity"
+
+    def _term_by_term(self, tail: Tail[Number], side: int, start: arb) -> tuple[arb, Number] | None:
+        try:
+            return tail.integral(self.integrand, start)
+        except Divergent:
+            self._decided(0.0, self._where(side))
+            raise
+
+    def _partition(self, marks: list[arb]) -> Iterator[arb]:
+        """The ends of the pieces, and points that double the distance to any mark in a tail."""
+        series = self.series
+        yield from (*(piece.low for piece in series.pieces), series.cut(1))
+        for side in series.tails:
+            x = self._doubled(side, series.cut(side))
+            while any(side * (mark - x) > 0 for mark in marks):
+                yield x
+                x = self._doubled(side, x)
+
+    def _doubled(self, side: int, x: arb) -> arb:
+        origin, direction = self._origin(side)
+        return (origin + (x - origin) * 2.0**direction).mid()
+
+    def _origin(self, side: int) -> tuple[arb, int]:
+        """The point from which a tail's distances count, and whether they rise or fall."""
+        end = self.series.ends[side > 0].mid()
+        return (end, -1) if end.is_finite() else (self.series.cut(-side), 1)
+
+    def _marks(self) -> tuple[list[arb], list[arb]]:
+        """Points at which to split, and balls round those where the integrand may be singular."""
+        series, marks, singular = self.series, list[arb](), list[arb]()
+        low, high = (end.mid() for end in series.ends)
+        factors = _singular_factors(self.integrand)
+        for feature in features([self._in_numbers(self.integrand)], float(low), float(high)):
+            octaves = range(max(1, math.ceil(math.log2(feature.span / feature.width))) + 1)
+            offsets = [side * feature.width * 2**k for side in (-1, 1) for k in octaves]
+            marks += [(arb(feature.centre) + each).mid() for each in (0.0, *offsets)]
+        for expr in dict.fromkeys([*factors, *switches([self.integrand])]):
+            found = self._zeros(expr)
+            marks += [x.mid() for x in found]
+            singular += found if expr in factors else []
+        marks = [x for x in marks if low < x < high]
+        singular = [x for x in singular if low < x < high]
+        for side in {-1, 1} - set(series.tails):
+            end = series.ends[side > 0]
+            ball = arb(series.cut(side), end.rad() + abs(end.mid()) * arb((1, -series.precision)))
+            if any(self._vanishes(each, ball) for each in factors):
+                singular.append(ball)
+        return marks, singular
+
+    def _vanishes(self, expr: Expr, x: arb) -> bool:
+        """Whether an expression may be zero, or has no value, somewhere in a small ball."""
+        part = self.series.part_at(x.mid())
+        value, slope = (self.series.along(e, part, [x.mid()])[0] for e in (expr, derivative(expr)))
+        return not value.is_finite() or bool((value + arb(0, 2 * x.rad()) * slope).contains(0))
+
+    def _in_numbers(self, expr: Expr) -> Expr:
+        known = self.series.unknowns.items()
+        real = {k: number(midpoint_and_radius(v)[0]) for k, v in known if isinstance(v, arb)}
+        return substitute(expr, real)
+
+    def _zeros(self, expr: Expr) -> list[arb]:
+        series = self.series
+        if any(leaf.op == "function" for leaf in expr.leaves) or expr.is_complex:
+            found = [x for piece in series.pieces for x in zeros_on(series, expr, piece)]
+            return [x for x in found if self._vanishes(expr, x)]
+        # One in the variable alone is enclosed on the whole domain, tails included.
+        low, high = (float(end) for end in series.ends)
+        found = []
+        for each in (expr, derivative(expr)):
+
+            def value(x: arb, each: Expr = each) -> arb:
+                return sampled(each, {VARIABLE: [x]}, series.unknowns)[0].real  # type: ignore[no-any-return]
+
+            for x in map(to_ball, sign_changes(self._in_numbers(each), low, high)):
+                width = abs(x) * 2.0**-60
+                if not value(x).is_zero():
+                    x = bisected(value, (x - width).mid(), (x + width).mid(), series.bits)
+                if each is expr or (value(x, expr).contains(0) and not any(map(x.overlaps, found))):
+                    found.append(x)
+        return found
+
+    def _stretch(self, a: arb, b: arb, part: Piece | Tail[Number], singular: dict[arb, arb]) -> Any:
+        if a not in singular and b not in singular:
+            return self._adaptive(self._along(part), a, b)
+        middle, total = ((a + b) / 2).mid(), arb(0)
+        for end in (a, b):
+            if end in singular:
+                decay = decay_at(self.series, self.integrand, singular[end])
+                decay = self._decided(decay, f"{float(end):.6g}")
+                total += self._approach(part, singular[end], middle - end, -1, decay)
+            else:
+                total += self._adaptive(self._along(part), *sorted((end, middle)))
+        return total
+
+    def _tail(self, side: int, start: arb, decay: float) -> Any:
+        tail, (origin, direction) = self.series.tails[side], self._origin(side)
+        if tail.is_accurate:
+            return self._approach(tail, origin, start - origin, direction, decay)
+        [last] = self._along(self.series.part_at(start))([start])
+        return arb(0, _REST * (last * (start - origin)).abs_upper() / min(decay, 1.0))
+
+    def _approach(
+        self, part: Piece | Tail[Number], origin: arb, offset: arb, direction: int, decay: float
+    ) -> Any:
+        """The integral over x = origin + offset exp(direction u), for u from 0 on."""
+
+        def density(depths: Sequence[arb]) -> list[Any]:
+            lost = 0 if direction > 0 or origin.is_zero() else int(1.5 * float(max(depths)))
+            if lost > _MAX_PRECISION * self.series.precision:
+                return [arb.nan()] * len(depths)
+            with working_precision(ctx.prec + lost):
+                offsets = [(offset.mid() * (direction * u).exp()).mid() for u in depths]
+                values = self._along(part)([origin + each for each in offsets])
+                return [value * abs(each) for value, each in zip(values, offsets, strict=True)]
+
+        total, depth, width = arb(0), arb(0), 1.0
+        rate, [last], rest = min(decay, 1.0), density([depth]), arb("inf")
+        # It ends where the rest is negligible, or where the error of the solution hides it.
+        while width >= 1 and not rest < self._tolerance:
+            ahead = density([depth + width * share for share in (0.9, 1)])
+            size = ahead[0].abs_upper().max(ahead[1].abs_upper())
+            if not size.is_finite() or (size > last.abs_upper() and ahead[1].contains(0)):
+                width /= 2
+                continue
+            total += self._adaptive(density, depth, depth + width)
+            rest = _REST * size / rate if size <= last.abs_upper() else arb("inf")
+            depth, last, self.halvings = depth + width, size, self.halvings + 1
+            missing = float((rest / self._tolerance).log()) / min(decay, _REST)
+            width = float(math.ceil(min(2 * width, missing + 1) if missing > 0 else 2 * width))
+            self._check_effort()
+        return total + arb(0, _REST * last.abs_upper() / rate)
+
+    @property
+    def _tolerance(self) -> arb:
+        return (self.mass.mid() + arb((1, -(2**24)))) * arb((1, -self.series.bits - 4))
+
+    def _check_effort(self) -> None:
+        if self.halvings > _MAX_HALVINGS:
+            raise Breakdown("its integrand oscillates too fast, or is singular")
+
+    def _adaptive(self, density: _Density, low: arb, high: arb) -> Any:
+        count, total = self.series.bits // _BITS_PER_NODE + 3, arb(0)
+        rules = [gauss_rule(n, self.series.precision) for n in (count, count + _MORE_NODES)]
+        pending = [(low, high)]
+        while pending:
+            a, b = pending.pop()
+            values = density([(a + (b - a) * node).mid() for nodes, _ in rules for node in nodes])
+            terms = [*map(mul, values, (*rules[0][1], *rules[1][1]))]
+            coarse, fine = (sum(each) * (b - a) for each in (terms[:count], terms[count:]))
+            if not fine.is_finite():
+                raise Breakdown("its integrand is undefined along the solution")
+            self.mass = self.mass.max((sum(map(abs, terms[count:])) * (b - a)).abs_lower())
+            error = abs(fine.mid() - coarse.mid()).abs_upper()
+            if error <= self._tolerance + fine.rad():
+                spread = arb(0, error)
+                total += fine + (acb(spread, spread) if isinstance(fine, acb) else spread)
+            else:
+                middle, self.halvings = ((a + b) / 2).mid(), self.halvings + 1
+                pending += [(middle, b), (a, middle)]
+                self._check_effort()
+        return total

@@ -1,0 +1,116 @@
+"""Where an expression vanishes along a solution, and how many nodes a function has."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any
+
+from flint import acb_poly, arb, arb_poly
+
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import ZERO, Expr, derivative
+from flintcore.solution.piecewise import Piece, PiecewiseSeries
+from flintcore.support.runtime import working_precision
+
+_SAMPLES = 12  # on a piece, of an expression that is no state and so has no polynomial
+_TAIL_OCTAVES = 10  # of the distance past a cut, in which a tail is read before its last sign
+_NOISE = 4  # times its estimated error: a smaller value has no sign
+
+
+def count_nodes(series: PiecewiseSeries[Any], node: Expr, level: Expr = ZERO) -> int | None:
+    """How often the real part of a function or derivative crosses a constant level.
+
+    A crossing counts if the values on both sides of it exceed their errors. It is None if the
+    function is constant.
+    """
+    with working_precision(series.precision):
+        if _is_constant(series, derivative(node)):
+            return None
+        height = evaluate([level], BALLS, series.unknowns)[0]
+        signs = [*_tail_signs(series, node - level, -1)][::-1]
+        for piece in series.pieces:
+            if node in series.states:
+                signs += _polynomial_signs(piece, series.states.index(node), height)
+            else:
+                signs += map(_sign, series.along(node - level, piece, _spread(piece)))
+        signs += _tail_signs(series, node - level, 1)
+    return sum(a != b for a, b in pairwise(filter(None, signs)))
+
+
+def _is_constant(series: PiecewiseSeries[Any], slope: Expr) -> bool:
+    values = (v for piece in series.pieces for v in series.along(slope, piece, _spread(piece, 3)))
+    return not any(map(_sign, values))
+
+
+def _sign(value: Any) -> int:
+    real = value.real
+    return (real > 0) - (real < 0) if abs(real.mid()) > _NOISE * real.rad() else 0
+
+
+def _spread(piece: Piece, count: int = _SAMPLES) -> list[arb]:
+    width = (piece.high - piece.low) / count
+    return [(piece.low + width * k).mid() for k in range(count)] + [piece.high]
+
+
+def _polynomial_signs(piece: Piece, state: int, height: arb) -> Iterator[int]:
+    """Halve the piece until on each part the polynomial has one sign, is monotone, or is noise."""
+    whole = piece.polynomial(state)
+    if isinstance(whole, acb_poly):
+        whole = arb_poly([term.real for term in whole.coeffs()])
+    whole -= height.mid()
+    slope, pending = whole.derivative(), [piece.bounds]
+    while pending:
+        low, high = pending.pop()
+        middle, radius = ((low + high) / 2).mid(), ((high - low) / 2).mid()
+        first, *others = slope(arb_poly([middle, radius])).coeffs() or [arb(0)]
+        bend = sum(map(abs, others), arb(0))
+        change, size = radius * (abs(first) + bend), abs(whole(middle))
+        error = piece.error(state, middle) + height.rad()
+        if abs(first) > bend or size > change or not change > error:
+            for s in (low, high):
+                yield _sign(arb(whole(s).mid(), piece.error(state, s) + height.rad()))
+        else:
+            pending += [(middle, high), (low, middle)]
+
+
+def _tail_signs(series: PiecewiseSeries[Any], gap: Expr, side: int) -> Iterator[int]:
+    """From the cut towards the end."""
+    if (tail := series.tails.get(side)) is not None and tail.is_accurate:
+        cut, end = series.cut(side), series.ends[side > 0].mid()
+        origin, ratio = (end, 0.5) if end.is_finite() else (series.cut(-side), 2.0)
+        points = [(origin + (cut - origin) * ratio**k).mid() for k in range(1, _TAIL_OCTAVES)]
+        yield from map(_sign, series.along(gap, tail, points))
+        yield tail.sign(gap)
+
+
+def zeros_on(series: PiecewiseSeries[Any], expr: Expr, piece: Piece) -> list[arb]:
+    """Balls round the points where a real expression changes sign, or touches zero."""
+
+    def along(each: Expr) -> Callable[[arb], arb]:
+        return lambda x: series.along(each, piece, [x])[0].real
+
+    points, slope = _spread(piece), derivative(expr)
+    turns = _crossings(along(slope), points, series.along(slope, piece, points), series.bits)
+    touches = [x for x in turns if along(expr)(x.mid()).contains(0)]
+    points = sorted({*points, *(x.mid() for x in turns)})
+    values = series.along(expr, piece, points)
+    return touches + _crossings(along(expr), points, values, series.bits)
+
+
+def _crossings(
+    function: Callable[[arb], arb], points: list[arb], values: list[Any], bits: int
+) -> list[arb]:
+    signed = [(x, _sign(value)) for x, value in zip(points, values, strict=True)]
+    pairs = pairwise(each for each in signed if each[1])
+    return [bisected(function, a, b, bits) for (a, one), (b, other) in pairs if one != other]
+
+
+def bisected(function: Callable[[arb], arb], low: arb, high: arb, bits: int) -> arb:
+    """A ball round a sign change, narrowed by so many bits or until the sign is lost."""
+    is_rising = function(low) < 0
+    for _ in range(bits):
+        middle = ((low + high) / 2).mid()
+        if (value := function(middle)).contains(0):
+            slope = abs(function(high).mid() - function(low).mid()) / (high - low)
+            return arb(middle, (2 * value.abs_upper() / slope).abs_upper().min(high - low))
+        low, high = (middle, high) if (value < 0) == is_rising else (low, middle)
+    return low.union(high)
