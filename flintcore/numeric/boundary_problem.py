@@ -3,9 +3,10 @@
 It needs no NumPy. Collocation and Taylor shooting solve the same conditions.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 from flint import arb
 
@@ -40,12 +41,15 @@ class Rows:
 class BoundaryProblem:
     """Its unknowns are the parameters, free coefficients at the ends, and places of breaks."""
 
-    def __init__(self, model: Model, powers: Powers = ((), ())) -> None:
+    def __init__(
+        self, model: Model, powers: Powers = ((), ()), ends: Sequence[EndKind] = ()
+    ) -> None:
+        self._given_ends = tuple(ends)
         self.model, self.normal, self._powers = model, (normal := normal_form(model)), powers
         self.explicit, self.states, self.rates = normal.explicit, normal.states, normal.rates
         self.groups, self.points, self.pieces = normal.groups, normal.points, normal.pieces
         self._freedom = len(self.explicit.states), len(normal.constraints)
-        self.ends = tuple(
+        self.ends = self._given_ends or tuple(
             end.with_powers(own) if any(own) and isinstance(end, InfiniteEnd) else end
             for end, own in zip(self._choose_ends(), powers, strict=True)
         )
@@ -66,6 +70,13 @@ class BoundaryProblem:
         )
         self.symbols = tuple(map(symbol, self.unknowns))
         self.leaves = (*self.states, *self.symbols)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.model, self._powers, self._given_ends)
+
+    def with_ends(self, ends: Sequence[EndKind]) -> Self:
+        """The same problem, with other treatments of its two ends."""
+        return type(self)(self.model, self._powers, ends)
 
     def end(self, side: int) -> EndKind:
         return self.ends[side == RIGHT]

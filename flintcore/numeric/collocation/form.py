@@ -47,12 +47,12 @@ class Conditions:
 
 
 class Form(BoundaryProblem):
-    def __init__(self, model: Model, powers: Powers = ((), ())) -> None:
-        super().__init__(model, powers)
-        self.zones = [Zone(self, piece, self._chart(piece)) for piece in self.pieces]
-
     def __reduce__(self) -> tuple[object, ...]:
-        return form_of, (self.model, self._powers)
+        return super().__reduce__() if self._given_ends else (form_of, (self.model, self._powers))
+
+    @cached_property
+    def zones(self) -> list[Zone]:
+        return [Zone(self, piece, self._chart(piece)) for piece in self.pieces]
 
     def outer_zone(self, side: int) -> Zone:
         return self.zones[-1 if side == RIGHT else 0]

@@ -1,3 +1,0 @@
-"""Kept until its last user has moved."""
-
-from flintcore.analysis.features import features as features
