@@ -6,6 +6,7 @@ an identity between atoms, such as sin(k)^2 + cos(k)^2 = 1, is not seen.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
@@ -16,6 +17,7 @@ from flintcore.errors import LimitReached
 from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.graph import PI, Expr, add, call, mul, power
 from flintcore.numbers.balls import from_fmpq, to_fmpq
+from flintcore.support.work import is_metered, spend
 
 _MOST_PRODUCTS = 2 * 10**7  # of terms, in one product: some seconds, and a gigabyte at worst
 
@@ -104,8 +106,10 @@ class Ratio:
         if not denominator.is_one():
             if denominator.is_zero():
                 raise ZeroDivisionError("division by an exact zero")
+            _spend_on_gcd(numerator, denominator)
             common = numerator.gcd(denominator) * denominator.leading_coefficient()
             numerator, denominator = numerator / common, denominator / common
+        spend(3 + len(numerator) / 8)
         self.field, self._numerator, self._denominator = field, numerator, denominator
 
     def parts(self) -> tuple[fmpq_mpoly, fmpq_mpoly]:
@@ -150,11 +154,29 @@ class Ratio:
 def _product(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
     if len(a) * len(b) > _MOST_PRODUCTS:
         raise LimitReached("an exact formula has too many terms; give the constants in it values")
+    if len(a) * len(b) > 1 and is_metered():
+        words = _words(a) + _words(b) + a.context().nvars() / 8
+        spend(len(a) + len(b) + len(a) * len(b) * (1 + words**1.5) / 16)
     return a * b
+
+
+def _words(polynomial: fmpq_mpoly) -> float:
+    return max((x.height_bits() for x in polynomial.coeffs()), default=0) / 64
+
+
+def _spend_on_gcd(a: fmpq_mpoly, b: fmpq_mpoly) -> None:
+    """A gcd and its cofactors may be dense in the variables that both polynomials hold."""
+    if len(a) > 1 and len(b) > 1 and is_metered():
+        pairs = zip(a.degrees(), b.degrees(), strict=True)
+        shared = [int(max(pair)) for pair in pairs if min(pair) > 0]
+        degree = int(max(a.total_degree(), b.total_degree()))
+        dense = min(math.prod(n + 1 for n in shared), math.comb(degree + len(shared), degree))
+        spend((min(dense, 2**60) + len(a) + len(b)) * (2 + max(_words(a), _words(b))))
 
 
 def _power(base: fmpq_mpoly, exponent: int) -> fmpq_mpoly:
     if exponent < 2 or len(base) < 2:
+        spend((exponent * _words(base)) ** 1.5 / 16)
         return base**exponent
     half = _power(base, exponent // 2)
     return _product(half, _product(half, base) if exponent % 2 else half)
