@@ -166,6 +166,13 @@ def logarithm(a: Fixed, bits: int) -> Fixed:
     return result
 
 
+def known(coefficients: list[Real], bits: int) -> Fixed:
+    size = size_of(max(map(abs, coefficients[:_SMALL_TERMS])))
+    result = Fixed(coefficients[0], size, bits)
+    result.rule = lambda k: result.terms.append(to_fixed(coefficients[k], bits - result.exponent))
+    return result
+
+
 def is_odd(name: str) -> bool:
     """Whether a function is as small as its argument near zero."""
     return lookup(name).exact.get(0) == (0, 0)
@@ -225,6 +232,11 @@ def _build(
             nodes.append(quotient(args[0], args[1], bits, order))
         elif op == "pow":
             nodes.append(power(args[0], weights[0], bits))
+        elif op == "known":
+            point, step = variable[0], float(variable[1])
+            nodes.append(
+                known(program.known_terms(len(nodes), point, step, constants, order), bits)
+            )
         elif op == "log":
             nodes.append(logarithm(args[0], bits))
         else:

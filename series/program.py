@@ -1,10 +1,17 @@
 """The tape of an explicit system with its steps numbered: what both Taylor kernels run."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from flint import arb
+from gmpy2 import get_context
 
 from flintcore.expressions.graph import Expr
 from flintcore.series.explicit import Explicit
+from flintcore.series.floats import Breakdown, Real, from_ball, to_ball
+from flintcore.series.known import taylor_terms
 from flintcore.series.tape import Operation, degrees, lower
+from flintcore.support.runtime import working_precision
 
 _STEEP = ("exp", "sinh", "cosh")
 _LEAST_SPAN, _MAX_SPAN = 6, 256
@@ -45,6 +52,7 @@ class Program:
             for expr, step in tape.items()
         ][len(states) :]
         self.constants = list(slots)
+        self._known = {places[expr]: expr for expr, step in tape.items() if step.op == "known"}
         self.rates = [places[rate] for rate in rates]
         # The highest derivative of each function, whose terms decide the order.
         self.tops = [i for i, rate in enumerate(rates) if rate not in states[i + 1 : i + 2]]
@@ -52,6 +60,18 @@ class Program:
         exponents = {each.args[0]: None for each in self.instructions if each.name in _STEEP}
         self.outputs = [*range(len(states)), *exponents]
         self.span = max(_LEAST_SPAN, self._first_term())
+
+    def known_terms(
+        self, place: int, point: Real, step: float, constants: Sequence[Real], order: int
+    ) -> list[Real]:
+        """The series of a special function, which comes from Arb and not from a recurrence."""
+        slots = self.instructions[place - len(self.rates)].constants
+        with working_precision(get_context().precision + order):
+            symbols = {self.constants[slot]: to_ball(constants[slot]) for slot in slots}
+            terms = taylor_terms(self._known[place], symbols, to_ball(point), arb(step), order + 1)
+            if not all(term.is_finite() for term in terms):
+                raise Breakdown("a special function is singular here")
+            return [*map(from_ball, terms)]
 
     def _first_term(self) -> int:
         """How late the first term of a solution can come where every factor vanishes.

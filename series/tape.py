@@ -21,7 +21,7 @@ from flintcore.expressions.graph import (
 )
 
 Operation = Literal[
-    "constant", "variable", "function", "linear", "mul", "div", "pow", "log", "chain"
+    "constant", "variable", "function", "linear", "mul", "div", "pow", "log", "chain", "known"
 ]
 
 
@@ -31,6 +31,7 @@ class Step(NamedTuple):
     op: Operation
     args: tuple[Expr, ...] = ()
     constants: tuple[Expr, ...] = ()  # the weights of "linear"; the exponent of "pow"
+    # "known" is a function with no recurrence, of the variable and the symbols in `constants`.
     # "chain" is y = name(a), whose series follows from y' = sign * partner * a'.
     name: str = ""
     partner: Expr | None = None
@@ -85,6 +86,9 @@ def _decompose(expr: Expr) -> Step:
     if expr.op == "pow":
         return _power(*expr.args)
     row, argument = analytic(expr.data), expr.args[0]
+    if row.kind == "special":
+        symbols = sorted((leaf for leaf in expr.leaves if leaf.op == "symbol"), key=repr)
+        return Step("known", (), tuple(symbols))
     if row.quotient:
         return Step("div", tuple(call(name, argument) for name in row.quotient))
     if row.name == "log":  # its own recurrence takes one product, where the chain rule takes two

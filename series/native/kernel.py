@@ -27,6 +27,7 @@ _CODES = (
     "exp",
     "odd",
     "chain",
+    "known",
 )
 _MAX_DEGREE = 2**30  # the kernel cuts a polynomial at the order of the step
 
@@ -94,7 +95,7 @@ class Compiled:
         for each in program.instructions:
             degree = -1 if each.degree is None else min(each.degree, _MAX_DEGREE)
             words += [_code(each), degree, each.sign, each.partner, len(each.args)]
-            words += each.args + each.constants
+            words += each.args + (each.constants if each.op != "known" else [])
         words += [program.span, len(program.outputs), *program.outputs]
         self._words = array("i", words).tobytes()
 
@@ -110,7 +111,10 @@ class Compiled:
     ) -> Jet | None:
         """As `fixed.jet`, or None if a number is out of the kernel's range."""
 
-        def first_term(place: int, argument: bytes) -> bytes:
+        def first_term(place: int, argument: bytes | None) -> bytes | list[bytes]:
+            if argument is None:
+                terms = self._program.known_terms(place, point, step, constants, order)
+                return [*map(to_binary, terms)]
             each, x = self._program.instructions[place - len(state)], from_binary(argument)
             if each.op == "pow":
                 return to_binary(x ** constants[each.constants[0]])

@@ -2,7 +2,7 @@
 
 #include "numbers.h"
 
-#define INTERFACE 4 /* as in __init__.py, which ignores a module built from other sources */
+#define INTERFACE 5 /* as in __init__.py, which ignores a module built from other sources */
 
 extern PyMethodDef taylor_methods[], order_basis_methods[], linear_cell_methods[];
 

@@ -9,7 +9,7 @@
 
 #define SMALL_TERMS 3 /* as in fixed.py */
 
-enum { STATE, CONSTANT, VARIABLE, LINEAR, MUL, DIV, POW, LOG, EXP, ODD, CHAIN }; /* see kernel.py */
+enum { STATE, CONSTANT, VARIABLE, LINEAR, MUL, DIV, POW, LOG, EXP, ODD, CHAIN, KNOWN }; /* see kernel.py */
 
 typedef struct Node {
     int op, sign;
@@ -54,14 +54,14 @@ static Py_ssize_t next_word(Work *work, Step *step, Py_ssize_t least, Py_ssize_t
 
 static void read_node(Work *work, Step *step, Py_ssize_t index) {
     Node *node = step->nodes + index;
-    int op = node->op = (int)next_word(work, step, CONSTANT, CHAIN + 1);
+    int op = node->op = (int)next_word(work, step, CONSTANT, KNOWN + 1);
     node->degree = smaller(next_word(work, step, -1, INT32_MAX), step->order);
     node->sign = (int)next_word(work, step, -1, 2);
     node->partner = step->nodes + next_word(work, step, 0, step->count);
     node->count = next_word(work, step, 0, step->count);
     Py_ssize_t weights = op == LINEAR ? node->count : op == CONSTANT || op == POW;
-    Py_ssize_t operands = op == LINEAR ? node->count : op == MUL || op == DIV ? 2 : op > LINEAR;
-    require(work, node->count == operands && (op < LINEAR || operands), "wrong operands");
+    Py_ssize_t operands = op == LINEAR ? node->count : op == MUL || op == DIV ? 2 : op > LINEAR && op < KNOWN;
+    require(work, node->count == operands && (op != LINEAR || operands), "wrong operands");
     require(work, op < LINEAR ? node->degree == op - CONSTANT : op <= MUL || node->degree < 0,
             "wrong degree");
     node->args = allocate(work, operands, sizeof(Node *));
@@ -224,6 +224,24 @@ static void start_series(Work *work, const Step *step, Node *node) {
     }
 }
 
+/* A function with no recurrence: Python supplies all its terms. */
+static void start_known(Work *work, const Step *step, Node *node) {
+    PyObject *list = PyObject_CallFunction(step->function, "nO", node - step->nodes, Py_None);
+    require(work, list != NULL, "the function failed");
+    Py_XSETREF(work->held, list);
+    require(work, PyList_Check(list) && PyList_GET_SIZE(list) > step->order, "too few terms");
+    Number *terms = reserve(work, step->order + 1, sizeof(Number));
+    node->size = NOTHING;
+    for (Py_ssize_t k = 0; k <= step->order; k++) {
+        terms[k] = from_python(work, PyList_GET_ITEM(list, k));
+        if (k < SMALL_TERMS) node->size = fmax(node->size, size_of(terms[k]));
+    }
+    node->value = terms[0];
+    node->degree = step->order;
+    node->terms = series_new(work, node->size, step->bits + step->guard, step->order + 1);
+    for (Py_ssize_t k = 0; k <= step->order; k++) store_multiple(work, &node->terms, k, terms[k], 1);
+}
+
 static void build(Work *work, Step *step) {
     Py_ssize_t given = PyList_GET_SIZE(step->numbers);
     step->states = PyList_GET_SIZE(step->sizes);
@@ -249,6 +267,10 @@ static void build(Work *work, Step *step) {
     }
     for (Py_ssize_t i = step->states; i < step->count; i++) {
         read_node(work, step, i);
+        if (step->nodes[i].op == KNOWN) {
+            start_known(work, step, step->nodes + i);
+            continue;
+        }
         start_value(work, step, step->nodes + i);
         start_series(work, step, step->nodes + i);
     }
@@ -257,7 +279,7 @@ static void build(Work *work, Step *step) {
         /* Rounding in a rate that is far larger than its state sets a floor. */
         if (node->op == STATE)
             node->tolerance = fmax(node->size - step->bits, slope + size_of(step->step) - width + 4);
-        if (node->op >= EXP && slope > NOTHING && node->args[0]->size + slope > node->size + width)
+        if (node->op >= EXP && node->op < KNOWN && slope > NOTHING && node->args[0]->size + slope > node->size + width)
             give_up(work);
     }
 }

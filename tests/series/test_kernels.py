@@ -9,10 +9,10 @@ import sys
 from fractions import Fraction
 
 import pytest
-from gmpy2 import exp, mpfr, to_binary
+from gmpy2 import exp, j0, mpfr, to_binary
 
 from flintcore.expressions.functions import ANALYTIC
-from flintcore.expressions.graph import PI, VARIABLE, call, function, number, symbol
+from flintcore.expressions.graph import PI, VARIABLE, call, function, number, special, symbol
 from flintcore.series import native
 from flintcore.series.explicit import Explicit
 from flintcore.series.floats import Breakdown, float_precision, shifted, size_of
@@ -205,3 +205,13 @@ def test_the_environment_chooses_the_python_kernel():
     environment = {**os.environ, "FLINTCORE_KERNEL": "python"}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
     assert done.stdout.split() == [b"Python"]
+
+
+@pytest.mark.parametrize("is_compiled", [True, False])
+def test_a_special_function_is_a_known_series(request, is_compiled):
+    kernel = request.getfixturevalue("kernel") if is_compiled else None
+    stepper = Stepper(Explicit((w,), (-c * special("besselj", Fraction(1), c * x),)), kernel)
+    with float_precision(200):
+        constants = stepper.constants([mpfr(3)], [c])
+        jet = stepper.jet(mpfr(1), 0.25, [j0(mpfr(3))], [0.0], constants, 120, 60)
+        assert jet.reach == 1 and size_of(jet.at(0, 1) - j0(mpfr(3.75))) < -116
