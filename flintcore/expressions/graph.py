@@ -14,13 +14,14 @@ from weakref import WeakValueDictionary
 
 from flint import fmpz
 
-from flintcore.errors import InputError, LimitReached
+from flintcore.errors import InputError, LimitReached, Unsupported
 from flintcore.expressions.functions import MAX_SPECIAL_ORDER, is_known, lookup, special_name
 from flintcore.support.work import spend, spend_on_fraction
 
 Op = Literal[
-    "number", "pi", "i", "variable", "symbol", "function", "add", "mul", "pow", "call", "part"
-]
+    "number", "pi", "i", "variable", "symbol", "function",
+    "add", "mul", "pow", "call", "part", "delta", "slope",
+]  # fmt: skip
 PARTS = ("Re", "Im", "conj", "abs", "arg")  # of a complex number; none is holomorphic
 MAX_NUMBER_BITS = 200_000
 
@@ -328,6 +329,16 @@ def _slope_of_part(node: Expr, inner: Expr) -> Expr:
     return part("Im", inner / node.args[0]) if node.data == "arg" else part(node.data, inner)
 
 
+def delta(argument: Expr) -> Expr:
+    """Dirac's delta function. Like `slope`, it has no value, and `rewriting` takes it out."""
+    return _node("delta", (argument,))
+
+
+def slope(expr: Expr) -> Expr:
+    """The derivative along the variable, left as it is written since `expr` may jump."""
+    return ZERO if expr.is_constant else _node("slope", (expr,))
+
+
 class _Builder:
     pi = PI
 
@@ -351,6 +362,8 @@ def rebuild(node: Expr, args: tuple[Expr, ...]) -> Expr:
         return call(node.data, args[0])
     if node.op == "part":
         return part(node.data, args[0])
+    if node.op in ("delta", "slope"):
+        return delta(args[0]) if node.op == "delta" else slope(args[0])
     return power(*args) if node.op == "pow" else add(*args) if node.op == "add" else mul(*args)
 
 
@@ -384,6 +397,15 @@ def substitute(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     return new[expr]
 
 
+def transform(expr: Expr, rule: Callable[[Expr, tuple[Expr, ...]], Expr | None]) -> Expr:
+    """Rebuild from the leaves up. `rule` takes a node and its new operands, and may decline."""
+    new: dict[Expr, Expr] = {}
+    for node in walk([expr]):
+        args = tuple(new[argument] for argument in node.args)
+        new[node] = rule(node, args) or rebuild(node, args)
+    return new[expr]
+
+
 def partial(expr: Expr, leaf: Expr) -> Expr:
     """The partial derivative with respect to the variable, a symbol or one function node."""
     if leaf not in expr.leaves:
@@ -403,26 +425,28 @@ def derivative(expr: Expr) -> Expr:
 
 
 def _derive(expr: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
-    slope: dict[Expr, Expr] = {}
+    slopes: dict[Expr, Expr] = {}
     for node in walk([expr]):
         args = node.args
-        inner = [slope[argument] for argument in args]
+        inner = [slopes[argument] for argument in args]
         if not args:
-            slope[node] = of_leaf(node)
+            slopes[node] = of_leaf(node)
         elif all(each is ZERO for each in inner):
-            slope[node] = ZERO
+            slopes[node] = ZERO
         elif node.op == "add":
-            slope[node] = add(*inner)
+            slopes[node] = add(*inner)
         elif node.op == "mul":
-            slope[node] = add(
+            slopes[node] = add(
                 *(mul(*args[:i], d, *args[i + 1 :]) for i, d in enumerate(inner) if d is not ZERO)
             )
         elif node.op == "call":
-            slope[node] = slope_of(node.data, args[0]) * inner[0]
+            slopes[node] = slope_of(node.data, args[0]) * inner[0]
+        elif node.op in ("delta", "slope"):
+            raise Unsupported("a delta function or a jump cannot be differentiated here")
         elif node.op == "part":
-            slope[node] = _slope_of_part(node, inner[0])
+            slopes[node] = _slope_of_part(node, inner[0])
         elif inner[1] is ZERO:
-            slope[node] = mul(args[1], power(args[0], args[1] - 1), inner[0])
+            slopes[node] = mul(args[1], power(args[0], args[1] - 1), inner[0])
         else:
-            slope[node] = node * (inner[1] * call("log", args[0]) + args[1] * inner[0] / args[0])
-    return slope[expr]
+            slopes[node] = node * (inner[1] * call("log", args[0]) + args[1] * inner[0] / args[0])
+    return slopes[expr]

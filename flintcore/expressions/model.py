@@ -6,12 +6,14 @@ Everything here is hashable and picklable.
 from collections.abc import Collection
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal
 
 from flint import arb
 
 from flintcore.errors import Unsupported
-from flintcore.expressions.graph import Expr
+from flintcore.expressions.graph import VARIABLE, Expr, walk
+from flintcore.expressions.pieces import switches
 
 # A point of the domain. It is a constant expression, which holds a parameter at a free end.
 Place = Expr | Literal["-inf", "inf"]
@@ -21,6 +23,12 @@ EXTRAS = {
     "behaviours": "a behaviour at infinity, or that of a derivative; state a limit instead",
     "complex": "complex problems; split each equation into two real ones",
     "waves": "outgoing or ingoing waves",
+    "fluxes": "the limit of a product at a singular end; give the flux its own name and equation",
+    "jumps": "delta functions or jumps of a function; use solve or certify",
+    "switches": "abs, sign, min or max of an unknown, or an unknown inner point; use solve",
+    "algebraic": "a function with no derivative; eliminate it, or use solve or certify",
+    "nonlocal": "an integral in an equation; name it c, and add the condition integral(...) = c",
+    "about": "a problem about a solution; state the equations of both together",
 }
 
 
@@ -85,7 +93,8 @@ class End:
     """One end of the domain, with the conditions that hold there alone."""
 
     place: Place
-    values: tuple[Expr, ...] = ()  # each equals zero; a function node stands for its value here
+    # Each is zero, with a function node for its value here. One with the variable tends to zero.
+    values: tuple[Expr, ...] = ()
     leading: tuple[tuple[str, Expr], ...] = ()  # at a finite end, name ~ an expression
     bounded: tuple[Expr, ...] = ()  # the function nodes that are stated to be finite here
     limits: tuple[Limit, ...] = ()  # at an infinite end
@@ -126,6 +135,7 @@ class PointValue:
     function: str
     order: int
     place: Place
+    side: int = 0  # -1 or 1 for the limit from the left or the right, where it may jump
 
 
 @dataclass(frozen=True)
@@ -147,12 +157,24 @@ class Functional:
     formula: Expr
     terms: tuple[tuple[str, PointValue | Integral], ...] = ()
     requirements: tuple[Requirement, ...] = ()  # in the symbols of `formula` and of `terms`
+    derivatives: tuple[tuple[str, "Derivative"], ...] = ()  # further symbols of `formula`
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
         """All that may hold a parameter."""
         inner = (t.integrand if isinstance(t, Integral) else t.place for _, t in self.terms)
         return (self.formula, *(expr for expr in inner if isinstance(expr, Expr)))
+
+
+@dataclass(frozen=True)
+class Derivative:
+    """diff(q, c): the total derivative of a quantity by a constant, along the branch.
+
+    The quantity belongs to the model in which that constant is a symbol, in its places too.
+    """
+
+    quantity: Functional
+    constant: str
 
 
 @dataclass(frozen=True)
@@ -184,6 +206,10 @@ class Model:
     integrals: tuple[tuple[str, Expr], ...] = ()  # named integrands
     requirements: tuple[Requirement, ...] = ()  # of the equations, inside the domain
     integrand_requirements: tuple[tuple[str, tuple[Requirement, ...]], ...] = ()
+    terms: tuple[tuple[str, Integral], ...] = ()  # the integrals that are symbols in the equations
+    # The problem whose solution is known here. Its functions and parameters are ordinary nodes,
+    # but are not listed in `functions` and `symbols`.
+    about: "Model | None" = None
 
     def integral(self, name: str) -> Integral:
         """A named integral, with its requirements."""
@@ -193,7 +219,8 @@ class Model:
     def expressions(self) -> tuple[Expr, ...]:
         """All of the equations and conditions."""
         ties = (expr for tie in self.ties for expr in tie.expressions)
-        return (*self.equations, *self.left.expressions, *self.right.expressions, *ties)
+        inner = (term.integrand for _, term in self.terms)
+        return (*self.equations, *inner, *self.left.expressions, *self.right.expressions, *ties)
 
     @property
     def is_complex(self) -> bool:
@@ -202,6 +229,13 @@ class Model:
         return has_waves or any(expr.is_complex for expr in self.expressions)
 
     @property
+    def inner_values(self) -> list[PointValue]:
+        """Those of the ties that are at neither end."""
+        ends = (self.left.place, self.right.place)
+        terms = (term for tie in self.ties for _, term in tie.terms)
+        return [term for term in terms if isinstance(term, PointValue) and term.place not in ends]
+
+    @cached_property
     def extras(self) -> frozenset[str]:
         """Those of `EXTRAS` that it has. A method must take each of them, or refuse the model."""
         ends = (self.left, self.right)
@@ -209,6 +243,14 @@ class Model:
             "behaviours": any(end.behaviours or (end.is_infinite and end.bounded) for end in ends),
             "complex": self.is_complex,
             "waves": any(end.waves for end in ends),
+            "fluxes": any(VARIABLE in value.leaves for end in ends for value in end.values),
+            "jumps": any(node.op in ("delta", "slope") for node in walk(self.equations))
+            or any(term.side for term in self.inner_values),
+            "switches": any(each.leaves - {VARIABLE} for each in switches(self.equations))
+            or any(isinstance(x.place, Expr) and x.place.leaves for x in self.inner_values),
+            "algebraic": 0 in self.orders,
+            "nonlocal": bool(self.terms),
+            "about": self.about is not None,
         }
         return frozenset(name for name, is_there in found.items() if is_there)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from flintcore.expressions.functions import PIECEWISE, lookup
-from flintcore.expressions.graph import Expr, rebuild, walk
+from flintcore.expressions.graph import ZERO, Expr, derivative, transform, walk
 
 
 def _is_piecewise(node: Expr) -> bool:
@@ -21,12 +21,20 @@ def on_piece(expr: Expr, signs: Mapping[Expr, int]) -> Expr:
     The keys are as `switches` gives them. A function whose switch has no sign stays, so the signs
     of the earlier switches make the next one analytic.
     """
-    new: dict[Expr, Expr] = {}
-    for node in walk([expr]):
-        args = tuple(new[argument] for argument in node.args)
-        if _is_piecewise(node) and node.args[0] in signs:
-            constant, slope = lookup(node.data).pieces[signs[node.args[0]] + 1]
-            new[node] = constant + slope * args[0]
-        else:
-            new[node] = rebuild(node, args)
-    return new[expr]
+
+    def rule(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        if not _is_piecewise(node) or node.args[0] not in signs:
+            return None
+        constant, slope = lookup(node.data).pieces[signs[node.args[0]] + 1]
+        return constant + slope * args[0]
+
+    return transform(expr, rule)
+
+
+def between_jumps(expr: Expr) -> Expr:
+    """The expression away from its jumps, with each derivative carried out and no delta left."""
+
+    def rule(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        return derivative(args[0]) if node.op == "slope" else ZERO if node.op == "delta" else None
+
+    return transform(expr, rule)

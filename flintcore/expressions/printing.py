@@ -80,6 +80,13 @@ class _Text:
             return self.pi
         if expr.op == "i":
             return self.imaginary
+        if expr.op == "delta":
+            return self.name("delta") + self.bracket(self.sum(expr.args[0]))
+        if expr.op == "slope":
+            inner = expr.args[0]
+            return (
+                self.atom(inner) if inner.op == "slope" else self.bracket(self.sum(inner))
+            ) + "'"
         if expr.op == "part":
             return self.part(expr.data, self.sum(expr.args[0]))
         if expr.op in ("variable", "symbol"):

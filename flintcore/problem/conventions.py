@@ -10,10 +10,13 @@ from fractions import Fraction
 from flintcore.errors import FlintcoreError, UnknownSymbol
 from flintcore.expressions import graph
 from flintcore.expressions.graph import ZERO
-from flintcore.problem.modelling import Statements, constant_values
-from flintcore.problem.names.imaginary import is_homogeneous
-from flintcore.problem.names.roles import uses
+from flintcore.expressions.properties import is_homogeneous
+from flintcore.problem.constants import constant_values
+from flintcore.problem.modelling import Statements
+from flintcore.problem.names.imaginary import is_fixed
 from flintcore.problem.names.run_together import product_in, with_spaces
+from flintcore.problem.names.uses import uses
+from flintcore.problem.parsing.words import doubtful_functions, lexicon_of
 
 _MOST_PRODUCTS = 30  # such as ff'', in one problem; each costs one more reading of the text
 _NEVER_EIGENVALUES = ("x", "t", "r", "z")
@@ -57,6 +60,29 @@ def with_products(
         equations = tuple(with_spaces(text, factors) for text in equations)
         conditions = tuple(with_spaces(text, factors) for text in conditions)
     return equations, conditions, products
+
+
+def unknown_factors(
+    equations: Sequence[str],
+    conditions: Sequence[str],
+    constants: Mapping[str, Fraction | str],
+    variable: str | None,
+) -> frozenset[str]:
+    """Names such as gamma that stand before brackets, yet are parameters: conditions fix them."""
+    texts = [*equations, *conditions]
+    names = doubtful_functions(texts, lexicon_of(texts, constants, variable))
+    if not names:
+        return names
+    try:
+        statements = Statements(equations, conditions, {}, constants, variable, names)
+        values = constant_values(constants)
+        model = statements.model(values, (), statements.numbers(values))
+    except FlintcoreError:
+        return frozenset()
+    brackets = (use.argument for use in statements.found if use.name in names and use.argument)
+    has_unknown = any(node.text in model.functions for each in brackets for node in each.walk())
+    is_factor = has_unknown or (names <= {*model.symbols} and is_fixed(model, ()))
+    return names if is_factor else frozenset()
 
 
 def has_euler_place(statements: Statements) -> bool:

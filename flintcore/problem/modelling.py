@@ -1,39 +1,41 @@
 """The statements of a problem, read together, to its `Model`."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
 
 from flintcore.errors import ConditionError, FlintcoreError, InputError, UnknownSymbol, Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.graph import Expr
-from flintcore.expressions.model import Integral, Model
+from flintcore.expressions.model import Integral, Model, Place, Requirement
+from flintcore.expressions.pieces import between_jumps
 from flintcore.problem.boundary.ends import read_ends
+from flintcore.problem.constants import check_known, constant_values  # noqa: F401
 from flintcore.problem.formulas.budget import check_sizes
-from flintcore.problem.formulas.functionals import read_integral
+from flintcore.problem.formulas.functionals import IntegralReader, read_integral
 from flintcore.problem.formulas.meanings import Scope, has_functions
+from flintcore.problem.formulas.quantities import with_places
 from flintcore.problem.formulas.reader import Reader
 from flintcore.problem.formulas.requirements import settled
-from flintcore.problem.names.definitions import find_definitions, uses_through
+from flintcore.problem.names.definitions import Definition, find_definitions, uses_through
 from flintcore.problem.names.imaginary import imaginary_names, is_fixed
 from flintcore.problem.names.roles import (
-    Use,
+    find_algebraic,
     find_functions,
     find_variable,
-    uses,
     with_approaches,
 )
 from flintcore.problem.names.run_together import check_run_together
 from flintcore.problem.names.spellings import check_spellings
-from flintcore.problem.parsing.source import closest, suggestion
+from flintcore.problem.names.uses import uses
+from flintcore.problem.parsing.source import closest
 from flintcore.problem.parsing.syntax import Clause, parse_all, parse_one
 from flintcore.problem.parsing.vocabulary import IMAGINARY, PART_WORDS, WAVES
-from flintcore.problem.parsing.words import Lexicon, lexicon_of
+from flintcore.problem.parsing.words import lexicon_of
 
 
 class Numbers(NamedTuple):
@@ -46,53 +48,26 @@ class Numbers(NamedTuple):
 REAL = Numbers()
 
 
-def constant_clauses(constants: Mapping[str, Fraction | str]) -> dict[str, Clause]:
-    """Of those constants that are given as text."""
-    return {
-        name: parse_one(f"constant {name}", text, Lexicon(frozenset(constants)))
-        for name, text in constants.items()
-        if isinstance(text, str)
-    }
+class Known(NamedTuple):
+    """What a problem about a solution takes from the problem of that solution."""
 
+    model: Model
+    constants: Mapping[str, Fraction | str]
+    definitions: Mapping[str, Definition]
 
-def constant_values(
-    constants: Mapping[str, Fraction | str], symbolic: Iterable[str] = ()
-) -> dict[str, Expr]:
-    """Constants given as text may use each other, and then depend on the symbolic ones."""
-    values = {n: graph.number(v) for n, v in constants.items() if not isinstance(v, str)}
-    clauses = constant_clauses(constants)
-    needs = {name: [use.name for use in uses([clause])] for name, clause in clauses.items()}
-    try:
-        order = [name for name in TopologicalSorter(needs).static_order() if name in clauses]
-    except CycleError as error:
-        circle = ", ".join(error.args[1])
-        raise InputError(
-            f"constants are defined in a circle ({circle}); give one a number"
-        ) from None
-    imaginary = imaginary_names(uses(clauses.values()), constants)
-    real = Scope("", (), values, frozenset(symbolic), imaginary=imaginary)
-    for name in order:
-        is_complex = not imaginary.isdisjoint(needs[name]) or IMAGINARY in clauses[name].words
-        is_complex = is_complex or any(n in values and values[n].is_complex for n in needs[name])
-        scope = replace(real, is_complex=is_complex)
-        reader = Reader(clauses[name].source, scope)
-        values[name] = reader.read(clauses[name].tree)
-        if any(not each.expr.leaves for each in reader.requirements):
-            message = "this may be undefined, as a part is zero or nearly so; simplify it"
-            raise reader.error(message, clauses[name].tree, InputError)
-        unknown = scope.symbols.keys() - constants.keys()
-        _check_known(uses([clauses[name]]), unknown, constants, "write a number, such as sqrt(2)")
-    check_sizes(list(values.values()))
-    return values
+    @property
+    def functions(self) -> tuple[str, ...]:
+        return tuple(name for model in self._models() for name in model.functions)
 
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return tuple(name for model in self._models() for name in model.symbols)
 
-def _check_known(
-    found: Iterable[Use], unknown: Iterable[str], choices: Iterable[str], remedy: str
-) -> None:
-    for use in found:
-        if use.name in unknown:
-            message = f"unknown symbol '{use.name}'{suggestion(use.name, choices)}; {remedy}"
-            raise use.clause.source.error(message, use.node.start, use.node.end, UnknownSymbol)
+    def _models(self) -> Iterator[Model]:
+        model: Model | None = self.model
+        while model is not None:
+            yield model
+            model = model.about
 
 
 class Statements:
@@ -105,14 +80,19 @@ class Statements:
         integrals: Mapping[str, str],
         constants: Iterable[str],
         variable: str | None,
+        own: frozenset[str] = frozenset(),
+        known: Known | None = None,
     ) -> None:
-        constants = frozenset(constants)
+        """`own` has names such as gamma that are to be parameters, though a bracket follows."""
+        constants, self.own, self.known = frozenset(constants), own, known
+        inherited = known.functions if known else ()
+        given = {*inherited, *(known.symbols if known else ())}
         texts = [*equations, *conditions]
-        self.lexicon = lexicon = lexicon_of(texts, constants, variable)
+        self.lexicon = lexicon = lexicon_of(texts, constants, variable, own | given)
         first = parse_all("equation", equations, lexicon)
         second = parse_all("condition", conditions, lexicon)
         helpers = find_definitions(first, second, constants)
-        self.definitions = dict(helpers.values())
+        self.definitions = {**(known.definitions if known else {}), **dict(helpers.values())}
         self.domains = [clause for clause in first + second if clause.is_inequality]
         self.equations = [c for c in first if not c.is_inequality and c not in helpers]
         _check_one_sign(self.equations)
@@ -128,7 +108,12 @@ class Statements:
         found = in_equations + in_conditions + in_integrals
         self.found = found
         self.names = frozenset(use.name for use in (*found, *uses(self.domains)))
-        self.functions = find_functions(in_equations, in_conditions, constants)
+        own_uses = [use for use in in_equations if use.name not in inherited]
+        self.functions = find_functions(own_uses, in_conditions, constants)
+        if (missing := len(self.equations) - len(self.functions)) > 0:
+            taken = {*self.functions, *constants, *given, *(use.name for use in in_conditions)}
+            self.functions += find_algebraic(own_uses, missing, taken, variable)
+        self.all_functions = self.functions + inherited
         self.variable = (
             variable
             or lexicon.variable
@@ -145,10 +130,11 @@ class Statements:
         if self.variable in self.functions or self.variable in constants:
             raise InputError(f"'{variable}' is the variable, so it can be no function or constant")
         expressions = in_equations + in_integrals
-        check_run_together(expressions, in_conditions, self.variable, self.functions, constants)
+        settled_names = constants | given
+        check_run_together(expressions, in_conditions, self.variable, self.functions, settled_names)
         self._check_exponent_letters(constants)
-        free = self.names - {*constants, *self.functions, self.variable}
-        for name in sorted(constants - self.names):
+        free = self.names - {*settled_names, *self.functions, self.variable}
+        for name in sorted(constants - self.names - {*(known.constants if known else ())}):
             if meant := closest(name, free):
                 raise UnknownSymbol(
                     f"the constant '{name}' is not used, and '{meant}' has no value "
@@ -170,11 +156,13 @@ class Statements:
 
         A name such as i stays a parameter if the conditions can fix it.
         """
-        names = imaginary_names(self.found, {*constants, *self.functions, self.variable})
+        own = {*constants, *self.all_functions, self.variable, *self._given_symbols}
+        names = imaginary_names(self.found, own)
         marks = (IMAGINARY, *PART_WORDS, *WAVES)
         stated = [clause for clause in self.clauses if clause not in self.integrals.values()]
         is_complex = any(not clause.words.isdisjoint(marks) for clause in stated)
         is_complex = is_complex or any(constants[n].is_complex for n in self.names & {*constants})
+        is_complex = is_complex or (self.known is not None and self.known.model.is_complex)
         if names and not is_complex:
             with suppress(FlintcoreError):  # one that stays is met again with the unit
                 model = self.model(constants)
@@ -187,35 +175,52 @@ class Statements:
     def scope(
         self, constants: Mapping[str, Expr], symbolic: Iterable[str] = (), numbers: Numbers = REAL
     ) -> Scope:
-        symbols = frozenset(symbolic)
-        return Scope(self.variable, self.functions, constants, symbols, self.definitions, *numbers)
+        names = self.variable, self.all_functions, constants, frozenset(symbolic)
+        return Scope(*names, self.definitions, *numbers)
+
+    @property
+    def _given_symbols(self) -> tuple[str, ...]:
+        return self.known.symbols if self.known else ()
 
     def model(
         self, constants: Mapping[str, Expr], symbolic: Iterable[str] = (), numbers: Numbers = REAL
     ) -> Model:
-        scope = self.scope(constants, symbolic, numbers)
-        readers = [Reader(clause.source, scope) for clause in self.equations]
+        return self.model_in(self.scope(constants, symbolic, numbers))
+
+    def model_in(self, scope: Scope) -> Model:
+        constants, base = scope.constants, self.known.model if self.known else None
+        readers = [IntegralReader(clause.source, scope) for clause in self.equations]
         equations = [_equation(*pair) for pair in zip(self.equations, readers, strict=True)]
         orders = self._orders(equations)
         if not self.conditions:
             raise ConditionError("there are no conditions; add some, as in f(0) = 0, f(inf) = 1")
-        left, right, ties = read_ends(self.domains, self.conditions, scope)
-        stated = [*equations, *left.expressions, *right.expressions]
-        stated += [expr for tie in ties for expr in tie.expressions]
+        default = (base.left.place, base.right.place) if base else (None, None)
+        left, right, ties = read_ends(self.domains, self.conditions, scope, default)
+        terms: dict[str, Integral] = {}
+        for clause, reader in zip(self.equations, readers, strict=True):
+            reader.check_ranges(left.place, right.place, clause.tree)
+            terms |= reader.integrals
+        conditions = [*left.expressions, *right.expressions]
+        conditions += [expr for tie in ties for expr in tie.expressions]
+        stated = [*equations, *(term.integrand for term in terms.values()), *conditions]
         present = frozenset().union(*(expr.leaves for expr in stated))
         symbols = tuple(
-            name for name in scope.symbols if graph.symbol(name) in present or name in constants
+            name
+            for name in scope.symbols
+            if (graph.symbol(name) in present or name in constants)
+            and name not in self._given_symbols
         )
         if left.place is graph.ZERO:
             far = [each.expr for each in right.behaviours]
             unset = _exponents_of_variable([e for e in stated if e not in far]) - constants.keys()
+            unset -= {*self._given_symbols}
             remedy = "an exponent needs a value (constants=, or --set)"
-            _check_known(uses(self.clauses), unset, constants, remedy)
+            check_known(uses(self.clauses), unset, constants, remedy)
         integrals = {}
         for name, clause in self.integrals.items():
             integrals[name] = read_integral(clause.tree, clause.source, scope)
-            known = {*symbols, *constants, *self.functions, self.variable}
-            _check_known(
+            known = {*symbols, *constants, *self.all_functions, self.variable, *self._given_symbols}
+            check_known(
                 uses_through([clause], self.definitions),
                 scope.symbols.keys() - known,
                 known,
@@ -239,27 +244,31 @@ class Statements:
             tuple((name, integral.integrand) for name, integral in integrals.items()),
             needs,
             tuple((name, integral.requirements) for name, integral in integrals.items()),
+            tuple(terms.items()),
+            base,
         )
         needed = _needed(model)
-        scope.check_piecewise(stated + needed)
-        self._check_none_cancels(model, needed)
-        return model
+        scope.check_piecewise(conditions + needed)
+        self._check_none_cancels(model, needed + [each.expr for each in needs])
+        return _with_moved_places(model, scope.moving[1]) if scope.moving else model
 
     def _check_none_cancels(self, model: Model, needed: Sequence[Expr]) -> None:
         """Nothing could show that k/k is defined, if k is nowhere else."""
         lost = {leaf.data for expr in needed for leaf in expr.leaves if leaf.op == "symbol"}
         for use in uses(self.clauses):
-            if use.name in lost and use.name not in model.symbols:
+            if use.name in lost and use.name not in (*model.symbols, *self._given_symbols):
                 message = f"'{use.name}' cancels from the problem; remove it, or give it a value"
                 raise use.clause.source.error(message, use.node.start, use.node.end, UnknownSymbol)
 
     def _orders(self, equations: Sequence[Expr]) -> tuple[int, ...]:
         orders = dict.fromkeys(self.functions, 0)
         for equation in equations:
-            for name, order in (leaf.data for leaf in equation.leaves if leaf.op == "function"):
-                orders[name] = max(orders[name], order)
+            leaves = between_jumps(equation).leaves
+            for name, order in (leaf.data for leaf in leaves if leaf.op == "function"):
+                if name in orders:
+                    orders[name] = max(orders[name], order)
         for name, order in orders.items():
-            if not order:
+            if not order and (len(equations) != len(orders) or not any(orders.values())):
                 raise Unsupported(
                     f"the equations hold no derivative of {name}; eliminate it, or write its "
                     f"derivatives as {name}', {name}'' and {name}^(4)({self.variable})"
@@ -272,6 +281,12 @@ class Statements:
         return tuple(orders.values())
 
 
+def _with_moved_places(model: Model, moved: Mapping[Place, Expr]) -> Model:
+    left, right = (replace(x, place=moved.get(x.place, x.place)) for x in (model.left, model.right))
+    ties = tuple(with_places(tie, moved) for tie in model.ties)
+    return replace(model, left=left, right=right, ties=ties)
+
+
 def _check_one_sign(equations: Sequence[Clause]) -> None:
     for first, second in pairwise(equations):
         if first.source is second.source and first.tree.start == second.tree.start:
@@ -280,8 +295,8 @@ def _check_one_sign(equations: Sequence[Clause]) -> None:
 
 
 def _needed(model: Model) -> list[Expr]:
-    """The expressions of the requirements of the equations and conditions."""
-    needs = list(model.requirements)
+    """The expressions of the requirements of the conditions."""
+    needs: list[Requirement] = []
     for end in (model.left, model.right):
         needs += end.requirements + end.nearby
     for tie in model.ties:
@@ -296,7 +311,7 @@ def _exponents_of_variable(expressions: Sequence[Expr]) -> set[str]:
 
 
 def _equation(clause: Clause, reader: Reader) -> Expr:
-    tree = clause.tree
+    tree, reader.takes_jumps = clause.tree, True
     if tree.kind != "relation":
         equation = reader.read(tree)
     elif len(tree.parts) > 3 or tree.parts[1].text != "=":

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 from warnings import warn
 
 from flintcore.errors import (
@@ -14,31 +15,46 @@ from flintcore.errors import (
     FlintcoreError,
     InputError,
     UnknownSymbol,
+    Unsupported,
 )
 from flintcore.expressions import graph
+from flintcore.expressions.display import problem_latex, problem_lines
 from flintcore.expressions.model import Functional, Model
 from flintcore.numbers.values import Exact
 from flintcore.problem import fields
+from flintcore.problem.constants import constant_clauses, constant_values
 from flintcore.problem.conventions import (
     has_euler_place,
+    unknown_factors,
     variable_of_eigenproblem,
     with_labels_last,
     with_products,
 )
-from flintcore.problem.display import problem_latex, problem_lines
-from flintcore.problem.formulas.functionals import of_real_solution, read_functional
-from flintcore.problem.modelling import Numbers, Statements, constant_clauses, constant_values
+from flintcore.problem.formulas.meanings import Scope
+from flintcore.problem.formulas.quantities import of_real_solution, read_functional, with_places
+from flintcore.problem.modelling import Known, Numbers, Statements
 from flintcore.problem.names.imaginary import imaginary_names
-from flintcore.problem.names.roles import uses
 from flintcore.problem.names.run_together import is_latex
 from flintcore.problem.names.sorting import sorted_out
+from flintcore.problem.names.uses import uses
 from flintcore.problem.parsing.source import suggestion
-from flintcore.problem.parsing.syntax import parse_all, parse_one
+from flintcore.problem.parsing.syntax import Clause, parse_all, parse_one
+from flintcore.problem.parsing.vocabulary import RESERVED
 from flintcore.problem.parsing.words import Lexicon, lexicon_of
 from flintcore.problem.remarks.doubts import find_doubts
 from flintcore.problem.remarks.notes import find_notes
 from flintcore.problem.scripts import Outside, read_script
 from flintcore.support.frozen import FrozenMap
+from flintcore.support.limits import brief
+
+
+class Base(NamedTuple):
+    """The solution that a problem is about: the solution itself, or what chooses it."""
+
+    problem: "Problem"
+    near: Any = None
+    nodes: Any = None
+    solution: Any = None
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -48,6 +64,7 @@ class Problem:
     Equations and conditions are text or SymPy objects, one or a list. Without `conditions`, they
     are picked out from among the equations, as are constants. `integrals` maps names to
     integrands over the whole domain. `print` shows the problem as it was understood.
+    `about` is a solution whose functions, parameters and constants are known here.
 
     >>> equation = "f'' + f'/r = f(f^2 - 1 + n^2/r^2)"
     >>> print(Problem(equation, ["f ~ k r^n", "f -> 1"], constants={"n": 2}))
@@ -65,7 +82,9 @@ class Problem:
     model: Model
     warnings: tuple[str, ...] = field(compare=False)  # of text that often means something else
     notes: tuple[str, ...] = field(compare=False)  # of what was passed over or has an exact form
+    about: Base | None = field(compare=False)
     _numbers: Numbers = field(compare=False)
+    _own: frozenset[str] = field(compare=False)
 
     def __init__(
         self,
@@ -76,8 +95,9 @@ class Problem:
         integrals: Mapping[str, Any] | None = None,
         variable: Any = None,
         name: str | None = None,
+        about: Any = None,
     ) -> None:
-        self._read(equations, conditions, constants, integrals, variable, name)
+        self._read(equations, conditions, constants, integrals, variable, name, _base_of(about))
         for message in self.warnings:
             warn(message, AmbiguityWarning, stacklevel=2)
 
@@ -89,6 +109,7 @@ class Problem:
         integrals: Any,
         variable: Any,
         name: Any,
+        about: Base | None,
     ) -> None:
         helpers, constants = fields.definitions_apart(constants)
         given = fields.constants_of(constants)
@@ -97,6 +118,8 @@ class Problem:
         stated = () if conditions is None else fields.statements_of(conditions, "a condition")
         fields.check_length([*equations, *stated, *given.values(), *integrands.values()])
         variable = None if variable is None else fields.name_of(variable, "the variable")
+        known = None if about is None else about.problem._known()
+        variable = variable or (known and known.model.variable)
         script = read_script([*equations, *stated], Outside(given, integrands.values()))
         if script:
             equations, given = (
@@ -115,17 +138,24 @@ class Problem:
             given = fields.constants_of(defined) | given
         if not equations:
             raise InputError("there is no equation; give one, such as f'' = f^3 - f")
+        inherited = _inherited(known, given)
+        given = inherited | given
         notes = list(script.notes) if script else []
         if may_juxtapose:
             equations, stated, products = with_products(equations, stated, given, variable)
             notes += [f"as in LaTeX, {''.join(each)} is {'*'.join(each)}" for each in products]
         variable = variable or variable_of_eigenproblem(equations, stated, given)
+        own = frozenset() if known else unknown_factors(equations, stated, given, variable)
         has_e = "e" not in given and any(re.search(r"\be\b", text) for text in stated)
-        if has_e and has_euler_place(Statements(equations, stated, integrands, given, variable)):
+        if has_e and has_euler_place(
+            Statements(equations, stated, {}, given, variable, own, known)
+        ):
             given["e"] = "exp(1)"
         values = constant_values(given)
         for bounds, dropped in _ranges(script.bounds if script else []):
-            statements = Statements(equations, stated + bounds, integrands, given, variable)
+            statements = Statements(
+                equations, stated + bounds, integrands, given, variable, own, known
+            )
             numbers = statements.numbers(values)
             try:
                 model = statements.model(values, (), numbers)
@@ -146,15 +176,35 @@ class Problem:
         vars(self).update(
             equations=equations,
             conditions=stated,
-            constants=FrozenMap(given),
+            constants=FrozenMap(item for item in given.items() if item[0] not in inherited),
             integrals=FrozenMap(integrands),
             variable=statements.variable,
             name=None if name is None else fields.label_of(name, "the name"),
             model=model,
+            about=about,
             _numbers=numbers,
+            _own=own,
             warnings=(*statements.spelled_twice, *find_doubts(clauses, model, given)),
             notes=(*notes, *find_notes(model)),
         )
+        self._check_labels()
+
+    def _check_labels(self) -> None:
+        """An integral may not be named as another quantity is, since results go by name."""
+        if not self.integrals:
+            return
+        taken = {*self._all_constants, *self.model.symbols, *self._known().symbols, *RESERVED}
+        for label in self.integrals:
+            is_taken = label in taken
+            if not is_taken and not label.isidentifier():
+                with suppress(FlintcoreError):
+                    other = [term for _, term in self._quantity(label, False).terms]
+                    is_taken = other != [self.model.integral(label)]
+            if is_taken:
+                raise InputError(
+                    f"{brief(label)} is a parameter, a constant or a value of the problem, and so "
+                    "cannot name an integral; choose another name"
+                )
 
     def with_constants(
         self, constants: Mapping[Any, Any] | None = None, /, **named: Any
@@ -164,64 +214,128 @@ class Problem:
             constants = named.pop("constants")
         named = {"lambda" if name == "lambda_" else name: value for name, value in named.items()}
         changed = fields.constants_of(constants) | fields.constants_of(named)
-        for name in changed.keys() - {*self.constants, *self.model.symbols}:
-            raise _no_such_constant(name, list(self.constants))
+        for name in changed.keys() - {*self._all_constants, *self.model.symbols}:
+            raise _no_such_constant(name, list(self._all_constants))
+        about = self.about
+        if about and (shared := changed.keys() & about.problem._all_constants.keys()):
+            moved = about.problem.with_constants({name: changed.pop(name) for name in shared})
+            about = Base(moved, about.near, about.nodes)
         problem = Problem.__new__(Problem)  # its warnings have been given once
         values = {**self.constants, **changed}
         problem._read(
-            self.equations, self.conditions, values, self.integrals, self.variable, self.name
+            self.equations, self.conditions, values, self.integrals, self.variable, self.name, about
         )
         return problem
 
-    def functional(self, text: Any, is_complex: bool = False) -> Functional:
+    def functional(
+        self, text: Any, is_complex: bool = False, derivatives: bool = False
+    ) -> Functional:
         """A formula in parameters, constants, named integrals, point values and integral(...).
 
-        `is_complex` is for a complex solution of a problem whose text is real.
+        `is_complex` is for a complex solution of a problem whose text is real. diff(q, c) is
+        refused unless the caller takes `derivatives`.
         """
         text, model = fields.text_of(text, "a quantity"), self.model
-        if text in self.integrals and text not in model.symbols:  # its name may be any text
+        if text in self.integrals:  # its name may be any text
             return Functional(graph.symbol(text), ((text, model.integral(text)),))
+        functional = self._quantity(text, is_complex)
+        if functional.derivatives and not derivatives:
+            raise Unsupported(
+                f"{brief(text)} holds a derivative by a constant, which is not taken here; "
+                "ask it of a solution"
+            )
+        return functional if is_complex or model.is_complex else of_real_solution(functional)
+
+    def _quantity(self, text: str, is_complex: bool) -> Functional:
         fields.check_length([text])
-        lexicon = lexicon_of(
-            [*self.equations, *self.conditions, text], self.constants, self.variable
-        )
+        statements, constants, model = self._statements(), self._all_constants, self.model
+        texts = [*self.equations, *self.conditions, text]
+        lexicon = lexicon_of(texts, constants, self.variable, statements.lexicon.own)
         clause = parse_one("the quantity", text, lexicon)
-        own = {*self.constants, *self.integrals, *model.functions, *model.symbols, self.variable}
+        own = {*constants, *self.integrals, *model.functions, *model.symbols, self.variable}
         imaginary = imaginary_names(uses([clause]), own) | self._numbers.imaginary
         numbers = Numbers(imaginary, is_complex or self._numbers.is_complex or bool(imaginary))
-        scope = self._statements().scope(constant_values(self.constants), (), numbers)
-        functional = read_functional(clause, model, scope)
-        return functional if is_complex or model.is_complex else of_real_solution(functional)
+
+        def varied(inner: Clause, name: str, outer: tuple[str, ...] = ()) -> Functional:
+            if outer:
+                raise Unsupported("only first derivatives by a constant are computed")
+            scope = self._moving_scope([name], numbers)
+            integrals = self.symbolic_model([name], in_places=True)
+            fixed = replace(integrals, left=model.left, right=model.right)
+            found = read_functional(inner, fixed, scope, lambda *args: varied(*args, (name,)))
+            assert scope.moving is not None
+            return with_places(found, scope.moving[1])
+
+        scope = statements.scope(constant_values(constants), (), numbers)
+        return read_functional(clause, model, scope, varied)
 
     def complex_model(self) -> Model:
         """The model for complex solutions, in which |f|^2 is not f^2 even if the text is real."""
         numbers = self._numbers._replace(is_complex=True)
-        return self._statements().model(constant_values(self.constants), (), numbers)
+        return self._statements().model(constant_values(self._all_constants), (), numbers)
 
-    def symbolic_model(self, names: Iterable[str]) -> Model:
-        """The model in which these constants stay symbols."""
-        symbolic = [fields.name_of(name, "a constant") for name in names]
-        for name in set(symbolic) - set(self.constants):
-            raise _no_such_constant(name, list(self.constants))
-        values = constant_values(self.constants, symbolic)
-        return self._statements().model(values, symbolic, self._numbers)
+    def symbolic_model(self, names: Iterable[str], in_places: bool = False) -> Model:
+        """The model in which these constants stay symbols.
 
-    def _statements(self) -> Statements:
-        return Statements(
-            self.equations, self.conditions, self.integrals, self.constants, self.variable
+        Its places keep their values, unless the constants are to stay `in_places` too. They then
+        keep the order that they have at those values.
+        """
+        symbolic, constants = [fields.name_of(n, "a constant") for n in names], self._all_constants
+        for name in set(symbolic) - set(constants):
+            raise _no_such_constant(name, list(constants))
+        if not in_places:
+            values = constant_values(constants, symbolic)
+            model = self._statements().model(values, symbolic, self._numbers)
+        else:
+            scope = self._moving_scope(symbolic, self._numbers)
+            model = self._statements().model_in(scope)
+        if self.about is None:
+            return model
+        shared = [name for name in symbolic if name in self.about.problem._all_constants]
+        old, new = self.about.problem.model, self.about.problem.symbolic_model(shared, in_places)
+        left = replace(model.left, place=new.left.place)
+        right = replace(model.right, place=new.right.place)
+        return replace(
+            model,
+            left=left if model.left.place == old.left.place else model.left,
+            right=right if model.right.place == old.right.place else model.right,
+            symbols=tuple(name for name in model.symbols if name not in shared),
+            about=new,
         )
 
-    def _as_written(self) -> Model:
-        if not self.constants:
-            return self.model
-        try:
-            values = constant_values(self.constants)
-            return self._statements().model(values, self.constants, self._numbers)
-        except FlintcoreError:  # as in diff(f, x, n), which needs the value of n
-            return self.model
+    def _moving_scope(self, symbolic: list[str], numbers: Numbers) -> Scope:
+        constants = self._all_constants
+        scope = self._statements().scope(constant_values(constants, symbolic), symbolic, numbers)
+        return replace(scope, moving=(constant_values(constants), {}))
+
+    @property
+    def _all_constants(self) -> Mapping[str, Fraction | str]:
+        return {**(self.about.problem._all_constants if self.about else {}), **self.constants}
+
+    def _known(self) -> Known:
+        return Known(self.model, self._all_constants, self._statements().definitions)
+
+    def _statements(self) -> Statements:
+        text = self.equations, self.conditions, self.integrals
+        known = self.about.problem._known() if self.about else None
+        return Statements(*text, self._all_constants, self.variable, self._own, known)
+
+    def _as_written(self) -> tuple[Model, Mapping[str, graph.Expr]]:
+        """The model with its constants by name, and the values of its own."""
+        values = constant_values(self._all_constants)
+        own = {name: value for name, value in values.items() if name in self.constants}
+        with suppress(FlintcoreError):  # as in diff(f, x, n), which needs the value of n
+            if values:
+                return self._statements().model(values, values, self._numbers), own
+        return self.model, own
 
     def __str__(self) -> str:
-        return "\n".join(problem_lines(self._as_written(), constant_values(self.constants)))
+        lines = problem_lines(*self._as_written())
+        lines += [f"# {name} is a parameter, and no function" for name in sorted(self._own)]
+        if self.about is not None:
+            base = str(self.about.problem).split("\n")
+            lines += ["about a solution of", *(f"    {line}" for line in base)]
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         options = {
@@ -229,12 +343,44 @@ class Problem:
             "integrals": dict(self.integrals),
             "variable": self.variable,
             "name": self.name,
+            "about": self.about and self.about.problem,
         }
         given = "".join(f", {key}={value!r}" for key, value in options.items() if value)
         return f"Problem({list(self.equations)!r}, {list(self.conditions)!r}{given})"
 
     def _repr_latex_(self) -> str:
-        return problem_latex(self._as_written(), constant_values(self.constants))
+        return problem_latex(*self._as_written())
+
+
+def _base_of(about: Any) -> Base | None:
+    """From a solution, a problem, or the fields of a problem with `near` and `nodes`."""
+    if about is None or isinstance(about, Base):
+        return about
+    if isinstance(about, Problem):
+        return Base(about)
+    if isinstance(getattr(about, "problem", None), Problem):
+        return Base(about.problem, solution=about)
+    keys = {"equations", "conditions", "constants", "integrals", "variable", "name", "about"}
+    if isinstance(about, Mapping) and {"equations"} <= about.keys() <= {*keys, "near", "nodes"}:
+        base = Problem(**{key: value for key, value in about.items() if key in keys})
+        return Base(base, about.get("near"), about.get("nodes"))
+    raise InputError(
+        "about must be a Solution, a Problem, or the keys of a problem file with near and nodes, "
+        f"not {brief(about)}"
+    )
+
+
+def _inherited(known: Known | None, own: Mapping[str, Fraction | str]) -> dict[str, Fraction | str]:
+    """The constants of the base. Its names cannot be given other meanings."""
+    if known is None:
+        return {}
+    for name, value in own.items():
+        if name in (*known.functions, *known.symbols) or known.constants.get(name, value) != value:
+            raise InputError(
+                f"'{name}' belongs to the solution that this problem is about; set it there, or "
+                "choose another name"
+            )
+    return dict(known.constants)
 
 
 def _ranges(bounds: list[str]) -> Iterator[tuple[tuple[str, ...], list[str]]]:
@@ -252,7 +398,8 @@ def check_used(problem: Problem, names: Iterable[str]) -> None:
         for use in uses(parse_all("constant", texts, Lexicon(frozenset(problem.constants))))
     }
     used = problem._statements().names | through_others
-    known = sorted(used.intersection(problem.constants))
+    used |= {*(problem.about.problem._all_constants if problem.about else ())}
+    known = sorted(used.intersection(problem._all_constants))
     for name in names:
         if name not in used:
             raise _no_such_constant(name, known)

@@ -63,7 +63,7 @@ def _condition(
     with reader.at(tree):
         scope.budget.expand(tree.end - tree.start)
     if tree.kind == "qualified":
-        reader.default = reader.place(tree.parts[2])
+        reader.approach(tree.parts[2])
     elif relation == "->":
         reader.default = "inf"
     predicate = right.name if right is not None and right.name in (FINITE, *WAVES) else None

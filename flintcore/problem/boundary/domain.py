@@ -5,12 +5,13 @@ from functools import cmp_to_key
 
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions import graph
+from flintcore.expressions.display import place_text
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Place, Requirement
 from flintcore.problem.boundary.condition import Condition
 from flintcore.problem.formulas.functionals import PointReader
 from flintcore.problem.formulas.meanings import Scope
-from flintcore.problem.formulas.places import compare, is_free, place_text, spelled_as
+from flintcore.problem.formulas.places import compare, is_free, spelled_as
 from flintcore.problem.names.roles import domain_of
 from flintcore.problem.parsing.syntax import Clause
 from flintcore.problem.parsing.vocabulary import THE_VARIABLE
@@ -47,7 +48,10 @@ def stated_bounds(inequalities: Iterable[Clause], scope: Scope) -> tuple[Bounds,
 
 
 def find_ends(conditions: Sequence[Condition], stated: Bounds) -> tuple[Place, Place]:
-    """The outermost places. With one alone, the domain is a half-line."""
+    """The outermost places. With one alone, the domain is a half-line.
+
+    An unknown place is an end if one is still open, and otherwise an inner point.
+    """
     named = {place: condition for condition in conditions for place in _places_of(condition)}
     known = [*named, *filter(None, stated)]
     places = list(dict.fromkeys(known + _implied_places(conditions, known)))
@@ -62,13 +66,6 @@ def find_ends(conditions: Sequence[Condition], stated: Bounds) -> tuple[Place, P
             left = place
         elif right is None:
             right = place
-        else:
-            variable, name = named[place].reader.scope.variable, place_text(place)
-            raise named[place].error(
-                f"an unknown place must be an end of the domain; give {name} a value, or state "
-                f"the domain, as in {variable} > {name}",
-                Unsupported,
-            )
     inner = [place for place in fixed if place not in (left, right)]
     if left is None:
         left = inner.pop(0) if inner else ZERO if right == "inf" or _is_open(right) else "-inf"

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from flintcore.errors import FlintcoreError, Unsupported
 from flintcore.expressions import graph
+from flintcore.expressions.display import place_text
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import (
     Behaviour,
@@ -19,10 +20,10 @@ from flintcore.expressions.model import (
 )
 from flintcore.expressions.pieces import switches
 from flintcore.problem.boundary.condition import Condition, read_conditions
-from flintcore.problem.boundary.domain import find_ends, natural_end, stated_bounds
+from flintcore.problem.boundary.domain import Bounds, find_ends, natural_end, stated_bounds
 from flintcore.problem.formulas import requirements
 from flintcore.problem.formulas.meanings import Scope, has_functions
-from flintcore.problem.formulas.places import place_text
+from flintcore.problem.formulas.quantities import without_sides
 from flintcore.problem.formulas.remainders import REMAINDER, without_remainder
 from flintcore.problem.parsing.syntax import Clause
 
@@ -30,9 +31,11 @@ _CANCEL = "the functions cancel here; if these are two conditions, put a comma b
 
 
 def read_ends(
-    inequalities: Sequence[Clause], clauses: Sequence[Clause], scope: Scope
+    inequalities: Sequence[Clause], clauses: Sequence[Clause], scope: Scope, default: Bounds
 ) -> tuple[End, End, tuple[Functional, ...]]:
     stated, needs = stated_bounds(inequalities, scope)
+    stated = stated[0] or default[0], stated[1] or default[1]
+    scope.places.extend(place for place in default if place is not None)
     conditions = [condition for clause in clauses for condition in read_conditions(clause, scope)]
     left, right = find_ends(conditions, stated)
     at_end: dict[Place, list[Condition]] = {left: [], right: []}
@@ -44,7 +47,7 @@ def read_ends(
         if condition.place is not None and condition.place in at_end:
             at_end[condition.place].append(condition)
         else:
-            ties.append(_tie(condition))
+            ties.append(without_sides(_tie(condition), (left, right)))
     first = _with_requirements(_end(left, 1, at_end[left]), at_end[left], needs)
     second = _with_requirements(_end(right, -1, at_end[right]), at_end[right], [])
     return first, second, tuple(dict.fromkeys(ties))
@@ -107,7 +110,8 @@ def _with_requirements(end: End, conditions: Sequence[Condition], needs: list[Re
     nearby: list[Requirement] = []
     limits = {graph.function(limit.function, limit.order): limit.value for limit in end.limits}
     for condition in conditions:
-        is_value = condition.kind == "value" and isinstance(end.place, Expr)
+        is_value = condition.kind == "value"
+        is_value = is_value and isinstance(end.place, Expr) and not _is_flux(condition, end.place)
         known = {VARIABLE: end.place} if is_value and isinstance(end.place, Expr) else limits
         with condition.reader.at(condition.tree):
             found = requirements.still_open(requirements.substituted(condition.requirements, known))
@@ -136,6 +140,8 @@ def _behaviours(conditions: Sequence[Condition]) -> dict[Expr, Condition]:
 
 
 def _value(condition: Condition, place: Expr) -> Expr:
+    if _is_flux(condition, place):
+        return condition.difference
     try:
         value = graph.substitute(condition.difference, {VARIABLE: place})
     except FlintcoreError as error:
@@ -146,6 +152,21 @@ def _value(condition: Condition, place: Expr) -> Expr:
     if value.is_constant:
         raise condition.error(_CANCEL)
     return value
+
+
+def _is_flux(condition: Condition, place: Expr) -> bool:
+    """Whether it is such as sqrt(x) y' -> 0 as x -> 0, with a factor that vanishes at the end."""
+    tree = condition.tree
+    if tree.kind != "qualified" or [part.text for part in tree.parts[0].parts[1::2]] != ["->"]:
+        return False
+    try:
+        difference = condition.difference
+        return (
+            VARIABLE in difference.leaves
+            and graph.substitute(difference, {VARIABLE: place}).is_constant
+        )
+    except FlintcoreError:
+        return False
 
 
 def _bounded(condition: Condition) -> Expr:

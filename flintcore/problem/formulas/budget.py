@@ -82,7 +82,9 @@ class Budget:
         check_sizes([new[value]])
         return new[value]
 
-    def derivative(self, value: Expr, order: int, leaf: Expr | None = None) -> Expr:
+    def derivative(
+        self, value: Expr, order: int, leaf: Expr | None = None, through_jumps: bool = False
+    ) -> Expr:
         """The total derivative, or the partial one by a leaf."""
         present = max((leaf.data[1] for leaf in value.leaves if leaf.op == "function"), default=0)
         if present + order > MAX_DERIVATIVE:
@@ -91,17 +93,19 @@ class Budget:
             return graph.function(value.data[0], present + order)
         for _ in range(order):
             nodes = graph.walk([value])
-            if any(
-                n.op == "call" and lookup(n.data).jumps and (leaf in n.leaves or not n.is_constant)
-                for n in nodes
-            ):
+            jumps = (n for n in nodes if is_jump(n) and (leaf in n.leaves or not n.is_constant))
+            if any(jumps) and not through_jumps:
                 raise Unsupported(
-                    "the derivative of a jump is a delta function; give the flux its own name, so "
-                    "that (p y')' = g becomes y' = q/p, q' = g"
+                    "the derivative of a jump is a delta function, which only an equation can "
+                    "hold; write the derivative out"
                 )
             self.expand(sum(len(n.args) ** 2 if n.op == "mul" else 1 + len(n.args) for n in nodes))
             value = graph.derivative(value) if leaf is None else graph.partial(value, leaf)
         return value
+
+
+def is_jump(node: Expr) -> bool:
+    return node.op in ("delta", "slope") or (node.op == "call" and lookup(node.data).jumps)
 
 
 def check_sizes(expressions: list[Expr]) -> None:

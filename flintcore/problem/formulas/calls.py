@@ -1,20 +1,18 @@
 """Reading calls: of a helper definition such as V'(f), of diff and D, and of unknown names."""
 
 import re
-from typing import TYPE_CHECKING
 
 from flintcore.errors import InputError, UnknownSymbol
 from flintcore.expressions import graph
 from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.problem.formulas import requirements
 from flintcore.problem.formulas.meanings import Run
+from flintcore.problem.formulas.reading import Reading
+from flintcore.problem.names.uses import is_one_number
 from flintcore.problem.parsing.source import suggestion
 from flintcore.problem.parsing.syntax import Node
 from flintcore.problem.parsing.tokens import check_no_decimal_comma
 from flintcore.problem.parsing.vocabulary import ALWAYS, FUNCTION_NAMES, is_short, is_special
-
-if TYPE_CHECKING:
-    from flintcore.problem.formulas.reader import Reader
 
 _SPELLED_OTHERWISE = {
     **dict.fromkeys(("sum", "add", "product", "mul"), "write its terms out"),
@@ -23,14 +21,10 @@ _SPELLED_OTHERWISE = {
     "ramp": "write max(x, 0)",
     "sinc": "write sin(x)/x",
     "norm": "write abs(x)",
-    **dict.fromkeys(
-        ("diracdelta", "dirac"),
-        "a delta function is not read; end the domain there, with its jump as a condition",
-    ),
 }
 
 
-def defined(reader: "Reader", node: Node, run: Run) -> Expr:
+def defined(reader: Reading, node: Node, run: Run) -> Expr:
     """V(f), V'(f), or V alone for V at the names of its definition."""
     scope = reader.scope
     names, body = scope.definitions[node.text]
@@ -70,7 +64,7 @@ def defined(reader: "Reader", node: Node, run: Run) -> Expr:
     return result
 
 
-def _arguments(reader: "Reader", node: Node, run: Run, names: tuple[str, ...]) -> list[Expr]:
+def _arguments(reader: Reading, node: Node, run: Run, names: tuple[str, ...]) -> list[Expr]:
     group = run.peek("group")
     is_near = group is not None and reader.source.is_gap_empty(run.last.end, group.start)
     if group and not names and is_near and reader.is_variable(group.name):
@@ -89,7 +83,7 @@ def _arguments(reader: "Reader", node: Node, run: Run, names: tuple[str, ...]) -
     return [reader.read(part) for part in group.parts]
 
 
-def differentiated(reader: "Reader", group: Node) -> Expr:
+def differentiated(reader: Reading, group: Node) -> Expr:
     """The arguments of diff(f, r, 2), diff(f, r, r), D[f, {r, 2}], diff(f, 2) or D[V[f], f]."""
     steps: list[tuple[Expr, int]] = []
     is_counted = False
@@ -99,6 +93,9 @@ def differentiated(reader: "Reader", group: Node) -> Expr:
             name = first.text if first.kind == "NAME" else None
             is_order = name is None or (name in reader.scope.constants and name not in reader.bound)
             if is_order and not is_counted:
+                if name and not steps and reader.has_places:
+                    message = "this is ambiguous; for a derivative by the variable write primes"
+                    raise reader.error(message, part)
                 leaf = steps.pop()[0] if steps else VARIABLE
                 steps.append((leaf, reader.order(part)))
             elif name in reader.scope.functions and name not in reader.bound:
@@ -113,7 +110,7 @@ def differentiated(reader: "Reader", group: Node) -> Expr:
     return value
 
 
-def derivative_along(reader: "Reader", value: Expr, leaf: Expr, order: int, node: Node) -> Expr:
+def derivative_along(reader: Reading, value: Expr, leaf: Expr, order: int, node: Node) -> Expr:
     """The total derivative by the variable, or the partial one by a function or an argument."""
     if leaf is VARIABLE:
         return reader.derivative(value, order, node)
@@ -126,17 +123,17 @@ def derivative_along(reader: "Reader", value: Expr, leaf: Expr, order: int, node
     return value
 
 
-def check_not_applied(reader: "Reader", node: Node, group: Node) -> None:
+def check_not_applied(reader: Reading, node: Node, group: Node) -> None:
     """Refuse a bracket directly after a constant or a parameter, unless it is plainly a factor."""
     name = node.text
     check_no_decimal_comma(reader.source, group.start + 1, group.end)
-    if name not in reader.scope.constants and is_special(name, group.text):
+    if name not in reader.scope.constants and is_special(name):
         message = (
             f"unknown function '{name}'; add a special function as an unknown with its own "
             "equation, and write a constant value of one as a decimal"
         )
         raise reader.error(message, node, UnknownSymbol)
-    if name not in reader.scope.constants and (advice := _other_spelling(name)):
+    if name not in reader.scope.constants and (advice := _other_spelling(name, group)):
         raise reader.error(f"unknown function '{name}'; {advice}", node, UnknownSymbol)
     if len(group.parts) > 1 or not (is_short(name) or name in reader.scope.constants):
         message = (
@@ -146,20 +143,23 @@ def check_not_applied(reader: "Reader", node: Node, group: Node) -> None:
         )
         raise reader.error(message, node, UnknownSymbol)
     is_product = name in reader.scope.constants and group.name in reader.scope.functions
-    if group.text != "{" and not group.lone.parts and not is_product:
+    is_value = name not in reader.scope.constants and is_one_number(group)
+    if is_value or (group.text != "{" and not group.lone.parts and not is_product):
         message = (
             f"'{name}' is no function of the equations"
             f"{suggestion(name, reader.scope.functions)}; define it, as in "
             f"{name}(x) = x^2, or for a product "
-            f"write {name}*{group.lone.text}"
+            f"write {name}*{group.lone.text if not group.lone.parts else '(...)'}"
         )
         raise reader.error(message, node, UnknownSymbol)
 
 
-def _other_spelling(name: str) -> str | None:
+def _other_spelling(name: str, group: Node) -> str | None:
     """How to write what sech2(x), log_3(x) or another program's function means."""
     if match := re.fullmatch(rf"({'|'.join(ALWAYS)})([2-9])", name):
         return f"for a power write {match[1]}(x)^{match[2]}"
+    if (match := re.fullmatch(r"([JYIK])_?([0-9]|[lmn]|nu)", name)) and group.inside.kind != "sum":
+        return f"write bessel{match[1].lower()}({match[2]}, x), or {name}*(...) for a product"
     if name.startswith("log_"):
         return f"write log(x)/log({name[4:]})"
     return _SPELLED_OTHERWISE.get(name.lower())

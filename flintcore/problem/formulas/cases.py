@@ -3,19 +3,16 @@
 from collections.abc import Sequence
 from functools import reduce
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from flintcore.expressions import graph
 from flintcore.expressions.graph import ONE, ZERO, Expr
+from flintcore.problem.formulas.reading import Reading
 from flintcore.problem.parsing.syntax import Node
-
-if TYPE_CHECKING:
-    from flintcore.problem.formulas.reader import Reader
 
 _MOST_ARGUMENTS = 8  # of min and max, since each one doubles the size
 
 
-def by_cases(reader: "Reader", name: Node, group: Node | None) -> Expr:
+def by_cases(reader: Reading, name: Node, group: Node | None) -> Expr:
     word, parts = name.text[1:], group.parts if group else ()
     if word in ("min", "max"):
         return _extreme(reader, name, parts)
@@ -33,7 +30,7 @@ def by_cases(reader: "Reader", name: Node, group: Node | None) -> Expr:
     return total
 
 
-def indicator(reader: "Reader", relation: Node) -> Expr:
+def indicator(reader: Reading, relation: Node) -> Expr:
     """1 where the inequalities hold, and 0 elsewhere."""
     if relation.name == "True":
         return ONE
@@ -52,7 +49,7 @@ def indicator(reader: "Reader", relation: Node) -> Expr:
     return graph.mul(*steps)
 
 
-def _extreme(reader: "Reader", name: Node, parts: Sequence[Node]) -> Expr:
+def _extreme(reader: Reading, name: Node, parts: Sequence[Node]) -> Expr:
     if not 2 <= len(parts) <= _MOST_ARGUMENTS:
         message = f"this takes 2 to {_MOST_ARGUMENTS} arguments, as in {name.text[1:]}(x, 1)"
         raise reader.error(message, name)

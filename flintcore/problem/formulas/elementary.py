@@ -1,25 +1,23 @@
 """Reading the built-in functions, with or without brackets: sin(f), sin^2(f) and sin 2f."""
 
 import re
-from typing import TYPE_CHECKING
 
+from flintcore.errors import Unsupported
 from flintcore.expressions import graph
-from flintcore.expressions.functions import PIECEWISE
+from flintcore.expressions.functions import PIECEWISE, lookup
 from flintcore.expressions.graph import Expr
 from flintcore.problem.formulas import requirements
-from flintcore.problem.formulas.meanings import Run
+from flintcore.problem.formulas.meanings import Run, has_functions
+from flintcore.problem.formulas.reading import Reading
 from flintcore.problem.parsing.syntax import Node
 from flintcore.problem.parsing.tokens import check_no_decimal_comma
 from flintcore.problem.parsing.vocabulary import ABS, FUNCTION_NAMES, FUNCTIONS
-
-if TYPE_CHECKING:
-    from flintcore.problem.formulas.reader import Reader
 
 _ARGUMENT = graph.symbol("argument of a function")
 _THIN_SPACE = re.compile(r"\\[,;: ]")
 
 
-def elementary(reader: "Reader", node: Node, run: Run) -> Expr:
+def elementary(reader: Reading, node: Node, run: Run) -> Expr:
     exponent, name = graph.ONE, node.text.lstrip("\\")
     if run.take("CARET"):
         sign, raised = run.take("SIGN"), run.take()
@@ -49,7 +47,7 @@ def _is_index(run: Run) -> bool:
     return run.touching and not run.peek("CARET")
 
 
-def _call(reader: "Reader", node: Node, argument: Expr) -> Expr:
+def _call(reader: Reading, node: Node, argument: Expr) -> Expr:
     apply = FUNCTIONS[node.text]
     if node.text == "sqrt":
         return reader.power(argument, graph.ONE / 2, node)
@@ -61,10 +59,35 @@ def _call(reader: "Reader", node: Node, argument: Expr) -> Expr:
         reader.require(requirements.substituted(needs, {_ARGUMENT: argument}))
     if node.text[1:] in PIECEWISE:
         reader.scope.piecewise[argument] = reader.source, node
+    if value.op == "delta" and not reader.takes_jumps:
+        raise reader.error("only an equation can hold a delta function", node, Unsupported)
+    _check_known_argument(reader, node, value)
     return value
 
 
-def _bare(reader: "Reader", function: Node, run: Run) -> Expr:
+def with_order(reader: Reading, node: Node, group: Node | None) -> Expr:
+    """besselj(n, x). Given no order, expint has 1 and polygamma 0, as in other programs."""
+    family, parts = node.text[1:], [reader.read(part) for part in group.parts] if group else []
+    if len(parts) == 1 and family in ("expint", "polygamma"):
+        parts.insert(0, graph.number(family == "expint"))
+    if len(parts) != 2 or parts[0].op != "number":
+        message = f"write this as {family}(n, x), where n is a rational number or has such a value"
+        raise reader.error(message, node, Unsupported)
+    with reader.at(node):
+        value = graph.special(family, parts[0].data, parts[1])
+        reader.require(requirements.of_graph([value]))
+    _check_known_argument(reader, node, value)
+    return value
+
+
+def _check_known_argument(reader: Reading, node: Node, value: Expr) -> None:
+    calls = (each for each in graph.walk([value]) if each.op == "call")
+    if not reader.has_places and any(lookup(x.data).family and has_functions(x) for x in calls):
+        message = "a special function may depend on the variable, but not on an unknown function"
+        raise reader.error(message, node, Unsupported)
+
+
+def _bare(reader: Reading, function: Node, run: Run) -> Expr:
     name = function.text.lstrip("\\")
     if not run.peek("NUMBER", "NAME", "fraction"):
         raise reader.error(f"{name} needs an argument: {name}(...)", function)
@@ -85,7 +108,7 @@ def _bare(reader: "Reader", function: Node, run: Run) -> Expr:
     return argument
 
 
-def _is_multiple_of_pi(reader: "Reader", run: Run, first: int) -> bool:
+def _is_multiple_of_pi(reader: Reading, run: Run, first: int) -> bool:
     """In cos pi x and sin n pi x, nobody means the function of pi alone."""
     for part in run.parts[first:]:
         if part.text == "pi" or not (part.kind == "NUMBER" or part.text in reader.scope.constants):
@@ -102,7 +125,7 @@ def _function_is_next(run: Run) -> bool:
     return following is not None and following.text in FUNCTIONS
 
 
-def _factor_is_next(reader: "Reader", function: Node, run: Run) -> bool:
+def _factor_is_next(reader: Reading, function: Node, run: Run) -> bool:
     r"""In LaTeX an argument ends at a thin space, at a derivative, or at a bracket of unknowns.
 
     Papers write \sin x \, y, \cos f f' and \sin 2f (1 - f'^2), and none means one long argument.

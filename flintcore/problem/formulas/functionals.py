@@ -4,58 +4,51 @@ from dataclasses import replace
 
 from flintcore.errors import ConditionError, InputError, UnknownSymbol, Unsupported
 from flintcore.expressions import graph
+from flintcore.expressions.display import place_text, term_name
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
-from flintcore.expressions.model import Functional, Integral, Model, Place, PointValue
+from flintcore.expressions.model import Functional, Integral, Place, PointValue
 from flintcore.problem.formulas import requirements
-from flintcore.problem.formulas.budget import check_sizes
 from flintcore.problem.formulas.meanings import Run, Scope, has_functions
-from flintcore.problem.formulas.places import (
-    compare,
-    is_free,
-    is_real,
-    place_text,
-    spelled_as,
-    term_name,
-)
+from flintcore.problem.formulas.places import is_real, spelled_as
 from flintcore.problem.formulas.reader import Reader
 from flintcore.problem.formulas.remainders import REMAINDER
 from flintcore.problem.parsing.source import Source, suggestion
-from flintcore.problem.parsing.syntax import Clause, Node
+from flintcore.problem.parsing.syntax import Node
 from flintcore.problem.parsing.tokens import check_no_decimal_comma
-from flintcore.problem.parsing.vocabulary import INTEGRAL
+from flintcore.problem.parsing.vocabulary import INTEGRAL, SIDE
 
 
-class PointReader(Reader):
-    """Reads functions at places, such as f'(0), and integrals.
-
-    A function gets a name of its own at each place, so that f(0) - f(1) does not cancel and can
-    still be differentiated. `at_one_place` and `functional` take these names out again.
-    """
+class IntegralReader(Reader):
+    """Reads integrals over the domain too, each as a symbol."""
 
     def __init__(self, source: Source, scope: Scope) -> None:
         super().__init__(source, scope)
-        self.default: Place | None = None  # of the functions that name none
-        self.points: dict[str, tuple[str, Place | None]] = {}
         self.integrals: dict[str, Integral] = {}
         self.ranges: list[tuple[Place, Place]] = []  # of the integrals that state one
-        self.remainders: list[Expr | None] = []  # what is inside each O(...); None for dots
 
-    @property
-    def places(self) -> list[Place | None]:
-        return list(dict.fromkeys(place for _, place in self.points.values()))
+    def named(self, node: Node, run: Run) -> Expr:
+        if node.text == INTEGRAL and (group := run.take("group")):
+            return self._integral(group)
+        return super().named(node, run)
 
     def place(self, node: Node) -> Place:
         """0, pi/2, R, -inf, or r -> 0."""
+        return self.sided_place(node)[0]
+
+    def sided_place(self, node: Node) -> tuple[Place, int]:
+        """With the sign that follows it, as in 1+, or else 0."""
         node = node.inside
         if node.kind == "relation" and len(node.parts) == 3:
             self.check_variable(node.parts[0].name, node.parts[0])
             node = node.parts[2].inside
         if node.name == "inf":
-            return "inf"
+            return "inf", 0
         if node.kind == "signed" and node.parts[1].name == "inf":
-            return "inf" if node.parts[0].text == "+" else "-inf"
-        reader = Reader(self.source, replace(self.scope, symbolic=frozenset()))
-        place = reader.read(node)
+            return "inf" if node.parts[0].text == "+" else "-inf", 0
+        values = self.scope.moving[0] if self.scope.moving else self.scope.constants
+        reader = Reader(self.source, replace(self.scope, constants=values, symbolic=frozenset()))
+        reader.takes_sides = True
+        place, side = _without_side(reader.read(node))
         self.requirements += reader.requirements
         leaves = place.leaves.union(*(each.expr.leaves for each in reader.requirements))
         if any(leaf.op != "symbol" or leaf.data in self.scope.symbolic for leaf in leaves):
@@ -66,55 +59,18 @@ class PointReader(Reader):
         known = spelled_as(place, self.scope.places)
         if known not in self.scope.places:
             self.scope.places.append(known)
-        return known
+        if self.scope.moving is not None:
+            self._note_moving(known, node)
+        return known, side
 
-    def is_argument(self, node: Node) -> bool:
-        return node.kind == "group" and len(node.parts) == 1
-
-    def applied(self, function: Node, run: Run) -> str:
-        group = run.take("group")
-        if group is None or group.name == self.scope.variable:
-            place = self.default
-        elif len(group.parts) > 1:
-            check_no_decimal_comma(self.source, group.start + 1, group.end)
-            raise self.error(f"{function.text} takes one argument", group)
-        else:
-            place = self.place(group.parts[0])
-        name = f"{function.text} at {'' if place is None else place_text(place)}"
-        self.points[name] = function.text, place
-        return name
-
-    def named(self, node: Node, run: Run) -> Expr:
-        group = run.peek("group")
-        if group and node.text == "O":
-            run.take()
-            self.remainders.append(self.read(group))
-            return REMAINDER
-        if node.text == "...":
-            self.remainders.append(None)
-            return ZERO
-        if group and node.text == INTEGRAL:
-            run.take()
-            return self._integral(group)
-        if node.text == "lim":
-            self.default = "inf"
-            if group and group.parts[0].kind == "relation":
-                run.take()
-                self.default = self.place(group.parts[0])
-            return graph.ONE
-        if group and node.text in ("Limit", "limit") and len(group.parts) > 1:
-            run.take()
-            outer, self.default = self.default, self.place(group.parts[-1])
-            value = self.read(group.parts[0])
-            self.default = outer
-            return value
-        if run.peek("PRIME") or (group and group.name == "inf"):
-            raise self.not_a_function(node)
-        return super().named(node, run)
-
-    def check_body(self, body: Expr, node: Node) -> None:
-        if has_functions(body):
-            message = f"the definition of {node.text} holds a function with no place; write it out"
+    def _note_moving(self, place: Place, node: Node) -> None:
+        """Record how the place depends on the constants that stay symbols."""
+        assert self.scope.moving is not None
+        reader, moved = Reader(self.source, self.scope), self.scope.moving[1]
+        reader.takes_sides = True
+        spelled = _without_side(reader.read(node))[0]
+        if moved.setdefault(place, spelled) - spelled is not ZERO:
+            message = "this place coincides with another that moves otherwise; write them alike"
             raise self.error(message, node, Unsupported)
 
     def _integral(self, group: Node) -> Expr:
@@ -140,6 +96,92 @@ class PointReader(Reader):
     def integral_symbol(self, name: str, integral: Integral) -> Expr:
         self.integrals[name] = integral
         return graph.symbol(name)
+
+    def check_ranges(self, left: Place, right: Place, node: Node) -> None:
+        if any(stated != (left, right) for stated in self.ranges):
+            message = (
+                f"an integral must run over the whole domain, from {place_text(left)} to "
+                f"{place_text(right)}; for a part, multiply the integrand by step(...)"
+            )
+            raise self.error(message, node, Unsupported)
+
+
+def _without_side(place: Expr) -> tuple[Expr, int]:
+    mark = graph.symbol(SIDE)
+    weight = graph.split_weight(graph.partial(place, mark))[0]
+    return graph.substitute(place, {mark: ZERO}), (weight > 0) - (weight < 0)
+
+
+class PointReader(IntegralReader):
+    """Reads functions at places, such as f'(0), and integrals.
+
+    A function gets a name of its own at each place, so that f(0) - f(1) does not cancel and can
+    still be differentiated. `at_one_place` and `functional` take these names out again.
+    """
+
+    has_places = True
+
+    def __init__(self, source: Source, scope: Scope) -> None:
+        super().__init__(source, scope)
+        self.default: Place | None = None  # of the functions that name none
+        self.default_side = 0
+        self.points: dict[str, tuple[str, Place | None, int]] = {}
+        self.remainders: list[Expr | None] = []  # what is inside each O(...); None for dots
+
+    @property
+    def places(self) -> list[Place | None]:
+        return list(dict.fromkeys(place for _, place, _ in self.points.values()))
+
+    def approach(self, node: Node) -> None:
+        """Take the functions that name no place at this one."""
+        self.default, self.default_side = self.sided_place(node)
+
+    def is_argument(self, node: Node) -> bool:
+        return node.kind == "group" and len(node.parts) == 1
+
+    def applied(self, function: Node, run: Run) -> str:
+        group = run.take("group")
+        if group is None or group.name == self.scope.variable:
+            place, side = self.default, self.default_side
+        elif len(group.parts) > 1:
+            check_no_decimal_comma(self.source, group.start + 1, group.end)
+            raise self.error(f"{function.text} takes one argument", group)
+        else:
+            place, side = self.sided_place(group.parts[0])
+        name = f"{function.text} at {'' if place is None else place_text(place)} {side}"
+        self.points[name] = function.text, place, side
+        return name
+
+    def named(self, node: Node, run: Run) -> Expr:
+        group = run.peek("group")
+        if group and node.text == "O":
+            run.take()
+            self.remainders.append(self.read(group))
+            return REMAINDER
+        if node.text == "...":
+            self.remainders.append(None)
+            return ZERO
+        if node.text == "lim":
+            self.default = "inf"
+            if group and group.parts[0].kind == "relation":
+                run.take()
+                self.approach(group.parts[0])
+            return graph.ONE
+        if group and node.text in ("Limit", "limit") and len(group.parts) > 1:
+            run.take()
+            outer = self.default, self.default_side
+            self.approach(group.parts[-1])
+            value = self.read(group.parts[0])
+            self.default, self.default_side = outer
+            return value
+        if run.peek("PRIME") or (group and group.name == "inf"):
+            raise self.not_a_function(node)
+        return super().named(node, run)
+
+    def check_body(self, body: Expr, node: Node) -> None:
+        if has_functions(body):
+            message = f"the definition of {node.text} holds a function with no place; write it out"
+            raise self.error(message, node, Unsupported)
 
     def not_a_function(self, node: Node) -> Exception:
         functions = self.scope.functions
@@ -173,9 +215,9 @@ class PointReader(Reader):
         symbols = {VARIABLE: place} if isinstance(place, Expr) else {}
         for leaf in parts:
             if leaf.op == "function":
-                function, at = self.points[leaf.data[0]]
+                function, at, side = self.points[leaf.data[0]]
                 assert at is not None
-                term = PointValue(function, leaf.data[1], at)
+                term = PointValue(function, leaf.data[1], at, side)
                 symbols[leaf] = graph.symbol(term_name(term, self.scope.variable))
                 terms[symbols[leaf].data] = term
         terms |= self.integrals  # even one that cancels must exist
@@ -183,14 +225,6 @@ class PointReader(Reader):
             formula = graph.substitute(expr, symbols)
             needs = requirements.substituted(self.requirements, symbols)
             return Functional(formula, tuple(terms.items()), requirements.settled(needs, [formula]))
-
-    def check_ranges(self, left: Place, right: Place, node: Node) -> None:
-        if any(stated != (left, right) for stated in self.ranges):
-            message = (
-                f"an integral must run over the whole domain, from {place_text(left)} to "
-                f"{place_text(right)}; for a part, multiply the integrand by step(...)"
-            )
-            raise self.error(message, node, Unsupported)
 
 
 def read_integral(integrand: Node, source: Source, scope: Scope) -> Integral:
@@ -200,61 +234,3 @@ def read_integral(integrand: Node, source: Source, scope: Scope) -> Integral:
         needs = requirements.settled(reader.requirements, [value])
     scope.check_piecewise([value, *(each.expr for each in needs)])
     return Integral(value, needs)
-
-
-class _QuantityReader(PointReader):
-    """Knows the named integrals too, and takes no new name for a parameter."""
-
-    def __init__(self, source: Source, scope: Scope, model: Model) -> None:
-        super().__init__(source, scope)
-        self.known = {n: model.integral(n) for n, _ in model.integrals if n not in model.symbols}
-
-    def named(self, node: Node, run: Run) -> Expr:
-        if node.text in self.known:
-            return self.integral_symbol(node.text, self.known[node.text])
-        return super().named(node, run)
-
-
-def read_functional(clause: Clause, model: Model, scope: Scope) -> Functional:
-    """A quantity that is asked of a solution."""
-    left, right = model.left.place, model.right.place
-    scope.places.extend((left, right))
-    reader, tree = _QuantityReader(clause.source, scope, model), clause.tree
-    formula = tree
-    if tree.kind == "qualified":
-        formula, reader.default = tree.parts[0], reader.place(tree.parts[2])
-    value = reader.read(formula)
-    for node in tree.walk():
-        if node.kind == "NAME" and node.text in scope.symbols and node.text not in model.symbols:
-            known = [*model.symbols, *reader.known, *scope.constants]
-            message = (
-                f"unknown symbol '{node.text}'{suggestion(node.text, known)}; use "
-                f"{', '.join(known)}{' or ' * bool(known)}a value such as {model.functions[0]}(0)"
-            )
-            raise reader.error(message, node, UnknownSymbol)
-    reader.check_ranges(left, right, tree)
-    for place in reader.places:
-        if place is not None and not is_free(place):
-            before = not is_free(left) and compare(place, left) < 0
-            if before or (not is_free(right) and compare(place, right) > 0):
-                message = (
-                    f"{place_text(place)} is outside the domain, which runs from "
-                    f"{place_text(left)} to {place_text(right)}"
-                )
-                raise reader.error(message, tree, InputError)
-    functional = reader.functional(value, tree, reader.default)
-    check_sizes(list(functional.expressions))
-    return functional
-
-
-def of_real_solution(functional: Functional) -> Functional:
-    """Without the parts that are plain for real values: Re(f(0)) is f(0)."""
-    new: dict[Expr, Expr] = {}
-    for node in graph.walk([functional.formula]):
-        args = tuple(new[argument] for argument in node.args)
-        if node.op == "part" and node.data != "arg" and not args[0].is_complex:
-            modulus = graph.call("abs", args[0])
-            new[node] = {"Im": ZERO, "abs": modulus}.get(node.data, args[0])
-        else:
-            new[node] = graph.rebuild(node, args)
-    return replace(functional, formula=new[functional.formula])

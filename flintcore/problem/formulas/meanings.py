@@ -25,6 +25,8 @@ class Scope:
     definitions: Mapping[str, Definition] = field(default_factory=dict)
     imaginary: frozenset[str] = frozenset()  # the names that stand for the imaginary unit
     is_complex: bool = False  # whether functions and parameters have complex values
+    # Where places move with symbolic constants: the values of those, and each place by its value.
+    moving: tuple[Mapping[str, Expr], dict[Place, Expr]] | None = None
     budget: Budget = field(default_factory=Budget)
     open_definitions: set[str] = field(default_factory=set)  # those that are being read
     places: list[Place] = field(default_factory=list)  # one spelling of each
@@ -43,15 +45,15 @@ class Scope:
                 )
 
     def check_piecewise(self, expressions: Iterable[Expr]) -> None:
-        """A break must be at a known point. This comes last, since |f|^2 has none."""
+        """Outside the equations a break must be known. This comes last, since |f|^2 has none."""
         known = {VARIABLE, *map(graph.symbol, self.symbolic)}
         for call in graph.walk(expressions):
             if call.op == "call" and call.data in PIECEWISE and not call.leaves <= known:
                 suspects = (at for value, at in self.piecewise.items() if not value.leaves <= known)
                 source, node = self.piecewise.get(call.args[0]) or next(suspects)
                 message = (
-                    "absolute values, steps, min and max may depend on the variable alone; where "
-                    "f is positive write f for |f|, and give each constant a value"
+                    "outside the equations, absolute values, steps, min and max may depend on the "
+                    "variable alone; where f is positive write f for |f|"
                 )
                 raise source.error(message, node.start, node.end, Unsupported)
 

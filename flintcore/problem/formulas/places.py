@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 
 from flintcore.errors import ConditionError
+from flintcore.expressions.display import place_text as place_text
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import ZERO, Expr
-from flintcore.expressions.model import Integral, Place, PointValue, derivative_name
-from flintcore.expressions.printing import to_text
-from flintcore.numbers.decimals import exact_text
+from flintcore.expressions.model import Place
 from flintcore.support.runtime import working_precision
 
 # Two places that agree to this many bits are taken for two spellings of one number.
@@ -54,16 +53,3 @@ def compare(first: Place, second: Place) -> int:
         f"the places {place_text(first)} and {place_text(second)} cannot be told apart; "
         "if they are one, write both in the same way"
     )
-
-
-def place_text(place: Place) -> str:
-    if isinstance(place, str):
-        return place
-    return exact_text(place.data) if place.op == "number" else to_text(place)
-
-
-def term_name(term: PointValue | Integral, variable: str) -> str:
-    """The name of its symbol in a `Functional`, which reads back as the term."""
-    if isinstance(term, Integral):
-        return f"integral({to_text(term.integrand, variable)})"
-    return f"{derivative_name(term.function, term.order)}({place_text(term.place)})"

@@ -1,20 +1,14 @@
 """A syntax tree to the expression graph, once the role of each name is known."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from flintcore.errors import (
-    FlintcoreError,
-    InputError,
     LimitReached,
-    ParseError,
     Unsupported,
 )
 from flintcore.expressions import graph
 from flintcore.expressions.graph import VARIABLE, Expr
-from flintcore.expressions.model import Requirement
-from flintcore.problem.formulas import requirements
 from flintcore.problem.formulas.calls import (
     check_not_applied,
     defined,
@@ -22,9 +16,10 @@ from flintcore.problem.formulas.calls import (
     differentiated,
 )
 from flintcore.problem.formulas.cases import by_cases, indicator
-from flintcore.problem.formulas.elementary import elementary
-from flintcore.problem.formulas.meanings import Run, Scope, has_functions
-from flintcore.problem.names.roles import raised_order
+from flintcore.problem.formulas.elementary import elementary, with_order
+from flintcore.problem.formulas.meanings import Run, has_functions
+from flintcore.problem.formulas.reading import Reading
+from flintcore.problem.names.uses import raised_order
 from flintcore.problem.parsing.source import Source
 from flintcore.problem.parsing.syntax import Node
 from flintcore.problem.parsing.tokens import check_no_decimal_comma
@@ -35,55 +30,19 @@ from flintcore.problem.parsing.vocabulary import (
     FUNCTIONS,
     IMAGINARY,
     INTEGRAL,
+    NAMED_NUMBERS,
     REALS,
+    SIDE,
     WAVES,
+    WITH_ORDER,
 )
-from flintcore.support.limits import MAX_DERIVATIVE, MAX_NESTING, check_constant, exact_number
+from flintcore.support.limits import MAX_NESTING, check_constant, exact_number
 
 _LARGEST_FACTORIAL = 400  # about the limit on the size of constants
-_EULER = graph.call("exp", 1)
 
 
-def _half_turns(count: Expr) -> Expr:
-    """The principal value of (-1)^count."""
-    if (2 * count).op == "number" and (2 * count).data.denominator == 1:
-        return graph.IMAGINARY ** (2 * count)
-    return graph.call("exp", graph.IMAGINARY * graph.PI * count)
-
-
-class Reader:
+class Reader(Reading):
     """Reads the expressions of equations, integrands and constants."""
-
-    def __init__(self, source: Source, scope: Scope) -> None:
-        self.source, self.scope = source, scope
-        self.requirements: list[Requirement] = []  # of all that has been read
-        self.bound: dict[str, Expr] = {}  # the arguments, inside a helper definition
-        self.depth = 0
-        self.bare_argument: Node | None = None  # the last, as in `sin f`
-        self.has_open_argument = False  # whether any divisor may belong to it, as in `sin pi x/L`
-
-    def error(
-        self, message: str, node: Node, kind: type[FlintcoreError] = ParseError
-    ) -> FlintcoreError:
-        return self.source.error(message, node.start, node.end, kind)
-
-    @contextmanager
-    def at(self, node: Node) -> Iterator[None]:
-        """Give a place to the errors of arithmetic, such as a division by zero."""
-        try:
-            yield
-        except FlintcoreError as error:
-            if error.place:
-                raise
-            raise self.error(str(error), node, type(error)) from None
-
-    def require(self, needs: Iterable[Requirement]) -> None:
-        # With a constant left as a symbol, (-1)^n looks undefined and is not.
-        symbolic = bool(self.scope.symbolic)
-        needs = requirements.in_the_plane(needs) if self.scope.is_complex else needs
-        self.requirements += requirements.still_open(
-            each for each in needs if each.expr.leaves or not symbolic
-        )
 
     def read(self, node: Node) -> Expr:
         if node.kind == "sum":
@@ -147,11 +106,6 @@ class Reader:
             message = f"'/{first}{rest}' is ambiguous; write /({first}*{rest}) or /{first}*{rest}"
             raise self.source.error(message, slash.start, end)
         return self.inverse(divisor, run.last)
-
-    def inverse(self, divisor: Expr, node: Node) -> Expr:
-        with self.at(node):
-            self.require([Requirement("nonzero", divisor)])
-            return graph.power(divisor, -1)
 
     def _check_number_follows(self, run: Run, number: Node) -> None:
         raised = run.index > 1 and run.parts[run.index - 2].kind == "CARET"
@@ -249,77 +203,35 @@ class Reader:
             return self._unknown(node, run)
         if node.text in FUNCTIONS:
             return elementary(self, node, run)
+        if node.text in WITH_ORDER:
+            return with_order(self, node, run.take("group"))
         if node.text in BY_CASES:
             return by_cases(self, node, run.take("group"))
         group = run.peek("group")
         if group and node.text in DIFFERENTIATORS and len(group.parts) > 1:
             run.take()
-            return differentiated(self, group)
+            return self.differentiated(group)
         return self.named(node, run)
+
+    def differentiated(self, group: Node) -> Expr:
+        return differentiated(self, group)
 
     def _exponent(self, run: Run) -> Expr:
         sign = run.take("SIGN")
         value = self.factor(run)
         return -value if sign and sign.text == "-" else value
 
-    def power(self, base: Expr, exponent: Expr, node: Node) -> Expr:
-        if base.op == "call" and base.data == "abs" and exponent.op == "number":
-            base = base if exponent.data % 2 else base.args[0]
-        if base is _EULER and (exponent.leaves or exponent.is_complex):
-            return graph.call("exp", exponent)
-        if self.scope.is_complex and base.op == "number" and base.data < 0:
-            is_whole = exponent.op == "number" and exponent.data.denominator == 1
-            if not is_whole:
-                return self.power(-base, exponent, node) * _half_turns(exponent)
-        with self.at(node):
-            value = self.scope.budget.power(base, exponent)
-            self.require(requirements.of_power(base, exponent))
-        return value
-
-    def derivative(self, value: Expr, order: int, node: Node) -> Expr:
-        if value.is_constant:
-            raise self.error("this is the derivative of a constant; check the names", node)
-        with self.at(node):
-            value = self.scope.budget.derivative(value, order)
-            self.require(requirements.of_graph([value]))
-        return value
-
-    def order(self, node: Node) -> int:
-        order = self.read(node)
-        if order.op != "number" or order.data.denominator != 1 or order.data < 0:
-            raise self.error("the order of a derivative must be a whole number", node)
-        return min(int(order.data), MAX_DERIVATIVE + 1)
-
-    def is_variable(self, name: str | None) -> bool:
-        return self.bound[name] is VARIABLE if name in self.bound else name == self.scope.variable
-
-    def check_variable(self, name: str | None, node: Node) -> None:
-        if not self.is_variable(name):
-            message = f"expected the variable, '{self.scope.variable}'; a problem has only one"
-            raise self.error(message, node, InputError)
-
-    def leaf_named(self, name: str, node: Node) -> Expr:
-        """What d/dname differentiates by: the variable, or else as in dV/df."""
-        if name in self.bound:
-            return self.bound[name]
-        if name in self.scope.functions:
-            return graph.function(name)
-        self.check_variable(name, node)
-        return VARIABLE
-
     def inner(self, source: Source, bound: dict[str, Expr]) -> "Reader":
         """A reader for the body of a helper definition."""
         reader = Reader(source, self.scope)
         reader.bound, reader.depth = bound, self.depth + 1
+        reader.takes_jumps = self.takes_jumps
         return reader
-
-    def check_body(self, body: Expr, node: Node) -> None:
-        """In an equation, a helper definition may hold anything."""
 
     def _unknown(self, node: Node, run: Run) -> Expr:
         """f, f'', f''(r), f^{(4)}, and f^3(r) for f(r)^3."""
         order = 0
-        if raised := raised_order(run.parts, run.index):
+        if raised := raised_order(run.parts, run.index, self.has_places):
             order = self.order(raised)
             run.index += 2
         while prime := run.take("PRIME"):
@@ -366,11 +278,14 @@ class Reader:
         if name == "...":
             raise self.error("terms can be left out only in leading behaviour; write them", node)
         if name == INTEGRAL:
-            message = (
-                "an integral can stand only in a condition; give it a name c here, and add the "
-                "condition integral(...) = c"
-            )
+            message = "an integral cannot stand here; name it c, and add integral(...) = c"
             raise self.error(message, node, Unsupported)
+        if name == SIDE:
+            if not self.takes_sides:
+                raise self.error("a term is missing after this sign", node)
+            return graph.symbol(SIDE)
+        if name in NAMED_NUMBERS and name not in scope.constants:
+            return NAMED_NUMBERS[name]
         if name == REALS:
             raise self.error("this can only state the domain, as in x in (-inf, inf)", node)
         if name == FINITE or name in WAVES:

@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from flintcore.errors import InputError
-from flintcore.problem.names.roles import Use, is_condition, uses
+from flintcore.problem.names.roles import is_condition
+from flintcore.problem.names.uses import Use, uses
 from flintcore.problem.parsing.syntax import Clause, Node
 from flintcore.problem.parsing.vocabulary import RESERVED
 

@@ -2,11 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
-from flintcore.errors import FlintcoreError
-from flintcore.expressions import graph
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import End, Model
-from flintcore.problem.names.roles import Use
+from flintcore.expressions.properties import is_homogeneous, is_singular
+from flintcore.problem.names.uses import Use
 
 
 def imaginary_names(found: Iterable[Use], own: Collection[str]) -> frozenset[str]:
@@ -32,6 +31,7 @@ def is_fixed(model: Model, names: Collection[str]) -> bool:
     if is_homogeneous(model):
         return len(model.symbols) == 1
     count = len(model.ties) + sum(_count(model, end, names) for end in (model.left, model.right))
+    count -= len({term for term in model.inner_values if term.side > 0})  # each jump is unknown
     return count >= sum(model.orders) + len(model.symbols)
 
 
@@ -49,35 +49,3 @@ def _count(model: Model, end: End, names: Collection[str]) -> int:
         stated |= {node.data[0] for node in end.bounded} | dict(end.leading).keys()
         count += sum(order > 1 and name not in stated for name, order in orders.items())
     return count
-
-
-def is_singular(model: Model, place: Expr) -> bool:
-    """Whether a coefficient is plainly infinite there, or a highest derivative drops out."""
-    tops = [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
-    at = {VARIABLE: place}
-    try:
-        if any(graph.substitute(each.expr, at) is ZERO for each in model.requirements):
-            return True
-        rows = [graph.substitute(equation, at) for equation in model.equations]
-    except FlintcoreError:
-        return True
-    return any(all(top not in row.leaves for row in rows) for top in tops)
-
-
-def is_homogeneous(model: Model) -> bool:
-    """Whether every multiple of a solution is one, and a parameter is in the equations."""
-    ends = (model.left, model.right)
-    if any(end.all_behaviours or any(x.value is not ZERO for x in end.limits) for end in ends):
-        return False
-    parameters = frozenset(map(graph.symbol, model.symbols))
-    stated = [*model.equations, *(value for end in ends for value in end.values)]
-    stated += [tie.formula for tie in model.ties]
-    is_eigenvalue = any(parameters & equation.leaves for equation in model.equations)
-    return is_eigenvalue and all(_is_linear(each, parameters) for each in stated)
-
-
-def _is_linear(expr: Expr, parameters: frozenset[Expr]) -> bool:
-    unknowns = expr.leaves - parameters - {VARIABLE}
-    if any(graph.partial(expr, each).leaves & unknowns for each in unknowns):
-        return False
-    return graph.substitute(expr, dict.fromkeys(unknowns, ZERO)) is ZERO

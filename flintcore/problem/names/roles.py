@@ -1,16 +1,18 @@
 """Which names are the unknown functions and which is the variable."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
 from flintcore.errors import InputError, LimitReached, UnknownSymbol
 from flintcore.problem.names.run_together import check_run_together
+from flintcore.problem.names.uses import Use, is_one_number, uses
 from flintcore.problem.parsing.syntax import Clause, Node
 from flintcore.problem.parsing.vocabulary import (
     DIFFERENTIATORS,
     FINITE,
     INTEGRAL,
+    NAMED_NUMBERS,
     PART_WORDS,
     RESERVED,
     USUAL_VARIABLES,
@@ -22,80 +24,6 @@ from flintcore.support.limits import MAX_FUNCTIONS
 
 _USUAL_PARAMETERS = GREEK | {"E", "I", "a", "b", "c", "e", "k", "lam", "eps", "energy"}
 PLAIN_VARIABLES = USUAL_VARIABLES[:3]
-
-
-class Use(NamedTuple):
-    """One occurrence of a name."""
-
-    clause: Clause
-    node: Node
-    derived: bool  # written with a derivative
-    argument: Node | None  # the bracket that follows the name and its primes
-
-    @property
-    def name(self) -> str:
-        return self.node.text
-
-
-def uses(clauses: Iterable[Clause]) -> Iterator[Use]:
-    """The occurrences of names that are not built in, in the order of the text."""
-    for clause in clauses:
-        found = []
-        targets: set[Node] = set()
-        for run in clause.tree.walk():
-            for index, node in enumerate(run.parts if run.kind in ("run", "fraction") else ()):
-                if node.kind != "NAME" or node.text in RESERVED:
-                    continue
-                after = _after_derivative(run.parts, index + 1)
-                group = next((p for p in run.parts[after : after + 1] if p.kind == "group"), None)
-                if group and node.text in DIFFERENTIATORS and len(group.parts) > 1:
-                    targets.update(_applied_name(group.parts[0]))
-                elif not (group and node.text in ("O", "Limit", "limit")):
-                    derived = after > index + 1 or _is_operand_of_derive(run.parts, index)
-                    found.append(Use(clause, node, derived or node in targets, group))
-        yield from sorted(found, key=lambda use: use.node.start)
-
-
-def _is_operand_of_derive(parts: Sequence[Node], index: int) -> bool:
-    """The f of d/dr f, but not the p of d/dr p df/dr."""
-    if not index or parts[index - 1].kind != "DERIVE":
-        return False
-    rest = parts[index + 1 :]
-    has_more = any(
-        part.kind in ("NAME", "DERIVE") or part.text == "{"
-        for before, part in pairwise((parts[index], *rest))
-        if before.kind != "CARET"
-    )
-    is_variable = parts[index - 1].text.split()[:1] == [parts[index].text]
-    return not has_more and not is_variable
-
-
-def _after_derivative(parts: Sequence[Node], index: int) -> int:
-    if raised_order(parts, index) is not None:
-        return index + 2
-    while index < len(parts) and parts[index].kind == "PRIME":
-        index += 1
-    return index
-
-
-def raised_order(parts: Sequence[Node], index: int) -> Node | None:
-    """The 4 of f^{(4)} or f^(4)(x), where parts[index] is the caret. f^(4) alone is a power."""
-    if index + 1 >= len(parts) or parts[index].kind != "CARET":
-        return None
-    raised = parts[index + 1]
-    if raised.kind != "group" or not raised.lone.text.isdigit():
-        return None
-    if raised.text == "{":
-        return raised.lone if raised.parts[0].parts[0].text == "(" else None
-    following = parts[index + 2] if index + 2 < len(parts) else raised
-    applied = following.start == raised.end and following.kind == "group"
-    return raised.lone if applied and not following.lone.parts else None
-
-
-def _applied_name(tree: Node) -> tuple[Node, ...]:
-    """The f of `f` or `f(r)`."""
-    is_applied = tree.kind == "run" and all(part.name for part in tree.parts[1:])
-    return tree.parts[:1] if is_applied and tree.parts[-1:][0].kind != "NAME" or tree.name else ()
 
 
 def is_point(group: Node | None, constants: Collection[str]) -> bool:
@@ -225,6 +153,21 @@ def find_functions(
     return functions
 
 
+def find_algebraic(
+    equations: Sequence[Use], count: int, taken: Collection[str], variable: str | None
+) -> tuple[str, ...]:
+    """So many more functions, from the equations that hold no derivative: the u of 2 u + p = 0."""
+    differential = {use.clause for use in equations if use.derived}
+    free = [u for u in equations if u.clause not in differential and u.name not in taken]
+    variables = (variable,) if variable else PLAIN_VARIABLES
+    applied = [use.name for use in free if use.argument and use.argument.name in variables]
+    plain = [use.name for use in free if use.name not in variables]
+    for names in (applied, plain, [name for name in plain if name not in _USUAL_PARAMETERS]):
+        if len(set(names)) == count:
+            return tuple(dict.fromkeys(names))
+    return ()
+
+
 def find_variable(
     equations: Sequence[Use],
     conditions: Sequence[Use],
@@ -236,8 +179,12 @@ def find_variable(
 ) -> str:
     """The name that stands for the variable, or an unused one if the problem never names it."""
     everywhere = [*equations, *conditions, *integrals]
-    taken = {*functions, *constants, *RESERVED}
+    taken = {*functions, *constants, *RESERVED, *NAMED_NUMBERS}
     taken.update(use.name for use in everywhere if use.argument and not is_short(use.name))
+    # The eta of eta(3) is a function that is not known, whatever else is the variable.
+    taken |= {use.name for use in everywhere} - {
+        use.name for use in everywhere if not (use.argument and is_one_number(use.argument))
+    }
     bounded = (d.variable for d in map(domain_of, domains) if d)
     # The argument of a helper definition may be differentiated by, and is nowhere else.
     bound = set(arguments).difference(use.name for use in everywhere)

@@ -2,17 +2,14 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from flintcore.errors import FlintcoreError, LimitReached, UnknownSymbol
+from flintcore.problem.names.uses import Use
 from flintcore.problem.parsing.source import Source
 from flintcore.problem.parsing.tokens import tokenize
-from flintcore.problem.parsing.vocabulary import ALWAYS, is_short
+from flintcore.problem.parsing.vocabulary import ALWAYS, NAMED_NUMBERS, is_short
 from flintcore.support.latex import GREEK
 from flintcore.support.limits import MAX_NAMES
-
-if TYPE_CHECKING:
-    from flintcore.problem.names.roles import Use
 
 _LONGEST_PRODUCT = 10  # letters in a name that is tried as a product of names
 _LATEX = re.compile(r"\\[A-Za-z]{2}|[\^_]\{")
@@ -21,8 +18,8 @@ _DIMENSIONLESS = "B[ir]|D[aefu]|Ec|[FG]r|Ha|K[nr]|Le|Ma|N[brtu]|P[er]|R[adei]|S[
 
 
 def check_run_together(
-    expressions: Sequence["Use"],
-    conditions: Sequence["Use"],
+    expressions: Sequence[Use],
+    conditions: Sequence[Use],
     variable: str,
     functions: Collection[str],
     constants: Collection[str],
@@ -32,7 +29,9 @@ def check_run_together(
     if len(names) > 2 * MAX_NAMES:
         raise LimitReached(f"{len(names)} names are past the limit of {2 * MAX_NAMES}")
     known = {*names, *constants, *ALWAYS, "pi", variable}
-    settled = {*constants, *GREEK, variable} | {u.name for u in conditions if u.name in functions}
+    settled = {*constants, *GREEK, *NAMED_NUMBERS, variable} | {
+        u.name for u in conditions if u.name in functions
+    }
     variables = {variable} if variable in names else {variable, "x", "r", "t"}
     doubts = [(use, {*functions, *variables}) for use in expressions]
     doubts += [(use, variables) for use in conditions if use.clause.may_vary]
@@ -44,7 +43,10 @@ def check_run_together(
         settled.add(name)
         meant, factors = None if name in explained else _with_lost_signs(name, suspects), None
         for pieces in _splittings(name, known, suspects, strangers=name not in functions):
-            if len(pieces) > 1 and (known.issuperset(pieces) or suspects.intersection(pieces)):
+            # Pr is a plain name where neither P nor r occurs. Only x is suspected unseen.
+            is_unseen = names.isdisjoint(pieces) and not {*constants, "x"} & {*pieces}
+            is_product = known.issuperset(pieces) or suspects.intersection(pieces)
+            if len(pieces) > 1 and is_product and (use.clause.may_vary or not is_unseen):
                 if re.fullmatch("d[0-9]?", pieces[0]) and pieces[0] not in constants:
                     meant = meant or "write a derivative as df/dx, d^2f/dx^2 or d(f^2)/dx"
                     meant += f" and a product as {'*'.join(pieces)}"
@@ -59,7 +61,7 @@ def check_run_together(
             raise error
 
 
-def _primes_of(use: "Use") -> str:
+def _primes_of(use: Use) -> str:
     after = use.clause.source.text[use.node.end :]
     return after[: len(after) - len(after.lstrip("'"))]
 

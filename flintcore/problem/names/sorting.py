@@ -5,14 +5,9 @@ from typing import NamedTuple
 
 from flintcore.errors import InputError
 from flintcore.problem.names.definitions import Definition, find_definitions, uses_through
-from flintcore.problem.names.roles import (
-    PLAIN_VARIABLES,
-    is_approach,
-    is_condition,
-    is_unplaced,
-    uses,
-)
+from flintcore.problem.names.roles import PLAIN_VARIABLES, is_approach, is_condition, is_unplaced
 from flintcore.problem.names.spellings import check_spellings
+from flintcore.problem.names.uses import uses
 from flintcore.problem.parsing.syntax import Clause, parse_all
 from flintcore.problem.parsing.words import lexicon_of
 

@@ -1,5 +1,6 @@
 """Where one statement ends and the next begins."""
 
+import re
 from collections.abc import Iterator
 
 from flintcore.errors import LimitReached
@@ -16,7 +17,7 @@ def separated(tokens: list[Token], source: Source) -> list[Token]:
     """With one comma between statements, and none before `as`."""
     _check_brackets(tokens, source)
     kept: list[Token] = []
-    for token in _lines_joined(_one_break_each(tokens)):
+    for token in _lines_joined(_without_numbering(_one_break_each(tokens))):
         if token.kind == "AS" and kept and kept[-1].kind == "COMMA":
             kept.pop()
         kept.append(token)
@@ -49,6 +50,19 @@ def _one_break_each(tokens: list[Token]) -> list[Token]:
         if token.kind == "NEWLINE" and kept and kept[-1].kind == "NEWLINE":
             token = max(kept.pop(), token, key=lambda each: _BREAKS.index(each.text))
         kept.append(token)
+    return kept
+
+
+def _without_numbering(tokens: list[Token]) -> list[Token]:
+    """Less the dots and the number that end a line, as in y' = y ... (1)."""
+    letters = {"NEWLINE": "_", "NUMBER": "n", "COMMA": ",", "SIGN": "+"}
+    outline = "".join(
+        letters.get(token.kind) or {"...": ".", "(": "(", ")": ")"}.get(token.text, "a")
+        for token in tokens
+    )
+    kept = list(tokens)
+    for match in reversed(list(re.finditer(r"(?<=[an)])_?(?:\._?)+\(n\)(?=[_,]|$)", outline))):
+        del kept[slice(*match.span())]
     return kept
 
 

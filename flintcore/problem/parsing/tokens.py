@@ -13,12 +13,14 @@ from flintcore.problem.parsing.vocabulary import (
     APPLIED_WORDS,
     FUNCTION_NAMES,
     FUNCTIONS,
+    GREEK_FUNCTIONS,
     IMAGINARY,
     LOGARITHMS,
-    PART_WORDS,
     REALS,
     RESERVED,
+    SIDE,
     greek_name,
+    letter_name,
     standard_name,
 )
 from flintcore.support.latex import GREEK
@@ -93,7 +95,7 @@ _ENDS_SENTENCE = re.compile(
 # Only where no operand can follow, since % is also a remainder, and Maxima writes %pi.
 _COMMENT = re.compile(r"(?m)((?:^|[;,.$}]|\\\\)[ \t]*+)%(?!(?:pi|e|i)\b)[^\n]*")
 _ROW = re.compile(r"(?s)(?P<value>(?:[^&\\]|\\[^\\])*+)&*(?P<test>(?:[^\\]|\\[^\\])*+)(?:\\\\|\Z)")
-_LETTER_COMMANDS = ("ell", "hbar", "Pr")
+_LETTER_COMMANDS = ("ell", "hbar", "Pr", "CapitalPi")
 _CASE_WORDS = ("if", "otherwise", "else", "elsewhere")
 _SIGNS_IN_INDEX = {"+": "plus", "-": "minus", "∞": "inf", "infty": "inf"}
 # Each of these holds a backslash. They are tried before the other tokens.
@@ -121,8 +123,8 @@ _TOKEN = rf"""
     (?P<newline>\n)
   | (?P<gap>\$(?![ ]?[0-9]+[ ]?\))|\\[)\]]|\\end\{{[^{{}}]*\}})  # the end of a formula
   | (?P<skip>[^\S\n\f]|[\u200b-\u200d\u2060-\u2062\ufeff\xad]|&(?!&)|\(\*[^*]*\*\)|\#[^\n]*
-      |(?:np|numpy|math|sp|sympy|mp|mpmath)\.(?=[A-Za-z])
-      |(?<=[^0-9.]0)(?:\^?\+|\^\{{\+\}}|⁺)(?=[)\]]))  # f(0+)
+      |(?:np|numpy|math|sp|sympy|mp|mpmath)\.(?=[A-Za-z]))
+  | (?<=[\w)}}])(?P<side>\^?[-+−]|\^\{{[-+]\}}|[⁺⁻])(?=[)\]}}])  # f(0+)
   | (?:\\partial|∂)_(?P<along>\{{\\?[A-Za-z]+\}}|\\[A-Za-z]+|[A-Za-zα-ω])
       (?P<times>\^[1-9]|\^\{{[1-9]\}}|[²³⁴])?
   | (?P<integral>\\int(?![A-Za-z])|∫)(?:\\limits)?
@@ -264,11 +266,14 @@ def _meaning(match: re.Match[str], source: Source) -> Iterator[tuple[str, str]]:
     text = upright or match[0]
     if text == "&&" and "\\\\" in match.string:  # an empty column between rows, not an `and`
         yield "NEWLINE", "quad"
+    elif part["side"]:
+        yield from [("SIGN", "+" if "+" in text or text == "⁺" else "-"), ("NAME", SIDE)]
     elif text in _SYMBOLS:
         yield _SYMBOLS[text]
     elif upright in APPLIED_WORDS and match[0].startswith("\\operatorname"):
-        # Re may be the Reynolds number, so a bracket must follow as it must for any word.
-        yield "NAME", upright if APPLIED_WORDS[upright] in PART_WORDS else APPLIED_WORDS[upright]
+        # Re and Bi may be dimensionless numbers, so a bracket must follow as for any word.
+        is_number = upright in ("Re", "Bi")
+        yield "NAME", upright if is_number else APPLIED_WORDS[upright]
     elif part["word"] or upright:
         yield "NAME", standard_name(_unbraced(text + (part["upright_index"] or "")))
     elif part["prose"] is not None:
@@ -356,7 +361,8 @@ def _command_name(command: str) -> str | None:
     if name.startswith("["):
         name = name[1:-1].removeprefix("Curly")
         name = name.removeprefix("Capital") if name.startswith("Capital") else name.lower()
-    name = APPLIED_WORDS.get(name) or standard_name(name)
+    if name not in (*GREEK_FUNCTIONS, "Bi"):
+        name = APPLIED_WORDS.get(name) or letter_name(name)
     return name if name.lower() in GREEK or name in RESERVED or name in _LETTER_COMMANDS else None
 
 

@@ -7,7 +7,8 @@ from fractions import Fraction
 from functools import partial
 
 from flintcore.expressions import functions
-from flintcore.expressions.graph import PARTS, Expr, call, part
+from flintcore.expressions.graph import ONE, PARTS, PI, Expr, call, delta, part, special
+from flintcore.expressions.special import FAMILIES
 from flintcore.support.latex import GREEK
 
 _FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
@@ -29,8 +30,27 @@ _FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "acsch": lambda x: call("asinh", 1 / x),
     "erfc": lambda x: 1 - call("erf", x),
     **{name: partial(part, name) for name in PARTS if name != "abs"},
+    **{name: partial(special, name, 0) for name in FAMILIES if name not in functions.WITH_ORDER},
+    "airyaiprime": partial(special, "airyai", 1),
+    "airybiprime": partial(special, "airybi", 1),
+    "zetaprime": partial(special, "zeta", 1),
+    "digamma": partial(special, "polygamma", 0),
+    "factorial": lambda x: special("gamma", 0, x + 1),
+    "delta": delta,
 }
-FUNCTION_NAMES = (*_FUNCTIONS, "min", "max")
+FUNCTION_NAMES = (*_FUNCTIONS, *functions.WITH_ORDER, "min", "max")
+WITH_ORDER = tuple(f"\\{name}" for name in functions.WITH_ORDER)
+
+_EULER_GAMMA = -special("polygamma", 0, 1)
+_CATALAN = (special("polygamma", 1, Fraction(1, 4)) - PI**2) / 8
+NAMED_NUMBERS = {
+    **dict.fromkeys(("EulerGamma", "eulergamma", "euler_gamma"), _EULER_GAMMA),
+    **dict.fromkeys(("Catalan", "catalan"), _CATALAN),
+    "GoldenRatio": (1 + (5 * ONE) ** Fraction(1, 2)) / 2,
+    "Degree": PI / 180,
+}
+# Before a bracket these are functions, unless the problem uses them as names of its own.
+GREEK_FUNCTIONS = ("gamma", "Gamma", "zeta", "Zeta", "delta")
 
 # These functions are always built in. Any other is built in only before a bracket, and in a
 # problem that has no such name of its own; `words` then gives it a backslash, which no name has.
@@ -43,12 +63,13 @@ BY_CASES = (r"\min", r"\max", r"\if", r"\piecewise")
 INTEGRAL, FINITE, ABS = r"\integral", r"\finite", r"\abs"
 REALS, THE_VARIABLE = r"\reals", r"\variable"  # as in x in R, and in `on [0, 1]`
 IMAGINARY = r"\i"  # the imaginary unit, where its spelling leaves no doubt
+SIDE = r"\side"  # the infinitesimal that the sign of f(1+) stands before
 WAVES = (r"\outgoing", r"\ingoing")
 PART_WORDS = tuple(f"\\{name}" for name in PARTS if name != "abs")
 DIFFERENTIATORS = ("D", "diff", "Diff", "Derivative")
 RESERVED = frozenset(
     {*FUNCTIONS, *BY_CASES, "pi", "inf", "lim", "...", INTEGRAL, FINITE, REALS, THE_VARIABLE}
-    | {IMAGINARY, *WAVES}
+    | {IMAGINARY, SIDE, *WAVES, *WITH_ORDER}
 )
 USUAL_VARIABLES = ("x", "r", "t", "z", "s", "y", "rho", "eta", "xi", "tau", "zeta", "R", "X")
 LOGARITHMS = {"log_2": r"\log2", "log_10": "log10", "log_e": "log"}
@@ -68,6 +89,14 @@ _SYNONYMS = {
     **dict.fromkeys(("im", "imag"), "Im"),
     **dict.fromkeys(("argument", "angle"), "arg"),
     "conjugate": "conj",
+    **{f"Bessel{kind.upper()}": f"bessel{kind}" for kind in "jyik"},
+    **{f"Airy{kind}": f"airy{kind.lower()}" for kind in ("Ai", "Bi")},
+    **{f"Airy{kind}Prime": f"airy{kind.lower()}prime" for kind in ("Ai", "Bi")},
+    **{"Ai": "airyai", "Bi": "airybi", "GAMMA": "gamma", "PolyGamma": "polygamma"},
+    **{"jv": "besselj", "yv": "bessely", "iv": "besseli", "kv": "besselk"},
+    **dict.fromkeys(("ExpIntegralE", "expn"), "expint"),
+    **dict.fromkeys(("LambertW", "ProductLog"), "lambertw"),
+    **dict.fromkeys(("dirac", "DiracDelta"), "delta"),
     "piecewise": "piecewise",
     "minimum": "min",
     "maximum": "max",
@@ -76,6 +105,7 @@ APPLIED_WORDS = {
     spelling: f"\\{name}"
     for word, name in _SYNONYMS.items()
     for spelling in (word, word[0].upper() + word[1:])
+    if spelling not in ("Delta", "Jv", "Yv", "Iv", "Kv")
 }
 # What can be said of a function at an end, as in `f(0) finite`.
 PREDICATES = {
@@ -99,7 +129,7 @@ _SPELLINGS = {
 
 _SPECIAL = (
     r"(?i:(spherical)?(bessel|airy|legendre|hermite|laguerre|chebyshev|elliptic|jacobi|hypergeo"
-    r"|whittaker|fresnel|polylog|productlog|lambertw|expint|dawson|mathieu)\w*)|GAMMA|Ai|Bi|Ei"
+    r"|whittaker|fresnel|polylog|productlog|lambertw|expint|dawson|mathieu)\w*)|Ei|Si|Ci"
 )
 
 
@@ -113,9 +143,14 @@ def is_short(name: str) -> bool:
     return len(stem) == 1 or stem in GREEK
 
 
-def is_special(name: str, bracket: str) -> bool:
-    """Whether it is a special function of Mathematica, Maple or MATLAB."""
-    return (name == "Gamma" and bracket == "[") or re.fullmatch(_SPECIAL, name) is not None
+def is_special(name: str) -> bool:
+    """Whether it is a special function that is not built in."""
+    return re.fullmatch(_SPECIAL, name) is not None
+
+
+def letter_name(name: str) -> str:
+    """The standard name of a Greek letter. The capital of pi is not Mathematica's Pi."""
+    return "CapitalPi" if name == "Pi" else standard_name(name)
 
 
 def greek_name(letter: str) -> str | None:
@@ -123,4 +158,4 @@ def greek_name(letter: str) -> str | None:
     words = unicodedata.name(letter, "").split()
     if words[:1] != ["GREEK"] or "LETTER" not in words or "WITH" in words:
         return None
-    return standard_name(words[-1].capitalize() if "CAPITAL" in words else words[-1].lower())
+    return letter_name(words[-1].capitalize() if "CAPITAL" in words else words[-1].lower())

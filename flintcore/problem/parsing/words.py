@@ -11,6 +11,7 @@ from flintcore.problem.parsing.source import Source
 from flintcore.problem.parsing.tokens import OPERAND_ENDS, Token, tokenize
 from flintcore.problem.parsing.vocabulary import (
     APPLIED_WORDS,
+    GREEK_FUNCTIONS,
     LOGARITHMS,
     PART_WORDS,
     PREDICATES,
@@ -21,6 +22,7 @@ _SUBSCRIPT = re.compile(rf"([A-Za-z0-9_]+)_(({'|'.join(USUAL_VARIABLES)})\3*)")
 _CONNECTIVES = ("with", "where", "subject", "such", "satisfying", "given", "Solve", "solve")
 _CONDITIONS = ("boundary", "Boundary", "initial", "condition", "conditions", "BC", "BCs", "bcs")
 _OPERATORS = ("SIGN", "TIMES", "CARET", "RELATION", "PRIME", "CLOSE", "COMMA")
+_ALSO_NAMES = (*GREEK_FUNCTIONS, "Bi")  # Bi is also the Biot number
 _OPERAND_STARTS = ("NAME", "NUMBER", "OPEN", "FRAC")
 _FILLERS = ("to", "that", "the", "following", ":")
 
@@ -34,13 +36,22 @@ class Lexicon(NamedTuple):
     variable: str | None = None  # the x of u_xx
 
 
-def lexicon_of(texts: Sequence[str], constants: Iterable[str], variable: str | None) -> Lexicon:
+def lexicon_of(
+    texts: Sequence[str], constants: Iterable[str], variable: str | None, own: Iterable[str] = ()
+) -> Lexicon:
     names = frozenset(constants)
     tokens = [token for text in texts for token in _tokens_or_none(text)]
-    own = {*_own_words(tokens), *filter(None, [variable])}
+    own = {*own, *_own_words(tokens), *filter(None, [variable])}
     subscripted, along = _subscripted(tokens, names)
     subscripted |= _helper_derivatives(tokens, names)
     return Lexicon(names, frozenset(own), tuple(subscripted.items()), along)
+
+
+def doubtful_functions(texts: Sequence[str], lexicon: Lexicon) -> frozenset[str]:
+    """Names such as the gamma of gamma(1 + x), which may be a function or an unknown factor."""
+    tokens = [token for text in texts for token in _tokens_or_none(text)]
+    names = {token.text for token in tokens if token.text in _ALSO_NAMES}
+    return frozenset(names - lexicon.own - lexicon.constants)
 
 
 def _tokens_or_none(text: str) -> list[Token]:
@@ -62,10 +73,11 @@ def _own_words(tokens: Sequence[Token]) -> Iterable[str]:
             is_integral = APPLIED_WORDS.get(token.text, "").endswith("integral")
             is_point = is_placed and (after[1] == "NUMBER" or tokens[index + 2].text == "inf")
             is_defined = is_placed and not is_integral and tokens[index + 4].text == "="
-            if is_defined and APPLIED_WORDS.get(token.text) in PART_WORDS:  # Im(c) = 0
+            if is_defined and APPLIED_WORDS.get(token.text) in PART_WORDS:  # not Im(c) = 0
                 body = takewhile(lambda each: each.kind != "COMMA", tokens[index + 5 :])
                 is_defined = any(each.text == tokens[index + 2].text for each in body)
-            if after[:1] == ["PRIME"] or (is_first and (is_point or is_defined)):
+            is_bare = token.text in _ALSO_NAMES and after[:1] != ["OPEN"]
+            if is_bare or after[:1] == ["PRIME"] or (is_first and (is_point or is_defined)):
                 yield token.text
 
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 from flintcore.expressions import graph
 from flintcore.expressions.model import Model
-from flintcore.problem.names.roles import raised_order
+from flintcore.problem.names.uses import raised_order
 from flintcore.problem.parsing.syntax import Clause, Node
-from flintcore.problem.parsing.vocabulary import APPLIED_WORDS, FUNCTIONS, PART_WORDS, RESERVED
+from flintcore.problem.parsing.vocabulary import APPLIED_WORDS, FUNCTIONS, GREEK_FUNCTIONS, RESERVED
 
 _MOST_WARNINGS = 10
 _LARGEST_ROOT = 4  # y^3/2 may mean a root, while y^3/10 hardly does
@@ -17,7 +17,7 @@ _LABEL = re.compile(
     r"\(\s*(?:[0-9]+(?:\.[0-9]+)*(?P<letter>[a-h])|[A-Z][0-9]+[a-h]?|[0-9]+[-–][0-9]+)\s*\)"
 )
 _NUMBERED = re.compile(r"\(\s*(?:[0-9]+(?:\.[0-9]+)*[a-h]?|[A-Z][0-9]+[a-h]?)\s*\)")
-_NOT_FACTORS = {"theta": "step", "Theta": "step", "H": "step", "delta": None, "Gamma": None}
+_NOT_FACTORS = {"theta": "step", "Theta": "step", "H": "step"} | dict.fromkeys(GREEK_FUNCTIONS)
 _POWER_AND_NAME = ["NAME", "CARET", "NUMBER", "NAME"]
 _EXPONENT_LETTERS = ("l", "n", "p")
 
@@ -222,8 +222,9 @@ class _Finder:
         varies = self.model.variable in inside
         is_inverse = name.lower().startswith(("ar", "asin", "acos", "atan", "log"))
         unknown = "is read as an unknown parameter"
-        if name in APPLIED_WORDS and following and following.kind in ("NAME", "group"):
-            if (varies or is_inverse) and APPLIED_WORDS[name] not in PART_WORDS:
+        is_word = name in APPLIED_WORDS and name not in (*GREEK_FUNCTIONS, "Re", "Bi")
+        if is_word and following and following.kind in ("NAME", "group"):
+            if varies or is_inverse:
                 yield (
                     node.start,
                     node.end,
@@ -231,7 +232,8 @@ class _Finder:
                 )
         elif name in _NOT_FACTORS and following and varies and following.start == node.end:
             other = _NOT_FACTORS[name]
-            advice = f"for the step function write {other}(...)" if other else "it is no function"
+            advice = f"for the step function write {other}(...)"
+            advice = advice if other else "it is a function only where no condition can fix it"
             if following.text == "(" and inside.isdisjoint(self.model.functions):
                 yield node.start, following.end, f"{unknown} times a bracket; {advice}"
         elif name[:-1] in FUNCTIONS and name[-1] in "234":

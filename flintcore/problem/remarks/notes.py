@@ -11,14 +11,13 @@ from fractions import Fraction
 from flint import arb
 
 from flintcore.expressions import graph
+from flintcore.expressions.display import end_conditions, place_text
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import End, Limit, Model
+from flintcore.expressions.properties import is_singular
 from flintcore.numbers.balls import to_ball
-from flintcore.problem.display import end_conditions
-from flintcore.problem.formulas.places import place_text
-from flintcore.problem.names.imaginary import is_singular
 from flintcore.support.runtime import working_precision
 
 _CLOSE = Fraction(1, 1000)  # how near a start must be to a singular point

@@ -7,10 +7,23 @@ from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import End, Integral, Model, Place, PointValue, derivative_name
 from flintcore.expressions.printing import to_latex, to_text
 from flintcore.numbers.decimals import exact_text
-from flintcore.problem.formulas.places import place_text, term_name
 from flintcore.support.latex import latex_name, latex_text
 
 _PRIVATE_USE = 0xE000  # characters that no name can hold
+
+
+def place_text(place: Place) -> str:
+    if isinstance(place, str):
+        return place
+    return exact_text(place.data) if place.op == "number" else to_text(place)
+
+
+def term_name(term: PointValue | Integral, variable: str) -> str:
+    """The name of its symbol in a `Functional`, which reads back as the term."""
+    if isinstance(term, Integral):
+        return f"integral({to_text(term.integrand, variable)})"
+    side = ("", "+", "-")[term.side]
+    return f"{derivative_name(term.function, term.order)}({place_text(term.place)}{side})"
 
 
 def problem_lines(model: Model, constants: Mapping[str, Expr]) -> list[str]:
@@ -109,7 +122,9 @@ class _Text:
         shown += [self.term(point(node)) + self.word("finite") for node in end.bounded]
         for value in end.values:
             terms = {leaf: point(leaf) for leaf in value.leaves if leaf.op == "function"}
-            shown.append(self.equality(value, terms))
+            is_limit = graph.VARIABLE in value.leaves
+            limit = f"{self.show(value)} {self.tends} 0{towards}"
+            shown.append(limit if is_limit else self.equality(value, terms))
         for limit in end.limits:
             subject = PointValue(limit.function, limit.order, end.place)
             shown.append(f"{self.term(subject)} = {self.show(limit.value)}")
@@ -152,7 +167,7 @@ class _Latex(_Text):
     def term(self, term: PointValue | Integral) -> str:
         if isinstance(term, PointValue):
             name = self.name(derivative_name(term.function, term.order))
-            return f"{name}({self.place(term.place)})"
+            return f"{name}({self.place(term.place)}{('', '^+', '^-')[term.side]})"
         left, right = self.place(self.model.left.place), self.place(self.model.right.place)
         integrand = rf"\left({self.show(term.integrand)}\right)"
         return rf"\int_{{{left}}}^{{{right}}} {integrand}\, d {self.name(self.model.variable)}"

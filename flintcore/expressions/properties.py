@@ -1,0 +1,40 @@
+"""What the form of a model shows at a glance, before any analysis."""
+
+from flintcore.errors import FlintcoreError
+from flintcore.expressions import graph
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.model import Model
+from flintcore.expressions.pieces import between_jumps
+
+
+def is_singular(model: Model, place: Expr) -> bool:
+    """Whether a coefficient is plainly infinite there, or a highest derivative drops out."""
+    tops = [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
+    at = {VARIABLE: place}
+    try:
+        if any(graph.substitute(each.expr, at) is ZERO for each in model.requirements):
+            return True
+        rows = [graph.substitute(between_jumps(equation), at) for equation in model.equations]
+    except FlintcoreError:
+        return True
+    return any(all(top not in row.leaves for row in rows) for top in tops)
+
+
+def is_homogeneous(model: Model) -> bool:
+    """Whether every multiple of a solution is one, and a parameter is in the equations."""
+    ends = (model.left, model.right)
+    if any(end.all_behaviours or any(x.value is not ZERO for x in end.limits) for end in ends):
+        return False
+    parameters = frozenset(map(graph.symbol, model.symbols))
+    stated = [*model.equations, *(value for end in ends for value in end.values)]
+    stated += [tie.formula for tie in model.ties]
+    is_eigenvalue = any(parameters & equation.leaves for equation in model.equations)
+    return is_eigenvalue and all(_is_linear(each, parameters) for each in stated)
+
+
+def _is_linear(expr: Expr, parameters: frozenset[Expr]) -> bool:
+    expr = between_jumps(expr)
+    unknowns = expr.leaves - parameters - {VARIABLE}
+    if any(graph.partial(expr, each).leaves & unknowns for each in unknowns):
+        return False
+    return graph.substitute(expr, dict.fromkeys(unknowns, ZERO)) is ZERO
