@@ -1,0 +1,1 @@
+"""Linear problems in the complex plane: a matching determinant, and its zeros."""

@@ -1,0 +1,261 @@
+"""The eigenvalues in a rectangle, and those nearest to a point."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from flint import acb
+
+from flintcore.errors import LimitReached, NoSolution
+from flintcore.numeric.spectra.plane.determinant import Determinant
+from flintcore.numeric.spectra.plane.legs import place_text
+from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root, values_at
+from flintcore.numeric.spectra.plane.region import NotAnalytic, Region
+from flintcore.numeric.spectra.plane.statement import Statement
+from flintcore.numeric.spectra.plane.winding import CLUSTER, Noisy, Rectangle, Winding, muller
+from flintcore.series.floats import Breakdown
+from flintcore.series.linear.sweep import size_of
+from flintcore.support.runtime import report, working_precision
+
+MAX_ZEROS = 2000
+_PER_SIDE = 8  # samples of a rectangle
+_MARGIN = 0.00137  # by which a rectangle is widened, since an eigenvalue may lie on its side
+_SMALLEST = 2.0**-9  # the share of a rectangle that is left out round a branch point
+_MAX_PARTS = 600  # into which a rectangle is divided to avoid branch points
+_MAX_BITS = 16 * SEARCH_BITS
+_FIRST_REACH = 1 / 32  # of the first square round a point, beside the point's modulus
+_MAX_GROWTHS = 40
+_TIE = 1e-9  # distances that differ by less than this share are equal
+
+
+@dataclass
+class Found:
+    roots: list[Root] = field(default_factory=list)
+    # Parts of the rectangle in which the determinant is not analytic, each with the reason.
+    omitted: list[tuple[Rectangle, str]] = field(default_factory=list)
+
+    def omissions(self, name: str) -> list[str]:
+        """A sentence for each place that was left out."""
+        places: list[tuple[complex, float, str]] = []
+        for box, reason in self.omitted:
+            for k, (centre, reach, first) in enumerate(places):
+                if (distance := abs(box.centre - centre)) < reach + 2 * box.size:
+                    places[k] = centre, max(reach, distance + box.size), first
+                    break
+            else:
+                places.append((box.centre, box.size, reason))
+        return [
+            f"eigenvalues within {reach:.1g} of {name} = {place_text(centre)} "
+            f"were not sought: there {reason}"
+            for centre, reach, reason in places
+        ]
+
+
+def count(statement: Statement, box: Rectangle) -> int:
+    """The zeros in a rectangle that has none on its sides, and no branch point."""
+    for bits in _precisions():
+        determinant = _determinant(statement, box, box.centre, bits)
+        with suppress(Noisy), working_precision(determinant.region.precision):
+            return Winding(_function(statement, determinant), box).count(box)[0]
+    raise LimitReached(_TOO_NOISY)
+
+
+def within(statement: Statement, wanted: Rectangle, known: Sequence[Root] = ()) -> Found:
+    """All in the rectangle, each as often as its multiplicity, and some just outside it."""
+    whole = wanted.widened(_MARGIN * wanted.size)
+    found, boxes, parts = Found(), [whole], 0
+    while boxes:
+        box, parts = boxes.pop(0), parts + 1
+        report("counting eigenvalues", len(found.roots))
+        try:
+            found.roots += _in_part(statement, box, wanted, [each.rough[0] for each in known])
+        except NotAnalytic as failure:
+            if parts > _MAX_PARTS:
+                raise LimitReached(
+                    f"the eigenvalues near {statement.eigenvalues[0]} = {place_text(box.centre)} "
+                    f"cannot be counted: {failure}; keep the rectangle away from there"
+                ) from None
+            if box.size < _SMALLEST * whole.size:
+                found.omitted.append((box, str(failure)))
+            else:
+                boxes += box.halves()
+    return found
+
+
+def nearest(statement: Statement, centre: complex, number: int = 1) -> Found:
+    """So many, in order of distance. In a tie, the one to the right or above is first."""
+    reach = _FIRST_REACH * abs(centre) or natural_size(statement)
+    found = Found(_by_iteration(statement, centre, reach))
+    if found.roots and number == 1:
+        reach = min(4 * reach, 1.05 * abs(found.roots[0].rough[0] - centre) + reach / 16)
+    for _ in range(_MAX_GROWTHS):
+        known = found.roots
+        try:
+            found = within(statement, Rectangle.around(centre, reach), known)
+        except (LimitReached, Breakdown) as failure:
+            if len(known) < number:
+                raise NoSolution(
+                    f"no eigenvalue was found near {place_text(centre)}: {failure}"
+                ) from None
+            found = Found(known, [(Rectangle.around(centre, reach), "they cannot be counted")])
+            return Found(_by_distance(known, centre)[:number], found.omitted)
+        box = Rectangle.around(centre, reach)
+        found.roots += [
+            each for each in known if each.rough[0] not in box.widened(2 * _MARGIN * reach)
+        ]
+        roots = _by_distance(found.roots, centre)[:number]
+        farthest = abs(roots[-1].rough[0] - centre) if len(roots) == number else math.inf
+        if farthest <= reach:
+            near = [
+                each for each in found.omitted if abs(each[0].nearest(centre) - centre) < farthest
+            ]
+            return Found(roots, near)
+        reach = min(3 * reach, 1.01 * farthest)
+    raise NoSolution(
+        f"there are fewer than {number} eigenvalues within {reach:.2g} of {place_text(centre)}"
+    )
+
+
+def from_guess(statement: Statement, guess: Sequence[complex]) -> Root:
+    """By Newton's method with short steps, for several eigenvalues or along a sweep."""
+    point = tuple(map(acb, guess))
+    for _ in range(4 * _MAX_GROWTHS):
+        scales = tuple(abs(complex(z)) or 1.0 for z in point)
+        root = Root(statement, tuple(map(complex, point)), scales)
+        determinants = root.determinants(point, SEARCH_BITS)
+        with working_precision(determinants[0].region.precision):
+            changes = root.correction(determinants, point, 32)
+            size = max(size_of(c) - math.log2(s) for c, s in zip(changes, scales, strict=True))
+            share = min(1.0, 2 ** min(-3 - size, 0))
+            point = tuple((z - share * c).mid() for z, c in zip(point, changes, strict=True))
+        if size < -20:
+            if not all(each.is_meant(values_at(statement, point)) for each in determinants):
+                break
+            return Root(statement, tuple(map(complex, point)), scales)
+    raise NoSolution(
+        "Newton's method found no eigenvalues from those values; give near= better ones"
+    )
+
+
+def natural_size(statement: Statement) -> float:
+    """A modulus of the eigenvalue at which the determinant begins to change."""
+    size = 1.0
+    for direction in (-1, 1):
+        for _ in range(_MAX_GROWTHS):
+            change = _change(statement, size * (0.8 + 0.6j))
+            if not (change > 4 if direction < 0 else change < 1 / 16):
+                break
+            size *= 2.0 ** (direction * min(max(abs(math.log2(change or 1e-9)), 1), 16))
+    return size
+
+
+def _change(statement: Statement, z: complex) -> float:
+    """Of the logarithmic derivative z D'/D, between z and 1.1 z, per unit of log z."""
+    box = Rectangle.around(z, abs(z) / 8)
+    try:
+        determinant = _determinant(statement, box, z, SEARCH_BITS)
+        with working_precision(determinant.region.precision):
+            a, b, c = (
+                _function(statement, determinant)(acb(z) * acb(k * 2.0**-16).exp())
+                for k in (-1, 0, 1)
+            )
+            return abs(complex(a * c / (b * b) - 1)) * 2.0**32
+    except NotAnalytic:
+        return 1.0
+    except Breakdown:
+        return math.inf
+
+
+_TOO_NOISY = f"the determinant cancels beyond {_MAX_BITS} bits; take a smaller rectangle"
+
+
+def _precisions() -> Iterator[int]:
+    bits = SEARCH_BITS
+    while bits <= _MAX_BITS:
+        yield bits
+        bits += SEARCH_BITS * max(bits // SEARCH_BITS // 2, 1)
+
+
+def _determinant(
+    statement: Statement, box: Rectangle, reference: complex, bits: int
+) -> Determinant:
+    samples = [values_at(statement, [z]) for z in box.boundary(_PER_SIDE)]
+    return Determinant(
+        statement.blocks[0], Region(values_at(statement, [reference]), samples, bits)
+    )
+
+
+def _function(statement: Statement, determinant: Determinant) -> Callable[[acb], acb]:
+    return lambda z: determinant(values_at(statement, [z]))
+
+
+def _by_distance(roots: Sequence[Root], centre: complex) -> list[Root]:
+    def key(root: Root) -> float:
+        offset = root.rough[0] - centre
+        return abs(offset) - _TIE * (offset.real + offset.imag / 8)
+
+    return sorted(roots, key=key)
+
+
+def _by_iteration(statement: Statement, centre: complex, reach: float) -> list[Root]:
+    box = Rectangle.around(centre, reach)
+    with suppress(Breakdown):
+        determinant = _determinant(statement, box, centre, SEARCH_BITS)
+        with working_precision(determinant.region.precision):
+            zero = muller(_function(statement, determinant), centre, reach / 16, box)
+        if zero is not None and zero in box:
+            return _roots(statement, determinant, [zero], box)
+    return []
+
+
+def _in_part(
+    statement: Statement, box: Rectangle, wanted: Rectangle, known: Sequence[complex]
+) -> list[Root]:
+    """If a cut crosses the rectangle, the determinant of each side is continued over it all."""
+    inner = Rectangle(wanted.nearest(box.low), wanted.nearest(box.high))
+    points = [z + (inner.centre - z) / 1000 for z in (inner.centre, *inner.boundary(1))]
+    roots: list[Root] = []
+    while points:
+        for bits in _precisions():
+            determinant = _determinant(statement, box, points[0], bits)
+            with suppress(Noisy), working_precision(determinant.region.precision):
+                winding = Winding(_function(statement, determinant), box)
+                if (total := winding.count(box)[0]) > MAX_ZEROS:
+                    raise LimitReached(
+                        f"the rectangle holds {total} eigenvalues, and "
+                        f"the limit is {MAX_ZEROS}; divide it"
+                    )
+                zeros = winding.zeros(
+                    [z for z in known if determinant.is_meant(values_at(statement, [z]))]
+                )
+                break
+        else:
+            raise LimitReached(_TOO_NOISY)
+        earlier = [each.rough[0] for each in roots]
+        fresh = [z for z in zeros if all(abs(z - other) > CLUSTER * box.size for other in earlier)]
+        roots += _roots(statement, determinant, fresh, box)
+        points = [z for z in points[1:] if not determinant.is_meant(values_at(statement, [z]))]
+    return roots
+
+
+def _roots(
+    statement: Statement, determinant: Determinant, zeros: Sequence[complex], box: Rectangle
+) -> list[Root]:
+    clusters: list[list[complex]] = []
+    for z in zeros:
+        near = [each for each in clusters if abs(z - each[0]) < 4 * CLUSTER * box.size]
+        if near:
+            near[0].append(z)
+        else:
+            clusters.append([z])
+    roots = []
+    for cluster in clusters:
+        centre = sum(cluster) / len(cluster)
+        values = values_at(statement, [centre])
+        if determinant.is_meant(values):
+            scale = min([box.size, *(abs(z - centre) for z in zeros if z not in cluster)])
+            members = range(determinant.vanishes(values), len(cluster))
+            bits = determinant.region.bits
+            roots += [Root(statement, (centre,), (scale,), len(cluster), k, bits) for k in members]
+    return roots

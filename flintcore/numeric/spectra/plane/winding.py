@@ -1,0 +1,217 @@
+"""All zeros of an analytic function in a rectangle, counted by the argument principle."""
+
+import cmath
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from flint import acb
+
+from flintcore.numeric.spectra.plane.region import NotAnalytic
+from flintcore.series.floats import Breakdown
+
+_CUTS = (0.4871, 0.5393, 0.4517)  # shares of a side: a zero is unlikely to lie on any of them
+_DIFFERENCE = 2.0**-30  # the step of a difference quotient, beside the rectangle
+_TRUSTED_BITS = 46  # a quotient with that step needs so many
+_MAX_BEND = 1.5  # the change of the logarithm's slope along a segment, times its length
+_MAX_MISFIT = 0.25  # between the logarithm's change along a segment and the trapezoid rule
+_NOISE_DEPTH = 6  # halvings of a side after which the function is tested for rounding noise
+_SHORTEST = 2.0**-26  # of a segment, beside the rectangle
+CLUSTER = 2.0**-20  # zeros that are nearer than this, beside the rectangle, are found as one
+_SETTLED = 2.0**-40
+_MAX_STEPS = 24  # of Muller's method
+_MAX_GUESSED = 3  # zeros in a rectangle that are sought without dividing it
+
+
+class Noisy(Breakdown):
+    """Rounding hides the function's values, so it needs more precision."""
+
+
+class OnEdge(NotAnalytic):
+    """A zero or a jump lies on a side."""
+
+
+@dataclass(frozen=True)
+class Rectangle:
+    low: complex
+    high: complex
+
+    @classmethod
+    def around(cls, centre: complex, reach: float) -> "Rectangle":
+        return cls(centre - reach * (1 + 1j), centre + reach * (1 + 1j))
+
+    @property
+    def centre(self) -> complex:
+        return (self.low + self.high) / 2
+
+    @property
+    def size(self) -> float:
+        return max((self.high - self.low).real, (self.high - self.low).imag)
+
+    @property
+    def corners(self) -> list[complex]:
+        """Anticlockwise, with the first again at the end."""
+        low, high = self.low, self.high
+        return [low, complex(high.real, low.imag), high, complex(low.real, high.imag), low]
+
+    def __contains__(self, z: complex) -> bool:
+        return (
+            self.low.real <= z.real <= self.high.real and self.low.imag <= z.imag <= self.high.imag
+        )
+
+    def boundary(self, per_side: int) -> list[complex]:
+        return [
+            a + (b - a) * k / per_side for a, b in pairwise(self.corners) for k in range(per_side)
+        ]
+
+    def widened(self, margin: float) -> "Rectangle":
+        return Rectangle(self.low - margin * (1 + 1j), self.high + margin * (1 + 1j))
+
+    def nearest(self, z: complex) -> complex:
+        return complex(
+            min(max(z.real, self.low.real), self.high.real),
+            min(max(z.imag, self.low.imag), self.high.imag),
+        )
+
+    def halves(self, share: float = _CUTS[0]) -> tuple["Rectangle", "Rectangle"]:
+        low, high = self.low, self.high
+        cut = low + (high - low) * share
+        if (high - low).real >= (high - low).imag:
+            return Rectangle(low, complex(cut.real, high.imag)), Rectangle(
+                complex(cut.real, low.imag), high
+            )
+        return Rectangle(low, complex(high.real, cut.imag)), Rectangle(
+            complex(low.real, cut.imag), high
+        )
+
+
+class Winding:
+    """The function is analytic on the rectangle, and a little beyond it."""
+
+    def __init__(self, function: Callable[[acb], acb], whole: Rectangle) -> None:
+        self._function, self._whole = function, whole
+        self._step = whole.size * _DIFFERENCE
+        self._samples: dict[complex, tuple[complex, complex]] = {}
+        self._lines: dict[tuple[bool, float], set[complex]] = {}
+
+    def count(self, box: Rectangle) -> tuple[int, complex]:
+        """The number of zeros, and roughly their sum."""
+        turn, moment, centre = 0j, 0j, box.centre
+        for first, last in pairwise(box.corners):
+            for a, b, change in self._side(first, last):
+                turn += change
+                bend = self._sample(b)[1] - self._sample(a)[1]
+                moment += ((a + b) / 2 - centre) * change + (b - a) ** 2 * bend / 12
+        count = round(turn.imag / math.tau)
+        if count < 0:
+            raise NotAnalytic("the determinant has a pole")
+        return count, moment / (1j * math.tau) + count * centre
+
+    def zeros(self, known: Sequence[complex] = ()) -> list[complex]:
+        """Each as often as its multiplicity. `known` are some that need not be sought."""
+        found = [z for z in known if z in self._whole]
+        boxes = [(self._whole, *self.count(self._whole))]
+        while boxes:
+            box, count, total = boxes.pop()
+            inside = [z for z in found if z in box]
+            while 0 < (missing := count - len(inside)) <= _MAX_GUESSED:
+                guess = (total - sum(inside)) / missing
+                zero = muller(self._function, box.nearest(guess), box.size / 64, box, inside)
+                if zero is None or zero not in box:
+                    break
+                inside.append(zero)
+                found.append(zero)
+            if (missing := count - len(inside)) < 0:
+                raise Noisy("the zeros that were found outnumber their count")
+            if missing and box.size < CLUSTER * self._whole.size:
+                found += [box.centre] * missing
+            elif missing:
+                boxes += self._divided(box, count)
+        return found
+
+    def _divided(self, box: Rectangle, count: int) -> list[tuple[Rectangle, int, complex]]:
+        for share in _CUTS:
+            try:
+                parts = [(half, *self.count(half)) for half in box.halves(share)]
+            except OnEdge:
+                continue
+            if sum(part[1] for part in parts) != count:
+                raise Noisy("the counts of two halves do not add up")
+            return parts
+        raise NotAnalytic("the determinant jumps")
+
+    def _side(self, first: complex, last: complex) -> Iterator[tuple[complex, complex, complex]]:
+        """Segments on which the logarithm is nearly quadratic, each with its change."""
+        is_level = first.imag == last.imag
+        line = self._lines.setdefault((is_level, first.imag if is_level else first.real), set())
+        inner = (z for z in line if 0 < ((z - first) / (last - first)).real < 1)
+        points = [first, *sorted(inner, key=lambda z: abs(z - first)), last]
+        stack = [(a, b, 0) for a, b in pairwise(points)][::-1]
+        while stack:
+            a, b, depth = stack.pop()
+            line.update((a, b))
+            (log_a, slope_a), (log_b, slope_b) = self._sample(a), self._sample(b)
+            expected, change = (slope_a + slope_b) / 2 * (b - a), log_b - log_a
+            change += 1j * math.tau * round((expected - change).imag / math.tau)
+            if (
+                abs((slope_b - slope_a) * (b - a)) <= _MAX_BEND
+                and abs(change - expected) <= _MAX_MISFIT
+            ):
+                yield a, b, change
+                continue
+            middle = (a + b) / 2
+            if abs(b - a) < _SHORTEST * self._whole.size:
+                raise OnEdge("the determinant jumps")
+            if depth == _NOISE_DEPTH:
+                self._check_noise(middle)
+            stack += [(middle, b, depth + 1), (a, middle, depth + 1)]
+
+    def _sample(self, z: complex) -> tuple[complex, complex]:
+        """The logarithm, and its slope."""
+        if z not in self._samples:
+            value = self._function(acb(z))
+            if value.is_zero():
+                raise OnEdge("a zero lies on a side")
+            slope = complex(self._function(acb(z) + self._step) / value - 1) / self._step
+            if not cmath.isfinite(slope):
+                raise Noisy("the determinant is not smooth")
+            self._samples[z] = complex(value.log()), slope
+        return self._samples[z]
+
+    def _check_noise(self, z: complex) -> None:
+        step = self._step * 2.0**-16
+        a, b, c = (self._function(acb(z) + k * step) for k in (-1, 0, 1))
+        if not abs(complex((a + c - 2 * b) / b)) < 2.0**-_TRUSTED_BITS:
+            raise Noisy("the determinant is not smooth")
+
+
+def muller(
+    function: Callable[[acb], acb],
+    guess: complex,
+    step: float,
+    box: Rectangle,
+    known: Sequence[complex] = (),
+) -> complex | None:
+    """A zero other than those known, or None if the iteration strays from the rectangle."""
+
+    def deflated(z: acb) -> acb:
+        return (function(z) / math.prod((z - each for each in known), start=acb(1))).mid()
+
+    points = [acb(guess) + step * turn for turn in (0.7 + 0.4j, -0.8 + 0.3j, 0.02 - 0.01j)]
+    values, bounds = [deflated(z) for z in points], box.widened(box.size / 2)
+    first = max(z.abs_upper() for z in values)
+    for _ in range(_MAX_STEPS):
+        (a, b, c), (u, v, w) = points[-3:], values[-3:]
+        slope = (w - v) / (c - b)
+        bend = (slope - (v - u) / (b - a)) / (c - a)
+        slope += bend * (c - b)
+        root = (slope * slope - 4 * w * bend).mid().sqrt()
+        change = (2 * w / max(slope + root, slope - root, key=lambda z: z.abs_upper()).mid()).mid()
+        if not change.is_finite() or complex(z := (c - change).mid()) not in bounds:
+            return None
+        if abs(complex(change)) < _SETTLED * box.size and w.abs_upper() < first * 2.0**-16:
+            return complex(z)
+        points.append(z)
+        values.append(deflated(z))
+    return None
