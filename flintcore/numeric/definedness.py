@@ -7,10 +7,10 @@ import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from flint import arb
+from flint import acb, arb
 
 from flintcore.errors import InputError, NoSolution
-from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.evaluation import BALLS, COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, number, substitute, symbol
 from flintcore.expressions.model import End, Functional, Integral, Place, PointValue, Requirement
 from flintcore.expressions.printing import to_text
@@ -49,7 +49,13 @@ def _unmet(trajectory: Trajectory, functional: Functional) -> Requirement | None
         terms = measured_terms(trajectory, functional, bits)
         with working_precision(2 * bits):
             leaves = {symbol(name): each.ball() for name, each in terms.items()}
-            balls: list[arb] = evaluate([each.expr for each in doubtful], BALLS, leaves)
+            exprs = [each.expr for each in doubtful]
+            if any(e.is_complex for e in exprs) or any(isinstance(z, acb) for z in leaves.values()):
+                # Complex roots and logarithms need only a number that is not zero.
+                values = evaluate(exprs, COMPLEX_BALLS, {k: acb(z) for k, z in leaves.items()})
+                balls = [abs(z) for z in values]
+            else:
+                balls = evaluate(exprs, BALLS, leaves)
             pairs = list(zip(doubtful, balls, strict=True))
             if failed := [each for each, ball in pairs if each.fails_on(ball)]:
                 return failed[0]
