@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
-from flint import arb
+from flint import acb, arb
 
 from flintcore.errors import LimitReached
+from flintcore.numbers.complex_values import ComplexEstimate
 from flintcore.numbers.values import Estimate
 from flintcore.series.floats import (
     NOTHING,
@@ -36,9 +38,12 @@ class Measured:
         return cls(fine, 4 * abs(fine - coarse) + floor)
 
     @classmethod
-    def of_ball(cls, ball: arb) -> "Measured":
+    def of_ball(cls, ball: arb | acb) -> "Measured":
+        if isinstance(ball, acb):
+            real = Measured.of_ball(ball.real)
+            return ComplexMeasured(real.value, real.error, Measured.of_ball(ball.imag))
         with float_precision(max(ball.bits(), 64)):
-            return cls(from_ball(ball), from_ball(ball.rad()))
+            return Measured(from_ball(ball), from_ball(ball.rad()))
 
     def ball(self) -> arb:
         return arb(to_ball(self.value), to_ball(self.error))
@@ -54,6 +59,33 @@ class Measured:
         if self.bits == -NOTHING or size_of(self.error) > -16 * 20_000:
             return Estimate.rounded(to_fraction(self.value), to_fraction(self.error), digits)
         return Estimate(Fraction(0), Fraction(1, 10 ** (digits + 2)), digits)
+
+
+@dataclass(frozen=True)
+class ComplexMeasured(Measured):
+    """`value` and `error` are those of the real part. Each part needs digits of its own."""
+
+    imag: Measured
+
+    @property
+    def real(self) -> Measured:
+        return Measured(self.value, self.error)
+
+    def ball(self) -> Any:
+        return acb(self.real.ball(), self.imag.ball())
+
+    @property
+    def bits(self) -> float:
+        """A part that cannot be told from zero is measured against the other, if that can."""
+        parts = self.real, self.imag
+        sizes = [size_of(part.value) for part in parts if abs(part.value) > part.error]
+        return min(
+            part.bits + (0.0 if abs(part.value) > part.error else max(sizes, default=0.0))
+            for part in parts
+        )
+
+    def estimate(self, digits: int) -> Any:
+        return ComplexEstimate(self.real.estimate(digits), self.imag.estimate(digits))
 
 
 class FellShort(Exception):

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
+from flint import acb, arb
+
 from flintcore.errors import InputError, UnknownName
-from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import symbol
+from flintcore.expressions.evaluation import BALLS, COMPLEX_BALLS, evaluate
+from flintcore.expressions.graph import is_real, symbol
 from flintcore.expressions.model import Functional
 from flintcore.numbers.values import Estimate
 from flintcore.numeric.accuracy import FellShort, Measured, to_digits
@@ -22,7 +24,12 @@ def measure(trajectory: Trajectory, functional: Functional, bits: int) -> Measur
         return terms[formula.data]
     with working_precision(2 * bits):
         leaves = {symbol(name): each.ball() for name, each in terms.items()}
-        [value] = evaluate([formula], BALLS, leaves)
+        if formula.is_complex or any(isinstance(each, acb) for each in leaves.values()):
+            complex_leaves = {leaf: acb(each) for leaf, each in leaves.items()}
+            value: arb | acb = evaluate([formula], COMPLEX_BALLS, complex_leaves)[0]
+            value = value.real if is_real(formula) and value.imag.contains(0) else value
+        else:
+            [value] = evaluate([formula], BALLS, leaves)
         if not value.is_finite():
             raise InputError(
                 "the formula is not defined at this solution; check its denominators and roots"
