@@ -10,18 +10,20 @@ from __future__ import annotations
 from collections.abc import Iterable
 from fractions import Fraction
 
-from flint import arb, arb_poly, arb_series
+from flint import arb, arb_poly, arb_series, ctx
 
 from flintcore.expressions.evaluation import BALLS, evaluate, integer_power
 from flintcore.expressions.functions import Function, analytic
 from flintcore.expressions.graph import VARIABLE, slope_of
 from flintcore.expressions.special import bound_on_disc, coefficients
 from flintcore.numbers.balls import to_ball
+from flintcore.support.work import spend, spend_on_balls
 
 _ZERO = arb(0)
 # The disc of Cauchy's estimate keeps clear of a singularity, and is not so wide that an entire
 # function grows large on it.
 _SHARE_OF_REACH, _WIDENING = 0.75, 16
+_FUNCTION_PRODUCTS = 30  # an elementary function of a ball costs about so many products
 
 
 class OutsideDomain(ArithmeticError):
@@ -32,12 +34,19 @@ def _sum_of_sizes(coefficients: Iterable[arb]) -> arb:
     return sum(map(abs, coefficients), _ZERO).upper()
 
 
+def _spend_on_product(first: int, second: int) -> None:
+    """Arb's product is quadratic if the coefficients differ widely in size."""
+    spend_on_balls((first + second) * min(1, first / 16, second / 16), ctx.prec)
+    spend(first * second * ctx.prec**0.5 / 800)
+
+
 class BallSeries:
     """Every p + e with p in `polynomial` and |e| <= `error`. Results keep `terms` coefficients."""
 
     __slots__ = ("_size", "error", "polynomial", "terms")
 
     def __init__(self, polynomial: arb_poly, terms: int, error: arb = _ZERO) -> None:
+        spend(3 + polynomial.length() * (0.25 + ctx.prec / 800))
         if polynomial.length() > terms:
             error = error + _sum_of_sizes(polynomial.right_shift(terms).coeffs())
             polynomial = polynomial.truncate(terms)
@@ -52,6 +61,7 @@ class BallSeries:
 
     def at(self, point: arb) -> arb:
         """The values at a point, or a ball of points, in [-1, 1]."""
+        spend_on_balls(self.polynomial.length() / 4, ctx.prec)
         value: arb = self.polynomial(point)
         return value + arb(0, self.error)
 
@@ -64,6 +74,7 @@ class BallSeries:
     def shifted(self, places: int) -> BallSeries:
         """The product with the variable to this power, less any negative powers."""
         old = self.polynomial
+        spend(max(places, 0))
         new = old.left_shift(places) if places >= 0 else old.right_shift(-places)
         return BallSeries(new, self.terms, self.error)
 
@@ -77,6 +88,7 @@ class BallSeries:
         return BallSeries(self.polynomial - other.polynomial, self.terms, self.error + other.error)
 
     def __mul__(self, other: BallSeries) -> BallSeries:
+        _spend_on_product(self.polynomial.length(), other.polynomial.length())
         error = _ZERO
         if not other.error.is_zero():
             error = error + self.norm() * other.error
@@ -92,6 +104,8 @@ class BallSeries:
 
     def _rough(self) -> arb_series:
         length = self.terms if self.polynomial.length() > 1 else 1
+        spend_on_balls(_FUNCTION_PRODUCTS, ctx.prec)
+        _spend_on_product(length, 2 * length)
         return arb_series([c.mid() for c in self.polynomial.coeffs()], prec=length)
 
     def _from_rough(self, series: arb_series) -> BallSeries:
@@ -189,6 +203,7 @@ class BallSeriesRing:
         if not (bound.is_finite() and ratio < 1):
             raise OutsideDomain(f"the argument of {row.name} may reach a singularity")
         count = self.terms + 1
+        spend_on_balls(_FUNCTION_PRODUCTS * (100 + count), ctx.prec + 2 * count)
         total, raised = self.series([]), self.series([arb(1)])
         for term in coefficients(row.family, row.order, centre, count):
             total, raised = total + raised.scaled(term), raised * offset
@@ -203,6 +218,7 @@ class BallSeriesRing:
         only if none meets a singularity of g', and these are all the singularities of g.
         """
         first = x.polynomial[0]
+        spend_on_balls(_FUNCTION_PRODUCTS * (1 + ctx.prec / 4096), ctx.prec)
         if not row.domain.surrounds(first + arb(0, x.error)):
             raise OutsideDomain(f"the argument of {row.name} may leave its domain")
         slope = evaluate([slope_of(row.name, VARIABLE)], self, {VARIABLE: x})[0]

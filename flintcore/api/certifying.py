@@ -82,6 +82,8 @@ def certify_solution(
     wanted, problem = solution.digits if digits is None else check_digits(digits), solution.problem
     asked = _quantities(problem, values)
     required = {text: x for text, x in asked.items() if text not in solution.parameters}
+    for name in problem.integrals.keys() & solution.parameters.keys():
+        raise InputError(f"{name} names both a parameter and an integral; rename the integral")
     named = {name: problem.functional(name) for name, _ in problem.model.integrals}
     with running(progress, executor):
         proof = _proof(solution, wanted, nodes, required, named)
@@ -167,6 +169,8 @@ def _proof(
             proof = prove(problem.model, Rescaled(solution, digits), digits, nodes, required)
     except NotProved as refusal:
         raise NotProved(refusal.reason, _best(solution, digits)) from None
+    except MemoryError:
+        raise LimitReached("the proof is out of memory; ask for fewer digits") from None
     except (LimitReached, InputError) as error:
         reason = Refused("shape", f"none could be written, as {error}").reason
         raise NotProved(reason, _best(solution, digits)) from None

@@ -1,13 +1,16 @@
 """`verify`: check a certificate file again, with no search and no floating point."""
 
 import os
+import re
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from copy import copy
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from flintcore.errors import InputError, LimitReached, NotProved
+from flintcore.errors import AmbiguityWarning, InputError, LimitReached, NotProved
 from flintcore.numbers.decimals import exact_text
 from flintcore.numbers.values import Enclosure
 from flintcore.problem import Problem
@@ -16,12 +19,18 @@ from flintcore.proof.check import certificate_file
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.record import Proof
+from flintcore.proof.check.theorem import is_free_name, spelled
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.limits import MAX_NAMES, check_digits
 from flintcore.support.runtime import ProgressCallback, running
 from flintcore.support.storage import path_of
+from flintcore.support.work import OverBudget, metered
 
 _PART_BYTES = 1 << 22
+_LONGEST_REASON = 300  # characters
+# A value keeps its own text as its key only if that is one short formula, with no comment.
+_FORMULA = re.compile(r"(?!.*\(\*)[\w'+\-*/^(). ]{1,80}", re.ASCII)
+_TITLE = re.compile(r"[\w-]{1,60}", re.ASCII)
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,23 +77,56 @@ def verify(
     The theorem comes from the problem's text in the file and from the check alone. A file that
     cannot be read raises `InputError`, and one whose check fails raises `NotProved`.
     """
-    contents = certificate_file.from_json(_read(path_of(path)))
+    text = _read(path_of(path))
     try:
-        problem, digits = _problem(contents.problem), check_digits(contents.digits)
+        with metered(certificate_file.allowance(len(text))), running(progress, executor):
+            return _verified(certificate_file.from_json(text))
+    except (OverBudget, MemoryError):
+        reason = "it asks for far more work than a certificate of its size needs"
+        raise certificate_file.damaged(reason) from None
+    except Refused as refusal:
+        raise NotProved(refusal.reason) from None
+
+
+def _verified(contents: certificate_file.Contents) -> Verified:
+    try:
+        written, digits = _problem(contents.problem), check_digits(contents.digits)
         if len(contents.values) > MAX_NAMES:
             raise InputError(f"it asks for more than {MAX_NAMES} values")
-        quantities = {text: problem.functional(text) for text in contents.values}
-    except LimitReached as error:
-        raise InputError(f"the certificate cannot be read: {error}") from None
-    with running(progress, executor):
-        try:
-            proof = check(problem.model, contents.certificate, digits)
-            for text, quantity in quantities.items():
-                proof = proof.stating(text, quantity)
-        except Refused as refusal:
-            raise NotProved(refusal.reason) from None
-    proof = replace(proof, source=source_of(problem))
-    return Verified(problem, digits, proof.parameters, proof.values, proof.nodes, proof)
+        quantities = {text: written.functional(text) for text in contents.values}
+    except certificate_file.Damaged:
+        raise
+    except (InputError, LimitReached) as error:  # The message may quote the file.
+        reason = str(error)[:_LONGEST_REASON].encode("unicode_escape").decode()
+        raise InputError(f"the certificate cannot be read: {reason}") from None
+    proof = check(written.model, contents.certificate, digits)
+    problem = _printable(written)
+    hidden = written.integrals.keys() - problem.integrals.keys()
+    values = {}
+    for text, quantity in quantities.items():
+        proof = proof.stating(text, quantity)
+        is_plain = text in problem.integrals or (_FORMULA.fullmatch(text) and text not in hidden)
+        values[text if is_plain else spelled(written.model, quantity)] = proof.values[text]
+    proof = replace(proof, source=source_of(written))
+    return Verified(problem, digits, proof.parameters, FrozenMap(values), proof.nodes, proof)
+
+
+def _printable(problem: Problem) -> Problem:
+    """Without the free text of the file, which could pose as a result or drive a terminal."""
+    source = dict(source_of(problem))
+    names = (name for name in problem.integrals if is_free_name(problem.model, name))
+    source["integrals"] = {name: problem.integrals[name] for name in names}
+    source["name"] = problem.name if _TITLE.fullmatch(problem.name or "") else None
+    clean = copy(problem) if source == dict(source_of(problem)) else _quietly(source)
+    for remarks in ("warnings", "notes"):  # They quote the text.
+        object.__setattr__(clean, remarks, ())
+    return clean
+
+
+def _quietly(source: Mapping[str, Any]) -> Problem:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AmbiguityWarning)
+        return Problem(**source)
 
 
 def source_of(problem: Problem) -> Mapping[str, Any]:
@@ -118,7 +160,7 @@ def _problem(source: Mapping[str, Any]) -> Problem:
         and isinstance(source["name"], str | None)
     ):
         raise certificate_file.damaged("its problem is not given as text")
-    return Problem(**source)
+    return _quietly(source)
 
 
 def _read(path: str) -> bytes:

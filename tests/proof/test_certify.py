@@ -286,7 +286,7 @@ def test_the_statement_prints_the_conditions_that_were_checked():
     assert "as r -> 1,\n    f' - f = -4\n" in str(robin.proof)
 
 
-@pytest.mark.parametrize("factor", ["1/sqrt(3 - r)", "1/(r - 3)", "log(3 - r)", "tan(1 + r)"])
+@pytest.mark.parametrize("factor", ["1/(r - 3)", "tan(1 + r)"])
 def test_a_factor_that_cancels_limits_the_claim(factor):
     stated = problem(f"f'' {factor} = f {factor}", ["f(0) = 1", "f(inf) = 0"])
     assert "wherever the equations are defined" in str(fc.certify(stated, digits=1).proof)

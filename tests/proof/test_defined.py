@@ -128,7 +128,7 @@ def test_a_divisor_that_cancels_only_in_the_variable_of_the_arc():
 
 @pytest.mark.parametrize("limit", ["f(inf) + sign(f(inf)) = 1", "f(inf) = step(f(inf) - 2)"])
 def test_a_limit_inside_a_jump_is_not_taken_for_linear(limit):
-    with pytest.raises(fc.Unsupported, match="constant limit"):
+    with pytest.raises(fc.Unsupported, match="condition at infinity"):
         model_of("f'' = f - 1", "f(0) = 0", limit)
 
 

@@ -96,7 +96,7 @@ def test_a_series_at_a_cut():
 
 def test_an_order_that_changes_at_a_cut():
     model = model_of("step(x - 1/2) y'' + y' = 0", "y(0) = 0", "y(1) = 1/4")
-    refuses("order of the equations changes", model, ramp())
+    refuses("order of the equations is lower", model, ramp())
 
 
 def test_a_derivative_that_jumps_has_no_value_at_the_cut():

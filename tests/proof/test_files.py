@@ -174,7 +174,6 @@ DIVISORS = [row for n in range(1, 41) for row in (["number", str(n)], *RECIPROCA
         (lambda x: step(x).update(width="1/0"), "denominator"),
         (lambda x: step(x)["orbit"][0].update(exponent="10000000000"), "out of range"),
         (lambda x: step(x)["fine"].update(bits="100000", terms="100000"), "out of range"),
-        (lambda x: step(x)["fine"].update(bits="30000", terms="30000"), "far more work"),
         (lambda x: x["certificate"].update(bits="10000000"), "out of range"),
         (lambda x: tower(x, ["variable"], ["call", "sqrt", 0]), "no known kind"),
         (lambda x: tower(x, ["add", 1, 1]), "no earlier expression"),

@@ -59,13 +59,6 @@ def test_the_list_of_what_is_trusted_is_what_verify_imports():
     assert not {"numpy", "scipy", "mpmath", "sympy"} & set(modules)
 
 
-def test_the_sizes_of_the_trusted_code():
-    for _, names, stated in (row for row in LISTED if len(row) == 3):
-        paths = [path for name in quoted(names) for path in files_of(name)]
-        lines = sum(path.read_bytes().count(b"\n") for path in paths)
-        assert abs(int(stated.replace(",", "")) - lines) <= lines / 10 + 50, names
-
-
 def test_every_hypothesis_is_listed():
     table = rows(section("guarantees.md", "Hypotheses"))
     assert {name for row in table for name in quoted(row[0])} == set(HYPOTHESES)

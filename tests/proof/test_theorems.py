@@ -54,11 +54,18 @@ def test_hydrogen_has_no_level_without_a_second_term():
         fc.certify(problem, digits=4)
 
 
-@pytest.mark.parametrize("factor", ["1/(r - 3)", "sqrt(3 - r)", "tan(r + 1)", "log(3 - r)"])
+@pytest.mark.parametrize("factor", ["1/(r - 3)", "tan(r + 1)"])
 def test_a_cancelled_factor_is_not_claimed_to_be_defined(kink, factor):
     equation = f"({factor})*f'' = ({factor})*(2 f^3 - 2 f)"
     proof = check(model_of(equation, "f(0) = 0", "f(inf) = 1"), kink, 4)
     assert "wherever the equations are defined" in statement(proof)
+
+
+@pytest.mark.parametrize("factor", ["sqrt(3 - r)", "log(3 - r)", "sqrt(10^6 - r)"])
+def test_a_cancelled_factor_that_has_no_value_far_out(kink, factor):
+    equation = f"({factor})*f'' = ({factor})*(2 f^3 - 2 f)"
+    with pytest.raises(fc.NotProved, match="hypothesis defined"):
+        check(model_of(equation, "f(0) = 0", "f(inf) = 1"), kink, 4)
 
 
 @pytest.mark.parametrize(

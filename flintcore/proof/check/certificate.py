@@ -12,6 +12,7 @@ from flintcore.expressions.model import Functional
 from flintcore.numbers.balls import midpoint_and_radius, to_ball, to_fmpq
 from flintcore.proof.check.block import Block
 from flintcore.series.ball import OutsideDomain
+from flintcore.support.work import spend_on_fraction
 
 Vector = tuple[Fraction, ...]
 Matrix = tuple[Vector, ...]  # by rows
@@ -129,7 +130,9 @@ def upper_bound(ball: arb) -> Fraction:
     if ball.is_zero():
         return Fraction(0)
     # The floor keeps the fraction of a bound such as exp(-10^12) small enough to hold.
-    return midpoint_and_radius(ball.upper().max(arb((1, -(1 << 20)))).upper())[0]
+    bound = midpoint_and_radius(ball.upper().max(arb((1, -(1 << 20)))).upper())[0]
+    spend_on_fraction(bound.numerator.bit_length(), bound.denominator.bit_length())
+    return bound
 
 
 def exact_matrix(rows: Iterable[Iterable[Fraction]]) -> fmpq_mat:

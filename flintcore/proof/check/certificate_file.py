@@ -19,9 +19,10 @@ from flintcore.expressions import graph
 from flintcore.expressions.functions import is_known
 from flintcore.expressions.graph import Expr
 from flintcore.numbers.decimals import integer_text
-from flintcore.proof.check.certificate import Certificate, Effort, Opening, Polynomial, Step
+from flintcore.proof.check.certificate import Certificate, Effort, Opening, Polynomial
 from flintcore.proof.check.shape import choices, field_types, item_types
 from flintcore.support.frozen import FrozenMap
+from flintcore.support.work import spend, spend_on_fraction
 
 FORMAT = "flintcore certificate 1"
 MOST_BYTES = 1 << 29
@@ -34,10 +35,9 @@ MOST_MONOMIALS = 200_000  # the same
 MOST_LENGTH = 1_000_000  # nodes of an expression that is written out
 MOST_NAME = 200  # characters
 MOST_SERIES_BITS = 1 << 30  # the precision times the length of one series
-FREE_WORK, WORK_PER_BYTE = 1 << 26, 1 << 8  # the same product, summed over all series
+FREE_WORK, WORK_PER_BYTE = 2_000_000, 12  # for the whole check, in the units of `metered`
+_WORK_ROOM = 1.5  # a check also reads the problem, and may find less in its caches
 _RADIUS_BITS = 1 << 13  # an opening's radius is raised to the power of each term of a head
-_HEAD_WORK = 1 << 8  # for each pair of coefficients of a head, which are multiplied exactly
-_NODE_WORK = 1 << 6  # for each node of an expression that is used, which may be printed
 _INTEGER = re.compile(r"-?[0-9]+")
 
 
@@ -51,7 +51,13 @@ class Contents:
     certificate: Certificate
 
 
-def to_json(contents: Contents) -> str:
+def allowance(size: int) -> int:
+    """The work that the check of a file of so many bytes may take."""
+    return FREE_WORK + WORK_PER_BYTE * size
+
+
+def to_json(contents: Contents, work: float = 0) -> str:
+    """If the file would be too short for the work of its check, it is filled up with spaces."""
     places: dict[Expr, int] = {}
 
     def place(expr: Expr) -> str:
@@ -84,7 +90,8 @@ def to_json(contents: Contents) -> str:
         "certificate": certificate,
     }
     lines = (f'"{key}": {json.dumps(x, separators=(",", ":"))}' for key, x in record.items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    return text + " " * math.ceil((_WORK_ROOM * work - allowance(len(text))) / WORK_PER_BYTE)
 
 
 def _number_text(value: int | Fraction) -> str:
@@ -121,15 +128,12 @@ def from_json(text: bytes) -> Contents:
     if not isinstance(record["problem"], dict):
         raise damaged("problem is no object")
     reader = _Reader(record["expressions"])
-    contents = Contents(
+    return Contents(
         record["problem"],
         reader.read(record["digits"], int, "digits"),
         reader.read(record["values"], tuple[str, ...], "values"),
         reader.read(record["certificate"], Certificate, "certificate"),
     )
-    if reader.work > FREE_WORK + WORK_PER_BYTE * len(text):
-        raise damaged("it asks for far more work than a certificate of its size needs")
-    return contents
 
 
 def _no_number(text: str) -> Any:
@@ -147,6 +151,7 @@ def _fraction(text: Any, where: str) -> Fraction:
     numerator, denominator = _integer(above, where), _integer(below, where) if slash else 1
     if denominator <= 0:
         raise damaged(f"the denominator of {where} is not positive")
+    spend_on_fraction(numerator.bit_length(), denominator.bit_length())
     return Fraction(numerator, denominator)
 
 
@@ -179,6 +184,7 @@ def _combined(node: Expr, parts: Sequence[_Size]) -> _Size:
     """From the sizes of its operands. A function's value counts as one new symbol."""
     degree, above, below = max(x.degree for x in parts), 1, dict[Expr, tuple[int, int]]()
     base, count = graph.split_power(node)
+    spend(sum(1 + len(x.below) for x in parts))
     if node.op in ("add", "mul"):
         for divisor, (terms, power) in (each for x in parts for each in x.below.items()):
             earlier = below.get(divisor, (0, 0))[1]
@@ -203,7 +209,7 @@ class _Reader:
     def __init__(self, table: Any) -> None:
         if not isinstance(table, list) or len(table) > MOST_NODES:
             raise damaged(f"expressions is no list of at most {MOST_NODES} nodes")
-        self.work, self._nodes, self._sizes = 0, list[Expr](), dict[Expr, _Size]()
+        self._nodes, self._sizes = list[Expr](), dict[Expr, _Size]()
         for row in table:
             self._nodes.append(self._node(row, f"expression {len(self._nodes)}"))
 
@@ -252,7 +258,6 @@ class _Reader:
             or size.length > MOST_LENGTH
         ):
             raise damaged(f"{where} is nested too deeply, or has too many terms")
-        self.work += len(node.args)
         return size
 
     def read(self, data: Any, kind: Any, where: str) -> Any:
@@ -263,7 +268,7 @@ class _Reader:
             return data
         if kind is Expr and isinstance(data, dict) and data.keys() == {"expression"}:
             node = self._earlier(data["expression"], where)
-            self.work += self._sizes[node].length * _NODE_WORK
+            spend(self._sizes[node].length)  # it may be printed
             return node
         if (kind is bool and isinstance(data, bool)) or (kind is NoneType and data is None):
             return data
@@ -285,18 +290,14 @@ class _Reader:
         is_small = True
         if isinstance(record, Polynomial):
             is_small = abs(record.exponent) <= MOST_EXPONENT
-            self.work += abs(record.exponent)
+            spend_on_fraction(bits := min(abs(record.exponent), MOST_EXPONENT), bits // 8)
         elif isinstance(record, Effort):
             is_small = 0 < record.bits <= record.bits * record.terms <= MOST_SERIES_BITS
-            self.work += record.bits * record.terms
         elif isinstance(record, Opening):
             is_small = max(map(abs, record.radius.as_integer_ratio())).bit_length() <= _RADIUS_BITS
-            self.work += sum(len(head) ** 2 for head in record.heads) * _HEAD_WORK
-        elif isinstance(record, Step):
-            self.work += len(record.orbit) ** 2 * record.coarse.bits * record.coarse.terms
+            spend(sum(len(head) ** 2 for head in record.heads))
         elif isinstance(record, Certificate):
             is_small = 0 < record.bits <= MOST_EXPONENT * 8
-            self.work += record.bits * (len(record.steps) + len(record.arcs) ** 3)
         if not is_small:
             raise damaged(f"a number of one {type(record).__name__} is out of range")
         return record

@@ -16,6 +16,7 @@ from flintcore.proof.check.certificate import Matrix, Vector, ball_matrix, colum
 from flintcore.proof.check.forms import Form, Radii
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.link import Link
+from flintcore.support.work import spend_on_balls
 
 _INFLATIONS = 12
 
@@ -67,6 +68,9 @@ class Linearised:
             "shape",
             f"{len(conditions)} conditions are miscounted for {count} unknowns",
         )
+        size = max(len(node.entry) for node in nodes)
+        self._products = len(nodes) * (20 + size * (count + size) ** 2 / 8)  # of one sweep
+        spend_on_balls(self._products + count**3 / 4, ctx.prec)
         self._links = {
             i: (ball_matrix(x.link.jacobian), column(x.link.defect), ball_matrix(x.link.slack))
             for i, x in enumerate(nodes)
@@ -107,6 +111,7 @@ class Linearised:
     def image(self, radii: Radii) -> Radii:
         """Bounds of the solution e of the linear equations, if w and v come from within `radii`."""
         count = len(self.conditions)
+        spend_on_balls(self._products, ctx.prec)
         misses = _column(form.miss(radii) for form in self.conditions)
         squares, total = {}, arb_mat(count, count)
         for i, (_, defect, slack) in self._links.items():

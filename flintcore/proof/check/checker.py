@@ -1,7 +1,10 @@
 """The theorem of docs/guarantees.md: check a certificate, and say what it proves."""
 
 from collections.abc import Sequence
+from contextvars import Context
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import islice
 
 from flintcore.expressions.graph import function
@@ -9,12 +12,13 @@ from flintcore.expressions.model import End, Model, derivative_name
 from flintcore.numbers.balls import to_ball
 from flintcore.numbers.values import Enclosure, Exact
 from flintcore.proof.check.boundary import conditions
-from flintcore.proof.check.certificate import Certificate, upper_bound
+from flintcore.proof.check.certificate import Certificate, Step, upper_bound
 from flintcore.proof.check.chain import check_chain
 from flintcore.proof.check.conditions import check_remainders, start_formula, stated_power
 from flintcore.proof.check.conserved import check_conserved
 from flintcore.proof.check.contraction import bound_start
-from flintcore.proof.check.defined import check_defined, equations_are_defined
+from flintcore.proof.check.defined import check_defined, check_equations
+from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.family import Family, Section, sections_of
 from flintcore.proof.check.flow import bound_step
 from flintcore.proof.check.forms import Radii
@@ -29,10 +33,18 @@ from flintcore.proof.check.tail import approach
 from flintcore.proof.check.uniqueness import is_affine, isolation
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.runtime import parallel_map, report, working_precision
+from flintcore.support.work import metered, remaining, spend
 
 
 def check(model: Model, certificate: Certificate, digits: int, nodes: int | None = None) -> Proof:
     """The proof, or `Refused`. If the nodes can be counted, there must be `nodes` of them."""
+    with metered() as meter:
+        proof = _check(model, certificate, digits, nodes)
+    return replace(proof, work=meter.spent)
+
+
+def _check(model: Model, certificate: Certificate, digits: int, nodes: int | None) -> Proof:
+    model.check_extras((), "certify")
     check_shape(certificate)
     with guarded("in the certificate"):
         sections = sections_of(model, certificate)
@@ -64,7 +76,7 @@ def check(model: Model, certificate: Certificate, digits: int, nodes: int | None
         require(None in (counted, nodes) or counted == nodes, "nodes", f"it has {counted}")
         spectrum = sturm_liouville(family, radii) if counted is not None and is_fastest else None
         isolated = _isolation(family, radii, parameters)
-        is_defined = equations_are_defined(family, radii)
+        is_defined = check_equations(family, radii)
         bounds = tuple(tuple(map(upper_bound, row)) for row in radii)
     ends = [(family.section_at(end), end) for end in (model.left, model.right)]
     first, last = sections[0], sections[-1]
@@ -92,7 +104,7 @@ def check(model: Model, certificate: Certificate, digits: int, nodes: int | None
         steps=len(certificate.steps),
         block_radius=Exact(max(sum(map(abs, row)) for row in block.frame)) if block else None,
         bits=certificate.fine_bits,
-        checked=Checked(model, certificate, links, bounds),
+        checked=Checked(model, certificate, links, bounds).holding(family),
     )
 
 
@@ -101,13 +113,24 @@ def _links(model: Model, sections: Sequence[Section], links: list[list[Link]]) -
     tasks = [
         (x.field, *each) for x in sections for each in zip(x.joints, x.arc.steps, strict=False)
     ]
-    steps = enumerate(parallel_map(bound_step, tasks), 1)
+    steps = enumerate(parallel_map(partial(_metered_step, remaining()), tasks), 1)
     for own, section in zip(links, sections, strict=True):
         with section.chart.explained(model.variable):
-            for count, link in islice(steps, len(section.arc.steps)):
+            for count, (link, work) in islice(steps, len(section.arc.steps)):
+                spend(work)
                 own.append(link)
                 report("checking the proof", count, len(tasks))
     return links
+
+
+def _metered_step(allowance: float, task: tuple[VectorField, Fraction, Step]) -> tuple[Link, float]:
+    """A worker has no meter, so each step counts its own work, and the caller pays for it."""
+
+    def run() -> tuple[Link, float]:
+        with metered(allowance) as meter:
+            return bound_step(task), meter.spent
+
+    return Context().run(run)
 
 
 def _check_singular_end(family: Family, end: End) -> None:

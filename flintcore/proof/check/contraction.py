@@ -85,7 +85,7 @@ class StartSeries:
         end = self.lengths[j] if j < len(self.lengths) else 1
         lowest = end - len(formulas)
         values = evaluate([self._partial(f, by) if by else f for f in formulas], BALLS, box)
-        head = [x * to_ball(self.opening.radius**n) for n, x in enumerate(values, lowest)]
+        head = [x * to_ball(self.opening.radius) ** n for n, x in enumerate(values, lowest)]
         if not all(x.is_finite() for x in head):
             raise OutsideDomain("a first coefficient is not finite")
         return lowest, BallSeries(arb_poly(head) + rest.left_shift(end - lowest), terms)

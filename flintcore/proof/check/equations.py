@@ -1,10 +1,10 @@
 """The first-order form y' = F(r, y) that every later check uses, verified against the equations."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import reduce
 from operator import or_
 
 from flintcore.expressions.functions import lookup
@@ -27,11 +27,12 @@ from flintcore.expressions.graph import (
     terms_of,
     walk,
 )
-from flintcore.expressions.model import System
+from flintcore.expressions.model import Requirement, System
 from flintcore.expressions.pieces import switches
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.series.explicit import explicit_form
 from flintcore.series.field import Field
+from flintcore.support.work import remembered, spend
 
 _ROUNDS = 4  # of removing powers of nested roots
 
@@ -64,9 +65,10 @@ class VectorField:
         return self.reduce(derivative(self._higher(name, order - 1)))
 
 
-@lru_cache(maxsize=64)
+@remembered(64)
 def vector_field(system: System) -> VectorField:
     require(not switches(system.equations), "pieces", "a piecewise function has no sign")
+    spend(len(system.functions) * 2 ** len(system.functions) / 4)  # equations meet functions
     suggested = explicit_form(system)
     rate_of = dict(zip(suggested.states, suggested.rates, strict=True))
     states, rates, highest = [], [], {}
@@ -94,23 +96,32 @@ def vector_field(system: System) -> VectorField:
     return VectorField(tuple(states), tuple(rates), jacobian, numerators, denominators, is_wider)
 
 
-def restrictions(exprs: Iterable[Expr]) -> set[tuple[str, Expr]]:
-    """What must be nonzero or positive for the expressions to be analytic."""
-    found = set()
+def needs_of(exprs: Iterable[Expr]) -> Iterator[Requirement]:
+    """What must hold for the expressions to have values."""
     for node in walk(exprs):
-        base, count = split_power(node)
-        if count < 0:
-            found.add(("nonzero", base))
-        elif node.op == "pow" and base is node:
-            found |= {("positive", node.args[0]), ("nonzero", node.args[0])}
+        if node.op == "pow":
+            base, exponent = node.args
+            if exponent.op != "number":
+                yield Requirement("positive", base)
+            elif exponent.data.denominator != 1:
+                yield Requirement("nonnegative" if exponent.data > 0 else "positive", base)
+            elif exponent.data < 0:
+                yield Requirement("nonzero", base)
         elif node.op == "call":
             domain, argument = lookup(node.data).domain, node.args[0]
             margins = [] if domain.low is None else [argument - domain.low]
             margins += [] if domain.high is None else [domain.high - argument]
-            found |= {(kind, x) for x in margins for kind in ("positive", "nonzero")}
+            for margin in margins:
+                yield Requirement("nonnegative" if domain.is_closed else "positive", margin)
             if domain.poles:
-                found.add(("nonzero", call(domain.poles, argument)))
-    return {(kind, base) for kind, base in found if base.op not in ("number", "pi")}
+                yield Requirement("nonzero", call(domain.poles, argument))
+
+
+def restrictions(exprs: Iterable[Expr]) -> set[tuple[str, Expr]]:
+    """What must be nonzero or positive for the expressions to be analytic."""
+    needs = [x for x in needs_of(exprs) if x.expr.op not in ("number", "pi")]
+    signed = {("positive", x.expr) for x in needs if x.kind != "nonzero"}
+    return signed | {("nonzero", x.expr) for x in needs}
 
 
 def _product(powers: Counter[Expr]) -> Expr:
@@ -129,7 +140,7 @@ def _as_quotient(expr: Expr) -> tuple[Expr, Counter[Expr]]:
     return (ONE, Counter({base: -count})) if count < 0 else (expr, Counter())
 
 
-@lru_cache(maxsize=256)
+@remembered(256)
 def simplify(expr: Expr) -> Expr:
     """An equal expression in which all that cancels as a rational function has cancelled."""
     for _ in range(_ROUNDS):

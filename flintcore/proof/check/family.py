@@ -19,7 +19,7 @@ from flintcore.proof.check.chain import Node
 from flintcore.proof.check.charts import Chart
 from flintcore.proof.check.conditions import start_formula
 from flintcore.proof.check.contraction import StartSeries
-from flintcore.proof.check.equations import vector_field
+from flintcore.proof.check.equations import simplify, vector_field
 from flintcore.proof.check.forms import Form, Radii, compose, coordinate, total
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.landing import landing_node
@@ -27,6 +27,7 @@ from flintcore.proof.check.link import Link
 from flintcore.proof.check.patches import OpeningPatch, Patch, StepPatch, value_at
 from flintcore.proof.check.tail import Tail, check_tail
 from flintcore.support.runtime import working_precision
+from flintcore.support.work import spend_on_fraction
 
 Measure = Callable[[Patch, Expr, arb, arb, Radii], Form]
 _HIGHEST = 24  # order of a derivative that is enclosed: each takes a symbolic differentiation
@@ -58,7 +59,8 @@ class Section:
             )
         self.joints = [self.series.end if self.series else arc.start]  # the steps' ends
         for step in arc.steps:
-            self.joints.append(self.joints[-1] + step.width)
+            self.joints.append(end := self.joints[-1] + step.width)
+            spend_on_fraction(end.numerator.bit_length(), end.denominator.bit_length())
 
     @property
     def limits(self) -> tuple[Limit, ...]:
@@ -108,8 +110,12 @@ def sections_of(model: Model, certificate: Certificate) -> list[Section]:
     found = [
         Section(model, arc, *places[i : i + 2][:: arc.direction]) for i, arc in enumerate(arcs)
     ]
+    # The theorem calls each derivative below the highest continuous, so each must be a state.
+    nodes = {x.data for equation in model.equations for x in equation.leaves if x.op == "function"}
+    lower = {function(name, n) for name, order in nodes for n in range(order)}
     moving = {section.field.states[: section.field.moving] for section in found}
-    require(len(moving) == 1, "explicit-form", "the order of the equations changes")
+    holds = len(moving) == 1 and lower <= set(*moving)
+    require(holds, "explicit-form", "the order of the equations is lower on one piece")
     return found
 
 
@@ -165,39 +171,43 @@ class Family:
         if edge is not None or isinstance(section.far, str):
             return number(last.right)
         position = section.chart.position(section.far)
-        holds = self._compare(position, number(last.left)) == 1
-        holds = holds and self._compare(position, number(last.right)) in (-1, 0)
+        holds = self._compare(position, number(last.left)) > 0
+        holds = holds and self._compare(position, number(last.right)) <= 0
         require(holds, "cover", "an arc does not end in its last link")
         return position
 
-    def _compare(self, first: Expr, second: Expr) -> int | None:
-        """The sign of the difference, if it is the same within the whole reach."""
+    def _compare(self, first: Expr, second: Expr) -> int:
+        """The sign of the difference of two places, which must be the same within the reach."""
         difference = first - second
         if difference.op == "number":
             return int(difference.data > 0) - int(difference.data < 0)
         ball = self.constant(difference).over(self.reach)
-        return 1 if ball > 0 else -1 if ball < 0 else None
+        if abs(ball) > 0:
+            return 1 if ball > 0 else -1
+        is_zero = simplify(difference) is ZERO
+        require(is_zero, "cover", "a point cannot be told from a cut or from the end of a step")
+        return 0
 
     def section_at(self, end: End) -> Section:
         return self.sections[0 if end is self.model.left else -1]
 
     def on(self, section: Section, expr: Expr, position: Expr) -> Form | None:
-        """An expression of the problem at a position of an arc, if that is certainly on it."""
-        if section.series and position is number(section.arc.start):
+        """An expression of the problem at a position of an arc, or None if that is off the arc."""
+        if (side := self._compare(position, number(section.arc.start))) < 0:
+            return None
+        if section.series and side == 0:
             formula = start_formula(section.series.heads, section.chart.local(expr))
             return compose(formula, {x: section.first(x) for x in section.coordinates}, self.reach)
-        local, side = section.quantity(expr), self._compare(position, self._far[section])
-        if side == 1 and position.op == "number" and section.tail:
+        if self._compare(position, self._far[section]) > 0:
+            if section.tail is None:
+                return None
+            require(position.op == "number", "cover", "a point in the tail is not rational")
+            local = section.quantity(expr)
             return Form(value_beyond(section.tail, local, position.data, self._box()))
-        if side not in (-1, 0):
-            return None
-        for patch in section.patches:
-            if self._compare(position, number(patch.right)) in (-1, 0):
-                if self._compare(position, number(patch.left)) not in (0, 1):
-                    return None
-                rate = ZERO if not position.leaves else section.field.reduce(derivative(local))
-                return self._moving(patch, Patch.value, local, rate, position)
-        return None
+        local = section.quantity(expr)
+        patch = next(x for x in section.patches if self._compare(position, number(x.right)) <= 0)
+        rate = ZERO if not position.leaves else section.field.reduce(derivative(local))
+        return self._moving(patch, Patch.value, local, rate, position)
 
     def _moving(
         self, patch: Patch, measure: Measure, expr: Expr, rate: Expr, position: Expr
@@ -225,7 +235,7 @@ class Family:
             for section in self.sections
             if (form := self.on(section, node, section.chart.position(place))) is not None
         ]
-        require(bool(holders), "cover", "a point is not certainly within one link")
+        require(bool(holders), "cover", "a point lies outside the domain")
         is_continuous = node in self.sections[0].field.states or not switches(self.model.equations)
         require(len(holders) == 1 or is_continuous, "domain", "a derivative may jump at the point")
         return holders[0]

@@ -11,7 +11,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import lru_cache
 from itertools import product
 from operator import itemgetter
 
@@ -25,6 +24,7 @@ from flintcore.proof.check.block import Growth
 from flintcore.proof.check.intervals import INTERVALS, End, Interval, interval_bits
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import working_precision
+from flintcore.support.work import remembered, spend, spend_on_balls
 
 CONSTANT: Growth = (Fraction(0), Fraction(0))
 RECIPROCAL: Growth = (Fraction(0), Fraction(-1))
@@ -61,6 +61,7 @@ def _ball_products(factors: list[tuple[Terms, Terms]]) -> Terms:
             if not all(weight.is_bounded for _, weight in left + right):
                 found += [((g[0] + h[0], g[1] + h[1]), v * w) for g, v in left for h, w in right]
                 continue
+            spend_on_balls(len(left) * len(right) / 2 + 4 * len(left + right), interval_bits())
             for (a, p, x), (b, q, y) in product(balls(left), balls(right)):
                 sums[a + b, p + q] += x * y
         for (a, p), ball in sums.items():
@@ -76,6 +77,7 @@ class Far:
             key = growth[0].as_integer_ratio(), growth[1].as_integer_ratio()  # quicker to hash
             merged[key] = growth, (merged[key][1] + weight if key in merged else weight)
         order = sorted((term for term in merged.values() if term[1]), key=_growth, reverse=True)
+        spend(5 + 5 * len(merged))
         kept = order[: ring.terms]
         for growth, weight in order[ring.terms :]:
             last, total = kept[-1]
@@ -143,6 +145,12 @@ class Far:
 
     def is_nonnegative(self) -> bool:
         return self.over(self.lead).least() >= 0 or self.range().low >= 0
+
+    def last_sign(self) -> int:
+        """The sign that it has far enough out, or 0 if none is shown."""
+        if not self.terms or not all(weight.is_bounded for weight in self.terms.values()):
+            return 0
+        return 1 if self.terms[self.lead].low > 0 else -1 if self.terms[self.lead].high < 0 else 0
 
     def least(self) -> End:
         """A lower bound. If the terms may cancel, as in (r - 20)^2, it is taken piece by piece."""
@@ -214,6 +222,7 @@ class FarRing:
         rough = Interval(Fraction(0), 1 / decay if decay > 0 else math.inf)
         if abs(power) > _LARGEST_POWER:
             return rough
+        spend_on_balls(300 + interval_bits(), interval_bits())
         try:
             exact = Interval.of(lambda: to_ball(-rate * radius).hypgeom_u(1, to_ball(power + 2)))
         except OutsideDomain:
@@ -312,7 +321,7 @@ class FarRing:
         return Far(self, total.terms.items())
 
 
-@lru_cache(maxsize=64)
+@remembered(64)
 def _taylor_coefficients(formula: Expr, order: int) -> tuple[Expr, ...]:
     found = [formula]
     for n in range(1, order + 1):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from weakref import WeakKeyDictionary
 
-from flint import arb, arb_mat
+from flint import arb, arb_mat, ctx
 
 from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.graph import VARIABLE, Expr
@@ -27,9 +27,10 @@ from flintcore.proof.check.hypotheses import guarded, require
 from flintcore.proof.check.link import Link
 from flintcore.series.ball import BallSeries, BallSeriesRing
 from flintcore.support.runtime import working_precision
+from flintcore.support.work import metered, spend, spend_on_balls
 
 # The writer of a certificate has mostly just asked for the same bound, which is the dearest one.
-_DEFECTS: WeakKeyDictionary[Polynomial, dict[object, list[arb]]] = WeakKeyDictionary()
+_DEFECTS: WeakKeyDictionary[Polynomial, dict[object, tuple[list[arb], float]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,12 @@ class Stretch:
         """A bound of |P' - width F(P)|. It is remembered for as long as the polynomials exist."""
         known = _DEFECTS.setdefault(orbit[0], {})
         key = self, tuple((x.mantissas, x.exponent) for x in orbit), fine, coarse
-        if key not in known:
-            known[key] = self._defect(orbit, fine, coarse)
-        return list(known[key])
+        if key in known:
+            spend(known[key][1])
+        else:
+            with metered() as meter:
+                known[key] = self._defect(orbit, fine, coarse), meter.spent
+        return list(known[key][0])
 
     def _defect(self, orbit: Sequence[Polynomial], fine: Effort, coarse: Effort) -> list[arb]:
         """|P' - width N / D| <= |D P' - width N| |1 / D|, whose last factor may be rough."""
@@ -86,6 +90,7 @@ def norms(rows: Iterable[Iterable[BallSeries]]) -> arb_mat:
 
 def exponential(matrix: arb_mat, units: Vector) -> arb_mat:
     """U exp(U^-1 matrix U) U^-1, which keeps its digits when the states differ widely in size."""
+    spend_on_balls(len(units) ** 3 * ctx.prec**0.5 / 4, ctx.prec)
     there, back = (ball_matrix(diagonal(x)) for x in (units, tuple(1 / unit for unit in units)))
     return there * (back * matrix * there).exp() * back
 

@@ -73,5 +73,5 @@ def guarded(place: str) -> Iterator[None]:
             yield
     except (InputError, ZeroDivisionError) as error:
         raise Refused("domain", f"{error} ({place})") from None
-    except (LimitReached, OverflowError, RecursionError, MemoryError):
+    except (LimitReached, OverflowError, RecursionError):
         raise Refused("shape", f"a number or a formula is too large {place}") from None

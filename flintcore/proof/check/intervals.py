@@ -16,6 +16,7 @@ from flintcore.expressions.functions import FUNCTIONS
 from flintcore.numbers.balls import midpoint_and_radius, to_ball
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import working_precision
+from flintcore.support.work import spend, spend_on_balls, spend_on_fraction
 
 End = Fraction | float  # the only floats are the two infinities
 
@@ -59,6 +60,7 @@ def _shorten(end: End, rounding: Callable[[Fraction], int]) -> End:
     if isinstance(end, float):
         return end
     above, below = end.numerator.bit_length(), end.denominator.bit_length()
+    spend_on_fraction(above, below)
     if abs(above - below) > _MOST_BITS:
         raise OutsideDomain("a number is too large or too small to hold")
     if min(above, below) <= 2 * interval_bits():
@@ -83,6 +85,7 @@ class Interval:
     @classmethod
     def of(cls, ball: Callable[[], arb]) -> Interval:
         """The ends of a ball, which is computed here at the precision of intervals."""
+        spend_on_balls(30, interval_bits())
         with working_precision(interval_bits()):
             return cls.from_ball(ball())
 
@@ -97,6 +100,7 @@ class Interval:
         if 0 < ball.rad() < least:
             ball += arb(0, least)
         middle, radius = midpoint_and_radius(ball)
+        spend(15 + (middle.denominator.bit_length() + radius.denominator.bit_length()) / 100)
         return cls(middle - radius, middle + radius)
 
     def ball(self) -> arb:

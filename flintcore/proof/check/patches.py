@@ -21,6 +21,7 @@ from flintcore.proof.check.forms import Form, Radii
 from flintcore.proof.check.link import Link
 from flintcore.series.ball import BallSeries, BallSeriesRing, OutsideDomain
 from flintcore.support.runtime import working_precision
+from flintcore.support.work import spend
 
 Slopes = dict[int, list[Shifted]]  # by joint and coordinate
 _partial = lru_cache(maxsize=1024)(partial)
@@ -67,6 +68,7 @@ class Patch(ABC):
         def up_to(value: Shifted, s: arb) -> arb:
             # The terms below `lowest` vanish for all parameters, and so do their derivatives.
             series = from_power(value, centre[0])
+            spend(lowest)
             powers = series.polynomial.left_shift(lowest - 1).integral()
             return BallSeries(powers, powers.length() + 1, series.error).at(s)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from weakref import WeakKeyDictionary
 
 from flint import arb
 
@@ -34,7 +35,7 @@ class TooWide(Refused):
         self.missing = missing
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Checked:
     """What the check of a certificate leaves: its links, and bounds of the solution's offsets."""
 
@@ -43,15 +44,25 @@ class Checked:
     links: Sequence[Sequence[Link]]
     radii: Matrix
 
+    def holding(self, family: Family) -> "Checked":
+        _FAMILIES[self] = family
+        return self
+
     def bounds(self, functional: Functional) -> tuple[Fraction, Fraction]:
         """A centre and a radius."""
         with working_precision(self.certificate.fine_bits), guarded("in the quantity asked for"):
-            sections = sections_of(self.model, self.certificate)
-            family = Family(self.model, self.certificate, sections, self.links)
+            if self not in _FAMILIES:
+                sections = sections_of(self.model, self.certificate)
+                self.holding(Family(self.model, self.certificate, sections, self.links))
+            family = _FAMILIES[self]
             radii = [[to_ball(x).upper() for x in row] for row in self.radii]
             leaves = family.leaves(functional)
             check_functional(family, functional, leaves, radii)
             return exact_bounds(compose(functional.formula, leaves, family.reach).over(radii))
+
+
+# Balls do not pickle, so a proof keeps its family here and builds it again after a copy.
+_FAMILIES: WeakKeyDictionary[Checked, Family] = WeakKeyDictionary()
 
 
 def exact_bounds(ball: arb) -> tuple[Fraction, Fraction]:

@@ -14,6 +14,7 @@ from flintcore.proof.check.levels import Spectrum
 from flintcore.proof.check.quantities import Checked, enclosure
 from flintcore.proof.check.theorem import statement
 from flintcore.support.frozen import FrozenMap
+from flintcore.support.work import metered
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Proof:
     values: Mapping[str, Enclosure] = FrozenMap()  # the further quantities in the statement
     quantities: Mapping[str, Functional] = FrozenMap()  # what each of them is
     source: Mapping[str, Any] = field(default=FrozenMap(), compare=False)  # the problem as text
+    work: float = field(default=0.0, compare=False)  # of the check, in the units of `metered`
 
     @property
     def level(self) -> int | None:
@@ -56,15 +58,16 @@ class Proof:
 
     def stating(self, name: str, functional: Functional) -> "Proof":
         """The proof with one more quantity in its statement."""
-        values = FrozenMap({**self.values, name: self.enclose(functional)})
-        return replace(
-            self, values=values, quantities=FrozenMap({**self.quantities, name: functional})
-        )
+        with metered() as meter:
+            values = FrozenMap({**self.values, name: self.enclose(functional)})
+        quantities = FrozenMap({**self.quantities, name: functional})
+        return replace(self, values=values, quantities=quantities, work=self.work + meter.spent)
 
     def to_json(self) -> str:
         """The certificate file, as text."""
         certificate = self.checked.certificate
-        return to_json(Contents(dict(self.source), self.digits, tuple(self.values), certificate))
+        contents = Contents(dict(self.source), self.digits, tuple(self.values), certificate)
+        return to_json(contents, self.work)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate, which `verify` checks again."""

@@ -1,6 +1,7 @@
 """The sign of a quantity along the solution, by bisection."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from itertools import pairwise
 
@@ -12,15 +13,18 @@ from flintcore.expressions.model import End
 from flintcore.numbers.balls import midpoint_and_radius, to_ball
 from flintcore.proof.check.equations import simplify
 from flintcore.proof.check.family import Family, Section
+from flintcore.proof.check.far import Far
 from flintcore.proof.check.forms import Radii
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.check.intervals import Interval
 from flintcore.proof.check.patches import OpeningPatch, Patch
+from flintcore.proof.check.tail import Tail
 from flintcore.series.ball import BallSeries, OutsideDomain
 from flintcore.support.runtime import working_precision
+from flintcore.support.work import spend
 
 BITS = 256
 _DEEPEST = 12  # bisections of one link
+_WIDEST = 16  # undecided cells of one size that are searched for a sign
 RISING = 2  # A cell is 1 or -1 where the quantity has that sign, else 2 times that of its slope.
 
 
@@ -40,13 +44,8 @@ def cells(
     `signed` says whether the first and the last cell must have a sign.
     """
     low, high, extra = span
-    cell = arb_poly([to_ball((low + high + extra) / 2), to_ball((high + extra - low) / 2)])
-
-    def sign(series: BallSeries) -> int:
-        values = BallSeries(series.polynomial(cell), series.terms, series.error).at(arb(0, 1))
-        return 1 if values > 0 else -1 if values < 0 else 0
-
-    if found := sign(gap) or (0 if any(signed) else RISING * sign(rate)):
+    whole = low, high + extra
+    if found := _sign(gap, *whole) or (0 if any(signed) else RISING * _sign(rate, *whole)):
         yield found
     elif depth == _DEEPEST:
         raise Undecided
@@ -54,6 +53,14 @@ def cells(
         middle = (low + high) / 2
         yield from cells(gap, rate, (low, middle, Fraction(0)), (signed[0], False), depth + 1)
         yield from cells(gap, rate, (middle, high, extra), (False, signed[1]), depth + 1)
+
+
+def _sign(series: BallSeries, low: Fraction, high: Fraction) -> int:
+    """That on [low, high], or 0 if none is shown."""
+    spend(series.polynomial.length() ** 2 / 16)
+    cell = arb_poly([to_ball((low + high) / 2), to_ball((high - low) / 2)])
+    values = BallSeries(series.polynomial(cell), series.terms, series.error).at(arb(0, 1))
+    return 1 if values > 0 else -1 if values < 0 else 0
 
 
 def patch_terms(patch: Patch) -> int:
@@ -67,19 +74,54 @@ def cells_along(
     """For each link of an arc, the cells of a quantity in the arc's variable and states."""
     rate = section.field.reduce(derivative(quantity))
     for patch in section.patches:
-        span, is_last = (Fraction(0), Fraction(1), Fraction(0)), patch is section.patches[-1]
+        is_last = patch is section.patches[-1]
         with working_precision(BITS, patch_terms(patch)):
-            if is_last and section.arc.block is None:
-                far = family.constant(family.far_position(section)).over(radii)
-                middle, radius = midpoint_and_radius(patch.fraction(far))
-                if not middle > radius:
-                    raise Undecided
-                span = Fraction(0), middle - radius, 2 * radius
+            span = _span(family, section, patch, radii)
             # A series is divided by its lowest power, so only its sign can be seen at the start.
             first = isinstance(patch, OpeningPatch) or (signed[0] and patch is section.patches[0])
             (_, gap), (_, slope) = patch.over([quantity, rate], radii, patch_terms(patch))
             found = list(cells(gap, slope, span, (first, signed[1] and is_last)))
         yield found
+
+
+def _span(
+    family: Family, section: Section, patch: Patch, radii: Radii
+) -> tuple[Fraction, Fraction, Fraction]:
+    """The part of a link that is certainly on its arc, and the length of what may be."""
+    if patch is not section.patches[-1] or section.arc.block is not None:
+        return Fraction(0), Fraction(1), Fraction(0)
+    far = family.constant(family.far_position(section)).over(radii)
+    middle, radius = midpoint_and_radius(patch.fraction(far))
+    if not middle > radius:
+        raise Undecided
+    return Fraction(0), middle - radius, 2 * radius
+
+
+def signs_shown(family: Family, section: Section, quantity: Expr, radii: Radii) -> set[int]:
+    """The signs that a quantity certainly has on some stretch of an arc."""
+
+    def search(series: BallSeries, low: Fraction, high: Fraction) -> Iterator[int]:
+        spans = [(low, high)]
+        for _ in range(_DEEPEST):
+            signs = [_sign(series, *span) for span in spans]
+            yield from filter(None, signs)
+            spans = [span for span, sign in zip(spans, signs, strict=True) if not sign]
+            spans = [x for a, b in spans[:_WIDEST] for x in ((a, (a + b) / 2), ((a + b) / 2, b))]
+
+    found = set[int]()
+    for patch in section.patches:
+        with working_precision(BITS, patch_terms(patch)), suppress(Undecided, OutsideDomain):
+            [(_, series)] = patch.over([quantity], radii, patch_terms(patch))
+            found.update(search(series, *_span(family, section, patch, radii)[:2]))
+    with suppress(OutsideDomain):
+        found.add(
+            _in_tail(family, section.tail, quantity, radii).last_sign() if section.tail else 0
+        )
+    return found - {0}
+
+
+def _in_tail(family: Family, tail: Tail, quantity: Expr, radii: Radii) -> Far:
+    return tail.enclose(quantity, {name: x.over(radii) for name, x in family.symbols.items()})
 
 
 def changes(found: Sequence[int]) -> int:
@@ -122,10 +164,10 @@ def sign_on(
             return 0
         # With no cell of one sign, the quantity is monotone from a zero at the origin.
         sign = next((x for x in found if abs(x) == 1), found[0] // RISING)
-        if tail is None:
-            return sign
-        box = {name: form.over(radii) for name, form in family.symbols.items()}
-        constants = {name: tail.ring.term(Interval.from_ball(x)) for name, x in box.items()}
-        return sign if tail.along([sign * quantity], constants)[0].is_positive() else 0
+        return (
+            sign
+            if tail is None or _in_tail(family, tail, sign * quantity, radii).is_positive()
+            else 0
+        )
     except (Undecided, OutsideDomain):
         return 0

@@ -5,7 +5,7 @@ It is Wazewski's retract principle. The statement and its proof are in docs/infi
 
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import accumulate, product
 
 from flint import arb, fmpq_mat
@@ -22,6 +22,7 @@ from flintcore.proof.check.far import FEW_TERMS, MOST_TERMS, Far, FarRing
 from flintcore.proof.check.hypotheses import require, within_domain
 from flintcore.proof.check.intervals import Interval
 from flintcore.support.runtime import working_precision
+from flintcore.support.work import remembered, spend_on_fraction
 
 MOST_DECAYING = 16  # the work grows as the fourth power of this
 _MOST_FOR_CORNERS = 10  # each face has 2^(n - 1) corners
@@ -64,6 +65,10 @@ class Tail:
         leaves = {**constants, **dict(zip(self.field.states, self.states, strict=True))}
         return evaluate(exprs, self.ring, leaves | {VARIABLE: self.ring.variable})
 
+    def enclose(self, expr: Expr, constants: Mapping[Expr, arb]) -> Far:
+        given = {name: self.ring.term(Interval.from_ball(x)) for name, x in constants.items()}
+        return self.along([expr], given)[0]
+
     @cached_property
     def residuals(self) -> list[Far]:
         """F - c', at the decaying states' centres and with the others anywhere in the block."""
@@ -91,7 +96,7 @@ class Tail:
         return sum((slope * self.offsets[k] for slope, k in pulls), self.residuals[j])
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def _residuals(
     field: VectorField,
     radius: Fraction,
@@ -115,6 +120,9 @@ def _residuals(
 
 
 def rows_of(matrix: fmpq_mat) -> list[Vector]:
+    bits = max((x.height_bits() for x in matrix.entries()), default=0)
+    for _ in matrix.entries():
+        spend_on_fraction(bits, bits)
     return [tuple(map(from_fmpq, row)) for row in matrix.tolist()]
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from flintcore.expressions.functions import FUNCTIONS
 from flintcore.expressions.graph import (
     VARIABLE,
     ZERO,
@@ -130,10 +131,20 @@ def _tie(model: Model, tie: Functional) -> str:
     return _equality(formula, model.variable, known)
 
 
+def spelled(model: Model, functional: Functional) -> str:
+    """The label of a quantity, which reads back as that quantity."""
+    return to_text(_spelled(model, functional), model.variable)
+
+
+def is_free_name(model: Model, name: str) -> bool:
+    """Whether it can name an integral without posing as anything else."""
+    taken = (model.variable, *model.functions, *model.symbols, "pi", *FUNCTIONS)
+    return name.isidentifier() and name not in taken
+
+
 def _value(proof: Proof, name: str) -> list[str]:
-    meaning = to_text(_spelled(proof.model, proof.quantities[name]), proof.model.variable)
-    # Any other name is free text, which could pose as a part of the theorem.
-    if name.isidentifier() and name != meaning:
+    meaning = spelled(proof.model, proof.quantities[name])
+    if name in dict(proof.model.integrals) and is_free_name(proof.model, name):
         return [f"{name} in {proof.values[name]}", f"    where {name} = {meaning}"]
     return [f"{meaning} in {proof.values[name]}"]
 
