@@ -83,6 +83,8 @@ class Problem:
     warnings: tuple[str, ...] = field(compare=False)  # of text that often means something else
     notes: tuple[str, ...] = field(compare=False)  # of what was passed over or has an exact form
     about: Base | None = field(compare=False)
+    _near: Mapping[str, str] = field(compare=False)  # that a pasted call gives, as eigs its shift
+    _guess: Mapping[str, str] = field(compare=False)  # a pasted call's own
     _numbers: Numbers = field(compare=False)
     _own: frozenset[str] = field(compare=False)
 
@@ -182,6 +184,8 @@ class Problem:
             name=None if name is None else fields.label_of(name, "the name"),
             model=model,
             about=about,
+            _near=FrozenMap(script.near if script else {}),
+            _guess=FrozenMap(script.guess if script else {}),
             _numbers=numbers,
             _own=own,
             warnings=(*statements.spelled_twice, *find_doubts(clauses, model, given)),
@@ -225,6 +229,7 @@ class Problem:
         problem._read(
             self.equations, self.conditions, values, self.integrals, self.variable, self.name, about
         )
+        vars(problem).update(_near=self._near, _guess=self._guess)
         return problem
 
     def functional(
