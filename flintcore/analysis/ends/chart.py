@@ -1,0 +1,41 @@
+"""The variable s -> inf of an end, in which both sides and both kinds of place look alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from flint import acb, arb
+
+from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, Expr
+from flintcore.expressions.model import Place
+
+Values = Mapping[Expr, arb] | Mapping[Expr, acb]  # by symbol
+
+
+@dataclass(frozen=True)
+class Chart:
+    """s is side * x at an infinite end, and 1/distance at a finite one. The depth is log s."""
+
+    place: Place
+    side: int  # -1 for the left end, 1 for the right
+
+    @property
+    def stretch(self) -> Expr:
+        """The derivative of x by the depth."""
+        return VARIABLE if isinstance(self.place, str) else self.place - VARIABLE
+
+    def origin(self, values: Values) -> acb:
+        if isinstance(self.place, str):
+            return acb(0)
+        leaves = {leaf: acb(values[leaf]) for leaf in self.place.leaves}
+        return evaluate([self.place], COMPLEX_BALLS, leaves)[0]
+
+    def s_at(self, x: arb | acb, values: Values) -> acb:
+        if isinstance(self.place, str):
+            return self.side * acb(x)
+        return self.side / (self.origin(values) - x)
+
+    def x_at(self, s: arb | acb, values: Values) -> acb:
+        if isinstance(self.place, str):
+            return self.side * acb(s)
+        return self.origin(values) - self.side / acb(s)

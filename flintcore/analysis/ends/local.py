@@ -1,0 +1,191 @@
+"""One local solution at an end: its values, limits, orders of size and integrals.
+
+The error of its series at a point is measured by how far they are from solving the equations.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, suppress
+
+from flint import acb, arb, ctx
+
+from flintcore.analysis.ends.arithmetic import Transseries, limit, sign
+from flintcore.analysis.ends.chart import Values
+from flintcore.analysis.ends.linearisation import Vector
+from flintcore.analysis.ends.operators import antiderivative
+from flintcore.analysis.ends.problem import LocalProblem
+from flintcore.analysis.ends.scales import CONSTANT, Order, Ring, Undecided
+from flintcore.analysis.ends.transseries import Series
+from flintcore.errors import Divergent
+from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, Expr, function
+from flintcore.support.runtime import working_precision
+
+_FIRST_STEP, _DEPTH_TOLERANCE, _MOST_DEPTH = 0.5, 0.1, 2000  # of the search for a cut
+
+
+class LocalSolution:
+    """Its methods set their own precision, and take a point x anywhere beyond the cut."""
+
+    def __init__(self, problem: LocalProblem, ring: Ring, values: Values, states: Vector) -> None:
+        self.problem, self.ring, self.values, self.states = problem, ring, values, states
+        self._known: dict[Expr, Series] = dict(zip(problem.states, states, strict=False))
+        self._integrals: dict[Expr, Series] = {}
+
+    def with_states(self, states: Vector) -> "LocalSolution":
+        return LocalSolution(self.problem, self.ring, self.values, states)
+
+    def with_values(self, values: Values) -> "LocalSolution":
+        """With values of further symbols, which an expression may hold."""
+        if values.keys() <= self.values.keys():
+            return self
+        return LocalSolution(self.problem, self.ring, {**values, **self.values}, self.states)  # type: ignore[arg-type]
+
+    def series(self, exprs: Iterable[Expr]) -> list[Series]:
+        """Of expressions in the variable, functions and symbols, while the ring is active."""
+        exprs = tuple(exprs)
+        leaves = {leaf: self._leaf(leaf) for expr in exprs for leaf in expr.leaves}
+        return evaluate(exprs, Transseries(self.ring), leaves)
+
+    def _leaf(self, leaf: Expr) -> Series:
+        ring, chart = self.ring, self.problem.chart
+        if leaf in self._known:
+            return self._known[leaf]
+        if leaf.op == "symbol":
+            found = Series.constant(ring, acb(self.values[leaf]))
+        elif leaf.op == "function":
+            below = self._leaf(function(leaf.data[0], leaf.data[1] - 1))
+            found = below.rate() / self.series([chart.stretch])[0]
+        elif isinstance(chart.place, str):
+            found = Series.constant(ring, chart.side, -ring.ramification)
+        else:
+            found = Series.constant(ring, -chart.side, ring.ramification)
+            found += Series.constant(ring, chart.origin(self.values))
+        return self._known.setdefault(leaf, found)
+
+    def expanded(self, expr: Expr) -> Series:
+        with self.ring.active():
+            return self.series([expr])[0]
+
+    def at(self, x: arb | acb) -> list[acb]:
+        """The states."""
+        with self._active(x):
+            s = self.problem.chart.s_at(x, self.values)
+            return [sum(each.at(s), acb(0)) for each in self.states]
+
+    def value(self, expr: Expr, x: arb | acb) -> acb:
+        """The expression's own series is summed if it cancels, as 1 - y does where y -> 1."""
+        with self._active(x):
+            s = self.problem.chart.s_at(x, self.values)
+            found = self._pointwise([expr], s)[0]
+            if found.rel_accuracy_bits() < self.ring.bits:
+                with suppress(Undecided):
+                    summed = sum(self.expanded(expr).at(s), acb(0))
+                    is_better = summed.overlaps(found) and summed.rad() < found.rad()
+                    return summed if is_better or not found.is_finite() else found
+            return found
+
+    def order(self, expr: Expr) -> Order | None:
+        """The size of an expression at the end. None if it is zero throughout."""
+        series = self.expanded(expr)
+        series.leading()
+        return series.order
+
+    def sign(self, expr: Expr) -> int | None:
+        """That of an expression close enough to the end. None if it oscillates."""
+        with self.ring.active():
+            return sign(self.expanded(expr))
+
+    def limit(self, expr: Expr) -> acb | None:
+        """None if it grows or oscillates for ever."""
+        with self.ring.active():
+            return limit(self.expanded(expr))
+
+    def integral(self, expr: Expr, x: arb | acb) -> acb:
+        """Over the part of the domain between x and the end. It raises `Divergent` if need be."""
+        with self._active(x):
+            chart = self.problem.chart
+            return -chart.side * sum(
+                self.antiderivative(expr).at(chart.s_at(x, self.values)), acb(0)
+            )
+
+    def antiderivative(self, expr: Expr) -> Series:
+        """The one that vanishes at the end."""
+        if expr not in self._integrals:
+            with self.ring.active():
+                slope = self.expanded(expr * self.problem.chart.stretch)
+                is_slow = (slope.order or Order(power=-1)) >= Order(logs=-1)
+                if is_slow and not all(scale.oscillates for scale, _ in slope.leading()):
+                    raise Divergent("the integrand does not fall fast enough at the end")
+                found = antiderivative(slope)
+                if (found.order or Order(power=-1)) >= CONSTANT and found.leading():
+                    raise Divergent("the integrand oscillates without dying away at the end")
+                self._integrals[expr] = found
+        return self._integrals[expr]
+
+    def error(self, x: arb | acb, integrand: Expr | None = None) -> float:
+        """log2 of the relative defect in the equations, or in the derivative of an integral."""
+        with self._active(x):
+            return self._error(self.problem.chart.s_at(x, self.values), integrand)
+
+    def depth_for(
+        self, bits: float, least: float, integrand: Expr | None = None, direction: acb | int = 1
+    ) -> float:
+        """The first depth from `least` on at which the series are right to so many bits."""
+
+        def is_enough(depth: float) -> bool:
+            with self._precision(depth):
+                return self._error(direction * acb(depth).exp(), integrand) <= -bits
+
+        low, step = least, 0.0
+        while not is_enough(low + step):
+            low, step = low + step, 2 * step or _FIRST_STEP
+            if low > least + _MOST_DEPTH:
+                raise Undecided("the expansion at the end does not reach the accuracy wanted")
+        while step > _DEPTH_TOLERANCE:
+            step /= 2
+            low += 0 if is_enough(low + step) else step
+        return low + step
+
+    def position(self, depth: float, direction: acb | int = 1) -> acb:
+        with self._precision(depth):
+            return self.problem.chart.x_at(direction * acb(depth).exp(), self.values).mid()
+
+    def _error(self, s: acb, integrand: Expr | None) -> float:
+        series, slopes = self.states, self.problem.slopes
+        if integrand is not None:
+            series = [*series, self.antiderivative(integrand)]
+            slopes = (*slopes, integrand * self.problem.chart.stretch)
+        scales = (scale for each in series for scale in each.parts)
+        if not s.is_finite() or any(float(s.log().real) < each.monotonic_from for each in scales):
+            return math.inf
+        worst = -math.inf
+        for own, slope in zip(series, self._pointwise(slopes, s), strict=True):
+            parts = own.at(s, is_rate=True)
+            total = sum(parts, acb(0))
+            defect = (total - slope).abs_lower() + total.rad()
+            if not slope.is_finite() and own.parts:
+                return math.inf
+            if not defect.is_zero():
+                size = sum(map(abs, (*parts, *own.at(s))), arb(0)).mid()
+                worst = max(worst, float((defect / size).mid().log()) if size > 0 else math.inf)
+        return worst / math.log(2)
+
+    def _pointwise(self, exprs: Sequence[Expr], s: acb) -> list[acb]:
+        leaves = {VARIABLE: self.problem.chart.x_at(s, self.values)}
+        for leaf in {leaf for expr in exprs for leaf in expr.leaves} - {VARIABLE}:
+            value = sum(self._leaf(leaf).at(s), acb(0))
+            leaves[leaf] = acb(value.real) if value.imag.contains(0) else value
+        return evaluate(exprs, COMPLEX_BALLS, leaves)
+
+    def _precision(self, depth: float) -> AbstractContextManager[None]:
+        """Next to a finite end, a coefficient such as 1 - x^2 cancels; far out a phase is large."""
+        with self.ring.active():
+            return working_precision(ctx.prec + 4 * math.ceil(max(depth, 0)), self.ring.length)
+
+    def depth_at(self, x: arb | acb) -> float:
+        with self.ring.active():
+            return float(abs(self.problem.chart.s_at(x, self.values)).mid().log())
+
+    def _active(self, x: arb | acb) -> AbstractContextManager[None]:
+        return self._precision(depth if math.isfinite(depth := self.depth_at(x)) else 0)

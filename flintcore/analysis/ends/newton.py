@@ -1,0 +1,51 @@
+"""Newton's method on transseries: from leading terms to a local solution."""
+
+from flintcore.analysis.ends.linearisation import Vector
+from flintcore.analysis.ends.local import LocalSolution
+from flintcore.analysis.ends.modes import Excess, Modes
+from flintcore.analysis.ends.scales import Order, Undecided
+from flintcore.analysis.ends.transseries import Progress
+
+# A correction may be larger than all before it, as where a resonance brings a logarithm. One that
+# keeps being so shows that the leading terms are wrong.
+_MOST_RISES = 4
+_UNCHECKED_ROUNDS = 2  # a first correction may hold terms that the next one cancels
+
+
+class Mismatch(Undecided):
+    """The equations force a term that a condition forbids."""
+
+    def __init__(self, excess: Excess) -> None:
+        super().__init__("no solution behaves as the conditions state at the end")
+        self.excess = excess
+
+
+def converged(solution: LocalSolution, modes: Modes | None = None) -> tuple[LocalSolution, Modes]:
+    """The solution that begins so, and the modes about it. Those given serve for the first step."""
+    problem, rises, before, progress = solution.problem, 0, solution.states, Progress()
+    highest: list[Order | None] = [None] * len(problem.states)
+    for rounds in range(solution.ring.bits + solution.ring.length):
+        solution = solution.with_states([each.settled() for each in before])
+        modes = modes or Modes(solution)
+        pairs = zip(solution.series(problem.slopes), solution.states, strict=True)
+        step = modes.linear.nearly_solved([slope - state.rate() for slope, state in pairs])
+        moved, is_done = progress.moved(solution.states, step), progress.is_done
+        before, excess = modes.reduced(moved, False)
+        if excess is not None and (is_done or rounds >= _UNCHECKED_ROUNDS):
+            raise Mismatch(excess)
+        if is_done and before is moved:
+            return solution.with_states(before), modes
+        orders = list(zip(highest, (each.known_order for each in step), strict=True))
+        rises += any(old and new and new > old for old, new in orders)
+        highest = [max(filter(None, pair), default=None) for pair in orders]
+        if rises > _MOST_RISES:
+            break
+        if not problem.is_linear and _has_powers(step):
+            modes = None
+    raise Undecided("the expansion at the end does not converge")
+
+
+def _has_powers(vector: Vector) -> bool:
+    """Whether it has a term that is not exponentially small, and so changes the linearisation."""
+    orders = filter(None, (each.known_order for each in vector))
+    return any(order.exponential_sign >= 0 for order in orders)

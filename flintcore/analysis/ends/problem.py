@@ -1,0 +1,150 @@
+"""The equations next to one end, with what the conditions there say of each function's size."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+from flintcore.analysis.ends.chart import Chart
+from flintcore.expressions.graph import (
+    ONE,
+    VARIABLE,
+    ZERO,
+    Expr,
+    derivative,
+    function,
+    mul,
+    partial,
+    substitute,
+)
+from flintcore.expressions.model import End
+from flintcore.series.explicit import Explicit
+
+
+@dataclass(frozen=True)
+class Bound:
+    """gap = o(size) for each of the sizes, or O(size) if it is not strict."""
+
+    gap: Expr
+    sizes: tuple[Expr, ...] = (ONE,)
+    is_strict: bool = True
+
+
+@dataclass(frozen=True)
+class LocalProblem:
+    chart: Chart
+    states: tuple[Expr, ...]
+    rates: tuple[Expr, ...]
+    bounds: tuple[Bound, ...] = ()
+    # Where the expansion of some functions or derivatives starts. The bounds decide what stays.
+    leading: tuple[tuple[Expr, Expr], ...] = ()
+
+    @cached_property
+    def slopes(self) -> tuple[Expr, ...]:
+        """The derivatives of the states by the depth."""
+        return tuple(self.chart.stretch * rate for rate in self.rates)
+
+    @cached_property
+    def jacobian(self) -> tuple[Expr, ...]:
+        return tuple(partial(slope, state) for slope in self.slopes for state in self.states)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return all(entry.leaves.isdisjoint(self.states) for entry in self.jacobian)
+
+    @cached_property
+    def symbols(self) -> tuple[Expr, ...]:
+        exprs = [*self.slopes, *self.seeds, *(bound.gap for bound in self.bounds)]
+        return tuple(sorted({x for e in exprs for x in e.leaves if x.op == "symbol"}, key=repr))
+
+    @cached_property
+    def seeds(self) -> tuple[Expr, ...]:
+        """By state, the leading terms from which the expansion starts."""
+        known = {node: term for node, term in self.leading if term is not ZERO}
+        for node, term in sorted(known.items(), key=lambda pair: pair[0].data[1]):
+            name, order = node.data
+            if term.is_constant and order:
+                known.setdefault(function(name), term * self._offset**order / math.factorial(order))
+        for _ in self.states:
+            for state, rate in zip(self.states, self.rates, strict=True):
+                unknown = [
+                    leaf for leaf in rate.leaves if leaf in self.states and leaf not in known
+                ]
+                if state in known and len(unknown) == 1:
+                    known |= _solved(rate - derivative(known[state]), unknown[0], known)
+        return tuple(known.get(state, ZERO) for state in self.states)
+
+    def starting_with(self, terms: Expr) -> "LocalProblem":
+        """With these as the leading terms of its first function."""
+        return replace(self, leading=(*self.leading, (self.states[0], terms)))
+
+    @property
+    def _offset(self) -> Expr:
+        return VARIABLE if isinstance(self.chart.place, str) else -self.chart.stretch
+
+
+def _solved(equation: Expr, state: Expr, known: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    """The state, if the equation only defines it: as y' = q/p does."""
+    slope, rest = partial(equation, state), substitute(equation, {state: ZERO})
+    if any(leaf.op == "function" for leaf in (*slope.leaves, *rest.leaves)):
+        return {}
+    return {state: -rest / slope}
+
+
+def stated_values(conditions: Sequence[Expr]) -> dict[Expr, Expr]:
+    """The value of each function or derivative that one condition gives outright."""
+    found = {}
+    for condition in conditions:
+        nodes = [leaf for leaf in condition.leaves if leaf.op == "function"]
+        if len(nodes) == 1 and (slope := partial(condition, nodes[0])).is_constant:
+            found[nodes[0]] = -substitute(condition, {nodes[0]: ZERO}) / slope
+    return found
+
+
+def local_problem(end: End, side: int, explicit: Explicit) -> LocalProblem:
+    chart = Chart(end.place, side)
+    limits = {function(limit.function, limit.order): limit.value for limit in end.limits}
+    behaviours = {function(each.function, each.order): each.expr for each in end.all_behaviours}
+    leading = limits | stated_values(end.values) | behaviours
+    bounds = [
+        *(Bound(node - expr, sizes_in(expr)) for node, expr in behaviours.items()),
+        *(Bound(node - value) for node, value in limits.items()),
+        *map(Bound, end.values),
+    ]
+    for name, power in end.remainders:
+        gap = function(name) - leading.get(function(name), ZERO)
+        bounds.append(Bound(gap, ((side * chart.stretch) ** power,), is_strict=False))
+    # In a flux such as x y', the derivative alone need not be finite.
+    stated = (*(value for value in end.values if VARIABLE not in value.leaves), *end.bounded)
+    finite = [leaf for expr in stated for leaf in functions_in(expr)]
+    if not end.is_infinite:  # There, a function with no condition is finite.
+        named = {node.data[0] for e in (*end.values, *finite, *leading) for node in functions_in(e)}
+        finite += [function(s.data[0]) for s in explicit.states if s.data[0] not in named]
+    bounds += [
+        Bound(node, is_strict=False) for node in dict.fromkeys(finite) if node not in leading
+    ]
+    return LocalProblem(chart, explicit.states, explicit.rates, (*bounds,), (*leading.items(),))
+
+
+def functions_in(expr: Expr) -> list[Expr]:
+    return sorted((leaf for leaf in expr.leaves if leaf.op == "function"), key=repr)
+
+
+def sizes_in(behaviour: Expr) -> tuple[Expr, ...]:
+    """Expressions of which the least is the smallest term that a behaviour states.
+
+    The derivatives by its names are among them, so that the b of a/(x + b) counts as stated.
+    """
+    names = sorted((leaf for leaf in behaviour.leaves if leaf.op == "symbol"), key=repr)
+    slopes = (partial(behaviour, name) for name in names)
+    return tuple(dict.fromkeys([behaviour, *summands(behaviour), *slopes]))
+
+
+def summands(expr: Expr) -> list[Expr]:
+    """The terms, with products of sums multiplied out."""
+    if expr.op == "add":
+        return [term for argument in expr.args for term in summands(argument)]
+    if expr.op == "mul":
+        return [mul(*factors) for factors in product(*map(summands, expr.args))]
+    return [expr]

@@ -1,0 +1,300 @@
+"""Truncated transseries as s -> inf: sums of monomials times power series in t = s^(-1/q).
+
+A product of small monomials is ever smaller, so there are infinitely many. Each part therefore has
+a weight, which counts its small factors. A part that is too heavy beside the largest is dropped.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from flint import acb, acb_poly, acb_series
+
+from flintcore.analysis.ends.scales import Exponent, Order, Ring, Scale, Undecided, is_zero
+from flintcore.numbers.balls import to_ball
+
+EXACT = 10**9  # the `end` of a part with no unknown terms
+# So a series keeps the square of a decaying exponential, and the eighth power of anything else.
+MOST_WEIGHT, EXPONENTIAL_WEIGHT = 8, 3
+_NO_TERMS = acb_poly([])
+
+
+class Part(NamedTuple):
+    """t^start terms(t) + O(t^end). Its first term is nonzero, or else it has none."""
+
+    start: int
+    terms: acb_poly
+    end: int
+    weight: float = 0
+
+    def moved(self, index: int) -> Part:
+        end = self.end if self.end == EXACT else self.end + index
+        return Part(self.start + index, self.terms, end, self.weight)
+
+    @property
+    def is_known(self) -> bool:
+        return self.start < self.end
+
+
+def _capped(start: int, terms: acb_poly, end: int, weight: float, length: int) -> Part:
+    if end > EXACT // 2 and terms.length() <= length:
+        return Part(start, terms, EXACT, weight)
+    end = min(end, start + length)
+    return Part(min(start, end), terms.truncate(max(0, end - start)), end, weight)
+
+
+def _sum(a: Part, b: Part, length: int) -> Part:
+    if a.start > b.start:
+        a, b = b, a
+    end, weight, gap = min(a.end, b.end), min(a.weight, b.weight), b.start - a.start
+    if gap >= length:
+        return _capped(a.start, a.terms, min(end, b.start), weight, length)
+    return _capped(a.start, a.terms + b.terms.left_shift(gap), end, weight, length)
+
+
+def _stripped(part: Part) -> Part | None:
+    """Without the first terms that have cancelled. None if it is exactly zero."""
+    terms = part.terms
+    for n in range(terms.length()):
+        if not is_zero(terms[n]):
+            return Part(part.start + n, terms.right_shift(n), part.end, part.weight) if n else part
+        if not terms[n].is_finite():
+            raise Undecided("a coefficient of the expansion is not finite")
+    return None if part.end == EXACT else Part(part.end, _NO_TERMS, part.end, part.weight)
+
+
+def _pruned(parts: dict[Scale, Part]) -> dict[Scale, Part]:
+    """Of the parts that are too heavy, only the order of the largest is kept."""
+    orders = {scale: scale.order(part.start) for scale, part in parts.items()}
+    top = max(orders, key=orders.__getitem__)
+    kept, heavy, least = {}, [], parts[top].weight
+    for scale, part in parts.items():
+        step = EXPONENTIAL_WEIGHT if scale.growth != top.growth else orders[scale] != orders[top]
+        if part.weight > least + MOST_WEIGHT:
+            heavy.append(scale)
+        else:
+            kept[scale] = part._replace(weight=least + step) if part.weight < least + step else part
+    if heavy:
+        first = parts[scale := max(heavy, key=orders.__getitem__)]
+        kept[scale] = Part(first.start, _NO_TERMS, first.start, first.weight)
+    return kept
+
+
+class Series:
+    """Use it only while its ring is active."""
+
+    __slots__ = ("parts", "ring")
+
+    def __init__(self, ring: Ring, parts: Iterable[tuple[Scale, Part]] = ()) -> None:
+        sums: dict[Scale, Part] = {}
+        for scale, part in parts:
+            sums[scale] = _sum(sums[scale], part, ring.length) if scale in sums else part
+        found = {scale: own for scale, part in sums.items() if (own := _stripped(part))}
+        self.ring = ring
+        self.parts: Mapping[Scale, Part] = _pruned(found) if len(found) > 1 else found
+
+    @classmethod
+    def constant(cls, ring: Ring, value: acb | int, index: int = 0) -> Series:
+        """The value times t^index."""
+        return cls(ring, [(ring.unit, Part(index, acb_poly([value]), EXACT))])
+
+    @classmethod
+    def monomial(
+        cls, ring: Ring, exponent: Exponent, power: acb, logs: Fraction | int = 0
+    ) -> Series:
+        scale, index = ring.scale(exponent, power, logs)
+        sign = scale.order(0).exponential_sign
+        weight = -EXPONENTIAL_WEIGHT * sign if sign else int(scale is not ring.unit)
+        return cls(ring, [(scale, Part(index, acb_poly([1]), EXACT, weight))])
+
+    def __bool__(self) -> bool:
+        """Whether any term is known to be nonzero."""
+        return any(part.is_known for part in self.parts.values())
+
+    def __add__(self, other: Series) -> Series:
+        if not (self.parts and other.parts):
+            return self if self.parts else other
+        return Series(self.ring, [*self.parts.items(), *other.parts.items()])
+
+    def __neg__(self) -> Series:
+        return self.times(-1)
+
+    def __sub__(self, other: Series) -> Series:
+        return self + -other
+
+    def times(self, factor: acb | int) -> Series:
+        pairs = self.parts.items()
+        return Series(self.ring, ((s, Part(p[0], p[1] * factor, p[2], p[3])) for s, p in pairs))
+
+    def __mul__(self, other: Series) -> Series:
+        ring, products = self.ring, []
+        heaviest = MOST_WEIGHT + self._top_weight() + other._top_weight()
+        for first, a in self.parts.items():
+            for second, b in other.parts.items():
+                scale, index = ring.product(first, second)
+                start, weight = a.start + b.start + index, a.weight + b.weight
+                end = min(a.end + b.start, b.end + a.start) + index
+                if weight > heaviest:
+                    products.append((scale, Part(start, _NO_TERMS, start, weight)))
+                else:
+                    terms = a.terms * b.terms
+                    products.append((scale, _capped(start, terms, end, weight, ring.length)))
+        return Series(ring, products)
+
+    def __truediv__(self, other: Series) -> Series:
+        return self * other.power(Fraction(-1))
+
+    def _top_weight(self) -> float:
+        pairs = self.parts.items()
+        return max(((s.order(p.start), p.weight) for s, p in pairs), default=(0, 0))[1]
+
+    def rate(self) -> Series:
+        """The derivative by log s."""
+        ring, q, found = self.ring, self.ring.ramification, []
+        for scale, part in self.parts.items():
+            start, terms, end, weight = part
+            own = terms * (scale.power - acb(start) / q) - terms.derivative().left_shift(1) * (
+                acb(1) / q
+            )
+            found.append((scale, Part(start, own, end, weight)))
+            for n, c in scale.exponent.items():
+                found.append((scale, Part(start, terms * (c * n / q), end, weight).moved(-n)))
+            if scale.logs:
+                lower = ring.scale(scale.exponent, scale.power, scale.logs - 1)[0]
+                found.append((lower, Part(start, terms * acb(to_ball(scale.logs)), end, weight)))
+        return Series(ring, found)
+
+    def conjugate(self) -> Series:
+        found = []
+        for scale, part in self.parts.items():
+            exponent = {n: c.conjugate() for n, c in scale.exponent.items()}
+            terms = acb_poly([term.conjugate() for term in part.terms.coeffs()])
+            mirrored = self.ring.scale(exponent, scale.power.conjugate(), scale.logs)[0]
+            found.append((mirrored, part._replace(terms=terms)))
+        return Series(self.ring, found)
+
+    def settled(self) -> Series:
+        """The known terms alone, as an exact sum."""
+        ring, pairs = self.ring, self.parts.items()
+        return Series(
+            ring,
+            ((s, Part(p.start, ring.settled_terms(p.terms), EXACT, p.weight)) for s, p in pairs),
+        )
+
+    def powers_alone(self) -> Series:
+        """The part that is a power series in t."""
+        part = self.parts.get(self.ring.unit)
+        return Series(self.ring, [(self.ring.unit, part._replace(weight=0))] if part else [])
+
+    @property
+    def order(self) -> Order | None:
+        """That of its largest term, known or not. None if it is exactly zero."""
+        return max((scale.order(part.start) for scale, part in self.parts.items()), default=None)
+
+    @property
+    def known_order(self) -> Order | None:
+        pairs = self.parts.items()
+        return max((s.order(p.start) for s, p in pairs if p.is_known), default=None)
+
+    def leading(self) -> list[tuple[Scale, Part]]:
+        """The parts of the largest order. There are several if it oscillates."""
+        order = self.order
+        found = [(s, p) for s, p in self.parts.items() if s.order(p.start) == order]
+        if not all(part.is_known for _, part in found):
+            raise Undecided("the known terms of an expansion cancel")
+        return found
+
+    def at(self, s: acb, is_rate: bool = False) -> list[acb]:
+        """The value of each part, or that of its derivative by log s."""
+        log, q = s.log(), self.ring.ramification
+        root = s if q == 1 else (log / q).exp()
+        t, found = 1 / root, []
+        for scale, part in self.parts.items():
+            if not part.is_known:
+                continue
+            value, logs = part.terms(t), acb(to_ball(scale.logs))
+            if is_rate:
+                rate = sum((c * root**n * n for n, c in scale.exponent.items()), acb(-part.start))
+                rate = rate / q + scale.power + (logs / log if scale.logs else 0)
+                value = value * rate - part.terms.derivative()(t) * t / q
+            if scale is not self.ring.unit:
+                value *= scale.log_at(log, root).exp() * log**logs
+            found.append(value * t**part.start)
+        return found
+
+    def factored(self) -> tuple[Scale, Part, Series]:
+        """As monomial * part * (1 + small), where the part is the largest one."""
+        if len(leading := self.leading()) != 1:
+            raise Undecided("a divisor, or the base of a power, vanishes or oscillates at the end")
+        ((scale, part),) = leading
+        rest = Series(self.ring, (pair for pair in self.parts.items() if pair[0] is not scale))
+        return scale, part, rest * self._raised(scale, part, Fraction(-1)) if rest.parts else rest
+
+    def power(self, exponent: Fraction) -> Series:
+        if not self.parts and exponent > 0:
+            return self
+        scale, part, small = self.factored()
+        if exponent.denominator > 1 and part.terms[0].imag.is_zero() and part.terms[0].real < 0:
+            raise Undecided("a fractional power has a negative base at the end")
+        ratios = [(exponent - j) / (j + 1) for j in range(MOST_WEIGHT + 1)]
+        return self._raised(scale, part, exponent) * small.composed(ratios)
+
+    def _raised(self, scale: Scale, part: Part, exponent: Fraction) -> Series:
+        ring, p = self.ring, acb(to_ball(exponent))
+        power = (scale.power - acb(part.start) / ring.ramification) * p
+        rates = {n: c * p for n, c in scale.exponent.items()}
+        raised, index = ring.scale(rates, power, scale.logs * exponent)
+        known = min(part.end - part.start, ring.length)
+        if part.terms.length() == 1:
+            terms, end = acb_poly([part.terms[0] ** p]), part.end - part.start
+        else:
+            own = as_power_series(part.terms, known)
+            terms, end = acb_poly((own.inv() if exponent == -1 else own**p).coeffs()), known
+        weight = part.weight * float(exponent)
+        return Series(ring, [(raised, _capped(index, terms, index + end, weight, ring.length))])
+
+    def composed(self, ratios: list[Fraction]) -> Series:
+        """1 + r0 z + r0 r1 z^2 + ... of this small series. The last ratio gives the remainder."""
+        total = term = Series.constant(self.ring, 1)
+        for ratio in ratios if self.parts else ():
+            term = (term * self).times(acb(to_ball(ratio)))
+            if ratio is ratios[-1] or term._top_weight() > MOST_WEIGHT or not term:
+                return total + term.unknown()
+            total += term
+        return total
+
+    def unknown(self) -> Series:
+        """O(this series)."""
+        pairs = self.parts.items()
+        return Series(self.ring, ((s, Part(p[0], _NO_TERMS, p[0], p[3])) for s, p in pairs))
+
+
+class Progress:
+    """An iteration that corrects a vector of series until no known term of it changes."""
+
+    def __init__(self) -> None:
+        self.is_done = False
+        self._ends: dict[tuple[int, Scale], int] = {}
+
+    def moved(self, vector: Sequence[Series], steps: Sequence[Series]) -> list[Series]:
+        """A part never grows longer again, or its last terms could come and go for ever."""
+        found, self.is_done = [], True
+        for n, (own, step) in enumerate(zip(vector, steps, strict=True)):
+            parts = dict((own + step).parts)
+            for scale, part in parts.items():
+                if part.is_known:
+                    end = self._ends[n, scale] = min(part.end, self._ends.get((n, scale), EXACT))
+                    parts[scale] = _capped(
+                        part.start, part.terms, end, part.weight, own.ring.length
+                    )
+            for scale, part in step.parts.items():
+                if part.is_known and part.start < parts.get(scale, own.parts.get(scale, part)).end:
+                    self.is_done &= scale not in parts and scale not in own.parts
+            found.append(Series(own.ring, parts.items()))
+        return found
+
+
+def as_power_series(terms: acb_poly, length: int) -> acb_series:
+    return acb_series(terms.coeffs(), prec=length)
