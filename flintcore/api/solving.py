@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 from flintcore.api.solution import Solution, solution_of
 from flintcore.errors import InputError, UnknownSymbol
+from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import symbol
 from flintcore.expressions.model import Functional
+from flintcore.numbers.complex_values import real_or_complex
 from flintcore.numeric.accuracy import working_bits
 from flintcore.numeric.finding import find, find_all, parameter_names
 from flintcore.numeric.hints import Hint
+from flintcore.numeric.trajectory import FLOAT_BITS
 from flintcore.problem import Problem
+from flintcore.problem.constants import constant_values
 from flintcore.problem.verb_checks import check_near, check_problem
 from flintcore.support.limits import (
     MAX_LEVEL,
@@ -22,7 +26,7 @@ from flintcore.support.limits import (
     check_nodes,
     exact_number,
 )
-from flintcore.support.runtime import ProgressCallback, running
+from flintcore.support.runtime import ProgressCallback, running, working_precision
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -47,6 +51,8 @@ def solve(
     """
     problem = check_problem(problem)
     digits, nodes = check_digits(digits), check_nodes(nodes, MAX_LEVEL)
+    if near is None and nodes is None:
+        near = _pasted_near(problem)
     with running(progress, executor):
         found = find(problem.model, nodes, hints_of(problem, near), working_bits(digits))
         return solution_of(problem, found, digits)
@@ -71,6 +77,16 @@ def solutions(
     with running(progress, executor):
         found = find_all(problem.model, working_bits(digits))
         return [solution_of(problem, each, digits) for each in found]
+
+
+def _pasted_near(problem: Problem) -> dict[str, Any] | None:
+    """The rough values that a pasted call gives, as numbers."""
+    values = constant_values(
+        {**problem.constants, **{f"#{k}": x for k, x in problem._near.items()}}
+    )
+    with working_precision(FLOAT_BITS):
+        balls = evaluate([values[f"#{name}"] for name in problem._near], COMPLEX_BALLS, {})
+    return dict(zip(problem._near, map(real_or_complex, balls), strict=True)) or None
 
 
 def hints_of(problem: Problem, near: Any) -> list[Hint]:

@@ -11,9 +11,15 @@ from flintcore.errors import InputError, UnknownSymbol
 from flintcore.expressions import graph
 from flintcore.numbers.decimals import exact_text
 from flintcore.problem import Problem
-from flintcore.problem.builtin import catalogue_names, entry_path
 from flintcore.problem.fields import constants_of, integrals_of, name_of
-from flintcore.problem.files import decode, file_bytes, read_fields
+from flintcore.problem.files import (
+    catalogue_names,
+    decode,
+    entry_fields,
+    entry_path,
+    file_bytes,
+    text_fields,
+)
 from flintcore.problem.formulas.places import compare, is_free, place_text
 from flintcore.problem.parsing.source import suggestion
 from flintcore.problem.scripts import is_script
@@ -91,7 +97,7 @@ def _fields(request: Request) -> dict[str, Any]:
     if text == "-":
         return _document_or_statements(request.standard_input, "standard input")
     if path := entry_path(text):
-        return read_fields(file_bytes(path), text)
+        return entry_fields(path)
     if os.path.exists(text) or _looks_like_file(text):
         return _document_or_statements(file_bytes(text), text)
     if re.fullmatch(r"[-\w ]*", text):
@@ -113,7 +119,7 @@ def _document_or_statements(data: bytes, origin: str) -> dict[str, Any]:
         raise InputError(f"{origin} is empty; give equations and conditions")
     has_key = re.search(r"""(?m)^[ \t{]*(?:"\w+"|[A-Za-z]{4,})[ \t]*[=:]\s*["'\[{]""", text)
     if has_key or is_script(text) or origin.lower().endswith((".toml", ".json")):
-        return read_fields(data, origin)
+        return text_fields(text, origin)
     if "\\begin" in text:  # a LaTeX environment spans lines
         return {"equations": text}
     lines = (line.partition("#")[0].strip() for line in text.split("\n"))

@@ -32,7 +32,18 @@ def _together(*decorators: Decorator) -> Decorator:
 
 
 def _option(flag: str, metavar: str, text: str, default: Any = None) -> Decorator:
+    if default is None:
+        return click.option(flag, metavar=metavar, help=text, multiple=True, callback=_once)
     return click.option(flag, metavar=metavar, help=text, default=default, show_default=True)
+
+
+def _once(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> str | None:
+    """Click would keep the last, and drop the others without a word."""
+    if len(set(texts)) > 1:
+        raise click.BadParameter(
+            "it is given twice; give it once, and run the command again for the other."
+        )
+    return texts[0] if texts else None
 
 
 def _repeated(flag: str, name: str, metavar: str, text: str) -> Decorator:
@@ -45,9 +56,11 @@ def _seconds(context: click.Context, option: click.Parameter, value: float | Non
     return value
 
 
-def _nodes(context: click.Context, option: click.Parameter, text: str | None) -> int | str | None:
+def _nodes(
+    context: click.Context, option: click.Parameter, texts: tuple[str, ...]
+) -> int | str | None:
     """One count, or else the text of several."""
-    if text is None:
+    if (text := _once(context, option, texts)) is None:
         return None
     with contextlib.suppress(ValueError):
         return int(text)
@@ -98,6 +111,7 @@ _solving = _together(
     click.option(
         "--nodes",
         metavar="N",
+        multiple=True,
         callback=_nodes,
         help="Choose the solution with N nodes. 0:9 or 0,2,4 gives a table of them.",
     ),

@@ -5,7 +5,7 @@ import time
 from typing import TYPE_CHECKING
 
 from flintcore.api.record_format import Record
-from flintcore.cli.request import Output, Request, Stage
+from flintcore.cli.request import Output, Request, Stage, Unwritten
 from flintcore.cli.rows import is_row
 
 if TYPE_CHECKING:
@@ -52,6 +52,11 @@ class Report:
             if note not in self._noted and not self.request.as_json:
                 self._noted.add(note)
                 self.note(f"note: {note}")
+
+    def unwritten(self, failure: Unwritten) -> None:
+        self.clear_progress()
+        self.status = self.status or failure.status
+        print(f"error: {failure.message}", file=sys.stderr, flush=True)
 
     def _error(self, record: Record) -> None:
         if self.request.as_json and self.request.quiet:

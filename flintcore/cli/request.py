@@ -62,7 +62,14 @@ class File(NamedTuple):
     content: bytes
 
 
-Event = Stage | Output | File
+class Unwritten(NamedTuple):
+    """Why a file could not be made. The result is printed all the same."""
+
+    message: str
+    status: int
+
+
+Event = Stage | Output | File | Unwritten
 
 
 def failure(kind: str, message: str, status: int) -> Output:

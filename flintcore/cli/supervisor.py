@@ -16,7 +16,7 @@ from collections.abc import Iterator
 
 from flintcore.cli.processes import Send, start
 from flintcore.cli.report import Report
-from flintcore.cli.request import File, Output, Request, Stage, failure
+from flintcore.cli.request import File, Output, Request, Stage, Unwritten, failure
 from flintcore.errors import FlintcoreError, InputError
 from flintcore.support.storage import check_writable, is_stream, write_whole
 
@@ -114,8 +114,9 @@ def _run_child(request: Request, report: Report, watch: _Watch) -> Output | None
             elif isinstance(event, Stage):
                 report.stage = event
             elif isinstance(event, File):
-                write_whole(event.path, event.content)
-                report.note(f"wrote {event.path}")
+                _write(event, report)
+            elif isinstance(event, Unwritten):
+                report.unwritten(event)
             else:
                 report.output(event)
     except EOFError:
@@ -124,6 +125,14 @@ def _run_child(request: Request, report: Report, watch: _Watch) -> Output | None
     finally:
         child.end()
     return stopped
+
+
+def _write(file: File, report: Report) -> None:
+    try:
+        write_whole(file.path, file.content)
+        report.note(f"wrote {file.path}")
+    except FlintcoreError as error:
+        report.unwritten(Unwritten(str(error), error.exit_status))
 
 
 def _work(request: Request, send: Send) -> None:

@@ -14,9 +14,9 @@ from flintcore.api.record_format import FORMAT, Record
 from flintcore.cli import arguments, exports, rows
 from flintcore.cli.failures import error_record
 from flintcore.cli.pools import executor_for
-from flintcore.cli.request import Event, File, Output, Request, Stage, failure
+from flintcore.cli.request import Event, File, Output, Request, Stage, Unwritten, failure
 from flintcore.errors import AmbiguityWarning, FlintcoreError, InputError, NotProved, Unsupported
-from flintcore.problem.builtin import catalogue_names
+from flintcore.problem.files import catalogue_names
 from flintcore.support.runtime import Progress, ProgressCallback, job, report, running
 from flintcore.support.storage import csv_text
 
@@ -146,17 +146,16 @@ class _Command:
 
     def _single(self, result: Any) -> None:
         request, record = self.request, self._record(result)
-        # Files go first, so that with --json a failure to write is still the only object.
-        if request.profile is not None:
-            self.send(File(request.profile, exports.profile_csv([self._profile(result, record)])))
-        if request.certificate is not None:
-            self.send(File(request.certificate, result.proof.to_json().encode()))
+        self.send(Output(record))
+        self._send_file(
+            request.profile, lambda: exports.profile_csv([self._profile(result, record)])
+        )
+        self._send_file(request.certificate, lambda: result.proof.to_json().encode())
         self._send_table([record])
         is_approximant = request.verb == "approximate"
         self._send_plot(
             lambda: (exports.approximant_figure if is_approximant else fc.Solution.plot)(result)
         )
-        self.send(Output(record))
 
     def _sweep(self, constant: str, values: list[Fraction]) -> None:
         from flintcore.api.sweeping import Sweep, SweepRow, sweep_rows
@@ -274,17 +273,26 @@ class _Command:
             return self._tabulated(result, exports.approximant_grid(result))
         return rows.real_columns(self._tabulated(result, exports.solution_grid(result)))
 
+    def _send_file(self, path: str | None, content: Callable[[], bytes]) -> None:
+        try:
+            if path is not None:
+                self.send(File(path, content()))
+        except FlintcoreError as error:
+            self.send(Unwritten(f"cannot write {path!r}: {error}", error.exit_status))
+
     def _send_table(self, sent: Sequence[Record]) -> None:
-        if self.request.csv is not None:
-            headings, *body = rows.table(sent)
-            self.send(File(self.request.csv, csv_text(headings, body).encode()))
+        headings, *body = rows.table(sent)
+        self._send_file(self.request.csv, lambda: csv_text(headings, body).encode())
 
     def _send_plot(self, draw: Callable[[], "Figure"]) -> None:
-        if (path := self.request.plot) is None:
-            return
-        report("drawing")
-        figure = draw()
-        if self.request.verb == "approximate":
-            caption = f"Approximant of order {self.request.order.strip()}, not the true solution"
-            figure.suptitle(caption, fontsize="medium")
-        self.send(File(path, exports.image(figure, path)))
+        def content() -> bytes:
+            report("drawing")
+            figure = draw()
+            if self.request.verb == "approximate":
+                order = self.request.order.strip()
+                figure.suptitle(
+                    f"Approximant of order {order}, not the true solution", fontsize="medium"
+                )
+            return exports.image(figure, self.request.plot or "")
+
+        self._send_file(self.request.plot, content)

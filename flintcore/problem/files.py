@@ -1,6 +1,6 @@
 """Problem files, TOML or JSON, as editors save them."""
 
-import codecs
+import math
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -8,29 +8,42 @@ from functools import partial
 from typing import Any
 
 from flintcore.errors import InputError, LimitReached, ParseError, Unsupported
-from flintcore.problem.fields import definitions_apart, statements_of
+from flintcore.problem.fields import constants_of, definitions_apart, statements_of
 from flintcore.problem.parsing.source import suggestion
 from flintcore.problem.scripts import is_script
 from flintcore.problem.statement import Problem
 from flintcore.support.limits import MAX_FILE_BYTES, MAX_NESTING, MAX_NUMBER_DIGITS, brief
 
 FORMAT = 1
-KEYS = ("equations", "conditions", "constants", "integrals", "variable", "name", "format")
+KEYS = ("equations", "conditions", "constants", "integrals", "variable", "name", "about", "format")
 _SINGULARS = {key.removesuffix("s"): key for key in KEYS}
 _HAS_KEYS = re.compile(r"""(?i)\bequations?["' ]*[=:]\s*[\["']""")
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_ENTRIES = os.path.join(os.path.dirname(__file__), "entries")
+_MOST_BASES = 8  # each about the next
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 def load(path: str | os.PathLike[str]) -> Problem:
     """Read a problem from a TOML or JSON file, or from a script with a whole call."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"load takes the path of a file, not {brief(path)}")
-    return Problem(**read_fields(file_bytes(path), os.fspath(path)))
+    origin = os.fspath(path)
+    return Problem(**text_fields(decode(file_bytes(path), origin), origin))
+
+
+def catalogue_names() -> list[str]:
+    files = os.listdir(_ENTRIES)
+    return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
+
+
+def entry_path(name: str) -> str | None:
+    spelling = re.sub(r"[\s_–]+", "-", name.strip().casefold())
+    return os.path.join(_ENTRIES, f"{spelling}.toml") if spelling in catalogue_names() else None
+
+
+def entry_fields(path: str) -> dict[str, Any]:
+    """The catalogue is in UTF-8, so it is read without the import that `decode` needs."""
+    return text_fields(file_bytes(path).decode(), path)
 
 
 def file_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -46,34 +59,18 @@ def decode(data: bytes, origin: str) -> str:
     """UTF-8, UTF-16 or UTF-32, or else the Windows code page for western Europe."""
     if len(data) > MAX_FILE_BYTES:
         raise LimitReached(f"{origin} is past the limit of {MAX_FILE_BYTES} bytes")
-    try:
-        text = _characters(data)
-    except UnicodeError:
-        raise ParseError(f"the encoding of {origin} cannot be told; save it as UTF-8") from None
+    from charset_normalizer import from_bytes
+
+    if (best := from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf).best()) is None:
+        raise ParseError(f"the encoding of {origin} cannot be told; save it as UTF-8")
+    text = str(best)
     text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0")).replace("\xa0", " ")
     return re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # pasted with its Markdown fence
 
 
-def _characters(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if b"\0" in data.rstrip(b"\0")[:200]:
-        return data.decode("utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le")
-    text = data.decode(errors="replace")
-    if 2 * text.count("\ufffd") <= sum(not char.isascii() for char in text):
-        return text  # UTF-8, at worst with a stray byte
-    # Whole words beyond ASCII mean some other code page, which is harmless only in comments.
-    meant = re.sub(rb"#[^\r\n]*", b"", data)
-    if re.search(rb"[\x80-\x90\x98-\x9f\xa1-\xb3\xb5-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", meant):
-        raise UnicodeError
-    return data.decode("cp1252", errors="replace")
-
-
-def read_fields(data: bytes, origin: str) -> dict[str, Any]:
+def text_fields(text: str, origin: str, depth: int = 0) -> dict[str, Any]:
     """The arguments of `Problem` that a file holds."""
     fields: dict[str, Any] = {}
-    text = decode(data, origin)
     if not _HAS_KEYS.search(text) and is_script(text):
         return {"equations": text}
     document = _document(text, origin)
@@ -102,7 +99,22 @@ def read_fields(data: bytes, origin: str) -> dict[str, Any]:
         if definitions:
             fields["equations"] = statements_of(fields["equations"], "an equation") + definitions
     fields.pop("format", None)
+    if "about" in fields:
+        fields["about"] = _base_fields(fields["about"], origin, depth)
     return fields
+
+
+def _base_fields(about: Any, origin: str, depth: int) -> Any:
+    """A table may name its `problem`, in the catalogue or in a file beside this one."""
+    table = {"problem": about} if isinstance(about, str) else about
+    if not isinstance(table, dict) or not isinstance(name := table.get("problem"), str):
+        return about
+    if depth > _MOST_BASES:
+        raise InputError(f"{origin}: the files are about each other in a circle; break it")
+    path = entry_path(name) or os.path.join(os.path.dirname(origin), name)
+    base = text_fields(decode(file_bytes(path), path), path, depth + 1)
+    constants = constants_of(base.get("constants")) | constants_of(table.get("constants"))
+    return base | {k: x for k, x in table.items() if k != "problem"} | {"constants": constants}
 
 
 def _has_call(equations: Any) -> bool:

@@ -17,7 +17,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         return "exp(1)"
 
     def _print_ImaginaryUnit(self, expr: Any) -> str:
-        raise InputError("problems are real; split a complex equation into two real ones")
+        return r"\[ImaginaryI]"
 
     def _print_NaN(self, expr: Any) -> str:
         raise InputError(f"the expression holds {expr}, which is no number")

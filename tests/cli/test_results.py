@@ -2,6 +2,7 @@
 
 import csv
 import math
+import os
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -307,3 +308,16 @@ def test_a_dask_cluster_gives_the_serial_result(cli, launch):
     with LocalCluster(n_workers=1, **options) as cluster:
         assert launch(words, "--scheduler", cluster.scheduler_address).outcome().record == serial
         assert cluster.scheduler.n_tasks > 0
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("flag", ["--csv", "--profile"])
+def test_a_file_that_cannot_be_written_does_not_lose_the_result(cli, flag):
+    outcome = cli(f"solve kink --digits 5 --json {flag} /dev/full")
+    assert outcome.status == 2 and "cannot write" in outcome.err
+    assert outcome.record["parameters"]["f'(0)"]["value"] == "1.00000"
+
+
+def test_an_option_that_is_given_twice_is_refused(cli):
+    outcome = cli("solve vortex --sweep n=1,2 --sweep n=3")
+    assert outcome.status == 2 and "twice" in outcome.err

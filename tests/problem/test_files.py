@@ -57,12 +57,11 @@ def test_keys_and_values_as_people_write_them(load):
     [
         f"```toml\n{TOML}```\n",
         TOML.replace(" = ", "\u00a0=\u00a0"),
-        TOML.encode() + b"# \xe9",
         "# Осциллятор\n".encode("cp1251") + TOML.encode("cp1252"),
         "# 振動子、非調和\n".encode("cp932") + TOML.encode("cp1252"),
         TOML.replace("ö", "o\u0308"),
     ],
-    ids=["fence", "no-break space", "stray byte", "Cyrillic", "Japanese", "combining"],
+    ids=["fence", "no-break space", "Cyrillic", "Japanese", "combining"],
 )
 def test_damage_that_changes_nothing(load, content):
     assert load(content) == load(TOML) and load(content).name == "Schrödinger"
@@ -91,7 +90,7 @@ def test_decimals_keep_every_digit(load, text):
         ("[constants]\n" + TOML.split("[con")[0], fc.InputError, "above the first"),
         (JSON.replace('"beta": 0.2', '"beta": 1, "beta": 2'), fc.InputError, "twice"),
         ("// note\n" + JSON, fc.ParseError, "no comments"),
-        (JSON.replace("Schrödinger", "Осциллятор").encode("cp1251"), fc.ParseError, "UTF-8"),
+        (TOML.encode() + b"# \xe9", fc.ParseError, "UTF-8"),
         (JSON[:-5], fc.ParseError, "not valid JSON"),
         (f"[{JSON}]", fc.InputError, "one problem"),
         ("", fc.InputError, "'equations' is missing"),
@@ -100,8 +99,8 @@ def test_decimals_keep_every_digit(load, text):
         ("a." * 50_000 + "a = 1", fc.LimitReached, "nested"),
         ("a = {" + "a." * 100_000 + "a = 1}", fc.LimitReached, "nested"),
         ("#" * 2_000_000, fc.LimitReached, "bytes"),
-        (b"\x81\x8d\xff", fc.ParseError, "UTF-8"),
-        (codecs.BOM_UTF16_LE + b"a", fc.ParseError, "UTF-8"),
+        (b"\x81\x8d\xff", fc.ParseError, "not valid"),
+        (codecs.BOM_UTF16_LE + b"a", fc.ParseError, "not valid"),
         (
             TOML.replace("ö", "o").replace("beta·", "β ").replace("·", " ").encode("cp1253"),
             fc.ParseError,
@@ -119,3 +118,13 @@ def test_what_is_no_file(tmp_path):
     for path in (tmp_path / "missing.toml", tmp_path, "a\0b", 0, None):
         with pytest.raises(fc.InputError):
             fc.load(path)
+
+
+def test_a_file_names_the_problem_that_it_is_about(load):
+    modes = 'equations = "-g\'\' + (6 f^2 - 2) g = E g"\nconditions = "g(0) = 0, g(inf) = 0"\n'
+    assert load(modes + 'about = "kink"').about.problem == fc.catalogue("kink")
+    load(TOML.replace("2·E", "2·c"), "base.toml")
+    base = load(modes + 'about = {problem = "base.toml", nodes = 2, constants = {beta = 1}}').about
+    assert (base.nodes, base.problem.constants) == (2, {"beta": 1})
+    with pytest.raises(fc.InputError, match="circle"):
+        load(modes + 'about = "problem.toml"')

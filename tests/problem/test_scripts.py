@@ -1,5 +1,7 @@
 """A whole call of another program means the same as its plain form."""
 
+import math
+
 import pytest
 
 import flintcore as fc
@@ -10,6 +12,11 @@ BLASIUS = "f''' + f f''/2 = 0, f(0) = 0, f'(0) = 0"
 BOUNCE = "u'' + 2 u'/r = u - u^3, u'(0) = 0, u(inf) = 0"
 ENDS = "y(0) = 1, y(1) = 0"
 CALL = "NDSolve[{y''[x] == b y[x], y[0] == 1, y[1] == 0}, y, {x, 0, 1}]"
+MAPLE = "dsolve({diff(y(x), x, x) = a*y(x), y(0) = 1, y(1) = 0})"
+CHEBOP = "N = chebop(@(x, y) diff(y, 2) - a*y, [0 1], 1, 0); y = N\\0"
+SYMPY = "y = Function('y'); dsolve(Eq(y(x).diff(x, 2), a*y(x)), y(x), ics={y(0): 1, y(1): 0})"
+MAPLE_B, CHEBOP_B, SYMPY_B = (text.replace("a*y", "b*y") for text in (MAPLE, CHEBOP, SYMPY))
+MATLAB = "dsolve(diff(y, 2) == b*y, y(0) == 1, y(1) == 0)"
 CALLS = {
     "a pure function and a chart": (
         """V = #^2/2 - #^4/4 &; bcs = {u'[0] == 0}; AppendTo[bcs, u[Infinity] == 0];
@@ -96,6 +103,62 @@ CALLS = {
         """a = 2; N = chebop(0, 1); N.op = @(x, y) diff(y, 2) - a.^x.^3.*y; N.lbc = 1; N.rbc = 0;
         a = 3; y = N\\chebfun('exp(x)', [0 1])""",
         f"y'' - 2^(3x) y = exp(x), {ENDS}",
+    ),
+    **{
+        f"in order: {before}": (f"{before}; {call}", f"y'' = ({b}) y, {ENDS}")
+        for before, call, b in [
+            ("m = 1; V[x_] := m x^2; b = V[x]; m = 2", CALL, "x^2"),
+            ("m = 1; V[x_?NumericQ] := m x^2; b = V[x]; m = 2", CALL, "2 x^2"),
+            ("a = 1; b = 2; {a, b} = {b, a}", CALL, "1"),
+            ("b = 3; b--; b *= 4; ++b; AddTo[b, 2]", CALL, "11"),
+            ("b = 2; a = (b = 3) + 1", CALL, "3"),
+            ("b = #^2 + #2 &[3, x]", CALL, "9 + x"),
+            ("a = 1; b = With[{a = 2, c = a}, a + c x]", CALL, "2 + x"),
+            ("b = p + 2 q /. {p -> q, q -> x} /. q -> 5", CALL, "5 + 2 x"),
+            ("b = p //. {p -> q + 1, q -> x}", CALL, "x + 1"),
+            ("a = 1; r = p :> a; a = 2; b = p /. r", CALL, "2"),
+            ("a = 1; a =.; b = a; a = 7", CALL, "7"),
+            ("b = D[a, x] + 1; a = x^2", CALL, "1"),
+            ("V[t_] := t x; b = V'[x]", CALL, "x"),
+            ("f[0] = 2; f[n_] := n; b = f[0] + f[x]", CALL, "2 + x"),
+            ("b = UnitStep[0] + Log[2, 8] x; Plot[b, {x, 0, 1}]", CALL, "1 + 3 x"),
+            ("\\[CapitalPi] = 2; b = \\[CapitalPi] + Pi", CALL, "2 + pi"),
+            ("a := 1; f := x -> a*x; b := f(x); a := 5", MAPLE_B, "x"),
+            ("a := 1; restart; b := a; a := 2", MAPLE_B, "2"),
+            ("a := 1; a := 'a'; b := a; a := 2", MAPLE_B, "2"),
+            ("b := subs(p = q, q = x, p) + subs({p = 2, q = p}, p)", MAPLE_B, "x + 2"),
+            ("a, b := 1, 2; a, b := b, a", MAPLE_B, "1"),
+            ("b = 1;\n%{\nb = 2;\n%}\n", CHEBOP_B, "1"),
+            ("a = 1; f = @(t) a*t; a = 2; b = f(3); clear a; hold on", CHEBOP_B, "3"),
+            ("A = chebop(0, 2); b = 2^-1^2", CHEBOP_B, "1/4"),
+            ("syms y(x) p q; b = subs(p + 2*q, [p q], [1 x])", MATLAB, "1 + 2 x"),
+            ("import sympy as sp\na = sp.Symbol('a'); b = (a*x).subs(a, 2); a = 3", SYMPY_B, "2 x"),
+        ]
+    },
+    "a Lagrangian": (
+        """L = y'[x]^2/2 + x y[x]^4;
+        DSolve[{D[D[L, y'[x]], x] == D[L, y[x]], y[0] == 1, y[1] == 0}, y, x]""",
+        f"y'' = 4 x y^3, {ENDS}",
+    ),
+    "the chebop that is solved": (
+        """A = chebop(@(x, u) diff((1 + x)*diff(u)), [0 1]); A.bc = 'dirichlet'; A.rbc = 2;
+        B = chebop(@(x, u) diff(u, 2) + x*u, [0 2]); B.bc = 1; u = A\\1""",
+        "((1 + x) u')' = 1, u(0) = 0, u(1) = 2",
+    ),
+    "a generalised eigenproblem": (
+        """A = chebop(@(x, u) -diff(u, 2), [0 1], 0, 0); B = chebop(@(x, u) x.*u, [0 1]);
+        eigs(A, B, 3)""",
+        "-u'' = lambda x u, u(0) = 0, u(1) = 0",
+    ),
+    "the first call with conditions": (
+        """> de := diff(w(t), t, t) = w(t);\n> dsolve(de);
+        > plots:-odeplot(dsolve({de, w(0) = 0, w(1) = 1}, numeric));""",
+        "w''(t) = w, w(0) = 0, w(1) = 1",
+    ),
+    "zero flux at a singular end": (
+        """NDEigenvalues[{-D[Sqrt[x] u'[x], x], DirichletCondition[u[x] == 0, x == 1]},
+            u, {x, 0, 1}, 1]""",
+        "-(sqrt(x) u')' = lambda u, u(1) = 0, -sqrt(x) u' -> 0 as x -> 0",
     ),
     "a number called inf": (
         """inf = 100;
@@ -248,6 +311,23 @@ def test_numbers_stay_constants_and_what_is_passed_over_is_noted():
     )
 
 
+def test_complex_coefficients_are_read():
+    plain = fc.Problem("-u'' + i x u = lambda u, u(-1) = 0, u(1) = 0")
+    for script in (
+        "i = 3; L = chebop(@(x, u) -diff(u, 2) + 1i*x*u); L.bc = 0; eigs(L)",
+        "NDEigenvalues[{-u''[x] + I x u[x], u[-1] == 0, u[1] == 0}, u, {x, -1, 1}, 2]",
+    ):
+        assert fc.Problem(script).model == plain.model
+
+
+def test_the_shift_of_eigs_chooses_the_level():
+    script = "N = chebop(@(x, u) diff(u, 2), [0 1]); N.bc = 0; eigs(N, 1, -100)"
+    assert float(fc.solve(fc.Problem(script), digits=8)["lambda"]) == pytest.approx(-9 * math.pi**2)
+    assert float(fc.solve(fc.Problem(script), digits=8, nodes=0)["lambda"]) == pytest.approx(
+        -(math.pi**2)
+    )
+
+
 def test_an_integrand_may_use_what_a_script_defines():
     script = f"b = 1; c = 3; w = 1 + x; V[u_, v_] := u v^c; {CALL}"
     problem = fc.Problem(script, integrals={"I": "c w V(x, y)"})
@@ -273,18 +353,39 @@ SOLVE = "NDSolve[{y''[x] == a y[x], y[0] == 1, y[1] == 0}, y, {x, 0, 1}]"
         (f"Table[{SOLVE}, {{a, 1, 3}}]", "in a loop"),
         ("a = 1; If[True, a++];" + SOLVE, "in a loop"),
         ("a = b; b = a + x;" + SOLVE, "refer to themselves"),
-        ("a = 2 + I;" + SOLVE, "problems are real"),
-        ("a = #^2 &[3];" + SOLVE, "V\\[x_\\] :="),
         ('a = Import["file"];' + SOLVE, "is not read"),
         ("a = V[x]; V[x_] := 0 /; x < 0; V[x_] := 1;" + SOLVE, "a pattern"),
         ("a = x;" + "a = a a + a;" * 200 + SOLVE, "past the limit"),
         ("e = 2; a = 2e-1;" + SOLVE, "2\\*e - 1"),
         ("a = Module[{b = x}," + "b = b + b;" * 99 + "b]; Do[a++, {2}];" + SOLVE, "in a loop"),
-        ("L = chebop(@(x, u) diff(u, 2) + 1i*u); L.bc = 0; u = L\\1", "problems are real"),
         ("L := [1, 2]; for k to 2 do dsolve({D(y)(x) = L[k], y(0) = 1}) od", "which element"),
         (f"a = 2; For[a = 1, a < 3, a++, {SOLVE}]", "in a loop"),
         (f"Manipulate[{SOLVE}, {{{{a, 2}}, 1, 3}}]", "in a loop"),
-        ("a = 2; b = (a = 3) + 1;" + SOLVE, "in a loop"),
+        ("a = 1; f[] := a = 2; If[c, f[]];" + SOLVE, "in a loop"),
+        ("a = 1; Scan[(a = #) &, {2, 3}];" + SOLVE, "in a loop"),
+        ("a = 1; Clear /@ {a};" + SOLVE, "not read"),
+        ('a = 1; ToExpression["a = 2"];' + SOLVE, "not read"),
+        ("a = 1; SetAttributes[a, Protected]; a = a + 1;" + SOLVE, "not read"),
+        ("a = 1; a ^= 2;" + SOLVE, "not read"),
+        ("p = {1, 2}; p[[1]] = 3; a = p[[1]];" + SOLVE, "not read"),
+        ("a = Rationalize[3.14159, 0.01];" + SOLVE, "tolerance"),
+        ("a = x^2 /. x^2 -> 3;" + SOLVE, "only a name"),
+        ("b = 1; a = x b /. b -> 2;" + SOLVE, "only a name"),
+        ("V[t_] := (If[t < 0, Return[0]]; 1); a = V[x];" + SOLVE, "jump"),
+        ("b = D[x y'[x], x] /. y'[x] -> 0; a = b;" + SOLVE, "only a name"),
+        ("a := evalf(Pi, 3); dsolve({D(y)(x) = a*evalf(Pi, 3), y(0) = 1})", "evalf"),
+        ("a := 2; dsolve({D(y)(x) = a(1 + x), y(0) = 1})", "for a product"),
+        ("a := 1; s := proc(a) dsolve({D(y)(x) = a, y(0) = 1}) end proc; s(2)", "in a loop"),
+        ("a := 1; p := proc() global a; a := 2 end; a := 1; p(); " + MAPLE, "not read"),
+        ("a = 1; if c, a = 2; end; " + CHEBOP, "in a loop"),
+        ("a = 1; load data.mat; " + CHEBOP, "not read"),
+        ("a = [1 2]; a(2) = 5; a = a(2); " + CHEBOP, "not read"),
+        ("a = [1 2]*[3; 4]; " + CHEBOP, "matrix"),
+        ("N = chebop(@(x, y) diff(y, 2) + y'*y); N.bc = 0; y = N\\1", "transposed"),
+        ("a = 1\nfor k in range(2):\n    a = 2*a\n" + SYMPY, "in a loop"),
+        ("prob = BVProblem(f!, bc!, u0, (0, 1))", "Julia"),
+        ("      SUBROUTINE FSUB(X, Z, F)\n      F(1) = Z(1)\n      END", "Fortran"),
+        ('problem.add_equation("dx(dx(u)) = -u")', "Dedalus"),
         ("a = y[x^2];" + SOLVE, "only be taken at x"),
         ("dsolve({diff(y(x), x) = g(1 + x), y(0) = 1})", "define it"),
         ("L = chebop(@(x, u) diff(u, 2)); L.bc = 0; u = L\\1 + 5", "a statement of its own"),

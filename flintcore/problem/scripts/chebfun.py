@@ -1,225 +1,195 @@
 """Chebfun: a chebop with its domain and conditions, solved by backslash, solvebvp or eigs."""
 
-import re
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from flintcore.errors import InputError
-from flintcore.problem.parsing.source import Source
-from flintcore.problem.scripts import Outside, Script
-from flintcore.problem.scripts.dsolve import (
-    MATLAB,
-    Worksheet,
-    anonymous,
-    check_real,
-    powers_from_left,
-)
-from flintcore.problem.scripts.phrases import (
-    Atom,
-    Bracket,
-    Phrase,
-    bracketed,
-    call_of,
+from flintcore.problem.scripts.evaluator import RESULT
+from flintcore.problem.scripts.matlab import Matlab
+from flintcore.problem.scripts.terms import (
+    ARITHMETIC,
+    Call,
+    Term,
+    Unread,
+    fresh,
+    head,
     is_name,
-    joined,
-    lines,
-    scan,
-    split,
+    is_string,
+    members,
     substituted,
-    walk,
     words,
+    written,
 )
+from flintcore.problem.scripts.writing import is_constant, symbols_of
 
-_FIELDS = ("op", "domain", "lbc", "rbc", "bc")
-_IDENTITY = "chebfun_variable"  # stands for the argument of chebfun(@(t) ...)
-_SOLVERS = ("\\", "solvebvp", "eigs")
-
-
-def read(source: Source, outside: Outside) -> Script:
-    check_real(source)
-    sheet = Worksheet(source, MATLAB, outside)
-    fields: dict[str, Phrase] = {"domain": (Bracket("[", ("-", "1", ",", "1")),)}
-    statements, solving, identities = _sorted(
-        sheet, lines(powers_from_left(_plain(scan(source, MATLAB), source)), MATLAB), fields
-    )
-    sheet.run_all(statements)
-    if "op" not in fields:
-        raise sheet.error(
-            "this chebop has no operator; set N.op = @(x, u) ...", "chebop", InputError
-        )
-    names, operator = _function(sheet, fields["op"])
-    variable = names[0] if len(names) > 1 else next(iter(identities), "x")
-    functions = names[1:] or names
-    sheet.forget(variable, *functions)
-    for name in {*identities, _IDENTITY} - {variable}:
-        sheet.assign(name, (variable,))
-    domain = sheet.members(fields["domain"])
-    if len(domain) < 2 or not functions:
-        raise sheet.error("give this chebop a domain [a, b] and a function", "chebop", InputError)
-    ends = [domain[0], domain[-1]]
-    members = _equations(sheet, sheet.members(operator), functions, solving)
-    for key, places in (("lbc", ends[:1]), ("rbc", ends[1:]), ("bc", ends)):
-        if fields.get(key) == ('"periodic"',):
-            members += _periodic(sheet, operator, functions, ends)
-        elif key in fields:
-            members += _conditions(sheet, fields[key], key, functions, places)
-    return sheet.script(members, variable, ends)
+_X = "#x"  # the variable of every chebfun, whatever each calls it
+_FIELDS = ("op", "domain", "lbc", "rbc", "bc", "init")
+_NOTHING = ("{}",)
 
 
-def _sorted(
-    sheet: Worksheet, statements: Sequence[Phrase], fields: dict[str, Phrase]
-) -> tuple[list[Phrase], Phrase, list[str]]:
-    """Fills the fields. Returns the other statements, the one that solves, and the names for x."""
-    others: list[Phrase] = []
-    identities, passed = [], []
+@dataclass(frozen=True, eq=False)
+class _Chebop:
+    fields: Mapping[str, Term]
 
-    def in_turn(written: Phrase) -> Phrase:
-        """A function is made in its place among the statements, whose values it captures."""
-        if not anonymous(written):
-            return written
-        others.append((name := f"chebop_function{len(others)}", "=", *written))
-        return (name,)
-
-    for statement in statements:
-        value = split(statement, "=")[-1]
-        name, arguments = call_of(value)
-        if not words(statement).isdisjoint(_SOLVERS):
-            break
-        if name == "chebop":
-            is_function = [
-                each[:1] == ("@",) or sheet.text(each) in sheet.functions for each in arguments
-            ]
-            if is_function[0]:
-                fields["op"] = in_turn(arguments.pop(0))
-            elif len(arguments) == 2:
-                arguments = [joined(arguments, ",")]
-            fields.update(zip(("domain", "lbc", "rbc"), filter(None, arguments), strict=False))
-            if len(arguments) == 2:
-                fields["bc"] = fields.pop("lbc", ())
-        elif statement[1:2] == (".",) and statement[3:4] == ("=",):
-            if statement[2] in _FIELDS:
-                fields[str(statement[2])] = in_turn(statement[4:])
-            else:
-                passed.append(statement[2:])
-        elif name == "chebfun" and _is_identity(arguments[0]):
-            identities.append(str(statement[0]))
-        else:
-            others.append(statement)
-            if anonymous(value):
-                sheet.run(statement)
-    else:
-        statement = ()
-    sheet.note_options(passed)
-    return others, statement, identities
+    def with_field(self, name: str, value: Term) -> "_Chebop":
+        """A `bc` that is a number or a word sets both ends."""
+        changes = {name: value}
+        if name == "bc" and value != _NOTHING and head(value) != "#function":
+            changes = {"lbc": value, "rbc": value, "bc": _NOTHING}
+        return _Chebop({key: x for key, x in {**self.fields, **changes}.items() if x != _NOTHING})
 
 
-def _is_identity(first: Phrase) -> bool:
-    function = anonymous(first)
-    return function[0] == function[1] if function else first in (('"x"',), ('"t"',), ('"r"',))
+class Chebfun(Matlab):
+    solvers = ("\\", "solvebvp", "solveivp", "mldivide", "eigs")
+    variable = _X
 
+    def held(self, term: tuple[Term, ...]) -> Term:
+        match term:
+            case ("=", (".", name, field), value) if isinstance(self.values.get(name), _Chebop):
+                changed = self.values[name].with_field(field.strip('"'), self.evaluate(value))
+                return self.store(name, changed)
+            case (sign, *parts) if sign in (*ARITHMETIC, ".*") and "\\" in map(head, parts):
+                if isinstance(self.evaluate(next(x for x in parts if head(x) == "\\")[1]), _Chebop):
+                    raise self.error("solve in a statement of its own, as in u = N\\0", "\\")
+        return super().held(term)
 
-def _function(sheet: Worksheet, written: Phrase) -> tuple[tuple[str, ...], Phrase]:
-    function = anonymous(written) or sheet.functions.get(sheet.text(written))
-    if function is None:
-        raise sheet.error("write this as an anonymous function, as in @(x, u) diff(u, 2)", "chebop")
-    return function
+    def is_followed(self, function: Term) -> bool:
+        return function in ("chebop", "chebfun", *self.solvers) or super().is_followed(function)
 
+    def apply(self, function: Term, arguments: list[Term]) -> Term:
+        match function, arguments:
+            case "chebop", _:
+                return _chebop(arguments)
+            case "domain", [_, *_]:
+                return self.apply("{}", arguments)
+            case ".", ["cheb", '"x"']:
+                return _X
+            case ".", [_Chebop(fields=fields), name] if name.strip('"') in fields:
+                return fields[name.strip('"')]
+            case "chebfun", [value, *_]:
+                return self._chebfun(value)
+            case "sum", [value, *ends] if _X in words(value) and head(value) != "{}":
+                name = fresh("s")
+                return "#integral", name, substituted(value, {_X: name}), *members(("{}", *ends))
+            case "'", [value, _] if _X in words(value):
+                return Unread("a transposed chebfun is not read; use diff or sum", "'")
+            case _, [_Chebop() as operator, *others] if function in self.solvers:
+                return self._call(operator, others, function) if self.is_solving() else RESULT
+            case _, [Unread() as unread, *_] if function in self.solvers and function != "\\":
+                raise self.writer().error(unread)
+        return super().apply(function, arguments)
 
-def _equations(
-    sheet: Worksheet, operators: list[Phrase], functions: Sequence[str], solving: Phrase
-) -> list[Phrase]:
-    solving = split(solving, "=")[-1]
-    name, arguments = call_of(solving)
-    if name == "eigs":
-        if any(
-            is_name(each[0]) and each[0] not in sheet.values for each in filter(None, arguments[1:])
-        ):
-            raise sheet.error("write a generalised eigenproblem as one equation", "eigs")
-        eigenvalue = "lambda" if "lambda" not in sheet.values else "eigenvalue"
-        sheet.notes[f"the eigenvalue is called {eigenvalue}; choose its index with nodes"] = None
-        sides: list[Phrase] = [(eigenvalue, "*", function) for function in functions]
-    elif name == "solvebvp" and len(arguments) > 1:
-        sides = sheet.members(arguments[1])
-    elif solving[1:2] == ("\\",) and not {"+", "-"}.intersection(solving[3:]):
-        sides = sheet.members(solving[2:])
-    elif solving:
-        raise sheet.error("solve in a statement of its own, as in u = N\\0", "chebop")
-    else:
-        sides = [("0",)]
-    if len(sides) not in (1, len(operators)):
-        raise sheet.error("give one right side for each equation", "chebop", InputError)
-    return [(*a, "=", *b) for a, b in zip(operators, sides * len(operators), strict=False)]
-
-
-def _periodic(
-    sheet: Worksheet, operator: Phrase, functions: Sequence[str], ends: Sequence[Phrase]
-) -> list[Phrase]:
-    """One condition for each derivative below the highest."""
-    text = sheet.text(sheet.formula(operator))
-    conditions: list[Phrase] = []
-    for name in functions:
-        orders = re.findall(rf"diff\({name}(?:, ([0-9]))?\)", text)
-        for order in range(max((int(each or 1) for each in orders), default=0)):
-            subject: Phrase = (name, *["'"] * order)
-            conditions.append(
-                (*subject, Bracket("(", ends[0]), "=", *subject, Bracket("(", ends[1]))
+    def _chebfun(self, value: Term) -> Term:
+        if is_string(value):
+            value = self._parsed(value.strip('"'))
+            return substituted(value, dict.fromkeys(sorted(symbols_of(value))[:1], _X))
+        if head(value) == "{}":
+            return Unread(
+                "a chebfun of pieces or of values is not read; use one formula", "chebfun"
             )
-    return conditions
+        is_function = head(value) == "#function" or is_name(value) and value not in self.given
+        return self.apply(value, [_X]) if is_function else value
 
+    def finish(self) -> None:
+        """With no call, the last chebop is zero."""
+        for name, value in reversed(self.values.items()):
+            if isinstance(value, _Chebop):
+                self._call(value, ["0"], "\\")
+            if isinstance(value, Unread) and f"{name}." in self.source.text:
+                raise self.writer().error(value)
 
-def _conditions(
-    sheet: Worksheet, written: Phrase, key: str, functions: Sequence[str], places: Sequence[Phrase]
-) -> list[Phrase]:
-    def at(phrase: Phrase, place: Phrase) -> Phrase:
-        return sheet.call("Limit", phrase, place)
+    def _call(self, chebop: _Chebop, others: Sequence[Term], solver: str) -> Term:
+        fields = chebop.fields
+        for name, value in fields.items():
+            if isinstance(value, Unread) and name in _FIELDS[:-1]:
+                raise self.writer().error(value)
+        domain = members(fields.get("domain", ("{}", ("-", "1"), "1")))
+        if head(fields.get("op")) != "#function" or len(domain) < 2 or not fields["op"][1]:
+            message = "give this chebop a domain [a, b] and an operator, as in @(x, u) diff(u, 2)"
+            raise self.error(message, "chebop", InputError)
+        self.note_options(name for name in fields if name not in _FIELDS)
+        names, ends = [*map(written, fields["op"][1])], (domain[0], domain[-1])
+        identities = (name for name, value in self.values.items() if value == _X)
+        variable = names.pop(0) if names[1:] else next(identities, "x")
+        # The arguments beyond the number of equations are unknown numbers.
+        count = len(self._applied(fields["op"], [(name, _X) for name in names]))
+        unknowns = [(name, _X) if n < count else name for n, name in enumerate(names)]
+        operators, near = self._applied(fields["op"], unknowns), ()
+        if solver == "eigs":
+            sides, near = self._eigenproblem(operators, unknowns, others)
+        else:
+            sides = members(others[0]) if others else ["0"]
+        if len(sides) not in (1, count):
+            raise self.error("give one right side for each equation", "chebop", InputError)
+        statements = [("==", *pair) for pair in zip(operators, sides * count, strict=False)]
+        if fields.get("lbc") == '"periodic"':
+            statements += self._periodic(operators, unknowns[:count], ends)
+        for key, places in (("lbc", ends[:1]), ("rbc", ends[1:]), ("bc", ends)):
+            if fields.get(key, '"periodic"') != '"periodic"':
+                statements += self._conditions(key, fields[key], unknowns, count, places)
+        starts = [self._chebfun(x) for x in members(fields.get("init", _NOTHING))]
+        pairs = list(zip(unknowns, starts, strict=False))
+        parts = (tuple(statements), (*near, *pairs[count:]), tuple(pairs[:count]))
+        found, near, guess = substituted(parts, {_X: variable})
+        self.values = {key: substituted(x, {_X: variable}) for key, x in self.values.items()}
+        return self.solved(Call(list(found), variable, ends, near, guess))
 
-    if written in (('"dirichlet"',), ('"neumann"',)):
-        primes = ["'"] * (written == ('"neumann"',))
+    def _applied(self, function: Term, unknowns: list[Term]) -> list[Term]:
+        extra = len(function[1]) - len(unknowns)
+        return members(self.apply(function, [_X] * extra + unknowns[: len(function[1])]))
+
+    def _eigenproblem(
+        self, operators: list[Term], unknowns: list[Term], others: Sequence[Term]
+    ) -> tuple[list[Term], tuple[Term, ...]]:
+        """The right sides of eigs(A, B, k, shift), and where the eigenvalue is sought."""
+        if others and isinstance(others[0], _Chebop) and "op" in others[0].fields:
+            unknowns, others = self._applied(others[0].fields["op"], unknowns), others[1:]
+        if others and not is_constant(others[0], self.given) and not is_string(others[0]):
+            raise self.error("write this as eigs(A, k, shift) or eigs(A, B, k, shift)", "eigs")
+        eigenvalue = self.eigenvalue([*operators, *unknowns])
+        shifts = [x for x in others[1:2] if not is_string(x)] or ["0"] * ('"SM"' in others)
+        self.note_options(x for x in others if is_string(x) and x != '"SM"')
+        return [("*", eigenvalue, x) for x in unknowns], tuple((eigenvalue, x) for x in shifts)
+
+    def _periodic(self, operators: list[Term], unknowns: list[Term], ends: Term) -> list[Term]:
+        """One condition for each derivative below the highest."""
         return [
-            (name, *primes, Bracket("(", place), "=", "0") for place in places for name in functions
+            ("==", *(substituted(self.derivative(unknown, _X, str(n)), {_X: end}) for end in ends))
+            for unknown in unknowns
+            for n in range(self._order(tuple(operators), unknown[0]))
         ]
-    if anonymous(written) or sheet.text(written) in sheet.functions:
-        names, body = _function(sheet, written)
-        renamed = dict(zip(names[-len(functions) :], ((name,) for name in functions), strict=False))
-        members = sheet.members(substituted(body, renamed))
-        if key == "bc" and (
-            len(names) > len(functions) or not all(_is_unplaced(m, functions) for m in members)
-        ):
-            return [(*member, "=", "0") for member in members]
-        return [(*at(member, place), "=", "0") for place in places for member in members]
-    values = sheet.members(written)
-    subjects: list[Phrase] = [(name,) for name in functions] if functions[1:] else []
-    subjects = subjects or [(functions[0], *["'"] * order) for order in range(len(values))]
-    if len(values) not in (1, len(subjects)):
-        raise sheet.error(f"give {key} one value for each function", key, InputError)
-    pairs = list(zip(subjects, values * len(subjects), strict=False))
-    return [
-        (*subject, Bracket("(", place), "=", *value) for place in places for subject, value in pairs
-    ]
+
+    def _order(self, term: Term, name: str) -> int:
+        if name not in words(term) or not isinstance(term, tuple):
+            return 0
+        own = term[2] if term[0] == "'" else term[3] if term[0] == "#diff" else "0"
+        return (self.whole_number(own) or 0) + max(self._order(part, name) for part in term)
+
+    def _conditions(
+        self, key: str, value: Term, unknowns: list[Term], count: int, places: Sequence[Term]
+    ) -> list[Term]:
+        if head(value) == "#function":
+            pairs = [(each, "0") for each in self._applied(value, unknowns)]
+        elif value in ('"dirichlet"', '"neumann"'):
+            order = "1" if value == '"neumann"' else "0"
+            pairs = [(self.derivative(each, _X, order), "0") for each in unknowns[:count]]
+        else:  # one for each function of a system, or else one for each derivative
+            values, subjects = members(value), unknowns[:count]
+            if count == 1:
+                subjects = [self.derivative(subjects[0], _X, str(n)) for n in range(len(values))]
+            if len(values) not in (1, len(subjects)):
+                raise self.error(f"give {key} one value for each function", key, InputError)
+            pairs = list(zip(subjects, values * len(subjects), strict=False))
+        found = (substituted(("==", *pair), {_X: place}) for place in places for pair in pairs)
+        return list(dict.fromkeys(found))
 
 
-def _is_unplaced(member: Phrase, functions: Sequence[str]) -> bool:
-    if not words(member).isdisjoint(("integral", "Limit")):
-        return False
-    pairs = (pair for part in walk(member) for pair in pairwise(part))
-    return not any(a in functions and isinstance(b, Bracket) for a, b in pairs)
-
-
-def _plain(phrase: Phrase, source: Source) -> Phrase:
-    """sum(u) as integral(u), feval(u, 0) as Limit(u, 0), and chebfun(0) as 0."""
-    atoms: list[Atom] = []
-    for atom in phrase:
-        atoms.append(
-            Bracket(atom.opening, _plain(atom.inside, source))
-            if isinstance(atom, Bracket)
-            else atom
-        )
-        name, arguments = call_of(tuple(atoms[-2:]))
-        if name in ("sum", "feval"):
-            atoms[-2] = "integral" if name == "sum" else "Limit"
-        elif name == "chebfun" and not _is_identity(arguments[0]):
-            names, body = anonymous(arguments[0]) or ((), arguments[0])
-            if len(body) == 1 and str(body[0]).startswith('"'):  # chebfun('exp(x)')
-                names, body = ("x", "t"), scan(source._replace(text=str(body[0])[1:-1]), MATLAB)
-            atoms[-2:] = [bracketed(substituted(body, dict.fromkeys(names, (_IDENTITY,))))]
-    return tuple(atoms)
+def _chebop(arguments: list[Term]) -> _Chebop:
+    chebop, names = _Chebop({}), ["op", "domain", "lbc", "rbc", "init"]
+    if arguments and head(arguments[0]) != "#function":
+        names, arguments = ["domain"], [("{}", *members(("{}", *arguments)))]
+    if len(arguments) == 3:
+        names[2] = "bc"
+    for name, value in zip(names, arguments, strict=False):
+        chebop = chebop.with_field(name, value)
+    return chebop

@@ -1,102 +1,104 @@
-"""What NDEigensystem and DirichletCondition leave unsaid, as equations and conditions."""
+"""What NDEigensystem and DirichletCondition leave unsaid, as conditions."""
 
-from flintcore.errors import InputError
-from flintcore.problem.scripts.phrases import (
-    Bracket,
-    Phrase,
-    call_of,
-    split,
-    substituted,
-    walk,
-    words,
-)
-from flintcore.problem.scripts.workspace import Workspace
+from flintcore.expressions.graph import ZERO
+from flintcore.problem.scripts.evaluator import Evaluator
+from flintcore.problem.scripts.terms import Call, Term, head, members, substituted, walk, words
 
 ONE_VARIABLE = "only ordinary differential equations are solved, with one range as in {x, 0, 1}"
 
 
-def _is_condition(member: Phrase) -> bool:
-    return "==" in member or call_of(member)[0] == "DirichletCondition"
-
-
-def eigenproblem(
-    notebook: Workspace, members: list[Phrase], functions: list[str], variable: str
-) -> list[Phrase]:
-    """Each operator equals the eigenvalue times its function."""
-    operators = [member for member in members if not _is_condition(member)]
-    if len(operators) != len(functions):
-        raise notebook.error("give one operator for each function", "Eigen", InputError)
-    taken = {*notebook.values, *notebook.given}.union(
-        *(words(notebook.formula(each)) for each in operators)
-    )
-    eigenvalue = next(
-        f"lambda{n or ''}" for n in range(len(taken) + 1) if f"lambda{n or ''}" not in taken
-    )
-    notebook.notes[f"the eigenvalue is called {eigenvalue}; choose its index with nodes"] = None
-    equations = [
-        (*operator, "==", eigenvalue, *notebook.call(function, (variable,)))
-        for operator, function in zip(operators, functions, strict=True)
-    ]
-    return equations + [member for member in members if _is_condition(member)]
-
-
-def with_natural_conditions(
-    notebook: Workspace,
-    members: list[Phrase],
-    functions: list[str],
-    variable: str,
-    ends: list[Phrase],
-) -> list[Phrase]:
-    """DirichletCondition at its ends, and zero slope at the others, as finite elements have it."""
-    if not ends or not all(ends):
-        raise notebook.error(ONE_VARIABLE, "Eigen")
-    kept: list[Phrase] = []
-    for member in members:
-        name, arguments = call_of(member)
-        if name != "DirichletCondition" or len(arguments) != 2:
-            kept.append(member)
-            continue
-        for test in split(arguments[1], "||"):
-            for place in _where(notebook, test, variable, ends):
-                kept += [
-                    substituted(each, {variable: place}) for each in notebook.members(arguments[0])
-                ]
-    for function in functions:
-        left, right = ((function, Bracket("[", end)) for end in ends)
-        slopes = (function, "'", left[1], "==", function, "'", right[1])
-        is_periodic = (*left, "==", *right) in kept or (*right, "==", *left) in kept
-        mirrored = (*slopes[4:], "==", *slopes[:3])
-        if is_periodic and slopes not in kept and mirrored not in kept:
-            kept.append(slopes)
-            notebook.notes[f"as it is periodic, {notebook.text(slopes)} is added"] = None
-        places = [notebook.number(place) for member in kept for place in _places(member, function)]
-        for end in ends:
-            if notebook.number(end) not in places:
+def with_natural_conditions(script: Evaluator, call: Call, functions: list[Term]) -> Call:
+    """DirichletCondition at its ends, and zero flux at the others, as finite elements have it."""
+    if not call.ends or None in call.ends:
+        raise script.error(ONE_VARIABLE, "Eigen")
+    kept = [each for statement in call.statements for each in _placed(script, call, statement)]
+    equations = [each for each in kept if call.variable in words(each)]
+    stated = [part for each in kept if each not in equations for part in walk(each)]
+    for name, equation in zip(functions, equations, strict=False):
+        slope, (left, right) = ("'", name, "1"), ((name, end) for end in call.ends)
+        places = [
+            x[1] for x in stated if head(x) == name or head(head(x)) == "'" and x[0][1] == name
+        ]
+        added = []
+        if (("==", left, right) in stated or ("==", right, left) in stated) and slope not in stated:
+            fluxes = (_flux(script, call, equation, functions, end, False) for end in call.ends)
+            added.append(("as it is periodic", ("==", *fluxes)))
+        for end in call.ends:
+            if not any(_same(script, end, place) for place in places):
                 is_infinite = "Infinity" in words(end)
-                kept.append((function, *["'"] * (not is_infinite), Bracket("[", end), "==", "0"))
-                notebook.notes[
-                    f"with no condition at that end, {notebook.text(kept[-1])} is added"
-                ] = None
-    return kept
+                zero = (name, end) if is_infinite else _flux(script, call, equation, functions, end)
+                added.append(("with no condition at that end", ("==", zero, "0")))
+        for reason, condition in added:
+            kept.append(condition)
+            script.note(f"{reason}, {script.writer(call.variable).text(condition)} is added")
+    return call._replace(statements=kept)
 
 
-def _where(notebook: Workspace, test: Phrase, variable: str, ends: list[Phrase]) -> list[Phrase]:
-    """The places that True, x == 0 or x <= 0 picks."""
-    if test == ("True",):
-        return ends
-    sign, place = test[1:2], test[2:]
-    end = ends[0] if sign == ("<=",) else ends[1] if sign == (">=",) else place
-    is_place = test[:1] == (variable,) and sign in (("==",), ("<=",), (">=",)) and place
-    if not is_place or notebook.number(place) != notebook.number(end):
-        message = f"write where a DirichletCondition holds as True or {variable} == 0"
-        raise notebook.error(message, "DirichletCondition")
-    return [place]
+def _same(script: Evaluator, first: Term, second: Term) -> bool:
+    number = script.number(first)
+    return first == second or number is not None and number is script.number(second)
 
 
-def _places(member: Phrase, function: str) -> list[Phrase]:
-    found = []
-    for part in walk(member):
-        atoms = [atom for atom in part if str(atom)[0] != "'"]
-        pairs = zip(atoms, atoms[1:], strict=False)
-        found += [b.inside for a, b in pairs if a == function and isinstance(b, Bracket)]
-    return found
+def _placed(script: Evaluator, call: Call, statement: Term) -> list[Term]:
+    """A DirichletCondition at each of its places."""
+    if head(statement) != "DirichletCondition" or len(statement) != 3:
+        return [statement]
+    places: list[Term] = []
+    for test in statement[2][1:] if head(statement[2]) == "||" else statement[2:]:
+        match test:
+            case "True":
+                places += call.ends
+            case ("==", call.variable, place):
+                places.append(place)
+            case ("<=" | ">=" as sign, call.variable, place) if _same(
+                script, place, call.ends[sign == ">="]
+            ):
+                places.append(place)
+            case _:
+                remedy = f"write where a DirichletCondition holds as True or {call.variable} == 0"
+                raise script.error(remedy, "DirichletCondition")
+    return [substituted(x, {call.variable: at}) for at in places for x in members(statement[1])]
+
+
+def _flux(
+    script: Evaluator,
+    call: Call,
+    equation: Term,
+    functions: list[Term],
+    end: Term,
+    is_zero: bool = True,
+) -> Term:
+    """The sum of c u' over the equation's terms c u''. If it `is_zero`, u' may stand for it."""
+    leading = {name: _leading(equation, name) for name in functions}
+    if max(order for order, _ in leading.values()) != 2:
+        raise script.error("only an equation of second order has a natural condition; state one")
+    terms = [(c, (("'", name, "1"), call.variable)) for name, (n, c) in leading.items() if n == 2]
+    factor, slope = substituted(terms[0], {call.variable: end})
+    is_constant = call.variable not in words(terms[0][0])
+    if len(terms) == 1 and (is_constant or is_zero and script.number(factor) not in (None, ZERO)):
+        return slope
+    return "Limit", ("+", *(("*", *term) for term in terms)), ("->", call.variable, end)
+
+
+def _leading(term: Term, name: Term) -> tuple[int, Term]:
+    """The order of the function's highest derivative, or -1, and its coefficient."""
+    if not isinstance(term, tuple) or name not in walk(term):
+        return -1, "0"
+    match term:
+        case (("'", function, str(order)), _) if function == name:
+            return int(order), "1"
+        case ("#diff", bound, body, str(count), at) if count.isdigit():
+            order, factor = _leading(body, name)
+            return order + int(count), substituted(factor, {bound: at})
+        case ("==", left, right):
+            return _leading(("+", left, ("-", right)), name)
+        case ("+" | "-" | "*" | "/" as sign, *parts):
+            found = [_leading(part, name) for part in parts]
+            order = max(n for n, _ in found)
+            kept = [
+                c if n == order else part
+                for part, (n, c) in zip(parts, found, strict=True)
+                if n == order or sign != "+"
+            ]
+            return order, (sign, *kept) if kept[1:] or sign == "-" else kept[0]
+    return 0, "1"

@@ -1,278 +1,260 @@
 """Mathematica: NDSolve, DSolve, NDEigensystem and their relatives, with what comes before them."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 from flintcore.errors import InputError
-from flintcore.problem.boundary.condition import REAL_ONLY
-from flintcore.problem.parsing.source import Source
-from flintcore.problem.scripts import Outside, Script
-from flintcore.problem.scripts.finite_elements import (
-    ONE_VARIABLE,
-    eigenproblem,
-    with_natural_conditions,
-)
-from flintcore.problem.scripts.input_forms import in_plain_form
-from flintcore.problem.scripts.phrases import (
-    Atom,
-    Bracket,
-    Dialect,
-    Phrase,
-    call_of,
+from flintcore.problem.scripts.evaluator import RESULT, Evaluator
+from flintcore.problem.scripts.finite_elements import ONE_VARIABLE, with_natural_conditions
+from flintcore.problem.scripts.mathematica_syntax import MathematicaParser
+from flintcore.problem.scripts.terms import (
+    IMAGINARY,
+    Call,
+    Constant,
+    Term,
+    Unread,
+    fresh,
+    head,
     is_name,
-    joined,
-    lines,
-    listed,
-    scan,
-    spellings,
-    split,
-    substituted,
+    members,
     walk,
     words,
+    written,
 )
-from flintcore.problem.scripts.workspace import Workspace
-from flintcore.support.latex import GREEK
+from flintcore.problem.scripts.writing import is_constant
+from flintcore.support.limits import MAX_NESTING
 
-_DIALECT = Dialect(
-    ignored=r"\(\*(?:[^*(]|\*(?!\))|\((?!\*)|\(\*[^*]*\*\))*+\*\)|In\[[0-9]+\]:=|^```\w*"
-    r"|\\[\n !*]",
-    applies="[",
-    ends=(";",),
-    assigns=("=", ":="),
-    equals="==",
-)
 _EIGEN = ("NDEigensystem", "NDEigenvalues", "DEigensystem", "DEigenvalues")
-_SOLVERS = (
-    *("NDSolve", "NDSolveValue", "ParametricNDSolve", "ParametricNDSolveValue"),
-    *("DSolve", "DSolveValue", *_EIGEN),
-)
-_SCOPES = ("With", "Module", "Block")
-_LOOPS = ("Table", "Do", "ParallelTable", "Manipulate")
-_NUMBERS = {
-    "$MachineEpsilon": ("2", "^", "-", "52"),
-    "Degree": ("Pi", "/", "180"),
-    "GoldenRatio": ("1", "/", "2", "+", "Sqrt", Bracket("[", ("5",)), "/", "2"),
-}
+_ANGLES = {'"Cartesian"': 0, '"Polar"': 1, '"Cylindrical"': 1, '"Spherical"': 2}
 _NOT_READ = {
-    "I": REAL_ONLY,
     "NeumannValue": "write the condition on the derivative, as in u'[1] == 0",
     "PeriodicBoundaryCondition": "write u[0] == u[1], u'[0] == u'[1]",
     "WhenEvent": "for an end where y vanishes, write y[R] == 0 and leave the range out",
-    "EulerGamma": "write its value as a decimal",
-    "Catalan": "write its value as a decimal",
-    "Surd": "write it as a power, such as x^(1/3)",
-    "CubeRoot": "write it as a power, such as x^(1/3)",
-    "Function": "define it as in V[x_] := x^2",
+    **dict.fromkeys(("Surd", "CubeRoot"), "write it as a power, such as x^(1/3)"),
+    **dict.fromkeys(("Glaisher", "Khinchin", "GoldenAngle"), "write its value as a decimal"),
 }
 
 
-class _Notebook(Workspace):
-    def built_in(self, name: str) -> Phrase:
-        if name in _NOT_READ and name not in self.given:
-            raise self.error(f"{name} is not read; {_NOT_READ[name]}", name)
-        if name == "E" and name not in self.given:
-            return self.call("Exp", ("1",))
-        return (Bracket("(", _NUMBERS[name]),) if name in _NUMBERS else (name,)
+class Mathematica(Evaluator):
+    """A definition by patterns is stored under (its name, "_", ...), with a blank for each."""
 
-    def run(self, statement: Phrase) -> bool:
-        """Whether it was an assignment."""
-        marks = [index for index, atom in enumerate(statement) if atom in _DIALECT.assigns]
-        if not marks:
-            name, arguments = call_of(statement)
-            if name in ("Clear", "ClearAll", "Remove"):
-                for argument in arguments:
-                    self.clear(self.text(argument))
-            elif name == "AppendTo" and len(arguments) == 2:
-                self.assign(self.text(arguments[0]), (Bracket("{", joined(arguments, ",")),))
-            self.pass_over(statement)
-            return False
-        value = statement[marks[-1] + 1 :]
-        if statement[marks[-1]] == "=":
-            self.pass_over(value)
-        for head in split(statement[: marks[-1]], *_DIALECT.assigns):
-            self._define(head, value, is_delayed=statement[marks[-1]] == ":=")
-        return True
+    parser = MathematicaParser
+    solvers = (
+        *("NDSolve", "NDSolveValue", "ParametricNDSolve", "ParametricNDSolveValue"),
+        *("DSolve", "DSolveValue", *_EIGEN),
+    )
+    evaluates_again = True
+    numbers = {
+        **{"E": ("Exp", "1"), "I": IMAGINARY},
+        "$MachineEpsilon": ("^", "2", ("-", "52")),
+        **{x: Unread(f"{x} is not read; {remedy}", x) for x, remedy in _NOT_READ.items()},
+    }
+    harmless = (
+        *("Evaluate", "Simplify", "FullSimplify", "Expand", "ExpandAll", "TrigExpand", "Together"),
+        *("Factor", "Collect", "N", "SetPrecision", "Thread", "Chop", "Quiet", "Activate"),
+    )
+    runs_code = ("Get", "ToExpression", "ReleaseHold", "Clear", "ClearAll", "Unset", "Set")
+    _is_numerical = False  # whether a solver has begun, and calls the functions of ?NumericQ
 
-    def _define(self, head: Phrase, value: Phrase, is_delayed: bool) -> None:
-        name, arguments = call_of(head)
-        is_pattern = [len(each) > 1 and is_name(each[0]) and each[1] == "_" for each in arguments]
-        if len(head) == 1 and is_name(head[0]) and (function := _pure_function(value)):
-            self.define(str(head[0]), *function, captures=False)
-        elif len(head) == 1 and isinstance(head[0], Bracket):  # {a, b} = {1, 2}
-            names, values = split(head[0].inside, ","), listed(value)
-            if len(names) == len(values):
-                for pair in zip(names, values, strict=True):
-                    self._define(*pair, is_delayed)
-            else:
-                self.unread |= words(head)
-        elif len(head) == 1 or (name and "_" not in words(head)):
-            self.assign(self.text(head), value)
-            self.delayed.update([self.text(head)] * is_delayed)
-        elif name and all(is_pattern) and "/;" not in words(head + value):
-            slots = tuple(str(each[0]) for each in arguments)
-            is_immediate = not is_delayed or value[:1] == ("Evaluate",)
-            body = self.evaluated(value, slots) if is_immediate else value
-            self.define(name, slots, body, is_immediate)
-        else:
-            self.unread.update(str(atom) for atom in head[:1])
+    def statements(self) -> list[Term]:
+        parser = MathematicaParser(self.source)
+        for spelling, name in parser.renamed.items():
+            self.note(f"{spelling} is called {name}, since another symbol has its name")
+        texts = [token.text for token in parser.all_tokens]
+        after_e = {after for text, after in pairwise([*texts, ""]) if text == "E"}
+        if after_e - {"^"} and "=" not in after_e and "E" not in self.given:
+            self.note("E is Euler's number, as in Mathematica; call an eigenvalue lambda")
+        for match in re.finditer(r"(?<![A-Za-z0-9])[0-9.]+([eE])[-+][0-9]+", self.source.text):
+            if match[1] in texts:  # Mathematica reads 2e-1 as 2 e - 1
+                message = (
+                    f"this is ambiguous; write a sum as 2*{match[1]} - 1, or a number as 2*^-1"
+                )
+                raise self.source.error(message, *match.span())
+        return parser.script()
 
-    def enter(self, statement: Phrase, later: Phrase) -> None:
-        """Run what comes before the solver's call inside the statement that holds it."""
-        head = split(statement, *_DIALECT.assigns)[0]
-        if "_" in words(head) and not _has_call(head):
-            self._bind(*call_of(head), later)
-        for before, atom in pairwise(("", *statement)):
-            if before in _SOLVERS:
-                return
-            if isinstance(atom, Bracket) and _has_call(atom.inside):
-                self._enter_call(before, split(atom.inside, ","), later)
-                return
+    def held(self, term: tuple[Term, ...]) -> Term:
+        match term:
+            case ("#define", name, names, body, is_delayed, is_numerical):
+                key = (name, *["_"] * len(names))
+                value = ("#function", names, body)
+                if not is_delayed:
+                    value = self.formula(names, self.evaluate(body))
+                self.store((*key, "?"), "True" if is_numerical else None)
+                return self.store(key, value)
+            case ("#abstracted", names, body):
+                return self.formula(names, self.evaluate(body))
+            case (":=", target, value):
+                key = self._key(target)
+                return self.store(key, (";", value)) if key else self.assign(target, "Null")
+            case (":>", target, value):
+                return ":>", self.evaluate(target), value
+            case ("Subscript", *_) if key := self._key(term):
+                return self.value_of(key)
+            case ("Clear" | "ClearAll" | "Remove" | "Quit" | "Exit", *names):
+                if all(is_name(x) or re.fullmatch(r'"\w+"', str(x)) for x in names) and names:
+                    return self.clear(name.strip('"') for name in names)
+                if not names or names == ['"Global`*"']:
+                    return self.clear(self.values)
+            case ("Unset", target) if key := self._key(target):
+                return self.store(key, None)
+            case ("With" | "Module" | "Block" as kind, ("{}", *declared), body):
+                if all(is_name(x) or head(x) == "=" and is_name(x[1]) for x in declared):
+                    return self._scope(kind, declared, body)
+            case (name, *arguments) if name in self.solvers:
+                return self._solve(name, arguments) if self.is_solving() else RESULT
+        return super().held(term)
 
-    def _enter_call(self, name: Atom, arguments: list[Phrase], later: Phrase) -> None:
-        body = next(filter(_has_call, arguments))
-        for other in (each for each in arguments if each is not body):
-            if name in _SCOPES:
-                for declared in listed(other):
-                    self._declare(declared, is_lexical=name != "Block")
-            elif name in _LOOPS:
-                self.unread.update(str(atom) for each in listed(other)[:1] for atom in _first(each))
-            else:  # the start and the step of For, or the other branch of If
-                self.pass_over(other)
-        for inner in lines(body, _DIALECT):
-            if _has_call(inner):
-                self.enter(inner, later)
-                return
-            self.run(inner)
+    def _key(self, target: Term) -> Term | None:
+        """Under which a name, eq[1] or Subscript[a, 1] is stored."""
+        if is_name(target) or not isinstance(target, tuple) or not is_name(target[0]):
+            return target if is_name(target) else None
+        name, *indices = target[1:] if target[0] == "Subscript" and target[1:] else target
+        values = [self.evaluate(index) for index in indices]
+        values = [x if isinstance(x, str) else self.whole_number(x) for x in values]
+        if None in values or not is_name(name):
+            return None
+        texts = [written(str(value)).strip('"') for value in values]
+        return "_".join([name, *texts]) if target[0] == "Subscript" else (name, *map(str, values))
 
-    def _declare(self, declared: Phrase, is_lexical: bool) -> None:
-        name = str(declared[0])
-        old = {name: self.values[name]} if name in self.values else {}
-        self.clear(name, is_hidden=is_lexical)
-        self.run((name, *substituted(declared[1:], old)))
+    def assign(self, target: Term, value: Term) -> Term:
+        if isinstance(target, tuple) and (key := self._key(target)):
+            name = key if is_name(key) else "_".join(map(written, key))
+            self.store(key, value := self.named(name, value))
+            return value
+        return super().assign(target, value)
 
-    def _bind(self, function: str, patterns: list[Phrase], later: Phrase) -> None:
-        """In sol[n_] := NDSolve[...], n has the value of the first call such as sol[2]."""
-        names = [str(pattern[0]) for pattern in patterns if pattern]
-        self.unread.update(names)
-        for part in walk(later):
-            for index in range(len(part)):
-                name, values = call_of(part[index : index + 2])
-                if (
-                    name == function
-                    and len(values) == len(names)
-                    and all(values)
-                    and all(map(self.is_constant, values))
-                ):
-                    for each, value in zip(names, values, strict=True):
-                        self._declare((each, "=", *value), is_lexical=True)
-                    self.notes[f"the problem is that of {self.text(part[index : index + 2])}"] = (
-                        None
+    def _scope(self, kind: str, declared: Sequence[Term], body: Term) -> Term:
+        names = [each if is_name(each) else each[1] for each in declared]
+        values = {x[1]: self.named(x[1], self.evaluate(x[2])) for x in declared if not is_name(x)}
+        if kind == "With":
+            return self.with_locals(list(values), list(values.values()), body, True)
+        if kind == "Block":
+            hidden = {key: None for key in self.values if head(key) in names}
+            with self.hiding(hidden | {name: values.get(name) for name in names}):
+                value = self.evaluate(body)
+            return self.evaluate(value)
+        renamed = {name: fresh(name) for name in names}
+        self.values |= {renamed[name]: value for name, value in values.items()}
+        return self.with_locals(names, list(renamed.values()), body, False)
+
+    def is_followed(self, function: Term) -> bool:
+        return super().is_followed(function) or bool(self.functions_in(function))
+
+    def functions_in(self, value: Term) -> list[Term]:
+        keys = ((value, *["_"] * n) for n in range(1, 9)) if is_name(value) else ()
+        defined = [self.values[key] for key in keys if key in self.values]
+        return [each for each in (value, *defined) if head(each) == "#function"]
+
+    def apply(self, function: Term, arguments: list[Term]) -> Term:
+        if is_name(function) and function not in self.given:
+            is_stored = any(head(key) == function and "_" not in key for key in self.values)
+            if is_stored and (key := self._key((function, *arguments))) in self.values:
+                return self.value_of(key)
+            if (key := (function, *["_"] * len(arguments))) in self.values:
+                waits = (*key, "?") in self.values and not self._is_numerical
+                if waits and not all(is_constant(each, self.given) for each in arguments):
+                    return function, *arguments
+                self._used.add(key)
+                return super().apply(self.values[key], arguments)
+        match function, arguments:
+            case "/." | "//.", [value, rules]:
+                for _ in range(MAX_NESTING):
+                    before, value = value, self.with_rules(value, members(rules))
+                    if function == "/." or value == before:
+                        return value
+                return Unread("these rules refer to themselves; write the result out", "//.")
+            case "D", [value, *steps] if steps:
+                return self.derivatives(value, steps)
+            case ("Derivative", *orders), [inner]:
+                return "'", inner, *orders
+            case "Laplacian", [value, ("{}", radius, *others), *chart]:
+                angles = _ANGLES.get((*chart, '"Cartesian"')[0])
+                angles = len(others) if chart == ['"Hyperspherical"'] else angles
+                if angles is not None and words(value).isdisjoint(others):
+                    first, second = (self.derivative(value, radius, n) for n in "12")
+                    return (
+                        ("+", second, ("/", ("*", str(angles), first), radius))
+                        if angles
+                        else second
                     )
-                    return
+            case "Which", _ if not len(arguments) % 2:
+                pairs = list(zip(arguments[1::2], arguments[::2], strict=True))
+                last = next((n for n, pair in enumerate(pairs) if pair[1] == "True"), len(pairs))
+                cases = ("{}", *(("{}", *pair) for pair in pairs[:last]))
+                return "Piecewise", cases, *(pair[0] for pair in pairs[last:][:1])
+            case "Log", [base, value]:
+                return "/", ("Log", value), ("Log", base)
+            case "Rationalize", [value] | [value, "0"]:
+                return value
+            case "Flatten", [("{}", *_) as value]:
+                return "{}", *_flat(value)
+            case "Join", _ if all(head(each) == "{}" for each in arguments):
+                return "{}", *(element for each in arguments for element in each[1:])
+            case "Append" | "Prepend", [("{}", *elements), new]:
+                return ("{}", *elements, new) if function == "Append" else ("{}", new, *elements)
+            case "First" | "Last", [("{}", *elements)] if elements:
+                return elements[0 if function == "First" else -1]
+            case "Sequence", _:
+                return ",", *arguments
+            case "Rationalize", _:
+                return Unread(
+                    "Rationalize with a tolerance is not read; write the fraction", function
+                )
+        return super().apply(function, arguments)
+
+    def _solve(self, solver: str, arguments: Sequence[Term]) -> Term:
+        if len(arguments) < 3:
+            example = f"{solver}[eqs, y, {{x, 0, 1}}]"
+            message = f"{solver} needs equations, functions and a variable, as in {example}"
+            raise self.error(message, solver, InputError)
+        stated = arguments[2][1] if head(arguments[2]) in ("{}", "∈") and arguments[2][1:] else None
+        with self.hiding(dict.fromkeys(filter(is_name, members(stated)))):
+            variable, ends = self._range(self.evaluate(arguments[2]), solver)
+            equations, unknowns, _, *options = [self.evaluate(each) for each in arguments]
+            self._is_numerical = True
+            statements = members(self.evaluate(equations))
+            self._is_numerical = False
+        is_range = options and head(options[0]) == "{}" and "->" not in words(options[0])
+        if is_range and len(options[0]) == 4 and not solver.startswith("Parametric"):
+            raise self.error(ONE_VARIABLE, solver)
+        self.note_options(x[1] for x in members(("{}", *options)) if head(x) in ("->", ":>"))
+        rules = (x for x in walk(tuple(options)) if head(x) == "->" and isinstance(x[1], str))
+        settings = {rule[1].strip('"'): rule[2] for rule in rules}
+        near, guess = (
+            tuple(x[1:] for x in members(settings.get(name)) if head(x) == "==" and len(x) == 3)
+            for name in ("StartingInitialConditions", "InitialSeeding")
+        )
+        functions = [
+            x[0] if x[1:] == (variable,) and not is_name(x) else x for x in members(unknowns)
+        ]
+        if solver in _EIGEN:
+            operators = [x for x in statements if head(x) not in ("==", "DirichletCondition")]
+            if len(operators) != len(functions):
+                raise self.error("give one operator for each function", solver, InputError)
+            eigenvalue = self.eigenvalue(statements)
+            sides = (("*", eigenvalue, (name, variable)) for name in functions)
+            equations = [("==", *pair) for pair in zip(operators, sides, strict=True)]
+            statements = equations + [x for x in statements if x not in operators]
+            near = ((eigenvalue, settings["Shift"]),) if "Shift" in settings else ()
+        call = Call(statements, variable, ends, near, guess)
+        if solver in _EIGEN or any(head(x) == "DirichletCondition" for x in statements):
+            call = with_natural_conditions(self, call, functions)
+        return self.solved(call)
+
+    def _range(self, value: Term, solver: str) -> tuple[str, tuple[Term, ...]]:
+        match value:
+            case ("∈" | "Element", variable, ("Line" | "Interval", corners)):
+                value = ("{}", *members(variable), *members(corners))
+            case ("{}", variable, last):  # the conditions give the start
+                value = ("{}", variable, None, last)
+        variable, *ends = members(value) or [None]
+        if isinstance(variable, Constant):
+            raise self.error(f"{variable.name} has a value, so it is no variable; clear it", solver)
+        if not is_name(variable) or len(ends) not in (0, 2):
+            raise self.error(ONE_VARIABLE, solver)
+        return variable, tuple(ends)
 
 
-def read(source: Source, outside: Outside) -> Script:
-    notebook = _Notebook(source, _DIALECT, outside)
-    written = spellings(source, _DIALECT)
-    _check_exponent_letters(source, written)
-    renamed = _told_apart(written)
-    for spelling, name in renamed.items():
-        notebook.notes[f"{spelling} is called {name}, since another symbol has its name"] = None
-    whole = in_plain_form(scan(source, _DIALECT, renamed))
-    statements, solver, arguments = notebook.up_to_call(whole, _SOLVERS)
-    loose = [each for each in statements[: -1 if solver else None] if not notebook.run(each)]
-    if _has_lone_e(statements) and "E" not in notebook.values and "E" not in notebook.given:
-        notebook.notes["E is Euler's number, as in Mathematica; call an eigenvalue lambda"] = None
-    if not solver:
-        return notebook.script(notebook.unused_relations(loose))
-    notebook.enter(statements[-1], whole)
-    if len(arguments) < 3:
-        example = f"{solver}[eqs, y, {{x, 0, 1}}]"
-        message = f"{solver} needs equations, functions and a variable, as in {example}"
-        raise notebook.error(message, solver, InputError)
-    variable, ends = _range(notebook, arguments[2], solver)
-    notebook.forget(variable)
-    has_second_range = any(
-        len(listed(each)) == 3 and "->" not in words(each) for each in arguments[3:4]
-    )
-    if has_second_range and not solver.startswith("Parametric"):
-        raise notebook.error(ONE_VARIABLE, solver)
-    notebook.note_options([each for each in arguments[3:] if "->" in each])
-    members = notebook.members(arguments[0])
-    functions = [str(each[0]) for each in notebook.members(arguments[1]) if is_name(each[0])]
-    if solver in _EIGEN:
-        members = eigenproblem(notebook, members, functions, variable)
-    if solver in _EIGEN or any(call_of(each)[0] == "DirichletCondition" for each in members):
-        members = with_natural_conditions(notebook, members, functions, variable, ends)
-    return notebook.script(members, variable, ends)
-
-
-def _check_exponent_letters(source: Source, names: Collection[str]) -> None:
-    """Mathematica reads 2e-1 as 2 e - 1, though whoever has no e means a number."""
-    for match in re.finditer(r"(?<![A-Za-z0-9])[0-9.]+([eE])[-+][0-9]+", source.text):
-        if match[1] in names:
-            message = f"this is ambiguous; write a sum as 2*{match[1]} - 1, or a number as 2*^-1"
-            raise source.error(message, *match.span())
-
-
-def _told_apart(written: Mapping[str, set[str]]) -> dict[str, str]:
-    """To Mathematica, lambda is not λ and ε is not ϵ. One of each pair gets an index."""
-    renamed = {}
-    for name, forms in written.items():
-        if name in forms and len(forms) > 1 and name.lower() in GREEK:
-            renamed[name] = f"{name}_1"
-        if name.startswith("var") and name[3:] in GREEK and name[3:] in written:
-            renamed |= dict.fromkeys(sorted(forms), f"{name[3:]}_2")
-    return renamed
-
-
-def _pure_function(value: Phrase) -> tuple[tuple[str, ...], Phrase] | None:
-    """The arguments and the body of Function[x, x^2] or #^2 &."""
-    name, arguments = call_of(value)
-    if name == "Function" and len(arguments) == 2:
-        return tuple(str(each[0]) for each in listed(arguments[0])), arguments[1]
-    if value[-1:] == ("&",) and "&" not in words(value[:-1]) and "#" in words(value):
-        pairs = (pair for part in walk(value) for pair in pairwise(part))
-        if not any(a == "#" and str(b).isdigit() for a, b in pairs):  # no #1 and #2
-            return ("slot",), substituted(value[:-1], {"#": ("slot",)})
-    return None
-
-
-def _first(iterator: Phrase) -> Phrase:
-    """The a of a, or of Manipulate's {a, 1}."""
-    return listed(iterator)[0][:1] if listed(iterator) else ()
-
-
-def _has_call(phrase: Phrase) -> bool:
-    return not words(phrase).isdisjoint(_SOLVERS)
-
-
-def _has_lone_e(statements: Sequence[Phrase]) -> bool:
-    parts = (part for statement in statements for part in walk(statement))
-    return any(
-        atom == "E" and part[index + 1 : index + 2] != ("^",)
-        for part in parts
-        for index, atom in enumerate(part)
-    )
-
-
-def _range(notebook: Workspace, written: Phrase, solver: str) -> tuple[str, list[Phrase]]:
-    """x, {x, 0, 1}, or x ∈ Interval[{0, 1}]."""
-    name, arguments = call_of(written)
-    if (
-        len(written) == 1
-        and written[0] in notebook.values
-        and listed(notebook.values[str(written[0])])[1:]
-    ):
-        written = notebook.values[str(written[0])]
-    sides = arguments if name == "Element" else split(written, "∈")
-    parts = listed(sides[0])
-    if len(sides) == 2:
-        shape, corners = call_of(sides[1])
-        parts += notebook.members(corners[0]) if shape in ("Line", "Interval") else [()]
-    if len(parts) == 2 and len(sides) == 1:  # the conditions give the start
-        parts.insert(1, ())
-    if len(parts) not in (1, 3) or len(parts[0]) != 1 or not is_name(parts[0][0]):
-        raise notebook.error(ONE_VARIABLE, solver)
-    return str(parts[0][0]), parts[1:]
+def _flat(value: Term) -> list[Term]:
+    return [x for part in value[1:] for x in _flat(part)] if head(value) == "{}" else [value]

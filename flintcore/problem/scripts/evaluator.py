@@ -1,0 +1,450 @@
+"""The one evaluator: it takes a script's statements in order, as far as the call of its solver.
+
+It does no algebra. Whatever it does not understand has the value `Unread`, as has every name that
+such a statement may change, and that is an error only if the problem turns out to hold it.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from itertools import count, islice
+
+from flintcore.errors import FlintcoreError, InputError, LimitReached, Unsupported
+from flintcore.expressions.graph import Expr
+from flintcore.problem.constants import constant_values
+from flintcore.problem.parsing.source import Source
+from flintcore.problem.scripts.parser import Parser
+from flintcore.problem.scripts.terms import (
+    ARITHMETIC,
+    RELATIONS,
+    Call,
+    Constant,
+    Evaluated,
+    Term,
+    Unread,
+    fresh,
+    function,
+    head,
+    is_name,
+    members,
+    serial,
+    substituted,
+    threaded,
+    walk,
+    words,
+    written,
+)
+from flintcore.problem.scripts.writing import Writer, differentiated, is_constant, is_own
+from flintcore.support.limits import MAX_TEXT
+
+_MOST_STEPS = 30 * MAX_TEXT  # in all, however the assignments multiply
+_TOO_LARGE = "the assignments expand past the limit"
+_SHOWS = re.compile(r"(?i).*(plot|print|disp|show|form$|export|legend|title|label|norm|length)")
+
+
+class _Found(Exception):
+    """Ends the evaluation at the call that states the problem."""
+
+
+class Evaluator:
+    parser: type[Parser]
+    solvers: Collection[str] = ()
+    evaluates_again = False  # whether a stored value sees later assignments, as in Maple
+    numbers: Mapping[str, Term] = {}  # the names that have a value unless they are assigned one
+    harmless: Collection[str] = ()  # calls that change the form of a term, and not its value
+    runs_code: Collection[str] = ()  # calls that may assign to any name
+
+    def __init__(self, source: Source, given: Mapping[str, Fraction | str]) -> None:
+        self.source, self.given = source, given
+        self.values: dict[Term, Term] = {}
+        self.notes: dict[str, None] = {}
+        self.fixed: set[Constant] = set()  # those that chose an element, so they cannot be changed
+        self.locals: list[tuple[str, Term]] = []
+        self._calls: list[Call] = []
+        self._constants: dict[tuple[str, Term], Constant] = {}
+        self._used: set[Term] = set()
+        self._open: set[Term] = set()
+        self._uncertain: int | None = None  # in a loop or a branch, the serial at which it began
+        self._solvers_met = self._steps = 0
+
+    def run(self) -> Call:
+        """The first call that has conditions. With no call, the equations that nothing uses."""
+        script = self.statements()
+        calls = sum(head(part) in self.solvers for part in walk(tuple(script)))
+        try:
+            loose = [self.statement(statement) for statement in script]
+            if not self._calls:
+                self.finish()
+        except _Found:
+            self._calls.reverse()
+        if self._calls:
+            if calls > 1:
+                self.note(f"of {calls} calls of a solver, only the first with conditions is read")
+            return self._calls[0]
+        unused = [
+            self.again(value) for key, value in list(self.values.items()) if key not in self._used
+        ]
+        found = dict.fromkeys(members(("{}", *unused, *loose)))
+        return Call([each for each in found if head(each) in RELATIONS])
+
+    def statements(self) -> list[Term]:
+        return self.parser(self.source).script()
+
+    def finish(self) -> None:
+        """A solver's call in a function that is never called needs values for its arguments."""
+        for value in list(self.values.values()):
+            if head(value) == "#function" and not words(value).isdisjoint(self.solvers):
+                names = [*map(written, value[1])]
+                self.apply(value, [x if x in self.given else _varying(x) for x in names])
+
+    def note(self, text: str) -> None:
+        self.notes[text] = None
+
+    def note_options(self, names: Iterable[Term]) -> None:
+        if listed := [name.strip('"')[:30] for name in names if isinstance(name, str)]:
+            self.note(f"the solver's options are passed over: {', '.join(dict.fromkeys(listed))}")
+
+    def error(
+        self, message: str, word: str = "", kind: type[FlintcoreError] = Unsupported
+    ) -> FlintcoreError:
+        return self.writer().error(Unread(message, word, kind))
+
+    def writer(self, variable: str | None = None) -> Writer:
+        return Writer(self.source, self.parser.grammar.applies, variable)
+
+    def statement(self, term: Term) -> Term:
+        """An unknown call whose value is not used is there for its effect on its arguments."""
+        value = self.evaluate(term)
+        if head(term) != "#block" and isinstance(head(value), Unread):
+            self.lose(self.values)
+        elif is_name(name := head(term)) and head(value) == name and not _SHOWS.match(name):
+            self.lose(x.strip('"') for x in term[1:] if isinstance(x, str))
+        return value
+
+    def evaluate(self, term: Term) -> Term:
+        self._spend(1)
+        if isinstance(term, Evaluated):
+            return term.value
+        if is_name(term):
+            return self.value_of(term)
+        return self.held(term) if isinstance(term, tuple) else term
+
+    def _spend(self, steps: int) -> None:
+        self._steps += steps
+        if self._steps > _MOST_STEPS:
+            raise self.error(_TOO_LARGE, kind=LimitReached)
+
+    def again(self, value: Term) -> Term:
+        return self.evaluate(value) if self.evaluates_again else value
+
+    def _bounded(self, value: Term) -> Term:
+        size = sum(1 for _ in islice(walk(value), MAX_TEXT))
+        self._spend(size // 4)
+        return value if size < MAX_TEXT else Unread(_TOO_LARGE, kind=LimitReached)
+
+    def value_of(self, key: Term) -> Term:
+        if key in self.given:
+            return key
+        if key not in self.values:
+            return self.numbers.get(key, key)
+        self._used.add(key)
+        return self._once(key, self.values[key]) if self.evaluates_again else self.values[key]
+
+    def _once(self, key: Term, term: Term) -> Term:
+        if key in self._open:
+            return Unread("the assignments refer to themselves; write the result out")
+        self._open.add(key)
+        try:
+            return self.evaluate(term)
+        finally:
+            self._open.remove(key)
+
+    def held(self, term: tuple[Term, ...]) -> Term:
+        """The value of a tuple whose arguments are not yet evaluated."""
+        match term:
+            case ("=", target, value):
+                return self.assign(target, self.evaluate(value))
+            case (";", *steps):
+                values = [self.statement(step) for step in steps[:-1]]
+                last = self.evaluate(steps[-1]) if steps else "Null"
+                jumps = words(tuple(values)) & {"Return", "Throw", "Break", "Continue", "Goto"}
+                return Unread("a jump is not read; use Piecewise", min(jumps)) if jumps else last
+            case ("#function", names, body) if not self.evaluates_again:
+                known = {x: Evaluated(self.value_of(x)) for x in words(body) if x in self.values}
+                return "#function", names, substituted(body, known)
+            case ("#function" | "#formula", _, _):
+                return term
+            case ("#varies", name):
+                return self.store(name, _varying(name))
+            case ("#unparsed", error, targets, names):
+                if not names.isdisjoint(self.solvers):
+                    raise error
+                self.lose(self.values if names & {*self.runs_code} else targets or names)
+                for name in targets:
+                    self.store(name, Unread(str(error).split("\n")[0].partition(": ")[2], name))
+                return "Null"
+        function = self.evaluate(term[0])
+        if self.is_followed(function):
+            arguments = [self.evaluate(each) for each in term[1:]]
+        else:
+            arguments = self._unfollowed(function, term[1:])
+        spliced = (x for each in arguments for x in (each[1:] if head(each) == "," else [each]))
+        return self.apply(function, list(spliced))
+
+    def is_followed(self, function: Term) -> bool:
+        """Whether it is known to evaluate each of its arguments once, in order."""
+        return not (is_name(function) or function == "#block") or function in self.harmless
+
+    def _unfollowed(self, function: Term, arguments: Sequence[Term]) -> list[Term]:
+        """An unknown call may be a loop or a branch, so what its arguments assign is lost."""
+        values, solving = [], []
+        with self._uncertainly():
+            for argument in arguments:
+                before = self._solvers_met
+                values.append(value := self.evaluate(argument))
+                for called in self.functions_in(value):
+                    self.apply(called, [_varying(written(name)) for name in called[1]])
+                solving += [argument] * (self._solvers_met > before)
+        if any(word in self.runs_code for word in (function, *arguments) if isinstance(word, str)):
+            self.lose(self.values)
+        if solving and self._uncertain is None:
+            counters = [x for each in arguments if each not in solving for x in _counter(each)]
+            with self.hiding({name: _varying(name) for name in counters}):
+                self.evaluate(solving[0])
+            with self._uncertainly():
+                self.evaluate(solving[0])
+        return values
+
+    def functions_in(self, value: Term) -> list[Term]:
+        return [value] if head(value) == "#function" else []
+
+    @contextmanager
+    def _uncertainly(self) -> Iterator[None]:
+        outer, self._uncertain = self._uncertain, serial(fresh("loop"))
+        yield
+        self._uncertain = outer
+
+    @contextmanager
+    def hiding(self, values: Mapping[Term, Term | None]) -> Iterator[None]:
+        """Names have other values, or none, for a while. If the problem is found, for good."""
+        before = {name: self.values.get(name) for name in values}
+        self._put(values)
+        yield
+        self._put(before)
+
+    def _put(self, values: Mapping[Term, Term | None]) -> None:
+        for key, value in values.items():
+            if value is None or value == key:
+                self.values.pop(key, None)
+            else:
+                self.values[key] = value
+
+    def assign(self, target: Term, value: Term) -> Term:
+        match target:
+            case str() if is_name(target):
+                self.store(target, value := self.named(target, value))
+            case ("{}" | ",", *targets) if head(value) in ("{}", ",") and len(value) == len(target):
+                for pair in zip(targets, value[1:], strict=True):
+                    self.assign(*pair)
+            case _:
+                for name in _targets(target):
+                    self.store(name, _varying(name))
+        return value
+
+    def store(self, key: Term, value: Term | None) -> Term:
+        """None takes the value away."""
+        name = next(filter(is_name, walk(key)), "")
+        if self._uncertain is not None and serial(name) < self._uncertain:
+            value = _varying(written(name))
+        self._put({key: value and self._bounded(value)})
+        self._used.discard(key)
+        return "Null"
+
+    def clear(self, names: Iterable[Term]) -> Term:
+        names = set(names)
+        for key in [key for key in self.values if key in names or head(key) in names]:
+            self.store(key, None)
+        return "Null"
+
+    def lose(self, names: Iterable[Term]) -> None:
+        """Those that have values may have others now."""
+        names = set(names)
+        for key in [key for key in self.values if key in names or head(key) in names]:
+            self.values[key] = _varying(next(filter(is_name, walk(key))))
+
+    def named(self, name: str, value: Term) -> Term:
+        if not is_constant(value := self._bounded(value), self.given):
+            return value
+        return self._constants.setdefault((written(name), value), Constant(written(name), value))
+
+    def formula(self, names: Iterable[str], value: Term) -> Term:
+        return function(names, value, "#formula")
+
+    def eigenvalue(self, operators: Sequence[Term]) -> str:
+        """A name for it that the problem does not use."""
+        parts = walk(tuple(operators))
+        taken = {
+            *self.given,
+            *self.values,
+            *(x.name if isinstance(x, Constant) else x for x in parts),
+        }
+        name = next(x for n in count() if (x := f"lambda{n or ''}") not in taken)
+        self.note(f"the eigenvalue is called {name}; choose its index with nodes")
+        return name
+
+    def number(self, term: Term) -> Expr | None:
+        try:
+            return constant_values({**self.given, "place": self.writer().text(term)})["place"]
+        except InputError:
+            return None
+
+    def whole_number(self, term: Term) -> int | None:
+        self.fixed.update(part for part in walk(term) if isinstance(part, Constant))
+        value = self.number(term) if is_constant(term, ()) else None
+        is_whole = value is not None and value.op == "number" and value.data.denominator == 1
+        return int(value.data) if value is not None and is_whole else None
+
+    def apply(self, function: Term, arguments: list[Term]) -> Term:
+        """The value of a call whose parts are evaluated."""
+        match function, arguments:
+            case ("#function" | "#formula" as kind, names, body), _ if len(names) == len(arguments):
+                if kind == "#formula":
+                    body = substituted(body, dict(zip(names, arguments, strict=True)))
+                    return self.again(self._bounded(body))
+                return self.with_locals(names, arguments, body, words(body) & {*self.solvers})
+            case ("'", inner, *orders), _ if len(orders) == len(arguments):
+                names = [fresh("s") for _ in orders]
+                value = self.apply(inner, list(names))
+                for name, order in zip(names, orders, strict=True):
+                    value = self.derivative(value, name, order)
+                return substituted(value, dict(zip(names, arguments, strict=True)))
+            case "#diff", [name, body, order, at]:
+                return substituted(self.derivative(body, name, order), {name: at})
+            case "[]", [("{}" | ",", *elements), index]:
+                if (
+                    0 < (n := self.whole_number(index) or 0) <= len(elements)
+                    or -len(elements) <= n < 0
+                ):
+                    return elements[n - (n > 0)]
+                return Unread("it is not known which element this is; write its value instead", "[")
+            case str(), [value, *_] if function in self.harmless:
+                return value
+            case str(), _ if function in ARITHMETIC:
+                if (rows := threaded(arguments)) is not None:
+                    return "{}", *(self.apply(function, list(row)) for row in rows)
+                unread = (each for each in arguments if isinstance(each, Unread))
+                return next(unread, (function, *arguments))
+        return function, *arguments
+
+    def with_locals(
+        self, names: Sequence[str], values: Sequence[Term], body: Term, are_named: object
+    ) -> Term:
+        """The body's value. If the locals `are_named`, their numbers may become constants."""
+        pairs = [
+            (x, self.named(x, v) if are_named else v) for x, v in zip(names, values, strict=True)
+        ]
+        self.locals += pairs
+        kept = {name: value if self.evaluates_again else Evaluated(value) for name, value in pairs}
+        value = self._once((*names, body), self._bounded(substituted(body, kept)))
+        del self.locals[len(self.locals) - len(pairs) :]
+        return self._bounded(value)
+
+    def derivative(self, value: Term, by: Term, order: Term = "1") -> Term:
+        """It is only written down, in a form into which anything can later be substituted."""
+        name = fresh("s")
+        match value:
+            case _ if order == "0":
+                return value
+            case ("{}" | "==" as kind, *parts):
+                return kind, *(self.derivative(part, by, order) for part in parts)
+            case (("'", function, str(inner)), at) if at == by and f"{inner}{order}".isdigit():
+                return ("'", function, str(int(inner) + int(order))), at
+            case (function, at) if at == by and is_own(function) and str(order).isdigit():
+                return ("'", function, order), at
+        return "#diff", name, self.replaced(value, {by: name}), order, by
+
+    def derivatives(self, value: Term, steps: Sequence[Term]) -> Term:
+        """The arguments of diff(f, x, x), diff(f, x, 2), diff(f, x$2) or D[f, {x, 2}]."""
+        pairs: list[tuple[Term, Term]] = []
+        for step in steps:
+            if head(step) in ("{}", "$") and len(step) == 3 and is_constant(step[2], self.given):
+                pairs.append(step[1:])
+            elif pairs and is_constant(step, self.given):
+                pairs[-1] = pairs[-1][0], step
+            else:
+                pairs += [(each, "1") for each in members(step)]
+        for by, order in pairs:
+            value = self.derivative(value, by, order)
+        return value
+
+    def replaced(self, value: Term, rules: Mapping[Term, Term]) -> Term:
+        """Only names and values of functions are found as the language would find them."""
+        for key in rules:
+            if isinstance(key, Unread):
+                return key
+            name = key[0][1] if head(head(key)) == "'" else head(key)
+            is_value = is_own(name) and "_" not in words(key) and name not in differentiated(value)
+            if not (is_value or isinstance(key, str) and (is_name(key) or key[0] == "#")):
+                return Unread("only a name with no value can be replaced or varied here")
+        return self._bounded(substituted(value, rules))
+
+    def with_rules(self, value: Term, rules: Iterable[Term]) -> Term:
+        """All at once, and the first rule for a name wins. A number becomes a constant."""
+        found: dict[Term, Term] = {}
+        for rule in rules:
+            if head(rule) not in ("->", ":>", "==") or len(rule) != 3:
+                return rule if isinstance(rule, Unread) else Unread("this is no rule; write it out")
+            new = self.evaluate(rule[2]) if rule[0] == ":>" else rule[2]
+            found.setdefault(rule[1], self.named(rule[1], new) if is_name(rule[1]) else new)
+        return self.again(self.replaced(value, found))
+
+    def is_solving(self) -> bool:
+        """A solver asks this first. In a loop or a branch, its call is made again afterwards."""
+        self._solvers_met += 1
+        return self._uncertain is None
+
+    def solved(self, call: Call) -> Term:
+        """Take the call. One with no conditions only asks for the general solution."""
+        outside = {written(name): self.evaluate(value) for name, value in self.locals}
+        free = words(tuple(call.statements)) - {call.variable, *self.given}
+        if taken := {x: v for x, v in outside.items() if x in free and isinstance(v, Constant)}:
+            self.note(f"{', '.join(taken)} has no value outside, and takes the local one")
+            call = call._replace(statements=[substituted(x, taken) for x in call.statements])
+        self._calls.append(call)
+        if not call.statements:
+            raise self.error("there is no equation; give one", kind=InputError)
+        functions = {x[0][1] for x in walk(tuple(call.statements)) if head(head(x)) == "'"}
+        if len(call.statements) > len(functions):
+            raise _Found
+        return RESULT
+
+
+RESULT = Unread("the result of an earlier solver is not read; solve both problems as one system")
+
+
+def _varying(name: str) -> Unread:
+    return Unread(
+        f"{name} gets its value in a loop, a branch, a pattern or a statement that is not read; "
+        "assign it once, or give it a value (constants=, or --set)",
+        name,
+    )
+
+
+def _targets(target: Term) -> list[str]:
+    """The names that an assignment changes: the a of a[[k]] = 1, but not the k."""
+    if isinstance(target, str):
+        return [target] * is_name(target)
+    if not isinstance(target, tuple):
+        return []
+    parts = target[1:2] if target[0] in ("[]", ".", "'", "/;") else target[1:]
+    is_operator = isinstance(target[0], str) and not is_name(target[0])
+    return [name for part in (parts if is_operator else target[:1]) for name in _targets(part)]
+
+
+def _counter(argument: Term) -> list[str]:
+    """The k of {k, 1, 3}, {{k, 2}, 1, 3} or k = 1..3."""
+    while head(argument) in ("{}", "==") and argument[1:]:
+        if is_name(argument := argument[1]):
+            return [argument]
+    return []
