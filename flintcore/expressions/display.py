@@ -44,6 +44,10 @@ def problem_latex(model: Model, constants: Mapping[str, Expr]) -> str:
     return r"$$\begin{gathered}" + r" \\ ".join(lines) + r"\end{gathered}$$"
 
 
+def domain_line(model: Model) -> str:
+    return _Text(model).domain()
+
+
 def condition_lines(model: Model) -> list[str]:
     """Each condition as text."""
     return _Text(model).conditions()

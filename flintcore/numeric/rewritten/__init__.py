@@ -1,0 +1,1 @@
+"""Solving a model through its plain form, which `flintcore.rewriting` gives."""

@@ -1,0 +1,138 @@
+"""The theorem for a problem as it was typed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from flintcore.expressions import graph
+from flintcore.expressions.display import condition_lines, domain_line, term_name
+from flintcore.expressions.model import Functional
+from flintcore.expressions.pieces import switches
+from flintcore.expressions.printing import to_text
+from flintcore.numbers.balls import to_ball
+from flintcore.numbers.complex_values import ComplexEnclosure
+from flintcore.proof.check.family import Family, sections_of
+from flintcore.proof.check.hypotheses import guarded, require
+from flintcore.proof.check.record import Proof
+from flintcore.proof.check.rewritten.signs import check_signs
+from flintcore.rewriting.jumps import stated_jumps
+from flintcore.rewriting.rewritten import Rewriting
+from flintcore.support.frozen import FrozenMap
+from flintcore.support.runtime import working_precision
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RewrittenProof(Proof):
+    """It claims existence alone. The figures of the check are those of the `plain` proof."""
+
+    rewriting: Rewriting = field(compare=False)
+    plain: Proof = field(compare=False)
+
+    def enclose(self, functional: Functional) -> Any:
+        return _enclosure(self.rewriting, self.plain, functional)
+
+    def to_json(self) -> str:
+        source = {**self.source, "rewriting": self.rewriting.choices.to_json()}
+        return Proof.to_json(replace(self, source=source))
+
+    def __str__(self) -> str:
+        return "\n".join(_statement(self))
+
+
+def as_typed(rewriting: Rewriting, plain: Proof) -> RewrittenProof:
+    """The proof for the typed model, or `Refused`."""
+    require(plain.model == rewriting.plain, "shape", "the proof is of another problem")
+    # A change of unknowns may divide by what the equations no longer show.
+    is_changed = rewriting.plain.requirements != rewriting.typed.requirements
+    require(plain.is_defined or not is_changed, "defined", "a divisor may vanish in the domain")
+    if rewriting.signs:
+        checked = plain.checked
+        with working_precision(checked.certificate.fine_bits), guarded("in a switch"):
+            sections = sections_of(plain.model, checked.certificate)
+            family = Family(plain.model, checked.certificate, sections, checked.links)
+            check_signs(rewriting, family, [[to_ball(x).upper() for x in r] for r in checked.radii])
+    require(
+        _has_typed_norm(rewriting, plain), "shape", "the norm is not one of the typed functions"
+    )
+    wanted = rewriting.parameters(plain.parameters)
+    parameters = FrozenMap((name, _enclosure(rewriting, plain, x)) for name, x in wanted.items())
+    claims = {"nodes": None, "spectrum": None, "isolation": None, "is_unique": False}
+    results = {"parameters": parameters, "values": FrozenMap(), "quantities": FrozenMap()}
+    fields = vars(plain) | claims | results | {"model": rewriting.typed}
+    return RewrittenProof(**fields, rewriting=rewriting, plain=plain)
+
+
+def _has_typed_norm(rewriting: Rewriting, plain: Proof) -> bool:
+    """Whether the normalisation says the same when it is read in the typed model."""
+    if (norm := plain.normalisation) is None:
+        return True
+    leaves = {x for each in norm.expressions for x in each.leaves if x.op != "symbol"}
+    leaves |= {graph.function(x.function, x.order) for _, x in norm.terms if hasattr(x, "order")}  # type: ignore[union-attr]
+    names = {leaf.data[0] for leaf in leaves if leaf.op == "function"}
+    is_same = all(rewriting.expression(leaf) is leaf for leaf in leaves)
+    return is_same and names <= {*rewriting.typed.functions} and not rewriting.windows
+
+
+def _enclosure(rewriting: Rewriting, plain: Proof, functional: Functional) -> Any:
+    real, *rest = (
+        plain.parameters[x.formula.data]
+        if x.formula.op == "symbol" and x.formula.data in plain.model.symbols and not x.requirements
+        else plain.enclose(x)
+        for x in rewriting.functional(functional)
+    )
+    return ComplexEnclosure(real, rest[0]) if rest else real
+
+
+def _spelled(functional: Functional, variable: str) -> str:
+    names = {graph.symbol(n): graph.symbol(term_name(x, variable)) for n, x in functional.terms}
+    return to_text(graph.substitute(functional.formula, names), variable)
+
+
+def _statement(proof: RewrittenProof) -> Iterator[str]:
+    model, rewriting, variable = proof.model, proof.rewriting, proof.model.variable
+    kind = "a complex" if rewriting.choices.split else "a"
+    if proof.parameters:
+        yield "Theorem. There are parameters"
+        yield from (f"    {name} in {bounds}" for name, bounds in proof.parameters.items())
+    opening = "and" if proof.parameters else "Theorem. There is"
+    yield f"{opening} {kind} solution, for {domain_line(model)}, of"
+    yield from (f"    {to_text(equation, variable)} = 0" for equation in model.equations)
+    if not proof.is_defined:
+        yield "wherever the equations are defined,"
+    yield "that has"
+    yield from (f"    {line}" for line in condition_lines(model))
+    if proof.normalisation is not None:
+        yield "and is not zero, but normalised by"
+        yield f"    {_spelled(proof.normalisation, variable)} = 0"
+    if proof.values:
+        yield "For this solution,"
+    for name, bounds in proof.values.items():
+        meaning = _spelled(proof.quantities[name], variable)
+        if name in dict(model.integrals) and name.isidentifier():
+            yield from (f"    {name} in {bounds}", f"        where {name} = {meaning}")
+        else:
+            yield f"    {meaning} in {bounds}"
+    yield from _senses(proof)
+    yield "Neither uniqueness nor a number of nodes is claimed."
+    yield (
+        f"Checked with {proof.steps} validated steps at up to {proof.bits} bits, "
+        "after an exact change of unknowns."
+    )
+
+
+def _senses(proof: RewrittenProof) -> Iterator[str]:
+    model, rewriting = proof.model, proof.rewriting
+    if not switches(rewriting.plain.equations):
+        yield "It is analytic inside the domain."
+        return
+    yield "It is analytic, and solves the equations, between finitely many points."
+    if any(node.op in ("delta", "slope") for node in graph.walk(model.equations)):
+        yield "Across those points it solves them in the sense of distributions."
+    else:
+        but = ", but for the stated jumps" * bool(stated_jumps(model))
+        yield f"There the derivatives below the highest are continuous{but}."
+    for name, switch in rewriting.switching.items():
+        if all(x.op != "function" or x.data[0] in model.functions for x in switch.leaves):
+            yield f"At {model.variable} = {name}, {to_text(switch, model.variable)} changes sign."
+        else:
+            yield f"{model.variable} = {name} is one of them."

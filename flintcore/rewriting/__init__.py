@@ -1,0 +1,14 @@
+"""A model as typed, to a plain real model that the solvers and the checker take.
+
+Each step is an exact change of unknowns, a `Substitution`, such that a solution of the new model
+gives one of the old. The checker trusts this package. docs/coefficients.md has the arguments.
+
+    integrals   an integral in an equation becomes a parameter
+    fluxes      a delta function, or a bracket that jumps, is absorbed into a continuous flux
+    jumps       a stated jump becomes a parameter
+    algebraic   a function with no derivative is eliminated, or its equation is differentiated
+    parts       complex unknowns become their real and imaginary parts
+    arcs        switching points and unknown inner points are moved to known places
+
+`rewritten` runs them in this order.
+"""

@@ -1,0 +1,237 @@
+"""Delta functions and brackets that jump, absorbed into a flux that is continuous.
+
+An equation (G)' + d delta(x - a) + R = 0, in which R is finite, says that Q = G + d H is
+continuous, where H jumps by 1 at a. So Q becomes an unknown in place of a derivative that jumps.
+It is the quasi-derivative of Sturm-Liouville theory, and keeps a linear problem linear.
+"""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from flintcore.errors import Unsupported
+from flintcore.expressions import graph
+from flintcore.expressions.display import place_text
+from flintcore.expressions.functions import lookup
+from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr
+from flintcore.expressions.model import End, Model, Requirement
+from flintcore.expressions.pieces import between_jumps, switches
+from flintcore.rewriting import places
+from flintcore.rewriting.substitution import Substitution, fresh, orders_in
+
+_BY_HAND = "give the flux a name and an equation of its own, as in y' = q/p, q' = g"
+
+
+def has_fluxes(model: Model) -> bool:
+    return any(map(_is_singular, model.equations))
+
+
+def _is_singular(expr: Expr) -> bool:
+    return any(node.op in ("delta", "slope") for node in graph.walk([expr]))
+
+
+def _jumps(expr: Expr) -> bool:
+    calls = (node for node in graph.walk([expr]) if node.op == "call" and not node.is_constant)
+    return _is_singular(expr) or any(lookup(node.data).jumps for node in calls)
+
+
+def with_flux(model: Model) -> tuple[Substitution, Model]:
+    """With one derivative less of one function, and a flux in its place."""
+    index = next(n for n, each in enumerate(model.equations) if _is_singular(each))
+    tops = [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
+    terms, rest = _singular_terms(model.equations[index], tops)
+    lead = next(node for op in ("slope", "function", "delta") for node in terms if node.op == op)
+    needs = [terms[lead]]
+    flux, rest = _integrated(model, {x: c / terms[lead] for x, c in terms.items()}, rest / needs[0])
+    below = [graph.function(top.data[0], top.data[1] - 1) for top in tops if top.data[1]]
+    old = next((node for node in below if node in between_jumps(flux).leaves), None)
+    if old is None:
+        raise Unsupported(f"a delta function or a jump is too strong for its equation; {_BY_HAND}")
+    name = fresh(f"#flux_{old.data[0]}", model)
+    # Without its smooth factor, as r in r p y', the flux is zero where the derivative is.
+    new = graph.function(name) * (smooth := _smooth_factor(flux, old))
+    equation = graph.derivative(new) + rest
+    if _is_singular(flux):  # the flux holds a jump itself, as in (p y'')'', for the next step
+        change, first = Substitution(origins={name: old.data}), flux - new
+    else:
+        value, divisor = _solved(flux, old, new)
+        change, first = Substitution({old: value}, {name: old.data}), old - value
+        needs += [divisor, smooth]
+        left, right = (_with_stated_flux(x, old, flux / smooth, name) for x in _ends(model))
+        model = replace(model, left=left, right=right)
+    others = [change.apply(each) for n, each in enumerate(model.equations) if n != index]
+    equations = (*others[:index], first, *others[index:], change.apply(equation))
+    functions = (*model.functions, name)
+    orders = orders_in(map(between_jumps, equations), functions)
+    if sum(orders) != sum(model.orders):
+        raise Unsupported(f"the highest derivatives of these equations are coupled; {_BY_HAND}")
+    carried = change.carried(model)
+    added = (Requirement("nonzero", change.apply(each), True) for each in needs if each.leaves)
+    return change, replace(
+        carried,
+        functions=functions,
+        orders=orders,
+        equations=equations,
+        requirements=(*carried.requirements, *added),
+    )
+
+
+def _ends(model: Model) -> tuple[tuple[End, int], ...]:
+    return (model.left, 1), (model.right, -1)
+
+
+def _singular_terms(equation: Expr, tops: list[Expr]) -> tuple[dict[Expr, Expr], Expr]:
+    """The factors of its outermost deltas, brackets and highest derivatives, and the rest."""
+    marks: dict[Expr, Expr] = {}
+    inner: dict[Expr, Expr] = {}
+
+    def mark(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        if node.op == "slope" and not _is_strong(node, tops):
+            return graph.derivative(node.args[0])
+        is_term = node.op in ("delta", "slope") or node in tops
+        return inner.setdefault(node, graph.symbol(f"#term {len(inner)}")) if is_term else None
+
+    marked = graph.transform(equation, mark)
+    marks = {node: each for node, each in inner.items() if each in marked.leaves}
+    # A function with no derivative is finite, and so belongs to the rest.
+    finite = {each: node for node, each in marks.items() if node in tops and not node.data[1]}
+    marked = graph.substitute(marked, finite)
+    terms = {x: graph.partial(marked, each) for x, each in marks.items() if each not in finite}
+    parts = (*terms.values(), *switches([marked]))
+    if any(not part.leaves.isdisjoint(marks.values()) for part in parts):
+        raise Unsupported(
+            "an equation must be linear in its delta functions, in the brackets that jump and in "
+            f"its highest derivatives; {_BY_HAND}"
+        )
+    return terms, graph.substitute(marked, dict.fromkeys(marks.values(), ZERO))
+
+
+def _is_strong(bracket: Expr, tops: list[Expr]) -> bool:
+    """Whether it must stay a bracket. (|y'|)' in an equation of third order need not."""
+    below = {graph.function(top.data[0], top.data[1] - 1) for top in tops if top.data[1]}
+    return _jumps(bracket.args[0]) or not bracket.leaves.isdisjoint(below)
+
+
+def _integrated(model: Model, terms: dict[Expr, Expr], rest: Expr) -> tuple[Expr, Expr]:
+    """Q and R such that the equation is Q' + R, by parts: c G' = (c G)' - c' G."""
+    orders, flux = dict(zip(model.functions, model.orders, strict=True)), ZERO
+    centres = {node: _centre(node) for node in terms if node.op == "delta"}
+    for node, factor in terms.items():
+        nodes = [leaf.data for leaf in factor.leaves if leaf.op == "function"]
+        is_rough = any(order >= orders[name] - 1 for name, order in nodes)
+        if node.op != "delta":
+            primitive = (
+                node.args[0] if node.args else graph.function(node.data[0], node.data[1] - 1)
+            )
+            is_rough = is_rough or _jumps(factor)
+        else:
+            centre, size = centres[node]
+            if not places.is_inside(centre, model):
+                raise Unsupported(
+                    f"the delta function at {place_text(centre)} is not inside the domain; at an "
+                    "end, put its jump into the condition there"
+                )
+            ramp, end = _ramp(centre, model, [each for each, _ in centres.values()])
+            primitive, rest = size * ramp, rest - factor * size * graph.derivative(ramp)
+            is_rough = is_rough or not _is_continuous(factor, centre, end)
+        if is_rough:
+            raise Unsupported(
+                "a delta function, or the derivative of a jump, is multiplied by something that "
+                "jumps too, and so has no one meaning; state the jump, as in y'(1+) - y'(1-) = 2"
+            )
+        if (slope := graph.derivative(factor)) is not ZERO and _is_singular(primitive):
+            raise Unsupported(f"a factor of a repeated derivative of a jump varies; {_BY_HAND}")
+        flux, rest = flux + factor * primitive, rest - slope * primitive
+    return flux, rest
+
+
+def _centre(delta: Expr) -> tuple[Expr, Expr]:
+    """The place of delta(k (x - a)), and its weight 1/|k|."""
+    centre = places.root_of(argument := delta.args[0])
+    if centre is None or centre.leaves:
+        raise Unsupported("a delta function must be at a known place, as in delta(x - 1/2)")
+    slope = graph.partial(argument, VARIABLE)
+    return centre, places.sign_of(slope) / slope
+
+
+def _ramp(centre: Expr, model: Model, others: list[Expr]) -> tuple[Expr, Expr | None]:
+    """A function whose only jump is 1 at the centre, and the place where it is zero again.
+
+    It then leaves the conditions at both ends as they are. Before an unknown end it stays 1.
+    """
+    if isinstance(right := model.right.place, Expr) and right.leaves:
+        return graph.call("step", VARIABLE - centre), None
+    length = places.room_after(centre, model, others)
+    return places.window(centre, centre + length) * (
+        1 - (VARIABLE - centre) / length
+    ), centre + length
+
+
+def _is_continuous(factor: Expr, low: Expr, high: Expr | None) -> bool:
+    calls = (n for n in graph.walk([factor]) if n.op == "call" and lookup(n.data).jumps)
+    return all(
+        high is not None
+        and call.leaves <= {VARIABLE}
+        and places.keeps_sign(call.args[0], low, high)
+        for call in calls
+    )
+
+
+def _smooth_factor(flux: Expr, old: Expr) -> Expr:
+    if _is_singular(flux):
+        return ONE
+    factors = graph.factors_of(graph.partial(flux, old))
+    return graph.mul(*(x for x in factors if x.leaves == {VARIABLE} and not switches([x])))
+
+
+def _solved(flux: Expr, old: Expr, value: Expr) -> tuple[Expr, Expr]:
+    """The derivative for which the flux has this value, and what must not vanish for that.
+
+    The flux is linear in it, or in an odd power of it such as |y'|^n y'.
+    """
+    odd = graph.symbol("#odd")
+    exponent, linear = Fraction(1), flux
+    if any(old in each.leaves for each in switches([flux])):
+        [term, *others] = [each for each in graph.terms_of(flux) if old in each.leaves]
+        inner = [each for each in graph.factors_of(term) if old in each.leaves]
+        exponent = Fraction(0) if others else _odd_degree(inner, old)
+        linear = flux - term + term / graph.mul(*inner) * odd
+    else:
+        linear = graph.substitute(flux, {old: odd})
+    slope = graph.partial(linear, odd)
+    if exponent <= 0 or not slope.leaves.isdisjoint((old, odd)):
+        raise Unsupported(f"a bracket that jumps cannot be solved for its derivative; {_BY_HAND}")
+    found = (value - graph.substitute(linear, {odd: ZERO})) / slope
+    if exponent != 1:
+        found = graph.call("sign", found) * graph.call("abs", found) ** (1 / exponent)
+    return found, slope
+
+
+def _odd_degree(factors: list[Expr], old: Expr) -> Fraction:
+    """The p for which their product is sign(y') |y'|^p, or 0."""
+    degree, parity = Fraction(0), Fraction(0)
+    for factor in factors:
+        base, exponent = factor.args if factor.op == "pow" else (factor, ONE)
+        kinds = {old: (1, 1), graph.call("abs", old): (1, 0), graph.call("sign", old): (0, 1)}
+        if base not in kinds or exponent.op != "number":
+            return Fraction(0)
+        if kinds[base][1] and exponent.data.denominator != 1:
+            return Fraction(0)
+        degree += kinds[base][0] * exponent.data
+        parity += kinds[base][1] * exponent.data
+    return degree if parity % 2 == 1 else Fraction(0)
+
+
+def _with_stated_flux(sided: tuple[End, int], old: Expr, flux: Expr, name: str) -> End:
+    """Where a power law has y' given, give the flux: the inverse power is flat or steep at 0."""
+    end, side = sided
+    if isinstance(end.place, str) or not any(old in each.leaves for each in switches([flux])):
+        return end
+    values = []
+    for value in end.values:
+        slope = graph.partial(value, old)
+        if value.leaves == {old} and not slope.leaves and slope is not ZERO:
+            known = {old: old - value / slope, VARIABLE: end.place}
+            near = places.beside(flux, end.place, side) if places.is_known(end.place) else flux
+            value = graph.function(name) - graph.substitute(near, known)
+        values.append(value)
+    return replace(end, values=tuple(values))

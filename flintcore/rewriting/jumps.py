@@ -1,0 +1,139 @@
+"""Jumps that conditions state, such as y'(1+) - y'(1-) = 2.
+
+A derivative below the highest may jump where it is written from both sides. All else is
+continuous. Each jump becomes a parameter, times a polynomial bump that has just that jump.
+"""
+
+import math
+from dataclasses import replace
+
+from flintcore.errors import Unsupported
+from flintcore.expressions import graph
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.model import Functional, Model, PointValue
+from flintcore.expressions.pieces import between_jumps, switches
+from flintcore.rewriting import places
+from flintcore.rewriting.substitution import Substitution, Terms, named, with_terms
+
+
+def stated_jumps(model: Model) -> list[PointValue]:
+    """Each as its limit from the right."""
+    values, orders = model.inner_values, dict(zip(model.functions, model.orders, strict=True))
+    found = [x for x in dict.fromkeys(values) if x.side > 0 and replace(x, side=-1) in values]
+    for each in found:
+        if not places.is_known(each.place):
+            raise Unsupported("a jump must be at a known place; give the place a value")
+        if each.order >= orders[each.function]:
+            raise Unsupported(
+                "the equation itself gives the jump of its highest derivative; state the jumps of "
+                "lower ones"
+            )
+    return found
+
+
+def as_sources(model: Model) -> Model:
+    """With a delta function for each jump of y' that is given in continuous values there.
+
+    A linear homogeneous problem then stays one. It takes a single equation with no other jump.
+    """
+    jumps, [order, *others] = stated_jumps(model), model.orders
+    if others or order < 2 or any(n.op == "slope" for n in graph.walk(model.equations)):
+        return model
+    top, [equation] = graph.function(model.functions[0], order), model.equations
+    original = model = _without_continuities(
+        model, [each for each in jumps if each.order < order - 1]
+    )
+    for jump in (jumps := stated_jumps(model)):
+        tie, size = _size_of(jump, model)
+        if tie is None or any(each.order < order - 1 for each in jumps):
+            return original
+        assert isinstance(jump.place, Expr)
+        if jump.place in _centres(equation):
+            raise Unsupported("a delta function and a condition both give one jump; remove one")
+        factor = graph.partial(between_jumps(equation), top)
+        if switches([factor]) or factor.leaves - {VARIABLE}:
+            return original
+        equation -= factor * size * graph.delta(VARIABLE - jump.place)
+        ties = tuple(each for each in model.ties if each is not tie)
+        model = replace(model, equations=(equation,), ties=ties)
+    return model
+
+
+def _centres(equation: Expr) -> list[Expr | None]:
+    return [places.root_of(node.args[0]) for node in graph.walk([equation]) if node.op == "delta"]
+
+
+def _without_continuities(model: Model, jumps: list[PointValue]) -> Model:
+    """Less the conditions such as y(1+) = y(1-), which say what holds by default."""
+    for jump in jumps:
+        tie, size = _size_of(jump, model)
+        if tie is not None and size is ZERO:
+            ties = [each for each in model.ties if each is not tie]
+            model = replace(model, ties=tuple(_continuous(each, jump) for each in ties))
+    return model
+
+
+def _continuous(tie: Functional, jump: PointValue) -> Functional:
+    terms: Terms = {}
+    values = {
+        name: named(replace(term, side=0), terms)
+        for name, term in tie.terms
+        if isinstance(term, PointValue) and replace(term, side=1) == jump
+    }
+    return with_terms(tie, values, terms)
+
+
+def _size_of(jump: PointValue, model: Model) -> tuple[Functional | None, Expr]:
+    """A condition that gives the jump in lower derivatives at its place, and that formula."""
+    for tie in model.ties:
+        symbols = {term: graph.symbol(name) for name, term in tie.terms}
+        after, before = symbols.pop(jump, None), symbols.pop(replace(jump, side=-1), None)
+        nodes = {
+            symbol: graph.function(term.function, term.order)
+            for term, symbol in symbols.items()
+            if isinstance(term, PointValue) and term.place == jump.place and term.order < jump.order
+        }
+        if after is None or before is None or len(nodes) < len(symbols):
+            continue
+        slope = graph.partial(tie.formula, after)
+        is_difference = slope + graph.partial(tie.formula, before) is ZERO and slope is not ZERO
+        if is_difference and not slope.leaves and not tie.requirements:
+            return tie, -graph.substitute(tie.formula, {after: ZERO, before: ZERO, **nodes}) / slope
+    return None, ZERO
+
+
+def with_bumps(model: Model) -> tuple[Substitution, Model]:
+    """With y = v + the sum of J bump, where v has continuous derivatives below its highest."""
+    jumps, orders = stated_jumps(model), dict(zip(model.functions, model.orders, strict=True))
+    if any(node.op in ("delta", "slope") for node in graph.walk(model.equations)):
+        raise Unsupported(
+            "stated jumps cannot stand beside a delta function or a bracket that jumps; state "
+            "all of them as jumps, as in 4 y'(1+) = y'(1-)"
+        )
+    leaves: dict[Expr, Expr] = {}
+    names = [f"#jump {n + 1}" for n in range(len(jumps))]
+    marks = [each.place for each in model.inner_values if isinstance(each.place, Expr)]
+    for name, jump in zip(names, jumps, strict=True):
+        assert isinstance(jump.place, Expr)
+        node = graph.function(jump.function)
+        bump = _bump(jump.place, jump.order, orders[jump.function], model, marks)
+        leaves[node] = leaves.get(node, node) + graph.symbol(name) * bump
+    change = Substitution(leaves)
+    equations = tuple(map(change.apply, model.equations))
+    return change, replace(
+        change.carried(model), equations=equations, symbols=(*model.symbols, *names)
+    )
+
+
+def _bump(place: Expr, order: int, count: int, model: Model, marks: list[Expr]) -> Expr:
+    """Of its first `count` derivatives, that of this order jumps by 1 at the place, and no other.
+
+    It is Hermite's polynomial t^k/k! (1 - t)^n times the series of (1 - t)^-n, cut at t^(n-k).
+    """
+    distance = VARIABLE - place
+    lowest = distance**order / math.factorial(order)
+    if isinstance(right := model.right.place, Expr) and right.leaves:
+        return graph.call("step", distance) * lowest
+    t = distance / (length := places.room_after(place, model, marks))
+    series = graph.add(*(math.comb(count - 1 + j, j) * t**j for j in range(count - order)))
+    return places.window(place, place + length) * lowest * (1 - t) ** count * series

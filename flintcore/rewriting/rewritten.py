@@ -1,0 +1,298 @@
+"""The steps in their order, and the way from a quantity as typed to one of the plain model."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import Any
+
+from flintcore.errors import FlintcoreError, InputError, Unsupported
+from flintcore.expressions import graph
+from flintcore.expressions.display import place_text, term_name
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.model import Functional, Integral, Model, Place, PointValue, Requirement
+from flintcore.expressions.pieces import switches
+from flintcore.rewriting import algebraic, fluxes, jumps, places
+from flintcore.rewriting.arcs import Arcs, Point, on_arcs, unknown_switches
+from flintcore.rewriting.integrals import without_integrals
+from flintcore.rewriting.parts import in_parts, split_functional
+from flintcore.rewriting.substitution import (
+    Substitution,
+    Terms,
+    at_place,
+    inward,
+    named,
+    with_terms,
+    without_end_sides,
+)
+
+EXTRAS = frozenset({"jumps", "switches", "algebraic", "nonlocal"})  # those that it takes out
+_MOST_POINTS = 64
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the text of a problem leaves open. A certificate or a saved result records it."""
+
+    split: bool = False  # into real and imaginary parts
+    all_complex: bool = False  # even the functions that could be real
+    explicit: bool = False  # whether each equation must be linear in its highest derivative
+    arcs: Arcs | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        def points(found: tuple[Point, ...]) -> list[list[int]]:
+            return [[*x.centre.as_integer_ratio(), *x.width.as_integer_ratio()] for x in found]
+
+        arcs = self.arcs and [
+            list(self.arcs.signs),
+            list(map(points, self.arcs.crossings)),
+            points(self.arcs.points),
+        ]
+        return {**vars(self), "arcs": arcs}
+
+    @classmethod
+    def from_json(cls, data: Any) -> "Choices":
+        def points(rows: Any) -> tuple[Point, ...]:
+            if len(rows) > _MOST_POINTS:
+                raise ValueError
+            return tuple(Point(Fraction(a, b), Fraction(c, d)) for a, b, c, d in rows)
+
+        try:
+            flags = (bool(data[key]) for key in ("split", "all_complex", "explicit"))
+            if data["arcs"] is None:
+                return cls(*flags, arcs=None)  # type: ignore[misc]
+            signs, crossings, inner = data["arcs"]
+            arcs = Arcs(tuple(map(int, signs)), tuple(map(points, crossings)), points(inner))
+            return cls(*flags, arcs=arcs)  # type: ignore[misc]
+        except (LookupError, TypeError, ValueError, ArithmeticError):
+            raise InputError("the record of how the problem was rewritten is damaged") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Rewriting:
+    """Each solution of `plain` on which the `signs` hold gives a solution of `typed`."""
+
+    typed: Model
+    choices: Choices
+    plain: Model
+    steps: tuple[Substitution, ...]
+    # The parameters that are switching points, each with the switch that vanishes there.
+    switching: dict[str, Expr] = field(default_factory=dict)
+    # Each switch with the sign that was taken for it, both in the plain model.
+    signs: tuple[tuple[Expr, Expr], ...] = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rewritten, (self.typed, self.choices)
+
+    def expression(self, expr: Expr) -> Expr:
+        """In the plain model. If that is split, the result holds i, and all its leaves are real."""
+        for step in self.steps:
+            expr = step.apply(expr)
+        return expr
+
+    @property
+    def position(self) -> Expr:
+        """The variable as typed, in that of the plain model."""
+        return self.steps[-1].position if self.steps else VARIABLE
+
+    @cached_property
+    def windows(self) -> list[Point]:
+        """Where the two variables differ."""
+        arcs = self.choices.arcs
+        points = (*arcs.points, *(x for each in arcs.crossings for x in each)) if arcs else ()
+        return [each for each in points if each.width]
+
+    def place(self, place: Place) -> Place:
+        """In the variable of the plain model."""
+        if not self.windows or inward(place, self.typed):
+            return place
+        if place in self.steps[-1].places:
+            return self.steps[-1].places[place]
+        if isinstance(place, str) or place.leaves or self.window_of(place):
+            raise Unsupported(
+                f"{place_text(place)} is too close to a switching point, or may be; ask for a "
+                "value a little further from it"
+            )
+        return place
+
+    def window_of(self, place: Expr) -> Point | None:
+        for each in self.windows:
+            low, high = (graph.number(each.centre + side * each.width) for side in (-1, 1))
+            if not places.keeps_sign(VARIABLE - place, low, high):
+                return each
+        return None
+
+    def functional(self, functional: Functional) -> tuple[Functional, ...]:
+        """The quantity in the plain model: itself, or its real and its imaginary part."""
+        terms: Terms = {}
+        needs: list[Requirement] = []
+        own = {graph.symbol(name) for name, _ in functional.terms}
+        exprs = (functional.formula, *(each.expr for each in functional.requirements))
+        values = {x: self.expression(x) for each in exprs for x in each.leaves - own}
+        for name, term in functional.terms:
+            if isinstance(term, Integral):
+                values[graph.symbol(name)] = named(self._integral(term), terms)
+            else:
+                expr = self.expression(graph.function(term.function, term.order))
+                place, side = self.place(term.place), inward(term.place, self.typed) or term.side
+                values[graph.symbol(name)] = at_place(expr, place, side, terms, needs)
+        for each in functional.requirements:
+            needs.append(Requirement(each.kind, graph.substitute(each.expr, values), True))
+        formula = graph.substitute(functional.formula, values)
+        return self._parts(Functional(formula, tuple(terms.items()), tuple(needs)))
+
+    def at(self, plain: Expr, place: Expr) -> tuple[Functional, ...]:
+        """What `expression` gives, at a place of the plain model."""
+        terms: Terms = {}
+        return self._parts(Functional(at_place(plain, place, 1, terms, []), tuple(terms.items())))
+
+    def _parts(self, found: Functional) -> tuple[Functional, ...]:
+        found = two_sided(without_end_sides(found, self.plain), self.plain)
+        if not self.choices.split:
+            return (found,)
+        real, imaginary = split_functional(found)
+        return (real,) if imaginary.formula is ZERO else (real, imaginary)
+
+    def _integral(self, term: Integral) -> Integral:
+        for switch in switches([term.integrand]) if self.windows else ():
+            for each in self.windows:
+                low, high = (graph.number(each.centre + side * each.width) for side in (-1, 1))
+                if not places.keeps_sign(switch, low, high):
+                    raise Unsupported("this integrand has a break too close to a switching point")
+        for step in self.steps:
+            known = {x: graph.call("sign", x) for x in places.known_switches([term.integrand])}
+            is_moved = step.position is not VARIABLE
+            term = (replace(step, signs={**known, **step.signs}) if is_moved else step).integral(
+                term
+            )
+        return term
+
+    def parameters(self, plain_names: Iterable[str]) -> dict[str, Functional]:
+        """Those to report, from those of the plain solution: each free value under its own name."""
+        found = {x: Functional(graph.symbol(x)) for x in (*self.typed.symbols, *self.switching)}
+        ends = (self.typed.left.place, self.typed.right.place)
+        stated = (*ends, *(each.place for each in self.typed.inner_values), ZERO)
+        spelled = {place_text(place): place for place in stated if isinstance(place, Expr)}
+        values = []
+        for name in plain_names:
+            match = re.fullmatch(r"(.+?)('*)\((.+)\)", name)
+            if match and match[1] in self.plain.functions and match[3] in spelled:
+                function, order = self.origin(match[1])
+                values.append(PointValue(function, order + len(match[2]), spelled[match[3]]))
+        spare = [
+            PointValue(self.typed.functions[0], order, place)
+            for place in spelled.values()
+            for order in range(max(1, self.typed.orders[0]))
+        ]
+        for value in values + spare:
+            name = term_name(value, self.typed.variable)
+            functional = Functional(graph.symbol(name), ((name, value),))
+            if not found or value in values:
+                with suppress(FlintcoreError):  # It may jump there.
+                    if name not in self._stated:
+                        self.functional(functional)
+                        found[name] = functional
+        return found
+
+    @cached_property
+    def _stated(self) -> set[str]:
+        """The values that a condition gives by itself."""
+        ends = (self.typed.left, self.typed.right)
+        return {
+            term_name(PointValue(*leaf.data, end.place), "")
+            for end in ends
+            for value in end.values
+            for leaf in value.leaves
+            if leaf.op == "function" and value.leaves == {leaf} and not value.is_complex
+        }
+
+    def origin(self, name: str) -> tuple[str, int]:
+        """The function as typed, and the derivative of it, that a plain function stands for."""
+        order = 0
+        for step in reversed(self.steps):
+            name, more = step.origins.get(name, (name, 0))
+            order += more
+        return name, order
+
+
+def two_sided(functional: Functional, model: Model) -> Functional:
+    """With no one-sided values. States are continuous, and higher derivatives follow from them."""
+    terms: Terms = {}
+    values = {}
+    orders = dict(zip(model.functions, model.orders, strict=True))
+    for name, term in functional.terms:
+        if not isinstance(term, PointValue):
+            continue
+        node = graph.function(term.function, term.order)
+        if term.order >= orders[term.function] and _is_break(term.place, model):
+            node = _in_states(node, model)
+        elif not term.side:
+            continue
+        sided: Terms = {}
+        value = at_place(node, term.place, term.side, sided, [])
+        plain = {
+            graph.symbol(each): named(replace(point, side=0), terms)
+            for each, point in sided.items()
+            if isinstance(point, PointValue)
+        }
+        values[name] = graph.substitute(value, plain)
+    return with_terms(functional, values, terms)
+
+
+def _is_break(place: Place, model: Model) -> bool:
+    if not isinstance(place, Expr) or place.leaves or inward(place, model):
+        return False
+    known = places.known_switches(model.equations)
+    return not all(places.keeps_sign(each, place, place) for each in known)
+
+
+def _in_states(node: Expr, model: Model) -> Expr:
+    """A high derivative in terms of the states, from equations that each give one."""
+    tops, rates = algebraic.tops_of(model), dict[Expr, Expr]()
+    for _ in tops:
+        for equation in (graph.substitute(each, rates) for each in model.equations):
+            top, *others = equation.leaves.intersection(tops) or (None, None)
+            if top and not others and top not in (slope := graph.partial(equation, top)).leaves:
+                rates[top] = -graph.substitute(equation, {top: ZERO}) / slope
+    top = tops[model.functions.index(node.data[0])]
+    value = top
+    for step in range(node.data[1] - top.data[1] + 1):
+        value = graph.substitute(graph.derivative(value) if step else value, rates)
+    if not value.leaves.isdisjoint(tops):
+        raise Unsupported("this derivative may jump there; ask for a lower one, or elsewhere")
+    return value
+
+
+@lru_cache(maxsize=32)
+def rewritten(typed: Model, choices: Choices) -> Rewriting:
+    """With no `arcs` among the choices, the plain model still has its switches."""
+    steps: list[Substitution] = []
+
+    def take(found: tuple[Substitution, Model]) -> Model:
+        steps.append(found[0])
+        return found[1]
+
+    model = without_integrals(typed) if typed.terms else typed
+    if jumps.stated_jumps(model) and jumps.stated_jumps(model := jumps.as_sources(model)):
+        model = take(jumps.with_bumps(model))
+    while fluxes.has_fluxes(model):
+        model = take(fluxes.with_flux(model))
+    while 0 in model.orders and (found := algebraic.eliminated(model)):
+        model = take(found)
+    if choices.split:
+        model = take(in_parts(model, choices.all_complex))
+    if 0 in model.orders:
+        model = algebraic.differentiated(model)
+    switching: dict[str, Expr] = {}
+    signs: tuple[tuple[Expr, Expr], ...] = ()
+    if choices.arcs is not None:
+        unknown = unknown_switches(model)
+        change, model, switching = on_arcs(model, choices.arcs)
+        signs = tuple((change.apply(each), change.signs[each]) for each in unknown)
+        steps.append(change)
+    if choices.explicit and algebraic.is_implicit(model):
+        model = algebraic.differentiated(model)
+    model = replace(model, ties=tuple(two_sided(tie, model) for tie in model.ties))
+    return Rewriting(typed, choices, model, tuple(steps), switching, signs)
