@@ -1,28 +1,13 @@
 """The catalogue: the problem files that ship with the package."""
 
-import os
-import re
-from pathlib import Path
 from typing import Any, overload
 
 from flintcore.errors import InputError
-from flintcore.problem.files import load
+from flintcore.problem.files import catalogue_names, entry_fields, entry_path
 from flintcore.problem.parsing.source import suggestion
 from flintcore.problem.statement import Problem
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.limits import brief
-
-_ENTRIES = Path(__file__).with_name("entries")
-
-
-def catalogue_names() -> list[str]:
-    files = os.listdir(_ENTRIES)
-    return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
-
-
-def entry_path(name: str) -> Path | None:
-    spelling = re.sub(r"[\s_–]+", "-", name.strip().casefold())
-    return _ENTRIES / f"{spelling}.toml" if spelling in catalogue_names() else None
 
 
 class Catalogue(FrozenMap[str, Problem]):
@@ -59,5 +44,5 @@ def catalogue(name: str | None = None, /, **constants: Any) -> Problem | Catalog
             f"the catalogue has no {brief(name)}{suggestion(str(name), names)}; "
             f"it has {', '.join(names)}"
         )
-    problem = load(path)
+    problem = Problem(**entry_fields(path))
     return problem.with_constants(**constants) if constants else problem

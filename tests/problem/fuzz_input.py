@@ -34,7 +34,7 @@ def arguments(mode, text):
 def exercise(data):
     """Returns the problem, or None if the input was refused."""
     from flintcore import FlintcoreError, Problem
-    from flintcore.problem.files import read_fields
+    from flintcore.problem.files import decode, text_fields
 
     if not data:
         return None
@@ -42,7 +42,9 @@ def exercise(data):
     text = rest.decode(errors="replace") if is_raw else "".join(WORDS[n % len(WORDS)] for n in rest)
     try:
         with warnings.catch_warnings(action="ignore"):
-            problem = Problem(**(read_fields(rest, "file") if mode >= 6 else arguments(mode, text)))
+            is_file = mode >= 6
+            given = text_fields(decode(rest, "file"), "file") if is_file else arguments(mode, text)
+            problem = Problem(**given)
     except FlintcoreError:
         return None
     assert str(problem) and problem._repr_latex_()

@@ -11,8 +11,6 @@ from flintcore.problem.formulas.meanings import Scope, has_functions
 from flintcore.problem.parsing.syntax import Clause, Node
 from flintcore.problem.parsing.vocabulary import FINITE, WAVES
 
-REAL_ONLY = "problems are real; split a complex equation into two real ones"
-
 
 class Condition(NamedTuple):
     """It says subject = target, subject ~ target, or that the subject is bounded or a wave."""
