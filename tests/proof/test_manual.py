@@ -4,12 +4,12 @@ import importlib
 import re
 import subprocess
 import sys
-from dataclasses import fields
 from pathlib import Path
 
 from flintcore.expressions import model
 from flintcore.proof.check import block, certificate
 from flintcore.proof.check.hypotheses import HYPOTHESES
+from flintcore.proof.check.shape import field_types
 
 CHECKOUT = Path(__file__).parents[2]
 PACKAGE = CHECKOUT / "flintcore"
@@ -81,4 +81,4 @@ def test_every_field_of_the_format_is_described():
             described.setdefault(record, set()).update(quoted(row[1]))
     kinds = vars(model) | vars(block) | vars(certificate)
     assert len(described) == 12
-    assert described == {name: {x.name for x in fields(kinds[name])} for name in described}
+    assert described == {name: set(field_types(kinds[name])) for name in described}

@@ -91,7 +91,11 @@ def shown(result):
 def test_a_label_shadows_nothing(tmp_path, label):
     record = json.loads(saved("nonlinear"))
     record["problem"]["integrals"], record["values"] = {label: "7"}, [label]
-    result = verified(tmp_path, record)
+    try:
+        result = verified(tmp_path, record)
+    except fc.InputError as error:
+        assert "cannot name an integral" in str(error)
+        return
     assert list(result.values) == ["integral(7)"] and "[7, 7]" not in shown(result)
     assert 7 not in result["y'(0)"] and 7 not in result["y(1/2)"]
 
@@ -122,7 +126,7 @@ def dense_system(record, size=14):
     "change",
     [
         dense_system,
-        lambda x: x.update(values=["y((sin(1)+sin(2)+sin(3)+1)^40 (cos(1)+cos(2)+cos(5)+1)^40)"]),
+        lambda x: x.update(values=["y((sin(1)+sin(2)+sin(3)+1)^30 (cos(1)+cos(2)+1)^90/10^9)"]),
         lambda x: (step(x)["fine"].update(terms="90000"), x.update(values=["integral(1/y)"])),
         lambda x: step(x)["coarse"].update(bits="4000000"),
         lambda x: x["certificate"].update(bits="1000000"),

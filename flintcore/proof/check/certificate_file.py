@@ -73,7 +73,7 @@ def to_json(contents: Contents, work: float = 0) -> str:
         if isinstance(value, tuple):
             return list(map(encode, value))
         if is_dataclass(value):
-            return {name: encode(getattr(value, name)) for name in _fields(type(value))}
+            return {name: encode(getattr(value, name)) for name in field_types(type(value))}
         return value
 
     def row(node: Expr) -> list[str]:
@@ -97,10 +97,6 @@ def to_json(contents: Contents, work: float = 0) -> str:
 def _number_text(value: int | Fraction) -> str:
     below = "" if value.denominator == 1 else f"/{integer_text(value.denominator)}"
     return integer_text(value.numerator) + below
-
-
-def _fields(kind: Any) -> dict[str, Any]:
-    return field_types(kind)
 
 
 class Damaged(InputError):
@@ -278,7 +274,7 @@ class _Reader:
             if len(kinds := item_types(kind, len(data))) == len(data):
                 return tuple(self.read(x, k, where) for x, k in zip(data, kinds, strict=True))
         elif is_dataclass(kind) and _has_keys(data, kind):
-            pairs, make = _fields(kind).items(), cast(Any, kind)
+            pairs, make = field_types(kind).items(), cast(Any, kind)
             return self._counted(make(*(self.read(data[x], k, x) for x, k in pairs)))
         elif len(options := choices(kind)) > 1:
             for option in options:
@@ -304,7 +300,7 @@ class _Reader:
 
 
 def _has_keys(data: Any, kind: Any) -> bool:
-    return isinstance(data, dict) and data.keys() == _fields(kind).keys()
+    return isinstance(data, dict) and data.keys() == field_types(kind).keys()
 
 
 def _may_be(data: Any, kind: Any) -> bool:

@@ -25,6 +25,7 @@ from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.landing import landing_node
 from flintcore.proof.check.link import Link
 from flintcore.proof.check.patches import OpeningPatch, Patch, StepPatch, value_at
+from flintcore.proof.check.shape import is_understood
 from flintcore.proof.check.tail import Tail, check_tail
 from flintcore.support.runtime import working_precision
 from flintcore.support.work import spend_on_fraction
@@ -289,6 +290,8 @@ class Family:
 
     def leaves(self, functional: Functional) -> dict[Expr, Form]:
         """The forms of the symbols in its formula."""
+        is_known = all(map(is_understood, (functional, *(term for _, term in functional.terms))))
+        require(is_known, "shape", "a one-sided value, or a derivative by a constant")
         forms = self.symbols | {symbol(name): self.term(term) for name, term in functional.terms}
         # The statement prints it, so not even a part that cancels may hold another name.
         require(functional.formula.leaves <= forms.keys(), "shape", "a formula holds a free name")

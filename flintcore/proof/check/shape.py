@@ -8,6 +8,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from flintcore.expressions.functions import is_known
 from flintcore.expressions.graph import Expr, walk
+from flintcore.expressions.model import Functional, Integral, PointValue, Requirement
 from flintcore.proof.check.certificate import Certificate, Effort, Opening, Polynomial
 from flintcore.proof.check.hypotheses import require
 
@@ -17,12 +18,20 @@ MOST_SERIES_BITS = 1 << 32  # the precision times the length of a series
 MOST_TERMS = 1 << 17  # of a series
 MOST_RAMIFICATION = 64
 MOST_HEAD = 4096  # coefficients that are given as formulas
+# Of the records of the model, so many fields are part of the format.
+_KNOWN_FIELDS = {Functional: 3, PointValue: 3, Integral: 2, Requirement: 3}
 
 
 @cache
 def field_types(kind: Any) -> dict[str, Any]:
-    hints = get_type_hints(kind)
-    return {each.name: hints[each.name] for each in fields(kind)}
+    hints, known = get_type_hints(kind), _KNOWN_FIELDS.get(kind)
+    return {each.name: hints[each.name] for each in fields(kind)[:known]}
+
+
+def is_understood(record: Any) -> bool:
+    """Whether a record of the model has nothing in the fields that the checker does not know."""
+    later = fields(record)[len(field_types(type(record))) :]
+    return all(getattr(record, each.name) == each.default for each in later)
 
 
 def item_types(kind: Any, length: int) -> tuple[Any, ...]:
@@ -61,7 +70,9 @@ def _has_type(value: Any, kind: Any, parts: list[Any]) -> bool:
         return False
     parts.append(value)
     record: Any = kind
-    return kind in (Expr, bool) or all(
+    if kind in (Expr, bool):
+        return True
+    return is_understood(value) and all(
         _has_type(getattr(value, name), each, parts) for name, each in field_types(record).items()
     )
 
