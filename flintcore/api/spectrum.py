@@ -1,15 +1,17 @@
 """`spectrum`: many levels of a linear eigenproblem in one call."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, overload
 
-from flintcore.api import records
+from flintcore.api import complex_modes, records
 from flintcore.api.solution import Solution, solution_of
 from flintcore.errors import FlintcoreError, InputError, Unsupported
 from flintcore.expressions.printing import html_table
+from flintcore.numbers.complex_values import ComplexEnclosure, ComplexEstimate, ExactComplex
 from flintcore.numeric import spectra
 from flintcore.numeric.profile import Profile
 from flintcore.numeric.trajectory import Trajectory
@@ -21,6 +23,8 @@ from flintcore.support.storage import csv_text, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from flintcore.numeric.spectra.plane.statement import Statement
 
 _PLOT_DIGITS = 6  # more than a picture shows
 _POTENTIAL_POINTS = 800
@@ -35,6 +39,21 @@ class Spectrum(Sequence[Solution]):
     """
 
     levels: tuple[Solution, ...]
+    within: tuple[ExactComplex, ExactComplex] | None = None  # the corners of the rectangle
+    notes: tuple[str, ...] = ()
+    proof: Any = None  # that the rectangle holds no other eigenvalue
+
+    @property
+    def complete(self) -> bool:
+        """Whether it is proved that these are all the eigenvalues in the rectangle."""
+        return self.proof is not None
+
+    @property
+    def _is_complex(self) -> bool:
+        values = (each for level in self.levels for each in level.parameters.values())
+        return self.within is not None or any(
+            isinstance(z, ComplexEstimate | ComplexEnclosure) for z in values
+        )
 
     @overload
     def __getitem__(self, index: int) -> Solution: ...
@@ -69,12 +88,13 @@ class Spectrum(Sequence[Solution]):
             [str(level.nodes), *(str(level.parameters.get(name, "")) for name in names)]
             for level in self.levels
         ]
-        return [["nodes", *names], *rows]
+        return [["index" if self._is_complex else "nodes", *names], *rows]
 
     def __str__(self) -> str:
         table = self._table()
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
     def __repr__(self) -> str:
         return f"<Spectrum of {len(self)} level{'s' * (len(self) != 1)}>"
@@ -84,11 +104,16 @@ class Spectrum(Sequence[Solution]):
         return html_table(header, rows)
 
     def plot(self, ax: Any = None) -> "Figure":
-        """Each eigenfunction at the height of its level, over the potential."""
+        """Each eigenfunction at the height of its level, over the potential.
+
+        Complex eigenvalues are shown as points of the plane.
+        """
         import numpy
 
         from flintcore.api.plots import axes_for, label, line_style, sampled
 
+        if self._is_complex and self.levels:
+            return self._plot_in_plane(ax)
         if not self.levels:
             raise InputError("this spectrum has no level to plot; ask for one")
         figure, [axes] = axes_for(ax, 1)
@@ -119,17 +144,39 @@ class Spectrum(Sequence[Solution]):
         axes.set(xlabel=label(model.variable), ylabel=label(name))
         return figure
 
+    def _plot_in_plane(self, ax: Any) -> "Figure":
+        from flintcore.api.plots import axes_for, label, line_style
+
+        figure, [axes] = axes_for(ax, 1)
+        name = complex_modes.statement_of(self.levels[0].problem).eigenvalues[0]
+        points = [complex(z.value) for z in self[name]]
+        style = {**line_style(len(axes.lines)), "linestyle": "", "marker": "o", "markersize": 4}
+        axes.plot([z.real for z in points], [z.imag for z in points], **style)
+        if self.within is not None:
+            low, high = map(complex, self.within)
+            xs, ys = [low.real, high.real], [low.imag, high.imag]
+            axes.hlines(ys, *xs, "0.6", "dotted", linewidth=1)
+            axes.vlines(xs, *ys, "0.6", "dotted", linewidth=1)
+        axes.set(xlabel=f"Re {label(name)}", ylabel=f"Im {label(name)}")
+        return figure
+
 
 def spectrum(
     problem: Problem | str,
-    levels: Iterable[int] = range(10),
+    levels: Iterable[int] | None = None,
     *,
     digits: int = 30,
+    near: Any = None,
+    within: Any = None,
     prove: bool = False,
     progress: ProgressCallback | None = None,
     executor: Executor | None = None,
 ) -> Spectrum:
-    """The levels of a linear eigenproblem with these indices, counted from 0.
+    """The levels of a linear eigenproblem with these indices, counted from 0: by default, ten.
+
+    They are counted in order of distance from `near`, if it is given, and those of a complex
+    problem in order of modulus. `within` gives instead every eigenvalue, real or complex, in the
+    rectangle with two such corners.
 
     If one cannot be had, its error is raised. With `prove`, each is certified as well.
 
@@ -141,41 +188,78 @@ def spectrum(
     2      7.4556979380
     """
     found = []
-    for row in spectrum_rows(
-        problem, levels, digits=digits, prove=prove, progress=progress, executor=executor
-    ):
-        if isinstance(row, FlintcoreError):
-            raise row
-        found.append(row)
-    return Spectrum(tuple(found))
+    with running(progress, executor):
+        listing = _Listing(problem, levels, digits, near, within, prove)
+        for row in listing.rows():
+            if isinstance(row, FlintcoreError):
+                raise row
+            found.append(row)
+        count = None
+    return Spectrum(tuple(found), listing.corners, tuple(listing.notes), count)
 
 
 def spectrum_rows(
     problem: Problem | str,
-    levels: Iterable[int] = range(10),
+    levels: Iterable[int] | None = None,
     *,
     digits: int = 30,
+    near: Any = None,
+    within: Any = None,
     prove: bool = False,
     progress: ProgressCallback | None = None,
     executor: Executor | None = None,
 ) -> Iterator[Solution | FlintcoreError]:
     """Each level of `spectrum` as soon as it is done, or the error that it met."""
-    stated, digits, indices = check_problem(problem), check_digits(digits), _check_levels(levels)
-    eigenproblem = spectra.recognise(stated.model)
-    if eigenproblem is None:
-        raise Unsupported(
-            "a spectrum needs linear homogeneous equations and conditions with one eigenvalue, "
-            "whose levels can be counted; use solve with nodes= or near= for each solution"
-        )
+    listing = _Listing(problem, levels, digits, near, within, prove)
 
     def rows() -> Generator[Solution | FlintcoreError, None, None]:
-        with running(progress, executor), job("levels", len(indices)) as advance:
-            found = spectra.levels(eigenproblem, indices)
-            for row in parallel_map(_finish, ((stated, each, digits, prove) for each in found)):
+        with running(progress, executor):
+            yield from listing.rows()
+
+    return isolated(rows())
+
+
+class _Listing:
+    """A request for levels, whose arguments are checked at once."""
+
+    def __init__(
+        self, problem: Problem | str, levels: Any, digits: int, near: Any, within: Any, prove: bool
+    ) -> None:
+        self.problem = check_problem(problem, complex_modes.EXTRAS)
+        self._digits, self._prove, self.notes = check_digits(digits), prove, list[str]()
+        if within is not None and levels is not None:
+            raise InputError("within= gives every level in its rectangle; leave out the indices")
+        self._indices = _check_levels(range(10) if levels is None else levels)
+        self.corners = None if within is None else complex_modes.check_within(within)
+        self._found: Callable[[], Iterable[Trajectory | FlintcoreError]]
+        if within is not None or near is not None or self.problem.model.is_complex:
+            statement = complex_modes.statement_of(self.problem)
+            self._found = partial(self._in_plane, statement, complex_modes.guesses(statement, near))
+        elif (eigenproblem := spectra.recognise(self.problem.model)) is not None:
+            self._found = partial(spectra.levels, eigenproblem, self._indices)
+        else:
+            raise Unsupported(
+                "a spectrum needs linear homogeneous equations and conditions with one eigenvalue, "
+                "whose levels can be counted; use solve with nodes= or near= for each solution"
+            )
+
+    def rows(self) -> Iterator[Solution | FlintcoreError]:
+        found = self._found()
+        with job("levels", len(found if isinstance(found, list) else self._indices)) as advance:
+            tasks = ((self.problem, each, self._digits, self._prove) for each in found)
+            for row in parallel_map(_finish, tasks):
                 advance()
                 yield row
 
-    return isolated(rows())
+    def _in_plane(self, statement: "Statement", near: dict[str, complex]) -> list[Any]:
+        from flintcore.numeric.spectra.plane import choosing
+
+        if self.corners is None:
+            return choosing.by_distance(statement, near, self._indices)
+        modes, self.notes = choosing.inside(statement, *self.corners, sum(near.values(), 0j))
+        for each in modes:
+            each.notes = (*each.notes, *self.notes)
+        return modes
 
 
 def _check_levels(levels: Any) -> list[int]:

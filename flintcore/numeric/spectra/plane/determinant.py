@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy
-from flint import acb
+from flint import acb, arb
 
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.graph import VARIABLE
@@ -39,20 +39,18 @@ class Matching:
     factor: acb  # of its determinant
     starts: dict[int, Columns]  # by side
     sweeps: dict[int, list[Swept]]  # by side, one for each leg
+    tie_sizes: list[arb]  # the largest of the terms that were added up in each tie's row
 
 
 class Determinant:
     """It is analytic on its region. Another region's may differ by a factor that has no zeros."""
 
-    def __init__(
-        self, block: Block, region: Region, depth: float = 1.0, extent: Sequence[float] = ()
-    ):
-        """The axis reaches each point of `extent`. `depth` multiplies the accuracy of a ray."""
+    def __init__(self, block: Block, region: Region):
         self.block, self.region = block, region
         with working_precision(region.precision):
             self._scaled = [Scaled(form_of(each), block.orders, region) for each in block.matrices]
             self.ties: list[Tie] = []
-            self.starts = self._starts(depth, extent)
+            self.starts = self._starts()
             inner = map(block.position, range(1, len(block.edges) - 1))
             self.points = [self.starts[-1].place, *inner, self.starts[1].place]
             pieces = zip(self._scaled, pairwise(self.points), strict=True)
@@ -87,16 +85,37 @@ class Determinant:
             factor, ended[side] = factor * own, columns
         both = [*ended[-1], *([-z for z in column] for column in ended[1])]
         matrix = [list(row) for row in zip(*both, strict=True)]
+        sizes = []
         if self.ties:
             states = self._at_edges(starts[-1], sweeps[-1])
             for tie in self.ties:
-                row = [acb(0)] * len(both)
+                row, largest = [acb(0)] * len(both), arb(0)
                 for edge, exprs in tie.items():
                     factors = constants(exprs, {**values, VARIABLE: self.points[edge]})
                     for k, state in enumerate(states[edge]):
-                        row[k] += dot(factors, state)
+                        row[k] += (term := dot(factors, state))
+                        largest = max(largest, term.abs_upper())
+                sizes.append(largest if largest > 0 else arb(1))
                 matrix.append(row)
-        return Matching(matrix, factor, starts, sweeps)
+        return Matching(matrix, factor, starts, sweeps, sizes)
+
+    def balanced(self, matching: Matching) -> tuple[list[list[acb]], list[arb]]:
+        """The matrix with entries of at most about 1, and the factors of its columns."""
+        size, cells = (
+            self.block.size,
+            [c for side in (1, -1) for leg in self.legs[side] for c in leg.cells],
+        )
+        shifts = cells[-1].scales if cells else [0] * size
+        rows = [
+            [times_power_of_two(z, -s) for z in row]
+            for row, s in zip(matching.matrix, shifts, strict=False)
+        ]
+        scales = [1 / max(z.abs_upper() for z in column) for column in zip(*rows, strict=True)]
+        rows += matching.matrix[size:]
+        rows = [[z * scale for z, scale in zip(row, scales, strict=True)] for row in rows]
+        for row, largest in zip(rows[size:], matching.tie_sizes, strict=True):
+            row[:] = [z / (largest * max(scales)) for z in row]
+        return rows, scales
 
     def _at_edges(self, start: Columns, sweeps: list[Swept]) -> list[Columns]:
         """At each edge, the left solutions whose states at the last edge are the last columns."""
@@ -109,7 +128,7 @@ class Determinant:
                 weights = [sweeps[k - 1].before(each) for each in weights]
         return found[::-1]
 
-    def _starts(self, depth: float, extent: Sequence[float]) -> dict[int, Start]:
+    def _starts(self) -> dict[int, Start]:
         block, starts = self.block, dict[int, Start]()
         charts = {
             side: chart_at(
@@ -144,7 +163,7 @@ class Determinant:
             count = count - starts[-side].count if -side in starts else count // 2
             if not 0 < count < block.size:
                 raise ConditionError(_miscounted(count))
-            marks = [*extent, *(float(each.place.real) for each in starts.values())]
+            marks = [float(each.place.real) for each in starts.values()]
             if (chart := charts[side]) is not None:
                 room = self._room(side, marks)
                 starts[side] = Frobenius(block, side, chart, self.region, count, room)
@@ -155,7 +174,7 @@ class Determinant:
                     marks.append(float(other.position(acb(8 * other.reach)).real))
                 scaled = self._scaled[min(-side, 0)]
                 origin, height = self._departure(scaled, side, marks)
-                starts[side] = Ray(scaled, side, origin, height, block.kind(side), count, depth)
+                starts[side] = Ray(scaled, side, origin, height, block.kind(side), count)
             else:
                 raise Unsupported("an end is an irregular singular point; move it to infinity")
         if surplus := starts[-1].count + starts[1].count - block.size - len(self.ties):

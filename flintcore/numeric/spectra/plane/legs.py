@@ -268,6 +268,7 @@ def _balanced(matrix: Any, rate: float, orders: Sequence[int], share: float) -> 
     return scales
 
 
-def place_text(point: acb | complex) -> str:
+def place_text(point: acb | complex, figures: int = 6) -> str:
     z = complex(point)
-    return f"{z.real:.6g}" + (f" {'-+'[z.imag > 0]} {abs(z.imag):.6g}i" if z.imag else "")
+    real, imag = (0 if abs(x) < abs(z) * 10.0**-figures < math.inf else x for x in (z.real, z.imag))
+    return f"{real:.{figures}g}" + (f" {'-+'[imag > 0]} {abs(imag):.{figures}g}i" if imag else "")

@@ -109,18 +109,17 @@ class Ray(Start):
         height: float,
         kind: Kind,
         count: int | None,
-        depth: float = 1.0,
     ) -> None:
-        """A path that turns back first rises to `height`. `depth` multiplies the accuracy.
+        """A path that turns back first rises to `height`.
 
         Without a count, all that decay at the reference are wanted.
         """
         self.scaled, self.side, self.origin, self.height = scaled, side, origin, height
         self.place = acb(side * origin)
         self._survey = survey = Survey(scaled, side)
-        self._unit = self._length()
-        far = max(self._unit, abs(origin)) * _FAR
-        while numpy.isnan(survey.rates(origin + 2 * far)).any() and far > self._unit / _FAR:
+        self.unit = self._length()
+        far = max(self.unit, abs(origin)) * _FAR
+        while numpy.isnan(survey.rates(origin + 2 * far)).any() and far > self.unit / _FAR:
             far /= 2
         self._far = origin + far
         reference = scaled.region.reference
@@ -132,7 +131,7 @@ class Ray(Start):
         gaps = [abs(self.choice.gap(survey.rates_for(origin + k * far, reference))) for k in (1, 2)]
         # The rates differ by about |x|^growth.
         self.growth = round(12 * math.log2(gaps[1] / gaps[0])) / 12 if gaps[1] else -1.0
-        self.route = self._best_route(scaled.region.accuracy * depth * math.log(2))
+        self.route = self._best_route(scaled.region.accuracy * math.log(2))
         points = [acb(side * each) for each in reversed(self.route.vertices)]
         self.legs = [Leg(scaled, start, end) for start, end in pairwise(points)]
         self._cut = points[0]
@@ -176,6 +175,16 @@ class Ray(Start):
         length = self.side * self._cut - self.origin
         growth = sum(wanted, acb(0)) * length / (1 + max(self.growth, 0))
         return self._minor.kernel(product, size), growth.mid().exp()
+
+    def shown(self, turns: float) -> float:
+        """The distance along the axis in which the solutions turn or grow by so much."""
+        total, before = 0.0, 0.0
+        for distance in islice(self._distances(), 3 * _OCTAVES):
+            total += abs(self._survey.rates(self.origin + distance)).min() * (distance - before)
+            if not total < turns:
+                break
+            before = distance
+        return distance
 
     def _length(self) -> float:
         """A distance over which the solutions change little."""
@@ -267,7 +276,7 @@ class Ray(Start):
         return None
 
     def _distances(self) -> Iterator[float]:
-        return (self._unit / 2 * _RATIO**k for k in counting())
+        return (self.unit / 2 * _RATIO**k for k in counting())
 
     def _flatness(
         self, corner: complex, heading: complex, distance: float, tops: Sequence[float]

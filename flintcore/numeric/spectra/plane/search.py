@@ -23,7 +23,7 @@ _PER_SIDE = 8  # samples of a rectangle
 _MARGIN = 0.00137  # by which a rectangle is widened, since an eigenvalue may lie on its side
 _SMALLEST = 2.0**-9  # the share of a rectangle that is left out round a branch point
 _MAX_PARTS = 600  # into which a rectangle is divided to avoid branch points
-_MAX_BITS = 16 * SEARCH_BITS
+MAX_BITS = 16 * SEARCH_BITS
 _FIRST_REACH = 1 / 32  # of the first square round a point, beside the point's modulus
 _MAX_GROWTHS = 40
 _TIE = 1e-9  # distances that differ by less than this share are equal
@@ -99,12 +99,12 @@ def nearest(statement: Statement, centre: complex, number: int = 1) -> Found:
                     f"no eigenvalue was found near {place_text(centre)}: {failure}"
                 ) from None
             found = Found(known, [(Rectangle.around(centre, reach), "they cannot be counted")])
-            return Found(_by_distance(known, centre)[:number], found.omitted)
+            return Found(by_distance(known, centre)[:number], found.omitted)
         box = Rectangle.around(centre, reach)
         found.roots += [
             each for each in known if each.rough[0] not in box.widened(2 * _MARGIN * reach)
         ]
-        roots = _by_distance(found.roots, centre)[:number]
+        roots = by_distance(found.roots, centre)[:number]
         farthest = abs(roots[-1].rough[0] - centre) if len(roots) == number else math.inf
         if farthest <= reach:
             near = [
@@ -167,12 +167,12 @@ def _change(statement: Statement, z: complex) -> float:
         return math.inf
 
 
-_TOO_NOISY = f"the determinant cancels beyond {_MAX_BITS} bits; take a smaller rectangle"
+_TOO_NOISY = f"the determinant cancels beyond {MAX_BITS} bits; take a smaller rectangle"
 
 
 def _precisions() -> Iterator[int]:
     bits = SEARCH_BITS
-    while bits <= _MAX_BITS:
+    while bits <= MAX_BITS:
         yield bits
         bits += SEARCH_BITS * max(bits // SEARCH_BITS // 2, 1)
 
@@ -190,7 +190,7 @@ def _function(statement: Statement, determinant: Determinant) -> Callable[[acb],
     return lambda z: determinant(values_at(statement, [z]))
 
 
-def _by_distance(roots: Sequence[Root], centre: complex) -> list[Root]:
+def by_distance(roots: Sequence[Root], centre: complex) -> list[Root]:
     def key(root: Root) -> float:
         offset = root.rough[0] - centre
         return abs(offset) - _TIE * (offset.real + offset.imag / 8)

@@ -1,0 +1,87 @@
+"""Linear problems in the complex plane: when they are meant, and how `near` and `within` read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from flintcore.errors import InputError, Unsupported
+from flintcore.numbers.complex_values import ExactComplex, exact_complex
+from flintcore.numeric.trajectory import Trajectory
+from flintcore.problem import Problem
+from flintcore.problem.verb_checks import check_near
+from flintcore.support.limits import brief, check_constant
+
+if TYPE_CHECKING:
+    from flintcore.numeric.spectra.plane.statement import Statement
+
+EXTRAS = ("complex", "waves")  # of a model, which the matching determinant takes
+
+
+def find(problem: Problem, nodes: int | None, near: Any) -> Trajectory | None:
+    """None unless it is a linear eigenproblem that is complex, or whose `near` is."""
+    if not (problem.model.is_complex or _is_complex(near)):
+        return None
+    from flintcore.numeric.spectra.plane.choosing import by_distance
+    from flintcore.numeric.spectra.plane.statement import read
+
+    if (statement := read(problem.complex_model())) is None:
+        return None
+    return by_distance(statement, guesses(statement, near), [nodes or 0])[0]
+
+
+def resumed(problem: Problem, index: int, sketch: Any) -> Trajectory | None:
+    """None unless the sketch is that of a solution in the plane."""
+    if not isinstance(sketch, dict) or "plane" not in sketch:
+        return None
+    from flintcore.numeric.spectra.plane import choosing
+
+    return choosing.resumed(problem.complex_model(), index, sketch)
+
+
+def statement_of(problem: Problem) -> Statement:
+    from flintcore.numeric.spectra.plane.statement import read
+
+    problem.model.check_extras(EXTRAS, "spectrum")
+    if (statement := read(problem.complex_model())) is None:
+        raise Unsupported(
+            "a spectrum needs linear homogeneous equations and conditions with an eigenvalue; "
+            "use solve with near= for each solution"
+        )
+    return statement
+
+
+def guesses(statement: Statement, near: Any) -> dict[str, complex]:
+    names = statement.eigenvalues
+    real, imag = (check_near(_part(near, part), names) for part in ("real", "imag"))
+    return {names[k]: complex(real[k], imag[k]) for k in real}
+
+
+def check_within(within: Any) -> tuple[ExactComplex, ExactComplex]:
+    """The lower left and the upper right corner, from any two that are opposite."""
+    corners = within.split(":") if isinstance(within, str) else within
+    if not isinstance(corners, list | tuple) or len(corners) != 2:
+        raise InputError(
+            f'within must be two opposite corners of a rectangle, as ("0 - 1i", "1") is, '
+            f"not {brief(within)}"
+        )
+    a, b = map(exact_complex, corners)
+    real, imag = (
+        sorted(map(check_constant, pair)) for pair in ((a.real, b.real), (a.imag, b.imag))
+    )
+    return ExactComplex(real[0], imag[0]), ExactComplex(real[1], imag[1])
+
+
+def _part(near: Any, part: str) -> Any:
+    if isinstance(near, Mapping):
+        return {name: getattr(exact_complex(each), part) for name, each in near.items()}
+    if isinstance(near, list | tuple):
+        return [getattr(exact_complex(each), part) for each in near]
+    return None if near is None else getattr(exact_complex(near), part)
+
+
+def _is_complex(near: Any) -> bool:
+    parts = _part(near, "imag")
+    return any(
+        parts.values() if isinstance(parts, dict) else parts if isinstance(parts, list) else [parts]
+    )

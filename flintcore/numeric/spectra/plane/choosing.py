@@ -1,0 +1,92 @@
+"""Choose eigenvalues in the complex plane: by a rectangle, by distance, or from a stored result."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from flintcore.errors import InputError, LimitReached
+from flintcore.expressions.model import Model
+from flintcore.numbers.complex_values import ExactComplex
+from flintcore.numeric.spectra.plane import search
+from flintcore.numeric.spectra.plane.modes import Mode
+from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root
+from flintcore.numeric.spectra.plane.statement import Statement, read
+from flintcore.numeric.spectra.plane.winding import Rectangle
+from flintcore.series.floats import Breakdown
+from flintcore.support.limits import check_count
+
+_NEAR_SIDE = 1e-8  # the share of a rectangle within which digits decide if an eigenvalue is inside
+_SIDE_DIGITS = 30
+_THINNEST = 1e-7  # of a rectangle beside its distance from zero: its corners are floats
+
+
+def by_distance(
+    statement: Statement, near: Mapping[str, complex], indices: Sequence[int]
+) -> list[Mode]:
+    """The eigenvalues at these places in order of their distance from `near`, or else from zero."""
+    names = statement.eigenvalues
+    try:
+        if len(names) > 1 or statement.constraints:
+            if set(near) != set(names) or list(indices) != [0]:
+                raise InputError(
+                    f"this finds {' and '.join(names)} from a first guess; give near= a value of "
+                    f"{'each' if names[1:] else 'it'}, and ask for one mode"
+                )
+            return [Mode(search.from_guess(statement, [near[name] for name in names]))]
+        found = search.nearest(statement, near.get(names[0], 0j), max(indices) + 1)
+        notes = tuple(found.omissions(names[0]))
+        if not near:
+            order = (
+                "the eigenvalue of least modulus" if list(indices) == [0] else "in order of modulus"
+            )
+            notes = (f"this is {order}; near= or within= chooses others", *notes)
+        return [Mode(found.roots[k], k, notes) for k in indices]
+    except Breakdown as failure:
+        raise _broken(failure) from None
+
+
+def inside(
+    statement: Statement, low: ExactComplex, high: ExactComplex, centre: complex = 0j
+) -> tuple[list[Mode], list[str]]:
+    """Those in a closed rectangle, in order of distance from `centre`, and notes on the search."""
+    if len(statement.eigenvalues) > 1 or statement.constraints:
+        raise InputError("within= needs a problem with one free eigenvalue; use near=")
+    box = Rectangle(complex(low), complex(high))
+    box = box.widened(max(_THINNEST * abs(box.centre) - box.size, 0) or (0 if box.size else 1))
+    try:
+        found = search.within(statement, box)
+        near = [each for each in found.roots if each.rough[0] in box.widened(_NEAR_SIDE * box.size)]
+        kept = [each for each in near if _is_inside(each, low, high, box)]
+        modes = [Mode(each, k) for k, each in enumerate(search.by_distance(kept, centre))]
+    except Breakdown as failure:
+        raise _broken(failure) from None
+    return modes, found.omissions(statement.eigenvalues[0])
+
+
+def resumed(model: Model, index: int, sketch: Mapping[str, Any]) -> Mode:
+    """From `Mode.sketch`."""
+    statement = read(model)
+    if statement is None or len(sketch["plane"]) != len(statement.eigenvalues):
+        raise InputError("the stored mode does not belong to its problem; solve it again")
+    rough = tuple(complex(real, imag) for real, imag, _ in sketch["plane"])
+    scales = tuple(abs(float(scale)) for _, _, scale in sketch["plane"])
+    size = check_count("a multiplicity", sketch["cluster"][1], 1, 64)
+    member = check_count("a member of a cluster", sketch["cluster"][0], 0, size - 1)
+    bits = check_count("a precision", sketch["bits"], SEARCH_BITS, search.MAX_BITS)
+    return Mode(Root(statement, rough, scales, size, member, bits - bits % SEARCH_BITS), index)
+
+
+def _is_inside(root: Root, low: ExactComplex, high: ExactComplex, box: Rectangle) -> bool:
+    """One that cannot be told from a point of a side is inside."""
+    if root.rough[0] in Rectangle(complex(low), complex(high)).widened(-_NEAR_SIDE * box.size):
+        return True
+    [name] = root.statement.eigenvalues
+    value: Any = Mode(root).parameters(round(3.4 * _SIDE_DIGITS))[name].estimate(_SIDE_DIGITS)
+    parts = ((value.real, low.real, high.real), (value.imag, low.imag, high.imag))
+    return all(a - Fraction(x.error) <= x.value <= b + Fraction(x.error) for x, a, b in parts)
+
+
+def _broken(failure: Breakdown) -> LimitReached:
+    return LimitReached(
+        f"the eigenvalues cannot be found: {failure}; check the coefficients and near="
+    )

@@ -1,0 +1,232 @@
+"""An eigenvalue in the complex plane, with its eigenfunction."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from operator import mul
+from typing import Any
+
+from flint import acb, arb
+
+from flintcore.analysis.eigenproblem import Amplitude, Condition
+from flintcore.errors import NoSolution, Unsupported
+from flintcore.expressions.graph import function
+from flintcore.expressions.model import Integral, PointValue
+from flintcore.numeric.accuracy import Measured
+from flintcore.numeric.spectra.plane.algebra import Minor, combination
+from flintcore.numeric.spectra.plane.determinant import Determinant, Matching
+from flintcore.numeric.spectra.plane.frobenius import Frobenius
+from flintcore.numeric.spectra.plane.legs import place_text
+from flintcore.numeric.spectra.plane.profiles import SeriesTail, series_of
+from flintcore.numeric.spectra.plane.rays import Ray
+from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root, values_at
+from flintcore.numeric.spectra.plane.region import LOST_BITS, bits_for
+from flintcore.numeric.spectra.plane.solutions import PlaneSolution, measured, value_of
+from flintcore.series.linear.ball_series import Values, constants
+from flintcore.series.linear.sweep import LIMB_BITS, size_of
+from flintcore.solution.piecewise import PiecewiseSeries
+from flintcore.solution.quadrature import integral
+from flintcore.support.runtime import working_precision
+
+_MAX_RAISES = 4
+_WIDTH_BITS = 1200  # to which the width of a resonance is sought, if it does not show sooner
+
+
+class Mode(PlaneSolution):
+    """`nodes` is its place in the order in which it was chosen."""
+
+    def __init__(self, root: Root, index: int = 0, notes: tuple[str, ...] = ()) -> None:
+        super().__init__()
+        self.root, self.statement, self.nodes = root, root.statement, index
+        self.model, self.extra_bits = root.statement.model, root.search_bits - SEARCH_BITS
+        self._is_open = False  # whether a wave travels without growth or decay
+        self.notes = (*self._meanings(), *notes) if self.statement.has_waves else notes
+
+    def block_of(self, function: str) -> int:
+        return next(k for k, b in enumerate(self.statement.blocks) if function in b.model.functions)
+
+    def parameters(self, bits: int) -> dict[str, Measured]:
+        found = dict(zip(self.statement.eigenvalues, self._eigenvalues(bits), strict=True))
+        for block, reading in enumerate(self.statement.readings):
+            for each in reading.amplitudes:
+
+                def amplitude(own: int, block: int = block, each: Condition = each) -> acb:
+                    return self._total(block, each, self.series(block, own))
+
+                found[each.target.data] = self.twice(amplitude, bits)
+        return found
+
+    def sketch(self) -> dict[str, Any]:
+        root = self.root
+        return {
+            "plane": [[z.real, z.imag, s] for z, s in zip(root.rough, root.scales, strict=True)],
+            "cluster": [root.member, root.multiplicity],
+            "bits": root.search_bits,
+        }
+
+    def _eigenvalues(self, bits: int) -> list[Measured]:
+        root, coarse, step = self.root, bits_for(bits) + self.extra_bits, LIMB_BITS
+        for _ in range(_MAX_RAISES):
+            pairs = list(zip(root.at(coarse), root.at(coarse + LIMB_BITS), strict=True))
+            with working_precision(2 * coarse):
+                # Rounding is relative to the scale, where an eigenvalue is zero.
+                floors = [arb(s) * arb((1, LOST_BITS - coarse - LIMB_BITS)) for s in root.scales]
+                errors = [(a - b).abs_upper() + f for (a, b), f in zip(pairs, floors, strict=True)]
+                sizes = [
+                    max(b.abs_upper(), arb(s)) for (_, b), s in zip(pairs, root.scales, strict=True)
+                ]
+                found = [
+                    measured(b, b + e, coarse + LIMB_BITS)
+                    for (_, b), e in zip(pairs, errors, strict=True)
+                ]
+                is_settled = all(
+                    e < s * arb((1, -bits)) for e, s in zip(errors, sizes, strict=True)
+                )
+                is_hidden = self._is_open and not abs(pairs[0][1].imag) > 4 * errors[0]
+            if is_settled and not (is_hidden and 2 * coarse <= _WIDTH_BITS):
+                break
+            coarse, step = coarse + (coarse if is_settled else step), 2 * step
+        return found
+
+    def _meanings(self) -> Iterator[str]:
+        """What each wave condition is taken to mean."""
+        values, x = values_at(self.statement, self.root.rough), self.model.variable
+        for determinant in self.root.determinants(self.root.rough, self.root.search_bits):
+            for side, start in determinant.starts.items():
+                if not (waves := determinant.block.end(side).waves):
+                    continue
+                name = waves[0].function
+                with working_precision(determinant.region.precision):
+                    meaning = self._meaning(determinant, side, name, values)
+                choice = start.choice if isinstance(start, Ray | Frobenius) else None
+                self._is_open |= choice is not None and abs(choice.direction.real) < 1e-6
+                where = place_text(determinant.block.edges[determinant.block.outer(side)].rough)
+                yield f"{waves[0].direction} as {x} -> {where} is taken to mean that {meaning}"
+
+    def _meaning(self, determinant: Determinant, side: int, name: str, values: Values) -> str:
+        start, x, block = determinant.starts[side], self.model.variable, determinant.block
+        if isinstance(start, Frobenius):
+            shear = start.chart.shear[block.system.states.index(function(name))]
+            powers = " or ".join(place_text(z - shear) for z, _ in start.solutions(values, None))
+            end = block.edges[block.outer(side)].rough
+            t = f"1/|{x}|" if math.isinf(end) else f"|{x} {'-+'[end < 0]} {abs(end):.6g}|"
+            return f"{name} is t^p times a power series in t = {t}, with p = {powers}"
+        assert isinstance(start, Ray)
+        s = x if side > 0 else f"(-{x})"
+        angle = round(
+            math.degrees(cmath.phase(start.choice.direction) / (1 + max(start.growth, 0)))
+        )
+        if start.growth:
+            return f"{name} decays where {s} is large and arg {s} = {angle} degrees"
+        wanted, _ = start.choice.split(list(map(acb, start.far_rates(values))))
+        numbers = " or ".join(place_text(complex(z) / 1j, 4) for z in wanted)
+        return (
+            f"{name} behaves as exp(i k {s}) with k = {numbers}, continued from where that decays"
+        )
+
+    def _solved(self, block: int, precision: int) -> PiecewiseSeries[acb]:
+        root = self.root
+        point = root.at(precision)
+        determinant = Determinant(self.statement.blocks[block], root.region(point, precision))
+        with working_precision(determinant.region.precision):
+            values = values_at(self.statement, point)
+            matching = determinant.matching(values)
+            matrix, scales = determinant.balanced(matching)
+            # A multiple eigenvalue may have one eigenfunction or several.
+            with working_precision(precision):
+                rank = len(Minor.of(matrix).rows) if root.multiplicity > 1 else len(matrix)
+            minor = Minor.of(
+                matrix, min(max(rank, len(matrix) - root.multiplicity), len(matrix) - 1)
+            )
+            basis = [list(map(mul, each, scales)) for each in minor.kernel(matrix, len(matrix))]
+            weights = basis[0]
+            if len(basis) > 1:
+                weights = self._independent(determinant, values, matching, basis)
+            rough = series_of(determinant, values, matching, weights)
+            factor = 1 / self._size(rough)
+            if (stated := self.statement.readings[block].normalisation) is not None:
+                total = self._total(
+                    block,
+                    stated,
+                    series_of(determinant, values, matching, [factor * z for z in weights]),
+                )
+                if size_of(total) < -precision / 2:
+                    raise NoSolution(
+                        "this mode cannot meet the condition that sets its size, as that quantity "
+                        "is zero; check it, or leave it out"
+                    )
+                ratio = constants([stated.target], values)[0] / total
+                factor *= acb(ratio.real.mid(), _cleaned(ratio, precision)).root(stated.degree)
+            return series_of(determinant, values, matching, [factor * z for z in weights])
+
+    def _reference_states(self, series: PiecewiseSeries[acb]) -> list[acb]:
+        """At an ordinary end, or else at a round place inside."""
+        low, high = map(float, series.ends)
+        ends = [series.ends[side > 0] for side in (-1, 1) if side not in series.tails]
+        if ends:
+            x = ends[0]
+        elif low < 0 < high:
+            x = arb(0)
+        elif math.isfinite(high - low):
+            x = (series.ends[0] + series.ends[1]) / 2
+        else:
+            x = series.ends[0] + 1 if math.isfinite(low) else series.ends[1] - 1
+        return [acb(series.value(node, x)).mid() for node in series.states]
+
+    def _size(self, series: PiecewiseSeries[acb]) -> acb:
+        """The first state that is not zero at the reference place."""
+        states = self._reference_states(series)
+        errors = [max(each) for each in series.pieces[0].errors]
+        sizes = [size_of(z) - error for z, error in zip(states, errors, strict=True)]
+        return next(
+            z for z, s in zip(states, sizes, strict=True) if s > max(sizes) - series.bits / 2
+        )
+
+    def _independent(
+        self, determinant: Determinant, values: Values, matching: Matching, basis: list[list[acb]]
+    ) -> list[acb]:
+        """The member's own of the eigenfunctions in echelon form at the reference place."""
+        table = [
+            self._reference_states(series_of(determinant, values, matching, each)) for each in basis
+        ]
+        rows = [list(row) for row in zip(*table, strict=True)]
+        chosen = sorted(
+            len(rows) - 1 - j for j in Minor.of([row[::-1] for row in table], len(basis)).columns
+        )
+        square = [rows[j] for j in chosen]
+        unit = [acb(int(k == self.root.member % len(basis))) for k in range(len(basis))]
+        return combination(basis, Minor.of(square, len(basis)).solution(square, unit, len(basis)))
+
+    def _total(self, block: int, condition: Condition, series: PiecewiseSeries[acb]) -> acb:
+        """The sum of a condition's terms."""
+        total = acb(0)
+        with working_precision(series.precision):
+            for factor, term in condition.terms:
+                if isinstance(term, PointValue):
+                    value = value_of(series, function(term.function, term.order), term.place)
+                elif isinstance(term, Integral):
+                    value = acb(integral(series, term.integrand, "the integral in a condition"))
+                else:
+                    value = self._amplitude(block, term, series)
+                total += constants([factor], series.unknowns)[0] * value
+        return total.mid()
+
+    def _amplitude(self, block: int, term: Amplitude, series: PiecewiseSeries[acb]) -> acb:
+        side = 2 * term.side - 1
+        end, tail = self.statement.blocks[block].end(side), series.tails.get(side)
+        name = end.leading[0][0]
+        if isinstance(tail, SeriesTail):
+            return tail.terms(function(name))[0][1]
+        if tail is not None:
+            raise Unsupported("a complex mode has no leading power at this end; state a value")
+        terms = series.pieces[min(-side, 0)]
+        values = (
+            value_of(series, function(name, k), end.place) * (-side) ** k / math.factorial(k)
+            for k in range(8)
+        )
+        return next(z for z in values if size_of(z) > max(terms.errors[0]) + series.bits / 2)
+
+
+def _cleaned(ratio: acb, precision: int) -> arb:
+    """Its imaginary part, or zero if rounding would decide on which side of a root's cut it is."""
+    return arb(0) if size_of(acb(ratio.imag)) < size_of(ratio) - precision / 2 else ratio.imag

@@ -1,0 +1,277 @@
+"""A solution of a block as a piecewise series, from the weights that solve its matching matrix."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from flint import acb, acb_mat, acb_poly, arb
+
+from flintcore.analysis.linear import OtherKind, degree_of
+from flintcore.expressions.graph import VARIABLE, Expr, add, rebuild, substitute, walk
+from flintcore.expressions.pieces import on_piece
+from flintcore.numeric.spectra.plane.algebra import combination, solve
+from flintcore.numeric.spectra.plane.determinant import Determinant, Matching
+from flintcore.numeric.spectra.plane.frobenius import Frobenius
+from flintcore.numeric.spectra.plane.legs import Leg
+from flintcore.numeric.spectra.plane.rays import Ray
+from flintcore.numeric.spectra.plane.statement import Block
+from flintcore.series.linear.ball_series import Values, constants
+from flintcore.series.linear.sweep import Cell, Columns, Swept, size_of, sweep
+from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
+from flintcore.support.runtime import working_precision
+
+_DEPTHS = (400, 800)  # halvings of t, between which an integrand shows its power
+_UNDECIDED = 0.01  # a power this near to that of a logarithmic divergence decides nothing
+
+
+def series_of(
+    determinant: Determinant, values: Values, matching: Matching, weights: Sequence[acb]
+) -> PiecewiseSeries[acb]:
+    block, region = determinant.block, determinant.region
+    count = determinant.starts[-1].count
+    own = {-1: list(weights[:count]), 1: list(weights[count:])}
+    sweeps, pieces = matching.sweeps[-1], list[Piece]()
+    bases = [matching.starts[-1], *(each.columns for each in sweeps)]
+    for zone, leg in reversed(list(enumerate(determinant.axis))):
+        index = len(sweeps) - len(determinant.axis) + zone
+        found, own[-1] = _pieces(leg, values, bases[index], own[-1], zone)
+        pieces[:0] = found
+    states = {-1: combination(bases[-1 - len(determinant.axis)], own[-1])}
+    states[1] = combination(
+        matching.sweeps[1][-1].columns if matching.sweeps[1] else matching.starts[1], own[1]
+    )
+    tails: dict[int, Tail[acb]] = {}
+    for side, start in determinant.starts.items():
+        if isinstance(start, Frobenius):
+            tails[side] = SeriesTail(start, values, own[side])
+        elif isinstance(start, Ray):
+            tails[side] = RayTail(block, start, values, states[side])
+    if not pieces:  # both rays leave the axis at one point
+        assert isinstance(tail := tails[1], RayTail)
+        pieces = tail.extend(tail.cut + tail.ray.unit)
+    left, right = (
+        arb(side * math.inf)
+        if block.end(side).is_infinite
+        else block.position(block.outer(side)).real
+        for side in (-1, 1)
+    )
+    reductions = [partial(_reduced, block, zone) for zone in range(len(block.matrices))]
+    return PiecewiseSeries(
+        block.system.states,
+        reductions,
+        pieces,
+        (left, right),
+        values,
+        region.accuracy,
+        region.precision,
+        tails,
+    )
+
+
+def _reduced(block: Block, zone: int, expr: Expr) -> Expr:
+    system = block.system
+    higher = {
+        leaf: add(*(a * y for a, y in zip(system.row(leaf), system.states, strict=True)))
+        for leaf in expr.leaves
+        if leaf.op == "function" and leaf not in system.states
+    }
+    return on_piece(substitute(expr, higher), block.signs[zone])
+
+
+@dataclass
+class _Polynomials:
+    """Those of one cell, made when they are first read."""
+
+    leg: Leg
+    cell: Cell
+    values: Values
+    state: list[acb]
+
+    @cached_property
+    def _all(self) -> list[acb_poly]:
+        with working_precision(self.leg.scaled.region.precision):
+            return list(map(acb_poly, self.leg.terms(self.cell, self.values, self.state)))
+
+    def __call__(self, index: int) -> acb_poly:
+        return self._all[index]
+
+
+def _pieces(
+    leg: Leg, values: Values, columns: Columns, weights: list[acb], zone: int
+) -> tuple[list[Piece], list[acb]]:
+    """The pieces of a leg on the axis, and the weights of its first columns, given the last."""
+    whole = leg.sweep(values, columns)
+    if not leg.cells:
+        return [], weights
+    state, factors = combination(whole.columns, weights), leg.scaled.weights(values)
+    steps: list[tuple[Cell, Columns, Swept]] = []
+    for cell in leg.cells_at(values):
+        steps.append((cell, columns, swept := sweep([cell], factors, columns)))
+        columns = swept.columns
+    weights, pieces = _fitted(columns, state, leg.cells[-1].scales), []
+    for (cell, columns, swept), shape in zip(steps[::-1], leg.shapes[::-1], strict=True):
+        weights = swept.before(weights)
+        state = combination(columns, weights)
+        size = max(size_of(z) - scale for z, scale in zip(state, cell.scales, strict=True))
+        # Only rounding is counted here. The error is found from a second solution.
+        errors = [(max(size, -1e9) + scale - leg.bits,) * 2 for scale in cell.scales]
+        origin, step = shape.point.real, shape.step.real
+        low, high = sorted([origin, (origin + step).mid()])
+        pieces.append(
+            Piece(low, high, origin, step, _Polynomials(leg, cell, values, state), errors, zone)
+        )
+    return sorted(pieces, key=lambda each: each.low), weights
+
+
+def _fitted(columns: Columns, state: Sequence[acb], scales: Sequence[int]) -> list[acb]:
+    """The weights of the columns that come nearest to a state."""
+    rows = zip(zip(*columns, strict=True), state, scales, strict=True)
+    table = [[z * arb((1, -scale)) for z in (*row, target)] for row, target, scale in rows]
+    matrix, right = acb_mat([row[:-1] for row in table]), acb_mat([row[-1:] for row in table])
+    adjoint = matrix.conjugate().transpose()
+    return solve(adjoint * matrix, adjoint * right).entries()
+
+
+def _derived(
+    block: Block, side: int, nodes: Sequence[Expr], state: Sequence[acb], at: Values
+) -> list[acb]:
+    states, zone = block.system.states, min(-side, 0)
+    return constants(
+        [_reduced(block, zone, each) for each in nodes],
+        {**at, **dict(zip(states, state, strict=True))},
+    )
+
+
+class SeriesTail(Tail[acb]):
+    def __init__(self, start: Frobenius, values: Values, weights: Sequence[acb]) -> None:
+        self._start, self._values, self._weights = start, values, weights
+        self._solutions = start.solutions(values, start.reach)
+
+    def values(self, nodes: Sequence[Expr], x: arb) -> list[acb]:
+        start = self._start
+        t = (
+            start.side / acb(x)
+            if start.block.end(start.side).is_infinite
+            else start.side * (start.position(acb(0)) - x)
+        )
+        return self._at(nodes, t.mid())
+
+    def _at(self, exprs: Sequence[Expr], t: acb) -> list[acb]:
+        start = self._start
+        state = combination([start.state(*each, t) for each in self._solutions], self._weights)
+        found = _derived(
+            start.block, start.side, exprs, state, {**self._values, VARIABLE: start.position(t)}
+        )
+        return [z.mid() for z in found]
+
+    def terms(self, node: Expr) -> list[tuple[acb, acb]]:
+        """Powers of t in a function or derivative, from the lowest, each with its coefficient."""
+        start, (name, order) = self._start, node.data
+        states = start.block.system.states
+        index = max(k for k, y in enumerate(states) if y.data[0] == name and y.data[1] <= order)
+        is_infinite, found = start.block.end(start.side).is_infinite, []
+        for (exponent, series), weight in zip(self._solutions, self._weights, strict=True):
+            floor = max(z.abs_upper() for own in series for z in own[:1]) * arb(2) ** -(
+                start.region.bits // 2
+            )
+            for k, z in enumerate(series[index][: 8 + order]):
+                power = exponent + k - start.chart.shear[index]
+                for _ in range(order - states[index].data[1]):
+                    z, power = -start.side * power * z, power + (1 if is_infinite else -1)
+                if z.abs_upper() > floor:
+                    found.append((power.mid(), z * weight))
+        return sorted(found, key=lambda each: each[0].real)
+
+    def limit(self, node: Expr) -> acb | None:
+        total = acb(0)
+        for power, coefficient in self.terms(node):
+            if abs(complex(power)) < _UNDECIDED**4:
+                total += coefficient
+            elif complex(power).real < _UNDECIDED**4:
+                return None
+        return total.mid()
+
+    def decay(self, integrand: Expr) -> float | None:
+        with working_precision(self._start.region.precision + 2 * _DEPTHS[1]):
+            near, far = (size_of(self._at([integrand], acb(arb((1, -k))))[0]) for k in _DEPTHS)
+        if far == -math.inf:
+            return math.inf
+        power = (near - far) / (_DEPTHS[1] - _DEPTHS[0])
+        power += -1 if self._start.block.end(self._start.side).is_infinite else 1
+        return None if abs(power) < _UNDECIDED else power
+
+
+class RayTail(Tail[acb]):
+    """Values further out come from a ray that leaves the axis beyond them."""
+
+    def __init__(self, block: Block, ray: Ray, values: Values, state: list[acb]) -> None:
+        self.ray, self.cut = ray, ray.origin
+        self._block, self._values, self._state = block, values, state
+        self._pieces: list[Piece] = []
+
+    def extend(self, reach: float) -> list[Piece]:
+        """The pieces from the cut to side * x = reach, which becomes the cut."""
+        old, side = self.ray, self.ray.side
+        with working_precision(old.scaled.region.precision):
+            ray = Ray(old.scaled, side, reach, old.height, old.choice.kind, old.count)
+            columns, _ = ray.start(self._values)
+            for leg in ray.legs:
+                columns = leg.sweep(self._values, columns).columns
+            leg = Leg(old.scaled, ray.place, acb(side * self.cut))
+            ended = leg.sweep(self._values, columns).columns
+            weights = _fitted(ended, self._state, leg.cells[-1].scales)
+            zone = len(self._block.matrices) - 1 if side > 0 else 0
+            pieces, weights = _pieces(leg, self._values, columns, weights, zone)
+            self.cut, self._state = reach, combination(columns, weights)
+        self._pieces += pieces
+        return pieces
+
+    def values(self, nodes: Sequence[Expr], x: arb) -> list[acb]:
+        ray = self.ray
+        if (wanted := ray.side * float(x)) >= self.cut:
+            self.extend(wanted + (wanted - ray.origin) / 4 + ray.unit)
+        piece = min(self._pieces, key=lambda each: max(float(each.low - x), float(x - each.high)))
+        s = piece.argument(x)
+        state = [piece.polynomial(k)(s) for k in range(self._block.size)]
+        found = _derived(self._block, ray.side, nodes, state, {**self._values, VARIABLE: acb(x)})
+        return [z.mid() for z in found]
+
+    def _fall(self) -> float:
+        """The sign of the rate of the wanted solutions' slowest decay, or 0 if it is none."""
+        rates = self.ray.far_rates(self._values)
+        wanted, _ = self.ray.choice.split(list(map(acb, rates)))
+        rate = max(complex(z).real for z in wanted) / abs(rates).max()
+        return 0.0 if abs(rate) < _UNDECIDED**2 else -math.copysign(1, rate)
+
+    def limit(self, node: Expr) -> acb | None:
+        return acb(0) if self._fall() > 0 else None
+
+    def integral(self, integrand: Expr, start: arb) -> tuple[arb, acb] | None:
+        """A point beyond which an integrand that decays exponentially is negligible."""
+        if self.decay(integrand) != math.inf:
+            return None
+        ray, largest = self.ray, arb(0)
+        x, share = ray.side * float(start), arb((1, -ray.scaled.region.bits))
+        while True:
+            x += (x - ray.origin) / 4 + ray.unit
+            size = self.values([integrand], arb(ray.side * x))[0].abs_upper()
+            if size <= (largest := largest.max(size)) * share and x > ray.origin + 4 * ray.unit:
+                return arb(ray.side * x), acb(0)
+
+    def decay(self, integrand: Expr) -> float | None:
+        try:
+            degree = degree_of(_without_parts(integrand))
+        except OtherKind:
+            return None
+        is_tame = all(n.op != "call" or n.leaves != {VARIABLE} for n in walk([integrand]))
+        if degree <= 0 or not is_tame or not (fall := self._fall()):
+            return None
+        return math.inf if fall > 0 else 0.0
+
+
+def _without_parts(expr: Expr) -> Expr:
+    """With the same degree in the functions."""
+    if expr.op == "part" and expr.data != "arg":
+        return _without_parts(expr.args[0])
+    return rebuild(expr, tuple(map(_without_parts, expr.args)))
