@@ -27,6 +27,7 @@ _HOMES = {
     "Approximant": "auxiliary.results.approximant",
     "ComplexEnclosure": "numbers.complex_values",
     "ComplexEstimate": "numbers.complex_values",
+    "Branch": "api.branching",
     "Enclosure": "numbers.values",
     "Estimate": "numbers.values",
     "Problem": "problem",
@@ -37,11 +38,14 @@ _HOMES = {
     "Verified": "api.verifying",
     "approximate": "api.approximating",
     "approximate_integral": "api.approximating",
+    "branch": "api.branching",
     "catalogue": "problem",
     "certify": "api.certifying",
     "follow": "api.approximating",
     "load": "problem",
     "load_result": "api.loading",
+    "maximum": "api.extrema",
+    "minimum": "api.extrema",
     "solutions": "api.solving",
     "solve": "api.solving",
     "spectrum": "api.spectrum",
@@ -55,6 +59,7 @@ __all__ = [
     "Approximant",
     "ComplexEnclosure",
     "ComplexEstimate",
+    "Branch",
     "ConditionError",
     "Divergent",
     "Enclosure",
@@ -76,11 +81,14 @@ __all__ = [
     "Verified",
     "approximate",
     "approximate_integral",
+    "branch",
     "catalogue",
     "certify",
     "follow",
     "load",
     "load_result",
+    "maximum",
+    "minimum",
     "solutions",
     "solve",
     "spectrum",
@@ -91,8 +99,10 @@ __all__ = [
 
 if TYPE_CHECKING:
     from flintcore.api.approximating import approximate, approximate_integral, follow
+    from flintcore.api.branching import Branch, branch
     from flintcore.api.certifying import certify
     from flintcore.api.expanding import taylor
+    from flintcore.api.extrema import maximum, minimum
     from flintcore.api.loading import load_result
     from flintcore.api.solution import Solution
     from flintcore.api.solving import solutions, solve

@@ -60,6 +60,9 @@ def load_result(
     found = _records(name)
     if any("error" not in record for record in found):  # drop the line that says it was stopped
         found = [r for r in found if "error" not in r or "sweep" in r]
+    if found[0].get("kind") == "branch":
+        with running(progress, executor):
+            return _branch(found[0], name)
     with running(progress, executor), job("loading", len(found)) as advance:
         outcomes = []
         for record in found:
@@ -71,6 +74,21 @@ def load_result(
         (constant,) = {str(record["sweep"]["constant"]) for record in found}
         values = [_swept_value(record) for record in found]
     return Sweep(constant, tuple(map(SweepRow.of, values, outcomes)))
+
+
+def _branch(record: Record, name: str) -> Any:
+    """It is traced again, and must have the stored folds and branch points."""
+    from flintcore.api.branching import branch_of
+
+    with _reading(name):
+        found = branch_of(record, _problem(record["problem"]))
+        for key in ("folds", "branch_points"):
+            for stored, again in zip(record[key], getattr(found, key), strict=True):
+                value = _estimate(stored["parameters"][found.constant], found.digits)
+                _check_agreement(
+                    {found.constant: value}, {found.constant: again[found.constant]}, name
+                )
+    return found
 
 
 def _table(found: list[Record], solutions: list[Any]) -> Sequence[Solution]:

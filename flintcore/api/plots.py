@@ -101,6 +101,26 @@ def sweep_figure(
     return figure
 
 
+def diagram_figure(
+    names: Sequence[str],
+    lines: Sequence[Sequence[float]],
+    marks: Mapping[str, Sequence[Sequence[float]]],
+    ax: Any = None,
+) -> "Figure":
+    """A branch, with the second quantity against the first, and the points of each kind marked."""
+    figure, (axes,) = axes_for(ax, 1)
+    axes.plot(*lines, **line_style(len(axes.lines)))
+    shown = axes.get_legend_handles_labels()[1]
+    for (kind, places), marker, face in zip(marks.items(), "os", ("black", "white"), strict=False):
+        if places[0]:
+            name = None if kind in shown else kind
+            axes.scatter(*places, 28, face, marker=marker, edgecolors="black", zorder=3, label=name)
+            axes.legend(frameon=False)
+    axes.set_xlabel(label(names[0]))
+    axes.set_ylabel(label(names[1]))
+    return figure
+
+
 def _is_geometric(values: Iterable[float]) -> bool:
     """Whether a logarithmic axis spreads the values more evenly."""
     known = sorted(value for value in values if not math.isnan(value))

@@ -2,19 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from flintcore.analysis.variation import value_functional
 from flintcore.api import records
+from flintcore.errors import NotProved
+from flintcore.expressions.graph import Expr, number
 from flintcore.expressions.model import Functional
 from flintcore.expressions.printing import html_table
 from flintcore.numbers.complex_values import Enclosed, Number
 from flintcore.numbers.decimals import decimal_text
 from flintcore.numbers.values import Estimate
-from flintcore.numeric.accuracy import FellShort, to_digits
+from flintcore.numeric.accuracy import FellShort, to_digits, working_bits
 from flintcore.numeric.measuring import Integrals, estimate
 from flintcore.numeric.profile import Profile
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.problem import Problem
+from flintcore.problem.constants import constant_values
 from flintcore.problem.fields import text_of
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.limits import brief, check_digits
@@ -26,6 +31,7 @@ if TYPE_CHECKING:
     from flintcore.proof.check.record import Proof
 
 _PLOT_DIGITS = 6  # more than a picture shows
+_INSIDE = Fraction(3, 7)  # of the domain: a place with no special property
 _CAPTIONS = {
     "estimate": "Estimate: checked, not proved",
     "proved": "Proved enclosures",
@@ -83,12 +89,49 @@ class Solution:
         text = text_of(quantity, "a quantity")
         if text in self.parameters:
             return self.parameters[text]
-        functional = self.problem.functional(text)
+        functional = self.problem.functional(text, derivatives=True)
+        if functional.derivatives:
+            return self._derivative(text, functional)
         if self._prove is not None:
             return self._prove(self, text, functional)
         if text in self.integrals:
             return self.integrals[text]
         return estimate(self._trajectory, functional, self.digits, brief(text))
+
+    def _derivative(self, text: str, functional: Functional) -> Estimate:
+        from flintcore.numeric.branches.derivatives import with_derivatives
+
+        problem = self.problem
+        problem.model.check_extras(["behaviours"], "a derivative by a constant")
+        if self._prove is not None:
+            raise NotProved("a derivative by a constant is not proved", self.refined(self.digits))
+        trajectory, plain = with_derivatives(
+            self._trajectory,
+            functional,
+            lambda names: problem.symbolic_model(names, in_places=True),
+            constant_values(problem.constants),
+            working_bits(self.digits),
+        )
+        return estimate(trajectory, plain, self.digits, brief(text))
+
+    def linearised(self) -> Problem:
+        """The eigenproblem of small changes of this solution, in which E < 0 is an instability.
+
+        >>> print(fc.solve(fc.solve("bratu").linearised(), digits=8)["E"])
+        8.73971097
+        """
+        from flintcore.analysis.stability import stability_problem
+        from flintcore.api.derived import restated
+
+        model, (low, high) = self.problem.model, self._trajectory.span()
+        model.check_extras(["behaviours"], "linearised")
+
+        def sign_of(expr: Expr) -> int:
+            inside = value_functional(expr, number(low + (high - low) * _INSIDE), model.variable)
+            return -1 if estimate(self._trajectory, inside, 1, "a coefficient").value < 0 else 1
+
+        linear = stability_problem(model, sign_of, self.problem.constants)
+        return restated(linear, self.problem, "linearised", about=self)
 
     def integrate(self, integrand: Any) -> Estimate:
         """An integral over the whole domain. It is an estimate, even on a proved solution."""

@@ -229,6 +229,7 @@ def _tasks(
     problem: Problem, name: str, values: list[Exact], nodes: int | None, near: Any, digits: int
 ) -> Iterator[_Task]:
     """The cheap part of a sweep, which goes in order: the branch at low precision."""
+    from flintcore.api.branching import solution_at
     from flintcore.numeric.branches.following import BranchFollower
 
     @lru_cache(maxsize=4)
@@ -236,10 +237,18 @@ def _tasks(
         return problem.with_constants({name: value})
 
     def model_at(value: Fraction | None) -> Model:
-        return problem.symbolic_model([name]) if value is None else problem_at(value).model
+        return (
+            problem.symbolic_model([name], in_places=True)
+            if value is None
+            else problem_at(value).model
+        )
+
+    def locate(event: Any) -> Estimate:
+        found: Estimate = solution_at(event, problem, name, digits)[name]
+        return found
 
     follower = BranchFollower(
-        name, model_at, nodes, lambda x: hints_of(problem_at(x), near), digits
+        name, model_at, nodes, lambda x: hints_of(problem_at(x), near), locate
     )
     for value in values:
         try:

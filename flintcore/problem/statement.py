@@ -251,7 +251,15 @@ class Problem:
             )
         return functional if is_complex or model.is_complex else of_real_solution(functional)
 
-    def _quantity(self, text: str, is_complex: bool) -> Functional:
+    def symbolic_functional(self, text: Any, constant: str) -> Functional:
+        """The same in the model in which this constant stays a symbol, in its places too."""
+        text = fields.text_of(text, "a quantity")
+        if text in self.integrals:
+            integral = self.symbolic_model([constant], in_places=True).integral(text)
+            return Functional(graph.symbol(text), ((text, integral),))
+        return self._quantity(text, False, constant)
+
+    def _quantity(self, text: str, is_complex: bool, symbolic: str = "") -> Functional:
         fields.check_length([text])
         statements, constants, model = self._statements(), self._all_constants, self.model
         texts = [*self.equations, *self.conditions, text]
@@ -271,6 +279,8 @@ class Problem:
             assert scope.moving is not None
             return with_places(found, scope.moving[1])
 
+        if symbolic:
+            return varied(clause, symbolic)
         scope = statements.scope(constant_values(constants), (), numbers)
         return read_functional(clause, model, scope, varied)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,8 @@ class Curve:
     arithmetic: ArrayArithmetic = DOUBLES
     bits: int = 0  # the accuracy that it was solved to, which sets the length of series at the ends
     pin: Pin | None = None
+    # By function, if known: the least size to measure it by. One that vanishes has none of its own.
+    floors: tuple[float, ...] = ()
 
     @property
     def degree(self) -> int:
@@ -163,8 +166,10 @@ class Curve:
         own = [local[:, group[0]] for group in self.form.groups]
         largest = max(each.max() for each in own) or 1.0
         scales: Array = np.empty_like(local)
-        for group, sizes in zip(self.form.groups, own, strict=True):
-            peak = max(sizes.max(), _LEAST_FUNCTION * largest)
+        for group, sizes, least in zip(
+            self.form.groups, own, chain(self.floors, repeat(0.0)), strict=False
+        ):
+            peak = max(sizes.max(), _LEAST_FUNCTION * largest, least)
             share = self._share_near_ends(sizes, group[0]) if sizes.max() == peak else 1.0
             for order, i in enumerate(group):
                 weighted = local[:, i] * lengths**order

@@ -1,6 +1,7 @@
 """Turn a curve in floats into a solution, or reject it."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 from flint import arb
@@ -8,7 +9,7 @@ from flint import arb
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import Expr, function, symbol, walk
-from flintcore.expressions.model import Integral
+from flintcore.expressions.model import Functional, Integral
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.comparing import (
@@ -133,3 +134,7 @@ def _integral(curve: Curve, integrand: Expr) -> float:
         values = program.at(DOUBLES, u[part])(curve.leaves(curve.values[part, 1:]))[..., 0]
         total += float(mesh.widths(DOUBLES)[part] @ values @ curve.rule.weights)
     return total
+
+
+def rough_value(curve: Curve, functional: Functional) -> float:
+    return _quantity(curve, Hint("", functional, Fraction(0)))[0]

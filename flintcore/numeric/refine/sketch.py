@@ -1,5 +1,6 @@
 """A curve as a few plain numbers, which a result file can hold."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def sketch_of(curve: Curve) -> dict[str, Any]:
         "points": x.tolist(),
         "states": [[float(f"{value:.{_DIGITS}g}") for value in row] for row in states],
         "unknowns": curve.unknowns.tolist(),
-    }
+    } | ({"floors": list(curve.floors)} if curve.floors else {})
 
 
 def curve_of(model: Model, sketch: Any) -> Curve:
@@ -42,4 +43,5 @@ def curve_of(model: Model, sketch: Any) -> Curve:
 
     with DOUBLES.active():
         guess = first_curve(form, interpolated, unknowns, x[:: len(_NODES)], has_cuts=True)
+        guess = replace(guess, floors=tuple(map(float, sketch.get("floors", ()))))
         return adapt(completed(guess, form.end_unknowns))

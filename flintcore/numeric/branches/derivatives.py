@@ -1,0 +1,63 @@
+"""Derivatives by a constant along a branch, from the variational problem."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from flintcore.analysis.variation import joined, names_in, variation
+from flintcore.errors import LimitReached
+from flintcore.expressions.graph import ONE, Expr, substitute, symbol
+from flintcore.expressions.mapping import mapped
+from flintcore.expressions.model import Functional, Model
+from flintcore.numeric.branches.extended import Guess
+from flintcore.numeric.branches.starting import isolated
+from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.refine.confirming import confirmed
+from flintcore.numeric.trajectory import Trajectory
+from flintcore.series.floats import Breakdown
+
+
+def with_derivatives(
+    trajectory: Trajectory,
+    functional: Functional,
+    symbolic: Callable[[list[str]], Model],
+    values: Mapping[str, Expr],
+    bits: int,
+) -> tuple[Trajectory, Functional]:
+    """The solution joined by its derivatives, and the same quantity as a plain one of that.
+
+    `symbolic` gives the model in which some constants are symbols, and `values` are theirs.
+    """
+    constants = list(dict.fromkeys(each.constant for _, each in functional.derivatives))
+    has_terms = functional.terms or any(each.quantity.terms for _, each in functional.derivatives)
+    model, guess = isolated(trajectory, symbolic(constants), bool(has_terms))
+    model = replace(model, symbols=tuple(name for name in model.symbols if name not in constants))
+    extended, terms, changes = model, dict(functional.terms), {}
+    for constant in constants:
+        varied = variation(model, model.symbols, {constant: ONE}, names_in(extended))
+        extended = joined(extended, varied.problem())
+        guess |= Guess(dict.fromkeys(varied.functions.values(), _zeros(model)), {}, guess.points)
+        for name, each in functional.derivatives:
+            if each.constant == constant:
+                change = varied.of_functional(each.quantity)
+                changes[symbol(name)] = change.formula
+                terms |= change.terms
+
+    def at_values(expr: Expr) -> Expr:
+        return substitute(expr, {symbol(name): values[name] for name in constants})
+
+    plain = Functional(substitute(functional.formula, changes), tuple(terms.items()))
+    try:
+        with DOUBLES.active():
+            curve = guess.solved(mapped(extended, at_values))
+        return confirmed(curve, bits), mapped(plain, at_values)
+    except Breakdown as failure:
+        raise LimitReached(
+            f"the linearised problem has no single solution ({failure}), so this may be a fold or "
+            "a branch point; look at the branch"
+        ) from None
+
+
+def _zeros(model: Model) -> Callable[[Array], Array]:
+    return lambda x: np.zeros((len(x), max(model.orders)))

@@ -1,0 +1,291 @@
+"""Continuation by arclength of the solutions of a problem with one parameter to spare, in floats.
+
+A step goes along the tangent, and Newton's method returns to the branch. The Jacobian is bordered
+by the value that changes fastest along the tangent, which is held (Rheinboldt's local
+parametrisation). So a fold of any one parameter is an ordinary point.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from flintcore.expressions.graph import ZERO, symbol
+from flintcore.expressions.model import Functional, Model, PointValue
+from flintcore.numeric.collocation.adaptation import adapt
+from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.collocation.curve import Curve, Pin
+from flintcore.numeric.collocation.damped_newton import newton
+from flintcore.numeric.collocation.discretisation import Equations, Linearisation, Residual
+from flintcore.numeric.collocation.form import Form
+from flintcore.numeric.collocation.remeshing import coarsened
+from flintcore.numeric.collocation.truncation import examine
+from flintcore.series.floats import Breakdown
+
+# Arclength counts each state in units of its largest size so far, and the parameter in its `unit`.
+LONGEST_STEP = 0.25
+SHORTEST_STEP = 2.0**-24
+_USUAL_TURN, _SHARPEST_TURN = 0.15, 0.4  # radians between the tangents at the ends of a step
+_ROUNDING = 2.0**-40  # a smaller part of a tangent is dropped, so that a zero function stays zero
+_FLOOR = 2.0**-6  # of a function's size along the branch
+_MESH_GROWTH = 1.3  # after which needless points are removed
+_MAX_SECANTS = 30
+_LANDED = 2.0**-24  # of the change over a step
+
+
+def form_with_pin(model: Model) -> Form:
+    """The form whose last tie stands for the value that a curve's `pin` holds."""
+    # The tie makes 0 a point of the mesh, where the whole line would have none.
+    is_line = model.left.is_infinite and model.right.is_infinite
+    term = ("#pin", PointValue(model.functions[0], 0, ZERO))
+    tie = Functional(symbol(term[0]), (term,)) if is_line else Functional(symbol(model.symbols[-1]))
+    return Form(replace(model, ties=(*model.ties, tie)))
+
+
+def coordinates(curve: Curve) -> Array:
+    """What a pin may hold: the states where zones meet, and the unknowns."""
+    return np.concatenate([curve.joints().ravel(), curve.unknowns])
+
+
+def coordinate_of(curve: Curve, unknown: str) -> int:
+    form = curve.form
+    return len(form.points) * len(form.states) + form.unknowns.index(unknown)
+
+
+def pinned(curve: Curve, index: int, value: float | None = None) -> Curve:
+    held = coordinates(curve)[index] if value is None else value
+    return replace(curve, pin=Pin(index, Fraction(held)))
+
+
+def combined(*terms: tuple[float, Curve]) -> Curve:
+    """A linear combination of curves on one mesh."""
+    values, unknowns = (
+        sum(w * getattr(c, key) for w, c in terms) for key in ("values", "unknowns")
+    )
+    return replace(terms[0][1], values=np.asarray(values), unknowns=np.asarray(unknowns))
+
+
+@dataclass(frozen=True)
+class Point:
+    """A solution, and its derivative by arclength on the same mesh."""
+
+    curve: Curve
+    tangent: Curve
+    arclength: float = 0.0  # from the start of the walk
+
+
+@dataclass(frozen=True)
+class Step:
+    """Two points on one mesh, with the same value pinned."""
+
+    start: Point
+    end: Point
+    length: float
+    turn: float
+    equations: Equations
+    linear: Linearisation  # at the end
+
+    def at(self, share: float) -> Point:
+        """By cubic interpolation."""
+        s, h, a, b = share, self.length, self.start, self.end
+        bump = s * s * (3 - 2 * s)
+        curve = combined(
+            (1 - bump, a.curve),
+            (bump, b.curve),
+            (h * s * (1 - s) ** 2, a.tangent),
+            (h * s * s * (s - 1), b.tangent),
+        )
+        return Point(curve, combined((1 - s, a.tangent), (s, b.tangent)))
+
+
+class Arclength:
+    """The metric along a branch. It learns the sizes of the states from the curves that it sees."""
+
+    def __init__(self, form: Form, parameter: str, unit: float) -> None:
+        self._form, self.unit, self._index = form, unit, form.unknowns.index(parameter)
+        self.sizes, self._magnitudes = np.zeros(len(form.states)), np.zeros(len(form.unknowns))
+
+    def parameter(self, curve: Curve) -> float:
+        return float(curve.unknowns[self._index])
+
+    def see(self, curve: Curve) -> None:
+        sizes = np.maximum(self.sizes, np.abs(curve.values).max(axis=(0, 1)))
+        span, noise = np.ptp(curve.geometry[..., 0]), _ROUNDING * sizes.max()
+        for group in self._form.groups:
+            # A function that is zero shows no scale of its own.
+            least = sizes[group[0]] if sizes[group[0]] > noise else 1.0
+            sizes[group] = np.maximum(sizes[group], least / span ** np.arange(len(group)))
+        self.sizes, self._magnitudes = sizes, np.maximum(self._magnitudes, np.abs(curve.unknowns))
+        named = len(self._form.model.symbols)
+        # A coefficient at an end may change by far more than the solution does.
+        self._units = np.where(self._magnitudes > noise, self._magnitudes, np.inf)
+        self._counted = np.arange(len(self._units)) < named
+        self._units[self._index] = self.unit
+        tails = (end.unknowns for end in self._form.ends if isinstance(end.place, str))
+        self._units[np.isin(self._form.unknowns, [name for own in tails for name in own])] = np.inf
+
+    def floored(self, point: Point) -> Point:
+        """With sizes for functions that may vanish there, as at a branch point of zero."""
+        floors = tuple(_FLOOR * float(self.sizes[group[0]]) for group in self._form.groups)
+        return replace(point, curve=replace(point.curve, floors=floors))
+
+    def inner(self, a: Curve, b: Curve) -> float:
+        """Of two changes on one mesh."""
+        widths = a.mesh.widths(DOUBLES)
+        products = (a.values[:, 1:] * b.values[:, 1:]) @ self.sizes**-2.0
+        mean = widths @ products @ a.rule.weights / widths.sum() / len(self.sizes)
+        return float(mean + (a.unknowns * b.unknowns) @ (self._counted * self._units**-2.0))
+
+    def distance(self, a: Curve, b: Curve) -> float:
+        gap = combined((1, a), (-1, b))
+        return math.sqrt(self.inner(gap, gap))
+
+    def normalised(self, direction: Curve) -> Curve:
+        return self.cleaned(combined((self.inner(direction, direction) ** -0.5, direction)))
+
+    def cleaned(self, curve: Curve, rounding: float = _ROUNDING) -> Curve:
+        is_kept = np.abs(curve.values).max(axis=(0, 1)) > rounding * self.sizes
+        return replace(curve, values=curve.values * is_kept)
+
+    def relative(self, change: Curve) -> Array:
+        """Each coordinate in its unit, or 0 if it cannot be pinned."""
+        units = np.tile(self.sizes, (len(self._form.points), 1))
+        for end, row in zip(self._form.ends, (0, -1), strict=True):
+            if end.is_open:  # the states at a cut change with its place
+                units[row] = np.inf
+        return np.asarray(coordinates(change) / np.concatenate([units.ravel(), self._units]))
+
+    def fastest(self, direction: Curve) -> int:
+        return int(np.abs(self.relative(direction)).argmax())
+
+
+class Continuation:
+    """Walks one way along a branch. The caller takes a `trial`, and accepts or shortens it.
+
+    The curve has a `form_with_pin`, and is near a solution with its pinned value. That value first
+    changes with this sign. `resolve` may refine each mesh further. `DOUBLES` must be active.
+    """
+
+    def __init__(
+        self,
+        curve: Curve,
+        metric: Arclength,
+        sign: int,
+        resolve: Callable[[Curve], Curve] = lambda curve: curve,
+    ) -> None:
+        self.metric, self._resolve = metric, resolve
+        curve = self._meshed(curve)
+        self._intervals, self.length = len(curve.mesh), LONGEST_STEP / 4
+        metric.see(curve)
+        self.point = Point(curve, self._tangent(curve, sign)[0])
+
+    def _meshed(self, curve: Curve, is_solved: bool = False) -> Curve:
+        misses = (examine(curve, end.side, curve.bits).mismatch for end in curve.form.ends)
+        if not is_solved or max(curve.errors().max(), *misses) > -curve.bits:
+            curve = adapt(curve)
+        return curve if (finer := self._resolve(curve)) is curve else newton(finer)
+
+    def _tangent(self, curve: Curve, sign: float) -> tuple[Curve, Equations, Linearisation]:
+        """Along which the pinned value changes with this sign."""
+        conditions = np.zeros(len((equations := Equations(curve)).residual(curve).conditions))
+        conditions[curve.form.last_tie] = -sign
+        linear = Linearisation(equations, curve)
+        change = linear.step(Residual(np.zeros_like(curve.values), conditions, 0))
+        return self.metric.normalised(linear.moved(combined((0, curve)), change)), equations, linear
+
+    def reverse(self) -> None:
+        self.point = Point(self.point.curve, combined((-1, self.point.tangent)))
+
+    def _try(self, length: float) -> Step:
+        start, metric = self.point, self.metric
+        guess = combined((1, start.curve), (length, start.tangent))
+        index = metric.fastest(start.tangent)
+        curve = newton(pinned(guess, index))
+        tangent, equations, linear = self._tangent(
+            curve, np.sign(coordinates(start.tangent)[index])
+        )
+        turn = math.acos(min(1.0, max(-1.0, metric.inner(start.tangent, tangent))))
+        # A point far from the tangent may be on another branch that runs alongside.
+        turn = max(turn, 2 * metric.distance(curve, guess) / length)
+        if not turn < _SHARPEST_TURN:
+            raise Breakdown("the branch turns too sharply")
+        first = Point(pinned(start.curve, index), start.tangent)
+        # An arc is longer than its chord.
+        arc = metric.distance(curve, start.curve) * (1 + turn**2 / 24)
+        return Step(first, Point(curve, tangent), arc, turn, equations, linear)
+
+    def trial(self) -> Step:
+        """A step that stays on the branch. It raises `Breakdown` if there is none."""
+        while True:
+            try:
+                return self._try(self.length)
+            except Breakdown:
+                self.shorten()
+
+    def shorten(self) -> None:
+        self.length /= 2
+        if self.length < SHORTEST_STEP:
+            raise Breakdown("the branch ends, or changes too fast to be followed")
+
+    def cut_at(self, step: Step, test: Callable[[Curve], float]) -> Step:
+        """The part of the last trial up to where a test changes sign, by the Illinois method."""
+        (near, before), (far, after) = (
+            (0.0, test(step.start.curve)),
+            (self.length, test(step.end.curve)),
+        )
+        tolerance = _LANDED * abs(after - before)
+        for _ in range(_MAX_SECANTS):
+            if abs(after) <= tolerance:
+                break
+            length = (near * after - far * before) / (after - before)
+            value = test((step := self._try(length)).end.curve)
+            near, before = (far, after) if value * after < 0 else (near, before / 2)
+            far, after = length, value
+        return step
+
+    def accept(self, step: Step, longest: float = LONGEST_STEP) -> None:
+        """Go to its end. If a finer mesh has no solution there, stay and raise `Breakdown`."""
+        old = step.end
+        assert old.curve.pin is not None
+        is_grown = len(old.curve.mesh) > _MESH_GROWTH * self._intervals
+        curve = self._meshed(coarsened(old.curve) if is_grown else old.curve, not is_grown)
+        self.metric.see(curve)
+        if curve.mesh is old.curve.mesh:
+            tangent = self.metric.normalised(old.tangent)
+        else:
+            tangent = self._tangent(curve, np.sign(coordinates(old.tangent)[old.curve.pin.index]))[
+                0
+            ]
+        self._intervals = len(curve.mesh) if is_grown else self._intervals
+        self.point = Point(curve, tangent, self.point.arclength + step.length)
+        self.length = min(longest, self.length * _USUAL_TURN / max(step.turn, _USUAL_TURN / 2))
+
+
+def holding(curve: Curve, unknown: str, value: float | None = None) -> Curve:
+    return pinned(curve, coordinate_of(curve, unknown), value)
+
+
+def continued(
+    curve: Curve, parameter: str, value: float, most_steps: int, unit: float | None = None
+) -> Curve:
+    """The first solution along the branch at which the parameter has this value.
+
+    The walk starts towards the value, or else raises the curve's pinned value if it has one. It
+    passes folds, and raises `Breakdown` if it needs more steps.
+    """
+    begin = float(curve.named()[parameter])
+    metric = Arclength(curve.form, parameter, unit or abs(value - begin) or 1.0)
+    sign = 1 if curve.pin or value > begin else -1
+    walk = Continuation(curve if curve.pin else holding(curve, parameter), metric, sign)
+    for _ in range(most_steps):
+        step = walk.trial()
+        before, after = (metric.parameter(each.curve) - value for each in (step.start, step.end))
+        try:
+            if before * after <= 0:
+                return adapt(holding(step.at(before / (before - after)).curve, parameter, value))
+            walk.accept(step, longest=4 * LONGEST_STEP)
+        except Breakdown:
+            walk.shorten()
+    raise Breakdown("the continuation takes too many steps")
