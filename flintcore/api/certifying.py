@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from flintcore.api.candidates import Estimated, Rescaled
+from flintcore.api.rewritten import REWRITTEN, certify_rewritten
 from flintcore.api.solution import Solution
 from flintcore.api.solving import solve
 from flintcore.api.verifying import source_of
@@ -53,7 +54,10 @@ def certify(
             raise InputError("near chooses a solution of a problem; leave it out for a Solution")
         solution, nodes = problem, check_nodes(nodes)
     else:
-        problem, digits = check_problem(problem), check_digits(30 if digits is None else digits)
+        problem, digits = (
+            check_problem(problem, REWRITTEN),
+            check_digits(30 if digits is None else digits),
+        )
         values = _quantities(problem, values)  # so that a misprint is seen before the search
         # The proof needs more digits than are asked for, so it is left to refine this.
         solution = solve(
@@ -81,6 +85,9 @@ def certify_solution(
         raise InputError("certify_solution takes a Solution; for a Problem, call certify")
     wanted, problem = solution.digits if digits is None else check_digits(digits), solution.problem
     asked = _quantities(problem, values)
+    with running(progress, executor):
+        if proved := certify_rewritten(solution, wanted, asked, certify_solution):
+            return proved
     required = {text: x for text, x in asked.items() if text not in solution.parameters}
     for name in problem.integrals.keys() & solution.parameters.keys():
         raise InputError(f"{name} names both a parameter and an integral; rename the integral")

@@ -19,7 +19,9 @@ from flintcore.proof.check import certificate_file
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.record import Proof
+from flintcore.proof.check.rewritten.theorem import as_typed
 from flintcore.proof.check.theorem import is_free_name, spelled
+from flintcore.rewriting.rewritten import Choices, rewritten
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.limits import MAX_NAMES, check_digits
 from flintcore.support.runtime import ProgressCallback, running
@@ -90,16 +92,22 @@ def verify(
 
 def _verified(contents: certificate_file.Contents) -> Verified:
     try:
-        written, digits = _problem(contents.problem), check_digits(contents.digits)
+        source = dict(contents.problem)
+        choices = Choices.from_json(source.pop("rewriting")) if "rewriting" in source else None
+        written, digits = _problem(source), check_digits(contents.digits)
+        is_split = choices is not None and choices.split
+        model = written.complex_model() if is_split else written.model
+        rewriting = rewritten(model, choices) if choices else None
         if len(contents.values) > MAX_NAMES:
             raise InputError(f"it asks for more than {MAX_NAMES} values")
-        quantities = {text: written.functional(text) for text in contents.values}
+        quantities = {text: written.functional(text, is_split) for text in contents.values}
     except certificate_file.Damaged:
         raise
     except (InputError, LimitReached) as error:  # The message may quote the file.
         reason = str(error)[:_LONGEST_REASON].encode("unicode_escape").decode()
         raise InputError(f"the certificate cannot be read: {reason}") from None
-    proof = check(written.model, contents.certificate, digits)
+    proof = check(rewriting.plain if rewriting else model, contents.certificate, digits)
+    proof = as_typed(rewriting, proof) if rewriting else proof
     problem = _printable(written)
     hidden = written.integrals.keys() - problem.integrals.keys()
     values = {}

@@ -136,11 +136,17 @@ def changes(found: Sequence[int]) -> int:
 
 
 def sign_on(
-    family: Family, section: Section, quantity: Expr, radii: Radii, with_cuts: bool = False
+    family: Family,
+    section: Section,
+    quantity: Expr,
+    radii: Radii,
+    with_cuts: bool = False,
+    zeros: tuple[bool, bool] = (False, False),
 ) -> int:
     """The sign of a quantity inside an arc, or 0 if none could be shown.
 
     It may vanish at the arc's two ends; with `with_cuts`, only at those of the domain.
+    `zeros` says that the caller knows it to be exactly zero at the origin, or at the far end.
     """
 
     def vanishes(position: Expr, end: End | None) -> bool:
@@ -152,8 +158,8 @@ def sign_on(
 
     tail, start, far = section.tail, number(section.arc.start), family.far_position(section)
     signed = (
-        not vanishes(start, section.origin_end),
-        bool(tail) or not vanishes(far, section.far_end),
+        not (zeros[0] or vanishes(start, section.origin_end)),
+        bool(tail) or not (zeros[1] or vanishes(far, section.far_end)),
     )
     try:
         if quantity.is_constant:
