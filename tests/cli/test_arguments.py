@@ -7,7 +7,7 @@ import pytest
 
 from flintcore import __version__
 from flintcore.cli.arguments import assignments, points
-from flintcore.problem.builtin import catalogue_names, entry_path
+from flintcore.problem.files import catalogue_names, entry_path
 
 VORTEX = ["f'' + f'/r + (1 - n^2/r^2) f - f^3 = 0", "f ~ k r^n", "f(inf) = 1"]
 TAYLOR = "taylor --terms 5 --json --set n=2"

@@ -58,7 +58,8 @@ def test_keys_and_values_as_people_write_them(load):
         f"```toml\n{TOML}```\n",
         TOML.replace(" = ", "\u00a0=\u00a0"),
         "# Осциллятор\n".encode("cp1251") + TOML.encode("cp1252"),
-        "# 振動子、非調和\n".encode("cp932") + TOML.encode("cp1252"),
+        "# 振動子、非調和\n".encode("cp932")
+        + TOML.replace("–", "-").replace("’", "'").encode("cp1252"),
         TOML.replace("ö", "o\u0308"),
     ],
     ids=["fence", "no-break space", "Cyrillic", "Japanese", "combining"],
