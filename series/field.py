@@ -106,7 +106,7 @@ class Ratio:
         if not denominator.is_one():
             if denominator.is_zero():
                 raise ZeroDivisionError("division by an exact zero")
-            _spend_on_gcd(numerator, denominator)
+            spend_on_gcd(numerator, denominator)
             common = numerator.gcd(denominator) * denominator.leading_coefficient()
             numerator, denominator = numerator / common, denominator / common
         spend(3 + len(numerator) / 8)
@@ -133,25 +133,27 @@ class Ratio:
         (a, b), (c, d) = self.parts(), other.parts()
         if b == d:
             return Ratio(self.field, a + c, b)
-        return Ratio(self.field, _product(a, d) + _product(c, b), _product(b, d))
+        return Ratio(
+            self.field, checked_product(a, d) + checked_product(c, b), checked_product(b, d)
+        )
 
     def __sub__(self, other: Ratio) -> Ratio:
         return self + -other
 
     def __mul__(self, other: Ratio) -> Ratio:
         (a, b), (c, d) = self.parts(), other.parts()
-        return Ratio(self.field, _product(a, c), _product(b, d))
+        return Ratio(self.field, checked_product(a, c), checked_product(b, d))
 
     def __truediv__(self, other: Ratio) -> Ratio:
         (a, b), (c, d) = self.parts(), other.parts()
-        return Ratio(self.field, _product(a, d), _product(b, c))
+        return Ratio(self.field, checked_product(a, d), checked_product(b, c))
 
     def __pow__(self, exponent: int) -> Ratio:
         a, b = self.parts() if exponent >= 0 else self.parts()[::-1]
         return Ratio(self.field, _power(a, abs(exponent)), _power(b, abs(exponent)))
 
 
-def _product(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
+def checked_product(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
     if len(a) * len(b) > _MOST_PRODUCTS:
         raise LimitReached("an exact formula has too many terms; give the constants in it values")
     if len(a) * len(b) > 1 and is_metered():
@@ -164,7 +166,7 @@ def _words(polynomial: fmpq_mpoly) -> float:
     return max((x.height_bits() for x in polynomial.coeffs()), default=0) / 64
 
 
-def _spend_on_gcd(a: fmpq_mpoly, b: fmpq_mpoly) -> None:
+def spend_on_gcd(a: fmpq_mpoly, b: fmpq_mpoly) -> None:
     """A gcd and its cofactors may be dense in the variables that both polynomials hold."""
     if len(a) > 1 and len(b) > 1 and is_metered():
         pairs = zip(a.degrees(), b.degrees(), strict=True)
@@ -179,4 +181,4 @@ def _power(base: fmpq_mpoly, exponent: int) -> fmpq_mpoly:
         spend((exponent * _words(base)) ** 1.5 / 16)
         return base**exponent
     half = _power(base, exponent // 2)
-    return _product(half, _product(half, base) if exponent % 2 else half)
+    return checked_product(half, checked_product(half, base) if exponent % 2 else half)
