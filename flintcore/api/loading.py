@@ -11,7 +11,9 @@ from fractions import Fraction
 from typing import Any
 
 from flintcore import errors
+from flintcore.api import complex_modes
 from flintcore.api.record_format import FORMAT, Record
+from flintcore.api.rewritten import resume_as_typed
 from flintcore.api.solution import Claim, Solution, solution_of
 from flintcore.api.spectrum import Spectrum
 from flintcore.api.sweeping import Sweep, SweepRow
@@ -25,7 +27,6 @@ from flintcore.numbers.complex_values import (
 from flintcore.numbers.values import Estimate, Exact
 from flintcore.numeric.measuring import Integrals
 from flintcore.numeric.profile import Profile
-from flintcore.numeric.resuming import resume
 from flintcore.numeric.spectra import recognise
 from flintcore.problem import Problem
 from flintcore.support.frozen import FrozenMap
@@ -95,7 +96,10 @@ def _table(found: list[Record], solutions: list[Any]) -> Sequence[Solution]:
     by_nodes = all(
         record.get("row") == {"by": "nodes", "index": record["nodes"]} for record in found
     )
-    is_spectrum = by_nodes and all(recognise(each.problem.model) for each in solutions)
+    is_spectrum = by_nodes and all(
+        "plane" in record.get("sketch", ()) or recognise(each.problem.model)
+        for record, each in zip(found, solutions, strict=True)
+    )
     return Spectrum(tuple(solutions)) if is_spectrum else tuple(solutions)
 
 
@@ -164,7 +168,9 @@ def _outcome(record: Record, name: str) -> Solution | FlintcoreError:
         nodes, claim = check_nodes(record["nodes"], MAX_LEVEL), _claim(record)
         notes = tuple(map(str, record.get("solution_notes", ())))
     values: dict[str, Any] = {key: real_or_complex(each) for key, each in stored.items()}
-    trajectory = resume(problem.model, values, nodes, record.get("sketch"))
+    with _reading(name):
+        mode = complex_modes.resumed(problem, nodes or 0, record.get("sketch"))
+        trajectory = mode or resume_as_typed(problem, values, nodes, record.get("sketch"))
     vars(trajectory)["notes"] = notes
     found = solution_of(problem, trajectory, min(digits, _CHECKED_DIGITS))
     _check_agreement(stored, found.parameters, name)

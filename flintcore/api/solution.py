@@ -11,7 +11,7 @@ from flintcore.errors import NotProved
 from flintcore.expressions.graph import Expr, number
 from flintcore.expressions.model import Functional
 from flintcore.expressions.printing import html_table
-from flintcore.numbers.complex_values import Enclosed, Number
+from flintcore.numbers.complex_values import ComplexEnclosure, ComplexEstimate, Enclosed, Number
 from flintcore.numbers.decimals import decimal_text
 from flintcore.numbers.values import Estimate
 from flintcore.numeric.accuracy import FellShort, to_digits, working_bits
@@ -83,13 +83,19 @@ class Solution:
         warnings = [f"warning: {warning}" for warning in self.problem.warnings]
         return warnings + [f"note: {note}" for note in self.notes]
 
+    @property
+    def _is_complex(self) -> bool:
+        return any(
+            isinstance(x, ComplexEstimate | ComplexEnclosure) for x in self.parameters.values()
+        )
+
     __iter__ = None  # or else Python would take [] for that of a sequence
 
     def __getitem__(self, quantity: Any) -> Any:
         text = text_of(quantity, "a quantity")
         if text in self.parameters:
             return self.parameters[text]
-        functional = self.problem.functional(text, derivatives=True)
+        functional = self.problem.functional(text, self._is_complex, derivatives=True)
         if functional.derivatives:
             return self._derivative(text, functional)
         if self._prove is not None:
@@ -136,7 +142,7 @@ class Solution:
     def integrate(self, integrand: Any) -> Estimate:
         """An integral over the whole domain. It is an estimate, even on a proved solution."""
         text = text_of(integrand, "an integrand")
-        functional = self.problem.functional(f"integral({text})")
+        functional = self.problem.functional(f"integral({text})", self._is_complex)
         return estimate(self._trajectory, functional, self.digits, f"the integral of {brief(text)}")
 
     def refined(self, digits: int) -> "Solution":

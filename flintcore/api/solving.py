@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from flintcore.api import complex_modes
+from flintcore.api.rewritten import REWRITTEN, find_all_as_typed, find_as_typed
 from flintcore.api.solution import Solution, solution_of
 from flintcore.errors import InputError, UnknownSymbol
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
@@ -12,7 +15,7 @@ from flintcore.expressions.graph import symbol
 from flintcore.expressions.model import Functional
 from flintcore.numbers.complex_values import real_or_complex
 from flintcore.numeric.accuracy import working_bits
-from flintcore.numeric.finding import find, find_all, parameter_names
+from flintcore.numeric.finding import parameter_names
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.trajectory import FLOAT_BITS
 from flintcore.problem import Problem
@@ -24,12 +27,13 @@ from flintcore.support.limits import (
     check_constant,
     check_digits,
     check_nodes,
-    exact_number,
 )
 from flintcore.support.runtime import ProgressCallback, running, working_precision
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+_TAKES = REWRITTEN
 
 
 def solve(
@@ -49,12 +53,15 @@ def solve(
     >>> print(fc.solve(fc.catalogue("blasius"), digits=20).parameters["f''(0)"])
     0.332057336215196298937
     """
-    problem = check_problem(problem)
+    problem = check_problem(problem, (*_TAKES, *complex_modes.EXTRAS))
     digits, nodes = check_digits(digits), check_nodes(nodes, MAX_LEVEL)
     if near is None and nodes is None:
         near = _pasted_near(problem)
     with running(progress, executor):
-        found = find(problem.model, nodes, hints_of(problem, near), working_bits(digits))
+        if (mode := complex_modes.find(problem, nodes, near)) is not None:
+            return solution_of(problem, mode, digits)
+        problem.model.check_extras(_TAKES)
+        found = find_as_typed(problem, nodes, hints_of(problem, near), working_bits(digits))
         return solution_of(problem, found, digits)
 
 
@@ -73,9 +80,9 @@ def solutions(
     >>> [str(each["y'(0)"]) for each in fc.solutions(bratu, digits=6)]
     ['0.5493527', '10.84690']
     """
-    problem, digits = check_problem(problem), check_digits(digits)
+    problem, digits = check_problem(problem, _TAKES), check_digits(digits)
     with running(progress, executor):
-        found = find_all(problem.model, working_bits(digits))
+        found = find_all_as_typed(problem, working_bits(digits))
         return [solution_of(problem, each, digits) for each in found]
 
 
@@ -100,9 +107,11 @@ def hints_of(problem: Problem, near: Any) -> list[Hint]:
 
 
 def _hint(problem: Problem, name: Any, value: Any) -> Hint:
-    rough = check_constant(exact_number(value))
+    rough: Any = real_or_complex(value)
+    for part in (rough.real, rough.imag):
+        check_constant(Fraction(part))
     try:
-        functional = problem.functional(name)
+        functional = problem.functional(name, is_complex=bool(rough.imag))
     except InputError as error:
         names = parameter_names(problem.model)
         if name in names:  # such as f[r^(1/2)], which is no formula
