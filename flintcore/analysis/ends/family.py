@@ -91,7 +91,7 @@ def trial_values(problem: LocalProblem) -> Iterator[dict[Expr, arb]]:
             yield {each: -value if each in own else value for each, value in values.items()}
 
 
-def _exact(values: Sequence[arb]) -> Exact:
+def exact(values: Sequence[arb]) -> Exact:
     if not all(value.is_finite() for value in values):
         raise Undecided("a parameter of the expansion at the end is not finite")
     pairs = (value.mid().man_exp() for value in values)
@@ -133,10 +133,10 @@ class Family:
         amplitudes: Sequence[arb],
         bits: int = ROUGH_BITS,
     ) -> Result:
-        own = _exact([values[leaf].real for leaf in self.problem.symbols])
+        own = exact([values[leaf].real for leaf in self.problem.symbols])
 
         def expand(shape: Shape) -> Result:
-            stage = _stage(replace(self, shape=shape), own, _exact(amplitudes), bits)
+            stage = _stage(replace(self, shape=shape), own, exact(amplitudes), bits)
             with stage.modes.ring.active():
                 return use(stage)
 

@@ -1,15 +1,22 @@
 """How far a mesh must go towards each open end."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from flint import arb
 
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, symbol
 from flintcore.numeric.collocation.arrays import Array
-from flintcore.numeric.collocation.coordinates import LEFT
+from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.remeshing import with_cut
-from flintcore.numeric.ends.series import SeriesEnd
+from flintcore.numeric.ends.end import EndKind
+from flintcore.numeric.ends.kinds import with_local_solutions
+from flintcore.numeric.ends.local import LocalEnd
 from flintcore.series.floats import Breakdown
 
 MAX_DEPTH = 230.0  # e^230 is 1e100, whose cube is still a float
@@ -20,6 +27,7 @@ _CAUTIOUS_WIDTHS = 3  # settling depths by which the cut moves before that
 _EXPONENTIAL = 1.6  # a decay that quickens so in a unit of depth is exponential; a power has 1
 _POWER_DEPTH = 2.0  # over which a cut bends a tail that is a power
 _BOLD_MOVE = 2.0  # the most depth that is added for each bit that is known
+_FAST = 50  # e-foldings of a mode for each unit of depth, from which on a tail is stiff
 _LEAST_DECAY = 0.05  # bits for each unit of depth
 _CONSTANT = -17  # log2 of the share of a function that a gap must exceed to be more than rounding
 
@@ -38,6 +46,7 @@ class Cut:
     trusted: float = 0.0  # the depth up to which it does not disturb the curve
     depth: float = 0.0
     decay: float = 0.0  # bits for each unit of depth
+    needs_series: bool = False  # whether a local solution would serve far better
 
     def unmoved(self, curve: Curve) -> "Cut":
         """The cut where it is, as a base from which to go further."""
@@ -56,8 +65,8 @@ def depth_of(curve: Curve, side: int) -> float:
 
 def examine(curve: Curve, side: int, bits: int) -> Cut:
     end = curve.form.end(side)
-    if isinstance(end, SeriesEnd):
-        return _series_cut(curve, end, bits)
+    if end.tabulated:
+        return _local_cut(curve, end, bits)
     if not end.gaps:
         return Cut(side, -math.inf)
     depths, gaps = _envelope(curve, side)
@@ -90,25 +99,73 @@ def examine(curve: Curve, side: int, bits: int) -> Cut:
     trusted = depths[is_noise.argmax()] if is_noise.sum() > _SAMPLES else clear - width
     if isinstance(end.place, str) and is_asymptotic and not is_exponential:
         trusted = min(trusted, last - _POWER_DEPTH)
-    return Cut(side, mismatch, trusted, max(clear + move, last + width), decay)
+    # Gauss collocation damps no fast mode, so a distant cut on a power would spoil the curve.
+    is_slow = mismatch > -bits and is_asymptotic and not is_exponential
+    needs_series = isinstance(end.place, str) and (
+        bool(end.behaviours) or (is_slow and _is_stiff(curve, side))
+    )
+    if end.behaviours and isinstance(end.place, str):
+        move = min(move, _CAUTIOUS_WIDTHS * width)
+    return Cut(side, mismatch, trusted, max(clear + move, last + width), decay, needs_series)
 
 
 def drawn_in(curve: Curve, side: int) -> Curve:
-    """Without the stretch before a cut on which the gaps are lost in the error of the curve."""
-    depths, gaps = _envelope(curve, side)
-    (lost,) = np.nonzero(gaps < _MARGIN - curve.bits)
-    if not len(lost) or depths[lost[0]] + _POWER_DEPTH > depth_of(curve, side):
-        return curve
-    return with_cut(curve, side, depths[lost[0]], depths[lost[0]] + 1, 1.0)
+    return curve
 
 
-def _series_cut(curve: Curve, end: SeriesEnd, bits: int) -> Cut:
-    depth = depth_of(curve, end.side)
-    x = curve.form.outer_zone(end.side).position(curve.mesh.cut(end.side), curve.named())
-    excess = float(end.distance(x).log()) - end.reach(curve.named(), bits)
-    if excess <= 0:
+def with_local_ends(curve: Curve, sides: Sequence[int]) -> tuple[Curve, bool]:
+    """A curve in floats, with local solutions at those of these ends that have them.
+
+    It is the same object if none has. See `with_local_solutions` for the second result.
+    """
+    form, points = curve.form, {}
+    for side in sides:
+        part, nodes = curve.mesh.parts[0 if side == LEFT else -1], [0, curve.degree // 2]
+        x = [*curve.geometry[part][:, nodes, 0].ravel().tolist()]
+        states = [*curve.values[part][:, nodes].reshape(len(x), -1).tolist()]
+        if side == RIGHT:
+            x.append(form.outer_zone(side).position(curve.mesh.cut(side), curve.named()).mid())
+            states.append(curve.joints()[-1].tolist())
+        points[side] = list(zip(map(arb, x), states, strict=True))[::side]
+    ends, named, has_dropped = with_local_solutions(form.model, form.ends, points, curve.named())
+    if ends == list(form.ends):
+        return curve, False
+    form = form.with_ends(ends)
+    if isinstance(right := ends[1], LocalEnd):
+        named |= zip(
+            right.totals, map(arb, curve.joints()[-1, len(form.explicit.states) :]), strict=True
+        )
+    unknowns = np.array([float(named[name]) for name in form.unknowns])
+    return replace(curve, form=form, unknowns=unknowns), has_dropped
+
+
+def _local_cut(curve: Curve, end: EndKind, bits: int) -> Cut:
+    zone, named, depth = curve.form.outer_zone(end.side), curve.named(), depth_of(curve, end.side)
+    x, wanted = zone.position(curve.mesh.cut(end.side), named), end.cut(named, bits)
+    if not end.side * (wanted - x) > 0:
+        _check_joint(curve, end, x)
         return Cut(end.side, -math.inf)
-    return Cut(end.side, min(0.0, excess * end.terms(bits) - bits), depth, depth + excess + 0.5)
+    leaves = {symbol(name): value for name, value in named.items()} | {VARIABLE: wanted}
+    u = float(evaluate([zone.chart.coordinate], BALLS, leaves)[0])
+    return Cut(end.side, -bits / 2, depth, zone.chart.depth(end.side, u) + end.settling_depth / 2)
+
+
+def _check_joint(curve: Curve, end: EndKind, x: arb) -> None:
+    """Newton's method meets surplus conditions only in the sense of least squares."""
+    if curve.form.surplus > 0:
+        index, local = -(end.side == RIGHT), end.tabulate(x, curve.named(), curve.bits)
+        misses = curve.arithmetic.sizes(curve.joints()[index] - curve.arithmetic.array(local))
+        error = max(curve.errors().max(), -curve.bits) + 2 * _MARGIN
+        if (misses - np.log2(curve.scales[index])).max() > error:
+            raise Breakdown("the conditions contradict each other")
+
+
+def _is_stiff(curve: Curve, side: int) -> bool:
+    part, size = curve.mesh.parts[0 if side == LEFT else -1], len(curve.form.states)
+    index = part.start if side == LEFT else part.stop - 1
+    slopes = Equations(curve).jacobians(curve)[index, curve.degree // 2, :, :size]
+    rates = np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))
+    return bool(np.abs(rates).max() > _FAST * (curve.mesh.high - curve.mesh.low)[index])
 
 
 def _envelope(curve: Curve, side: int) -> tuple[Array, Array]:

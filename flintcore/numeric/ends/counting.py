@@ -1,44 +1,52 @@
 """Count the conditions of a problem against its unknowns."""
 
 from collections.abc import Sequence
+from typing import Any
 
+from flintcore.analysis.normal_form import normal_form
 from flintcore.errors import ConditionError, UnknownSymbol
 from flintcore.expressions.graph import symbol
 from flintcore.expressions.model import Model
 from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.ends.series import SeriesEnd
-from flintcore.numeric.ends.singular import SingularEnd
-
-Freedom = tuple[int, int]  # the states of the first-order form, and the constraints among them
 
 
-def _left_free(model: Model, freedom: Freedom, ends: Sequence[EndKind]) -> int:
+def _left_free(model: Model, ends: Sequence[EndKind]) -> int:
     """The unknowns that the exact conditions leave."""
-    states, constraints = freedom
+    normal = normal_form(model)
     # A series meets the constraints by itself, and two of them meet each twice.
-    constraints *= 1 - sum(isinstance(end, SeriesEnd) for end in ends)
+    constraints = len(normal.constraints) * (1 - sum(isinstance(end, SeriesEnd) for end in ends))
+    # An integral starts at zero, unless a local solution gives its first part.
+    states = len(normal.states if ends[0].tabulated else normal.explicit.states)
     unknowns = states + len(model.symbols) + sum(len(end.unknowns) for end in ends)
     return unknowns - constraints - len(model.ties) - sum(len(end.exact) for end in ends)
 
 
-def surplus(model: Model, freedom: Freedom, ends: Sequence[EndKind]) -> int:
+def surplus(model: Model, *given: Any) -> int:
     """How many more conditions there are than unknowns. It is negative if there are fewer."""
-    return sum(len(end.approximate) for end in ends) - _left_free(model, freedom, ends)
+    ends = given[-1]
+    return sum(len(end.approximate) for end in ends) - _left_free(model, ends)
 
 
-def check_count(model: Model, freedom: Freedom, ends: Sequence[EndKind]) -> None:
+def check_count(model: Model, *given: Any) -> None:
     """Limits may be more than are needed, since some can follow from the others."""
-    extra, free = surplus(model, freedom, ends), _left_free(model, freedom, ends)
-    if free < 0 or (free == 0 and extra > 0 and _is_initial_value_problem(model, freedom)):
+    ends = given[-1]
+    extra, free = surplus(model, ends), _left_free(model, ends)
+    if free < 0 or (free == 0 and extra > 0 and _is_initial_value_problem(model)):
         raise too_many(extra)
-    hidden = sum(len(end.implied) for end in ends if isinstance(end, SingularEnd))
-    if extra + hidden < 0:
-        raise _too_few(model, -extra - hidden)
+    if (missing := -extra - sum(len(end.implied) for end in ends)) > 0:
+        raise _too_few(model, missing)
 
 
-def _is_initial_value_problem(model: Model, freedom: Freedom) -> bool:
-    """Whether the start of a half-line states every value outright, so that a limit is spare."""
-    return model.is_half_line and (len(model.left.values) >= freedom[0] or bool(model.left.leading))
+def _is_initial_value_problem(model: Model) -> bool:
+    """Whether one end of a half-line states every value outright, so that a limit is spare."""
+    size, finite = len(normal_form(model).explicit.states), [model.left, model.right]
+    finite = [end for end in finite if not end.is_infinite]
+    return (
+        len(finite) == 1
+        and not model.ties
+        and (len(finite[0].values) >= size or bool(finite[0].leading))
+    )
 
 
 def too_many(extra: int) -> ConditionError:
@@ -52,7 +60,7 @@ def _too_few(model: Model, missing: int) -> Exception:
     exprs = [*model.left.expressions, *model.right.expressions]
     exprs += [expr for tie in model.ties for expr in tie.expressions]
     stated = {leaf for expr in exprs for leaf in expr.leaves}
-    unset = [name for name in model.symbols if symbol(name) not in stated]
+    unset = [name for name in model.symbols if symbol(name) not in stated and name[0] != "#"]
     tally = f"{missing} more condition{'s are' if missing > 1 else ' is'} needed"
     if not unset:
         remedy = (

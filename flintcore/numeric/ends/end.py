@@ -1,29 +1,42 @@
 """What each kind of end supplies to a solver."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from flint import arb
 
-from flintcore.expressions.graph import Expr
+from flintcore.analysis.ends import LocalProblem
+from flintcore.errors import FlintcoreError
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, symbol
 from flintcore.expressions.model import Place
+from flintcore.solution.piecewise import Tail
+
+Unknowns = Mapping[str, arb]
+_SPARE_BITS = 16  # of a difference quotient, beyond half of those of the values
 
 
 @dataclass(frozen=True)
 class EndKind:
     """One end as a solver sees it. Its expressions are in the variable, functions and unknowns.
 
-    A mesh reaches a regular end. It stops short of an open one, at a cut, where the conditions
-    hold only approximately: their error dies away as the cut moves towards the end.
+    A solver reaches a regular end. It stops short of an open one, at a cut. There the states equal
+    those of a local solution, if `tabulated` has any symbols. Otherwise the conditions hold only
+    approximately, and their error dies away as the cut moves towards the end.
     """
 
     place: Place
     side: int  # -1 for the left end, 1 for the right
     is_open: bool = False
-    exact: tuple[Expr, ...] = ()  # each is zero where the mesh ends
+    exact: tuple[Expr, ...] = ()  # each is zero at the end, or at the cut
     approximate: tuple[Expr, ...] = ()  # each tends to zero, and is made small at the cut
     implied: tuple[Expr, ...] = ()  # likewise, but needed only if there are too few conditions
-    unknowns: tuple[str, ...] = ()  # the free coefficients of its local solutions
+    unknowns: tuple[str, ...] = ()  # the amplitudes of its local solutions
+    tabulated: tuple[Expr, ...] = ()  # by state, the symbol of `exact` that `tabulate` gives
+    problem: LocalProblem | None = None  # at an open end
+    limits: tuple[tuple[Expr, Expr], ...] = ()  # what the conditions say that each state tends to
+    behaviours: tuple[tuple[Expr, Expr], ...] = ()  # likewise, what it is asymptotic to
+    objection: FlintcoreError | None = None  # why it has no power series, if one was sought
 
     @property
     def gaps(self) -> tuple[Expr, ...]:
@@ -33,24 +46,70 @@ class EndKind:
     @property
     def settling_depth(self) -> float:
         """Over so much of the logarithm of the distance, a cut may disturb the solution."""
-        return 1.0
-
-    @property
-    def tabulated(self) -> tuple[Expr, ...]:
-        """The symbols of `exact` whose values `tabulate` gives."""
-        return ()
-
-    def tabulate(self, x: arb, unknowns: Mapping[str, arb], bits: int) -> list[arb]:
-        return []
+        # A growing mode that the cut excites has faded over the last fifth of the distance.
+        return 0.25 if isinstance(self.place, str) else 1.0
 
     def limit_of(self, state: Expr) -> Expr | None:
         """What the conditions say that a function or derivative tends to, if they do."""
-        return None
+        own = {n.data[1]: value for n, value in self.limits if n.data[0] == state.data[0]}
+        is_flat = isinstance(self.place, str) and own and state.data[1] > min(own)
+        return own.get(state.data[1], ZERO if is_flat else None)
+
+    def behaviour(self, name: str) -> Expr | None:
+        """The g of a condition name ~ g."""
+        return next((g for node, g in self.behaviours if node.data == (name, 0)), None)
+
+    def power_of(self, state: Expr) -> int:
+        return 0
 
     def is_free(self, function: Expr) -> bool:
         """Whether the value of a function at this open end is one of the unknowns."""
         return False
 
-    def power_of(self, state: Expr) -> int:
-        """The power of 1/x with which it nears that limit, or 0 if none is known."""
-        return 0
+    def tabulate(self, x: arb, unknowns: Unknowns, bits: int) -> list[arb]:
+        """The states of the local solution, at the cut or anywhere beyond it."""
+        return []
+
+    def beyond(self, x: arb, unknowns: Unknowns, bits: int) -> dict[int, arb]:
+        """By index, a guess at those states past the cut of which the end knows something."""
+        if self.tabulated or self.problem is None:
+            return dict(enumerate(self.tabulate(x, unknowns, bits)))
+        names, states = {node.data[0] for node, _ in self.behaviours}, self.problem.states
+        seeds = {i: g for i, g in enumerate(self.problem.seeds) if states[i].data[0] in names}
+        leaves = {symbol(name): value for name, value in unknowns.items()} | {VARIABLE: x}
+        pairs = zip(seeds, evaluate(seeds.values(), BALLS, leaves), strict=True)
+        return {i: value for i, value in pairs if value.is_finite() and seeds[i] is not ZERO}
+
+    def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
+        """The derivatives of `tabulate` by the unknowns that it depends on, to half the bits."""
+        raise NotImplementedError
+
+    def cut(self, unknowns: Unknowns, bits: int) -> arb:
+        """The x beyond which `tabulate` is right to so many bits of each function."""
+        raise NotImplementedError
+
+    def tail(self, unknowns: Unknowns, bits: int) -> Tail[arb]:
+        """The solution beyond the cut. The radii of the unknowns are their errors."""
+        raise NotImplementedError
+
+    def differences(
+        self, x: arb, unknowns: Unknowns, bits: int, names: Sequence[str]
+    ) -> dict[str, list[arb]]:
+        base, found = self.tabulate(x, unknowns, bits), {}
+        for name in names:
+            value = unknowns[name].mid()
+            step = (arb(1) if value.is_zero() else abs(value)) * arb(2) ** -(
+                bits // 2 + _SPARE_BITS
+            )
+            moved = (value + step).mid()
+            pairs = zip(self.tabulate(x, {**unknowns, name: moved}, bits), base, strict=True)
+            found[name] = [((a - b) / (moved - value)).mid() for a, b in pairs]
+        return found
+
+
+def tabulated_states(
+    side: int, states: Sequence[Expr]
+) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
+    """The symbols for the states of a local solution, and the conditions that join it on."""
+    symbols = tuple(symbol(f"#series{side}:{n}") for n in range(len(states)))
+    return symbols, tuple(a - b for a, b in zip(states, symbols, strict=True))

@@ -1,43 +1,198 @@
-"""Tell which kind an end is."""
+"""Tell which kind an end is, before a solution is known and after."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
 
-from flintcore.errors import FlintcoreError
-from flintcore.expressions.graph import Expr
-from flintcore.expressions.model import End, Model
-from flintcore.numeric.ends.end import EndKind
-from flintcore.numeric.ends.infinite import infinite_end
+from flint import arb
+
+from flintcore.analysis.ends import Family, Undecided, local_problem
+from flintcore.analysis.ends.family import trial_values
+from flintcore.analysis.ends.newton import Mismatch
+from flintcore.analysis.ends.problem import functions_in
+from flintcore.analysis.normal_form import normal_form
+from flintcore.errors import FlintcoreError, Unsupported
+from flintcore.expressions.graph import VARIABLE, Expr
+from flintcore.expressions.model import End, Integral, Model
+from flintcore.numeric.ends.counting import check_count, surplus
+from flintcore.numeric.ends.end import EndKind, Unknowns
+from flintcore.numeric.ends.fitting import Fit, Fitter, Points
+from flintcore.numeric.ends.gaps import gap_end, with_count
+from flintcore.numeric.ends.limits import no_such_behaviour
+from flintcore.numeric.ends.local import local_end, values_of
 from flintcore.numeric.ends.regular import is_regular, regular_end
 from flintcore.numeric.ends.series import local_system, series_end
-from flintcore.numeric.ends.singular import singular_end
-from flintcore.series.explicit import Explicit
+from flintcore.series.floats import Breakdown
 from flintcore.series.start import expansions
 
+_ANY_DEPTH = -200.0  # from which the cut of a convergent series is sought
 
-def boundaries(
-    model: Model, side: int, equations: Sequence[Expr], explicit: Explicit
-) -> Iterator[EndKind]:
-    """The ways to treat an end, each with more local solutions than the one before.
 
-    The equations are those that hold next to the end, if they are piecewise.
-    """
-    end: End = model.right if side > 0 else model.left
-    if isinstance(end.place, str):
-        yield infinite_end(end, side)
-        return
-    if not end.leading and is_regular(end, explicit.rates):
+@lru_cache(maxsize=16)
+def chosen_ends(model: Model) -> tuple[EndKind, EndKind]:
+    """The simplest kinds that have enough local solutions to meet all the conditions."""
+    options = [_kinds(model, side) for side in (-1, 1)]
+    ends = [next(each) for each in options]
+    for index in (0, 1):
+        while surplus(model, ends) > 0 and (wider := next(options[index], None)) is not None:
+            ends[index] = wider
+    for index, end in enumerate(ends):
+        if isinstance(end.place, str):
+            # The limit y(inf) = 0 excludes every growing mode, but a cut needs one for each.
+            count = len(end.approximate)
+            if end.implied and (missing := -surplus(model, ends)) > 0:
+                count += min(missing, _most_conditions(end) - count)
+            ends[index] = with_count(end, count)
+    check_count(model, ends)
+    return ends[0], ends[1]
+
+
+def boundaries(model: Model, side: int, *_: object) -> Iterator[EndKind]:
+    yield chosen_ends(model)[side > 0]
+
+
+def _kinds(model: Model, side: int) -> Iterator[EndKind]:
+    """The ways to treat an end, each with more local solutions than the one before."""
+    end, piece = model.right if side > 0 else model.left, normal_form(model).outer_piece(side)
+    if not (end.is_infinite or end.all_behaviours) and is_regular(end, piece.explicit.rates):
         yield regular_end(end, side)
         return
-    objection = None
+    problem, objection = local_problem(end, side, piece.explicit), None
     try:
         for start in (
-            () if end.place.leaves else expansions(local_system(model, end, side, equations))
+            expansions(local_system(model, end, side, piece.equations))
+            if _may_have_series(model, end)
+            else ()
         ):
             if start.ramification > 1 and any(node.data[1] for node in end.bounded):
                 break
-            yield series_end(end, side, start, explicit.states)
+            yield series_end(end, start, problem)
             if start.holds_every_solution:
                 return
     except FlintcoreError as error:
         objection = error
-    yield singular_end(end, side, explicit, objection)
+    fallback = gap_end(end, problem, objection)
+    nodes = (node for e in (*end.values, *end.bounded) for node in functions_in(e))
+    if end.all_behaviours or any(node.data[1] or end.is_infinite for node in nodes):
+        yield from _counted(model, fallback)
+    else:
+        yield fallback
+
+
+def _may_have_series(model: Model, end: End) -> bool:
+    """A tie would need the series itself, where a cut next to the end serves as it is."""
+    has_flux = any(VARIABLE in value.leaves for value in end.values)
+    is_plain = not (isinstance(end.place, str) or end.place.leaves or end.behaviours or has_flux)
+    return is_plain and not _totals(model) and not _is_tied(model, end)
+
+
+def _is_tied(model: Model, end: End | EndKind) -> bool:
+    terms = (term for tie in model.ties for _, term in tie.terms)
+    return any(not isinstance(term, Integral) and term.place == end.place for term in terms)
+
+
+def _totals(model: Model, side: int = 1) -> list[tuple[Expr, Expr]]:
+    normal = normal_form(model)
+    piece = normal.outer_piece(side)
+    return list(zip(normal.states, piece.rates, strict=True))[len(normal.explicit.states) :]
+
+
+def _counted(model: Model, end: EndKind) -> Iterator[EndKind]:
+    """A behaviour, or a condition on a derivative, counts for each mode that it excludes."""
+    assert end.problem is not None
+    try:
+        families = _trial_families(end)
+    except Mismatch:
+        if end.objection is not None and not isinstance(end.objection, Unsupported):
+            raise end.objection from None
+        raise no_such_behaviour(end, model.variable, next(trial_values(end.problem))) from None
+    for family in families:
+        count = len(end.problem.states) - len(family)
+        if count <= len(end.gaps):
+            yield with_count(end, count)
+        elif _is_tied(model, end):
+            raise Unsupported(
+                "a condition that ties a singular end to another place cannot stand beside the "
+                "others at that end; name the value there, as in f(0) = c, and use c"
+            )
+        else:
+            least = 0.0 if isinstance(end.place, str) else _ANY_DEPTH
+            yield local_end(end, family, least, _totals(model, end.side))
+    if not families:
+        yield end
+
+
+def _trial_families(end: EndKind) -> list[Family]:
+    """One for each number of modes that some values of the parameters admit, from the least."""
+    assert end.problem is not None
+    found, failures = {}, []
+    for values in trial_values(end.problem):
+        try:
+            family = Family(end.problem).with_modes(values, (), 0.0, is_fast=False)
+            amplitudes = [arb(1)] * len(family)
+            family = family.with_modes(values, amplitudes, 0.0, is_fast=True)
+            found[len(family)] = family
+        except Undecided as error:
+            failures.append(error)
+    if not found and isinstance(failures[0], Mismatch):
+        raise failures[0]
+    return [found[count] for count in sorted(found)]
+
+
+def _most_conditions(end: EndKind) -> int:
+    """That limits can amount to. A behaviour with no expansion is taken for as many as it must."""
+    assert end.problem is not None
+    with suppress(Mismatch):
+        if families := _trial_families(end):
+            return len(end.problem.states) - len(families[0])
+    return len(end.gaps if end.behaviours else end.approximate)
+
+
+def with_local_solutions(
+    model: Model, ends: Sequence[EndKind], points: Mapping[int, Points], unknowns: Unknowns
+) -> tuple[list[EndKind], dict[str, arb], bool]:
+    """The ends, with local solutions in place of the fallback where they exist.
+
+    `points` has a rough solution by side, from which the unknowns gain their amplitudes. The last
+    result tells whether a mode was dropped, so that the rough solution may be far off.
+    """
+    values, fitters, fits = values_of(unknowns), dict[int, Fitter](), dict[int, Fit]()
+
+    def kinds() -> list[EndKind]:
+        return [
+            local_end(end, fits[n].family, fits[n].depth, _totals(model, end.side))
+            if n in fits
+            else end
+            for n, end in enumerate(ends)
+        ]
+
+    def missing() -> int:
+        return -surplus(model, own := kinds()) - sum(len(end.implied) for end in own)
+
+    for n, end in enumerate(ends):
+        if end.side in points and end.is_open and not end.tabulated and not _is_tied(model, end):
+            try:
+                fitters[n] = Fitter(end, points[end.side], values)
+                fits[n] = fitters[n].fit()
+            except Mismatch:
+                if end.behaviours:
+                    raise no_such_behaviour(end, model.variable, values) from None
+            except Undecided:
+                continue
+    # Where too many modes die away, a limit means the solution that does so fastest.
+    has_dropped = False
+    for n in (n for n in fitters if not ends[n].behaviours):
+        for dropped in range(1, len(fitters[n].problem.states)):
+            if n in fits and not (missing() > 0 and fitters[n].lacks(fits[n].family)):
+                break
+            with suppress(Undecided):
+                fits[n], has_dropped = fitters[n].fit(dropped), True
+    if missing() > 0:
+        if any(ends[n].behaviours for n in fits):
+            raise Breakdown("the conditions leave a family of solutions")
+        return list(ends), dict(unknowns), False
+    found, named = kinds(), dict(unknowns)
+    for n, fit in fits.items():
+        named |= dict.fromkeys(found[n].unknowns, arb(0))
+        named |= zip(found[n].unknowns, fit.amplitudes, strict=False)
+    return found, named, has_dropped

@@ -5,35 +5,19 @@ from fractions import Fraction
 
 from flint import arb
 
+from flintcore.analysis.ends.problem import stated_values
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import (
-    VARIABLE,
-    ZERO,
-    Expr,
-    partial,
-    slope_of,
-    substitute,
-    walk,
-)
+from flintcore.expressions.graph import VARIABLE, Expr, slope_of, walk
 from flintcore.expressions.model import End
 from flintcore.numeric.ends.end import EndKind
 from flintcore.support.runtime import working_precision
 
+__all__ = ["is_regular", "regular_end", "stated_values"]
 _BITS = 256  # a denominator that is zero to so many bits is taken to vanish
 
 
 def regular_end(end: End, side: int) -> EndKind:
     return EndKind(end.place, side, exact=end.values)
-
-
-def stated_values(conditions: Sequence[Expr]) -> dict[Expr, Expr]:
-    """The value of each function or derivative that one condition gives outright."""
-    found = {}
-    for condition in conditions:
-        nodes = [leaf for leaf in condition.leaves if leaf.op == "function"]
-        if len(nodes) == 1 and (slope := partial(condition, nodes[0])).is_constant:
-            found[nodes[0]] = -substitute(condition, {nodes[0]: ZERO}) / slope
-    return found
 
 
 def is_regular(end: End, rates: Sequence[Expr]) -> bool:

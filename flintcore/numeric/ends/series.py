@@ -5,20 +5,28 @@ The series covers the stretch up to the cut, and its free coefficients are unkno
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import lru_cache
 
-from flint import arb, arb_poly
+from flint import acb_poly, arb, arb_poly, ctx
 
+from flintcore.analysis.ends import LocalProblem, LocalSolution
+from flintcore.analysis.ends.family import Exact, exact
+from flintcore.analysis.ends.scales import Ring
+from flintcore.analysis.ends.transseries import Part, Series
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, substitute, symbol
+from flintcore.expressions.graph import VARIABLE, Expr, function, substitute, symbol
 from flintcore.expressions.model import End, Model, System
 from flintcore.expressions.printing import to_text
-from flintcore.numeric.ends.end import EndKind
+from flintcore.numeric.ends.end import EndKind, Unknowns, tabulated_states
 from flintcore.numeric.ends.recording import recording_of
+from flintcore.numeric.ends.tail import LocalTail
+from flintcore.series.floats import Breakdown
 from flintcore.series.start import Start
 
 _BITS_PER_TERM = 5  # so the cut lies at a 32nd of the radius of convergence
+_FARTHEST = 200.0  # the logarithm of the reach of a series that terminates
 _LAST_TERMS = 4  # several, since a series may hold only every other power
 
 
@@ -30,10 +38,6 @@ class SeriesEnd(EndKind):
     states: tuple[Expr, ...]
     names: tuple[str, ...] = field(compare=False)  # of the start's parameters, as unknowns
 
-    @property
-    def tabulated(self) -> tuple[Expr, ...]:
-        return _tabulated(self.side, self.states)
-
     def is_free(self, function: Expr) -> bool:
         leading = dict(zip(self.start.system.functions, self.start.leading, strict=True))
         return any(term.leaves for term in leading.get(function.data[0], ())[:1])
@@ -42,6 +46,31 @@ class SeriesEnd(EndKind):
         series = self.series(unknowns, bits)
         distance = self.distance(x)
         return [self.summed(series, state, distance) for state in self.states]
+
+    def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
+        return self.differences(x, unknowns, bits, self.names)
+
+    def cut(self, unknowns: Unknowns, bits: int) -> arb:
+        distance = arb(min(self.reach(unknowns, bits), _FARTHEST)).exp().mid()
+        return -self.side * (distance - self.distance(arb(0)))
+
+    def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
+        return LocalTail.of(lambda own: self._solution(own, bits), unknowns, bits)
+
+    def _solution(self, unknowns: Unknowns, bits: int) -> LocalSolution:
+        assert self.problem is not None
+        ring = Ring(self.start.ramification, self.terms(bits), bits)
+        with ring.active():
+            known = {
+                function(name): Series(
+                    ring, [(ring.unit, Part(0, ring.settled_terms(acb_poly(terms)), len(terms)))]
+                )
+                for name, terms in self.series(unknowns, bits).items()
+            }
+            functions = replace(self.problem, states=tuple(known))
+            values = {symbol(name): value for name, value in unknowns.items()}
+            states = LocalSolution(functions, ring, values, [*known.values()]).series(self.states)
+            return LocalSolution(self.problem, ring, values, states)
 
     def distance(self, x: arb) -> arb:
         assert isinstance(self.place, Expr)
@@ -52,7 +81,11 @@ class SeriesEnd(EndKind):
         return longest + self.start.ramification * (bits // _BITS_PER_TERM + _LAST_TERMS)
 
     def series(self, unknowns: Mapping[str, arb], bits: int) -> dict[str, list[arb]]:
-        return recording_of(self.start, self.terms(bits)).replay([unknowns[n] for n in self.names])
+        if not all(unknowns[name].is_finite() for name in self.names):
+            raise Breakdown("a parameter is not finite")
+        return _series(
+            self.start, self.terms(bits), exact([unknowns[n] for n in self.names]), ctx.prec
+        )
 
     def summed(self, series: Mapping[str, Sequence[arb]], node: Expr, distance: arb) -> arb:
         """A function or derivative. At the end itself, an infinite one is NaN."""
@@ -78,8 +111,9 @@ class SeriesEnd(EndKind):
         return reach
 
 
-def _tabulated(side: int, states: Sequence[Expr]) -> tuple[Expr, ...]:
-    return tuple(symbol(f"#series{side}:{n}") for n in range(len(states)))
+@lru_cache(maxsize=8)
+def _series(start: Start, terms: int, parameters: Exact, precision: int) -> dict[str, list[arb]]:
+    return recording_of(start, terms).replay([arb(each) for each in parameters])
 
 
 def _is_unmoved(end: End, side: int) -> bool:
@@ -110,7 +144,8 @@ def local_system(model: Model, end: End, side: int, equations: Sequence[Expr]) -
     )
 
 
-def series_end(end: End, side: int, start: Start, states: Sequence[Expr]) -> SeriesEnd:
+def series_end(end: End, start: Start, problem: LocalProblem) -> SeriesEnd:
+    side, states = problem.chart.side, problem.states
     assert isinstance(end.place, Expr)
     named = start.system.symbols
     free = start.parameters[len(named) :]
@@ -118,13 +153,15 @@ def series_end(end: End, side: int, start: Start, states: Sequence[Expr]) -> Ser
         free = tuple(f"#right:{name}" for name in free)
     elif not _is_unmoved(end, side):
         free = tuple(name.replace("(0)", f"({to_text(end.place)})") for name in free)
-    rows = tuple(a - b for a, b in zip(states, _tabulated(side, states), strict=True))
+    symbols, rows = tabulated_states(side, states)
     return SeriesEnd(
         end.place,
         side,
         True,
         exact=rows,
         unknowns=free,
+        tabulated=symbols,
+        problem=problem,
         start=start,
         states=tuple(states),
         names=(*named, *free),

@@ -1,0 +1,165 @@
+"""Find the local solution that a rough solution runs into at an open end."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from flint import arb, arb_mat
+
+from flintcore.analysis.ends import Family, LocalProblem, LocalSolution, Undecided
+from flintcore.analysis.ends.balances import balances
+from flintcore.analysis.ends.family import ROUGH_BITS
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.numeric.ends.end import EndKind
+
+# A mode is read where it is this share of the largest value: clear of the rough solution's error,
+# and small enough for its series. The series must be as good there.
+_VISIBLE = 2.0**-7
+_FIT_STEPS = 8
+_STEP = 2.0**-24  # relative, of a difference quotient
+
+Points = Sequence[tuple[arb, Sequence[float]]]  # x and the states, from the inside to the cut
+
+
+class Fit(NamedTuple):
+    family: Family
+    amplitudes: list[arb]
+    depth: float  # at which they were read
+
+
+class TooNear(Undecided):
+    """The rough solution ends before the series at the end are of any use."""
+
+
+class Fitter:
+    def __init__(self, end: EndKind, points: Points, values: dict[Expr, arb]) -> None:
+        assert end.problem is not None
+        self._end, self.problem, self._values = end, end.problem, values
+        pairs = ((end.problem.chart.s_at(x, values).real, n) for n, (x, _) in enumerate(points))
+        self._depths = {n: float(s.log()) for s, n in pairs if s > 0}
+        self._points, size = points, len(end.problem.states)
+        # By point and state, the size that the error of the rough solution is relative to.
+        self._scales = [[math.ulp(0.0)] * size]
+        for _, states in points:
+            self._scales.append(
+                [max(a, abs(b)) for a, b in zip(self._scales[-1], states, strict=False)]
+            )
+        del self._scales[0]
+        if not self._depths:
+            raise TooNear
+
+    def fit(self, dropped: int = 0) -> Fit:
+        """Without so many of the largest modes that die away."""
+        failure: Undecided | None = None
+        for problem in self._problems():
+            try:
+                return self._fit(problem, dropped)
+            except Undecided as error:
+                failure = failure or error
+        raise failure or Undecided()
+
+    def _problems(self) -> Iterator[LocalProblem]:
+        """As stated, and then with leading terms that the conditions do not state."""
+        yield (problem := self.problem)
+        if not (problem.is_linear or self._end.behaviours):
+            limit = self._end.limit_of(problem.states[0]) or ZERO
+            _, (value, *_) = self._points[self._first_settled()]
+            gap = value - float(evaluate([limit], BALLS, self._values)[0])
+            for term in balances(problem, self._values, limit, (1 if gap > 0 else -1,)):
+                yield problem.starting_with(limit + term)
+
+    def lacks(self, family: Family) -> bool:
+        """Whether it amounts to fewer conditions than are stated."""
+        return len(self.problem.states) - len(family) < len(self._end.approximate)
+
+    def _fit(self, problem: LocalProblem, dropped: int) -> Fit:
+        values, index = self._values, self._first_settled()
+        family = Family(problem).with_modes(values, (), self._depths[index], is_fast=False)
+        while dropped and (fewer := family.without_largest()) != family:
+            family, dropped = fewer, dropped - 1
+        amplitudes = self._slow_amplitudes(family, index)
+        solution = family.solution(values, amplitudes)
+        index = self._innermost(solution, index)
+        family = family.with_modes(values, amplitudes, self._depths[index], is_fast=True)
+        for _ in range(dropped):
+            family = family.without_largest()
+        if len(problem.states) - len(family) > len(self._end.gaps):
+            raise Undecided("too few local solutions have this form")
+        misses = self._misses(solution, index)
+        if family.fast:
+            modes = family.fast_modes(values, amplitudes, ROUGH_BITS)
+            columns = [self._scaled(mode, index) for mode in modes]
+            amplitudes += _least_squares(columns, misses)
+        solution = family.solution(values, amplitudes)
+        if solution.error(self._points[-1][0]) > math.log2(_VISIBLE):
+            raise TooNear("the series at the end are not yet accurate at the cut")
+        return Fit(family, amplitudes, self._depths[index])
+
+    def _first_settled(self) -> int:
+        """The point from which on every gap is small. The cut itself, if a behaviour is stated."""
+        end, sizes = self._end, []
+        if end.behaviours and isinstance(end.place, str):
+            return max(self._depths)
+        for x, states in self._points:
+            leaves = dict(zip(self.problem.states, map(arb, states), strict=False))
+            gaps = [gap for gap in end.gaps if gap.leaves <= {*leaves, *self._values, VARIABLE}]
+            found = evaluate(gaps, BALLS, {**self._values, **leaves, VARIABLE: x})
+            sizes.append([abs(float(each)) if each.is_finite() else 0.0 for each in found])
+        largest = [max(column) for column in zip(*sizes, strict=True)]
+        return self._walk(
+            max(self._depths),
+            lambda n: all(a <= _VISIBLE * b for a, b in zip(sizes[n], largest, strict=True)),
+        )
+
+    def _innermost(self, solution: LocalSolution, index: int) -> int:
+        """The point from which on the rough solution is close to the local one."""
+
+        def is_close(n: int) -> bool:
+            is_near = max(map(abs, self._misses(solution, n))) < _VISIBLE
+            return is_near and solution.error(self._points[n][0]) < math.log2(_VISIBLE)
+
+        return self._walk(index, is_close)
+
+    def _walk(self, index: int, holds: Callable[[int], bool]) -> int:
+        while index - 1 in self._depths and holds(index - 1):
+            index -= 1
+        return index
+
+    def _scaled(self, solution: LocalSolution, n: int) -> list[arb]:
+        pairs = zip(solution.at(self._points[n][0]), self._scales[n], strict=True)
+        return [value.real.mid() / scale for value, scale in pairs]
+
+    def _misses(self, solution: LocalSolution, n: int) -> list[arb]:
+        triples = zip(self._points[n][1], self._scales[n], self._scaled(solution, n), strict=False)
+        return [state / scale - own for state, scale, own in triples]
+
+    def _slow_amplitudes(self, family: Family, index: int) -> list[arb]:
+        """By the Gauss-Newton method."""
+        amplitudes, values = [arb(0)] * len(family), self._values
+        for _ in range(_FIT_STEPS if amplitudes else 0):
+            misses, columns = self._misses(family.solution(values, amplitudes), index), []
+            for n, label in enumerate(family.slow):
+                step = _STEP * (abs(float(amplitudes[n])) or self._scales[index][label.state] or 1)
+                moved = [a + step * (i == n) for i, a in enumerate(amplitudes)]
+                pairs = zip(
+                    misses, self._misses(family.solution(values, moved), index), strict=True
+                )
+                columns.append([(a - b) / step for a, b in pairs])
+            steps = _least_squares(columns, misses)
+            amplitudes = [(a + b).mid() for a, b in zip(amplitudes, steps, strict=True)]
+            if all(abs(b) <= abs(a) / 8 for a, b in zip(amplitudes, steps, strict=True)):
+                break
+        return amplitudes
+
+
+def _least_squares(columns: Sequence[Sequence[arb]], right: Sequence[arb]) -> list[arb]:
+    sizes = [sum(map(abs, column), arb(0)).mid() for column in columns]
+    rows = arb_mat([[each / size for each in c] for c, size in zip(columns, sizes, strict=True)])
+    normal = rows * rows.transpose()
+    for n in range(len(sizes)):
+        normal[n, n] += _STEP**2
+    found = normal.solve(rows * arb_mat([[each] for each in right]), True, "approx").entries()
+    if not all(each.is_finite() for each in found):
+        raise Undecided("the modes at the end are not independent")
+    return [(each / size).mid() for each, size in zip(found, sizes, strict=True)]

@@ -1,0 +1,111 @@
+"""An open end with local solutions in transseries, whose amplitudes are unknowns."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from flint import acb, arb
+
+from flintcore.analysis.ends import Family, LocalSolution, Undecided
+from flintcore.errors import Divergent
+from flintcore.expressions.graph import Expr, symbol
+from flintcore.numeric.ends.end import EndKind, Unknowns, tabulated_states
+from flintcore.numeric.ends.tail import LocalTail
+from flintcore.series.floats import Breakdown
+
+
+@contextmanager
+def _as_breakdown() -> Iterator[None]:
+    """A solver may try values at which the expansion does not exist."""
+    try:
+        yield
+    except (Undecided, Divergent) as error:
+        raise Breakdown(str(error)) from None
+
+
+def values_of(unknowns: Unknowns) -> dict[Expr, arb]:
+    return {symbol(name): value for name, value in unknowns.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalEnd(EndKind):
+    """A state that accumulates an integral starts at 0. At a right end its total is an unknown."""
+
+    family: Family
+    least_depth: float
+    integrands: tuple[Expr, ...] = ()
+
+    @property
+    def totals(self) -> tuple[str, ...]:
+        return self.unknowns[len(self.family) :]
+
+    def _amplitudes(self, unknowns: Unknowns) -> list[arb]:
+        return [unknowns[name] for name in self.unknowns[: len(self.family)]]
+
+    def solution(self, unknowns: Unknowns, bits: int) -> LocalSolution:
+        with _as_breakdown():
+            found = self.family.solution(values_of(unknowns), self._amplitudes(unknowns), bits)
+        return found.with_values({k: v for k, v in values_of(unknowns).items() if k.data[0] != "#"})
+
+    def tabulate(self, x: arb, unknowns: Unknowns, bits: int) -> list[arb]:
+        solution = self.solution(unknowns, bits)
+        with _as_breakdown():
+            found = [*solution.at(x), *(solution.integral(each, x) for each in self.integrands)]
+        for n, name in enumerate(self.totals, len(solution.states)):
+            found[n] = acb(unknowns[name]) - found[n]
+        return [value.real.mid() for value in found]
+
+    def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
+        family = self.family
+        held = {leaf for expr in self.integrands for leaf in expr.leaves if leaf.op == "symbol"}
+        names = [leaf.data for leaf in {*family.problem.symbols, *held}] + list(self.unknowns)
+        # A difference would lose a mode that is tiny beside the rest of the solution.
+        small = {
+            name: n
+            for n, name in enumerate(self.unknowns[len(family.slow) : len(family)])
+            if family.fast[n].order.exponential_sign < 0
+        }
+        found = self.differences(x, unknowns, bits, [name for name in names if name not in small])
+        with _as_breakdown():
+            modes = family.fast_modes(values_of(unknowns), self._amplitudes(unknowns), bits)
+        zeros = [arb(0)] * len(self.integrands)
+        return found | {
+            name: [value.real.mid() for value in modes[n].at(x)] + zeros
+            for name, n in small.items()
+        }
+
+    def depth_for(self, unknowns: Unknowns, bits: int) -> float:
+        solution, depth = self.solution(unknowns, bits), self.least_depth
+        with _as_breakdown():
+            for integrand in self.integrands or (None,):
+                depth = solution.depth_for(bits, depth, integrand)
+        return depth
+
+    def cut(self, unknowns: Unknowns, bits: int) -> arb:
+        return self.solution(unknowns, bits).position(self.depth_for(unknowns, bits)).real
+
+    def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
+        return LocalTail.of(lambda own: self.solution(own, bits), unknowns, bits)
+
+
+def local_end(
+    end: EndKind, family: Family, least_depth: float, totals: Sequence[tuple[Expr, Expr]] = ()
+) -> LocalEnd:
+    """In place of another kind. `totals` has each state that is an integral, with its integrand."""
+    symbols, rows = tabulated_states(end.side, [*family.problem.states, *dict(totals)])
+    names = [f"#amplitude{end.side}:{n}" for n in range(len(family))]
+    names += [f"#total:{n}" for n in range(len(totals) if end.side > 0 else 0)]
+    return LocalEnd(
+        end.place,
+        end.side,
+        True,
+        exact=rows,
+        unknowns=tuple(names),
+        tabulated=symbols,
+        problem=family.problem,
+        limits=end.limits,
+        behaviours=end.behaviours,
+        family=family,
+        least_depth=least_depth,
+        integrands=tuple(dict(totals).values()),
+    )
