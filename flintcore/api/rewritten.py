@@ -18,6 +18,7 @@ from flintcore.numeric.rewritten.trajectory import Differentiated, Rewritten
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.problem import Problem
 from flintcore.rewriting.algebraic import is_implicit
+from flintcore.rewriting.cores import has_dead_core
 from flintcore.rewriting.rewritten import EXTRAS, Choices, Rewriting, rewritten
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ Certify = Callable[..., Solution]  # `certify_solution`, for a plain problem
 
 
 def _is_rewritten(model: Model) -> bool:
-    return not model.extras.isdisjoint(REWRITTEN)
+    return not model.extras.isdisjoint(REWRITTEN) or has_dead_core(model)
 
 
 def find_as_typed(

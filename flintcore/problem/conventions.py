@@ -105,7 +105,7 @@ def has_euler_place(statements: Statements) -> bool:
 def variable_of_eigenproblem(
     equations: Sequence[str], conditions: Sequence[str], constants: Mapping[str, Fraction | str]
 ) -> str | None:
-    """The variable, if its rival can only be an eigenvalue, as P is in y'' + P y = 0 with zeros."""
+    """The variable, if its rivals can only be parameters, as P is in y'' + P y = 0 with zeros."""
     try:
         plain = Statements(equations, conditions, {}, constants, None)
         if plain.variable not in _EITHER or plain.variable not in plain.names:
@@ -118,9 +118,13 @@ def variable_of_eigenproblem(
     for variable in _NEVER_EIGENVALUES:
         try:
             statements = Statements(equations, conditions, {}, constants, variable)
-            model = statements.model(constant_values(constants))
+            values = constant_values(constants)
+            model = statements.model(values, (), statements.numbers(values))
         except FlintcoreError:
             continue
+        is_plain = not set(model.symbols).intersection(_NEVER_EIGENVALUES)
+        if rival is ZERO and is_plain and is_fixed(model, ()):
+            return variable
         is_alone = len(model.symbols) == 1 and model.symbols[0] not in _NEVER_EIGENVALUES
         # A name that stands in s^2 or 1/s, or on a half-line, is more likely the variable.
         slopes = (graph.partial(each, rival) for each in model.equations if rival in each.leaves)

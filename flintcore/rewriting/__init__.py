@@ -4,6 +4,7 @@ Each step is an exact change of unknowns, a `Substitution`, such that a solution
 gives one of the old. The checker trusts this package. docs/coefficients.md has the arguments.
 
     integrals   an integral in an equation becomes a parameter
+    cores       at the edge of a dead core, a root of the function becomes the unknown
     fluxes      a delta function, or a bracket that jumps, is absorbed into a continuous flux
     jumps       a stated jump becomes a parameter
     algebraic   a function with no derivative is eliminated, or its equation is differentiated

@@ -14,7 +14,7 @@ from flintcore.expressions.display import place_text, term_name
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Integral, Model, Place, PointValue, Requirement
 from flintcore.expressions.pieces import switches
-from flintcore.rewriting import algebraic, fluxes, jumps, places
+from flintcore.rewriting import algebraic, cores, fluxes, jumps, places
 from flintcore.rewriting.arcs import Arcs, Point, on_arcs, unknown_switches
 from flintcore.rewriting.integrals import without_integrals
 from flintcore.rewriting.parts import in_parts, split_functional
@@ -275,6 +275,8 @@ def rewritten(typed: Model, choices: Choices) -> Rewriting:
         return found[1]
 
     model = without_integrals(typed) if typed.terms else typed
+    if not choices.split and cores.has_dead_core(model):
+        model = take(cores.beyond_core(model))
     if jumps.stated_jumps(model) and jumps.stated_jumps(model := jumps.as_sources(model)):
         model = take(jumps.with_bumps(model))
     while fluxes.has_fluxes(model):

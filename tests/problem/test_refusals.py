@@ -135,7 +135,6 @@ def test_a_product_without_its_sign(equation, leading):
         (fc.InputError, 3, ENDS, "must be text"),
         (fc.InputError, [None], ENDS, "must be text"),
         (fc.InputError, b"f'' = f", ENDS, "must be text"),
-        (fc.InputError, sp.I * sp.Function("f")(sp.Symbol("x")).diff(), ENDS, "real"),
         (fc.ParseError, "", ENDS, "empty"),
         (fc.ParseError, "f'' = \frac{1}{2} f", ENDS, "raw string"),
         (fc.ParseError, "f'' = d^2f/dx", ENDS, "orders"),

@@ -284,7 +284,9 @@ def _divides(name: str, equations: Sequence[Use]) -> bool:
 
 def _undecided(names: Sequence[str]) -> UnknownSymbol:
     listed = " or ".join(f"'{name}'" for name in names[:5])
+    has = "has" if len(names) == 1 else "have"
     return UnknownSymbol(
-        f"cannot tell whether {listed} is the variable; name the variable (variable=, or "
-        "--variable) and give each constant a value (constants=, or --set)"
+        f"cannot tell whether {listed} is the variable, as {' and '.join(names[:5])} {has} no "
+        "value; name the variable (variable=, or --variable), and give each constant a value "
+        "(constants=, or --set)"
     )

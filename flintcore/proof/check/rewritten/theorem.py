@@ -15,10 +15,13 @@ from flintcore.proof.check.family import Family, sections_of
 from flintcore.proof.check.hypotheses import guarded, require
 from flintcore.proof.check.record import Proof
 from flintcore.proof.check.rewritten.signs import check_signs
+from flintcore.proof.check.theorem import is_free_name
+from flintcore.rewriting.cores import has_dead_core
 from flintcore.rewriting.jumps import stated_jumps
 from flintcore.rewriting.rewritten import Rewriting
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.runtime import working_precision
+from flintcore.support.work import metered
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -45,21 +48,31 @@ def as_typed(rewriting: Rewriting, plain: Proof) -> RewrittenProof:
     # A change of unknowns may divide by what the equations no longer show.
     is_changed = rewriting.plain.requirements != rewriting.typed.requirements
     require(plain.is_defined or not is_changed, "defined", "a divisor may vanish in the domain")
+    with metered() as meter:
+        _check_switches(rewriting, plain)
+        wanted = rewriting.parameters(plain.parameters)
+        parameters = FrozenMap((n, _enclosure(rewriting, plain, x)) for n, x in wanted.items())
+    require(
+        _has_typed_norm(rewriting, plain), "shape", "the norm is not one of the typed functions"
+    )
+    claims = {"nodes": None, "spectrum": None, "isolation": None, "is_unique": False}
+    results = {"parameters": parameters, "values": FrozenMap(), "quantities": FrozenMap()}
+    fields = (
+        vars(plain)
+        | claims
+        | results
+        | {"model": rewriting.typed, "work": plain.work + meter.spent}
+    )
+    return RewrittenProof(**fields, rewriting=rewriting, plain=plain)
+
+
+def _check_switches(rewriting: Rewriting, plain: Proof) -> None:
     if rewriting.signs:
         checked = plain.checked
         with working_precision(checked.certificate.fine_bits), guarded("in a switch"):
             sections = sections_of(plain.model, checked.certificate)
             family = Family(plain.model, checked.certificate, sections, checked.links)
             check_signs(rewriting, family, [[to_ball(x).upper() for x in r] for r in checked.radii])
-    require(
-        _has_typed_norm(rewriting, plain), "shape", "the norm is not one of the typed functions"
-    )
-    wanted = rewriting.parameters(plain.parameters)
-    parameters = FrozenMap((name, _enclosure(rewriting, plain, x)) for name, x in wanted.items())
-    claims = {"nodes": None, "spectrum": None, "isolation": None, "is_unique": False}
-    results = {"parameters": parameters, "values": FrozenMap(), "quantities": FrozenMap()}
-    fields = vars(plain) | claims | results | {"model": rewriting.typed}
-    return RewrittenProof(**fields, rewriting=rewriting, plain=plain)
 
 
 def _has_typed_norm(rewriting: Rewriting, plain: Proof) -> bool:
@@ -108,7 +121,11 @@ def _statement(proof: RewrittenProof) -> Iterator[str]:
         yield "For this solution,"
     for name, bounds in proof.values.items():
         meaning = _spelled(proof.quantities[name], variable)
-        if name in dict(model.integrals) and name.isidentifier():
+        if (
+            name in dict(model.integrals)
+            and name not in proof.parameters
+            and is_free_name(model, name)
+        ):
             yield from (f"    {name} in {bounds}", f"        where {name} = {meaning}")
         else:
             yield f"    {meaning} in {bounds}"
@@ -122,6 +139,8 @@ def _statement(proof: RewrittenProof) -> Iterator[str]:
 
 def _senses(proof: RewrittenProof) -> Iterator[str]:
     model, rewriting = proof.model, proof.rewriting
+    if has_dead_core(model):
+        yield f"{model.functions[0]} is positive inside the domain."
     if not switches(rewriting.plain.equations):
         yield "It is analytic inside the domain."
         return
