@@ -5,6 +5,7 @@ returns its result with the first term in place, and a rule that appends term k 
 have theirs. A series of known degree has all its terms at once, and no rule.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from operator import mul
@@ -22,6 +23,8 @@ Rule = Callable[[int], None]
 GUARD_BITS = 20
 _SMALL_TERMS = 3  # so many in a row end a series: one alone may vanish by symmetry
 _MAX_BITS = 1_000_000
+_HIDDEN_BITS = 64  # no factor is expected to lift a term by more
+_EXPONENT_TERMS = 8  # of the argument of an exponential, enough to tell where it is heading
 
 
 class Fixed:
@@ -256,7 +259,7 @@ def jet(
     bits: int,
     order: int,
 ) -> Jet:
-    """The series of the program's outputs. See `Stepper.jet`."""
+    """The series of the states. See `Stepper.jet`."""
     width = bits + GUARD_BITS
     nodes = [Fixed(value, size, width) for value, size in zip(state, sizes, strict=True)]
     _build(program, nodes, [point, mpfr(step)], constants, width, order)
@@ -290,6 +293,29 @@ def jet(
         for terms, tolerance in watched
         for j in range(max(1, k + 1 - window), k + 1)
     )
-    outputs = [nodes[place] for place in program.outputs]
-    exponents = [node.exponent - width for node in outputs]
-    return Jet(step, [node.terms for node in outputs], exponents, 2.0 ** -max(0.0, excess))
+    reach, hidden = (
+        2.0 ** -max(0.0, excess),
+        (bits + _HIDDEN_BITS + max(map(abs, sizes))) * math.log(2),
+    )
+    for node in (nodes[place] for place in program.exponents):
+        terms = [
+            shifted(mpfr(term), node.exponent - width) for term in node.terms[:_EXPONENT_TERMS]
+        ]
+        reach = min(reach, _visible_reach(terms, hidden, k))
+    states = nodes[: len(state)]
+    return Jet(step, [node.terms for node in states], [n.exponent - width for n in states], reach)
+
+
+def _visible_reach(exponent: list[Real], hidden: float, order: int) -> float:
+    """How far a step may go, given the series of the argument a of an exponential.
+
+    A narrow pulse or a sharp step leaves no trace in the terms while |a| > `hidden`, so a long step
+    would pass it unseen. Beyond that point, |a| may fall only by what `order` terms can follow.
+    """
+    first = exponent[0]
+    allowed = max(abs(first) - hidden, mpfr(order) / 2)
+    falls = [(k, term) for k, term in enumerate(exponent) if k and term * first < 0]
+    if abs(first) <= order / 2 or sum(abs(term) for _, term in falls) <= allowed:
+        return 1.0
+    share = size_of(allowed / len(falls))
+    return float(2.0 ** min((share - size_of(term)) / k for k, term in falls))

@@ -56,6 +56,12 @@ def size_of(value: Real | float) -> float:
     return math.log2(abs(float(value)))
 
 
+def ball_size(ball: arb) -> float:
+    """log2 |midpoint|."""
+    mantissa, exponent = ball.mid().man_exp()
+    return math.log2(abs(int(mantissa))) + float(exponent) if mantissa else NOTHING
+
+
 def shifted(value: Real, exponent: int) -> Real:
     """value * 2^exponent."""
     return mul_2exp(value, exponent) if exponent >= 0 else div_2exp(value, -exponent)

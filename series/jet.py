@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from flint import arb, arb_poly
 from gmpy2 import mpfr
 
 from flintcore.series.floats import Position, Real, shifted
@@ -42,10 +43,9 @@ class Jet:
         """The first so many, or all that there are."""
         return [shifted(mpfr(term), self.exponents[state]) for term in self.terms[state][:count]]
 
-    def keep(self, size: int) -> None:
-        """Forget all states but the first so many."""
-        self.size = size
-        del self.terms[size:], self.exponents[size:]
+    def polynomial(self, state: int) -> arb_poly:
+        """In s, at Arb's working precision."""
+        return arb_poly([*map(int, self.terms[state])]) * arb((1, self.exponents[state]))
 
 
 def _horner(terms: list[Any], s: Position, derivative: int) -> Real:

@@ -56,9 +56,8 @@ class Program:
         self.rates = [places[rate] for rate in rates]
         # The highest derivative of each function, whose terms decide the order.
         self.tops = [i for i, rate in enumerate(rates) if rate not in states[i + 1 : i + 2]]
-        # A step returns the series of the states, and then of the arguments of exponentials.
-        exponents = {each.args[0]: None for each in self.instructions if each.name in _STEEP}
-        self.outputs = [*range(len(states)), *exponents]
+        # The arguments of exponentials, which show where a narrow pulse lies ahead.
+        self.exponents = [*{each.args[0]: 0 for each in self.instructions if each.name in _STEEP}]
         self.span = max(_LEAST_SPAN, self._first_term())
 
     def known_terms(

@@ -9,7 +9,7 @@ from flint import arb
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import Expr, number
 from flintcore.expressions.graph import function as node_of
-from flintcore.expressions.model import Model, Place
+from flintcore.expressions.model import Model, Place, PointValue
 from flintcore.numeric.accuracy import Measured
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
@@ -43,6 +43,10 @@ class Trajectory(ABC):
     @abstractmethod
     def value(self, function: str, order: int, place: Place, bits: int) -> Measured:
         """A function or derivative at a place. One outside the domain raises `InputError`."""
+
+    def point_value(self, term: PointValue, bits: int) -> Measured:
+        """The same. Only a solution that jumps needs to look at the side."""
+        return self.value(term.function, term.order, term.place, bits)
 
     @abstractmethod
     def integral(self, name: str, integrand: Expr, bits: int) -> Measured:

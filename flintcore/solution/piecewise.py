@@ -36,13 +36,14 @@ class Piece:
         origin: arb,
         step: arb,
         polynomials: Sequence[arb_poly | acb_poly] | Callable[[int], arb_poly | acb_poly],
-        errors: Sequence[tuple[float, float]],
+        errors: Sequence[tuple[float, float]] | Callable[[int], tuple[float, float]],
         zone: int = 0,
         coordinate: Callable[[arb], arb] | None = None,
     ) -> None:
-        """A function in place of the polynomials makes each when it is first read."""
+        """A function in place of the polynomials or errors gives each when it is first read."""
         self.low, self.high, self.origin, self.step = low, high, origin, step
-        self.errors, self.zone, self._coordinate = errors, zone, coordinate
+        self.zone, self._coordinate = zone, coordinate
+        self._errors = errors if callable(errors) else errors.__getitem__
         self._make = polynomials if callable(polynomials) else polynomials.__getitem__
         self._made: dict[int, Any] = {}
 
@@ -62,7 +63,7 @@ class Piece:
 
     def error(self, state: int, s: arb) -> arb:
         """Between the ends it varies as an exponential, like the modes that carry it."""
-        (first, last), (low, high) = self.errors[state], map(float, self.bounds)
+        (first, last), (low, high) = self._errors(state), map(float, self.bounds)
         share = min(max((float(s) - low) / (high - low), 0.0), 1.0) if high != low else 0.0
         return arb((1, int(first + share * (last - first)) + 1))
 

@@ -4,7 +4,7 @@ Numbers cross in gmpy2's portable binary form, so the kernel links to no library
 """
 
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -66,11 +66,6 @@ class PackedJet(Jet):
         found = self._module.coefficients(self._packed[state], count, get_context().precision)
         return super().coefficients(state, count) if found is None else [*map(from_binary, found)]
 
-    def keep(self, size: int) -> None:
-        self.size, self._packed = size, self._packed[:size]
-        for name in ("terms", "exponents"):
-            vars(self).pop(name, None)
-
 
 def _integers(words: Sequence[int], limb_bits: int) -> list[mpz]:
     """The terms of a packed series: see series.h."""
@@ -88,7 +83,7 @@ class Compiled:
     """Runs a `Program` in the compiled kernel."""
 
     def __init__(self, module: Any, program: Program) -> None:
-        self._module, self._program = module, program
+        self.module, self._program = module, program
         words = [len(program.rates) + len(program.instructions)]
         for state, rate in enumerate(program.rates):
             words += [rate, state in program.tops]
@@ -96,8 +91,8 @@ class Compiled:
             degree = -1 if each.degree is None else min(each.degree, _MAX_DEGREE)
             words += [_code(each), degree, each.sign, each.partner, len(each.args)]
             words += each.args + (each.constants if each.op != "known" else [])
-        words += [program.span, len(program.outputs), *program.outputs]
-        self._words = array("i", words).tobytes()
+        words += [program.span, len(program.exponents), *program.exponents]
+        self.words = array("i", words).tobytes()
 
     def jet(
         self,
@@ -111,21 +106,26 @@ class Compiled:
     ) -> Jet | None:
         """As `fixed.jet`, or None if a number is out of the kernel's range."""
 
-        def first_term(place: int, argument: bytes | None) -> bytes | list[bytes]:
-            if argument is None:
-                terms = self._program.known_terms(place, point, step, constants, order)
-                return [*map(to_binary, terms)]
-            each, x = self._program.instructions[place - len(state)], from_binary(argument)
+        numbers, function = [*map(to_binary, (point, *state, *constants))], self.function(constants)
+        precision = get_context().precision
+        found = self.module.step(
+            self.words, numbers, [*sizes], function, step, bits, GUARD_BITS, precision, order
+        )
+        return None if found is None else PackedJet(self.module, step, *found)
+
+    def function(self, constants: Sequence[Real]) -> Callable[..., bytes | list[bytes]]:
+        """What the kernel calls for the first term of a function, or all those of a special one."""
+        program = self._program
+
+        def terms(place: int, argument: bytes, step: float = 0.0, order: int = 0) -> Any:
+            each, x = program.instructions[place - len(program.rates)], from_binary(argument)
+            if each.op == "known":
+                return [*map(to_binary, program.known_terms(place, x, step, constants, order))]
             if each.op == "pow":
                 return to_binary(x ** constants[each.constants[0]])
             return to_binary(FLOATS.call(each.name or each.op, x))
 
-        numbers = [*map(to_binary, (point, *state, *constants))]
-        precision = get_context().precision
-        found = self._module.step(
-            self._words, numbers, [*sizes], first_term, step, bits, GUARD_BITS, precision, order
-        )
-        return None if found is None else PackedJet(self._module, step, *found)
+        return terms
 
 
 def _code(instruction: Instruction) -> int:

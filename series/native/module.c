@@ -2,11 +2,13 @@
 
 #include "numbers.h"
 
-#define INTERFACE 5 /* as in __init__.py, which ignores a module built from other sources */
+#define INTERFACE 6 /* as in __init__.py, which ignores a module built from other sources */
 
-extern PyMethodDef taylor_methods[], order_basis_methods[], linear_cell_methods[];
+extern PyMethodDef taylor_methods[], sweep_methods[], order_basis_methods[], linear_cell_methods[];
+extern PyMethodDef linear_sweep_methods[];
 
-static PyMethodDef *const tables[] = {taylor_methods, order_basis_methods, linear_cell_methods};
+static PyMethodDef *const tables[] = {taylor_methods, sweep_methods, order_basis_methods, linear_cell_methods,
+                                      linear_sweep_methods};
 
 static PyModuleDef definition = {
     PyModuleDef_HEAD_INIT, "_kernel", "Inner loops on power series.", 0, NULL, NULL, NULL, NULL, NULL,

@@ -4,42 +4,11 @@
  * caller. A function returns None where its numbers are out of range, and the reference takes over.
  */
 
-#define PY_SSIZE_T_CLEAN
-#include "series.h"
+#include "taylor.h"
 
-#define SMALL_TERMS 3 /* as in fixed.py */
+enum { SMALL_TERMS = 3, HIDDEN_BITS = 64, EXPONENT_TERMS = 8 }; /* as in fixed.py */
 
 enum { STATE, CONSTANT, VARIABLE, LINEAR, MUL, DIV, POW, LOG, EXP, ODD, CHAIN, KNOWN }; /* see kernel.py */
-
-typedef struct Node {
-    int op, sign;
-    Py_ssize_t degree; /* of a polynomial in the variable, else -1 */
-    Py_ssize_t count;
-    struct Node **args;
-    struct Node *partner; /* the rate of a state; the derivative of a function */
-    Number *weights;
-    Number value;   /* term 0, as a floating number */
-    Number inverse; /* of term 0 of the last argument */
-    place low;      /* the unit of a sum that `inverse` is to multiply */
-    double size;    /* log2 of the magnitude expected of the terms */
-    double tolerance; /* the size of a negligible term of a state */
-    Series terms;
-    Series slopes; /* k times term k, of the argument or of the node itself */
-} Node;
-
-typedef struct {
-    /* From Python. */
-    const char *program;
-    Py_ssize_t program_bytes;
-    PyObject *numbers, *sizes, *function;
-    double length;
-    long bits, guard, precision;
-    Py_ssize_t order;
-    /* Made here. */
-    Py_ssize_t read, states, count, constant_count;
-    Node *nodes;
-    Number point, step, *constants;
-} Step;
 
 /* The program: 32-bit words. See `Compiled` in kernel.py. */
 
@@ -226,7 +195,8 @@ static void start_series(Work *work, const Step *step, Node *node) {
 
 /* A function with no recurrence: Python supplies all its terms. */
 static void start_known(Work *work, const Step *step, Node *node) {
-    PyObject *list = PyObject_CallFunction(step->function, "nO", node - step->nodes, Py_None);
+    PyObject *list = PyObject_CallFunction(step->function, "nNdn", node - step->nodes,
+                                           to_python(work, step->point), step->length, step->order);
     require(work, list != NULL, "the function failed");
     Py_XSETREF(work->held, list);
     require(work, PyList_Check(list) && PyList_GET_SIZE(list) > step->order, "too few terms");
@@ -243,24 +213,15 @@ static void start_known(Work *work, const Step *step, Node *node) {
 }
 
 static void build(Work *work, Step *step) {
-    Py_ssize_t given = PyList_GET_SIZE(step->numbers);
-    step->states = PyList_GET_SIZE(step->sizes);
-    step->constant_count = given - step->states - 1;
-    require(work, step->constant_count >= 0, "too few numbers");
-    Number *numbers = allocate(work, given, sizeof(Number));
-    for (Py_ssize_t i = 0; i < given; i++) numbers[i] = from_python(work, PyList_GET_ITEM(step->numbers, i));
-    step->point = numbers[0];
-    step->constants = numbers + 1 + step->states;
+    step->read = 0;
     step->step = from_double(work, step->length, 0);
     step->count = next_word(work, step, step->states, step->program_bytes);
     step->nodes = allocate(work, step->count, sizeof(Node));
     for (Py_ssize_t i = 0; i < step->states; i++) {
         Node *node = step->nodes + i;
-        PyObject *size = PyList_GET_ITEM(step->sizes, i);
-        if (!PyFloat_Check(size)) give_up(work);
-        node->size = PyFloat_AS_DOUBLE(size);
+        node->size = step->sizes[i];
         node->degree = -1;
-        node->value = numbers[1 + i];
+        node->value = step->values[i];
         node->partner = step->nodes + next_word(work, step, 0, step->count);
         node->sign = (int)next_word(work, step, 0, 2); /* whether its terms decide the order */
         start_series(work, step, node);
@@ -294,13 +255,28 @@ static double excess_at(const Step *step, Py_ssize_t k) {
     return excess;
 }
 
-static PyObject *run_step(Work *work, void *arguments) {
-    Step *step = arguments;
+/* How far a step may go without passing a pulse of exp(a) unseen: see `_visible_reach` in fixed.py. */
+static double visible_reach(const Step *step, const Series *a) {
+    double hidden = 0, first = size_of(term_of(a, 0)), total = 0, reach = 1, falls = 0;
+    for (Py_ssize_t i = 0; i < step->states; i++) hidden = fmax(hidden, fabs(step->sizes[i]));
+    hidden = (hidden + step->bits + HIDDEN_BITS) * log(2);
+    if (first <= log2(step->degree / 2.0)) return 1;
+    /* From here on, numbers are in units of the first term. */
+    double allowed = fmax(1 - hidden * exp2(-first), step->degree / 2.0 * exp2(-first));
+    for (int pass = 0; pass < 2 && (!pass || total > allowed); pass++)
+        for (Py_ssize_t k = 1; k < EXPONENT_TERMS && k <= step->degree; k++) {
+            if (leading(term_of(a, k)) * leading(term_of(a, 0)) >= 0) continue;
+            double size = size_of(term_of(a, k)) - first;
+            if (pass) reach = fmin(reach, exp2((log2(allowed / falls) - size) / k));
+            else total += exp2(size), falls++;
+        }
+    return reach;
+}
+
+void taylor_step(Work *work, Step *step) {
     require(work, step->order > 0 && step->bits > 0 && step->guard >= 0, "expected positive sizes");
     if (step->order >= MAX_PRODUCTS || step->bits > MAX_BITS || step->guard > MAX_BITS) give_up(work);
     if (!isfinite(step->length)) give_up(work);
-    step->precision = (long)larger(step->precision, step->bits + step->guard);
-    prepare(work, step->precision);
     build(work, step);
     Py_ssize_t k = 1, small = 0, window = SMALL_TERMS, span = next_word(work, step, 0, INT32_MAX);
     for (;; k++) {
@@ -318,14 +294,38 @@ static PyObject *run_step(Work *work, void *arguments) {
     double excess = 0;
     for (Py_ssize_t j = larger(1, k + 1 - window); j <= k; j++)
         excess = fmax(excess, excess_at(step, j) / j);
-    Py_ssize_t outputs = next_word(work, step, 0, step->program_bytes);
-    Py_XSETREF(work->held, PyList_New(outputs));
-    require(work, work->held != NULL, "no memory");
-    for (Py_ssize_t i = 0; i < outputs; i++) {
-        const Node *node = step->nodes + next_word(work, step, 0, step->count);
-        PyList_SET_ITEM(work->held, i, pack(work, &node->terms, k + 1));
+    step->degree = k;
+    step->reach = exp2(-excess);
+    for (Py_ssize_t left = next_word(work, step, 0, step->program_bytes); left; left--) {
+        const Node *exponent = step->nodes + next_word(work, step, 0, step->count);
+        step->reach = fmin(step->reach, visible_reach(step, &exponent->terms));
     }
-    return Py_BuildValue("Ond", work->held, k, exp2(-excess));
+}
+
+typedef struct {
+    Step step;
+    PyObject *numbers, *sizes; /* the point, the states and the constants; the sizes of the states */
+} Request;
+
+static PyObject *run_step(Work *work, void *arguments) {
+    Request *request = arguments;
+    Step *step = &request->step;
+    if (step->bits > MAX_BITS || step->guard > MAX_BITS) give_up(work);
+    step->precision = (long)larger(step->precision, step->bits + step->guard);
+    prepare(work, step->precision);
+    step->states = PyList_GET_SIZE(request->sizes);
+    step->constant_count = PyList_GET_SIZE(request->numbers) - step->states - 1;
+    require(work, step->constant_count >= 0, "too few numbers");
+    step->sizes = doubles_of(work, request->sizes);
+    step->values = numbers_of(work, request->numbers) + 1;
+    step->point = step->values[-1];
+    step->constants = step->values + step->states;
+    taylor_step(work, step);
+    Py_XSETREF(work->held, PyList_New(step->states));
+    require(work, work->held != NULL, "no memory");
+    for (Py_ssize_t i = 0; i < step->states; i++)
+        PyList_SET_ITEM(work->held, i, pack(work, &step->nodes[i].terms, step->degree + 1));
+    return Py_BuildValue("Ond", work->held, step->degree, step->reach);
 }
 
 /* Values of packed series */
@@ -337,9 +337,8 @@ typedef struct {
 } Query;
 
 /* Horner's rule, for the derivative with respect to s. */
-static Number value_at(Work *work, PyObject *packed, Number s, Py_ssize_t derivative) {
-    Py_ssize_t count = s.count ? MAX_PRODUCTS : derivative + 1;
-    Number *terms = unpack(work, packed, &count), total = ZERO;
+Number polynomial_value(Work *work, Number *terms, Py_ssize_t count, Number s, Py_ssize_t derivative) {
+    Number total = ZERO;
     for (Py_ssize_t k = derivative; k < count; k++) {
         for (Py_ssize_t j = 0; j < derivative; j++) {
             sum_start(work, terms[k].low);
@@ -370,7 +369,9 @@ static PyObject *run_values(Work *work, void *arguments) {
     work->held = PyList_New(PyList_GET_SIZE(query->packed));
     require(work, work->held != NULL, "no memory");
     for (Py_ssize_t i = 0; i < PyList_GET_SIZE(work->held); i++) {
-        Number value = value_at(work, PyList_GET_ITEM(query->packed, i), s, query->count);
+        Py_ssize_t count = s.count ? MAX_PRODUCTS : query->count + 1;
+        Number *terms = unpack(work, PyList_GET_ITEM(query->packed, i), &count);
+        Number value = polynomial_value(work, terms, count, s, query->count);
         PyList_SET_ITEM(work->held, i, to_python(work, value));
     }
     return Py_NewRef(work->held);
@@ -394,7 +395,7 @@ static PyObject *attempt(Work *work, PyObject *(*job)(Work *, void *), void *arg
     return job(work, arguments);
 }
 
-static PyObject *run(PyObject *(*job)(Work *, void *), void *arguments) {
+PyObject *run_job(PyObject *(*job)(Work *, void *), void *arguments) {
     Work work = {0};
     PyObject *result = attempt(&work, job, arguments);
     release(&work);
@@ -402,12 +403,13 @@ static PyObject *run(PyObject *(*job)(Work *, void *), void *arguments) {
 }
 
 static PyObject *py_step(PyObject *Py_UNUSED(module), PyObject *args) {
-    Step step = {0};
-    if (!PyArg_ParseTuple(args, "y#O!O!Odllln", &step.program, &step.program_bytes, &PyList_Type,
-                          &step.numbers, &PyList_Type, &step.sizes, &step.function, &step.length,
-                          &step.bits, &step.guard, &step.precision, &step.order))
+    Request request = {0};
+    Step *step = &request.step;
+    if (!PyArg_ParseTuple(args, "y#O!O!Odllln", &step->program, &step->program_bytes, &PyList_Type,
+                          &request.numbers, &PyList_Type, &request.sizes, &step->function,
+                          &step->length, &step->bits, &step->guard, &step->precision, &step->order))
         return NULL;
-    return run(run_step, &step);
+    return run_job(run_step, &request);
 }
 
 static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -415,13 +417,13 @@ static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "O!Onl", &PyList_Type, &query.packed, &query.argument, &query.count,
                           &query.precision))
         return NULL;
-    return run(run_values, &query);
+    return run_job(run_values, &query);
 }
 
 static PyObject *py_coefficients(PyObject *Py_UNUSED(module), PyObject *args) {
     Query query = {0};
     if (!PyArg_ParseTuple(args, "Onl", &query.packed, &query.count, &query.precision)) return NULL;
-    return run(run_coefficients, &query);
+    return run_job(run_coefficients, &query);
 }
 
 PyMethodDef taylor_methods[] = {

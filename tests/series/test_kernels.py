@@ -171,7 +171,7 @@ def test_gaps_in_a_series_do_not_end_it(request, is_compiled, order, force):
 def test_damaged_input_raises_and_does_not_crash(kernel):
     chance = random.Random(0)
     stepper = Stepper(Explicit(STATES, (v, call("sin", u) / x + c * w**2, x**2 + u**c)), kernel)
-    words = stepper._compiled._words
+    words = stepper.compiled.words
     with float_precision(128):
         numbers = [to_binary(mpfr(n) / 7) for n in range(1, 12)]
 

@@ -1,61 +1,48 @@
-"""The `Trajectory` of a solution found by collocation."""
+"""A solution that is refined by collocation: a stiff one, or one with an end that has no series."""
 
-import math
-import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from fractions import Fraction
-from functools import partial
-from typing import Any
+from functools import cache, lru_cache, partial
 
-import numpy as np
-from flint import arb
+from flint import arb, arb_mat, arb_poly
 
-from flintcore.errors import InputError
-from flintcore.expressions.graph import Expr, function
-from flintcore.expressions.model import Place, PointValue
-from flintcore.numbers.balls import midpoint_and_radius
-from flintcore.numbers.decimals import round_significant
-from flintcore.numeric.accuracy import Measured
-from flintcore.numeric.chebyshev import interpolated
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.arrays import DOUBLES
-from flintcore.numeric.collocation.comparing import extent_of
-from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.power_tails import with_tail_powers
 from flintcore.numeric.collocation.truncation import depth_of, drawn_in
-from flintcore.numeric.ends.series import SeriesEnd
 from flintcore.numeric.refine.digits import FINER_BITS, CurvePair, pair_from
-from flintcore.numeric.refine.quadrature import Quadrature
-from flintcore.numeric.refine.reading import constant, locate, parameters_of, side_beyond, value_at
-from flintcore.numeric.refine.sketch import sketch_of
-from flintcore.numeric.trajectory import Trajectory
-from flintcore.series.floats import Breakdown
+from flintcore.numeric.refine.refined import RefinedTrajectory
+from flintcore.numeric.refine.tails import assembled
+from flintcore.series.floats import Breakdown, ball_size
+from flintcore.solution.gauss import gauss_rule
+from flintcore.solution.piecewise import Piece, PiecewiseSeries
+from flintcore.support.runtime import working_precision
 
-_FLOAT_BITS = 56
-_END_DIGITS = 17  # of an end that is no short decimal, on a grid
+_COMPARED = ((-0.9, -0.55), (0.6, 0.95))  # of an interval [-1, 1], for the error at each end
+_SETTLING_DEPTHS = 4  # by which a cut lies beyond a point that is asked for
 
 
-class CollocatedTrajectory(Trajectory):
-    def __init__(self, rough: Curve, nodes: int) -> None:
-        self.rough, self.nodes, self.model = rough, nodes, rough.form.model
-        self._pairs: list[CurvePair] = []
-        self._lock = threading.RLock()
+class CollocatedTrajectory(RefinedTrajectory):
+    def __init__(self, rough: Curve) -> None:
+        super().__init__(rough)
+        self._pairs: list[tuple[CurvePair, PiecewiseSeries[arb]]] = []
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return CollocatedTrajectory, (self.rough, self.nodes)
-
-    def pair(self, bits: int, depths: Mapping[int, float] | None = None) -> CurvePair:
+    def pair(
+        self, bits: int, depths: Mapping[int, float]
+    ) -> tuple[CurvePair, PiecewiseSeries[arb]]:
         with self._lock:
-            for pair in self._pairs:
-                if pair.reaches(bits, depths or {}):
-                    return pair
-            usable = [pair.coarse for pair in self._pairs if pair.coarse.bits <= bits]
-            start = max(usable, key=lambda c: c.bits) if usable else self._start()
-            self._pairs.append(pair := pair_from(start, bits, depths or {}))
-            self._pairs.sort(key=lambda each: each.coarse.bits)
-            return pair
+            for found in self._pairs:
+                if found[0].reaches(bits, depths):
+                    return found
+            usable = [pair.coarse for pair, _ in self._pairs if pair.coarse.bits <= bits]
+            pair = pair_from(usable[-1] if usable else self._start(), bits, depths)
+            self._pairs.append(found := (pair, _series_of(pair)))
+            self._pairs.sort(key=lambda each: each[1].bits)
+            self._best = self._pairs[-1][1]
+            return found
 
     def _start(self) -> Curve:
         with DOUBLES.active(), suppress(Breakdown):
@@ -66,78 +53,92 @@ class CollocatedTrajectory(Trajectory):
                 return adapt(curve)
         return self.rough
 
-    def _compare(self, pair: CurvePair, read: Callable[[Curve], tuple[arb, float]]) -> Measured:
-        with pair.fine.arithmetic.active():
-            (coarse, _), (fine, scale) = read(pair.coarse), read(pair.fine)
-            if not fine.mid().is_finite():
-                raise InputError("this value is infinite at that end; ask further in")
-            floor = (abs(fine.mid()) + scale) * arb(2) ** -(pair.coarse.bits + FINER_BITS // 2)
-            return Measured.of_ball(
-                arb(fine.mid(), (4 * abs(fine.mid() - coarse.mid()) + floor).abs_upper())
-            )
+    def series(self, bits: int) -> PiecewiseSeries[arb]:
+        return self.pair(bits, {})[1]
 
-    def parameters(self, bits: int) -> dict[str, Measured]:
-        return self._parameters(self.pair(bits))
+    def series_at(self, node: Expr, x: arb, bits: int) -> PiecewiseSeries[arb]:
+        pair, series = self.pair(bits, {})
+        with working_precision(series.precision + x.bits()):
+            side = 1 if x > series.cut(1) else -1
+            end, zone = pair.coarse.form.end(side), pair.coarse.form.outer_zone(side)
+            if side not in series.tails or series.part_at(x) is not series.tails[side]:
+                return series
+            u = evaluate([zone.chart.coordinate], BALLS, {**series.unknowns, VARIABLE: x})[0]
+            if end.tabulated or not u.is_finite():
+                return series
+            has_limit = isinstance(end.place, str) and end.limit_of(node) is not None
+            if has_limit and series.value(node, x).rad() < arb((1, FINER_BITS - bits)):
+                return series
+        depth = zone.chart.depth(side, float(u)) + _SETTLING_DEPTHS * end.settling_depth
+        return self.pair(bits, {side: max(depth, depth_of(pair.coarse, side))})[1]
 
-    def known_parameters(self) -> dict[str, Measured] | None:
-        return self._parameters(self._pairs[-1]) if self._pairs else None
 
-    def _parameters(self, pair: CurvePair) -> dict[str, Measured]:
-        def read(curve: Curve, source: Expr | PointValue) -> tuple[arb, float]:
-            if isinstance(source, PointValue):
-                return value_at(curve, function(source.function, source.order), source.place)
-            return constant(curve, source), 0.0
+def _series_of(pair: CurvePair) -> PiecewiseSeries[arb]:
+    """The fine curve, with its distance from the coarse one as its error."""
+    fine, coarse = pair.fine, pair.coarse
+    # Monomials on [-1, 1] cancel by up to 1 + sqrt(2) for each degree.
+    precision = fine.arithmetic.precision + 2 * fine.degree
+    polynomials = cache(partial(_polynomial, fine, precision))
+    others = cache(partial(_polynomial, coarse, precision))
+    floor = arb((1, -coarse.bits - FINER_BITS // 2))
 
-        sources = parameters_of(self.rough.form)
-        return {name: self._compare(pair, lambda c, s=s: read(c, s)) for name, s in sources.items()}  # type: ignore[misc]
-
-    def value(self, name: str, order: int, place: Place, bits: int) -> Measured:
-        node, pair = function(name, order), self.pair(bits)
-        with pair.coarse.arithmetic.active():
-            zone, u = locate(pair.coarse, place)
-            side = side_beyond(pair.coarse, zone, u)
-        end = pair.coarse.form.end(side)
-        if side and u.is_finite() and not isinstance(end, SeriesEnd):
-            depth = pair.coarse.form.outer_zone(side).chart.depth(side, float(u))
-            has_settled = isinstance(end.place, str) and end.limit_of(node) is not None
-            if power := end.power_of(node):
-                has_settled = power * (depth - depth_of(pair.coarse, side)) > bits * math.log(2)
-            if not has_settled:
-                pair = self.pair(bits, {side: depth + 4 * end.settling_depth})
-        return self._compare(pair, lambda curve: value_at(curve, node, place))
-
-    def integral(self, name: str, integrand: Expr, bits: int) -> Measured:
-        return Quadrature(self.rough.form, name, integrand).measure(self.pair, bits)
-
-    def span(self) -> tuple[Fraction, Fraction]:
-        curve = self.pair(_FLOAT_BITS).fine
-        with curve.arithmetic.active():
-            rough, found = extent_of(self.rough), []
-            for side, far in zip((LEFT, RIGHT), rough, strict=True):
-                place = curve.form.end(side).place
-                if isinstance(place, str):
-                    found.append(round_significant(Fraction(far), 2))
-                elif place.op == "number":
-                    found.append(place.data)
-                else:
-                    x = midpoint_and_radius(constant(curve, place))[0]
-                    found.append(
-                        round_significant(x, _END_DIGITS, "up" if side == LEFT else "down")
-                    )
+    def errors(index: int, state: int) -> tuple[float, float]:
+        own, found = polynomials(index, state), []
+        low, high, zone = fine.mesh.low[index], fine.mesh.high[index], fine.mesh.zone[index]
+        for shares in _COMPARED:
+            error = arb(0)
+            for s in shares:
+                u = (arb(low) + high + (arb(high) - low) * s) / 2
+                n = coarse.mesh.locate(zone, float(u))  # type: ignore[arg-type]
+                a, b = arb(coarse.mesh.low[n]), arb(coarse.mesh.high[n])
+                other = others(int(n), state)(((2 * u - a - b) / (b - a)).max(-1).min(1))
+                error = error.max(4 * abs(own(s).mid() - other.mid()) + floor * abs(own(s)))
+            found.append(ball_size(error))
         return found[0], found[1]
 
-    def sketch(self) -> dict[str, Any]:
-        return sketch_of(self.rough)
+    with working_precision(precision):
+        pairs = zip(fine.named().values(), coarse.named().values(), strict=True)
+        unknowns = [arb(a, (4 * abs(a - b) + floor * abs(a)).abs_upper()) for a, b in pairs]
+        leaves = dict(zip(fine.form.symbols, fine.named().values(), strict=True))
 
-    def floats(self, name: str, order: int, points: Any) -> Any:
-        node, curve = function(name, order), self.pair(_FLOAT_BITS).fine
-        found = np.empty(len(points))
-        with DOUBLES.active():
-            x = curve.geometry[:, :, 0]
-            is_held = (points >= x[0, 0]) & (points <= x[-1, -1]) & (node in curve.form.states)
-            if is_held.any():
-                column = curve.form.states.index(node)
-                found[is_held] = curve.at_positions(points[is_held])[:, column]
-        singly = partial(super().floats, name, order)
-        found[~is_held] = interpolated(singly, points[~is_held], np.append(x[:, 0], x[-1, -1]))
-        return found
+        def at(expr: Expr, value: arb) -> arb:
+            return evaluate([expr], BALLS, leaves | {VARIABLE: value})[0].mid()
+
+        pieces = []
+        for index, zone in enumerate(fine.mesh.zone.tolist()):
+            chart, low, high = (
+                fine.form.zones[zone].chart,
+                fine.mesh.low[index],
+                fine.mesh.high[index],
+            )
+            pieces.append(
+                Piece(
+                    at(chart.position, arb(low)),
+                    at(chart.position, arb(high)),
+                    (arb(low) + high) / 2,
+                    (arb(high) - low) / 2,
+                    partial(polynomials, index),
+                    cache(partial(errors, index)),
+                    zone,
+                    partial(at, chart.coordinate),
+                )
+            )
+        return assembled(fine.form, pieces, unknowns, coarse.bits, precision)
+
+
+def _polynomial(curve: Curve, precision: int, index: int, state: int) -> arb_poly:
+    with working_precision(precision):
+        values: Sequence[arb] = curve.values[index, :, state].tolist()
+        column = _to_monomials(curve.degree, precision) * arb_mat(len(values), 1, values)
+        return arb_poly(column.mid().entries())
+
+
+@lru_cache(maxsize=8)
+def _to_monomials(degree: int, precision: int) -> arb_mat:
+    """From the values at the nodes of collocation, moved to [-1, 1]."""
+    nodes = [arb(-1), *(2 * node - 1 for node in gauss_rule(degree, precision)[0])]
+    with working_precision(precision + 2 * degree):
+        whole = arb_poly.from_roots(nodes)
+        bases = [whole // arb_poly([-node, 1]) for node in nodes]
+        rows = [(basis * (1 / basis(x))).coeffs() for basis, x in zip(bases, nodes, strict=True)]
+        return arb_mat(rows).transpose().mid()

@@ -30,7 +30,11 @@ class CombinedTrajectory(ShotTrajectory):
         from flintcore.numeric.refine.collocated import CollocatedTrajectory
         from flintcore.numeric.refine.handover import collocated
 
-        return CollocatedTrajectory(self._rough or collocated(self.branch), self.nodes)
+        return CollocatedTrajectory(self._rough or collocated(self.branch))
+
+    @property
+    def rough(self) -> "Curve":
+        return self.collocated.rough
 
     def sketch(self) -> dict[str, Any] | None:
         return None if self._rough is None else self.collocated.sketch()

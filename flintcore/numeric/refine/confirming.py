@@ -13,21 +13,27 @@ from flintcore.expressions.model import Functional, Integral
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.comparing import (
+    _quantities,
     is_clear_at_features,
     is_same,
     is_source_gaining,
-    shape_of,
 )
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.definedness import check_solution
 from flintcore.numeric.ends.infinite import check_far_field
 from flintcore.numeric.hints import Hint
+from flintcore.numeric.refine.candidate import candidate_of
 from flintcore.numeric.refine.collocated import CollocatedTrajectory
 from flintcore.numeric.refine.combined import CombinedTrajectory
 from flintcore.numeric.refine.handover import marched
 from flintcore.numeric.refine.reading import value_at
+from flintcore.numeric.refine.refined import ShotTrajectory
+from flintcore.numeric.shooting.doubling import Moved, first_goal
+from flintcore.numeric.shooting.linearisation import Singular
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
+from flintcore.solution.piecewise import PiecewiseSeries
+from flintcore.solution.zeros import count_nodes
 
 LEAST_BITS, _MOST_BITS = 48, 128  # with which a solution is confirmed
 _MOST_COUNTING_BITS = 800  # with which nodes are counted
@@ -43,8 +49,24 @@ def confirmed(rough: Curve, bits: int) -> Trajectory:
     for end in rough.form.ends:
         if isinstance(end.place, str):
             check_far_field(rough.form.model, end.side, unknowns, reached, len(end.approximate))
-    trajectory = _marched(rough, bits) or _collocated(rough, bits)
+    trajectory = _shot(rough, bits) or _marched(rough, bits) or _collocated(rough, bits)
     check_solution(trajectory)
+    return trajectory
+
+
+def _shot(rough: Curve, bits: int) -> ShotTrajectory | None:
+    """None where Taylor steps do not serve: on a stiff stretch, or at a point with no series."""
+    guess = candidate_of(rough)
+    with DOUBLES.active():
+        if guess is None or guess.is_stiff(bits):
+            return None
+    trajectory = ShotTrajectory(rough, guess)
+    try:
+        trajectory.nodes = _nodes(rough, trajectory.series(first_goal(bits)))
+    except (Singular, Moved):
+        raise
+    except Breakdown:
+        return None
     return trajectory
 
 
@@ -56,8 +78,7 @@ def _marched(rough: Curve, bits: int) -> Trajectory | None:
     with DOUBLES.active():
         has_more_ahead = is_source_gaining(rough)
     if has_more_ahead:
-        collocated = trajectory.collocated
-        trajectory.nodes = _nodes(collocated, collocated.pair(LEAST_BITS).coarse)
+        trajectory.nodes = _collocated(rough, LEAST_BITS).nodes
     try:
         reached = min(each.bits for each in trajectory.parameters(bits).values())
     except Breakdown:
@@ -66,24 +87,26 @@ def _marched(rough: Curve, bits: int) -> Trajectory | None:
 
 
 def _collocated(rough: Curve, bits: int) -> CollocatedTrajectory:
-    trajectory = CollocatedTrajectory(rough, 0)
-    curve = trajectory.pair(bits if LEAST_BITS <= bits <= _MOST_BITS else LEAST_BITS).coarse
-    with curve.arithmetic.active():
-        if not is_same(rough, curve.rough):
-            raise Breakdown("it moves when the precision rises, so it may be no isolated solution")
-        _check_roots(curve)
-    trajectory.nodes = _nodes(trajectory, curve)
+    trajectory = CollocatedTrajectory(rough)
+    pair, series = trajectory.pair(bits if LEAST_BITS <= bits <= _MOST_BITS else LEAST_BITS, {})
+    with pair.coarse.arithmetic.active():
+        if not is_same(rough, pair.coarse.rough):
+            raise Moved
+        _check_roots(pair.coarse)
+    # A feature or a source far out may bring a node, so the curve must be known past it.
+    while 2 * series.bits <= _MOST_COUNTING_BITS:
+        with pair.coarse.arithmetic.active():
+            if is_clear_at_features(pair.coarse) and not is_source_gaining(pair.coarse):
+                break
+        pair, series = trajectory.pair(2 * series.bits, {})
+    trajectory.nodes = _nodes(rough, series)
     return trajectory
 
 
-def _nodes(trajectory: CollocatedTrajectory, curve: Curve) -> int:
-    """A feature or a source far out may bring a node, so the curve must be known past it."""
-    while True:
-        with curve.arithmetic.active():
-            has_seen_all = is_clear_at_features(curve) and not is_source_gaining(curve)
-            if has_seen_all or 2 * curve.bits > _MOST_COUNTING_BITS:
-                return shape_of(curve).nodes
-        curve = trajectory.pair(2 * curve.bits).coarse
+def _nodes(rough: Curve, series: PiecewiseSeries[arb]) -> int:
+    """Those of the first quantity that is not constant."""
+    counts = (count_nodes(series, *each) for each in _quantities(rough.form))
+    return next((count for count in counts if count is not None), 0)
 
 
 def _check_roots(curve: Curve) -> None:

@@ -1,0 +1,114 @@
+"""A confirmed solution, which adds digits when they are asked for."""
+
+import threading
+from fractions import Fraction
+from typing import Any
+
+from flint import arb
+
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import function
+from flintcore.expressions.model import PointValue
+from flintcore.numbers.balls import midpoint_and_radius
+from flintcore.numbers.decimals import round_significant
+from flintcore.numeric.accuracy import Measured
+from flintcore.numeric.collocation.arrays import DOUBLES
+from flintcore.numeric.collocation.comparing import extent_of
+from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.refine.candidate import candidate_of
+from flintcore.numeric.refine.reading import parameters_of
+from flintcore.numeric.refine.sketch import sketch_of
+from flintcore.numeric.refine.tails import assembled
+from flintcore.numeric.shooting.doubling import Stage, refined, started
+from flintcore.numeric.shooting.newton import Guess
+from flintcore.numeric.trajectory import SeriesTrajectory
+from flintcore.solution.piecewise import PiecewiseSeries
+from flintcore.support.runtime import working_precision
+
+_END_DIGITS = 17  # of an end that is no short decimal, on a grid
+_END_BITS = 60
+
+
+class RefinedTrajectory(SeriesTrajectory):
+    """`rough` is the candidate in floats that it came from."""
+
+    def __init__(self, rough: Curve) -> None:
+        self.rough, self.model, self.nodes = rough, rough.form.model, 0
+        self._best: PiecewiseSeries[arb] | None = None
+        self._lock = threading.RLock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Balls do not pickle, so a copy starts again from the floats."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__init__(state["rough"])  # type: ignore[misc]
+        vars(self).update(state)
+
+    def parameters(self, bits: int) -> dict[str, Measured]:
+        return self._parameters(self.series(bits))
+
+    def known_parameters(self) -> dict[str, Measured] | None:
+        return None if self._best is None else self._parameters(self._best)
+
+    def _parameters(self, series: PiecewiseSeries[arb]) -> dict[str, Measured]:
+        found = {}
+        with working_precision(series.precision):
+            for name, source in parameters_of(self.rough.form).items():
+                if isinstance(source, PointValue):
+                    x = evaluate([source.place], BALLS, series.unknowns)[0]  # type: ignore[list-item]
+                    ball = series.value(function(source.function, source.order), x)
+                else:
+                    ball = series.unknowns[source]
+                found[name] = Measured.of_ball(ball)
+        return found
+
+    def span(self) -> tuple[Fraction, Fraction]:
+        with DOUBLES.active():
+            extent, found = extent_of(self.rough), []
+        for end, far in zip(self.rough.form.ends, extent, strict=True):
+            if isinstance(end.place, str):
+                found.append(round_significant(Fraction(far), 2))
+            elif end.place.op == "number":
+                found.append(end.place.data)
+            else:
+                x = midpoint_and_radius(self.series(_END_BITS).ends[end.side > 0])[0]
+                found.append(round_significant(x, _END_DIGITS, "down" if end.side > 0 else "up"))
+        return found[0], found[1]
+
+    def sketch(self) -> dict[str, Any]:
+        return sketch_of(self.rough)
+
+
+class ShotTrajectory(RefinedTrajectory):
+    """It is refined by Taylor multiple shooting."""
+
+    def __init__(self, rough: Curve, guess: Guess | None = None) -> None:
+        super().__init__(rough)
+        self._guess = guess
+        self._stage: Stage | None = None
+
+    def _refined(self, bits: int, is_checked: bool) -> PiecewiseSeries[arb]:
+        if self._stage is None:
+            guess = self._guess or candidate_of(self.rough)
+            assert guess is not None
+            self._stage = started(guess, bits)
+        stage = self._stage = refined(self._stage, bits, is_checked)
+        iterate, trusted = stage.iterate, stage.trusted(is_checked)
+        gain = max(0.0, trusted + iterate.change)
+        with working_precision(iterate.precision):
+            pieces, unknowns = list(iterate.pieces(gain)), iterate.unknowns(gain)
+            return assembled(
+                iterate.problem, pieces, unknowns, max(bits, int(trusted)), iterate.precision
+            )
+
+    def series(self, bits: int) -> PiecewiseSeries[arb]:
+        with self._lock:
+            if self._best is None or self._best.bits < bits:
+                self._best = self._refined(bits, True)
+            return self._best
+
+    def unconfirmed_parameters(self, bits: int) -> dict[str, Measured]:
+        with self._lock:
+            is_known = self._best is not None and self._best.bits >= bits
+            return self._parameters(self.series(bits) if is_known else self._refined(bits, False))

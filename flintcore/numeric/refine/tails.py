@@ -1,0 +1,126 @@
+"""A refined solution from its pieces, and its tail at an end that has no local solutions."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from flint import arb
+
+from flintcore.errors import FlintcoreError
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, Expr, substitute
+from flintcore.numeric.boundary_problem import BoundaryProblem
+from flintcore.numeric.ends.end import EndKind
+from flintcore.numeric.ends.series import SeriesEnd
+from flintcore.series.floats import ball_size
+from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
+from flintcore.solution.samples import sampled
+
+_OCTAVES = 4  # of the distance, over which the fall of an integrand is measured
+_LEAST_DECAY = 0.01  # an integrand that falls as a smaller power is not seen to fall
+_STEEPEST_POWER = 64  # a coefficient that grows faster may overtake any tail
+
+
+def assembled(
+    problem: BoundaryProblem,
+    pieces: Sequence[Piece],
+    unknowns: Sequence[arb],
+    bits: int,
+    precision: int,
+) -> PiecewiseSeries[arb]:
+    """The radii of the unknowns are their errors."""
+    leaves = dict(zip(problem.symbols, unknowns, strict=True))
+    left, right = (
+        arb(end.place) if isinstance(end.place, str) else evaluate([end.place], BALLS, leaves)[0]
+        for end in problem.ends
+    )
+    reductions = [piece.reduced for piece in problem.pieces]
+    inner = PiecewiseSeries[arb](
+        problem.states, reductions, pieces, (left, right), leaves, bits, precision
+    )
+    named = dict(zip(problem.unknowns, unknowns, strict=True))
+    tails = {
+        end.side: _SeriesTail(end, named, inner) if end.tabulated else _CutTail(end, inner)
+        for end in problem.ends
+        if end.is_open
+    }
+    return replace(inner, tails=tails)
+
+
+@dataclass
+class _CutTail(Tail[arb]):
+    """The conditions were imposed at the cut. `inner` is the solution without its tails."""
+
+    end: EndKind
+    inner: PiecewiseSeries[arb]
+    is_accurate = False
+
+    def _at_cut(self, expr: Expr) -> arb:
+        piece = self.inner.pieces[-1 if self.end.side > 0 else 0]
+        return self.inner.along(expr, piece, [self.inner.cut(self.end.side)])[0]
+
+    def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
+        return [self.limit(node).union(self._at_cut(node)) for node in nodes]
+
+    def limit(self, node: Expr) -> arb:
+        if (stated := self.end.limit_of(node)) is None:
+            return self._at_cut(node)
+        return evaluate([stated], BALLS, self.inner.unknowns)[0]
+
+    def decay(self, integrand: Expr) -> float | None:
+        """Here alone it is measured, so it shows divergence only where the limits do."""
+        inner, side = self.inner, self.end.side
+        nodes = [leaf for leaf in integrand.leaves if leaf.op == "function"]
+        is_infinite = isinstance(self.end.place, str)
+        origin = inner.cut(-side) if is_infinite else inner.ends[side > 0].mid()
+        if is_infinite:
+            limits = {node: x for node in nodes if (x := self.end.limit_of(node)) is not None}
+            with suppress(FlintcoreError):
+                last = substitute(integrand, limits)
+                if last.is_constant and abs(evaluate([last], BALLS, inner.unknowns)[0]) > 0:
+                    return 0.0
+            far = [origin + (inner.cut(side) - origin) * 2**k for k in (_OCTAVES, 2 * _OCTAVES)]
+            frozen = {node: [arb(0.5).sqrt()] * 2 for node in nodes}
+            near, beyond = sampled(integrand, {**frozen, VARIABLE: far}, inner.unknowns)
+            if abs(beyond) > abs(near) * arb(2) ** (_OCTAVES * _STEEPEST_POWER):
+                return None
+        # log2 of the distance and of the density in its logarithm, where that exceeds its error.
+        seen = []
+        for piece in inner.pieces[::-side]:
+            x = ((piece.low + piece.high) / 2).mid()
+            if not (value := inner.along(integrand, piece, [x])[0]).contains(0):
+                seen.append((ball_size(x - origin), ball_size(value * (x - origin))))
+                if abs(seen[-1][0] - seen[0][0]) > _OCTAVES:
+                    break
+        if len(seen) < 2:
+            return 1.0
+        (last_depth, last_size), (depth, size) = seen[0], max(seen[1:], key=lambda each: each[1])
+        decay = (size - last_size) / abs(last_depth - depth)
+        return decay if decay > _LEAST_DECAY else None
+
+
+@dataclass
+class _SeriesTail(Tail[arb]):
+    end: SeriesEnd
+    named: dict[str, arb]
+    inner: PiecewiseSeries[arb]
+
+    @cached_property
+    def _series(self) -> list[dict[str, list[arb]]]:
+        moved = {name: (v.mid() + v.rad()).mid() for name, v in self.named.items()}
+        middle = {name: v.mid() for name, v in self.named.items()}
+        return [self.end.series(each, self.inner.bits + 32) for each in (middle, moved)]
+
+    def _value(self, node: Expr, distance: arb) -> arb:
+        own, moved = (self.end.summed(each, node, distance) for each in self._series)
+        return arb(own, (2 * abs(own - moved) + abs(own) * arb((1, -self.inner.bits))).abs_upper())
+
+    def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
+        return [self._value(node, self.end.distance(x)) for node in nodes]
+
+    def limit(self, node: Expr) -> arb:
+        return self._value(node, arb(0))
+
+    def decay(self, integrand: Expr) -> float | None:
+        return _CutTail(self.end, self.inner).decay(integrand)

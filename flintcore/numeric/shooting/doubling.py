@@ -1,0 +1,101 @@
+"""Newton's method with precision doubling, until a sweep confirms the ones before it."""
+
+import math
+from dataclasses import dataclass
+
+from flintcore.numeric.shooting.linearisation import Singular
+from flintcore.numeric.shooting.newton import Guess, Iterate, newton_step
+from flintcore.series.floats import Breakdown
+from flintcore.support.runtime import report
+
+_LEAST_BITS = 64  # a sweep with fewer is hardly quicker
+_MARGIN = 8  # bits, allowed for the constants in the estimates here
+_FARTHEST = -4  # log2 of a correction beyond which it would be another solution
+_MAX_LOSS = 256  # bits: a problem that is worse conditioned is taken as singular
+_PATIENCE = 3  # sweeps in a row that may gain nothing
+
+
+class Moved(Breakdown):
+    def __str__(self) -> str:
+        return "it moves when the precision rises, so it may be no isolated solution"
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An iterate, and how many bits it has."""
+
+    iterate: Iterate
+    expected: float  # from the errors of the steps and of Newton's method
+    # Those by which the last correction shows that the iterate before was right. It is 0 until the
+    # Jacobian is accurate enough to show that the solution is isolated.
+    shown: float = 0.0
+    curvature: float = math.inf  # at least log2 of a correction over the square of the one before
+
+    def trusted(self, is_checked: bool) -> float:
+        """The error of a step is measured, but that of a cut shows only when the cut moves."""
+        is_cut = is_checked and any(end.is_open for end in self.iterate.problem.ends)
+        return self.shown if is_cut else max(self.shown, min(self.expected, 2 * self.shown))
+
+
+def first_goal(goal: int) -> int:
+    """The least of the goal, its half, its quarter and so on that is worth a sweep."""
+    return max(_next_bits(0, goal) - 2 * _MARGIN, min(goal, _LEAST_BITS))
+
+
+def started(guess: Guess, goal: int) -> Stage:
+    """The first sweeps, from a guess in floats.
+
+    Where a function is far below the error of that guess, each sweep finds as many more of its
+    leading zeros as it has bits. They go on for as long as that settles more of the steps.
+    """
+    bits = _next_bits(0, goal)
+    iterate = newton_step(guess, bits, _LEAST_BITS)
+    while iterate.loss > bits - 4 * _MARGIN:
+        bits = int(_checked(iterate, math.inf).loss) + _LEAST_BITS
+        iterate = newton_step(guess, bits, bits)
+    unsettled = math.inf
+    while 0 < _checked(iterate).unsettled < unsettled:
+        unsettled, iterate = iterate.unsettled, newton_step(iterate, bits, bits)
+    return Stage(iterate, _expected(iterate, 0.0))
+
+
+def refined(stage: Stage, goal: int, is_checked: bool = True) -> Stage:
+    """To so many bits. If it stalls, the result has fewer, as its errors show."""
+    stalls = 0
+    while stage.trusted(is_checked) < goal and stalls < _PATIENCE:
+        last, known, loss = stage.iterate, stage.expected, math.ceil(stage.iterate.loss)
+        report("refining (bits)", min(max(int(known), 0), goal), goal)
+        # Sweeps that are compared differ in precision, and so in mesh, order and cuts.
+        bits = max(_next_bits(known, max(goal, loss)) + loss, last.bits + _MARGIN)
+        column_bits = int(min(bits, max(bits - known, loss + 2 * _MARGIN) + _MARGIN))
+        iterate = _checked(newton_step(last, bits, column_bits))
+        is_isolated = iterate.loss + _MARGIN < min(column_bits, -iterate.change)
+        shown = min(-iterate.change, bits - iterate.loss) if is_isolated else 0.0
+        curvature = min(stage.curvature, iterate.change - 2 * last.change)
+        stalls = stalls + 1 if iterate.change > last.change - 1 else 0
+        # A correction that is larger than was expected shows an error that the estimates lack.
+        unexplained = max(0.0, known + iterate.change)
+        stage = Stage(iterate, _expected(iterate, curvature) - unexplained, shown, curvature)
+    return stage
+
+
+def _checked(iterate: Iterate, farthest: float = _FARTHEST) -> Iterate:
+    if iterate.loss > _MAX_LOSS:
+        raise Singular
+    if iterate.change > farthest:
+        raise Moved
+    return iterate
+
+
+def _expected(iterate: Iterate, curvature: float) -> float:
+    linear = min(iterate.bits, iterate.column_bits - iterate.change) - iterate.loss - 2
+    quadratic = -2 * iterate.change - max(curvature, 0.0) - _MARGIN / 2
+    return linear if iterate.problem.is_linear else min(linear, quadratic)
+
+
+def _next_bits(known: float, goal: int) -> int:
+    """The goal over a power of 2, so that no sweep is wasted just short of it."""
+    bits = float(goal)
+    while bits > max(2 * known - _MARGIN, 1.5 * _LEAST_BITS):
+        bits /= 2
+    return max(_LEAST_BITS, math.ceil(bits) + 2 * _MARGIN)

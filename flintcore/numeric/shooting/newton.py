@@ -1,0 +1,211 @@
+"""One Newton step of multiple shooting, for a problem on any domain with any conditions.
+
+In each zone a sweep takes Taylor steps along the guess, from one cut or end to the other. The steps
+and the conditions are then linearised together, and the correction is added to each step's series.
+Sizes are log2 of magnitudes.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
+from itertools import pairwise
+from operator import sub
+
+from flint import arb
+from gmpy2 import mpfr
+
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.numeric.boundary_problem import BoundaryProblem
+from flintcore.numeric.budgets import spend
+from flintcore.numeric.shooting.linearisation import Correction, Linearisation, finite
+from flintcore.series.compiled_sweep import swept
+from flintcore.series.floats import Breakdown, Real, float_precision, from_ball, size_of, to_ball
+from flintcore.series.sweep import Course, Flow, Sweep, Vector
+from flintcore.solution.piecewise import Piece
+from flintcore.support.runtime import working_precision
+
+_SPARE_BITS = 64  # of the numbers, over those of the steps
+_SETTLED_BITS = 8  # a function that changes by less of its local size has its sign and size
+
+_flow = lru_cache(maxsize=64)(Flow)
+
+
+class Guess(ABC):
+    problem: BoundaryProblem
+    named: dict[str, arb]  # the unknowns
+    typical: Sequence[float]  # by state, the largest size
+    bits: int  # with which its tails are read
+    sweeps: Sequence[Sweep] = ()  # by zone, if it has them
+
+    @abstractmethod
+    def states(self, zone: int, x: Real) -> Vector:
+        """At a point where it has no sweep."""
+
+    @abstractmethod
+    def first_length(self, zone: int, x: Real) -> float:
+        """A length that may suit the first step of a zone, which starts at x."""
+
+    def tail(self, side: int, x: Real) -> Vector:
+        return [*map(finite, self.problem.end(side).tabulate(to_ball(x), self.named, self.bits))]
+
+
+class Iterate(Guess):
+    """The result of a Newton step.
+
+    `change` is the size of the correction, and `loss` that of the response to an error in the
+    steps. Both are relative to the largest value of each function.
+    """
+
+    def __init__(
+        self,
+        guess: Guess,
+        sweeps: list[Sweep],
+        correction: Correction,
+        bits: tuple[int, int],
+        precision: int,
+    ) -> None:
+        self.problem, self.typical, self.sweeps = guess.problem, guess.typical, sweeps
+        (self.bits, self.column_bits), self.precision, self._correction = (
+            bits,
+            precision,
+            correction,
+        )
+        self.change, self.loss, self.unsettled = correction.misfit, 0.0, 0
+        size = len(self.typical)
+        lowest = [i - state.data[1] for i, state in enumerate(self.problem.states)]
+        for sweep, (moves, responses) in zip(sweeps, correction.sizes, strict=True):
+            scales = sweep.scales
+            units = [
+                scales[n + i] + max(0.0, self.typical[first] - scales[n + first])
+                for n in range(0, len(scales), size)
+                for i, first in enumerate(lowest)
+            ]
+            for offset in (0, size):
+                self.change = max(self.change, *map(sub, moves[offset:], units))
+                self.loss = max(self.loss, *map(sub, responses[offset:], units))
+            self.unsettled += sum(each > -_SETTLED_BITS for each in map(sub, moves, scales))
+        self.named = {}
+        for index, (name, old) in enumerate(guess.named.items()):
+            shift, response = correction.shifts[index], correction.responses[index]
+            self.named[name] = to_ball(value := from_ball(old) + shift)
+            if index not in self.problem.end_unknowns:
+                scale = max(size_of(value), size_of(response) - self.loss)
+                self.change = max(self.change, size_of(shift) - scale)
+
+    def states(self, zone: int, x: Real) -> Vector:
+        return self.tail(-1 if x < self.sweeps[0].points[0] else 1, x)
+
+    def first_length(self, zone: int, x: Real) -> float:
+        length, left = self.sweeps[zone].lengths[0], self.problem.ends[0]
+        if zone or not left.is_open or isinstance(left.place, str):
+            return length
+        place = from_ball(_point(self, 0))
+        return length * float((x - place) / (self.sweeps[0].points[0] - place))
+
+    def unknowns(self, gain: float) -> list[arb]:
+        """With their errors, if the next correction is smaller by so many bits than this one."""
+        share, unit = arb((4, -int(gain))), arb((2, -self.bits))
+        rows = zip(self.named.values(), *self._correction[:2], strict=True)
+        return [
+            arb(
+                value, (share * abs(to_ball(a)) + unit * (abs(to_ball(b)) + abs(value))).abs_upper()
+            )
+            for value, a, b in rows
+        ]
+
+    def pieces(self, gain: float) -> Iterator[Piece]:
+        """Likewise. A state shares the relative error of its function."""
+        size, groups = len(self.typical), self.problem.groups
+        for zone, (sweep, sizes) in enumerate(
+            zip(self.sweeps, self._correction.sizes, strict=True)
+        ):
+            errors = [max(a + 2 - gain, b + 1 - self.bits) for a, b in zip(*sizes, strict=True)]
+            for step, (low, high) in enumerate(pairwise(map(to_ball, sweep.points))):
+                scales, own = sweep.scales[step * size : (step + 1) * size], []
+                for group in groups:
+                    first, last = (
+                        max(1 - self.bits, *(errors[node * size + i] - scales[i] for i in group))
+                        for node in (step, step + 1)
+                    )
+                    own += [(scales[i] + first, scales[i] + last) for i in group]
+                length, polynomials = arb(sweep.lengths[step]), partial(sweep.polynomial, step)
+                yield Piece(low, high, low, length, polynomials, own, zone)
+
+
+def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
+    """The steps are right to `bits`, and the Jacobian to `column_bits`."""
+    problem = guess.problem
+    with working_precision(bits + _SPARE_BITS):
+        places = _places(guess, bits)
+        precision = bits + _SPARE_BITS + _cancelled_bits(problem, places)
+    with working_precision(precision), float_precision(precision):
+        places = places if precision < bits + 1.5 * _SPARE_BITS else _places(guess, bits)
+        unknowns, courses = [*map(from_ball, guess.named.values())], []
+        for zone, (begin, end) in enumerate(pairwise(map(finite, places))):
+            flow = _flow(problem.states, problem.pieces[zone].rates, problem.symbols)
+            outer = zone == 0, zone == len(problem.pieces) - 1
+            course = Course(
+                flow,
+                [unknowns[i] for i in flow.live],
+                _stops(problem, zone, begin, end),
+                guess.first_length(zone, begin),
+                guess.typical,
+                (bits, column_bits),
+                partial(guess.states, zone),
+                guess.sweeps[zone] if guess.sweeps else None,
+                (outer[0] and problem.ends[0].is_open, outer[1] and problem.ends[1].is_open),
+            )
+            courses.append(course)
+        sweeps = [*map(swept, courses)]
+        spend(sum(len(sweep.lengths) for sweep in sweeps) / 4)
+        correction = Linearisation(problem, guess.named, courses, sweeps).correct()
+        return Iterate(guess, sweeps, correction, (bits, column_bits), precision)
+
+
+def _point(guess: Guess, index: int) -> arb:
+    place = guess.problem.points[index].place
+    leaves = dict(zip(guess.problem.symbols, guess.named.values(), strict=True))
+    return arb(place) if isinstance(place, str) else evaluate([place], BALLS, leaves)[0].mid()
+
+
+def _places(guess: Guess, bits: int) -> list[arb]:
+    """The points between which the zones lie, with cuts in place of open ends."""
+    problem = guess.problem
+    places = [_point(guess, index) for index in range(len(problem.points))]
+    stated = list(places)
+    for end in (end for end in problem.ends if end.is_open):
+        outer, inner = (-1, -2) if end.side > 0 else (0, 1)
+        cut = end.cut(guess.named, bits).mid()
+        # The cut stays beyond the next point, and beyond any feature that a series would not see.
+        marks = [stated[inner] if stated[inner].is_finite() else arb(0)]
+        marks += [arb(f.centre) + end.side * f.width for f in problem.pieces[outer].features]
+        for mark in marks:
+            if stated[outer].is_finite():
+                limit = stated[outer] + (mark - stated[outer]) / 4
+            else:
+                limit = mark + end.side * abs(mark) / 4
+            is_between = end.side * (stated[outer] - limit) > 0
+            cut = limit.mid() if is_between and not end.side * (cut - limit) > 0 else cut
+        places[outer] = cut
+    if not all(a < b for a, b in pairwise(places)):
+        raise Breakdown("a free end or break has passed its neighbour")
+    return places
+
+
+def _cancelled_bits(problem: BoundaryProblem, places: Sequence[arb]) -> int:
+    """Next to a singular end or in a thin layer, a position needs more bits than a distance."""
+    largest = max(size_of(float(place)) for place in places)
+    gaps = [size_of(float(b - a)) for a, b in pairwise(places)]
+    gaps += [size_of(feature.width) for feature in problem.features]
+    return max(0, int(largest - min(gaps)))
+
+
+def _stops(problem: BoundaryProblem, zone: int, begin: Real, end: Real) -> list[Real]:
+    """A step ends at each feature, and at distances from it that grow by 8, so none is missed."""
+    found = {begin, end}
+    for feature in problem.pieces[zone].features:
+        offset, centre = mpfr(0), mpfr(feature.centre)
+        while offset < feature.span:
+            found |= {x for x in (centre - offset, centre + offset) if begin < x < end}
+            offset = 8 * offset or mpfr(4 * feature.width)
+    return sorted(found)
