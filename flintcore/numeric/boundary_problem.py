@@ -3,7 +3,7 @@
 It needs no NumPy. Collocation and Taylor shooting solve the same conditions.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -11,21 +11,18 @@ from typing import Self
 from flint import arb
 
 from flintcore.analysis.features import Feature
-from flintcore.analysis.normal_form import LEFT, RIGHT, normal_form
+from flintcore.analysis.normal_form import RIGHT, normal_form
 from flintcore.errors import ConditionError
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, function, partial, substitute, symbol
-from flintcore.expressions.model import Functional, Integral, Model, Place
-from flintcore.numeric.ends.counting import check_count, surplus
+from flintcore.expressions.model import Functional, Integral, Model, PointValue
+from flintcore.numeric.ends.counting import surplus
 from flintcore.numeric.ends.end import EndKind
-from flintcore.numeric.ends.infinite import InfiniteEnd, with_implied_limits
-from flintcore.numeric.ends.kinds import boundaries
+from flintcore.numeric.ends.kinds import chosen_ends
+from flintcore.numeric.ends.local import LocalEnd
 from flintcore.numeric.ends.series import SeriesEnd
-from flintcore.numeric.ends.singular import singular_end
 
 CUTS = (symbol("#left cut"), symbol("#right cut"))  # the positions x of the cuts at open ends
-
-Powers = tuple[tuple[int, ...], ...]  # for the left and the right end: see `InfiniteEnd`
 
 
 @dataclass(frozen=True)
@@ -41,19 +38,13 @@ class Rows:
 class BoundaryProblem:
     """Its unknowns are the parameters, free coefficients at the ends, and places of breaks."""
 
-    def __init__(
-        self, model: Model, powers: Powers = ((), ()), ends: Sequence[EndKind] = ()
-    ) -> None:
+    def __init__(self, model: Model, ends: Sequence[EndKind] = ()) -> None:
         self._given_ends = tuple(ends)
-        self.model, self.normal, self._powers = model, (normal := normal_form(model)), powers
+        self.model, self.normal = model, (normal := normal_form(model))
         self.explicit, self.states, self.rates = normal.explicit, normal.states, normal.rates
         self.groups, self.points, self.pieces = normal.groups, normal.points, normal.pieces
-        self._freedom = len(self.explicit.states), len(normal.constraints)
-        self.ends = self._given_ends or tuple(
-            end.with_powers(own) if any(own) and isinstance(end, InfiniteEnd) else end
-            for end, own in zip(self._choose_ends(), powers, strict=True)
-        )
-        self.surplus = surplus(model, self._freedom, self.ends)
+        self.ends = self._given_ends or chosen_ends(model)
+        self.surplus = surplus(model, self.ends)
         # By its symbol, the rough place of each break that is an unknown.
         self.breaks = {
             point.place: point.rough
@@ -72,22 +63,34 @@ class BoundaryProblem:
         self.leaves = (*self.states, *self.symbols)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.model, self._powers, self._given_ends)
+        return type(self), (self.model, self._given_ends)
 
     def with_ends(self, ends: Sequence[EndKind]) -> Self:
         """The same problem, with other treatments of its two ends."""
-        return type(self)(self.model, self._powers, ends)
+        return type(self)(self.model, ends)
 
     def end(self, side: int) -> EndKind:
         return self.ends[side == RIGHT]
 
     @property
-    def has_tail_powers(self) -> bool:
-        return any(map(any, self._powers))
-
-    @property
     def is_finite(self) -> bool:
         return not any(isinstance(end.place, str) for end in self.ends)
+
+    @property
+    def has_free_ends(self) -> bool:
+        return any(isinstance(end.place, Expr) and end.place.leaves for end in self.ends)
+
+    @cached_property
+    def is_periodic(self) -> bool:
+        """Whether the conditions say that every state ends as it began."""
+        model, ends = self.model, {end.place for end in self.ends}
+        ties = sum(
+            {term.place for _, term in tie.terms if isinstance(term, PointValue)} == ends
+            for tie in model.ties
+        )
+        count = ties + len(set(model.left.values) & set(model.right.values))
+        is_alike = count >= len(self.explicit.states) and (ties or model.symbols)
+        return bool(is_alike) and not any(end.is_open for end in self.ends)
 
     def has_settled(self, side: int) -> bool:
         """Whether every function tends to a stated limit at an infinite end on this side."""
@@ -101,35 +104,6 @@ class BoundaryProblem:
         leaves = {symbol(name): value for name, value in unknowns.items()}
         places = (end.place for end in self.ends)
         return [float(p if isinstance(p, str) else evaluate([p], BALLS, leaves)[0]) for p in places]
-
-    def _choose_ends(self) -> tuple[EndKind, EndKind]:
-        """The simplest kinds that have enough local solutions to meet all the conditions."""
-        options = [self._options(side) for side in (LEFT, RIGHT)]
-        ends = [next(each) for each in options]
-        for index in (0, 1):
-            while surplus(self.model, self._freedom, ends) > 0:
-                if (wider := next(options[index], None)) is None:
-                    break
-                ends[index] = wider
-        for index, end in enumerate(ends):
-            if isinstance(end, InfiniteEnd) and surplus(self.model, self._freedom, ends) < 0:
-                ends[index] = with_implied_limits(self.model, end)
-        check_count(self.model, self._freedom, ends)
-        return ends[0], ends[1]
-
-    def _options(self, side: int) -> Iterator[EndKind]:
-        piece = self.normal.outer_piece(side)
-        end = self.model.right if side == RIGHT else self.model.left
-        for option in boundaries(self.model, side, piece.equations, piece.explicit):
-            # A tie would need the series itself, where a cut next to the end serves as it is.
-            if isinstance(option, SeriesEnd) and self._is_tied(end.place):
-                yield singular_end(end, side, piece.explicit, None)
-                return
-            yield option
-
-    def _is_tied(self, place: Place) -> bool:
-        terms = (term for tie in self.model.ties for _, term in tie.terms)
-        return any(isinstance(term, Integral) or term.place == place for term in terms)
 
     def joint(self, index: int) -> list[Expr]:
         """Symbols for the states at one of the points."""
@@ -149,8 +123,11 @@ class BoundaryProblem:
         places, values = [point.place for point in self.points], {}
         for name, term in functional.terms:
             if isinstance(term, Integral):
-                index = len(self.explicit.states) + self.normal.integrals.index(term)
-                values[symbol(name)] = self.joint(len(self.pieces))[index]
+                index, right = self.normal.integrals.index(term), self.ends[1]
+                total = self.joint(len(self.pieces))[len(self.explicit.states) + index]
+                if isinstance(right, LocalEnd):
+                    total = symbol(right.totals[index])
+                values[symbol(name)] = total
             else:
                 node = function(term.function, term.order)
                 values[symbol(name)] = self._at_point(node, places.index(term.place))
@@ -161,7 +138,7 @@ class BoundaryProblem:
         pairs = list(zip(self.ends, (0, len(self.pieces)), strict=True))
         exact = [self._at_point(row, index) for end, index in pairs for row in end.exact]
         exact += [*map(self.at_points, self.model.ties)]
-        exact += self.joint(0)[len(self.explicit.states) :]
+        exact += [] if self.ends[0].tabulated else self.joint(0)[len(self.explicit.states) :]
         exact += [point.condition for point in self.points if point.condition is not None]
         if not any(isinstance(end, SeriesEnd) for end in self.ends):
             index = next((i for end, i in pairs if not end.is_open), 0)

@@ -1,12 +1,18 @@
 """Budgets for a search, counted in work so that the outcome is the same on any machine.
 
-The unit is about the cost of one Taylor step of a shot.
+The unit is about half the cost of factorising a small Jacobian, which takes a millisecond or two.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+
+SEARCH_EFFORT = 12_000  # a whole search
+PATH_EFFORT = 3000  # one continuation; or all that follows a solution that is unlikely to be meant
+NEWTON_EFFORT = 1000  # one run of Newton's method that needs more is going nowhere
+BRIEF_EFFORT = 300  # all that follows a solution that is likely to be meant
+GLANCE_EFFORT = 60  # the same, if only its sign or its extrema could be better
 
 
 @dataclass

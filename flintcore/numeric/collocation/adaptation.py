@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flintcore.errors import NoSolution
 from flintcore.numeric.coefficients import longest_scale
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.damped_newton import newton
-from flintcore.numeric.collocation.power_tails import with_tail_powers
 from flintcore.numeric.collocation.remeshing import coarsened, halved
-from flintcore.numeric.collocation.truncation import NoLimit, examine
-from flintcore.numeric.ends.infinite import oscillates
+from flintcore.numeric.collocation.truncation import Cut, NoLimit, examine, with_local_ends
+from flintcore.numeric.ends.limits import check_limits
 from flintcore.series.floats import Breakdown
 
 ROUGH_DEGREE, ROUGH_BITS = 8, 18  # of the curves in floats that the search finds
@@ -41,14 +41,16 @@ def adapt(curve: Curve, gain: float = 1.0, known: Sequence[Curve] = ()) -> Curve
             worst = errors.max() - (_WORST_BITS if curve.arithmetic == DOUBLES else bits)
             curve = halved(curve, errors > max(tolerance, worst))
             _check_size(curve)
-        elif mismatch > -bits and (other := _with_better_cuts(curve)) is not curve:
+        elif (other := _with_better_ends(curve, cuts)) is not curve:
             curve = other
         elif mismatch > -bits:
             stalls = 0 if mismatch < best - _LEAST_GAIN or _is_short(curve) else stalls + 1
             best = min(best, mismatch)
             moves += 1
-            if stalls == _PATIENCE or (moves == _FREE_MOVES and _oscillates(curve)):
+            if stalls == _PATIENCE:
                 raise NoLimit
+            if moves == _FREE_MOVES and curve.form.model.symbols and curve.arithmetic == DOUBLES:
+                _check_parameters(curve)
             for cut in cuts:
                 curve = cut.moved(curve) if cut.mismatch > -bits else curve
             curve = coarsened(curve) if curve.arithmetic == DOUBLES else curve
@@ -57,9 +59,16 @@ def adapt(curve: Curve, gain: float = 1.0, known: Sequence[Curve] = ()) -> Curve
     raise Breakdown("the mesh does not resolve the solution")
 
 
-def _with_better_cuts(curve: Curve) -> Curve:
+def sharpened(curve: Curve) -> Curve:
+    """A solved curve in floats, with local solutions at each end that has them."""
+    other, has_dropped = with_local_ends(curve, (LEFT, RIGHT))
+    return adapt(other) if has_dropped else other
+
+
+def _with_better_ends(curve: Curve, cuts: Sequence[Cut]) -> Curve:
+    sides = [cut.side for cut in cuts if cut.needs_series]
     is_plain = curve.arithmetic == DOUBLES and curve.pin is None
-    return with_tail_powers(curve, only_if_stiff=True) if is_plain else curve
+    return with_local_ends(curve, sides)[0] if sides and is_plain else curve
 
 
 def _is_short(curve: Curve) -> bool:
@@ -68,13 +77,12 @@ def _is_short(curve: Curve) -> bool:
     return is_infinite and np.abs(curve.geometry[..., 0]).max() < longest_scale(curve.form.rates)
 
 
-def _oscillates(curve: Curve) -> bool:
-    form, reached = curve.form, float(np.abs(curve.geometry[..., 0]).max())
-    if not form.model.symbols or curve.arithmetic != DOUBLES:
-        return False
-    unknowns = dict(zip(form.symbols, curve.named().values(), strict=True))
-    sides = (end.side for end in form.ends if isinstance(end.place, str))
-    return any(oscillates(form.model, side, unknowns, reached) for side in sides)
+def _check_parameters(curve: Curve) -> None:
+    values = dict(zip(curve.form.symbols, curve.named().values(), strict=True))
+    try:
+        check_limits(curve.form.model, curve.form.ends, values)
+    except NoSolution:
+        raise NoLimit from None
 
 
 def _check_size(curve: Curve) -> None:

@@ -1,5 +1,6 @@
 """Expressions as a straight-line program, which runs on whole arrays of points at once."""
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -10,6 +11,7 @@ import numpy as np
 from flint import arb
 
 from flintcore.expressions.evaluation import integer_power
+from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, Expr, walk
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, ArrayArithmetic, Multiprecision
 
@@ -108,6 +110,43 @@ class ArrayProgram:
                 results[..., column] = slots[slot]
             return results
 
+        return run
+
+    def on_floats(
+        self, count: int
+    ) -> Callable[[float, Sequence[float], Sequence[float]], list[float]]:
+        """A function of the variable, the first `count` leaves and the others, as plain floats.
+
+        A shot calls it thousands of times, so it is compiled. Its source holds only slots.
+        """
+        names: dict[str, Any] = {}
+        first, others = range(1, 1 + count), range(1 + count, 1 + self._inputs)
+        lines = [
+            f"[{', '.join(f'v{n}' for n in own)}] = {key}"
+            for key, own in (("a", first), ("b", others))
+        ]
+        for slot, operation, operands, datum in (*self._fixed, *self._varying):
+            arguments = [f"v{n}" for n in operands]
+            if operation in ("add", "mul"):
+                lines.append(
+                    f"v{slot} = {(' + ' if operation == 'add' else ' * ').join(arguments)}"
+                )
+            elif operation == "power" and datum.denominator == 1:
+                lines.append(f"v{slot} = {arguments[0]} ** {datum.numerator:d}")
+            elif operation == "power":
+                lines.append(f"v{slot} = max({arguments[0]}, 0.0) ** {float(datum)!r}")
+            elif operation == "call":
+                row = lookup(datum)
+                is_builtin = row.numpy is not None and hasattr(math, datum)
+                names[f"f{slot}"] = getattr(math, datum) if is_builtin else row.on_array
+                lines.append(f"v{slot} = float(f{slot}({arguments[0]}))")
+            else:
+                names[f"v{slot}"] = (
+                    float(DOUBLES.number(datum)) if operation == "number" else math.pi
+                )
+        lines.append(f"return [{', '.join(f'v{n}' for n in self._results)}]")
+        exec("def run(v0, a, b):\n    " + "\n    ".join(lines), names)
+        run: Callable[[float, Sequence[float], Sequence[float]], list[float]] = names["run"]
         return run
 
     def _mend_overflow(self, fixed: list[Any], points: Array) -> None:

@@ -82,7 +82,10 @@ class Doubles(ArrayArithmetic):
     dtype = float
 
     def number(self, value: Fraction) -> Any:
-        return np.float64(float(to_ball(value)))
+        try:
+            return np.float64(value.numerator / value.denominator)
+        except OverflowError:
+            return np.float64(math.inf if value > 0 else -math.inf)
 
     def array(self, values: Any) -> Array:
         return np.asarray(values, dtype=float)

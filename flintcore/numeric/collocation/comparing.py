@@ -187,11 +187,12 @@ def distance_between(a: Curve, b: Curve) -> float:
     # Past a cut at an infinite end a curve has settled, but past one at a finite end it has not.
     first, last = (
         end.side * np.inf
-        if b.form.has_settled(end.side) and not b.form.has_tail_powers
+        if b.form.has_settled(end.side) and not b.form.end(end.side).tabulated
         else b.geometry[n, n, 0]
         for end, n in zip(b.form.ends, (0, -1), strict=True)
     )
     is_shared = (y > first) & (y < last)
+    is_shared |= 2 * is_shared.sum() < len(y)  # curves of very different lengths share few points
     functions = [group[0] for group in a.form.groups]
     gaps = np.abs(a.at_positions(x[is_shared]) - b.at_positions(y[is_shared]))
     sizes = np.maximum(a.scales.max(axis=0), b.scales.max(axis=0))

@@ -13,7 +13,6 @@ from flintcore.numeric.collocation.arrays import DOUBLES, Array, ArrayArithmetic
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.rule import Rule, rule_of
-from flintcore.numeric.ends.infinite import InfiniteEnd
 
 # A derivative that vanishes is still known only to within the rounding of its function.
 _LEAST_DERIVATIVE = 1e-5
@@ -184,7 +183,7 @@ class Curve:
         share = np.ones_like(sizes)
         for side in (LEFT, RIGHT):
             end = self.form.end(side)
-            if end.is_open and not isinstance(end, InfiniteEnd):
+            if end.is_open and not isinstance(end.place, str):
                 reached = np.maximum.accumulate(sizes[::-side])[::-side]
                 own = np.where(reached > 0, reached / sizes.max(), 1.0)
                 # Behind a wall a function is tiny too, but a guess tells nothing of how tiny.

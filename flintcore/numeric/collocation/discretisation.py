@@ -13,7 +13,7 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.linear import Blocks, Factors
 
 _FLOAT_RANGE_BITS = 600  # with more precision, a residual may be too small for a float
-_DIFFERENCE_BITS = 56  # a series is differentiated by its coefficients with this relative step
+_SLOPE_BITS = 80  # of a local solution, whose slopes then have the accuracy of floats
 _INTERVALS_PER_UNIT = 16  # of effort, in which a Taylor step of a shot costs 1
 
 
@@ -145,12 +145,17 @@ class Equations:
         return matrix[:, :own]
 
     def _tabulated_slopes(self, curve: Curve) -> Array:
-        named, columns = curve.named(), []
-        base = self._tabulated(curve, named)
-        for name, value in named.items():
-            change = (abs(value) if float(value) else arb(1)) * arb(2) ** -_DIFFERENCE_BITS
-            columns.append((self._tabulated(curve, named | {name: value + change}) - base) / change)
-        return np.array(columns, dtype=float).reshape(len(named), len(base)).T
+        named, blocks = curve.named(), []
+        for end, cut in zip(curve.form.ends, self._cuts, strict=True):
+            if size := len(end.tabulated):
+                x = curve.form.outer_zone(end.side).position(arb(cut), named)
+                slopes = end.slopes(x, named, min(curve.bits, _SLOPE_BITS))
+                blocks.append(
+                    np.array([slopes.get(name, [0] * size) for name in named], dtype=float)
+                    .reshape(-1, size)
+                    .T
+                )
+        return np.concatenate(blocks)
 
 
 class Linearisation:

@@ -10,7 +10,7 @@ from flintcore.analysis.normal_form import LEFT, RIGHT, Piece
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, partial, substitute, symbol
 from flintcore.expressions.model import Model
-from flintcore.numeric.boundary_problem import CUTS, BoundaryProblem, Powers
+from flintcore.numeric.boundary_problem import CUTS, BoundaryProblem
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.coordinates import Chart
 
@@ -48,7 +48,7 @@ class Conditions:
 
 class Form(BoundaryProblem):
     def __reduce__(self) -> tuple[object, ...]:
-        return super().__reduce__() if self._given_ends else (form_of, (self.model, self._powers))
+        return super().__reduce__() if self._given_ends else (form_of, (self.model,))
 
     @cached_property
     def zones(self) -> list[Zone]:
@@ -87,5 +87,5 @@ class Form(BoundaryProblem):
 
 
 @lru_cache(maxsize=16)
-def form_of(model: Model, powers: Powers = ((), ())) -> Form:
-    return Form(model, powers)
+def form_of(model: Model) -> Form:
+    return Form(model)

@@ -86,8 +86,7 @@ def first_curve(
     values[..., : len(form.explicit.states)] = states(positions.ravel()).reshape(
         *positions.shape, -1
     )
-    _integrate_totals(curve)
-    return curve
+    return integrated(curve, range(len(form.explicit.states), len(form.states)))
 
 
 def carried(
@@ -178,14 +177,16 @@ def _spaced(u: Array, is_open: list[bool]) -> Array:
     return found
 
 
-def _integrate_totals(curve: Curve) -> None:
-    """Fill in the states that hold integrals."""
-    first = len(curve.form.explicit.states)
-    if first < len(curve.form.states):
-        rises = Equations(curve).rises(curve)[..., first:]
-        totals = np.cumsum(np.concatenate([rises[:1, 0] * 0, curve.rule.weights @ rises]), axis=0)
+def integrated(curve: Curve, states: Sequence[int]) -> Curve:
+    """With these states replaced, in place, by their first values plus the integrals of rates."""
+    if states := list(states):
+        rises = Equations(curve).rises(curve)[..., states]
+        totals = np.cumsum(
+            np.vstack([curve.values[0, 0, states], curve.rule.weights @ rises]), axis=0
+        )
         shares = curve.rule.nodes[None, :, None]
-        curve.values[..., first:] = totals[:-1, None] * (1 - shares) + totals[1:, None] * shares
+        curve.values[..., states] = totals[:-1, None] * (1 - shares) + totals[1:, None] * shares
+    return curve
 
 
 def with_layers(curve: Curve, gain: float = 1.0) -> Curve:

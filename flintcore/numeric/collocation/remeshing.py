@@ -101,9 +101,20 @@ def with_cut(curve: Curve, side: int, trusted: float, depth: float, decay: float
     extension = Mesh.through([added[::side]])
     u = extension.coordinates(rule_of(curve.degree, DOUBLES), DOUBLES)
     further = np.vectorize(chart.depth)(side, u) - trusted
-    values = [curve.values, _continued(curve, side, joint, further, decay, is_clear)][::side]
+    outer = _continued(curve, side, joint, further, decay, is_clear)
+    _follow_end(curve, side, extension, outer)
+    values = [curve.values, outer][::side]
     points[zone] = np.append(inner, added)[::side]
     return replace(curve, mesh=Mesh.through(points), values=np.concatenate(values))
+
+
+def _follow_end(curve: Curve, side: int, mesh: Mesh, values: Array) -> None:
+    """Put in the states that the end itself gives: its local solution, or a stated behaviour."""
+    end, zone, named = curve.form.end(side), curve.form.outer_zone(side), curve.named()
+    if end.tabulated or end.behaviours:
+        for index, u in np.ndenumerate(mesh.coordinates(curve.rule, curve.arithmetic)):
+            for i, value in end.beyond(zone.position(u, named), named, curve.bits).items():
+                values[(*index, i)] = curve.arithmetic.array(value.mid())[()]
 
 
 def _continued(
@@ -129,7 +140,7 @@ def _continued(
             )
         else:
             target = arithmetic.array(evaluate([limit], BALLS, named)[0])[()]
-            power = end.power_of(state) or decay * np.log(2) + state.data[1]
+            power = decay * np.log(2) + state.data[1]
             # In a system, a function may fall much faster than the one that sets `decay`.
             own = -arithmetic.floats(rates[[i]]) / arithmetic.floats(last[[i]] - target) * pace
             if is_clear and len(form.model.functions) > 1 and own[0] > _DYING * power:

@@ -1,135 +1,211 @@
-"""The attempts of the global search, in order: each is a guess and a way to solve from it."""
+"""The attempts of the search, in order: each is a guess and a way to solve from it."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import chain, compress, zip_longest
-from operator import not_
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import chain, zip_longest
+from typing import TypeVar
 
 import numpy as np
 
+from flintcore.analysis.normal_form import LEFT, RIGHT
+from flintcore.expressions.graph import VARIABLE
+from flintcore.numeric.budgets import NEWTON_EFFORT, PATH_EFFORT
 from flintcore.numeric.collocation.adaptation import adapt
-from flintcore.numeric.collocation.comparing import shape_of
-from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
+from flintcore.numeric.collocation.comparing import Shape, shape_of
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
-from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.meshing import with_layers
-from flintcore.numeric.hints import Hint
-from flintcore.numeric.search.bifurcation import from_potential_well
-from flintcore.numeric.search.guesses import Guess, Guesser
-from flintcore.numeric.search.initial_values import from_shot
+from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.relaxation import relaxed
-from flintcore.numeric.search.small_gain import from_small_gain
-from flintcore.numeric.search.walls import balanced_wall, wall_guesses
+from flintcore.series.floats import Breakdown
 
-_NEWTON_EFFORT = 1500  # one run of Newton's method that needs more is going nowhere
-_CONTINUATION_EFFORT = 5000
-_FIRST_LENGTHS = 3  # of the plain guess, that are tried before the other kinds of guess
-_FIRST_BUMPS = 4  # likewise
+_FIRST_TRIES = 3  # of one kind of guess, before the other kinds have their turn
 _MOST_NODES = 3  # of the bumps, unless a number of nodes is asked for
-_THIN = 3.0  # a wall whose radius is so many widths looks like no bump
 _ROUNDING = 1e-12  # relative to a constant, a residual within which it is a solution
 
 
 @dataclass(frozen=True)
 class Attempt:
     solve: Callable[[], Curve]
-    effort: float = _CONTINUATION_EFFORT
-    # If it starts from the simplest curve with the stated values, the nodes that those force.
-    forced_nodes: int | None = None
+    effort: float = PATH_EFFORT
+    is_simplest: bool = False  # whether it starts from the simplest curve with the stated values
+    is_first: bool = False  # whether its source gives the fewest nodes, or the nearest end, first
     cannot_be_constant: bool = False  # however little its solution varies beside its size
 
 
+Item = TypeVar("Item")
 Round = Sequence[Attempt]  # the search may end after a round, but not within one
 
 
+def by_newton(guess: Curve, known: Sequence[Curve] = ()) -> Attempt:
+    effort = np.inf if guess.form.is_linear else NEWTON_EFFORT
+    return Attempt(lambda: adapt(with_layers(guess), known=known), effort)
+
+
+def from_curve(guess: Curve) -> Iterator[Round]:
+    """The ways to solve from one guess, each of which reaches further than the one before."""
+    yield [by_newton(guess)]
+    if not guess.form.is_linear:
+        from flintcore.numeric.search.homotopies import from_small_gain
+
+        yield [Attempt(lambda: relaxed(with_layers(guess)))]
+        yield [Attempt(partial(from_small_gain, guess))] * guess.form.is_finite
+
+
 class Attempts:
-    """`solved` gives the solutions so far, on which the later attempts depend."""
+    """`solved` gives the solutions so far, on which the later attempts depend.
+
+    `is_wanted` tells whether a solution with so many nodes, at the fewest and the most, is of use.
+    """
 
     def __init__(
         self,
-        form: Form,
+        guesser: Guesser,
         nodes: int | None,
-        hints: Sequence[Hint],
         solved: Callable[[], list[Curve]],
+        is_wanted: Callable[[int, int], bool],
     ) -> None:
-        self._form, self._guesser, self._solved = form, Guesser(form, hints), solved
-        self._hints = hints
-        self._counts = range(_MOST_NODES + 1) if nodes is None else [nodes]
+        self._form, self._guesser = guesser.form, guesser
+        self._solved, self._is_wanted = solved, is_wanted
+        self._nodes, self._counts = nodes or 0, range(_MOST_NODES + 1) if nodes is None else [nodes]
+
+    @cached_property
+    def _first(self) -> Curve:
+        return self._guesser.curve(self._guesser.plain[0])
+
+    @cached_property
+    def least(self) -> Shape:
+        """The shape that the conditions force: no solution is expected to be simpler."""
+        guess = self._guesser.plain[0]
+        is_flat = tuple(int(each.is_constant) for each in guess.templates)
+        if not any(is_flat):
+            return shape_of(self._first)
+        return shape_of(self._guesser.curve(guess.bumped(self._nodes, is_flat, 1.0)))
 
     def __iter__(self) -> Iterator[Round]:
-        form, unit = self._form, self._guesser.base(1.0).guess
-        if unit.is_constant and not form.is_linear:
-            constant = self._guesser.curve(self._guesser.rated(unit))
-            # Newton's method stays at a constant, or has no way to give it a norm.
-            if (is_solved := _is_solved(constant)) or self._guesser.misfit.has_integral:
-                yield [Attempt(lambda: constant)] * is_solved
-                yield from self._from_bumps_and_walls([] if is_solved else self._guesser.plain())
-                return
-        plain = self._guesser.plain()
-        first = self._guesser.curve(plain[0])
+        form, guesser = self._form, self._guesser
+        if form.is_linear:
+            yield [self._simplest()]
+            yield from ([self._direct(guess)] for guess in guesser.plain[1:] if not self._solved())
+            return
+        is_free = form.has_free_ends
+        is_autonomous = not any(VARIABLE in rate.leaves for rate in form.rates)
+        if is_autonomous:
+            yield from self._from_cycles()
+        if is_free:
+            yield from self._from_shots()
+        if form.is_finite:
+            yield from self._from_modes()
+        unit = guesser.simplest(1.0)
+        constant = guesser.curve(guesser.rated([unit])[0]) if unit.is_constant else None
+        is_solved = constant is not None and _is_solved(constant)
+        # Newton's method stays at a constant solution, and has no way to give a constant a norm.
+        if constant is not None and (is_solved or guesser.misfit.integral is not None):
+            yield [Attempt(lambda: constant)] * is_solved
+            yield from self._from_bumps([] if is_solved else guesser.plain, not is_free)
+            return
+        yield [self._simplest()]
+        shots = iter(()) if is_free else self._from_shots()
+        if self._solved() and guesser.hints:
+            # Beside a fold, two solutions lie too close together for a rough hint to part them.
+            yield [self._direct(guesser.plain[0], is_deflated=True)]
+        if not self._solved() and form.is_finite:
+            from flintcore.numeric.search.homotopies import from_small_gain
+
+            solve = partial(from_small_gain, self._first)
+            yield [replace(self._simplest(), solve=solve, effort=np.inf)]
+        yield from shots
+        if not is_autonomous:
+            yield from self._from_cycles()
+        yield from ([self._direct(guess)] for guess in guesser.plain[1:_FIRST_TRIES])
+        yield [Attempt(lambda: relaxed(with_layers(self._first)))]
+        yield from self._from_bumps(guesser.plain[_FIRST_TRIES:], False)
+
+    def _simplest(self) -> Attempt:
+        form, guesser = self._form, self._guesser
         # With limits and no parameter, the only constant that could be a solution is this guess.
         has_limits = any(map(form.has_settled, (LEFT, RIGHT))) and not form.model.symbols
-        is_solved = plain[0].is_constant and _is_solved(first)
-        simplest = partial(
-            Attempt,
-            forced_nodes=shape_of(first).all_nodes,
-            cannot_be_constant=has_limits and not is_solved and not self._hints,
-        )
-        effort = np.inf if form.is_linear else _NEWTON_EFFORT
-        yield [simplest(lambda: adapt(with_layers(first)), effort)]
-        if form.is_linear:
-            yield from ([self._direct(guess)] for guess in plain[1:] if not self._solved())
-            return
-        if self._guesser.knows_start():
-            yield [Attempt(partial(from_shot, self._guesser, plain[0]))]
-        if not self._solved() and not any(isinstance(end.place, str) for end in form.ends):
-            yield [simplest(partial(from_small_gain, first), np.inf)]
-        yield from ([self._direct(guess)] for guess in plain[1:_FIRST_LENGTHS])
-        yield [Attempt(lambda: relaxed(with_layers(first)))]
-        yield from self._from_bumps_and_walls(plain[_FIRST_LENGTHS:])
+        is_varying = has_limits and not guesser.hints
+        is_varying = is_varying and not (guesser.plain[0].is_constant and _is_solved(self._first))
+        return replace(by_newton(self._first), is_simplest=True, cannot_be_constant=is_varying)
 
-    def _direct(self, guess: Guess, is_deflated: bool = False) -> Attempt:
+    def _direct(self, guess: Ansatz, is_deflated: bool = False) -> Attempt:
         known = self._solved() if is_deflated else []
-        return Attempt(
-            lambda: adapt(with_layers(self._guesser.curve(guess)), known=known), _NEWTON_EFFORT
-        )
+        return Attempt(lambda: by_newton(self._guesser.curve(guess), known).solve(), NEWTON_EFFORT)
 
-    def _from_bumps_and_walls(self, plain: Sequence[Guess]) -> Iterator[Round]:
-        guesser, nodes = self._guesser, self._counts[0]
+    def _from_shots(self) -> Iterator[Round]:
+        from flintcore.numeric.search.bisection import shot_guesses
+
+        if not self._form.is_periodic:
+            for guesses in _while_sound(shot_guesses(self._guesser, self._nodes, self._is_wanted)):
+                yield [replace(by_newton(g), is_first=self._form.has_free_ends) for g in guesses]
+
+    def _from_cycles(self) -> Iterator[Round]:
+        if self._form.is_periodic:
+            from flintcore.numeric.search.cycles import cycle_guesses
+
+            for guesses in _while_sound(cycle_guesses(self._guesser)):
+                yield [replace(by_newton(guess), is_first=True) for guess in guesses]
+
+    def _from_modes(self) -> Iterator[Round]:
+        if self._guesser.misfit.symbols:
+            from flintcore.numeric.search.homotopies import to_constraint
+            from flintcore.numeric.search.modes import mode_guesses
+
+            for guesses in _while_sound(mode_guesses(self._guesser, self._nodes)):
+                yield [Attempt(partial(to_constraint, guess), is_first=True) for guess in guesses]
+
+    def _from_bumps(self, plain: Sequence[Ansatz], with_shots: bool) -> Iterator[Round]:
+        from flintcore.numeric.search.homotopies import from_potential_well
+        from flintcore.numeric.search.walls import balanced_wall, wall_guesses
+
+        guesser, nodes = self._guesser, self._nodes
+
+        def wells(sign: int) -> Iterator[Round]:
+            for bound in guesser.bound_states(nodes, sign):
+                yield [Attempt(partial(from_potential_well, guesser.curve(bound.ansatz), bound))]
+
+        def from_wall(wall: Ansatz) -> Iterator[Round]:
+            yield [Attempt(lambda: balanced_wall(guesser.curve(wall), wall.coordinate))]
+            yield [self._direct(wall)]
+
+        shots = self._from_shots() if with_shots else iter(())
+        if nodes or guesser.hints:
+            yield from shots
         walls = wall_guesses(guesser)
-        is_thin = [wall.radius > _THIN and not nodes for wall in walls]
-        for wall in compress(walls, is_thin):
-            yield from ([self._balanced(wall.guess)], [self._direct(wall.guess)])
-        bumps = guesser.bumps(nodes)
-        if guesser.misfit.has_integral and not nodes:
+        yield from (own for w in walls if w.is_thin and not nodes for own in from_wall(w.ansatz))
+        kinds = guesser.bumps(nodes)
+        bumps = next(kinds)
+        if guesser.misfit.integral is not None and bumps and not nodes:
             # With a norm, relaxation is descent in imaginary time, which ends in the ground state.
             yield [Attempt(lambda: relaxed(with_layers(guesser.curve(bumps[0]))))]
         # Each function of a system may carry a solution of its own, and the smallest is meant.
-        leaders = {guess.direction: guess for guess in reversed(bumps) if guess.is_balanced}
+        leaders = {guess.direction: guess for guess in reversed(bumps)}
         yield [self._direct(guess) for guess in reversed(leaders.values())]
+        yield from shots
+        if not self._form.is_finite:
+            yield from self._from_modes()
+        bumps = [*bumps, *next(kinds)]
         others = [guess for guess in bumps if all(guess is not g for g in leaders.values())]
-        yield from ([self._direct(guess)] for guess in others[: _FIRST_BUMPS - 1])
-        yield from self._from_wells(nodes, 1)
-        for wall in compress(walls, map(not_, is_thin)):
-            yield from ([self._direct(wall.guess)], [self._balanced(wall.guess)])
-        for guess in bumps[:_FIRST_BUMPS]:
+        yield from ([self._direct(guess)] for guess in others[:_FIRST_TRIES])
+        yield from wells(1)
+        yield from (own for w in walls if nodes or not w.is_thin for own in from_wall(w.ansatz))
+        for guess in bumps[: _FIRST_TRIES + 1]:
             before = 0
             while before < (before := len(self._solved())):
                 yield [self._direct(guess, is_deflated=True)]
-        yield from self._from_wells(nodes, -1)
-        rest = [plain, others[_FIRST_BUMPS - 1 :], *map(guesser.bumps, self._counts[1:])]
-        for guess in filter(None, chain.from_iterable(zip_longest(*rest))):
-            yield [self._direct(guess)]
+        yield from wells(-1)
+        excited = (chain.from_iterable(guesser.bumps(count)) for count in self._counts[1:])
+        rest = chain.from_iterable(zip_longest(plain, others[_FIRST_TRIES:], *excited))
+        yield from ([self._direct(guess)] for guess in rest if guess is not None)
 
-    def _balanced(self, wall: Guess) -> Attempt:
-        return Attempt(lambda: balanced_wall(self._guesser.curve(wall), wall.coordinate))
 
-    def _from_wells(self, nodes: int, sign: int) -> Iterator[Round]:
-        for ripple in self._guesser.ripples(nodes, sign):
-            curve = self._guesser.curve(ripple.guess)
-            yield [Attempt(partial(from_potential_well, curve, ripple))]
+def _while_sound(guesses: Iterable[Item]) -> Iterator[Item]:
+    """A source of guesses ends where its numbers break down."""
+    with suppress(Breakdown, ArithmeticError, np.linalg.LinAlgError):
+        yield from guesses
 
 
 def _is_solved(curve: Curve) -> bool:

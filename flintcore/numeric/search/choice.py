@@ -1,181 +1,224 @@
-"""The global search: try guesses in turn, and choose the solution that is meant."""
+"""The search: try guesses in turn, rank what they lead to, and confirm the one that is meant."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from itertools import chain, islice, zip_longest
-
-import numpy as np
 
 from flintcore.errors import FlintcoreError, NoSolution
 from flintcore.expressions.model import Model
+from flintcore.numeric import budgets
 from flintcore.numeric.budgets import Budget, limited, unlimited
-from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.arrays import DOUBLES
-from flintcore.numeric.collocation.comparing import Shape, is_same, shape_of
+from flintcore.numeric.collocation.comparing import Shape, is_same
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import form_of
-from flintcore.numeric.ends.infinite import check_limits
-from flintcore.numeric.hints import Hint
-from flintcore.numeric.refine.confirming import confirmed, distance_from
-from flintcore.numeric.search.attempts import Attempt, Attempts, Round
+from flintcore.numeric.ends.limits import check_limits
+from flintcore.numeric.hints import Guess, Hint
+from flintcore.numeric.refine.confirming import confirmed
+from flintcore.numeric.search.attempts import Attempt, Attempts, Round, by_newton, from_curve
+from flintcore.numeric.search.guesses import Guesser
+from flintcore.numeric.search.isolation import check_isolated
+from flintcore.numeric.search.ranking import Candidate
 from flintcore.numeric.search.refusal import refusal
-from flintcore.numeric.search.symmetry import mirror_images
+from flintcore.numeric.search.relatives import mirror_images, shortened
+from flintcore.numeric.search.sampled import curve_of_guess
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
 
-_EFFORT = 16_000  # for a whole search: about twenty seconds
-_EFFORT_TO_IMPROVE = 4000  # once there is a solution, to find one with fewer nodes or nearer a hint
-_BRIEF_EFFORT = 800  # the same, once a better one is unlikely
 _HINTED_ROUNDS = 6  # before guesses that ignore the hints take every other turn
-_CLOSE = 0.05  # a solution this near to the hints, relatively, ends the search
-
-
-@dataclass
-class Found:
-    curve: Curve
-    shape: Shape
-    distance: float  # from the hints
-    forced_nodes: int | None  # see `Attempt`
-    trajectory: Trajectory | None = None  # once it is confirmed in many digits
-    is_false: bool = False
+_LIKE_GUESS = 0.25  # of their sizes: a solution so near to a guess is the one that it means
 
 
 class Search:
     """`bits` is the accuracy that will be asked for, so that confirming a solution is no waste."""
 
-    def __init__(self, model: Model, nodes: int | None, hints: Sequence[Hint], bits: int) -> None:
+    def __init__(
+        self,
+        model: Model,
+        nodes: int | None,
+        hints: Sequence[Hint],
+        bits: int,
+        guess: Guess | None = None,
+    ) -> None:
         self._form, self._nodes, self._hints, self._bits = form_of(model), nodes, hints, bits
-        self.found: list[Found] = []
-        self.failures: list[Exception] = []
+        self._candidates: list[Candidate] = []
+        self._failures: list[Exception] = []
+        self._is_exhaustive = False
+        with DOUBLES.active():
+            self._guesser = Guesser(self._form, hints)
+            self._attempts = Attempts(self._guesser, nodes, self._curves, self._is_wanted)
+            self._guess = None
+            if guess is not None:
+                self._guess = curve_of_guess(Guesser(self._form, hints, guess.parameters), guess)
 
-    def best(self, has_rival: bool = False) -> Trajectory:
-        """If a solution is known already, the search for a better one is brief."""
-        for end in self._form.ends:
-            if isinstance(end.place, str):
-                check_limits(self._form.model, end.side)
-        effort = Budget(_BRIEF_EFFORT if has_rival else _EFFORT)
+    def best(self) -> Trajectory:
+        check_limits(self._form.model, self._form.ends, {})
+        effort = Budget(budgets.SEARCH_EFFORT)
         with DOUBLES.active(), limited(effort):
             for _ in self._run():
-                if (best := self._best()) is not None and (self._hints or not best.shape.constants):
-                    effort.left = min(effort.left, self._effort_to_improve(best))
-                    if self._is_final(best) and self._confirm(best) and self._is_final(best):
+                while (best := self._best()) is not None and best.trajectory is None:
+                    if (more := self._effort_to_improve(best, effort)) > 0:
+                        effort.left = min(effort.left, more)
                         break
+                    self._confirm(best)
+                if best is not None and best.trajectory is not None:
+                    break
         if self._best() is None and self._form.is_linear:
             # In many digits, it may show a node that floats do not.
-            for each in self.found:
+            for each in self._candidates:
                 self._confirm(each)
         while (best := self._best()) is not None and best.trajectory is None:
             self._confirm(best)
         if best is None or best.trajectory is None:
             raise self._refusal()
+        best.trajectory.notes = (*best.trajectory.notes, *self._notes(best))
         return best.trajectory
 
     def every(self) -> list[Trajectory]:
-        with DOUBLES.active(), limited(Budget(_EFFORT)):
-            for _ in self._run(is_exhaustive=True):
-                pass
-        found = [each for each in self._eligible() if self._confirm(each)]
+        self._is_exhaustive = True
+        with DOUBLES.active():
+            with limited(Budget(budgets.SEARCH_EFFORT)):
+                for _ in self._run():
+                    pass
+            found = sorted(filter(self._confirm, self._eligible()), key=lambda each: each.rank)
         if not found:
             raise self._refusal()
-        return [each.trajectory for each in sorted(found, key=self._rank) if each.trajectory]
+        return [each.trajectory for each in found if each.trajectory]
+
+    def _notes(self, best: Candidate) -> Iterator[str]:
+        for hint, reading in zip(self._hints, best.readings, strict=True):
+            yield from hint.notes(*reading)
 
     def _refusal(self) -> Exception:
-        shapes = [each.shape for each in self.found if not each.is_false]
+        shapes = [each.shape for each in self._candidates if not each.is_false]
+        has_unconfirmed, has_guess = len(shapes) < len(self._candidates), self._guess is not None
         return refusal(
-            self._form, self._nodes, shapes, self.failures, len(shapes) < len(self.found)
+            self._form, self._nodes, self._hints, has_guess, shapes, self._failures, has_unconfirmed
         )
 
-    def _eligible(self) -> list[Found]:
+    def _eligible(self) -> list[Candidate]:
         return [
             each
-            for each in self.found
+            for each in self._candidates
             if not each.is_false
             and self._nodes in (None, each.shape.nodes)
             and self._is_meant(each.shape)
         ]
 
     def _is_meant(self, shape: Shape) -> bool:
-        """A constant is no answer, unless it is not zero and the domain is finite."""
-        is_finite = not any(isinstance(end.place, str) for end in self._form.ends)
-        return not shape.is_constant or (is_finite and shape.size > 0)
+        """A constant is no answer, unless it is not zero and the domain is finite and fixed."""
+        form = self._form
+        is_fixed = form.is_finite and not (form.is_periodic and form.model.symbols)
+        return not shape.is_constant or (is_fixed and shape.size > 0)
 
-    def _best(self) -> Found | None:
-        return min(self._eligible(), key=self._rank, default=None)
+    def _best(self) -> Candidate | None:
+        with DOUBLES.active():
+            return min(self._eligible(), key=lambda each: each.rank, default=None)
 
-    def _rank(self, found: Found) -> tuple[float, ...]:
-        shape = found.shape
-        free = np.ptp(found.curve.geometry[..., 0]) if self._form.has_free_points else 0.0
-        order = (shape.constants, shape.all_nodes, shape.negative, shape.turns, free, shape.size)
-        return (found.distance, *order)
+    def _is_wanted(self, fewest: int, most: int) -> bool:
+        """Whether a solution with a number of nodes between these could be the one meant."""
+        if self._nodes is not None:
+            return fewest <= self._nodes <= most
+        best = None if self._hints or self._is_exhaustive else self._best()
+        return best is None or bool(best.shape.constants) or fewest <= best.shape.nodes
 
-    def _effort_to_improve(self, best: Found) -> float:
-        is_likely = best.shape.all_nodes <= (self._nodes or 0) or best.forced_nodes is not None
-        return _BRIEF_EFFORT if is_likely and not self._hints else _EFFORT_TO_IMPROVE
+    def _effort_to_improve(self, best: Candidate, effort: Budget) -> float:
+        """It is 0 only if the candidate is as good as any could be, by every rule of the rank."""
+        shape, hinted = best.shape, list(zip(self._hints, best.readings, strict=True))
+        if self._form.is_linear:
+            return 0
+        if hinted and not all(hint.rounds_from(*reading) for hint, reading in hinted):
+            is_close = not any(any(hint.notes(*reading)) for hint, reading in hinted)
+            return budgets.BRIEF_EFFORT if is_close else budgets.PATH_EFFORT
+        if self._guess is not None and not hinted:
+            return 0 if best.distance < _LIKE_GUESS or best.is_simplest else budgets.BRIEF_EFFORT
+        if hinted:
+            return 0
+        if shape.constants:
+            return effort.left
+        nodes, is_nearest = self._nodes or 0, best.is_first or not self._form.has_free_ends
+        if is_nearest and shape.all_nodes == nodes and not (shape.negative or shape.turns):
+            return 0
+        least = self._attempts.least
+        if shape.all_nodes > max(nodes, least.all_nodes):
+            if best.is_first:
+                return budgets.GLANCE_EFFORT
+            is_likely = best.is_simplest or best.has_oscillating_tail
+            return budgets.BRIEF_EFFORT if is_likely else budgets.PATH_EFFORT
+        if not is_nearest or (shape.negative > least.negative and not best.is_simplest):
+            return budgets.BRIEF_EFFORT
+        is_plain = shape.turns <= least.turns + max(0, shape.all_nodes - least.all_nodes)
+        return 0 if is_plain and shape.negative <= least.negative else budgets.GLANCE_EFFORT
 
-    def _is_final(self, best: Found) -> bool:
-        if self._hints:
-            return best.distance < _CLOSE
-        if best.forced_nodes is not None:
-            return best.shape.all_nodes <= max(best.forced_nodes, self._nodes or 0)
-        return best.shape.all_nodes == (self._nodes or 0) and not best.shape.negative
-
-    def _confirm(self, found: Found) -> bool:
+    def _confirm(self, found: Candidate) -> bool:
         if found.trajectory is None and not found.is_false:
             try:
                 with unlimited():
+                    with DOUBLES.active():
+                        check_isolated(found.curve)
                     found.trajectory = confirmed(found.curve, self._bits)
                 found.shape = replace(found.shape, nodes=found.trajectory.nodes)
             except (Breakdown, NoSolution) as failure:
-                self.failures.append(failure)
+                self._failures.append(failure)
                 found.is_false = True
         return not found.is_false
 
-    def _run(self, is_exhaustive: bool = False) -> Iterator[None]:
-        """Yields whenever there is a new solution."""
-        rounds: Iterable[Round] = Attempts(self._form, self._nodes, self._hints, self._curves)
+    def _rounds(self) -> Iterator[Round]:
+        if self._guess is not None:
+            for attempts in from_curve(self._guess):
+                yield [replace(each, is_simplest=True) for each in attempts]
+        rounds: Iterable[Round] = self._attempts
         if self._hints:
             # A guess that is bent to a poor hint may lead nowhere.
-            plain = Attempts(self._form, self._nodes, (), self._curves)
+            plain = Attempts(Guesser(self._form, ()), self._nodes, self._curves, self._is_wanted)
             hinted = iter(rounds)
             mixed = chain.from_iterable(zip_longest(plain, hinted, fillvalue=()))
             rounds = chain(islice(hinted, _HINTED_ROUNDS), mixed)
-        for count, attempts in enumerate(rounds):
+        yield from rounds
+
+    def _run(self) -> Iterator[None]:
+        """Yields whenever there is a new solution."""
+        for count, attempts in enumerate(self._rounds()):
             report("searching (guesses)", count)
-            before = len(self.found)
-            for attempt in attempts:
-                if self._try(attempt):
-                    for mirrored in self._mirror_images(self.found[-1], is_exhaustive):
-                        self._try(replace(attempt, solve=partial(adapt, mirrored)))
-            if len(self.found) > before:
+            before, pending = len(self._candidates), list(attempts)
+            while pending:
+                if (found := self._try(attempt := pending.pop(0))) is not None:
+                    relatives = self._relatives(found)
+                    pending += [replace(attempt, solve=by_newton(r).solve) for r in relatives]
+            if len(self._candidates) > before:
                 yield
 
     def _curves(self) -> list[Curve]:
-        return [each.curve for each in self.found]
+        return [each.curve for each in self._candidates]
 
-    def _try(self, attempt: Attempt) -> bool:
-        """Whether it gives a new solution."""
+    def _try(self, attempt: Attempt) -> Candidate | None:
+        """The solution that it gives, if that is new."""
         curve = None
         try:
             with limited(Budget(attempt.effort)):
                 curve = attempt.solve()
         except Breakdown as failure:
-            self.failures.append(failure)
+            self._failures.append(failure)
         except (ArithmeticError, ValueError) as failure:
             if isinstance(failure, FlintcoreError):
                 raise
             # From a wild guess, a number that is not finite can turn up in any step.
-            self.failures.append(Breakdown(str(failure)))
+            self._failures.append(Breakdown(str(failure)))
         if curve is None or any(is_same(curve, old) for old in self._curves()):
-            return False
-        shape, distance = shape_of(curve), distance_from(curve, self._hints)
-        if attempt.cannot_be_constant and shape.is_constant:
-            shape = replace(shape, constants=0, is_constant=False)
-        self.found.append(Found(curve, shape, distance, attempt.forced_nodes))
-        return True
+            return None
+        found = Candidate.of(curve, self._hints, self._guess)
+        found.is_simplest, found.is_first = attempt.is_simplest, attempt.is_first
+        if attempt.cannot_be_constant and found.shape.is_constant:
+            found.shape = replace(found.shape, constants=0, is_constant=False)
+        self._candidates.append(found)
+        return found
 
-    def _mirror_images(self, found: Found, is_exhaustive: bool) -> Iterator[Curve]:
-        """The curve with some functions turned over, where that solves the problem too."""
-        if found.shape.negative or self._hints or is_exhaustive:
+    def _relatives(self, found: Candidate) -> Iterator[Curve]:
+        """Guesses that a solution suggests, for others that may rank before it."""
+        if self._guess is not None or found.shape.is_constant:
+            return
+        if found.shape.negative or self._hints or self._is_exhaustive:
             yield from mirror_images(found.curve)
+        if self._form.has_free_ends and not found.is_first:
+            yield from shortened(self._guesser, found.curve)

@@ -4,47 +4,43 @@ Their lengths and amplitudes come from the equations, so they follow any scaling
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from operator import ge
 from typing import NamedTuple
 
 import numpy as np
 
-from flintcore.expressions.graph import Expr, partial, symbol
+from flintcore.expressions.graph import Expr, partial, symbol, walk
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.meshing import completed, first_curve
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.search.misfit import Misfit
-from flintcore.numeric.search.stated import rough, stated_by_function
+from flintcore.numeric.search.stated import StatedValues, rough
 from flintcore.numeric.search.templates import Coordinate, Template, fitted
 
-_LENGTHS = 4.0 ** np.arange(-14, 15)  # from which a few are chosen, each within a factor of 2
-_NEAR_LENGTHS = 2.0 ** np.array([0, 1, -1, 2, -2, 3, -3])  # times the best of them
+_MOST_OCTAVES = 160  # from 1, of a length: its sixth power is still a float
+_NEAR_LENGTHS = 2.0 ** np.array([0, 1, -1, 2, -2, 3, -3])  # times the best length
 _AS_GOOD = 0.02  # a misfit within this of the least tells nothing against a length
-_AMPLITUDES = 2.0 ** np.concatenate(
-    [np.arange(-60, -8, 2), np.arange(-8, 8, 0.25), np.arange(8, 61, 2)]
-)
-_MOST_AMPLITUDES = 4  # that balance one bump
+_MOST_AMPLITUDES = 4  # of each sign, that balance one bump
 _PLAIN_AMPLITUDES = (1.0, -1.0, 4.0, 0.25, -4.0, 16.0)  # where the equations suggest none
-_RIPPLE = 2.0**-6  # an amplitude at which most equations are nearly linear
-_NARROW = 0.25  # of the length that fits best, where a well must hold the function
-_WELL_WIDTH = 2.0  # of a ripple, in decay lengths
+_SMALL = 2.0**-6  # an amplitude at which most equations are nearly linear
 
 Direction = tuple[int, ...]  # by function, the sign of its bump, or 0
 
 
 @dataclass(frozen=True)
-class Guess:
+class Ansatz:
+    """A guess that is made of templates."""
+
     templates: tuple[Template, ...]  # by function
+    bumps: tuple[Template, ...]  # by function, what can be added without changing a stated value
     unknowns: Array
     misfit: float = math.inf  # the residual of the equations over the size of their terms
     direction: Direction = ()
-    is_balanced: bool = False  # whether the equations gave the height of its bump
 
     @property
     def coordinate(self) -> Coordinate:
@@ -54,42 +50,54 @@ class Guess:
     def is_constant(self) -> bool:
         return all(template.is_constant for template in self.templates)
 
-
-class Base(NamedTuple):
-    """The simplest curve with the stated values, and bumps that can be added without harm."""
-
-    guess: Guess
-    bumps: list[Template]
-
-    def bumped(self, nodes: int, direction: Direction, amplitude: float) -> Guess:
-        triples = zip(self.guess.templates, self.bumps, direction, strict=True)
+    def bumped(self, nodes: int, direction: Direction, amplitude: float) -> "Ansatz":
+        triples = zip(self.templates, self.bumps, direction, strict=True)
         templates = (own.plus(bump.waved(nodes), amplitude * sign) for own, bump, sign in triples)
-        return Guess(tuple(templates), self.guess.unknowns, direction=direction)
+        return replace(self, templates=tuple(templates), direction=direction)
 
 
-class Ripple(NamedTuple):
-    """A bump in one function, which is otherwise at `level`, that a potential well could hold."""
+class Bound(NamedTuple):
+    """A bump in one function, which is otherwise at `level`, that a potential well could bind."""
 
-    guess: Guess
+    ansatz: Ansatz
     function: int
     level: float
 
 
 class Guesser:
-    def __init__(self, form: Form, hints: Sequence[Hint]) -> None:
-        self.form, self._hints, self.misfit = form, hints, Misfit(form)
-        self._known = {symbol(h.name): float(h.value) for h in hints if h.name in form.unknowns}
-        self._known |= form.breaks
+    """`starts` are values of unknowns to start from, as hints of them would be."""
+
+    def __init__(
+        self, form: Form, hints: Sequence[Hint], starts: Mapping[str, float] | None = None
+    ) -> None:
+        self.form, self.misfit, self.stated = form, Misfit(form), StatedValues(form, hints)
+        named = {**(starts or {}), **{hint.name: float(hint.value) for hint in hints}}
+        self.known = {symbol(n): v for n, v in named.items() if n in form.unknowns} | form.breaks
         places = [end.place for end in form.ends if isinstance(end.place, Expr)]
-        fixed = {*self._known, *(leaf for place in places for leaf in place.leaves)}
-        self._free = [n for n, s in enumerate(form.symbols) if s in self.misfit.symbols - fixed]
+        fixed = {*self.known, *(leaf for place in places for leaf in place.leaves)}
+        # The unknowns that are fitted to the equations, and those that are fitted to the ends.
+        self.free = [n for n, s in enumerate(form.symbols) if s in self.misfit.symbols - fixed]
         self.end_unknowns = [n for n in form.end_unknowns if form.symbols[n] not in fixed]
         count = len(form.model.functions)
         self._units = [tuple(int(i == n) for i in range(count)) for n in range(count)]
+        self.hints = hints
+
+    @cached_property
+    def octaves(self) -> int:
+        """How far from 1 a length may lie, in powers of 2: the numbers of the problem bound it."""
+        model = self.form.model
+        exprs = [*self.form.rates, *model.left.expressions, *model.right.expressions]
+        exprs += [expr for tie in model.ties for expr in tie.expressions]
+        numbers = [
+            *(node.data for node in walk(exprs) if node.op == "number"),
+            *(h.value for h in self.hints),
+        ]
+        sizes = (abs(n.numerator.bit_length() - n.denominator.bit_length()) for n in numbers if n)
+        return min(2 * max(sizes, default=0) + 6, _MOST_OCTAVES)
 
     def _frame(self, length: float) -> tuple[Coordinate, dict[Expr, float]]:
         """The coordinate of this length, and the unknowns that it fixes: those of a free end."""
-        known, places = dict(self._known), [end.place for end in self.form.ends]
+        known, places = dict(self.known), [end.place for end in self.form.ends]
         inner = [point.rough for point in self.form.points[1:-1]]
         for side, (place, other) in zip((-1, 1), (places, places[::-1]), strict=True):
             if isinstance(place, Expr) and math.isnan(rough(place, known)):
@@ -103,155 +111,182 @@ class Guesser:
             return Coordinate(low, high, high - low), known
         if math.isfinite(low) or math.isfinite(high):
             return Coordinate(low, high, length), known
-        centres = inner + [feature.centre for feature in self.form.features]
-        return Coordinate(low, high, length, float(np.median(centres or [0.0]))), known
+        centres = sorted(inner + [feature.centre for feature in self.form.features]) or [0.0]
+        middle = (centres[len(centres) // 2] + centres[(len(centres) - 1) // 2]) / 2
+        return Coordinate(low, high, length, middle), known
 
-    def base(self, length: float) -> Base:
+    def simplest(self, length: float) -> Ansatz:
+        """The simplest curve of this length that has the stated values."""
         coordinate, known = self._frame(length)
-        stated = stated_by_function(self.form, self._hints, known)
-        templates, bumps = zip(*(fitted(coordinate, own) for own in stated.values()), strict=True)
         unknowns = np.array([known.get(each, 1.0) for each in self.form.symbols], dtype=float)
-        return Base(Guess(templates, unknowns), list(bumps))
+        named = zip(self.form.model.functions, self.stated.by_function(known), strict=True)
+        pairs = (
+            fitted(coordinate, own, self.stated.behaviour(name, coordinate, unknowns))
+            for name, own in named
+        )
+        templates, bumps = zip(*pairs, strict=True)
+        return Ansatz(templates, bumps, unknowns)
 
     @cached_property
-    def _bases(self) -> list[Base]:
-        return [self.base(length) for length in ([1.0] if self.knows_end() else _LENGTHS)]
-
-    def knows_end(self) -> bool:
+    def knows_length(self) -> bool:
         """Whether the conditions and the hints give a finite domain."""
         return self._frame(1.0)[0] == self._frame(2.0)[0]
 
-    def _bases_near(self, rated: Sequence[Guess], count: int) -> list[Base]:
-        if len(self._bases) == 1:
-            return self._bases
-        return [self.base(best_length(rated) * factor) for factor in _NEAR_LENGTHS[:count]]
+    @cached_property
+    def of_every_length(self) -> list[Ansatz]:
+        """The simplest curve at lengths that differ by factors of 4."""
+        exponents = [0] if self.knows_length else range(-self.octaves, self.octaves + 1, 2)
+        return [self.simplest(2.0**n) for n in exponents if self._is_resolved(2.0**n)]
 
-    def rated(self, guess: Guess, bumps: Sequence[Template] = ()) -> Guess:
-        """With the parameters of the equations fitted, and its misfit.
+    def _is_resolved(self, length: float) -> bool:
+        """Whether floats can tell points this far apart, where the domain lies."""
+        places = (abs(point.rough) for point in self.form.points if math.isfinite(point.rough))
+        return self.knows_length or length > 2.0**-36 * max(places, default=0.0)
+
+    def _near_best(self, rated: Sequence[Ansatz], count: int) -> list[Ansatz]:
+        if self.knows_length:
+            return self.of_every_length
+        return [self.simplest(best_length(rated) * factor) for factor in _NEAR_LENGTHS[:count]]
+
+    def rated(self, guesses: Sequence[Ansatz]) -> list[Ansatz]:
+        """With the parameters of the equations fitted, and their misfits.
 
         A parameter depends on all the functions. So if there is one, each constant function gets
         its bump, of the height that fits best.
         """
-        own = guess.templates
-        is_used = (self._free or self.form.has_free_points) and not all(
-            each.is_constant for each in own
+        if not guesses:
+            return []
+        own, x = self.misfit.sampled([each.templates for each in guesses])
+        has_parameter = bool(self.free) or self.form.has_free_points
+        is_bumped = has_parameter & np.array(
+            [[t.is_constant and not g.is_constant for t in g.templates] for g in guesses]
         )
-        flat = {n: bump for n, bump in enumerate(bumps) if is_used and own[n].is_constant}
-        unknowns, heights, misfit = self.misfit.least(own, guess.unknowns, self._free, flat)
-        templates = (t.plus(flat[n], heights[n]) if n in flat else t for n, t in enumerate(own))
-        return replace(guess, templates=tuple(templates), unknowns=unknowns, misfit=misfit)
+        bumps = self.misfit.sampled([each.bumps for each in guesses])[0] if is_bumped.any() else []
+        bumps = [bump * is_bumped[:, n, None, None] for n, bump in enumerate(bumps)]
+        unknowns, found = np.array([each.unknowns for each in guesses]), []
+        fits = self.misfit.least(own, unknowns, x, self.free, bumps)
+        for guess, values, heights, misfit in zip(guesses, *fits, strict=True):
+            triples = zip(guess.templates, guess.bumps, heights, strict=False)
+            templates = tuple(t.plus(b, h) if h else t for t, b, h in triples) or guess.templates
+            found.append(replace(guess, templates=templates, unknowns=values, misfit=misfit))
+        return found
 
-    def plain(self) -> list[Guess]:
+    @cached_property
+    def plain(self) -> list[Ansatz]:
         """The simplest curve with the stated values, at its best length and then at others."""
-        rated = [self.rated(*base) for base in self._bases]
-        if len(rated) == 1:
+        if self.knows_length and not self.free:
+            return self.of_every_length
+        rated = self.rated(self.of_every_length)
+        if self.knows_length:
             return rated
-        near = [self.rated(*base) for base in self._bases_near(rated, len(_NEAR_LENGTHS))]
-        return sorted(near[:3], key=lambda guess: guess.misfit) + near[3:]
+        near = self.rated(self._near_best(rated, len(_NEAR_LENGTHS)))
+        return sorted(near[:3], key=_rank) + near[3:]
 
-    def bumps(self, nodes: int) -> list[Guess]:
+    def bumps(self, nodes: int) -> Iterator[list[Ansatz]]:
         """The simplest curves plus a bump: first the balanced ones, then those of plain heights."""
         even = (1,) * len(self._units)
         positive = list(dict.fromkeys([even, *self._units]))
         mixed = [tuple(1 - 2 * each for each in unit) for unit in self._units[1:]]
-        pairs = product(self._bases, positive if self._free else [even])
-        rated = [guess for pair in pairs for guess in self._balanced(*pair, nodes)]
-        bases = self._bases_near(rated, 5)
-        if len(bases) > 1 and not 1 / 8 < bases[0].guess.coordinate.length < 8:
-            bases = [*bases, self.base(1.0)]  # most authors choose their units well
-        balanced = [
-            guess
-            for base, direction in product(bases, positive + mixed)
-            for guess in self._balanced(base, direction, nodes)
-        ]
-        plain = [
-            self.rated(base.bumped(nodes, direction, amplitude))
-            for base, amplitude, direction in product(bases[:3], _PLAIN_AMPLITUDES, positive)
-        ]
-        return [guess for own in (balanced, plain) for guess in sorted(own, key=_rank)]
+        bases = self.of_every_length
+        if not self.knows_length:
+            bases = self._near_best(
+                self._balanced(bases, positive if self.free else [even], nodes), 5
+            )
+            if not 1 / 8 < bases[0].coordinate.length < 8:
+                bases.append(self.simplest(1.0))  # most authors choose their units well
+        yield sorted(self._balanced(bases, positive + mixed, nodes), key=_rank)
+        choices = product(bases[:3], _PLAIN_AMPLITUDES, positive)
+        yield sorted(self.rated([base.bumped(nodes, d, a) for base, a, d in choices]), key=_rank)
 
-    def _balanced(self, base: Base, direction: Direction, nodes: int) -> Iterator[Guess]:
+    def _balanced(
+        self, bases: Sequence[Ansatz], directions: Sequence[Direction], nodes: int
+    ) -> list[Ansatz]:
         """Bumps so high that an integral condition holds, or else that the residual is orthogonal
         to them (Galerkin's condition).
         """
-        x, unknowns = base.guess.coordinate.samples(), base.guess.unknowns
-        own = self.misfit.derivatives(base.guess.templates, x)
-        added = self.misfit.derivatives([bump.waved(nodes) for bump in base.bumps], x)
-        for sign in (1, -1):
-            heights = sign * _AMPLITUDES[:, None, None]
-            moved = [a + d * heights * b for a, b, d in zip(own, added, direction, strict=True)]
-            if (misses := self.misfit.of_integral(moved, unknowns, x)) is None and not self._free:
-                residuals = self.misfit.residuals(moved, unknowns, x)
-                misses = np.einsum("f,fax,fx->a", direction, residuals, [b[:, 0] for b in added])
-            # A free parameter can balance any height.
-            roots = [sign] if misses is None else sign_changes(sign * _AMPLITUDES, misses)
-            for amplitude in roots[:_MOST_AMPLITUDES]:
-                guess = self.rated(base.bumped(nodes, direction, amplitude), base.bumps)
-                yield replace(guess, is_balanced=True)
+        own, x = self.misfit.sampled([base.templates for base in bases])
+        added = self.misfit.sampled([[b.waved(nodes) for b in base.bumps] for base in bases])[0]
+        unknowns, found = np.array([base.unknowns for base in bases]), []
+        far = np.linspace(6.0, self.octaves + 12, 12)
+        amplitudes = 2.0 ** np.concatenate([-far[::-1], np.arange(-5.5, 6, 0.5), far])
 
-    def ripples(self, nodes: int, sign: int) -> Iterator[Ripple]:
-        """One for each function that its conditions allow to be constant."""
-        if self._free:
+        def misses(direction: Direction, heights: Array, at: Array) -> Array:
+            """By height and by base, for the bases at these indices."""
+            pairs = zip(own, added, direction, strict=True)
+            moved = [a[at] + d * heights[..., None, None] * b[at] for a, b, d in pairs]
+            if self.misfit.integral is not None:
+                return self.misfit.of_integral(moved, unknowns[at], x[at])
+            weights = np.stack([b[at, :, 0] for b in added], axis=-1) * direction
+            residuals = self.misfit.residuals(moved, unknowns[at], x[at])
+            return np.asarray((residuals * weights).sum(axis=(2, 3)))
+
+        for direction, sign in product(directions, (1, -1)):
+            if self.free and self.misfit.integral is None:  # a parameter can balance any height
+                found += [base.bumped(nodes, direction, sign) for base in bases]
+                continue
+            signs = np.sign(misses(direction, sign * amplitudes[:, None], np.arange(len(bases))))
+            is_root = signs[:-1] * signs[1:] < 0
+            below, at = np.nonzero(is_root & (is_root.cumsum(axis=0) <= _MOST_AMPLITUDES))
+            finer = sign * np.geomspace(amplitudes[below], amplitudes[below + 1], 9)
+            for n, grid, values in zip(at, finer.T, misses(direction, finer, at).T, strict=True):
+                roots = sign_changes(grid, values)[:1]
+                found += [bases[n].bumped(nodes, direction, root) for root in roots]
+        return self.rated(found)
+
+    def bound_states(self, nodes: int, sign: int) -> Iterator[Bound]:
+        """A small bump in each function that its conditions allow to be constant."""
+        if self.free:
             yield from self._narrow_bump(nodes) if sign > 0 else ()
             return
         for index, unit in enumerate(self._units):
-            template = self._bases[0].guess.templates[index]
+            template = self.of_every_length[0].templates[index]
             if template.is_constant:
-                base = self.base(self._decay_length(index))
-                yield Ripple(base.bumped(nodes, unit, sign * _RIPPLE), index, template.in_t[0])
+                base = self.simplest(2 * self._decay_length(index))
+                yield Bound(base.bumped(nodes, unit, sign * _SMALL), index, template.in_t[0])
 
-    def _narrow_bump(self, nodes: int) -> Iterator[Ripple]:
+    def _narrow_bump(self, nodes: int) -> Iterator[Bound]:
         """With a free parameter the conditions set the height, so only the length can be small."""
-        best = self.plain()[0]
+        best = self.plain[0]
         is_flat = best.is_constant
-        best = self.bumps(nodes)[0] if is_flat else best
-        base = self.base(best.coordinate.length * _NARROW)
-        guess = next(self._balanced(base, best.direction, nodes), None) if is_flat else base.guess
-        for index, template in enumerate(guess.templates if guess else ()):
-            if guess and (best.direction[index] if is_flat else not template.is_constant):
-                level = template.derivatives(np.array([guess.coordinate.high]), 1)[0, 0]
-                yield Ripple(guess, index, level)
+        best = next(own[0] for own in self.bumps(nodes) if own) if is_flat else best
+        base = self.simplest(best.coordinate.length / 4)
+        for guess in self._balanced([base], [best.direction], nodes)[:1] if is_flat else [base]:
+            for index, template in enumerate(guess.templates):
+                if best.direction[index] if is_flat else not template.is_constant:
+                    far = max(guess.coordinate.high, guess.coordinate.low, key=math.isinf)
+                    yield Bound(guess, index, template.derivatives(np.array([far]), 1)[0, 0])
 
     def _decay_length(self, index: int) -> float:
-        """A few times that over which a small disturbance of a function dies away."""
-        order, strengths = self.form.model.orders[index], []
-        for guess, _ in self._bases:
-            length = guess.coordinate.length
-            x = guess.coordinate.samples()[-1:]
-            slopes = self.misfit.slopes(
-                self.misfit.derivatives(guess.templates, x), guess.unknowns, x
-            )
-            strengths.append(abs(slopes[0, index, self.misfit.functions[index]]) * length**order)
-            # A centrifugal term is as strong at every length.
-            if strengths[-1] > 1 + 2 * strengths[0]:
-                return float(length * _WELL_WIDTH / strengths[-1] ** (1 / order))
-        return 1.0
-
-    def knows_start(self) -> bool:
-        """Whether the conditions and the hints give every value at a finite left end."""
-        coordinate, known = self._frame(1.0)
-        stated = stated_by_function(self.form, self._hints, known)
-        counts = (
-            len({each.order for each in own if each.x == coordinate.low}) for own in stated.values()
+        """The length over which a small disturbance of a function dies away."""
+        order, bases = self.form.model.orders[index], self.of_every_length
+        own, x = self.misfit.sampled([base.templates for base in bases])
+        slopes = self.misfit.slopes(own, np.array([base.unknowns for base in bases]), x)
+        outermost = -1 if math.isinf(bases[0].coordinate.high) else 0
+        lengths = np.array([base.coordinate.length for base in bases])
+        strengths = (
+            np.abs(slopes[:, outermost, index, self.misfit.functions[index]]) * lengths**order
         )
-        is_given = all(map(ge, counts, self.form.model.orders))
-        return is_given and math.isfinite(coordinate.low) and not self._free
+        # A centrifugal term is as strong at every length.
+        is_strong = strengths > 1 + 2 * strengths[0]
+        return float((lengths / strengths ** (1 / order))[is_strong][0]) if is_strong.any() else 0.5
 
-    def curve(self, guess: Guess) -> Curve:
-        def states(x: Array) -> Array:
-            own = self.misfit.derivatives(guess.templates, x)
-            return np.concatenate([each[:, :-1] for each in own], axis=1)
+    def states(self, guess: Ansatz, x: Array) -> Array:
+        """By point and state."""
+        own = self.misfit.derivatives(guess.templates, x)
+        return np.concatenate([each[:, :-1] for each in own], axis=1)
 
-        curve = first_curve(self.form, states, guess.unknowns, guess.coordinate.mesh())
+    def curve(self, guess: Ansatz) -> Curve:
+        mesh = guess.coordinate.mesh()
+        curve = first_curve(self.form, lambda x: self.states(guess, x), guess.unknowns, mesh)
         return completed(curve, self.end_unknowns)
 
 
-def _rank(guess: Guess) -> float:
+def _rank(guess: Ansatz) -> float:
     # Rounded, so that of two mirror images the positive one stays first.
     return round(guess.misfit, 6)
 
 
-def best_length(rated: Sequence[Guess]) -> float:
+def best_length(rated: Sequence[Ansatz]) -> float:
     """Of those that fit about as well as the best, the one nearest to 1."""
     least = min((guess.misfit for guess in rated), default=math.inf)
     good = [guess.coordinate.length for guess in rated if guess.misfit <= least + _AS_GOOD]
@@ -260,6 +295,8 @@ def best_length(rated: Sequence[Guess]) -> float:
 
 def sign_changes(grid: Array, values: Array) -> list[float]:
     """Where a sampled function vanishes, by linear interpolation."""
-    (changes,) = np.nonzero(values[:-1] * values[1:] < 0)
+    (changes,) = np.nonzero(np.sign(values[:-1]) * np.sign(values[1:]) < 0)
+    if not len(changes):
+        return []
     shares = np.nan_to_num(values[changes] / (values[changes] - values[changes + 1]), nan=0.5)
     return list(grid[changes] + shares * (grid[changes + 1] - grid[changes]))

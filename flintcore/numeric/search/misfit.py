@@ -1,12 +1,11 @@
 """How far templates are from solving the equations, at sample points and with no mesh.
 
-`own` is always a list with an array for each function, whose last index runs over its derivatives
-up to the highest in the equations.
+`own` is always a list with an array for each function. Its last index runs over the derivatives up
+to the highest in the equations, the one before over points, and any before that over guesses.
 """
 
-import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -17,140 +16,142 @@ from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.search.templates import Template
 
-_FIT_STEPS = 8
-_HALVINGS = 6  # of a step of the fit, before it gives up
-_FITTED = 1e-3  # a relative step that ends it
-
-
-class Fit(NamedTuple):
-    unknowns: Array
-    heights: dict[int, float]  # of the bumps, by function
-    misfit: float  # the residual of the equations over the size of their terms
+_FIT_STEPS = 12
+_FITTED = 1e-3  # a relative step that ends a fit
+_TINY = np.finfo(float).tiny
 
 
 class Misfit:
     def __init__(self, form: Form) -> None:
-        self._groups = form.groups[: len(form.model.functions)]
-        self.functions = [group[0] for group in self._groups]  # their places among the states
-        self._states, leaves = len(form.explicit.states), (*form.explicit.states, *form.symbols)
-        tops = [form.explicit.rates[group[-1]] for group in self._groups]
-        self.symbols = {leaf for top in tops for leaf in top.leaves} & set(form.symbols)
-        self._rates = ArrayProgram(tops, leaves)
-        self._derivatives = [i for group in self._groups for i in group[1:]]
-        self._slopes = ArrayProgram(
-            [partial(top, leaf) for top in tops for leaf in leaves], leaves, True
+        self._form, self._groups = form, form.groups[: len(form.model.functions)]
+        self.functions = [group[0] for group in self._groups]  # their indices among the states
+        self._states, self._leaves = (
+            len(form.explicit.states),
+            (*form.explicit.states, *form.symbols),
         )
-        self._integral: tuple[ArrayProgram, ArrayProgram] | None = None
-        for tie in reversed(form.model.ties):
-            integrands = [term.integrand for _, term in tie.terms if isinstance(term, Integral)]
-            if len(integrands) == len(tie.terms):
-                names = [symbol(name) for name, _ in tie.terms]
-                self._integral = (
-                    ArrayProgram(list(map(form.explicit.reduce, integrands)), leaves),
-                    ArrayProgram([tie.formula], [*names, *form.symbols]),
-                )
+        self._tops = [form.explicit.rates[group[-1]] for group in self._groups]
+        self.symbols = {leaf for top in self._tops for leaf in top.leaves} & set(form.symbols)
+        self._derivatives = [i for group in self._groups for i in group[1:]]
+        # A condition on integrals alone, such as a norm.
+        self.integral = next(
+            (
+                tie
+                for tie in form.model.ties
+                if tie.terms and all(isinstance(term, Integral) for _, term in tie.terms)
+            ),
+            None,
+        )
 
-    @property
-    def has_integral(self) -> bool:
-        return self._integral is not None
+    @cached_property
+    def _rates(self) -> ArrayProgram:
+        return ArrayProgram(self._tops, self._leaves)
+
+    @cached_property
+    def _slopes(self) -> ArrayProgram:
+        slopes = [partial(top, leaf) for top in self._tops for leaf in self._leaves]
+        return ArrayProgram(slopes, self._leaves, is_jacobian=True)
 
     def derivatives(self, templates: Sequence[Template], x: Array) -> list[Array]:
         return [t.derivatives(x, len(g) + 1) for t, g in zip(templates, self._groups, strict=True)]
 
+    def sampled(self, guesses: Sequence[Sequence[Template]]) -> tuple[list[Array], Array]:
+        """The derivatives of several guesses at their own samples, and those."""
+        x = np.array([templates[0].coordinate.samples for templates in guesses])
+        pairs = zip(guesses, x, strict=True)
+        return list(
+            map(np.array, zip(*(self.derivatives(*pair) for pair in pairs), strict=True))
+        ), x
+
     def constants(self, values: Array) -> list[Array]:
         """For values by point and function."""
-        return [np.pad(values[:, [n]], ((0, 0), (0, len(g)))) for n, g in enumerate(self._groups)]
+        return [values[:, [n]] * np.eye(1, len(g) + 1) for n, g in enumerate(self._groups)]
 
     def residuals(self, own: list[Array], unknowns: Array, x: Array) -> Array:
-        """By function and point."""
-        rates = np.moveaxis(self._rates.at(DOUBLES, x)(_leaves(own, unknowns)), -1, 0)
-        return np.asarray(np.array([each[..., -1] for each in own]) - rates)
-
-    def _sizes(
-        self, state: tuple[list[Array], Array], free: Sequence[int], residuals: Array, slopes: Array
-    ) -> Array:
-        """By function, the size of the terms of its equation, summed over the points.
-
-        Terms with no derivative or free unknown count as one, so that a shift changes nothing.
-        """
-        tops, leaves = np.array([each[:, -1] for each in state[0]]), _leaves(*state)
-        columns = [*self._derivatives, *(self._states + n for n in free)]
-        terms = [np.nan_to_num(slopes[..., n].T * leaves[n]) for n in columns]
-        rest = tops - residuals - sum(terms)
-        return np.asarray(sum(map(np.abs, terms), np.abs(tops) + np.abs(rest)).sum(axis=1))
+        """By point and function."""
+        rates = self._rates.at(DOUBLES, x)(_leaves(own, unknowns))
+        return np.asarray(np.stack([each[..., -1] for each in own], axis=-1) - rates)
 
     def slopes(self, own: list[Array], unknowns: Array, x: Array) -> Array:
         """By point and function, the derivatives of its rate by the states and the unknowns."""
         found = self._slopes.at(DOUBLES, x)(_leaves(own, unknowns))
-        return found.reshape(len(found), len(own), -1)
+        return found.reshape(*found.shape[:-1], len(own), -1)
 
-    def of_integral(self, own: list[Array], unknowns: Array, x: Array) -> Array | None:
-        """The residual of an integral condition, such as a norm, if there is one."""
-        if self._integral is None:
-            return None
-        integrands, formula = self._integral
-        totals = integrands.at(DOUBLES, x)(_leaves(own, unknowns)).sum(axis=1) * (x[1] - x[0])
-        return formula.at(DOUBLES, np.zeros(()))([*totals.T, *unknowns])[:, 0]
+    def of_integral(self, own: list[Array], unknowns: Array, x: Array) -> Array:
+        """The residual of the condition on integrals."""
+        assert self.integral is not None
+        names, terms = zip(*self.integral.terms, strict=True)
+        integrands = [self._form.explicit.reduce(term.integrand) for term in terms]
+        values = ArrayProgram(integrands, self._leaves).at(DOUBLES, x)(_leaves(own, unknowns))
+        totals = values.sum(axis=-2) * (x[..., 1:2] - x[..., :1])
+        formula = ArrayProgram([self.integral.formula], [*map(symbol, names), *self._form.symbols])
+        leaves = [*np.moveaxis(totals, -1, 0), *np.moveaxis(unknowns, -1, 0)]
+        return formula.at(DOUBLES, np.zeros(()))(leaves)[..., 0]
+
+    def _examined(
+        self, own: list[Array], unknowns: Array, x: Array, free: Sequence[int]
+    ) -> tuple[Array, Array, Array]:
+        """The residuals, the slopes, and by function the size of the terms of its equation.
+
+        Terms with no derivative or free unknown count as one, so that a shift changes nothing.
+        """
+        residuals, slopes = self.residuals(own, unknowns, x), self.slopes(own, unknowns, x)
+        leaves, tops = _leaves(own, unknowns), np.stack([each[..., -1] for each in own], axis=-1)
+        columns = [*self._derivatives, *(self._states + n for n in free)]
+        terms = [slopes[..., n] * leaves[n][..., None] for n in columns]
+        terms = [np.where(np.isnan(term), 0, term) for term in terms]
+        sizes = sum(map(np.abs, terms), np.abs(tops) + np.abs(tops - residuals - sum(terms)))
+        return residuals, slopes, sizes.sum(axis=-2, keepdims=True)
 
     def least(
-        self,
-        templates: Sequence[Template],
-        unknowns: Array,
-        free: Sequence[int],
-        bumps: Mapping[int, Template],
-    ) -> Fit:
-        """Fit the free unknowns, and the heights of bumps in some functions, by the damped
-        Gauss-Newton method.
+        self, own: list[Array], unknowns: Array, x: Array, free: Sequence[int], bumps: list[Array]
+    ) -> tuple[Array, Array, Array]:
+        """Fit the free unknowns and the heights of the bumps, by the damped Gauss-Newton method.
+
+        By guess, it gives the unknowns, the heights, and the misfit: the residual of the equations
+        over the size of their terms. `bumps` is empty, or like `own`.
         """
-        x = templates[0].coordinate.samples()
-        base = self.derivatives(templates, x)
-        added = {n: bump.derivatives(x, base[n].shape[-1]) for n, bump in bumps.items()}
 
         def state(point: Array) -> tuple[list[Array], Array]:
-            own, values = list(base), unknowns.copy()
-            values[list(free)] = point[: len(free)]
-            for (n, bump), height in zip(added.items(), point[len(free) :], strict=True):
-                own[n] = own[n] + height * bump
-            return own, values
+            values = unknowns.copy()
+            values[:, list(free)] = point[:, : len(free)]
+            heights = point[:, len(free) :].T[..., None, None]
+            return [a + h * b for a, h, b in zip(own, heights, bumps, strict=False)] or own, values
 
-        point = np.append(unknowns[list(free)], np.zeros(len(added)))
-        residuals, slopes = self.residuals(*state(point), x), self.slopes(*state(point), x)
-        for _ in range(_FIT_STEPS if len(point) else 0):
-            weights = 1 / (
-                self._sizes(state(point), free, residuals, slopes) + np.finfo(float).tiny
-            )
-            matrix = self._jacobian(slopes, free, added) * weights[:, None]
-            misses = (residuals.T * weights).ravel()
-            if not (np.isfinite(matrix).all() and np.isfinite(misses).all()):
-                break
-            units = np.abs(matrix).max(axis=(0, 1)) + np.finfo(float).tiny
-            step = np.linalg.lstsq(matrix.reshape(-1, len(point)) / units, misses, rcond=None)[0]
-            step /= units
+        point = np.hstack([unknowns[:, list(free)], np.zeros((len(x), len(bumps)))])
+        share = np.ones((len(x), 1))
+        residuals, slopes, sizes = self._examined(own, unknowns, x, free)
+        for _ in range(_FIT_STEPS if point.size else 0):
+            misses = (residuals / (sizes + _TINY)).reshape(len(x), -1)
+            matrix = self._jacobian(slopes, free, bumps) / (sizes + _TINY)[..., None]
+            step = share * _least_squares(matrix.reshape(*misses.shape, -1), misses)
             if (np.abs(step) <= _FITTED * np.abs(point)).all():
                 break
-            for trial in (point + step / 2**n for n in range(_HALVINGS)):
-                found = self.residuals(*state(trial), x)
-                if np.linalg.norm(found.T * weights) < np.linalg.norm(misses):
-                    point, residuals, slopes = trial, found, self.slopes(*state(trial), x)
-                    break
-            else:
-                break
-        above, below = (
-            np.abs(residuals).sum(axis=1),
-            self._sizes(state(point), free, residuals, slopes),
-        )
-        misfit = float(np.mean(np.where(below == 0, 1.0, above / below)))
-        heights = dict(zip(added, point[len(free) :], strict=True))
-        return Fit(state(point)[1], heights, misfit if math.isfinite(misfit) else math.inf)
+            following = self.residuals(*state(point + step), x) / (sizes + _TINY)
+            is_better = ((following**2).sum(axis=(1, 2)) < (misses**2).sum(axis=1))[:, None]
+            point, share = point + step * is_better, np.where(is_better, 1.0, share / 4)
+            residuals, slopes, sizes = self._examined(*state(point), x, free)
+        shares = np.where(sizes == 0, 1.0, np.abs(residuals).sum(axis=1, keepdims=True) / sizes)
+        misfits = shares.mean(axis=(1, 2))
+        return state(point)[1], point[:, len(free) :], np.where(np.isnan(misfits), np.inf, misfits)
 
-    def _jacobian(self, slopes: Array, free: Sequence[int], added: Mapping[int, Array]) -> Array:
+    def _jacobian(self, slopes: Array, free: Sequence[int], bumps: list[Array]) -> Array:
         """By point and function, minus the derivatives of the residual by all that is fitted."""
         columns = [slopes[..., self._states + n] for n in free]
-        for n, bump in added.items():
-            columns.append(np.einsum("xfj,xj->xf", slopes[..., self._groups[n]], bump[:, :-1]))
-            columns[-1][:, n] -= bump[:, -1]
+        for n, bump in enumerate(bumps):
+            columns.append((slopes[..., self._groups[n]] * bump[..., None, :-1]).sum(axis=-1))
+            columns[-1][..., n] -= bump[..., -1]
         return np.stack(columns, axis=-1)
 
 
+def _least_squares(matrices: Array, rights: Array) -> Array:
+    """For a stack of small systems. One that is not finite gets no step."""
+    is_finite = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(rights).all(axis=1)
+    matrices = np.where(is_finite[:, None, None], matrices, 0)
+    units = np.abs(matrices).max(axis=1, keepdims=True) + _TINY
+    inverses = np.linalg.pinv(matrices / units, _FITTED**3)
+    return np.asarray((inverses @ np.nan_to_num(rights)[..., None])[..., 0] / units[:, 0])
+
+
 def _leaves(own: list[Array], unknowns: Array) -> list[Array]:
-    return [*(each[..., j] for each in own for j in range(each.shape[-1] - 1)), *unknowns]
+    states = (each[..., j] for each in own for j in range(each.shape[-1] - 1))
+    return [*states, *(unknowns[..., [n]] for n in range(unknowns.shape[-1]))]

@@ -8,7 +8,7 @@ import numpy as np
 
 from flintcore.analysis.normal_form import IRRATIONAL
 from flintcore.errors import ConditionError, FlintcoreError, NoSolution
-from flintcore.expressions.graph import VARIABLE, call, symbol
+from flintcore.expressions.graph import VARIABLE, call
 from flintcore.expressions.model import Model
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.arrays import DOUBLES
@@ -16,13 +16,12 @@ from flintcore.numeric.collocation.comparing import Shape
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.linear import Singular
 from flintcore.numeric.collocation.remeshing import remeshed
-from flintcore.numeric.ends.singular import SingularEnd
+from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.reading import parameters_of
+from flintcore.numeric.search.embedding import EXTRA, embedded, extra_of, forced, value_held
 from flintcore.numeric.search.guesses import Guesser
-from flintcore.numeric.search.holding import held
 from flintcore.series.floats import Breakdown
 
-_FORCE = "#force"
 _DEGREE, _BITS = 16, 36
 _NEGLIGIBLE = 1e-9  # a force, beside the other terms of its equation
 
@@ -30,6 +29,8 @@ _NEGLIGIBLE = 1e-9  # a force, beside the other terms of its equation
 def refusal(
     form: Form,
     nodes: int | None,
+    hints: Sequence[Hint],
+    has_guess: bool,
     shapes: Sequence[Shape],
     failures: Sequence[Exception],
     has_unconfirmed: bool,
@@ -38,13 +39,14 @@ def refusal(
     if counts := sorted({shape.nodes for shape in shapes if not shape.is_constant}):
         return NoSolution(
             f"found no solution with {nodes} node{'s' * (nodes != 1)}, only with "
-            f"{', '.join(map(str, counts))}; ask for one of those, or give near= a rough value"
+            f"{', '.join(map(str, counts))}; ask for one of those"
+            + _more_to_say(form, hints, has_guess)
         )
     for failure in failures:
         if isinstance(failure, NoSolution):
             return failure
     for end in form.ends:
-        if isinstance(end, SingularEnd) and isinstance(end.objection, ConditionError):
+        if isinstance(end.objection, ConditionError):
             return end.objection
     if form.is_linear and (message := _of_linear(form, bool(shapes), failures)):
         return NoSolution(message)
@@ -56,14 +58,22 @@ def refusal(
     remedy = "check the signs, the conditions and the constants"
     if form.surplus > 0:
         remedy += ", and that no condition is one too many"
-    if not form.is_linear:
-        remedy += f", or give near= a rough value of {' and '.join(parameters_of(form))}"
+    remedy += _more_to_say(form, hints, has_guess)
     if any(isinstance(end.place, str) for end in form.ends):
         return NoSolution(
             "found no isolated solution that tends to the stated limits and is not constant; "
             + remedy
         )
     return NoSolution(f"found no isolated solution{' but zero' * bool(shapes)}; {remedy}")
+
+
+def _more_to_say(form: Form, hints: Sequence[Hint], has_guess: bool) -> str:
+    """What else the user could tell of the solution. It is nothing that they have told."""
+    given = {hint.name for hint in hints}
+    names = [name for name in parameters_of(form) if name not in given]
+    options = [f"near= a rough value of {' and '.join(names)}"] * bool(names)
+    options += ["guess= its rough shape"] * (not has_guess)
+    return f", or give {', or '.join(options)}" if options and not form.is_linear else ""
 
 
 def _likely_cause(model: Model) -> str:
@@ -113,12 +123,14 @@ def _holding_force(form: Form) -> float | None:
     shape = call("exp", (VARIABLE - Fraction(low)) / Fraction(high - low))
     place = low + IRRATIONAL * (high - low)
     try:
-        bordered = Form(held(form.model, {name: symbol(_FORCE) * shape}, _FORCE, name, place, np.e))
+        bordered = embedded(
+            form, forced(form.model, {name: EXTRA * shape}), value_held(name, place, np.e)
+        )
         with DOUBLES.active():
             guesser = Guesser(bordered, ())
-            curve = guesser.curve(guesser.base(1.0).guess)
+            curve = guesser.curve(guesser.simplest(1.0))
             curve = adapt(replace(remeshed(curve, curve.mesh, _DEGREE, DOUBLES), bits=_BITS))
             top = curve.scales[:, bordered.groups[0][-1]].max() / (high - low)
-            return float(abs(float(curve.named()[_FORCE])) / top)
+            return float(abs(extra_of(curve)) / top)
     except (Breakdown, FlintcoreError):
         return None

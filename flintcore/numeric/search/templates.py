@@ -5,8 +5,9 @@ an infinite end exponentially. Its derivative is a polynomial in t, so all deriv
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -16,9 +17,9 @@ from flintcore.numeric.collocation.arrays import Array
 _SPARE_DEGREES = 3  # beyond the number of stated values, in case some are dependent
 _DISTANCES = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 11])  # of mesh points, in lengths
 _ROUNDING = 1e-9  # of a fit, relative to its largest term
-_FLAT = 1e-13  # of a constant: the rounding of its fit
-_SAMPLES = 48
-_SAMPLED_LENGTHS = 8.0
+_SAMPLES, _SAMPLED_LENGTHS = 48, 8.0  # points at which a template is rated, and how far they go
+
+Behaviour = Callable[[Array, int], Array]  # from points and a count, as `Template.derivatives`
 
 
 @dataclass(frozen=True)
@@ -49,19 +50,23 @@ class Coordinate:
         return (x - self.low) / self.length
 
     @property
-    def slope(self) -> Array:
+    def slope(self) -> tuple[float, ...]:
         """The derivative of t by x/length, as a polynomial in t."""
         if self.centre is not None:
-            return np.array([0.0, 2, -2])
-        return np.array(
-            [0.0, 1] if math.isinf(self.low) else [1.0, -1] if math.isinf(self.high) else [1.0]
-        )
+            return 0, 2, -2
+        return (0, 1) if math.isinf(self.low) else (1, -1) if math.isinf(self.high) else (1,)
 
-    @property
+    @cached_property
     def origin(self) -> float:
         return next(
             x for x in (self.centre, self.low, self.high) if x is not None and math.isfinite(x)
         )
+
+    @property
+    def unit(self) -> "Coordinate":
+        """The same in (x - origin)/length."""
+        low, high = ((end - self.origin) / self.length for end in (self.low, self.high))
+        return Coordinate(low, high, 1.0, None if self.centre is None else 0.0)
 
     def mesh(self) -> Array:
         if self.centre is None and math.isfinite(self.high - self.low):
@@ -74,6 +79,7 @@ class Coordinate:
             points = np.concatenate([points, beside, np.linspace(end, self.origin, 5)])
         return np.asarray(points)
 
+    @cached_property
     def samples(self) -> Array:
         """Evenly spaced, where t changes."""
         low = max(self.low, self.origin - _SAMPLED_LENGTHS * self.length)
@@ -83,43 +89,54 @@ class Coordinate:
 
 @dataclass(frozen=True)
 class Template:
-    """A polynomial in t, plus one in x/length for a function that grows, plus a sine."""
+    """A polynomial in t, plus one in x/length for a function that grows, plus a sine.
+
+    A `behaviour` adds what a condition says that the function does at infinity.
+    """
 
     coordinate: Coordinate
     in_t: Array
     in_x: Array
     sine: tuple[float, float, float] = (0.0, 0.0, 0.0)  # height, rate and phase, in x/length
+    behaviour: Behaviour | None = None
 
     def derivatives(self, x: Array, count: int) -> Array:
         """By point, the function and its derivatives: `count` in all."""
-        length, t = self.coordinate.length, self.coordinate(x)
-        # At an infinite point only the constant term is wanted.
-        y = np.where(np.isfinite(x), (x - self.coordinate.origin) / length, 0.0)
-        in_t, in_x, (height, rate, phase), found = self.in_t, self.in_x, self.sine, []
-        for order in range(count):
-            value = polynomial.polyval(t, in_t) + polynomial.polyval(y, in_x)
-            if height:
-                value += height * rate**order * np.sin(rate * y + phase + order * np.pi / 2)
-            found.append(value / length**order)
-            in_t, in_x = np.convolve(_derived(in_t), self.coordinate.slope), _derived(in_x)
-        return np.stack(found, axis=-1)
+        coordinate, orders = self.coordinate, np.arange(count)
+        table = _derivatives(coordinate.slope, len(self.in_t), count) @ self.in_t
+        found = np.vander(coordinate(x), len(table), increasing=True) @ table
+        height, rate, phase = self.sine
+        if height or len(self.in_x) > 1:
+            # At an infinite point only the constant term is wanted.
+            y = np.where(np.isfinite(x), (x - coordinate.origin) / coordinate.length, 0.0)
+            table = _derivatives((1,), len(self.in_x), count) @ self.in_x
+            found += np.vander(y, len(table), increasing=True) @ table
+            found += height * rate**orders * np.sin(rate * y[:, None] + phase + orders * np.pi / 2)
+        found /= coordinate.length**orders
+        return np.asarray(found if self.behaviour is None else found + self.behaviour(x, count))
 
-    @property
+    @cached_property
     def is_constant(self) -> bool:
-        return bool(
-            np.abs([*self.in_t[1:], *self.in_x, self.sine[0]]).max() <= _FLAT * abs(self.in_t[0])
+        varying = [*self.in_t[1:], *self.in_x, self.sine[0]]
+        return self.behaviour is None and bool(
+            max(map(abs, varying)) <= _ROUNDING**1.5 * abs(self.in_t[0])
         )
 
     def plus(self, other: "Template", amplitude: float) -> "Template":
         """Only the other may have a sine."""
-        in_t = polynomial.polyadd(self.in_t, amplitude * other.in_t)
-        in_x = polynomial.polyadd(self.in_x, amplitude * other.in_x)
-        return Template(self.coordinate, in_t, in_x, (amplitude * other.sine[0], *other.sine[1:]))
+        in_t, in_x = (
+            _sum(self.in_t, amplitude * other.in_t),
+            _sum(self.in_x, amplitude * other.in_x),
+        )
+        sine = amplitude * other.sine[0], *other.sine[1:]
+        return Template(self.coordinate, in_t, in_x, sine, self.behaviour)
 
     def waved(self, nodes: int) -> "Template":
         """A bump like this one, with so many zeros."""
         coordinate = self.coordinate
-        if nodes and math.isfinite(coordinate.high - coordinate.low):
+        if not nodes:
+            return self
+        if math.isfinite(coordinate.high - coordinate.low):
             # A quarter of a wave is missing at each end where the bump does not vanish.
             left, right = (np.abs(polynomial.polyval([0, 1], self.in_t)) > _ROUNDING) * np.pi / 2
             sine = (1.0, (nodes + 1) * np.pi - left - right, left)
@@ -129,34 +146,60 @@ class Template:
         return Template(self.coordinate, np.convolve(self.in_t, wave), self.in_x)
 
 
-def _derived(terms: Array) -> Array:
-    return terms[1:] * np.arange(1, len(terms)) if len(terms) > 1 else np.zeros(1)
+def _sum(a: Array, b: Array) -> Array:
+    total = np.zeros(max(len(a), len(b)))
+    total[: len(a)] = a
+    total[: len(b)] += b
+    return total
 
 
-def fitted(coordinate: Coordinate, stated: Sequence[Stated]) -> tuple[Template, Template]:
+@lru_cache(maxsize=256)
+def _derivatives(slope: tuple[float, ...], size: int, count: int) -> Array:
+    """By power of t, order and power k: the coefficients of that derivative of t^k."""
+    total = size + count
+    step = sum(c * np.eye(total, k=1 - n) * np.arange(total) for n, c in enumerate(slope))
+    tables = [np.eye(total, size)]
+    for _ in range(count - 1):
+        tables.append(step @ tables[-1])
+    return np.stack(tables, axis=1)
+
+
+def fitted(
+    coordinate: Coordinate, stated: Sequence[Stated], behaviour: Behaviour | None = None
+) -> tuple[Template, Template]:
     """The simplest template with the stated values, and the simplest with zeros in their place."""
-    growth = max((each.order for each in stated if math.isinf(each.x)), default=0)
-    size = growth + len(stated) + _SPARE_DEGREES
+    origin, length = coordinate.origin, coordinate.length
+    places = tuple((each.order, (each.x - origin) / length) for each in stated)
+    growth, inverse, bump = _fit(coordinate.unit, places)
+    values = np.array([each.value for each in stated])
+    for n, each in enumerate(stated):
+        if behaviour is not None and math.isfinite(each.x):
+            values[n] -= behaviour(np.array([each.x]), each.order + 1)[0, -1]
+    base = _template(coordinate, growth, inverse @ (values * [length**e.order for e in stated]))
+    return replace(base, behaviour=behaviour), _template(coordinate, growth, bump)
 
-    def template(weights: Array) -> Template:
-        return Template(coordinate, weights[growth:], np.append(0.0, weights[:growth]))
 
-    x, orders = np.array([each.x for each in stated]), [each.order for each in stated]
-    units = coordinate.length ** np.array(orders, dtype=float)
-    columns = [template(unit).derivatives(x, max(orders, default=0) + 1) for unit in np.eye(size)]
-    matrix = np.array([column[np.arange(len(x)), orders] * units for column in columns]).T
-    values = np.array([each.value for each in stated]) * units
+def _template(coordinate: Coordinate, growth: int, weights: Array) -> Template:
+    return Template(coordinate, weights[growth:], np.concatenate([[0.0], weights[:growth]]))
+
+
+@lru_cache(maxsize=256)
+def _fit(unit: Coordinate, places: tuple[tuple[int, float], ...]) -> tuple[int, Array, Array]:
+    """The degree in x, the map from values at the places to weights, and the weights of a bump."""
+    growth = max((order for order, x in places if math.isinf(x)), default=0)
+    size = growth + len(places) + _SPARE_DEGREES
+    orders, x = [order for order, _ in places], np.array([x for _, x in places])
+    basis = [_template(unit, growth, weights) for weights in np.eye(size)]
+    columns = [each.derivatives(x, max(orders, default=0) + 1) for each in basis]
+    matrix = np.array([column[np.arange(len(x)), orders] for column in columns]).T
     chosen: list[int] = []
-    bump = None
+    inverse, bump = np.zeros((size, len(x))), np.zeros(size)
     for n in range(size):
-        weights = np.linalg.lstsq(matrix[:, chosen], matrix[:, n], rcond=None)[0]
-        if np.abs(matrix[:, chosen] @ weights - matrix[:, n]).max(initial=0) > _ROUNDING:
+        weights = inverse @ matrix[:, n]
+        if np.abs(matrix @ weights - matrix[:, n]).max(initial=0) > _ROUNDING:
             chosen.append(n)
-        elif bump is None:
-            bump = np.zeros(size)
-            bump[chosen], bump[n] = -weights, 1.0
-    base = np.zeros(size)
-    base[chosen] = np.linalg.lstsq(matrix[:, chosen], values, rcond=None)[0]
-    bump = np.zeros(size) if bump is None else bump
-    heights = template(bump).derivatives(coordinate.samples(), 1).ravel()
-    return template(base), template(bump / (heights[np.abs(heights).argmax()] or 1))
+            inverse[chosen] = np.linalg.pinv(matrix[:, chosen])
+        elif not bump.any():
+            bump = np.eye(size)[n] - weights
+    heights = _template(unit, growth, bump).derivatives(unit.samples, 1).ravel()
+    return growth, inverse, bump / (heights[np.abs(heights).argmax()] or 1)

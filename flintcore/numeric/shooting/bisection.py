@@ -11,7 +11,8 @@ from itertools import islice, pairwise
 from flintcore.auxiliary.choice.seed import seed_of
 from flintcore.expressions.graph import symbol
 from flintcore.numeric.budgets import Budget, limited
-from flintcore.numeric.ends.infinite import check_far_field, check_limits
+from flintcore.numeric.ends.kinds import chosen_ends
+from flintcore.numeric.ends.limits import check_limits
 from flintcore.numeric.shooting.branch import Branch, establish
 from flintcore.numeric.shooting.scan import Scan
 from flintcore.numeric.shooting.shot import Patience, Shot, shoot
@@ -73,7 +74,7 @@ class _Choice:
 
 def find_branch(flow: Flow, nodes: int | None, near: Mapping[str, Fraction]) -> Branch | None:
     """The best that it finds, which need not have the fewest nodes."""
-    check_limits(flow.model, 1)
+    check_limits(flow.model, chosen_ends(flow.model), {})
     choice = _Choice(flow, nodes, near, Budget(_EFFORT + _EFFORT_PER_NODE * (nodes or 0)))
     with limited(choice.effort):
         (_search_near if near else _search_line)(choice)
@@ -92,7 +93,7 @@ def _check_far_field(branch: Branch) -> None:
     orbit = branch.orbit
     pairs = zip(orbit.flow.start.parameters, orbit.parameters, strict=True)
     unknowns = {symbol(name): to_ball(value) for name, value in pairs}
-    check_far_field(orbit.flow.model, 1, unknowns, orbit.curve.end, orbit.flow.count)
+    check_limits(orbit.flow.model, chosen_ends(orbit.flow.model), unknowns)
 
 
 def _patience(choice: _Choice) -> Patience:

@@ -1,0 +1,122 @@
+"""Guesses for a periodic solution: follow the flow to its attractor, and take its close returns.
+
+A limit cycle attracts forwards or backwards in time. A chaotic flow comes close to its unstable
+cycles again and again (Auerbach and others, Phys. Rev. Lett. 58, 1987).
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from flintcore.expressions.graph import VARIABLE
+from flintcore.numeric.collocation.array_program import ArrayProgram
+from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.search.guesses import Ansatz, Guesser
+from flintcore.numeric.search.integrator import Integrator, Point, dense
+from flintcore.numeric.search.sampled import curve_through, with_fitted_parameters
+
+_STEPS = 2000  # of one run
+_MOST_CROSSINGS = 8  # of the section, in one period
+_MOST_RETURNS = 4  # that are tried, of one run
+_FORCED_PERIODS = 20
+_FAR = 0.3  # of the size of a loop: a return that misses by more is no guess
+_NUDGE = 2.0**-4  # of each state, so that a start leaves an equilibrium or a symmetry
+
+
+def cycle_guesses(guesser: Guesser) -> Iterator[list[Curve]]:
+    """Those of each run."""
+    form, base = guesser.form, guesser.plain[0]
+    # Fitted to a curve that does not move, a period would vanish.
+    base = guesser.simplest(base.coordinate.length if guesser.knows_length else 1.0)
+    stated = guesser.states(base, np.array([base.coordinate.low]))[0]
+    nudge = _NUDGE * (np.abs(stated).max() or 1) * np.cos(1 + np.arange(len(stated)))
+    integrator, unknowns = Integrator(form), base.unknowns.tolist()
+    if any(VARIABLE in rate.leaves for rate in form.explicit.rates):
+        yield list(_forced(guesser, integrator, base, stated))
+        return
+    for state, direction in ((stated + nudge, 1), (stated + nudge, -1), (stated - 32 * nudge, 1)):
+        step = base.coordinate.length / _STEPS
+        points = integrator.points(0.0, state.tolist(), unknowns, step, direction * math.inf)
+        if len(run := list(islice(points, _STEPS))) > _MOST_CROSSINGS:
+            x, states = dense(run)
+            loops = _returns(guesser, base, x, states)[:_MOST_RETURNS]
+            yield [_as_curve(guesser, base, x[loop], states[loop]) for loop in loops]
+
+
+def _forced(
+    guesser: Guesser, integrator: Integrator, base: Ansatz, state: Array
+) -> Iterator[Curve]:
+    """The period is that of the domain, so the map over it is iterated."""
+    low, high, run = base.coordinate.low, base.coordinate.high, [Point(0.0, state.tolist(), [])]
+    for _ in range(_FORCED_PERIODS):
+        points = integrator.points(low, run[-1].state, base.unknowns.tolist(), high - low, high)
+        if not (run := list(islice(points, _STEPS))) or run[-1].x != high:
+            return
+    yield curve_through(guesser, *dense(run), base.unknowns)
+
+
+def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[slice]:
+    """Loops between crossings of the section at the left end, the likeliest first."""
+    form = guesser.form
+    sections = [form.explicit.reduce(each) for each in form.model.left.values]
+    sections = [each for each in sections if not each.leaves & set(form.symbols)]
+    program = ArrayProgram(
+        sections[:1] or form.explicit.rates[:1], [*form.explicit.states, *form.symbols]
+    )
+    gaps = program.at(DOUBLES, x)([*states.T, *base.unknowns])[:, 0]
+    (at,) = np.nonzero(gaps[:-1] * gaps[1:] < 0)
+    shares = (gaps[at] / (gaps[at] - gaps[at + 1]))[:, None]
+    crossings = states[at] + shares * (states[at + 1] - states[at])
+    hinted = _hinted(guesser, base)
+    centre, extent = states.mean(axis=0), np.ptp(states, axis=0) + 1e-300
+    best: dict[tuple[int, ...], tuple[float, slice]] = {}
+    for n in range(len(at)):
+        least = _FAR
+        for count in range(2, min(_MOST_CROSSINGS + 1, len(at) - n), 2):
+            loop = slice(at[n], at[n + count] + 2)
+            sizes = np.ptp(states[loop], axis=0) + 1e-9 * extent
+            miss = (np.abs(crossings[n + count] - crossings[n]) / sizes).max()
+            # A longer loop that returns no closer only repeats the shorter one.
+            if not miss < least:
+                continue
+            least = miss / 4 if miss > _NUDGE / 16 else 0
+            misses = [abs(crossings[n, i] - value) / sizes[i] for i, value in hinted]
+            if guesser.knows_length and not guesser.free:
+                misses.append(abs(math.log((x[loop][-1] - x[loop][0]) / base.coordinate.length)))
+            # A slow spiral about an equilibrium returns closely too, but its loops are small.
+            score = miss + sum(misses) + _FAR * (count / _MOST_CROSSINGS - (sizes / extent).min())
+            # Loops that start in the same place, and cross as often, are one cycle.
+            key = count, *np.round(4 * (crossings[n] - centre) / extent)
+            if score < best.get(key, (math.inf,))[0]:
+                best[key] = score, loop
+    return [loop for _, loop in sorted(best.values(), key=lambda pair: pair[0])]
+
+
+def _hinted(guesser: Guesser, base: Ansatz) -> Sequence[tuple[int, float]]:
+    """The states at the left end that have a stated or hinted value."""
+    pairs = zip(guesser.form.groups, guesser.stated.by_function(guesser.known), strict=False)
+    return [
+        (group[each.order], each.value)
+        for group, stated in pairs
+        for each in stated
+        if each.x == base.coordinate.low and each.order < len(group)
+    ]
+
+
+def _as_curve(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> Curve:
+    """A free end takes the period. On a fixed domain, a parameter of the equations must."""
+    form, length = guesser.form, x[-1] - x[0]
+    unknowns = base.unknowns
+    if form.has_free_ends:
+        base = Guesser(form, ()).simplest(length)
+        is_held = [each in guesser.misfit.symbols for each in form.symbols]
+        unknowns = np.where(is_held, unknowns, base.unknowns)
+    ratio = base.coordinate.length / length
+    orders = np.array([state.data[1] for state in form.explicit.states])
+    x, states = base.coordinate.low + (x - x[0]) * ratio, states / ratio**orders
+    curve = curve_through(guesser, x, states, unknowns)
+    held = [n for n, each in enumerate(form.symbols) if each in guesser.misfit.symbols]
+    return with_fitted_parameters(curve, held)

@@ -1,0 +1,51 @@
+"""Tell an isolated solution from a member of a family.
+
+A mesh and its cuts break the symmetry behind a family, so that the discrete problem can have one
+solution, at a place that means nothing. The condition number tells them apart: that of an isolated
+solution converges as the mesh and the cuts improve, and that of a family grows without bound.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flintcore.numeric.collocation.adaptation import adapt
+from flintcore.numeric.collocation.comparing import is_same
+from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.discretisation import Equations, Linearisation, Residual
+from flintcore.numeric.collocation.remeshing import halved
+from flintcore.series.floats import Breakdown
+
+_MORE_BITS = 6  # of the second solution
+
+
+class NotIsolated(Breakdown):
+    def __str__(self) -> str:
+        return "the equations and conditions leave the solution free to move"
+
+
+def check_isolated(curve: Curve) -> None:
+    # A family is conditioned as badly as its curve is accurate.
+    if (first := _condition(curve)) < 2 * curve.bits / 3:
+        return
+    finer = replace(halved(curve, np.ones(len(curve.mesh), bool)), bits=curve.bits + _MORE_BITS)
+    try:
+        finer = adapt(finer)
+        is_steady = abs(_condition(finer) - first) < 1 and is_same(curve, finer, 2.0**-_MORE_BITS)
+    except Breakdown:
+        is_steady = False
+    if not is_steady:
+        raise NotIsolated
+
+
+def _condition(curve: Curve) -> float:
+    """log2 of how far the functions move when each rate changes by a smooth, uneven factor."""
+    equations = Equations(curve)
+    rises = equations.rises(curve)
+    variation = np.abs(rises / curve.scales.max(axis=0)).sum(axis=2) * curve.rule.weights
+    shares = (variation.cumsum().reshape(variation.shape) - variation / 2) / (variation.sum() or 1)
+    forces = rises * np.sin(4 * shares[..., None] + np.arange(rises.shape[2]))
+    conditions = np.zeros(len(curve.form.rows.exprs))
+    residual = Residual(np.pad(forces, ((0, 0), (0, 1), (0, 0))), conditions, 0)
+    step = Linearisation(equations, curve).step(residual)
+    return float(np.log2(np.abs(step.values[..., [g[0] for g in curve.form.groups]]).max()))

@@ -1,0 +1,100 @@
+"""The one order among solutions: by what the user said of them, then the simplest first."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from flint import arb
+
+from flintcore.errors import FlintcoreError
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import Expr, function, symbol
+from flintcore.expressions.model import Functional, Integral
+from flintcore.numeric.collocation.array_program import ArrayProgram
+from flintcore.numeric.collocation.arrays import DOUBLES
+from flintcore.numeric.collocation.comparing import Shape, distance_between, shape_of
+from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.discretisation import Equations
+from flintcore.numeric.hints import Hint
+from flintcore.numeric.refine.reading import value_at
+from flintcore.numeric.trajectory import Trajectory
+
+_DIGITS = 4  # two numbers in floats that agree to so many do not decide the order
+
+
+@dataclass
+class Candidate:
+    curve: Curve
+    shape: Shape
+    readings: list[tuple[float, float]]  # by hint: its quantity, and the size of the function there
+    distance: float  # from the hints and the guess, each relative to its own size
+    is_simplest: bool = False  # these two are as in the `Attempt` that found it
+    is_first: bool = False
+    trajectory: Trajectory | None = None  # once it is confirmed in many digits
+    is_false: bool = False
+
+    @classmethod
+    def of(cls, curve: Curve, hints: Sequence[Hint], guess: Curve | None) -> "Candidate":
+        readings = [_reading(curve, hint.functional, hint.name) for hint in hints]
+        distance = sum(hint.miss(*own) for hint, own in zip(hints, readings, strict=True))
+        if guess is not None:
+            distance += distance_between(guess, curve)
+        return cls(curve, shape_of(curve), readings, distance)
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """A constant function comes last, then nodes count, and then a free end comes soonest."""
+        shape, form = self.shape, self.curve.form
+        low, high = form.span(self.curve.named()) if form.has_free_points else (0.0, 0.0)
+        length = sum(side * x for side, x in ((-1, low), (1, high)) if math.isfinite(x))
+        return (
+            round(self.distance, _DIGITS),
+            shape.constants,
+            shape.all_nodes,
+            float(f"{length:.{_DIGITS}g}"),
+            shape.negative,
+            shape.turns,
+            float(f"{shape.size:.{_DIGITS}g}"),
+        )
+
+    @property
+    def has_oscillating_tail(self) -> bool:
+        """Then it has endless nodes, and so has every other solution."""
+        curve, size = self.curve, len(self.curve.form.states)
+        outermost = [0 if e.side < 0 else -1 for e in curve.form.ends if isinstance(e.place, str)]
+        slopes = Equations(curve).jacobians(curve)[outermost, 0, :, :size]
+        rates = np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))
+        return bool((16 * np.abs(rates.imag) > np.abs(rates.real)).any())
+
+
+def rough_value(curve: Curve, functional: Functional) -> float:
+    """A quantity on a curve in floats. It is NaN if it has no value there."""
+    return _reading(curve, functional, "")[0]
+
+
+def _reading(curve: Curve, functional: Functional, name: str) -> tuple[float, float]:
+    values, scale = curve.named(), 0.0
+    if name in values:
+        return float(values[name]), 0.0
+    try:
+        for key, term in functional.terms:
+            if isinstance(term, Integral):
+                values[key] = arb(_integral(curve, term.integrand))
+            else:
+                node = function(term.function, term.order)
+                values[key], scale = value_at(curve, node, term.place)
+    except FlintcoreError:
+        return math.nan, 0.0
+    leaves = {symbol(key): value for key, value in values.items()}
+    return float(evaluate([functional.formula], BALLS, leaves)[0]), scale
+
+
+def _integral(curve: Curve, integrand: Expr) -> float:
+    mesh, total = curve.mesh, 0.0
+    u = mesh.coordinates(curve.rule, DOUBLES)[:, 1:]
+    for zone, part in zip(curve.form.zones, mesh.parts, strict=True):
+        program = ArrayProgram([zone.chart.stretch * zone.charted(integrand)], curve.form.leaves)
+        values = program.at(DOUBLES, u[part])(curve.leaves(curve.values[part, 1:]))[..., 0]
+        total += float(np.sum(mesh.widths(DOUBLES)[part] @ values * curve.rule.weights))
+    return total

@@ -1,0 +1,153 @@
+"""Curves from sampled states: those of a shot, or of the guess that the user gives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flintcore.analysis.normal_form import LEFT, RIGHT
+from flintcore.errors import InputError
+from flintcore.expressions.graph import Expr, derivative
+from flintcore.numeric.collocation.array_program import ArrayProgram
+from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.discretisation import Equations
+from flintcore.numeric.collocation.meshing import completed, first_curve
+from flintcore.numeric.hints import Guess, Rough, Samples
+from flintcore.numeric.search.guesses import Ansatz, Guesser
+from flintcore.numeric.search.stated import rough
+
+_PER_INTERVAL = 0.3  # of its range: how far a state may move in one interval of a first mesh
+_MOST_INTERVALS = 400
+_PER_SAMPLE = 0.02  # likewise, between the samples of a formula; a tail ends within this share
+_MOST_SAMPLES = 20_000
+_FIT_STEPS = 3
+
+
+def curve_through(guesser: Guesser, x: Array, states: Array, unknowns: Array) -> Curve:
+    """From the states at rising points. Past them, a state that has a limit decays to it."""
+    form, span = guesser.form, x[-1] - x[0]
+    moves = np.abs(np.diff(states, axis=0)) / _ranges(states)
+    variation = np.append(0.0, np.cumsum(moves.max(axis=1) + np.diff(x) / span))
+    count = min(math.ceil(variation[-1] / _PER_INTERVAL), _MOST_INTERVALS)
+    mesh = np.interp(np.linspace(0, variation[-1], count + 1), variation, x)
+    known = dict(zip(form.symbols, unknowns, strict=True))
+    infinite = [end for end in form.ends if isinstance(end.place, str)]
+
+    def continued(points: Array) -> Array:
+        found = np.stack([np.interp(points, x, column) for column in states.T], axis=1)
+        for end in infinite:
+            n = 0 if end.side == LEFT else -1
+            past = np.maximum(end.side * (points - x[n]), 0)
+            for i, state in enumerate(form.explicit.states):
+                if (limit := end.limit_of(state)) is not None:
+                    found[:, i] += (states[n, i] - rough(limit, known)) * np.expm1(-4 * past / span)
+                elif derivative(state) in form.explicit.states:
+                    found[:, i] += states[n, i + 1] * end.side * past
+        return found
+
+    beyond = [x[0 if end.side == LEFT else -1] + end.side * span / 2 for end in infinite]
+    curve = first_curve(form, continued, unknowns, np.concatenate([mesh, beyond]))
+    return completed(curve, guesser.end_unknowns)
+
+
+def _ranges(states: Array) -> Array:
+    return np.asarray(np.ptp(states, axis=0) + 1e-9 * np.abs(states).max(axis=0) + 1e-300)
+
+
+def with_fitted_parameters(curve: Curve, free: Sequence[int], rows: Sequence[int] = ()) -> Curve:
+    """With these unknowns fitted to the equations of some states, or of all, by least squares."""
+    rows, free = list(rows or range(len(curve.form.states))), list(free)
+    equations, columns = Equations(curve), [len(curve.form.states) + n for n in free]
+    lengths = curve.geometry[:, 1:, 1] * curve.mesh.widths(DOUBLES)[:, None]
+    weights = lengths[..., None] ** -0.5 / curve.scales.max(axis=0)[rows]
+    for _ in range(_FIT_STEPS if free else 0):
+        misses = equations.residual(curve).intervals[:, :-1, rows] * weights
+        slopes = equations.jacobians(curve)[:, :, rows][..., columns] * weights[..., None]
+        matrix = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(-1, len(free))
+        units = np.abs(matrix).max(axis=0) + np.finfo(float).tiny
+        right = np.nan_to_num(misses, posinf=0, neginf=0).ravel()
+        unknowns = curve.unknowns.copy()
+        unknowns[free] += np.linalg.lstsq(matrix / units, right, rcond=None)[0] / units
+        curve = replace(curve, unknowns=unknowns)
+    return curve
+
+
+def curve_of_guess(guesser: Guesser, guess: Guess) -> Curve:
+    """What the guess leaves out comes from its derivatives, the conditions and the equations."""
+    form, given = guesser.form, guess.shapes.values()
+    known = [np.asarray(each.points, dtype=float) for each in given if isinstance(each, Samples)]
+    base = guesser.plain[0]
+    if known and form.is_finite and not guesser.knows_length:
+        base = guesser.simplest(float(np.ptp(np.concatenate(known))))
+    if known and len(known) == len(given):
+        x = np.unique(np.concatenate(known))
+        x = np.unique(np.clip(x, base.coordinate.low, base.coordinate.high))
+        x = np.union1d(x, np.interp(np.linspace(0, len(x) - 1, 33), np.arange(len(x)), x))
+        x, states = _finite_states(guesser, guess, base, x)
+    else:
+        x, states = _resolved(guesser, guess, base, np.concatenate([_grid(guesser, base), *known]))
+    curve = curve_through(guesser, x, states, base.unknowns)
+    return with_fitted_parameters(curve, guesser.free)
+
+
+def _grid(guesser: Guesser, base: Ansatz) -> Array:
+    """Even over the length of the simplest curve, and geometric from each finite end or centre."""
+    frame, octaves = base.coordinate, guesser.octaves + 8
+    distances = frame.length * 2.0 ** np.arange(-octaves, octaves, 0.125)
+    anchors = {x for x in (frame.low, frame.high, frame.origin) if math.isfinite(x)}
+    even = np.linspace(frame.samples[0], frame.samples[-1], 257)
+    x = np.concatenate([even, *(a + side * distances for a in anchors for side in (LEFT, RIGHT))])
+    return np.asarray(np.clip(x, frame.low, frame.high))
+
+
+def _resolved(guesser: Guesser, guess: Guess, base: Ansatz, x: Array) -> tuple[Array, Array]:
+    """Samples as far as the guess has a shape, and more of them wherever it moves quickly."""
+    x, states = _finite_states(guesser, guess, base, np.unique(x))
+    frame = base.coordinate
+    for side in (s for s in (LEFT, RIGHT) if isinstance(guesser.form.end(s).place, str)):
+        outward, last = states[::side], len(x) - 1
+        is_moving = np.abs(outward - outward[-1]) > _PER_SAMPLE * _ranges(states)
+        # A state that grows for ever, or is constant, tells nothing of where the tail begins.
+        (moving,) = np.nonzero(is_moving[:, ~is_moving[-8:].any(axis=0)].any(axis=1))
+        far = x[::side][min(moving[-1] + 1, last)] if len(moving) else frame.samples[::side][-1]
+        x, states = x[side * x <= side * far], states[side * x <= side * far]
+    for _ in range(30):
+        is_steep = (
+            np.abs(np.diff(states[:, guesser.misfit.functions], axis=0))
+            > _PER_SAMPLE * _ranges(states)[guesser.misfit.functions]
+        ).any(axis=1)
+        if not is_steep.any() or len(x) > _MOST_SAMPLES:
+            break
+        middles = (x[:-1] + x[1:])[is_steep] / 2
+        x, states = _finite_states(guesser, guess, base, np.union1d(x, middles))
+    return x, states
+
+
+def _finite_states(guesser: Guesser, guess: Guess, base: Ansatz, x: Array) -> tuple[Array, Array]:
+    """The points at which the guess is defined, and the states there."""
+    form, shapes = guesser.form, dict(guess.shapes)
+    # Differences between points that are too close would be all rounding.
+    x = x[np.diff(x, prepend=-np.inf) > 1e-9 * np.abs(x)]
+    states, is_given = guesser.states(base, x), False
+    for i, state in enumerate(form.explicit.states):
+        is_given = is_given and state.data[1] > 0
+        if state in shapes:
+            states[:, i], is_given = _values(guesser, shapes[state], base.unknowns, x), True
+            if isinstance(formula := shapes[state], Expr):
+                shapes.setdefault(derivative(state), derivative(formula))
+        elif is_given and len(x) > 1:
+            states[:, i] = np.gradient(states[:, i - 1], x)
+    is_finite = np.isfinite(states).all(axis=1)
+    if is_finite.sum() < 2:
+        raise InputError("the guess has no finite real values inside the domain; check its range")
+    return x[is_finite], states[is_finite]
+
+
+def _values(guesser: Guesser, shape: Rough, unknowns: Array, x: Array) -> Array:
+    if isinstance(shape, Expr):
+        return ArrayProgram([shape], guesser.form.symbols).at(DOUBLES, x)([*unknowns])[:, 0]
+    if isinstance(shape, Samples):
+        return np.asarray(np.interp(x, shape.points, shape.values))
+    return np.asarray(shape(x), dtype=float)

@@ -1,0 +1,197 @@
+"""A shot from one end, and what becomes of it beside the conditions at the other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from flintcore.analysis.normal_form import RIGHT
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, partial, substitute
+from flintcore.numeric.collocation.array_program import ArrayProgram
+from flintcore.numeric.collocation.arrays import Array
+from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.form import Form
+from flintcore.numeric.search.guesses import Guesser, sign_changes
+from flintcore.numeric.search.integrator import Integrator, Point, Vector, dense
+from flintcore.numeric.search.sampled import curve_through
+from flintcore.numeric.search.starts import Start, Values
+from flintcore.numeric.search.stated import rough
+from flintcore.series.floats import Breakdown
+
+_STEPS_PER_CROSSING = 100
+_MOST_SHOTS = 25  # of that length, after which the problem is too stiff for shots
+_RUNAWAY = 2.0**10  # a factor in the size of a gap or of a step, by which a shot shows its fate
+_TRAPPED = 2  # times in a row that a shot nears its limit and turns away
+
+
+class Tally(NamedTuple):
+    """What the gap, which is the residual of one far condition, has done so far."""
+
+    crossings: int = 0
+    side: int = 0
+    returns: int = 0  # crossings that came only after a turn: a solution may have left there
+    turns: int = 0  # since the last crossing
+    gap: float = 0.0
+    is_nearing: bool = False
+    widest: float = 0.0  # of the gaps from which it has come nearer
+
+    def after(self, gap: float) -> "Tally":
+        crossings, side, returns, turns, old, was_nearing, widest = self
+        is_nearing = abs(gap) < abs(old)
+        if gap * side < 0:
+            crossings, returns, turns, is_nearing = crossings + 1, returns + bool(turns), 0, False
+            widest = max(widest, abs(old))
+        elif is_nearing:
+            widest = max(widest, abs(old))
+        elif was_nearing:
+            turns += 1
+        return Tally(
+            crossings, (gap > 0) - (gap < 0) or side, returns, turns, gap, is_nearing, widest
+        )
+
+
+@dataclass
+class Shot:
+    unknowns: Vector
+    points: list[Point] = field(default_factory=list)
+    tallies: list[Tally] = field(default_factory=list)  # by point
+    # It changes where a solution lies between two shots: crossings, side and returns.
+    fate: tuple[int, int, int] | None = None
+
+
+def far_conditions(form: Form, side: int) -> list[Expr]:
+    """What must vanish at an end. At a free one they are functions of x, whose zero is that end."""
+    end, piece = (form.model.left, form.model.right)[side == RIGHT], form.normal.outer_piece(side)
+    gaps = [node - value for node, value in form.end(side).limits if end.is_infinite]
+    found = [piece.reduced(each) for each in (*gaps, *end.values, *form.end(side).approximate)]
+    if (unknown := free_place(form, side)) is not None:
+        assert isinstance(end.place, Expr)
+        value = (VARIABLE - substitute(end.place, {unknown: ZERO})) / partial(end.place, unknown)
+        found = [substitute(each, {unknown: value}) for each in found]
+    return list(dict.fromkeys(found))
+
+
+def free_place(form: Form, side: int) -> Expr | None:
+    """The unknown that is the place of an end, if a shot from the other end does not need it."""
+    place, other = form.end(side).place, (form.model.left, form.model.right)[side != RIGHT]
+    if isinstance(place, str) or len(place.leaves) != 1:
+        return None
+    (unknown,) = place.leaves
+    held = (*form.rates, *other.expressions, partial(place, unknown))
+    return None if any(unknown in each.leaves for each in held) else unknown
+
+
+class Shooter:
+    """The gap is the first of the `conditions`. A shot stops after `most` crossings of it.
+
+    At a free end it stops at the crossing of that number, where the next condition is its fate.
+    """
+
+    def __init__(
+        self, guesser: Guesser, start: Start, conditions: Sequence[Expr], most: int
+    ) -> None:
+        self.guesser, self.form, self.start, self._most = guesser, guesser.form, start, most
+        states, self.far = self.form.explicit.states, self.form.end(-start.side)
+        self.is_infinite = isinstance(self.far.place, str)
+        self.is_free = free_place(self.form, self.far.side) is not None
+        self._integrator, self._steps = Integrator(self.form), 0
+        self._gaps = ArrayProgram(conditions, [*states, *self.form.symbols]).on_floats(len(states))
+
+    def shoot(self, values: Values) -> Shot:
+        shot = Shot([values[each] for each in self.form.symbols])
+        if self._steps > _STEPS_PER_CROSSING * _MOST_SHOTS * max(self._most, 3) * (
+            1 + 3 * self.is_infinite
+        ):
+            raise Breakdown("the shots take too many steps")
+        try:
+            opening = self.start.opening(values)
+        except (Breakdown, ArithmeticError, ValueError):
+            return shot
+        return self.continued(shot, *opening)
+
+    def continued(self, shot: Shot, x: float, state: Vector, step: float) -> Shot:
+        """The shot, which ends just before x, with what follows from this state."""
+        stop = self.far.side * math.inf
+        if not self.is_free:
+            stop = rough(self.far.place, dict(zip(self.form.symbols, shot.unknowns, strict=True)))
+        if not self.far.side * (stop - x) > 0:
+            return shot
+        if self.far.is_open and math.isfinite(stop):
+            stop -= (stop - x) / _RUNAWAY
+        tally, longest, has_moved = shot.tallies[-1] if shot.tallies else Tally(), 0.0, False
+        points = self._integrator.points(x, state, shot.unknowns, step, stop)
+        for point in islice(points, _STEPS_PER_CROSSING * (self._most + 2)):
+            try:
+                gaps = self._gaps(point.x, point.state, shot.unknowns)
+            except (ArithmeticError, ValueError):
+                continue
+            before, tally = tally, tally.after(gaps[0])
+            self._steps += 1
+            step = abs(point.x - shot.points[-1].x) if shot.points else 0.0
+            shot.points.append(point)
+            shot.tallies.append(tally)
+            if tally.crossings > self._most:
+                shot.fate = tally.crossings, self._side_at_crossing(shot), 0
+                return shot
+            if step < (longest := max(longest, step)) / _RUNAWAY:
+                break
+            if self.is_infinite and step:
+                change = abs((tally.gap - before.gap) * (point.x - shot.points[0].x)) / step
+                has_moved |= 16 * change > abs(tally.gap)
+                has_settled = has_moved and change * _RUNAWAY < abs(tally.gap) > 0
+                has_left = abs(tally.gap) > _RUNAWAY * tally.widest > 0
+                if tally.turns >= _TRAPPED or has_left or (has_settled and not tally.turns):
+                    break
+        if len(shot.points) > 1 and not self.is_free:
+            shot.fate = tally.crossings, tally.side, tally.returns * self.is_infinite
+        return shot
+
+    def _side_at_crossing(self, shot: Shot) -> int:
+        """The sign of the last condition at a free end. Too many crossings leave no side."""
+        if not self.is_free:
+            return 0
+        before, after = (self._gaps(p.x, p.state, shot.unknowns) for p in shot.points[-2:])
+        value = before[-1] + (after[-1] - before[-1]) * before[0] / (before[0] - after[0])
+        return 1 if value > 0 else -1
+
+    def remoteness(self, shot: Shot) -> Array:
+        """By point, the largest distance of a state from its limit, over its range so far."""
+        known = dict(zip(self.form.symbols, shot.unknowns, strict=True))
+        limits = (self.far.limit_of(state) for state in self.form.explicit.states)
+        levels = np.array([math.nan if each is None else rough(each, known) for each in limits])
+        gaps = np.abs(np.array([point.state for point in shot.points]) - levels)
+        return np.asarray(np.nan_to_num(gaps / np.maximum.accumulate(gaps)).max(axis=1))
+
+    def curve(self, shot: Shot, shift: float = 0.0) -> Curve:
+        """The shot as a guess. Towards a limit, it is kept up to where it comes nearest."""
+        points, unknowns = shot.points, np.array(shot.unknowns)
+        if self.is_infinite and len(points) > 1:
+            remoteness = self.remoteness(shot)[::-1]
+            points = points[: len(points) - int(remoteness.argmin())]
+        if len(points) < 2:
+            raise Breakdown("a shot breaks down at once")
+        x, states = dense(points)
+        if self.is_free:
+            rows = zip(x, states, strict=True)
+            gaps = np.array([self._gaps(float(a), b.tolist(), shot.unknowns)[0] for a, b in rows])
+            if not (ends := sign_changes(x, gaps)[:: self.far.side]):
+                raise Breakdown("a shot never meets the condition at the free end")
+            return ended_at(self.guesser, self.far.side, ends[-1], x, states, unknowns)
+        return curve_through(self.guesser, x + shift, states, unknowns)
+
+
+def ended_at(
+    guesser: Guesser, side: int, end: float, x: Array, states: Array, unknowns: Array
+) -> Curve:
+    """The guess from sampled states, with its free end at a place among them."""
+    form, unknowns, is_kept = guesser.form, unknowns.copy(), side * x < side * end
+    place, unknown = form.end(side).place, free_place(form, side)
+    assert isinstance(place, Expr) and unknown is not None
+    offset, slope = rough(place, {unknown: 0.0}), rough(partial(place, unknown), {})
+    unknowns[form.symbols.index(unknown)] = (end - offset) / slope
+    inner = np.union1d(x[is_kept], [end])
+    states = np.stack([np.interp(inner, x, column) for column in states.T], axis=1)
+    return curve_through(guesser, inner, states, unknowns)

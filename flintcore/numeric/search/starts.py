@@ -1,0 +1,122 @@
+"""The solutions that leave one end, as a family in the values that its conditions leave free."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from flint import arb
+
+from flintcore.analysis.normal_form import LEFT, RIGHT
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, partial, substitute
+from flintcore.numeric.collocation.adaptation import ROUGH_BITS
+from flintcore.numeric.collocation.array_program import ArrayProgram
+from flintcore.numeric.ends.end import EndKind
+from flintcore.numeric.search.guesses import Guesser
+from flintcore.numeric.search.integrator import Vector
+from flintcore.numeric.search.stated import rough
+from flintcore.series.floats import Breakdown
+
+_NEAR = 2.0**-10  # of a length or a height: how close to its end a shot begins
+
+Values = Mapping[Expr, float]  # of every unknown, and of each free state
+Opening = tuple[float, Vector, float]  # where a shot begins, its state, and its first step
+
+
+@dataclass(frozen=True)
+class Start:
+    side: int
+    free: tuple[Expr, ...]  # the states and unknowns that a shot needs
+    opening: Callable[[Values], Opening]
+
+
+def starts(guesser: Guesser) -> Iterator[Start]:
+    """From a finite end if possible. From an infinite one, only along a single unstable mode."""
+    form, length = guesser.form, float(guesser.plain[0].coordinate.length)
+    held = [each for each in form.symbols if each in guesser.misfit.symbols]
+    for end in form.ends:
+        if isinstance(end.place, str) or end.place.leaves:
+            continue
+        if end.tabulated:
+            yield _local(guesser, end, held, length)
+        elif (start := _stated(guesser, end, held, length)) is not None:
+            yield start
+    is_autonomous = not any(VARIABLE in rate.leaves for rate in form.rates)
+    if is_autonomous and held and form.has_settled(LEFT) and form.has_settled(RIGHT):
+        yield from (_unstable(guesser, end, held, sign) for end in form.ends for sign in (1, -1))
+
+
+def start_values(guesser: Guesser, start: Start) -> tuple[dict[Expr, float], set[Expr]]:
+    """The unknowns and the states at the start on the simplest curve, and which are hinted."""
+    form, simplest = guesser.form, guesser.plain[0]
+    x = simplest.coordinate.low if start.side == LEFT else simplest.coordinate.high
+    unknowns = (
+        guesser.curve(simplest).unknowns if form.end(start.side).unknowns else simplest.unknowns
+    )
+    values = dict(zip(form.symbols, unknowns.tolist(), strict=True))
+    values |= zip(
+        form.explicit.states, guesser.states(simplest, np.array([x]))[0].tolist(), strict=True
+    )
+    pairs = zip(form.model.functions, guesser.stated.by_function(guesser.known), strict=True)
+    stated = {function(name, each.order) for name, own in pairs for each in own if each.x == x}
+    return values, stated | set(guesser.known)
+
+
+def _stated(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> Start | None:
+    """Each condition is solved for the highest derivative in which it is linear."""
+    form, solved = guesser.form, dict[Expr, Expr]()
+    states = form.explicit.states
+    for condition in (*end.exact, *end.gaps):
+        row = substitute(form.normal.outer_piece(end.side).reduced(condition), solved)
+        linear = [s for s in states if s in row.leaves and s not in partial(row, s).leaves]
+        if not linear:
+            return None
+        state = max(linear, key=lambda each: each.data[1])
+        value = -substitute(row, {state: ZERO}) / partial(row, state)
+        solved = {key: substitute(old, {state: value}) for key, old in solved.items()}
+        solved[state] = value
+    exprs = [solved.get(state, state) for state in states]
+    needed = {*held, *(leaf for expr in exprs for leaf in expr.leaves)}
+    free = tuple(leaf for leaf in (*states, *form.symbols) if leaf in needed)
+    run = ArrayProgram(exprs, free).on_floats(len(free))
+    x = rough(end.place, {}) - end.side * _NEAR * length * end.is_open
+
+    def opening(values: Values) -> Opening:
+        return x, run(x, [values[leaf] for leaf in free], ()), _NEAR * length
+
+    return Start(end.side, free, opening)
+
+
+def _local(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> Start:
+    form, place = guesser.form, rough(end.place, {})
+    stated = (form.model.left, form.model.right)[end.side == RIGHT].expressions
+    needed = {*held, *(leaf for expr in stated for leaf in expr.leaves)}
+    free = tuple(s for s in form.symbols if s in needed or s.data in end.unknowns)
+
+    def opening(values: Values) -> Opening:
+        named = {each.data: arb(values[each]) for each in form.symbols}
+        distance = min(length / 4, abs(float(end.cut(named, ROUGH_BITS) - place)))
+        x = place - end.side * distance
+        return x, list(map(float, end.tabulate(arb(x), named, ROUGH_BITS))), distance
+
+    return Start(end.side, free, opening)
+
+
+def _unstable(guesser: Guesser, end: EndKind, held: list[Expr], sign: int) -> Start:
+    form, states = guesser.form, guesser.form.explicit.states
+    limits = [end.limit_of(state) or ZERO for state in states]
+    slopes = [partial(rate, state) for rate in form.explicit.rates for state in states]
+    run = ArrayProgram(slopes, [*states, *form.symbols], is_jacobian=True).on_floats(len(states))
+    frame = guesser.plain[0]
+    height = np.ptp(guesser.states(frame, frame.coordinate.samples)[:, 0]) or 1.0
+
+    def opening(values: Values) -> Opening:
+        rest = [rough(limit, values) for limit in limits]
+        matrix = np.reshape(run(0.0, rest, [values[s] for s in form.symbols]), (len(states), -1))
+        rates, modes = np.linalg.eig(-end.side * matrix)
+        if (rates.real > 0).sum() != 1:
+            raise Breakdown("more than one mode leaves the limit")
+        mode, functions = modes[:, rates.real.argmax()].real, guesser.misfit.functions
+        mode *= sign * _NEAR * height / max(mode[functions], key=abs)
+        return 0.0, (rest + mode).tolist(), 1 / float(rates.real.max())
+
+    return Start(end.side, tuple(held), opening)
