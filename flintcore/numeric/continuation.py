@@ -166,6 +166,7 @@ class Continuation:
 
     The curve has a `form_with_pin`, and is near a solution with its pinned value. That value first
     changes with this sign. `resolve` may refine each mesh further. `DOUBLES` must be active.
+    `boldness` lets a step turn so many times further, where a neighbouring branch would serve too.
     """
 
     def __init__(
@@ -174,10 +175,11 @@ class Continuation:
         metric: Arclength,
         sign: int,
         resolve: Callable[[Curve], Curve] = lambda curve: curve,
+        boldness: float = 1.0,
     ) -> None:
-        self.metric, self._resolve = metric, resolve
+        self.metric, self._resolve, self._boldness = metric, resolve, boldness
         curve = self._meshed(curve)
-        self._intervals, self.length = len(curve.mesh), LONGEST_STEP / 4
+        self._intervals, self.length = len(curve.mesh), boldness * LONGEST_STEP / 4
         metric.see(curve)
         self.point = Point(curve, self._tangent(curve, sign)[0])
 
@@ -209,7 +211,7 @@ class Continuation:
         turn = math.acos(min(1.0, max(-1.0, metric.inner(start.tangent, tangent))))
         # A point far from the tangent may be on another branch that runs alongside.
         turn = max(turn, 2 * metric.distance(curve, guess) / length)
-        if not turn < _SHARPEST_TURN:
+        if not turn < _SHARPEST_TURN * self._boldness:
             raise Breakdown("the branch turns too sharply")
         first = Point(pinned(start.curve, index), start.tangent)
         # An arc is longer than its chord.
@@ -260,7 +262,8 @@ class Continuation:
             ]
         self._intervals = len(curve.mesh) if is_grown else self._intervals
         self.point = Point(curve, tangent, self.point.arclength + step.length)
-        self.length = min(longest, self.length * _USUAL_TURN / max(step.turn, _USUAL_TURN / 2))
+        turn = step.turn / self._boldness
+        self.length = min(longest, self.length * _USUAL_TURN / max(turn, _USUAL_TURN / 2))
 
 
 def holding(curve: Curve, unknown: str, value: float | None = None) -> Curve:
@@ -268,17 +271,24 @@ def holding(curve: Curve, unknown: str, value: float | None = None) -> Curve:
 
 
 def continued(
-    curve: Curve, parameter: str, value: float, most_steps: int, unit: float | None = None
+    curve: Curve,
+    parameter: str,
+    value: float,
+    most_steps: int,
+    unit: float | None = None,
+    sign: int = 1,
+    boldness: float = 1.0,
 ) -> Curve:
     """The first solution along the branch at which the parameter has this value.
 
-    The walk starts towards the value, or else raises the curve's pinned value if it has one. It
-    passes folds, and raises `Breakdown` if it needs more steps.
+    The walk starts towards the value, or with this sign in the curve's pinned value if it has one.
+    It passes folds, and raises `Breakdown` if it needs more steps.
     """
     begin = float(curve.named()[parameter])
     metric = Arclength(curve.form, parameter, unit or abs(value - begin) or 1.0)
-    sign = 1 if curve.pin or value > begin else -1
-    walk = Continuation(curve if curve.pin else holding(curve, parameter), metric, sign)
+    sign = sign if curve.pin else 1 if value > begin else -1
+    start = curve if curve.pin else holding(curve, parameter)
+    walk = Continuation(start, metric, sign, boldness=boldness)
     for _ in range(most_steps):
         step = walk.trial()
         before, after = (metric.parameter(each.curve) - value for each in (step.start, step.end))
