@@ -13,6 +13,7 @@ from typing import Any
 from flintcore import errors
 from flintcore.api import complex_modes
 from flintcore.api.record_format import FORMAT, Record
+from flintcore.api.records import SPECIAL_POINTS
 from flintcore.api.rewritten import resume_as_typed
 from flintcore.api.solution import Claim, Solution, solution_of
 from flintcore.api.spectrum import Spectrum
@@ -29,6 +30,7 @@ from flintcore.numeric.measuring import Integrals
 from flintcore.numeric.profile import Profile
 from flintcore.numeric.spectra import recognise
 from flintcore.problem import Problem
+from flintcore.problem.statement import Base
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.limits import MAX_LEVEL, brief, check_digits, check_nodes, exact_number
 from flintcore.support.runtime import ProgressCallback, job, running
@@ -82,7 +84,7 @@ def _branch(record: Record, name: str) -> Any:
     from flintcore.api.branching import branch_of
 
     with _reading(name):
-        found = branch_of(record, _problem(record["problem"]))
+        found = branch_of(record, _problem(record["problem"], name))
         for key in ("folds", "branch_points"):
             for stored, again in zip(record[key], getattr(found, key), strict=True):
                 value = _estimate(stored["parameters"][found.constant], found.digits)
@@ -163,7 +165,7 @@ def _outcome(record: Record, name: str) -> Solution | FlintcoreError:
                 f"{brief(name)} holds a result of kind {brief(record['kind'])}, and only those "
                 "of solve and certify can be refined again; read it with json.load"
             )
-        problem, digits = _problem(record["problem"]), check_digits(record["digits"])
+        problem, digits = _problem(record["problem"], name), check_digits(record["digits"])
         stored = {key: _estimate(each, digits) for key, each in record["parameters"].items()}
         nodes, claim = check_nodes(record["nodes"], MAX_LEVEL), _claim(record)
         notes = tuple(map(str, record.get("solution_notes", ())))
@@ -184,7 +186,12 @@ def _outcome(record: Record, name: str) -> Solution | FlintcoreError:
     )
 
 
-def _problem(record: Record) -> Problem:
+def _problem(record: Record, name: str) -> Problem:
+    about: Any = record.get("about")
+    if about is not None and "kind" in about:
+        about = _outcome(about, name)
+    elif about is not None:
+        about = Base(_problem(about["problem"], name), about["near"], about["nodes"])
     source = record["source"] if "source" in record else _source_of_text(record)
     return Problem(
         source["equations"],
@@ -193,6 +200,7 @@ def _problem(record: Record) -> Problem:
         integrals=source["integrals"],
         variable=record["variable"],
         name=record["name"],
+        about=about,
     )
 
 
@@ -258,7 +266,7 @@ def _check_agreement(
 
 def _error(record: Record) -> FlintcoreError:
     error = _ERRORS.get(record["kind"], FlintcoreError)(str(record["message"]))
-    if "fold" in record:
-        figures = len(Decimal(record["fold"]["value"]).as_tuple().digits)
-        vars(error)["fold"] = _real_estimate(record["fold"], max(1, figures - 1))
+    for key in record.keys() & SPECIAL_POINTS:
+        figures = len(Decimal(record[key]["value"]).as_tuple().digits)
+        vars(error)[key] = _real_estimate(record[key], max(1, figures - 1))
     return error

@@ -54,7 +54,9 @@ def sampled(function: Callable[[Any], Any], low: Fraction, high: Fraction) -> Cu
     return points, [found[x] for x in points]
 
 
-def profile_figure(model: Model, curve_of: Callable[[str], Curve], ax: Any = None) -> "Figure":
+def profile_figure(
+    model: Model, curve_of: Callable[[str], Curve], ax: Any = None, is_complex: bool = False
+) -> "Figure":
     """The functions, and any first derivative whose limit is stated, in a panel of its own."""
     limits = (*model.left.limits, *model.right.limits)
     orders = dict(zip(model.functions, model.orders, strict=True))
@@ -64,6 +66,8 @@ def profile_figure(model: Model, curve_of: Callable[[str], Curve], ax: Any = Non
         if limit.order == 1 < orders[limit.function]
     ]
     panels = [names for names in (model.functions, tuple(dict.fromkeys(slopes))) if names]
+    if is_complex:
+        panels = [tuple(f"{part}({x})" for x in names for part in ("Re", "Im")) for names in panels]
     figure, all_axes = axes_for(ax, len(panels))
     for axes, names in _by_axes(all_axes, panels):
         for name in names:
@@ -155,7 +159,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def label(name: str) -> str:
     latex = latex_name(name)
-    return name.replace("$", r"\$") if latex.startswith(r"\text") else f"${latex}$"
+    return name.replace("$", r"\$") if r"\text" in latex else f"${latex}$"
 
 
 def axes_for(ax: Any, panels: int) -> tuple["Figure", list["Axes"]]:

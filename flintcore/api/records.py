@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from flintcore.auxiliary.results.approximant import Approximant
     from flintcore.proof.check.record import Proof
 
+SPECIAL_POINTS = ("fold", "branch_point")  # that the error of a sweep's row may have
+
 
 def lines(objects: Iterable[Record]) -> bytes:
     import json
@@ -62,7 +64,7 @@ def numbers(values: Mapping[str, Number]) -> Record:
 
 
 def problem(stated: Problem) -> Record:
-    return {
+    record: Record = {
         "name": stated.name,
         "variable": stated.variable,
         "constants": {name: str(value) for name, value in stated.constants.items()},
@@ -73,6 +75,17 @@ def problem(stated: Problem) -> Record:
             "integrals": dict(stated.integrals),
         },
     }
+    if (base := stated.about) is None:
+        return record
+    if base.solution is not None:
+        return record | {"about": solution(base.solution, [], with_sketch=True)}
+    near = base.near
+    near = (
+        {str(k): str(x) for k, x in near.items()}
+        if isinstance(near, Mapping)
+        else near and str(near)
+    )
+    return record | {"about": {"problem": problem(base.problem), "near": near, "nodes": base.nodes}}
 
 
 def remarks(stated: Problem) -> Record:
@@ -214,6 +227,7 @@ def error(failure: FlintcoreError) -> Record:
     record: Record = {"kind": failure.kind, "message": str(failure)}
     if failure.place is not None:
         record["place"] = failure.place._asdict()
-    if (fold := getattr(failure, "fold", None)) is not None:
-        record["fold"] = number(fold)
+    for key in SPECIAL_POINTS:
+        if (value := getattr(failure, key, None)) is not None:
+            record[key] = number(value)
     return record

@@ -1,6 +1,6 @@
 """`Solution`: the true solution of a problem, estimated or proved."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,6 +22,7 @@ from flintcore.problem import Problem
 from flintcore.problem.constants import constant_values
 from flintcore.problem.fields import text_of
 from flintcore.support.frozen import FrozenMap
+from flintcore.support.latex import latex_name, latex_prose
 from flintcore.support.limits import brief, check_digits
 from flintcore.support.storage import write_whole
 
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 
     from flintcore.proof.check.record import Proof
 
-_PLOT_DIGITS = 6  # more than a picture shows
 _INSIDE = Fraction(3, 7)  # of the domain: a place with no special property
 _CAPTIONS = {
     "estimate": "Estimate: checked, not proved",
@@ -156,12 +156,30 @@ class Solution:
     def _record(self) -> dict[str, Any]:
         return records.solution(self, list(self.integrals), with_sketch=True)
 
-    def plot(self, ax: Any = None) -> "Figure":
-        """The profile as a matplotlib figure: a new one, or that of the axes `ax`."""
-        from flintcore.api.plots import profile_figure, sampled
+    def plot(self, ax: Any = None, *, x: Any = None, y: Any = None) -> "Figure":
+        """The profile as a matplotlib figure: a new one, or that of the axes `ax`.
 
-        shown, span = Profile(self._trajectory, _PLOT_DIGITS), self._trajectory.span()
-        return profile_figure(self.problem.model, lambda name: sampled(shown[name], *span), ax)
+        `x` and `y` are formulas in the variable and the functions: x="u", y="u'" is a phase plane.
+        """
+        from flintcore.api.curves import solution_figure
+
+        is_complex = self._is_complex or self.problem.model.is_complex
+        return solution_figure(self.problem, self._trajectory, is_complex, x, y, ax)
+
+    def to_latex(self, values: Iterable[Any] = ()) -> str:
+        """The problem and its parameters, and any further quantities. It needs amsmath."""
+        texts = [text_of(each, "a quantity") for each in values]
+        numbers = {**self.parameters, **{text: self[text] for text in texts}}
+        rows = [
+            latex_name(name)
+            + (r" &\in " if isinstance(x, Enclosed) else " &= ")
+            + x._repr_latex_().strip("$")
+            for name, x in numbers.items()
+        ]
+        problem = self.problem._repr_latex_().strip("$").replace("{gathered}", "{gather*}")
+        results = "\n".join([r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}"])
+        remarks = [self._caption(), *self._remarks()]
+        return "\n".join([problem, results, *(f"{latex_prose(x)}." for x in remarks)]) + "\n"
 
     def _rows(self) -> list[tuple[str, str]]:
         return [(name, _described(number)) for name, number in self.parameters.items()]

@@ -33,7 +33,7 @@ from flintcore.support.runtime import ProgressCallback, running, working_precisi
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_TAKES = REWRITTEN
+_TAKES = (*REWRITTEN, "behaviours", "fluxes")
 
 
 def solve(

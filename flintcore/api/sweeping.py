@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice, zip_longest
 from typing import TYPE_CHECKING, Any, overload
 
@@ -20,9 +20,10 @@ from flintcore.expressions.printing import html_table
 from flintcore.numbers.values import Estimate, Exact
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.problem import Problem
-from flintcore.problem.fields import name_of
+from flintcore.problem.fields import name_of, text_of
 from flintcore.problem.statement import check_used
 from flintcore.problem.verb_checks import check_problem
+from flintcore.support.latex import latex_table
 from flintcore.support.limits import (
     MAX_LEVEL,
     MAX_POINTS,
@@ -93,16 +94,37 @@ class Sweep(Sequence[SweepRow]):
     def _names(self) -> list[str]:
         return list(dict.fromkeys(name for row in self.rows for name in row.parameters))
 
-    def plot(self, ax: Any = None) -> "Figure":
-        """Each parameter against the constant, in a new matplotlib figure or on the axes `ax`."""
-        rows = sorted(self.rows, key=lambda row: row.value)
-        curves = {
-            name: [float(row.parameters.get(name, "nan")) for row in rows] for name in self._names()
-        }
-        if not curves:
+    def plot(self, ax: Any = None, *, x: Any = None, y: Any = None) -> "Figure":
+        """Each parameter against the constant, in a new matplotlib figure or on the axes `ax`.
+
+        `x` and `y` choose any other quantities.
+        """
+        ordered = Sweep(self.constant, tuple(sorted(self.rows, key=lambda row: row.value)))
+        if not self._names():
             raise NoSolution("no point of the sweep has a solution, so there is nothing to plot")
-        values = [float(row.value) for row in rows]
-        return sweep_figure(self.constant, values, curves, [*map(float, self.folds)], ax)
+        across = self.constant if x is None else text_of(x, "x")
+        (_, values), *others = ordered._floats(across).items()
+        if others:
+            raise InputError(f"{brief(across)} is complex; draw its Re(...), Im(...) or abs(...)")
+        names = self._names() if y is None else [text_of(y, "y")]
+        curves = {key: column for name in names for key, column in ordered._floats(name).items()}
+        folds = [*map(float, self.folds)] if across == self.constant else []
+        return sweep_figure(across, values, curves, folds, ax)
+
+    def _floats(self, text: str) -> dict[str, list[float]]:
+        """A column, or the two parts of a complex one."""
+        if text in self._names():
+            column = [complex(row.parameters.get(text, math.nan)) for row in self.rows]
+        else:
+            column = [*map(complex, self[text])]
+        if not any(z.imag for z in column):
+            return {text: [z.real for z in column]}
+        imag = [math.nan if math.isnan(z.real) else z.imag for z in column]
+        return {f"Re({text})": [z.real for z in column], f"Im({text})": imag}
+
+    def to_latex(self) -> str:
+        header, *rows = self._table()
+        return latex_table(header, rows)
 
     def save(self, path: Any) -> None:
         """Write the JSON of --json, a line for each row, which `load_result` reads."""
@@ -161,12 +183,14 @@ def sweep(
     digits: int = 30,
     nodes: int | None = None,
     near: Any = None,
+    prove: bool = False,
     progress: ProgressCallback | None = None,
     executor: Executor | None = None,
 ) -> Sweep:
     """Solve for each value in turn, following the solution that `nodes` and `near` choose first.
 
     A value that fails has its error in its row, and the next starts from the nearest one solved.
+    With `prove`, each row is certified as well.
 
     >>> print(fc.sweep(fc.catalogue("falkner-skan"), "beta", [1, 0, -1], digits=8))
     beta  f''(0)
@@ -181,6 +205,7 @@ def sweep(
         digits=digits,
         nodes=nodes,
         near=near,
+        prove=prove,
         progress=progress,
         executor=executor,
     )
@@ -195,6 +220,7 @@ def sweep_rows(
     digits: int = 30,
     nodes: int | None = None,
     near: Any = None,
+    prove: bool = False,
     progress: ProgressCallback | None = None,
     executor: Executor | None = None,
 ) -> Iterator[SweepRow]:
@@ -215,7 +241,7 @@ def sweep_rows(
     def rows() -> Generator[SweepRow, None, None]:
         with running(progress, executor), job("sweeping", len(points)) as advance:
             found = _tasks(stated, name, points, nodes, near, digits)
-            for row in parallel_map(_finish, found):
+            for row in parallel_map(partial(_finish, prove), found):
                 advance()
                 yield row
 
@@ -257,12 +283,16 @@ def _tasks(
             yield SweepRow(value, None, error)
 
 
-def _finish(task: _Task) -> SweepRow:
+def _finish(prove: bool, task: _Task) -> SweepRow:
     if isinstance(task, SweepRow):
         return task
     value, problem, trajectory, digits = task
     try:
         solution: Solution = solution_of(problem, trajectory, digits)
+        if prove:
+            from flintcore.api.certifying import certify_solution
+
+            solution = certify_solution(solution)
     except FlintcoreError as error:
         return SweepRow(value, None, error)
     return SweepRow(value, solution, None)

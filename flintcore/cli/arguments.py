@@ -6,13 +6,16 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
+import flintcore as fc
 from flintcore.cli.request import Request
 from flintcore.errors import InputError, UnknownSymbol
 from flintcore.expressions import graph
+from flintcore.numbers.complex_values import ExactComplex, real_or_complex
 from flintcore.numbers.decimals import exact_text
 from flintcore.problem import Problem
 from flintcore.problem.fields import constants_of, integrals_of, name_of
 from flintcore.problem.files import (
+    KEYS,
     catalogue_names,
     decode,
     entry_fields,
@@ -38,7 +41,9 @@ from flintcore.support.limits import (
 
 def read_problem(request: Request) -> Problem:
     request = _with_settings_apart(request)
-    fields = _fields(request)
+    base = None if request.about is None else _base(request.about)
+    is_derived = base is not None and request.problem in (("linearised",), ("linearized",))
+    fields = {} if is_derived else _fields(request)
     settings = constants_of(assignments(request.settings, "--set"))
     if request.sweep is not None:
         name, values = sweep_points(request.sweep)
@@ -46,6 +51,16 @@ def read_problem(request: Request) -> Problem:
             raise InputError(f"'{name}' is both set and swept; remove it from --set")
         if name not in constants_of(fields.get("constants")):
             settings[name] = values[0]
+    if base is not None:
+        stated = base if isinstance(base, Problem) else base.problem
+        shared = {name: settings.pop(name) for name in stated.constants if name in settings}
+        if shared and stated is not base and request.sweep is None:
+            raise InputError(f"the saved solution has its own {min(shared)}; solve it again")
+        fields["about"] = stated.with_constants(shared) if shared and stated is base else base
+    if is_derived:
+        about = fields["about"]
+        linear = (fc.solve(about, digits=1) if isinstance(about, Problem) else about).linearised()
+        fields = {key: getattr(linear, key) for key in KEYS if key != "format"}
     pairs = (text.partition("=") for text in request.integrals)
     defined = {name.strip(): integrand for name, equals, integrand in pairs if equals}
     if request.verb != "approximate" and len(defined) < len(request.integrals):
@@ -62,6 +77,22 @@ def read_problem(request: Request) -> Problem:
         if name_of(name, "a constant") not in problem.constants:
             raise InputError(f"--symbol {name} names no constant; give it a value with --set")
     return problem
+
+
+def _base(text: str) -> Any:
+    """A built-in problem, a saved solution, or a problem file."""
+    if entry_path(text):
+        return fc.catalogue(text)
+    if not re.search(rb'"format": *[0-9]+, *"kind"|"parameters":', file_bytes(text)):
+        return fc.load(text)
+    if not isinstance(found := fc.load_result(text), fc.Solution):
+        raise InputError(f"{brief(text)} holds a table; --about takes one solution")
+    return found
+
+
+def branch_range(text: str) -> tuple[str, list[str]]:
+    name, _, bounds = text.partition("=")
+    return name_of(name.strip(), "a constant"), bounds.split(":")
 
 
 def _with_settings_apart(request: Request) -> Request:
@@ -143,20 +174,31 @@ def integral_names(request: Request, problem: Problem) -> list[str]:
 def check_request(request: Request, problem: Problem, at: Sequence[Fraction]) -> None:
     """Refuse before the work what would otherwise fail after it."""
     check_digits(request.digits)
-    for text in request.values:
-        problem.functional(text)
+    for text in request.values if request.verb != "branch" and not request.over else ():
+        problem.functional(text, derivatives=request.verb == "solve")
     if at and request.sweep is None:  # a sweep may move the ends
         _check_inside(problem, min(at), max(at))
     others = request.sweep or at or request.plot or request.profile or request.equation
     if request.given and (len(request.integrals) != 1 or others or request.symbols):
         raise InputError("--given needs one --integral, and gives nothing but that integral")
-    if isinstance(request.nodes, str) and (request.sweep or request.near):
-        raise InputError("several --nodes go with neither --sweep nor --near; ask for one")
-    if request.every and (request.sweep or request.near or request.nodes is not None):
-        raise InputError("--all chooses no solution, so it takes no --nodes, --near or --sweep")
-    is_table = request.sweep or request.every or isinstance(request.nodes, str)
-    if request.certificate is not None and is_table:
-        raise InputError("--certificate holds one proof; certify the rows one at a time")
+    tables = {
+        "--sweep": request.sweep,
+        "--all": request.every,
+        "several --nodes": isinstance(request.nodes, str),
+        "--within": request.within,
+        "--minimum": request.minimum,
+        "--maximum": request.maximum,
+    }
+    if len(chosen := [name for name, value in tables.items() if value]) > 1:
+        raise InputError(f"{chosen[0]} and {chosen[1]} exclude each other; remove one")
+    if request.every and (request.near or request.nodes is not None):
+        raise InputError("--all chooses no solution, so it takes no --nodes or --near")
+    if request.within and request.nodes is not None:
+        raise InputError("--within gives every level in its rectangle; leave out --nodes")
+    if (request.over is None) != (request.minimum is None and request.maximum is None):
+        raise InputError("--minimum and --maximum go with --over, as in --minimum Ra --over a")
+    if (request.plot_x or request.plot_y) and request.plot is None:
+        raise InputError("--plot-x and --plot-y choose the axes of --plot; give it a file")
     if request.sweep and request.symbols:
         raise InputError("--sweep and --symbol exclude each other; remove one")
 
@@ -199,11 +241,20 @@ def _items(text: str) -> list[str]:
     return items
 
 
-def near(texts: tuple[str, ...], flag: str = "--near") -> dict[str, Fraction] | Fraction | None:
+def near(texts: tuple[str, ...], flag: str = "--near") -> Any:
     """With one parameter, its name may be left out."""
     if len(texts) == 1 and "=" not in texts[0]:
-        return _number(texts[0], flag)
-    return {name: _number(text, flag) for name, text in assignments(texts, flag).items()} or None
+        return _rough(texts[0], flag)
+    return {name: _rough(text, flag) for name, text in assignments(texts, flag).items()} or None
+
+
+def _rough(text: str, flag: str) -> Fraction | ExactComplex:
+    try:
+        value = real_or_complex(text.strip())
+        check_constant(Fraction(value.real)), check_constant(Fraction(value.imag))
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    return value
 
 
 def orders(text: str) -> int | tuple[int, ...]:

@@ -95,11 +95,21 @@ _problem = _together(
     _settings,
     _running,
 )
-_numerical = _together(
+_choosing = _together(
     _option("--digits", "D", "Significant digits.", 30),
     _repeated(
         "--near", "near", "NAME=VALUE", "Choose the answer nearest to this: k=0.6, y(0.5)=2."
     ),
+)
+_latex = click.option("--latex", is_flag=True, help="Print the result as LaTeX.")
+_presenting = _together(
+    _repeated("--value", "values", "FORMULA", "Also give this number, such as y'(1) or 2 E."),
+    _option("--plot-x", "FORMULA", "What the plot has across, such as u for a phase plane."),
+    _option("--plot-y", "FORMULA", "What it has upward."),
+    _latex,
+)
+_numerical = _together(
+    _choosing,
     _repeated("--at", "at", "POINTS", "Tabulate the profile: 0.5,1,2 or FIRST:LAST:STEP."),
     _option("--profile", "FILE", "Write the profile as CSV."),
     _option("--csv", "FILE", "Write the results as CSV, a row for each."),
@@ -116,7 +126,12 @@ _solving = _together(
         help="Choose the solution with N nodes. 0:9 or 0,2,4 gives a table of them.",
     ),
     click.option("--all", "every", is_flag=True, help="Give each distinct solution that is found."),
-    _repeated("--value", "values", "FORMULA", "Also give this number, such as y'(1) or 2 E."),
+    _option("--within", "CORNER:CORNER", "Give every eigenvalue in this rectangle: 0-1i:1."),
+    _option("--about", "FILE_OR_NAME", "The solution whose functions this problem uses."),
+    _option("--minimum", "FORMULA", "Find where this is least, as the constant of --over varies."),
+    _option("--maximum", "FORMULA", "Find where this is greatest."),
+    _option("--over", "NAME", "The constant that --minimum or --maximum varies."),
+    _presenting,
     _repeated("--integral", "integrals", "NAME=TEXT", "Also integrate this over the domain."),
     click.option("--no-integrals", is_flag=True, help="Skip the problem's integrals."),
     _problem,
@@ -194,15 +209,37 @@ def solve(**options: Any) -> Request:
 
 
 @flintcore.command(epilog=_PROBLEM_HELP)
-@_option("--certificate", "FILE", "Write the certificate, which `flintcore verify` checks.")
+@_option("--certificate", "FILE", "Write the certificate, or one for each row of a table.")
 @_solving
 def certify(**options: Any) -> Request:
     """Intervals that are proved to hold the true value."""
     return Request("certify", **options)
 
 
+@flintcore.command(epilog=_PROBLEM_HELP)
+@_option("--until", "EQUATION", "Also end the branch here, as in u(0)=12.")
+@click.option(
+    "--switch", is_flag=True, help="Also follow the branch that crosses at each branch point."
+)
+@click.option("--prove", is_flag=True, help="Certify the folds and branch points.")
+@_choosing
+@click.option("--nodes", type=int, metavar="N", help="Start from the solution with N nodes.")
+@_option("--csv", "FILE", "Write the points of the branch as CSV.")
+@_option("--plot", "FILE", "Draw the diagram (.png, .pdf or .svg).")
+@_presenting
+@_problem
+def branch(problem: tuple[str, ...], **options: Any) -> Request:
+    """A whole branch with its folds: `branch PROBLEM NAME=FIRST:LAST`."""
+    ranges = [text for text in problem if re.fullmatch(r"\s*\\?\w+\s*=[^=:]+:[^=:]+", text)]
+    if len(ranges) != 1 or len(problem) < 2:
+        raise click.UsageError("give a problem, and one constant with its range, as in lambda=0:4.")
+    others = tuple(text for text in problem if text not in ranges)
+    return Request("branch", others, bounds=ranges[0], **options)
+
+
 @flintcore.command(epilog="Exit status: 0 proved, 2 unreadable, 4 a check fails.")
 @click.argument("file")
+@_latex
 @_running
 def verify(**options: Any) -> Request:
     """The theorem of a certificate, checked again with no search."""

@@ -1,6 +1,7 @@
 """The contents of the files that --profile and --plot write."""
 
 import io
+import os
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from importlib.util import find_spec
@@ -9,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from flintcore.api.record_format import Record
 from flintcore.errors import InputError, NoSolution, Unsupported
-from flintcore.support.storage import csv_text
+from flintcore.support.storage import csv_text, is_stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from flintcore import Approximant, Solution
+    from flintcore import Approximant, Branch, Solution
 
 _IMAGE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
 _DOTS_PER_INCH = 200
@@ -74,25 +75,38 @@ def approximant_figure(approximant: "Approximant") -> "Figure":
     return profile_figure(approximant.problem.model, curve_of)
 
 
-def spectrum_figure(solutions: Sequence["Solution"]) -> "Figure":
-    from flintcore.api.spectrum import Spectrum
-
-    return Spectrum(tuple(solutions)).plot()
-
-
-def nodes_figure(solutions: Sequence["Solution"]) -> "Figure":
-    return solutions_figure(solutions, "nodes", [solution.nodes for solution in solutions])
+def branches_figure(branches: Sequence["Branch"], axes: Mapping[str, Any]) -> "Figure":
+    figure = branches[0].plot(**axes)
+    for branch in branches[1:]:
+        branch.plot(figure.axes[0], **axes)
+    return figure
 
 
-def solutions_figure(solutions: Sequence["Solution"], title: str, keys: Sequence[int]) -> "Figure":
+def branches_csv(branches: Sequence["Branch"], quantities: Sequence[str]) -> bytes:
+    """With several, the first column counts them from 0."""
+    tables = [branch._columns(quantities) for branch in branches]
+    if tables[1:]:
+        tables = [{"branch": [str(n)] * len(branches[n])} | x for n, x in enumerate(tables)]
+    return profile_csv(tables)
+
+
+def row_path(path: str, key: str) -> str:
+    """The file of one row of a table: proof.json becomes proof-2.json."""
+    stem, suffix = os.path.splitext(path)
+    return path if is_stream(path) else f"{stem}-{key}{suffix}"
+
+
+def solutions_figure(
+    solutions: Sequence["Solution"], title: str, keys: Sequence[int], chosen: Mapping[str, Any]
+) -> "Figure":
     """Their profiles on the same axes, each with its key in the legend."""
-    figure = solutions[0].plot()
+    figure = solutions[0].plot(**chosen)
     for solution in solutions[1:]:
-        solution.plot(figure.axes)
+        solution.plot(figure.axes, **chosen)
     for axes in figure.axes:
         count = len(axes.lines) // len(solutions)
         names = [
-            f"{line.get_label()}, {title} {keys[index // count]}"
+            f"{line.get_label()}, " * (not any(chosen.values())) + f"{title} {keys[index // count]}"
             for index, line in enumerate(axes.lines)
         ]
         axes.legend(axes.lines, names, frameon=False)

@@ -10,7 +10,7 @@ from flintcore.problem import Problem
 
 
 def error_record(error: FlintcoreError, stated: Problem | None) -> Record:
-    message = re.sub(r"\b(near|nodes|choose)=(?= |$)", r"--\1", str(error))
+    message = re.sub(r"\b(near|nodes|choose|guess|within|until)=(?= |$)", r"--\1", str(error))
     if stated is not None and isinstance(error, NoSolution) and (unset := _eigenvalues(stated)):
         message += (
             f". {unset[0]} has no value, so it was solved for; if it is a constant, use --set"

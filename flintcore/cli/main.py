@@ -73,6 +73,7 @@ def run(arguments: Sequence[str]) -> int:
 
     report = Report(request)
     supervise(request, report)
+    report.finish()
     return report.status
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from flintcore.api.record_format import Record
 from flintcore.cli.request import Output, Request, Stage, Unwritten
-from flintcore.cli.rows import is_row
+from flintcore.cli.rows import is_row, table
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -30,6 +30,7 @@ class Report:
         self._noted: set[str] = set()
         self._bar: Progress | None = None
         self._tables: Tables | None = None
+        self._rows: list[Record] = []  # of a table in LaTeX, which is printed whole
 
     def output(self, output: Output) -> None:
         record, status = output
@@ -40,6 +41,10 @@ class Report:
             import json
 
             print(json.dumps(record), flush=True)
+        elif self.request.latex and is_row(record):
+            self._rows.append(record)
+        elif "latex" in record:
+            print(record["latex"], end="", flush=True)
         elif "error" not in record or is_row(record) or "estimate" in record["error"]:
             if self._tables is None:
                 from flintcore.cli.tables import Tables
@@ -52,6 +57,13 @@ class Report:
             if note not in self._noted and not self.request.as_json:
                 self._noted.add(note)
                 self.note(f"note: {note}")
+
+    def finish(self) -> None:
+        if self._rows:
+            from flintcore.support.latex import latex_table
+
+            header, *rows = table(self._rows)
+            print(latex_table(header, rows), end="")
 
     def unwritten(self, failure: Unwritten) -> None:
         self.clear_progress()

@@ -41,6 +41,19 @@ class Request(NamedTuple):
     values: tuple[str, ...] = ()
     sweep: str | None = None
     no_integrals: bool = False
+    about: str | None = None
+    guess: tuple[str, ...] = ()
+    within: str | None = None
+    minimum: str | None = None
+    maximum: str | None = None
+    over: str | None = None
+    plot_x: str | None = None
+    plot_y: str | None = None
+    latex: bool = False
+    bounds: str | None = None  # of a branch, as NAME=FIRST:LAST
+    until: str | None = None
+    switch: bool = False
+    prove: bool = False
 
 
 class Stage(NamedTuple):

@@ -11,11 +11,16 @@ def is_row(record: Record) -> bool:
     return "sweep" in record or "row" in record
 
 
+def is_in_plane(record: Record) -> bool:
+    """Whether its `nodes` are no count of zeros, but a place in an order of complex numbers."""
+    return "within" in record or any("real" in x for x in record.get("parameters", {}).values())
+
+
 def key_of(record: Record) -> tuple[str, str]:
     """The heading and the cell of the first column."""
     if "sweep" in record:
         return record["sweep"]["constant"], record["sweep"]["value"]
-    return record["row"]["by"], str(record["row"]["index"])
+    return "index" if is_in_plane(record) else record["row"]["by"], str(record["row"]["index"])
 
 
 def best_numbers(record: Record) -> Record:
@@ -54,7 +59,11 @@ def cells(record: Record) -> Iterator[tuple[str, str]]:
     proved = record["kind"] == "proved"
     unproved = _UNPROVED * proved
     is_counted = not proved or record["nodes_proved"]
-    if "row" in record and (record["row"]["by"] != "nodes" or not is_counted):
+    if (
+        "row" in record
+        and not is_in_plane(record)
+        and (record["row"]["by"] != "nodes" or not is_counted)
+    ):
         yield "nodes" + _UNPROVED * (not is_counted), str(record["nodes"])
     for name, number in best_numbers(record).items():
         if proved and "lower" in number:

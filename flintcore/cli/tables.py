@@ -14,6 +14,7 @@ from flintcore.cli.rows import (
     cells,
     failure_text,
     in_parts,
+    is_in_plane,
     is_row,
     key_of,
     real_columns,
@@ -71,11 +72,14 @@ class Tables:
         elif record["kind"] == "catalogue":
             self._catalogue(record["problems"])
         else:
-            self._problem(record["problem"])
+            if not record.get("switches"):
+                self._problem(_varied(record["problem"], record.get("constant")))
             if record["kind"] == "series":
                 for name, text in record["series"].items():
                     self._line(f"{name} = {text}")
                 self._warnings(record)
+            elif record["kind"] == "branch":
+                self._branch(record)
             elif record["kind"] == "approximant":
                 self._approximant(record)
             else:
@@ -125,12 +129,28 @@ class Tables:
         proved = record["kind"] == "proved"
         self._numbers(best_numbers(record), " (not proved)" * proved)
         self._warnings(record)
-        if record["nodes"]:
+        if record["nodes"] and not is_in_plane(record):
             remark = " (not proved)" * (proved and not record["nodes_proved"])
             self._line(f"The solution has {_count(record['nodes'], 'node')}{remark}.")
         self._line()
         self._line(record["proof"] if proved else _CHECKED, "green" if proved else "")
         self._profile(record, "Profile" + " (not proved)" * proved)
+
+    def _branch(self, record: Record) -> None:
+        for index, _ in record["switches"]:
+            self._line()
+            self._line(f"The branch that crosses at branch point {index}", "bold")
+        self._line(record["summary"])
+        self._warnings(record)
+        points = {"Fold": record["folds"], "Branch point": record["branch_points"]}
+        for title, found in points.items():
+            for index, point in enumerate(found):
+                self._line()
+                self._line(f"{title} {index}" + ", proved" * ("proof" in point), "bold")
+                self._numbers(best_numbers(point))
+                self._warnings(point)
+        self._line()
+        self._line(_CHECKED if any(points.values()) else "It has no fold or branch point.")
 
     def _approximant(self, record: Record) -> None:
         order = ",".join(map(str, record["order"]))
@@ -199,15 +219,21 @@ class Tables:
         self._warnings(record)
 
     def _preamble(self, record: Record) -> None:
-        lines = record["problem"]["text"]
-        if "sweep" in record:
-            swept = re.escape(record["sweep"]["constant"])
-            lines = [re.sub(rf"(^|, )({swept}) = [^,]+", r"\1\2 varies", line) for line in lines]
-        self._problem(record["problem"] | {"text": lines})
+        self._problem(_varied(record["problem"], record.get("sweep", {}).get("constant")))
         self._warnings(record)
         self._line(record.get("caveat") or (_PROVED if "proof" in record else _CHECKED))
+        if "within" in record:
+            verdict = "Proved" if record["complete"] else "Counted, not proved"
+            self._line(f"{verdict}: the rectangle holds no other eigenvalue.")
         if self._request.every:
             self._line(_INCOMPLETE, "yellow")
+
+
+def _varied(problem: Record, constant: str | None) -> Record:
+    if constant is None:
+        return problem
+    pattern = rf"(^|, )({re.escape(constant)}) = [^,]+"
+    return problem | {"text": [re.sub(pattern, r"\1\2 varies", line) for line in problem["text"]]}
 
 
 def _aligned(row: Sequence[str], widths: Sequence[int]) -> str:

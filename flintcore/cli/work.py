@@ -15,8 +15,16 @@ from flintcore.cli import arguments, exports, rows
 from flintcore.cli.failures import error_record
 from flintcore.cli.pools import executor_for
 from flintcore.cli.request import Event, File, Output, Request, Stage, Unwritten, failure
-from flintcore.errors import AmbiguityWarning, FlintcoreError, InputError, NotProved, Unsupported
+from flintcore.errors import (
+    AmbiguityWarning,
+    FlintcoreError,
+    InputError,
+    NoSolution,
+    NotProved,
+    Unsupported,
+)
 from flintcore.problem.files import catalogue_names
+from flintcore.support.latex import latex_theorem
 from flintcore.support.runtime import Progress, ProgressCallback, job, report, running
 from flintcore.support.storage import csv_text
 
@@ -39,7 +47,9 @@ def perform(request: Request, send: Callable[[Event], None]) -> None:
         with executor_for(request) as executor:
             shared: dict[str, Any] = {"progress": _progress_sender(send), "executor": executor}
             if problem is None:
-                send(Output(records.verified(fc.verify(request.file, **shared))))
+                verified = fc.verify(request.file, **shared)
+                latex = {"latex": latex_theorem(str(verified))} if request.latex else {}
+                send(Output(records.verified(verified) | latex))
             else:
                 _Command(request, problem, shared, send).run()
     except FlintcoreError as error:
@@ -103,6 +113,7 @@ class _Command:
         self.points = arguments.points(request.at, "--at")
         self.integrals = arguments.integral_names(request, problem)
         self.values = list(dict.fromkeys(text.strip() for text in request.values))
+        self.axes: dict[str, Any] = {"x": request.plot_x, "y": request.plot_y}
         arguments.check_request(request, problem, self.points)
         if request.plot is not None:
             exports.image_format(request.plot)
@@ -113,6 +124,10 @@ class _Command:
             if request.verb == "taylor":
                 options = {"terms": request.terms, "symbols": request.symbols, **self.shared}
                 self.send(Output(records.series(self.problem, fc.taylor(self.problem, **options))))
+            elif request.bounds is not None:
+                self._branch(*arguments.branch_range(request.bounds))
+            elif request.within is not None:
+                self._within(request.within)
             elif request.sweep is not None:
                 self._sweep(*arguments.sweep_points(request.sweep))
             elif isinstance(request.nodes, str):
@@ -140,12 +155,25 @@ class _Command:
             return fc.approximate_integral(self.problem, self.integrals[0], at=given, **options)
         if request.verb == "approximate":
             return fc.approximate(self.problem, symbols=request.symbols, **options)
+        if request.over is not None:
+            find = fc.maximum if request.minimum is None else fc.minimum
+            quantity = request.minimum or request.maximum or ""
+            self.values = list(dict.fromkeys([*self.values, quantity.strip()]))
+            found = find(self.problem, quantity, over=request.over, **options)
+            self.values = [text for text in self.values if text not in found.parameters]
+            is_proved = request.verb == "certify"
+            return fc.certify(found, values=self.values, **self.shared) if is_proved else found
         if request.verb == "certify":
             return fc.certify(self.problem, values=self.values, **options)
         return fc.solve(self.problem, **options)
 
     def _single(self, result: Any) -> None:
         request, record = self.request, self._record(result)
+        if request.latex:
+            integrals = record.get("proved_integrals", record["integrals"])
+            named = [name for name, number in integrals.items() if "message" not in number]
+            theorem = latex_theorem(record["proof"]) if "proof" in record else ""
+            record["latex"] = result.to_latex([*named, *self.values]) + theorem
         self.send(Output(record))
         self._send_file(
             request.profile, lambda: exports.profile_csv([self._profile(result, record)])
@@ -154,7 +182,9 @@ class _Command:
         self._send_table([record])
         is_approximant = request.verb == "approximate"
         self._send_plot(
-            lambda: (exports.approximant_figure if is_approximant else fc.Solution.plot)(result)
+            lambda: (
+                exports.approximant_figure(result) if is_approximant else result.plot(**self.axes)
+            )
         )
 
     def _sweep(self, constant: str, values: list[Fraction]) -> None:
@@ -172,25 +202,86 @@ class _Command:
             outcomes = self._rows(keys, found, advance)
         kept = [SweepRow.of(*pair) for pair in zip(values, outcomes, strict=True)]
         if any(row.error is None for row in kept):
-            self._send_plot(Sweep(constant, tuple(kept)).plot)
+            self._send_plot(lambda: Sweep(constant, tuple(kept)).plot(**self.axes))
 
     def _levels(self, indices: list[int]) -> None:
         from flintcore.api.spectrum import spectrum_rows
 
         options: dict[str, Any] = self.shared | {"digits": self.request.digits}
+        options["near"] = arguments.near(self.request.near)
         found: Iterable[Any]
         with job("levels", len(indices)) as advance:
             try:
                 levels = spectrum_rows(self.problem, indices, **options)
                 found = chain([next(levels)], levels)
-                draw = exports.spectrum_figure
+                is_spectrum = not any(self.axes.values())
             except Unsupported:  # no linear eigenproblem, so each is a search of its own
                 found = (_attempt(fc.solve, self.problem, nodes=n, **options) for n in indices)
-                draw = exports.nodes_figure
+                is_spectrum = False
             keys = [{"row": {"by": "nodes", "index": index}} for index in indices]
             outcomes = self._rows(keys, map(self._proved, found), advance)
         if solved := [each for each in outcomes if not isinstance(each, FlintcoreError)]:
-            self._send_plot(lambda: draw(solved))
+            self._send_levels(solved, is_spectrum)
+
+    def _send_levels(self, solved: Sequence["fc.Solution"], is_spectrum: bool) -> None:
+        if is_spectrum:
+            self._send_plot(fc.Spectrum(tuple(solved)).plot)
+        else:
+            nodes = [each.nodes for each in solved]
+            self._send_plot(lambda: exports.solutions_figure(solved, "nodes", nodes, self.axes))
+
+    def _within(self, corners: str) -> None:
+        options = self._options() | {"within": corners}
+        del options["nodes"]
+        try:
+            found = fc.spectrum(self.problem, prove=self.request.verb == "certify", **options)
+        except NotProved:  # each row then says whether it was proved
+            found = fc.spectrum(self.problem, **options)
+        if not found.levels:
+            verdict = "proved" if found.complete else "not proved"
+            notes = "".join(f"; {note}" for note in found.notes)
+            raise NoSolution(f"the rectangle holds no eigenvalue (counted, {verdict}){notes}")
+        shared = {"within": [*map(str, found.within or ())], "complete": found.complete}
+        keys = [{"row": {"by": "nodes", "index": each.nodes}} | shared for each in found]
+        with job("levels", len(found)) as advance:
+            self._rows(keys, map(self._proved, found), advance)
+        if any(self.axes.values()):
+            self._send_levels(found.levels, False)
+        else:
+            self._send_plot(found.plot)
+
+    def _branch(self, constant: str, bounds: list[str]) -> None:
+        request, found = self.request, list[fc.Branch]()
+
+        def follow(trace: Callable[..., Any], *given: Any, **options: Any) -> None:
+            """A branch that is lost on the way is shown as far as it goes."""
+            outcome = _attempt(trace, *given, **options)
+            part = getattr(outcome, "estimate", outcome)
+            if isinstance(part, fc.Branch):
+                found.append(part)
+                self.send(self._branch_output(part))
+            if isinstance(outcome, FlintcoreError):
+                self.send(Output(error_record(outcome, self.problem), outcome.exit_status))
+
+        follow(fc.branch, self.problem, constant, bounds, until=request.until, **self._options())
+        for index in range(len(found[0].branch_points) if found and request.switch else 0):
+            follow(found[0].switch, index)
+        if found:
+            self._send_file(request.csv, lambda: exports.branches_csv(found, self.values))
+            self._send_plot(lambda: exports.branches_figure(found, self.axes))
+
+    def _branch_output(self, found: "fc.Branch") -> Output:
+        record, status = found._record(self.values) | {"summary": found._summary()}, 0
+        for key in ("folds", "branch_points"):
+            for index, point in enumerate(getattr(found, key)):
+                proved = self._proved(point)
+                record[key][index] = self._record(
+                    point if isinstance(proved, FlintcoreError) else proved
+                )
+                if isinstance(proved, FlintcoreError):
+                    record[key][index].setdefault("solution_notes", []).append(str(proved))
+                    status = proved.exit_status
+        return Output(record | ({"latex": found.to_latex()} if self.request.latex else {}), status)
 
     def _all(self) -> None:
         found = fc.solutions(self.problem, digits=self.request.digits, **self.shared)
@@ -198,11 +289,12 @@ class _Command:
         keys = [{"row": {"by": "solution", "index": n}, "complete": False} for n in indices]
         with job("solutions", len(found)) as advance:
             self._rows(keys, map(self._proved, found), advance)
-        self._send_plot(lambda: exports.solutions_figure(found, "solution", indices))
+        self._send_plot(lambda: exports.solutions_figure(found, "solution", indices, self.axes))
 
     def _proved(self, outcome: Any) -> Any:
         """For `certify`, the proof of a solution or the reason that there is none."""
-        if self.request.verb != "certify" or isinstance(outcome, FlintcoreError):
+        is_asked = self.request.verb == "certify" or self.request.prove
+        if not is_asked or isinstance(outcome, FlintcoreError) or outcome.proof is not None:
             return outcome
         from flintcore.api.certifying import certify_solution
 
@@ -218,6 +310,10 @@ class _Command:
                 if isinstance(outcome, FlintcoreError):
                     raise outcome
                 record, status = self._record(outcome) | key, 0
+                if self.request.certificate is not None:
+                    path = exports.row_path(self.request.certificate, rows.key_of(key)[1])
+                    self.send(File(path, outcome.proof.to_json().encode()))
+                    record["certificate"] = path
                 if self.request.profile is not None:
                     profile, (heading, cell) = self._profile(outcome, record), rows.key_of(key)
                     profiles.append(

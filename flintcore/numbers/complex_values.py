@@ -10,7 +10,8 @@ from flint import acb
 
 from flintcore.errors import InputError
 from flintcore.numbers.decimals import decimal_text
-from flintcore.numbers.values import Derived, Enclosure, Estimate, Exact, latex_number
+from flintcore.numbers.values import Derived, Enclosure, Estimate, Exact
+from flintcore.support.latex import latex_number
 from flintcore.support.limits import brief, exact_number
 from flintcore.support.runtime import working_precision
 

@@ -21,6 +21,7 @@ from flintcore.numbers.decimals import (
     round_significant,
     round_to_place,
 )
+from flintcore.support.latex import latex_number
 from flintcore.support.limits import MAX_DIGITS, exact_number
 from flintcore.support.runtime import working_precision
 
@@ -42,12 +43,6 @@ def _binary(value: Fraction, bits: int, rounding: str) -> Any:
     from mpmath.libmp import from_rational
 
     return from_rational(value.numerator, value.denominator, bits, rounding)
-
-
-def latex_number(text: str) -> str:
-    """Decimal text as LaTeX."""
-    figures, _, exponent = text.partition("e")
-    return rf"{figures} \times 10^{{{exponent}}}" if exponent else figures
 
 
 def _formatted(text: str, spec: str, rounding: Rounding = "nearest") -> str:

@@ -182,7 +182,7 @@ class Evaluator:
                     raise error
                 self.lose(self.values if names & {*self.runs_code} else targets or names)
                 for name in targets:
-                    self.store(name, Unread(str(error).split("\n")[0].partition(": ")[2], name))
+                    self.store(name, _varying(name))
                 return "Null"
         function = self.evaluate(term[0])
         if self.is_followed(function):
@@ -199,28 +199,31 @@ class Evaluator:
     def _unfollowed(self, function: Term, arguments: Sequence[Term]) -> list[Term]:
         """An unknown call may be a loop or a branch, so what its arguments assign is lost."""
         values, solving = [], []
-        with self._uncertainly():
+        with self.uncertainly():
             for argument in arguments:
                 before = self._solvers_met
-                values.append(value := self.evaluate(argument))
-                for called in self.functions_in(value):
-                    self.apply(called, [_varying(written(name)) for name in called[1]])
+                values.append(self._used_in_any_way(argument))
                 solving += [argument] * (self._solvers_met > before)
         if any(word in self.runs_code for word in (function, *arguments) if isinstance(word, str)):
             self.lose(self.values)
         if solving and self._uncertain is None:
             counters = [x for each in arguments if each not in solving for x in _counter(each)]
             with self.hiding({name: _varying(name) for name in counters}):
-                self.evaluate(solving[0])
-            with self._uncertainly():
-                self.evaluate(solving[0])
+                self._used_in_any_way(solving[0])
+            with self.uncertainly():
+                self._used_in_any_way(solving[0])
         return values
+
+    def _used_in_any_way(self, argument: Term) -> Term:
+        for called in self.functions_in(value := self.evaluate(argument)):
+            self.apply(called, [_varying(written(name)) for name in called[1]])
+        return value
 
     def functions_in(self, value: Term) -> list[Term]:
         return [value] if head(value) == "#function" else []
 
     @contextmanager
-    def _uncertainly(self) -> Iterator[None]:
+    def uncertainly(self) -> Iterator[None]:
         outer, self._uncertain = self._uncertain, serial(fresh("loop"))
         yield
         self._uncertain = outer
@@ -293,9 +296,11 @@ class Evaluator:
         self.note(f"the eigenvalue is called {name}; choose its index with nodes")
         return name
 
-    def number(self, term: Term) -> Expr | None:
+    def number(self, term: Term, variable: str | None = None) -> Expr | None:
+        free = {written(variable): "1"} if variable else {}
         try:
-            return constant_values({**self.given, "place": self.writer().text(term)})["place"]
+            text = self.writer(variable).text(term)
+            return constant_values({**self.given, **free, "place": text}, free)["place"]
         except InputError:
             return None
 

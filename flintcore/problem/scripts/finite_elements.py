@@ -74,7 +74,8 @@ def _flux(
         raise script.error("only an equation of second order has a natural condition; state one")
     terms = [(c, (("'", name, "1"), call.variable)) for name, (n, c) in leading.items() if n == 2]
     factor, slope = substituted(terms[0], {call.variable: end})
-    is_constant = call.variable not in words(terms[0][0])
+    whole = script.number(terms[0][0], call.variable)  # in which x/x has cancelled
+    is_constant = call.variable not in words(terms[0][0]) or whole is not None and not whole.leaves
     if len(terms) == 1 and (is_constant or is_zero and script.number(factor) not in (None, ZERO)):
         return slope
     return "Limit", ("+", *(("*", *term) for term in terms)), ("->", call.variable, end)

@@ -52,7 +52,7 @@ class Mathematica(Evaluator):
     }
     harmless = (
         *("Evaluate", "Simplify", "FullSimplify", "Expand", "ExpandAll", "TrigExpand", "Together"),
-        *("Factor", "Collect", "N", "SetPrecision", "Thread", "Chop", "Quiet", "Activate"),
+        *("Factor", "Collect", "N", "SetPrecision", "Chop", "Quiet", "Activate"),
     )
     runs_code = ("Get", "ToExpression", "ReleaseHold", "Clear", "ClearAll", "Unset", "Set")
     _is_numerical = False  # whether a solver has begun, and calls the functions of ?NumericQ
@@ -101,9 +101,24 @@ class Mathematica(Evaluator):
             case ("With" | "Module" | "Block" as kind, ("{}", *declared), body):
                 if all(is_name(x) or head(x) == "=" and is_name(x[1]) for x in declared):
                     return self._scope(kind, declared, body)
+            case ("Table" | "Sum" as kind, body, ("{}", name, *bounds)) if is_name(name) and bounds:
+                unread = super().held(
+                    term
+                )  # which finds any solver's call, and what the body assigns
+                values = self._table(body, name, bounds)
+                return ("+" if kind == "Sum" else "{}", *values) if values else unread
             case (name, *arguments) if name in self.solvers:
                 return self._solve(name, arguments) if self.is_solving() else RESULT
         return super().held(term)
+
+    def _table(self, body: Term, name: str, bounds: Sequence[Term]) -> list[Term]:
+        first, last = ([1] + [self.whole_number(self.evaluate(each)) for each in bounds])[-2:]
+        values = []
+        if len(bounds) in (1, 2) and first is not None and last is not None:
+            for n in range(first, last + 1):
+                with self.uncertainly(), self.hiding({name: str(n) if n >= 0 else ("-", str(-n))}):
+                    values.append(self.evaluate(body))
+        return values
 
     def _key(self, target: Term) -> Term | None:
         """Under which a name, eq[1] or Subscript[a, 1] is stored."""
@@ -195,6 +210,8 @@ class Mathematica(Evaluator):
                 return ("{}", *elements, new) if function == "Append" else ("{}", new, *elements)
             case "First" | "Last", [("{}", *elements)] if elements:
                 return elements[0 if function == "First" else -1]
+            case "Thread", [("==", *_) as value]:
+                return "{}", *members(value)
             case "Sequence", _:
                 return ",", *arguments
             case "Rationalize", _:
