@@ -25,7 +25,9 @@ _BOLDNESS = 4.0  # only the end of the path matters, and that is ranked like any
 
 
 def _to_zero(start: Curve, form: Form, unit: float | None = None, sign: int = 1) -> Curve:
-    return adapt(moved_to(continued(start, EXTRA.data, 0.0, _MOST_STEPS, unit), form))
+    return adapt(
+        moved_to(continued(start, EXTRA.data, 0.0, _MOST_STEPS, unit, sign, _BOLDNESS), form)
+    )
 
 
 def from_small_gain(guess: Curve) -> Curve:
