@@ -21,7 +21,7 @@ from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, function
 from flintcore.support.runtime import working_precision
 
-_FIRST_STEP, _DEPTH_TOLERANCE, _MOST_DEPTH = 0.5, 0.1, 2000  # of the search for a cut
+_FIRST_STEP, _DEPTH_TOLERANCE, _MOST_DEPTH = 0.5, 0.04, 2000  # of the search for a cut
 
 
 class LocalSolution:

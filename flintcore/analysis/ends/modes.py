@@ -29,6 +29,11 @@ class Label(NamedTuple):
         """The first imaginary part that is not zero, if there is one."""
         return next((c.imag for c in (*dict(self.exponent).values(), self.power) if c.imag), 0)
 
+    def log_at(self, depth: float) -> acb:
+        """The logarithm of its leading term, without the factor log(s)^k."""
+        terms = (acb(c) * acb(p * depth).exp() for p, c in self.exponent)
+        return sum(terms, acb(self.power) * depth)
+
     def distance(self, other: "Label") -> tuple[float, ...]:
         own, theirs = dict(self.exponent), dict(other.exponent)
         apart = sum(abs(own.get(p, 0) - theirs.get(p, 0)) for p in {*own, *theirs})

@@ -12,12 +12,21 @@ from typing import NamedTuple
 
 from flint import acb, acb_poly, acb_series
 
-from flintcore.analysis.ends.scales import Exponent, Order, Ring, Scale, Undecided, is_zero
+from flintcore.analysis.ends.scales import (
+    CONSTANT,
+    Exponent,
+    Order,
+    Ring,
+    Scale,
+    Undecided,
+    is_zero,
+)
 from flintcore.numbers.balls import to_ball
 
 EXACT = 10**9  # the `end` of a part with no unknown terms
 # So a series keeps the square of a decaying exponential, and the eighth power of anything else.
 MOST_WEIGHT, EXPONENTIAL_WEIGHT = 8, 3
+_BITS_OF_HARMONICS = 64  # at which an oscillation has the weight 1
 _NO_TERMS = acb_poly([])
 
 
@@ -106,7 +115,10 @@ class Series:
     ) -> Series:
         scale, index = ring.scale(exponent, power, logs)
         sign = scale.order(0).exponential_sign
-        weight = -EXPONENTIAL_WEIGHT * sign if sign else int(scale is not ring.unit)
+        weight: float = -EXPONENTIAL_WEIGHT * sign if sign else scale is not ring.unit
+        if scale.exponent and not sign:
+            # Each period before the cut costs a solver time, so more bits need more harmonics.
+            weight = _BITS_OF_HARMONICS / ring.bits
         return cls(ring, [(scale, Part(index, acb_poly([1]), EXACT, weight))])
 
     def __bool__(self) -> bool:
@@ -130,17 +142,20 @@ class Series:
 
     def __mul__(self, other: Series) -> Series:
         ring, products = self.ring, []
-        heaviest = MOST_WEIGHT + self._top_weight() + other._top_weight()
-        for first, a in self.parts.items():
-            for second, b in other.parts.items():
-                scale, index = ring.product(first, second)
-                start, weight = a.start + b.start + index, a.weight + b.weight
-                end = min(a.end + b.start, b.end + a.start) + index
-                if weight > heaviest:
-                    products.append((scale, Part(start, _NO_TERMS, start, weight)))
-                else:
-                    terms = a.terms * b.terms
-                    products.append((scale, _capped(start, terms, end, weight, ring.length)))
+        pairs = [
+            (*ring.product(first, second), a, b)
+            for first, a in self.parts.items()
+            for second, b in other.parts.items()
+        ]
+        heaviest = (
+            MOST_WEIGHT + self._top_weight() + other._top_weight() if len(pairs) > 1 else EXACT
+        )
+        light = {scale for scale, _, a, b in pairs if a.weight + b.weight <= heaviest}
+        for scale, index, a, b in pairs:
+            start, weight = a.start + b.start + index, a.weight + b.weight
+            end = min(a.end + b.start, b.end + a.start) + index if scale in light else start
+            terms = a.terms * b.terms if end > start else _NO_TERMS
+            products.append((scale, _capped(start, terms, end, weight, ring.length)))
         return Series(ring, products)
 
     def __truediv__(self, other: Series) -> Series:
@@ -282,10 +297,25 @@ class Progress:
         """A part never grows longer again, or its last terms could come and go for ever."""
         found, self.is_done = [], True
         for n, (own, step) in enumerate(zip(vector, steps, strict=True)):
-            parts = dict((own + step).parts)
+            parts = dict((total := own + step).parts)
+            top = total.order or CONSTANT
+            # Terms that are far smaller than a part that was dropped would only cost time.
+            dropped = (
+                s.order(p.start)
+                for s, p in parts.items()
+                if p.weight > MOST_WEIGHT and not p.is_known
+            )
+            lost = max(
+                (each.power for each in dropped if each.growth == top.growth), default=top.power
+            )
             for scale, part in parts.items():
                 if part.is_known:
-                    end = self._ends[n, scale] = min(part.end, self._ends.get((n, scale), EXACT))
+                    end = min(part.end, self._ends.get((n, scale), EXACT))
+                    if scale.growth == top.growth and lost < top.power:
+                        end = min(
+                            end, round((scale.real_power + top.power - 2 * lost) / scale.step)
+                        )
+                    self._ends[n, scale] = end
                     parts[scale] = _capped(
                         part.start, part.terms, end, part.weight, own.ring.length
                     )

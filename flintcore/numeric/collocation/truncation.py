@@ -28,6 +28,7 @@ _EXPONENTIAL = 1.6  # a decay that quickens so in a unit of depth is exponential
 _POWER_DEPTH = 2.0  # over which a cut bends a tail that is a power
 _BOLD_MOVE = 2.0  # the most depth that is added for each bit that is known
 _FAST = 50  # e-foldings of a mode for each unit of depth, from which on a tail is stiff
+_CLEAR_WIDTHS = 8  # of a feature, that a mesh covers beyond its centre
 _LEAST_DECAY = 0.05  # bits for each unit of depth
 _CONSTANT = -17  # log2 of the share of a function that a gap must exceed to be more than rounding
 
@@ -56,11 +57,46 @@ class Cut:
     def moved(self, curve: Curve) -> Curve:
         if self.depth > MAX_DEPTH:
             raise NoLimit
-        return with_cut(curve, self.side, self.trusted, self.depth, self.decay)
+        curve = with_cut(curve, self.side, self.trusted, self.depth, self.decay)
+        form, named = curve.form, curve.named()
+        if not (isinstance(end := form.end(self.side), LocalEnd) and end.family.fast):
+            return curve
+        end, named = end.anchored(_position(curve, self.side), named)
+        form = form.with_ends([end if each.side == self.side else each for each in form.ends])
+        unknowns = curve.arithmetic.array([named[name] for name in form.unknowns])
+        return replace(curve, form=form, unknowns=unknowns)
 
 
 def depth_of(curve: Curve, side: int) -> float:
     return curve.form.outer_zone(side).chart.depth(side, curve.mesh.cut(side))
+
+
+def _position(curve: Curve, side: int) -> arb:
+    return curve.form.outer_zone(side).position(curve.mesh.cut(side), curve.named())
+
+
+def _depth_at(curve: Curve, side: int, x: arb) -> float:
+    """It is -inf at a point before the outermost zone."""
+    chart = curve.form.outer_zone(side).chart
+    leaves = {symbol(name): value for name, value in curve.named().items()} | {VARIABLE: x}
+    u = float(evaluate([chart.coordinate], BALLS, leaves)[0])
+    return -math.inf if math.isnan(u) else chart.depth(side, u)
+
+
+def drawn_in(curve: Curve) -> Curve:
+    """With no cut much further out than its local solution and the features need."""
+    for end in (end for end in curve.form.ends if isinstance(end, LocalEnd)):
+        place = curve.form.span(curve.named())[end.side == RIGHT]
+        marks = [
+            f.centre + end.side * _CLEAR_WIDTHS * f.width
+            for f in curve.form.features
+            if f.centre != place
+        ]
+        marks = [end.cut(curve.named(), curve.bits), *map(arb, marks)]
+        depth = max(_depth_at(curve, end.side, x) for x in marks)
+        if depth + 2 * end.settling_depth < depth_of(curve, end.side):
+            curve = Cut(end.side, 0.0, depth, depth + end.settling_depth).moved(curve)
+    return curve
 
 
 def examine(curve: Curve, side: int, bits: int) -> Cut:
@@ -109,10 +145,6 @@ def examine(curve: Curve, side: int, bits: int) -> Cut:
     return Cut(side, mismatch, trusted, max(clear + move, last + width), decay, needs_series)
 
 
-def drawn_in(curve: Curve, side: int) -> Curve:
-    return curve
-
-
 def with_local_ends(curve: Curve, sides: Sequence[int]) -> tuple[Curve, bool]:
     """A curve in floats, with local solutions at those of these ends that have them.
 
@@ -124,7 +156,7 @@ def with_local_ends(curve: Curve, sides: Sequence[int]) -> tuple[Curve, bool]:
         x = [*curve.geometry[part][:, nodes, 0].ravel().tolist()]
         states = [*curve.values[part][:, nodes].reshape(len(x), -1).tolist()]
         if side == RIGHT:
-            x.append(form.outer_zone(side).position(curve.mesh.cut(side), curve.named()).mid())
+            x.append(_position(curve, side).mid())
             states.append(curve.joints()[-1].tolist())
         points[side] = list(zip(map(arb, x), states, strict=True))[::side]
     ends, named, has_dropped = with_local_solutions(form.model, form.ends, points, curve.named())
@@ -136,18 +168,16 @@ def with_local_ends(curve: Curve, sides: Sequence[int]) -> tuple[Curve, bool]:
             right.totals, map(arb, curve.joints()[-1, len(form.explicit.states) :]), strict=True
         )
     unknowns = np.array([float(named[name]) for name in form.unknowns])
-    return replace(curve, form=form, unknowns=unknowns), has_dropped
+    return drawn_in(replace(curve, form=form, unknowns=unknowns)), has_dropped
 
 
 def _local_cut(curve: Curve, end: EndKind, bits: int) -> Cut:
-    zone, named, depth = curve.form.outer_zone(end.side), curve.named(), depth_of(curve, end.side)
-    x, wanted = zone.position(curve.mesh.cut(end.side), named), end.cut(named, bits)
+    x, wanted = _position(curve, end.side), end.cut(curve.named(), bits)
     if not end.side * (wanted - x) > 0:
         _check_joint(curve, end, x)
         return Cut(end.side, -math.inf)
-    leaves = {symbol(name): value for name, value in named.items()} | {VARIABLE: wanted}
-    u = float(evaluate([zone.chart.coordinate], BALLS, leaves)[0])
-    return Cut(end.side, -bits / 2, depth, zone.chart.depth(end.side, u) + end.settling_depth / 2)
+    depth = _depth_at(curve, end.side, wanted) + end.settling_depth / 2
+    return Cut(end.side, -bits / 2, depth_of(curve, end.side), depth)
 
 
 def _check_joint(curve: Curve, end: EndKind, x: arb) -> None:

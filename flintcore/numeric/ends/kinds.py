@@ -1,12 +1,14 @@
 """Tell which kind an end is, before a solution is known and after."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 from flint import arb
 
-from flintcore.analysis.ends import Family, Undecided, local_problem
+from flintcore.analysis.ends import Family, LocalProblem, Undecided, local_problem
 from flintcore.analysis.ends.family import trial_values
 from flintcore.analysis.ends.newton import Mismatch
 from flintcore.analysis.ends.problem import functions_in
@@ -71,12 +73,7 @@ def _kinds(model: Model, side: int) -> Iterator[EndKind]:
                 return
     except FlintcoreError as error:
         objection = error
-    fallback = gap_end(end, problem, objection)
-    nodes = (node for e in (*end.values, *end.bounded) for node in functions_in(e))
-    if end.all_behaviours or any(node.data[1] or end.is_infinite for node in nodes):
-        yield from _counted(model, fallback)
-    else:
-        yield fallback
+    yield from _counted(model, end, gap_end(end, problem, objection))
 
 
 def _may_have_series(model: Model, end: End) -> bool:
@@ -97,29 +94,51 @@ def _totals(model: Model, side: int = 1) -> list[tuple[Expr, Expr]]:
     return list(zip(normal.states, piece.rates, strict=True))[len(normal.explicit.states) :]
 
 
-def _counted(model: Model, end: EndKind) -> Iterator[EndKind]:
+def _counted(model: Model, stated: End, end: EndKind) -> Iterator[EndKind]:
     """A behaviour, or a condition on a derivative, counts for each mode that it excludes."""
     assert end.problem is not None
+    nodes = (node for e in (*stated.values, *stated.bounded) for node in functions_in(e))
+    is_strict = bool(end.behaviours) or any(node.data[1] or stated.is_infinite for node in nodes)
     try:
-        families = _trial_families(end)
+        families = _trial_families(end) if is_strict or _is_irregular(end.problem) else []
     except Mismatch:
-        if end.objection is not None and not isinstance(end.objection, Unsupported):
+        if not is_strict:
+            families = []
+        elif end.objection is not None and not isinstance(end.objection, Unsupported):
             raise end.objection from None
-        raise no_such_behaviour(end, model.variable, next(trial_values(end.problem))) from None
+        else:
+            values = next(trial_values(end.problem))
+            raise no_such_behaviour(end, model.variable, values) from None
     for family in families:
-        count = len(end.problem.states) - len(family)
-        if count <= len(end.gaps):
-            yield with_count(end, count)
-        elif _is_tied(model, end):
+        count, is_tied = len(end.problem.states) - len(family), _is_tied(model, end)
+        # No mesh can follow an exponential of 1/distance far towards a finite end.
+        is_stiff = bool(family.fast) and not stated.is_infinite and not is_tied
+        if count <= len(end.gaps) and not is_stiff:
+            yield with_count(end, count) if is_strict else end
+        elif is_tied:
             raise Unsupported(
                 "a condition that ties a singular end to another place cannot stand beside the "
                 "others at that end; name the value there, as in f(0) = c, and use c"
             )
         else:
-            least = 0.0 if isinstance(end.place, str) else _ANY_DEPTH
-            yield local_end(end, family, least, _totals(model, end.side))
+            steep = (label.exponent[0] for label in family.fast)
+            least = max((-math.log(abs(c)) / p for p, c in steep), default=_ANY_DEPTH)
+            depths = (*family.depths[:-1], least) if family.fast else family.depths
+            yield local_end(end, replace(family, depths=depths), least, _totals(model, end.side))
     if not families:
         yield end
+
+
+def _is_irregular(problem: LocalProblem) -> bool:
+    """Whether a finite end has a mode with an exponential factor."""
+    with suppress(Undecided):
+        labels = (
+            []
+            if isinstance(problem.chart.place, str)
+            else Family(problem).labels(next(trial_values(problem)))
+        )
+        return any(label.exponent for label in labels)
+    return False
 
 
 def _trial_families(end: EndKind) -> list[Family]:

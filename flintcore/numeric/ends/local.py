@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from flint import acb, arb
 
@@ -39,6 +39,11 @@ class LocalEnd(EndKind):
     def totals(self) -> tuple[str, ...]:
         return self.unknowns[len(self.family) :]
 
+    @property
+    def settling_depth(self) -> float:
+        """The steeper a fast mode is, the less a cut may move."""
+        return 0.25 / self.family.shape.steepness
+
     def _amplitudes(self, unknowns: Unknowns) -> list[arb]:
         return [unknowns[name] for name in self.unknowns[: len(self.family)]]
 
@@ -73,6 +78,19 @@ class LocalEnd(EndKind):
             name: [value.real.mid() for value in modes[n].at(x)] + zeros
             for name, n in small.items()
         }
+
+    def anchored(self, x: arb, unknowns: Unknowns) -> tuple["LocalEnd", dict[str, arb]]:
+        """With the values of the fast modes at x as their amplitudes, which floats can hold."""
+        family, named = self.family, dict(unknowns)
+        if not family.fast:
+            return self, named
+        depth = float(family.problem.chart.s_at(x, values_of(unknowns)).real.log())
+        pairs = list(zip(family.fast, self.unknowns[len(family.slow) :], strict=False))
+        for label, name in pairs:
+            own = (acb(e.phase) * unknowns[n] for e, n in pairs if e[:-1] == label[:-1])
+            ratio = (label.log_at(depth) - label.log_at(family.depths[-1])).exp()
+            named[name] = (sum(own, acb(0)) * ratio / acb(label.phase)).real.mid()
+        return replace(self, family=replace(family, depths=(*family.depths[:-1], depth))), named
 
     def depth_for(self, unknowns: Unknowns, bits: int) -> float:
         solution, depth = self.solution(unknowns, bits), self.least_depth
