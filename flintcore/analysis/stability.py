@@ -65,7 +65,7 @@ def _end(end: End, varied: Variation) -> End:
     for each in end.all_behaviours:
         node = function(varied.functions[each.function], each.order)
         if isinstance(end.place, str):
-            limits.append(Limit(*node.data, ZERO))
+            limits.append(Limit(node.data[0], each.order, ZERO))
         elif substitute(each.expr, {VARIABLE: end.place}).leaves:
             bounded.append(node)
         else:

@@ -194,23 +194,3 @@ def variation(
         {name: f"{stems[name]}_{index}" for name in model.functions},
         {**{name: symbol(f"{stems[name]}_{index}") for name in varied}, **given},
     )
-
-
-def joined(first: Model, second: Model, *ties: Functional) -> Model:
-    """Two problems on one domain as one system, with further conditions."""
-
-    def both(a: End, b: End) -> End:
-        lists = (name for name in vars(a) if name != "place")
-        return replace(a, **{name: (*getattr(a, name), *getattr(b, name)) for name in lists})
-
-    return replace(
-        first,
-        functions=(*first.functions, *second.functions),
-        orders=(*first.orders, *second.orders),
-        equations=(*first.equations, *second.equations),
-        symbols=tuple(dict.fromkeys((*first.symbols, *second.symbols))),
-        left=both(first.left, second.left),
-        right=both(first.right, second.right),
-        ties=(*first.ties, *second.ties, *ties),
-        requirements=(*first.requirements, *second.requirements),
-    )

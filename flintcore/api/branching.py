@@ -20,7 +20,7 @@ from flintcore.expressions.printing import html_table
 from flintcore.numbers.values import Exact
 from flintcore.numeric.accuracy import working_bits
 from flintcore.numeric.branches.diagram import Diagram, column, start_of, switched, traced
-from flintcore.numeric.branches.extended import Extender, Guess
+from flintcore.numeric.branches.extended import Extender, Prediction
 from flintcore.numeric.branches.tracing import Event
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.curve import Curve
@@ -32,6 +32,7 @@ from flintcore.problem.fields import constants_of, name_of, text_of
 from flintcore.problem.statement import check_used
 from flintcore.problem.verb_checks import check_problem
 from flintcore.series.floats import Breakdown
+from flintcore.support.latex import latex_table
 from flintcore.support.limits import (
     MAX_LEVEL,
     brief,
@@ -164,6 +165,10 @@ class Branch:
         names = [self.constant, *self._quantities()]
         found = ((event.kind, next(solutions[event.kind])) for event in self._diagram.events)
         return [["point", *names], *([kind, *(str(s[n]) for n in names)] for kind, s in found)]
+
+    def to_latex(self) -> str:
+        header, *rows = self._table()
+        return latex_table(header, rows)
 
     def _summary(self) -> str:
         if self.closed:
@@ -317,7 +322,7 @@ def extended_solution(
     problem = restated(curve.form.model, origin, name)
     try:
         with DOUBLES.active():
-            rough = Guess.of(curve).solved(problem.model)
+            rough = Prediction.of(curve).solved(problem.model)
         trajectory = confirmed(rough, working_bits(digits))
     except Breakdown as failure:
         raise LimitReached(f"the {name} was located, but gets no more digits: {failure}") from None

@@ -28,7 +28,7 @@ class Estimated:
         self._last: tuple[int, dict[str, Fraction]] | None = None  # the bits asked, and the answer
         self.names = tuple(solution.parameters)
         level = self._trajectory
-        self.normalisation = level.normalisation() if isinstance(level, Eigensolution) else None
+        self.normalisation = level.normalisation()
         # Whether it has an amplitude that the problem does not state.
         self.is_normalised = isinstance(level, Eigensolution) and not level.has_stated_size
 

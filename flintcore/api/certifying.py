@@ -11,6 +11,7 @@ from flintcore.api.solution import Solution
 from flintcore.api.solving import solve
 from flintcore.api.verifying import source_of
 from flintcore.errors import InputError, LimitReached, NotProved
+from flintcore.expressions.joining import whole
 from flintcore.expressions.model import Functional, PointValue
 from flintcore.numbers.values import Enclosure
 from flintcore.numeric.measuring import Integrals
@@ -55,7 +56,7 @@ def certify(
         solution, nodes = problem, check_nodes(nodes)
     else:
         problem, digits = (
-            check_problem(problem, REWRITTEN),
+            check_problem(problem, {*REWRITTEN, "about"}),
             check_digits(30 if digits is None else digits),
         )
         values = _quantities(problem, values)  # so that a misprint is seen before the search
@@ -166,14 +167,14 @@ def _proof(
         try:
             if candidate.normalisation is None and candidate.is_normalised:
                 raise Refused("domain", "the weight of the norm has no formula")
-            proof = prove(problem.model, candidate, digits, nodes, required, optional)
+            proof = prove(whole(problem.model), candidate, digits, nodes, required, optional)
         except Refused as refusal:
             # The eigenvalue needs no norm, but every value would differ from the estimate's.
             needs_norm = len(candidate.names) > 1 or any(x.terms for x in required.values())
             is_norm = refusal.hypothesis in ("tail-integral", "domain")
             if needs_norm or not (is_norm and candidate.is_normalised):
                 raise
-            proof = prove(problem.model, Rescaled(solution, digits), digits, nodes, required)
+            proof = prove(whole(problem.model), Rescaled(solution, digits), digits, nodes, required)
     except NotProved as refusal:
         raise NotProved(refusal.reason, _best(solution, digits)) from None
     except MemoryError:

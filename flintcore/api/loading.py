@@ -172,6 +172,10 @@ def _outcome(record: Record, name: str) -> Solution | FlintcoreError:
     values: dict[str, Any] = {key: real_or_complex(each) for key, each in stored.items()}
     with _reading(name):
         mode = complex_modes.resumed(problem, nodes or 0, record.get("sketch"))
+        if problem.about is not None:
+            from flintcore.numeric.about import resume_about
+
+            mode = resume_about(problem.model, values, nodes or 0, record["sketch"])
         trajectory = mode or resume_as_typed(problem, values, nodes, record.get("sketch"))
     vars(trajectory)["notes"] = notes
     found = solution_of(problem, trajectory, min(digits, _CHECKED_DIGITS))

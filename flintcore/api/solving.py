@@ -12,12 +12,13 @@ from flintcore.api.solution import Solution, solution_of
 from flintcore.errors import InputError, UnknownSymbol
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import symbol
+from flintcore.expressions.joining import whole
 from flintcore.expressions.model import Functional
 from flintcore.numbers.complex_values import real_or_complex
 from flintcore.numeric.accuracy import working_bits
 from flintcore.numeric.finding import parameter_names
 from flintcore.numeric.hints import Hint
-from flintcore.numeric.trajectory import FLOAT_BITS
+from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.problem import Problem
 from flintcore.problem.constants import constant_values
 from flintcore.problem.verb_checks import check_near, check_problem
@@ -53,11 +54,13 @@ def solve(
     >>> print(fc.solve(fc.catalogue("blasius"), digits=20).parameters["f''(0)"])
     0.332057336215196298937
     """
-    problem = check_problem(problem, (*_TAKES, *complex_modes.EXTRAS))
+    problem = check_problem(problem, (*_TAKES, *complex_modes.EXTRAS, "about"))
     digits, nodes = check_digits(digits), check_nodes(nodes, MAX_LEVEL)
     if near is None and nodes is None:
         near = _pasted_near(problem)
     with running(progress, executor):
+        if problem.about is not None:
+            return solution_of(problem, solved_about(problem, nodes, near, digits), digits)
         if (mode := complex_modes.find(problem, nodes, near)) is not None:
             return solution_of(problem, mode, digits)
         problem.model.check_extras(_TAKES)
@@ -84,6 +87,26 @@ def solutions(
     with running(progress, executor):
         found = find_all_as_typed(problem, working_bits(digits))
         return [solution_of(problem, each, digits) for each in found]
+
+
+def solved_about(problem: Problem, nodes: int | None, near: Any, digits: int) -> Trajectory:
+    """Of a problem that is about a solution, which is found first if it was not given."""
+    from flintcore.numeric.about import find_about
+
+    base = problem.about
+    assert base is not None
+    whole(problem.model).check_extras(["behaviours", "fluxes"], "a problem about a solution")
+    found = base.solution or solve(base.problem, digits=1, nodes=base.nodes, near=base.near)
+    if (
+        not isinstance(found, Solution)
+        or found._trajectory.model.functions != whole(base.problem.model).functions
+    ):
+        raise InputError("about needs a real Solution, from solve, certify or load_result")
+    if not (near is None or isinstance(near, Mapping)):
+        names = problem.model.symbols
+        near = {names[index]: value for index, value in check_near(near, names).items()}
+    hints = hints_of(problem, near)
+    return find_about(problem.model, found._trajectory, nodes, hints, working_bits(digits))
 
 
 def _pasted_near(problem: Problem) -> dict[str, Any] | None:

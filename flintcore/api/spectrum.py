@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from flintcore.api import complex_modes, records
 from flintcore.api.solution import Solution, solution_of
-from flintcore.errors import FlintcoreError, InputError, Unsupported
+from flintcore.errors import FlintcoreError, InputError, LimitReached, NoSolution, Unsupported
 from flintcore.expressions.printing import html_table
 from flintcore.numbers.complex_values import ComplexEnclosure, ComplexEstimate, ExactComplex
 from flintcore.numeric import spectra
@@ -225,14 +225,16 @@ class _Listing:
     def __init__(
         self, problem: Problem | str, levels: Any, digits: int, near: Any, within: Any, prove: bool
     ) -> None:
-        self.problem = check_problem(problem, complex_modes.EXTRAS)
+        self.problem = check_problem(problem, (*complex_modes.EXTRAS, "about"))
         self._digits, self._prove, self.notes = check_digits(digits), prove, list[str]()
         if within is not None and levels is not None:
             raise InputError("within= gives every level in its rectangle; leave out the indices")
         self._indices = _check_levels(range(10) if levels is None else levels)
         self.corners = None if within is None else complex_modes.check_within(within)
         self._found: Callable[[], Iterable[Trajectory | FlintcoreError]]
-        if within is not None or near is not None or self.problem.model.is_complex:
+        if self.problem.about is not None and within is None and near is None:
+            self._found = self._about
+        elif within is not None or near is not None or self.problem.model.is_complex:
             statement = complex_modes.statement_of(self.problem)
             self._found = partial(self._in_plane, statement, complex_modes.guesses(statement, near))
         elif (eigenproblem := spectra.recognise(self.problem.model)) is not None:
@@ -250,6 +252,15 @@ class _Listing:
             for row in parallel_map(_finish, tasks):
                 advance()
                 yield row
+
+    def _about(self) -> Iterator[Trajectory | FlintcoreError]:
+        from flintcore.api.solving import solved_about
+
+        for index in self._indices:
+            try:
+                yield solved_about(self.problem, index, None, self._digits)
+            except (NoSolution, LimitReached) as error:
+                yield error
 
     def _in_plane(self, statement: "Statement", near: dict[str, complex]) -> list[Any]:
         from flintcore.numeric.spectra.plane import choosing

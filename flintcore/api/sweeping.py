@@ -9,11 +9,11 @@ from functools import lru_cache, partial
 from itertools import islice, zip_longest
 from typing import TYPE_CHECKING, Any, overload
 
-from flintcore.api import records
+from flintcore.api import complex_modes, records
 from flintcore.api.plots import sweep_figure
 from flintcore.api.record_format import FORMAT
 from flintcore.api.solution import Solution, solution_of
-from flintcore.api.solving import hints_of
+from flintcore.api.solving import hints_of, solved_about
 from flintcore.errors import FlintcoreError, InputError, NoSolution
 from flintcore.expressions.model import Model
 from flintcore.expressions.printing import html_table
@@ -225,7 +225,7 @@ def sweep_rows(
     executor: Executor | None = None,
 ) -> Iterator[SweepRow]:
     """The rows of `sweep`, each as soon as it is done."""
-    stated = check_problem(problem)
+    stated = check_problem(problem, (*complex_modes.EXTRAS, "about", "behaviours", "fluxes"))
     digits, nodes, name = (
         check_digits(digits),
         check_nodes(nodes, MAX_LEVEL),
@@ -273,12 +273,27 @@ def _tasks(
         found: Estimate = solution_at(event, problem, name, digits)[name]
         return found
 
+    def on_branch(value: Fraction) -> Trajectory:
+        if problem.about is not None:  # a level keeps its index
+            return solved_about(problem_at(value), nodes, near, digits)
+        if not modes:
+            if (first := complex_modes.find(problem_at(value), nodes, near)) is None:
+                problem.model.check_extras(["behaviours", "fluxes"], "sweep")
+                return follower.at(value)
+            modes[value] = first
+        from flintcore.numeric.spectra.plane.following import follow
+
+        begin = min(modes, key=lambda known: abs(known - value))
+        modes[value] = follow(modes[begin], lambda x: problem_at(x).complex_model(), begin, value)
+        return modes[value]
+
+    modes: dict[Fraction, Any] = {}
     follower = BranchFollower(
         name, model_at, nodes, lambda x: hints_of(problem_at(x), near), locate
     )
     for value in values:
         try:
-            yield value, problem_at(value), follower.at(value), digits
+            yield value, problem_at(value), on_branch(value), digits
         except FlintcoreError as error:
             yield SweepRow(value, None, error)
 

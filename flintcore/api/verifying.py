@@ -11,6 +11,7 @@ from fractions import Fraction
 from typing import Any
 
 from flintcore.errors import AmbiguityWarning, InputError, LimitReached, NotProved
+from flintcore.expressions.joining import whole
 from flintcore.numbers.decimals import exact_text
 from flintcore.numbers.values import Enclosure
 from flintcore.problem import Problem
@@ -96,7 +97,7 @@ def _verified(contents: certificate_file.Contents) -> Verified:
         choices = Choices.from_json(source.pop("rewriting")) if "rewriting" in source else None
         written, digits = _problem(source), check_digits(contents.digits)
         is_split = choices is not None and choices.split
-        model = written.complex_model() if is_split else written.model
+        model = written.complex_model() if is_split else whole(written.model)
         rewriting = rewritten(model, choices) if choices else None
         if len(contents.values) > MAX_NAMES:
             raise InputError(f"it asks for more than {MAX_NAMES} values")
@@ -125,6 +126,8 @@ def _printable(problem: Problem) -> Problem:
     names = (name for name in problem.integrals if is_free_name(problem.model, name))
     source["integrals"] = {name: problem.integrals[name] for name in names}
     source["name"] = problem.name if _TITLE.fullmatch(problem.name or "") else None
+    if problem.about is not None:
+        source["about"] = _printable(problem.about.problem)
     clean = copy(problem) if source == dict(source_of(problem)) else _quietly(source)
     for remarks in ("warnings", "notes"):  # They quote the text.
         object.__setattr__(clean, remarks, ())
@@ -148,6 +151,7 @@ def source_of(problem: Problem) -> Mapping[str, Any]:
             "variable": problem.variable,
             "name": problem.name,
         }
+        | ({} if problem.about is None else {"about": dict(source_of(problem.about.problem))})
     )
 
 
@@ -161,13 +165,18 @@ def _problem(source: Mapping[str, Any]) -> Problem:
         return isinstance(source[key], kind) and all(isinstance(x, str) for x in values)
 
     if not (
-        source.keys() == {"equations", "conditions", "constants", "integrals", "variable", "name"}
+        source.keys() - {"about"}
+        == {"equations", "conditions", "constants", "integrals", "variable", "name"}
         and all(are_texts(key, list) for key in ("equations", "conditions"))
         and all(are_texts(key, dict) for key in ("constants", "integrals"))
         and isinstance(source["variable"], str)
         and isinstance(source["name"], str | None)
     ):
         raise certificate_file.damaged("its problem is not given as text")
+    if "about" in source:
+        if not isinstance(source["about"], dict):
+            raise certificate_file.damaged("its base is not given as text")
+        source = {**source, "about": _problem(source["about"])}
     return _quietly(source)
 
 

@@ -9,7 +9,7 @@ from flint import arb
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import Expr, number
 from flintcore.expressions.graph import function as node_of
-from flintcore.expressions.model import Model, Place, PointValue
+from flintcore.expressions.model import Functional, Model, Place, PointValue
 from flintcore.numeric.accuracy import Measured
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
@@ -55,6 +55,10 @@ class Trajectory(ABC):
     @abstractmethod
     def span(self) -> tuple[Fraction, Fraction]:
         """A part of the domain in which the solution has its shape: all of it, if it is finite."""
+
+    def normalisation(self) -> Functional | None:
+        """What sets an eigenfunction's size, if the model does not and it has a formula."""
+        return None
 
     def sketch(self) -> dict[str, Any] | None:
         """JSON data from which `resume` finds it again, unless its parameters are enough."""

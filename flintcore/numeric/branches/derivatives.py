@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from flintcore.analysis.variation import joined, names_in, variation
+from flintcore.analysis.variation import names_in, variation
 from flintcore.errors import LimitReached
 from flintcore.expressions.graph import ONE, Expr, substitute, symbol
+from flintcore.expressions.joining import joined
 from flintcore.expressions.mapping import mapped
 from flintcore.expressions.model import Functional, Model
-from flintcore.numeric.branches.extended import Guess
+from flintcore.numeric.branches.extended import Prediction
 from flintcore.numeric.branches.starting import isolated
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.refine.confirming import confirmed
@@ -37,7 +38,9 @@ def with_derivatives(
     for constant in constants:
         varied = variation(model, model.symbols, {constant: ONE}, names_in(extended))
         extended = joined(extended, varied.problem())
-        guess |= Guess(dict.fromkeys(varied.functions.values(), _zeros(model)), {}, guess.points)
+        guess |= Prediction(
+            dict.fromkeys(varied.functions.values(), _zeros(model)), {}, guess.points
+        )
         for name, each in functional.derivatives:
             if each.constant == constant:
                 change = varied.of_functional(each.quantity)

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from flintcore.analysis.variation import Variation, joined, names_in, variation
+from flintcore.analysis.variation import Variation, names_in, variation
 from flintcore.expressions.display import term_name
 from flintcore.expressions.graph import (
     ONE,
@@ -24,6 +24,7 @@ from flintcore.expressions.graph import (
     substitute,
     symbol,
 )
+from flintcore.expressions.joining import joined
 from flintcore.expressions.model import End, Functional, Model, PointValue
 from flintcore.numbers.decimals import round_significant, round_to_place
 from flintcore.numeric.collocation.adaptation import adapt
@@ -41,7 +42,7 @@ Sampler = Callable[[Array], Array]  # from places to the states of one function
 
 
 @dataclass(frozen=True)
-class Guess:
+class Prediction:
     """Functions and unknowns by name, with the points of a mesh that suits them."""
 
     functions: Mapping[str, Sampler]
@@ -51,7 +52,7 @@ class Guess:
     floors: Mapping[str, float] = FrozenMap()  # see `Curve`
 
     @classmethod
-    def of(cls, curve: Curve) -> "Guess":
+    def of(cls, curve: Curve) -> "Prediction":
         form = curve.form
         functions: dict[str, Sampler] = {
             form.states[group[0]].data[0]: lambda x, group=group: curve.at_positions(x)[:, group]  # type: ignore[misc]
@@ -63,10 +64,18 @@ class Guess:
             functions, unknowns, points, True, dict(zip(functions, curve.floors, strict=False))
         )
 
-    def __or__(self, other: "Guess") -> "Guess":
+    def __or__(self, other: "Prediction") -> "Prediction":
         functions = {**self.functions, **other.functions}
         unknowns, floors = {**self.unknowns, **other.unknowns}, {**self.floors, **other.floors}
         return replace(self, functions=functions, unknowns=unknowns, floors=floors)
+
+    def times(self, factor: float) -> "Prediction":
+        """The functions alone are scaled."""
+
+        def scaled(sampler: Sampler) -> Sampler:
+            return lambda x: factor * sampler(x)
+
+        return replace(self, functions={name: scaled(x) for name, x in self.functions.items()})
 
     def solved(self, model: Model, bits: int = 0) -> Curve:
         """The solution of a model that is near this guess."""
@@ -89,9 +98,11 @@ class Guess:
         return completed(curve, unnamed)
 
 
-def _change(curve: Curve, direction: Curve, varied: Variation, factor: float) -> Guess:
+def _change(curve: Curve, direction: Curve, varied: Variation, factor: float) -> Prediction:
     """A multiple of a direction along the curve's mesh, as changes at fixed places."""
-    before, after = (Guess.of(combined((1, curve), (s * _DIFFERENCE, direction))) for s in (-1, 1))
+    before, after = (
+        Prediction.of(combined((1, curve), (s * _DIFFERENCE, direction))) for s in (-1, 1)
+    )
     floors = {new: abs(factor) * before.floors.get(old, 0) for old, new in varied.functions.items()}
     factor /= 2 * _DIFFERENCE
 
@@ -104,10 +115,10 @@ def _change(curve: Curve, direction: Curve, varied: Variation, factor: float) ->
         if change.op == "symbol"
     }
     functions = {new: sampler(old) for old, new in varied.functions.items()}
-    return Guess(functions, unknowns, before.points, floors=floors)
+    return Prediction(functions, unknowns, before.points, floors=floors)
 
 
-def peak_of(guess: Guess, sizes: Mapping[str, float]) -> tuple[PointValue, float]:
+def peak_of(guess: Prediction, sizes: Mapping[str, float]) -> tuple[PointValue, float]:
     """A value of one of these functions near its largest, at a place with few digits."""
     ends, inner = guess.points[[0, -1]], guess.points
     x = np.union1d(inner, np.linspace(inner[:-1], inner[1:], 4).ravel())
@@ -156,7 +167,7 @@ class Extender:
         direction = _change(near.curve, near.tangent, varied, 1)
         term, value = peak_of(direction, _sizes(near.curve, varied, sizes))
         extended = joined(self.model, varied.problem(), equal_to(term, 1, self.model))
-        guess = Guess.of(near.curve) | _change(near.curve, near.tangent, varied, 1 / value)
+        guess = Prediction.of(near.curve) | _change(near.curve, near.tangent, varied, 1 / value)
         return guess.solved(extended, near.curve.bits)
 
     def stationary_point(self, near: Point, quantity: Functional) -> Curve:
@@ -170,7 +181,7 @@ class Extender:
             varied, ties = replace(varied, symbols={**varied.symbols, held[0]: value}), []
         extended = joined(self.model, varied.problem(), *ties)
         slope = _change(near.curve, near.tangent, varied, 1 / _rate(near.tangent, self.constant))
-        return (Guess.of(near.curve) | slope).solved(extended, near.curve.bits)
+        return (Prediction.of(near.curve) | slope).solved(extended, near.curve.bits)
 
     def branch_point(self, near: Point, null: Curve, sizes: Array) -> tuple[Curve, str]:
         """The problem linearised in the constant too has two null vectors.
@@ -197,7 +208,7 @@ class Extender:
         at = np.array([float(term.place.data)])  # type: ignore[union-attr]
         held = _change(near.curve, pair[index], second, 1).functions[other.function](at)[0, 0]
         along = combined((1, pair[index]), ((rates[index] - held) / value, across))
-        guess = Guess.of(near.curve) | _change(near.curve, across, first, 1 / value)
+        guess = Prediction.of(near.curve) | _change(near.curve, across, first, 1 / value)
         guess |= _change(near.curve, along, second, 1 / rates[index])
         extended = joined(own.model, first.problem(), equal_to(term, 1, self.model))
         extended = joined(extended, second.problem(), equal_to(other, 1, self.model))
@@ -218,7 +229,7 @@ def _imperfect(model: Model, size: Expr, curve: Curve) -> Model:
     if (left, right) != (model.left, model.right):
         return replace(model, left=left, right=right)
     x = curve.geometry[:, 0, 0]
-    centre, length = (round_significant(Fraction(v), 2) for v in (np.median(x), np.std(x)))
+    centre, length = (round_significant(Fraction(float(v)), 2) for v in (np.median(x), np.std(x)))
     source = call("exp", -(((VARIABLE - centre) / length - Fraction(1, 3)) ** 2))
     for kind in curve.form.ends:
         if kind.is_open and isinstance(kind.place, Expr):  # its leading terms must not change

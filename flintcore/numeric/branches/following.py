@@ -9,7 +9,7 @@ from flintcore.analysis.eigenproblem import read_eigenproblem
 from flintcore.errors import FlintcoreError, NoSolution
 from flintcore.expressions.model import Model
 from flintcore.numbers.values import Estimate
-from flintcore.numeric.branches.extended import Extender, Guess
+from flintcore.numeric.branches.extended import Extender, Prediction
 from flintcore.numeric.branches.starting import first_point, guess_of
 from flintcore.numeric.branches.tracing import Event, Tracer
 from flintcore.numeric.collocation.arrays import DOUBLES
@@ -108,7 +108,7 @@ class BranchFollower:
                 with DOUBLES.active():
                     each = next(points, None)
                     if each is None:
-                        curve = Guess.of(tracer.walk.point.curve).solved(self._model_at(value))
+                        curve = Prediction.of(tracer.walk.point.curve).solved(self._model_at(value))
                 if each is None:
                     return confirmed(curve, LEAST_BITS)
                 if isinstance(each, Event) and each.turns:

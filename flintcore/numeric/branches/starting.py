@@ -10,7 +10,7 @@ from flintcore.analysis.normal_form import rough_place
 from flintcore.errors import FlintcoreError, Unsupported
 from flintcore.expressions.graph import ZERO, Expr, partial, substitute, symbol
 from flintcore.expressions.model import Model, PointValue
-from flintcore.numeric.branches.extended import Guess, Sampler, equal_to, peak_of
+from flintcore.numeric.branches.extended import Prediction, Sampler, equal_to, peak_of
 from flintcore.numeric.branches.tracing import BITS
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.curve import Curve
@@ -22,9 +22,9 @@ _INTERVALS, _INTERVALS_PER_NODE = 16, 2  # of the first mesh for a solution that
 _DISTANCES = 2.0 ** np.arange(-2, 7)  # of that mesh towards an infinite end, for the zero solution
 
 
-def guess_of(trajectory: Trajectory) -> Guess:
+def guess_of(trajectory: Trajectory) -> Prediction:
     if isinstance(curve := getattr(trajectory, "rough", None), Curve):
-        return Guess.of(curve)
+        return Prediction.of(curve)
     model, (low, high) = trajectory.model, map(float, trajectory.span())
 
     def sampler(name: str, order: int) -> Sampler:
@@ -34,10 +34,10 @@ def guess_of(trajectory: Trajectory) -> Guess:
     points = np.linspace(low, high, _INTERVALS + _INTERVALS_PER_NODE * trajectory.nodes + 1)[1:-1]
     functions = {n: sampler(n, k) for n, k in zip(model.functions, model.orders, strict=True)}
     unknowns = {n: float(x.value) for n, x in trajectory.parameters(FLOAT_BITS).items()}
-    return Guess(functions, unknowns, points, has_cuts=False)
+    return Prediction(functions, unknowns, points, has_cuts=False)
 
 
-def isolated(trajectory: Trajectory, model: Model, keeps_size: bool) -> tuple[Model, Guess]:
+def isolated(trajectory: Trajectory, model: Model, keeps_size: bool) -> tuple[Model, Prediction]:
     """A model of the same problem, with a condition on the size if it is an eigenproblem's.
 
     That is the solution's own normalisation if it `keeps_size`, and else one value.
@@ -55,13 +55,7 @@ def isolated(trajectory: Trajectory, model: Model, keeps_size: bool) -> tuple[Mo
             )
         return replace(model, ties=(*model.ties, tie)), guess
     term, value = peak_of(guess, dict.fromkeys(model.functions, 1.0))
-    scaled: dict[str, Sampler] = {
-        name: lambda x, own=own: own(x) / value  # type: ignore[misc]
-        for name, own in guess.functions.items()
-    }
-    return replace(model, ties=(*model.ties, equal_to(term, 1, model))), replace(
-        guess, functions=scaled
-    )
+    return replace(model, ties=(*model.ties, equal_to(term, 1, model))), guess.times(1 / value)
 
 
 def _has_moving_weight(fixed: Model, symbolic: Model) -> bool:
@@ -75,7 +69,7 @@ def _has_moving_weight(fixed: Model, symbolic: Model) -> bool:
     )
 
 
-def zero_solution(model: Model) -> Guess | None:
+def zero_solution(model: Model) -> Prediction | None:
     """The zero functions, if they solve a problem that has no parameters."""
     ends = (model.left, model.right)
     if model.symbols or any(end.all_behaviours for end in ends):
@@ -97,12 +91,12 @@ def zero_solution(model: Model) -> Guess | None:
             def zeros(x: Array) -> Array:
                 return np.zeros((len(x), max(model.orders)))
 
-            return Guess(dict.fromkeys(model.functions, zeros), {}, points, has_cuts=False)
+            return Prediction(dict.fromkeys(model.functions, zeros), {}, points, has_cuts=False)
     return None
 
 
 def first_point(
-    model: Model, guess: Guess, constant: str, value: Fraction, bits: int = BITS
+    model: Model, guess: Prediction, constant: str, value: Fraction, bits: int = BITS
 ) -> Curve:
     """On a model in which the constant is a parameter, which is pinned."""
     guess = replace(guess, unknowns={**guess.unknowns, constant: float(value)})

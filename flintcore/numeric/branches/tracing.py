@@ -11,7 +11,7 @@ import numpy as np
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.model import Functional
 from flintcore.numeric.branches.crossings import crossings, resolving_null_vectors
-from flintcore.numeric.branches.extended import Extender, Guess
+from flintcore.numeric.branches.extended import Extender, Prediction
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.damped_newton import newton
 from flintcore.numeric.continuation import (
@@ -25,7 +25,7 @@ from flintcore.numeric.continuation import (
     holding,
     pinned,
 )
-from flintcore.numeric.refine.confirming import rough_value
+from flintcore.numeric.search.ranking import rough_value
 from flintcore.series.floats import Breakdown
 
 BITS = 30  # of the curves along a branch: close folds must stand clear of their error
@@ -83,7 +83,7 @@ def turning_share(step: Step, quantity: Callable[[Curve], float], noise: float) 
 
 def check_within(step: Step, metric: Arclength, found: Curve) -> None:
     """Newton's method on an extended system may have gone to another such point."""
-    middle, guess = step.at(0.5).curve, Guess.of(found)
+    middle, guess = step.at(0.5).curve, Prediction.of(found)
     x, values = middle.geometry[..., 0], middle.values.copy()
     for group in middle.form.groups[: len(middle.form.model.functions)]:
         sampler = guess.functions[middle.form.states[group[0]].data[0]]
