@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from operator import mul, sub
 
 from flint import arb_poly
-from gmpy2 import mpfr
+from gmpy2 import get_context, mpfr
 
 from flintcore.expressions.graph import ZERO, Expr, add, function, partial
 from flintcore.series.explicit import Explicit
@@ -93,8 +93,9 @@ class Course:
 
     @property
     def scales(self) -> list[float]:
-        """Of the columns, before the first step."""
-        return [*self.typical, *(float(int(size_of(p))) if p else 0.0 for p in self.parameters)]
+        """Of the columns, before the first step. One that is too large shows, and is mended."""
+        least = max(0.0, *self.typical)
+        return [*self.typical, *(float(int(max(size_of(p), least))) for p in self.parameters)]
 
     def states(self, x: Real) -> Vector:
         if (guide := self.guide) is None:
@@ -194,8 +195,10 @@ class PythonSweep(Sweep):
     ) -> _Step:
         course, flow, units = self._course, self._course.flow, before[len(start) :]
         own, varied = (each.constants(course.parameters, flow.symbols) for each in flow.steppers)
+        # With a shorter step, the rounding of x would show in the states.
+        spare = get_context().precision - course.bits[0]
         for _ in range(_MAX_REPEATS):
-            if x + (length := _short(length)) * _LEAST_REACH == x:
+            if size_of(length := _short(length)) <= size_of(x) - spare:
                 break
             sizes = flow.sizes(start, length, before)
             jet = flow.steppers[0].jet(x, length, start, sizes, own, bits[0], course.order)

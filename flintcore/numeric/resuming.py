@@ -12,18 +12,17 @@ from flintcore.numeric import spectra
 from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.trajectory import Trajectory
-from flintcore.series.floats import Breakdown, to_fraction
+from flintcore.series.floats import Breakdown
 
 _BITS = 48  # with which a solution is confirmed
-_SAME = Fraction(1, 16)  # how far parameters that were stored with few digits may be off
 
 
 def resume(
     model: Model, parameters: Mapping[str, Fraction], nodes: int | None, sketch: Any = None
 ) -> Trajectory:
-    """From its `Trajectory.sketch` or its parameters. The caller compares the result with them.
+    """From its `Trajectory.sketch`. The caller compares the result with the parameters.
 
-    Only if neither leads to a solution is there a search, with the parameters as hints.
+    Only if that leads to no solution is there a search, with the parameters as hints.
     """
     if (eigenproblem := spectra.recognise(model)) is not None:
         return spectra.level(eigenproblem, nodes, parameters.get(spectra.eigenvalue_name(model)))
@@ -31,8 +30,6 @@ def resume(
     with suppress(Breakdown, FlintcoreError, ArithmeticError, LookupError, TypeError, ValueError):
         if sketch is not None:
             return _from_sketch(model, sketch)
-        if (found := _from_start(model, parameters, nodes or 0)) is not None:
-            return found
     from flintcore.numeric.collocation.form import form_of
     from flintcore.numeric.refine.reading import parameters_of
 
@@ -54,17 +51,3 @@ def _from_sketch(model: Model, sketch: Any) -> Trajectory:
     from flintcore.numeric.refine.sketch import curve_of
 
     return confirmed(curve_of(model, sketch), _BITS)
-
-
-def _from_start(model: Model, parameters: Mapping[str, Fraction], nodes: int) -> Trajectory | None:
-    from flintcore.numeric.refine.combined import CombinedTrajectory
-    from flintcore.numeric.shooting.bisection import branch_through
-    from flintcore.numeric.shooting.scope import flow_for
-
-    if (flow := flow_for(model)) is None:
-        return None
-    values = [parameters[name] for name in flow.start.parameters]
-    if (branch := branch_through(flow, values, nodes)) is None:
-        return None
-    moves = (abs(to_fraction(a) - b) for a, b in zip(branch.orbit.parameters, values, strict=True))
-    return CombinedTrajectory(branch) if max(moves) <= _SAME * max(map(abs, values)) else None

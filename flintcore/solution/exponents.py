@@ -8,7 +8,8 @@ from flint import arb, arb_series
 
 from flintcore.errors import Unsupported
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, derivative
+from flintcore.expressions.functions import lookup
+from flintcore.expressions.graph import VARIABLE, Expr, call, derivative
 from flintcore.series.known import TruncatedSeries
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.support.runtime import working_precision
@@ -58,6 +59,8 @@ def _local(series: PiecewiseSeries[Any], leaf: Expr, piece: Piece | Tail[Any], x
 def _order(expr: Expr, local: Mapping[Expr, arb_series]) -> _Order | None:
     if (found := _analytic_order(expr, local)) is not None:
         return found
+    if expr.op == "call" and (names := lookup(expr.data).quotient):
+        return _order(call(names[0], expr.args[0]) / call(names[1], expr.args[0]), local)
     orders = [_order(argument, local) for argument in expr.args]
     if expr.op == "call" and expr.data in (*_BOUNDED, "sign"):
         return _Order(0.0, 0.0, expr.data == "sign")

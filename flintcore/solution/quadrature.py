@@ -82,7 +82,12 @@ class _Quadrature(Generic[Number]):
             else:
                 marks.append(rest[0].mid())
                 rests.append(rest[1])
-        points = sorted({*marks, *(x.mid() for x in singular), *self._partition(marks)})
+        singular = [x for n, x in enumerate(singular) if not any(map(x.overlaps, singular[:n]))]
+        widened = [arb(x.mid(), 4 * x.rad()) for x in singular]
+        regular = (
+            x for x in (*marks, *self._partition(marks)) if not any(map(x.overlaps, widened))
+        )
+        points = sorted({*regular, *(x.mid() for x in singular)})
         stretches = [(a, b, series.part_at(((a + b) / 2).mid())) for a, b in pairwise(points)]
         for a, b, part in stretches:
             rough = abs(self._along(part)([((a + b) / 2).mid()])[0]).abs_lower()

@@ -2,12 +2,12 @@
 
 #include "numbers.h"
 
-#define INTERFACE 6 /* as in __init__.py, which ignores a module built from other sources */
+#define INTERFACE 7 /* as in __init__.py, which ignores a module built from other sources */
 
-extern PyMethodDef taylor_methods[], sweep_methods[], order_basis_methods[], linear_cell_methods[];
+extern PyMethodDef taylor_methods[], sweep_methods[], order_basis_methods[], linear_cell_methods[], prufer_methods[];
 extern PyMethodDef linear_sweep_methods[];
 
-static PyMethodDef *const tables[] = {taylor_methods, sweep_methods, order_basis_methods, linear_cell_methods,
+static PyMethodDef *const tables[] = {taylor_methods, sweep_methods, order_basis_methods, linear_cell_methods, prufer_methods,
                                       linear_sweep_methods};
 
 static PyModuleDef definition = {

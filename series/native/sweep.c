@@ -41,7 +41,7 @@ typedef struct {
     PyObject *guess, *stops, *scales, *lowest, *constants[2];
     int is_open[2]; /* beyond that end of the guide, `guess` is asked */
     double length;
-    Py_ssize_t most;
+    Py_ssize_t most, spare;
 } Job;
 
 /* Memory and small arithmetic */
@@ -221,7 +221,7 @@ static int take_step(Work *work, Job *job, Segment *segment, Number stop, const 
     Step *step = &job->states;
     for (int repeat = 0; repeat < MAX_REPEATS; repeat++) {
         step->length = segment->length = shortened(segment->length);
-        if (!(log2(step->length) > size_of(segment->x) - step->precision + SHORT_BITS)) return 0;
+        if (!(log2(step->length) > size_of(segment->x) - job->spare)) return 0;
         segment->inverse = reciprocal(work, from_double(work, step->length, 0));
         step->point = segment->x;
         step->values = segment->start;
@@ -285,6 +285,7 @@ static PyObject *run_sweep(Work *work, void *arguments) {
     prepare(work, sweep->precision);
     Step *steps[] = {&job->states, &job->columns};
     long bits[] = {job->states.bits, job->columns.bits};
+    job->spare = sweep->precision - bits[0];
     for (int n = 0; n < 2; n++) {
         steps[n]->states = n ? size * columns + columns : size;
         steps[n]->constants = numbers_of(work, job->constants[n]);

@@ -13,6 +13,7 @@ CHECKOUT = Path(__file__).parents[2]
 COMPILER = shutil.which("gcc")
 TESTS = [
     "tests/series/test_kernels.py",
+    "tests/series/test_sweep.py",
     "tests/auxiliary/elimination/test_structured.py",
     "tests/numeric/spectra/test_cell_solutions.py",
 ]

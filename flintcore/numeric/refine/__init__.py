@@ -1,1 +1,1 @@
-"""Adds digits to a rough solution by collocation, and reads values and integrals from it."""
+"""Confirms a candidate in floats, and adds digits to it."""

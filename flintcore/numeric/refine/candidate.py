@@ -1,16 +1,12 @@
 """A curve in floats as the first guess of multiple shooting, and whether it is too stiff."""
 
 from bisect import bisect_left
-from collections.abc import Mapping
 
 import numpy as np
-from flint import arb
 from gmpy2 import mpfr
 
 from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.graph import VARIABLE
-from flintcore.numeric.boundary_problem import BoundaryProblem
-from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.shooting.newton import Guess
@@ -21,19 +17,16 @@ _TAIL_BITS = 14  # where a local solution has so many, it is as good a guess as 
 # Collocation is the quicker where Taylor steps would outnumber its intervals by the first of
 # these, and by bits^2 over the second, since its cost rises faster with the precision.
 _STEPS_PER_INTERVAL, _SQUARE_BITS_PER_STEP = 6, 40
-_STEEPEST_POWER = 16
+_STEEPEST_POWER, _LEAST_BITS = 16, 64
 _BITS_PER_E_FOLDING = 10  # a Taylor step to b bits follows a mode for b/10 e-foldings
 
 
 class Candidate(Guess):
-    """A `Guess` for a problem that is the curve's but for its ends. Make it with floats active."""
+    """Make it while floats are active."""
 
-    def __init__(self, curve: Curve, problem: BoundaryProblem, unknowns: Mapping[str, arb]) -> None:
-        self.problem, self._curve = problem, curve
-        self.named, self.bits = (
-            {name: unknowns[name].mid() for name in problem.unknowns},
-            2 * _TAIL_BITS,
-        )
+    def __init__(self, curve: Curve) -> None:
+        self.problem = problem = curve.form
+        self.named, self.bits, self._curve = curve.named(), 2 * _TAIL_BITS, curve
         self.typical = np.log2(curve.scales.max(axis=0)).tolist()
         self._leaves = dict(
             zip(curve.form.symbols, map(mpfr, curve.unknowns.tolist()), strict=True)
@@ -45,7 +38,7 @@ class Candidate(Guess):
         self._cuts = {}
         for end, n in zip(problem.ends, (0, -1), strict=True):
             if end.is_open:
-                own = float(end.cut(unknowns, _TAIL_BITS))
+                own = float(end.cut(self.named, _TAIL_BITS))
                 self._cuts[end.side] = min(end.side * own, end.side * self._bounds[n])
 
     def states(self, zone: int, x: Real) -> Vector:
@@ -73,26 +66,23 @@ class Candidate(Guess):
             return float(x - evaluate([left], FLOATS, self._leaves)[0]) / 4
         return length
 
-    def is_stiff(self, bits: int) -> bool:
-        """Whether the fastest mode would force far more Taylor steps than the shape needs."""
-        curve, named = self._curve, self.named
-        slopes = Equations(curve).jacobians(curve)[:, curve.degree // 2, :, : len(self.typical)]
-        growth = np.abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(axis=1)
-        bounds = self._bounds.copy()
-        rates = growth / np.maximum(np.diff(bounds), np.finfo(float).tiny)
-        for end, n in zip(self.problem.ends, (0, -1), strict=True):
-            if isinstance(end.place, str):
-                cut = float(end.cut(named, min(bits, 64)))
-                bounds = (np.minimum if n else np.maximum)(bounds, cut)
-                # A mode that is a power of x adds little beyond the curve.
-                bounds[n] = cut if rates[n] * abs(bounds[n]) > _STEEPEST_POWER else bounds[n]
-        steps = float(rates @ np.diff(bounds)) * _BITS_PER_E_FOLDING / max(bits, 64)
-        return steps > _STEPS_PER_INTERVAL * len(curve.mesh) + bits**2 / _SQUARE_BITS_PER_STEP
+
+def can_shoot(curve: Curve) -> bool:
+    """Whether each open end has local solutions."""
+    return all(end.tabulated for end in curve.form.ends if end.is_open)
 
 
-def candidate_of(curve: Curve) -> Candidate | None:
-    """None unless each open end has local solutions."""
-    with DOUBLES.active():
-        if any(end.is_open for end in curve.form.ends):
-            return None
-        return Candidate(curve, curve.form, curve.named())
+def is_stiff(curve: Curve, bits: int) -> bool:
+    """Whether the fastest mode would force far more Taylor steps than the shape needs."""
+    slopes = Equations(curve).jacobians(curve)[:, curve.degree // 2, :, : len(curve.form.states)]
+    growth = np.abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(axis=1)
+    bounds = np.append(curve.geometry[:, 0, 0], curve.geometry[-1, -1, 0])
+    rates = growth / np.maximum(np.diff(bounds), np.finfo(float).tiny)
+    for end, n in zip(curve.form.ends, (0, -1), strict=True):
+        if isinstance(end.place, str):
+            cut = float(end.cut(curve.named(), min(bits, _LEAST_BITS)))
+            bounds = (np.minimum if n else np.maximum)(bounds, cut)
+            # A mode that is a power of x adds little beyond the curve.
+            bounds[n] = cut if rates[n] * abs(bounds[n]) > _STEEPEST_POWER else bounds[n]
+    steps = float(rates @ np.diff(bounds)) * _BITS_PER_E_FOLDING / max(bits, _LEAST_BITS)
+    return steps > _STEPS_PER_INTERVAL * len(curve.mesh) + bits**2 / _SQUARE_BITS_PER_STEP

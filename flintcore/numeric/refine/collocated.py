@@ -1,22 +1,18 @@
 """A solution that is refined by collocation: a stiff one, or one with an end that has no series."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cache, lru_cache, partial
 
 from flint import arb, arb_mat, arb_poly
 
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr
-from flintcore.numeric.collocation.adaptation import adapt
-from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.curve import Curve
-from flintcore.numeric.collocation.power_tails import with_tail_powers
-from flintcore.numeric.collocation.truncation import depth_of, drawn_in
+from flintcore.numeric.collocation.truncation import depth_of
 from flintcore.numeric.refine.digits import FINER_BITS, CurvePair, pair_from
 from flintcore.numeric.refine.refined import RefinedTrajectory
 from flintcore.numeric.refine.tails import assembled
-from flintcore.series.floats import Breakdown, ball_size
+from flintcore.series.floats import ball_size
 from flintcore.solution.gauss import gauss_rule
 from flintcore.solution.piecewise import Piece, PiecewiseSeries
 from flintcore.support.runtime import working_precision
@@ -26,8 +22,8 @@ _SETTLING_DEPTHS = 4  # by which a cut lies beyond a point that is asked for
 
 
 class CollocatedTrajectory(RefinedTrajectory):
-    def __init__(self, rough: Curve) -> None:
-        super().__init__(rough)
+    def __init__(self, rough: Curve, start: Curve) -> None:
+        super().__init__(rough, start)
         self._pairs: list[tuple[CurvePair, PiecewiseSeries[arb]]] = []
 
     def pair(
@@ -38,20 +34,11 @@ class CollocatedTrajectory(RefinedTrajectory):
                 if found[0].reaches(bits, depths):
                     return found
             usable = [pair.coarse for pair, _ in self._pairs if pair.coarse.bits <= bits]
-            pair = pair_from(usable[-1] if usable else self._start(), bits, depths)
+            pair = pair_from(usable[-1] if usable else self.start, bits, depths)
             self._pairs.append(found := (pair, _series_of(pair)))
             self._pairs.sort(key=lambda each: each[1].bits)
             self._best = self._pairs[-1][1]
             return found
-
-    def _start(self) -> Curve:
-        with DOUBLES.active(), suppress(Breakdown):
-            if (curve := with_tail_powers(self.rough)) is not self.rough:
-                for end in (end for end in curve.form.ends if isinstance(end.place, str)):
-                    is_past = all(end.side * each.centre <= 0 for each in curve.form.features)
-                    curve = drawn_in(curve, end.side) if is_past else curve
-                return adapt(curve)
-        return self.rough
 
     def series(self, bits: int) -> PiecewiseSeries[arb]:
         return self.pair(bits, {})[1]

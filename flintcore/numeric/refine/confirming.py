@@ -10,6 +10,7 @@ from flintcore.errors import FlintcoreError
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import Expr, function, symbol, walk
 from flintcore.expressions.model import Functional, Integral
+from flintcore.numeric.collocation.adaptation import sharpened
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.comparing import (
@@ -20,12 +21,10 @@ from flintcore.numeric.collocation.comparing import (
 )
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.definedness import check_solution
-from flintcore.numeric.ends.infinite import check_far_field
+from flintcore.numeric.ends.limits import check_limits
 from flintcore.numeric.hints import Hint
-from flintcore.numeric.refine.candidate import candidate_of
+from flintcore.numeric.refine.candidate import can_shoot, is_stiff
 from flintcore.numeric.refine.collocated import CollocatedTrajectory
-from flintcore.numeric.refine.combined import CombinedTrajectory
-from flintcore.numeric.refine.handover import marched
 from flintcore.numeric.refine.reading import value_at
 from flintcore.numeric.refine.refined import ShotTrajectory
 from flintcore.numeric.shooting.doubling import Moved, first_goal
@@ -45,22 +44,24 @@ def confirmed(rough: Curve, bits: int) -> Trajectory:
     with DOUBLES.active():
         _check_roots(rough)
         unknowns = dict(zip(rough.form.symbols, rough.named().values(), strict=True))
-        reached = float(np.abs(rough.geometry[..., 0]).max())
-    for end in rough.form.ends:
-        if isinstance(end.place, str):
-            check_far_field(rough.form.model, end.side, unknowns, reached, len(end.approximate))
-    trajectory = _shot(rough, bits) or _marched(rough, bits) or _collocated(rough, bits)
+        check_limits(rough.form.model, rough.form.ends, unknowns)
+        start = _with_local_solutions(rough)
+        is_shot = can_shoot(start) and not is_stiff(start, bits)
+    trajectory = (_shot(rough, start, bits) if is_shot else None) or _collocated(rough, start, bits)
     check_solution(trajectory)
     return trajectory
 
 
-def _shot(rough: Curve, bits: int) -> ShotTrajectory | None:
-    """None where Taylor steps do not serve: on a stiff stretch, or at a point with no series."""
-    guess = candidate_of(rough)
-    with DOUBLES.active():
-        if guess is None or guess.is_stiff(bits):
-            return None
-    trajectory = ShotTrajectory(rough, guess)
+def _with_local_solutions(rough: Curve) -> Curve:
+    try:
+        return sharpened(rough)
+    except Breakdown:
+        return rough
+
+
+def _shot(rough: Curve, start: Curve, bits: int) -> ShotTrajectory | None:
+    """None if the steps meet a point where the solution has no Taylor series."""
+    trajectory = ShotTrajectory(rough, start)
     try:
         trajectory.nodes = _nodes(rough, trajectory.series(first_goal(bits)))
     except (Singular, Moved):
@@ -70,27 +71,11 @@ def _shot(rough: Curve, bits: int) -> ShotTrajectory | None:
     return trajectory
 
 
-def _marched(rough: Curve, bits: int) -> Trajectory | None:
-    """The march is the quicker way to many digits, and keeps those of an exponential tail."""
-    if (branch := marched(rough)) is None:
-        return None
-    trajectory = CombinedTrajectory(branch, rough)
-    with DOUBLES.active():
-        has_more_ahead = is_source_gaining(rough)
-    if has_more_ahead:
-        trajectory.nodes = _collocated(rough, LEAST_BITS).nodes
-    try:
-        reached = min(each.bits for each in trajectory.parameters(bits).values())
-    except Breakdown:
-        return None
-    return trajectory if reached > bits / 2 else None
-
-
-def _collocated(rough: Curve, bits: int) -> CollocatedTrajectory:
-    trajectory = CollocatedTrajectory(rough)
+def _collocated(rough: Curve, start: Curve, bits: int) -> CollocatedTrajectory:
+    trajectory = CollocatedTrajectory(rough, start)
     pair, series = trajectory.pair(bits if LEAST_BITS <= bits <= _MOST_BITS else LEAST_BITS, {})
     with pair.coarse.arithmetic.active():
-        if not is_same(rough, pair.coarse.rough):
+        if not is_same(start, pair.coarse.rough):
             raise Moved
         _check_roots(pair.coarse)
     # A feature or a source far out may bring a node, so the curve must be known past it.

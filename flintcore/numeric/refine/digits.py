@@ -10,8 +10,6 @@ from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.remeshing import remeshed
 from flintcore.numeric.collocation.truncation import depth_of, examine
-from flintcore.numeric.ends.series import SeriesEnd
-from flintcore.numeric.ends.singular import SingularEnd
 from flintcore.support.runtime import report
 
 FINER_BITS = 12  # that the second curve has more than the first
@@ -58,7 +56,7 @@ def refined(curve: Curve, bits: int, depths: Mapping[int, float]) -> Curve:
             ):
                 cut = cut if cut.mismatch > -bits else cut.unmoved(curve)
                 curve = replace(cut, depth=max(cut.depth, least)).moved(curve)
-    finite = (end for end in curve.form.ends if isinstance(end, SingularEnd | SeriesEnd))
+    finite = (end for end in curve.form.ends if end.is_open and not isinstance(end.place, str))
     guard = _GUARD_BITS + _GUARD_PER_DEPTH * max(
         (depth_of(curve, end.side) for end in finite), default=0
     )

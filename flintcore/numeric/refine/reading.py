@@ -26,7 +26,7 @@ def parameters_of(form: Form) -> dict[str, Expr | PointValue]:
     If that leaves none, they are the free values at the next point, or at 0.
     """
     left = form.ends[0]
-    names = (*form.model.symbols, *left.unknowns)
+    names = (*form.model.symbols, *(name for name in left.unknowns if name[0] != "#"))
     found: dict[str, Expr | PointValue] = {name: symbol(name) for name in names}
     stated = [point.place for point in form.points if point.condition is None]
     places = [place for place in stated if isinstance(place, Expr)] or [ZERO]
@@ -126,6 +126,14 @@ def value_at(curve: Curve, node: Expr, place: Place) -> tuple[arb, float]:
             return end.summed(
                 end.series(curve.named(), curve.bits + 8 * node.data[1]), node, distance
             ), 0.0
+        if end.tabulated:
+            tail = end.tail(curve.named(), curve.bits)
+            found = (
+                tail.values([node], constant(curve, place))[0]
+                if u.is_finite()
+                else tail.limit(node)
+            )
+            return arb("nan") if found is None else found, 0.0
         u = arb(curve.mesh.cut(side))
     point = curve.arithmetic.array([u])
     scales = curve.scales[curve.mesh.locate(zone, curve.arithmetic.floats(point))[0]]

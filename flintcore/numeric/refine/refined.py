@@ -15,12 +15,11 @@ from flintcore.numeric.accuracy import Measured
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.comparing import extent_of
 from flintcore.numeric.collocation.curve import Curve
-from flintcore.numeric.refine.candidate import candidate_of
+from flintcore.numeric.refine.candidate import Candidate
 from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.refine.sketch import sketch_of
 from flintcore.numeric.refine.tails import assembled
 from flintcore.numeric.shooting.doubling import Stage, refined, started
-from flintcore.numeric.shooting.newton import Guess
 from flintcore.numeric.trajectory import SeriesTrajectory
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
@@ -30,10 +29,10 @@ _END_BITS = 60
 
 
 class RefinedTrajectory(SeriesTrajectory):
-    """`rough` is the candidate in floats that it came from."""
+    """`rough` is the candidate in floats, and `start` the same with the ends that refine it."""
 
-    def __init__(self, rough: Curve) -> None:
-        self.rough, self.model, self.nodes = rough, rough.form.model, 0
+    def __init__(self, rough: Curve, start: Curve) -> None:
+        self.rough, self.start, self.model, self.nodes = rough, start, rough.form.model, 0
         self._best: PiecewiseSeries[arb] | None = None
         self._lock = threading.RLock()
 
@@ -42,7 +41,7 @@ class RefinedTrajectory(SeriesTrajectory):
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__init__(state["rough"])  # type: ignore[misc]
+        self.__init__(state["rough"], state["start"])  # type: ignore[misc]
         vars(self).update(state)
 
     def parameters(self, bits: int) -> dict[str, Measured]:
@@ -83,15 +82,14 @@ class RefinedTrajectory(SeriesTrajectory):
 class ShotTrajectory(RefinedTrajectory):
     """It is refined by Taylor multiple shooting."""
 
-    def __init__(self, rough: Curve, guess: Guess | None = None) -> None:
-        super().__init__(rough)
-        self._guess = guess
+    def __init__(self, rough: Curve, start: Curve) -> None:
+        super().__init__(rough, start)
         self._stage: Stage | None = None
 
     def _refined(self, bits: int, is_checked: bool) -> PiecewiseSeries[arb]:
         if self._stage is None:
-            guess = self._guess or candidate_of(self.rough)
-            assert guess is not None
+            with DOUBLES.active():
+                guess = Candidate(self.start)
             self._stage = started(guess, bits)
         stage = self._stage = refined(self._stage, bits, is_checked)
         iterate, trusted = stage.iterate, stage.trusted(is_checked)

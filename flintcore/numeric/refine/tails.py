@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from flint import arb
 
@@ -12,7 +11,6 @@ from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, substitute
 from flintcore.numeric.boundary_problem import BoundaryProblem
 from flintcore.numeric.ends.end import EndKind
-from flintcore.numeric.ends.series import SeriesEnd
 from flintcore.series.floats import ball_size
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.solution.samples import sampled
@@ -41,7 +39,7 @@ def assembled(
     )
     named = dict(zip(problem.unknowns, unknowns, strict=True))
     tails = {
-        end.side: _SeriesTail(end, named, inner) if end.tabulated else _CutTail(end, inner)
+        end.side: end.tail(named, bits) if end.tabulated else _CutTail(end, inner)
         for end in problem.ends
         if end.is_open
     }
@@ -98,29 +96,3 @@ class _CutTail(Tail[arb]):
         (last_depth, last_size), (depth, size) = seen[0], max(seen[1:], key=lambda each: each[1])
         decay = (size - last_size) / abs(last_depth - depth)
         return decay if decay > _LEAST_DECAY else None
-
-
-@dataclass
-class _SeriesTail(Tail[arb]):
-    end: SeriesEnd
-    named: dict[str, arb]
-    inner: PiecewiseSeries[arb]
-
-    @cached_property
-    def _series(self) -> list[dict[str, list[arb]]]:
-        moved = {name: (v.mid() + v.rad()).mid() for name, v in self.named.items()}
-        middle = {name: v.mid() for name, v in self.named.items()}
-        return [self.end.series(each, self.inner.bits + 32) for each in (middle, moved)]
-
-    def _value(self, node: Expr, distance: arb) -> arb:
-        own, moved = (self.end.summed(each, node, distance) for each in self._series)
-        return arb(own, (2 * abs(own - moved) + abs(own) * arb((1, -self.inner.bits))).abs_upper())
-
-    def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
-        return [self._value(node, self.end.distance(x)) for node in nodes]
-
-    def limit(self, node: Expr) -> arb:
-        return self._value(node, arb(0))
-
-    def decay(self, integrand: Expr) -> float | None:
-        return _CutTail(self.end, self.inner).decay(integrand)

@@ -1,1 +1,1 @@
-"""Taylor-series shooting on a half-line: quick for easy problems, and for many digits."""
+"""Taylor multiple shooting with precision doubling."""

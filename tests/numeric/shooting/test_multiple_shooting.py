@@ -1,0 +1,73 @@
+"""One refinement on every domain and under every kind of condition, against closed forms."""
+
+import pickle
+from fractions import Fraction
+
+import mpmath
+import pytest
+
+import flintcore as fc
+from flintcore.numeric.refine.collocated import CollocatedTrajectory
+from flintcore.numeric.refine.refined import ShotTrajectory
+
+DIGITS = 60
+CASES = {
+    "interval": ("y'' = 2 y^3", ["y(0) = 1", "y(1) = 1/2"], "y(1/3)", lambda m: 0.75),
+    "free right end": ("y'' = -y", ["y(0) = 1", "y'(0) = 0", "y(R) = 0"], "R", lambda m: m.pi / 2),
+    "free left end": ("y' = y", ["y(0) = 2", "y(a) = 1", "a < x < 0"], "a", lambda m: -m.log(2)),
+    "break": (
+        "y'' = step(x^2 - 1/2)",
+        ["y(0) = 0", "y'(1) = 0"],
+        "y'(0)",
+        lambda m: m.sqrt(0.5) - 1,
+    ),
+    "interior": ("y''' = y'", ["y(0) = 1", "y(1) = exp(1)", "y(2) = exp(2)"], "y'(0)", lambda m: 1),
+    "periodic": (
+        "y' = cos(x) - y",
+        ["y(0) = y(2 pi)"],
+        "y(1)",
+        lambda m: (m.cos(1) + m.sin(1)) / 2,
+    ),
+    "integral": (
+        "y' = y",
+        ["integral(y^2) = 1/2", "0 < x < 1"],
+        "y(0)^2",
+        lambda m: 1 / m.expm1(2),
+    ),
+    "singular": ("y'' + 2 y'/x = y", ["y'(0) = 0", "y(1) = 1"], "y(0)", lambda m: 1 / m.sinh(1)),
+    "mirrored": ("y'' + 2 y'/x = y", ["y'(0) = 0", "y(-1) = 1"], "y(0)", lambda m: 1 / m.sinh(1)),
+    "half-line": ("y'' = 2 y^3 - 2 y", ["y(0) = 0", "y(inf) = 1"], "y(2)", lambda m: m.tanh(2)),
+    "from -inf": ("y'' = 2 y^3 - 2 y", ["y(0) = 0", "y(-inf) = 1"], "y(-2)", lambda m: m.tanh(2)),
+    "power tail": ("y'' = 6 y^2", ["y(0) = 1", "y(inf) = 0"], "y(999)", lambda m: m.mpf(10) ** -6),
+    "thin source": ("y'' = -1e11 exp(-1e11 x)", ["y(0) = 0", "y'(1) = 0"], "y'(0)", lambda m: 1),
+}
+
+
+def assert_right(found, exact, digits):
+    with mpmath.workdps(digits + 30):
+        true = Fraction(str(exact(mpmath)))
+    assert abs(found.value - true) <= found.error <= abs(true) / 10 ** (digits - 1)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_kind_of_problem_is_shot(name):
+    equation, conditions, quantity, exact = CASES[name]
+    solution = fc.solve(fc.Problem(equation, conditions, variable="x"), digits=DIGITS)
+    assert type(solution._trajectory) is ShotTrajectory
+    assert_right(solution[quantity], exact, DIGITS)
+
+
+def test_a_stiff_problem_is_collocated():
+    solution = fc.solve(fc.Problem("1e-7 y'' = y'", ["y(0) = 0", "y(1) = 1"]), digits=20)
+    assert type(solution._trajectory) is CollocatedTrajectory
+    assert_right(solution["y(1 - 1e-7)"], lambda m: m.exp(-1), 20)
+
+
+def test_an_ill_conditioned_problem_gets_the_bits_that_it_loses():
+    problem = fc.Problem("y'' + y = 0", ["y(0) = 0", "y(3.14159265) = 1"])
+    assert_right(fc.solve(problem, digits=40)["y'(0)"], lambda m: m.csc(m.mpf("3.14159265")), 40)
+
+
+def test_a_copy_gives_the_same_digits():
+    solution = fc.solve(fc.Problem("y'' = 2 y^3", ["y(0) = 1", "y(1) = 1/2"]), digits=10)
+    assert_right(pickle.loads(pickle.dumps(solution)).refined(40)["y(1/4)"], lambda m: "0.8", 40)
