@@ -11,7 +11,7 @@ from flintcore.errors import FlintcoreError, NotProved, Unsupported
 from flintcore.expressions.model import Functional, Model
 from flintcore.numbers.complex_values import ComplexEnclosure
 from flintcore.numeric.finding import find, find_all
-from flintcore.numeric.hints import Hint
+from flintcore.numeric.hints import Guess, Hint
 from flintcore.numeric.measuring import Integrals
 from flintcore.numeric.profile import Profile
 from flintcore.numeric.rewritten.trajectory import Differentiated, Rewritten
@@ -33,15 +33,19 @@ def _is_rewritten(model: Model) -> bool:
 
 
 def find_as_typed(
-    problem: Problem, nodes: int | None, hints: Sequence[Hint], bits: int
+    problem: Problem,
+    nodes: int | None,
+    hints: Sequence[Hint],
+    bits: int,
+    guess: Guess | None = None,
 ) -> Trajectory:
     is_hinted = any(hint.value.imag for hint in hints)
     if not is_hinted and not _is_rewritten(problem.model):
-        return find(problem.model, nodes, hints, bits)
+        return find(problem.model, nodes, hints, bits, guess)
     from flintcore.numeric.rewritten.finding import find_rewritten
 
     model = problem.complex_model() if is_hinted else problem.model
-    return find_rewritten(model, nodes, hints, bits)
+    return find_rewritten(model, nodes, hints, bits, guess)
 
 
 def find_all_as_typed(problem: Problem, bits: int) -> Sequence[Trajectory]:
@@ -127,7 +131,10 @@ def certify_rewritten(
         rewriting, trajectory = found
         problem = _PlainProblem.of(solution.problem, rewriting)
         estimated = solution_of(problem, trajectory, 1)
-        parameters = rewriting.parameters(estimated.parameters)
+        # A value at a break of the plain model has no name that the checker knows.
+        names = [x for x in estimated.parameters if rewriting.is_named(x)]
+        estimated = replace(estimated, parameters={x: estimated.parameters[x] for x in names})
+        parameters = rewriting.parameters(names)
         if rewriting.choices.split:
             asked = {text: solution.problem.functional(text, is_complex=True) for text in asked}
         labels = [

@@ -10,7 +10,6 @@ from fractions import Fraction
 
 from flintcore.errors import Unsupported
 from flintcore.expressions import graph
-from flintcore.expressions.display import place_text
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr
 from flintcore.expressions.model import End, Model, Requirement
@@ -114,7 +113,7 @@ def _is_strong(bracket: Expr, tops: list[Expr]) -> bool:
 def _integrated(model: Model, terms: dict[Expr, Expr], rest: Expr) -> tuple[Expr, Expr]:
     """Q and R such that the equation is Q' + R, by parts: c G' = (c G)' - c' G."""
     orders, flux = dict(zip(model.functions, model.orders, strict=True)), ZERO
-    centres = {node: _centre(node) for node in terms if node.op == "delta"}
+    centres = {node: places.centre_of(node, model) for node in terms if node.op == "delta"}
     for node, factor in terms.items():
         nodes = [leaf.data for leaf in factor.leaves if leaf.op == "function"]
         is_rough = any(order >= orders[name] - 1 for name, order in nodes)
@@ -125,11 +124,6 @@ def _integrated(model: Model, terms: dict[Expr, Expr], rest: Expr) -> tuple[Expr
             is_rough = is_rough or _jumps(factor)
         else:
             centre, size = centres[node]
-            if not places.is_inside(centre, model):
-                raise Unsupported(
-                    f"the delta function at {place_text(centre)} is not inside the domain; at an "
-                    "end, put its jump into the condition there"
-                )
             ramp, end = _ramp(centre, model, [each for each, _ in centres.values()])
             primitive, rest = size * ramp, rest - factor * size * graph.derivative(ramp)
             is_rough = is_rough or not _is_continuous(factor, centre, end)
@@ -142,15 +136,6 @@ def _integrated(model: Model, terms: dict[Expr, Expr], rest: Expr) -> tuple[Expr
             raise Unsupported(f"a factor of a repeated derivative of a jump varies; {_BY_HAND}")
         flux, rest = flux + factor * primitive, rest - slope * primitive
     return flux, rest
-
-
-def _centre(delta: Expr) -> tuple[Expr, Expr]:
-    """The place of delta(k (x - a)), and its weight 1/|k|."""
-    centre = places.root_of(argument := delta.args[0])
-    if centre is None or centre.leaves:
-        raise Unsupported("a delta function must be at a known place, as in delta(x - 1/2)")
-    slope = graph.partial(argument, VARIABLE)
-    return centre, places.sign_of(slope) / slope
 
 
 def _ramp(centre: Expr, model: Model, others: list[Expr]) -> tuple[Expr, Expr | None]:

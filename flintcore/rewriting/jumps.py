@@ -13,7 +13,7 @@ from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Model, PointValue
 from flintcore.expressions.pieces import between_jumps, switches
 from flintcore.rewriting import places
-from flintcore.rewriting.substitution import Substitution, Terms, named, with_terms
+from flintcore.rewriting.substitution import Substitution, Terms, at_place, named, with_terms
 
 
 def stated_jumps(model: Model) -> list[PointValue]:
@@ -57,6 +57,54 @@ def as_sources(model: Model) -> Model:
         ties = tuple(each for each in model.ties if each is not tie)
         model = replace(model, equations=(equation,), ties=ties)
     return model
+
+
+def as_conditions(model: Model) -> Model:
+    """With the jump that each delta function makes as a condition, where that is plain to see.
+
+    Unlike a flux, this keeps the order of each equation, which helps at a singular or infinite end.
+    """
+    if any(node.op == "slope" for node in graph.walk(model.equations)):
+        return model
+    tops = [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
+    rough = {
+        graph.function(x.data[0], x.data[1] - n) for x in tops for n in (0, 1) if x.data[1] >= n
+    }
+    rough |= {graph.function(each.function, each.order) for each in stated_jumps(model)}
+    ties, stated = [], {(each.function, each.order, each.place) for each in stated_jumps(model)}
+    for equation in model.equations:
+        deltas = [node for node in graph.walk([equation]) if node.op == "delta"]
+        if not deltas:
+            continue
+        top, *others = [each for each in tops if each in equation.leaves] or [ZERO, ZERO]
+        marks = {node: graph.symbol(f"#delta {n}") for n, node in enumerate(deltas)}
+        marked = Substitution(marks).apply(equation)
+        factors = [graph.partial(marked, each) for each in (top, *marks.values())]
+        is_shared = sum(top in each.leaves for each in model.equations) > 1
+        is_switched = any(
+            not x.leaves.isdisjoint((top, *marks.values())) for x in switches([marked])
+        )
+        is_rough = any(not x.leaves.isdisjoint(rough | {*marks.values()}) for x in factors)
+        if others or is_shared or is_switched or is_rough or not top.data[1]:
+            return model
+        sizes: dict[Expr, Expr] = {}
+        for node, factor in zip(deltas, factors[1:], strict=True):
+            centre, weight = places.centre_of(node, model)
+            centre = next((x for x in sizes if not places.sign_of(x - centre)), centre)
+            sizes[centre] = sizes.get(centre, ZERO) - weight * factor / factors[0]
+        for centre, size in sizes.items():
+            name, order = top.data[0], top.data[1] - 1
+            if (name, order, centre) in stated:
+                raise Unsupported("a delta function and a condition both give one jump; remove one")
+            terms: Terms = {}
+            after, before = (named(PointValue(name, order, centre, n), terms) for n in (1, -1))
+            try:
+                jump = after - before - at_place(size, centre, 0, terms, [])
+            except Unsupported:  # The flux says why.
+                return model
+            ties.append(Functional(jump, tuple(terms.items())))
+    equations = tuple(map(between_jumps, model.equations))
+    return replace(model, equations=equations, ties=(*model.ties, *ties))
 
 
 def _centres(equation: Expr) -> list[Expr | None]:

@@ -59,6 +59,20 @@ def root_of(linear: Expr) -> Expr | None:
     return -graph.substitute(linear, {VARIABLE: ZERO}) / slope
 
 
+def centre_of(delta: Expr, model: Model) -> tuple[Expr, Expr]:
+    """The place of delta(k (x - a)), and its weight 1/|k|."""
+    centre = root_of(argument := delta.args[0])
+    if centre is None or centre.leaves:
+        raise Unsupported("a delta function must be at a known place, as in delta(x - 1/2)")
+    if not is_inside(centre, model):
+        raise Unsupported(
+            f"the delta function at {place_text(centre)} is not inside the domain; at an end, "
+            "put its jump into the condition there"
+        )
+    slope = graph.partial(argument, VARIABLE)
+    return centre, sign_of(slope) / slope
+
+
 def known_switches(exprs: Iterable[Expr]) -> list[Expr]:
     """Those that depend on the variable alone."""
     return [each for each in switches(exprs) if each.leaves <= {VARIABLE}]

@@ -14,6 +14,7 @@ from flintcore.expressions.display import place_text, term_name
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Integral, Model, Place, PointValue, Requirement
 from flintcore.expressions.pieces import switches
+from flintcore.expressions.properties import is_homogeneous
 from flintcore.rewriting import algebraic, cores, fluxes, jumps, places
 from flintcore.rewriting.arcs import Arcs, Point, on_arcs, unknown_switches
 from flintcore.rewriting.integrals import without_integrals
@@ -172,18 +173,10 @@ class Rewriting:
     def parameters(self, plain_names: Iterable[str]) -> dict[str, Functional]:
         """Those to report, from those of the plain solution: each free value under its own name."""
         found = {x: Functional(graph.symbol(x)) for x in (*self.typed.symbols, *self.switching)}
-        ends = (self.typed.left.place, self.typed.right.place)
-        stated = (*ends, *(each.place for each in self.typed.inner_values), ZERO)
-        spelled = {place_text(place): place for place in stated if isinstance(place, Expr)}
-        values = []
-        for name in plain_names:
-            match = re.fullmatch(r"(.+?)('*)\((.+)\)", name)
-            if match and match[1] in self.plain.functions and match[3] in spelled:
-                function, order = self.origin(match[1])
-                values.append(PointValue(function, order + len(match[2]), spelled[match[3]]))
+        values = [each for each in map(self._value_named, plain_names) if each is not None]
         spare = [
             PointValue(self.typed.functions[0], order, place)
-            for place in spelled.values()
+            for place in self._places.values()
             for order in range(max(1, self.typed.orders[0]))
         ]
         for value in values + spare:
@@ -195,6 +188,25 @@ class Rewriting:
                         self.functional(functional)
                         found[name] = functional
         return found
+
+    def is_named(self, plain_name: str) -> bool:
+        """Whether it is a parameter, a coefficient, or a value at a place of the conditions."""
+        is_value = plain_name.endswith(")") and plain_name not in self.plain.symbols
+        return not is_value or self._value_named(plain_name) is not None
+
+    def _value_named(self, plain_name: str) -> PointValue | None:
+        match = re.fullmatch(r"(.+?)('*)\((.+)\)", plain_name)
+        if not match or match[1] not in self.plain.functions or match[3] not in self._places:
+            return None
+        function, order = self.origin(match[1])
+        return PointValue(function, order + len(match[2]), self._places[match[3]])
+
+    @cached_property
+    def _places(self) -> dict[str, Expr]:
+        ends = (self.typed.left.place, self.typed.right.place)
+        stated = (*ends, *(each.place for each in self.typed.inner_values))
+        stated += (ZERO,) * (ends == ("-inf", "inf"))
+        return {place_text(place): place for place in stated if isinstance(place, Expr)}
 
     @cached_property
     def _stated(self) -> set[str]:
@@ -277,7 +289,10 @@ def rewritten(typed: Model, choices: Choices) -> Rewriting:
     model = without_integrals(typed) if typed.terms else typed
     if not choices.split and cores.has_dead_core(model):
         model = take(cores.beyond_core(model))
-    if jumps.stated_jumps(model) and jumps.stated_jumps(model := jumps.as_sources(model)):
+    if "jumps" in model.extras:
+        # An eigenproblem must stay linear and homogeneous, which it does with a flux.
+        model = (jumps.as_sources if is_homogeneous(model) else jumps.as_conditions)(model)
+    if jumps.stated_jumps(model):
         model = take(jumps.with_bumps(model))
     while fluxes.has_fluxes(model):
         model = take(fluxes.with_flux(model))

@@ -1,16 +1,23 @@
 """Choose the rewriting of a model, and find the solution of its plain form that is meant."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 from flintcore.errors import NoSolution
+from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Model
+from flintcore.expressions.properties import is_homogeneous
 from flintcore.numeric.finding import find, find_all
-from flintcore.numeric.hints import Hint
+from flintcore.numeric.hints import Guess, Hint, Rough, Samples
+from flintcore.numeric.measuring import measure
 from flintcore.numeric.rewritten.trajectory import Rewritten
-from flintcore.numeric.trajectory import Trajectory
+from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
+from flintcore.rewriting.parts import split
 from flintcore.rewriting.rewritten import Choices, Rewriting, rewritten
+
+_NEAR = 0.2  # of a hint: a solution so close to it ends the search
+_DECIMALS = 8  # to which the parameters of two solutions agree if they are one
 
 
 def _choices(model: Model, hints: Sequence[Hint]) -> Choices:
@@ -30,27 +37,74 @@ def plain_hints(rewriting: Rewriting, hints: Sequence[Hint]) -> Iterator[Hint]:
                 yield Hint(name, part, Fraction(value))
 
 
-def find_rewritten(model: Model, nodes: int | None, hints: Sequence[Hint], bits: int) -> Trajectory:
+def plain_guess(rewriting: Rewriting, guess: Guess | None) -> Guess | None:
+    """Of the functions that are plain ones too, and of the parts of complex ones."""
+    if guess is None:
+        return None
+    shapes: dict[Expr, Rough] = {}
+    for node, shape in guess.shapes.items():
+        parts = split(rewriting.expression(node))
+        for index, part in enumerate(parts):
+            if part.op == "function":
+                shapes[part] = _part_of(shape, index, rewriting)
+    names = rewriting.plain.symbols
+    return Guess(shapes, {name: x for name, x in guess.parameters.items() if name in names})
+
+
+def _part_of(shape: Rough, index: int, rewriting: Rewriting) -> Rough:
+    key = ("real", "imag")[index]
+    if isinstance(shape, Expr):
+        return split(rewriting.expression(shape))[index]
+    if isinstance(shape, Samples):
+        return Samples(shape.points, [getattr(each, key) for each in shape.values])
+    return lambda points: getattr(shape(points), key)
+
+
+def find_rewritten(
+    model: Model, nodes: int | None, hints: Sequence[Hint], bits: int, guess: Guess | None = None
+) -> Trajectory:
     rewriting = rewritten(model, _choices(model, hints))
-    given = list(plain_hints(rewriting, hints))
+    given, guess = list(plain_hints(rewriting, hints)), plain_guess(rewriting, guess)
+    nodes = None if rewriting.choices.split else nodes
     if "switches" in rewriting.plain.extras:
         from flintcore.numeric.rewritten.switching import find_arcs
 
-        found = find_arcs(rewriting, nodes, given, bits)[0]
+        found = _best(find_arcs(rewriting, nodes, given, bits, guess), nodes, hints)
     else:
-        found = Rewritten(rewriting, find(rewriting.plain, nodes, given, bits))
-    if nodes is not None and not rewriting.choices.split and found.nodes != nodes:
+        found = Rewritten(rewriting, find(rewriting.plain, nodes, given, bits, guess))
+    if nodes is not None and found.nodes != nodes and not is_homogeneous(model):
         raise NoSolution(f"no solution with {nodes} nodes was found; choose one with near=")
     return found
 
 
+def _best(found: Iterable[Rewritten], nodes: int | None, hints: Sequence[Hint]) -> Rewritten:
+    """The first that fits what was asked, or else the one that misses it least."""
+    ranked = []
+    for each in found:
+        values = [complex(measure(each, hint.functional, FLOAT_BITS).ball()) for hint in hints]
+        misses = [
+            abs(z - complex(h.value)) / (abs(complex(h.value)) or 1)
+            for z, h in zip(values, hints, strict=True)
+        ]
+        ranked.append(
+            (nodes not in (None, each.nodes), max(misses, default=0.0), len(ranked), each)
+        )
+        if not ranked[-1][0] and ranked[-1][1] < _NEAR:
+            break
+    return min(ranked)[-1]
+
+
 def find_all_rewritten(model: Model, bits: int) -> Sequence[Trajectory]:
     rewriting = rewritten(model, _choices(model, ()))
-    if "switches" in rewriting.plain.extras:
-        from flintcore.numeric.rewritten.switching import find_arcs
+    if "switches" not in rewriting.plain.extras:
+        return [Rewritten(rewriting, each) for each in find_all(rewriting.plain, bits)]
+    from flintcore.numeric.rewritten.switching import find_arcs
 
-        return find_arcs(rewriting, None, (), bits)
-    return [Rewritten(rewriting, each) for each in find_all(rewriting.plain, bits)]
+    distinct = {}
+    for each in find_arcs(rewriting, None, (), bits):
+        values = each.parameters(FLOAT_BITS).values()
+        distinct[tuple(round(float(x.value), _DECIMALS) for x in values)] = each
+    return sorted(distinct.values(), key=lambda each: each.nodes)
 
 
 Resume = Callable[[Model, Mapping[str, Fraction], int | None, Any], Trajectory]

@@ -20,8 +20,8 @@ from flintcore.rewriting.rewritten import Rewriting
 from flintcore.support.runtime import working_precision
 
 SAMPLES = 2001  # at which signs are compared
-_NOISE = 1e-11  # relative to the largest sample, a value that has no sign
-_INVERSE_STEPS = 4  # of Newton's method in floats, from a shift that is far below the window
+NOISE = 1e-11  # relative to the largest sample, a value that has no sign
+_INVERSE_STEPS = 6  # of Newton's method in floats, for the plain variable in a window
 
 
 class Rewritten(Trajectory):
@@ -41,7 +41,7 @@ class Rewritten(Trajectory):
             return self.plain.nodes
         points = numpy.linspace(*map(float, self.span()), SAMPLES)[1:-1]
         gaps = on_array(self.plain, self.rewriting.expression(node - limit.value), points).real
-        signs = numpy.sign(gaps[abs(gaps) > _NOISE * abs(gaps).max()])
+        signs = numpy.sign(gaps[abs(gaps) > NOISE * abs(gaps).max()])
         return int((signs[1:] != signs[:-1]).sum())
 
     def parameters(self, bits: int) -> dict[str, Measured]:

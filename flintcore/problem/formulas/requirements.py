@@ -76,6 +76,8 @@ def _parts(requirement: Requirement) -> Iterator[Requirement]:
             yield from _parts(Requirement(kind, factor))
     elif weight > 0 and weight != 1:
         yield from _parts(Requirement(kind, rest))
+    elif kind == "nonnegative" and expr.op in ("call", "part") and expr.data == "abs":
+        return
     elif expr.op != "call" or expr.data not in ("exp", "cosh"):
         yield Requirement(kind, expr)
 
