@@ -32,7 +32,7 @@ def measured_terms(
     terms = {
         name: trajectory.integral(name, term.integrand, bits)
         if isinstance(term, Integral)
-        else trajectory.value(term.function, term.order, term.place, bits)
+        else trajectory.point_value(term, bits)
         for name, term in functional.terms
     }
     exprs = [functional.formula, *(each.expr for each in functional.requirements)]

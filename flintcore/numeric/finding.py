@@ -5,6 +5,7 @@ NumPy and is imported only then.
 """
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 from flintcore.errors import InputError, UnknownSymbol
 from flintcore.expressions.model import Model
@@ -41,7 +42,9 @@ def find(
     """`bits` is the accuracy that will be asked of the solution first."""
     if (name := _eigenvalue_name(model)) is not None:
         if all(hint.name == name for hint in hints):
-            return _level(model, nodes, hints)
+            if guess is None or hints or nodes is not None:
+                return _level(model, nodes, hints)
+            return _level_like(model, name, guess)
         _check_normalised(model, f"give near= a value of {name}, or choose a level with nodes=")
     check_nodes(nodes)
     from flintcore.numeric.search.choice import Search
@@ -77,4 +80,17 @@ def _level(model: Model, nodes: int | None, hints: Sequence[Hint]) -> Trajectory
     for hint in (hint for hint in hints if hint.value):
         found = float(level.parameters(_ROUGH_BITS)[hint.name].value)
         level.notes = (*level.notes, *hint.notes(found))
+    return level
+
+
+def _level_like(model: Model, name: str, guess: Guess) -> Trajectory:
+    """The level nearest to the guess's eigenvalue, or else the one with as many nodes."""
+    from flintcore.numeric import spectra
+    from flintcore.numeric.search.sampled import nodes_of
+
+    eigenproblem = spectra.recognise(model)
+    assert eigenproblem is not None
+    near = Fraction(guess.parameters[name]) if name in guess.parameters else None
+    level = spectra.level(eigenproblem, nodes_of(model, guess) if near is None else None, near)
+    check_solution(level)
     return level

@@ -15,6 +15,7 @@ from flintcore.numeric.collocation.curve import Curve, Mesh, snapped
 from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.remeshing import WIDEST, with_points
+from flintcore.numeric.collocation.truncation import drawn_in
 from flintcore.numeric.ends.series import SeriesEnd
 
 _SERIES_DEPTH, _SINGULAR_DEPTH = 2.0, 7.0  # of a first cut, past the nearest point of the guess
@@ -86,7 +87,7 @@ def first_curve(
     values[..., : len(form.explicit.states)] = states(positions.ravel()).reshape(
         *positions.shape, -1
     )
-    return integrated(curve, range(len(form.explicit.states), len(form.states)))
+    return drawn_in(integrated(curve, range(len(form.explicit.states), len(form.states))))
 
 
 def carried(

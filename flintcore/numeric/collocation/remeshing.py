@@ -94,7 +94,7 @@ def with_cut(curve: Curve, side: int, trusted: float, depth: float, decay: float
     curve = with_points(curve, points)
     trusted = chart.depth(side, joint)
     is_clear = chart.depth(side, own[-1]) > trusted + 1
-    depth = max(depth, trusted + 0.25)
+    depth = max(depth, trusted + min(0.25, curve.form.end(side).settling_depth))
     count = max(3, int(np.ceil((depth - trusted) / WIDEST)))
     added = np.array([chart.at_depth(side, d) for d in np.linspace(trusted, depth, count + 1)])
     added = np.append(joint, snapped(added[1:], np.abs(np.diff(added))))

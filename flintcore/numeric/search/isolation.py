@@ -39,7 +39,7 @@ def check_isolated(curve: Curve) -> None:
 
 
 def _condition(curve: Curve) -> float:
-    """log2 of how far the functions move when each rate changes by a smooth, uneven factor."""
+    """log2 of the mean move of the functions, when each rate changes by a smooth, uneven factor."""
     equations = Equations(curve)
     rises = equations.rises(curve)
     variation = np.abs(rises / curve.scales.max(axis=0)).sum(axis=2) * curve.rule.weights
@@ -48,4 +48,6 @@ def _condition(curve: Curve) -> float:
     conditions = np.zeros(len(curve.form.rows.exprs))
     residual = Residual(np.pad(forces, ((0, 0), (0, 1), (0, 0))), conditions, 0)
     step = Linearisation(equations, curve).step(residual)
-    return float(np.log2(np.abs(step.values[..., [g[0] for g in curve.form.groups]]).max()))
+    # Where a symmetry makes a condition redundant, the change shows at a cut, and means nothing.
+    moves = np.abs(step.values[:, 1:, [group[0] for group in curve.form.groups]]).max(axis=2)
+    return float(np.log2((moves * variation).sum() / (variation.sum() or 1)))

@@ -1,14 +1,15 @@
 """Curves from sampled states: those of a shot, or of the guess that the user gives."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from flintcore.analysis.normal_form import LEFT, RIGHT
+from flintcore.analysis.normal_form import LEFT, RIGHT, normal_form
 from flintcore.errors import InputError
-from flintcore.expressions.graph import Expr, derivative
+from flintcore.expressions.graph import Expr, derivative, function, symbol
+from flintcore.expressions.model import Model
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.curve import Curve
@@ -130,11 +131,12 @@ def _finite_states(guesser: Guesser, guess: Guess, base: Ansatz, x: Array) -> tu
     form, shapes = guesser.form, dict(guess.shapes)
     # Differences between points that are too close would be all rounding.
     x = x[np.diff(x, prepend=-np.inf) > 1e-9 * np.abs(x)]
+    unknowns = dict(zip(form.symbols, base.unknowns, strict=True))
     states, is_given = guesser.states(base, x), False
     for i, state in enumerate(form.explicit.states):
         is_given = is_given and state.data[1] > 0
         if state in shapes:
-            states[:, i], is_given = _values(guesser, shapes[state], base.unknowns, x), True
+            states[:, i], is_given = _values(shapes[state], unknowns, x), True
             if isinstance(formula := shapes[state], Expr):
                 shapes.setdefault(derivative(state), derivative(formula))
         elif is_given and len(x) > 1:
@@ -145,9 +147,30 @@ def _finite_states(guesser: Guesser, guess: Guess, base: Ansatz, x: Array) -> tu
     return x[is_finite], states[is_finite]
 
 
-def _values(guesser: Guesser, shape: Rough, unknowns: Array, x: Array) -> Array:
+def _values(shape: Rough, unknowns: Mapping[Expr, float], x: Array) -> Array:
     if isinstance(shape, Expr):
-        return ArrayProgram([shape], guesser.form.symbols).at(DOUBLES, x)([*unknowns])[:, 0]
+        return ArrayProgram([shape], list(unknowns)).at(DOUBLES, x)([*unknowns.values()])[:, 0]
     if isinstance(shape, Samples):
         return np.asarray(np.interp(x, shape.points, shape.values))
     return np.asarray(shape(x), dtype=float)
+
+
+def nodes_of(model: Model, guess: Guess) -> int | None:
+    """How often the guess of the first function changes sign, if there is one."""
+    if (shape := guess.shapes.get(function(model.functions[0]))) is None:
+        return None
+    low, high = (normal_form(model).points[n].rough for n in (0, -1))
+    origin = next((end for end in (low, high) if math.isfinite(end)), 0.0)
+    with DOUBLES.active():
+        if isinstance(shape, Samples):
+            x = np.asarray(shape.points, dtype=float)
+        elif math.isfinite(high - low):
+            x = np.linspace(low, high, _MOST_SAMPLES)
+        else:
+            distances = np.geomspace(1e-24, 1e24, _MOST_SAMPLES)
+            x = origin + np.concatenate([-distances[::-1], distances])
+        symbols = list(map(symbol, model.symbols))
+        values = _values(shape, dict.fromkeys(symbols, 1.0), x[(x > low) & (x < high)])
+        values = values[np.isfinite(values)]
+        signs = np.sign(values[np.abs(values) > 1e-9 * np.abs(values).max(initial=0)])
+    return int((signs[1:] != signs[:-1]).sum())
