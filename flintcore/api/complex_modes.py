@@ -15,16 +15,19 @@ from flintcore.support.limits import brief, check_constant
 if TYPE_CHECKING:
     from flintcore.numeric.spectra.plane.statement import Statement
 
-EXTRAS = ("complex", "waves")  # of a model, which the matching determinant takes
+EXTRAS = ("complex", "waves", "behaviours")  # of a model, which the matching determinant takes
 
 
 def find(problem: Problem, nodes: int | None, near: Any) -> Trajectory | None:
-    """None unless it is a linear eigenproblem that is complex, or whose `near` is."""
-    if not (problem.model.is_complex or _is_complex(near)):
+    """None unless it is a scattering problem, or an eigenproblem with complex text or `near`."""
+    if not (problem.model.is_complex or _is_complex(near)) or problem.model.extras - set(EXTRAS):
         return None
     from flintcore.numeric.spectra.plane.choosing import by_distance
+    from flintcore.numeric.spectra.plane.scattering import Scattering, is_scattering
     from flintcore.numeric.spectra.plane.statement import read
 
+    if is_scattering(problem.model):
+        return Scattering(problem.model)
     if (statement := read(problem.complex_model())) is None:
         return None
     return by_distance(statement, guesses(statement, near), [nodes or 0])[0]

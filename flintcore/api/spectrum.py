@@ -17,6 +17,7 @@ from flintcore.numeric.profile import Profile
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.problem import Problem
 from flintcore.problem.verb_checks import check_problem
+from flintcore.support.latex import latex_table
 from flintcore.support.limits import MAX_LEVEL, brief, check_count, check_digits
 from flintcore.support.runtime import ProgressCallback, isolated, job, parallel_map, running
 from flintcore.support.storage import csv_text, write_whole
@@ -89,6 +90,10 @@ class Spectrum(Sequence[Solution]):
             for level in self.levels
         ]
         return [["index" if self._is_complex else "nodes", *names], *rows]
+
+    def to_latex(self) -> str:
+        header, *rows = self._table()
+        return latex_table(header, rows)
 
     def __str__(self) -> str:
         table = self._table()
@@ -237,7 +242,9 @@ class _Listing:
         elif within is not None or near is not None or self.problem.model.is_complex:
             statement = complex_modes.statement_of(self.problem)
             self._found = partial(self._in_plane, statement, complex_modes.guesses(statement, near))
-        elif (eigenproblem := spectra.recognise(self.problem.model)) is not None:
+            return
+        self.problem.model.check_extras((), "spectrum")
+        if (eigenproblem := spectra.recognise(self.problem.model)) is not None:
             self._found = partial(spectra.levels, eigenproblem, self._indices)
         else:
             raise Unsupported(

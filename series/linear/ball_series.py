@@ -1,10 +1,11 @@
 """Truncated power series in complex balls, for the coefficients of a linear system."""
 
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from flint import acb, acb_series, ctx
+from flint import acb, acb_series, arb, ctx
 
 from flintcore.errors import Unsupported
 from flintcore.expressions.evaluation import COMPLEX_BALLS, ComplexArithmetic, evaluate
@@ -15,6 +16,16 @@ from flintcore.numbers.balls import to_ball
 from flintcore.support.runtime import working_precision
 
 Values = Mapping[Expr, acb]  # of the parameters
+
+
+def size_of(z: acb) -> float:
+    """About log2 |z|, of the midpoint."""
+    mantissa, exponent = z.mid().abs_upper().man_exp()
+    return int(exponent) + math.log2(int(mantissa)) if mantissa else -math.inf
+
+
+def times_power_of_two(z: acb, exponent: int) -> acb:
+    return z * arb((1, exponent)) if exponent else z
 
 
 def constants(exprs: Sequence[Expr], values: Values) -> list[acb]:

@@ -4,14 +4,23 @@ Whatever is no sum, product or whole power counts as an independent variable, ca
 """
 
 from collections.abc import Sequence
-from fractions import Fraction
 from functools import reduce
 from typing import Any
 
 from flint import fmpq_mpoly_ctx
 
 from flintcore.errors import LimitReached
-from flintcore.expressions.graph import VARIABLE, Expr, add, call, mul, power, split_power, walk
+from flintcore.expressions.graph import (
+    VARIABLE,
+    ZERO,
+    Expr,
+    add,
+    call,
+    mul,
+    power,
+    split_power,
+    walk,
+)
 from flintcore.numbers.balls import from_fmpq, to_fmpq
 from flintcore.support.work import spend
 
@@ -34,7 +43,26 @@ def over_one_denominator(exprs: Sequence[Expr], every_pole: bool = False) -> lis
     A factor such as 1/cosh(x) stays whole, since its series is shorter than a quotient's would be.
     With `every_pole` it goes into the denominator too.
     """
-    roots = [_without_tangents(each) if every_pole else each for each in exprs]
+    found = _cleared(
+        [_without_tangents(each) if every_pole else each for each in exprs], every_pole
+    )
+    # Powers of i and of roots have now been folded, so that more may cancel.
+    if any(node.op == "i" or _is_root(node) for node in walk(exprs)):
+        found = _cleared(found, every_pole)
+        return _cleared([top / found[-2] for top in found[:-2]], every_pole)
+    return found
+
+
+def is_zero(expr: Expr) -> bool:
+    """If so, it is zero wherever it is defined."""
+    return expr is ZERO or over_one_denominator([expr], True)[0] is ZERO
+
+
+def _is_root(node: Expr) -> bool:
+    return node.op == "pow" and node.args[1].op == "number" and node.args[1].data.denominator > 1
+
+
+def _cleared(roots: Sequence[Expr], every_pole: bool) -> list[Expr]:
     atoms: dict[Expr, None] = {}
     inner, stack = set(), list(roots)
     while stack:
@@ -111,6 +139,11 @@ def _times(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
 def _expression(polynomial: Any, atoms: list[Expr]) -> Expr:
     terms = []
     for powers, weight in polynomial.terms():
-        factors = (power(atom, Fraction(int(k))) for atom, k in zip(atoms, powers, strict=False))
+        factors = (
+            power(atom.args[0], atom.args[1].data * int(k))
+            if _is_root(atom)
+            else power(atom, int(k))
+            for atom, k in zip(atoms, powers, strict=False)
+        )
         terms.append(mul(from_fmpq(weight), *factors))
     return add(*terms)

@@ -11,6 +11,7 @@ from functools import cached_property
 
 from flint import acb, arb
 
+from flintcore.series.linear.ball_series import size_of, times_power_of_two
 from flintcore.series.linear.form import Term, combined
 from flintcore.series.linear.recurrence import solution_terms
 from flintcore.series.native import KERNEL
@@ -25,16 +26,6 @@ Columns = list[list[acb]]
 def most_terms(bits: int) -> int:
     """A cell whose series is longer is better split."""
     return 3 * bits // 2 + 120
-
-
-def size_of(z: acb) -> float:
-    """About log2 |z|, of the midpoint."""
-    mantissa, exponent = z.mid().abs_upper().man_exp()
-    return int(exponent) + math.log2(int(mantissa)) if mantissa else -math.inf
-
-
-def times_power_of_two(z: acb, exponent: int) -> acb:
-    return z * arb((1, exponent)) if exponent else z
 
 
 @dataclass(frozen=True)

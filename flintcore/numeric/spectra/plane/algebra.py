@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from flint import acb, acb_mat, ctx
 
 from flintcore.series.floats import Breakdown
-from flintcore.series.linear.sweep import size_of
+from flintcore.series.linear.ball_series import size_of
 
 Rows = Sequence[Sequence[acb]]
 _PREFERENCE = 12  # bits by which a pivot in the last column may be smaller than one in the first

@@ -30,6 +30,14 @@ _QUADRATIC = 1e-3  # the share of k^2 that must be quadratic in a parameter for 
 _BRANCH_POINT = "two of the solutions at an end have the same rate"
 
 
+def scores(rates: Any, kind: Kind, heading: complex = 1) -> Any:
+    """The solutions that are meant have the least. `heading` is the phase of a frequency."""
+    if kind == "decaying":
+        return rates.real
+    forward = heading * cmath.exp(1j * math.copysign(_FORWARD, heading.real))
+    return ((rates - rates.mean()) / 1j / forward).real * (-1 if kind == "leaving" else 1)
+
+
 class Choice:
     """The `count` rates that a kind of condition picks at a region's reference, over all of it.
 
@@ -70,26 +78,20 @@ class Choice:
     def is_meant(self, values: Values, has_path: bool = False) -> bool:
         """Whether the continued choice is the one that the condition makes at these values."""
         rates = self._rates(values)
-        scores = self._scores(rates, values)
+        own = self._scores(rates, values)
         order = numpy.argsort((rates * self.direction).real)
         wanted, others = order[: self.count], order[self.count :]
         slack = 1e-9 * abs(self.gap(rates))
         if self.kind == "decaying":
-            return bool(scores[wanted].max() < scores[others].min() - slack)
+            return bool(own[wanted].max() < own[others].min() - slack)
         # Beyond half a turn, the path would pass the singular points on their other side.
         turned = cmath.phase(self.direction) - cmath.phase(self.gap(rates) * self.direction)
         if has_path and abs(turned) > math.pi + 1e-9:
             return False
-        return bool(scores[wanted].max() <= scores[others].min() + slack)
+        return bool(own[wanted].max() <= own[others].min() + slack)
 
     def _scores(self, rates: Any, values: Values) -> Any:
-        """The least are those of the solutions that are meant."""
-        if self.kind == "decaying":
-            return rates.real
-        wavenumbers = (rates - rates.mean()) / 1j
-        heading = self._heading(values)
-        forward = heading * cmath.exp(1j * math.copysign(_FORWARD, heading.real))
-        return (wavenumbers / forward).real * (-1 if self.kind == "leaving" else 1)
+        return scores(rates, self.kind, 1 if self.kind == "decaying" else self._heading(values))
 
     def _heading(self, values: Values) -> complex:
         """The phase of d(k^2)/d(omega) if a parameter is a frequency, and otherwise 1.

@@ -10,6 +10,7 @@ from flintcore.numbers.complex_values import ExactComplex
 from flintcore.numeric.spectra.plane import search
 from flintcore.numeric.spectra.plane.modes import Mode
 from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root
+from flintcore.numeric.spectra.plane.scattering import Scattering, is_scattering
 from flintcore.numeric.spectra.plane.statement import Statement, read
 from flintcore.numeric.spectra.plane.winding import Rectangle
 from flintcore.series.floats import Breakdown
@@ -63,8 +64,10 @@ def inside(
     return modes, found.omissions(statement.eigenvalues[0])
 
 
-def resumed(model: Model, index: int, sketch: Mapping[str, Any]) -> Mode:
+def resumed(model: Model, index: int, sketch: Mapping[str, Any]) -> Mode | Scattering:
     """From `Mode.sketch`."""
+    if is_scattering(model):
+        return Scattering(model)
     statement = read(model)
     if statement is None or len(sketch["plane"]) != len(statement.eigenvalues):
         raise InputError("the stored mode does not belong to its problem; solve it again")

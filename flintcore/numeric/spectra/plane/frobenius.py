@@ -6,17 +6,13 @@ t d_i z_i' = sum over j of B_ij z_j, with power series d and B, and d(0) = 1.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
 from operator import mul
 from typing import Any
 
 import numpy
 from flint import acb, acb_mat, arb
 
-from flintcore.errors import Unsupported
-from flintcore.expressions.graph import VARIABLE, Expr, function, substitute
-from flintcore.expressions.model import Place
+from flintcore.expressions.graph import Expr, function
 from flintcore.numeric.spectra.plane.algebra import (
     Minor,
     determinant,
@@ -29,66 +25,22 @@ from flintcore.numeric.spectra.plane.choice import Choice
 from flintcore.numeric.spectra.plane.region import NotAnalytic, Region
 from flintcore.numeric.spectra.plane.starts import Start
 from flintcore.numeric.spectra.plane.statement import Block
-from flintcore.series.linear.ball_series import Values, constants, series_of
-from flintcore.series.linear.form import Form, Matrix, combined, form_of
+from flintcore.series.linear.ball_series import Values, constants, series_of, size_of
+from flintcore.series.linear.charts import MAX_VALUATION, Chart
+from flintcore.series.linear.form import combined
 from flintcore.series.linear.recurrence import MAX_SMALL_RUN
-from flintcore.series.linear.sweep import Columns, size_of
-from flintcore.support.runtime import working_precision
+from flintcore.series.linear.sweep import Columns
 
 _PROBE_TERMS = 16
 _SHARE = 1 / 12  # of the radius of convergence, at which the steps take over from the series
 _SAME = 2.0**-24  # exponents that are nearer than this are one
-_MAX_VALUATION = 48
 
 Series = list[list[acb]]  # the terms of each state
 Rows = list[list[list[acb]]]
 
 
-@dataclass(frozen=True)
-class Chart:
-    """The system in t at one end."""
-
-    form: Form
-    shear: tuple[int, ...]
-    shifts: tuple[int, ...]  # the power of t by which each of the form's terms is multiplied
-    is_regular: bool
-
-
-@lru_cache(maxsize=64)
-def chart_at(matrix: Matrix, orders: tuple[int, ...], place: Place, side: int) -> Chart | None:
-    """None unless the end is an ordinary or a regular singular point."""
-    is_infinite = isinstance(place, str)
-    if is_infinite and not form_of(matrix).is_rational:
-        return None
-    x = side / VARIABLE if isinstance(place, str) else place - side * VARIABLE
-    slope = -side * VARIABLE ** (-2 if is_infinite else 0)
-    form = form_of(
-        tuple(tuple(slope * substitute(a, {VARIABLE: x}) for a in row) for row in matrix), True
-    )
-    symbols = {leaf for each in form.factors for leaf in each.leaves} - {VARIABLE}
-    with working_precision(256):
-        generic = {leaf: acb(2, 1).sqrt() for leaf in symbols}
-        series = series_of(form.factors, generic, acb(0), acb(1), _MAX_VALUATION)
-    if not all(z.is_finite() for own in series for z in own):
-        return None
-    size, lowest = form.size, dict[tuple[int, int], int]()
-    for (i, j, _), own in zip(form.terms, series, strict=True):
-        first = next((k for k, z in enumerate(own) if not z.contains(0)), _MAX_VALUATION)
-        lowest[i, j] = min(first, lowest.get((i, j), first))
-    powers = {(i, j): k - lowest[i, size] for (i, j), k in lowest.items() if j < size}
-    shear = [-order if is_infinite else order for order in orders]
-    for _ in range(size + 1):
-        if not (low := [(i, j) for (i, j), k in powers.items() if 1 + k + shear[i] < shear[j]]):
-            shifts = tuple(
-                (1 + shear[i] - shear[j] if j < size else 0) - lowest[i, size]
-                for i, j, _ in form.terms
-            )
-            return Chart(
-                form, tuple(shear), shifts, not is_infinite and min(powers.values(), default=0) >= 0
-            )
-        for i, j in low:
-            shear[i] = max(shear[i], shear[j] - powers[i, j] - 1)
-    return None
+class TooFewSeries(Exception):
+    """The solutions that are wanted have logarithms, or else there are not enough of them."""
 
 
 class Frobenius(Start):
@@ -105,7 +57,7 @@ class Frobenius(Start):
             count,
         )
         self.kind, self.size = block.kind(side), block.size
-        self._terms = region.bits // 2 + _MAX_VALUATION
+        self._terms = region.bits // 2 + MAX_VALUATION
         self._series = self._factors(region.reference)
         self.choice: Choice | None = None
         self._fixed: list[tuple[acb, int]] = []  # an exponent, and which of its vectors
@@ -243,11 +195,7 @@ class Frobenius(Start):
                 if series is not None and self._meets(exponent, series, reference):
                     found.append((exponent, index))
         if len(found) < self.count:
-            where = "right" if self.side > 0 else "left"
-            raise Unsupported(
-                f"at the singular {where} end, {len(found)} of the series solutions meet the "
-                f"conditions, and {self.count} are needed; check the conditions there"
-            )
+            raise TooFewSeries
         return found[: self.count]
 
     def _meets(self, exponent: acb, series: Series, values: Values) -> bool:

@@ -9,19 +9,16 @@ from flint import acb, arb
 
 from flintcore.numeric.spectra.plane.region import NotAnalytic, Region, check_no_zero
 from flintcore.series.floats import Breakdown
-from flintcore.series.linear.ball_series import Values, constants, series_of
-from flintcore.series.linear.form import Form, combined
-from flintcore.series.linear.recurrence import solution_terms
-from flintcore.series.linear.sweep import (
-    Cell,
-    Columns,
-    Swept,
-    TooLong,
-    most_terms,
+from flintcore.series.linear.ball_series import (
+    Values,
+    constants,
+    series_of,
     size_of,
-    sweep,
     times_power_of_two,
 )
+from flintcore.series.linear.form import Form, combined
+from flintcore.series.linear.recurrence import solution_terms
+from flintcore.series.linear.sweep import Cell, Columns, Swept, TooLong, most_terms, sweep
 
 MAX_CELLS = 20_000
 _MAX_SPLITS = 40  # in one sweep

@@ -22,8 +22,8 @@ from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root, values_at
 from flintcore.numeric.spectra.plane.region import LOST_BITS, bits_for
 from flintcore.numeric.spectra.plane.solutions import PlaneSolution, measured, value_of
-from flintcore.series.linear.ball_series import Values, constants
-from flintcore.series.linear.sweep import LIMB_BITS, size_of
+from flintcore.series.linear.ball_series import Values, constants, size_of
+from flintcore.series.linear.sweep import LIMB_BITS
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.solution.quadrature import integral
 from flintcore.support.runtime import working_precision
@@ -111,7 +111,8 @@ class Mode(PlaneSolution):
             end = block.edges[block.outer(side)].rough
             t = f"1/|{x}|" if math.isinf(end) else f"|{x} {'-+'[end < 0]} {abs(end):.6g}|"
             return f"{name} is t^p times a power series in t = {t}, with p = {powers}"
-        assert isinstance(start, Ray)
+        if not isinstance(start, Ray):
+            return f"{name} holds no wave that travels the other way"
         s = x if side > 0 else f"(-{x})"
         angle = round(
             math.degrees(cmath.phase(start.choice.direction) / (1 + max(start.growth, 0)))
@@ -160,18 +161,8 @@ class Mode(PlaneSolution):
             return series_of(determinant, values, matching, [factor * z for z in weights])
 
     def _reference_states(self, series: PiecewiseSeries[acb]) -> list[acb]:
-        """At an ordinary end, or else at a round place inside."""
-        low, high = map(float, series.ends)
-        ends = [series.ends[side > 0] for side in (-1, 1) if side not in series.tails]
-        if ends:
-            x = ends[0]
-        elif low < 0 < high:
-            x = arb(0)
-        elif math.isfinite(high - low):
-            x = (series.ends[0] + series.ends[1]) / 2
-        else:
-            x = series.ends[0] + 1 if math.isfinite(low) else series.ends[1] - 1
-        return [acb(series.value(node, x)).mid() for node in series.states]
+        place = self.statement.blocks[self.block_of(series.states[0].data[0])].reference_place
+        return [value_of(series, node, place) for node in series.states]
 
     def _size(self, series: PiecewiseSeries[acb]) -> acb:
         """The first state that is not zero at the reference place."""

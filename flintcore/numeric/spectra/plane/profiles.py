@@ -10,14 +10,16 @@ from flint import acb, acb_mat, acb_poly, arb
 from flintcore.analysis.linear import OtherKind, degree_of
 from flintcore.expressions.graph import VARIABLE, Expr, add, rebuild, substitute, walk
 from flintcore.expressions.pieces import on_piece
+from flintcore.numeric.ends.tail import LocalTail
 from flintcore.numeric.spectra.plane.algebra import combination, solve
 from flintcore.numeric.spectra.plane.determinant import Determinant, Matching
+from flintcore.numeric.spectra.plane.formal import Formal
 from flintcore.numeric.spectra.plane.frobenius import Frobenius
 from flintcore.numeric.spectra.plane.legs import Leg
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.statement import Block
-from flintcore.series.linear.ball_series import Values, constants
-from flintcore.series.linear.sweep import Cell, Columns, Swept, size_of, sweep
+from flintcore.series.linear.ball_series import Values, constants, size_of
+from flintcore.series.linear.sweep import Cell, Columns, Swept, sweep
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.support.runtime import working_precision
 
@@ -47,6 +49,9 @@ def series_of(
             tails[side] = SeriesTail(start, values, own[side])
         elif isinstance(start, Ray):
             tails[side] = RayTail(block, start, values, states[side])
+        elif isinstance(start, Formal):
+            solution = start.solution(values, own[side])
+            tails[side] = LocalTail(lambda _, known=solution: known, is_complex=True)  # type: ignore[misc]
     if not pieces:  # both rays leave the axis at one point
         assert isinstance(tail := tails[1], RayTail)
         pieces = tail.extend(tail.cut + tail.ray.unit)

@@ -22,9 +22,15 @@ from flintcore.numeric.spectra.plane.choice import Choice, Kind
 from flintcore.numeric.spectra.plane.legs import Leg, Scaled
 from flintcore.numeric.spectra.plane.region import NotAnalytic
 from flintcore.numeric.spectra.plane.starts import Start
-from flintcore.series.linear.ball_series import Values, constants, series_of
+from flintcore.series.linear.ball_series import (
+    Values,
+    constants,
+    series_of,
+    size_of,
+    times_power_of_two,
+)
 from flintcore.series.linear.form import Form
-from flintcore.series.linear.sweep import Columns, size_of, times_power_of_two
+from flintcore.series.linear.sweep import Columns
 from flintcore.support.runtime import working_precision
 
 _SURVEY_BITS = 96

@@ -11,8 +11,8 @@ from flintcore.numeric.spectra.plane.determinant import Determinant
 from flintcore.numeric.spectra.plane.region import LOST_BITS, Region
 from flintcore.numeric.spectra.plane.statement import Statement
 from flintcore.series.floats import Breakdown
-from flintcore.series.linear.ball_series import Values, constants
-from flintcore.series.linear.sweep import LIMB_BITS, size_of
+from flintcore.series.linear.ball_series import Values, constants, size_of
+from flintcore.series.linear.sweep import LIMB_BITS
 from flintcore.support.runtime import report, working_precision
 
 SEARCH_BITS = 2 * LIMB_BITS

@@ -15,7 +15,7 @@ from flintcore.numeric.spectra.plane.region import NotAnalytic, Region
 from flintcore.numeric.spectra.plane.statement import Statement
 from flintcore.numeric.spectra.plane.winding import CLUSTER, Noisy, Rectangle, Winding, muller
 from flintcore.series.floats import Breakdown
-from flintcore.series.linear.sweep import size_of
+from flintcore.series.linear.ball_series import size_of
 from flintcore.support.runtime import report, working_precision
 
 MAX_ZEROS = 2000

@@ -16,6 +16,7 @@ from flintcore.expressions.graph import VARIABLE, ZERO, Expr, add, function, par
 from flintcore.expressions.model import End, Functional, Integral, Model, Place, PointValue
 from flintcore.expressions.pieces import on_piece
 from flintcore.numeric.spectra.plane.choice import Kind
+from flintcore.series.linear.charts import Chart, chart_at
 from flintcore.series.linear.form import Matrix
 from flintcore.series.linear.fractions import over_one_denominator
 
@@ -56,6 +57,32 @@ class Block:
         if directions == {"ingoing"}:
             return "entering" if side > 0 else "leaving"
         return "leaving" if side > 0 or end.is_infinite else "entering"
+
+    def chart(self, side: int) -> Chart | None:
+        """None unless the end is an ordinary or a regular singular point."""
+        return chart_at(
+            self.matrices[min(-side, 0)], tuple(self.orders), self.end(side).place, side
+        )
+
+    def is_regular(self, side: int) -> bool:
+        return (chart := self.chart(side)) is not None and chart.is_regular
+
+    def is_ordinary(self, edge: int) -> bool:
+        return all(self.is_regular(side) for side in (-1, 1) if edge == self.outer(side))
+
+    @cached_property
+    def reference_place(self) -> Expr:
+        """An ordinary end, or else a round place inside."""
+        low, high = self.edges[0].place, self.edges[-1].place
+        for side, place in ((-1, low), (1, high)):
+            if isinstance(place, Expr) and self.is_regular(side):
+                return place
+        if self.edges[0].rough < 0 < self.edges[-1].rough:
+            return ZERO
+        if isinstance(low, Expr):
+            return (low + high) / 2 if isinstance(high, Expr) else low + 1
+        assert isinstance(high, Expr)
+        return high - 1
 
     def edge_at(self, place: Place) -> int:
         return next(k for k, edge in enumerate(self.edges) if edge.place == place)
@@ -119,7 +146,7 @@ class Statement:
 def read(model: Model) -> Statement | None:
     """None unless it is a linear and holomorphic eigenproblem, or several that share parameters."""
     inner = replace(model, ties=tuple(tie for tie in model.ties if tie.terms))
-    if _holds_parts(model.equations) or model.left.behaviours or model.right.behaviours:
+    if holds_parts(model.equations) or model.left.behaviours or model.right.behaviours:
         return None
     parts = list(_uncoupled(inner))
     if len(model.symbols) == 1 or not all(map(read_eigenproblem, parts)):
@@ -127,7 +154,7 @@ def read(model: Model) -> Statement | None:
     readings = [read_eigenproblem(each) for each in parts]
     blocks, names = [], set()
     for reading in readings:
-        if reading is None or _holds_parts([f for c in reading.conditions for f, _ in c.terms]):
+        if reading is None or holds_parts([f for c in reading.conditions for f, _ in c.terms]):
             return None
         names.update(reading.eigenvalues)
         blocks.append(Block(reading.model, reading.system, reading.conditions))
@@ -142,7 +169,7 @@ def read(model: Model) -> Statement | None:
     return Statement(model, tuple(blocks), tuple(filter(None, readings)), eigenvalues, constraints)
 
 
-def _holds_parts(exprs: Sequence[Expr]) -> bool:
+def holds_parts(exprs: Sequence[Expr]) -> bool:
     return any(node.op == "part" and node.leaves for node in walk(exprs))
 
 
