@@ -1,4 +1,4 @@
-"""Solve and prove the public collections of collections.toml, beside SciPy's `solve_bvp`."""
+"""Solve and prove the problems of collections.toml and research.toml, beside `solve_bvp`."""
 
 import argparse
 import math
@@ -10,14 +10,18 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 from harness import Line, measure, missing, seconds_text, sized
 
-FILE = Path(__file__).with_name("collections.toml")
-CASES = {case["name"]: case for case in tomllib.loads(FILE.read_text("utf-8"))["case"]}
+FILES = [Path(__file__).with_name(name) for name in ("collections.toml", "research.toml")]
+CASES = {
+    case["name"]: case for file in FILES for case in tomllib.loads(file.read_text("utf-8"))["case"]
+}
+SLOWEST = 10
 DIGITS = 20
-SECONDS = 60  # for each of solve, certify and solve_bvp
+SECONDS = 60  # for solve and for solve_bvp; certify has twice as long
 PEER_DIGITS = 6  # enough to tell that solve_bvp has found the solution that is meant
 BOUNCES = ("BubbleProfiler", "CosmoTransitions", "FindBounce", "SimpleBounce")
 TITLES = {"a public question": "Questions asked in public", "textbook": "Textbook problems"}
@@ -39,30 +43,63 @@ def problem_of(case):
     import flintcore as fc
 
     options = {key: case[key] for key in ("constants", "integrals", "variable") if key in case}
+    if "about" in case:
+        options["about"] = {"variable": case["variable"], **case["about"]}
     return fc.Problem(case["equations"], case["conditions"], **options)
 
 
 def solved(case, digits):
-    """The solution, and the listed values of it."""
+    """The solutions that can be proved, each with its true values; and all the listed values."""
     import flintcore as fc
 
     choice = {key: case[key] for key in ("nodes", "near") if key in case}
-    solution = fc.solve(problem_of(case), digits=digits, **choice)
-    return solution, {quantity: solution[quantity] for quantity in case.get("expect", ())}
+    if "folds" in case:
+        return _branch(case, digits, choice)
+    if "over" in case:
+        verb = partial(getattr(fc, case["kind"]), quantity=case["quantity"], over=case["over"])
+    else:
+        verb = fc.solve
+    solution, true = verb(problem_of(case), digits=digits, **choice), case.get("expect", {})
+    check(true, values := read(solution, true), digits)
+    return [(solution, true)] * all("diff(" not in quantity for quantity in true), values
 
 
-def check(case, values, digits):
+def _branch(case, digits, choice):
+    import flintcore as fc
+
+    name, pairs = case["constant"], {}
+    until = case.get("until")
+    found = fc.branch(problem_of(case), name, case["range"], until=until, digits=digits, **choice)
+    for kind in ("folds", "branch_points"):
+        points = sorted(getattr(found, kind), key=lambda point: point[name].value)
+        if len(points) != len(case[kind]):
+            raise Wrong(f"it has {len(case[kind])} {kind}, not {len(points)}")
+        pairs[kind] = [(point, {name: x}) for point, x in zip(points, case[kind], strict=True)]
+        for point, true in pairs[kind]:
+            check(true, read(point, true), digits)
+    return pairs["folds"], {}
+
+
+def read(solution, quantities):
+    def value(text):
+        part = {"Re ": "real", "Im ": "imag"}.get(text[:3])
+        return getattr(solution[text[3:]], part) if part else solution[text]
+
+    return {text: value(text) for text in quantities}
+
+
+def check(expected, values, digits):
     """Each estimate or enclosure must meet the true value, and be as narrow as was asked."""
     for quantity, number in values.items():
-        text = Decimal(case["expect"][quantity])
-        true, slack = Fraction(text), Fraction(10) ** (text.as_tuple().exponent + 1)
+        text = Decimal(expected[quantity])
+        true, slack = Fraction(text), Fraction(10) ** (text.as_tuple().exponent + 1) * bool(text)
         if hasattr(number, "lower"):
             lower, upper = number.lower, number.upper
         else:
             lower, upper = number.value - number.error, number.value + number.error
         if not lower - slack <= true <= upper + slack:
             raise Wrong(f"{quantity} is {text}, not {number}")
-        if upper - lower > 4 * abs(true) / 10**digits:
+        if upper - lower > 4 * (abs(true) or 1) / 10**digits:
             raise Missed(f"{quantity} has too few digits")
 
 
@@ -105,24 +142,23 @@ def run_case(name, digits, seconds, proofs, peer):
 
     def solve():
         try:
-            solution, values = solved(case, digits)
+            found, _ = solved(case, digits)
         except fc.FlintcoreError as error:
             if "beyond" in case or ("none" in case and isinstance(error, fc.NoSolution)):
                 return
             raise
         if "none" in case:
             raise Wrong("it has no solution, but one is given")
-        check(case, values, digits)
-        solutions.append(solution)
+        solutions.extend(found)
 
     def certify():
-        proved = fc.certify(solutions[0])
-        check(case, {quantity: proved[quantity] for quantity in case["expect"]}, digits)
+        for solution, true in solutions:
+            check(true, read(fc.certify(solution), true), digits)
 
     outcomes = {"solve": _outcome(solve, seconds)}
     if solutions and proofs:
-        outcomes["certify"] = _outcome(certify, seconds)
-    if peer and case.keys().isdisjoint(["eigen", "beyond", "none"]):
+        outcomes["certify"] = _outcome(certify, 2 * seconds)
+    if peer and case.keys().isdisjoint(["eigen", "beyond", "none", "collection"]):
         outcomes |= _peer_outcome(case, seconds)
     return outcomes
 
@@ -147,9 +183,11 @@ def run_cases(names, digits=DIGITS, seconds=SECONDS, proofs=True, cores=1):
     def run(name):
         arguments = (name, digits, seconds, proofs, not missing("scipy"))
         timing = measure(
-            "cases.run_case", *arguments, cap=4 * seconds, cores=os.cpu_count(), repeat=False
+            "cases.run_case", *arguments, cap=5 * seconds, cores=os.cpu_count(), repeat=False
         )
         verdict = "wrong" if timing.failed else "missed"
+        for outcome in timing.result.values():
+            outcome["megabytes"] = timing.megabytes
         return timing.result or {"solve": {"verdict": verdict, "seconds": 0, "reason": timing.note}}
 
     results = {}
@@ -164,6 +202,8 @@ def run_cases(names, digits=DIGITS, seconds=SECONDS, proofs=True, cores=1):
 
 
 def _collection(case):
+    if "collection" in case:
+        return case["collection"]
     if "beyond" in case:
         return "Out of scope, and so to be refused"
     if case["origin"].startswith(BOUNCES):
@@ -176,7 +216,7 @@ def _summary(title, results):
     for tool, heading in (("solve", "Solved"), ("certify", "Proved"), ("solve_bvp", "`solve_bvp`")):
         tried = [each[tool] for each in results if tool in each]
         times = [each["seconds"] for each in tried if each["verdict"] == "right"]
-        count = f"{len(times)} of {len(tried)}" if tool == "solve_bvp" else str(len(times))
+        count = str(len(times)) if tool == "solve" else f"{len(times)} of {len(tried)}"
         median = f" in {seconds_text(statistics.median(times))}" if times else ""
         cells[heading] = count + median if tried else ""
     wrong = sum(any(each["verdict"] == "wrong" for each in case.values()) for case in results)
@@ -198,9 +238,26 @@ def tables(results):
                 yield Line({"Missed": name, "By": f"`{verb}`", "Cause": cause})
 
 
+def slowest(results):
+    """Memory is that of the case's process, for both verbs together."""
+    columns = []
+    for verb in ("solve", "certify"):
+        right = [
+            (n, o[verb]) for n, o in results.items() if o.get(verb, {}).get("verdict") == "right"
+        ]
+        columns.append(sorted(right, key=lambda pair: -pair[1]["seconds"])[:SLOWEST])
+    for row in zip(*columns, strict=False):
+        cells = (
+            f"{name}: {seconds_text(o['seconds'])}, {o['megabytes']:.0f} MB" for name, o in row
+        )
+        yield Line(dict(zip(("Slowest to solve", "Slowest to prove"), cells, strict=True)))
+
+
 def public_collections():
     names = list(CASES)
-    yield from tables(run_cases(sized(names, names[::35]), cores=min(2, os.cpu_count())))
+    results = run_cases(sized(names, names[::35]), cores=min(2, os.cpu_count()))
+    yield from tables(results)
+    yield from slowest(results)
 
 
 def main():

@@ -25,7 +25,9 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 ROOT = Path(__file__).resolve().parent.parent
+AUTO = Path("/usr/lib/auto-07p/lib")  # where Debian puts its object files
 INSTALL = {
+    "auto": "apt-get install auto-07p gfortran",
     "gp": "apt-get install pari-gp",
     "heyoka": "pip install --only-binary :all: heyoka",
     "pyslise": "pip install pyslise",
@@ -114,26 +116,25 @@ def checked(timing, true, digits):
 
 def missing(peer):
     """How to install the peer, or None if it is there."""
-    present = shutil.which("gp") if peer == "gp" else importlib.util.find_spec(peer)
+    programs = {"gp": shutil.which("gp"), "auto": AUTO.exists() and shutil.which("gfortran")}
+    present = programs[peer] if peer in programs else importlib.util.find_spec(peer)
     return None if present else f"not installed; run `{INSTALL[peer]}`"
 
 
-def measure(
-    job, *arguments, needs=("flintcore",), cap=120, cores=1, repeat=True, tree=ROOT, kernel=""
-):
+def measure(job, *arguments, needs=("flintcore",), cap=120, cores=1, repeat=True, kernel=""):
     """Run `job` ("module.function") after importing `needs`, for at most `cap` seconds.
 
-    flintcore is imported from the folder `tree`. `kernel="python"` turns its C extension off.
+    `kernel="python"` turns flintcore's C extension off.
     """
     for name in needs:
         peer = name.partition(".")[0]
         if peer in INSTALL and (advice := missing(peer)):
             return Timing(note=advice)
     request = {"job": job, "arguments": arguments, "needs": needs, "cores": cores, "cap": cap}
-    timings = [_once(request, tree, kernel)]
+    timings = [_once(request, kernel)]
     if repeat and not QUICK and (seconds := timings[0].seconds):
         runs = max((count for below, count in RUNS.items() if seconds < below), default=1)
-        timings += [_once(request, tree, kernel) for _ in range(runs - 1)]
+        timings += [_once(request, kernel) for _ in range(runs - 1)]
     return best(timings)
 
 
@@ -141,9 +142,9 @@ def best(timings):
     return min(timings, key=lambda each: each.seconds or 0)  # a failure is never hidden
 
 
-def _once(request, tree, kernel):
+def _once(request, kernel):
     environment = os.environ | dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-    environment |= {"PYTHONPATH": str(tree), "FLINTCORE_KERNEL": kernel}
+    environment |= {"PYTHONPATH": str(ROOT), "FLINTCORE_KERNEL": kernel}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with TemporaryFile("w+") as out, TemporaryFile("w+") as err:
         child = subprocess.Popen(
@@ -151,7 +152,7 @@ def _once(request, tree, kernel):
             stdout=out,
             stderr=err,
             env=environment,
-            cwd=tree,
+            cwd=ROOT,
             start_new_session=True,
         )
         try:
@@ -207,7 +208,7 @@ def _serve(request):
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-request["cores"] :])
     for name in request["needs"]:
-        if name != "gp":
+        if name not in ("gp", "auto"):
             _import_all(name)
     module, _, function = request["job"].partition(".")
     job = getattr(importlib.import_module(module), function)

@@ -14,23 +14,24 @@ from pathlib import Path
 
 import cases
 import digits
-import earlier
 import everyday
 import exact
 import growth
 import harness
+import orbits
+import specialists
 import uncompiled
 
 GROUPS = {
     "digits": digits.many_digits,
+    "orbits": orbits.finite_domains,
     "everyday": everyday.everyday_digits,
+    "specialists": specialists.specialists,
     "collections": cases.public_collections,
     "exact": exact.exact_route,
     "orders": exact.high_orders,
     "uncompiled": uncompiled.without_a_compiler,
     "growth": growth.growth,
-    "profile": earlier.profiles,
-    "thousand": earlier.long_proof,
 }
 PAGE = harness.ROOT / "docs" / "benchmarks.md"
 PACKAGES = "python-flint gmpy2 numpy heyoka mpmath scipy pyslise cosmoTransitions sympy dask"

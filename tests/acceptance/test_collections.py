@@ -3,6 +3,7 @@
 import tomllib
 from decimal import Decimal
 from fractions import Fraction
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ import flintcore as fc
 
 _FILE = Path(__file__).parents[2] / "benchmarks" / "collections.toml"
 CASES = tomllib.loads(_FILE.read_text(encoding="utf-8"))["case"]
+RESEARCH = tomllib.loads(_FILE.with_name("research.toml").read_text(encoding="utf-8"))["case"]
 DIGITS = 20
 
 
@@ -63,3 +65,11 @@ def test_is_refused_with_a_remedy_or_right(entry):
         assert ";" in str(error)
     else:
         assert_right(entry, solution)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [entry["name"] for entry in RESEARCH])
+def test_a_research_problem_is_solved(name, monkeypatch):
+    monkeypatch.syspath_prepend(_FILE.parent)
+    outcomes = import_module("cases").run_case(name, DIGITS, 120, False, False)
+    assert outcomes["solve"]["verdict"] == "right", outcomes["solve"]["reason"]
