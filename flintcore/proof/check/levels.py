@@ -12,6 +12,7 @@ from flintcore.expressions.graph import (
     factors_of,
     partial,
     split_power,
+    symbol,
 )
 from flintcore.expressions.model import End, Limit
 from flintcore.proof.check.conditions import Heads
@@ -39,21 +40,23 @@ class Spectrum:
 
     eigenvalue: str
     ends: tuple[Expr | Start | None, ...]
+    fixed: tuple[str, ...] = ()  # the other functions and parameters, which are coefficients
 
 
 def sturm_liouville(family: Family, radii: Radii) -> Spectrum | None:
     """The problem, if it is f'' = a f' + (V - E w) f with w > 0 and ends that do not depend on E.
 
-    The nodes must have been counted, and by the maximum principle at each infinite end.
+    f is the first function, and a, V and w may hold the others. Its nodes must have been counted,
+    and by the maximum principle at each infinite end.
     """
     model = family.model
-    held = {leaf for equation in model.equations for leaf in equation.leaves if leaf.op == "symbol"}
-    if len(held) != 1 or len(model.functions) != 1:
+    name, (equation, *others) = model.functions[0], model.equations
+    elsewhere = {leaf for x in model.expressions[1:] for leaf in x.leaves}
+    held = {leaf for leaf in equation.leaves - elsewhere if leaf.op == "symbol"}
+    is_coupled = any(x.op == "function" and x.data[0] == name for e in others for x in e.leaves)
+    if len(held) != 1 or is_coupled or counted_quantity(model) != Limit(name, 0, ZERO):
         return None
     [level] = held
-    stated = (*model.left.expressions, *model.right.expressions)
-    if any(level in x.leaves for x in (*stated, *(x for t in model.ties for x in t.expressions))):
-        return None
     places = (model.left.place, *family.certificate.cuts, model.right.place)
     if any(isinstance(place, Expr) and place.leaves for place in places):
         return None
@@ -65,7 +68,7 @@ def sturm_liouville(family: Family, radii: Radii) -> Spectrum | None:
         found: Expr | Start | None = None
         has_block = end.is_infinite or section.is_edge(end.place)
         if has_block:
-            if counted_quantity(model) != Limit(model.functions[0], 0, ZERO):
+            if Limit(name, 0, ZERO) not in section.limits:
                 return None
         elif section.series and section.origin_end is end:
             found = frobenius_start(section.series.heads, section.field)
@@ -74,21 +77,26 @@ def sturm_liouville(family: Family, radii: Radii) -> Spectrum | None:
         if found is None and not has_block:
             return None
         ends.append(found)
-    return Spectrum(level.data, tuple(ends))
+    parameters = (x for x in model.symbols if x != level.data and symbol(x) in equation.leaves)
+    return Spectrum(level.data, tuple(ends), (*model.functions[1:], *parameters))
 
 
 def _has_positive_weight(family: Family, section: Section, level: Expr, radii: Radii) -> bool:
     field = section.field
-    if field.states[2:] != (level,):
+    own = [x for x in field.states if x.op == "function" and x.data[0] == family.model.functions[0]]
+    if len(own) != 2 or list(field.states[:2]) != own:
         return False
-    (value, slope, _), (stiffness, damping, _) = field.states, field.jacobian[1]
+    (value, slope), (stiffness, damping, *_) = own, field.jacobian[1]
     weight = -partial(stiffness, level)
     # A factor that has cancelled from the rate, such as E - 5, would give the equation more levels.
-    [equation] = map(section.chart.local, family.model.equations)
+    equation = section.chart.local(family.model.equations[0])
     factor = partial(equation, derivative(slope))
     if not (
         simplify(field.rates[1] - stiffness * value - damping * slope) is ZERO
-        and (factor.leaves | damping.leaves | weight.leaves) <= {VARIABLE}
+        and factor is not ZERO
+        and factor.leaves <= {VARIABLE}
+        and (damping.leaves | weight.leaves).isdisjoint((value, slope, level))
+        and stiffness.leaves.isdisjoint(own)
     ):
         return False
     # Factor by factor, since a power such as x^7 vanishes too flatly for bisection.
@@ -115,8 +123,8 @@ def frobenius_start(heads: Heads, field: VectorField) -> Start | None:
 
     They run up to the larger of the two exponents, whose sum is 1 plus the residue of a.
     """
-    [head], q = heads.known.values(), heads.ramification
-    distance, (stiffness, damping, _) = VARIABLE - heads.system.start, field.jacobian[1]
+    head, q = heads.known[field.states[0].data[0]], heads.ramification
+    distance, (stiffness, damping, *_) = VARIABLE - heads.system.start, field.jacobian[1]
     poles = heads.expand([distance * damping, distance**2 * stiffness])
     first = next((n for n, term in enumerate(head) if simplify(term) is not ZERO), None)
     residue = poles[0][0].expr()

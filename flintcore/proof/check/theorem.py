@@ -165,10 +165,13 @@ def _shape(proof: Proof) -> Iterator[str]:
         yield text + "."
         return
     pairs = zip((model.left, model.right), proof.spectrum.ends, strict=True)
+    fixed = proof.spectrum.fixed
     left, right = (_boundary(model, end, condition) for end, condition in pairs)
     yield (
         f"{text}, so by Sturm's theorem {proof.spectrum.eigenvalue} is level {proof.level}, "
-        f"counted from 0, of those whose eigenfunction {left} and {right}."
+        f"counted from 0, of those whose eigenfunction {left} and {right}"
+        + f", with {', '.join(fixed)} as in this solution" * bool(fixed)
+        + "."
     )
 
 
