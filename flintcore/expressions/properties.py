@@ -4,7 +4,7 @@ from flintcore.errors import FlintcoreError
 from flintcore.expressions import graph
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Model
-from flintcore.expressions.pieces import between_jumps
+from flintcore.expressions.pieces import between_jumps, switches
 
 
 def is_singular(model: Model, place: Expr) -> bool:
@@ -35,6 +35,7 @@ def is_homogeneous(model: Model) -> bool:
 def _is_linear(expr: Expr, parameters: frozenset[Expr]) -> bool:
     expr = between_jumps(expr)
     unknowns = expr.leaves - parameters - {VARIABLE}
-    if any(graph.partial(expr, each).leaves & unknowns for each in unknowns):
+    slopes = (graph.partial(expr, each) for each in unknowns)
+    if any(each.leaves & unknowns for each in (*slopes, *switches([expr]))):
         return False
     return graph.substitute(expr, dict.fromkeys(unknowns, ZERO)) is ZERO

@@ -14,6 +14,7 @@ from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Integral, Model, Place, Requirement
 from flintcore.expressions.pieces import between_jumps
 from flintcore.problem.boundary.ends import read_ends
+from flintcore.problem.boundary.translation import with_shift_fixed
 from flintcore.problem.constants import check_known, constant_values  # noqa: F401
 from flintcore.problem.formulas.budget import check_sizes
 from flintcore.problem.formulas.functionals import IntegralReader, read_integral
@@ -72,6 +73,8 @@ class Known(NamedTuple):
 
 class Statements:
     """The parsed text of a problem, and the roles of its names."""
+
+    shift_note: str | None = None  # of the last model, if a condition was added to fix its shift
 
     def __init__(
         self,
@@ -250,6 +253,8 @@ class Statements:
         needed = _needed(model)
         scope.check_piecewise(conditions + needed)
         self._check_none_cancels(model, needed + [each.expr for each in needs])
+        parameters = len(set(symbols) - scope.symbolic)
+        model, self.shift_note = with_shift_fixed(model, parameters)
         return _with_moved_places(model, scope.moving[1]) if scope.moving else model
 
     def _check_none_cancels(self, model: Model, needed: Sequence[Expr]) -> None:

@@ -189,7 +189,7 @@ class Problem:
             _numbers=numbers,
             _own=own,
             warnings=(*statements.spelled_twice, *find_doubts(clauses, model, given)),
-            notes=(*notes, *find_notes(model)),
+            notes=(*notes, *filter(None, [statements.shift_note]), *find_notes(model)),
         )
         self._check_labels()
 

@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
 
-from flintcore.errors import FlintcoreError, InputError, Unsupported
+from flintcore.errors import FlintcoreError, Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.display import place_text, term_name
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
@@ -16,7 +15,8 @@ from flintcore.expressions.model import Functional, Integral, Model, Place, Poin
 from flintcore.expressions.pieces import switches
 from flintcore.expressions.properties import is_homogeneous
 from flintcore.rewriting import algebraic, cores, fluxes, jumps, places
-from flintcore.rewriting.arcs import Arcs, Point, on_arcs, unknown_switches
+from flintcore.rewriting.arcs import Point, on_arcs, unknown_switches
+from flintcore.rewriting.choices import Choices as Choices
 from flintcore.rewriting.integrals import without_integrals
 from flintcore.rewriting.parts import in_parts, split_functional
 from flintcore.rewriting.substitution import (
@@ -30,45 +30,6 @@ from flintcore.rewriting.substitution import (
 )
 
 EXTRAS = frozenset({"jumps", "switches", "algebraic", "nonlocal"})  # those that it takes out
-_MOST_POINTS = 64
-
-
-@dataclass(frozen=True)
-class Choices:
-    """What the text of a problem leaves open. A certificate or a saved result records it."""
-
-    split: bool = False  # into real and imaginary parts
-    all_complex: bool = False  # even the functions that could be real
-    explicit: bool = False  # whether each equation must be linear in its highest derivative
-    arcs: Arcs | None = None
-
-    def to_json(self) -> dict[str, Any]:
-        def points(found: tuple[Point, ...]) -> list[list[int]]:
-            return [[*x.centre.as_integer_ratio(), *x.width.as_integer_ratio()] for x in found]
-
-        arcs = self.arcs and [
-            list(self.arcs.signs),
-            list(map(points, self.arcs.crossings)),
-            points(self.arcs.points),
-        ]
-        return {**vars(self), "arcs": arcs}
-
-    @classmethod
-    def from_json(cls, data: Any) -> "Choices":
-        def points(rows: Any) -> tuple[Point, ...]:
-            if len(rows) > _MOST_POINTS:
-                raise ValueError
-            return tuple(Point(Fraction(a, b), Fraction(c, d)) for a, b, c, d in rows)
-
-        try:
-            flags = (bool(data[key]) for key in ("split", "all_complex", "explicit"))
-            if data["arcs"] is None:
-                return cls(*flags, arcs=None)  # type: ignore[misc]
-            signs, crossings, inner = data["arcs"]
-            arcs = Arcs(tuple(map(int, signs)), tuple(map(points, crossings)), points(inner))
-            return cls(*flags, arcs=arcs)  # type: ignore[misc]
-        except (LookupError, TypeError, ValueError, ArithmeticError):
-            raise InputError("the record of how the problem was rewritten is damaged") from None
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,8 @@ def _check_switches(rewriting: Rewriting, plain: Proof) -> None:
         with working_precision(checked.certificate.fine_bits), guarded("in a switch"):
             sections = sections_of(plain.model, checked.certificate)
             family = Family(plain.model, checked.certificate, sections, checked.links)
-            check_signs(rewriting, family, [[to_ball(x).upper() for x in r] for r in checked.radii])
+            radii = [[to_ball(x).upper() for x in r] for r in checked.radii]
+            check_signs(rewriting, family, radii, plain.nodes)
 
 
 def _has_typed_norm(rewriting: Rewriting, plain: Proof) -> bool:

@@ -1,0 +1,86 @@
+"""Problems that are rewritten first, solved and proved against their closed forms."""
+
+import cmath
+import math
+
+import pytest
+
+import flintcore as fc
+from flintcore.api.solution import solution_of
+from flintcore.numeric.finding import find
+from flintcore.numeric.rewritten.trajectory import Rewritten
+from flintcore.rewriting.arcs import Arcs
+from flintcore.rewriting.choices import Choices
+from flintcore.rewriting.rewritten import rewritten
+
+SLOW = pytest.mark.slow
+CASES = [
+    ("w'''' = delta(x - 1/2), w(0) = w'(0) = w(1) = w''(1) = 0", "w''(0)", 3 / 16),
+    ("w'''' = delta(x - 1/2)', w(0) = w''(0) = w(1) = w''(1) = 0", "w''(0.5+)", 1 / 2),
+    ("y' + y = 2 delta(2 x - 2), y(0) = 0, 0 < x < 2", "y(2)", math.exp(-1)),
+    ("(r piecewise(r < 1, 1, 3) T')' = -r, T'(0) = 0, T(2) = 0", "T(0) + T'(1+)", 1 / 3),
+    ("y'' = 0, y(0) = 0, y(2) = 5, y'(1-) = 4 y'(1+)", "y(1)", 4),
+    ("y'' = u, 2 u = y + y, y(0) = 0, y'(1) = cosh(1)", "u(1)", math.sinh(1)),
+    ("y'' + y''^3 = 10, y(0) = 0, y(1) = 0", "y'(0)", -1),
+    ("y'' = 12 integral(y) + 4, y(0) = 0, y(1) = 0", "y'(0)", -1),
+    ("u'' = 12 sqrt(u), u(0) = 1, u(R) = 0, u'(R) = 0", "R", 1),
+    ("y'' + y = 0, y(0) = 0, y(3) = 1, y'(R) = 0, 0 < x < 3", "R", math.pi / 2),
+    ("y'' = -y, y(0) = i, y(pi/2) = 1", "y(1)", math.sin(1) + 1j * math.cos(1)),
+    ("y' = i abs(y)^2 y, y(0) = 2, 0 < x < 1/4", "y(1/4)", 2 * cmath.exp(1j)),
+    ("y'' = -abs(y), y(0) = 0, y'(0) = 1, 0 < x < 4", "y(4)", -math.sinh(4 - math.pi)),
+    pytest.param("y'' + 2 y'/r = -delta(r - 1), y'(0) = 0, y(inf) = 0", "y(2)", 1 / 2, marks=SLOW),
+    pytest.param("y'' = |y| y + y, y(0) = 1, y(inf) = 0", "y'(0)^2", 5 / 3, marks=SLOW),
+    pytest.param("(sign(u') |u'|^(1/2))' = -2, u(0) = u(1) = 0", "u'(0)", 1, marks=SLOW),
+    pytest.param("-y'' - 2 delta(x) y = E y, y(-inf) = y(inf) = 0", "y(0)^2 - E", 2, marks=SLOW),
+]
+
+
+@pytest.mark.parametrize(("text", "quantity", "value"), CASES)
+def test_solved_proved_and_verified(text, quantity, value, tmp_path):
+    solution = fc.solve(text, digits=12)
+    assert complex(solution[quantity]) == pytest.approx(value, rel=1e-11)
+    proved = fc.certify(solution, values=[quantity])
+    assert complex(proved[quantity]) == pytest.approx(value, rel=1e-11)
+    assert "#" not in str(proved.proof)
+    proved.proof.save(tmp_path / "proof.json")
+    assert str(fc.verify(tmp_path / "proof.json").proof) == str(proved.proof)
+
+
+def test_a_value_that_jumps_needs_its_side():
+    solution = fc.solve("y'' = delta(x - 1), y(0) = 0, y(2) = 0", digits=8)
+    assert [float(solution[f"y'(1{side})"]) for side in "-+"] == [-0.5, 0.5]
+    with pytest.raises(fc.Unsupported, match=r"1\+ or at 1-"):
+        solution["y'(1)"]
+
+
+def test_a_value_beside_a_switching_point_and_a_saved_result(tmp_path):
+    solution = fc.solve("y'' = -abs(y), y(0) = 0, y'(0) = 1, 0 < x < 4", digits=15)
+    assert float(solution["y(3.1415)"]) == pytest.approx(math.sin(3.1415), rel=1e-10)
+    assert float(solution["integral(y')"]) == pytest.approx(-math.sinh(4 - math.pi), rel=1e-13)
+    solution.save(tmp_path / "saved.json")
+    assert float(fc.load_result(tmp_path / "saved.json")["x_1"]) == pytest.approx(math.pi)
+
+
+@pytest.mark.parametrize("end", ["y(4) = -2", "y(1) = -1"])
+def test_arcs_with_the_wrong_signs_are_not_proved(end):
+    """y'' + y = 0 has a solution with these conditions, but it is not positive."""
+    problem = fc.Problem(f"y'' + abs(y) = 0, y(0) = 0, {end}")
+    rewriting = rewritten(problem.model, Choices(arcs=Arcs((1,), ((),), ())))
+    wrong = Rewritten(rewriting, find(rewriting.plain, None, (), 64))
+    with pytest.raises(fc.NotProved, match="sign of y"):
+        fc.certify(solution_of(problem, wrong, 8))
+
+
+def test_a_divisor_of_the_rewriting_must_be_shown_not_to_vanish():
+    """u = 1/(x - 1/2) has a pole, which the equation for y no longer shows."""
+    solution = fc.solve("y'' = (x - 1/2) u, (x - 1/2) u = 1, y(0) = 0, y(1) = 0", digits=8)
+    with pytest.raises(fc.NotProved):
+        fc.certify(solution)
+
+
+def test_a_complex_hint_finds_a_complex_solution_of_a_real_problem():
+    bratu = fc.Problem("u'' + 5 exp(u) = 0, u(0) = 0, u(1) = 0")
+    solution = fc.solve(bratu, digits=10, near={"u'(0)": "3.5 - 2.9 i"})
+    slope = 3.534201757970899 - 2.916033667591370j
+    assert complex(solution["u'(0)"]) == pytest.approx(slope, rel=1e-9)
+    assert float(solution["abs(u'(0))^2"]) == pytest.approx(abs(slope) ** 2, rel=1e-9)
