@@ -22,6 +22,7 @@ from flintcore.expressions.graph import (
     function,
     substitute,
     symbol,
+    walk,
 )
 from flintcore.expressions.model import Integral, Model, Place, PointValue
 from flintcore.expressions.pieces import on_piece, switches
@@ -31,6 +32,7 @@ from flintcore.support.runtime import working_precision
 LEFT, RIGHT = -1, 1
 MAX_BREAKS = 64
 IRRATIONAL = math.sqrt(2) - 1  # a share of an interval at which nothing is likely to vanish
+_MOST_OCTAVES = 128
 _BITS = 256  # two exact places that agree to so many bits are one
 _ROUNDING = 2.0**-44  # the relative error of a zero that is known only as a float
 
@@ -129,6 +131,16 @@ class NormalForm:
 @lru_cache(maxsize=16)
 def normal_form(model: Model) -> NormalForm:
     return NormalForm(model)
+
+
+def octaves_of(exprs: Sequence[Expr]) -> int:
+    """By how many powers of 2 a number in them differs from 1, at most.
+
+    It is a crude bound on the scales that they can hide, as in exp(-x/10^6).
+    """
+    numbers = (node.data for node in walk(exprs) if node.op == "number" and node.data)
+    sizes = (abs(n.numerator.bit_length() - n.denominator.bit_length()) for n in numbers)
+    return min(max(sizes, default=0), _MOST_OCTAVES)
 
 
 def rough_place(place: Place, side: int) -> float:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flintcore.analysis.normal_form import octaves_of
 from flintcore.errors import NoSolution
-from flintcore.numeric.coefficients import longest_scale
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
@@ -26,11 +26,11 @@ _FREE_MOVES = 2  # by which the parameters must have values that let the tails d
 _LEAST_GAIN = 0.25  # bits
 
 
-def adapt(curve: Curve, gain: float = 1.0, known: Sequence[Curve] = ()) -> Curve:
+def adapt(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
     """The solution near the curve, to `curve.bits`."""
     best, stalls, moves, bits = math.inf, 0, 0, curve.bits
     for _ in range(MAX_ROUNDS):
-        curve, known = newton(curve, gain, known), ()
+        curve, known = newton(curve, known), ()
         cuts = [examine(curve, side, bits) for side in (LEFT, RIGHT)]
         mismatch, errors = max(cut.mismatch for cut in cuts), curve.errors()
         # Resolving what a cut does to the curve would be wasted, since the cut will move.
@@ -73,8 +73,8 @@ def _with_better_ends(curve: Curve, cuts: Sequence[Cut]) -> Curve:
 
 def _is_short(curve: Curve) -> bool:
     """Whether a tail may yet begin to fall, at a length that the equations hide."""
-    is_infinite = any(isinstance(end.place, str) for end in curve.form.ends)
-    return is_infinite and np.abs(curve.geometry[..., 0]).max() < longest_scale(curve.form.rates)
+    reached = np.abs(curve.geometry[..., 0]).max()
+    return not curve.form.is_finite and reached < 2.0 ** octaves_of(curve.form.rates)
 
 
 def _check_parameters(curve: Curve) -> None:

@@ -45,6 +45,7 @@ class ArrayProgram:
         self._results = [slots[expr] for expr in exprs]
         read = {*self._results, *(n for _, _, operands, _ in self._varying for n in operands)}
         self._kept = sorted(read & self._is_fixed)
+        self._has_calls = any(operation == "call" for _, operation, _, _ in self._fixed)
 
     def _lower(self, node: Expr, operands: list[int]) -> int:
         if node.op in ("add", "mul"):
@@ -97,14 +98,15 @@ class ArrayProgram:
     def at(self, arithmetic: ArrayArithmetic, points: Array) -> Callable[[Sequence[Any]], Array]:
         """A function from the values of the leaves to an array by point, then by expression."""
         fixed = self._fixed_part(arithmetic, points)
-        if arithmetic is DOUBLES:
+        if arithmetic is DOUBLES and self._has_calls:
             self._mend_overflow(fixed, points)
 
         def run(values: Sequence[Any]) -> Array:
             slots = fixed.copy()
             slots[1 : 1 + self._inputs] = values
             self._run(self._varying, slots, arithmetic)
-            shape = np.broadcast_shapes(points.shape, *(np.shape(value) for value in values))
+            shapes = {points.shape, *(getattr(value, "shape", ()) for value in values)} - {()}
+            shape = np.broadcast_shapes(*shapes) if len(shapes) != 1 else shapes.pop()
             results: Array = np.empty((*shape, len(self._results)), dtype=arithmetic.dtype)
             for column, slot in enumerate(self._results):
                 results[..., column] = slots[slot]

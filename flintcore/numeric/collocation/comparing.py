@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flintcore.expressions.graph import ZERO, Expr, function
-from flintcore.expressions.model import Limit
-from flintcore.numeric.coefficients import source_of
+from flintcore.analysis.features import fixed_parts
+from flintcore.errors import FlintcoreError
+from flintcore.expressions.graph import ZERO, Expr, function, partial, substitute
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
@@ -32,36 +32,57 @@ class Shape:
     is_constant: bool
 
 
-def _limits(form: Form) -> tuple[Limit, ...]:
-    return form.model.right.limits or form.model.left.limits
+def quantities(form: Form) -> list[tuple[Expr, Expr]]:
+    """What has nodes, and the level that it crosses: its limit, or else zero.
 
-
-def _quantities(form: Form) -> list[tuple[Expr, Expr]]:
-    """For each function, what has nodes and the level that it crosses: its limit, or else zero."""
-    model = form.model
-    found: dict[str, tuple[Expr, Expr]] = {}
-    for limit in _limits(form):
-        found.setdefault(limit.function, (function(limit.function, limit.order), limit.value))
+    A function and those that only stand for its derivatives have one between them, so that an
+    equation and its first-order system are ranked alike.
+    """
+    heads, found = _heads(form), dict[str, tuple[Expr, Expr]]()
+    for node, value in _limits(form):
+        found.setdefault(heads[node.data[0]], (node, value))
     return [
         *found.values(),
-        *((function(name), ZERO) for name in model.functions if name not in found),
+        *((function(h), ZERO) for h in dict.fromkeys(heads.values()) if h not in found),
     ]
+
+
+_quantities = quantities
+
+
+def _limits(form: Form) -> tuple[tuple[Expr, Expr], ...]:
+    return next(
+        (end.limits for end in form.ends[::-1] if isinstance(end.place, str) and end.limits), ()
+    )
+
+
+def _heads(form: Form) -> dict[str, str]:
+    """For each function, itself or an earlier one of which it is a multiple of a derivative."""
+    heads = {name: name for name in form.model.functions}
+    for name, group in zip(form.model.functions, form.groups, strict=False):
+        rate = form.rates[group[-1]]
+        nodes = [leaf for leaf in rate.leaves if leaf.op == "function"]
+        if len(nodes) == 1 and rate is nodes[0] * partial(rate, nodes[0]):
+            (other, order), names = nodes[0].data, form.model.functions
+            if not order and names.index(other) > names.index(name):
+                heads[other] = heads[name]
+    return heads
 
 
 def _gaps(curve: Curve) -> tuple[Array, Array]:
     """By point and quantity, the distances from the levels, plain and in units of the error."""
     form, arithmetic = curve.form, curve.arithmetic
-    quantities = _quantities(form)
+    own = quantities(form)
     u = curve.mesh.coordinates(curve.rule, arithmetic)[:, 1:]
     gaps = np.concatenate(
         [
-            ArrayProgram(
-                [zone.charted(node - level) for node, level in quantities], form.leaves
-            ).at(arithmetic, u[part])(curve.leaves(curve.values[part, 1:]))
+            ArrayProgram([zone.charted(node - level) for node, level in own], form.leaves).at(
+                arithmetic, u[part]
+            )(curve.leaves(curve.values[part, 1:]))
             for zone, part in zip(form.zones, curve.mesh.parts, strict=True)
         ]
     )
-    states = [form.states.index(node) if node in form.states else 0 for node, _ in quantities]
+    states = [form.states.index(node) if node in form.states else 0 for node, _ in own]
     clear = (
         arithmetic.floats(gaps, min(curve.bits - _NOISE_BITS, 900)) / curve.scales[:, None, states]
     )
@@ -80,17 +101,16 @@ def shape_of(curve: Curve) -> Shape:
         nodes.append(_sign_changes(relative[np.abs(relative) > 1]))
         levels = np.diff(np.round(own / (np.abs(own).max() or 1) * 2**_TURN_BITS))
         turns += _sign_changes(levels[np.abs(levels) > 1])
-    functions = curve.rough.values[..., [group[0] for group in curve.form.groups[: len(nodes)]]]
+    heads = list(dict.fromkeys(_heads(curve.form).values()))
+    functions = curve.rough.values[..., [curve.form.states.index(function(h)) for h in heads]]
     highest, lowest = functions.max(axis=(0, 1)), functions.min(axis=(0, 1))
     # Of a pair that differ in sign, the one that starts upwards counts as positive.
     flat = functions.reshape(-1, len(nodes))
     firsts = flat[
         (np.abs(flat) >= np.maximum(highest, -lowest) / 8).argmax(axis=0), np.arange(len(nodes))
     ]
-    offset = {
-        each.function for each in _limits(curve.form) if not each.order and each.value is not ZERO
-    }
-    is_free = [name not in offset for name in curve.form.model.functions]
+    offset = {node for node, value in _limits(curve.form) if value is not ZERO}
+    is_free = [function(name) not in offset for name in heads]
     return Shape(
         constants=int(sum(is_flat)),
         nodes=next((n for n, flat in zip(nodes, is_flat, strict=True) if not flat), 0),
@@ -134,7 +154,11 @@ def _source_sizes(curve: Curve, side: int) -> Array | None:
     """In the outer zone, log2 of the first function's source over its gap, if it has one."""
     form, zone, end = curve.form, curve.form.outer_zone(side), curve.form.end(side)
     limits = {state: ZERO if (x := end.limit_of(state)) is None else x for state in form.states}
-    if (source := source_of(zone.explicit.rates[form.groups[0][-1]], limits)) is None:
+    try:
+        source = substitute(zone.explicit.rates[form.groups[0][-1]], limits)
+    except FlintcoreError:
+        return None
+    if not any(part.op == "call" for part in fixed_parts([source])):
         return None
     ratio = zone.charted(source / (form.states[0] - limits[form.states[0]]))
     part, arithmetic = curve.mesh.parts[0 if side == LEFT else -1], curve.arithmetic
@@ -167,13 +191,6 @@ def extent_of(curve: Curve, share: float = _SETTLED) -> tuple[float, float]:
             found[n] = x[is_far | ~is_far.any()][-1]
     room = (_MARGIN - 1) * (found[1] - found[0])
     return float(found[0] - room), float(found[1] + room)
-
-
-def first_death(curve: Curve) -> float:
-    """Where the first quantity to settle at +inf is lost in the error of a curve in floats."""
-    x, gaps = _relative_gaps(curve, RIGHT)
-    is_alive = gaps > 2.0 ** (_NOISE_BITS - curve.bits)
-    return float(min((x[own][-1] for own in is_alive.T if own.any()), default=x[-1]))
 
 
 def distance_between(a: Curve, b: Curve) -> float:

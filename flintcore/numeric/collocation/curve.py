@@ -108,7 +108,7 @@ class Curve:
 
     def leaves(self, values: Array) -> list[Any]:
         """What a zone's programs take, from an array whose last index is the state."""
-        return [*np.moveaxis(values, -1, 0), *self.unknowns]
+        return [*(values[..., i] for i in range(values.shape[-1])), *self.unknowns]
 
     def joints(self) -> Array:
         """The states at each of the form's points."""

@@ -39,7 +39,7 @@ class _Deflation:
 
     def __init__(self, known: Sequence[Curve], curve: Curve) -> None:
         self._columns = [group[0] for group in curve.form.groups]
-        x = curve.geometry[..., 0]
+        x = curve.geometry[..., 0] if known else np.zeros(0)
         self._known = [each.at_positions(x.ravel()).reshape(*x.shape, -1) for each in known]
         own = np.abs(curve.rough.values).max(axis=(0, 1)) if known else 0
         sizes = [np.maximum(np.abs(each).max(axis=(0, 1)), own) for each in self._known]
@@ -67,9 +67,9 @@ class _Deflation:
         return float(1 / (1 - np.float64(slope)))
 
 
-def newton(curve: Curve, gain: float = 1.0, known: Sequence[Curve] = ()) -> Curve:
+def newton(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
     """Solve to `curve.bits`, keeping away from the known solutions."""
-    equations, deflation = Equations(curve, gain), _Deflation(known, curve)
+    equations, deflation = Equations(curve), _Deflation(known, curve)
     residual, damping = equations.residual(curve), 1.0
     first = np.abs(curve.rough.values).max()
     for _ in range(MAX_JACOBIANS):

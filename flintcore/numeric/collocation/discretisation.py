@@ -14,7 +14,7 @@ from flintcore.numeric.collocation.linear import Blocks, Factors
 
 _FLOAT_RANGE_BITS = 600  # with more precision, a residual may be too small for a float
 _SLOPE_BITS = 80  # of a local solution, whose slopes then have the accuracy of floats
-_INTERVALS_PER_UNIT = 16  # of effort, in which a Taylor step of a shot costs 1
+_INTERVALS_PER_UNIT = 16  # of effort
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,7 @@ class Correction:
 
 
 class Equations:
-    """`gain` multiplies each highest derivative's rate: a small one makes every layer wider."""
-
-    def __init__(self, curve: Curve, gain: float = 1.0) -> None:
+    def __init__(self, curve: Curve) -> None:
         form, mesh, arithmetic = curve.form, curve.mesh, curve.arithmetic
         points = mesh.coordinates(curve.rule, arithmetic)[:, 1:]
         self._zones = [
@@ -64,9 +62,8 @@ class Equations:
         ]
         self._rates = [zone.rates.at(arithmetic, u) for zone, _, u in self._zones]
         self._jacobians: list[Any] = []
-        gains = np.ones(len(form.states))
-        gains[[group[-1] for group in form.groups[: len(form.model.functions)]]] = gain
-        self._widths = mesh.widths(arithmetic)[:, None, None] * gains
+        self._local: tuple[Array | None, Array] = None, np.zeros(0)  # the last unknowns, and states
+        self._widths = mesh.widths(arithmetic)[:, None, None]
         self._cuts = list(arithmetic.array([mesh.cut(LEFT), mesh.cut(RIGHT)]))
         self._nowhere = arithmetic.array(0.0)
         self._conditions = form.conditions.values.at(arithmetic, self._nowhere)
@@ -90,8 +87,12 @@ class Equations:
         return np.array(found, dtype=object)
 
     def _condition_leaves(self, curve: Curve, joints: Array) -> list[Any]:
-        tabulated = curve.arithmetic.array(self._tabulated(curve, curve.named()))
-        return [*joints.ravel(), *curve.unknowns, *tabulated, *self._cuts]
+        if self._local[0] is not curve.unknowns and any(end.tabulated for end in curve.form.ends):
+            self._local = (
+                curve.unknowns,
+                curve.arithmetic.array(self._tabulated(curve, curve.named())),
+            )
+        return [*joints.ravel(), *curve.unknowns, *self._local[1], *self._cuts]
 
     def residual(self, curve: Curve) -> Residual:
         spend(0.25 + len(curve.mesh) / _INTERVALS_PER_UNIT / 4)
@@ -184,22 +185,16 @@ class Linearisation:
         self.unknown_scales = _unknown_scales(curve, by_unknown / stiffness[..., None], conditions)
         conditions[:, len(joints) :] *= self.unknown_scales
 
-        pattern = np.kron(curve.rule.rough_slopes_and_end, np.eye(n))
-        own = (
-            np.broadcast_to(pattern, (count, *pattern.shape))
-            .reshape(count, degree + 1, n, -1, n)
-            .copy()
-        )
-        inner = np.arange(degree)
-        own[:, inner, :, inner + 1] -= by_state.transpose(1, 0, 2, 3)
-        others = np.zeros((count, degree + 1, n, n + len(curve.unknowns)))
-        others[:, :-1, :, n:] = -by_unknown * self.unknown_scales
-        others[:, -1, np.arange(n), np.arange(n)] = -after / scales
-        rows = np.concatenate([own.reshape(count, degree + 1, n, -1), others], axis=3)
+        last = (degree + 1) * n
+        rows = np.zeros((count, degree + 1, n, last + n + len(curve.unknowns)))
+        rows[..., :last] = curve.rule.pattern(n).reshape(degree + 1, n, last)
+        for node in range(degree):
+            rows[:, node, :, (node + 1) * n : (node + 2) * n] -= by_state[:, node]
+        rows[:, :-1, :, last + n :] = -by_unknown * self.unknown_scales
+        rows[:, -1, :, last : last + n] = -np.eye(n) * (after / scales)[:, None]
         weights = 1 / np.abs(rows).max(axis=3)
         self._weights = weights / scales[:, None, :]
-        rows = (rows * weights[..., None]).reshape(count, (degree + 1) * n, -1)
-        last = (degree + 1) * n
+        rows = (rows * weights[..., None]).reshape(count, last, -1)
         outer = np.concatenate([rows[:, :, :n], rows[:, :, last:]], axis=2)
         counts = curve.form.conditions.exact, curve.form.conditions.stated
         self._factors = Factors(Blocks(rows[:, :, n:last], outer, parts, conditions, *counts))
@@ -229,7 +224,7 @@ def _balanced(curve: Curve, slopes: Array) -> Array:
     Far out on a power-law tail they fall, as a derivative does beside its function.
     """
     units, sizes = curve.scales, np.log2(np.abs(slopes))
-    if not any(isinstance(end.place, str) for end in curve.form.ends) or np.isnan(sizes).any():
+    if curve.form.is_finite or np.isnan(sizes).any():
         return units
     # The rate of a state is the largest geometric mean of the entries on a cycle through it.
     paths, rates = sizes, np.full(units.shape, np.log2(curve.degree))
@@ -244,7 +239,8 @@ def _balanced(curve: Curve, slopes: Array) -> Array:
 
 def _unknown_scales(curve: Curve, rates: Array, conditions: Array) -> Array:
     """Its own size, or if that is small, the change that would move the curve by its scale."""
-    count = len(curve.unknowns)
+    if not (count := len(curve.unknowns)):
+        return np.zeros(0)
     first = conditions.shape[1] - count
     sizes = np.abs(conditions[:, :first]).max(axis=1)
     through_conditions = np.abs(conditions[sizes > 0, first:]) / sizes[sizes > 0, None]

@@ -15,6 +15,9 @@ from flintcore.series.floats import Breakdown
 
 # Below this ratio of singular values, floats cannot tell a matrix from a singular one.
 _SINGULAR = 1e-14
+_DENSE_ROWS = 48  # one factorisation of so many costs less than NumPy's calls for several levels
+# Across one interval of such a degree no real mode grows by more than 1e5, however stiff it is.
+_SAFE_DEGREE = 8
 
 
 class Singular(Breakdown):
@@ -27,13 +30,22 @@ def _apply(matrices: Array, vectors: Array) -> Array:
 
 
 class _Elimination:
-    """For a stack of systems `inner y + outer z = r`, the equations in z alone, and then y."""
+    """For a stack of systems `inner y + outer z = r`, the equations in z alone, and then y.
 
-    def __init__(self, inner: Array, outer: Array) -> None:
-        size = inner.shape[2]
-        q, r = np.linalg.qr(inner, mode="complete")
-        self._annihilator = q[:, :, size:].transpose(0, 2, 1)
-        self._inverse = np.linalg.solve(r[:, :size], q[:, :, :size].transpose(0, 2, 1))
+    With `is_square_safe`, y is solved from the first equations, which is several times quicker.
+    """
+
+    def __init__(self, inner: Array, outer: Array, is_square_safe: bool = False) -> None:
+        count, rows, size = inner.shape
+        if is_square_safe:
+            self._inverse = np.zeros((count, size, rows))
+            self._inverse[..., :size] = np.linalg.inv(inner[:, :size])
+            self._annihilator = np.eye(rows)[size:] - inner[:, size:] @ self._inverse
+            self._annihilator /= np.abs(self._annihilator).max(axis=2, keepdims=True)
+        else:
+            q, r = np.linalg.qr(inner, mode="complete")
+            self._annihilator = q[:, :, size:].transpose(0, 2, 1)
+            self._inverse = np.linalg.solve(r[:, :size], q[:, :, :size].transpose(0, 2, 1))
         self._response = self._inverse @ outer
         self.reduced: Array = self._annihilator @ outer
 
@@ -45,50 +57,56 @@ class _Elimination:
 
 
 def _neighbours(points: Array, unknowns: Array) -> Array:
-    repeated = np.broadcast_to(unknowns, (len(points) - 1, len(unknowns)))
-    return np.concatenate([points[:-1], points[1:], repeated], axis=1)
+    size = points.shape[1]
+    found = np.empty((len(points) - 1, 2 * size + len(unknowns)))
+    found[:, :size], found[:, size : 2 * size], found[:, 2 * size :] = (
+        points[:-1],
+        points[1:],
+        unknowns,
+    )
+    return found
 
 
 class _Chain:
-    """Cyclic reduction of the equations that link neighbouring mesh points, to one link."""
+    """Cyclic reduction of the equations that link neighbouring mesh points, to one link.
+
+    Each level merges the links in pairs, or all at once when they are few.
+    """
 
     def __init__(self, links: Array) -> None:
-        self._levels: list[_Elimination] = []
-        n = links.shape[1]
+        self._levels: list[tuple[_Elimination, int, int]] = []  # with the groups, and their size
+        n, columns = links.shape[1:]
         while len(links) > 1:
-            paired = len(links) // 2 * 2
-            first, second = links[0:paired:2], links[1:paired:2]
-            outer = np.zeros((len(first), 2 * n, links.shape[2]))
-            outer[:, :n, :n], outer[:, n:, n : 2 * n] = first[:, :, :n], second[:, :, n : 2 * n]
-            outer[:, :n, 2 * n :], outer[:, n:, 2 * n :] = (
-                first[:, :, 2 * n :],
-                second[:, :, 2 * n :],
+            size = len(links) if len(links) * n <= _DENSE_ROWS else 2
+            count = len(links) // size
+            groups, each = links[: count * size].reshape(count, size, n, columns), np.arange(size)
+            points = np.zeros((count, size, n, size + 1, n))
+            points[:, each, :, each] = groups[..., :n].transpose(1, 0, 2, 3)
+            points[:, each, :, each + 1] = groups[..., n : 2 * n].transpose(1, 0, 2, 3)
+            outer = np.concatenate(
+                [points[..., 0, :], points[..., -1, :], groups[..., 2 * n :]], -1
             )
-            inner = np.concatenate([first[:, :, n : 2 * n], second[:, :, :n]], axis=1)
-            self._levels.append(_Elimination(inner, outer))
-            links = np.concatenate([self._levels[-1].reduced, links[paired:]])
+            inner = points[..., 1:-1, :].reshape(count, size * n, -1)
+            level = _Elimination(inner, outer.reshape(count, size * n, -1))
+            self._levels.append((level, count, size))
+            links = np.concatenate([level.reduced, links[count * size :]])
         self.link: Array = links[0]
 
     def reduce(self, right: Array) -> list[Array]:
         """The right-hand sides of every level."""
         rights = [right]
-        for level in self._levels:
-            paired = len(right) // 2 * 2
-            right = np.concatenate(
-                [level.reduce(right[:paired].reshape(paired // 2, -1)), right[paired:]]
-            )
-            rights.append(right)
+        for level, count, size in self._levels:
+            merged = level.reduce(right[: count * size].reshape(count, -1))
+            rights.append(right := np.concatenate([merged, right[count * size :]]))
         return rights
 
     def recover(self, rights: list[Array], ends: Array, unknowns: Array) -> Array:
-        points = ends
-        for level, right in zip(self._levels[::-1], rights[-2::-1], strict=True):
-            pairs = len(right) // 2
-            outer = _neighbours(points[: pairs + 1], unknowns)
-            finer = np.empty((len(right) + 1, points.shape[1]))
-            finer[0 : 2 * pairs + 1 : 2], finer[-1] = points[: pairs + 1], points[-1]
-            finer[1 : 2 * pairs : 2] = level.recover(right[: 2 * pairs].reshape(pairs, -1), outer)
-            points = finer
+        points, n = ends, ends.shape[1]
+        for (level, count, size), right in zip(self._levels[::-1], rights[-2::-1], strict=True):
+            outer = _neighbours(points[: count + 1], unknowns)
+            inner = level.recover(right[: count * size].reshape(count, -1), outer)
+            merged = np.concatenate([points[:count], inner], axis=1).reshape(-1, n)
+            points = np.concatenate([merged, points[count:]])
         return points
 
 
@@ -112,7 +130,9 @@ class Factors:
             raise Breakdown("the equations are undefined or overflow along the solution")
         self._parts = blocks.parts
         try:
-            self._intervals = _Elimination(blocks.inner, blocks.outer)
+            _, rows, size = blocks.inner.shape
+            is_safe = size <= _SAFE_DEGREE * (rows - size)
+            self._intervals = _Elimination(blocks.inner, blocks.outer, is_safe)
             self._chains = [_Chain(self._intervals.reduced[part]) for part in blocks.parts]
             self._size = n = self._intervals.reduced.shape[1]
             links = np.zeros((len(self._chains) * n, blocks.conditions.shape[1]))

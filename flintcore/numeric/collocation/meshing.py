@@ -1,6 +1,6 @@
 """The first mesh for a guess."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -58,11 +58,15 @@ def coordinates_of(form: Form, unknowns: Array, x: Array) -> list[Array]:
 
 
 def first_curve(
-    form: Form, states: Callable[[Array], Array], unknowns: Array, x: Array, has_cuts: bool = False
+    form: Form,
+    states: Callable[[Array], Array],
+    unknowns: Array,
+    x: Array,
+    has_cuts: bool | Collection[int] = False,
 ) -> Curve:
     """The guess on a mesh through these points and the features of the coefficients.
 
-    With `has_cuts`, the outermost points are far enough towards the open ends.
+    With `has_cuts`, the outermost points are far enough towards the open ends, or on these sides.
     """
     x = np.concatenate([x, around(form.features)])
     points = []
@@ -75,7 +79,8 @@ def first_curve(
                 continue
             past = _SERIES_DEPTH if isinstance(end, SeriesEnd) else _SINGULAR_DEPTH
             past = end.settling_depth if isinstance(end.place, str) else past
-            past = 0.0 if has_cuts and len(u) else past
+            is_cut = has_cuts if isinstance(has_cuts, bool) else side in has_cuts
+            past = 0.0 if is_cut and len(u) else past
             deepest = max((chart.depth(side, each) for each in u), default=-np.inf)
             deepest = deepest if np.isfinite(deepest) else 0.0
             ends.append(chart.at_depth(side, deepest + past))
@@ -190,10 +195,10 @@ def integrated(curve: Curve, states: Sequence[int]) -> Curve:
     return curve
 
 
-def with_layers(curve: Curve, gain: float = 1.0) -> Curve:
+def with_layers(curve: Curve) -> Curve:
     """With a graded mesh wherever a mode dies away quickly from the end of a zone."""
     size = len(curve.form.states)
-    slopes = np.nan_to_num(Equations(curve, gain).jacobians(curve)[..., :size], posinf=0, neginf=0)
+    slopes = np.nan_to_num(Equations(curve).jacobians(curve)[..., :size], posinf=0, neginf=0)
     points = curve.mesh.points()
     for index, (zone, part) in enumerate(zip(curve.form.zones, curve.mesh.parts, strict=True)):
         added = []

@@ -134,7 +134,11 @@ def _continued(
     for i, state in enumerate(form.states):
         limit = end.limit_of(state)
         if limit is None:
-            highest = 2.0 if isinstance(end.place, str) else state.data[1] + 0.5
+            # A function may grow as high a power as its derivative that has a limit allows.
+            stated = (
+                n.data[1] - state.data[1] for n, _ in end.limits if n.data[0] == state.data[0]
+            )
+            highest = max([2.0, *stated]) if isinstance(end.place, str) else state.data[1] + 0.5
             values[..., i] = last[i] * np.exp(
                 np.clip(powers[i], -_STEEPEST_POWER, highest) * further
             )

@@ -12,6 +12,7 @@ from flint import arb
 
 from flintcore.numbers.balls import to_ball
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, ArrayArithmetic, Multiprecision
+from flintcore.solution.gauss import gauss_rule
 from flintcore.support.runtime import working_precision
 
 _GUARD_BITS = 16  # differences of neighbouring nodes lose a few
@@ -20,8 +21,10 @@ _GUARD_BITS = 16  # differences of neighbouring nodes lose a few
 class Rule:
     def __init__(self, degree: int, arithmetic: ArrayArithmetic) -> None:
         self.degree, self._arithmetic = degree, arithmetic
+        self._patterns: dict[int, Array] = {}
         with working_precision(arithmetic.precision + _GUARD_BITS):
-            nodes, weights = _gauss_points(degree)
+            pair = gauss_rule(degree, arithmetic.precision + _GUARD_BITS)
+            nodes, weights = (np.array(each, dtype=object) for each in pair)
             signs = np.array([(-1) ** k for k in range(degree)], dtype=object)
             roots = np.array([each.sqrt() for each in nodes * (1 - nodes) * weights], dtype=object)
             # The barycentric weights of the Gauss points, and then those of all the nodes.
@@ -47,6 +50,12 @@ class Rule:
             ]
             self.highest = arithmetic.matrix(np.array(highest, dtype=object))
 
+    def pattern(self, size: int) -> Array:
+        """`rough_slopes_and_end`, for so many states at each node."""
+        if size not in self._patterns:
+            self._patterns[size] = np.kron(self.rough_slopes_and_end, np.eye(size))
+        return self._patterns[size]
+
     def _differentiation(self) -> Array:
         gaps = self._nodes[:, None] - self._nodes[None, :]
         np.fill_diagonal(gaps, arb(1))
@@ -67,12 +76,6 @@ class Rule:
     def interpolation(self, points: Array) -> Any:
         """The matrix from the values at the nodes to those at these balls."""
         return self._arithmetic.matrix(self._interpolation(points))
-
-
-def _gauss_points(count: int) -> tuple[Array, Array]:
-    pairs = [arb.legendre_p_root(count, k, weight=True) for k in range(count)]
-    nodes = np.array([((1 - root) / 2).mid() for root, _ in pairs], dtype=object)
-    return nodes, np.array([(weight / 2).mid() for _, weight in pairs], dtype=object)
 
 
 @lru_cache(maxsize=32)

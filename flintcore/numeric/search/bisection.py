@@ -171,10 +171,12 @@ class Scan:
     def _tracked(self, low: Shot, high: Shot) -> Shot:
         """What the shots between the two share, up to where that is close to the limits."""
         shooter, reached = self._shooter, 0
-        for _ in range(_MOST_RESTARTS):
+        for _ in range(_MOST_RESTARTS if shooter.settles else 3):
             count, other = _parting(low, high)
             shared = Shot(low.unknowns, low.points[:count], low.tallies[:count])
-            if count <= reached + 1 or shooter.remoteness(shared)[-1] < _CLOSE:
+            if count <= reached + 1 or (
+                shooter.settles and shooter.remoteness(shared)[-1] < _CLOSE
+            ):
                 break
             reached, (x, state, _) = count, shared.points[-1]
             ends = np.array([[*state, *low.unknowns], [*other, *high.unknowns]])
@@ -216,23 +218,23 @@ def _is_like(shot: Shot, low: Shot, high: Shot) -> bool:
     assert shot.fate is not None and low.fate is not None and high.fate is not None
     if shot.fate in (low.fate, high.fate):
         return shot.fate == low.fate
+    if shot.fate[1] * low.fate[1] * high.fate[1] and low.fate[1] != high.fate[1]:
+        return shot.fate[1] == low.fate[1]
     # The solution with fewest crossings lies next to the shot that has fewest.
-    return (
-        low.fate[0] > high.fate[0]
-        if shot.fate[0] > min(low.fate[0], high.fate[0])
-        else low.fate[0] < high.fate[0]
-    )
+    return (shot.fate[0] > min(low.fate[0], high.fate[0])) == (low.fate[0] > high.fate[0])
 
 
 def _parting(low: Shot, high: Shot) -> tuple[int, Array]:
     """How many points of the first shot the second shares, and its state at the last of them."""
     x, states = np.array([p.x for p in low.points]), np.array([p.state for p in low.points])
     others = interpolated(high.points, x)
-    sizes = np.maximum.accumulate(states) - np.minimum.accumulate(states)
-    is_apart = (
-        np.abs(states - others)
-        > _CLOSE * (sizes + np.abs(states[0]) + np.abs(states[min(4, len(x) - 1)]))
-    ).any(axis=1)
+    # A state may start from zero, so its first few values count as well.
+    sizes = (
+        np.maximum.accumulate(states)
+        - np.minimum.accumulate(states)
+        + np.abs(states[:5]).max(axis=0)
+    )
+    is_apart = (np.abs(states - others) > _CLOSE * sizes).any(axis=1)
     is_apart |= (x - high.points[-1].x) * (x[-1] - x[0]) > 0
     is_apart[0] = False
     count = int(is_apart.argmax()) if is_apart.any() else len(x)

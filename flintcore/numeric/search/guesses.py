@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flintcore.expressions.graph import Expr, partial, symbol, walk
+from flintcore.analysis.normal_form import octaves_of
+from flintcore.expressions.graph import Expr, number, partial, symbol
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import Form
@@ -88,12 +89,8 @@ class Guesser:
         model = self.form.model
         exprs = [*self.form.rates, *model.left.expressions, *model.right.expressions]
         exprs += [expr for tie in model.ties for expr in tie.expressions]
-        numbers = [
-            *(node.data for node in walk(exprs) if node.op == "number"),
-            *(h.value for h in self.hints),
-        ]
-        sizes = (abs(n.numerator.bit_length() - n.denominator.bit_length()) for n in numbers if n)
-        return min(2 * max(sizes, default=0) + 6, _MOST_OCTAVES)
+        exprs += [number(hint.value) for hint in self.hints]
+        return min(2 * octaves_of(exprs) + 6, _MOST_OCTAVES)
 
     def _frame(self, length: float) -> tuple[Coordinate, dict[Expr, float]]:
         """The coordinate of this length, and the unknowns that it fixes: those of a free end."""

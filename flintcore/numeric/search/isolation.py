@@ -25,6 +25,8 @@ class NotIsolated(Breakdown):
 
 
 def check_isolated(curve: Curve) -> None:
+    if curve.form.is_linear and not any(end.is_open for end in curve.form.ends):
+        return  # no cut hides a family from the refinement
     # A family is conditioned as badly as its curve is accurate.
     if (first := _condition(curve)) < 2 * curve.bits / 3:
         return

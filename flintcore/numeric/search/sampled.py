@@ -1,7 +1,7 @@
 """Curves from sampled states: those of a shot, or of the guess that the user gives."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,9 @@ from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
+from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.meshing import completed, first_curve
+from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.hints import Guess, Rough, Samples
 from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.stated import rough
@@ -26,15 +28,28 @@ _MOST_SAMPLES = 20_000
 _FIT_STEPS = 3
 
 
-def curve_through(guesser: Guesser, x: Array, states: Array, unknowns: Array) -> Curve:
-    """From the states at rising points. Past them, a state that has a limit decays to it."""
+def curve_through(
+    guesser: Guesser,
+    x: Array,
+    states: Array,
+    unknowns: Array,
+    exact: Collection[Expr] = (),
+    start: int = 0,
+) -> Curve:
+    """From the states at rising points. Past them, a state that has a limit decays to it.
+
+    The `exact` unknowns are not fitted. A shot from the side `start` began at a proper cut.
+    """
     form, span = guesser.form, x[-1] - x[0]
     moves = np.abs(np.diff(states, axis=0)) / _ranges(states)
     variation = np.append(0.0, np.cumsum(moves.max(axis=1) + np.diff(x) / span))
     count = min(math.ceil(variation[-1] / _PER_INTERVAL), _MOST_INTERVALS)
     mesh = np.interp(np.linspace(0, variation[-1], count + 1), variation, x)
     known = dict(zip(form.symbols, unknowns, strict=True))
-    infinite = [end for end in form.ends if isinstance(end.place, str)]
+    infinite = [end for end in form.ends if isinstance(end.place, str) and has_limits(form, end)]
+    # Nothing is known of how a growing solution goes on, so its cut is at the last point.
+    cuts = [end.side for end in form.ends if isinstance(end.place, str) and end not in infinite]
+    cuts += [end.side for end in form.ends if end.side == start and end.tabulated]
 
     def continued(points: Array) -> Array:
         found = np.stack([np.interp(points, x, column) for column in states.T], axis=1)
@@ -49,8 +64,14 @@ def curve_through(guesser: Guesser, x: Array, states: Array, unknowns: Array) ->
         return found
 
     beyond = [x[0 if end.side == LEFT else -1] + end.side * span / 2 for end in infinite]
-    curve = first_curve(form, continued, unknowns, np.concatenate([mesh, beyond]))
-    return completed(curve, guesser.end_unknowns)
+    points = np.concatenate([mesh, beyond])
+    curve = first_curve(form, continued, unknowns, points, cuts)
+    return completed(curve, [n for n in guesser.end_unknowns if form.symbols[n] not in exact])
+
+
+def has_limits(form: Form, end: EndKind) -> bool:
+    """Whether any state is known to settle there."""
+    return any(end.limit_of(state) is not None for state in form.explicit.states)
 
 
 def _ranges(states: Array) -> Array:

@@ -9,14 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from flintcore.analysis.normal_form import RIGHT
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, partial, substitute
+from flintcore.expressions.graph import (
+    VARIABLE,
+    ZERO,
+    Expr,
+    derivative,
+    function,
+    partial,
+    substitute,
+)
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import Form
+from flintcore.numeric.collocation.truncation import with_local_ends
 from flintcore.numeric.search.guesses import Guesser, sign_changes
 from flintcore.numeric.search.integrator import Integrator, Point, Vector, dense
-from flintcore.numeric.search.sampled import curve_through
+from flintcore.numeric.search.sampled import curve_through, has_limits
 from flintcore.numeric.search.starts import Start, Values
 from flintcore.numeric.search.stated import rough
 from flintcore.series.floats import Breakdown
@@ -65,7 +74,16 @@ class Shot:
 def far_conditions(form: Form, side: int) -> list[Expr]:
     """What must vanish at an end. At a free one they are functions of x, whose zero is that end."""
     end, piece = (form.model.left, form.model.right)[side == RIGHT], form.normal.outer_piece(side)
-    gaps = [node - value for node, value in form.end(side).limits if end.is_infinite]
+    kind, states = form.end(side), form.explicit.states
+    gaps = [node - value for node, value in kind.limits if end.is_infinite and node in states]
+    if end.is_infinite and not gaps:
+        # The factor of a growing function is unknown, so logarithmic derivatives are compared.
+        growths = [(node, g) for node, g in kind.behaviours if g.leaves != {VARIABLE}]
+        growths += [
+            (function(node.data[0]), VARIABLE ** (node.data[1] - (value is ZERO)))
+            for node, value in kind.limits
+        ]
+        gaps = [derivative(f) * g / derivative(g) - f for f, g in growths if not g.is_constant]
     found = [piece.reduced(each) for each in (*gaps, *end.values, *form.end(side).approximate)]
     if (unknown := free_place(form, side)) is not None:
         assert isinstance(end.place, Expr)
@@ -96,6 +114,7 @@ class Shooter:
         self.guesser, self.form, self.start, self._most = guesser, guesser.form, start, most
         states, self.far = self.form.explicit.states, self.form.end(-start.side)
         self.is_infinite = isinstance(self.far.place, str)
+        self.settles = self.is_infinite and has_limits(self.form, self.far)
         self.is_free = free_place(self.form, self.far.side) is not None
         self._integrator, self._steps = Integrator(self.form), 0
         self._gaps = ArrayProgram(conditions, [*states, *self.form.symbols]).on_floats(len(states))
@@ -128,7 +147,7 @@ class Shooter:
                 gaps = self._gaps(point.x, point.state, shot.unknowns)
             except (ArithmeticError, ValueError):
                 continue
-            before, tally = tally, tally.after(gaps[0])
+            tally = tally.after(gaps[0])
             self._steps += 1
             step = abs(point.x - shot.points[-1].x) if shot.points else 0.0
             shot.points.append(point)
@@ -139,10 +158,10 @@ class Shooter:
             if step < (longest := max(longest, step)) / _RUNAWAY:
                 break
             if self.is_infinite and step:
-                change = abs((tally.gap - before.gap) * (point.x - shot.points[0].x)) / step
-                has_moved |= 16 * change > abs(tally.gap)
-                has_settled = has_moved and change * _RUNAWAY < abs(tally.gap) > 0
-                has_left = abs(tally.gap) > _RUNAWAY * tally.widest > 0
+                change = max(abs(tally.gap - each.gap) for each in shot.tallies[-6::2])
+                has_moved |= 64 * change > abs(tally.gap)
+                has_settled = has_moved and change * 64 * _RUNAWAY < abs(tally.gap)
+                has_left = self.settles and abs(tally.gap) > _RUNAWAY * tally.widest > 0
                 if tally.turns >= _TRAPPED or has_left or (has_settled and not tally.turns):
                     break
         if len(shot.points) > 1 and not self.is_free:
@@ -168,8 +187,9 @@ class Shooter:
     def curve(self, shot: Shot, shift: float = 0.0) -> Curve:
         """The shot as a guess. Towards a limit, it is kept up to where it comes nearest."""
         points, unknowns = shot.points, np.array(shot.unknowns)
-        if self.is_infinite and len(points) > 1:
-            remoteness = self.remoteness(shot)[::-1]
+        if self.settles and len(points) > 1:
+            if (remoteness := self.remoteness(shot)[::-1]).min() > 1 / 2:
+                raise Breakdown("a shot never nears the limits")
             points = points[: len(points) - int(remoteness.argmin())]
         if len(points) < 2:
             raise Breakdown("a shot breaks down at once")
@@ -180,7 +200,13 @@ class Shooter:
             if not (ends := sign_changes(x, gaps)[:: self.far.side]):
                 raise Breakdown("a shot never meets the condition at the free end")
             return ended_at(self.guesser, self.far.side, ends[-1], x, states, unknowns)
-        return curve_through(self.guesser, x + shift, states, unknowns)
+        curve = curve_through(
+            self.guesser, x + shift, states, unknowns, self.start.free, self.start.side
+        )
+        if self.is_infinite and not self.settles and not self.far.behaviours:
+            # A limit of a high derivative is too far from linear to be imposed at a cut.
+            return with_local_ends(curve, [self.far.side])[0]
+        return curve
 
 
 def ended_at(
