@@ -3,6 +3,8 @@
 Names load on first use, so that importing the package and `flintcore --help` stay quick.
 """
 
+import os
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -21,7 +23,7 @@ from flintcore.errors import (
     Unsupported,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Approximant": "auxiliary.results.approximant",
@@ -48,6 +50,7 @@ _HOMES = {
     "minimum": "api.extrema",
     "solutions": "api.solving",
     "solve": "api.solving",
+    "solve_bvp": "api.scipy_call",
     "spectrum": "api.spectrum",
     "sweep": "api.sweeping",
     "taylor": "api.expanding",
@@ -91,6 +94,7 @@ __all__ = [
     "minimum",
     "solutions",
     "solve",
+    "solve_bvp",
     "spectrum",
     "sweep",
     "taylor",
@@ -104,6 +108,7 @@ if TYPE_CHECKING:
     from flintcore.api.expanding import taylor
     from flintcore.api.extrema import maximum, minimum
     from flintcore.api.loading import load_result
+    from flintcore.api.scipy_call import solve_bvp
     from flintcore.api.solution import Solution
     from flintcore.api.solving import solutions, solve
     from flintcore.api.spectrum import Spectrum, spectrum
@@ -124,3 +129,23 @@ else:
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
+
+
+def _leave_checkout() -> None:
+    """Where git makes no links, `series` and `roots` are plain files here."""
+    from importlib.machinery import PathFinder
+    from importlib.util import module_from_spec
+
+    checkout = os.path.dirname(__path__[0])
+    elsewhere = [path for path in sys.path if os.path.realpath(path) != os.path.realpath(checkout)]
+    spec = PathFinder.find_spec(__name__, elsewhere)
+    if spec is None or spec.loader is None:  # none is installed, or it is this one, as editable
+        __path__.append(checkout)
+        return
+    del sys.modules[f"{__name__}.errors"]
+    sys.modules[__name__] = installed = module_from_spec(spec)
+    spec.loader.exec_module(installed)
+
+
+if os.path.isfile(os.path.join(__path__[0], "series")):
+    _leave_checkout()

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from flintcore.api import complex_modes
+from flintcore.api.guessing import guess_of
 from flintcore.api.rewritten import REWRITTEN, find_all_as_typed, find_as_typed
 from flintcore.api.solution import Solution, solution_of
 from flintcore.errors import InputError, UnknownSymbol
@@ -34,7 +35,9 @@ from flintcore.support.runtime import ProgressCallback, running, working_precisi
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_TAKES = (*REWRITTEN, "behaviours", "fluxes")
+_NEAR_DIGITS = 8  # enough to tell a solution from its neighbours
+_SEARCHED = (*REWRITTEN, "behaviours", "fluxes")  # the extras of a model that the search takes
+TAKES = (*_SEARCHED, *complex_modes.EXTRAS, "about")
 
 
 def solve(
@@ -43,28 +46,39 @@ def solve(
     digits: int = 30,
     nodes: int | None = None,
     near: Any = None,
+    guess: Any = None,
     progress: ProgressCallback | None = None,
     executor: Executor | None = None,
 ) -> Solution:
     """Find the solution on the whole domain, and its parameters to so many digits.
 
     By default it is the one with fewest nodes. `nodes` asks for another, and `near` for the one
-    nearest to rough values of any quantities. The digits are checked, not proved: see `certify`.
+    nearest to rough values of any quantities. `guess` gives the one that a rough shape leads to:
+    for each function a formula, a callable or (points, values); or another `Solution`. The digits
+    are checked, not proved: see `certify`.
 
     >>> print(fc.solve(fc.catalogue("blasius"), digits=20).parameters["f''(0)"])
     0.332057336215196298937
     """
-    problem = check_problem(problem, (*_TAKES, *complex_modes.EXTRAS, "about"))
+    problem = check_problem(problem, TAKES)
     digits, nodes = check_digits(digits), check_nodes(nodes, MAX_LEVEL)
-    if near is None and nodes is None:
-        near = _pasted_near(problem)
+    if near is None and nodes is None and guess is None:
+        near, guess = _pasted_near(problem), problem._guess or None
+    start = guess_of(problem, guess)
     with running(progress, executor):
+        nearest = (start.parameters or None) if start and near is None else near
         if problem.about is not None:
-            return solution_of(problem, solved_about(problem, nodes, near, digits), digits)
-        if (mode := complex_modes.find(problem, nodes, near)) is not None:
+            mode: Trajectory | None = solved_about(problem, nodes, nearest, digits)
+        else:
+            mode = complex_modes.find(problem, nodes, nearest)
+        if mode is not None:
+            if start and start.shapes and nearest is None and nodes is None:
+                raise InputError(
+                    "a shape chooses no solution of such a problem; use near= or nodes="
+                )
             return solution_of(problem, mode, digits)
-        problem.model.check_extras(_TAKES)
-        found = find_as_typed(problem, nodes, hints_of(problem, near), working_bits(digits))
+        problem.model.check_extras(_SEARCHED)
+        found = find_as_typed(problem, nodes, hints_of(problem, near), working_bits(digits), start)
         return solution_of(problem, found, digits)
 
 
@@ -83,7 +97,7 @@ def solutions(
     >>> [str(each["y'(0)"]) for each in fc.solutions(bratu, digits=6)]
     ['0.5493527', '10.84690']
     """
-    problem, digits = check_problem(problem, _TAKES), check_digits(digits)
+    problem, digits = check_problem(problem, _SEARCHED), check_digits(digits)
     with running(progress, executor):
         found = find_all_as_typed(problem, working_bits(digits))
         return [solution_of(problem, each, digits) for each in found]
@@ -107,6 +121,15 @@ def solved_about(problem: Problem, nodes: int | None, near: Any, digits: int) ->
         near = {names[index]: value for index, value in check_near(near, names).items()}
     hints = hints_of(problem, near)
     return find_about(problem.model, found._trajectory, nodes, hints, working_bits(digits))
+
+
+def near_of(problem: Problem, nodes: int | None, near: Any, guess: Any) -> Any:
+    """For a verb that takes no guess: the parameters of the solution that the guess leads to."""
+    is_pasted = near is None and nodes is None and (problem._guess or problem._near)
+    if guess is None and not is_pasted:
+        return near
+    found = solve(problem, digits=_NEAR_DIGITS, nodes=nodes, near=near, guess=guess)
+    return dict(found.parameters)
 
 
 def _pasted_near(problem: Problem) -> dict[str, Any] | None:

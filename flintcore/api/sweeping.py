@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any, overload
 from flintcore.api import complex_modes, records
 from flintcore.api.plots import sweep_figure
 from flintcore.api.record_format import FORMAT
+from flintcore.api.rewritten import REWRITTEN
 from flintcore.api.solution import Solution, solution_of
-from flintcore.api.solving import hints_of, solved_about
+from flintcore.api.solving import TAKES, hints_of, near_of, solve, solved_about
 from flintcore.errors import FlintcoreError, InputError, NoSolution
 from flintcore.expressions.model import Model
 from flintcore.expressions.printing import html_table
 from flintcore.numbers.values import Estimate, Exact
+from flintcore.numeric.hints import Hint
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.problem import Problem
 from flintcore.problem.fields import name_of, text_of
@@ -40,6 +42,7 @@ from flintcore.support.storage import csv_text, write_whole
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_UNTRACED = "each row starts from the nearest one solved; a fold between them is not looked for"
 _LABEL_DIGITS = 30  # in a file, of a value such as 1/3 that has no finite decimal
 
 
@@ -183,6 +186,7 @@ def sweep(
     digits: int = 30,
     nodes: int | None = None,
     near: Any = None,
+    guess: Any = None,
     prove: bool = False,
     progress: ProgressCallback | None = None,
     executor: Executor | None = None,
@@ -205,6 +209,7 @@ def sweep(
         digits=digits,
         nodes=nodes,
         near=near,
+        guess=guess,
         prove=prove,
         progress=progress,
         executor=executor,
@@ -220,12 +225,13 @@ def sweep_rows(
     digits: int = 30,
     nodes: int | None = None,
     near: Any = None,
+    guess: Any = None,
     prove: bool = False,
     progress: ProgressCallback | None = None,
     executor: Executor | None = None,
 ) -> Iterator[SweepRow]:
     """The rows of `sweep`, each as soon as it is done."""
-    stated = check_problem(problem, (*complex_modes.EXTRAS, "about", "behaviours", "fluxes"))
+    stated = check_problem(problem, TAKES)
     digits, nodes, name = (
         check_digits(digits),
         check_nodes(nodes, MAX_LEVEL),
@@ -240,7 +246,7 @@ def sweep_rows(
 
     def rows() -> Generator[SweepRow, None, None]:
         with running(progress, executor), job("sweeping", len(points)) as advance:
-            found = _tasks(stated, name, points, nodes, near, digits)
+            found = _tasks(stated, name, points, nodes, near, guess, digits)
             for row in parallel_map(partial(_finish, prove), found):
                 advance()
                 yield row
@@ -252,7 +258,13 @@ _Task = SweepRow | tuple[Fraction, Problem, Trajectory, int]
 
 
 def _tasks(
-    problem: Problem, name: str, values: list[Exact], nodes: int | None, near: Any, digits: int
+    problem: Problem,
+    name: str,
+    values: list[Exact],
+    nodes: int | None,
+    near: Any,
+    guess: Any,
+    digits: int,
 ) -> Iterator[_Task]:
     """The cheap part of a sweep, which goes in order: the branch at low precision."""
     from flintcore.api.branching import solution_at
@@ -278,8 +290,8 @@ def _tasks(
             return solved_about(problem_at(value), nodes, near, digits)
         if not modes:
             if (first := complex_modes.find(problem_at(value), nodes, near)) is None:
-                problem.model.check_extras(["behaviours", "fluxes"], "sweep")
-                return follower.at(value)
+                is_plain = problem.model.extras.isdisjoint(REWRITTEN)
+                return follower.at(value) if is_plain else from_nearest(value)
             modes[value] = first
         from flintcore.numeric.spectra.plane.following import follow
 
@@ -287,10 +299,23 @@ def _tasks(
         modes[value] = follow(modes[begin], lambda x: problem_at(x).complex_model(), begin, value)
         return modes[value]
 
+    def from_nearest(value: Fraction) -> Trajectory:
+        """The rewriting of a problem changes with its constants, so it has no branch to trace."""
+        if not solved:
+            found = solve(problem_at(value), digits=1, nodes=nodes, near=near, guess=guess)
+        else:
+            before = solved[min(solved, key=lambda known: abs(known - value))]
+            found = solve(problem_at(value), digits=1, nodes=nodes, guess=before)
+            found._trajectory.notes = (*found.notes, _UNTRACED)
+        solved[value] = found
+        return found._trajectory
+
+    def hints_at(value: Fraction) -> list[Hint]:
+        return hints_of(problem_at(value), near_of(problem_at(value), nodes, near, guess))
+
     modes: dict[Fraction, Any] = {}
-    follower = BranchFollower(
-        name, model_at, nodes, lambda x: hints_of(problem_at(x), near), locate
-    )
+    solved: dict[Fraction, Solution] = {}
+    follower = BranchFollower(name, model_at, nodes, hints_at, locate)
     for value in values:
         try:
             yield value, problem_at(value), on_branch(value), digits

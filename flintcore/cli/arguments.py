@@ -37,6 +37,9 @@ from flintcore.support.limits import (
     check_points,
     exact_number,
 )
+from flintcore.support.storage import read_whole
+
+_MOST_GUESS_BYTES = 1 << 26
 
 
 def read_problem(request: Request) -> Problem:
@@ -87,6 +90,36 @@ def _base(text: str) -> Any:
         return fc.load(text)
     if not isinstance(found := fc.load_result(text), fc.Solution):
         raise InputError(f"{brief(text)} holds a table; --about takes one solution")
+    return found
+
+
+def guess(texts: Sequence[str]) -> Any:
+    """Formulas, or one file: a saved solution, or a CSV table as --profile writes it."""
+    if len(texts) != 1 or "=" in texts[0]:
+        return assignments(texts, "--guess") or None
+    if not (_looks_like_file(texts[0]) or os.path.isfile(texts[0])):
+        return texts[0]
+    text = decode(read_whole(texts[0], _MOST_GUESS_BYTES), texts[0], _MOST_GUESS_BYTES)
+    if text.lstrip().startswith(("{", "[")):
+        return fc.load_result(texts[0])
+    import csv
+
+    try:
+        dialect = csv.Sniffer().sniff(text.strip().partition("\n")[0], ",;\t ")
+        (_, *names), *rows = filter(any, csv.reader(text.strip().splitlines(), dialect))
+        points, *columns = zip(*([float(cell) for cell in row] for row in rows), strict=True)
+        table = dict(zip((name.strip() for name in names), columns, strict=True))
+    except (csv.Error, ValueError) as error:
+        raise InputError(
+            f"--guess: {brief(texts[0])} is no table of numbers ({error}); give it a heading, "
+            "and a column for the variable and for each function, as --profile writes them"
+        ) from None
+    found: dict[str, Any] = {}
+    for name, column in table.items():
+        if part := re.fullmatch(r"(Re|Im)\((.+)\)", name):
+            name, zeros = part[2], [0.0] * len(points)
+            column = tuple(map(complex, *(table.get(f"{x}({name})", zeros) for x in ("Re", "Im"))))
+        found[name] = points, column
     return found
 
 
@@ -191,8 +224,10 @@ def check_request(request: Request, problem: Problem, at: Sequence[Fraction]) ->
     }
     if len(chosen := [name for name, value in tables.items() if value]) > 1:
         raise InputError(f"{chosen[0]} and {chosen[1]} exclude each other; remove one")
-    if request.every and (request.near or request.nodes is not None):
-        raise InputError("--all chooses no solution, so it takes no --nodes or --near")
+    if request.every and (request.near or request.guess or request.nodes is not None):
+        raise InputError("--all chooses no solution, so it takes no --nodes, --near or --guess")
+    if request.guess and (request.within or isinstance(request.nodes, str)):
+        raise InputError("--guess leads to one solution, so it goes with no table of levels")
     if request.within and request.nodes is not None:
         raise InputError("--within gives every level in its rectangle; leave out --nodes")
     if (request.over is None) != (request.minimum is None and request.maximum is None):

@@ -101,6 +101,9 @@ _choosing = _together(
         "--near", "near", "NAME=VALUE", "Choose the answer nearest to this: k=0.6, y(0.5)=2."
     ),
 )
+_guess = _repeated(
+    "--guess", "guess", "NAME=FORMULA", "A rough shape, as in u=sin(pi x); or a file."
+)
 _latex = click.option("--latex", is_flag=True, help="Print the result as LaTeX.")
 _presenting = _together(
     _repeated("--value", "values", "FORMULA", "Also give this number, such as y'(1) or 2 E."),
@@ -126,6 +129,7 @@ _solving = _together(
         help="Choose the solution with N nodes. 0:9 or 0,2,4 gives a table of them.",
     ),
     click.option("--all", "every", is_flag=True, help="Give each distinct solution that is found."),
+    _guess,
     _option("--within", "CORNER:CORNER", "Give every eigenvalue in this rectangle: 0-1i:1."),
     _option("--about", "FILE_OR_NAME", "The solution whose functions this problem uses."),
     _option("--minimum", "FORMULA", "Find where this is least, as the constant of --over varies."),
@@ -223,6 +227,7 @@ def certify(**options: Any) -> Request:
 )
 @click.option("--prove", is_flag=True, help="Certify the folds and branch points.")
 @_choosing
+@_guess
 @click.option("--nodes", type=int, metavar="N", help="Start from the solution with N nodes.")
 @_option("--csv", "FILE", "Write the points of the branch as CSV.")
 @_option("--plot", "FILE", "Draw the diagram (.png, .pdf or .svg).")

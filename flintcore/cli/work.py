@@ -142,11 +142,25 @@ class _Command:
         request = self.request
         options = self.shared | {"digits": request.digits, "near": arguments.near(request.near)}
         if request.verb != "approximate":
-            return options | {"nodes": request.nodes}
+            return options | {"nodes": request.nodes} | self._guess(options["near"])
         options |= {"order": arguments.orders(request.order), "weight": request.weight}
         if request.given:
             return options
         return options | {"method": request.method, "choose": request.choose}
+
+    def _guess(self, near: Any) -> dict[str, Any]:
+        from flintcore.api.solving import near_of
+
+        request, problem = self.request, self.problem
+        guess = arguments.guess(request.guess)
+        if request.bounds is None and request.over is None:
+            return {} if guess is None else {"guess": guess}
+        if request.bounds is not None:
+            name, (first, _) = arguments.branch_range(request.bounds)
+            is_unset = guess is not None and name not in problem.constants
+            problem = problem.with_constants({name: first}) if is_unset else problem
+        nodes = request.nodes if isinstance(request.nodes, int) else None
+        return {"near": near_of(problem, nodes, near, guess)}
 
     def _result(self) -> Any:
         request, options = self.request, self._options()

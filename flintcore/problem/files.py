@@ -55,10 +55,10 @@ def file_bytes(path: str | os.PathLike[str]) -> bytes:
         raise InputError(f"cannot read {os.fspath(path)[:200]!r}: {reason}") from None
 
 
-def decode(data: bytes, origin: str) -> str:
+def decode(data: bytes, origin: str, most: int = MAX_FILE_BYTES) -> str:
     """UTF-8, UTF-16 or UTF-32, or else the Windows code page for western Europe."""
-    if len(data) > MAX_FILE_BYTES:
-        raise LimitReached(f"{origin} is past the limit of {MAX_FILE_BYTES} bytes")
+    if len(data) > most:
+        raise LimitReached(f"{origin} is past the limit of {most} bytes")
     from charset_normalizer import from_bytes
 
     if (best := from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf).best()) is None:

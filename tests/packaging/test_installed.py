@@ -49,6 +49,21 @@ def copy_of_checkout(folder):
     return folder
 
 
+def without_links(checkout):
+    """As git leaves it where it cannot make links."""
+    for name in ("series", "roots"):
+        (checkout / "flintcore" / name).unlink()
+        (checkout / "flintcore" / name).write_text(f"../{name}")
+    return checkout
+
+
+def test_a_checkout_without_links_runs(tmp_path):
+    checkout = without_links(copy_of_checkout(tmp_path / "source"))
+    assert "1.0000" in run(
+        sys.executable, "-m", "flintcore", "solve", "kink", "--digits", "5", cwd=checkout
+    )
+
+
 def requirement(form, source):
     if form == "editable":
         return ["--editable", source]
@@ -96,6 +111,11 @@ def test_runs_beside_a_users_own_series_and_roots(form, has_compiler, tmp_path, 
     (work / "script.py").write_text(USER_SCRIPT)
     home = source if form == "editable" else environment
     assert run(python, "script.py", home, cwd=work).startswith("0.33205733621")
+
+    unlinked = without_links(copy_of_checkout(tmp_path / "unlinked"))
+    if form != "editable":
+        script = "import flintcore.series as s, flintcore as fc; print(fc.__file__, s.__file__)"
+        assert run(python, "-c", script, cwd=unlinked).count(str(environment)) == 2
 
     command = environment / "bin" / "flintcore"
     kernel = "C" if has_compiler and CAN_COMPILE else "Python"
