@@ -30,6 +30,7 @@ def swept(course: Course) -> Sweep:
         lambda x: [*map(to_binary, course.states(from_binary(x)))],
         [*map(to_binary, course.stops)],
         course.length,
+        course.steepest,
         course.scales,
         [*map(float, flow.lowest)],
         GUARD_BITS,
@@ -44,7 +45,7 @@ def swept(course: Course) -> Sweep:
 
 class _CompiledSweep(Sweep):
     def __init__(self, module: Any, course: Course, capsule: object, summary: Any) -> None:
-        self._module, self.capsule, self.growth = module, capsule, summary[2]
+        self._module, self.capsule, (self.growth, self.steepest) = module, capsule, summary[2:]
         self.start, self.finish = ([*map(from_binary, each)] for each in summary[:2])
         ends, doubles = self._call("steps")
         self.points, numbers = [course.stops[0], *map(from_binary, ends)], array("d", doubles)

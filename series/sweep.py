@@ -79,6 +79,7 @@ class Course:
     parameters: Vector
     stops: Sequence[Real]  # from the first to the last, with a step ending at each
     length: float  # a first step to try
+    steepest: float  # the bits by which a change should grow in one step, at most
     typical: Sequence[float]  # the size of a state that is zero
     bits: tuple[int, int]  # of the states, and of the columns
     guess: Callable[[Real], Vector]
@@ -111,6 +112,7 @@ class Sweep(ABC):
     start: Vector
     finish: Vector
     growth: float  # the bits that a product of all the linearised steps may lose
+    steepest: float  # the most by which a change grows in one step
 
     @abstractmethod
     def condensed(self) -> list[Vector]:
@@ -145,6 +147,11 @@ class _Step:
     slopes: Vector  # the columns at the end, then the residuals and the errors
     weights: Vector = field(default_factory=list)
 
+    def growth(self, scales: list[float]) -> float:
+        """By how many bits a change grows, against these scales. It is at least 1."""
+        size = len(self.start)
+        return max(1.0, *map(sub, map(size_of, self.slopes[: size * size]), scales[:size] * size))
+
     def advanced(self, vector: Vector) -> Vector:
         """The vector at the next node. This sets `weights`."""
         size, count = len(self.start), len(self.scales)
@@ -178,7 +185,8 @@ class PythonSweep(Sweep):
                 if step.end < stop:
                     room = bits / max(step.jet.order, step.columns.order) - bits / course.order
                     room *= min(step.jet.reach, step.columns.reach) == 1
-                    length = float(step.end - x) * min(_LONGER * 2.0**room, _LONGEST)
+                    allowed = course.steepest / step.growth(step.scales)
+                    length = float(step.end - x) * min(_LONGER * 2.0**room, _LONGEST, allowed)
                 self._steps.append(step)
                 self.points.append(step.end)
                 scales = step.scales
@@ -240,12 +248,12 @@ class PythonSweep(Sweep):
         self.lengths = [step.jet.step for step in steps]
         self.scales = [scale for step in steps for scale in step.scales[:size]]
         for n, (step, after) in enumerate(zip(steps, [*steps[1:], steps[-1]], strict=True)):
-            sizes = map(sub, map(size_of, step.slopes[: size * size]), after.scales[:size] * size)
-            self.growth += max(0.0, *sizes) + math.log2(size)
+            self.growth += step.growth(after.scales) + math.log2(size)
             step.slopes += map(sub, step.finish, step.finish if after is step else after.start)
             step.slopes += (
                 shifted(perturbation(n * size + i), int(step.scales[i])) for i in range(size)
             )
+        self.steepest = max(step.growth(step.scales) for step in steps)
 
     def condensed(self) -> list[Vector]:
         width = len(self._steps[0].scales) + 2

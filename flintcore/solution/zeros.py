@@ -106,11 +106,16 @@ def _crossings(
 
 def bisected(function: Callable[[arb], arb], low: arb, high: arb, bits: int) -> arb:
     """A ball round a sign change, narrowed by so many bits or until the sign is lost."""
-    is_rising = function(low) < 0
+    is_rising, unsure = function(low) < 0, None
     for _ in range(bits):
-        middle = ((low + high) / 2).mid()
-        if (value := function(middle)).contains(0):
-            slope = abs(function(high).mid() - function(low).mid()) / (high - low)
-            return arb(middle, (2 * value.abs_upper() / slope).abs_upper().min(high - low))
-        low, high = (middle, high) if (value < 0) == is_rising else (low, middle)
+        middles = (
+            [(low + high) / 2] if unsure is None else [(low + unsure) / 2, (unsure + high) / 2]
+        )
+        for middle in (each.mid() for each in middles):
+            if not (value := function(middle)).contains(0):
+                low, high = (middle, high) if (value < 0) == is_rising else (low, middle)
+            elif unsure is not None:
+                return low.union(high)
+            else:
+                unsure = middle
     return low.union(high)

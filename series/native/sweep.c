@@ -40,7 +40,7 @@ typedef struct {
     Step states, columns;
     PyObject *guess, *stops, *scales, *lowest, *constants[2];
     int is_open[2]; /* beyond that end of the guide, `guess` is asked */
-    double length;
+    double length, steepest;
     Py_ssize_t most, spare;
 } Job;
 
@@ -251,6 +251,13 @@ static int take_step(Work *work, Job *job, Segment *segment, Number stop, const 
     return 0;
 }
 
+/* By how many bits a change grows in one step, against these scales. It is at least 1. */
+static double growth_of(const Segment *segment, Py_ssize_t size, const double *scales) {
+    double largest = 1;
+    for (Py_ssize_t i = 0; i < size * size; i++) largest = fmax(largest, size_of(segment->slopes[i]) - scales[i % size]);
+    return largest;
+}
+
 static void append(Work *work, Sweep *sweep, const Segment *segment) {
     Py_ssize_t size = sweep->size, series = size * (1 + sweep->columns);
     Segment *own = memcpy(lasting(work, sweep, 1, sizeof(Segment)), segment, sizeof(Segment));
@@ -314,7 +321,8 @@ static PyObject *run_sweep(Work *work, void *arguments) {
             if (combined(work, stops[n], -1, segment.end).count) {
                 double reach = shortened(fmin(job->states.reach, job->columns.reach)), most = job->states.order;
                 double room = bits[0] / (double)larger(job->states.degree, job->columns.degree) - bits[0] / most;
-                length = segment.length * reach * fmin(LONGER * exp2(reach < 1 ? 0 : room), LONGEST);
+                double factor = fmin(LONGER * exp2(reach < 1 ? 0 : room), LONGEST);
+                length = segment.length * reach * fmin(factor, job->steepest / growth_of(&segment, size, scales));
             }
             append(work, sweep, &segment);
             rewind_to(work, &mark);
@@ -323,15 +331,14 @@ static PyObject *run_sweep(Work *work, void *arguments) {
     require(work, sweep->count > 0, "the stops must rise");
     sweep->segments = lasting(work, sweep, sweep->count, sizeof(Segment *));
     Segment *segment = sweep->first;
-    double growth = 0;
+    double growth = 0, steepest = 0;
     for (Py_ssize_t n = 0; segment; segment = segment->next) {
-        double largest = 0, *next = (segment->next ? segment->next : segment)->scales;
-        for (Py_ssize_t i = 0; i < size * size; i++) largest = fmax(largest, size_of(segment->slopes[i]) - next[i % size]);
-        growth += largest + log2((double)size);
+        steepest = fmax(steepest, growth_of(segment, size, segment->scales));
+        growth += growth_of(segment, size, (segment->next ? segment->next : segment)->scales) + log2((double)size);
         sweep->segments[n++] = segment;
     }
     PyObject *start = list_of(work, sweep->first->start, size);
-    return Py_BuildValue("NNd", start, list_of(work, sweep->last->finish, size), growth);
+    return Py_BuildValue("NNdd", start, list_of(work, sweep->last->finish, size), growth, steepest);
 }
 
 /* The linear equations */
@@ -477,10 +484,10 @@ static PyObject *py_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     Job job = {0};
     Step *a = &job.states, *b = &job.columns;
     long precision;
-    if (!PyArg_ParseTuple(args, "(y#O!Ol)(y#O!Ol)O&(pp)OO!dO!O!llnn", &a->program, &a->program_bytes, &PyList_Type,
+    if (!PyArg_ParseTuple(args, "(y#O!Ol)(y#O!Ol)O&(pp)OO!ddO!O!llnn", &a->program, &a->program_bytes, &PyList_Type,
                           job.constants, &a->function, &a->bits, &b->program, &b->program_bytes, &PyList_Type,
                           job.constants + 1, &b->function, &b->bits, sweep_of, &job.guide, job.is_open,
-                          job.is_open + 1, &job.guess, &PyList_Type, &job.stops, &job.length, &PyList_Type,
+                          job.is_open + 1, &job.guess, &PyList_Type, &job.stops, &job.length, &job.steepest, &PyList_Type,
                           &job.scales, &PyList_Type, &job.lowest, &a->guard, &precision, &a->order, &job.most))
         return NULL;
     if (!(job.sweep = calloc(1, sizeof(Sweep)))) return PyErr_NoMemory();

@@ -30,7 +30,9 @@ def rough_sine(x):
 def course(rate, guess, stops, parameter=3, guide=None):
     flow = Flow((y, slope), (slope, rate), (k,))
     parameters = [mpfr(parameter)] * len(flow.live)
-    return Course(flow, parameters, [*map(mpfr, stops)], 1.0, [0.0, 0.0], (BITS, 80), guess, guide)
+    return Course(
+        flow, parameters, [*map(mpfr, stops)], 1.0, 20.0, [0.0, 0.0], (BITS, 80), guess, guide
+    )
 
 
 def test_the_condensed_matrix_is_the_derivative_of_the_flow(sweep):

@@ -5,6 +5,7 @@ from bisect import bisect_left
 import numpy as np
 from gmpy2 import mpfr
 
+from flintcore.analysis.ends.family import ROUGH_BITS
 from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.graph import VARIABLE
 from flintcore.numeric.collocation.curve import Curve
@@ -13,7 +14,6 @@ from flintcore.numeric.shooting.newton import Guess
 from flintcore.series.floats import FLOATS, Real
 from flintcore.series.sweep import Vector
 
-_TAIL_BITS = 14  # where a local solution has so many, it is as good a guess as the curve
 # Collocation is the quicker where Taylor steps would outnumber its intervals by the first of
 # these, and by bits^2 over the second, since its cost rises faster with the precision.
 _STEPS_PER_INTERVAL, _SQUARE_BITS_PER_STEP = 6, 40
@@ -26,7 +26,7 @@ class Candidate(Guess):
 
     def __init__(self, curve: Curve) -> None:
         self.problem = problem = curve.form
-        self.named, self.bits, self._curve = curve.named(), 2 * _TAIL_BITS, curve
+        self.named, self.bits, self._curve = curve.named(), ROUGH_BITS, curve
         self.typical = np.log2(curve.scales.max(axis=0)).tolist()
         self._leaves = dict(
             zip(curve.form.symbols, map(mpfr, curve.unknowns.tolist()), strict=True)
@@ -38,7 +38,7 @@ class Candidate(Guess):
         self._cuts = {}
         for end, n in zip(problem.ends, (0, -1), strict=True):
             if end.is_open:
-                own = float(end.cut(self.named, _TAIL_BITS))
+                own = float(end.cut(self.named, self.bits))
                 self._cuts[end.side] = min(end.side * own, end.side * self._bounds[n])
 
     def states(self, zone: int, x: Real) -> Vector:

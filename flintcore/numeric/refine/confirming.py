@@ -27,7 +27,7 @@ from flintcore.numeric.refine.candidate import can_shoot, is_stiff
 from flintcore.numeric.refine.collocated import CollocatedTrajectory
 from flintcore.numeric.refine.reading import value_at
 from flintcore.numeric.refine.refined import ShotTrajectory
-from flintcore.numeric.shooting.doubling import Moved, first_goal
+from flintcore.numeric.shooting.doubling import Moved
 from flintcore.numeric.shooting.linearisation import Singular
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
@@ -63,10 +63,11 @@ def _shot(rough: Curve, start: Curve, bits: int) -> ShotTrajectory | None:
     """None if the steps meet a point where the solution has no Taylor series."""
     trajectory = ShotTrajectory(rough, start)
     try:
-        trajectory.nodes = _nodes(rough, trajectory.series(first_goal(bits)))
-    except (Singular, Moved):
-        raise
-    except Breakdown:
+        trajectory.nodes = _nodes(rough, trajectory.first_series(bits))
+    except Breakdown as failure:
+        # Shooting can absorb one condition that follows from the others, but no more.
+        if isinstance(failure, Singular | Moved) and start.form.surplus < 2:
+            raise
         return None
     return trajectory
 

@@ -19,7 +19,7 @@ from flintcore.numeric.refine.candidate import Candidate
 from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.refine.sketch import sketch_of
 from flintcore.numeric.refine.tails import assembled
-from flintcore.numeric.shooting.doubling import Stage, refined, started
+from flintcore.numeric.shooting.doubling import Moved, Stage, first_goal, refined, started
 from flintcore.numeric.trajectory import SeriesTrajectory
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
@@ -99,6 +99,14 @@ class ShotTrajectory(RefinedTrajectory):
             return assembled(
                 iterate.problem, pieces, unknowns, max(bits, int(trusted)), iterate.precision
             )
+
+    def first_series(self, bits: int) -> PiecewiseSeries[arb]:
+        """The solution to the first precision on the way to so many bits, if it is isolated."""
+        goal = first_goal(bits)
+        series = self.series(bits) if goal == bits else self._refined(goal, False)
+        if self._stage is None or not self._stage.shown:
+            raise Moved
+        return series
 
     def series(self, bits: int) -> PiecewiseSeries[arb]:
         with self._lock:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from flintcore.numeric.shooting.linearisation import Singular
-from flintcore.numeric.shooting.newton import Guess, Iterate, newton_step
+from flintcore.numeric.shooting.newton import GROWTH_SHARE, Guess, Iterate, newton_step
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
 
@@ -39,7 +39,7 @@ class Stage:
 
 def first_goal(goal: int) -> int:
     """The least of the goal, its half, its quarter and so on that is worth a sweep."""
-    return max(_next_bits(0, goal) - 2 * _MARGIN, min(goal, _LEAST_BITS))
+    return max(_next_bits(0, goal, GROWTH_SHARE) - 2 * _MARGIN, min(goal, _LEAST_BITS))
 
 
 def started(guess: Guess, goal: int) -> Stage:
@@ -48,7 +48,7 @@ def started(guess: Guess, goal: int) -> Stage:
     Where a function is far below the error of that guess, each sweep finds as many more of its
     leading zeros as it has bits. They go on for as long as that settles more of the steps.
     """
-    bits = _next_bits(0, goal)
+    bits = _next_bits(0, goal, GROWTH_SHARE)
     iterate = newton_step(guess, bits, _LEAST_BITS)
     while iterate.loss > bits - 4 * _MARGIN:
         bits = int(_checked(iterate, math.inf).loss) + _LEAST_BITS
@@ -65,13 +65,16 @@ def refined(stage: Stage, goal: int, is_checked: bool = True) -> Stage:
     while stage.trusted(is_checked) < goal and stalls < _PATIENCE:
         last, known, loss = stage.iterate, stage.expected, math.ceil(stage.iterate.loss)
         report("refining (bits)", min(max(int(known), 0), goal), goal)
+        share = last.steepest / last.bits
+        bits = _next_bits(known, max(goal, loss), min(share, GROWTH_SHARE)) + loss
         # Sweeps that are compared differ in precision, and so in mesh, order and cuts.
-        bits = max(_next_bits(known, max(goal, loss)) + loss, last.bits + _MARGIN)
-        column_bits = int(min(bits, max(bits - known, loss + 2 * _MARGIN) + _MARGIN))
+        bits = max(bits, last.bits + _MARGIN)
+        lacking = max(bits - known, loss + 2 * _MARGIN)
+        column_bits = int(min(bits, lacking + share * bits + _MARGIN))
         iterate = _checked(newton_step(last, bits, column_bits))
         is_isolated = iterate.loss + _MARGIN < min(column_bits, -iterate.change)
         shown = min(-iterate.change, bits - iterate.loss) if is_isolated else 0.0
-        curvature = min(stage.curvature, iterate.change - 2 * last.change)
+        curvature = min(stage.curvature, iterate.change - 2 * (last.change + last.steepest))
         stalls = stalls + 1 if iterate.change > last.change - 1 else 0
         # A correction that is larger than was expected shows an error that the estimates lack.
         unexplained = max(0.0, known + iterate.change)
@@ -88,14 +91,21 @@ def _checked(iterate: Iterate, farthest: float = _FARTHEST) -> Iterate:
 
 
 def _expected(iterate: Iterate, curvature: float) -> float:
-    linear = min(iterate.bits, iterate.column_bits - iterate.change) - iterate.loss - 2
-    quadratic = -2 * iterate.change - max(curvature, 0.0) - _MARGIN / 2
+    linear = (
+        min(iterate.bits, iterate.column_bits - iterate.change - iterate.steepest)
+        - iterate.loss
+        - 2
+    )
+    quadratic = -2 * (iterate.change + iterate.steepest) - max(curvature, 0.0) - _MARGIN / 2
     return linear if iterate.problem.is_linear else min(linear, quadratic)
 
 
-def _next_bits(known: float, goal: int) -> int:
-    """The goal over a power of 2, so that no sweep is wasted just short of it."""
+def _next_bits(known: float, goal: int, share: float) -> int:
+    """The most that one Newton step can reach, among precisions that lead straight to the goal.
+
+    A change grows in one step by this share of the bits, and Newton's error is its square.
+    """
     bits = float(goal)
-    while bits > max(2 * known - _MARGIN, 1.5 * _LEAST_BITS):
-        bits /= 2
+    while (before := bits * (1 / 2 + share)) > max(known - _MARGIN / 2, 0.75 * _LEAST_BITS):
+        bits = before
     return max(_LEAST_BITS, math.ceil(bits) + 2 * _MARGIN)

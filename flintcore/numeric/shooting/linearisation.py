@@ -25,10 +25,10 @@ from flintcore.series.floats import (
     FLOATS,
     Breakdown,
     Real,
+    ball_size,
     float_precision,
     from_ball,
     shifted,
-    size_of,
     to_ball,
 )
 from flintcore.series.sweep import Course, Sweep, Vector, perturbation
@@ -72,6 +72,7 @@ class Linearisation:
     named: dict[str, arb]  # the unknowns
     courses: Sequence[Course]  # by zone
     sweeps: Sequence[Sweep]
+    tail_bits: int
 
     def __post_init__(self) -> None:
         self._size = len(self.problem.states)
@@ -104,12 +105,11 @@ class Linearisation:
                     after[i][-2] = sweep.finish[i] - self._joints[zone + 1][1][i]
                     joints.append(_combination([*row, _ONE], [*starts[-1], after[i]]))
             rows = [_combination(row, joints + units[size:]) for row in conditions]
-            move, response = _least_squares(rows, precision)
+            move, response, misfit = _solved(rows, precision)
             sizes = [
                 sweep.correct(*([sum(map(mul, row, v)) for row in start] for v in (move, response)))
                 for sweep, start in zip(self.sweeps, starts, strict=True)
             ]
-            misfit = max(size_of(sum(map(mul, row, move))) for row in rows)
         return Correction(move[size:-2], response[size:-2], sizes, misfit)
 
     def _drift(self, zone: int, point: int) -> Matrix:
@@ -137,7 +137,7 @@ class Linearisation:
                 for column, inner in chains[leaf]:
                     row[column] += factor * inner
             scale = sum(map(abs, map(mul, row, sizes))) or _ONE
-            found.append([*(entry / scale for entry in (*row, value)), perturbation(-1 - index)])
+            found.append([*(entry / scale for entry in (*row, value)), _ZERO])
         return found
 
     def _inputs(self) -> tuple[dict[Expr, Real], dict[Expr, list[tuple[int, Real]]]]:
@@ -146,13 +146,13 @@ class Linearisation:
         leaves = {}
         for point, (_, values, _) in enumerate(self._joints):
             leaves |= dict(zip(problem.joint(point), values, strict=True))
-        first, (bits, column_bits) = len(leaves), self.courses[0].bits
+        first, bits = len(leaves), self.tail_bits
         leaves |= self._leaves
         chains = {leaf: [(column, _ONE)] for column, leaf in enumerate(leaves)}
         for end, cut in zip(problem.ends, map(to_ball, cuts), strict=True):
             if end.tabulated:
                 values = [*map(finite, end.tabulate(cut, self.named, bits))]
-                slopes = end.slopes(cut, self.named, min(bits, 2 * column_bits))
+                slopes = end.slopes(cut, self.named, bits)
                 for i, each in enumerate(end.tabulated):
                     leaves[each] = values[i]
                     chains[each] = [
@@ -162,15 +162,30 @@ class Linearisation:
         return leaves | dict(zip(CUTS, cuts, strict=True)), chains
 
 
-def _least_squares(rows: Matrix, precision: int) -> Matrix:
-    """The correction and the response, as vectors at the first joint."""
+def _solved(rows: Matrix, precision: int) -> tuple[Vector, Vector, float]:
+    """The correction and the response, as vectors at the first joint, and the size of the misfit.
+
+    A surplus condition may follow from a conserved quantity, which rounding does not conserve. So b
+    is then an unknown too, and as small as the residuals in the sense of least squares.
+    """
+    count = len(rows[0]) - 2
+    is_square = len(rows) == count
+    matrix = [row[:-2] if is_square else [*row[:-2], row[-1]] for row in rows]
+    right = [[-row[-2], perturbation(-1 - n) - row[-1]] for n, row in enumerate(rows)]
+    if not is_square:
+        matrix.append([*[_ZERO] * count, _ONE])
+        right.append([_ZERO, _ZERO])
     with working_precision(2 * precision):
-        matrix = arb_mat([[*map(to_ball, row[:-2])] for row in rows])
-        right = arb_mat([[to_ball(-entry) for entry in row[-2:]] for row in rows])
-        if matrix.nrows() > matrix.ncols():
-            matrix, right = matrix.transpose() * matrix, matrix.transpose() * right
-        entries = matrix.solve(right, nonstop=True, algorithm="approx").entries()
-        if not all(entry.is_finite() for entry in entries):
+        a, b = (arb_mat([[*map(to_ball, row)] for row in each]) for each in (matrix, right))
+        square = (a, b) if is_square else (a.transpose() * a, a.transpose() * b)
+        found = square[0].solve(square[1], nonstop=True, algorithm="approx")
+        if not all(entry.is_finite() for entry in found.entries()):
             raise Singular
-        found = [*map(from_ball, entries)]
-    return [[*found[::2], _ONE, _ZERO], [*found[1::2], _ZERO, _ONE]]
+        misfit = max(map(ball_size, (a * found - b).entries()[::2]))
+        entries = [*map(from_ball, found.entries()), _ZERO, _ZERO]
+    move, response = entries[::2], entries[1::2]
+    return (
+        [*move[:count], _ONE, move[count]],
+        [*response[:count], _ZERO, 1 + response[count]],
+        misfit,
+    )

@@ -25,6 +25,9 @@ from flintcore.solution.piecewise import Piece
 from flintcore.support.runtime import working_precision
 
 _SPARE_BITS = 64  # of the numbers, over those of the steps
+# Newton's error is the square of a change that has grown along a step, so that growth is limited.
+_LEAST_GROWTH, GROWTH_SHARE = 4, 1 / 16
+_TAIL_GRAIN = 32
 _SETTLED_BITS = 8  # a function that changes by less of its local size has its sign and size
 
 _flow = lru_cache(maxsize=64)(Flow)
@@ -34,7 +37,7 @@ class Guess(ABC):
     problem: BoundaryProblem
     named: dict[str, arb]  # the unknowns
     typical: Sequence[float]  # by state, the largest size
-    bits: int  # with which its tails are read
+    bits: int  # of its tails too
     sweeps: Sequence[Sweep] = ()  # by zone, if it has them
 
     @abstractmethod
@@ -46,7 +49,12 @@ class Guess(ABC):
         """A length that may suit the first step of a zone, which starts at x."""
 
     def tail(self, side: int, x: Real) -> Vector:
-        return [*map(finite, self.problem.end(side).tabulate(to_ball(x), self.named, self.bits))]
+        return [
+            *map(
+                finite,
+                self.problem.end(side).tabulate(to_ball(x), self.named, _tail_bits(self.bits)),
+            )
+        ]
 
 
 class Iterate(Guess):
@@ -71,6 +79,7 @@ class Iterate(Guess):
             correction,
         )
         self.change, self.loss, self.unsettled = correction.misfit, 0.0, 0
+        self.steepest = max(sweep.steepest for sweep in sweeps)
         size = len(self.typical)
         lowest = [i - state.data[1] for i, state in enumerate(self.problem.states)]
         for sweep, (moves, responses) in zip(sweeps, correction.sizes, strict=True):
@@ -134,12 +143,14 @@ class Iterate(Guess):
 
 def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
     """The steps are right to `bits`, and the Jacobian to `column_bits`."""
-    problem = guess.problem
-    with working_precision(bits + _SPARE_BITS):
-        places = _places(guess, bits)
-        precision = bits + _SPARE_BITS + _cancelled_bits(problem, places)
+    problem, tail_bits = guess.problem, _tail_bits(bits)
+    precision = tail_bits + _SPARE_BITS
+    with working_precision(precision):
+        places = _places(guess, bits, tail_bits)
+        if (cancelled := _cancelled_bits(problem, places)) > _SPARE_BITS / 4:
+            precision += cancelled
     with working_precision(precision), float_precision(precision):
-        places = places if precision < bits + 1.5 * _SPARE_BITS else _places(guess, bits)
+        places = _places(guess, bits, tail_bits) if cancelled > _SPARE_BITS / 4 else places
         unknowns, courses = [*map(from_ball, guess.named.values())], []
         for zone, (begin, end) in enumerate(pairwise(map(finite, places))):
             flow = _flow(problem.states, problem.pieces[zone].rates, problem.symbols)
@@ -149,6 +160,7 @@ def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
                 [unknowns[i] for i in flow.live],
                 _stops(problem, zone, begin, end),
                 guess.first_length(zone, begin),
+                bits if problem.is_linear else _LEAST_GROWTH + bits * GROWTH_SHARE,
                 guess.typical,
                 (bits, column_bits),
                 partial(guess.states, zone),
@@ -158,8 +170,13 @@ def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
             courses.append(course)
         sweeps = [*map(swept, courses)]
         spend(sum(len(sweep.lengths) for sweep in sweeps) / 4)
-        correction = Linearisation(problem, guess.named, courses, sweeps).correct()
+        correction = Linearisation(problem, guess.named, courses, sweeps, tail_bits).correct()
         return Iterate(guess, sweeps, correction, (bits, column_bits), precision)
+
+
+def _tail_bits(bits: int) -> int:
+    """A local solution is costly to expand, so sweeps of like precision share one."""
+    return -(-bits // _TAIL_GRAIN) * _TAIL_GRAIN
 
 
 def _point(guess: Guess, index: int) -> arb:
@@ -168,14 +185,14 @@ def _point(guess: Guess, index: int) -> arb:
     return arb(place) if isinstance(place, str) else evaluate([place], BALLS, leaves)[0].mid()
 
 
-def _places(guess: Guess, bits: int) -> list[arb]:
+def _places(guess: Guess, bits: int, tail_bits: int) -> list[arb]:
     """The points between which the zones lie, with cuts in place of open ends."""
     problem = guess.problem
     places = [_point(guess, index) for index in range(len(problem.points))]
     stated = list(places)
     for end in (end for end in problem.ends if end.is_open):
         outer, inner = (-1, -2) if end.side > 0 else (0, 1)
-        cut = end.cut(guess.named, bits).mid()
+        cut = end.cut(guess.named, tail_bits).mid()
         # The cut stays beyond the next point, and beyond any feature that a series would not see.
         marks = [stated[inner] if stated[inner].is_finite() else arb(0)]
         marks += [arb(f.centre) + end.side * f.width for f in problem.pieces[outer].features]
@@ -186,7 +203,12 @@ def _places(guess: Guess, bits: int) -> list[arb]:
                 limit = mark + end.side * abs(mark) / 4
             is_between = end.side * (stated[outer] - limit) > 0
             cut = limit.mid() if is_between and not end.side * (cut - limit) > 0 else cut
-        places[outer] = cut
+        # Sweeps that share an expansion must still differ in their cuts.
+        origin = stated[outer] if stated[outer].is_finite() else marks[0]
+        factor = 1 + (bits % _TAIL_GRAIN or _TAIL_GRAIN) / tail_bits
+        places[outer] = (
+            origin + (cut - origin) * factor ** (-1 if origin is stated[outer] else 1)
+        ).mid()
     if not all(a < b for a, b in pairwise(places)):
         raise Breakdown("a free end or break has passed its neighbour")
     return places
