@@ -8,8 +8,9 @@ import sympy as sp
 from gmpy2 import mpfr
 
 import flintcore as fc
-from flintcore.numeric.shooting.variational import flow_of, order_for
+from flintcore.series.explicit import explicit_form
 from flintcore.series.floats import float_precision
+from flintcore.series.stepper import Stepper
 
 r, f, p = sp.symbols("r f p")  # p stands for f'
 POLYNOMIAL = [f, f**2, f**3, r * f, f * p, r**2 * p**2]
@@ -46,12 +47,11 @@ def test_the_series_satisfies_its_equation(seed):
 def test_a_taylor_step_agrees_with_mpmath(seed):
     chance, bits = random.Random(seed), 90
     force = random_force(chance, POLYNOMIAL + 2 * ELEMENTARY)
-    flow = flow_of(
-        fc.Problem(f"f'' = {typed(force)}", ["f(1) = 0", "f(inf) = 0"], variable="r").model
-    )
+    model = fc.Problem(f"f'' = {typed(force)}", ["f(1) = 0", "f(inf) = 0"], variable="r").model
+    stepper = Stepper(explicit_form(model))
     with float_precision(200):
-        point = [mpfr(0.5), mpfr(-0.25)]
-        jet = flow.jet(0.0, 0.125, point, flow.sizes(point, 0.125), bits, order_for(bits))
+        point, constants = [mpfr(0.5), mpfr(-0.25)], stepper.constants([], [])
+        jet = stepper.jet(mpfr(1), 0.125, point, [-1.0, 2.0], constants, bits, 45)
         ours = str(jet.at(0, mpfr(jet.reach)))
     with mpmath.workdps(32):
         rate = sp.lambdify((r, f, p), force, "mpmath")

@@ -1,15 +1,32 @@
 """The functions of the expression graph, on transseries."""
 
+from collections.abc import Sequence
 from fractions import Fraction
+from functools import reduce
+from operator import add, mul
+from typing import cast
 
 from flint import acb, acb_poly
 
 from flintcore.analysis.ends.operators import antiderivative
 from flintcore.analysis.ends.scales import CONSTANT, Ring, Undecided, is_zero
-from flintcore.analysis.ends.transseries import EXACT, MOST_WEIGHT, Part, Series, as_power_series
-from flintcore.expressions.evaluation import COMPLEX_BALLS, ComplexArithmetic, evaluate
-from flintcore.expressions.functions import lookup
-from flintcore.expressions.graph import VARIABLE, slope_of
+from flintcore.analysis.ends.special import airy, bessel
+from flintcore.analysis.ends.transseries import (
+    EXACT,
+    MOST_WEIGHT,
+    Part,
+    Series,
+    as_power_series,
+    polynomial_of,
+)
+from flintcore.expressions.evaluation import (
+    COMPLEX_BALLS,
+    ComplexArithmetic,
+    evaluate,
+    integer_power,
+)
+from flintcore.expressions.functions import Function, lookup
+from flintcore.expressions.graph import VARIABLE, Expr, slope_of
 from flintcore.numbers.balls import to_ball
 
 # Each as (r, a, b) for a exp(r z) + b exp(-r z).
@@ -63,6 +80,24 @@ class Transseries(ComplexArithmetic[Series]):
     def part(self, name: str, argument: Series) -> Series:
         raise Undecided(f"{name} is not analytic")
 
+    def of(self, node: Expr, args: Sequence[Series]) -> Series:
+        """One node of the graph, from the series of its operands."""
+        if node.op in ("add", "mul"):
+            return reduce(add if node.op == "add" else mul, args)
+        if node.op == "call":
+            return self.call(node.data, args[0])
+        if node.op != "pow":
+            return self.part(node.data, args[0]) if args else evaluate([node], self, {})[0]
+        if node.args[1].op != "number":
+            return (
+                self._exp(args[1] * self._log(args[0]))
+                if args[0].parts or sign(args[1]) != 1
+                else args[0]
+            )
+        if (exponent := node.args[1].data).denominator == 1 and exponent > 0:
+            return cast(Series, integer_power(args[0], int(exponent)))
+        return args[0].power(exponent)
+
     def call(self, name: str, argument: Series) -> Series:
         row, part = lookup(name), argument.parts.get(self.ring.unit)
         if part and len(argument.parts) == 1 == part.terms.length() and part[::2] == (0, EXACT):
@@ -80,7 +115,22 @@ class Transseries(ComplexArithmetic[Series]):
             return self.number(Fraction(constant)) + argument.times(slope)
         if row.kind == "integral":
             return self._integral(name, argument)
-        raise Undecided(f"{name.partition('[')[0]} has no expansion at the end")
+        if row.family is not None:
+            return self._special(row, argument)
+        raise Undecided(f"{name} has no expansion at the end")
+
+    def _special(self, row: Function, argument: Series) -> Series:
+        assert row.family is not None
+        family, side = row.name.partition("[")[0], sign(argument)
+        if (at := limit(argument)) is not None and row.domain.surrounds(at.real):
+            terms = row.family.series(at.real.mid(), to_ball(row.order), self.ring.length)
+            small = argument - self.constant(at)
+            return polynomial_of([self.ring.settled(acb(term)) for term in terms], small)
+        if at is None and side and family.startswith("airy"):
+            return airy(family, Fraction(row.order), argument, side, self._exp)
+        if at is None and side == 1 and family.startswith("bessel"):
+            return bessel(family, Fraction(row.order), argument, self._exp)
+        raise Undecided(f"{family} has no expansion at the end")
 
     def _exp(self, argument: Series) -> Series:
         ring = self.ring

@@ -27,7 +27,7 @@ def balances(
     edges of its Newton polygon, for a problem with one function.
     """
     first, chart = problem.states[0], problem.chart
-    if any(state.data[0] != first.data[0] for state in problem.states):
+    if chart.rate is not None or any(state.data[0] != first.data[0] for state in problem.states):
         return
     terms = [derivative(problem.states[-1]), *summands(-problem.rates[-1])]
     s = chart.side * VARIABLE if isinstance(chart.place, str) else 1 / (chart.side * chart.stretch)

@@ -6,7 +6,7 @@ from fractions import Fraction
 from flintcore.analysis.ends.chart import Chart
 from flintcore.analysis.ends.modes import Label
 from flintcore.analysis.ends.transseries import Series
-from flintcore.expressions.graph import ZERO
+from flintcore.expressions.graph import VARIABLE, ZERO
 from flintcore.expressions.printing import to_text
 
 _SIMPLE = 24  # the largest denominator of a number that is written as a fraction
@@ -33,7 +33,9 @@ class Writer:
 
     def __init__(self, chart: Chart, variable: str) -> None:
         self._sign = 1 if isinstance(chart.place, str) else -1
-        if isinstance(chart.place, str) or chart.place is ZERO:
+        if chart.rate is not None:
+            self._base = f"exp({to_text(chart.rate * VARIABLE, variable)})"
+        elif isinstance(chart.place, str) or chart.place is ZERO:
             self._base = variable if chart.side == self._sign else f"(-{variable})"
         else:
             first, second = (to_text(chart.place), variable)[:: chart.side]
@@ -48,7 +50,7 @@ class Writer:
         self, exponent: Iterable[tuple[float, complex]], power: complex, logs: Fraction | int
     ) -> str:
         terms = [(c, self._power(p)) for p, c in exponent]
-        log = f"log({self._base.strip('()')})"
+        log = f"log{self._base}" if self._base[0] == "(" else f"log({self._base})"
         growth = _sum((c.real, factor) for c, factor in terms)
         phase = _sum([*((c.imag, factor) for c, factor in terms), (self._sign * power.imag, log)])
         factors = (

@@ -7,24 +7,30 @@ exponential factor, so those come last.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar
 
 from flint import acb, arb
 
 from flintcore.analysis.ends.chart import Values
+from flintcore.analysis.ends.determined import resolved
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Label, Modes
-from flintcore.analysis.ends.newton import converged
+from flintcore.analysis.ends.newton import Mismatch, converged
 from flintcore.analysis.ends.problem import LocalProblem
 from flintcore.analysis.ends.scales import CONSTANT, MOST_RAMIFICATION, NeedsRoot, Ring, Undecided
 from flintcore.analysis.ends.transseries import Series
-from flintcore.expressions.graph import Expr
+from flintcore.errors import FlintcoreError
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, Expr, derivative, substitute, walk
 
 ROUGH_BITS = 32  # with which the modes are told apart
-# A divergent series of this length is accurate where a fast mode has fallen by about 2^-bits.
-_BITS_PER_TERM, _LEAST_TERMS = 4, 6
+# A divergent series of this length is accurate where a fast mode has fallen by about 2^-bits. With
+# no fast mode a distant cut costs little, and a series may be far shorter.
+_BITS_PER_TERM, _LEAST_TERMS, _SLOW_TERMS = 5, 7, 0.3
+_RUNGS = (ROUGH_BITS, 112, 208, 400)  # bits, enough for 20, 50 and 100 digits
 
 Result = TypeVar("Result")
 Exact = tuple[tuple[int, int], ...]  # mantissas and exponents: numbers that a cache can compare
@@ -34,27 +40,37 @@ class Shape(NamedTuple):
     """What the series of a problem need: their root of s, and the highest degree of an exponent."""
 
     ramification: int = 1
-    steepness: float = 1.0
+    steepness: float = 1.0  # 0 if there is no fast mode
 
     def ring(self, bits: int, accuracy: int) -> Ring:
-        terms = self.steepness * (bits / _BITS_PER_TERM + _LEAST_TERMS)
+        terms = bits / _BITS_PER_TERM if self.steepness else _SLOW_TERMS * bits**0.8
+        terms = max(self.steepness, 1) * (max(terms, ROUGH_BITS / _BITS_PER_TERM) + _LEAST_TERMS)
         return Ring(self.ramification, self.ramification * math.ceil(terms), accuracy)
+
+    def suited_to(self, modes: Modes) -> "Shape":
+        degrees = [max(p, 1.0) for label in modes.monomials for p, _ in label.exponent]
+        return Shape(modes.ring.ramification, max(degrees, default=0.0))
 
 
 class Stage(NamedTuple):
     solution: LocalSolution
     modes: Modes
 
-    def plus(self, labels: Sequence[Label], amplitudes: Sequence[arb], depth: float) -> "Stage":
-        if all(amplitude.is_zero() for amplitude in amplitudes):
-            return self
+    def superposed(
+        self, labels: Sequence[Label], amplitudes: Sequence[arb], depth: float
+    ) -> LocalSolution:
         states = self.solution.states
         for label, amplitude in zip(labels, amplitudes, strict=True):
             pairs = zip(states, self.modes.real(label, depth), strict=True)
             states = [own + added.times(acb(amplitude)) for own, added in pairs]
+        return self.solution.with_states(states)
+
+    def plus(self, labels: Sequence[Label], amplitudes: Sequence[arb], depth: float) -> "Stage":
+        if all(amplitude.is_zero() for amplitude in amplitudes):
+            return self
         is_small = all(label.order.exponential_sign < 0 for label in labels)
         modes = self.modes if is_small or self.solution.problem.is_linear else None
-        return Stage(*converged(self.solution.with_states(states), modes))
+        return Stage(*converged(self.superposed(labels, amplitudes, depth), modes))
 
 
 def with_roots(shape: Shape, expand: Callable[[Shape], Result]) -> Result:
@@ -67,7 +83,7 @@ def with_roots(shape: Shape, expand: Callable[[Shape], Result]) -> Result:
 
 
 def base(problem: LocalProblem, ring: Ring, values: Values) -> Stage:
-    empty = LocalSolution(problem, ring, values, [])
+    empty = LocalSolution(problem, ring, resolved(problem, ring, values), [])
     return Stage(*converged(empty.with_states(empty.series(problem.seeds))))
 
 
@@ -91,6 +107,41 @@ def trial_values(problem: LocalProblem) -> Iterator[dict[Expr, arb]]:
             yield {each: -value if each in own else value for each, value in values.items()}
 
 
+def charted(problem: LocalProblem) -> LocalProblem:
+    """In an exponential of x, if that makes a power of an exponentially large coefficient."""
+    calls = (n for n in walk(problem.rates) if n.op == "call" and n.data in ("exp", "sinh", "cosh"))
+    slopes = [derivative(node.args[0]) for node in calls if node.args[0].leaves == {VARIABLE}]
+    slopes = [slope for slope in slopes if not (slope.leaves or slope.is_complex)]
+    if not slopes or not isinstance(problem.chart.place, str):
+        return problem
+    seeds = dict(zip(problem.states, problem.seeds, strict=True))
+    with suppress(FlintcoreError):
+        entries = [substitute(entry, seeds) for entry in problem.jacobian]
+        orders = (each.order for each in expanded(problem, next(trial_values(problem)), entries))
+        if any(order and order.exponential_sign > 0 for order in orders):
+            sizes = {float(v): e for v, e in zip(evaluate(slopes, BALLS, {}), slopes, strict=True)}
+            least = min(sizes, key=abs)
+            rate = sizes[least] * (problem.chart.side if least > 0 else -problem.chart.side)
+            return replace(problem, chart=replace(problem.chart, rate=rate))
+    return problem
+
+
+def with_determined(problem: LocalProblem, values: Values) -> LocalProblem:
+    """With those names of its conditions marked, which the equations fix at the end itself."""
+    try:
+        Family(problem).solution(values)
+    except Mismatch:
+        names = {leaf for _, term in problem.leading for leaf in term.leaves if leaf.op == "symbol"}
+        held = {leaf for rate in problem.rates for leaf in rate.leaves}
+        for name in sorted(names - {*problem.determined}, key=lambda n: (n in held, n.data)):
+            with suppress(Undecided):
+                return with_determined(
+                    replace(problem, determined=(*problem.determined, name)), values
+                )
+        raise
+    return problem
+
+
 def exact(values: Sequence[arb]) -> Exact:
     if not all(value.is_finite() for value in values):
         raise Undecided("a parameter of the expansion at the end is not finite")
@@ -98,13 +149,18 @@ def exact(values: Sequence[arb]) -> Exact:
     return tuple((int(mantissa), int(exponent)) for mantissa, exponent in pairs)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=32)
+def _base(problem: LocalProblem, values: Exact, ramification: int, length: int, bits: int) -> Stage:
+    with (ring := Ring(ramification, length, bits)).active():
+        return base(problem, ring, dict(zip(problem.symbols, map(arb, values), strict=True)))
+
+
+@lru_cache(maxsize=32)
 def _stage(family: "Family", values: Exact, amplitudes: Exact, bits: int) -> Stage:
     """Most steps of a solver change only the last amplitudes, so the earlier stages are kept."""
     if not amplitudes:
-        with (ring := family.shape.ring(bits, bits)).active():
-            named = dict(zip(family.problem.symbols, map(arb, values), strict=True))
-            return base(family.problem, ring, named)
+        ring = family.shape.ring(bits, bits)
+        return _base(family.problem, values, ring.ramification, ring.length, bits)
     count = len(family.slow) if family.fast else 0
     earlier = replace(family, slow=family.slow[:count], fast=(), depths=family.depths[: count > 0])
     stage = _stage(earlier, values, amplitudes[:count], bits)
@@ -126,6 +182,11 @@ class Family:
     def __len__(self) -> int:
         return len(self.slow) + len(self.fast)
 
+    @property
+    def conditions(self) -> int:
+        """How many conditions it amounts to."""
+        return len(self.problem.states) - len(self) + len(self.problem.determined)
+
     def _on_stage(
         self,
         use: Callable[[Stage], Result],
@@ -135,8 +196,14 @@ class Family:
     ) -> Result:
         own = exact([values[leaf].real for leaf in self.problem.symbols])
 
+        bits = max(bits, ROUGH_BITS)
+        if not (own or self.slow):
+            # Nothing but the precision changes, so a few expansions serve a whole solve.
+            bits = next((rung for rung in _RUNGS if rung >= bits), -(-bits // 128) * 128)
+
         def expand(shape: Shape) -> Result:
-            stage = _stage(replace(self, shape=shape), own, exact(amplitudes), bits)
+            family = self if shape == self.shape else replace(self, shape=shape)
+            stage = _stage(family, own, exact(amplitudes), bits)
             with stage.modes.ring.active():
                 return use(stage)
 
@@ -148,8 +215,8 @@ class Family:
         """With the slow modes that the conditions admit; or, given their amplitudes, the fast."""
 
         def use(stage: Stage) -> Family:
-            degrees = (p for label in stage.modes.monomials for p, _ in label.exponent)
-            shape = Shape(stage.modes.ring.ramification, max([1.0, *degrees]) if is_fast else 1.0)
+            shape = self.shape.suited_to(stage.modes)
+            shape = shape if is_fast else shape._replace(steepness=1.0)
             found = tuple(stage.modes.admitted(is_fast))
             slow, fast = (self.slow, found) if is_fast else (found, ())
             return Family(self.problem, shape, slow, fast, (*self.depths, *[depth][: len(found)]))
@@ -175,14 +242,27 @@ class Family:
     ) -> LocalSolution:
         return self._on_stage(lambda stage: stage.solution, values, amplitudes, bits)
 
+    def superposed(
+        self, values: Values, amplitudes: Sequence[arb], bits: int = ROUGH_BITS
+    ) -> LocalSolution:
+        """Linear in the fast modes, so that a change of their amplitudes costs nothing."""
+        fast, depth = amplitudes[len(self.slow) :], self.depths[-1] if self.fast else 0.0
+        return self._slow._on_stage(
+            lambda stage: stage.superposed(self.fast, fast, depth),
+            *(values, amplitudes[: len(self.slow)], bits),
+        )
+
     def fast_modes(
-        self, values: Values, amplitudes: Sequence[arb], bits: int
+        self, values: Values, amplitudes: Sequence[arb], bits: int = ROUGH_BITS
     ) -> list[LocalSolution]:
-        """The derivatives by their amplitudes, but for the products of two modes."""
+        """The derivatives of `superposed` by their amplitudes."""
 
         def use(stage: Stage) -> list[LocalSolution]:
             modes = (stage.modes.real(label, self.depths[-1]) for label in self.fast)
             return list(map(stage.solution.with_states, modes))
 
-        earlier = replace(self, fast=(), depths=self.depths[: bool(self.slow)])
-        return earlier._on_stage(use, values, amplitudes[: len(self.slow)], bits)
+        return self._slow._on_stage(use, values, amplitudes[: len(self.slow)], bits)
+
+    @cached_property
+    def _slow(self) -> "Family":
+        return replace(self, fast=(), depths=self.depths[: bool(self.slow)])

@@ -7,7 +7,7 @@ from functools import cached_property
 from flint import acb, arb
 
 from flintcore.analysis.ends.chart import Chart, Values
-from flintcore.analysis.ends.family import ROUGH_BITS, Shape, Stage, base, with_roots
+from flintcore.analysis.ends.family import ROUGH_BITS, Shape, Stage, base, charted, with_roots
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Label
 from flintcore.analysis.ends.newton import converged
@@ -23,8 +23,7 @@ class _Basis:
         with (ring := shape.ring(ROUGH_BITS, bits)).active():
             self.short = base(problem, ring, values)
             self.labels = list(self.short.modes.monomials)
-        degrees = (p for label in self.labels for p, _ in label.exponent)
-        self._shape = shape._replace(steepness=max([1.0, *degrees]))
+        self._shape = shape.suited_to(self.short.modes)
 
     @cached_property
     def long(self) -> Stage:
@@ -73,7 +72,7 @@ def linear_modes(
     states: Sequence[Expr], rates: Sequence[Expr], chart: Chart, values: Values, bits: int
 ) -> list[Mode]:
     """Of a linear homogeneous system, from the most recessive."""
-    problem = LocalProblem(chart, tuple(states), tuple(rates))
+    problem = charted(LocalProblem(chart, tuple(states), tuple(rates)))
     basis = with_roots(Shape(), lambda shape: _Basis(problem, values, shape, bits))
     return [Mode(basis, label) for label in basis.labels]
 

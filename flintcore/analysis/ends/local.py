@@ -30,10 +30,13 @@ class LocalSolution:
     def __init__(self, problem: LocalProblem, ring: Ring, values: Values, states: Vector) -> None:
         self.problem, self.ring, self.values, self.states = problem, ring, values, states
         self._known: dict[Expr, Series] = dict(zip(problem.states, states, strict=False))
+        self._fixed: dict[Expr, Series] = {}  # of the nodes that hold no function
         self._integrals: dict[Expr, Series] = {}
 
     def with_states(self, states: Vector) -> "LocalSolution":
-        return LocalSolution(self.problem, self.ring, self.values, states)
+        other = LocalSolution(self.problem, self.ring, self.values, states)
+        other._fixed = self._fixed
+        return other
 
     def with_values(self, values: Values) -> "LocalSolution":
         """With values of further symbols, which an expression may hold."""
@@ -43,25 +46,30 @@ class LocalSolution:
 
     def series(self, exprs: Iterable[Expr]) -> list[Series]:
         """Of expressions in the variable, functions and symbols, while the ring is active."""
-        exprs = tuple(exprs)
-        leaves = {leaf: self._leaf(leaf) for expr in exprs for leaf in expr.leaves}
-        return evaluate(exprs, Transseries(self.ring), leaves)
+        return list(map(self._node, exprs))
+
+    def _node(self, node: Expr) -> Series:
+        known = self._known if any(x.op == "function" for x in node.leaves) else self._fixed
+        if node not in known:
+            if node.args or not node.leaves:
+                known[node] = Transseries(self.ring).of(node, self.series(node.args))
+            else:
+                known[node] = self._leaf(node)
+        return known[node]
 
     def _leaf(self, leaf: Expr) -> Series:
         ring, chart = self.ring, self.problem.chart
-        if leaf in self._known:
-            return self._known[leaf]
         if leaf.op == "symbol":
-            found = Series.constant(ring, acb(self.values[leaf]))
-        elif leaf.op == "function":
-            below = self._leaf(function(leaf.data[0], leaf.data[1] - 1))
-            found = below.rate() / self.series([chart.stretch])[0]
-        elif isinstance(chart.place, str):
-            found = Series.constant(ring, chart.side, -ring.ramification)
-        else:
-            found = Series.constant(ring, -chart.side, ring.ramification)
-            found += Series.constant(ring, chart.origin(self.values))
-        return self._known.setdefault(leaf, found)
+            return Series.constant(ring, acb(self.values[leaf]))
+        if leaf.op == "function":
+            below = self._node(function(leaf.data[0], leaf.data[1] - 1))
+            return below.rate() / self._node(chart.stretch)
+        if chart.rate is not None:
+            return Series.monomial(ring, {}, acb(0), 1).times(1 / chart.scale())
+        if isinstance(chart.place, str):
+            return Series.constant(ring, chart.side, -ring.ramification)
+        distance = Series.constant(ring, -chart.side, ring.ramification)
+        return distance + Series.constant(ring, chart.origin(self.values))
 
     def expanded(self, expr: Expr) -> Series:
         with self.ring.active():
@@ -174,7 +182,7 @@ class LocalSolution:
     def _pointwise(self, exprs: Sequence[Expr], s: acb) -> list[acb]:
         leaves = {VARIABLE: self.problem.chart.x_at(s, self.values)}
         for leaf in {leaf for expr in exprs for leaf in expr.leaves} - {VARIABLE}:
-            value = sum(self._leaf(leaf).at(s), acb(0))
+            value = sum(self._node(leaf).at(s), acb(0))
             leaves[leaf] = acb(value.real) if value.imag.contains(0) else value
         return evaluate(exprs, COMPLEX_BALLS, leaves)
 

@@ -59,6 +59,7 @@ class Modes:
         self.ring, self._about = solution.ring, solution
         self.linear = Linearisation(self.ring, rows, [s.data[0] for s in solution.problem.states])
         self._modes: dict[Label, Vector] = {}
+        self._real: dict[tuple[Label, float], Vector] = {}
 
     @cached_property
     def monomials(self) -> dict[Label, tuple[Block, Monomial]]:
@@ -80,6 +81,11 @@ class Modes:
 
     def real(self, label: Label, depth: float) -> Vector:
         """An admitted mode, whose leading term is about 1 at the depth."""
+        if (label, depth) not in self._real:
+            self._real[label, depth] = self._real_mode(label, depth)
+        return self._real[label, depth]
+
+    def _real_mode(self, label: Label, depth: float) -> Vector:
         nearest = min(self.monomials, key=label.distance)
         monomial, log, q = self.monomials[nearest][1], acb(depth), self.ring.ramification
         terms = (c * (log * n / q).exp() for n, c in monomial.exponent.items())

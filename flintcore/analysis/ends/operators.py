@@ -82,7 +82,9 @@ class Operator:
         """
         found = []
         for scale, part in right.parts.items():
-            key = self.ring.scale(scale.exponent, acb(0), 0)[0]
+            key = (
+                self.ring.scale(scale.exponent, acb(0), 0)[0] if scale.exponent else self.ring.unit
+            )
             if key not in self._recurrences:
                 self._recurrences[key] = _Recurrence(self.conjugated(scale.exponent))
             found += self._recurrences[key].solved(scale, part)

@@ -39,6 +39,7 @@ class LocalProblem:
     bounds: tuple[Bound, ...] = ()
     # Where the expansion of some functions or derivatives starts. The bounds decide what stays.
     leading: tuple[tuple[Expr, Expr], ...] = ()
+    determined: tuple[Expr, ...] = ()  # the symbols in them that the equations fix at this end
 
     @cached_property
     def slopes(self) -> tuple[Expr, ...]:

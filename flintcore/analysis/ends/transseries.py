@@ -97,10 +97,15 @@ class Series:
     __slots__ = ("parts", "ring")
 
     def __init__(self, ring: Ring, parts: Iterable[tuple[Scale, Part]] = ()) -> None:
-        sums: dict[Scale, Part] = {}
+        found: dict[Scale, Part] = {}
         for scale, part in parts:
-            sums[scale] = _sum(sums[scale], part, ring.length) if scale in sums else part
-        found = {scale: own for scale, part in sums.items() if (own := _stripped(part))}
+            found[scale] = _sum(found[scale], part, ring.length) if scale in found else part
+        for scale, part in [*found.items()]:
+            if part.terms[0].contains(0):
+                if own := _stripped(part):
+                    found[scale] = own
+                else:
+                    del found[scale]
         self.ring = ring
         self.parts: Mapping[Scale, Part] = _pruned(found) if len(found) > 1 else found
 
@@ -142,6 +147,8 @@ class Series:
 
     def __mul__(self, other: Series) -> Series:
         ring, products = self.ring, []
+        if not (self.parts and other.parts):
+            return other if self.parts else self
         pairs = [
             (*ring.product(first, second), a, b)
             for first, a in self.parts.items()
@@ -241,7 +248,8 @@ class Series:
 
     def factored(self) -> tuple[Scale, Part, Series]:
         """As monomial * part * (1 + small), where the part is the largest one."""
-        if len(leading := self.leading()) != 1:
+        leading = [*self.parts.items()] if len(self.parts) == 1 and self else self.leading()
+        if len(leading) != 1:
             raise Undecided("a divisor, or the base of a power, vanishes or oscillates at the end")
         ((scale, part),) = leading
         rest = Series(self.ring, (pair for pair in self.parts.items() if pair[0] is not scale))
@@ -253,14 +261,18 @@ class Series:
         scale, part, small = self.factored()
         if exponent.denominator > 1 and part.terms[0].imag.is_zero() and part.terms[0].real < 0:
             raise Undecided("a fractional power has a negative base at the end")
+        if not small.parts:
+            return self._raised(scale, part, exponent)
         ratios = [(exponent - j) / (j + 1) for j in range(MOST_WEIGHT + 1)]
         return self._raised(scale, part, exponent) * small.composed(ratios)
 
     def _raised(self, scale: Scale, part: Part, exponent: Fraction) -> Series:
         ring, p = self.ring, acb(to_ball(exponent))
-        power = (scale.power - acb(part.start) / ring.ramification) * p
-        rates = {n: c * p for n, c in scale.exponent.items()}
-        raised, index = ring.scale(rates, power, scale.logs * exponent)
+        raised, index = scale, part.start * exponent.numerator
+        if scale is not ring.unit or exponent.denominator > 1:
+            power = (scale.power - acb(part.start) / ring.ramification) * p
+            rates = {n: c * p for n, c in scale.exponent.items()}
+            raised, index = ring.scale(rates, power, scale.logs * exponent)
         known = min(part.end - part.start, ring.length)
         if part.terms.length() == 1:
             terms, end = acb_poly([part.terms[0] ** p]), part.end - part.start
@@ -284,6 +296,14 @@ class Series:
         """O(this series)."""
         pairs = self.parts.items()
         return Series(self.ring, ((s, Part(p[0], _NO_TERMS, p[0], p[3])) for s, p in pairs))
+
+
+def polynomial_of(terms: Sequence[acb], small: Series) -> Series:
+    """The power series with these first terms, of a small series."""
+    total = Series.constant(small.ring, 1).unknown()
+    for term in reversed(terms):
+        total = total * small + Series.constant(small.ring, term)
+    return total
 
 
 class Progress:

@@ -184,7 +184,9 @@ def _check_joint(curve: Curve, end: EndKind, x: arb) -> None:
     """Newton's method meets surplus conditions only in the sense of least squares."""
     if curve.form.surplus > 0:
         index, local = -(end.side == RIGHT), end.tabulate(x, curve.named(), curve.bits)
-        misses = curve.arithmetic.sizes(curve.joints()[index] - curve.arithmetic.array(local))
+        misses = curve.arithmetic.sizes(
+            curve.joints()[index] - curve.arithmetic.array(local[: len(curve.form.states)])
+        )
         error = max(curve.errors().max(), -curve.bits) + 2 * _MARGIN
         if (misses - np.log2(curve.scales[index])).max() > error:
             raise Breakdown("the conditions contradict each other")

@@ -1,12 +1,12 @@
 """Count the conditions of a problem against its unknowns."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from flintcore.analysis.normal_form import normal_form
 from flintcore.errors import ConditionError, UnknownSymbol
 from flintcore.expressions.graph import symbol
 from flintcore.expressions.model import Model
+from flintcore.expressions.printing import to_text
 from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.ends.series import SeriesEnd
 
@@ -22,18 +22,16 @@ def _left_free(model: Model, ends: Sequence[EndKind]) -> int:
     return unknowns - constraints - len(model.ties) - sum(len(end.exact) for end in ends)
 
 
-def surplus(model: Model, *given: Any) -> int:
+def surplus(model: Model, ends: Sequence[EndKind]) -> int:
     """How many more conditions there are than unknowns. It is negative if there are fewer."""
-    ends = given[-1]
     return sum(len(end.approximate) for end in ends) - _left_free(model, ends)
 
 
-def check_count(model: Model, *given: Any) -> None:
+def check_count(model: Model, ends: Sequence[EndKind]) -> None:
     """Limits may be more than are needed, since some can follow from the others."""
-    ends = given[-1]
     extra, free = surplus(model, ends), _left_free(model, ends)
     if free < 0 or (free == 0 and extra > 0 and _is_initial_value_problem(model)):
-        raise too_many(extra)
+        raise too_many(extra, _singular_points(model, ends))
     if (missing := -extra - sum(len(end.implied) for end in ends)) > 0:
         raise _too_few(model, missing)
 
@@ -49,10 +47,19 @@ def _is_initial_value_problem(model: Model) -> bool:
     )
 
 
-def too_many(extra: int) -> ConditionError:
+def too_many(extra: int, remark: str = "") -> ConditionError:
     return ConditionError(
         f"too many conditions: {extra} more than the equations and parameters can meet; remove a "
-        "condition, or leave a value free"
+        f"condition, or leave a value free{remark}"
+    )
+
+
+def _singular_points(model: Model, ends: Sequence[EndKind]) -> str:
+    places = [to_text(end.place) for end in ends if end.is_open and not isinstance(end.place, str)]
+    return "".join(
+        f". {model.variable} = {place} is a singular point, where only solutions that stay finite "
+        f"are taken, so it allows fewer conditions; write {model.functions[0]}({place}) finite"
+        for place in places[:1]
     )
 
 
@@ -70,9 +77,10 @@ def _too_few(model: Model, missing: int) -> Exception:
     from difflib import get_close_matches
 
     close = get_close_matches(unset[-1], [*model.functions, model.variable], 1)
+    names = list(dict.fromkeys(name.removeprefix("Re_").removeprefix("Im_") for name in unset))
     return UnknownSymbol(
-        f"unknown symbol {' or '.join(unset)}"
+        f"{' and '.join(names)} {'have' if names[1:] else 'has'} no value"
         + (f" (did you mean {close[0]}?)" if close else "")
-        + f": {tally}; give a constant its value, or, if it is an eigenvalue, add a condition that "
-        "normalises the solution"
+        + f", and {tally}; give a value with constants= or --set {names[0]}=..., or, if it is an "
+        "eigenvalue, add a condition that normalises the solution"
     )

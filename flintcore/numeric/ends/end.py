@@ -59,21 +59,19 @@ class EndKind:
         """The g of a condition name ~ g."""
         return next((g for node, g in self.behaviours if node.data == (name, 0)), None)
 
-    def power_of(self, state: Expr) -> int:
-        return 0
-
     def is_free(self, function: Expr) -> bool:
         """Whether the value of a function at this open end is one of the unknowns."""
         return False
 
     def tabulate(self, x: arb, unknowns: Unknowns, bits: int) -> list[arb]:
-        """The states of the local solution, at the cut or anywhere beyond it."""
+        """The states at the cut or anywhere beyond it, then any parameters that the end fixes."""
         return []
 
     def beyond(self, x: arb, unknowns: Unknowns, bits: int) -> dict[int, arb]:
         """By index, a guess at those states past the cut of which the end knows something."""
         if self.tabulated or self.problem is None:
-            return dict(enumerate(self.tabulate(x, unknowns, bits)))
+            pairs = zip(self.tabulate(x, unknowns, bits), self.exact, strict=True)
+            return {i: value for i, (value, row) in enumerate(pairs) if not row.is_constant}
         names, states = {node.data[0] for node, _ in self.behaviours}, self.problem.states
         seeds = {i: g for i, g in enumerate(self.problem.seeds) if states[i].data[0] in names}
         leaves = {symbol(name): value for name, value in unknowns.items()} | {VARIABLE: x}

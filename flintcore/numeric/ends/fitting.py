@@ -8,7 +8,8 @@ from flint import arb, arb_mat
 
 from flintcore.analysis.ends import Family, LocalProblem, LocalSolution, Undecided
 from flintcore.analysis.ends.balances import balances
-from flintcore.analysis.ends.family import ROUGH_BITS
+from flintcore.analysis.ends.family import ROUGH_BITS, with_determined
+from flintcore.analysis.ends.problem import functions_in
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.numeric.ends.end import EndKind
@@ -16,6 +17,7 @@ from flintcore.numeric.ends.end import EndKind
 # A mode is read where it is this share of the largest value: clear of the rough solution's error,
 # and small enough for its series. The series must be as good there.
 _VISIBLE = 2.0**-7
+_FURTHER = 2.0  # the depth by which a cut may lie further out, for the sake of a cheaper tail
 _FIT_STEPS = 8
 _STEP = 2.0**-24  # relative, of a difference quotient
 
@@ -26,6 +28,7 @@ class Fit(NamedTuple):
     family: Family
     amplitudes: list[arb]
     depth: float  # at which they were read
+    is_superposed: bool  # whether the products of its fast modes soon become negligible
 
 
 class TooNear(Undecided):
@@ -71,11 +74,12 @@ class Fitter:
 
     def lacks(self, family: Family) -> bool:
         """Whether it amounts to fewer conditions than are stated."""
-        return len(self.problem.states) - len(family) < len(self._end.approximate)
+        return family.conditions < len(self._end.approximate)
 
     def _fit(self, problem: LocalProblem, dropped: int) -> Fit:
         values, index = self._values, self._first_settled()
-        family = Family(problem).with_modes(values, (), self._depths[index], is_fast=False)
+        family = Family(with_determined(problem, values))
+        family = family.with_modes(values, (), self._depths[index], is_fast=False)
         while dropped and (fewer := family.without_largest()) != family:
             family, dropped = fewer, dropped - 1
         amplitudes = self._slow_amplitudes(family, index)
@@ -84,26 +88,30 @@ class Fitter:
         family = family.with_modes(values, amplitudes, self._depths[index], is_fast=True)
         for _ in range(dropped):
             family = family.without_largest()
-        if len(problem.states) - len(family) > len(self._end.gaps):
+        if family.conditions > len(self._end.gaps):
             raise Undecided("too few local solutions have this form")
         misses = self._misses(solution, index)
         if family.fast:
             modes = family.fast_modes(values, amplitudes, ROUGH_BITS)
             columns = [self._scaled(mode, index) for mode in modes]
             amplitudes += _least_squares(columns, misses)
-        solution = family.solution(values, amplitudes)
+        solution, depth = family.superposed(values, amplitudes), self._depths[index]
+        is_small = all(label.order.exponential_sign < 0 for label in family.fast)
+        further = solution.position(depth + _FURTHER)
+        if not (is_superposed := is_small and solution.error(further) < -ROUGH_BITS):
+            solution = family.solution(values, amplitudes)
         if solution.error(self._points[-1][0]) > math.log2(_VISIBLE):
             raise TooNear("the series at the end are not yet accurate at the cut")
-        return Fit(family, amplitudes, self._depths[index])
+        return Fit(family, amplitudes, depth, is_superposed)
 
     def _first_settled(self) -> int:
         """The point from which on every gap is small. The cut itself, if a behaviour is stated."""
         end, sizes = self._end, []
-        if end.behaviours and isinstance(end.place, str):
+        gaps = [gap for gap in end.gaps if {*functions_in(gap)} <= {*self.problem.states}]
+        if not gaps or (end.behaviours and isinstance(end.place, str)):
             return max(self._depths)
         for x, states in self._points:
             leaves = dict(zip(self.problem.states, map(arb, states), strict=False))
-            gaps = [gap for gap in end.gaps if gap.leaves <= {*leaves, *self._values, VARIABLE}]
             found = evaluate(gaps, BALLS, {**self._values, **leaves, VARIABLE: x})
             sizes.append([abs(float(each)) if each.is_finite() else 0.0 for each in found])
         largest = [max(column) for column in zip(*sizes, strict=True)]

@@ -26,7 +26,6 @@ from flintcore.expressions.graph import (
 )
 from flintcore.expressions.model import End
 from flintcore.numeric.ends.end import EndKind
-from flintcore.numeric.ends.singular import InfiniteEnd, SingularEnd
 
 
 def gap_end(end: End, problem: LocalProblem, objection: FlintcoreError | None = None) -> EndKind:
@@ -54,7 +53,7 @@ def gap_end(end: End, problem: LocalProblem, objection: FlintcoreError | None = 
     limits |= stated_values([*end.values, *(gap for n, gap in ranked if not (n or behaviours))])
     for node, behaviour in behaviours.items():
         limits = dict(_limits(problem, node, behaviour)) | limits
-    return (InfiniteEnd if end.is_infinite else SingularEnd)(
+    return EndKind(
         end.place,
         side,
         True,

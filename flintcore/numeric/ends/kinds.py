@@ -9,7 +9,7 @@ from functools import lru_cache
 from flint import arb
 
 from flintcore.analysis.ends import Family, LocalProblem, Undecided, local_problem
-from flintcore.analysis.ends.family import trial_values
+from flintcore.analysis.ends.family import charted, trial_values, with_determined
 from flintcore.analysis.ends.newton import Mismatch
 from flintcore.analysis.ends.problem import functions_in
 from flintcore.analysis.normal_form import normal_form
@@ -49,17 +49,13 @@ def chosen_ends(model: Model) -> tuple[EndKind, EndKind]:
     return ends[0], ends[1]
 
 
-def boundaries(model: Model, side: int, *_: object) -> Iterator[EndKind]:
-    yield chosen_ends(model)[side > 0]
-
-
 def _kinds(model: Model, side: int) -> Iterator[EndKind]:
     """The ways to treat an end, each with more local solutions than the one before."""
     end, piece = model.right if side > 0 else model.left, normal_form(model).outer_piece(side)
     if not (end.is_infinite or end.all_behaviours) and is_regular(end, piece.explicit.rates):
         yield regular_end(end, side)
         return
-    problem, objection = local_problem(end, side, piece.explicit), None
+    problem, objection = charted(local_problem(end, side, piece.explicit)), None
     try:
         for start in (
             expansions(local_system(model, end, side, piece.equations))
@@ -110,10 +106,10 @@ def _counted(model: Model, stated: End, end: EndKind) -> Iterator[EndKind]:
             values = next(trial_values(end.problem))
             raise no_such_behaviour(end, model.variable, values) from None
     for family in families:
-        count, is_tied = len(end.problem.states) - len(family), _is_tied(model, end)
+        count, is_tied = family.conditions, _is_tied(model, end)
         # No mesh can follow an exponential of 1/distance far towards a finite end.
         is_stiff = bool(family.fast) and not stated.is_infinite and not is_tied
-        if count <= len(end.gaps) and not is_stiff:
+        if count <= len(end.gaps) and not (is_stiff or family.problem.determined):
             yield with_count(end, count) if is_strict else end
         elif is_tied:
             raise Unsupported(
@@ -123,6 +119,7 @@ def _counted(model: Model, stated: End, end: EndKind) -> Iterator[EndKind]:
         else:
             steep = (label.exponent[0] for label in family.fast)
             least = max((-math.log(abs(c)) / p for p, c in steep), default=_ANY_DEPTH)
+            least = max(least, 0.0) if stated.is_infinite and not family.fast else least
             depths = (*family.depths[:-1], least) if family.fast else family.depths
             yield local_end(end, replace(family, depths=depths), least, _totals(model, end.side))
     if not families:
@@ -147,10 +144,11 @@ def _trial_families(end: EndKind) -> list[Family]:
     found, failures = {}, []
     for values in trial_values(end.problem):
         try:
-            family = Family(end.problem).with_modes(values, (), 0.0, is_fast=False)
+            family = Family(with_determined(end.problem, values))
+            family = family.with_modes(values, (), 0.0, is_fast=False)
             amplitudes = [arb(1)] * len(family)
             family = family.with_modes(values, amplitudes, 0.0, is_fast=True)
-            found[len(family)] = family
+            found.setdefault(-family.conditions, family)
         except Undecided as error:
             failures.append(error)
     if not found and isinstance(failures[0], Mismatch):
@@ -163,7 +161,7 @@ def _most_conditions(end: EndKind) -> int:
     assert end.problem is not None
     with suppress(Mismatch):
         if families := _trial_families(end):
-            return len(end.problem.states) - len(families[0])
+            return families[0].conditions
     return len(end.gaps if end.behaviours else end.approximate)
 
 
@@ -179,7 +177,9 @@ def with_local_solutions(
 
     def kinds() -> list[EndKind]:
         return [
-            local_end(end, fits[n].family, fits[n].depth, _totals(model, end.side))
+            local_end(
+                end, fits[n].family, fits[n].depth, _totals(model, end.side), fits[n].is_superposed
+            )
             if n in fits
             else end
             for n, end in enumerate(ends)

@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 from flint import acb, arb
 
 from flintcore.analysis.ends import Family, LocalSolution, Undecided
+from flintcore.analysis.ends.family import ROUGH_BITS
 from flintcore.errors import Divergent
 from flintcore.expressions.graph import Expr, symbol
 from flintcore.numeric.ends.end import EndKind, Unknowns, tabulated_states
@@ -34,6 +36,7 @@ class LocalEnd(EndKind):
     family: Family
     least_depth: float
     integrands: tuple[Expr, ...] = ()
+    is_superposed: bool = False  # whether the cut lies where products of fast modes are negligible
 
     @property
     def totals(self) -> tuple[str, ...]:
@@ -42,14 +45,17 @@ class LocalEnd(EndKind):
     @property
     def settling_depth(self) -> float:
         """The steeper a fast mode is, the less a cut may move."""
-        return 0.25 / self.family.shape.steepness
+        return 0.25 / max(self.family.shape.steepness, 1.0)
 
     def _amplitudes(self, unknowns: Unknowns) -> list[arb]:
         return [unknowns[name] for name in self.unknowns[: len(self.family)]]
 
-    def solution(self, unknowns: Unknowns, bits: int) -> LocalSolution:
+    def solution(self, unknowns: Unknowns, bits: int, is_whole: bool = False) -> LocalSolution:
+        make = (
+            self.family.superposed if self.is_superposed and not is_whole else self.family.solution
+        )
         with _as_breakdown():
-            found = self.family.solution(values_of(unknowns), self._amplitudes(unknowns), bits)
+            found = make(values_of(unknowns), self._amplitudes(unknowns), bits)
         return found.with_values({k: v for k, v in values_of(unknowns).items() if k.data[0] != "#"})
 
     def tabulate(self, x: arb, unknowns: Unknowns, bits: int) -> list[arb]:
@@ -58,6 +64,7 @@ class LocalEnd(EndKind):
             found = [*solution.at(x), *(solution.integral(each, x) for each in self.integrands)]
         for n, name in enumerate(self.totals, len(solution.states)):
             found[n] = acb(unknowns[name]) - found[n]
+        found += [acb(solution.values[name]) for name in self.family.problem.determined]
         return [value.real.mid() for value in found]
 
     def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
@@ -70,10 +77,12 @@ class LocalEnd(EndKind):
             for n, name in enumerate(self.unknowns[len(family.slow) : len(family)])
             if family.fast[n].order.exponential_sign < 0
         }
-        found = self.differences(x, unknowns, bits, [name for name in names if name not in small])
+        found = self.differences(
+            x, unknowns, max(bits, ROUGH_BITS), [name for name in names if name not in small]
+        )
         with _as_breakdown():
             modes = family.fast_modes(values_of(unknowns), self._amplitudes(unknowns), bits)
-        zeros = [arb(0)] * len(self.integrands)
+        zeros = [arb(0)] * (len(self.tabulated) - len(family.problem.states))
         return found | {
             name: [value.real.mid() for value in modes[n].at(x)] + zeros
             for name, n in small.items()
@@ -103,14 +112,20 @@ class LocalEnd(EndKind):
         return self.solution(unknowns, bits).position(self.depth_for(unknowns, bits)).real
 
     def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
-        return LocalTail.of(lambda own: self.solution(own, bits), unknowns, bits)
+        return LocalTail.of(partial(self.solution, is_whole=True), unknowns, bits)
 
 
 def local_end(
-    end: EndKind, family: Family, least_depth: float, totals: Sequence[tuple[Expr, Expr]] = ()
+    end: EndKind,
+    family: Family,
+    least_depth: float,
+    totals: Sequence[tuple[Expr, Expr]],
+    is_superposed: bool = False,
 ) -> LocalEnd:
     """In place of another kind. `totals` has each state that is an integral, with its integrand."""
-    symbols, rows = tabulated_states(end.side, [*family.problem.states, *dict(totals)])
+    symbols, rows = tabulated_states(
+        end.side, [*family.problem.states, *dict(totals), *family.problem.determined]
+    )
     names = [f"#amplitude{end.side}:{n}" for n in range(len(family))]
     names += [f"#total:{n}" for n in range(len(totals) if end.side > 0 else 0)]
     return LocalEnd(
@@ -125,5 +140,6 @@ def local_end(
         behaviours=end.behaviours,
         family=family,
         least_depth=least_depth,
+        is_superposed=is_superposed,
         integrands=tuple(dict(totals).values()),
     )

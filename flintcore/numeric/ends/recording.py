@@ -7,6 +7,7 @@ than running the recurrence.
 from __future__ import annotations
 
 import operator
+import threading
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -48,17 +49,15 @@ class _Value:
 
 
 class Recording:
-    """It is the arithmetic in which the recurrence runs, once."""
+    """An arithmetic that lists the operations of the recurrence, as far as terms are wanted."""
 
-    def __init__(self, start: Start, terms: int) -> None:
+    def __init__(self, start: Start) -> None:
         self._operations: list[_Operation] = []
         self._first = 1 + len(start.parameters)  # place 0 is the operand of constants
         inputs = {name: _Value(self, n) for n, name in enumerate(start.parameters, 1)}
-        expansion = Expansion(start, self, inputs)
-        self._results = {
-            name: [expansion.coefficient(function(name), n).place for n in range(terms)]
-            for name in start.system.functions
-        }
+        self._expansion, self._lock = Expansion(start, self, inputs), threading.Lock()
+        self._results: dict[str, list[int]] = {name: [] for name in start.system.functions}
+        self._counts = [0]  # of the operations that so many terms need
 
     def emit(self, operation: Callable[[Any, Any], arb], left: int = 0, right: int = 0) -> _Value:
         self._operations.append((operation, left, right))
@@ -76,13 +75,18 @@ class Recording:
     def root(self, base: _Value, exponent: Fraction) -> _Value:
         return self.emit(lambda value, _: BALLS.root(value, exponent), base.place)
 
-    def replay(self, parameters: Sequence[arb]) -> dict[str, list[arb]]:
+    def replay(self, parameters: Sequence[arb], terms: int) -> dict[str, list[arb]]:
+        with self._lock:
+            for n in range(len(self._counts) - 1, terms):
+                for name, own in self._results.items():
+                    own.append(self._expansion.coefficient(function(name), n).place)
+                self._counts.append(len(self._operations))
         values = [arb(0), *parameters]
-        for operation, left, right in self._operations:
+        for operation, left, right in self._operations[: self._counts[terms]]:
             values.append(operation(values[left], values[right]))
-        return {name: [values[n].mid() for n in own] for name, own in self._results.items()}
+        return {name: [values[n].mid() for n in own[:terms]] for name, own in self._results.items()}
 
 
 @lru_cache(maxsize=8)
-def recording_of(start: Start, terms: int) -> Recording:
-    return Recording(start, terms)
+def recording_of(start: Start) -> Recording:
+    return Recording(start)

@@ -12,7 +12,6 @@ from flintcore.expressions.model import End
 from flintcore.numeric.ends.end import EndKind
 from flintcore.support.runtime import working_precision
 
-__all__ = ["is_regular", "regular_end", "stated_values"]
 _BITS = 256  # a denominator that is zero to so many bits is taken to vanish
 
 

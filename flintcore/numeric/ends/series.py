@@ -25,7 +25,7 @@ from flintcore.numeric.ends.tail import LocalTail
 from flintcore.series.floats import Breakdown
 from flintcore.series.start import Start
 
-_BITS_PER_TERM = 5  # so the cut lies at a 32nd of the radius of convergence
+_TERMS = 0.4  # times bits^0.8: more terms would cost more than the steps that they save
 _FARTHEST = 200.0  # the logarithm of the reach of a series that terminates
 _LAST_TERMS = 4  # several, since a series may hold only every other power
 
@@ -55,7 +55,7 @@ class SeriesEnd(EndKind):
         return -self.side * (distance - self.distance(arb(0)))
 
     def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
-        return LocalTail.of(lambda own: self._solution(own, bits), unknowns, bits)
+        return LocalTail.of(self._solution, unknowns, bits)
 
     def _solution(self, unknowns: Unknowns, bits: int) -> LocalSolution:
         assert self.problem is not None
@@ -78,7 +78,7 @@ class SeriesEnd(EndKind):
 
     def terms(self, bits: int) -> int:
         longest = max(map(len, self.start.leading))
-        return longest + self.start.ramification * (bits // _BITS_PER_TERM + _LAST_TERMS)
+        return longest + self.start.ramification * (round(_TERMS * bits**0.8) + _LAST_TERMS)
 
     def series(self, unknowns: Mapping[str, arb], bits: int) -> dict[str, list[arb]]:
         if not all(unknowns[name].is_finite() for name in self.names):
@@ -113,7 +113,7 @@ class SeriesEnd(EndKind):
 
 @lru_cache(maxsize=8)
 def _series(start: Start, terms: int, parameters: Exact, precision: int) -> dict[str, list[arb]]:
-    return recording_of(start, terms).replay([arb(each) for each in parameters])
+    return recording_of(start).replay([arb(each) for each in parameters], terms)
 
 
 def _is_unmoved(end: End, side: int) -> bool:

@@ -18,19 +18,32 @@ from flintcore.support.runtime import working_precision
 
 
 class LocalTail(Tail[Any]):
-    """`make(False)` is the solution, and `make(True)` one whose numbers are off by their errors."""
+    """`make(False)` is the solution, and `make(True)` one whose numbers are off by their errors.
 
-    def __init__(self, make: Callable[[bool], LocalSolution], is_complex: bool = False) -> None:
-        self._make, self._is_complex = make, is_complex
+    `rough` makes one with short series, which is enough for a sign.
+    """
+
+    def __init__(
+        self,
+        make: Callable[[bool], LocalSolution],
+        is_complex: bool = False,
+        rough: Callable[[], LocalSolution] | None = None,
+    ) -> None:
+        self._make, self._is_complex, self._rough = make, is_complex, rough
 
     @classmethod
-    def of(cls, make: Callable[[Unknowns], LocalSolution], unknowns: Unknowns, bits: int) -> Self:
+    def of(
+        cls, make: Callable[[Unknowns, int], LocalSolution], unknowns: Unknowns, bits: int
+    ) -> Self:
         """An unknown that may be zero counts as zero, so that noise decides no order of size."""
         own = {name: arb(0) if v.contains(0) else v.mid() for name, v in unknowns.items()}
         with working_precision(2 * bits + ROUGH_BITS):
             pairs = enumerate(unknowns.items())
             moved = {name: (v.mid() + (-1) ** n * v.rad()).mid() for n, (name, v) in pairs}
-        return cls(lambda is_moved: make(moved if is_moved else own))
+        return cls(
+            lambda is_moved: make(moved if is_moved else own, bits),
+            rough=lambda: make(own, ROUGH_BITS),
+        )
 
     @cached_property
     def solution(self) -> LocalSolution:
@@ -79,6 +92,6 @@ class LocalTail(Tail[Any]):
 
     def sign(self, expr: Expr) -> int:
         try:
-            return self.solution.sign(expr) or 0
+            return (self._rough() if self._rough else self.solution).sign(expr) or 0
         except (Undecided, NeedsRoot):
             return 0
