@@ -36,7 +36,10 @@ Term = PointValue | Integral | Amplitude
 
 @dataclass(frozen=True)
 class Condition:
-    """The sum of factor * term equals `target`. The sum scales as the solution to the `degree`."""
+    """The sum of factor * term equals `target`. The sum scales as the solution to the `degree`.
+
+    At an end a factor may hold the variable, as in x y' -> 0. The sum is then a limit.
+    """
 
     terms: tuple[tuple[Expr, Term], ...]
     target: Expr = ZERO
@@ -104,9 +107,9 @@ def _stated(model: Model) -> Iterator[Condition]:
         if isinstance(place := end.place, str):
             continue
         for each in end.values:
-            nodes = functions_in(formula := substitute(each, {VARIABLE: place}))
+            nodes = functions_in(each)
             terms = {node: PointValue(node.data[0], node.data[1], place) for node in nodes}
-            yield _condition(formula, dict(terms), side)
+            yield _condition(each, dict(terms), side)
         for _, behaviour in end.leading:
             at_one = substitute(behaviour, {VARIABLE: place + (1 - 2 * side)})
             yield Condition(((ONE, Amplitude(side)),), at_one, side=side)

@@ -15,7 +15,15 @@ from itertools import pairwise
 from flint import arb, fmpq_poly
 
 from flintcore.analysis.features.intervals import Enclosures, product, sign_of, values_at
-from flintcore.expressions.graph import VARIABLE, Expr, derivative, factors_of, split_power, walk
+from flintcore.expressions.graph import (
+    VARIABLE,
+    Expr,
+    call,
+    derivative,
+    factors_of,
+    split_power,
+    walk,
+)
 from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numbers.balls import midpoint_and_radius, to_ball, to_fmpq
 from flintcore.support.runtime import working_precision
@@ -48,6 +56,21 @@ def sign_changes(expr: Expr, low: Bound, high: Bound, most: int = 128) -> tuple[
             return ()
         signs = [_sign_between(expr, *pair) for pair in pairwise([low, *points, high])]
         return tuple(x for x, (a, b) in zip(points, pairwise(signs), strict=True) if a != b)
+
+
+def poles(expr: Expr, low: float, high: float) -> list[float]:
+    """The points inside at which a denominator makes it grow like 1 / distance, or faster."""
+    nodes, found = walk([expr]), []
+    below = [base for base, power in map(split_power, nodes) if power < 0 and base.leaves]
+    below += [call("cos", n.args[0]) for n in nodes if n.op == "call" and n.data == "tan"]
+    for each in below:
+        for x in sign_changes(each.args[0] if each.data == "abs" else each, low, high):
+            with working_precision(BITS):
+                distance = to_ball(abs(x) or 1) * arb(2) ** (-LOCATED_BITS // 2)
+                near, nearer = (values_at([expr], to_ball(x) + k * distance)[0] for k in (2, 1))
+                if abs(nearer) > 1.99 * abs(near) and abs(near) * distance > 2.0**-20:
+                    found.append(float(x))
+    return [x for x in found if not (math.isclose(x, low) or math.isclose(x, high))]
 
 
 def _sign_between(expr: Expr, low: Bound, high: Bound) -> int:

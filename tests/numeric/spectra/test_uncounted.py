@@ -106,15 +106,15 @@ def test_a_double_level_has_two_eigenfunctions():
     assert abs(np.linalg.det(values)) > 1
 
 
-def test_a_close_pair_has_only_the_digits_that_it_shares():
+def test_a_close_pair_is_parted():
     close = problem("-u'' + 10^-11 v = E u; -v'' + 10^-11 u = E v", PAIR)
-    found = fc.solve(close, digits=5)["E"]
-    assert found.error > 1e-11 and abs(found.value - 1) < found.error
+    pair = fc.spectrum(close, [0, 1], digits=15)
+    assert [(each.value - 1) * 10**11 for each in pair["E"]] == [-1, 1]
 
 
-def test_a_defective_level_is_refused():
-    with pytest.raises(fc.LimitReached, match="one eigenfunction"):
-        fc.solve(problem("-u'' + v = E u; -v'' = E v", PAIR), digits=6)
+def test_a_defective_level_has_two_indices():
+    levels = fc.spectrum(problem("-u'' + v = E u; -v'' = E v", PAIR), range(3), digits=6)
+    assert [each.value for each in levels["E"]] == [1, 1, 4]
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ Edges = Sequence[Real]  # y and y' at t = -1, then at t = 1
 KERNEL: Any = native.KERNEL
 _MOST_COMPILED = 1600  # bits: beyond this, FLINT's products are quicker for long coefficients
 _LEAST_SPARED = 16  # bits: fewer do not pay for rounding the series
+_FLOAT_RANGE = 600  # binary exponents up to this leave room for products in doubles
 _ZERO, _ONE = to_binary(mpfr(0)), to_binary(mpfr(1))
 
 
@@ -55,6 +56,28 @@ class Series:
         return [*found, _packed(self.w, self.width + self.weight_bits)]
 
     @cached_property
+    def doubles(self) -> bytes:
+        """As `read_cell` in prufer.c takes it. It is empty if a number is out of range."""
+        bits = self.width + self.weight_bits
+        if bits > _FLOAT_RANGE or any(
+            abs(gmpy2.get_exp(x)) > _FLOAT_RANGE / 3 for x in self.stretches
+        ):
+            return b""
+        parts = self.a, self.b, self.c, self.w
+        words = [
+            *map(len, parts),
+            self.gap,
+            0,
+            *to_pair(self.stretches[0]),
+            *to_pair(self.stretches[1]),
+        ]
+        for terms in parts:
+            unit = 0.5 ** (bits if terms is self.w else self.width)
+            for term in map(int, terms):
+                words += (high := float(term)) * unit, (term - int(high)) * unit
+        return array("d", words).tobytes()
+
+    @cached_property
     def _narrower(self) -> dict[int, "Series"]:
         return {}
 
@@ -64,6 +87,12 @@ class Series:
             a, b, c, w = parts
             self._narrower[width] = Series(width, self.weight_bits, a, b, c, w, self.stretches)
         return self._narrower[width]
+
+
+def to_pair(value: Real) -> tuple[float, float]:
+    """A double-double."""
+    high = float(value)
+    return high, float(value - high)
 
 
 def _packed(terms: Terms, width: int) -> bytes:

@@ -4,19 +4,20 @@ from fractions import Fraction
 
 from flint import arb
 
+from flintcore.analysis.eigenproblem import Eigenproblem
+from flintcore.analysis.features import poles
+from flintcore.analysis.linear import OtherKind
+from flintcore.analysis.normal_form import rough_place
 from flintcore.errors import LimitReached, NoSolution
 from flintcore.expressions.graph import symbol
-from flintcore.expressions.model import Model
 from flintcore.numbers.balls import to_ball
-from flintcore.numeric.spectra.axis import has_pole
-from flintcore.numeric.spectra.counted.eigenproblem import Eigenproblem
-from flintcore.numeric.spectra.counted.eigenstate import Level
+from flintcore.numeric.spectra.counted.coefficients import constant
 from flintcore.numeric.spectra.counted.floquet import is_self_adjoint
 from flintcore.numeric.spectra.counted.isolation import Counts, PastTheLast
-from flintcore.numeric.spectra.counted.sturm_liouville import read
-from flintcore.numeric.spectra.eigenvalue import LAMBDA
-from flintcore.numeric.spectra.sampling import constant
-from flintcore.numeric.spectra.separation import OtherKind
+from flintcore.numeric.spectra.counted.level import Eigenvalue, Level, Shape
+from flintcore.numeric.spectra.counted.problem import CountedProblem
+from flintcore.numeric.spectra.counted.sturm_liouville import as_sturm_liouville
+from flintcore.numeric.spectra.parameter import LAMBDA
 from flintcore.series import floats
 from flintcore.series.floats import float_precision, from_ball
 from flintcore.support.limits import MAX_NODES
@@ -27,15 +28,16 @@ _CLUSTER_BITS = 36  # levels that agree to more are parted only when that is nee
 _MOST_LEVELS_BELOW = 20_000  # of a value given as `near`
 
 
-def countable(model: Model) -> Eigenproblem:
-    """The model as a Sturm-Liouville problem. One that cannot be counted is `OtherKind`."""
-    statement = read(model)
-    if has_pole(statement.monic[0], model.left.place, model.right.place):
+def countable(eigenproblem: Eigenproblem) -> CountedProblem:
+    """One whose levels cannot be counted by their zeros is `OtherKind`."""
+    equation = as_sturm_liouville(eigenproblem)
+    left, right = eigenproblem.model.left.place, eigenproblem.model.right.place
+    if poles(equation.monic[0], rough_place(left, -1), rough_place(right, 1)):
         raise OtherKind  # p vanishes or is infinite there, and a shot would take that for a barrier
     with working_precision(_BITS), float_precision(_BITS):
-        problem = Eigenproblem(model, statement)
+        problem = CountedProblem(equation)
         if not problem.survey.has_positive_weight and problem.survey.has_negative_weight:
-            problem = problem.mirrored()
+            problem = problem.negated()
         if not (problem.can_count and is_self_adjoint(problem)):
             raise OtherKind
         if not (problem.is_definite or _is_left_definite(problem)):
@@ -43,7 +45,7 @@ def countable(model: Model) -> Eigenproblem:
     return problem
 
 
-def _is_left_definite(problem: Eigenproblem) -> bool:
+def _is_left_definite(problem: CountedProblem) -> bool:
     """Whether lambda = 0 lies between the two sequences that a weight of both signs gives."""
     if problem.threshold is not None and problem.threshold <= 0:
         return False
@@ -51,7 +53,7 @@ def _is_left_definite(problem: Eigenproblem) -> bool:
     return not count.below and abs(count.angle) > 1e-6
 
 
-def chosen(problem: Eigenproblem, nodes: int | None, near: Fraction | None) -> Level:
+def chosen(problem: CountedProblem, nodes: int | None, near: Fraction | None) -> Level:
     with working_precision(_BITS), float_precision(_BITS):
         branch, value = 0, None
         if near is not None:
@@ -69,7 +71,7 @@ def indexed(counts: Counts, index: int, branch: int = 0) -> Level:
         return _real(_located(counts, index, branch))
 
 
-def _located(counts: Counts, index: int, branch: int) -> Level:
+def _located(counts: Counts, index: int, branch: int) -> Shape:
     problem = counts.problem
     try:
         located = counts.locate(index, _CLUSTER_BITS)
@@ -89,16 +91,16 @@ def _located(counts: Counts, index: int, branch: int) -> Level:
             f"no level has {index} node{'s' * (index != 1)}: there {there_are} below the "
             f"continuum{_threshold(problem)}; {remedy}"
         ) from None
-    for side, end in enumerate(problem.ends):
+    for end in problem.ends:
         if not end.allows(located.value):
             raise NoSolution(
                 f"no solution with {index} node{'s' * (index != 1)} meets the condition at the "
-                f"{('left', 'right')[side]} end, not even the smallest there; check that condition"
+                f"{end.name} end, not even the smallest there; check that condition"
             )
-    return Level(counts, index, located, branch)
+    return Shape(Eigenvalue(counts, index, located), branch)
 
 
-def _among_bands(problem: Eigenproblem, detail: str) -> LimitReached:
+def _among_bands(problem: CountedProblem, detail: str) -> LimitReached:
     return LimitReached(
         "the potential oscillates for ever, and levels are not sought among its bands or just "
         f"below them{_threshold(problem, ', from')}: {detail}; ask for a lower level, or end the "
@@ -106,21 +108,21 @@ def _among_bands(problem: Eigenproblem, detail: str) -> LimitReached:
     )
 
 
-def _threshold(problem: Eigenproblem, lead: str = ", which begins at") -> str:
-    statement = problem.statement
+def _threshold(problem: CountedProblem, lead: str = ", which begins at") -> str:
+    equation = problem.equation
     assert problem.threshold is not None
     edge = floats.to_ball(problem.threshold)
     edge = arb(0) if abs(edge) < 1e-30 * problem.scale else edge
-    value = constant(statement.branches[0], {LAMBDA: edge})
-    return f"{lead} {statement.parameter} = {float(value):.10g}" if value.is_finite() else ""
+    value = constant(equation.branches[0], {LAMBDA: edge})
+    return f"{lead} {equation.parameter} = {float(value):.10g}" if value.is_finite() else ""
 
 
-def _real(found: Level) -> Level:
+def _real(found: Shape) -> Level:
     if found.is_real():
-        return found
-    statement = found.problem.statement
+        return Level(found)
+    equation = found.problem.equation
     raise NoSolution(
-        f"no real {statement.parameter} gives the level with {found.nodes} "
+        f"no real {equation.parameter} gives the level with {found.nodes} "
         f"node{'s' * (found.nodes != 1)}; check the signs, or ask for another"
     )
 
@@ -128,23 +130,23 @@ def _real(found: Level) -> Level:
 def _lowest(counts: Counts) -> Level:
     """If lambda is a square, the first levels may have no real parameter."""
     first = found = _located(counts, 0, 0)
-    if constant(counts.problem.statement.branches[0], {LAMBDA: arb(2) ** 200}).is_finite():
+    if constant(counts.problem.equation.branches[0], {LAMBDA: arb(2) ** 200}).is_finite():
         while not found.is_real() and found.nodes < MAX_NODES:
             found = _located(counts, found.nodes + 1, 0)
         return _real(found)
     return _real(first)
 
 
-def _near(problem: Eigenproblem, near: Fraction) -> tuple[Eigenproblem, int, arb | None]:
+def _near(problem: CountedProblem, near: Fraction) -> tuple[CountedProblem, int, arb | None]:
     """The sequence of levels, the branch of the parameter and the lambda that a value means."""
-    statement, x = problem.statement, to_ball(near)
-    value = constant(statement.eigenvalue, {symbol(statement.parameter): x})
+    equation, x = problem.equation, to_ball(near)
+    value = constant(equation.eigenvalue, {symbol(equation.parameter): x})
     if not value.is_finite():
         return problem, 0, None
-    misses = [abs(float(constant(each, {LAMBDA: value}) - x)) for each in statement.branches]
+    misses = [abs(float(constant(each, {LAMBDA: value}) - x)) for each in equation.branches]
     branch = int(misses[-1] < misses[0])
     if not problem.is_definite and value < 0:
-        return problem.mirrored(), branch, -value
+        return problem.negated(), branch, -value
     return problem, branch, value
 
 
@@ -169,7 +171,7 @@ def _nearest(counts: Counts, value: arb, near: Fraction, branch: int) -> Level:
             f"near= lies above more than {_MOST_LEVELS_BELOW} levels; ask for a lower one"
         )
     # Far below every well a shot takes many steps, and would count nothing.
-    is_deep = not phase and not any(end.may_bind for end in problem.ends)
+    is_deep = not phase and not problem.breaks and not any(end.may_bind for end in problem.ends)
     below = 0 if is_deep else counts.at(rough).below
     found, failure = [], None
     for index in range(max(0, below - 1), below + 1):
@@ -181,7 +183,7 @@ def _nearest(counts: Counts, value: arb, near: Fraction, branch: int) -> Level:
         assert failure is not None
         raise failure
     bits = 48 + near.denominator.bit_length()
-    name = problem.statement.parameter
+    name = problem.equation.parameter
     with working_precision(2 * bits), float_precision(2 * bits):
         target = from_ball(to_ball(near))
         return min(found, key=lambda each: abs(each.parameters(bits)[name].value - target))

@@ -1,236 +1,178 @@
-"""The solution of one shot, as a function: its values, its integrals and its norm."""
+"""The solution of a shot as a piecewise series. A second, coarser shot estimates its errors."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Mapping
-from itertools import count, pairwise
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
 
+import gmpy2
 from flint import arb, arb_poly
-from gmpy2 import mpq
+from gmpy2 import mpfr, mpq
 
-from flintcore.errors import Unsupported
-from flintcore.expressions.graph import (
-    VARIABLE,
-    Expr,
-    derivative,
-    function,
-    substitute,
-)
-from flintcore.numeric.spectra.axis import Panel, Position, landmarks, to_position
-from flintcore.numeric.spectra.counted.eigenproblem import Eigenproblem
-from flintcore.numeric.spectra.counted.ends.starts import Start
-from flintcore.numeric.spectra.counted.gauss_legendre import Integrand, Quadrature
-from flintcore.numeric.spectra.counted.prufer import Piece, Shot
-from flintcore.numeric.spectra.eigenvalue import LAMBDA
-from flintcore.numeric.spectra.sampling import constant, log2, sample
-from flintcore.series.floats import to_ball
+from flintcore.expressions.graph import VARIABLE, Expr, substitute, symbol
+from flintcore.numeric.spectra.counted.axis import Position, to_ball
+from flintcore.numeric.spectra.counted.cell_solutions import State
+from flintcore.numeric.spectra.counted.problem import CountedProblem
+from flintcore.numeric.spectra.counted.prufer import Step, Trace
+from flintcore.numeric.spectra.counted.starts import Regular
+from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, SturmLiouville, Y
+from flintcore.numeric.spectra.counted.tails import NegligibleTail, PowerTail
+from flintcore.series import floats
+from flintcore.series.floats import Real, shifted, size_of
+from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.support.runtime import working_precision
 
+# Zone 0 has the states y and y'. In zones 1 and 2, at each end, the variable is log |x - origin|
+# and the second state is (x - origin) y'.
+_ORIGINS = symbol("<left origin>"), symbol("<right origin>")
+_E_FOLDS = 3  # of the distance in a piece there, over which Gauss's rule in x misses nothing
 
-class TailMatters(Exception):
-    """An integrand is not negligible where the shot began."""
+
+@dataclass
+class _Polynomials:
+    """Those of one cell, made when they are first read."""
+
+    step: Step
+    factors: State
+    scale: Real
+    precision: int
+
+    @cached_property
+    def _both(self) -> tuple[arb_poly, arb_poly]:
+        panel = self.step.cell.panel
+        with working_precision(self.precision), floats.float_precision(self.precision):
+            terms, unit = self.step.solutions.terms(self.factors)
+            y = arb_poly([int(term) for term in terms]) * floats.to_ball(shifted(self.scale, unit))
+            stretch = panel.half_width() * (1 if panel.is_logarithmic else panel.length())
+            return y, y.derivative() * (1 / stretch)
+
+    def __call__(self, state: int) -> arb_poly:
+        return self._both[state]
 
 
-def in_states(problem: Eigenproblem, expr: Expr) -> Expr:
-    """The expression in y and y' alone, by the equation."""
-    [name] = problem.model.functions
-    b, c, w = problem.statement.monic
-    y, slope, curvature = (function(name, order) for order in range(3))
-    highest = max((leaf.data[1] for leaf in expr.leaves if leaf.op == "function"), default=0)
-    known = {curvature: -b * slope - (c + LAMBDA * w) * y}
-    for order in range(3, highest + 1):
-        known[function(name, order)] = substitute(
-            derivative(known[function(name, order - 1)]), known
-        )
-    return substitute(expr, known)
+def _reduced(equation: SturmLiouville, zone: int, expr: Expr) -> Expr:
+    slopes = {SLOPE: SLOPE / (VARIABLE - _ORIGINS[zone - 1])} if zone else {}
+    return substitute(equation.in_y(expr), slopes)
+
+
+def _log_distance(origin: arb, length: arb, x: arb) -> arb:
+    return ((x - origin) / length).log()
+
+
+def node_at(trace: Trace, position: Position) -> int:
+    return [*(step.cell.low for step in trace.steps), trace.steps[-1].cell.high].index(position)
 
 
 class Eigenfunction:
-    """Use it inside `working_precision`. `scale` multiplies the shot's solution."""
+    """Make it inside `working_precision`. The integral of p w y^2 is 1, if p is 1 at the anchor."""
 
-    def __init__(self, problem: Eigenproblem, shot: Shot) -> None:
-        self.problem, self.shot = problem, shot
-        self.scale = arb(1)
-        self._lows = [piece.cell.low for piece in shot.pieces]
-        self.covered = self._lows[0], shot.pieces[-1].cell.high
-        self._polynomials: dict[Position, tuple[arb_poly, arb_poly]] = {}
-
-    def start(self, side: int) -> tuple[Start, arb]:
-        start, factor, _ = self.shot.starts[side]
-        return start, to_ball(factor) * self.scale
-
-    def has_own_start(self, side: int) -> bool:
-        return self.shot.starts[side][2]
-
-    def _on_piece(self, piece: Piece, points: list[arb]) -> tuple[list[arb], list[arb]]:
-        if piece.cell.low not in self._polynomials:
-            polynomial = arb_poly([arb(int(term)) for term in piece.terms])
-            self._polynomials[piece.cell.low] = polynomial, polynomial.derivative()
-        y, slope = self._polynomials[piece.cell.low]
-        panel, factor = piece.cell.panel, to_ball(piece.factor) * self.scale
-        fractions = panel.fractions(points)
-        ts = [(2 * t - 1).mid() for t in fractions]
-        stretches = panel.offsets(fractions)[1]
-        return [y(t) * factor for t in ts], [
-            2 * slope(t) * factor / stretch for t, stretch in zip(ts, stretches, strict=True)
+    def __init__(
+        self,
+        problem: CountedProblem,
+        traces: tuple[Trace, Trace],
+        anchor: Position,
+        unknowns: Mapping[Expr, arb],
+        bits: int,
+    ) -> None:
+        """The traces are the fine one and the coarse one, on the same cells."""
+        self.problem, self.trace, node = problem, traces[0], node_at(traces[0], anchor)
+        self._scale, other = (gmpy2.sqrt(t.p[node] / t.norm(bits + 32)) for t in traces)
+        self._errors: list[tuple[float, float]] = []  # log2 of those of y and y', at each node
+        self._shares: list[Real] = []  # and relative to the amplitude there
+        for k, ((y, dy), (z, dz)) in enumerate(zip(*(each.states for each in traces), strict=True)):
+            rate = self.trace.wave_number(k)
+            size = self._scale * (abs(y) + abs(dy) / rate)
+            miss = abs(self._scale * y - other * z) + abs(self._scale * dy - other * dz) / rate
+            error = 4 * miss + shifted(size, -bits - 8)
+            self._errors.append((size_of(error), size_of(error * rate)))
+            self._shares.append(error / size)
+        accurate = [k for k, share in enumerate(self._shares) if size_of(share) < 8 - bits] or [
+            node
+        ]
+        cells = [step.cell for step in self.trace.steps]
+        edges = [*(cell.low for cell in cells), cells[-1].high]
+        self.precision = 2 * bits + 64 + max(cell.depth for cell in cells)
+        with working_precision(self.precision):
+            self._points = [problem.axis.point(edge).mid() for edge in edges]
+            origins = [cells[-side].panel.origin.ball() for side in (0, 1)]
+            self._unknowns = {**unknowns, **dict(zip(_ORIGINS, origins, strict=True))}
+            pieces = [piece for k in range(len(cells)) for piece in self._pieces(k)]
+            tails = {
+                2 * end.side - 1: self._tail(end.side)
+                for end in problem.ends
+                if self._is_open(end.side)
+            }
+            left, right = (
+                arb(e.boundary.place) if isinstance(e.boundary.place, str) else e.origin()
+                for e in problem.ends
+            )
+        reductions = [partial(_reduced, problem.equation, zone) for zone in range(3)]
+        self.series = PiecewiseSeries[arb](
+            (Y, SLOPE),
+            reductions,
+            pieces,
+            (left, right),
+            self._unknowns,
+            bits,
+            self.precision,
+            tails,
+        )
+        # Between these two its relative accuracy is full.
+        self.accurate = [
+            self._points[accurate[-side]]
+            if isinstance(tails.get(2 * side - 1), NegligibleTail)
+            else arb(sign * math.inf)
+            for side, sign in enumerate((-1, 1))
         ]
 
-    def _on_start(self, side: int, offsets: list[arb]) -> tuple[list[arb], list[arb]]:
-        start, factor = self.start(side)
-        states = [start.inside(offset) for offset in offsets]
-        return [y * factor for y, _ in states], [slope * factor for _, slope in states]
+    def _is_open(self, side: int) -> bool:
+        reached = self.trace.steps[-1].cell.high if side else self.trace.steps[0].cell.low
+        return (
+            not isinstance(self.problem.ends[side], Regular)
+            or reached != self.problem.axis.ends[side]
+        )
 
-    def state(self, position: Position, x: arb) -> tuple[arb, arb, arb]:
-        """y and y' at a point that the shot covers, and the scale of y' / y there."""
-        for side in (0, 1):
-            end = self.problem.ends[side]
-            if (
-                position == self.covered[side]
-                and end.approach == "regular"
-                and self.has_own_start(side)
-            ):
-                start, factor = self.start(side)
-                rate = arb(2) ** -self.problem.mesh.length_bits
-                return to_ball(start.value) * factor, to_ball(start.slope) * factor, rate
-            if end.inward * (position - self.covered[side]) < 0:
-                offset = x - self.problem.axis.points[-side].ball()
-                [y], [slope] = self._on_start(side, [offset])
-                return y, slope, 1 / abs(offset)
-        piece = self.shot.pieces[bisect_right(self._lows, position) - 1]
-        [y], [slope] = self._on_piece(piece, [x])
-        stretch = piece.cell.panel.offsets(piece.cell.panel.fractions([x]))[1][0]
-        return y, slope, arb(2) ** -piece.cell.extra * 2 / stretch
-
-    def leaves(self, y: Any, slope: Any, parameters: Mapping[Expr, Any]) -> dict[Expr, Any]:
-        [name] = self.problem.model.functions
-        return {function(name, 0): y, function(name, 1): slope, **parameters}
-
-    def integral(
-        self, integrand: Expr, parameters: Mapping[Expr, arb], bits: int
-    ) -> tuple[arb, arb]:
-        """The integral, and that of the integrand's absolute value."""
-        problem, axis = self.problem, self.problem.axis
-        expr = in_states(problem, integrand)
-        constants = {leaf: [value] for leaf, value in parameters.items()}
-        marks = landmarks([integrand], problem.model.left.place, problem.model.right.place)
-
-        def over(piece: Piece | int) -> Integrand:
-            def values(panel: Panel, offsets: list[arb]) -> list[arb]:
-                origin = panel.origin.ball()
-                points = [origin + offset for offset in offsets]
-                if isinstance(piece, int):
-                    states = self._on_start(piece, offsets)
-                else:
-                    states = self._on_piece(piece, points)
-                return sample([expr], points, self.leaves(*states, constants))[0]
-
-            return values
-
-        def split(panel: Panel) -> list[Panel]:
-            """At the points where the integrand may jump."""
-            fractions = panel.fractions([mark.ball() for mark in marks])
-            cuts = sorted(to_position(t) for t in fractions if t > 0 and t < 1)
-            return [panel.part(*pair) for pair in pairwise([0, *cuts, 1])]
-
-        pieces, total = self.shot.pieces, Quadrature(bits)
-        total.add([(part, over(piece)) for piece in pieces for part in split(piece.cell.panel)])
-        for side, end in enumerate(problem.ends):
-            if not self.has_own_start(side):
-                panel = pieces[-side].cell.panel
-                edge = over(pieces[-side])(panel, panel.offsets([arb(side)])[0])[0]
-                if not total.is_negligible(edge * panel.offsets([arb(side)])[1][0]):
-                    raise TailMatters
-            elif end.approach != "regular":
-                joints = int(abs(self.covered[side] - axis.joint(side, 0)))
-                panels = (axis.beyond(side, joints, step) for step in count())
-                total.add_outwards(map(split, panels), over(side))
-        return total.total, total.size
-
-    def norm(self) -> arb:
-        """The integral of y^2 in the equation's weight, before `scale`."""
-        statement = self.problem.statement
-        with working_precision(self.shot.bits + 256):
-            x = self.problem.axis.point(self.shot.joint)
-            # A hair from the joint, where a coefficient may have a jump or a removable zero.
-            x += (1 if self.shot.joint < self.covered[1] else -1) * arb(2) ** (-self.shot.bits - 80)
-            factor = statement.adjoint_factor()
-            size = arb("nan") if factor is None else constant(factor, {VARIABLE: x})
-            if not size.is_finite():
-                size = self._adjoint_factor(x)
-            return abs(size * constant(statement.typed_p, {VARIABLE: x})) * to_ball(self.shot.norm)
-
-    def _adjoint_factor(self, x: arb) -> arb:
-        """By quadrature. It is 1, or a power of the distance, at 0 or else the first landmark."""
-        rate, points = self.problem.statement.adjoint_rate, self.problem.axis.points
-        bits, origin = self.shot.bits, next((p for p in points if p.ball().is_zero()), points[0])
-        offset = (x - origin.ball()).mid()
-        direction = 1 if offset > 0 else -1
-
-        def scaled(expr: Expr, offsets: list[arb]) -> list[arb]:
-            [values] = sample([expr], [origin.ball() + d for d in offsets])
-            return [value * d for value, d in zip(values, offsets, strict=True)]
-
-        with working_precision(40 * bits):
-            near, power = scaled(rate, [direction * arb(2) ** (-k * bits) for k in (4, 8)])
-        if not abs(near - power) < 1e-6:
-            raise Unsupported(
-                "the equation has no weight that is a power at its left end; add a normalisation, "
-                "such as an integral"
+    def _pieces(self, index: int) -> Iterator[Piece]:
+        step, (low, high) = self.trace.steps[index], self._points[index : index + 2]
+        panel, errors = step.cell.panel, self._errors[index : index + 2]
+        polynomials = _Polynomials(step, self.trace.factors[index], self._scale, self.precision)
+        middle, half = to_ball((panel.start + panel.stop) / 2), panel.half_width()
+        origin, length = panel.origin.ball(), panel.length()
+        if not panel.is_logarithmic:
+            by_state = [*zip(*errors, strict=True)]
+            yield Piece(low, high, origin + middle * length, half * length, polynomials, by_state)
+            return
+        count = math.ceil(abs(panel.stop - panel.start) / _E_FOLDS)
+        shares = [mpq(k, count) for k in range(count + 1)]
+        points = [low, *(x.mid() for x in panel.points([*map(to_ball, shares[1:-1])])), high]
+        # (x - origin) y' is y times a rate that is about the least wave number, or more.
+        rate = max(
+            0,
+            size_of(
+                max(self.trace.wave_number(index + k) * step.stretches[k] for k in (0, 1))
+                / abs(float(half))
+            ),
+        )
+        sizes = [float(errors[0][0] + share * (errors[1][0] - errors[0][0])) for share in shares]
+        coordinate, zone = partial(_log_distance, origin, length), 1 + (step.cell.low > 0)
+        for (a, b), (u, v) in zip(pairwise(points), pairwise(sizes), strict=True):
+            yield Piece(
+                a, b, middle, half, polynomials, [(u, v), (u + rate, v + rate)], zone, coordinate
             )
 
-        def regular(_: Panel, offsets: list[arb]) -> list[arb]:
-            return [(v - power) / d for v, d in zip(scaled(rate, offsets), offsets, strict=True)]
-
-        total = Quadrature(bits)
-        total.size = arb(1)
-        unit = abs(to_position(offset))
-        ranges = ((mpq(1 - 2 ** (k + 1)), mpq(1 - 2**k)) for k in count())
-        if log2(offset) > -bits:
-            total.add_outwards(
-                ([Panel(origin, direction, *r, True, unit)] for r in ranges), regular
+    def _tail(self, side: int) -> Tail[arb]:
+        (start, factor), common = (
+            self.trace.starts[side],
+            (self.problem.equation, self.problem.ends[side], self._unknowns),
+        )
+        if not start.terms.length():
+            y, slope = (
+                arb(0, 2 * abs(floats.to_ball(each * self._scale)))
+                for each in self.trace.states[-side]
             )
-            return (total.total + power * abs(offset).log()).exp()
-        return arb(1)
-
-    def floats(self, points: Any) -> tuple[Any, Any]:
-        """y and y' at a NumPy array of points: zero beyond the shot, and nan at a singular end."""
-        import numpy
-        from numpy.polynomial.polynomial import polyder, polyval
-
-        y, slope = numpy.zeros(len(points)), numpy.zeros(len(points))
-        axis, pieces = self.problem.axis, self.shot.pieces
-        edges = [float(axis.point(position)) for position in (*self._lows, self.covered[1])]
-        places = numpy.searchsorted(edges, points, "right") - 1
-        places[points == edges[-1]] = len(pieces) - 1
-        for place in numpy.unique(places):
-            chosen = places == place
-            if 0 <= place < len(pieces):
-                panel, factor = pieces[place].cell.panel, to_ball(pieces[place].factor) * self.scale
-                terms = [float(int(term) * factor) for term in pieces[place].terms]
-                [middle], [stretch] = panel.offsets([arb(0.5)])
-                if panel.is_logarithmic:
-                    offsets = _less(points[chosen], panel.origin.ball())
-                    t = numpy.log(offsets / float(middle)) / float(panel.half_width())
-                    stretches = offsets * float(panel.half_width())
-                else:
-                    stretches = float(stretch) / 2
-                    t = _less(points[chosen], panel.origin.ball() + middle) / stretches
-                y[chosen], slope[chosen] = polyval(t, terms), polyval(t, polyder(terms)) / stretches
-            elif self.has_own_start(side := int(place > 0)):
-                start, factor = self.start(side)
-                offsets = _less(points[chosen], axis.points[-side].ball())
-                terms = [float(term * factor) for term in start.terms.coeffs()] or [math.nan]
-                power = float(start.exponent)
-                with numpy.errstate(all="ignore"):
-                    s = numpy.where(offsets == 0, math.nan, offsets / float(start.offset))
-                    t = s ** (1 / start.degree)
-                    rates = [term * (power + k / start.degree) for k, term in enumerate(terms)]
-                    y[chosen] = polyval(t, terms) * s**power
-                    slope[chosen] = polyval(t, rates) * s**power / offsets
-        return y, slope
-
-
-def _less(points: Any, origin: arb) -> Any:
-    """points - origin, without the rounding of the origin."""
-    return points - float(origin) - float(origin - float(origin))
+            return NegligibleTail(*common, (y, slope))
+        size = floats.to_ball(factor * self._scale) * arb(
+            1, floats.to_ball(mpfr(self._shares[-side]))
+        )
+        return PowerTail(*common, start, size, self._unknowns[_ORIGINS[side]])

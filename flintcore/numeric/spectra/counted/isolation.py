@@ -5,14 +5,16 @@ both sides have the right counts. Where levels cluster, the precision rises unti
 """
 
 import math
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 
 import gmpy2
 from gmpy2 import mpfr
 
-from flintcore.numeric.spectra.counted.eigenproblem import Eigenproblem
 from flintcore.numeric.spectra.counted.floquet import shoot_around
+from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.prufer import shoot
 from flintcore.series.floats import Breakdown, Real, float_precision, shifted, size_of
 
@@ -61,6 +63,9 @@ class Located:
     gap: Real
 
 
+_below = attrgetter("below")
+
+
 def _is_crowded(low: Count, high: Count) -> bool:
     return high.below - low.below > 1
 
@@ -68,11 +73,12 @@ def _is_crowded(low: Count, high: Count) -> bool:
 class Counts:
     """The shots at one problem so far, which all of its levels share."""
 
-    def __init__(self, problem: Eigenproblem, wanted: Iterable[int] = ()) -> None:
+    def __init__(self, problem: CountedProblem, wanted: Iterable[int] = ()) -> None:
         """`wanted` are the indices that will be asked for, if that is known."""
-        self.problem, self._wanted = problem, set(wanted)
-        self.shoot = shoot if problem.statement.coupling is None else shoot_around
-        self._counts: list[Count] = []
+        self.problem, self._wanted = problem.fresh(), set(wanted)
+        self.shoot = shoot if problem.equation.coupling is None else shoot_around
+        self._counts: list[Count] = []  # in the order of their counts
+        self._bits = SEARCH_BITS  # of the finest shot
 
     def size(self, value: Real) -> Real:
         """What the errors in lambda are relative to."""
@@ -88,25 +94,27 @@ class Counts:
             bits *= 2
         with float_precision(bits + 64):
             value = mpfr(value)
-        shot = self.shoot(self.problem, value, bits, slope_bits=bits // 2 + 8, counts=True)
-        assert shot.nearest is not None
+        shot = self.shoot(self.problem, value, bits, bits // 2 + 8, True)
         spacing = math.pi / shot.slope if shot.slope > 0 else size
         below = shot.nearest + (shot.angle > 0)
         count = Count(
             value, shifted(size, -bits), shot.nearest, float(shot.angle), shot.step, spacing, below
         )
-        self._counts.append(count)
+        insort(self._counts, count, key=_below)
+        self._bits = max(self._bits, bits)
         return count
 
     def locate(self, index: int, bits: int) -> Located:
         """Isolate a level, or else bracket it to so many bits."""
-        with float_precision(2 * MOST_SEARCH_BITS + 2 * bits):
+        with float_precision(4 * self._bits):
             if not self._counts and not self.problem.is_definite:
                 self.at(self.problem.below_all)
             last: Count | None = None  # where the last Newton step began
             for _ in range(_MOST_SHOTS):
-                lows = (each for each in self._counts if each.below <= index)
-                highs = (each for each in self._counts if each.below > index)
+                gmpy2.get_context().precision = 4 * self._bits + 64
+                around = self._around(index)
+                lows = (each for each in around if each.below <= index)
+                highs = (each for each in around if each.below > index)
                 low = max(lows, key=lambda each: each.value - each.noise, default=None)
                 high = min(highs, key=lambda each: each.value + each.noise, default=None)
                 width = mpfr("inf")
@@ -123,6 +131,19 @@ class Counts:
                 if found is not None:
                     return found
         raise Breakdown("the search for the level does not settle")
+
+    def _around(self, index: int) -> list[Count]:
+        """The shots next to a level, and those with the nearest other count on each side."""
+        counts = self._counts
+        first, last = (
+            bisect_left(counts, index, key=_below),
+            bisect_right(counts, index + 1, key=_below),
+        )
+        if first:
+            first = bisect_left(counts, counts[first - 1].below, key=_below)
+        if last < len(counts):
+            last = bisect_right(counts, counts[last].below, key=_below)
+        return counts[first:last]
 
     def _best(self, index: int, low: Count | None, high: Count | None) -> Count | None:
         """The end of the bracket with the shortest Newton step to this level, inside it."""
@@ -152,7 +173,7 @@ class Counts:
             room[1] = min(room[1], self.problem.threshold - target)
         if not self.problem.is_definite:
             room[0] = min(room[0], target)
-        for each in self._counts:
+        for each in self._around(index):
             side, distance = int(each.below > index), abs(each.value - target)
             if each.below == index + side:
                 clear[side] = max(clear[side], distance - each.noise)

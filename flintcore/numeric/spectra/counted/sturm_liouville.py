@@ -1,7 +1,15 @@
-"""Read a model as y'' + b y' + (c + lambda w) y = 0, with its conditions. All of it is symbolic."""
+"""Write an eigenproblem of order two as y'' + b y' + (c + lambda w) y = 0. All of it is symbolic.
 
+Of a system of two equations one function is y, and the other is a combination of y and y'. Both
+are continuous, so y' jumps where the coefficients do.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from flintcore.analysis.eigenproblem import Amplitude, Condition, Eigenproblem
+from flintcore.analysis.linear import OtherKind, by_power, linear_parts, separate
 from flintcore.expressions.graph import (
     ONE,
     VARIABLE,
@@ -12,20 +20,23 @@ from flintcore.expressions.graph import (
     derivative,
     function,
     mul,
-    split_power,
     substitute,
     symbol,
 )
-from flintcore.expressions.model import End, Functional, Model, Place, PointValue
-from flintcore.numeric.spectra.eigenvalue import (
-    LAMBDA,
-    Amplitude,
-    Scaling,
-    inverses,
-    scaling_of,
-    scaling_to,
-)
-from flintcore.numeric.spectra.separation import OtherKind, linear_parts, separate
+from flintcore.expressions.model import End, Place, PointValue
+from flintcore.numeric.spectra.parameter import LAMBDA, inverses
+from flintcore.series.linear.fractions import over_one_denominator
+
+Monic = tuple[Expr, Expr, Expr]  # b, c and w
+Y, SLOPE = function("<y>"), function("<y>", 1)  # no problem can use this name
+
+
+class Form(NamedTuple):
+    """of_y y + of_slope y', which tends to zero at an end, or else only stays finite."""
+
+    of_y: Expr
+    of_slope: Expr
+    vanishes: bool = True
 
 
 @dataclass(frozen=True)
@@ -33,23 +44,39 @@ class Boundary:
     """What is stated at one end, apart from the size of the solution."""
 
     place: Place
-    relation: tuple[Expr, Expr] | None = None  # the factors of y and y', at most linear in LAMBDA
-    leading: Expr | None = None
-    vanishing: tuple[int, ...] = ()  # the derivatives that tend to zero at an infinite end
-    nonzero: int | None = None  # the derivative that a normalisation gives a value here
+    forms: tuple[Form, ...]  # their factors may hold the variable and LAMBDA
+    leading: Expr | None = None  # y ~ this
+    nonzero: Form | None = None  # what a normalisation gives a value here
 
 
 @dataclass(frozen=True)
-class Statement:
+class SturmLiouville:
+    problem: Eigenproblem
+    y: Expr  # the problem's function whose zeros are counted
+    other: tuple[Expr, Expr]  # the problem's other state is (y' - first y) / second
     typed: tuple[Expr, Expr]  # the factors of y'' and of lambda y, as the equation has them
-    monic: tuple[Expr, Expr, Expr]  # b, c and w
-    parameter: str
+    monic: Monic
     eigenvalue: Expr  # lambda, in the parameter
     branches: tuple[Expr, ...]  # the parameter, in LAMBDA; the default comes first
-    boundaries: tuple[Boundary, Boundary]
-    normalisation: Scaling | None
-    amplitudes: tuple[Scaling, ...]  # the target of each is a parameter
-    coupling: tuple[Expr, Expr] | None  # y(b) / y(a) and y'(b) / y'(a), if the ends are tied
+    boundaries: tuple[Boundary, ...] = ()
+    coupling: tuple[Expr, Expr] | None = None  # y(b) / y(a) and y'(b) / y'(a), if the ends are tied
+
+    @property
+    def parameter(self) -> str:
+        return self.problem.eigenvalues[0]
+
+    def in_y(self, expr: Expr) -> Expr:
+        """The expression with Y, SLOPE and LAMBDA in place of the problem's functions."""
+        b, c, w = self.monic
+        rates = {derivative(SLOPE): -b * SLOPE - (c + LAMBDA * w) * Y}
+        known = {}
+        for leaf in expr.leaves:
+            if leaf.op == "function":
+                is_y = leaf.data[0] == self.y.data[0]
+                known[leaf] = Y if is_y else (SLOPE - self.other[0] * Y) / self.other[1]
+                for _ in range(leaf.data[1]):
+                    known[leaf] = substitute(derivative(known[leaf]), rates)
+        return substitute(expr, known)
 
     @property
     def adjoint_rate(self) -> Expr:
@@ -68,167 +95,160 @@ class Statement:
     def adjoint_factor(self) -> Expr | None:
         """That factor, if its rate is a sum of powers of the variable."""
         try:
-            parts = separate(self.adjoint_rate, VARIABLE)
+            parts = by_power(self.adjoint_rate, VARIABLE).items()
         except OtherKind:
             return None
-        factors = []
-        for key, size in parts.items():
-            base, count = (VARIABLE, 0) if key is ONE else split_power(key)
-            if base is not VARIABLE:
-                return None
-            if count == -1:
-                factors.append(VARIABLE**size)
-            else:
-                factors.append(call("exp", size * VARIABLE ** (count + 1) / (count + 1)))
-        return mul(*factors)
-
-    def mirrored(self) -> "Statement":
-        """The same problem with the signs of lambda and w changed."""
-        flip = {LAMBDA: -LAMBDA}
-        left, right = (
-            replace(end, relation=(substitute(pair[0], flip), substitute(pair[1], flip)))
-            if (pair := end.relation)
-            else end
-            for end in self.boundaries
+        return mul(
+            *(
+                VARIABLE**size if k == -1 else call("exp", size * VARIABLE ** (k + 1) / (k + 1))
+                for k, size in parts
+            )
         )
+
+    def negated(self) -> "SturmLiouville":
+        """The same problem with the signs of lambda and w changed."""
+
+        def flip(expr: Expr) -> Expr:
+            return substitute(expr, {LAMBDA: -LAMBDA})
+
         b, c, w = self.monic
         return replace(
             self,
+            other=(flip(self.other[0]), self.other[1]),
             monic=(b, c, -w),
             eigenvalue=-self.eigenvalue,
-            branches=tuple(substitute(branch, flip) for branch in self.branches),
-            boundaries=(left, right),
+            branches=tuple(map(flip, self.branches)),
+            boundaries=tuple(
+                replace(end, forms=tuple(Form(flip(u), flip(v), k) for u, v, k in end.forms))
+                for end in self.boundaries
+            ),
         )
 
 
-def read(model: Model) -> Statement:
-    if model.orders != (2,) or len(model.equations) != 1:
-        raise OtherKind
-    ends = model.left, model.right
+def as_sturm_liouville(problem: Eigenproblem) -> SturmLiouville:
+    """A problem that has no such form is `OtherKind`."""
+    model, ends = problem.model, (problem.model.left, problem.model.right)
     requirements = [model.requirements, *(end.requirements + end.nearby for end in ends)]
     if any(each.is_folded for own in requirements for each in own):
         raise OtherKind  # the expressions no longer show where the text is undefined
-    [name], [equation] = model.functions, model.equations
-    unknowns = [leaf for leaf in equation.leaves if leaf.op == "symbol"]
-    (c, b, a), rest = linear_parts(equation, [function(name, order) for order in range(3)])
-    if len(unknowns) != 1 or rest is not ZERO:
+    form = _equation(problem)
+    sizes = [each for each in (problem.normalisation, *problem.amplitudes) if each is not None]
+    if any(factor.leaves for each in sizes for factor, _ in each.terms):
         raise OtherKind
-    [unknown] = unknowns
-    a, b, c, w, eigenvalue = _separated(a, b, c, unknown)
-    scalings: list[Scaling] = []
-    left, right = (
-        _boundary(end, side, name, unknown, eigenvalue, scalings) for side, end in enumerate(ends)
-    )
-    coupling, ties = _coupling(model)
-    if coupling is not None:
-        if any(end.relation or end.leading or end.vanishing for end in (left, right)):
-            raise OtherKind
-        left, right = (replace(end, relation=(ONE, ZERO)) for end in (left, right))
-    scalings += [_tie(tie) for tie in ties]
-    fixed = [each for each in scalings if not each.target.leaves]
-    free = [each for each in scalings if each.target.op == "symbol"]
-    named = sorted([unknown.data, *(each.target.data for each in free)])
-    if len(fixed) > 1 or len(fixed) + len(free) < len(scalings) or named != sorted(model.symbols):
-        raise OtherKind
-    if any(factor.leaves for each in scalings for factor, _ in each.terms):
-        raise OtherKind
-    if fixed and model.is_half_line and 0 not in right.vanishing:
+    if problem.normalisation and model.is_half_line and all(e.order for e in model.limits):
         raise OtherKind  # there `nodes` counts the zeros of the derivative that has the limit
-    return Statement(
-        (a, w),
-        (b / a, c / a, w / a),
-        unknown.data,
-        eigenvalue,
-        inverses(eigenvalue, unknown),
-        (left, right),
-        fixed[0] if fixed else None,
-        tuple(free),
-        coupling,
-    )
+    boundaries = tuple(_boundary(form, end, side) for side, end in enumerate(ends))
+    if not (ties := [each for each in problem.conditions if each.side is None]):
+        return replace(form, boundaries=boundaries)
+    if any(end.forms or end.leading for end in boundaries):
+        raise OtherKind
+    # The levels are counted among those of y(a) = y(b) = 0.
+    boundaries = tuple(replace(end, forms=(Form(ONE, ZERO),)) for end in boundaries)
+    return replace(form, boundaries=boundaries, coupling=_coupling(form, ties))
 
 
-def _separated(a: Expr, b: Expr, c: Expr, unknown: Expr) -> tuple[Expr, Expr, Expr, Expr, Expr]:
-    """a, b, c and w free of the unknown, and lambda."""
-    tops, slopes = separate(a, unknown), separate(b, unknown)
+def _equation(problem: Eigenproblem) -> SturmLiouville:
+    states, matrix = problem.system.states, problem.system.matrix
+    unknown = symbol(problem.eigenvalues[0])
+    if problem.model.orders == (2,):
+        y, [equation] = states[0], problem.model.equations
+        (c, b, a), _ = linear_parts(equation, [*states, derivative(states[1])])
+        drift, factor = ZERO, ONE
+    elif problem.model.orders == (1, 1):
+        i = int(unknown in matrix[0][1].leaves)
+        y, drift, factor = states[i], matrix[i][i], matrix[i][1 - i]
+        if unknown in factor.leaves or factor is ZERO:
+            raise OtherKind
+        rate = derivative(factor) / factor + matrix[1 - i][1 - i]
+        a, b, c = ONE, -drift - rate, drift * rate - derivative(drift) - factor * matrix[1 - i][i]
+    else:
+        raise OtherKind
+    tops, slopes = _separated(a, unknown), _separated(b, unknown)
     if len(tops) != 1 or not slopes.keys() <= tops.keys():
         raise OtherKind
     [(common, a)] = tops.items()
-    parts = {key / common: part for key, part in separate(c, unknown).items()}
-    c = parts.pop(ONE, ZERO)
+    parts = {key / common: part for key, part in _separated(c, unknown).items()}
+    b, c = slopes.get(common, ZERO), parts.pop(ONE, ZERO)
     if not parts:
         raise OtherKind
-    keys = list(parts)
-    w = parts[keys[0]]
-    ratios = [ONE, *(parts[key] / w for key in keys[1:])]
-    if any(ratio.leaves for ratio in ratios):
+    w = next(iter(parts.values()))
+    if any((part / w).leaves for part in parts.values()):
         raise OtherKind
-    return a, slopes.get(common, ZERO), c, w, add(*map(mul, ratios, keys))
+    eigenvalue = add(*(part / w * key for key, part in parts.items()))
+    other = _in_lambda(drift, unknown, eigenvalue), factor
+    monic = b / a, c / a, w / a
+    return SturmLiouville(
+        problem, y, other, (a, w), monic, eigenvalue, inverses(eigenvalue, unknown)
+    )
 
 
-def _boundary(
-    end: End, side: int, name: str, unknown: Expr, eigenvalue: Expr, scalings: list[Scaling]
-) -> Boundary:
-    """The end's homogeneous part. What it says of the solution's size is added to `scalings`."""
-    place = end.place
-    if isinstance(place, str):
-        if not end.limits or any(limit.value is not ZERO for limit in end.limits):
-            raise OtherKind
-        return Boundary(place, vanishing=tuple(limit.order for limit in end.limits))
-    if place.leaves or len(end.leading) > 1:
-        raise OtherKind
-    states = [function(name, 0), function(name, 1)]
-    rows = [linear_parts(substitute(each, {VARIABLE: place}), states) for each in end.values]
-    relations = [factors for factors, rest in rows if rest is ZERO]
-    sized = sorted((row for row in rows if row[1] is not ZERO), key=lambda row: len(row[1].leaves))
-    if len(sized) == 2 and sized[1][1].leaves <= {unknown}:
-        (first, one), (second, other) = sized[0], sized.pop()
-        relations.append([other * u - one * v for u, v in zip(first, second, strict=True)])
-    nonzero = None
-    for factors, rest in sized:
-        orders = [order for order, factor in enumerate(factors) if factor is not ZERO]
-        terms = [(factors[order], PointValue(name, order, place)) for order in orders]
-        scalings.append(scaling_to(list(terms), -rest))
-        nonzero = orders[0] if len(orders) == 1 else None
-    leading = None
-    if end.leading:
-        [(_, stated)] = end.leading
-        at_one = substitute(stated, {VARIABLE: place + (1 - 2 * side)})
-        scalings.append(scaling_to([(ONE, Amplitude(side))], at_one))
-        leading = substitute(stated, dict.fromkeys(at_one.leaves, ONE))
-    if len(relations) > 1:
-        raise OtherKind
-    if not relations:
-        return Boundary(place, leading=leading, nonzero=nonzero)
-    value, slope = (_in_lambda(factor, unknown, eigenvalue) for factor in relations[0])
-    return Boundary(place, (value, slope), leading, nonzero=nonzero)
+def _separated(expr: Expr, unknown: Expr) -> dict[Expr, Expr]:
+    """Without the parts that cancel once they are multiplied out."""
+    parts = separate(expr, unknown).items()
+    return {k: e for k, e in parts if e.op != "add" or over_one_denominator([e])[0] is not ZERO}
 
 
 def _in_lambda(factor: Expr, unknown: Expr, eigenvalue: Expr) -> Expr:
     parts = separate(factor, unknown)
-    if not parts.keys() <= {ONE, eigenvalue} or any(part.leaves for part in parts.values()):
+    if not parts.keys() <= {ONE, eigenvalue}:
         raise OtherKind
     return parts.get(ONE, ZERO) + parts.get(eigenvalue, ZERO) * LAMBDA
 
 
-def _coupling(model: Model) -> tuple[tuple[Expr, Expr] | None, list[Functional]]:
-    """The ratios of y and of y' between the ends, if ties give both; and the other ties."""
-    ratios, others = {}, []
-    for tie in model.ties:
-        names = {term: symbol(name) for name, term in tie.terms}
-        for order in (0, 1):
-            pair = [
-                PointValue(model.functions[0], order, e.place) for e in (model.left, model.right)
-            ]
-            if set(pair) == names.keys() and order not in ratios:
-                (first, last), rest = linear_parts(tie.formula, [names[term] for term in pair])
-                if rest is ZERO and not first.leaves | last.leaves:
-                    ratios[order] = -first / last
-                    break
-        else:
-            others.append(tie)
-    return ((ratios[0], ratios[1]), others) if len(ratios) == 2 else (None, list(model.ties))
+def _form(equation: SturmLiouville, expr: Expr, vanishes: bool = True) -> Form:
+    if not expr.leaves <= {*equation.problem.system.states, VARIABLE, symbol(equation.parameter)}:
+        raise OtherKind
+    factors, _ = linear_parts(equation.in_y(expr), [Y, SLOPE])
+    of_y, of_slope = (
+        _in_lambda(each, symbol(equation.parameter), equation.eigenvalue) for each in factors
+    )
+    return Form(of_y, of_slope, vanishes)
 
 
-def _tie(tie: Functional) -> Scaling:
-    factors, rest = linear_parts(tie.formula, [symbol(name) for name, _ in tie.terms])
-    return scaling_of(factors, [term for _, term in tie.terms], rest)
+def _sum(condition: Condition) -> Expr:
+    terms = [(factor, term) for factor, term in condition.terms if isinstance(term, PointValue)]
+    if len(terms) < len(condition.terms):
+        raise OtherKind
+    return add(*(factor * function(term.function, term.order) for factor, term in terms))
+
+
+def _boundary(equation: SturmLiouville, end: End, side: int) -> Boundary:
+    problem = equation.problem
+    forms = [_form(equation, _sum(each)) for each in problem.conditions if each.side == side]
+    forms += [_form(equation, node, False) for node in end.bounded]
+    forms += _limits(equation, end)
+    if end.behaviours or len(end.leading) > 1 or (end.is_infinite and not forms):
+        raise OtherKind
+    leading = nonzero = None
+    for size in (problem.normalisation, *problem.amplitudes):
+        if size is not None and size.side == side and not isinstance(size.terms[0][1], Amplitude):
+            nonzero = _form(equation, _sum(size))
+    for name, stated in end.leading:
+        if function(name) is not equation.y or symbol(equation.parameter) in stated.leaves:
+            raise OtherKind
+        leading = substitute(stated, dict.fromkeys(stated.leaves - {VARIABLE}, ONE))
+    return Boundary(end.place, tuple(forms), leading, nonzero)
+
+
+def _limits(equation: SturmLiouville, end: End) -> Iterator[Form]:
+    """Of a power of x, each derivative is smaller by a factor x. An exponential is no concern."""
+    for limit in end.limits:
+        node = function(limit.function, limit.order if limit.order < 2 else 0)
+        node = node if node in equation.problem.system.states else function(limit.function)
+        yield _form(equation, node / VARIABLE ** (limit.order - node.data[1]))
+
+
+def _coupling(equation: SturmLiouville, ties: list[Condition]) -> tuple[Expr, Expr]:
+    """The ratios of y and of y' between the ends."""
+    model, ratios = equation.problem.model, {}
+    if len(ties) != 2 or equation.other[0] is not ZERO or equation.other[1].leaves:
+        raise OtherKind
+    for tie in ties:
+        factors = {term: factor for factor, term in tie.terms}
+        for state in equation.problem.system.states:
+            pair = [PointValue(*state.data, end.place) for end in (model.left, model.right)]
+            if set(pair) == factors.keys() and not any(each.leaves for each in factors.values()):
+                ratios[state is not equation.y] = -factors[pair[0]] / factors[pair[1]]
+    if len(ratios) != 2:
+        raise OtherKind
+    return ratios[False], ratios[True]

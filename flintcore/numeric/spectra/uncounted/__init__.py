@@ -1,1 +1,1 @@
-"""Other linear eigenproblems, whose levels are ordered by a matrix pencil."""
+"""Real eigenproblems whose levels cannot be counted by the zeros of a function."""

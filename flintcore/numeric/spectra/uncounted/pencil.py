@@ -1,96 +1,131 @@
-"""A linear eigenproblem in floats, as a matrix pencil: piecewise Gauss collocation.
+"""Levels in floats, from a matrix pencil by piecewise Gauss collocation. It only proposes them.
 
 On each element the unknowns are the Legendre coefficients of each function's highest derivative,
 and its lower derivatives at the left edge. Integration is well conditioned at any order.
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
-from flint import arb
 from numpy.polynomial import legendre
 
-from flintcore.expressions.graph import VARIABLE, Expr
-from flintcore.numeric.collocation.arrays import one_thread
-from flintcore.numeric.spectra.axis import landmarks
-from flintcore.numeric.spectra.sampling import constant, sample
-from flintcore.numeric.spectra.uncounted.linear_problem import (
-    LinearProblem,
-    is_singular,
-)
+from flintcore.analysis.linear import by_power, functions_in, linear_parts
+from flintcore.analysis.normal_form import rough_place
+from flintcore.expressions.graph import Expr, function, symbol
+from flintcore.expressions.model import PointValue
+from flintcore.numeric.collocation.array_program import ArrayProgram
+from flintcore.numeric.collocation.arrays import DOUBLES, one_thread
+from flintcore.numeric.spectra.uncounted.order import Order
+from flintcore.numeric.spectra.uncounted.symbol import Array, Symbol
 from flintcore.series.floats import Breakdown
-from flintcore.support.runtime import working_precision
 
-Array = Any
-_TAIL = (1, 2, 4, 8, 16, 32, 64)  # the edges of the elements towards an infinite end, in `reach`
-_GRADES = 3  # elements that shrink towards a singular end
-_SHIFT = -0.7318  # in lambda's scale; unlikely to be an eigenvalue
-_INFINITE = 1e-12  # of the largest: a smaller 1 / (lambda - shift) belongs to no eigenvalue
-DOUBLE = 1e-7  # nearer than this, floats cannot part two eigenfunctions
-_CLINGING = 0.1, 1e-4  # a mode is no level if it has these shares at a cut-off and in the middle
-_REAL = 1e-7  # a double eigenvalue may come out as a pair with this relative imaginary part
+_DEGREES = 13, 18  # of the two pencils that must agree
+_E_FOLDS = 10, 14  # by which their modes have died away at a cut-off
+_RADIANS = 5  # or e-folds, across one element
+_GRADES = 5  # elements that shrink by a factor of 4 towards a singular end
+_LARGEST = 1500  # matrix
+_AGREEMENT = 1e-3  # of two eigenvalues, beside the interval that they lie in
 
 
-@dataclass(frozen=True)
-class Mode:
-    value: float  # lambda
-    vector: Array
+class Proposals:
+    """The levels of one problem so far, in order, as far as two pencils agree on them."""
+
+    def __init__(self, symbol: Symbol, order: Order) -> None:
+        self._symbol, self.order, self.reached = symbol, order, order.start
+        self.values: list[float] = []
+        self._modes: list[tuple[Pencil, Array]] = []
+
+    def extend(self, levels: int) -> bool:
+        """Search one more interval, for about so many levels. False if there is none."""
+        low, sign = self.reached, self.order.sign
+        if (high := self.order.step(low, levels)) is None:
+            return False
+        span = sign * low, sign * high
+        for radians in (_RADIANS, _RADIANS / 2, _RADIANS / 4):
+            coarse, fine = (
+                Pencil(self._symbol, _edges(self._symbol, span, e_folds, radians), degree, span)
+                for degree, e_folds in zip(_DEGREES, _E_FOLDS, strict=True)
+            )
+            found = sorted(
+                (m for m in fine.modes if low <= sign * m[0] < high), key=lambda m: sign * m[0]
+            )
+            rough = np.array([math.inf, *(value for value, _ in coarse.modes)])
+            if all(np.abs(rough - value).min() < _AGREEMENT * (high - low) for value, _ in found):
+                self.values += [value for value, _ in found]
+                self._modes += [(fine, vector) for _, vector in found]
+                self.reached = high
+                return True
+        raise Breakdown("two discretisations do not agree on the levels")
+
+    def shapes(self, index: int) -> dict[Expr, Callable[[Array], Array]]:
+        """Each state of a level, on arrays of points. The largest value of a function is 1."""
+        pencil, vector = self._modes[index]
+        values = np.concatenate(
+            [pencil.read(function(name), vector, pencil.nodes) for name in pencil.orders]
+        )
+        first = values[np.argmax(abs(values) > 1e-4 * abs(values).max())]
+        vector = vector * np.sign(first) / abs(values).max()
+        return {node: partial(pencil.read, node, vector) for node in self._symbol.system.states}
+
+    def nodes(self, index: int) -> Array:
+        """Points that resolve a level."""
+        return self._modes[index][0].nodes
+
+
+def _edges(symbol: Symbol, span: tuple[float, float], e_folds: float, radians: float) -> Array:
+    """Elements of equal phase, out to where the modes in a span of lambda have died away."""
+    bounds, widths = symbol.bounds, np.diff(symbol.bounds)
+    rates = [symbol.rates(value) for value in span]
+    [wells] = np.nonzero(symbol.oscillates(span[1])[0])
+    marks = [x for x in symbol.marks if math.isfinite(x)]
+    core = np.searchsorted(bounds, [*marks[:1], *marks[-1:]]).tolist() + [
+        *wells[:1],
+        *(wells[-1:] + 1),
+    ]
+    decay = np.concatenate([[0], np.cumsum(symbol.gaps(rates[1]) * widths)])
+    cuts = np.interp([decay[min(core)] - e_folds, decay[max(core)] + e_folds], decay, bounds)
+    low, high = (
+        cut if end.is_infinite else x
+        for cut, x, end in zip(cuts, (symbol.edges[0], symbol.edges[-1]), symbol.ends, strict=True)
+    )
+    # A fast solution that neither end admits needs no resolving, unless it makes a layer.
+    speeds = np.max([np.abs(each).max(axis=1) for each in rates], axis=0)
+    is_inside = (
+        (bounds[1:] > low) & (bounds[:-1] < high) & (symbol.distances * 4**_GRADES > high - low)
+    )
+    phase = np.concatenate(
+        [[0], np.cumsum((speeds + 2 * radians / (high - low)) * widths * is_inside)]
+    )
+    first, last = np.interp([low, high], bounds, phase)
+    count = math.ceil((last - first) / radians)
+    if count * _DEGREES[1] * len(symbol.model.functions) > _LARGEST:
+        raise Breakdown(f"a matrix of {_LARGEST} rows does not resolve it")
+    edges = np.interp(np.linspace(first, last, count + 1)[1:-1], phase, bounds)
+    marks = np.array([low, *(x for x in marks if low < x < high), high])
+    is_apart = np.abs(edges[:, None] - marks).min(axis=1) > 1e-3 * (high - low) / count
+    return np.union1d(edges[is_apart], marks)
 
 
 class Pencil:
-    """`degree` nodes on each of `parts` elements between landmarks. `reach` scales the tails.
-
-    With `grading`, the elements next to a singular end shrink by that ratio.
-    """
+    """`degree` nodes on each element. It resolves the eigenvalues in a span of lambda."""
 
     def __init__(
-        self, problem: LinearProblem, degree: int, parts: int, reach: float, grading: float = 0.0
+        self, symbol: Symbol, edges: Array, degree: int, span: tuple[float, float]
     ) -> None:
-        self.problem, self.degree = problem, degree
-        model = problem.model
-        self._orders = dict(zip(model.functions, model.orders, strict=True))
+        self._symbol, self.edges, self.degree, self._span = symbol, edges, degree, span
+        model = self._model = symbol.model
+        self.orders = dict(zip(model.functions, model.orders, strict=True))
         sizes = np.cumsum([0, *(degree + order for order in model.orders)])
         self._offsets, self._block = dict(zip(model.functions, sizes, strict=False)), int(sizes[-1])
-        with working_precision(128):
-            self.edges = self._edges(parts, reach, grading)
-        self.size = self._block * (len(self.edges) - 1)
-        nodes, weights = legendre.leggauss(degree)
-        halves = np.diff(self.edges)[:, None] / 2
-        self.nodes = (self.edges[:-1, None] + (nodes + 1) * halves).ravel()
-        self.weights = (weights * halves).ravel()
-        self.scale = 1.0
-
-    def _edges(self, parts: int, reach: float, grading: float) -> Array:
-        problem, model = self.problem, self.problem.model
-        coefficients = [term[0] for row in problem.equations for term in row]
-        inner = [
-            VARIABLE - v.place
-            for row in problem.conditions
-            for _, _, v in row
-            if isinstance(v.place, Expr)
-        ]
-        marks = [
-            float(p.ball())
-            for p in landmarks(coefficients + inner, model.left.place, model.right.place)
-        ]
-        edges = [x for a, b in pairwise(marks) for x in np.linspace(a, b, parts + 1)] + marks
-        ends = list(zip((model.left, model.right), (-1, 1), (marks[0], marks[-1]), strict=True))
-        for end, side, mark in ends:
-            if end.is_infinite:
-                edges += [mark + side * reach * distance for distance in _TAIL]
-        for end, side, mark in ends:
-            if grading and is_singular(model, end):
-                length = min(abs(x - mark) for x in edges if x != mark)
-                edges += [mark - side * length * grading ** (k + 1) for k in range(_GRADES)]
-        return np.unique(edges)
+        self.size = self._block * (len(edges) - 1)
+        halves = np.diff(edges)[:, None] / 2
+        self.nodes = (edges[:-1, None] + (legendre.leggauss(degree)[0] + 1) * halves).ravel()
 
     def _local(self, name: str, order: int, element: int, x: Array) -> tuple[slice, Array]:
         """The columns of a function on an element, and the rows that give a derivative."""
-        top, half = self._orders[name], (self.edges[element + 1] - self.edges[element]) / 2
+        top, half = self.orders[name], (self.edges[element + 1] - self.edges[element]) / 2
         t = (x - self.edges[element]) / half - 1
         if order <= top:
             basis = legendre.legint(np.eye(self.degree), top - order, lbnd=-1)
@@ -113,43 +148,48 @@ class Pencil:
             matrix[elements == element, columns] = rows
         return matrix
 
-    def of(self, node: Expr, x: Array) -> Array:
-        return self.rows(node.data[0], node.data[1], x)
+    def read(self, node: Expr, vector: Array, x: Array) -> Array:
+        """Beyond a cut-off it is zero."""
+        inside = np.clip(x, self.edges[0], self.edges[-1])
+        return (self.rows(node.data[0], node.data[1], inside) @ vector) * np.isclose(x, inside)
 
-    def _matrices(self) -> Array:
-        """By power of lambda."""
-        problem = self.problem
-        powers = [term[1] for row in problem.equations for term in row]
-        count = 1 + max(powers + [term[1] for row in problem.conditions for term in row])
-        blocks = []
-        with working_precision(128):
-            points = [arb(float(x)) for x in self.nodes]
-            for equation in problem.equations:
-                blocks.append(block := np.zeros((count, len(points), self.size)))
-                columns = sample([term[0] for term in equation], points)
-                for (_, power, name, order), values in zip(equation, columns, strict=True):
-                    factors = np.array([float(value) for value in values])[:, None]
-                    block[power] += factors * self.rows(name, order, self.nodes)
-            for condition in problem.conditions:
-                blocks.append(block := np.zeros((count, 1, self.size)))
-                for factor, power, value in condition:
-                    assert isinstance(value.place, Expr)
-                    x = np.array([float(constant(value.place))])
-                    block[power] += float(constant(factor)) * self.rows(
-                        value.function, value.order, x
-                    )
-        for row in [*self._joins(), *self._open_ends()]:
-            blocks.append(block := np.zeros((count, 1, self.size)))
-            block[0] = row
-        matrices = np.concatenate(blocks, axis=1)
-        if matrices.shape[1] != self.size or not np.isfinite(matrices).all():
-            raise Breakdown("the conditions or the coefficients do not give a square finite matrix")
-        return matrices
+    def _block_of(self, expr: Expr, terms: dict[Expr, tuple[str, int, Array]]) -> dict[int, Array]:
+        """The rows of a linear form, by power of lambda. Each leaf is a derivative at points."""
+        unknown, tables = symbol(self._model.symbols[0]), self._symbol.tables
+        found: dict[int, Array] = {}
+        for factor, (name, order, x) in zip(
+            linear_parts(expr, list(terms))[0], terms.values(), strict=True
+        ):
+            parts = by_power(factor, unknown)
+            program = ArrayProgram(list(parts.values()), list(tables)).at(DOUBLES, x)
+            columns = program([table(x) for table in tables.values()]).T
+            for power, column in zip(parts, columns, strict=True):
+                found[power] = found.get(power, 0) + column[:, None] * self.rows(name, order, x)
+        return found
+
+    def _blocks(self) -> list[dict[int, Array]]:
+        model = self._model
+        forms = [(each, self.nodes) for each in model.equations]
+        for side, end in enumerate(self._symbol.ends):
+            if not self._symbol.is_open[side]:
+                forms += [(each, self.edges[[-side]]) for each in end.values]
+        blocks = [self._block_of(e, {n: (*n.data, x) for n in functions_in(e)}) for e, x in forms]
+        for tie in model.ties:
+            points = [
+                (symbol(name), term) for name, term in tie.terms if isinstance(term, PointValue)
+            ]
+            terms = {
+                leaf: (t.function, t.order, np.array([rough_place(t.place, 1)]))
+                for leaf, t in points
+            }
+            blocks.append(self._block_of(tie.formula, terms))
+        missing = sum(model.orders) - len(blocks) + len(model.equations)
+        return blocks + [{0: row[None]} for row in (*self._joins(), *self._open_ends(missing))]
 
     def _joins(self) -> list[Array]:
         joins = []
         for element, x in enumerate(self.edges[1:-1]):
-            for name, top in self._orders.items():
+            for name, top in self.orders.items():
                 for order in range(top):
                     joins.append(row := np.zeros(self.size))
                     for own, sign in ((element, 1), (element + 1, -1)):
@@ -157,101 +197,61 @@ class Pencil:
                         row[columns] = sign * rows[0]
         return joins
 
-    def _open_ends(self) -> list[Array]:
-        """The conditions that are still missing, at the infinite and the singular ends.
+    def _open_ends(self, missing: int) -> list[Array]:
+        """The conditions that are still missing, shared between the infinite and singular ends.
 
-        At a cut-off the lowest derivatives vanish. Next to an end at which the solution is finite,
-        the polynomial loses a degree, as in Lanczos's tau method.
+        At a cut-off the lowest derivatives vanish. Next to a singular end the polynomial loses a
+        degree, as in Lanczos's tau method, which leaves the smooth solutions.
         """
-        model, total = self.problem.model, sum(self._orders.values())
-        states = [
-            (name, order)
-            for order in range(total)
-            for name, top in self._orders.items()
-            if order < top
-        ]
-        options: list[list[Array]] = []
-        counts = []  # of the conditions at each of those ends, which are kept level
-        for end, index in ((model.left, 0), (model.right, -1)):
-            if end.is_infinite:
-                stated = [(limit.function, limit.order) for limit in end.limits]
-                ranked = sorted(states, key=lambda state: (state[1], state not in stated))
-                options.append([self.rows(*state, self.edges[[index]])[0] for state in ranked])
-            elif end.bounded or is_singular(model, end):
-                first = index % (len(self.edges) - 1) * self._block + self.degree - 1
-                places = [first + self._offsets[name] - order for name, order in states]
-                options.append([np.eye(1, self.size, place)[0] for place in places])
+        states = sorted(self._symbol.system.states, key=lambda state: state.data[1])
+        sides, rows = [side for side in (0, 1) if self._symbol.is_open[side]], []
+        for k in range(missing if sides else 0):
+            side, (name, order) = sides[k % len(sides)], states[k // len(sides)].data
+            if self._symbol.ends[side].is_infinite:
+                rows.append(self.rows(name, order, self.edges[[-side]])[0])
             else:
-                continue
-            counts.append(sum(row[0][2].place is end.place for row in self.problem.conditions))
-        rows = []
-        for _ in range(total - len(self.problem.conditions) if options else 0):
-            fewest = counts.index(min(counts))
-            counts[fewest] += 1
-            rows.append(options[fewest].pop(0))
+                first = side * (self.size - self._block) + self._offsets[name]
+                rows.append(np.eye(1, self.size, first + self.degree - 1 - order)[0])
         return rows
 
     @cached_property
-    def modes(self) -> list[Mode]:
-        """The real eigenvalues, in ascending order, by shift and inversion."""
-        matrices = self._matrices()
-        sizes = np.abs(matrices).max(axis=2)
-        holds = (sizes[0] > 0) & (sizes[-1] > 0)
-        if holds.any():
-            ratios = sizes[0][holds] / sizes[-1][holds]
-            self.scale = float(np.quantile(ratios, 0.25) ** (1 / (len(matrices) - 1)))
-        matrices = matrices * (self.scale ** np.arange(len(matrices)))[:, None, None]
+    def modes(self) -> list[tuple[float, Array]]:
+        """The real eigenvalues and their vectors, by shift and inversion."""
+        with np.errstate(all="ignore"):
+            blocks = self._blocks()
+        scale, count = max(map(abs, self._span)), 1 + max(max(block) for block in blocks)
+        zeros = [0 * next(iter(block.values())) for block in blocks]
+        matrices = np.array(
+            [
+                np.vstack([b.get(k, z) for b, z in zip(blocks, zeros, strict=True)]) * scale**k
+                for k in range(count)
+            ]
+        )
+        if matrices.shape[1] != self.size or not np.isfinite(matrices).all():
+            raise Breakdown("the conditions or the coefficients do not give a square finite matrix")
         matrices /= np.abs(matrices).max(axis=(0, 2))[None, :, None]
         # The companion form, for the vector and its products with powers of lambda.
-        size, whole = self.size, self.size * (len(matrices) - 1)
+        size, whole, shift = self.size, self.size * (count - 1), sum(self._span) / 2.01 / scale
         left, right = np.eye(whole, k=size), np.eye(whole)
         left[-size:], right[-size:, -size:] = -np.hstack(list(matrices[:-1])), matrices[-1]
         # Rows without lambda only add infinite eigenvalues, which rounding would make finite.
         [held] = np.nonzero(right.any(axis=1))
         try:
             with one_thread():
-                green = np.linalg.solve(left - _SHIFT * right, np.eye(whole)[:, held])
+                green = np.linalg.solve(left - shift * right, np.eye(whole)[:, held])
                 inverses, vectors = np.linalg.eig(right[held] @ green)
         except np.linalg.LinAlgError:
             raise Breakdown(
                 "every value is an eigenvalue, so a condition repeats another"
             ) from None
-        modes = []
-        for inverse, vector in zip(inverses, (green @ vectors).T, strict=True):
-            is_finite = abs(inverse) > _INFINITE * np.abs(inverses).max()
-            if is_finite and abs(inverse.imag) <= _REAL * abs(inverse):
-                part = vector.imag if inverse.imag < 0 else vector.real
-                modes.append(Mode(self.scale * (_SHIFT + 1 / inverse.real), part[:size]))
-        return self._without_edge_states(sorted(modes, key=lambda mode: mode.value))
-
-    def equal(self, one: Mode, other: Mode) -> bool:
-        """Whether floats cannot part their eigenfunctions."""
-        return abs(one.value - other.value) < DOUBLE * (abs(one.value) + self.scale)
-
-    def _without_edge_states(self, modes: list[Mode]) -> list[Mode]:
-        """A first-order system can have modes that cling to a cut-off, wherever that is."""
-        model = self.problem.model
-        sides = [k for k, end in enumerate((model.left, model.right)) if end.is_infinite]
-        if not sides or min(model.orders) > 1:
-            return modes
-        values = np.vstack([self.rows(name, 0, self.nodes) for name in model.functions])
-        elements = np.tile(np.arange(len(self.nodes)) // self.degree, len(model.functions))
-        depths = np.min([(elements, elements.max() - elements)[k] for k in sides], axis=0)
-        groups: list[list[Mode]] = []
-        for mode in modes:
-            if not groups or not self.equal(groups[-1][0], mode):
-                groups.append([])
-            groups[-1].append(mode)
-        kept = []
-        for group in groups:  # within which the modes are arbitrary mixtures
-            vectors = np.column_stack([mode.vector for mode in group])
-            basis, triangle = np.linalg.qr(values @ vectors)
-            _, shares, mixtures = np.linalg.svd(basis[depths == 0], full_matrices=False)
-            inner = np.linalg.norm(basis[depths >= len(_TAIL) - 2] @ mixtures.T, axis=0)
-            clings = (shares > _CLINGING[0]) & (inner < _CLINGING[1])
-            if not clings.any():
-                kept += group
-                continue
-            vectors = vectors @ np.linalg.pinv(triangle) @ mixtures[~clings].T
-            kept += [Mode(group[0].value, vector) for vector in vectors.T]
-        return kept
+        # A double eigenvalue may come out as a complex pair.
+        is_kept = (np.abs(inverses.imag) <= 1e-6 * np.abs(inverses)) & (np.abs(inverses) > 0.1)
+        return [
+            (
+                scale * (shift + 1 / inverse.real),
+                (vector.imag if inverse.imag < 0 else vector.real)[:size],
+            )
+            for inverse, vector in zip(
+                inverses[is_kept], (green @ vectors[:, is_kept]).T, strict=True
+            )
+        ]

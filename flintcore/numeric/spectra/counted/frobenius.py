@@ -5,48 +5,84 @@ import math
 from flint import arb, arb_poly, arb_series
 from gmpy2 import mpfr
 
-from flintcore.expressions.graph import ZERO, Expr
-from flintcore.numeric.spectra.axis import Axis, Position
-from flintcore.numeric.spectra.counted.cells import BITS_PER_TERM, Accuracy, precisely
-from flintcore.numeric.spectra.counted.ends.fuchsian import Fuchsian, exponents
-from flintcore.numeric.spectra.counted.ends.starts import (
-    BITS,
-    NONE,
-    SAME,
-    Monic,
-    Start,
+from flintcore.analysis.features.intervals import values_at
+from flintcore.analysis.linear import OtherKind
+from flintcore.expressions.graph import ONE, Expr
+from flintcore.numeric.spectra.counted.axis import Axis, Position
+from flintcore.numeric.spectra.counted.cells import (
+    BITS_PER_TERM,
+    Accuracy,
+    precisely,
+    without_denominators,
 )
+from flintcore.numeric.spectra.counted.coefficients import (
+    Laurent,
+    NoSeries,
+    log2,
+    puiseux,
+    to_fixed,
+)
+from flintcore.numeric.spectra.counted.fuchsian import Fuchsian, exponents, limits_at
 from flintcore.numeric.spectra.counted.linear_series import (
     combined,
     frobenius_solution,
     product,
     with_eigenvalue,
 )
-from flintcore.numeric.spectra.counted.sturm_liouville import Boundary
-from flintcore.numeric.spectra.sampling import (
-    Laurent,
-    log2,
-    puiseux,
-    sample,
-    to_fixed,
-)
-from flintcore.numeric.spectra.separation import polynomial_form
+from flintcore.numeric.spectra.counted.starts import BITS, SAME, End, Regular, Start
+from flintcore.numeric.spectra.counted.sturm_liouville import Boundary, Monic
 from flintcore.series import fixed
 from flintcore.series.floats import Breakdown, Real, from_ball, shifted, to_ball
 from flintcore.support.runtime import working_precision
 
+_LARGEST_ROOT = 12  # of the distance, in a Frobenius series
 _MOST_OCTAVES = 2000  # between the core and the start of a Frobenius series
+
+
+def end_of(monic: Monic, boundary: Boundary, side: int) -> End:
+    """The kind of an end, from the coefficients there."""
+    plain = End(monic, boundary, side)
+    with working_precision(BITS):
+        degree = None if plain.is_infinite else _root_needed(plain)
+        if degree == 0:
+            return Regular(monic, boundary, side)
+        if degree and (end := Frobenius(monic, boundary, side, degree)).choice != "mixed":
+            return end
+        if (limits := limits_at(plain)) is not None:
+            return Fuchsian(monic, boundary, side, limits)
+    if boundary.leading is not None or boundary.nonzero is not None:
+        raise OtherKind
+    return plain
+
+
+def _root_needed(end: End) -> int | None:
+    """That of d in a Frobenius series: 0 at a regular end, and None if there is no series."""
+    degree = 1
+    while degree <= _LARGEST_ROOT:
+        try:
+            with working_precision(BITS // 4, 8 * degree + 8):
+                series = puiseux(end.monic, end.origin(), arb(end.inward), degree)
+        except NoSeries as failure:
+            if failure.degree is None:
+                return None
+            degree *= failure.degree
+            continue
+        b, c, w = (math.inf if each.is_zero else each.valuation for each in series)
+        if degree == 1 and min(b, c, w) >= 0:
+            return 0
+        return degree if b >= -degree and min(c, w) >= -2 * degree else None
+    return None
 
 
 class Frobenius(Fuchsian):
     approach = "octaves"
 
     def __init__(self, monic: Monic, boundary: Boundary, side: int, degree: int) -> None:
-        self.degree, self._form = degree, polynomial_form(monic)
+        self.degree, self._form = degree, without_denominators(monic)
         self.boundary, self.inward = boundary, 1 - 2 * side
         self._series: dict[tuple[Accuracy, int], list[list[arb]] | None] = {}
         with working_precision(BITS, 8 * degree + 24):
-            self._first = self._expanded((ZERO + 1, *monic), arb(self.inward))[1:]
+            self._first = self._expanded((ONE, *monic), arb(self.inward))[1:]
         super().__init__(monic, boundary, side, [each[0] for each in self._first])
         self.loss = 0.0  # its series starts far from the end
 
@@ -85,7 +121,8 @@ class Frobenius(Fuchsian):
                 2.0 ** min(size + p * (octaves - count), 99) / (p * (p + spread))
                 for p, size in sizes
             )
-            if sum(terms) < 1 and self._converged(axis, accuracy, count) is not None:
+            is_near = sum(terms) < 1 and self.covers(axis, count, reach)
+            if is_near and self._converged(axis, accuracy, count) is not None:
                 return count
         raise Breakdown("the series at an end does not converge")
 
@@ -107,11 +144,11 @@ class Frobenius(Fuchsian):
                 inverse = 1 / arb_series(found[0][:24], prec=24)
                 if any(log2(inverse[24 - k]) > -24 for k in (1, 2, 3)):
                     return [[*each, arb(1)] for each in found]
-            values = sample(self._form, [self.origin() + offset])
-            unit = sum(found[0], arb(0)) / values[0][0]
+            values = values_at(self._form, self.origin() + offset)
+            unit = sum(found[0], arb(0)) / values[0]
             return [
                 [*each, sum(each, arb(0)) - value * offset**power * unit]
-                for each, [value], power in zip(found, values, (0, 1, 2, 2), strict=True)
+                for each, value, power in zip(found, values, (0, 1, 2, 2), strict=True)
             ]
 
         widths = self._widths(accuracy)
@@ -133,10 +170,7 @@ class Frobenius(Fuchsian):
         offset = axis.offset(self.side, count)
         exponent = self.exponent(found[1][0], found[2][0] + found[3][0] * to_ball(value))
         given: dict[int, int] = {0: one}
-        if self.choice == "mixed":
-            exponent = arb(0)
-            given[degree] = (to_fixed([self.values_at_end()[1] * offset], width) or [0])[0]
-        elif self.choice == "other":
+        if self.choice == "other":
             low, high = exponents(found[1][0], found[2][0])
             if abs((steps := float(high - low) * degree) - round(steps)) < SAME:
                 given[round(steps)] = 0  # none of the principal solution
@@ -162,15 +196,7 @@ class Frobenius(Fuchsian):
         )
         cross = shifted(here * sum(rates) - slope * sum(z), -width - more) + drift * here * here
         terms = arb_poly([arb((int(term), -width)) for term in y])
+        norm, step = -cross / abs(length), 1 / arb(degree)
         return Start(
-            here,
-            slope / length,
-            -cross / abs(length),
-            NONE,
-            int(here < 0),
-            offset,
-            exponent,
-            terms,
-            degree,
-            True,
+            here, slope / length, norm, mpfr(0), int(here < 0), offset, exponent, step, terms
         )

@@ -1,12 +1,11 @@
-"""The arithmetics in which coefficients are evaluated: many points, Taylor and Puiseux series.
+"""The coefficients as values, as Taylor series, and as Puiseux series at an end.
 
-They use balls only to learn when rounding has cost digits. Truncation is not bounded.
+Balls serve only to show when rounding has cost digits. Truncation is not bounded.
 """
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -15,10 +14,10 @@ from gmpy2 import mpz
 
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import lookup
-from flintcore.expressions.graph import VARIABLE, Expr, slope_of
+from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.numbers.balls import to_ball
-
-_LARGEST_FLOAT = 1e300
+from flintcore.series.known import TruncatedSeries
+from flintcore.solution.samples import sampled
 
 
 class NoSeries(Exception):
@@ -32,8 +31,8 @@ def constant(expr: Expr, leaves: Mapping[Expr, arb] | None = None) -> arb:
     return evaluate([expr], BALLS, leaves or {})[0]
 
 
-def to_float(ball: arb) -> float:
-    return max(-_LARGEST_FLOAT, min(_LARGEST_FLOAT, float(ball)))
+def sample(exprs: Sequence[Expr], points: Sequence[arb]) -> list[list[arb]]:
+    return [sampled(expr, {VARIABLE: points}, {}) for expr in exprs]
 
 
 def log2(ball: arb) -> int:
@@ -54,91 +53,24 @@ def to_fixed(balls: Iterable[arb], width: int) -> list[Any]:
     return terms
 
 
-class _Column:
-    """The values at many points, so that the graph is walked once for them all."""
-
-    __slots__ = ("values",)
-
-    def __init__(self, values: list[arb]) -> None:
-        self.values = values
-
-    def _with(self, operation: Callable[[arb, arb], arb], other: _Column) -> _Column:
-        left, right = self.values, other.values
-        count = max(len(left), len(right))
-        left, right = (each * count if len(each) == 1 else each for each in (left, right))
-        return _Column(list(map(operation, left, right)))
-
-    def __add__(self, other: _Column) -> _Column:
-        return self._with(operator.add, other)
-
-    def __mul__(self, other: _Column) -> _Column:
-        return self._with(operator.mul, other)
-
-    def __truediv__(self, other: _Column) -> _Column:
-        return self._with(operator.truediv, other)
-
-
-class _Columns:
-    def number(self, value: Fraction) -> _Column:
-        return _Column([to_ball(value)])
-
-    def pi(self) -> _Column:
-        return _Column([arb.pi()])
-
-    def call(self, name: str, argument: _Column) -> _Column:
-        return _Column(list(map(lookup(name).on_ball, argument.values)))
-
-    def root(self, base: _Column, exponent: Fraction) -> _Column:
-        return _Column([BALLS.root(value, exponent) for value in base.values])
-
-
-def sample(
-    exprs: Sequence[Expr], points: list[arb], others: Mapping[Expr, list[arb]] | None = None
-) -> list[list[arb]]:
-    """The values of each expression at the points. A list of one value serves for all points."""
-    leaves = {
-        leaf: _Column(values) for leaf, values in {VARIABLE: points, **(others or {})}.items()
-    }
-    columns = [column.values for column in evaluate(exprs, _Columns(), leaves)]
-    return [values * len(points) if len(values) == 1 else values for values in columns]
-
-
-class _Taylor:
-    """Series of `ctx.cap` terms. A piecewise function takes the piece on which they start."""
-
-    def number(self, value: Fraction) -> arb_series:
-        return arb_series([to_ball(value)])
-
-    def pi(self) -> arb_series:
-        return arb_series([arb.pi()])
-
-    def root(self, base: arb_series, exponent: Fraction) -> arb_series:
-        return (base.log() * to_ball(exponent)).exp()
+class _Taylor(TruncatedSeries):
+    """A piecewise function takes the piece on which the series starts."""
 
     def call(self, name: str, argument: Any) -> Any:
-        row = lookup(name)
-        if row.pieces:
-            offset, slope = row.pieces[2 if argument[0].mid() > 0 else 0]
+        if pieces := lookup(name).pieces:
+            offset, slope = pieces[2 if argument[0].mid() > 0 else 0]
             return argument * slope + to_ball(offset)
-        if name in ("exp", "log", "sin", "cos", "tan", "atan"):
-            return getattr(argument, name)()
         if name == "tanh":  # a quotient of two large series would lose its small terms
             sign = 1 if argument[0].mid() > 0 else -1
-            small: Any = (argument * (-2 * sign)).exp()
+            small = (argument * (-2 * sign)).exp()
             return (1 - small) / (1 + small) * sign
-        if name in ("sinh", "cosh"):
-            rising, falling = argument.exp(), (-argument).exp()
-            return (rising + falling if name == "cosh" else rising - falling) / 2
-        [rate] = evaluate([slope_of(name, VARIABLE)], self, {VARIABLE: argument})
-        return (rate * argument.derivative()).integral() + row.on_ball(argument[0])
-
-
-_TAYLOR = _Taylor()
+        return super().call(name, argument)
 
 
 def taylor(exprs: Sequence[Expr], x: arb_series) -> list[arb_series]:
+    """Of `ctx.cap` terms."""
     try:
-        return evaluate(exprs, _TAYLOR, {VARIABLE: x})
+        return evaluate(exprs, _Taylor(ctx.cap), {VARIABLE: x})
     except (ValueError, ZeroDivisionError):  # FLINT refuses to divide by a series that may vanish
         raise NoSeries from None
 
@@ -189,16 +121,16 @@ class Laurent:
 
 class _Laurents:
     def number(self, value: Fraction) -> Laurent:
-        return Laurent(_TAYLOR.number(value))
+        return Laurent(_Taylor(ctx.cap).number(value))
 
     def pi(self) -> Laurent:
-        return Laurent(_TAYLOR.pi())
+        return Laurent(_Taylor(ctx.cap).pi())
 
     def root(self, base: Laurent, exponent: Fraction) -> Laurent:
         valuation = base.valuation * exponent
         if valuation.denominator != 1:
             raise NoSeries(valuation.denominator)
-        return Laurent(_TAYLOR.root(base.series, exponent), int(valuation))
+        return Laurent(_Taylor(ctx.cap).root(base.series, exponent), int(valuation))
 
     def call(self, name: str, argument: Laurent) -> Laurent:
         row = lookup(name)
@@ -207,7 +139,7 @@ class _Laurents:
             return self.number(Fraction(offset)) + self.number(Fraction(slope)) * argument
         if name == "tan":
             return self.call("sin", argument) / self.call("cos", argument)
-        return Laurent(_TAYLOR.call(name, argument.from_power(0)))
+        return Laurent(_Taylor(ctx.cap).call(name, argument.from_power(0)))
 
 
 def puiseux(exprs: Sequence[Expr], origin: arb, length: arb, degree: int) -> list[Laurent]:

@@ -8,32 +8,27 @@ distance, or of its logarithm.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 from flint import arb, arb_series, ctx, fmpq
 from gmpy2 import mpq
 
-from flintcore.expressions.graph import (
-    VARIABLE,
-    ZERO,
-    Expr,
-    call,
-    partial,
-    split_power,
-    substitute,
-    walk,
-)
+from flintcore.analysis.features import features, sign_changes
+from flintcore.analysis.features.sign_changes import LOCATED_BITS
+from flintcore.analysis.normal_form import rough_place
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, number, partial, substitute, walk
 from flintcore.expressions.model import Place
 from flintcore.expressions.pieces import switches
-from flintcore.numeric.spectra.sampling import constant, log2, sample
+from flintcore.numeric.spectra.counted.coefficients import constant
 from flintcore.support.runtime import working_precision
 
 Position = Any  # an mpq, or an infinite float at an end that the panels never reach
-_LANDMARK_BITS = 256  # points that agree to half as many bits are one landmark
-_SWITCH_SAMPLES = 400  # between two landmarks, in the search for the zeros of a switch
-_SWITCH_REACH = 64  # how far past the last landmark that search goes
-_LEAST_RESIDUE = 1e-6  # of a pole
+Approach = Literal["regular", "octaves", "logarithms"]  # how the panels near an end
+_BITS = 256  # exact points that agree to so many bits are one
+_LOCATED = 2.0 ** (8 - LOCATED_BITS)  # the relative error of a change of sign
+_MOST_BREAKS = 200  # of one switch that become landmarks; cells find the others by halving
 
 
 def to_ball(position: Position) -> arb:
@@ -47,10 +42,11 @@ def to_position(ball: arb) -> Position:
 
 @dataclass
 class Point:
-    """A constant, or the zero of an expression at which it changes sign within `bracket`."""
+    """A constant, or the point next to `near` at which an expression changes sign."""
 
     expr: Expr
-    bracket: tuple[Position, Position] | None = None
+    near: Fraction | None = None
+    width: float = math.inf  # of the narrowest feature there
     _known: tuple[int, arb] | None = field(default=None, repr=False)
 
     def ball(self) -> arb:
@@ -59,19 +55,18 @@ class Point:
             with working_precision(bits + 32):
                 self._known = (
                     bits,
-                    constant(self.expr) if self.bracket is None else self._zero(bits),
+                    constant(self.expr) if self.near is None else self._zero(bits),
                 )
         return self._known[1]
 
     def _zero(self, bits: int) -> arb:
         """By bisection."""
-        assert self.bracket is not None
-        low, high = map(to_ball, self.bracket)
+        low, high = sorted((to_ball(self.near) * (1 + arb(k * _LOCATED))).mid() for k in (-1, 1))
         is_rising = constant(self.expr, {VARIABLE: high}) > 0
         for _ in range(bits):
             middle = ((low + high) / 2).mid()
             value = constant(self.expr, {VARIABLE: middle})
-            if value.contains(0):
+            if not abs(value) > 0:
                 return middle
             low, high = (low, middle) if (value > 0) == is_rising else (middle, high)
         return low
@@ -139,78 +134,43 @@ class Panel:
 
 
 def landmarks(exprs: Sequence[Expr], left: Place, right: Place) -> list[Point]:
-    """The finite ends, and between them the zeros of the switches and of all linear parts.
+    """The finite ends, and between them the breaks, the zeros of linear parts and the features."""
+    with working_precision(_BITS):
+        low, high = rough_place(left, -1), rough_place(right, 1)
+        first, last = (None if isinstance(end, str) else Point(end) for end in (left, right))
+        points = [end for end in (first, last) if end is not None]
 
-    A narrow feature, such as exp(-100 (x - 7)^2), lies at one of them.
-    """
-    with working_precision(_LANDMARK_BITS):
-        ends = [None if isinstance(place, str) else Point(place) for place in (left, right)]
-        linear = [
-            node
-            for node in walk(exprs)
-            if node.leaves == {VARIABLE}
-            and (node is VARIABLE or node.op == "add")
-            and (slope := partial(node, VARIABLE)).is_constant
-            and slope is not ZERO
-        ]
-        zeros = [Point(-substitute(e, {VARIABLE: ZERO}) / partial(e, VARIABLE)) for e in linear]
-        points = _ordered(zeros, ends) or [Point(ZERO)]
+        def place(new: Point, room: float) -> Point | None:
+            """The landmark that it becomes, or is within so much room of."""
+            x = new.ball() + arb(0, room)
+            if near := [each for each in points if each.ball().overlaps(x)]:
+                return min(near, key=lambda each: abs(each.ball() - x).mid())
+            if (first and x < first.ball()) or (last and x > last.ball()):
+                return None
+            points.append(new)
+            return new
+
+        parts = (n for n in walk(exprs) if n.leaves == {VARIABLE} and n.op in ("add", "variable"))
+        linear = {n: slope for n in parts if (slope := partial(n, VARIABLE)).is_constant}
+        for part, slope in linear.items():
+            if slope is not ZERO:
+                place(Point(-substitute(part, {VARIABLE: ZERO}) / slope), 0.0)
         for switch in switches(exprs):
-            if switch.leaves == {VARIABLE} and switch not in linear:
-                points = _ordered(points + _sign_changes(switch, points, ends), ends)
-        return points
-
-
-def has_pole(expr: Expr, left: Place, right: Place) -> bool:
-    """Whether it grows like 1 / distance, or faster, at a zero of a denominator inside."""
-    nodes = walk([expr])
-    below = [base for base, power in map(split_power, nodes) if power < 0 and base.leaves]
-    below += [call("cos", n.args[0]) for n in nodes if n.op == "call" and n.data == "tan"]
-    if not below:
-        return False
-    points = landmarks([expr, *(call("abs", each) for each in below)], left, right)
-    inside = points[isinstance(left, Expr) : len(points) - isinstance(right, Expr)]
-    with working_precision(_LANDMARK_BITS):
-        distance = arb(2) ** (-_LANDMARK_BITS // 4)
-        [values] = sample([expr], [point.ball() + distance for point in inside])
-        return any(abs(value) * distance > _LEAST_RESIDUE for value in values)
-
-
-def _ordered(points: list[Point], ends: list[Point | None]) -> list[Point]:
-    low, high = ends
-    kept = [end for end in ends if end is not None]
-    for point in points:
-        x = point.ball()
-        is_inside = (low is None or x > low.ball()) and (high is None or x < high.ball())
-        if is_inside and all(log2(x - each.ball()) > -_LANDMARK_BITS // 2 for each in kept):
-            kept.append(point)
-    return sorted(kept, key=lambda point: to_position(point.ball()))
-
-
-def _sign_changes(switch: Expr, points: list[Point], ends: list[Point | None]) -> list[Point]:
-    marks = [to_position(point.ball()) for point in points]
-    octaves = [mpq(2) ** k for k in range(int(math.log2(_SWITCH_REACH)), 40, 4)]
-    before = [marks[0] - each for each in reversed(octaves)] if ends[0] is None else []
-    after = [marks[-1] + each for each in octaves] if ends[1] is None else []
-    marks = before + marks + after
-    grid = [
-        a + (b - a) * k / _SWITCH_SAMPLES
-        for a, b in pairwise(marks)
-        for k in range(_SWITCH_SAMPLES)
-    ]
-    grid.append(marks[-1])
-    [values] = sample([switch], [to_ball(x) for x in grid])
-    signs = [(x, value > 0) for x, value in zip(grid, values, strict=True) if abs(value) > 0]
-    changes = [(a, b) for (a, one), (b, other) in pairwise(signs) if one != other]
-    changes.sort(key=lambda pair: abs(pair[0] - marks[len(before)]))
-    return [Point(switch, bracket) for bracket in changes[:_SWITCH_SAMPLES]]
+            if switch not in linear:
+                for x in sign_changes(switch, low, high, _MOST_BREAKS):
+                    place(Point(switch, x), abs(float(x)) * _LOCATED)
+        for each in features(exprs, low, high):
+            room = each.width + math.ulp(each.centre)
+            if point := place(Point(number(Fraction(each.centre))), room):
+                point.width = min(point.width, each.width)
+        return sorted(points, key=lambda point: point.ball().mid()) or [Point(ZERO)]
 
 
 class Axis:
-    """`approaches` says how each end is neared: "regular", "octaves" or "logarithms"."""
+    """The core panels join the landmarks. Side 0 is the left, and side 1 the right."""
 
     def __init__(
-        self, points: list[Point], infinite: Sequence[bool], approaches: Sequence[str]
+        self, points: list[Point], infinite: Sequence[bool], approaches: Sequence[Approach]
     ) -> None:
         self.points, self.infinite, self.approaches = points, infinite, approaches
         core = [Panel(a, b, mpq(0), mpq(1)) for a, b in pairwise(points)]
@@ -266,17 +226,6 @@ class Axis:
         """x - origin there."""
         panel = self.panel(len(self.core) + count if side else -1 - count)
         return panel.offsets([arb(1 - side)])[0][0]
-
-    def beyond(self, side: int, count: int, step: int) -> Panel:
-        """Panels in the logarithm, of doubling width, that go on outwards from such a joint."""
-        origin, towards = self._outer[side]
-        first, unit = self._coordinate(side, count), mpq(1, 1 if self.infinite[side] else 4)
-        if self.approaches[side] != "logarithms":
-            first, unit = mpq(0), first
-        sign = 1 if self.infinite[side] else -1
-        inner, outer = (first + mpq(sign * (2**k - 1)) for k in (step, step + 1))
-        start, stop = (inner, outer) if side else (outer, inner)
-        return Panel(origin, towards, start, stop, True, unit)
 
     def point(self, position: Position) -> arb:
         index = min(math.floor(position), self.ends[1] - 1)

@@ -1,0 +1,190 @@
+"""Ends at which the solutions behave as powers of the distance d, and which of them is meant."""
+
+import math
+from typing import Literal
+
+from flint import arb, arb_poly
+
+from flintcore.analysis.linear import OtherKind
+from flintcore.errors import NoSolution
+from flintcore.expressions.graph import ONE, VARIABLE, ZERO
+from flintcore.numeric.spectra.counted.axis import Axis, Position
+from flintcore.numeric.spectra.counted.cells import Accuracy
+from flintcore.numeric.spectra.counted.coefficients import constant, log2
+from flintcore.numeric.spectra.counted.starts import BITS, FAR, SAME, End, Local, Start, Trend
+from flintcore.numeric.spectra.counted.sturm_liouville import Boundary, Form, Monic
+from flintcore.numeric.spectra.parameter import LAMBDA
+from flintcore.series.floats import Breakdown, Real, from_ball, to_ball
+from flintcore.support.runtime import working_precision
+
+# The principal solution is the smaller one at the end. A mixed one is a sum of both.
+Choice = Literal["principal", "other", "mixed"]
+_MOST_DOUBLINGS = 18  # of log d, before the coefficients have reached their limits
+_SETTLED = 1e-4  # the most that a coefficient with a limit may still change, very near to the end
+
+
+def limits_at(end: End) -> list[arb] | None:
+    """Those of d b, d^2 c and d^2 w, if they have them."""
+    with working_precision(16 * FAR):
+        limits = []
+        for near, nearer in zip(*(end.scaled(end.far(k * FAR)) for k in (1, 4)), strict=True):
+            if not abs(near - nearer) < _SETTLED * (1 + abs(near)):
+                return None
+            is_zero = abs(nearer) < _SETTLED * abs(near) or abs(nearer) < SAME**8
+            limits.append(arb(0) if is_zero else nearer.mid())
+        return limits
+
+
+def exponents(b: arb, q: arb) -> tuple[arb, arb]:
+    """The roots of the indicial equation, the lesser first."""
+    discriminant = _discriminant(b, q)
+    root = discriminant.sqrt() if discriminant > 0 else arb(0)
+    return (1 - b - root) / 2, (1 - b + root) / 2
+
+
+def _discriminant(b: arb, q: arb) -> arb:
+    return (1 - b) * (1 - b) - 4 * q
+
+
+class Fuchsian(End):
+    """d b, d^2 c and d^2 w have limits. A shot starts where they have reached them."""
+
+    approach = "logarithms"
+
+    def __init__(self, monic: Monic, boundary: Boundary, side: int, limits: list[arb]) -> None:
+        super().__init__(monic, boundary, side)
+        self.limits, self.has_fixed_exponents = limits, limits[2].is_zero()
+        self.choice: Choice = "principal"
+        if not self.has_fixed_exponents:
+            if boundary.leading is not None or boundary.nonzero is not None:
+                raise OtherKind
+        elif _discriminant(*limits[:2]) < -SAME:
+            raise self.oscillates()
+        elif not self.is_infinite:
+            low, high = exponents(*limits[:2])
+            self.choice = self._choose(low, high)
+            if self.choice != "principal":
+                self.may_bind, self.loss = True, float(high - low)
+
+    def _choose(self, low: arb, high: arb) -> Choice:
+        """Where both powers meet the conditions it is the principal one, by Friedrichs's rule.
+
+        But a solution that is smooth and finite there is preferred to a root.
+        """
+        boundary, value = self.boundary, arb.const_euler()  # no special eigenvalue
+        forms = boundary.forms or (() if boundary.leading else (Form(ONE, ZERO, False),))
+        powers: dict[Choice, arb] = {"principal": high, "other": low}
+        if high - low < SAME:
+            del powers["other"]  # it has a logarithm
+        local = {name: self._power(power, value) for name, power in powers.items()}
+        trends = {name: [self.trend(f, value, own) for f in forms] for name, own in local.items()}
+        met = [name for name in powers if all(map(Trend.meets, trends[name], forms))]
+        if not met:
+            return self._mixture(forms, [[t.order for t in own] for own in trends.values()])
+        if any(LAMBDA in factor.leaves for form in forms for factor in form[:2]) and met != [
+            "principal"
+        ]:
+            raise OtherKind
+        is_plain = "principal" not in met or not self._is_resonant(float(high - low))
+        met = [name for name in met if name == "principal" or is_plain]
+        if boundary.leading is not None:
+            met = [name for name in met if abs(powers[name] - self.stated_exponent()) < SAME]
+        elif boundary.nonzero is not None:
+            met = [
+                name for name in met if not self.trend(boundary.nonzero, value, local[name]).order
+            ]
+        if not met:
+            raise OtherKind
+        return met[-1 if abs(low) < SAME else 0]
+
+    def _mixture(self, forms: tuple[Form, ...], orders: list[list[int]]) -> Choice:
+        """A form that has a limit on both solutions vanishes on one sum of them."""
+        vanishing = [k for k, form in enumerate(forms) if form.vanishes]
+        if len(orders) == 2 and len(vanishing) == 1 and max(map(max, orders)) == 0:
+            if self.boundary.leading or any(LAMBDA in f.leaves for f in forms[vanishing[0]][:2]):
+                raise OtherKind
+            return "mixed"
+        raise NoSolution(
+            f"the {self.name} end is singular, and no solution there meets its conditions for a "
+            "general eigenvalue; state only that the function is finite there, or check them"
+        )
+
+    def _is_resonant(self, difference: float) -> bool:
+        return abs(difference - round(difference)) < SAME
+
+    def _power(self, exponent: arb, value: arb) -> list[Local]:
+        """The solution d^exponent, with the first correction from Riccati's equation."""
+        power = arb(0) if abs(exponent) < SAME else exponent
+        rows = [(d, b, power * (power - 1 + b) + c + value * w) for d, b, c, w in self._far_rows]
+        logs = [abs(d).log() for d, _, _ in rows]
+        order = abs(rows[1][2] / rows[0][2]).log() / (logs[1] - logs[0])
+        found = []
+        for (d, b, defect), log in zip(rows, logs, strict=True):
+            divisor = order + 2 * power - 1 + b
+            if not abs(divisor * log) > 1:  # a resonance brings a logarithm
+                divisor = 1 / log
+            correction = -defect / divisor if order.is_finite() else arb(0)
+            found.append(Local(d, power * log, power, correction))
+        return found
+
+    def local(self, value: arb) -> list[Local]:
+        b, c, w = self.limits
+        return self._power(self.exponent(b, c + w * value), value)
+
+    def allows(self, value: Real) -> bool:
+        is_chosen = self.has_fixed_exponents and not self.is_infinite
+        return is_chosen or super().allows(value)
+
+    def threshold(self) -> arb | None:
+        b, c, w = self.limits
+        with working_precision(BITS):
+            return _discriminant(b, c) / (4 * w) if w > 0 else None
+
+    def exponent(self, b: arb, q: arb) -> arb:
+        low, high = exponents(b, q)
+        return high if self.choice == "principal" and not self.is_infinite else low
+
+    def _at_joint(self, axis: Axis, count: int, bits: int) -> list[arb]:
+        with working_precision(bits + 6 * 2**count):
+            x = axis.point(axis.joint(self.side, count))
+            offset = axis.offset(self.side, count)
+            b, c, w = (constant(each, {VARIABLE: x}) for each in self.monic)
+            return [b * offset, c * offset * offset, w * offset * offset]
+
+    def covers(self, axis: Axis, count: int, reach: Position) -> bool:
+        return bool(math.isinf(reach) or self.inward * (reach - axis.joint(self.side, count)) >= 0)
+
+    def stop(self, axis: Axis, value: float, accuracy: Accuracy, reach: Position) -> int:
+        outer = self._at_joint(axis, 1, accuracy.width)
+        for count in range(1, _MOST_DOUBLINGS):
+            inner, outer = outer, self._at_joint(axis, count + 1, 2 * accuracy.width)
+            bits = accuracy.bits + 8 + int(1.5 * self.loss * 2**count)
+            sizes = (0, 0, accuracy.eigenvalue_bits)
+            rows = zip(inner, outer, sizes, strict=True)
+            # The factors of a mixed condition reach their limits as the lesser power fades.
+            is_deep = self.choice != "mixed" or 2**count * min(self.loss, 1) > accuracy.bits
+            if (
+                is_deep
+                and self.covers(axis, count, reach)
+                and all(log2(u - v) + size < -bits for u, v, size in rows)
+            ):
+                return count
+        raise Breakdown("the coefficients near an end reach their limits too slowly")
+
+    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int) -> Start:
+        b, c, w = self._at_joint(axis, count + 2, 2 * accuracy.width)
+        with working_precision(2 * accuracy.width + int(2 * (1 + self.loss) * 2**count)):
+            offset, q = axis.offset(self.side, count), c + w * to_ball(value)
+            exponent = rate = self.exponent(b, q)
+            low, high = exponents(b, q)
+            terms, norm = arb_poly([1]), arb(0)
+            if self.choice == "mixed":
+                # The form has a limit on every solution, so it may be read this near to the end.
+                [form] = (each for each in self.boundary.forms if each.vanishes)
+                of_y, of_slope = (constant(f, {VARIABLE: self.origin() + offset}) for f in form[:2])
+                rate = -of_y * offset / of_slope
+                terms = arb_poly([(high - rate) / (high - low), (rate - low) / (high - low)])
+            elif not self.has_fixed_exponents:
+                norm = w / abs(offset) / (high - low)
+            numbers = (from_ball(each) for each in (arb(1), rate / offset, norm))
+            return Start(*numbers, offset=offset, exponent=exponent, step=high - low, terms=terms)

@@ -1,0 +1,131 @@
+"""A Sturm-Liouville problem that is ready to be shot: its ends, axis, jumps and mesh."""
+
+import math
+from typing import Any
+
+from flint import arb
+from gmpy2 import mpfr
+
+from flintcore.expressions.graph import ZERO, derivative, partial, substitute
+from flintcore.expressions.pieces import switches
+from flintcore.numeric.spectra.counted.axis import Axis, landmarks
+from flintcore.numeric.spectra.counted.cells import Mesh
+from flintcore.numeric.spectra.counted.coefficients import sample
+from flintcore.numeric.spectra.counted.frobenius import end_of
+from flintcore.numeric.spectra.counted.starts import BITS, Regular, liouville_form
+from flintcore.numeric.spectra.counted.sturm_liouville import SturmLiouville
+from flintcore.numeric.spectra.counted.survey import Survey
+from flintcore.numeric.spectra.parameter import LAMBDA
+from flintcore.series.floats import Real, float_precision, from_ball
+from flintcore.series.linear.fractions import is_rational
+from flintcore.support.runtime import working_precision
+
+_JUST_POSITIVE = 1e-6  # of the scale of lambda
+_BELOW_THRESHOLD = 1e-9  # of its size: nearer than this, floats cannot tell the phase
+
+
+class CountedProblem:
+    """y'' + b y' + (c + lambda w) y = 0, where w is positive somewhere.
+
+    If w is also negative somewhere, there is a second sequence of levels: those of `negated()`.
+    """
+
+    def __init__(self, equation: SturmLiouville) -> None:
+        self.equation, self.model, monic = equation, equation.problem.model, equation.monic
+        self.ends = [end_of(monic, each, side) for side, each in enumerate(equation.boundaries)]
+        c, w = liouville_form(monic)
+        exprs = [*monic, *equation.other]
+        if (w.leaves or monic[0] is not ZERO) and is_rational(c / w):
+            exprs.append(derivative(c / w))  # its zeros are the wells
+        self.axis = Axis(
+            landmarks(exprs, self.model.left.place, self.model.right.place),
+            [end.is_infinite for end in self.ends],
+            [end.approach for end in self.ends],
+        )
+        self.survey = Survey(c, w, self.axis)
+        self.is_definite = not self.survey.has_negative_weight
+        self.has_drift = monic[0] is not ZERO or "logarithms" in self.axis.approaches
+        # The positions at which y' may jump.
+        self.breaks = range(1, len(self.axis.core) if switches(equation.other) else 1)
+        self.threshold: Real | None = None  # where the continuum begins
+        if self.survey.has_positive_weight:
+            self._measure()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CountedProblem, (self.equation,)
+
+    def fresh(self) -> "CountedProblem":
+        """A copy with caches of its own, so that no result depends on earlier calls."""
+        found = object.__new__(CountedProblem)
+        found.__dict__.update(vars(self), survey=self.survey.fresh(), mesh=self.mesh.fresh())
+        return found
+
+    def negated(self) -> "CountedProblem":
+        return CountedProblem(self.equation.negated())
+
+    def _measure(self) -> None:
+        survey = self.survey
+        with float_precision(BITS):
+            thresholds = [end.threshold() for end in self.ends]
+            self.threshold = min((from_ball(x) for x in thresholds if x is not None), default=None)
+        self.has_bands = any(end.has_bands for end in self.ends)
+        # Guesses lie between these two.
+        self.floor = -math.inf if self.is_definite else 0.0
+        self.ceiling, self.most_phase = math.inf, math.inf
+        if self.threshold is not None:
+            self.ceiling = float(self.threshold) - _BELOW_THRESHOLD * abs(float(self.threshold))
+            self.most_phase = survey.phase(self.ceiling)
+        # lambda's scale and a wavelength, from where the first two levels should be.
+        self.scale, length = 0.0, 0.0
+        if self.most_phase > 1e-6:
+            phases = (
+                min(math.pi / 2, self.most_phase / 2),
+                min(1.5 * math.pi, self.most_phase * 0.9),
+            )
+            first, second = (survey.value_at(each, self.floor, self.ceiling) for each in phases)
+            self.scale = abs(first) + abs(second - first)
+            length = sum(each.length for each in survey.oscillating(first))
+        self.scale = self.scale or 1.0
+        # A weight that is negative far out makes a solution die away there, but not at lambda = 0.
+        is_negative = any(end.is_infinite and survey.samples[-end.side].w < 0 for end in self.ends)
+        self.below_all = mpfr(self.scale * _JUST_POSITIVE * is_negative)  # if it is not definite
+        losses = [end.loss for end in self.ends]
+        self.mesh = Mesh(
+            self.equation.monic, self.axis, min(length, 1e6) or 1.0, self.scale, losses
+        )
+
+    def guess(self, phase: float) -> Real | None:
+        """The lambda with about this phase, if there is one below the continuum."""
+        if not 0 < phase < self.most_phase:
+            return None
+        return mpfr(self.survey.value_at(phase, self.floor, self.ceiling))
+
+    def jump(self, position: int, bits: int) -> tuple[Real, Real, Real]:
+        """(f, g, m), where y' becomes f y' + (g - lambda m) y at a break."""
+        drift, factor = self.equation.other
+        exprs = factor, substitute(drift, {LAMBDA: ZERO}), -partial(drift, LAMBDA)
+        with working_precision(2 * bits + 64):
+            x = self.axis.points[position - self.axis.infinite[0]].ball()
+            hair = (abs(x) + min(abs(self.axis.core[position - k].length()) for k in (0, 1))) / arb(
+                2
+            ) ** (bits + 64)
+            (before, after), *others = sample(exprs, [x - hair, x + hair])
+            f, g, m = after / before, *(right - left * after / before for left, right in others)
+            return (
+                from_ball(f),
+                from_ball(g),
+                from_ball(m if abs(m) > hair.sqrt() * abs(others[1][0]) else arb(0)),
+            )
+
+    @property
+    def can_count(self) -> bool:
+        """Whether the Prüfer angle rises with lambda."""
+        if self.equation.coupling is not None:
+            return self.is_definite and all(isinstance(end, Regular) for end in self.ends)
+        jumps = [self.jump(position, 64) for position in self.breaks]
+        if not all(f > 0 and m >= 0 for f, _, m in jumps):
+            return False
+        holds = any(isinstance(end, Regular) and end.holds_eigenvalue for end in self.ends)
+        is_monotonic = all(end.is_monotonic for end in self.ends)
+        is_definite = self.is_definite or not (holds or any(m for _, _, m in jumps))
+        return self.survey.has_positive_weight and is_monotonic and is_definite

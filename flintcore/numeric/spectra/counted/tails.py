@@ -1,0 +1,193 @@
+"""An eigenfunction between the last cell and an open end.
+
+These tails cost nothing to make, and see only that an integral plainly converges. `local_tail`
+has the exponents from the analysis of the end, which decide the other cases.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from flint import arb, arb_poly
+
+from flintcore.analysis.ends import Chart, LocalSolution, Mode, Undecided, combination, linear_modes
+from flintcore.analysis.linear import functions_in, linear_parts
+from flintcore.analysis.normal_form import normal_form
+from flintcore.expressions.graph import VARIABLE, Expr, symbol
+from flintcore.numeric.ends.tail import LocalTail
+from flintcore.numeric.spectra.counted.frobenius import Frobenius
+from flintcore.numeric.spectra.counted.fuchsian import Fuchsian
+from flintcore.numeric.spectra.counted.starts import BITS, SAME, End, Start, Trend
+from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, Form, SturmLiouville, Y
+from flintcore.numeric.spectra.parameter import LAMBDA
+from flintcore.solution.piecewise import PiecewiseSeries, Tail
+from flintcore.solution.samples import sampled
+from flintcore.support.runtime import working_precision
+
+_PLAIN_DECAY = 1 / 16  # a lesser power of the distance may be a logarithm in disguise
+
+
+@dataclass
+class _OwnTail(Tail[arb]):
+    equation: SturmLiouville
+    end: End
+    unknowns: Mapping[Expr, arb]
+
+    def _through_equation(self, expr: Expr, x: arb, y: arb, slope: arb) -> arb:
+        varying = {VARIABLE: [x], Y: [y], SLOPE: [slope]}
+        found: arb = sampled(self.equation.in_y(expr), varying, self.unknowns)[0]
+        return found
+
+    def _trend(self, node: Expr) -> Trend:
+        (of_y, of_slope), _ = linear_parts(self.equation.in_y(node), [Y, SLOPE])
+        with working_precision(BITS):
+            value = self.unknowns[LAMBDA].mid()
+            return self.end.trend(Form(of_y, of_slope), value, self.end.local(value))
+
+    def _plain_decay(self, sizes: Sequence[arb]) -> float | None:
+        """From the integrand times the distance, at the two offsets of `End.local`."""
+        near, far = (each.abs_upper() for each in sizes)
+        decay = (
+            float((near / far).log()) / math.log(2) / (self.end.octaves // 2)
+            if far > 0
+            else math.inf
+        )
+        return decay - _PLAIN_DECAY / 2 if far.is_finite() and decay > _PLAIN_DECAY else None
+
+
+@dataclass
+class NegligibleTail(_OwnTail):
+    """The solution has died away, and is less than it is at the cut."""
+
+    is_accurate = False
+    state: tuple[arb, arb]  # bounds on y and y'
+
+    def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
+        return [self._through_equation(node, x, *self.state) for node in nodes]
+
+    def limit(self, node: Expr) -> arb | None:
+        return arb(0) if self._trend(node).order < 0 else None
+
+    def decay(self, integrand: Expr) -> float | None:
+        sizes = []
+        with working_precision(BITS):
+            for d, log_size, rate, _ in self.end.local(self.unknowns[LAMBDA].mid()):
+                y = arb(0, log_size.exp().abs_upper())
+                sizes.append(
+                    d * self._through_equation(integrand, self.end.origin() + d, y, y * rate / d)
+                )
+            return self._plain_decay(sizes)
+
+
+@dataclass
+class PowerTail(_OwnTail):
+    """A Frobenius series, or only the leading power where that is all that matters."""
+
+    start: Start
+    factor: arb  # of the start's solution
+    origin: arb  # from which its offset counts
+
+    def _derivative(self, order: int) -> arb_poly:
+        """Its terms, times the offset to the power `order`."""
+        start = self.start
+        powers = (start.exponent + k * start.step for k in range(start.terms.length()))
+        return arb_poly(
+            [
+                math.prod(
+                    (arb(0) if abs(power - j) < SAME else power - j for j in range(order)),
+                    start=term,
+                )
+                for power, term in zip(powers, start.terms.coeffs(), strict=True)
+            ]
+        )
+
+    def _at(self, exprs: Sequence[Expr], offset: arb) -> list[arb]:
+        start, name = self.start, self.equation.y.data[0]
+        logarithm = (offset / start.offset).log()
+        t, size = (logarithm * start.step).exp(), (logarithm * start.exponent).exp() * self.factor
+        y, slope = (self._derivative(k)(t) * size / offset**k for k in (0, 1))
+        found = []
+        for expr in exprs:
+            # The equation would give a higher derivative as a small difference.
+            if isinstance(self.end, Frobenius) and expr.op == "function" and expr.data[0] == name:
+                order = expr.data[1]
+                found.append(
+                    (y, slope)[order]
+                    if order < 2
+                    else self._derivative(order)(t) * size / offset**order
+                )
+            else:
+                found.append(self._through_equation(expr, self.end.origin() + offset, y, slope))
+        return found
+
+    def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
+        return self._at(nodes, x - self.origin)
+
+    def amplitude(self) -> arb:
+        """The factor of the leading power of the distance."""
+        return self.start.terms[0] * self.factor / abs(self.start.offset) ** self.start.exponent
+
+    def limit(self, node: Expr) -> arb | None:
+        start, (name, order) = self.start, node.data
+        if name == self.equation.y.data[0] and not self.end.is_infinite:
+            terms = self._derivative(order)
+            for k in range(start.terms.length()):
+                power = start.exponent + k * start.step - order
+                if power > -SAME:
+                    return arb(0) if power > SAME else terms[k] * self.factor / start.offset**order
+                if abs(terms[k]) > SAME**2 * abs(start.terms[0]):
+                    return None
+            if isinstance(self.end, Frobenius):
+                return arb(0)
+        trend = self._trend(node)
+        return trend.limit * self.amplitude() if trend.order <= 0 else None
+
+    def decay(self, integrand: Expr) -> float | None:
+        with working_precision(BITS):
+            offsets = map(self.end.far, (self.end.octaves // 2, self.end.octaves))
+            nodes = functions_in(integrand)
+            sizes = []
+            for d in offsets:
+                varying = {VARIABLE: [self.end.origin() + d]} | {
+                    node: [value] for node, value in zip(nodes, self._at(nodes, d), strict=True)
+                }
+                sizes.append(d * sampled(integrand, varying, self.unknowns)[0])
+            return self._plain_decay(sizes)
+
+
+def local_tail(
+    equation: SturmLiouville, end: End, series: PiecewiseSeries[arb]
+) -> tuple[LocalTail | None, arb]:
+    """The local solution that continues a series, and the point from which it does.
+
+    There is none if the series must first reach that point.
+    It raises `Undecided` if the end has no such expansion.
+    """
+    side, name, bits = 2 * end.side - 1, symbol(equation.parameter), series.bits
+    choice = end.choice if isinstance(end, Fuchsian) else "principal"
+    if choice == "mixed":
+        raise Undecided("the solution is a sum of two powers there")
+    explicit = normal_form(equation.problem.model).outer_piece(side).explicit
+    chart, value = Chart(end.boundary.place, side), series.unknowns[name]
+
+    @cache
+    def mode(is_moved: bool) -> Mode:
+        values = {name: (value.mid() + is_moved * value.rad()).mid()}
+        return linear_modes(explicit.states, explicit.rates, chart, values, bits)[choice == "other"]
+
+    # Where the solution has died away, the last cells are not accurate.
+    x = series.cut(side)
+    if not series.tails[side].is_accurate:
+        edges = [piece.low for piece in series.pieces[1:]][::-side]
+        x = next(x for x in edges if series.value(equation.y, x).rel_accuracy_bits() > bits - 8)
+    if mode(False).error(x) > -bits:
+        return None, mode(False).cut(bits + 8, least=mode(False).solution.depth_at(x)).real.mid()
+    y = series.value(equation.y, x)
+
+    def solution(is_moved: bool) -> LocalSolution:
+        with working_precision(series.precision):
+            own = mode(is_moved).solution.value(equation.y, x).real
+            return combination([mode(is_moved)], [((y.mid() + is_moved * y.rad()) / own).mid()])
+
+    return LocalTail(solution), x

@@ -1,0 +1,144 @@
+"""Real levels as zeros of the matching determinant, counted by the argument principle.
+
+The rectangles begin where the symbol excludes any level, and leave no gap. So none is skipped.
+"""
+
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from flintcore.errors import LimitReached, NoSolution
+from flintcore.expressions.graph import Expr, substitute, symbol
+from flintcore.expressions.model import Place
+from flintcore.numeric.accuracy import ComplexMeasured, Measured
+from flintcore.numeric.spectra.parameter import LAMBDA, parameter_at
+from flintcore.numeric.spectra.plane import search, statement
+from flintcore.numeric.spectra.plane.legs import place_text
+from flintcore.numeric.spectra.plane.modes import Mode
+from flintcore.numeric.spectra.plane.refinement import Root
+from flintcore.numeric.spectra.plane.winding import CLUSTER, Rectangle
+from flintcore.numeric.spectra.uncounted.order import Order
+from flintcore.numeric.spectra.uncounted.polynomial import Polynomial
+from flintcore.numeric.trajectory import Trajectory
+from flintcore.series.floats import Breakdown
+from flintcore.support.runtime import working_precision
+
+_MOST_AT_ONCE = 8  # levels in one rectangle
+_MOST_LEVELS = 2000
+_SIGN_POINTS = 64  # at which an eigenfunction is read for its first sign
+
+
+class Zeros:
+    """The levels of one problem so far, in order."""
+
+    def __init__(self, problem: Polynomial, order: Order) -> None:
+        self.problem, self.order, self.reached = problem, order, order.start
+        found = statement.read(problem.model)
+        if found is None or len(found.blocks) > 1:
+            raise Breakdown("it has no matching determinant")
+        self._statement = found
+        self.roots: list[Root] = []
+        self._complex: list[complex] = []
+
+    @property
+    def values(self) -> list[float]:
+        """Of lambda. One that floats cannot tell from zero is zero."""
+        return [
+            z.real * (abs(z) > CLUSTER * s)
+            for [z], [s] in ((r.rough, r.scales) for r in self.roots)
+        ]
+
+    def extend(self, levels: int) -> bool:
+        """Search one more rectangle, for about so many levels. False if there is none."""
+        low, sign = self.reached, self.order.sign
+        if len(self.roots) > _MOST_LEVELS:
+            raise LimitReached(
+                f"only the first {_MOST_LEVELS} levels are sought; ask for one of those"
+            )
+        if (high := self.order.step(low, min(levels, _MOST_AT_ONCE))) is None:
+            return False
+        height = min(high - low, self.order.threshold - high)
+        first, last = sorted((sign * low, sign * high))
+        box = Rectangle(complex(first, -height), complex(last, 0.93 * height))
+        found = search.within(self._statement, box)
+        if any(each.low.imag <= 0 <= each.high.imag for each, _ in found.omitted):
+            raise Breakdown(found.omissions("lambda")[0])
+        tolerance = 4 * CLUSTER * box.size
+        least = max(low, -tolerance) if self.order.is_two_sided else low
+        for root in sorted(
+            found.roots, key=lambda each: (sign * each.rough[0].real, sign * each.member)
+        ):
+            if least <= sign * (z := root.rough[0]).real < high:
+                if abs(z.imag) < tolerance:
+                    self.roots.append(root)
+                elif z.imag > 0:
+                    self._complex.append(z)
+        self.reached = high
+        return True
+
+    def shape(self, index: int, branch: Expr) -> Trajectory:
+        root, sign = self.roots[index], self.order.sign
+        before = [z for z in self._complex if sign * z.real < sign * root.rough[0].real]
+        found = RealMode(Mode(root, index), branch)
+        if before:
+            power = "" if branch is LAMBDA else "a power of "
+            found.notes = (
+                f"complex eigenvalues lie before this level, the first with {power}"
+                f"{self.problem.unknown.data} = {place_text(before[0])}; "
+                "the index counts the real ones, and within= gives all",
+            )
+        return found
+
+
+class RealMode(Trajectory):
+    """A mode of the problem in lambda, as one in the parameter. It starts positive."""
+
+    def __init__(self, mode: Mode, branch: Expr) -> None:
+        self.mode, self.branch, self.model, self.nodes = mode, branch, mode.model, mode.nodes
+        [self._name] = self.model.symbols
+
+    def parameters(self, bits: int) -> dict[str, Measured]:
+        eigenvalue = self.mode.parameters(bits)[self._name]
+        if (
+            isinstance(eigenvalue, ComplexMeasured)
+            and abs(eigenvalue.imag.value) > eigenvalue.imag.error
+        ):
+            raise NoSolution(
+                f"level {self.nodes} is one of a complex pair that lies very near to the real "
+                "axis; within= gives both"
+            )
+        if abs(eigenvalue.value) <= eigenvalue.error and self.branch.op == "pow":
+            bits *= self.branch.args[1].data.denominator  # a root of zero keeps so few of them
+            eigenvalue = self.mode.parameters(bits)[self._name]
+        with working_precision(2 * bits):
+            return {self._name: Measured.of_ball(parameter_at(self.branch, eigenvalue.real.ball()))}
+
+    @cached_property
+    def _sign(self) -> int:
+        import numpy
+
+        points = numpy.linspace(*map(float, self.span()), _SIGN_POINTS + 2)[1:-1]
+        rows = [self.mode.floats(name, 0, points).real for name in self.model.functions]
+        values = numpy.concatenate(rows)
+        return 1 if values[numpy.argmax(abs(values) > 1e-4 * abs(values).max())] > 0 else -1
+
+    def _in_lambda(self, expr: Expr) -> Expr:
+        unknown = symbol(self._name)
+        signed = {leaf: self._sign * leaf for leaf in expr.leaves if leaf.op == "function"}
+        return substitute(expr, {unknown: substitute(self.branch, {LAMBDA: unknown}), **signed})
+
+    def value(self, function: str, order: int, place: Place, bits: int) -> Measured:
+        place = place if isinstance(place, str) else self._in_lambda(place)
+        with working_precision(2 * bits):
+            return Measured.of_ball(
+                self._sign * self.mode.value(function, order, place, bits).real.ball()
+            )
+
+    def integral(self, name: str, integrand: Expr, bits: int) -> Measured:
+        return self.mode.integral(name, self._in_lambda(integrand), bits).real
+
+    def span(self) -> tuple[Fraction, Fraction]:
+        return self.mode.span()
+
+    def floats(self, function: str, order: int, points: Any) -> Any:
+        return self._sign * self.mode.floats(function, order, points).real

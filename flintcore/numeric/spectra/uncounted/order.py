@@ -1,0 +1,75 @@
+"""The order of the real levels, as intervals of lambda that each hold a few of them.
+
+It runs towards the side on which the levels go on. If they do both ways, it starts from zero.
+"""
+
+import math
+
+from flintcore.numeric.spectra.uncounted.symbol import LARGEST, Symbol, crossing
+
+_RATIO = 16  # by which an interval with no level to be expected is longer than the next
+_NEAREST = 2.0**-36  # of the size of a threshold: no level is sought nearer to the continuum
+_FIRST_PHASE = 0.2  # radians of oscillation, short of which no level is to be expected
+
+
+class Order:
+    """Its values are `sign` times lambda, so that they rise."""
+
+    def __init__(self, symbol: Symbol, sign: int = 1) -> None:
+        """`sign` chooses the side of a spectrum that goes on both ways."""
+        self._symbol = symbol
+        sides = [side for side in (-1, 1) if symbol.is_active(side * LARGEST)]
+        self.is_two_sided, self.is_endless = len(sides) == 2, bool(sides)
+        self.sign = sign if self.is_two_sided else max(sides, default=1)
+        self._layers = sorted(self.sign * each for each in symbol.layers)
+        self.threshold = math.inf
+        lowest = 0.0 if self.is_two_sided else -LARGEST
+        if symbol.has_continuum(self.sign * LARGEST):
+            self.threshold = crossing(
+                lambda t: symbol.has_continuum(self.sign * t), lowest, LARGEST, 0
+            )
+        self.start = self._start()
+
+    def after(self, value: float, phase: float) -> float:
+        """Where the phase has risen by so much, or else the threshold."""
+        top = min(self.threshold, LARGEST)
+        return crossing(
+            lambda t: self._symbol.phase(self.sign * value, self.sign * t) > phase, value, top, 0.02
+        )
+
+    def _start(self) -> float:
+        """A value short of every level."""
+        symbol = self._symbol
+        if not self.is_endless:
+            return -(_RATIO**2) * max(map(abs, self._layers), default=1.0)
+        if self.is_two_sided:
+            return -self.after(0.0, math.pi) / 1000
+        bottom = crossing(lambda t: symbol.is_active(self.sign * t), -LARGEST, LARGEST, 0)
+        # Two ends can hold a level between them while they are a few e-folds apart.
+        spread = self.after(bottom, 3 * math.pi) - bottom
+        if any(symbol.is_open):  # the symbol does not hold next to a singular end
+            spread = max(spread, -_RATIO * bottom, abs(min(self.threshold, 0)))
+        return min(bottom - (spread or 1.0), 4 * min(self._layers, default=0.0), bottom * 1.01)
+
+    def step(self, low: float, levels: int) -> float | None:
+        """The end of an interval from `low` with about so many levels, or None after the last."""
+        if not self.is_endless:
+            least = min(map(abs, self._layers), default=1.0) / _RATIO
+            return (
+                None
+                if low > -self.start
+                else least
+                if -least <= low < 0
+                else low * _RATIO ** math.copysign(1, low)
+            )
+        room = self.threshold - low
+        if (
+            low >= LARGEST / 2
+            or room < _NEAREST * (abs(self.threshold) or abs(self.start)) < math.inf
+        ):
+            return None
+        first = self.after(low, _FIRST_PHASE)
+        high = self.after(first, (levels + 0.37) * math.pi)
+        if first - low > _RATIO * (high - first) and high < self.threshold - room / 4:
+            high = first - (first - low) / _RATIO
+        return min(high, low + room * 0.77)

@@ -1,0 +1,228 @@
+"""The symbol of an eigenproblem: the rates mu of solutions exp(mu x), with coefficients frozen.
+
+Where the rates split into those that each end admits, no solution oscillates. A level then needs a
+layer at an end or a break, where the frozen conditions are singular. So the symbol shows on which
+side the levels go on, how far back they can lie, how dense they are, and where a continuum begins.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from flintcore.analysis.linear import functions_in, linear_parts, linear_system
+from flintcore.analysis.normal_form import normal_form
+from flintcore.expressions.graph import ZERO, Expr, function, symbol
+from flintcore.expressions.model import Functional, Model, PointValue
+from flintcore.numeric.collocation.array_program import ArrayProgram
+from flintcore.numeric.collocation.arrays import DOUBLES
+from flintcore.numeric.spectra.uncounted.polynomial import is_open
+
+Array = Any
+Tables = Mapping[Expr, Callable[[Array], Array]]  # coefficients that are known only as values
+
+LARGEST = 1e45  # the range of |lambda| that is examined, whose reciprocal is the smallest
+_OCTAVES = 40  # of the distance towards an open end, on both sides of 1
+_NOISE = 1e-7  # of a multiple rate in floats, beside the largest
+_LEAST_DISTANCE = 2  # in e-folds from a singular end, where coefficients cannot be frozen
+_KINK = 0.5  # in the logarithm of a singular value, which shows a zero between two samples
+
+
+class Symbol:
+    """Of a model that is linear and homogeneous, and whose one parameter is lambda."""
+
+    def __init__(
+        self, model: Model, tables: Tables | None = None, marks: Sequence[float] = ()
+    ) -> None:
+        """The tables have their shape between the marks."""
+        system = linear_system(model)
+        assert system is not None
+        self.model, self.system, self.tables = model, system, tables or {}
+        self.size, self._leaves = len(system.states), [symbol(model.symbols[0]), *self.tables]
+        self._entries = ArrayProgram([a for row in system.matrix for a in row], self._leaves)
+        normal, self.ends = normal_form(model), (model.left, model.right)
+        self.edges = [edge.rough for edge in normal.points]
+        self.is_open = [is_open(model, end) for end in self.ends]
+        # How many solutions die away to the right, where none oscillates.
+        self._split = self.size // 2
+        if not model.ties and not all(self.is_open):
+            side = int(self.is_open[0])
+            self._split = abs(side * self.size - len(self.ends[side].values))
+        features = [each for piece in normal.pieces for each in piece.features]
+        self._choose_points([(each.centre, each.width) for each in features], marks)
+        self._frozen = self.at(self.points)
+        singular = [
+            x for x, o in zip(self.edges[:: len(self.edges) - 1], self.is_open, strict=True) if o
+        ]
+        self.distances = np.abs(self.points[:, None] - [*singular, math.inf]).min(axis=1)
+
+    def _choose_points(self, features: list[tuple[float, float]], more: Sequence[float]) -> None:
+        low, high = self.edges[0], self.edges[-1]
+        more = [x for x in more if math.isinf(low if x < 0 else high) and low < x < high]
+        marks = sorted({x for x in (*self.edges, *dict(features), *more) if math.isfinite(x)}) or [
+            0.0
+        ]
+        self.marks = marks
+        unit = marks[-1] - marks[0] or 1.0
+        steps = unit * 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 0.5)
+        grid = [np.linspace(a, b, 33) for a, b in pairwise(marks)]
+        grid += [
+            centre + side * steps[(width / 8 < steps) & (steps < unit)]
+            for centre, width in features
+            for side in (-1, 1)
+        ]
+        for side, (end, mark) in enumerate(((low, marks[0]), (high, marks[-1]))):
+            if self.is_open[side]:
+                grid.append(
+                    mark + (2 * side - 1) * (steps if math.isinf(end) else -steps[steps < unit])
+                )
+        bounds = np.unique(np.concatenate([*grid, marks]).clip(low, high))
+        points = (bounds[1:] + bounds[:-1]) / 2
+        probe = self.at(points)(math.e).reshape(len(points), -1)
+        is_kept = np.isfinite(probe).all(axis=1) & (np.abs(probe) < 1e150).all(axis=1)
+        # A point with the same matrix as the one before it adds nothing.
+        is_kept[1:] &= ~np.isclose(probe[1:], probe[:-1], 1e-9, 0).all(axis=1)
+        [kept] = np.nonzero(is_kept)
+        self.points, self.bounds = points[kept], bounds[[*kept, -1]]
+
+    def at(self, points: Array) -> Callable[[Any], Array]:
+        """The matrices at these points, as a function of lambda."""
+        with np.errstate(all="ignore"):
+            run = self._entries.at(DOUBLES, points)
+        known = [table(points) for table in self.tables.values()]
+
+        def matrices(value: Any) -> Array:
+            with np.errstate(all="ignore"):
+                return run([np.float64(value), *known]).reshape(-1, self.size, self.size)
+
+        return matrices
+
+    def rates(self, value: float) -> Array:
+        """At each point, in the order of their real parts."""
+        return np.sort(np.linalg.eigvals(_finite(self._frozen(value))), axis=1)
+
+    def gaps(self, rates: Array) -> Array:
+        """Half the difference of the real parts, where the rates split."""
+        split = min(max(self._split, 1), self.size - 1)
+        return (rates[:, split].real - rates[:, split - 1].real) / 2
+
+    def oscillates(self, value: float) -> tuple[Array, Array]:
+        """Whether solutions do at each point, and the sorted wave numbers there."""
+        rates = self.rates(value)
+        numbers, largest = np.abs(rates.imag), np.abs(rates).max(axis=1, keepdims=True)
+        middle = rates.real[:, [min(self._split, self.size - 1)]]
+        is_wave = (np.abs(rates.real - middle) < _NOISE * numbers) & (numbers > _NOISE * largest)
+        is_closed = is_wave.any(axis=1) & (self.gaps(rates) <= _NOISE * largest[:, 0])
+        return is_closed, np.sort(numbers, axis=1)
+
+    def phase(self, low: float, high: float) -> float:
+        """About pi times the number of levels between two values."""
+        (_, before), (is_closed, after) = self.oscillates(low), self.oscillates(high)
+        return float(np.abs(after - before).sum(axis=1) @ (np.diff(self.bounds) * is_closed) / 2)
+
+    def is_active(self, value: float) -> bool:
+        """Whether solutions oscillate anywhere that is clear of a singular end."""
+        is_closed, _ = self.oscillates(value)
+        rate = np.abs(self.rates(value)[self.distances.argmax()]).max()
+        return bool((is_closed & (self.distances * max(rate, 1e-300) > _LEAST_DISTANCE)).any())
+
+    def has_continuum(self, value: float) -> bool:
+        is_closed, _ = self.oscillates(value)
+        return any(end.is_infinite and is_closed[-side] for side, end in enumerate(self.ends))
+
+    @cached_property
+    def layers(self) -> list[float]:
+        """Roughly, the values at which a solution can cling to a regular end or to a break."""
+        sizes = 2.0 ** np.arange(-math.log2(LARGEST) * 2 / 3, math.log2(LARGEST), 0.5) * 1.0307
+        found = []
+        for values in (-sizes, sizes):
+            for matrices in self._layer_conditions(values):
+                least = np.linalg.svd(_finite(matrices), compute_uv=False)[:, -1]
+                logs = np.log(np.maximum(least, 1e-300))
+                is_clear = np.minimum(least[2:], least[:-2]) > _NOISE
+                found += values[1:-1][(np.diff(logs, 2) > _KINK) & is_clear].tolist()
+        return sorted(found)
+
+    def _modes(self, x: float, values: Array, side: int) -> tuple[Array, Array]:
+        """The solutions that die away from a point on one side, and the sizes of the states."""
+        rates, vectors = np.linalg.eig(_finite(self.at(np.array([x]))(values)))
+        vectors = np.take_along_axis(vectors, np.argsort(rates.real)[:, None, :], axis=2)
+        sizes = np.abs(vectors).max(axis=2, keepdims=True) + 1e-300
+        ordered = np.sort(rates.astype(complex), axis=1)
+        is_split = self.gaps(ordered) > 1e-3 * np.abs(ordered).max(axis=1)
+        own = vectors[:, :, : self._split] if side > 0 else vectors[:, :, self._split :]
+        return own * is_split[:, None, None], sizes
+
+    def _layer_conditions(self, values: Array) -> Iterator[Array]:
+        """For each value, a matrix of unit size that is singular if there is a layer."""
+        for x in self.edges[1:-1]:
+            hair = 1e-9 * min(abs(x - other) for other in (*self.edges, x + 1) if other != x)
+            (left, sizes), (right, _) = (self._modes(x + k * hair, values, k) for k in (-1, 1))
+            yield np.concatenate([_orthonormal(left / sizes), _orthonormal(right / sizes)], axis=2)
+        sides = [side for side in (0, 1) if not self.is_open[side]]
+        rows = [{side: each} for side in sides for each in self.ends[side].values]
+        rows += map(self._at_ends, self.model.ties)
+        blocks = []
+        for side in sides:
+            x = self.edges[-side] + 1e-9 * (self.points[-side] - self.edges[-side])
+            vectors, sizes = self._modes(x, values, 1 - 2 * side)
+            exprs = [each for row in rows for each in self._in_states(row.get(side, ZERO))]
+            known = [table(np.array([x])) for table in self.tables.values()]
+            with np.errstate(all="ignore"):
+                factors = ArrayProgram(exprs, self._leaves).at(DOUBLES, np.array([x]))(
+                    [values, *known]
+                )
+            factors = factors.reshape(len(values), len(rows), self.size) * sizes.swapaxes(1, 2)
+            blocks.append((factors, _orthonormal(vectors / sizes)))
+        if blocks and rows:
+            norms = np.sqrt(sum((factors**2).sum(axis=2, keepdims=True) for factors, _ in blocks))
+            yield np.concatenate(
+                [factors / (norms + 1e-300) @ basis for factors, basis in blocks], axis=2
+            )
+
+    def _at_ends(self, tie: Functional) -> dict[int, Expr]:
+        """The parts of a tie at each end. A layer there is nothing at an inner point."""
+        factors, _ = linear_parts(tie.formula, [symbol(name) for name, _ in tie.terms])
+        parts = dict.fromkeys((0, 1), ZERO)
+        for factor, (_, term) in zip(factors, tie.terms, strict=True):
+            for side, end in enumerate(self.ends):
+                if isinstance(term, PointValue) and term.place == end.place:
+                    parts[side] += factor * function(term.function, term.order)
+        return parts
+
+    def _in_states(self, expr: Expr) -> list[Expr]:
+        nodes, row = functions_in(expr), [ZERO] * self.size
+        for factor, node in zip(linear_parts(expr, nodes)[0], nodes, strict=True):
+            row = [own + factor * a for own, a in zip(row, self.system.row(node), strict=True)]
+        return row
+
+
+def _finite(matrices: Array) -> Array:
+    return np.nan_to_num(matrices, posinf=1e150, neginf=-1e150)
+
+
+def _orthonormal(columns: Array) -> Array:
+    """Zero columns stay zero."""
+    return (
+        np.linalg.qr(columns)[0] * columns.any(axis=(1, 2), keepdims=True)
+        if columns.size
+        else columns
+    )
+
+
+def crossing(holds: Callable[[float], bool], low: float, high: float, share: float) -> float:
+    """A value at which something that fails at `low` and holds at `high` begins to hold.
+
+    It is right to that share of its distance from `low` or from zero, and errs towards `low`.
+    """
+    start = low
+    while abs(high - low) > max(
+        share * min(abs(low - start), abs(low)), 1e-14 * abs(low), 1 / LARGEST
+    ):
+        middle = math.sinh((math.asinh(low * LARGEST) + math.asinh(high * LARGEST)) / 2) / LARGEST
+        middle = middle if abs(high - low) > abs(low) else (low + high) / 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return low
