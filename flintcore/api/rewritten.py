@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from flintcore.api import complex_modes
 from flintcore.api.solution import Solution, solution_of
 from flintcore.errors import FlintcoreError, NotProved, Unsupported
 from flintcore.expressions.model import Functional, Model
@@ -21,14 +22,11 @@ from flintcore.rewriting.algebraic import is_implicit
 from flintcore.rewriting.cores import has_dead_core
 from flintcore.rewriting.rewritten import EXTRAS, Choices, Rewriting, rewritten
 
-if TYPE_CHECKING:
-    from flintcore.proof.check.record import Proof
-
 REWRITTEN = EXTRAS | {"complex"}  # the extras of a model that a rewriting takes out
 Certify = Callable[..., Solution]  # `certify_solution`, for a plain problem
 
 
-def _is_rewritten(model: Model) -> bool:
+def is_rewritten(model: Model) -> bool:
     return not model.extras.isdisjoint(REWRITTEN) or has_dead_core(model)
 
 
@@ -40,7 +38,7 @@ def find_as_typed(
     guess: Guess | None = None,
 ) -> Trajectory:
     is_hinted = any(hint.value.imag for hint in hints)
-    if not is_hinted and not _is_rewritten(problem.model):
+    if not is_hinted and not is_rewritten(problem.model):
         return find(problem.model, nodes, hints, bits, guess)
     from flintcore.numeric.rewritten.finding import find_rewritten
 
@@ -49,7 +47,7 @@ def find_as_typed(
 
 
 def find_all_as_typed(problem: Problem, bits: int) -> Sequence[Trajectory]:
-    if not _is_rewritten(problem.model):
+    if not is_rewritten(problem.model):
         return find_all(problem.model, bits)
     from flintcore.numeric.rewritten.finding import find_all_rewritten
 
@@ -63,11 +61,16 @@ def resume_as_typed(
     from flintcore.numeric.rewritten.finding import find_rewritten, resume_rewritten
 
     if isinstance(sketch, Mapping) and "rewriting" in sketch:
+        if "plane" in (sketch["plain"] or ()):
+            plain, typed = linear_view(problem)
+            mode = complex_modes.resumed(plain, sketch["nodes"], sketch["plain"])
+            assert mode is not None
+            return typed(mode)
         is_split = Choices.from_json(sketch["rewriting"]).split
         model = problem.complex_model() if is_split else problem.model
         return resume_rewritten(model, sketch, resume)
     is_complex = any(value.imag for value in parameters.values())
-    if not is_complex and not _is_rewritten(problem.model):
+    if not is_complex and not is_rewritten(problem.model):
         return resume(problem.model, parameters, nodes, sketch)
     hints = []
     for name, value in parameters.items():
@@ -93,12 +96,34 @@ class _PlainProblem(Problem):
     def functional(self, text: Any, *args: Any, **options: Any) -> Functional:
         return self.labels[text]
 
+    def complex_model(self) -> Model:
+        return self.model
+
     def labelled(self, text: str, parts: Sequence[Functional]) -> list[str]:
         names = [
             f"{('Re', 'Im')[n]} {text}" if parts[1:] else f" {text}" for n in range(len(parts))
         ]
         self.labels.update(zip(names, parts, strict=True))
         return names
+
+
+def linear_view(problem: Problem) -> tuple[Problem, Callable[[Trajectory], Trajectory]]:
+    """A problem with no jumps for the linear solvers, and the way back from its solutions.
+
+    It stays complex, as those solvers take complex numbers themselves.
+    """
+    extras = problem.model.extras
+    if extras.isdisjoint(EXTRAS) or not extras.isdisjoint(("switches", "about")):
+        return problem, lambda found: found
+    rewriting = rewritten(problem.model, Choices())
+    return _PlainProblem.of(problem, rewriting), partial(Rewritten, rewriting)
+
+
+def find_in_plane(problem: Problem, nodes: int | None, near: Any) -> Trajectory | None:
+    """`complex_modes.find`, for a problem that may have jumps."""
+    plain, typed = linear_view(problem)
+    found = complex_modes.find(plain, nodes, near)
+    return None if found is None else typed(found)
 
 
 def _explicit(solution: Solution) -> tuple[Rewriting, Trajectory] | None:
@@ -121,6 +146,7 @@ def certify_rewritten(
 ) -> Solution | None:
     """None if the problem is plain as it is."""
     from flintcore.proof.check.hypotheses import Refused
+    from flintcore.proof.check.record import Proof
     from flintcore.proof.check.rewritten.theorem import as_typed
 
     if isinstance(solution.problem, _PlainProblem):
@@ -143,7 +169,8 @@ def certify_rewritten(
             for label in problem.labelled(text, rewriting.functional(each))
         ]
         plain = certify(estimated, digits=digits, values=labels)
-        assert plain.proof is not None
+        if type(plain.proof) is not Proof:
+            raise Unsupported("a complex eigenproblem with jumps has no theorem as it is typed")
         proof: Proof = as_typed(rewriting, plain.proof)
         for text, each in asked.items():
             proof = proof if text in proof.parameters else proof.stating(text, each)

@@ -3,7 +3,7 @@
 from flintcore.errors import FlintcoreError
 from flintcore.expressions import graph
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
-from flintcore.expressions.model import Model
+from flintcore.expressions.model import Integral, Model
 from flintcore.expressions.pieces import between_jumps, switches
 
 
@@ -28,6 +28,8 @@ def is_homogeneous(model: Model) -> bool:
     parameters = frozenset(map(graph.symbol, model.symbols))
     stated = [*model.equations, *(value for end in ends for value in end.values)]
     stated += [tie.formula for tie in model.ties]
+    terms = (*model.terms, *(pair for tie in model.ties for pair in tie.terms))
+    stated += [term.integrand for _, term in terms if isinstance(term, Integral)]
     is_eigenvalue = any(parameters & equation.leaves for equation in model.equations)
     return is_eigenvalue and all(_is_linear(each, parameters) for each in stated)
 

@@ -1,10 +1,12 @@
 """An integral in an equation becomes a parameter, with the condition that the two are equal."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from flintcore.expressions import graph
-from flintcore.expressions.model import Functional, Model
-from flintcore.rewriting.substitution import Substitution
+from flintcore.expressions.graph import ZERO, Expr
+from flintcore.expressions.model import Functional, Model, PointValue
+from flintcore.rewriting.substitution import Substitution, Terms, named, with_terms
 
 
 def without_integrals(model: Model) -> Model:
@@ -19,4 +21,29 @@ def without_integrals(model: Model) -> Model:
         ties=(*model.ties, *ties),
         requirements=change.requirements(model.requirements),
         terms=(),
+    )
+
+
+def as_functions(model: Model, names: Sequence[str]) -> tuple[Substitution, Model]:
+    """With a constant function for each of these parameters.
+
+    They are amplitudes, so an eigenproblem is then linear and homogeneous again.
+    """
+    places = (model.left.place, *(each.place for each in model.inner_values), model.right.place)
+    place = next((each for each in places if isinstance(each, Expr)), ZERO)
+    change = Substitution({graph.symbol(name): graph.function(name) for name in names})
+    ties = []
+    for tie in model.ties:
+        terms: Terms = {}
+        held = [name for name in names if graph.symbol(name) in tie.formula.leaves]
+        ties.append(
+            with_terms(tie, {x: named(PointValue(x, 0, place), terms) for x in held}, terms)
+        )
+    return change, replace(
+        change.carried(replace(model, ties=())),
+        functions=(*model.functions, *names),
+        orders=(*model.orders, *(1 for _ in names)),
+        equations=(*map(change.apply, model.equations), *(graph.function(x, 1) for x in names)),
+        symbols=tuple(name for name in model.symbols if name not in names),
+        ties=tuple(ties),
     )

@@ -17,7 +17,7 @@ from flintcore.expressions.properties import is_homogeneous
 from flintcore.rewriting import algebraic, cores, fluxes, jumps, places
 from flintcore.rewriting.arcs import Point, on_arcs, unknown_switches
 from flintcore.rewriting.choices import Choices as Choices
-from flintcore.rewriting.integrals import without_integrals
+from flintcore.rewriting.integrals import as_functions, without_integrals
 from flintcore.rewriting.parts import in_parts, split_functional
 from flintcore.rewriting.substitution import (
     Substitution,
@@ -247,18 +247,22 @@ def rewritten(typed: Model, choices: Choices) -> Rewriting:
         steps.append(found[0])
         return found[1]
 
+    is_eigenproblem = is_homogeneous(typed)
     model = without_integrals(typed) if typed.terms else typed
     if not choices.split and cores.has_dead_core(model):
         model = take(cores.beyond_core(model))
     if "jumps" in model.extras:
-        # An eigenproblem must stay linear and homogeneous, which it does with a flux.
-        model = (jumps.as_sources if is_homogeneous(model) else jumps.as_conditions)(model)
+        # The linear solvers need equations that are homogeneous, which a flux keeps them.
+        is_wave = model.is_complex and "behaviours" in model.extras
+        model = (jumps.as_sources if is_eigenproblem or is_wave else jumps.as_conditions)(model)
     if jumps.stated_jumps(model):
         model = take(jumps.with_bumps(model))
     while fluxes.has_fluxes(model):
         model = take(fluxes.with_flux(model))
     while 0 in model.orders and (found := algebraic.eliminated(model)):
         model = take(found)
+    if is_eigenproblem and (added := [x for x in model.symbols if x not in typed.symbols]):
+        model = take(as_functions(model, added))
     if choices.split:
         model = take(in_parts(model, choices.all_complex))
     if 0 in model.orders:

@@ -5,15 +5,14 @@ from fractions import Fraction
 from typing import Any
 
 from flintcore.errors import NoSolution
-from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Model
 from flintcore.expressions.properties import is_homogeneous
 from flintcore.numeric.finding import find, find_all
-from flintcore.numeric.hints import Guess, Hint, Rough, Samples
+from flintcore.numeric.hints import Guess, Hint
 from flintcore.numeric.measuring import measure
+from flintcore.numeric.rewritten.guesses import plain_guess
 from flintcore.numeric.rewritten.trajectory import Rewritten
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
-from flintcore.rewriting.parts import split
 from flintcore.rewriting.rewritten import Choices, Rewriting, rewritten
 
 _NEAR = 0.2  # of a hint: a solution so close to it ends the search
@@ -35,29 +34,6 @@ def plain_hints(rewriting: Rewriting, hints: Sequence[Hint]) -> Iterator[Hint]:
             if part.formula.leaves:
                 name = part.formula.data if part.formula.op == "symbol" else hint.name
                 yield Hint(name, part, Fraction(value))
-
-
-def plain_guess(rewriting: Rewriting, guess: Guess | None) -> Guess | None:
-    """Of the functions that are plain ones too, and of the parts of complex ones."""
-    if guess is None:
-        return None
-    shapes: dict[Expr, Rough] = {}
-    for node, shape in guess.shapes.items():
-        parts = split(rewriting.expression(node))
-        for index, part in enumerate(parts):
-            if part.op == "function":
-                shapes[part] = _part_of(shape, index, rewriting)
-    names = rewriting.plain.symbols
-    return Guess(shapes, {name: x for name, x in guess.parameters.items() if name in names})
-
-
-def _part_of(shape: Rough, index: int, rewriting: Rewriting) -> Rough:
-    key = ("real", "imag")[index]
-    if isinstance(shape, Expr):
-        return split(rewriting.expression(shape))[index]
-    if isinstance(shape, Samples):
-        return Samples(shape.points, [getattr(each, key) for each in shape.values])
-    return lambda points: getattr(shape(points), key)
 
 
 def find_rewritten(

@@ -9,11 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
 from itertools import islice, product
-from typing import Any
-
-import numpy as np
 
 from flintcore.errors import ConditionError, FlintcoreError, NoSolution, Unsupported
 from flintcore.expressions import graph
@@ -22,6 +18,7 @@ from flintcore.expressions.model import Functional, Model, PointValue
 from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Guess, Hint
 from flintcore.numeric.measuring import measure
+from flintcore.numeric.rewritten.guesses import ROUGH_BITS, guess_from
 from flintcore.numeric.rewritten.signs import Signs, signs_along
 from flintcore.numeric.rewritten.trajectory import Rewritten
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
@@ -38,7 +35,6 @@ from flintcore.rewriting.rewritten import Choices, Rewriting, rewritten
 from flintcore.rewriting.substitution import Substitution
 from flintcore.series.floats import Breakdown
 
-_ROUGH_BITS = 40
 _SMOOTHING = 1 / 32  # the width of a smoothed switch, relative to its size
 _MOST_PATTERNS, _MOST_PASSES = 8, 12
 _CENTRE_BITS = 24  # of a window's centre, relative to its width
@@ -98,7 +94,7 @@ def _starts(
 
     def solved(signs: dict[Expr, Expr], start: Guess | None) -> Iterator[Trajectory]:
         try:
-            yield find(with_signs(fixed, signs), nodes, own, _ROUGH_BITS, start)
+            yield find(with_signs(fixed, signs), nodes, own, ROUGH_BITS, start)
         except (FlintcoreError, Breakdown) as failure:
             failures.append(failure)
 
@@ -109,7 +105,7 @@ def _starts(
                 yield first
             for share in (1, _SMOOTHING) if found else ():
                 narrower = _smoothed(found, [share * size for size in sizes])
-                for first in solved(narrower, _guess_from(first, fixed)):  # noqa: B020
+                for first in solved(narrower, guess_from(first, fixed)):  # noqa: B020
                     yield first
         for pattern in islice(product((1, -1), repeat=len(found)), _MOST_PATTERNS * bool(found)):
             yield from solved(dict(zip(found, map(graph.number, pattern), strict=True)), guess)
@@ -168,27 +164,13 @@ def _root(solution: Trajectory, place: Expr, tie: Functional, hint: float | None
             for each in own.expressions
         ):
             values[own.formula] = graph.number(
-                Fraction(float(measure(solution, own, _ROUGH_BITS).value))
+                Fraction(float(measure(solution, own, ROUGH_BITS).value))
             )
     expr = graph.substitute(tie.formula, values)
     if any(x.op == "symbol" and x.data not in solution.model.symbols for x in expr.leaves):
         return None
     zeros = signs_along(solution, expr).zeros
     return min(zeros, key=lambda x: x if hint is None else abs(x - hint), default=None)
-
-
-def _guess_from(solution: Trajectory, model: Model, **known: float) -> Guess:
-    low, high = map(float, solution.span())
-    low = -math.inf if model.left.is_infinite else low
-    high = math.inf if model.right.is_infinite else high
-
-    def shape(name: str, order: int, points: Any) -> Any:
-        return solution.floats(name, order, np.clip(np.asarray(points, dtype=float), low, high))
-
-    pairs = zip(model.functions, model.orders, strict=True)
-    shapes = {graph.function(f, k): partial(shape, f, k) for f, n in pairs for k in range(n)}
-    values = {name: float(x.value) for name, x in solution.parameters(_ROUGH_BITS).items()} | known
-    return Guess(shapes, {name: values[name] for name in model.symbols if name in values})
 
 
 def _settled(model: Model, start: _Start, bits: int) -> Rewritten:
@@ -211,19 +193,19 @@ def _settled(model: Model, start: _Start, bits: int) -> Rewritten:
         centres = sorted(float(x.centre) for each in taken.crossings for x in each if x.width)
         known = dict(zip(rewriting.switching, centres, strict=True))
         known |= {place.data: x for place, x in points.items()}
-        guess = _guess_from(solution, rewriting.plain, **known)
+        guess = guess_from(solution, rewriting.plain, **known)
         try:
-            plain = find(rewriting.plain, None, (), bits if is_narrow else _ROUGH_BITS, guess)
+            plain = find(rewriting.plain, None, (), bits if is_narrow else ROUGH_BITS, guess)
         except NoSolution:
             if points or not centres:
                 raise
             # A point has left its window. Hold the points, and see where the signs change then.
             held = map(sign_along, taken.signs, taken.crossings)
             fixed = with_signs(model, dict(zip(found, held, strict=True)))
-            solution, taken = find(fixed, None, (), _ROUGH_BITS, _guess_from(solution, fixed)), None
+            solution, taken = find(fixed, None, (), ROUGH_BITS, guess_from(solution, fixed)), None
             continue
         solution = Rewritten(rewriting, plain)
-        points = {x: float(plain.parameters(_ROUGH_BITS)[x.data].value) for x in points}
+        points = {x: float(plain.parameters(ROUGH_BITS)[x.data].value) for x in points}
     raise NoSolution("the signs of the switches do not settle")
 
 
