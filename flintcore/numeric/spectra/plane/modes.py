@@ -17,7 +17,7 @@ from flintcore.numeric.spectra.plane.algebra import Minor, combination
 from flintcore.numeric.spectra.plane.determinant import Determinant, Matching
 from flintcore.numeric.spectra.plane.frobenius import Frobenius
 from flintcore.numeric.spectra.plane.legs import place_text
-from flintcore.numeric.spectra.plane.profiles import SeriesTail, series_of
+from flintcore.numeric.spectra.plane.profiles import SeriesTail, rounding, series_of
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root, values_at
 from flintcore.numeric.spectra.plane.region import LOST_BITS, bits_for
@@ -167,7 +167,7 @@ class Mode(PlaneSolution):
     def _size(self, series: PiecewiseSeries[acb]) -> acb:
         """The first state that is not zero at the reference place."""
         states = self._reference_states(series)
-        errors = [max(each) for each in series.pieces[0].errors]
+        errors = [rounding(series.pieces[0], k) for k in range(len(states))]
         sizes = [size_of(z) - error for z, error in zip(states, errors, strict=True)]
         return next(
             z for z, s in zip(states, sizes, strict=True) if s > max(sizes) - series.bits / 2
@@ -215,7 +215,7 @@ class Mode(PlaneSolution):
             value_of(series, function(name, k), end.place) * (-side) ** k / math.factorial(k)
             for k in range(8)
         )
-        return next(z for z in values if size_of(z) > max(terms.errors[0]) + series.bits / 2)
+        return next(z for z in values if size_of(z) > rounding(terms, 0) + series.bits / 2)
 
 
 def _cleaned(ratio: acb, precision: int) -> arb:

@@ -74,6 +74,11 @@ def series_of(
     )
 
 
+def rounding(piece: Piece, state: int) -> float:
+    """log2 of a state's rounding error, which is in proportion to its usual size there."""
+    return size_of(acb(piece.error(state, arb(0))))
+
+
 def _reduced(block: Block, zone: int, expr: Expr) -> Expr:
     system = block.system
     higher = {

@@ -182,6 +182,15 @@ class Ray(Start):
         growth = sum(wanted, acb(0)) * length / (1 + max(self.growth, 0))
         return self._minor.kernel(product, size), growth.mid().exp()
 
+    def damping_route(self, bits: int) -> list[complex]:
+        """A path in x that damps errors by so many bits, whatever the error at its cut is.
+
+        It leaves the axis beyond the origin, which may be a break.
+        """
+        with working_precision(_SURVEY_BITS):
+            route = self._best_route(bits * math.log(2), False)
+        return [self.side * (z + self.unit / 4) for z in route.vertices]
+
     def shown(self, turns: float) -> float:
         """The distance along the axis in which the solutions turn or grow by so much."""
         total, before = 0.0, 0.0
@@ -207,8 +216,8 @@ class Ray(Start):
             length *= 2
         return max(abs(self.origin), 1.0)
 
-    def _best_route(self, damping: float) -> Route:
-        axis = self._route(0.0, damping, _MAX_COST)
+    def _best_route(self, damping: float, may_flatten: bool = True) -> Route:
+        axis = self._route(0.0, damping, _MAX_COST, may_flatten)
         if axis is not None and (self.choice.kind == "decaying" or axis.cost < damping):
             return axis
         best = axis
@@ -218,7 +227,10 @@ class Ray(Start):
             angles = [ideal] if widest >= abs(ideal) else []
             angles += [math.copysign(widest * k, ideal) for k in (1, 0.85, 0.6) if not angles]
             for angle in filter(None, angles):
-                best = self._route(angle, damping, best.cost if best else _MAX_COST) or best
+                best = (
+                    self._route(angle, damping, best.cost if best else _MAX_COST, may_flatten)
+                    or best
+                )
         if best is None:
             raise NotAnalytic("no path to infinity sets the wanted solutions apart from the others")
         return best
@@ -247,7 +259,9 @@ class Ray(Start):
                     return max(k - 2, 0) * math.pi / 2 / _ANGLES
         return _UPRIGHT
 
-    def _route(self, angle: float, damping: float, budget: float) -> Route | None:
+    def _route(
+        self, angle: float, damping: float, budget: float, may_flatten: bool
+    ) -> Route | None:
         """None unless an error at the cut is damped by so many e-folds, at less than this cost."""
         heading = cmath.exp(1j * angle)
         corner = self.origin + (
@@ -257,7 +271,7 @@ class Ray(Start):
         count, gained, cost, before = self.choice.count, 0.0, 0.0, 0.0
         previous, steepest = None, [-math.inf] * len(self.scaled.form.factors)
         vertices = [complex(self.origin), corner] if corner != self.origin else [corner]
-        if self.scaled.form.is_constant:
+        if self.scaled.form.is_constant and may_flatten:
             return Route([complex(self.origin)], 0.0, 0.0)
         for distance in islice(self._distances(), 3 * _OCTAVES):
             place = corner + distance * heading
@@ -271,7 +285,7 @@ class Ray(Start):
             earlier, gained = gained, gained + mean * (distance - before)
             cost += abs(rates).max() * (distance - before)
             steepest = list(map(max, steepest, self._survey.slopes(place)))
-            needed = damping + self._flatness(corner, heading, distance, steepest)
+            needed = damping + may_flatten * self._flatness(corner, heading, distance, steepest)
             if numpy.min(gained) >= needed:
                 if needed == damping and (mean > 0).all():
                     distance = before + max(float(((needed - earlier) / mean).max()), 0.0)
