@@ -30,7 +30,7 @@ _ROUNDING = 1e-12  # relative to a constant, a residual within which it is a sol
 class Attempt:
     solve: Callable[[], Curve]
     effort: float = PATH_EFFORT
-    is_simplest: bool = False  # whether it starts from the simplest curve with the stated values
+    is_likely: bool = False  # whether its solution is usually the one that is meant
     is_first: bool = False  # whether its source gives the fewest nodes, or the nearest end, first
     cannot_be_constant: bool = False  # however little its solution varies beside its size
 
@@ -129,7 +129,7 @@ class Attempts:
         has_limits = any(map(form.has_settled, (LEFT, RIGHT))) and not form.model.symbols
         is_varying = has_limits and not guesser.hints
         is_varying = is_varying and not (guesser.plain[0].is_constant and _is_solved(self._first))
-        return replace(by_newton(self._first), is_simplest=True, cannot_be_constant=is_varying)
+        return replace(by_newton(self._first), is_likely=True, cannot_be_constant=is_varying)
 
     def _direct(self, guess: Ansatz, is_deflated: bool = False) -> Attempt:
         known = self._solved() if is_deflated else []
@@ -140,7 +140,10 @@ class Attempts:
 
         if not self._form.is_periodic:
             for guesses in _while_sound(shot_guesses(self._guesser, self._nodes, self._is_wanted)):
-                yield [replace(by_newton(g), is_first=self._form.has_free_ends) for g in guesses]
+                yield [
+                    replace(by_newton(g), is_likely=True, is_first=self._form.has_free_ends)
+                    for g in guesses
+                ]
 
     def _from_cycles(self) -> Iterator[Round]:
         if self._form.is_periodic:

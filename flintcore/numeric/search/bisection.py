@@ -64,7 +64,7 @@ def _curves(
     shooter: Shooter, values: Values, hinted: set[Expr], is_wanted: Callable[[int, int], bool]
 ) -> Iterator[Curve]:
     guesser, free = shooter.guesser, shooter.start.free
-    if hinted.issuperset(free):
+    if hinted.issuperset(free) and (len(free) != 1 or shooter.settles or not shooter.is_infinite):
         with suppress(Breakdown):
             yield shooter.curve(shooter.shoot(values))
     if len(free) != 1:
@@ -151,7 +151,8 @@ class Scan:
             yield shooter.curve(self._narrowed(*bracket))
             return
         shot = self._tracked(low, high)
-        is_whole_line = isinstance(shooter.form.end(shooter.start.side).place, str)
+        start = shooter.form.end(shooter.start.side)
+        is_whole_line = isinstance(start.place, str) and not start.behaviours
         for shift in self._shifts(shot)[:_MOST_PHASES] if is_whole_line else [0.0]:
             yield shooter.curve(shot, shift)
 

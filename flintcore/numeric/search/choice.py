@@ -9,7 +9,7 @@ from flintcore.expressions.model import Model
 from flintcore.numeric import budgets
 from flintcore.numeric.budgets import Budget, limited, unlimited
 from flintcore.numeric.collocation.arrays import DOUBLES
-from flintcore.numeric.collocation.comparing import Shape, is_same
+from flintcore.numeric.collocation.comparing import Shape, distance_between, is_same, shape_of
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import form_of
 from flintcore.numeric.ends.limits import check_limits
@@ -27,7 +27,7 @@ from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
 
 _HINTED_ROUNDS = 6  # before guesses that ignore the hints take every other turn
-_LIKE_GUESS = 0.25  # of their sizes: a solution so near to a guess is the one that it means
+_UNLIKE = 0.75  # of their sizes: a solution so far from a guess has another shape
 
 
 class Search:
@@ -89,6 +89,14 @@ class Search:
     def _notes(self, best: Candidate) -> Iterator[str]:
         for hint, reading in zip(self._hints, best.readings, strict=True):
             yield from hint.notes(*reading)
+        if self._is_unlike_guess(best):
+            yield "the solution has another shape than the guess; none was found nearer to it"
+
+    def _is_unlike_guess(self, best: Candidate) -> bool:
+        """A flat guess, such as zero, tells of no shape."""
+        with DOUBLES.active():
+            is_far = self._guess is not None and distance_between(self._guess, best.curve) > _UNLIKE
+            return is_far and self._guess is not None and not shape_of(self._guess).is_constant
 
     def _refusal(self) -> Exception:
         shapes = [each.shape for each in self._candidates if not each.is_false]
@@ -131,10 +139,8 @@ class Search:
         if hinted and not all(hint.rounds_from(*reading) for hint, reading in hinted):
             is_close = not any(any(hint.notes(*reading)) for hint, reading in hinted)
             return budgets.BRIEF_EFFORT if is_close else budgets.PATH_EFFORT
-        if self._guess is not None and not hinted:
-            return 0 if best.distance < _LIKE_GUESS or best.is_simplest else budgets.BRIEF_EFFORT
-        if hinted:
-            return 0
+        if hinted or self._guess is not None:
+            return budgets.BRIEF_EFFORT if self._is_unlike_guess(best) else 0
         if shape.constants:
             return effort.left
         nodes, is_nearest = self._nodes or 0, best.is_first or not self._form.has_free_ends
@@ -144,9 +150,9 @@ class Search:
         if shape.all_nodes > max(nodes, least.all_nodes):
             if best.is_first:
                 return budgets.GLANCE_EFFORT
-            is_likely = best.is_simplest or best.has_oscillating_tail
+            is_likely = best.is_likely or best.has_oscillating_tail
             return budgets.BRIEF_EFFORT if is_likely else budgets.PATH_EFFORT
-        if not is_nearest or (shape.negative > least.negative and not best.is_simplest):
+        if not is_nearest or (shape.negative > least.negative and not best.is_likely):
             return budgets.BRIEF_EFFORT
         is_plain = shape.turns <= least.turns + max(0, shape.all_nodes - least.all_nodes)
         return 0 if is_plain and shape.negative <= least.negative else budgets.GLANCE_EFFORT
@@ -166,8 +172,7 @@ class Search:
 
     def _rounds(self) -> Iterator[Round]:
         if self._guess is not None:
-            for attempts in from_curve(self._guess):
-                yield [replace(each, is_simplest=True) for each in attempts]
+            yield from from_curve(self._guess)
         rounds: Iterable[Round] = self._attempts
         if self._hints:
             # A guess that is bent to a poor hint may lead nowhere.
@@ -208,7 +213,7 @@ class Search:
         if curve is None or any(is_same(curve, old) for old in self._curves()):
             return None
         found = Candidate.of(curve, self._hints, self._guess)
-        found.is_simplest, found.is_first = attempt.is_simplest, attempt.is_first
+        found.is_likely, found.is_first = attempt.is_likely, attempt.is_first
         if attempt.cannot_be_constant and found.shape.is_constant:
             found.shape = replace(found.shape, constants=0, is_constant=False)
         self._candidates.append(found)

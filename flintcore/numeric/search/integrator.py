@@ -35,6 +35,7 @@ class Integrator:
         self, x: float, state: Vector, unknowns: Vector, step: float, stop: float
     ) -> Iterator[Point]:
         """From x towards `stop`, with this first step. They end early at a singularity."""
+        x, step, stop = float(x), float(step), float(stop)  # NumPy's floats are slower
         direction, start = (1 if stop > x else -1), x
         lows, highs, step = state, state, direction * abs(step)
         for rates, end in zip(

@@ -29,7 +29,7 @@ class Candidate:
     shape: Shape
     readings: list[tuple[float, float]]  # by hint: its quantity, and the size of the function there
     distance: float  # from the hints and the guess, each relative to its own size
-    is_simplest: bool = False  # these two are as in the `Attempt` that found it
+    is_likely: bool = False  # these two are as in the `Attempt` that found it
     is_first: bool = False
     trajectory: Trajectory | None = None  # once it is confirmed in many digits
     is_false: bool = False

@@ -49,7 +49,9 @@ def curve_through(
     infinite = [end for end in form.ends if isinstance(end.place, str) and has_limits(form, end)]
     # Nothing is known of how a growing solution goes on, so its cut is at the last point.
     cuts = [end.side for end in form.ends if isinstance(end.place, str) and end not in infinite]
-    cuts += [end.side for end in form.ends if end.side == start and end.tabulated]
+    cuts += [
+        end.side for end in form.ends if end.side == start and (end.tabulated or end.behaviours)
+    ]
 
     def continued(points: Array) -> Array:
         found = np.stack([np.interp(points, x, column) for column in states.T], axis=1)
@@ -63,6 +65,7 @@ def curve_through(
                     found[:, i] += states[n, i + 1] * end.side * past
         return found
 
+    infinite = [end for end in infinite if end.side not in cuts]
     beyond = [x[0 if end.side == LEFT else -1] + end.side * span / 2 for end in infinite]
     points = np.concatenate([mesh, beyond])
     curve = first_curve(form, continued, unknowns, points, cuts)

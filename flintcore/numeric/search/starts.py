@@ -30,7 +30,7 @@ class Start:
 
 
 def starts(guesser: Guesser) -> Iterator[Start]:
-    """From a finite end if possible. From an infinite one, only along a single unstable mode."""
+    """From a finite end if possible, or else along a behaviour or the one unstable mode."""
     form, length = guesser.form, float(guesser.plain[0].coordinate.length)
     held = [each for each in form.symbols if each in guesser.misfit.symbols]
     for end in form.ends:
@@ -40,6 +40,13 @@ def starts(guesser: Guesser) -> Iterator[Start]:
             yield _local(guesser, end, held, length)
         elif (start := _stated(guesser, end, held, length)) is not None:
             yield start
+    for end in form.ends:
+        if (
+            isinstance(end.place, str)
+            and end.behaviours
+            and len(end.approximate) == len(form.explicit.states)
+        ):
+            yield _asymptotic(guesser, end, held)
     is_autonomous = not any(VARIABLE in rate.leaves for rate in form.rates)
     if is_autonomous and held and form.has_settled(LEFT) and form.has_settled(RIGHT):
         yield from (_unstable(guesser, end, held, sign) for end in form.ends for sign in (1, -1))
@@ -99,6 +106,23 @@ def _local(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> S
         return x, list(map(float, end.tabulate(arb(x), named, ROUGH_BITS))), distance
 
     return Start(end.side, free, opening)
+
+
+def _asymptotic(guesser: Guesser, end: EndKind, held: list[Expr]) -> Start:
+    """A behaviour that leaves no freedom gives the states a few lengths out."""
+    form, frame = guesser.form, guesser.plain[0].coordinate
+    needed = {*held, *(leaf for _, behaviour in end.behaviours for leaf in behaviour.leaves)}
+    x = float(frame.origin + 4 * end.side * frame.length)
+
+    def opening(values: Values) -> Opening:
+        known = end.beyond(arb(x), {s.data: arb(values[s]) for s in form.symbols}, ROUGH_BITS)
+        return (
+            x,
+            [float(known.get(i, 0)) for i in range(len(end.approximate))],
+            _NEAR * frame.length,
+        )
+
+    return Start(end.side, tuple(s for s in form.symbols if s in needed), opening)
 
 
 def _unstable(guesser: Guesser, end: EndKind, held: list[Expr], sign: int) -> Start:
