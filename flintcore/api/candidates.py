@@ -13,7 +13,7 @@ from flintcore.numeric.accuracy import FellShort, to_digits
 from flintcore.numeric.measuring import estimate
 from flintcore.numeric.spectra import Eigensolution
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.write.arcs import ROUGH_BITS, samples
+from flintcore.proof.write.candidate import ROUGH_BITS, samples
 from flintcore.series.floats import Breakdown, to_fraction
 
 _ROUGH_DIGITS = 20  # at which a quantity is told from zero, if more are not asked for

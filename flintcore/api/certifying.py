@@ -56,7 +56,7 @@ def certify(
         solution, nodes = problem, check_nodes(nodes)
     else:
         problem, digits = (
-            check_problem(problem, {*REWRITTEN, "about"}),
+            check_problem(problem, {*REWRITTEN, "about", "behaviours"}),
             check_digits(30 if digits is None else digits),
         )
         values = _quantities(problem, values)  # so that a misprint is seen before the search

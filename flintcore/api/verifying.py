@@ -59,6 +59,9 @@ class Verified:
             return self.parameters[text]
         return self.proof.enclose(self.problem.functional(text))
 
+    def to_latex(self) -> str:
+        return self.proof.to_latex()
+
     def __str__(self) -> str:
         return str(self.proof)
 

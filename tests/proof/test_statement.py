@@ -126,7 +126,7 @@ def dense_system(record, size=14):
     "change",
     [
         dense_system,
-        lambda x: x.update(values=["y((sin(1)+sin(2)+sin(3)+1)^30 (cos(1)+cos(2)+1)^90/10^9)"]),
+        lambda x: x.update(values=["y((sin(1)+sin(2)+sin(3)+1)^30 (cos(1)+cos(2)+1)^90/10^30)"]),
         lambda x: (step(x)["fine"].update(terms="90000"), x.update(values=["integral(1/y)"])),
         lambda x: step(x)["coarse"].update(bits="4000000"),
         lambda x: x["certificate"].update(bits="1000000"),

@@ -13,6 +13,7 @@ from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, partial, substitute
 from flintcore.proof.check.equations import simplify
 from flintcore.proof.check.far import FEW_TERMS, MOST_TERMS, Far, FarRing
+from flintcore.proof.check.formal.tail import FormalTail
 from flintcore.proof.check.hypotheses import require, within_domain
 from flintcore.proof.check.intervals import End, Interval
 from flintcore.proof.check.tail import Tail, beyond
@@ -21,20 +22,26 @@ _NONE: Mapping[Expr, arb] = MappingProxyType({})
 _LEAST_GAIN = 16  # by which twice the terms must narrow an enclosure, for more to be tried
 
 
-def integral_beyond(tail: Tail, integrand: Expr, constants: Mapping[Expr, arb] = _NONE) -> arb:
+def integral_beyond(
+    tail: Tail | FormalTail, integrand: Expr, constants: Mapping[Expr, arb] = _NONE
+) -> arb:
     """The integral over [R, inf), which converges absolutely.
 
     The integrand is a formula in the variable, the states and the symbols of `constants`.
     """
+    if isinstance(tail, FormalTail):
+        return tail.integral(integrand)
     total = _enclose(tail, integrand, constants, Far.integral)
     require(total.is_bounded, "tail-integral", beyond(tail.ring.radius))
     return total.ball()
 
 
 def value_beyond(
-    tail: Tail, formula: Expr, point: Fraction, constants: Mapping[Expr, arb] = _NONE
+    tail: Tail | FormalTail, formula: Expr, point: Fraction, constants: Mapping[Expr, arb] = _NONE
 ) -> arb:
     """The value of such a formula at a point of [R, inf)."""
+    if isinstance(tail, FormalTail):
+        return tail.value(formula, point)
     place = beyond(tail.ring.radius)
     require(point >= tail.ring.radius, "shape", f"the point is not {place}")
     total = _enclose(tail, formula, constants, lambda value: value.at(point))

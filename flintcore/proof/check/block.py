@@ -29,3 +29,32 @@ class Block:
     @property
     def drifting(self) -> list[int]:
         return [j for j in range(len(self.centre)) if j not in self.decaying]
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The real part of a sum of monomials. Only the terms of the head are followed exactly."""
+
+    head: tuple[Expr, ...]
+    rest: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Mode:
+    """An approximate solution of the linearised equations, and a bound of its amplitude."""
+
+    functions: tuple[Expansion, ...]
+    weight: Expr
+    exits: bool
+
+
+@dataclass(frozen=True)
+class Formal:
+    """A block about a formal solution, which may hold the problem's parameters and its own."""
+
+    amplitudes: tuple[str, ...]  # its own parameters
+    candidate: tuple[Fraction, ...]
+    reach: tuple[Fraction, ...]
+    centre: tuple[Expansion, ...]  # by function
+    modes: tuple[Mode, ...]
+    bits: int  # by which a term must be smaller than the largest to count as an error

@@ -1,11 +1,13 @@
 """The equations that Lemma 4 solves beside those of the links: `Form`s that must vanish."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from flint import arb
 
 from flintcore.expressions.graph import VARIABLE, Expr, number
 from flintcore.expressions.model import End, Functional
+from flintcore.numbers.balls import to_ball
+from flintcore.proof.check.block import Block, Formal
 from flintcore.proof.check.charts import as_limit
 from flintcore.proof.check.family import Family, Section
 from flintcore.proof.check.forms import Form, compose, coordinate, total
@@ -17,6 +19,9 @@ def conditions(family: Family) -> list[Form]:
     found = [*_copies(family), *_matches(family), *_exits(family)]
     for end in (family.model.left, family.model.right):
         section = family.section_at(end)
+        if section.formal and section.far_end is end:
+            continue  # `stated.check_stated` shows that its block meets them.
+        require(not end.behaviours, "shape", "a behaviour needs a formal solution")
         if end.is_infinite or (section.series and section.origin_end is end):
             continue  # A block or a series meets these conditions by itself.
         require(not end.leading and not end.remainders, "shape", "a behaviour needs a series")
@@ -84,7 +89,24 @@ def at_cut(family: Family, i: int, state: Expr) -> list[Form]:
 
 def _exits(family: Family) -> Iterator[Form]:
     """Each exit coordinate equals a further unknown in [-1, 1], which Lemma 3 determines."""
-    blocks = (section.arc.block for section in family.sections if section.arc.block)
-    for joint, block in zip(family.landings, blocks, strict=True):
-        for k in range(sum(block.exits)):
-            yield coordinate(joint, k, len(block.centre), arb(0, 1))
+    for section, joint in family.landings.items():
+        block, size = section.arc.block, len(family.nodes[joint].entry)
+        exits: Iterable[int] = range(sum(block.exits)) if isinstance(block, Block) else ()
+        if isinstance(block, Formal):
+            exits = (k for k, x in enumerate(block.modes, len(block.amplitudes)) if x.exits)
+            yield from _arrival(family, section, joint)
+        for k in exits:
+            yield coordinate(joint, k, size, arb(0, 1))
+
+
+def _arrival(family: Family, section: Section, joint: int) -> Iterator[Form]:
+    """The last link ends at the point c + T w z of the block of Lemma 9."""
+    assert section.formal is not None
+    patch, symbols = section.patches[-1], family.tail_symbols(section)
+    start, own = to_ball(patch.right), [arb(0)] * len(section.formal.formal.amplitudes)
+    for state, (value, slopes, row) in zip(
+        section.field.states, section.formal.entrance, strict=False
+    ):
+        moves = (Form(arb(0), symbols[name].slopes).scaled(x) for name, x in slopes.items())
+        point = total([Form(value, {joint: [*own, *row]}), *moves])
+        yield _difference(patch.value(state, start, start, family.reach), point)

@@ -10,7 +10,7 @@ from flint import arb, arb_mat, arb_poly, fmpq_mat, fmpz_poly
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Functional
 from flintcore.numbers.balls import midpoint_and_radius, to_ball, to_fmpq
-from flintcore.proof.check.block import Block
+from flintcore.proof.check.block import Block, Formal
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.work import spend_on_fraction
 
@@ -92,7 +92,9 @@ class Arc:
     parameters: tuple[str, ...]  # of the opening: the problem's, and free coefficients
     candidate: Vector
     steps: tuple[Step, ...]
-    block: Block | None  # if the other place is infinite, or the edge of a logarithmic chart
+    block: (
+        Block | Formal | None
+    )  # if the other place is infinite, or the edge of a logarithmic chart
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from flintcore.expressions.graph import (
     function,
     number,
     partial,
+    power,
     rebuild,
     split_weight,
     substitute,
@@ -82,6 +83,15 @@ class Chart:
             )
         position = self.start + self.direction * (place - self.origin)
         return position if position.op == "number" else simplify(position)
+
+    def in_problem(self, expr: Expr) -> Expr:
+        """An order of size in the arc's variable, in that of the problem."""
+        position = self.position(VARIABLE)
+        if self.edge is not None and expr.op == "call" and expr.data == "exp":
+            slope = partial(expr.args[0], VARIABLE)
+            if slope.is_constant:  # A constant factor does not change an order of size.
+                return power(self.direction * (self.edge - VARIABLE), -slope)
+        return substitute(expr, {VARIABLE: position})
 
     @contextmanager
     def explained(self, variable: str) -> Iterator[None]:

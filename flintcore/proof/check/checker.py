@@ -7,10 +7,11 @@ from fractions import Fraction
 from functools import partial
 from itertools import islice
 
-from flintcore.expressions.graph import function
+from flintcore.expressions.graph import Expr, function
 from flintcore.expressions.model import End, Model, derivative_name
 from flintcore.numbers.balls import to_ball
 from flintcore.numbers.values import Enclosure, Exact
+from flintcore.proof.check.block import Block
 from flintcore.proof.check.boundary import conditions
 from flintcore.proof.check.certificate import Certificate, Step, upper_bound
 from flintcore.proof.check.chain import check_chain
@@ -21,6 +22,7 @@ from flintcore.proof.check.defined import check_defined, check_equations
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.family import Family, Section, sections_of
 from flintcore.proof.check.flow import bound_step
+from flintcore.proof.check.formal.stated import check_stated
 from flintcore.proof.check.forms import Radii
 from flintcore.proof.check.hypotheses import guarded, require
 from flintcore.proof.check.levels import sturm_liouville
@@ -29,7 +31,7 @@ from flintcore.proof.check.nodes import count_nodes
 from flintcore.proof.check.quantities import Checked, enclosure, exact_bounds, named_leaf, parameter
 from flintcore.proof.check.record import Proof
 from flintcore.proof.check.shape import check_shape
-from flintcore.proof.check.tail import approach
+from flintcore.proof.check.tail import Tail, approach
 from flintcore.proof.check.uniqueness import is_affine, isolation
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.runtime import parallel_map, report, working_precision
@@ -44,25 +46,28 @@ def check(model: Model, certificate: Certificate, digits: int, nodes: int | None
 
 
 def _check(model: Model, certificate: Certificate, digits: int, nodes: int | None) -> Proof:
-    model.check_extras((), "certify")
+    model.check_extras(["behaviours"], "certify")
     check_shape(certificate)
     with guarded("in the certificate"):
         sections = sections_of(model, certificate)
+        remainders: dict[End | None, tuple[Expr, ...]] = {}
         for section in sections:  # The blocks come first, as they are the likeliest to fail.
             with section.chart.explained(model.variable):
                 _ = section.tail
+                remainders[section.far_end] = check_stated(section)
         openings = [[bound_start(x.series)] if x.series else [] for x in sections]
     links = _links(model, sections, openings)
     with guarded("in the conditions"), working_precision(certificate.fine_bits):
         family = Family(model, certificate, sections, links)
         varying = _varying(family)
         is_finite = not (model.left.is_infinite or model.right.is_infinite)
-        require(bool(varying) or is_finite, "non-trivial")
+        is_stated = bool(model.left.behaviours or model.right.behaviours)
+        require(bool(varying) or is_finite or is_stated, "non-trivial")
         # Or else any number would be an eigenvalue, with a normalisation such as E = 5.
         require(certificate.normalisation is None or _is_nonzero(family), "non-trivial")
         forms = conditions(family)
         with working_precision(certificate.bits):
-            radii = check_chain(family.nodes, forms, family.landings)
+            radii = check_chain(family.nodes, forms, list(family.landings.values()))
         check_conserved(family, radii)
         check_defined(family, radii)
         for end in (model.left, model.right):
@@ -80,7 +85,7 @@ def _check(model: Model, certificate: Certificate, digits: int, nodes: int | Non
         bounds = tuple(tuple(map(upper_bound, row)) for row in radii)
     ends = [(family.section_at(end), end) for end in (model.left, model.right)]
     first, last = sections[0], sections[-1]
-    block = last.arc.block
+    block = last.arc.block if isinstance(last.arc.block, Block) else None
     return Proof(
         model=model,
         digits=digits,
@@ -91,16 +96,17 @@ def _check(model: Model, certificate: Certificate, digits: int, nodes: int | Non
         approach=tuple(
             approach(x.tail, limit)
             for x, end in ends
-            if x.tail and end.is_infinite
+            if isinstance(x.tail, Tail) and end.is_infinite
             for limit in x.limits
         ),
+        remainders=tuple(remainders.get(end, ()) for _, end in ends),
         varying=varying,
         nodes=counted,
         spectrum=spectrum,
         isolation=isolated,
         is_unique=isolated is not None and not certificate.normalisation and is_affine(model),
         series_end=Exact(first.series.end) if first.series and first.chart.is_identity else None,
-        tail_start=Exact(last.joints[-1]) if block and last.chart.is_identity else None,
+        tail_start=Exact(last.joints[-1]) if last.tail and last.chart.is_identity else None,
         steps=len(certificate.steps),
         block_radius=Exact(max(sum(map(abs, row)) for row in block.frame)) if block else None,
         bits=certificate.fine_bits,
@@ -136,7 +142,7 @@ def _metered_step(allowance: float, task: tuple[VectorField, Fraction, Step]) ->
 def _check_singular_end(family: Family, end: End) -> None:
     """At a regular end every derivative is finite, and no remainder is allowed."""
     section = family.section_at(end)
-    for node in end.bounded if section.is_edge(end.place) else ():
+    for node in end.bounded if end.is_infinite or section.is_edge(end.place) else ():
         family.at(node, end.place)  # refuses unless it has a limit
     if section.series is not None and section.origin_end is end:
         check_remainders(section.series.heads, end.remainders)
@@ -157,7 +163,9 @@ def _varying(family: Family) -> tuple[str, ...]:
     for section in family.sections:
         steps = [patch.link for patch in section.patches[bool(section.series) :]]
         for limit in section.limits if section.tail else ():
-            j = section.field.states.index(function(limit.function, limit.order))
+            if (node := function(limit.function, limit.order)) not in section.field.states:
+                continue
+            j = section.field.states.index(node)
             value = family.constant(limit.value).over(family.reach)
             if any(abs(to_ball(x.entry[j]) - value) > to_ball(x.reach[j]) for x in steps):
                 names[derivative_name(limit.function, limit.order)] = None

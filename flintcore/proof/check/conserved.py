@@ -11,8 +11,8 @@ from flintcore.proof.check.boundary import at_cut
 from flintcore.proof.check.equations import restrictions, simplify
 from flintcore.proof.check.family import Family, Section
 from flintcore.proof.check.forms import Radii, analytic_values
-from flintcore.proof.check.hypotheses import require
-from flintcore.proof.check.tail import approach
+from flintcore.proof.check.hypotheses import Refused, require
+from flintcore.proof.check.tail import Tail, approach
 
 
 def check_conserved(family: Family, radii: Radii) -> None:
@@ -46,7 +46,8 @@ def check_conserved(family: Family, radii: Radii) -> None:
 def _level(family: Family, section: Section, end: End, formula: Expr) -> Expr:
     """Its value all along an arc, which is that at the limit."""
     field, local, tail = section.field, section.chart.local(formula), section.tail
-    assert tail is not None  # An infinite end has a block.
+    if not isinstance(tail, Tail):
+        raise Refused("shape", "a first integral needs a block about each limit")
     # It is then analytic wherever the rates are, and so it cannot jump.
     require(restrictions([local]) <= restrictions(field.rates), "first-integral", "it may jump")
     rate = simplify(field.reduce(derivative(local)))

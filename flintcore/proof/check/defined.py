@@ -18,7 +18,7 @@ from flintcore.proof.check.equations import needs_of, restrictions, simplify
 from flintcore.proof.check.family import Family, Section
 from flintcore.proof.check.forms import Form, Radii, compose
 from flintcore.proof.check.hypotheses import Refused, require
-from flintcore.proof.check.signs import patch_terms, sign_on, signs_shown
+from flintcore.proof.check.signs import last_sign, patch_terms, sign_on, signs_shown
 from flintcore.support.runtime import working_precision
 
 _LONGEST_TEXT = 200  # characters of a formula in a refusal
@@ -140,6 +140,10 @@ def _at_end(family: Family, section: Section, end: End, expr: Expr) -> Form:
 
 def _sign_beside(family: Family, section: Section, end: End, expr: Expr, radii: Radii) -> arb:
     """A ball with the sign that the expression has close to the end, or nan."""
+    if section.far_end is end and (
+        sign := last_sign(family, section, section.quantity(expr), radii)
+    ):
+        return arb(sign)
     if section.series is None or section.origin_end is not end:
         return arb(sign_on(family, section, section.quantity(expr), radii) or "nan")
     patch = section.patches[0]

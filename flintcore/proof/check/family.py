@@ -14,15 +14,17 @@ from flintcore.expressions.model import End, Functional, Integral, Limit, Model,
 from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.beyond import integral_beyond, value_beyond
+from flintcore.proof.check.block import Block, Formal
 from flintcore.proof.check.certificate import Arc, Certificate
 from flintcore.proof.check.chain import Node
 from flintcore.proof.check.charts import Chart
 from flintcore.proof.check.conditions import start_formula
 from flintcore.proof.check.contraction import StartSeries
 from flintcore.proof.check.equations import simplify, vector_field
+from flintcore.proof.check.formal.tail import FormalTail, amplitudes_of
 from flintcore.proof.check.forms import Form, Radii, compose, coordinate, total
 from flintcore.proof.check.hypotheses import Refused, require
-from flintcore.proof.check.landing import landing_node
+from flintcore.proof.check.landing import formal_node, landing_node
 from flintcore.proof.check.link import Link
 from flintcore.proof.check.patches import OpeningPatch, Patch, StepPatch, value_at
 from flintcore.proof.check.shape import is_understood
@@ -37,7 +39,11 @@ _HIGHEST = 24  # order of a derivative that is enclosed: each takes a symbolic d
 class Section:
     """One arc in its place: from `chart.origin` to `far`, with the ends of the domain it meets."""
 
-    def __init__(self, model: Model, arc: Arc, origin: Place, far: Place) -> None:
+    def __init__(
+        self, model: Model, certificate: Certificate, arc: Arc, origin: Place, far: Place
+    ) -> None:
+        pairs = zip(certificate.candidate, certificate.reach, strict=True)
+        self._parameters = dict(zip(map(symbol, model.symbols), pairs, strict=True))
         ends = (model.left, model.right)[:: arc.direction]
         self.arc, self.far = arc, far
         self.origin_end = ends[0] if origin is ends[0].place else None
@@ -73,9 +79,19 @@ class Section:
         return place is self.chart.edge
 
     @cached_property
-    def tail(self) -> Tail | None:
-        if (block := self.arc.block) is None:
+    def formal(self) -> FormalTail | None:
+        """The functions of its block, if that is a `Formal`. Its faces are not yet checked."""
+        if not isinstance(block := self.arc.block, Formal):
             return None
+        return FormalTail(self.field, self.joints[-1], block, self._parameters)
+
+    @cached_property
+    def tail(self) -> Tail | FormalTail | None:
+        """Its block, whose faces are checked."""
+        if self.formal is not None:
+            self.formal.check_faces()
+        if not isinstance(block := self.arc.block, Block):
+            return self.formal
         return check_tail(self.field, self.limits, sum(block.exits), self.joints[-1], block)
 
     @property
@@ -109,7 +125,8 @@ def sections_of(model: Model, certificate: Certificate) -> list[Section]:
         "the arcs are malformed",
     )
     found = [
-        Section(model, arc, *places[i : i + 2][:: arc.direction]) for i, arc in enumerate(arcs)
+        Section(model, certificate, arc, *places[i : i + 2][:: arc.direction])
+        for i, arc in enumerate(arcs)
     ]
     # The theorem calls each derivative below the highest continuous, so each must be a state.
     nodes = {x.data for equation in model.equations for x in equation.leaves if x.op == "function"}
@@ -136,7 +153,8 @@ class Family:
             name: coordinate(0, k, len(values), to_ball(value))
             for k, (name, value) in enumerate(values.items())
         }
-        self.nodes, self.landings = [Node(certificate.candidate, certificate.reach)], list[int]()
+        self.nodes = [Node(certificate.candidate, certificate.reach)]
+        self.landings: dict[Section, int] = {}  # the joint of each block
         for section, own in zip(sections, links, strict=True):
             first, steps = len(self.nodes), section.arc.steps
             self.nodes += map(Node, (x.entry for x in own), (x.reach for x in own), (None, *own))
@@ -148,9 +166,13 @@ class Family:
                 section.patches.append(
                     StepPatch(section.field, left, step, own[i], first + i, values)
                 )
-            if section.arc.block is not None:
-                self.landings.append(len(self.nodes))
-                self.nodes.append(landing_node(own[-1], section.arc.block, section.joints[-1]))
+            if (block := section.arc.block) is not None:
+                self.landings[section] = len(self.nodes)
+                self.nodes.append(
+                    landing_node(own[-1], block, section.joints[-1])
+                    if isinstance(block, Block)
+                    else formal_node(block)
+                )
         self.reach = [[to_ball(x).upper() for x in node.reach] for node in self.nodes]
         for cut in certificate.cuts:
             self.constant(cut)  # raises unless it is a real number
@@ -245,12 +267,22 @@ class Family:
         """At an end that has a block."""
         section = self.section_at(end)
         assert section.tail is not None
+        if section.formal and (formula := section.formal.limit(section.quantity(node))) is not None:
+            return compose(formula, self.tail_symbols(section), self.reach)
         for limit in end.limits if end.is_infinite else section.limits:
             if node is function(limit.function, limit.order):
                 return self.constant(limit.value)
         rate = section.field.reduce(derivative(section.quantity(node)))
         rest = Form(integral_beyond(section.tail, rate, self._box()))
         return total([self.at_far(section, node), rest])
+
+    def tail_symbols(self, section: Section) -> dict[Expr, Form]:
+        """The parameters of a `Formal`. Its own come first among the coordinates of its joint."""
+        assert section.formal is not None
+        joint, own = self.landings[section], amplitudes_of(section.formal.formal)
+        entry = self.nodes[joint].entry
+        forms = (coordinate(joint, k, len(entry), to_ball(x)) for k, x in enumerate(entry))
+        return self.symbols | dict(zip(own, forms, strict=False))
 
     def at_far(self, section: Section, expr: Expr) -> Form:
         form = self.on(section, expr, self._far[section])

@@ -4,13 +4,19 @@ from fractions import Fraction
 
 from flint import fmpq_mat
 
-from flintcore.proof.check.block import Block
+from flintcore.proof.check.block import Block, Formal
 from flintcore.proof.check.certificate import Vector, exact_matrix
 from flintcore.proof.check.chain import Node
 from flintcore.proof.check.link import Link
 from flintcore.proof.check.tail import entrance, rows_of
 
 _EXIT_REACH = Fraction(4)  # the exit coordinates are conditions, which keep them near [-1, 1]
+
+
+def formal_node(formal: Formal) -> Node:
+    """Its amplitudes, and then the coordinate of each mode in units of its weight."""
+    reach = (_EXIT_REACH if mode.exits else Fraction(1) for mode in formal.modes)
+    return Node((*formal.candidate, *(Fraction(0) for _ in formal.modes)), (*formal.reach, *reach))
 
 
 def landing_node(link: Link, block: Block, radius: Fraction) -> Node:

@@ -42,8 +42,15 @@ def count_nodes(family: Family, radii: Radii) -> tuple[int | None, bool]:
                 for end in (section.origin_end, section.far_end)
             )
             links = cells_along(family, section, section.quantity(gap), radii, (first, last))
-            if section.tail is None:
+            if not isinstance(section.tail, Tail):
                 own = [cell for each in links for cell in each]
+                if section.tail is not None:
+                    is_fastest, beyond = (
+                        False,
+                        section.tail.enclose(section.quantity(own[-1] * gap)),
+                    )
+                    if abs(own[-1]) != 1 or not beyond.is_positive():
+                        raise Undecided
             else:
                 own, is_steady = _up_to_tail(section, section.tail, limit, links, radii)
                 is_fastest &= is_steady

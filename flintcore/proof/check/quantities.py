@@ -48,13 +48,17 @@ class Checked:
         _FAMILIES[self] = family
         return self
 
+    def family(self) -> Family:
+        """Call it at the certificate's `fine_bits`."""
+        if self not in _FAMILIES:
+            sections = sections_of(self.model, self.certificate)
+            self.holding(Family(self.model, self.certificate, sections, self.links))
+        return _FAMILIES[self]
+
     def bounds(self, functional: Functional) -> tuple[Fraction, Fraction]:
         """A centre and a radius."""
         with working_precision(self.certificate.fine_bits), guarded("in the quantity asked for"):
-            if self not in _FAMILIES:
-                sections = sections_of(self.model, self.certificate)
-                self.holding(Family(self.model, self.certificate, sections, self.links))
-            family = _FAMILIES[self]
+            family = self.family()
             radii = [[to_ball(x).upper() for x in row] for row in self.radii]
             leaves = family.leaves(functional)
             check_functional(family, functional, leaves, radii)

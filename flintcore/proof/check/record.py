@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
+from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Functional, Model
 from flintcore.numbers.values import Enclosure
 from flintcore.proof.check.block import Growth
@@ -14,6 +15,7 @@ from flintcore.proof.check.levels import Spectrum
 from flintcore.proof.check.quantities import Checked, enclosure
 from flintcore.proof.check.theorem import statement
 from flintcore.support.frozen import FrozenMap
+from flintcore.support.latex import latex_theorem
 from flintcore.support.work import metered
 
 
@@ -28,6 +30,8 @@ class Proof:
     is_defined: bool  # the equations as written are shown to be defined all along the solution
     contact: tuple[Fraction, ...]  # by leading behaviour: the gap is o(distance^this)
     approach: tuple[Growth, ...]  # by limit: the gap is O(exp(a |r|) |r|^p)
+    # By end, if it has a formal solution: for each behaviour and limit, the gap is O(this).
+    remainders: tuple[tuple[Expr, ...], ...]
     varying: tuple[str, ...]  # the quantities with limits that are shown not constant
     nodes: int | None  # None if they were not counted
     spectrum: Spectrum | None  # the Sturm-Liouville problem in which they are the index
@@ -74,6 +78,9 @@ class Proof:
         from flintcore.support.storage import write_whole
 
         write_whole(path, self.to_json().encode())
+
+    def to_latex(self) -> str:
+        return latex_theorem(str(self))
 
     def __str__(self) -> str:
         return statement(self)

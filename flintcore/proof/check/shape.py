@@ -9,6 +9,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 from flintcore.expressions.functions import is_known
 from flintcore.expressions.graph import Expr, walk
 from flintcore.expressions.model import Functional, Integral, PointValue, Requirement
+from flintcore.proof.check.block import Formal
 from flintcore.proof.check.certificate import Certificate, Effort, Opening, Polynomial
 from flintcore.proof.check.hypotheses import require
 
@@ -88,4 +89,4 @@ def _has_size(part: object) -> bool:
         return 0 < part.ramification <= MOST_RAMIFICATION and all(
             0 < n <= MOST_HEAD for n in lengths
         )
-    return not isinstance(part, Certificate) or 2 <= part.bits <= MOST_BITS
+    return not isinstance(part, Certificate | Formal) or 2 <= part.bits <= MOST_BITS

@@ -14,6 +14,8 @@ from flintcore.numbers.balls import midpoint_and_radius, to_ball
 from flintcore.proof.check.equations import simplify
 from flintcore.proof.check.family import Family, Section
 from flintcore.proof.check.far import Far
+from flintcore.proof.check.formal.sums import Sum
+from flintcore.proof.check.formal.tail import FormalTail
 from flintcore.proof.check.forms import Radii
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.patches import OpeningPatch, Patch
@@ -113,14 +115,18 @@ def signs_shown(family: Family, section: Section, quantity: Expr, radii: Radii) 
         with working_precision(BITS, patch_terms(patch)), suppress(Undecided, OutsideDomain):
             [(_, series)] = patch.over([quantity], radii, patch_terms(patch))
             found.update(search(series, *_span(family, section, patch, radii)[:2]))
-    with suppress(OutsideDomain):
-        found.add(
-            _in_tail(family, section.tail, quantity, radii).last_sign() if section.tail else 0
-        )
-    return found - {0}
+    return (found | {last_sign(family, section, quantity, radii)}) - {0}
 
 
-def _in_tail(family: Family, tail: Tail, quantity: Expr, radii: Radii) -> Far:
+def last_sign(family: Family, section: Section, quantity: Expr, radii: Radii) -> int:
+    """That of a quantity far enough out in the arc's block, or 0 if none is shown."""
+    try:
+        return _in_tail(family, section.tail, quantity, radii).last_sign() if section.tail else 0
+    except OutsideDomain:
+        return 0
+
+
+def _in_tail(family: Family, tail: Tail | FormalTail, quantity: Expr, radii: Radii) -> Far | Sum:
     return tail.enclose(quantity, {name: x.over(radii) for name, x in family.symbols.items()})
 
 

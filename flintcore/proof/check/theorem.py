@@ -24,6 +24,7 @@ from flintcore.expressions.pieces import switches
 from flintcore.expressions.printing import to_text
 from flintcore.numbers.decimals import decimal_text
 from flintcore.proof.check.block import Growth
+from flintcore.proof.check.formal.stated import behaviours_at
 from flintcore.proof.check.levels import Start
 from flintcore.proof.check.nodes import counted_quantity
 from flintcore.proof.check.quantities import place_text
@@ -52,8 +53,8 @@ def statement(proof: Proof) -> str:
     if switches(model.equations):
         lines += ["on each piece, with continuous functions and derivatives below the highest,"]
     contact, approach, opening = iter(proof.contact), iter(proof.approach), "that has"
-    for end in (model.left, model.right):
-        if stated := list(_at_end(model, end, contact, approach)):
+    for end, remainders in zip((model.left, model.right), proof.remainders, strict=True):
+        if stated := list(_at_end(model, end, contact, approach, remainders)):
             lines += [f"{opening}, as {variable} -> {place_text(end.place)},"]
             lines += [f"    {line}" for line in stated]
             opening = "and"
@@ -86,13 +87,22 @@ def _distance(model: Model, end: End) -> Expr:
 
 
 def _at_end(
-    model: Model, end: End, contact: Iterator[Fraction], approach: Iterator[Growth]
+    model: Model,
+    end: End,
+    contact: Iterator[Fraction],
+    approach: Iterator[Growth],
+    remainders: tuple[Expr, ...],
 ) -> Iterator[str]:
     def text(expr: Expr) -> str:
         return to_text(expr, model.variable)
 
     yield from (_condition(condition, model.variable) for condition in end.values)
     yield from (f"{text(node)} finite" for node in end.bounded)
+    if remainders:
+        for each, size in zip(behaviours_at(end), remainders, strict=True):
+            name = derivative_name(each.function, each.order)
+            yield f"{name} = {text(each.expr)} + O({text(size)})"
+        return
     for name, behaviour in end.leading:
         yield f"{name} = {text(behaviour)} + o({text(power(_distance(model, end), next(contact)))})"
     for name, exponent in end.remainders:
@@ -155,7 +165,7 @@ def _shape(proof: Proof) -> Iterator[str]:
         yield f"{' and '.join(proof.varying)} {'are' if proof.varying[1:] else 'is'} not constant."
     if proof.nodes is None:
         return
-    what = "its limit" if proof.approach else "zero"
+    what = "its limit" if model.left.limits or model.right.limits else "zero"
     if model.left.is_infinite and model.right.is_infinite:  # It may have two.
         what = to_text(limit.value, model.variable)
     times = {0: f"never crosses {what}", 1: f"crosses {what} exactly once"}
@@ -220,6 +230,8 @@ def _how(proof: Proof) -> str:
             f"{variable} >= {decimal_text(proof.tail_start, 4, 'up')}"
         )
     elif blocks:
-        parts.append("a block around each limit")
+        parts.append(
+            "a block around each limit" if not any(proof.remainders) else "a formal solution"
+        )
     joint = ", and " if parts[2:] else " and "
     return f"Checked with {joint.join(filter(None, (', '.join(parts[:-1]), parts[-1])))}."

@@ -24,14 +24,11 @@ from flintcore.proof.check.equations import VectorField, restrictions, simplify,
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.nodes import counted_quantity
 from flintcore.proof.write.approach import Approach
-from flintcore.proof.write.candidate import Candidate
+from flintcore.proof.write.candidate import ROUGH_BITS, Candidate, samples
 from flintcore.proof.write.cuts import Piece, pieces_of, rough
+from flintcore.proof.write.formal.end import FormalEnd
 from flintcore.proof.write.invariants import first_integral
-from flintcore.proof.write.numbers import size, two_to
 from flintcore.series.start import Start, analyse, expansions
-
-ROUGH_BITS = 64
-_SAMPLES = 32
 
 
 @dataclass(frozen=True)
@@ -40,6 +37,7 @@ class Closure:
 
     series: Start | None = None
     exits: int | None = None  # A block at a finite end lies in a logarithmic chart.
+    formal: FormalEnd | None = None  # if the block is about a formal solution
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ class Layout:
         """For each infinite end, the equations and limits as its block sees them, and the exits."""
         ends = (self.left, self.model.left, 0, -1), (self.right, self.model.right, -1, 1)
         for closure, end, i, direction in ends:
-            if closure.exits is not None:
+            if closure.exits is not None and closure.formal is None:
                 chart = chart_of(self.pieces[i], direction, closure)
                 yield vector_field(chart.system(self.model)), chart.limits(end), closure.exits
 
@@ -74,35 +72,51 @@ def chart_of(piece: Piece, direction: int, far: Closure | None = None) -> Chart:
     return Chart(origin, direction, start, piece.signs)
 
 
-def samples(candidate: Candidate) -> list[Fraction]:
-    """Points inside the span, with short binary expansions."""
-    low, high = candidate.span()
-    unit = two_to(size(high - low) - 12)
-    points = (low + (high - low) * Fraction(2 * n + 1, 2 * _SAMPLES) for n in range(_SAMPLES))
-    return [round(x / unit) * unit for x in points]
+def layout_of(
+    model: Model, candidate: Candidate, wanted: Sequence[Functional] = (), is_formal: bool = False
+) -> Layout:
+    """`wanted` are the quantities to be enclosed, whose integrands may need cuts or a series.
 
-
-def layout_of(model: Model, candidate: Candidate, wanted: Sequence[Functional] = ()) -> Layout:
-    """`wanted` are the quantities to be enclosed, whose integrands may need cuts or a series."""
+    With `is_formal`, every block is about a formal solution, and not only those that must be.
+    """
     functionals = (*model.ties, *wanted, *filter(None, [candidate.normalisation]))
     integrands = [t.integrand for x in functionals for _, t in x.terms if isinstance(t, Integral)]
     pieces, exprs = [Piece(model.left.place, model.right.place)], [*model.equations, *integrands]
     values = {}
-    if not model.is_half_line or switches(exprs) or _lacks_series(model.system):
+    if is_formal or not model.is_half_line or switches(exprs) or _lacks_series(model.system):
         known = candidate.parameters(ROUGH_BITS)
         values = {symbol(name): known[name] for name in model.symbols}
     if switches(exprs):
         pieces = pieces_of(exprs, pieces[0], candidate.span(), values)
     if model.left.is_infinite:
         pieces = _from_the_middle(model, candidate, pieces, values)
+    sides = [(model.left, 0, -1), (model.right, -1, 1)]
+    sides = [x for x in sides if _needs_formal(model, x[0], pieces[x[1]], integrands, is_formal)]
+    if len(pieces) == 1 and not all(end.is_infinite for end, _, _ in sides):
+        pieces = _cut_at_peak(model, candidate, pieces[0], values)
+    formal = {
+        end: FormalEnd(model, end, chart_of(pieces[i], direction, Closure(exits=0)), candidate)
+        for end, i, direction in sides
+    }
     ties = len(model.ties) + (candidate.normalisation is not None)
-    conserved = _conserved(model, candidate, pieces, ties, values)
+    conserved = None if formal else _conserved(model, candidate, pieces, ties, values)
     ties -= conserved is not None
-    left, right = _closures(model, pieces, integrands, ties, values, len(candidate.names))
+    left, right = _closures(model, pieces, integrands, ties, values, formal, len(candidate.names))
     ends = (left, model.left), (right, model.right)
     if len(pieces) == 1 and any(x.exits is not None and not end.is_infinite for x, end in ends):
         pieces = _cut_at_peak(model, candidate, pieces[0], values)
     return Layout(model, tuple(integrands), tuple(pieces), left, right, conserved)
+
+
+def _needs_formal(
+    model: Model, end: End, piece: Piece, integrands: Sequence[Expr], is_preferred: bool
+) -> bool:
+    if end.is_infinite:
+        return is_preferred or bool(end.behaviours) or any(x.value.leaves for x in end.limits)
+    if end.behaviours or not (end.leading or is_preferred):
+        return bool(end.behaviours)
+    chart = chart_of(piece, 1 if end is model.left else -1)
+    return _is_singular(model, end, chart, integrands) and _lacks_series(chart.system(model, end))
 
 
 def _cut_at_peak(
@@ -126,6 +140,11 @@ def _cut_at_peak(
 def _from_the_middle(
     model: Model, candidate: Candidate, pieces: list[Piece], values: Mapping[Expr, Fraction]
 ) -> list[Piece]:
+    if model.left.behaviours or model.right.behaviours:  # They are stated in powers of x.
+        if len(pieces) > 1:
+            return pieces
+        cut = number(min(samples(candidate), key=abs))
+        return [replace(pieces[0], right=cut), replace(pieces[0], left=cut)]
     if len(pieces) == 1:
         pieces = _cut_at_peak(model, candidate, pieces[0], values)
     # A block lies beyond 0. A shift spares the way there, but blurs the powers of the variable.
@@ -167,6 +186,7 @@ def _closures(
     integrands: Sequence[Expr],
     ties: int,
     values: Mapping[Expr, Fraction],
+    formal: Mapping[End, FormalEnd],
     named: int,
 ) -> tuple[Closure, Closure]:
     """Those under which there are as many conditions as unknowns."""
@@ -175,13 +195,16 @@ def _closures(
 
     def closure(end: End, conditions: int) -> Closure | None:
         """One that amounts to so many conditions."""
+        if end in formal:
+            is_right = conditions == formal[end].conditions
+            return Closure(exits=conditions, formal=formal[end]) if is_right else None
         if end.is_infinite:
             return Closure(exits=conditions) if conditions >= 0 else None
         chart = chart_of(pieces[0], 1) if end is model.left else chart_of(pieces[-1], -1)
         is_singular = _is_singular(model, end, chart, integrands)
         # On a half-line, a series in the candidate's own parameters needs none of its values.
         is_cheap = model.right.is_infinite and len(pieces) == 1 and named == unknowns - conditions
-        if is_singular or (is_cheap and chart.is_identity):
+        if is_singular or (is_cheap and chart.is_identity and not formal):
             system = chart.system(model, end)
             try:
                 if conditions < unknowns:
@@ -196,8 +219,13 @@ def _closures(
 
     # The count that the right end states is the likeliest.
     stated = len(model.right.limits or (*model.right.values, *model.right.bounded)) or 1
-    if model.right.is_infinite and (
-        model.left.is_infinite or _lacks_series(chart_of(pieces[0], 1).system(model, model.left))
+    if (
+        model.right.is_infinite
+        and not formal
+        and (
+            model.left.is_infinite
+            or _lacks_series(chart_of(pieces[0], 1).system(model, model.left))
+        )
     ):  # The left end would then agree to any count.
         stated = _exit_count(model, pieces[-1], 1, values)
     for count in sorted(range(unknowns + 1), key=lambda n: (abs(n - stated), n)):

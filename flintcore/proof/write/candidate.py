@@ -5,8 +5,16 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
 
-from flintcore.expressions.graph import Expr
+from flintcore.expressions.graph import VARIABLE, Expr, number, partial, substitute
 from flintcore.expressions.model import Functional
+from flintcore.proof.check.certificate import Vector
+from flintcore.proof.check.charts import Chart
+from flintcore.proof.check.equations import VectorField
+from flintcore.proof.write.cuts import rough
+from flintcore.proof.write.numbers import dyadic, size, two_to
+
+ROUGH_BITS = 64
+_SAMPLES = 32
 
 
 class Candidate(Protocol):
@@ -37,6 +45,33 @@ class Candidate(Protocol):
 
     def span(self) -> tuple[Fraction, Fraction]:
         """The part of the domain in which it has its shape."""
+
+
+def samples(candidate: Candidate) -> list[Fraction]:
+    """Points inside the span, with short binary expansions."""
+    low, high = candidate.span()
+    unit = two_to(size(high - low) - 12)
+    points = (low + (high - low) * Fraction(2 * n + 1, 2 * _SAMPLES) for n in range(_SAMPLES))
+    return [round(x / unit) * unit for x in points]
+
+
+def state_at(
+    candidate: Candidate,
+    chart: Chart,
+    field: VectorField,
+    symbols: Mapping[Expr, Fraction],
+    position: Fraction,
+    bits: int,
+) -> Vector:
+    """The states of an arc at a position of it."""
+    here = {VARIABLE: number(position)}
+    place, known = substitute(chart.local(VARIABLE), here), dict(symbols)
+    for x in field.states[: field.moving]:
+        # Each derivative by the problem's variable is affine in that by the arc's.
+        local = substitute(chart.local(x), here)
+        rest, slope = (rough(y, known | {x: Fraction(0)}, bits) for y in (local, partial(local, x)))
+        known[x] = dyadic((candidate.value(x, place, bits) - rest) / slope, bits + 8)
+    return tuple(known[x] for x in field.states)
 
 
 @dataclass(frozen=True)

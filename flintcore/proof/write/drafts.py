@@ -5,17 +5,15 @@ import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
-from flintcore.expressions.graph import VARIABLE, Expr, number, partial, substitute
-from flintcore.proof.check.block import Block
+from flintcore.expressions.graph import Expr, number
+from flintcore.proof.check.block import Block, Formal
 from flintcore.proof.check.certificate import Vector, upper_bound
 from flintcore.proof.check.charts import Chart
 from flintcore.proof.check.contraction import StartSeries
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.link import Link
-from flintcore.proof.write.arcs import ROUGH_BITS, samples
-from flintcore.proof.write.candidate import Aim, Candidate
-from flintcore.proof.write.cuts import rough
+from flintcore.proof.write.candidate import ROUGH_BITS, Aim, Candidate, samples, state_at
 from flintcore.proof.write.numbers import dyadic, largest, size
 from flintcore.proof.write.stepping import Stride, Strider, Wish
 from flintcore.support.runtime import report, working_precision
@@ -37,7 +35,7 @@ class Draft:
     links: list[Link] = dataclasses.field(default_factory=list)  # with rough defects, and no slack
     strides: list[Stride] = dataclasses.field(default_factory=list)
     scales: list[tuple[int, ...]] = dataclasses.field(default_factory=list)  # by stride
-    block: Block | None = None
+    block: Block | Formal | None = None
 
     @property
     def position(self) -> Fraction:
@@ -72,17 +70,8 @@ class Follower:
         self._sizes: dict[Expr, float] = {}
 
     def state(self, draft: Draft, position: Fraction) -> Vector:
-        chart, field, bits = draft.chart, draft.field, self.aim.accuracy
-        here = {VARIABLE: number(position)}
-        place, known = substitute(chart.local(VARIABLE), here), dict(self.symbols)
-        for x in field.states[: field.moving]:
-            # Each derivative by the problem's variable is affine in that by the arc's.
-            local = substitute(chart.local(x), here)
-            rest, slope = (
-                rough(y, known | {x: Fraction(0)}, bits) for y in (local, partial(local, x))
-            )
-            known[x] = dyadic((self.candidate.value(x, place, bits) - rest) / slope, bits + 8)
-        return tuple(known[x] for x in field.states)
+        bits = self.aim.accuracy
+        return state_at(self.candidate, draft.chart, draft.field, self.symbols, position, bits)
 
     def scales(self, field: VectorField, state: Vector, length: float) -> tuple[int, ...]:
         """From the largest size of each state anywhere."""
@@ -94,18 +83,32 @@ class Follower:
         sizes = [max(self._sizes[x], size(y)) for x, y in zip(self._sizes, state, strict=False)]
         return scales_of(field, sizes, state, length)
 
-    def follow(self, draft: Draft, end: Fraction, is_exact: bool) -> None:
-        """Add steps up to this position, and a little beyond unless it is exact."""
+    def follow(
+        self, draft: Draft, end: Fraction, is_exact: bool, floors: Sequence[float] = ()
+    ) -> None:
+        """Add steps up to this position, and a little beyond unless it is exact.
+
+        With `floors`, each function is measured by its own size there, but by no less than these.
+        """
         strider, position = Strider(draft.field, draft.integrands), draft.position
         # No round number, so that no joint falls on a place that is known only roughly.
         width = dyadic((position - draft.chart.start or end - position) * Fraction(29, 64), 5)
+        if floors and not draft.series:  # The end may be so far that it gives no length.
+            low, high = self.candidate.span()
+            width = min(
+                width, dyadic((high - low) / 16 if draft.chart.edge is None else Fraction(1, 2), 5)
+            )
         length, margin = size(width), 0 if is_exact else (end - position) / 2**24
         while position < end + margin:
             if len(draft.strides) == _MOST_STEPS:
                 raise Refused("step-tube", f"it takes more than {_MOST_STEPS} steps")
             last = dyadic((end + margin - position) * _OVERSHOOT, 8)
             state = self.state(draft, position)
-            scales = self.scales(draft.field, state, length)
+            scales = (
+                _local_scales(draft.field, floors, state, length)
+                if floors
+                else self.scales(draft.field, state, length)
+            )
             tolerance = -self.aim.accuracy - _STRETCH
             wish = Wish(
                 min(width, last),
@@ -119,6 +122,16 @@ class Follower:
             draft.add(stride, scales)
             position, width = position + stride.width, stride.next_width
             length = size(stride.width) - math.log2(max(1.0, 0.7 * stride.stretch))
+
+
+def _local_scales(
+    field: VectorField, floors: Sequence[float], state: Vector, length: float
+) -> tuple[int, ...]:
+    states = field.states[: field.moving]
+    sizes = dict(zip((x.data[0] for x in states if not x.data[1]), floors, strict=True))
+    for x, value in zip(states, state, strict=False):
+        sizes[x.data[0]] = max(sizes[x.data[0]], size(value) + length * x.data[1])
+    return scales_of(field, [sizes[x.data[0]] - length * x.data[1] for x in states], state, length)
 
 
 def scales_of(

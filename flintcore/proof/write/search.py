@@ -14,9 +14,9 @@ from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.quantities import TooWide
 from flintcore.proof.check.record import Proof
 from flintcore.proof.write.approach import Approach
-from flintcore.proof.write.arcs import ROUGH_BITS, Layout, layout_of
+from flintcore.proof.write.arcs import Layout, layout_of
 from flintcore.proof.write.assembly import IllConditioned
-from flintcore.proof.write.candidate import Aim, Candidate
+from flintcore.proof.write.candidate import ROUGH_BITS, Aim, Candidate
 from flintcore.proof.write.numbers import size
 from flintcore.proof.write.orbit import TooCoarse, TooFar
 from flintcore.proof.write.writing import Writer
@@ -46,6 +46,8 @@ _FINAL = frozenset(
 def first_aim(layout: Layout, digits: int, extra: int = 0) -> Aim:
     width = max(_LEAST_WIDTH, math.ceil((digits + 2) * math.log2(10))) + extra
     aims = [_tail_aim(*each, width) for each in layout.tails()]
+    if not aims and (layout.left.formal or layout.right.formal):
+        return Aim(width, width + _MARGIN, 0, _SHARPNESS)
     if not aims:
         return Aim(width, width + _MARGIN, 0, _FINITE_SHARPNESS)
     return Aim(width, max(x.accuracy for x in aims), min(x.closeness for x in aims), _SHARPNESS)
@@ -89,9 +91,21 @@ def prove(
     It states the `required` quantities, and as many of the `optional` ones as it can.
     """
     quantities = {**optional, **required}
-    layout = layout_of(model, candidate, list(quantities.values()))
-    aim = first_aim(layout, digits, _QUANTITY_BITS * bool(quantities))
-    proof, aim = _existence(layout, candidate, aim, digits, nodes)
+
+    def attempt(is_formal: bool) -> tuple[Layout, Proof, Aim]:
+        layout = layout_of(model, candidate, list(quantities.values()), is_formal)
+        aim = first_aim(layout, digits, _QUANTITY_BITS * bool(quantities))
+        return layout, *_existence(layout, candidate, aim, digits, nodes)
+
+    try:
+        layout, proof, aim = attempt(False)
+    except Refused as refusal:
+        if not refusal.hypothesis.startswith(("tail", "landing", "domain")):
+            raise
+        try:
+            layout, proof, aim = attempt(True)
+        except Refused as second:
+            raise (second if refusal.hypothesis == "tail-limit" else refusal) from None
     best, missing = _stated(proof, candidate, quantities)
     for n in range(_NARROWINGS):
         lost = _lost_in_noise(proof) if nodes is not None or model.symbols else 0

@@ -23,6 +23,8 @@ _FIRST_STEP = Fraction(1, 16)  # of the span, for a tail that does not begin wit
 
 class Writer:
     def __init__(self, layout: Layout, candidate: Candidate, aim: Aim) -> None:
+        formal = filter(None, (layout.left.formal, layout.right.formal))
+        aim = replace(aim, accuracy=max(0, aim.accuracy, *(x.plan(aim).accuracy for x in formal)))
         self.layout, self.model, self.candidate, self.aim = layout, layout.model, candidate, aim
         known = candidate.parameters(aim.accuracy)
         self.symbols = {
@@ -47,7 +49,11 @@ class Writer:
                 direction, near, far = (1, left, right) if left.exits is None else (-1, right, left)
                 draft = self.draft(piece, direction, near, far)
                 with draft.chart.explained(model.variable):
-                    if far.exits is not None:
+                    if far.formal is not None:
+                        plan = far.formal.plan(self.aim)
+                        self.follower.follow(draft, plan.radius, True, plan.floors)
+                        draft.block = plan.formal
+                    elif far.exits is not None:
                         orbit = self.orbit(draft, direction)
                         draft.block = orbit.block(self._settled(draft))
                         reached.append(orbit.closeness)

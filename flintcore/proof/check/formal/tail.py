@@ -1,0 +1,269 @@
+"""Lemma 9: a solution stays within given weights of a formal one, all the way to infinity.
+
+With c the centre and T the modes, write y = c + T z. The set |z_i| <= w_i is a block in the sense
+of Lemma 3, if each weight changes faster than the residual of c and the other coordinates can move
+its own. The statement and its proof are in docs/infinite-ends.md.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import cache, cached_property
+
+from flint import arb
+
+from flintcore.expressions.graph import VARIABLE, Expr, partial, symbol, terms_of
+from flintcore.numbers.balls import to_ball
+from flintcore.proof.check.block import Expansion, Formal
+from flintcore.proof.check.equations import VectorField
+from flintcore.proof.check.formal.arithmetic import Sums
+from flintcore.proof.check.formal.constants import UNIT
+from flintcore.proof.check.formal.sums import Sum
+from flintcore.proof.check.hypotheses import require, within_domain
+from flintcore.proof.check.tail import beyond
+from flintcore.series.ball import OutsideDomain
+from flintcore.support.runtime import working_precision
+
+MOST_STATES = 10  # the inverse of the modes is expanded by minors
+GUARD_BITS = 96
+_COARSE_BITS = 48  # of the couplings, which only have to be small
+Matrix = list[list[Sum]]
+
+
+def expanded(sums: Sums, expansion: Expansion, by: Expr | None = None) -> Sum:
+    """Its sum, or the derivative of that by a parameter."""
+
+    def total(terms: Iterable[Expr]) -> Sum:
+        terms = (partial(x, by) for x in terms if by in x.leaves) if by else terms
+        return sum(map(sums.real_part, terms), sums.whole({}))
+
+    return total(expansion.head) + total(expansion.rest).inexact()
+
+
+def state_sums(field: VectorField, functions: Sequence[Sum]) -> list[Sum]:
+    """Each function and its derivatives, in the order of the states."""
+    found, following = list[Sum](), iter(functions)
+    for state in field.states[: field.moving]:
+        found.append(found[-1].derivative() if state.data[1] else next(following))
+    return found
+
+
+def tops_of(field: VectorField) -> list[int]:
+    """The last state of each function, whose rate is an equation."""
+    orders = [state.data[1] for state in field.states[: field.moving]]
+    return [j for j, following in enumerate([*orders[1:], 0]) if not following]
+
+
+class Linearisation:
+    """A centre, and modes about it: z' = couplings z + forcing, if y = centre + frame z."""
+
+    def __init__(self, field: VectorField, sums: Sums, centre: list[Sum], modes: Matrix) -> None:
+        """`centre` and each of the `modes` are by state."""
+        self.field, self.sums, self.centre, self.modes = field, sums, centre, modes
+        self.tops = tops_of(field)
+
+    def along(self, exprs: Iterable[Expr], states: Sequence[Sum]) -> list[Sum]:
+        return self.sums.of(exprs, dict(zip(self.field.states, states, strict=False)))
+
+    def dot(self, left: Iterable[Sum], right: Iterable[Sum]) -> Sum:
+        pairs = zip(left, right, strict=True)
+        return sum((a.times(b, _COARSE_BITS) for a, b in pairs), self.sums.whole({}))
+
+    @cached_property
+    def inverse(self) -> Matrix:
+        """Those columns of the frame's inverse that belong to the equations, by Cramer's rule."""
+        size = len(self.modes)
+        everything = tuple(range(size))
+
+        @cache
+        def minor(modes: tuple[int, ...], states: tuple[int, ...]) -> Sum:
+            if not modes:
+                return self.sums.number(1)
+            column = self.modes[modes[0]]
+            used = [(n, j) for n, j in enumerate(states) if column[j].terms]
+            entries = (-column[j] if n % 2 else column[j] for n, j in used)
+            return self.dot(entries, (minor(modes[1:], _without(states, j)) for _, j in used))
+
+        with self.sums.down_to(_COARSE_BITS):
+            scale = minor(everything, everything).power(Fraction(-1))
+            return [
+                [
+                    minor(_without(everything, i), _without(everything, j))
+                    * (-scale if (i + j) % 2 else scale)
+                    for j in self.tops
+                ]
+                for i in everything
+            ]
+
+    @cached_property
+    def forcing(self) -> list[Sum]:
+        rates = self.along((self.field.rates[j] for j in self.tops), self.centre)
+        misses = [x - self.centre[j].derivative() for x, j in zip(rates, self.tops, strict=True)]
+        return [self.dot(row, misses) for row in self.inverse]
+
+    def couplings(self, states: Sequence[Sum]) -> Matrix:
+        """With the Jacobian anywhere in the `states`. It raises unless F is analytic there."""
+        size, misses = len(self.modes), list[list[Sum]]()
+        with self.sums.down_to(_COARSE_BITS):
+            states = [x.cut(x.size - 2 * _COARSE_BITS) for x in states]
+            self.along(self.field.rates, states)
+            rows = [self.along(self.field.jacobian[j][:size], states) for j in self.tops]
+        for mode in self.modes:
+            pairs = zip(rows, self.tops, strict=True)
+            misses.append([self.dot(row, mode) - mode[j].derivative() for row, j in pairs])
+        return [[self.dot(row, miss) for miss in misses] for row in self.inverse]
+
+    def block(self, weights: Sequence[Sum]) -> list[Sum]:
+        """The states, anywhere within these weights of the centre."""
+        return [
+            sum(((mode[j].envelope() * w) for mode, w in zip(self.modes, weights, strict=True)), c)
+            for j, c in enumerate(self.centre)
+        ]
+
+
+def _without(items: tuple[int, ...], item: int) -> tuple[int, ...]:
+    return tuple(x for x in items if x != item)
+
+
+def amplitudes_of(formal: Formal) -> list[Expr]:
+    return list(map(symbol, formal.amplitudes))
+
+
+class FormalTail:
+    """The functions of a `Formal`, for all parameters within the reach of their candidates."""
+
+    def __init__(
+        self,
+        field: VectorField,
+        radius: Fraction,
+        formal: Formal,
+        parameters: Mapping[Expr, tuple[Fraction, Fraction]],
+    ) -> None:
+        own = zip(formal.candidate, formal.reach, strict=False)
+        self.parameters = {**parameters, **dict(zip(amplitudes_of(formal), own, strict=False))}
+        self.field, self.radius, self.formal = field, radius, formal
+        self.place, self.bits = beyond(radius), formal.bits + GUARD_BITS
+        require(self._is_well_formed(len(parameters)), "shape", "the formal solution is malformed")
+        with self._working():
+            box = {
+                x: to_ball(c) + arb(0, to_ball(r).upper()) for x, (c, r) in self.parameters.items()
+            }
+            self.sums = sums = Sums(box, radius, formal.bits)
+            modes = [self._states(sums, mode.functions) for mode in formal.modes]
+            self.linear = Linearisation(field, sums, self._states(sums, formal.centre), modes)
+            self.weights = sums.of(mode.weight for mode in formal.modes)
+            holds = all(w.is_positive() and not w.errors for w in self.weights)
+            require(holds, "shape", "a weight is not positive")
+            self.states = self.linear.block(self.weights)
+
+    def _is_well_formed(self, named: int) -> bool:
+        formal, count = self.formal, len(tops_of(self.field))
+        expansions = [formal.centre, *(mode.functions for mode in formal.modes)]
+        terms = (x for each in expansions for one in each for x in (*one.head, *one.rest))
+        return (
+            self.radius > 0
+            and len(formal.modes) == self.field.moving <= MOST_STATES
+            and all(len(each) == count for each in expansions)
+            and len(formal.amplitudes) == len(formal.candidate) == len(formal.reach)
+            and len(self.parameters) == named + len(formal.amplitudes)
+            and UNIT not in self.parameters
+            and all(reach > 0 for reach in formal.reach)
+            and all(x.leaves <= {VARIABLE, UNIT, *self.parameters} for x in terms)
+        )
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        with working_precision(self.bits), within_domain(self.place):
+            yield
+
+    def _states(
+        self, sums: Sums, functions: Iterable[Expansion], by: Expr | None = None
+    ) -> list[Sum]:
+        found = [expanded(sums, each, by) for each in functions]
+        if any(each.errors for each in found):
+            raise OutsideDomain("a term is no monomial")
+        return state_sums(self.field, found)
+
+    def check_faces(self) -> None:
+        """Where |z_i| = w_i, that difference rises if the mode is an exit, and else it falls."""
+        with self._working():
+            couplings = self.linear.couplings(self.states)
+            for i, (mode, own) in enumerate(zip(self.formal.modes, self.weights, strict=True)):
+                pushes = [x * w for x, w in zip(couplings[i], self.weights, strict=True)]
+                rise = pushes.pop(i) - own.derivative()
+                others = sum((x.envelope() for x in pushes), self.linear.forcing[i].envelope())
+                holds = ((rise if mode.exits else -rise) + others).is_positive()
+                require(holds, "tail-exit" if mode.exits else "tail-entry", self.place)
+
+    def enclose(self, expr: Expr, constants: object = None) -> Sum:
+        """A formula in the variable, the states and the parameters, anywhere in the block."""
+        with working_precision(self.bits):
+            return self.linear.along([expr], self.states)[0]
+
+    def remainder(self, quantity: Expr, behaviour: Expr) -> Expr:
+        """A formula w such that quantity = behaviour + O(w), and w = o(its smallest term)."""
+        with self._working():
+            monomials, gap = self.sums.monomials, self.enclose(quantity - behaviour)
+            smallest, keys = smallest_term(self.sums, behaviour), [*gap.terms, *gap.errors]
+            top = monomials.modulus(max(keys, key=monomials.level, default=smallest - monomials.r))
+            ratios = (monomials.modulus(key) - top for key in keys)
+            holds = all(not ratio or monomials.vanishes(ratio) for ratio in ratios)
+            holds = holds and monomials.vanishes(top - smallest)
+            require(holds, "tail-limit", self.place)
+            return monomials.expr(top)
+
+    def limit(self, expr: Expr) -> Expr | None:
+        """Its limit as a formula in the parameters, if its constant term is that and is exact."""
+        with self._working():
+            value = self.enclose(expr)
+            constant = value.terms.get(0, self.sums.constants.number(0))
+            others = (*value.terms.keys() - {0}, *value.errors)
+            if constant.exact is None or not all(map(self.sums.monomials.vanishes, others)):
+                return None
+            return None if UNIT in (formula := constant.expr()).leaves else formula
+
+    def value(self, expr: Expr, point: Fraction) -> arb:
+        require(point >= self.radius, "shape", f"the point is not {self.place}")
+        with self._working():
+            return self.enclose(expr).at(to_ball(point))
+
+    def integral(self, integrand: Expr) -> arb:
+        """That over [R, inf), which converges absolutely."""
+        with self._working():
+            total = self.enclose(integrand).integral()
+            require(total.is_finite(), "tail-integral", self.place)
+            return total
+
+    @cached_property
+    def entrance(self) -> list[tuple[arb, dict[Expr, arb], list[arb]]]:
+        """By state at R: the centre at the candidates, and the slopes of c + T w z by each
+        parameter and by each z."""
+        with self._working():
+            start, formal = to_ball(self.radius), self.formal
+            middle = {name: to_ball(value) for name, (value, _) in self.parameters.items()}
+            centre = self._states(Sums(middle, self.radius, formal.bits), formal.centre)
+            slopes = {x: self._states(self.sums, formal.centre, x) for x in self.parameters}
+            columns = list(zip(self.linear.modes, self.weights, strict=True))
+            return [
+                (
+                    value.at(start),
+                    {name: own[j].at(start) for name, own in slopes.items()},
+                    [mode[j].at(start) * weight.at(start) for mode, weight in columns],
+                )
+                for j, value in enumerate(centre)
+            ]
+
+
+def smallest_term(sums: Sums, behaviour: Expr) -> int:
+    """The key of its size. For a constant, that is 1.
+
+    If its expansion has no end, the terms are those as written, and the parts that hold each
+    parameter.
+    """
+    [whole] = sums.of([behaviour])
+    keys = list(whole.terms)
+    if whole.errors:
+        held = (partial(behaviour, name) for name in behaviour.leaves - {VARIABLE})
+        parts = [x for x in sums.of([*terms_of(behaviour), *held]) if x.terms]
+        keys = [max(x.terms, key=sums.monomials.level) for x in parts]
+    return sums.monomials.modulus(min(keys, key=sums.monomials.level, default=0))

@@ -1,0 +1,1 @@
+"""Formal solutions at an infinite end, with the weights that Lemma 9 needs."""
