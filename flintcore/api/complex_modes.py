@@ -33,6 +33,11 @@ def find(problem: Problem, nodes: int | None, near: Any) -> Trajectory | None:
     return by_distance(statement, guesses(statement, near), [nodes or 0])[0]
 
 
+def is_in_plane(trajectory: Trajectory) -> bool:
+    """Whether it came from here. Asking does not import the package."""
+    return type(trajectory).__module__.startswith("flintcore.numeric.spectra.plane.")
+
+
 def resumed(problem: Problem, index: int, sketch: Any) -> Trajectory | None:
     """None unless the sketch is that of a solution in the plane."""
     if not isinstance(sketch, dict) or "plane" not in sketch:

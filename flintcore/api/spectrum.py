@@ -8,8 +8,16 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, overload
 
 from flintcore.api import complex_modes, records
+from flintcore.api.rewritten import REWRITTEN, linear_view
 from flintcore.api.solution import Solution, solution_of
-from flintcore.errors import FlintcoreError, InputError, LimitReached, NoSolution, Unsupported
+from flintcore.errors import (
+    FlintcoreError,
+    InputError,
+    LimitReached,
+    NoSolution,
+    NotProved,
+    Unsupported,
+)
 from flintcore.expressions.printing import html_table
 from flintcore.numbers.complex_values import ComplexEnclosure, ComplexEstimate, ExactComplex
 from flintcore.numeric import spectra
@@ -200,6 +208,15 @@ def spectrum(
                 raise row
             found.append(row)
         count = None
+        if prove and listing.corners is not None:
+            from flintcore.api.complex_proofs import counted
+            from flintcore.api.verifying import source_of
+
+            try:
+                count = counted(listing.problem, listing.corners, found, source_of(listing.problem))
+                listing.notes.append("the list is proved complete")
+            except NotProved as refusal:
+                listing.notes.append(f"the list is not proved complete: {refusal.reason}")
     return Spectrum(tuple(found), listing.corners, tuple(listing.notes), count)
 
 
@@ -230,7 +247,10 @@ class _Listing:
     def __init__(
         self, problem: Problem | str, levels: Any, digits: int, near: Any, within: Any, prove: bool
     ) -> None:
-        self.problem = check_problem(problem, (*complex_modes.EXTRAS, "about"))
+        self._stated = check_problem(
+            problem, (*complex_modes.EXTRAS, *REWRITTEN, "about", "fluxes")
+        )
+        self.problem, self._as_typed = linear_view(self._stated)
         self._digits, self._prove, self.notes = check_digits(digits), prove, list[str]()
         if within is not None and levels is not None:
             raise InputError("within= gives every level in its rectangle; leave out the indices")
@@ -243,7 +263,7 @@ class _Listing:
             statement = complex_modes.statement_of(self.problem)
             self._found = partial(self._in_plane, statement, complex_modes.guesses(statement, near))
             return
-        self.problem.model.check_extras((), "spectrum")
+        self.problem.model.check_extras(["fluxes"], "spectrum")
         if (eigenproblem := spectra.recognise(self.problem.model)) is not None:
             self._found = partial(spectra.levels, eigenproblem, self._indices)
         else:
@@ -255,7 +275,8 @@ class _Listing:
     def rows(self) -> Iterator[Solution | FlintcoreError]:
         found = self._found()
         with job("levels", len(found if isinstance(found, list) else self._indices)) as advance:
-            tasks = ((self.problem, each, self._digits, self._prove) for each in found)
+            typed = (x if isinstance(x, FlintcoreError) else self._as_typed(x) for x in found)
+            tasks = ((self._stated, each, self._digits, self._prove) for each in typed)
             for row in parallel_map(_finish, tasks):
                 advance()
                 yield row

@@ -1,0 +1,1 @@
+"""The checker for complex linear eigenproblems. docs/complex-proofs.md has the argument."""

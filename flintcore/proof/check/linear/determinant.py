@@ -1,0 +1,213 @@
+"""Enclose the matching determinant of a block, which is zero just where it has a solution.
+
+Each condition at ordinary points is one more state. It is zero at both ends of the axis, and at
+each of the condition's places it grows by the condition's term there.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from flint import acb, acb_mat, arb
+
+from flintcore.expressions.graph import IMAGINARY, ZERO, Expr, function, number, partial
+from flintcore.numbers.balls import to_ball
+from flintcore.proof.check.hypotheses import require
+from flintcore.proof.check.linear import rays
+from flintcore.proof.check.linear.analytic import enclosed
+from flintcore.proof.check.linear.certificate import Path, RayEnd, SeriesEnd
+from flintcore.proof.check.linear.problem import Block
+from flintcore.proof.check.linear.singular import leading_matrix, series_start, sheared
+from flintcore.proof.check.linear.steps import transfers
+from flintcore.proof.check.linear.subspaces import Subspace, determinant
+from flintcore.series.linear.ball_series import Values
+from flintcore.series.linear.form import Matrix, form_of
+from flintcore.support.runtime import report
+
+_MOST_VERTICES = 3
+
+
+class Determinant:
+    """`values` has a ball for each of the points, and last one for the box that holds them.
+
+    These are values of one function, which is analytic in the box. With `is_entire`, the columns
+    are not normalised, which keeps it analytic in a box of any size.
+    """
+
+    def __init__(
+        self,
+        block: Block,
+        path: Path,
+        points: Sequence[Values],
+        box: Values,
+        bits: int,
+        is_entire: bool = False,
+    ) -> None:
+        self._block, self._points, self._box, self._bits = block, points, box, bits
+        self._all, self._is_entire, self.steps = [*points, box], is_entire, 0
+        self._ends = {-1: path.left, 1: path.right}
+        singular = {block.end(side).place for side, end in self._ends.items() if end is not None}
+        for each in block.conditions:
+            require(len(each.rows) == 1 or singular.isdisjoint(each.rows), "start-conditions")
+        self._conditions = [
+            c for c in block.conditions if not c.is_size and singular.isdisjoint(c.rows)
+        ]
+        self._size = len(block.states) + len(self._conditions)
+        left, right = (self._first_place(side) for side in (-1, 1))
+        meeting = number(path.meeting)
+        stated = [place for each in self._conditions for place in each.rows]
+        require(all(isinstance(place, Expr) for place in stated), "cover")
+        breaks = [x for x in block.breaks() if self._is_inside(x)]
+        inner = {meeting, *breaks, *(x for x in stated if isinstance(x, Expr))}
+        inner -= {block.end(side).place for side, end in self._ends.items() if end is None}
+        places = [left, *sorted(inner, key=lambda x: _real(x).mid()), right]
+        require(all(_real(a) < _real(b) for a, b in pairwise(places)), "cover")
+        middle = places.index(meeting)
+        bases = [self._carried(-1, places[: middle + 1]), self._carried(1, places[middle:][::-1])]
+        require(
+            bases[0][0].ncols() + bases[1][0].ncols() == self._size,
+            "eigenproblem",
+            "the conditions do not match the order",
+        )
+        self.values = [
+            determinant([a + b for a, b in zip(first.tolist(), second.tolist(), strict=True)])
+            for first, second in zip(*bases, strict=True)
+        ]
+
+    def _is_inside(self, x: Expr) -> bool:
+        """Unless it surely is not."""
+        low, high = (self._block.end(side).place for side in (-1, 1))
+        is_below = isinstance(low, Expr) and (x is low or _real(x) < _real(low))
+        return not (is_below or (isinstance(high, Expr) and (x is high or _real(x) > _real(high))))
+
+    def _first_place(self, side: int) -> Expr:
+        """Where the steps along the axis begin."""
+        end, place = self._ends[side], self._block.end(side).place
+        if isinstance(end, RayEnd):
+            require(isinstance(place, str) and 0 < len(end.vertices) <= _MOST_VERTICES, "shape")
+            return number(end.origin)
+        if isinstance(end, SeriesEnd):
+            require(end.reach > 0, "shape")
+            return number(side / end.reach) if isinstance(place, str) else place - side * end.reach
+        require(isinstance(place, Expr), "cover")
+        assert isinstance(place, Expr)
+        return place
+
+    def _carried(self, side: int, places: Sequence[Expr]) -> list[acb_mat]:
+        """The solutions that an end admits, at the last of the places."""
+        block, states = self._block, len(self._block.states)
+        pieces = [
+            block.piece(_real(a) + (_real(b) - _real(a)) * arb(2).sqrt() / 3, self._box)
+            for a, b in pairwise(places)
+        ]
+        space = self._start(side, pieces[0])
+        for matrix, (a, b) in zip(pieces, pairwise(places), strict=True):
+            if any(a in each.rows for each in self._conditions):
+                jumps = []
+                for values in self._all:
+                    jumps.append(jump := self._extended(acb_mat(0, 0)))
+                    for k, each in enumerate(self._conditions, states):
+                        for j, z in enumerate(enclosed(each.rows.get(a, ()), values)):
+                            jump[k, j] = -side * z
+                space = space.mapped(jumps, [arb(1)] * self._size)
+            space = self._stepped(space, matrix, acb(_real(a)), acb(_real(b)))
+        require(all(places[-1] not in each.rows for each in self._conditions), "cover")
+        return space.bases()
+
+    def _start(self, side: int, matrix: Matrix) -> Subspace:
+        block, end, box = self._block, self._ends[side], self._box
+        waves = {w.direction for w in block.end(side).waves if block.holds(w.function)}
+        identity, states = self._extended(acb_mat(0, 0)), len(block.states)
+        require(len(waves) <= (end is not None) and not (end and self._is_entire), "wave")
+        named = [node for node in block.end(side).bounded if block.holds(node.data[0])]
+        limits = [each for each in block.end(side).limits if block.holds(each.function)]
+        if end is None:
+            columns = acb_mat([row[:states] for row in identity.tolist()])
+            return Subspace(identity, [columns] * len(self._all), not self._is_entire)
+        if isinstance(end, SeriesEnd):
+            found = series_start(block, matrix, side, end, self._all, self._bits)
+            if waves:
+                trace = sum(
+                    (
+                        row[i]
+                        for i, row in enumerate(
+                            leading_matrix(sheared(block, matrix, side, end.shear))
+                        )
+                    ),
+                    ZERO,
+                )
+                for each in (IMAGINARY * (exponent - trace / states) for exponent in end.exponents):
+                    wavenumber, *slopes = enclosed(
+                        [each, *(partial(each, name) for name in box)], self._all[0]
+                    )
+                    self._check_wave(side, waves, wavenumber, slopes)
+            return Subspace(identity, list(map(self._padded, found)), True)
+        matrix = rays.along_path(matrix, end, self._all[0])
+        frame, columns, rates, decays = rays.cone(block, matrix, end, box)
+        points = rays.points_of(end)
+        require(
+            all(z.imag * points[0].imag >= 0 for z in points), "wave", "the path crosses the axis"
+        )
+        if named or limits or not waves:
+            nodes = [*named, *(function(each.function, each.order) for each in limits)]
+            is_outward = rays.is_real(end) and all(
+                side * (a - b).real > 0 for a, b in (*pairwise(points), (points[0], acb(0)))
+            )
+            require(
+                is_outward and decays and set(nodes) <= set(block.states),
+                "ray",
+                "the solutions do not decay on the axis",
+            )
+        turn = (side * points[0]) ** acb(1 + to_ball(end.growth))
+        for wavenumber in (rate / turn / acb(0, 1) for rate in rates if waves):
+            self._check_wave(
+                side,
+                waves,
+                wavenumber,
+                [wavenumber / z for z in self._all[0].values() if z.real < 0],
+            )
+        space = Subspace(self._extended(frame), [self._padded(columns)] * len(self._all), True)
+        for a, b in pairwise(points):
+            space = self._stepped(space, matrix, a, b)
+        return space
+
+    def _check_wave(
+        self, side: int, directions: set[str], wavenumber: acb, slopes: Sequence[acb]
+    ) -> None:
+        """exp(i k s) leaves if Re k > 0, if it decays, or if k grows with a frequency.
+
+        The theorem does not rest on this: it only keeps the theorem's meaning that of the word.
+        """
+        is_infinite = self._block.end(side).is_infinite
+        enters = side > 0 if "ingoing" in directions else side < 0 and not is_infinite
+        k, *signs = (-z if enters else z for z in (wavenumber, *slopes))
+        is_forward = k.real.mid() > 0 or k.imag.mid() > 2 * abs(k.real).mid()
+        require(is_forward or any(z.real.mid() > 0 for z in signs), "wave")
+
+    def _stepped(self, space: Subspace, matrix: Matrix, start: acb, end: acb) -> Subspace:
+        for step in transfers(form_of(matrix), start, end, self._points, self._box, self._bits):
+            scales = [*step.scales, *[arb(1)] * len(self._conditions)]
+            space = space.mapped(list(map(self._extended, step.matrices)), scales)
+            self.steps += 1
+            report("checking the proof", self.steps)
+        return space
+
+    def _extended(self, matrix: acb_mat) -> acb_mat:
+        """Made up to the full size with the identity."""
+        own, size = matrix.nrows(), self._size
+        if own == size:
+            return matrix
+        return acb_mat(
+            [
+                [matrix[i, j] if max(i, j) < own else int(i == j) for j in range(size)]
+                for i in range(size)
+            ]
+        )
+
+    def _padded(self, columns: acb_mat) -> acb_mat:
+        return acb_mat([*columns.tolist(), *[[0] * columns.ncols()] * len(self._conditions)])
+
+
+def _real(place: Expr) -> arb:
+    [value] = enclosed([place], {})
+    require(value.imag.is_zero() and value.is_finite(), "cover")
+    return value.real

@@ -1,0 +1,1 @@
+"""Write certificates for linear eigenproblems. A fault here can only lose a proof."""
