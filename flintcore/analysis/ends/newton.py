@@ -1,6 +1,5 @@
 """Newton's method on transseries: from leading terms to a local solution."""
 
-from flintcore.analysis.ends.linearisation import Vector
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Excess, Modes
 from flintcore.analysis.ends.scales import Order, Undecided
@@ -40,12 +39,6 @@ def converged(solution: LocalSolution, modes: Modes | None = None) -> tuple[Loca
         highest = [max(filter(None, pair), default=None) for pair in orders]
         if rises > _MOST_RISES:
             break
-        if not problem.is_linear and _has_powers(step):
+        if not problem.is_linear and any(each.powers_alone() for each in step):
             modes = None
     raise Undecided("the expansion at the end does not converge")
-
-
-def _has_powers(vector: Vector) -> bool:
-    """Whether it has a term that is not exponentially small, and so changes the linearisation."""
-    orders = filter(None, (each.known_order for each in vector))
-    return any(order.exponential_sign >= 0 for order in orders)

@@ -28,7 +28,7 @@ _EXPONENTIAL = 1.6  # a decay that quickens so in a unit of depth is exponential
 _POWER_DEPTH = 2.0  # over which a cut bends a tail that is a power
 _BOLD_MOVE = 2.0  # the most depth that is added for each bit that is known
 _FAST = 50  # e-foldings of a mode for each unit of depth, from which on a tail is stiff
-_CLEAR_WIDTHS = 8  # of a feature, that a mesh covers beyond its centre
+_CLEAR_WIDTHS = 2  # of a feature, that a mesh covers beyond its centre
 _LEAST_DECAY = 0.05  # bits for each unit of depth
 _CONSTANT = -17  # log2 of the share of a function that a gap must exceed to be more than rounding
 
@@ -84,7 +84,7 @@ def _depth_at(curve: Curve, side: int, x: arb) -> float:
 
 
 def drawn_in(curve: Curve) -> Curve:
-    """With no cut much further out than its local solution and the features need."""
+    """With each cut about as far out as its local solution and the features need."""
     for end in (end for end in curve.form.ends if isinstance(end, LocalEnd)):
         place = curve.form.span(curve.named())[end.side == RIGHT]
         marks = [
@@ -94,8 +94,9 @@ def drawn_in(curve: Curve) -> Curve:
         ]
         marks = [end.cut(curve.named(), curve.bits), *map(arb, marks)]
         depth = max(_depth_at(curve, end.side, x) for x in marks)
-        if depth + 2 * end.settling_depth < depth_of(curve, end.side):
-            curve = Cut(end.side, 0.0, depth, depth + end.settling_depth).moved(curve)
+        present, width = depth_of(curve, end.side), end.settling_depth
+        if not depth <= present <= depth + 2 * width:
+            curve = Cut(end.side, 0.0, min(depth, present), depth + width).moved(curve)
     return curve
 
 

@@ -36,6 +36,7 @@ class EndKind:
     problem: LocalProblem | None = None  # at an open end
     limits: tuple[tuple[Expr, Expr], ...] = ()  # what the conditions say that each state tends to
     behaviours: tuple[tuple[Expr, Expr], ...] = ()  # likewise, what it is asymptotic to
+    steepness: float = 0.0  # the highest power of s in the exponent of a mode, if that is known
     objection: FlintcoreError | None = None  # why it has no power series, if one was sought
 
     @property
@@ -47,7 +48,7 @@ class EndKind:
     def settling_depth(self) -> float:
         """Over so much of the logarithm of the distance, a cut may disturb the solution."""
         # A growing mode that the cut excites has faded over the last fifth of the distance.
-        return 0.25 if isinstance(self.place, str) else 1.0
+        return 0.25 / max(self.steepness, 1) if self.steepness or isinstance(self.place, str) else 1
 
     def limit_of(self, state: Expr) -> Expr | None:
         """What the conditions say that a function or derivative tends to, if they do."""

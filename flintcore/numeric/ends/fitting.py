@@ -90,7 +90,7 @@ class Fitter:
             family = family.without_largest()
         if family.conditions > len(self._end.gaps):
             raise Undecided("too few local solutions have this form")
-        misses = self._misses(solution, index)
+        misses, error = self._misses(solution, index), solution.error(self._points[-1][0])
         if family.fast:
             modes = family.fast_modes(values, amplitudes, ROUGH_BITS)
             columns = [self._scaled(mode, index) for mode in modes]
@@ -100,7 +100,7 @@ class Fitter:
         further = solution.position(depth + _FURTHER)
         if not (is_superposed := is_small and solution.error(further) < -ROUGH_BITS):
             solution = family.solution(values, amplitudes)
-        if solution.error(self._points[-1][0]) > math.log2(_VISIBLE):
+        if min(error, solution.error(self._points[-1][0])) > math.log2(_VISIBLE):
             raise TooNear("the series at the end are not yet accurate at the cut")
         return Fit(family, amplitudes, depth, is_superposed)
 

@@ -110,7 +110,8 @@ def _counted(model: Model, stated: End, end: EndKind) -> Iterator[EndKind]:
         # No mesh can follow an exponential of 1/distance far towards a finite end.
         is_stiff = bool(family.fast) and not stated.is_infinite and not is_tied
         if count <= len(end.gaps) and not (is_stiff or family.problem.determined):
-            yield with_count(end, count) if is_strict else end
+            steepness = family.shape.steepness * stated.is_infinite
+            yield replace(with_count(end, count), steepness=steepness) if is_strict else end
         elif is_tied:
             raise Unsupported(
                 "a condition that ties a singular end to another place cannot stand beside the "

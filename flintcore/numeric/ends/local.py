@@ -42,11 +42,6 @@ class LocalEnd(EndKind):
     def totals(self) -> tuple[str, ...]:
         return self.unknowns[len(self.family) :]
 
-    @property
-    def settling_depth(self) -> float:
-        """The steeper a fast mode is, the less a cut may move."""
-        return 0.25 / max(self.family.shape.steepness, 1.0)
-
     def _amplitudes(self, unknowns: Unknowns) -> list[arb]:
         return [unknowns[name] for name in self.unknowns[: len(self.family)]]
 
@@ -66,6 +61,16 @@ class LocalEnd(EndKind):
             found[n] = acb(unknowns[name]) - found[n]
         found += [acb(solution.values[name]) for name in self.family.problem.determined]
         return [value.real.mid() for value in found]
+
+    def is_free(self, function: Expr) -> bool:
+        return bool(self.family.fast) or self.limit_of(function) is None
+
+    def beyond(self, x: arb, unknowns: Unknowns, bits: int) -> dict[int, arb]:
+        """Short of the proper cut, a divergent series is better with few terms."""
+        if self.steepness > 1 and self.solution(unknowns, bits).error(x) > -ROUGH_BITS / 4:
+            family = replace(self.family, shape=self.family.shape._replace(steepness=1.0))
+            return replace(self, family=family, steepness=1.0).beyond(x, unknowns, ROUGH_BITS)
+        return super().beyond(x, unknowns, bits)
 
     def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
         family = self.family
@@ -138,6 +143,7 @@ def local_end(
         problem=family.problem,
         limits=end.limits,
         behaviours=end.behaviours,
+        steepness=family.shape.steepness,
         family=family,
         least_depth=least_depth,
         is_superposed=is_superposed,
