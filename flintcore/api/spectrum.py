@@ -259,7 +259,8 @@ class _Listing:
         self._found: Callable[[], Iterable[Trajectory | FlintcoreError]]
         if self.problem.about is not None and within is None and near is None:
             self._found = self._about
-        elif within is not None or near is not None or self.problem.model.is_complex:
+            return
+        if within is not None or near is not None or self.problem.model.is_complex:
             statement = complex_modes.statement_of(self.problem)
             self._found = partial(self._in_plane, statement, complex_modes.guesses(statement, near))
             return

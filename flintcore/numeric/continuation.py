@@ -29,7 +29,7 @@ LONGEST_STEP = 0.25
 SHORTEST_STEP = 2.0**-24
 _USUAL_TURN, _SHARPEST_TURN = 0.15, 0.4  # radians between the tangents at the ends of a step
 _ROUNDING = 2.0**-40  # a smaller part of a tangent is dropped, so that a zero function stays zero
-_FLOOR = 2.0**-6  # of a function's size along the branch
+FLOOR = 2.0**-6  # of a function's size along the branch
 _MESH_GROWTH = 1.3  # after which needless points are removed
 _MAX_SECANTS = 30
 _LANDED = 2.0**-24  # of the change over a step
@@ -128,7 +128,7 @@ class Arclength:
 
     def floored(self, point: Point) -> Point:
         """With sizes for functions that may vanish there, as at a branch point of zero."""
-        floors = tuple(_FLOOR * float(self.sizes[group[0]]) for group in self._form.groups)
+        floors = tuple(FLOOR * float(self.sizes[group[0]]) for group in self._form.groups)
         return replace(point, curve=replace(point.curve, floors=floors))
 
     def inner(self, a: Curve, b: Curve) -> float:

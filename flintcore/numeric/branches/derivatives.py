@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from flintcore.analysis.variation import names_in, variation
+from flintcore.analysis.normal_form import rough_place
+from flintcore.analysis.variation import Variation, names_in, variation
 from flintcore.errors import LimitReached
 from flintcore.expressions.graph import ONE, Expr, substitute, symbol
 from flintcore.expressions.joining import joined
@@ -14,6 +15,7 @@ from flintcore.expressions.model import Functional, Model
 from flintcore.numeric.branches.extended import Prediction
 from flintcore.numeric.branches.starting import isolated
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.continuation import FLOOR
 from flintcore.numeric.refine.confirming import confirmed
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
@@ -38,9 +40,7 @@ def with_derivatives(
     for constant in constants:
         varied = variation(model, model.symbols, {constant: ONE}, names_in(extended))
         extended = joined(extended, varied.problem())
-        guess |= Prediction(
-            dict.fromkeys(varied.functions.values(), _zeros(model)), {}, guess.points
-        )
+        guess |= _no_change(guess, varied, abs(rough_place(values[constant], 1)) or 1.0)
         for name, each in functional.derivatives:
             if each.constant == constant:
                 change = varied.of_functional(each.quantity)
@@ -62,5 +62,14 @@ def with_derivatives(
         ) from None
 
 
-def _zeros(model: Model) -> Callable[[Array], Array]:
-    return lambda x: np.zeros((len(x), max(model.orders)))
+def _no_change(base: Prediction, varied: Variation, unit: float) -> Prediction:
+    """Zero will do, since the problem is linear. Its scale is that of the function over `unit`."""
+
+    def zeros(x: Array) -> Array:
+        return np.zeros((len(x), max(varied.model.orders)))
+
+    floors = {
+        new: FLOOR * float(np.abs(base.functions[old](base.points)[:, 0]).max()) / unit
+        for old, new in varied.functions.items()
+    }
+    return Prediction(dict.fromkeys(floors, zeros), {}, base.points, floors=floors)
