@@ -15,6 +15,7 @@ from flintcore.auxiliary.method import approximant_of
 from flintcore.auxiliary.options import ApproximantOptions, check_applies
 from flintcore.auxiliary.results.approximant import Approximant, integral_approximant
 from flintcore.errors import FlintcoreError, InputError, LimitReached, NoSolution
+from flintcore.numbers.complex_values import has_imaginary_part
 from flintcore.problem import Problem
 from flintcore.problem.fields import name_of
 from flintcore.problem.verb_checks import check_problem, check_symbols
@@ -47,7 +48,8 @@ def approximate(
     weight * i. `method` is "bareiss" or "modular" for the exact polynomial, or "ball" to do without
     it. The constants named in `symbols` stay symbols in the polynomial and in the G_ij.
 
-    The root is the one nearest to `near`. With no hint, `choose="orders"` takes the one that
+    The root is the one nearest to `near`, which may be complex. With no hint,
+    `choose="orders"` takes the one that
     neighbouring orders agree on, and "solution" the one nearest to a rough `solve`. "auto" asks
     `solve` only for a system, and where the orders leave doubt. `chosen_by` says which it was.
 
@@ -60,6 +62,10 @@ def approximate(
     options = ApproximantOptions.checked(problem.model, order, weight, digits, method, choose)
     solver = partial(_rough_parameters, problem, progress, executor)
     with running(progress, executor):
+        if has_imaginary_part(near) and not symbols:
+            from flintcore.auxiliary.resonances import complex_approximant
+
+            return complex_approximant(problem, options, near)
         return approximant_of(problem, options, near, solver, check_symbols(symbols))
 
 

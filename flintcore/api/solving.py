@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from flintcore.api import complex_modes
 from flintcore.api.guessing import guess_of
-from flintcore.api.rewritten import REWRITTEN, find_all_as_typed, find_as_typed
+from flintcore.api.rewritten import REWRITTEN, find_all_as_typed, find_as_typed, find_in_plane
 from flintcore.api.solution import Solution, solution_of
 from flintcore.errors import InputError, UnknownSymbol
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
@@ -70,7 +70,7 @@ def solve(
         if problem.about is not None:
             mode: Trajectory | None = solved_about(problem, nodes, nearest, digits)
         else:
-            mode = complex_modes.find(problem, nodes, nearest)
+            mode = find_in_plane(problem, nodes, nearest)
         if mode is not None:
             if start and start.shapes and nearest is None and nodes is None:
                 raise InputError(

@@ -195,6 +195,7 @@ def taylor(**options: Any) -> Request:
 )
 @_numerical
 @click.option("--all-roots", is_flag=True, help="Print every root, and the whole polynomial.")
+@click.option("--complex-roots", is_flag=True, help="Print the roots that are not real, too.")
 @click.option("--equation", is_flag=True, help="Print the auxiliary equation.")
 @_symbols
 @_repeated("--integral", "integrals", "NAME[=TEXT]", "Approximate this integral at the same order.")

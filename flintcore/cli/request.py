@@ -28,6 +28,7 @@ class Request(NamedTuple):
     given: tuple[str, ...] = ()
     equation: bool = False
     all_roots: bool = False
+    complex_roots: bool = False
     digits: int = 30
     nodes: int | str | None = None  # text asks for several
     every: bool = False

@@ -171,6 +171,8 @@ class Tables:
             self._line("Runners-up", "bold")
             self._columns([[*others[0]["parameters"], "digits shared"], *rows], indent="  ")
         self._condition(record)
+        parts = ((z["real"]["value"], z["imag"]["value"]) for z in record.get("complex_roots", []))
+        self._section("Complex roots", [f"{a} + {b}i".replace("+ -", "- ") for a, b in parts])
         self._section("Auxiliary equation", record.get("equations", []))
         self._profile(record, "Trajectory of the auxiliary equation, not the true profile")
 

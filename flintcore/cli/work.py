@@ -351,6 +351,8 @@ class _Command:
     def _record(self, result: Any) -> Record:
         if self.request.verb == "approximate":
             record = records.approximant(result) | dict(self._formulas(result))
+            if self.request.complex_roots:
+                record["complex_roots"] = [*map(records.number, result.complex_roots)]
             if self.integrals and not self.request.given:
                 record["integrals"] = records.integrals(result.integrals, self.integrals)
         else:

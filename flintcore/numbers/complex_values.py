@@ -1,6 +1,7 @@
 """Complex numbers in results and in options. Each is a pair of the real kinds."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
@@ -236,6 +237,22 @@ def real_or_complex(value: Any) -> Fraction | ExactComplex:
     """As `exact_complex`, but a number with no imaginary part is a `Fraction`."""
     number = exact_complex(value)
     return number if number.imag else Fraction(number.real)
+
+
+def parts_of(values: Any, part: str) -> Any:
+    """The "real" or the "imag" part of a number, or of each in a mapping or a list."""
+    if isinstance(values, Mapping):
+        return {name: parts_of(each, part) for name, each in values.items()}
+    if isinstance(values, list | tuple) or getattr(values, "ndim", 0):
+        return [parts_of(each, part) for each in values]
+    return None if values is None else getattr(exact_complex(values), part)
+
+
+def has_imaginary_part(values: Any) -> bool:
+    parts = parts_of(values, "imag")
+    return any(
+        parts.values() if isinstance(parts, dict) else parts if isinstance(parts, list) else [parts]
+    )
 
 
 def _read(text: str) -> ExactComplex:

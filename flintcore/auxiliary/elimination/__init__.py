@@ -14,7 +14,7 @@ from flintcore.auxiliary.elimination.bareiss import DependentRows, primitive
 from flintcore.auxiliary.elimination.reduction import ONE, Matrix, Reduced, dot, reduce
 from flintcore.errors import InputError
 
-# The modular route is imported where it is used: the seeds of `solve` seldom need it.
+# The modular route is imported where it is used: low orders do without it.
 if TYPE_CHECKING:
     from flintcore.auxiliary.elimination.modular import ToeplitzForm
 

@@ -16,7 +16,8 @@ from flintcore.auxiliary.matrix.determinants import (
     Determinants,
 )
 from flintcore.auxiliary.results.equation import AuxiliaryEquation, CurveSource
-from flintcore.errors import InputError, UnknownName
+from flintcore.errors import InputError, UnknownName, Unsupported
+from flintcore.numbers.complex_values import ComplexEnclosure
 from flintcore.numbers.decimals import round_significant
 from flintcore.numbers.values import Enclosure, Exact
 from flintcore.problem import Problem
@@ -83,7 +84,7 @@ class Approximant:
     weight: int
     digits: int
     method: str = field(compare=False)
-    parameters: Mapping[str, Enclosure]
+    parameters: Mapping[str, Any]  # enclosures, which are complex if `near` was
     roots: tuple[Any, ...]  # enclosures; for a system, mappings like `parameters`
     complete: bool  # whether `roots` is proved to hold every real root
     conditions: tuple[ExactCondition, ...]  # empty if they were not formed
@@ -111,6 +112,18 @@ class Approximant:
         """Primitive, with integer coefficients. None for a system, and on the ball route."""
         return self.conditions[0] if len(self.conditions) == 1 else None
 
+    @cached_property
+    def complex_roots(self) -> tuple[ComplexEnclosure, ...]:
+        """Every root of `polynomial` that is not real."""
+        from flintcore.roots.complex_plane import complex_roots
+
+        if not isinstance(self.polynomial, IntegerPolynomial):
+            raise Unsupported(
+                "complex roots are those of an exact polynomial in one parameter, with rational "
+                'constants; use method "modular", or solve'
+            )
+        return tuple(complex_roots(self.polynomial, self.digits))
+
     @property
     def shared_digits(self) -> int:
         """The fewest digits shared with the nearest root of a neighbouring order."""
@@ -125,7 +138,7 @@ class Approximant:
     def equations(self) -> tuple[AuxiliaryEquation, ...]:
         """The auxiliary equation of each end condition."""
         if self._determinants is None:
-            raise InputError("an integral's result has no equations; ask the approximant for them")
+            raise InputError("only a real root of the problem's own condition has equations")
         polynomial = self.polynomial if self.complete and not self.symbols else None
         source = CurveSource(self._determinants, self._narrow, self.digits, polynomial)
         return tuple(

@@ -6,7 +6,6 @@ from fractions import Fraction
 import pytest
 
 import flintcore as fc
-from flintcore.auxiliary.choice.seed import seed_of
 
 DECAY = ["f ~ 1 + k r", "f(inf) = 0"]
 EVEN = ["f(0) = 1", "f'(0) = 0", "f(inf) = 0"]
@@ -106,9 +105,3 @@ def test_a_runner_up_can_be_enclosed():
     other = fc.approximate(fc.catalogue("vortex"), order=5, near=rival).parameters["k"]
     assert other != result.parameters["k"] and other in result.roots
     assert abs(other.value - rival["k"]) < Fraction(1, 10**9)
-
-
-@pytest.mark.parametrize("name", ["vortex n=1", "Blasius", "Thomas-Fermi"])
-def test_the_seed_for_shooting_is_near(cases, name):
-    (key,) = set(cases[name].expect) - set(cases[name].integrals)
-    assert digits_right(seed_of(cases[name].problem.model), cases[name].value(key)) > 1
