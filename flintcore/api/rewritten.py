@@ -179,7 +179,7 @@ def certify_rewritten(
         raise NotProved(reason, _estimate(solution, digits)) from None
     for name, _ in rewriting.typed.integrals:
         with suppress(Refused, Unsupported):
-            proof = proof.stating(name, solution.problem.functional(name))
+            proof = proof.stating(name, solution.problem.functional(name, rewriting.choices.split))
     typed = solution._trajectory
     return replace(
         solution,

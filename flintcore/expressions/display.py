@@ -127,8 +127,8 @@ class _Text:
         for value in end.values:
             terms = {leaf: point(leaf) for leaf in value.leaves if leaf.op == "function"}
             is_limit = graph.VARIABLE in value.leaves
-            limit = f"{self.show(value)} {self.tends} 0{towards}"
-            shown.append(limit if is_limit else self.equality(value, terms))
+            tending = f"{self.show(value)} {self.tends} 0{towards}"
+            shown.append(tending if is_limit else self.equality(value, terms))
         for limit in end.limits:
             subject = PointValue(limit.function, limit.order, end.place)
             shown.append(f"{self.term(subject)} = {self.show(limit.value)}")

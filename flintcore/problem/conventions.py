@@ -4,8 +4,9 @@ Each applies only where the plain reading is refused or has no solution but zero
 """
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import combinations
 
 from flintcore.errors import FlintcoreError, UnknownSymbol
 from flintcore.expressions import graph
@@ -83,6 +84,13 @@ def unknown_factors(
     has_unknown = any(node.text in model.functions for each in brackets for node in each.walk())
     is_factor = has_unknown or (names <= {*model.symbols} and is_fixed(model, ()))
     return names if is_factor else frozenset()
+
+
+def shorter_ranges(bounds: list[str]) -> Iterator[tuple[tuple[str, ...], list[str]]]:
+    """A call's range, and then less of it, with what is left out: its conditions come first."""
+    for count in reversed(range(len(bounds) + 1)):
+        for kept in combinations(bounds, count):
+            yield kept, [bound for bound in bounds if bound not in kept]
 
 
 def has_euler_place(statements: Statements) -> bool:

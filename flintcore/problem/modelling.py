@@ -15,7 +15,7 @@ from flintcore.expressions.model import Integral, Model, Place, Requirement
 from flintcore.expressions.pieces import between_jumps
 from flintcore.problem.boundary.ends import read_ends
 from flintcore.problem.boundary.translation import with_shift_fixed
-from flintcore.problem.constants import check_known, constant_values  # noqa: F401
+from flintcore.problem.constants import check_known
 from flintcore.problem.formulas.budget import check_sizes
 from flintcore.problem.formulas.functionals import IntegralReader, read_integral
 from flintcore.problem.formulas.meanings import Scope, has_functions
@@ -69,6 +69,21 @@ class Known(NamedTuple):
         while model is not None:
             yield model
             model = model.about
+
+
+def inherited_constants(
+    known: Known | None, own: Mapping[str, Fraction | str]
+) -> dict[str, Fraction | str]:
+    """The constants of the base. Its names cannot be given other meanings."""
+    if known is None:
+        return {}
+    for name, value in own.items():
+        if name in (*known.functions, *known.symbols) or known.constants.get(name, value) != value:
+            raise InputError(
+                f"'{name}' belongs to the solution that this problem is about; set it there, or "
+                "choose another name"
+            )
+    return dict(known.constants)
 
 
 class Statements:

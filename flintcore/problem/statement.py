@@ -1,11 +1,10 @@
 """`Problem`: a checked statement of equations and conditions."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from itertools import combinations
 from typing import Any, NamedTuple
 from warnings import warn
 
@@ -25,6 +24,7 @@ from flintcore.problem import fields
 from flintcore.problem.constants import constant_clauses, constant_values
 from flintcore.problem.conventions import (
     has_euler_place,
+    shorter_ranges,
     unknown_factors,
     variable_of_eigenproblem,
     with_labels_last,
@@ -32,7 +32,7 @@ from flintcore.problem.conventions import (
 )
 from flintcore.problem.formulas.meanings import Scope
 from flintcore.problem.formulas.quantities import of_real_solution, read_functional, with_places
-from flintcore.problem.modelling import Known, Numbers, Statements
+from flintcore.problem.modelling import Known, Numbers, Statements, inherited_constants
 from flintcore.problem.names.imaginary import imaginary_names
 from flintcore.problem.names.run_together import is_latex
 from flintcore.problem.names.sorting import sorted_out
@@ -140,7 +140,7 @@ class Problem:
             given = fields.constants_of(defined) | given
         if not equations:
             raise InputError("there is no equation; give one, such as f'' = f^3 - f")
-        inherited = _inherited(known, given)
+        inherited = inherited_constants(known, given)
         given = inherited | given
         notes = list(script.notes) if script else []
         if may_juxtapose:
@@ -154,7 +154,7 @@ class Problem:
         ):
             given["e"] = "exp(1)"
         values = constant_values(given)
-        for bounds, dropped in _ranges(script.bounds if script else []):
+        for bounds, dropped in shorter_ranges(script.bounds if script else []):
             statements = Statements(
                 equations, stated + bounds, integrands, given, variable, own, known
             )
@@ -240,7 +240,7 @@ class Problem:
         `is_complex` is for a complex solution of a problem whose text is real. diff(q, c) is
         refused unless the caller takes `derivatives`.
         """
-        text, model = fields.text_of(text, "a quantity"), self.model
+        text, model = fields.text_of(text, "a quantity"), self._model_for(is_complex)
         if text in self.integrals:  # its name may be any text
             return Functional(graph.symbol(text), ((text, model.integral(text)),))
         functional = self._quantity(text, is_complex)
@@ -261,7 +261,8 @@ class Problem:
 
     def _quantity(self, text: str, is_complex: bool, symbolic: str = "") -> Functional:
         fields.check_length([text])
-        statements, constants, model = self._statements(), self._all_constants, self.model
+        statements, constants = self._statements(), self._all_constants
+        model = self._model_for(is_complex)
         texts = [*self.equations, *self.conditions, text]
         lexicon = lexicon_of(texts, constants, self.variable, statements.lexicon.own)
         clause = parse_one("the quantity", text, lexicon)
@@ -269,13 +270,14 @@ class Problem:
         imaginary = imaginary_names(uses([clause]), own) | self._numbers.imaginary
         numbers = Numbers(imaginary, is_complex or self._numbers.is_complex or bool(imaginary))
 
-        def varied(inner: Clause, name: str, outer: tuple[str, ...] = ()) -> Functional:
-            if outer:
-                raise Unsupported("only first derivatives by a constant are computed")
+        def varied_again(inner: Clause, name: str) -> Functional:
+            raise Unsupported("only first derivatives by a constant are computed")
+
+        def varied(inner: Clause, name: str) -> Functional:
             scope = self._moving_scope([name], numbers)
             integrals = self.symbolic_model([name], in_places=True)
             fixed = replace(integrals, left=model.left, right=model.right)
-            found = read_functional(inner, fixed, scope, lambda *args: varied(*args, (name,)))
+            found = read_functional(inner, fixed, scope, varied_again)
             assert scope.moving is not None
             return with_places(found, scope.moving[1])
 
@@ -283,6 +285,9 @@ class Problem:
             return varied(clause, symbolic)
         scope = statements.scope(constant_values(constants), (), numbers)
         return read_functional(clause, model, scope, varied)
+
+    def _model_for(self, is_complex: bool) -> Model:
+        return self.complex_model() if is_complex and not self._numbers.is_complex else self.model
 
     def complex_model(self) -> Model:
         """The model for complex solutions, in which |f|^2 is not f^2 even if the text is real."""
@@ -383,26 +388,6 @@ def _base_of(about: Any) -> Base | None:
         "about must be a Solution, a Problem, or the keys of a problem file with near and nodes, "
         f"not {brief(about)}"
     )
-
-
-def _inherited(known: Known | None, own: Mapping[str, Fraction | str]) -> dict[str, Fraction | str]:
-    """The constants of the base. Its names cannot be given other meanings."""
-    if known is None:
-        return {}
-    for name, value in own.items():
-        if name in (*known.functions, *known.symbols) or known.constants.get(name, value) != value:
-            raise InputError(
-                f"'{name}' belongs to the solution that this problem is about; set it there, or "
-                "choose another name"
-            )
-    return dict(known.constants)
-
-
-def _ranges(bounds: list[str]) -> Iterator[tuple[tuple[str, ...], list[str]]]:
-    """A call's range, and then less of it, with what is left out: its conditions come first."""
-    for count in reversed(range(len(bounds) + 1)):
-        for kept in combinations(bounds, count):
-            yield kept, [bound for bound in bounds if bound not in kept]
 
 
 def check_used(problem: Problem, names: Iterable[str]) -> None:

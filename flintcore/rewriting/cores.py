@@ -53,8 +53,9 @@ def has_dead_core(model: Model) -> bool:
 
 def beyond_core(model: Model) -> tuple[Substitution, Model]:
     edge, terms = _edge(model), _terms(model)
-    assert edge is not None and terms is not None and isinstance(edge[0].place, Expr)
+    assert edge is not None and terms is not None
     (end, side), old, name = edge, model.functions[0], fresh("#root", model)
+    assert isinstance(end.place, Expr)
     p = min(exponent for order, exponent in terms if not order)
     m, (w, slope, top) = 2 / (1 - p), (graph.function(name, order) for order in range(3))
     ratio = -terms[0, p] / terms[2, Fraction(1)] / (m * (m - 1))

@@ -41,10 +41,18 @@ def with_flux(model: Model) -> tuple[Substitution, Model]:
     lead = next(node for op in ("slope", "function", "delta") for node in terms if node.op == op)
     needs = [terms[lead]]
     flux, rest = _integrated(model, {x: c / terms[lead] for x, c in terms.items()}, rest / needs[0])
-    below = [graph.function(top.data[0], top.data[1] - 1) for top in tops if top.data[1]]
+    # The derivative that jumps has a delta function above it, which no other equation may see.
+    elsewhere = (between_jumps(each) for n, each in enumerate(model.equations) if n != index)
+    shared = frozenset[Expr]().union(*(each.leaves for each in elsewhere))
+    below = [
+        graph.function(x.data[0], x.data[1] - 1) for x in tops if x.data[1] and x not in shared
+    ]
     old = next((node for node in below if node in between_jumps(flux).leaves), None)
     if old is None:
-        raise Unsupported(f"a delta function or a jump is too strong for its equation; {_BY_HAND}")
+        raise Unsupported(
+            "a delta function or a jump reaches a lower derivative or another equation; state the "
+            "jumps instead, as in y'(1+) - y'(1-) = 2"
+        )
     name = fresh(f"#flux_{old.data[0]}", model)
     # Without its smooth factor, as r in r p y', the flux is zero where the derivative is.
     new = graph.function(name) * (smooth := _smooth_factor(flux, old))

@@ -21,6 +21,7 @@ from flintcore.rewriting.substitution import Substitution, Terms, fresh, named, 
 
 Pair = tuple[Expr, Expr]
 _HALF = Fraction(1, 2)
+_HIGHEST_POWER = 16  # of a leading behaviour with one part that vanishes
 
 
 def split(expr: Expr) -> Pair:
@@ -65,6 +66,8 @@ def _part(name: str, z: Pair) -> Pair:
         return z[0], -z[1]
     if name == "abs":
         return _norm(z) ** _HALF, ZERO
+    if name == "arg" and z[1] is ZERO:
+        return graph.PI * (1 - z[0] / (z[0] ** 2) ** _HALF) / 2, ZERO
     if name == "arg":  # It is undefined on the negative axis, where the argument jumps.
         return 2 * call("atan", z[1] / (_norm(z) ** _HALF + z[0])), ZERO
     return z[name == "Im"], ZERO
@@ -199,7 +202,8 @@ def _names(name: str, real: set[str], model: Model) -> tuple[str, ...]:
 
 
 def _change(model: Model, real: set[str]) -> Substitution:
-    leaves, origins = {}, {}
+    leaves: dict[Expr, Expr] = {}
+    origins: dict[str, tuple[str, int]] = {}
     for name in (*model.functions, *model.symbols):
         if name not in real:
             leaf = graph.function if name in model.functions else graph.symbol
@@ -224,8 +228,10 @@ def _not_real(model: Model, change: Substitution) -> set[str]:
     for tie in model.ties:
         if split_functional(change.functional(tie, model))[1].formula is not ZERO:
             for _, term in tie.terms:
-                is_integral = isinstance(term, Integral)
-                nodes |= term.integrand.leaves if is_integral else {graph.function(term.function)}  # type: ignore[union-attr]
+                if isinstance(term, Integral):
+                    nodes |= term.integrand.leaves
+                else:
+                    nodes.add(graph.function(term.function))
     return {node.data[0] for node in nodes if node.op == "function"}
 
 
@@ -246,7 +252,7 @@ def _end(end: End, change: Substitution) -> End:
         shapes = {_shapes(part) for _, part in parts if part is not ZERO}
         for node, part in parts:
             if part is not ZERO and len(shapes) == 1:
-                behaviours.append(Behaviour(*node.data, part))
+                behaviours.append(Behaviour(node.data[0], each.order, part))
             else:
                 values += _vanishing(node, each.expr, end, part is ZERO)
     leading = [each for each in behaviours if not each.order and not end.is_infinite]
@@ -256,7 +262,7 @@ def _end(end: End, change: Substitution) -> End:
         end,
         values=tuple(values),
         bounded=_nonzero_parts(map(change.apply, end.bounded)),
-        limits=tuple(Limit(*node.data, value) for node, value in limits),
+        limits=tuple(Limit(node.data[0], node.data[1], value) for node, value in limits),
         leading=tuple((each.function, each.expr) for each in leading),
         behaviours=tuple(each for each in behaviours if each not in leading),
         remainders=tuple(remainders),
@@ -284,6 +290,3 @@ def _vanishing(node: Expr, behaviour: Expr, end: End, is_zero: bool) -> list[Exp
         "the real and imaginary parts of this behaviour differ in their terms; give each term a "
         "parameter, as in f ~ A exp(-x) as x -> inf"
     )
-
-
-_HIGHEST_POWER = 16

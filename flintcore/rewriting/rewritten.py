@@ -174,7 +174,7 @@ class Rewriting:
         """The values that a condition gives by itself."""
         ends = (self.typed.left, self.typed.right)
         return {
-            term_name(PointValue(*leaf.data, end.place), "")
+            term_name(PointValue(leaf.data[0], leaf.data[1], end.place), "")
             for end in ends
             for value in end.values
             for leaf in value.leaves

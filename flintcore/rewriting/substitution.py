@@ -181,7 +181,7 @@ def at_place(expr: Expr, place: Place, side: int, terms: Terms, needs: list[Requ
         text = place_text(place)
         raise Unsupported(f"this value jumps at {text}; ask for it at {text}+ or at {text}-")
     nodes = sorted((leaf for leaf in value.leaves if leaf.op == "function"), key=lambda x: x.data)
-    points = {node: named(PointValue(*node.data, place, side), terms) for node in nodes}
+    points = {x: named(PointValue(x.data[0], x.data[1], place, side), terms) for x in nodes}
     return graph.substitute(value, points)
 
 

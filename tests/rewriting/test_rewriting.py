@@ -49,6 +49,11 @@ def test_the_parts_of_random_expressions_are_those_of_their_values():
     assert compared > 140
 
 
+def test_the_argument_of_a_negative_number():
+    [value] = evaluate(split(graph.part("arg", A))[:1], BALLS, {A: arb(-2)})
+    assert value.overlaps(arb.pi())
+
+
 def test_a_function_that_can_be_real_is_not_split():
     text = "f'' = f, g'' = i f g, f(0) = 1, f(1) = 0, g(0) = 1, g(1) = k, g'(0) = Re(k)"
     model = fc.Problem(text, variable="x").model
@@ -64,6 +69,8 @@ def test_a_function_that_can_be_real_is_not_split():
         (f"y'' = delta(x - 1/2)^2, {ENDS}", "linear in its delta"),
         (f"y'' = step(delta(x - 1/2)), {ENDS}", "linear in its delta"),
         ("y' = delta(x - 1/2) y, y(0) = 1, 0 < x < 1", "no one meaning"),
+        (f"y'' + y' = delta(x - 1/2)', {ENDS}", "lower derivative"),
+        (f"y'' = delta(x - 1/2), z'' = y'', {ENDS}, z(0) = z(1) = 0", "another equation"),
         (f"y'' = delta(x), {ENDS}", "not inside"),
         (f"y'' = delta(x - R), {ENDS}, y'(0) = 0.5", "known place"),
         (f"y'' = 0, {ENDS}, y''(0.5+) - y''(0.5-) = 1", "highest derivative"),

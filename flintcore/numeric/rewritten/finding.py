@@ -29,7 +29,7 @@ def _choices(model: Model, hints: Sequence[Hint]) -> Choices:
 
 def plain_hints(rewriting: Rewriting, hints: Sequence[Hint]) -> Iterator[Hint]:
     for hint in hints:
-        values = (hint.value.real, hint.value.imag)
+        values: tuple[Any, Any] = hint.value.real, hint.value.imag
         for part, value in zip(rewriting.functional(hint.functional), values, strict=False):
             if part.formula.leaves:
                 name = part.formula.data if part.formula.op == "symbol" else hint.name
@@ -55,7 +55,7 @@ def find_rewritten(
 
 def _best(found: Iterable[Rewritten], nodes: int | None, hints: Sequence[Hint]) -> Rewritten:
     """The first that fits what was asked, or else the one that misses it least."""
-    ranked = []
+    ranked: list[tuple[bool, float, int, Rewritten]] = []
     for each in found:
         values = [complex(measure(each, hint.functional, FLOAT_BITS).ball()) for hint in hints]
         misses = [

@@ -61,7 +61,7 @@ def _grid(solution: Trajectory) -> Any:
     low, high = map(float, solution.span())
     inner = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, SAMPLES)[1:-1]) ** 2
     further = (high - low) * np.linspace(0, _BEYOND, SAMPLES // _BEYOND)
-    before = low - further[::-1] if solution.model.left.is_infinite else []
+    before: Any = low - further[::-1] if solution.model.left.is_infinite else []
     return np.concatenate(
         [before, inner, high + further if solution.model.right.is_infinite else []]
     )

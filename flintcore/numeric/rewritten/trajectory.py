@@ -39,7 +39,8 @@ class Rewritten(Trajectory):
         node = graph.function(limit.function, limit.order)
         if self.rewriting.expression(node) is node or self.rewriting.choices.split:
             return self.plain.nodes
-        points = numpy.linspace(*map(float, self.span()), SAMPLES)[1:-1]
+        low, high = self.span()
+        points = numpy.linspace(float(low), float(high), SAMPLES)[1:-1]
         gaps = on_array(self.plain, self.rewriting.expression(node - limit.value), points).real
         signs = numpy.sign(gaps[abs(gaps) > NOISE * abs(gaps).max()])
         return int((signs[1:] != signs[:-1]).sum())
@@ -144,7 +145,7 @@ def on_array(trajectory: Trajectory, expr: Expr, points: Any) -> Any:
     leaves: dict[Expr, Any] = {VARIABLE: points}
     for leaf in expr.leaves:
         if leaf.op == "function":
-            leaves[leaf] = trajectory.floats(*leaf.data, points)
+            leaves[leaf] = trajectory.floats(leaf.data[0], leaf.data[1], points)
         elif leaf.op == "symbol":
             leaves[leaf] = numpy.float64(trajectory.parameters(FLOAT_BITS)[leaf.data].value)
     with numpy.errstate(all="ignore"):

@@ -6,7 +6,7 @@ from typing import Any
 
 from flintcore.expressions import graph
 from flintcore.expressions.display import condition_lines, domain_line, term_name
-from flintcore.expressions.model import Functional
+from flintcore.expressions.model import Functional, PointValue
 from flintcore.expressions.pieces import switches
 from flintcore.expressions.printing import to_text
 from flintcore.numbers.balls import to_ball
@@ -18,6 +18,7 @@ from flintcore.proof.check.rewritten.signs import check_signs
 from flintcore.proof.check.theorem import is_free_name
 from flintcore.rewriting.cores import has_dead_core
 from flintcore.rewriting.jumps import stated_jumps
+from flintcore.rewriting.places import known_switches
 from flintcore.rewriting.rewritten import Rewriting
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.runtime import working_precision
@@ -57,7 +58,7 @@ def as_typed(rewriting: Rewriting, plain: Proof) -> RewrittenProof:
     )
     claims = {"nodes": None, "spectrum": None, "isolation": None, "is_unique": False}
     results = {"parameters": parameters, "values": FrozenMap(), "quantities": FrozenMap()}
-    fields = (
+    fields: dict[str, Any] = (
         vars(plain)
         | claims
         | results
@@ -81,7 +82,8 @@ def _has_typed_norm(rewriting: Rewriting, plain: Proof) -> bool:
     if (norm := plain.normalisation) is None:
         return True
     leaves = {x for each in norm.expressions for x in each.leaves if x.op != "symbol"}
-    leaves |= {graph.function(x.function, x.order) for _, x in norm.terms if hasattr(x, "order")}  # type: ignore[union-attr]
+    values = (term for _, term in norm.terms if isinstance(term, PointValue))
+    leaves |= {graph.function(each.function, each.order) for each in values}
     names = {leaf.data[0] for leaf in leaves if leaf.op == "function"}
     is_same = all(rewriting.expression(leaf) is leaf for leaf in leaves)
     return is_same and names <= {*rewriting.typed.functions} and not rewriting.windows
@@ -142,14 +144,14 @@ def _senses(proof: RewrittenProof) -> Iterator[str]:
     model, rewriting = proof.model, proof.rewriting
     if has_dead_core(model):
         yield f"{model.functions[0]} is positive inside the domain."
-    if not switches(rewriting.plain.equations):
+    if not switches(rewriting.plain.equations) and not known_switches(model.equations):
         yield "It is analytic inside the domain."
         return
     yield "It is analytic, and solves the equations, between finitely many points."
+    but = ", but for the stated jumps" * bool(stated_jumps(model))
     if any(node.op in ("delta", "slope") for node in graph.walk(model.equations)):
-        yield "Across those points it solves them in the sense of distributions."
+        yield f"Across those points it solves them in the sense of distributions{but}."
     else:
-        but = ", but for the stated jumps" * bool(stated_jumps(model))
         yield f"There the derivatives below the highest are continuous{but}."
     for name, switch in rewriting.switching.items():
         if all(x.op != "function" or x.data[0] in model.functions for x in switch.leaves):
