@@ -5,12 +5,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import gmpy2
 from flint import arb, arb_poly
 from gmpy2 import mpfr, mpq
 
+from flintcore.analysis.features.intervals import values_at
 from flintcore.expressions.graph import VARIABLE, Expr, substitute, symbol
+from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numeric.spectra.counted.axis import Position, to_ball
 from flintcore.numeric.spectra.counted.cell_solutions import State
 from flintcore.numeric.spectra.counted.problem import CountedProblem
@@ -23,10 +26,8 @@ from flintcore.series.floats import Real, shifted, size_of
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.support.runtime import working_precision
 
-# Zone 0 has the states y and y'. In zones 1 and 2, at each end, the variable is log |x - origin|
-# and the second state is (x - origin) y'.
 _ORIGINS = symbol("<left origin>"), symbol("<right origin>")
-_E_FOLDS = 3  # of the distance in a piece there, over which Gauss's rule in x misses nothing
+_E_FOLDS = 3  # of the distance to an end in one piece, over which Gauss's rule in x misses nothing
 
 
 @dataclass
@@ -51,9 +52,15 @@ class _Polynomials:
         return self._both[state]
 
 
-def _reduced(equation: SturmLiouville, zone: int, expr: Expr) -> Expr:
-    slopes = {SLOPE: SLOPE / (VARIABLE - _ORIGINS[zone - 1])} if zone else {}
-    return substitute(equation.in_y(expr), slopes)
+class _Zone(NamedTuple):
+    """Where the variable is log |x - origin|, the second state is (x - origin) y'."""
+
+    origin: Expr | None
+    signs: tuple[tuple[Expr, int], ...]  # of the switches
+
+    def reduced(self, equation: SturmLiouville, expr: Expr) -> Expr:
+        slopes = {} if self.origin is None else {SLOPE: SLOPE / (VARIABLE - self.origin)}
+        return substitute(on_piece(equation.in_y(expr), dict(self.signs)), slopes)
 
 
 def _log_distance(origin: arb, length: arb, x: arb) -> arb:
@@ -79,6 +86,8 @@ class Eigenfunction:
         self.problem, self.trace, node = problem, traces[0], node_at(traces[0], anchor)
         self._scale, other = (gmpy2.sqrt(t.p[node] / t.norm(bits + 32)) for t in traces)
         self._errors: list[tuple[float, float]] = []  # log2 of those of y and y', at each node
+        self._zones: dict[_Zone, int] = {}
+        self._switches = switches([*problem.equation.monic, *problem.equation.other])
         self._shares: list[Real] = []  # and relative to the amplitude there
         for k, ((y, dy), (z, dz)) in enumerate(zip(*(each.states for each in traces), strict=True)):
             rate = self.trace.wave_number(k)
@@ -107,7 +116,7 @@ class Eigenfunction:
                 arb(e.boundary.place) if isinstance(e.boundary.place, str) else e.origin()
                 for e in problem.ends
             )
-        reductions = [partial(_reduced, problem.equation, zone) for zone in range(3)]
+        reductions = [partial(zone.reduced, problem.equation) for zone in self._zones]
         self.series = PiecewiseSeries[arb](
             (Y, SLOPE),
             reductions,
@@ -139,9 +148,15 @@ class Eigenfunction:
         polynomials = _Polynomials(step, self.trace.factors[index], self._scale, self.precision)
         middle, half = to_ball((panel.start + panel.stop) / 2), panel.half_width()
         origin, length = panel.origin.ball(), panel.length()
+        inside = values_at(self._switches, (low + high) / 2)
+        signs = tuple((s, 1 if v > 0 else -1) for s, v in zip(self._switches, inside, strict=True))
+        key = _Zone(_ORIGINS[step.cell.low > 0] if panel.is_logarithmic else None, signs)
+        zone = self._zones.setdefault(key, len(self._zones))
         if not panel.is_logarithmic:
             by_state = [*zip(*errors, strict=True)]
-            yield Piece(low, high, origin + middle * length, half * length, polynomials, by_state)
+            yield Piece(
+                low, high, origin + middle * length, half * length, polynomials, by_state, zone
+            )
             return
         count = math.ceil(abs(panel.stop - panel.start) / _E_FOLDS)
         shares = [mpq(k, count) for k in range(count + 1)]
@@ -155,7 +170,7 @@ class Eigenfunction:
             ),
         )
         sizes = [float(errors[0][0] + share * (errors[1][0] - errors[0][0])) for share in shares]
-        coordinate, zone = partial(_log_distance, origin, length), 1 + (step.cell.low > 0)
+        coordinate = partial(_log_distance, origin, length)
         for (a, b), (u, v) in zip(pairwise(points), pairwise(sizes), strict=True):
             yield Piece(
                 a, b, middle, half, polynomials, [(u, v), (u + rate, v + rate)], zone, coordinate
@@ -167,11 +182,8 @@ class Eigenfunction:
             (self.problem.equation, self.problem.ends[side], self._unknowns),
         )
         if not start.terms.length():
-            y, slope = (
-                arb(0, 2 * abs(floats.to_ball(each * self._scale)))
-                for each in self.trace.states[-side]
-            )
-            return NegligibleTail(*common, (y, slope))
+            y, slope = (floats.to_ball(each * self._scale) for each in self.trace.states[-side])
+            return NegligibleTail(*common, self._points[-side], (y, slope))
         size = floats.to_ball(factor * self._scale) * arb(
             1, floats.to_ball(mpfr(self._shares[-side]))
         )

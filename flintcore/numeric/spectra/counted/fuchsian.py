@@ -76,7 +76,7 @@ class Fuchsian(End):
         powers: dict[Choice, arb] = {"principal": high, "other": low}
         if high - low < SAME:
             del powers["other"]  # it has a logarithm
-        local = {name: self._power(power, value) for name, power in powers.items()}
+        local = {name: self.power(power, value) for name, power in powers.items()}
         trends = {name: [self.trend(f, value, own) for f in forms] for name, own in local.items()}
         met = [name for name in powers if all(map(Trend.meets, trends[name], forms))]
         if not met:
@@ -112,7 +112,7 @@ class Fuchsian(End):
     def _is_resonant(self, difference: float) -> bool:
         return abs(difference - round(difference)) < SAME
 
-    def _power(self, exponent: arb, value: arb) -> list[Local]:
+    def power(self, exponent: arb, value: arb) -> list[Local]:
         """The solution d^exponent, with the first correction from Riccati's equation."""
         power = arb(0) if abs(exponent) < SAME else exponent
         rows = [(d, b, power * (power - 1 + b) + c + value * w) for d, b, c, w in self._far_rows]
@@ -129,7 +129,7 @@ class Fuchsian(End):
 
     def local(self, value: arb) -> list[Local]:
         b, c, w = self.limits
-        return self._power(self.exponent(b, c + w * value), value)
+        return self.power(self.exponent(b, c + w * value), value)
 
     def allows(self, value: Real) -> bool:
         is_chosen = self.has_fixed_exponents and not self.is_infinite

@@ -13,6 +13,7 @@ from flintcore.numeric.spectra.counted.starts import Start
 from flintcore.series.floats import Breakdown, Real
 
 MOST_CELLS = 20_000
+_MANY_CELLS = 200  # after which the number still to come is estimated
 _BITS_PER_E_FOLD = 0.9 * 2 / math.log(2)  # between the two solutions, less a tenth for safety
 _TAPERS = 12  # steps in which the precision falls along a tail
 _LEAST_TAPERED_BITS = 160
@@ -82,8 +83,10 @@ def lay_out(problem: CountedProblem, value: float, bits: int, cover: Cover) -> L
             elif near >= hull[side] if side else near <= hull[side]:
                 rate = sum([math.sqrt(-each) for each in span.squares]) / len(span.squares)
                 separation += _BITS_PER_E_FOLD * 2 * rate
-            if len(spans) > MOST_CELLS:
-                raise Breakdown(f"a shot takes more than {MOST_CELLS} steps")
+            if len(spans) % _MANY_CELLS == 0:
+                expected = problem.survey.variation(value, *hull) / (2 * accuracy.rate)
+                if max(len(spans), expected / 2) >= MOST_CELLS:
+                    raise Breakdown(f"a shot takes more than {MOST_CELLS} steps")
         if edge != stops[side]:
             counts[side] = None
         if side and spans:

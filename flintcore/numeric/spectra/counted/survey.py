@@ -8,6 +8,7 @@ from bisect import bisect_left, insort
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 
 from flint import arb
@@ -155,13 +156,25 @@ class Survey:
     def oscillating(self, value: float) -> list[Sample]:
         """The samples at which solutions oscillate, or else the one where they most nearly do."""
         found = [each for each in self.samples if each.c + value * each.w > 0]
-        return found or [
-            min(self.samples, key=lambda each: each.potential if each.w > 0 else math.inf)
-        ]
+        return found or [self._lowest]
+
+    @cached_property
+    def _lowest(self) -> Sample:
+        """The bottom of the deepest well. A potential that only falls towards an end has none."""
+        samples, core = self.samples, len(self._axis.core)
+        triples = zip(samples, samples[1:], samples[2:], strict=False)
+        wells = [b for a, b, c in triples if b.potential < min(a.potential, c.potential)]
+        wells += [each for each in samples if 0 <= each.position <= core]
+        return min(wells or samples, key=lambda each: each.potential if each.w > 0 else math.inf)
 
     def barrier(self, value: float) -> float:
         """The e-folds by which a solution can grow across the whole domain."""
         return sum(math.sqrt(max(0.0, -c - value * w)) * dx for c, w, dx in self._rows)
+
+    def variation(self, value: float, low: Position, high: Position) -> float:
+        """The e-folds and radians between two positions."""
+        inside = (each for each in self.samples if low < each.position < high)
+        return sum(math.sqrt(abs(each.c + value * each.w)) * each.length for each in inside)
 
     def extent(self, value: float, e_folds: float) -> list[Position]:
         """The positions at which a solution has died away by so much, on either side."""

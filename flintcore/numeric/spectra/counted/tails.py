@@ -5,9 +5,9 @@ has the exponents from the analysis of the end, which decide the other cases.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 from flint import arb, arb_poly
 
@@ -18,7 +18,7 @@ from flintcore.expressions.graph import VARIABLE, Expr, symbol
 from flintcore.numeric.ends.tail import LocalTail
 from flintcore.numeric.spectra.counted.frobenius import Frobenius
 from flintcore.numeric.spectra.counted.fuchsian import Fuchsian
-from flintcore.numeric.spectra.counted.starts import BITS, SAME, End, Start, Trend
+from flintcore.numeric.spectra.counted.starts import BITS, SAME, End, Local, Start, Trend
 from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, Form, SturmLiouville, Y
 from flintcore.numeric.spectra.parameter import LAMBDA
 from flintcore.solution.piecewise import PiecewiseSeries, Tail
@@ -39,11 +39,11 @@ class _OwnTail(Tail[arb]):
         found: arb = sampled(self.equation.in_y(expr), varying, self.unknowns)[0]
         return found
 
-    def _trend(self, node: Expr) -> Trend:
+    def _trend(self, node: Expr, solution: Callable[[arb], list[Local]]) -> Trend:
         (of_y, of_slope), _ = linear_parts(self.equation.in_y(node), [Y, SLOPE])
         with working_precision(BITS):
             value = self.unknowns[LAMBDA].mid()
-            return self.end.trend(Form(of_y, of_slope), value, self.end.local(value))
+            return self.end.trend(Form(of_y, of_slope), value, solution(value))
 
     def _plain_decay(self, sizes: Sequence[arb]) -> float | None:
         """From the integrand times the distance, at the two offsets of `End.local`."""
@@ -58,16 +58,18 @@ class _OwnTail(Tail[arb]):
 
 @dataclass
 class NegligibleTail(_OwnTail):
-    """The solution has died away, and is less than it is at the cut."""
+    """The solution has died away. It is zero, give or take a bound that goes on falling."""
 
-    is_accurate = False
-    state: tuple[arb, arb]  # bounds on y and y'
+    cut: arb
+    state: tuple[arb, arb]  # y and y' there
 
     def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
-        return [self._through_equation(node, x, *self.state) for node in nodes]
+        y, slope = self.state
+        bound = arb(0, 2 * (-abs((x - self.cut) * slope / y) / 4).exp().abs_upper())
+        return [self._through_equation(node, x, y * bound, slope * bound) for node in nodes]
 
     def limit(self, node: Expr) -> arb | None:
-        return arb(0) if self._trend(node).order < 0 else None
+        return arb(0) if self._trend(node, self.end.local).order < 0 else None
 
     def decay(self, integrand: Expr) -> float | None:
         sizes = []
@@ -124,9 +126,10 @@ class PowerTail(_OwnTail):
     def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
         return self._at(nodes, x - self.origin)
 
-    def amplitude(self) -> arb:
-        """The factor of the leading power of the distance."""
-        return self.start.terms[0] * self.factor / abs(self.start.offset) ** self.start.exponent
+    def amplitude(self, k: int = 0) -> arb:
+        """The factor of the leading power of the distance, or of a later one."""
+        start = self.start
+        return start.terms[k] * self.factor / abs(start.offset) ** (start.exponent + k * start.step)
 
     def limit(self, node: Expr) -> arb | None:
         start, (name, order) = self.start, node.data
@@ -140,8 +143,12 @@ class PowerTail(_OwnTail):
                     return None
             if isinstance(self.end, Frobenius):
                 return arb(0)
-        trend = self._trend(node)
-        return trend.limit * self.amplitude() if trend.order <= 0 else None
+        assert isinstance(self.end, Fuchsian)
+        total = arb(0)
+        for k in range(1 + (self.end.choice == "mixed")):
+            trend = self._trend(node, partial(self.end.power, start.exponent + k * start.step))
+            total += trend.limit * self.amplitude(k)
+        return total if total.is_finite() else None
 
     def decay(self, integrand: Expr) -> float | None:
         with working_precision(BITS):
@@ -178,7 +185,7 @@ def local_tail(
 
     # Where the solution has died away, the last cells are not accurate.
     x = series.cut(side)
-    if not series.tails[side].is_accurate:
+    if isinstance(series.tails[side], NegligibleTail):
         edges = [piece.low for piece in series.pieces[1:]][::-side]
         x = next(x for x in edges if series.value(equation.y, x).rel_accuracy_bits() > bits - 8)
     if mode(False).error(x) > -bits:

@@ -3,6 +3,7 @@
 The rectangles begin where the symbol excludes any level, and leave no gap. So none is skipped.
 """
 
+import math
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from flintcore.errors import LimitReached, NoSolution
 from flintcore.expressions.graph import Expr, substitute, symbol
 from flintcore.expressions.model import Place
+from flintcore.expressions.printing import to_text
 from flintcore.numeric.accuracy import ComplexMeasured, Measured
 from flintcore.numeric.spectra.parameter import LAMBDA, parameter_at
 from flintcore.numeric.spectra.plane import search, statement
@@ -25,6 +27,8 @@ from flintcore.support.runtime import working_precision
 
 _MOST_AT_ONCE = 8  # levels in one rectangle
 _MOST_LEVELS = 2000
+_RATIO = 8  # of a rectangle's distance from zero to its length, beyond which lambda is shifted
+_ROUNDING = 1e-9  # of a zero that the search gives, beside its rectangle
 _SIGN_POINTS = 64  # at which an eigenfunction is read for its first sign
 
 
@@ -33,59 +37,50 @@ class Zeros:
 
     def __init__(self, problem: Polynomial, order: Order) -> None:
         self.problem, self.order, self.reached = problem, order, order.start
-        found = statement.read(problem.model)
-        if found is None or len(found.blocks) > 1:
-            raise Breakdown("it has no matching determinant")
-        self._statement = found
-        self.roots: list[Root] = []
+        self.values: list[float] = []  # of lambda
+        self._roots: list[tuple[Root, Fraction]] = []  # each is lambda less a shift
         self._complex: list[complex] = []
-
-    @property
-    def values(self) -> list[float]:
-        """Of lambda. One that floats cannot tell from zero is zero."""
-        return [
-            z.real * (abs(z) > CLUSTER * s)
-            for [z], [s] in ((r.rough, r.scales) for r in self.roots)
-        ]
 
     def extend(self, levels: int) -> bool:
         """Search one more rectangle, for about so many levels. False if there is none."""
         low, sign = self.reached, self.order.sign
-        if len(self.roots) > _MOST_LEVELS:
-            raise LimitReached(
-                f"only the first {_MOST_LEVELS} levels are sought; ask for one of those"
-            )
+        if len(self.values) > _MOST_LEVELS:
+            raise LimitReached(f"only {_MOST_LEVELS} levels are sought; ask for one of those")
         if (high := self.order.step(low, min(levels, _MOST_AT_ONCE))) is None:
             return False
+        # Where lambda nearly cancels a constant, steps are long only if it is measured from there.
+        shift = Fraction(0)
+        if abs(high) > _RATIO * (high - low):
+            shift = Fraction(sign * high).limit_denominator(math.ceil(_RATIO / (high - low)))
+        shifted = statement.read(self.problem.shifted(shift))
+        if shifted is None or len(shifted.blocks) > 1:
+            raise Breakdown("it has no matching determinant")
         height = min(high - low, self.order.threshold - high)
-        first, last = sorted((sign * low, sign * high))
+        first, last = sorted(sign * each - shift for each in (low, high))
         box = Rectangle(complex(first, -height), complex(last, 0.93 * height))
-        found = search.within(self._statement, box)
+        found = search.within(shifted, box)
         if any(each.low.imag <= 0 <= each.high.imag for each, _ in found.omitted):
-            raise Breakdown(found.omissions("lambda")[0])
+            raise Breakdown(found.omissions(self.problem.unknown.data)[0])
         tolerance = 4 * CLUSTER * box.size
         least = max(low, -tolerance) if self.order.is_two_sided else low
-        for root in sorted(
-            found.roots, key=lambda each: (sign * each.rough[0].real, sign * each.member)
-        ):
-            if least <= sign * (z := root.rough[0]).real < high:
+        for root in sorted(found.roots, key=lambda r: (sign * r.rough[0].real, sign * r.member)):
+            if least <= sign * (z := root.rough[0] + float(shift)).real < high:
                 if abs(z.imag) < tolerance:
-                    self.roots.append(root)
+                    self._roots.append((root, shift))
+                    self.values.append(z.real if abs(z) > _ROUNDING * box.size else 0.0)
                 elif z.imag > 0:
                     self._complex.append(z)
         self.reached = high
         return True
 
     def shape(self, index: int, branch: Expr) -> Trajectory:
-        root, sign = self.roots[index], self.order.sign
-        before = [z for z in self._complex if sign * z.real < sign * root.rough[0].real]
-        found = RealMode(Mode(root, index), branch)
-        if before:
-            power = "" if branch is LAMBDA else "a power of "
+        (root, shift), sign = self._roots[index], self.order.sign
+        found = RealMode(Mode(root, index), substitute(branch, {LAMBDA: LAMBDA + shift}))
+        if before := [z for z in self._complex if sign * z.real < sign * self.values[index]]:
+            name = to_text(self.problem.eigenvalue)
             found.notes = (
-                f"complex eigenvalues lie before this level, the first with {power}"
-                f"{self.problem.unknown.data} = {place_text(before[0])}; "
-                "the index counts the real ones, and within= gives all",
+                f"complex eigenvalues lie before this level, the first at {name} = "
+                f"{place_text(before[0])}; the index counts the real ones, and within= gives all",
             )
         return found
 

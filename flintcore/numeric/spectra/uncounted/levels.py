@@ -59,7 +59,7 @@ class Choice:
                 self._target = float(
                     evaluate([problem.eigenvalue], BALLS, {problem.unknown: to_ball(near)})[0]
                 )
-        self.symbol = Symbol(problem.model, tables, marks)
+        self.symbol = Symbol(problem.shifted(), tables, marks)
         self.order = Order(self.symbol, -1 if self._target < 0 else 1)
 
     def parameter(self, value: float) -> float:

@@ -9,6 +9,7 @@ from flintcore.numeric.spectra.uncounted.symbol import LARGEST, Symbol, crossing
 
 _RATIO = 16  # by which an interval with no level to be expected is longer than the next
 _NEAREST = 2.0**-36  # of the size of a threshold: no level is sought nearer to the continuum
+_CLEAR = 8  # e-folds from a singular end, beyond which the coefficients may be frozen
 _FIRST_PHASE = 0.2  # radians of oscillation, short of which no level is to be expected
 
 
@@ -18,7 +19,7 @@ class Order:
     def __init__(self, symbol: Symbol, sign: int = 1) -> None:
         """`sign` chooses the side of a spectrum that goes on both ways."""
         self._symbol = symbol
-        sides = [side for side in (-1, 1) if symbol.is_active(side * LARGEST)]
+        sides = [side for side in (-1, 1) if symbol.reach(side * LARGEST) > _CLEAR]
         self.is_two_sided, self.is_endless = len(sides) == 2, bool(sides)
         self.sign = sign if self.is_two_sided else max(sides, default=1)
         self._layers = sorted(self.sign * each for each in symbol.layers)
@@ -44,11 +45,14 @@ class Order:
             return -(_RATIO**2) * max(map(abs, self._layers), default=1.0)
         if self.is_two_sided:
             return -self.after(0.0, math.pi) / 1000
-        bottom = crossing(lambda t: symbol.is_active(self.sign * t), -LARGEST, LARGEST, 0)
+        # Next to a singular end the rates may fail to split however far back lambda is.
+        usual = max(symbol.reach(-self.sign * LARGEST**power) for power in (0.25, 0.5))
+        least = max(2 * usual * (usual < _CLEAR), 1 / _CLEAR)
+        bottom = crossing(lambda t: symbol.reach(self.sign * t) > least, -LARGEST, LARGEST, 0)
         # Two ends can hold a level between them while they are a few e-folds apart.
         spread = self.after(bottom, 3 * math.pi) - bottom
-        if any(symbol.is_open):  # the symbol does not hold next to a singular end
-            spread = max(spread, -_RATIO * bottom, abs(min(self.threshold, 0)))
+        if least > 1 / _CLEAR:
+            spread = max(spread, -_RATIO * bottom)
         return min(bottom - (spread or 1.0), 4 * min(self._layers, default=0.0), bottom * 1.01)
 
     def step(self, low: float, levels: int) -> float | None:
@@ -70,6 +74,6 @@ class Order:
             return None
         first = self.after(low, _FIRST_PHASE)
         high = self.after(first, (levels + 0.37) * math.pi)
-        if first - low > _RATIO * (high - first) and high < self.threshold - room / 4:
+        if first - low > _RATIO * (high - first) and high - low < room * 0.77:
             high = first - (first - low) / _RATIO
         return min(high, low + room * 0.77)

@@ -6,7 +6,7 @@ and its lower derivatives at the left edge. Integration is well conditioned at a
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -78,13 +78,10 @@ def _edges(symbol: Symbol, span: tuple[float, float], e_folds: float, radians: f
     """Elements of equal phase, out to where the modes in a span of lambda have died away."""
     bounds, widths = symbol.bounds, np.diff(symbol.bounds)
     rates = [symbol.rates(value) for value in span]
-    [wells] = np.nonzero(symbol.oscillates(span[1])[0])
-    marks = [x for x in symbol.marks if math.isfinite(x)]
-    core = np.searchsorted(bounds, [*marks[:1], *marks[-1:]]).tolist() + [
-        *wells[:1],
-        *(wells[-1:] + 1),
-    ]
-    decay = np.concatenate([[0], np.cumsum(symbol.gaps(rates[1]) * widths)])
+    gaps, marks = symbol.gaps(rates[1]), symbol.marks
+    [wells] = np.nonzero(symbol.oscillates(span[1])[0] | (gaps == gaps.min()))
+    core = [wells[0], wells[-1] + 1, *np.searchsorted(bounds, marks).clip(0, len(widths))]
+    decay = np.concatenate([[0], np.cumsum(gaps * widths)])
     cuts = np.interp([decay[min(core)] - e_folds, decay[max(core)] + e_folds], decay, bounds)
     low, high = (
         cut if end.is_infinite else x
@@ -108,6 +105,14 @@ def _edges(symbol: Symbol, span: tuple[float, float], e_folds: float, radians: f
     return np.union1d(edges[is_apart], marks)
 
 
+@cache
+def _basis(degree: int, integrals: int) -> Array:
+    """Legendre's polynomials, integrated from -1 so many times, or else differentiated."""
+    if integrals < 0:
+        return legendre.legder(np.eye(degree), -integrals)
+    return legendre.legint(np.eye(degree), integrals, lbnd=-1)
+
+
 class Pencil:
     """`degree` nodes on each element. It resolves the eigenvalues in a span of lambda."""
 
@@ -127,10 +132,7 @@ class Pencil:
         """The columns of a function on an element, and the rows that give a derivative."""
         top, half = self.orders[name], (self.edges[element + 1] - self.edges[element]) / 2
         t = (x - self.edges[element]) / half - 1
-        if order <= top:
-            basis = legendre.legint(np.eye(self.degree), top - order, lbnd=-1)
-        else:
-            basis = legendre.legder(np.eye(self.degree), order - top)
+        basis = _basis(self.degree, top - order)
         lower = [
             (t + 1) ** (k - order) / math.factorial(k - order) if k >= order else 0 * t
             for k in range(top)

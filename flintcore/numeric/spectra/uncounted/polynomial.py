@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import TypeVar
 
@@ -33,13 +34,12 @@ class Polynomial:
         """The parameter, in LAMBDA. The default comes first."""
         return inverses(self.eigenvalue, self.unknown)
 
-    @cached_property
-    def model(self) -> Model:
-        """The homogeneous problem, in which the parameter's name stands for lambda.
+    def shifted(self, shift: Fraction | int = 0) -> Model:
+        """The homogeneous problem, in which the parameter's name stands for lambda - shift.
 
         Each integral in a condition is one more function, which starts at zero.
         """
-        model, unknown = self.problem.model, self.unknown
+        model, unknown = self.problem.model, self.unknown + shift
         ends = model.left, model.right
         terms = (term for row in self.conditions for _, _, term in row)
         integrals = list(dict.fromkeys(term for term in terms if isinstance(term, Integral)))

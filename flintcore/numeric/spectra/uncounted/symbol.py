@@ -7,7 +7,7 @@ side the levels go on, how far back they can lie, how dense they are, and where 
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -27,7 +27,7 @@ Tables = Mapping[Expr, Callable[[Array], Array]]  # coefficients that are known 
 LARGEST = 1e45  # the range of |lambda| that is examined, whose reciprocal is the smallest
 _OCTAVES = 40  # of the distance towards an open end, on both sides of 1
 _NOISE = 1e-7  # of a multiple rate in floats, beside the largest
-_LEAST_DISTANCE = 2  # in e-folds from a singular end, where coefficients cannot be frozen
+
 _KINK = 0.5  # in the logarithm of a singular value, which shows a zero between two samples
 
 
@@ -53,7 +53,7 @@ class Symbol:
             self._split = abs(side * self.size - len(self.ends[side].values))
         features = [each for piece in normal.pieces for each in piece.features]
         self._choose_points([(each.centre, each.width) for each in features], marks)
-        self._frozen = self.at(self.points)
+        self._frozen, self.rates = self.at(self.points), lru_cache(4)(self._rates)
         singular = [
             x for x, o in zip(self.edges[:: len(self.edges) - 1], self.is_open, strict=True) if o
         ]
@@ -61,11 +61,9 @@ class Symbol:
 
     def _choose_points(self, features: list[tuple[float, float]], more: Sequence[float]) -> None:
         low, high = self.edges[0], self.edges[-1]
+        self.marks = sorted({x for x in (*self.edges, *dict(features)) if math.isfinite(x)})
         more = [x for x in more if math.isinf(low if x < 0 else high) and low < x < high]
-        marks = sorted({x for x in (*self.edges, *dict(features), *more) if math.isfinite(x)}) or [
-            0.0
-        ]
-        self.marks = marks
+        marks = sorted({*self.marks, *more}) or [0.0]
         unit = marks[-1] - marks[0] or 1.0
         steps = unit * 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 0.5)
         grid = [np.linspace(a, b, 33) for a, b in pairwise(marks)]
@@ -84,7 +82,7 @@ class Symbol:
         probe = self.at(points)(math.e).reshape(len(points), -1)
         is_kept = np.isfinite(probe).all(axis=1) & (np.abs(probe) < 1e150).all(axis=1)
         # A point with the same matrix as the one before it adds nothing.
-        is_kept[1:] &= ~np.isclose(probe[1:], probe[:-1], 1e-9, 0).all(axis=1)
+        is_kept[1:-1] &= ~np.isclose(probe[1:-1], probe[:-2], 1e-9, 0).all(axis=1)
         [kept] = np.nonzero(is_kept)
         self.points, self.bounds = points[kept], bounds[[*kept, -1]]
 
@@ -100,7 +98,7 @@ class Symbol:
 
         return matrices
 
-    def rates(self, value: float) -> Array:
+    def _rates(self, value: float) -> Array:
         """At each point, in the order of their real parts."""
         return np.sort(np.linalg.eigvals(_finite(self._frozen(value))), axis=1)
 
@@ -123,11 +121,16 @@ class Symbol:
         (_, before), (is_closed, after) = self.oscillates(low), self.oscillates(high)
         return float(np.abs(after - before).sum(axis=1) @ (np.diff(self.bounds) * is_closed) / 2)
 
-    def is_active(self, value: float) -> bool:
-        """Whether solutions oscillate anywhere that is clear of a singular end."""
-        is_closed, _ = self.oscillates(value)
-        rate = np.abs(self.rates(value)[self.distances.argmax()]).max()
-        return bool((is_closed & (self.distances * max(rate, 1e-300) > _LEAST_DISTANCE)).any())
+    def reach(self, value: float) -> float:
+        """The most e-folds from a singular end at which the rates do not split by their signs.
+
+        It is zero if they do everywhere, and infinite if they do not and no end is singular.
+        """
+        rates = self.rates(value)
+        sizes, split = np.abs(rates).max(axis=1), min(max(self._split, 1), self.size - 1)
+        is_lopsided = np.maximum(rates[:, split - 1].real, -rates[:, split].real) > _NOISE * sizes
+        distances = self.distances[self.oscillates(value)[0] | is_lopsided]
+        return float(distances.max(initial=0) * max(sizes[self.distances.argmax()], 1e-300))
 
     def has_continuum(self, value: float) -> bool:
         is_closed, _ = self.oscillates(value)
