@@ -312,6 +312,7 @@ class Progress:
     def __init__(self) -> None:
         self.is_done = False
         self._ends: dict[tuple[int, Scale], int] = {}
+        self._seen: set[tuple[int, Scale]] = set()
 
     def moved(self, vector: Sequence[Series], steps: Sequence[Series]) -> list[Series]:
         """A part never grows longer again, or its last terms could come and go for ever."""
@@ -319,6 +320,9 @@ class Progress:
         for n, (own, step) in enumerate(zip(vector, steps, strict=True)):
             parts = dict((total := own + step).parts)
             top = total.order or CONSTANT
+            if any(p.is_known and (n, scale) not in self._seen for scale, p in parts.items()):
+                self._ends.clear()  # The new part may let the others be known further.
+                self._seen.update((n, scale) for scale, p in parts.items() if p.is_known)
             # Terms that are far smaller than a part that was dropped would only cost time.
             dropped = (
                 s.order(p.start)

@@ -143,8 +143,14 @@ class Fitter:
         return [state / scale - own for state, scale, own in triples]
 
     def _slow_amplitudes(self, family: Family, index: int) -> list[arb]:
-        """By the Gauss-Newton method."""
-        amplitudes, values = [arb(0)] * len(family), self._values
+        """By the Gauss-Newton method. At first each state's largest mode is all that it lacks."""
+        values, (x, states) = self._values, self._points[index]
+        base = Family(family.problem, family.shape).solution(values).at(x)
+        largest = {label.state: label for label in family.slow}
+        amplitudes = [
+            (states[label.state] - base[label.state].real).mid() * (label == largest[label.state])
+            for label in family.slow
+        ]
         for _ in range(_FIT_STEPS if amplitudes else 0):
             misses, columns = self._misses(family.solution(values, amplitudes), index), []
             for n, label in enumerate(family.slow):
