@@ -42,7 +42,7 @@ def certify_mode(
     mode, estimate = solution._trajectory, solution.refined(digits)
     try:
         if not isinstance(mode, Mode):
-            raise Refused("eigenproblem", "the amplitudes of scattered waves are not enclosed")
+            raise Refused("eigenproblem", "it takes no scattered waves, jumps or deltas")
         require(mode.root.multiplicity == 1, "isolation", "it is multiple, or very near another")
         proof = replace(_isolated(mode, estimate), source=source)
         for each in values.values():
@@ -144,7 +144,7 @@ def _centre(mode: Mode, bits: int) -> list[Complex]:
 def _sketches(mode: Mode) -> list[Sketch]:
     root, found = mode.root, []
     values = values_at(mode.statement, root.rough)
-    for index, determinant in enumerate(root.determinants(root.rough, root.search_bits)):
+    for index, determinant in enumerate(root.own.at(root.search_bits)):
         ends: list[SeriesSketch | RaySketch | None] = []
         for start in (determinant.starts[side] for side in (-1, 1)):
             if isinstance(start, Frobenius):

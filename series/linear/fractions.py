@@ -47,7 +47,9 @@ def over_one_denominator(exprs: Sequence[Expr], every_pole: bool = False) -> lis
         [_without_tangents(each) if every_pole else each for each in exprs], every_pole
     )
     # Powers of i and of roots have now been folded, so that more may cancel.
-    if any(node.op == "i" or _is_root(node) for node in walk(exprs)):
+    if (found[-1].leaves or every_pole) and any(
+        node.op == "i" or _is_root(node) for node in walk(exprs)
+    ):
         found = _cleared(found, every_pole)
         return _cleared([top / found[-2] for top in found[:-2]], every_pole)
     return found

@@ -44,10 +44,14 @@ class Choice:
     They are those for which Re(rate * direction) is least.
     """
 
-    def __init__(self, rates: Rates, kind: Kind, count: int, region: Region) -> None:
+    def __init__(
+        self, rates: Rates, kind: Kind, count: int, region: Region, sampled: Any = None
+    ) -> None:
+        """`sampled` has the rates at the region's samples, if they are at hand."""
         self._rates, self.kind, self.count = rates, kind, count
         self.direction = self.direction_at(region.reference)
-        gaps = numpy.array([self.gap(rates(each)) for each in region.samples])
+        sampled = map(rates, region.samples) if sampled is None else sampled
+        gaps = numpy.array([self.gap(each) for each in sampled])
         check_no_zero(gaps, _BRANCH_POINT)
         if ((gaps * self.direction).real < _LEAST_COSINE * abs(gaps)).any():
             raise NotAnalytic(_BRANCH_POINT)

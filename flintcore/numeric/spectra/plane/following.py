@@ -63,7 +63,7 @@ def _corrected(model: Model, guess: tuple[complex, ...], before: Root) -> Root |
     scales = tuple(max(abs(z), s / 2) for z, s in zip(guess, before.scales, strict=True))
     root = Root(statement, guess, scales, search_bits=max(before.search_bits, SEARCH_BITS))
     with suppress(Breakdown):
-        determinants = root.determinants(guess, root.search_bits)
+        determinants = root.determinants(root.search_bits)
         with working_precision(determinants[0].region.precision):
             point, last = tuple(values_at(statement, guess).values()), 1.0
             while last > _NEGLIGIBLE:

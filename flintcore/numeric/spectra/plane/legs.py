@@ -54,6 +54,9 @@ class Scaled:
     def weights(self, values: Values) -> list[acb]:
         return self._divided(constants(self.form.weights, values))
 
+    def floats(self, values: Values) -> list[complex]:
+        return [complex(z) for z in self.weights(values)]
+
     def _divided(self, weights: Sequence[acb]) -> list[acb]:
         return [times_power_of_two(z, -size) for z, size in zip(weights, self.sizes, strict=True)]
 

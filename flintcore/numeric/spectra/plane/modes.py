@@ -91,7 +91,7 @@ class Mode(PlaneSolution):
     def _meanings(self) -> Iterator[str]:
         """What each wave condition is taken to mean."""
         values, x = values_at(self.statement, self.root.rough), self.model.variable
-        for determinant in self.root.determinants(self.root.rough, self.root.search_bits):
+        for determinant in self.root.determinants(self.root.search_bits):
             for side, start in determinant.starts.items():
                 if not (waves := determinant.block.end(side).waves):
                     continue
@@ -128,7 +128,7 @@ class Mode(PlaneSolution):
     def _solved(self, block: int, precision: int) -> PiecewiseSeries[acb]:
         root = self.root
         point = root.at(precision)
-        determinant = Determinant(self.statement.blocks[block], root.region(point, precision))
+        determinant = root.own.at(precision)[block]
         with working_precision(determinant.region.precision):
             values = values_at(self.statement, point)
             matching = determinant.matching(values)

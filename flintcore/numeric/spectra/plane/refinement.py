@@ -1,8 +1,10 @@
 """Digits of a zero of the determinants: Newton's method, with the precision doubled each time."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from flint import acb, acb_mat, arb, arb_mat
 
@@ -17,6 +19,7 @@ from flintcore.support.runtime import report, working_precision
 
 SEARCH_BITS = 2 * LIMB_BITS
 _MAX_STEPS = 40
+_ROUGH_BITS = 44  # to which the search finds a zero
 _SAMPLES = 8
 _REACH = 2.0**-12  # of the region round a zero, beside its scale
 
@@ -25,6 +28,28 @@ Point = tuple[acb, ...]  # a value of each eigenvalue
 
 def values_at(statement: Statement, point: Sequence[acb | complex]) -> dict[Expr, acb]:
     return {symbol(n): acb(z) for n, z in zip(statement.eigenvalues, point, strict=True)}
+
+
+class Determinants:
+    """Those of every block on one region, at each precision that is asked for."""
+
+    def __init__(
+        self,
+        statement: Statement,
+        reference: Sequence[complex],
+        samples: Sequence[Sequence[complex]],
+    ) -> None:
+        self.statement, self.reference, self.samples = statement, reference, samples
+        self._known: dict[int, list[Determinant]] = {}
+
+    def at(self, bits: int) -> list[Determinant]:
+        if bits not in self._known:
+            reference, *samples = (
+                values_at(self.statement, z) for z in (self.reference, *self.samples)
+            )
+            region = Region(reference, samples, bits)
+            self._known[bits] = [Determinant(block, region) for block in self.statement.blocks]
+        return self._known[bits]
 
 
 @dataclass
@@ -40,48 +65,46 @@ class Root:
     multiplicity: int = 1
     member: int = 0
     search_bits: int = SEARCH_BITS  # that sufficed to find it
+    shared: Determinants | None = field(default=None, repr=False, compare=False)
     _points: dict[int, Point] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "_points": {}}  # balls do not pickle
-
-    def region(self, point: Sequence[acb | complex], bits: int, reach: float = _REACH) -> Region:
-        centre = [complex(z) for z in point]
-        turns = (complex(acb(2 * k / _SAMPLES).exp_pi_i()) for k in range(_SAMPLES))
-        samples = [
-            values_at(
-                self.statement,
-                [z + reach * s * turn for z, s in zip(centre, self.scales, strict=True)],
-            )
-            for turn in turns
-        ]
-        return Region(values_at(self.statement, centre), samples, bits)
+        kept = {name: value for name, value in vars(self).items() if name != "own"}
+        return kept | {"_points": {}, "shared": None}  # balls do not pickle
 
     def at(self, bits: int) -> Point:
         """The zero of determinants with fixed-point numbers of so many bits."""
         if bits not in self._points:
-            half = LIMB_BITS * math.ceil((bits + self.search_bits - LIMB_BITS) / 2 / LIMB_BITS)
+            # Those that cancellation takes are not doubled.
+            lost = self.search_bits - SEARCH_BITS + 2 * LOST_BITS
+            half = LIMB_BITS * math.ceil((bits + lost) / 2 / LIMB_BITS)
             best = max(self._points, default=0)
-            if best < half and self.search_bits < half < bits:
+            if best < half < bits and self.search_bits <= half:
                 self.at(best := half)
             report("refining", bits)
             start = self._points.get(best) or tuple(map(acb, self.rough))
-            known = min(best, bits) - self.search_bits + LIMB_BITS + 20 if best else 36
-            self._points[bits] = self._refined(start, bits, known)
+            known = min(best, bits) + LOST_BITS - lost if best else _ROUGH_BITS
+            determinants = self.determinants(bits * self.multiplicity)
+            with working_precision(determinants[0].region.precision):
+                if self.multiplicity > 1:
+                    self._points[bits] = self._in_cluster(determinants[0], start[0], bits)
+                else:
+                    self._points[bits] = self.newton(determinants, start, bits - LOST_BITS, known)
         return self._points[bits]
 
-    def determinants(
-        self, point: Sequence[acb | complex], bits: int, reach: float = _REACH
-    ) -> list[Determinant]:
-        region = self.region(point, bits, reach)
-        return [Determinant(block, region) for block in self.statement.blocks]
+    def determinants(self, bits: int) -> list[Determinant]:
+        """With few bits, those that serve the zeros round it too. They cost more to evaluate."""
+        if self.shared is not None and bits <= self.search_bits + 2 * LIMB_BITS:
+            return self.shared.at(bits)
+        return self.own.at(bits)
 
-    def _refined(self, start: Point, bits: int, known: int) -> Point:
-        determinants = self.determinants(start, bits * self.multiplicity)
-        with working_precision(determinants[0].region.precision):
-            if self.multiplicity == 1:
-                return self.newton(determinants, start, bits - LOST_BITS // 2, known)
-            return self._in_cluster(determinants[0], start[0], bits)
+    @cached_property
+    def own(self) -> "Determinants":
+        """For a small region round the zero."""
+        turns = (cmath.exp(1j * math.tau * k / _SAMPLES) for k in range(_SAMPLES))
+        pairs = list(zip(self.rough, self.scales, strict=True))
+        samples = [[z + _REACH * scale * turn for z, scale in pairs] for turn in turns]
+        return Determinants(self.statement, self.rough, samples)
 
     def newton(
         self, determinants: Sequence[Determinant], point: Point, wanted: int, known: int

@@ -10,8 +10,8 @@ from flint import acb
 from flintcore.errors import LimitReached, NoSolution
 from flintcore.numeric.spectra.plane.determinant import Determinant
 from flintcore.numeric.spectra.plane.legs import place_text
-from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root, values_at
-from flintcore.numeric.spectra.plane.region import NotAnalytic, Region
+from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Determinants, Root, values_at
+from flintcore.numeric.spectra.plane.region import NotAnalytic
 from flintcore.numeric.spectra.plane.statement import Statement
 from flintcore.numeric.spectra.plane.winding import CLUSTER, Noisy, Rectangle, Winding, muller
 from flintcore.series.floats import Breakdown
@@ -21,10 +21,11 @@ from flintcore.support.runtime import report, working_precision
 MAX_ZEROS = 2000
 _PER_SIDE = 8  # samples of a rectangle
 _MARGIN = 0.00137  # by which a rectangle is widened, since an eigenvalue may lie on its side
-_SMALLEST = 2.0**-9  # the share of a rectangle that is left out round a branch point
+_SMALLEST = 2.0**-8  # the share of a rectangle that is left out round a branch point
 _MAX_PARTS = 600  # into which a rectangle is divided to avoid branch points
 MAX_BITS = 16 * SEARCH_BITS
 _FIRST_REACH = 1 / 32  # of the first square round a point, beside the point's modulus
+_GROWTH = 2.5  # of each square beside the one before
 _MAX_GROWTHS = 40
 _TIE = 1e-9  # distances that differ by less than this share are equal
 
@@ -54,8 +55,9 @@ class Found:
 
 def count(statement: Statement, box: Rectangle) -> int:
     """The zeros in a rectangle that has none on its sides, and no branch point."""
+    determinants = _determinants(statement, box, box.centre)
     for bits in _precisions():
-        determinant = _determinant(statement, box, box.centre, bits)
+        [determinant] = determinants.at(bits)
         with suppress(Noisy), working_precision(determinant.region.precision):
             return Winding(_function(statement, determinant), box).count(box)[0]
     raise LimitReached(_TOO_NOISY)
@@ -63,55 +65,64 @@ def count(statement: Statement, box: Rectangle) -> int:
 
 def within(statement: Statement, wanted: Rectangle, known: Sequence[Root] = ()) -> Found:
     """All in the rectangle, each as often as its multiplicity, and some just outside it."""
-    whole = wanted.widened(_MARGIN * wanted.size)
-    found, boxes, parts = Found(), [whole], 0
-    while boxes:
-        box, parts = boxes.pop(0), parts + 1
+    whole, found = wanted.widened(_MARGIN * wanted.size), Found()
+    _add(found, statement, [whole], wanted, known, _SMALLEST * whole.size)
+    return found
+
+
+def _add(
+    found: Found,
+    statement: Statement,
+    boxes: list[Rectangle],
+    wanted: Rectangle,
+    known: Sequence[Root],
+    smallest: float,
+) -> None:
+    """The zeros in the boxes, which are halved where the determinant is not analytic."""
+    for _ in range(_MAX_PARTS):
+        box = boxes.pop(0)
         report("counting eigenvalues", len(found.roots))
         try:
-            found.roots += _in_part(statement, box, wanted, [each.rough[0] for each in known])
+            found.roots += _in_part(statement, box, wanted, known)
         except NotAnalytic as failure:
-            if parts > _MAX_PARTS:
-                raise LimitReached(
-                    f"the eigenvalues near {statement.eigenvalues[0]} = {place_text(box.centre)} "
-                    f"cannot be counted: {failure}; keep the rectangle away from there"
-                ) from None
-            if box.size < _SMALLEST * whole.size:
-                found.omitted.append((box, str(failure)))
+            reason = str(failure)
+            if box.size < smallest:
+                found.omitted.append((box, reason))
             else:
                 boxes += box.halves()
-    return found
+        if not boxes:
+            return
+    raise LimitReached(
+        f"the eigenvalues near {statement.eigenvalues[0]} = {place_text(box.centre, 3)} cannot "
+        f"be counted, as {reason}; keep the rectangle away from there"
+    )
 
 
 def nearest(statement: Statement, centre: complex, number: int = 1) -> Found:
     """So many, in order of distance. In a tie, the one to the right or above is first."""
     reach = _FIRST_REACH * abs(centre) or natural_size(statement)
-    found = Found(_by_iteration(statement, centre, reach))
-    if found.roots and number == 1:
-        reach = min(4 * reach, 1.05 * abs(found.roots[0].rough[0] - centre) + reach / 16)
+    known = _by_iteration(statement, centre, reach)
+    if known and number == 1:
+        reach = min(reach, 1.1 * abs(known[0].rough[0] - centre) + reach / 16)
+    found, inner, smallest = Found(), None, 8 * _SMALLEST * reach
     for _ in range(_MAX_GROWTHS):
-        known = found.roots
+        # The squares are a little off centre, so that no side lies on a line of symmetry.
+        box = Rectangle.around(centre + _MARGIN * reach * (1 + 2j), reach * (1 + 3 * _MARGIN))
         try:
-            found = within(statement, Rectangle.around(centre, reach), known)
+            _add(found, statement, box.without(inner), box, known, max(smallest, _SMALLEST * reach))
         except (LimitReached, Breakdown) as failure:
-            if len(known) < number:
+            if len(roots := found.roots or known) < number:
                 raise NoSolution(
                     f"no eigenvalue was found near {place_text(centre)}: {failure}"
                 ) from None
-            found = Found(known, [(Rectangle.around(centre, reach), "they cannot be counted")])
-            return Found(by_distance(known, centre)[:number], found.omitted)
-        box = Rectangle.around(centre, reach)
-        found.roots += [
-            each for each in known if each.rough[0] not in box.widened(2 * _MARGIN * reach)
-        ]
+            return Found(by_distance(roots, centre)[:number], [(box, "they cannot be counted")])
         roots = by_distance(found.roots, centre)[:number]
         farthest = abs(roots[-1].rough[0] - centre) if len(roots) == number else math.inf
         if farthest <= reach:
-            near = [
-                each for each in found.omitted if abs(each[0].nearest(centre) - centre) < farthest
-            ]
-            return Found(roots, near)
-        reach = min(3 * reach, 1.01 * farthest)
+            return Found(
+                roots, [e for e in found.omitted if abs(e[0].nearest(centre) - centre) < farthest]
+            )
+        inner, reach = box, min(_GROWTH * reach, max(farthest, 1.1 * reach))
     raise NoSolution(
         f"there are fewer than {number} eigenvalues within {reach:.2g} of {place_text(centre)}"
     )
@@ -123,7 +134,7 @@ def from_guess(statement: Statement, guess: Sequence[complex]) -> Root:
     for _ in range(4 * _MAX_GROWTHS):
         scales = tuple(abs(complex(z)) or 1.0 for z in point)
         root = Root(statement, tuple(map(complex, point)), scales)
-        determinants = root.determinants(point, SEARCH_BITS)
+        determinants = root.determinants(SEARCH_BITS)
         with working_precision(determinants[0].region.precision):
             changes = root.correction(determinants, point, 32)
             size = max(size_of(c) - math.log2(s) for c, s in zip(changes, scales, strict=True))
@@ -154,7 +165,7 @@ def _change(statement: Statement, z: complex) -> float:
     """Of the logarithmic derivative z D'/D, between z and 1.1 z, per unit of log z."""
     box = Rectangle.around(z, abs(z) / 8)
     try:
-        determinant = _determinant(statement, box, z, SEARCH_BITS)
+        [determinant] = _determinants(statement, box, z).at(SEARCH_BITS)
         with working_precision(determinant.region.precision):
             a, b, c = (
                 _function(statement, determinant)(acb(z) * acb(k * 2.0**-16).exp())
@@ -177,13 +188,16 @@ def _precisions() -> Iterator[int]:
         bits += SEARCH_BITS * max(bits // SEARCH_BITS // 2, 1)
 
 
-def _determinant(
-    statement: Statement, box: Rectangle, reference: complex, bits: int
-) -> Determinant:
-    samples = [values_at(statement, [z]) for z in box.boundary(_PER_SIDE)]
-    return Determinant(
-        statement.blocks[0], Region(values_at(statement, [reference]), samples, bits)
-    )
+def _determinants(statement: Statement, box: Rectangle, reference: complex) -> Determinants:
+    return Determinants(statement, [reference], [[z] for z in box.boundary(_PER_SIDE)])
+
+
+def _serves(determinants: Determinants, box: Rectangle, reference: complex) -> bool:
+    """Whether they were laid out for a larger rectangle, and mean the same at the reference."""
+    corners = [z[0] for z in determinants.samples[:: 2 * _PER_SIDE]]
+    if not all(z in Rectangle(*corners) for z in (box.low, box.high)):
+        return False
+    return determinants.at(SEARCH_BITS)[0].is_meant(values_at(determinants.statement, [reference]))
 
 
 def _function(statement: Statement, determinant: Determinant) -> Callable[[acb], acb]:
@@ -199,26 +213,35 @@ def by_distance(roots: Sequence[Root], centre: complex) -> list[Root]:
 
 
 def _by_iteration(statement: Statement, centre: complex, reach: float) -> list[Root]:
-    box = Rectangle.around(centre, reach)
+    box = Rectangle.around(centre, 1.01 * reach)
     with suppress(Breakdown):
-        determinant = _determinant(statement, box, centre, SEARCH_BITS)
+        determinants = _determinants(statement, box, centre)
+        [determinant] = determinants.at(SEARCH_BITS)
         with working_precision(determinant.region.precision):
             zero = muller(_function(statement, determinant), centre, reach / 16, box)
         if zero is not None and zero in box:
-            return _roots(statement, determinant, [zero], box)
+            return _roots(statement, determinants, SEARCH_BITS, [zero], box)
     return []
 
 
 def _in_part(
-    statement: Statement, box: Rectangle, wanted: Rectangle, known: Sequence[complex]
+    statement: Statement, box: Rectangle, wanted: Rectangle, known: Sequence[Root]
 ) -> list[Root]:
     """If a cut crosses the rectangle, the determinant of each side is continued over it all."""
     inner = Rectangle(wanted.nearest(box.low), wanted.nearest(box.high))
     points = [z + (inner.centre - z) / 1000 for z in (inner.centre, *inner.boundary(1))]
     roots: list[Root] = []
     while points:
+        determinants = _determinants(statement, box, points[0])
+        if (
+            len(points) > 4
+            and known
+            and (shared := known[0].shared)
+            and _serves(shared, box, points[0])
+        ):
+            determinants = shared
         for bits in _precisions():
-            determinant = _determinant(statement, box, points[0], bits)
+            [determinant] = determinants.at(bits)
             with suppress(Noisy), working_precision(determinant.region.precision):
                 winding = Winding(_function(statement, determinant), box)
                 if (total := winding.count(box)[0]) > MAX_ZEROS:
@@ -226,21 +249,26 @@ def _in_part(
                         f"the rectangle holds {total} eigenvalues, and "
                         f"the limit is {MAX_ZEROS}; divide it"
                     )
+                meant = (each.rough for each in known if each.search_bits >= bits)
                 zeros = winding.zeros(
-                    [z for z in known if determinant.is_meant(values_at(statement, [z]))]
+                    [z[0] for z in meant if determinant.is_meant(values_at(statement, z))]
                 )
                 break
         else:
             raise LimitReached(_TOO_NOISY)
         earlier = [each.rough[0] for each in roots]
         fresh = [z for z in zeros if all(abs(z - other) > CLUSTER * box.size for other in earlier)]
-        roots += _roots(statement, determinant, fresh, box)
+        roots += _roots(statement, determinants, bits, fresh, box)
         points = [z for z in points[1:] if not determinant.is_meant(values_at(statement, [z]))]
     return roots
 
 
 def _roots(
-    statement: Statement, determinant: Determinant, zeros: Sequence[complex], box: Rectangle
+    statement: Statement,
+    determinants: Determinants,
+    bits: int,
+    zeros: Sequence[complex],
+    box: Rectangle,
 ) -> list[Root]:
     clusters: list[list[complex]] = []
     for z in zeros:
@@ -249,13 +277,14 @@ def _roots(
             near[0].append(z)
         else:
             clusters.append([z])
-    roots = []
+    roots, [determinant] = [], determinants.at(bits)
     for cluster in clusters:
         centre = sum(cluster) / len(cluster)
         values = values_at(statement, [centre])
         if determinant.is_meant(values):
             scale = min([box.size, *(abs(z - centre) for z in zeros if z not in cluster)])
-            members = range(determinant.vanishes(values), len(cluster))
-            bits = determinant.region.bits
-            roots += [Root(statement, (centre,), (scale,), len(cluster), k, bits) for k in members]
+            for k in range(determinant.vanishes(values), len(cluster)):
+                roots.append(
+                    Root(statement, (centre,), (scale,), len(cluster), k, bits, determinants)
+                )
     return roots

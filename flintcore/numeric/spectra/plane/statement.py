@@ -17,7 +17,7 @@ from flintcore.expressions.model import End, Functional, Integral, Model, Place,
 from flintcore.expressions.pieces import on_piece
 from flintcore.numeric.spectra.plane.choice import Kind
 from flintcore.series.linear.charts import Chart, chart_at
-from flintcore.series.linear.form import Matrix
+from flintcore.series.linear.form import Matrix, form_of
 from flintcore.series.linear.fractions import over_one_denominator
 
 Row = tuple[Expr, ...]  # a factor for each state
@@ -65,6 +65,14 @@ class Block:
         )
 
     def is_regular(self, side: int) -> bool:
+        if self.end(side).is_infinite:
+            return False
+        form = form_of(self.matrices[min(-side, 0)])
+        denominators = (
+            f for f, term in zip(form.factors, form.terms, strict=True) if term.column == form.size
+        )
+        if form.is_rational and all(each.is_constant for each in denominators):
+            return True
         return (chart := self.chart(side)) is not None and chart.is_regular
 
     def is_ordinary(self, edge: int) -> bool:

@@ -74,6 +74,18 @@ class Rectangle:
             min(max(z.imag, self.low.imag), self.high.imag),
         )
 
+    def without(self, inner: "Rectangle | None") -> list["Rectangle"]:
+        """Rectangles that cover what lies outside a smaller one, each round one of its corners."""
+        if inner is None:
+            return [self]
+        (a, b), (c, d) = ((z.low, z.high) for z in (self, inner))
+        return [
+            Rectangle(a, complex(d.real, c.imag)),
+            Rectangle(complex(d.real, a.imag), complex(b.real, d.imag)),
+            Rectangle(complex(c.real, d.imag), b),
+            Rectangle(complex(a.real, c.imag), complex(c.real, b.imag)),
+        ]
+
     def halves(self, share: float = _CUTS[0]) -> tuple["Rectangle", "Rectangle"]:
         low, high = self.low, self.high
         cut = low + (high - low) * share
