@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
+from flintcore.api import complex_modes
 from flintcore.api.candidates import Estimated, Rescaled
 from flintcore.api.rewritten import REWRITTEN, certify_rewritten
 from flintcore.api.solution import Solution
@@ -34,6 +35,7 @@ def certify(
     digits: int | None = None,
     nodes: int | None = None,
     near: Any = None,
+    guess: Any = None,
     values: Iterable[Any] = (),
     progress: ProgressCallback | None = None,
     executor: Executor | None = None,
@@ -51,18 +53,24 @@ def certify(
     [0.5831894958603, 0.5831894958604]
     """
     if isinstance(problem, Solution):
-        if near is not None:
-            raise InputError("near chooses a solution of a problem; leave it out for a Solution")
+        if near is not None or guess is not None:
+            raise InputError("near and guess choose a solution; leave them out for a Solution")
         solution, nodes = problem, check_nodes(nodes)
     else:
         problem, digits = (
-            check_problem(problem, {*REWRITTEN, "about", "behaviours"}),
+            check_problem(problem, {*REWRITTEN, *complex_modes.EXTRAS, "about", "behaviours"}),
             check_digits(30 if digits is None else digits),
         )
         values = _quantities(problem, values)  # so that a misprint is seen before the search
         # The proof needs more digits than are asked for, so it is left to refine this.
         solution = solve(
-            problem, digits=1, nodes=nodes, near=near, progress=progress, executor=executor
+            problem,
+            digits=1,
+            nodes=nodes,
+            near=near,
+            guess=guess,
+            progress=progress,
+            executor=executor,
         )
     return certify_solution(
         solution, digits=digits, nodes=nodes, values=values, progress=progress, executor=executor
@@ -87,6 +95,10 @@ def certify_solution(
     wanted, problem = solution.digits if digits is None else check_digits(digits), solution.problem
     asked = _quantities(problem, values)
     with running(progress, executor):
+        if complex_modes.is_in_plane(solution._trajectory):
+            from flintcore.api.complex_proofs import certify_mode
+
+            return certify_mode(solution, wanted, asked, source_of(problem))
         if proved := certify_rewritten(solution, wanted, asked, certify_solution):
             return proved
     required = {text: x for text, x in asked.items() if text not in solution.parameters}

@@ -19,6 +19,8 @@ from flintcore.problem.fields import text_of
 from flintcore.proof.check import certificate_file
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.check.linear.certificate import LinearCertificate
+from flintcore.proof.check.linear.theorem import check_linear
 from flintcore.proof.check.record import Proof
 from flintcore.proof.check.rewritten.theorem import as_typed
 from flintcore.proof.check.theorem import is_free_name, spelled
@@ -110,6 +112,12 @@ def _verified(contents: certificate_file.Contents) -> Verified:
     except (InputError, LimitReached) as error:  # The message may quote the file.
         reason = str(error)[:_LONGEST_REASON].encode("unicode_escape").decode()
         raise InputError(f"the certificate cannot be read: {reason}") from None
+    if isinstance(contents.certificate, LinearCertificate):
+        if rewriting or quantities:
+            raise certificate_file.damaged("it has parts that a linear eigenproblem's has not")
+        linear: Any = check_linear(written.complex_model(), contents.certificate, digits)
+        linear = replace(linear, source=source_of(written))
+        return Verified(_printable(written), digits, linear.parameters, FrozenMap(), None, linear)
     proof = check(rewriting.plain if rewriting else model, contents.certificate, digits)
     proof = as_typed(rewriting, proof) if rewriting else proof
     problem = _printable(written)

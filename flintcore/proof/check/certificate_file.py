@@ -20,6 +20,7 @@ from flintcore.expressions.functions import is_known
 from flintcore.expressions.graph import Expr
 from flintcore.numbers.decimals import integer_text
 from flintcore.proof.check.certificate import Certificate, Effort, Opening, Polynomial
+from flintcore.proof.check.linear.certificate import LinearCertificate
 from flintcore.proof.check.shape import choices, field_types, item_types
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.work import spend, spend_on_fraction
@@ -48,7 +49,7 @@ class Contents:
     problem: dict[str, Any]
     digits: int
     values: tuple[str, ...]
-    certificate: Certificate
+    certificate: Certificate | LinearCertificate
 
 
 def allowance(size: int) -> int:
@@ -128,7 +129,7 @@ def from_json(text: bytes) -> Contents:
         record["problem"],
         reader.read(record["digits"], int, "digits"),
         reader.read(record["values"], tuple[str, ...], "values"),
-        reader.read(record["certificate"], Certificate, "certificate"),
+        reader.read(record["certificate"], Certificate | LinearCertificate, "certificate"),
     )
 
 
@@ -222,6 +223,8 @@ class _Reader:
                     node = graph.number(_fraction(value, where))
                 case ["pi" | "variable"]:
                     node = graph.PI if row[0] == "pi" else graph.VARIABLE
+                case ["i"]:
+                    node = graph.IMAGINARY
                 case ["symbol", name]:
                     node = graph.symbol(_name(name, where))
                 case ["function", name, order] if 0 <= _integer(order, where) <= MOST_DEPTH:

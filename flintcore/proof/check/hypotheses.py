@@ -29,6 +29,13 @@ HYPOTHESES = {
     "first-integral": "a first integral joins the two halves of the connection",
     "non-trivial": "the solution is not the constant one",
     "nodes": "the solution has the number of nodes asked for",
+    "eigenproblem": "the problem is a linear eigenproblem that this proof takes",
+    "steps": "the path can be covered with a reasonable number of steps",
+    "subspace": "the solutions that an end admits stay independent along the path",
+    "ray": "all the way along the ray, the wanted solutions are smaller than the others",
+    "wave": "the solutions that were chosen at an end travel in the stated direction",
+    "isolation": "the matching determinant has exactly one zero in a small box",
+    "count": "the zeros of the matching determinant in the rectangle can be counted",
     "width": "the enclosures are as narrow as the digits ask",
 }
 

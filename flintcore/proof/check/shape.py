@@ -49,7 +49,9 @@ def check_shape(certificate: Certificate) -> None:
     parts: list[Any] = []
     require(_has_type(certificate, Certificate, parts), "shape", "a field has the wrong type")
     require(all(map(_has_size, parts)), "shape", "a field is too large or too small")
-    calls = (node for node in walk(x for x in parts if type(x) is Expr) if node.op == "call")
+    exprs = [x for x in parts if type(x) is Expr]
+    require(not any(x.is_complex for x in exprs), "shape", "a formula is complex")
+    calls = (node for node in walk(exprs) if node.op == "call")
     require(all(is_known(node.data) for node in calls), "shape", "a function is unknown")
 
 

@@ -10,7 +10,7 @@ from flintcore.expressions.model import Functional, Limit, Model
 from flintcore.numbers.values import Enclosure
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.equations import VectorField
-from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.quantities import TooWide
 from flintcore.proof.check.record import Proof
 from flintcore.proof.write.approach import Approach
@@ -36,6 +36,8 @@ _SECOND_THOUGHTS = 2
 _NARROWINGS = 4
 _MOST_EXTRA_BITS = 6000  # that are spent on the relative digits of a tiny number
 _LINEAR = ("transversality", "reach", "landing")  # the hypotheses of Lemma 4
+_OF_AN_END = ("tail", "landing", "domain", "start-series", "shape")
+_STIFFEST = 32  # bits of the candidate for each of the result, beyond which no orbit is followed
 # No better certificate changes these.
 _FINAL = frozenset(
     {"explicit-form", "start-series", "start-conditions", "parameter-names", "tail-limit"}
@@ -66,7 +68,9 @@ def _tail_aim(field: VectorField, limits: tuple[Limit, ...], count: int, width: 
     elif len(rates) > count > 0 and rates[count - 1] > 0 > rates[count]:
         # The fastest mode eats digits while the slowest one earns them.
         earning = rates[count - 1] - (0 if curve.forcing else rates[count])
-        needed *= min(16.0, 1 + 1.1 * (rates[0] - rates[count - 1]) / earning)
+        cost = 1 + 1.1 * (rates[0] - rates[count - 1]) / earning
+        require(cost < _STIFFEST, "tail-exit", "the rates at the limit differ too widely")
+        needed *= min(16.0, cost)
         if not curve.forcing or curve.power:
             nearing = (curve.power or 0) - rates[count]
             per_bit = (rates[0] - rates[count]) / nearing if nearing > 0 else 0.0
@@ -92,20 +96,7 @@ def prove(
     """
     quantities = {**optional, **required}
 
-    def attempt(is_formal: bool) -> tuple[Layout, Proof, Aim]:
-        layout = layout_of(model, candidate, list(quantities.values()), is_formal)
-        aim = first_aim(layout, digits, _QUANTITY_BITS * bool(quantities))
-        return layout, *_existence(layout, candidate, aim, digits, nodes)
-
-    try:
-        layout, proof, aim = attempt(False)
-    except Refused as refusal:
-        if not refusal.hypothesis.startswith(("tail", "landing", "domain")):
-            raise
-        try:
-            layout, proof, aim = attempt(True)
-        except Refused as second:
-            raise (second if refusal.hypothesis == "tail-limit" else refusal) from None
+    layout, proof, aim = _first_proof(model, candidate, digits, nodes, list(quantities.values()))
     best, missing = _stated(proof, candidate, quantities)
     for n in range(_NARROWINGS):
         lost = _lost_in_noise(proof) if nodes is not None or model.symbols else 0
@@ -124,6 +115,33 @@ def prove(
     for name, quantity in required.items():
         best = best.stating(name, quantity)  # or the refusal that says why not
     return best
+
+
+def _first_proof(
+    model: Model, candidate: Candidate, digits: int, nodes: int | None, wanted: list[Functional]
+) -> tuple[Layout, Proof, Aim]:
+    """A block about the limit is the quicker, but one about a formal solution serves more tails."""
+    refusals: list[Refused] = []
+    layout = None
+    for is_formal in (False, True):
+        try:
+            layout = layout_of(model, candidate, wanted, is_formal)
+            aim = first_aim(layout, digits, _QUANTITY_BITS * bool(wanted))
+            return layout, *_existence(layout, candidate, aim, digits, nodes)
+        except Refused as refusal:
+            refusals.append(refusal)
+            if not refusal.hypothesis.startswith(_OF_AN_END):
+                break
+            if not is_formal and not _may_have_block(layout):
+                break
+    raise refusals[-1] if refusals[0].hypothesis in ("tail-limit", "tail-drift") else refusals[0]
+
+
+def _may_have_block(layout: Layout | None) -> bool:
+    """Whether another layout could have a formal solution where this one has none."""
+    if layout is None:
+        return True
+    return any(x.exits is not None and x.formal is None for x in (layout.left, layout.right))
 
 
 def _narrower(aim: Aim, missing: int, earlier: int) -> Aim:

@@ -8,7 +8,7 @@ A zero is always a true zero, though not every identity between atoms is seen.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ from flintcore.series.field import checked_product, spend_on_gcd
 from flintcore.support.work import spend
 
 UNIT = symbol("sqrt(-1)")  # no name of a problem can be spelled so
-_MOST_ATOMS = 40
+_MOST_ATOMS = 32
 _ROOT = 240  # an atom is this root of its base, so that most powers of one base share it
 _LONGEST_DENOMINATOR = 10_000  # of an exponent of an atom, and its largest size
 _LONGEST_FACTORED = 64  # bits of an integer whose primes are sought
@@ -105,6 +105,7 @@ class Constants:
 
     def __init__(self, box: Mapping[Expr, arb]) -> None:
         self._atoms: list[_Atom] = []
+        self._relations: list[tuple[int, int, fmpq_mpoly]] = []  # a place, a degree, and a zero
         self._named: dict[Hashable, Constant] = {}
         self._logarithms: dict[str, Constant] = {}  # by an atom's text: that whose logarithm it is
         self.one = self.number(1)
@@ -130,7 +131,11 @@ class Constants:
             if len(self._atoms) == _MOST_ATOMS:
                 return Constant(self, ball)
             self._atoms.append(_Atom(ball, raised, relation))
-            self._named[name] = Constant(self, ball, (self._generator(len(self._atoms) - 1), _ONE))
+            generator = self._generator(len(self._atoms) - 1)
+            if relation is not None:
+                zero = generator ** relation[0] - relation[1]
+                self._relations.append((_MOST_ATOMS - len(self._atoms), relation[0], zero))
+            self._named[name] = Constant(self, ball, (generator, _ONE))
         return self._named[name]
 
     def _generator(self, index: int) -> fmpq_mpoly:
@@ -138,24 +143,34 @@ class Constants:
         return _CONTEXT.gen(_MOST_ATOMS - 1 - index)
 
     def _reduced(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
-        if polynomial.is_constant():
-            return polynomial
-        degrees = polynomial.degrees()
-        for index in reversed(range(len(self._atoms))):
-            relation = self._atoms[index].relation
-            if relation is not None and degrees[-1 - index] >= relation[0]:
-                count = int(degrees[-1 - index]) // relation[0]
+        for place, degree, relation in reversed(self._relations):
+            if len(relation) > 2:  # Each use of the relation may multiply the terms.
+                count = min(int(polynomial.degrees()[place]) // degree, 1 << 12)
                 spend(
-                    len(polynomial) * math.comb(len(relation[1]) + min(count, 64), min(count, 64))
+                    len(polynomial)
+                    * min(2**60, math.comb(len(relation) + abs(count), len(relation)))
                 )
-                polynomial %= self._generator(index) ** relation[0] - relation[1]
-                degrees = polynomial.degrees()
+            polynomial %= relation
         return polynomial
+
+    def dot(self, pairs: Iterable[tuple[Constant, Constant]]) -> Constant:
+        """The sum of the products, reduced once."""
+        ball, above, others = acb(0), _ONE * 0, []
+        for a, b in pairs:
+            if a.exact and b.exact and a.exact[1].is_one() and b.exact[1].is_one():
+                ball, above = (
+                    ball + a.ball * b.ball,
+                    above + checked_product(a.exact[0], b.exact[0]),
+                )
+            else:
+                others.append(a * b)
+        return sum(others, self.quotient(ball, above, _ONE))
 
     def quotient(self, ball: acb, above: fmpq_mpoly, below: fmpq_mpoly) -> Constant:
         spend(8)
-        above, below = self._reduced(above), self._reduced(below)
+        above = self._reduced(above)
         if not below.is_one():
+            below = self._reduced(below)
             spend_on_gcd(above, below)
             common = above.gcd(below) * below.leading_coefficient()
             above, below = above / common, below / common

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 
 from flint import acb, arb, ctx
 
@@ -22,7 +22,8 @@ from flintcore.proof.check.formal.monomials import Monomials
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.work import spend, spend_on_balls
 
-EXACT_LEVELS = 14  # the highest levels of a sum, whose terms keep their formulas
+EXACT_LEVELS = 12  # the highest levels of a sum, whose terms keep their formulas
+_LOST_BITS = 4  # that an error may grow by when another monomial bounds it
 _MOST_PARTS = 400  # integrations by parts
 Errors = Iterable[tuple[int, arb]]
 Ratio = Callable[[int], Fraction | int]
@@ -46,15 +47,22 @@ class Space:
 
     def __init__(self, monomials: Monomials, bits: float) -> None:
         self.monomials, self.constants, self.bits = monomials, monomials.constants, bits
+        self.levels = EXACT_LEVELS
+        self._is_below = cache(self._peaks_early)
+
+    def _peaks_early(self, key: int) -> bool:
+        bound = self.monomials.bound(key)
+        return bound.is_finite() and log_size(bound) < self.monomials.size(key) + _LOST_BITS
 
     @contextmanager
-    def down_to(self, bits: float) -> Iterator[None]:
-        """Other `bits`, for a while."""
-        before, self.bits = self.bits, bits
+    def down_to(self, bits: float, levels: int = EXACT_LEVELS) -> Iterator[None]:
+        """Other `bits` and exact `levels`, for a while."""
+        before = self.bits, self.levels
+        self.bits, self.levels = bits, levels
         try:
             yield
         finally:
-            self.bits = before
+            self.bits, self.levels = before
 
     def term(self, constant: Constant, key: int = 0) -> Sum:
         return self.whole({key: constant})
@@ -68,12 +76,12 @@ class Space:
         return Sum(self, {k: c for k, c in terms.items() if not c.is_zero}, self._merged(errors))
 
     def _merged(self, errors: Errors) -> dict[int, arb]:
-        """Each joins the one of highest level that bounds it."""
+        """Each joins the one of highest level that bounds it closely."""
         monomials, found = self.monomials, dict[int, arb]()
         for key, size in sorted(errors, key=lambda pair: monomials.level(pair[0]), reverse=True):
             spend(4 + len(found))
             key = monomials.modulus(key)
-            top = next((x for x in found if monomials.bound(key - x).is_finite()), key)
+            top = next((x for x in found if self._is_below(key - x)), key)
             found[top] = (found.get(top, arb(0)) + size * monomials.bound(key - top)).upper()
         return {key: size for key, size in found.items() if not size.is_zero()}
 
@@ -94,14 +102,7 @@ class Sum:
 
     def cut(self, floor: float) -> Sum:
         """The same, with inexact terms below 2^floor at R as errors."""
-        terms, level = dict(self.terms), self.monomials.level
-        exact = [key for key, c in terms.items() if c.exact is not None]
-        if (
-            len(exact) > EXACT_LEVELS
-            and len(levels := sorted(set(map(level, exact)))) > EXACT_LEVELS
-        ):
-            lowest = levels[-EXACT_LEVELS]
-            terms |= {key: terms[key].inexact() for key in exact if level(key) < lowest}
+        terms = dict(self.terms)
         small = [key for key, c in terms.items() if c.exact is None and self.sizes[key] < floor]
         dropped = [(key, terms.pop(key).ball.abs_upper()) for key in small]
         return self.space.whole(terms, [*self.errors.items(), *dropped])
@@ -149,8 +150,8 @@ class Sum:
             found.append(self.space.whole({}, [*found[-1].items(), (key, ball.abs_upper())]).errors)
         return found[::-1]
 
-    def times(self, other: Sum, bits: float) -> Sum:
-        """The product, down to so many bits below its largest term."""
+    def times(self, other: Sum, bits: float, levels: int | None = None) -> Sum:
+        """The product, down to so many bits below its largest term, and exact on so many levels."""
         floor, (others, ranks) = self.size + other.size - bits, other._ordered
         balls: dict[int, acb] = defaultdict(acb)
         inexact: set[int] = set()
@@ -170,12 +171,14 @@ class Sum:
                 errors += [
                     (key + x, c.ball.abs_upper() * y) for x, y in other._rests[count].items()
                 ]
-        terms = {key: Constant(self.space.constants, balls[key]) for key in inexact}
-        for key, c in self.terms.items():
-            for shift, _ in others[:exact_count] if c.exact else ():
-                if (total := key + shift) not in inexact:
-                    product = c * other.terms[shift]
-                    terms[total] = terms[total] + product if total in terms else product
+        constants, level = self.space.constants, self.monomials.level
+        highest = sorted(set(map(level, balls.keys() - inexact)), reverse=True)
+        highest = highest[: self.space.levels if levels is None else max(0, levels)]
+        terms = {key: Constant(constants, ball) for key, ball in balls.items()}
+        for total in balls.keys() - inexact if highest else ():
+            if level(total) >= highest[-1]:
+                pairs = ((c, other.terms.get(total - key)) for key, c in self.terms.items())
+                terms[total] = constants.dot((a, b) for a, b in pairs if b and a.exact and b.exact)
         return self.space.whole(terms, errors).cut(floor)
 
     def __mul__(self, other: Sum) -> Sum:
@@ -232,7 +235,7 @@ class Sum:
             return space.number(1)
         weights, step = [Fraction(1)], math.log2(max(float(norm.upper()), 1e-300))
         sizes = [0.0]
-        while len(weights) <= EXACT_LEVELS * bool(self.terms) or sizes[-1] > -space.bits:
+        while len(weights) <= space.levels * bool(self.terms) or sizes[-1] > -space.bits:
             if len(weights) > _MOST_PARTS or not norm * to_ball(largest(_MOST_PARTS)) < 0.9:
                 raise OutsideDomain("an expansion does not converge fast enough")
             weights.append(weights[-1] * (factor := ratio(len(weights) - 1)))
@@ -243,8 +246,10 @@ class Sum:
         total = space.whole({}, [(0, (to_ball(abs(weights[last])) / shrink).upper())])
         for n in reversed(range(last)):
             constant = space.constants.number(weights[n])
-            first = space.term(constant if n < EXACT_LEVELS else constant.inexact())
-            total = first + total.times(self, max(8.0, space.bits + min(0.0, sizes[n + 1])))
+            first = space.term(constant if n < space.levels else constant.inexact())
+            total = first + total.times(
+                self, max(8.0, space.bits + min(0.0, sizes[n + 1])), space.levels - n
+            )
         return total
 
     def last_sign(self) -> int:

@@ -17,7 +17,7 @@ from flintcore.proof.check.equations import restrictions, vector_field
 from flintcore.proof.check.formal.arithmetic import Sums
 from flintcore.proof.check.formal.constants import Constant
 from flintcore.proof.check.formal.stated import behaviours_at
-from flintcore.proof.check.formal.sums import Sum
+from flintcore.proof.check.formal.sums import Sum, log_size
 from flintcore.proof.check.formal.tail import (
     GUARD_BITS,
     MOST_STATES,
@@ -39,7 +39,9 @@ from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import report, working_precision
 
 _RADII = 24  # that are tried
+_MOST_FOLDS = 300  # of the fastest exponential, on the way to the first of them
 _NEWTON_STEPS = 16
+_MODE_BITS = 40  # of the modes, where the centre has gained terms of its own
 _ROUNDS = 6  # levels of exact terms
 _TRUNCATION_BITS = 14  # by which a term that is left out lies below the allowances
 _CANCELLED_BITS = 24  # that a residual may lose beside the terms it is made of
@@ -70,6 +72,7 @@ class FormalEnd:
             heads = self._first_heads()
             while self._add_amplitudes(heads):
                 heads = self._first_heads()
+            self.radius = self._affordable(heads)
             exits = sum(not heads.is_admissible(mode) for mode in heads.modes)
         self.conditions = exits - len(self.own)
 
@@ -83,6 +86,25 @@ class FormalEnd:
             return Fraction(3)
         low, high = (rough(chart.position(ZERO + x), self.values) for x in self.candidate.span())
         return dyadic(max(low, high, 2 * chart.start, abs(high - low) / 2) * Fraction(3, 4), 4)
+
+    def _affordable(self, heads: Heads) -> Fraction:
+        """Where a fast rate makes steps short, the first radius to try is nearer."""
+        monomials, start = heads.sums.monomials, max(Fraction(0), self.chart.start)
+        keys = (
+            {heads.top(x) for mode in heads.modes for x in mode}
+            | {max(x.terms.keys() - {0}, key=monomials.level, default=0) for x in heads.centre}
+            | {key for mode in heads.modes for x in mode for key in list(x.terms)[:1]}
+        )
+        rates = [
+            (float(x.scale), abs(float(x.constant.ball.real) * weight))
+            for key in keys
+            for _, x, weight in monomials.parts(key or 0)
+            if x.scale > 0
+        ]
+        radius = self.radius
+        while any(c * (float(radius) ** a - float(start) ** a) > _MOST_FOLDS for a, c in rates):
+            radius = start + (radius - start) * Fraction(7, 8)
+        return dyadic(radius, 12)
 
     def _stated(self, end: End) -> Iterator[Stated]:
         """In a logarithmic chart, a condition on a function counts as its limit."""
@@ -183,11 +205,20 @@ class FormalEnd:
                 plan = fit.plan()
             except OutsideDomain as error:
                 reason = f"{error} {beyond(radius)}"
-                radius = dyadic(radius * Fraction(fit.stride), 6)
+                radius = dyadic(radius * Fraction(fit.stride), 8)
             else:
                 self.radius = radius
                 return plan
         raise Refused("tail-exit", reason)
+
+
+def _unchanged(value: Sum, head: Sum) -> dict[int, Constant]:
+    """The terms of the head to which nothing has been added."""
+    return {
+        k: c
+        for k, c in head.terms.items()
+        if k in value.terms and value.terms[k].ball.overlaps(c.ball)
+    }
 
 
 class _Fit:
@@ -223,7 +254,7 @@ class _Fit:
             for _, x, _ in monomials.parts(key)
         ]
         steepest = max(scales, default=0)
-        self.stride = 1.4 ** (1 / steepest) if steepest > 0 else 8.0
+        self.stride = 1.6 ** (1 / steepest) if steepest > 0 else 8.0
         peaks = [
             largest(
                 end.candidate.value(self.field.states[j], ZERO + x, ROUGH_BITS) for x in end._places
@@ -270,10 +301,12 @@ class _Fit:
         end, sums, monomials = self.end, heads.sums, heads.sums.monomials
         floors = [x - self.depth - _TRUNCATION_BITS for x in self.floors]
         allowances = [self._allowance(heads, mode) for mode in heads.modes]
-        centre, most = list(heads.centre), 3 * (40 + self.depth)
+        centre, most = [x.inexact() for x in heads.centre], 3 * (40 + self.depth)
+        is_fitted = False
         for _ in range(2 * _NEWTON_STEPS):
-            operator = Operator(self.field, sums, centre, heads.is_free)
-            changes = operator.correction(operator.residuals(), floors, most)
+            with sums.down_to(sums.bits, 0):
+                operator = Operator(self.field, sums, centre, heads.is_free)
+                changes = operator.correction(operator.residuals(), floors, most)
             centre = [a + b for a, b in zip(centre, changes, strict=True)]
             if max(len(set(map(monomials.level, x.terms))) for x in centre) > 40 + self.depth / 2:
                 raise TooNear("the formal solution needs too many terms")
@@ -281,19 +314,35 @@ class _Fit:
                 x.size > floor + self.depth / 2 for x, floor in zip(changes, floors, strict=True)
             ):
                 continue
+            if is_fitted:
+                with sums.down_to(_MODE_BITS + _CANCELLED_BITS, 0):
+                    heads.adapt_modes(operator, _MODE_BITS, most)
             amplitudes = end._coordinates(heads, centre, self.radius, self.accuracy)
             is_settled = not any(x.terms for x in changes)
             if self._moved(heads, amplitudes, allowances):
                 return None
             for mode, amplitude, allowance in zip(heads.modes, amplitudes, allowances, strict=True):
                 if not allowance.exits and size(amplitude) > allowance.size - 4:
-                    is_settled, factor = False, Constant(sums.constants, acb(amplitude))
+                    if self._dies_out(heads, allowance.key, size(amplitude) - allowance.size):
+                        raise TooNear("a fast mode has not died out")
+                    is_fitted, is_settled, factor = (
+                        True,
+                        False,
+                        Constant(sums.constants, acb(amplitude)),
+                    )
                     centre = [
                         a + midpoints(b.scaled(factor)) for a, b in zip(centre, mode, strict=True)
                     ]
             if is_settled:
-                return centre
+                pairs = zip(centre, heads.centre, strict=True)
+                return [sums.whole(x.terms | _unchanged(x, head)) for x, head in pairs]
         raise TooNear("the amplitudes do not settle")
+
+    def _dies_out(self, heads: Heads, key: int, bits: float) -> bool:
+        """Whether it is cheaper to follow the solution until a mode has lost so many bits."""
+        monomials = heads.sums.monomials
+        later = log_size(monomials.at(key, to_ball(2 * self.radius))) - monomials.size(key)
+        return bool(monomials.exponential(key)) and later > bits
 
     def _moved(
         self, heads: Heads, amplitudes: Sequence[arb], allowances: Sequence[Allowance]

@@ -11,7 +11,8 @@ from flintcore.proof.write.formal.exponents import leading_keys
 from flintcore.proof.write.formal.operator import Operator, unmatched
 from flintcore.proof.write.formal.rough import RoughSums
 
-_HEAD_BITS = 32  # The terms that count here are exact, and are kept however small they are.
+_HEAD_BITS = 24  # The terms that count here are exact, and are kept however small they are.
+_SPARE_LEVELS = 4  # that may cancel
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,12 @@ class Heads:
         seeds = {j: add(*(term.formula for i, term in own if i == j)) for j, _ in own}
         with sums.down_to(_HEAD_BITS):
             self.centre = [self._first_terms(i, stated, seeds) for i in range(len(self.firsts))]
-            for _ in range(rounds):
-                operator = Operator(field, sums, self.centre, self.is_free)
-                changes = operator.leading_correction(operator.residuals())
+            first = max(len(set(map(sums.monomials.level, x.terms))) for x in self.centre)
+            for n in range(rounds):
+                operator = Operator(field, sums, self.centre, self.is_free, _SPARE_LEVELS)
+                with sums.down_to(_HEAD_BITS, first + n + _SPARE_LEVELS):
+                    residuals = operator.residuals()
+                changes = operator.leading_correction(residuals)
                 if not any(x.terms for x in changes):
                     break
                 self.centre = [a + b for a, b in zip(self.centre, changes, strict=True)]
@@ -110,7 +114,10 @@ class Heads:
         amplitudes = [x for x in sums.constants.parameters if x in held - {*self.field.states}]
         if len(amplitudes) == self.field.moving:  # The formal solution is the general one.
             return [[expanded(sums, each, name) for each in centre] for name in amplitudes]
-        found, operator = [], Operator(self.field, sums, self.centre, self.is_free)
+        found, operator = (
+            [],
+            Operator(self.field, sums, self.centre, self.is_free, self.rounds + _SPARE_LEVELS),
+        )
         for block in operator.blocks:
             j, keys = leading_keys(operator, block)
             for key in (key for key in keys if sums.phase(key) >= 0):
@@ -125,6 +132,20 @@ class Heads:
         if len(found) != self.field.moving:
             raise unmatched()
         return found
+
+    def adapt_modes(self, operator: Operator, bits: int, most: int) -> None:
+        """Add the terms that another centre calls for, down to so many bits of each mode."""
+        level = self.sums.monomials.level
+        for k, mode in enumerate(self.modes):
+            tops = [self.top(x) for x in mode]
+            own = operator.allowing(
+                lambda i, key, tops=tops: tops[i] is None or level(key) < level(tops[i])  # type: ignore[misc]
+            )
+            floors = [max(x.size for x in mode) - bits] * len(mode)
+            changes = own.correction(
+                own.applied([x.inexact() for x in mode], 2 * bits), floors, most
+            )
+            self.modes[k] = [a - b for a, b in zip(mode, changes, strict=True)]
 
     def _mode(self, operator: Operator, j: int, key: int) -> list[Sum]:
         level = self.sums.monomials.level

@@ -35,7 +35,10 @@ def unmatched() -> Refused:
 
 
 class Operator:
-    """`is_free(function, key)` says whether a correction may hold that term."""
+    """`is_free(function, key)` says whether a correction may hold that term.
+
+    The Jacobian is exact on so many `levels`.
+    """
 
     def __init__(
         self,
@@ -43,6 +46,7 @@ class Operator:
         sums: RoughSums,
         centre: Sequence[Sum],
         is_free: Callable[[int, int], bool],
+        levels: int = 0,
     ) -> None:
         self.field, self.sums, self.monomials, self.is_free = field, sums, sums.monomials, is_free
         self.tops, self.states = tops_of(field), state_sums(field, centre)
@@ -50,7 +54,9 @@ class Operator:
             range(a + 1, b + 1) for a, b in zip([-1, *self.tops], self.tops, strict=False)
         ]
         self._leaves = dict(zip(field.states, self.states, strict=False))
-        self.rows = [sums.of(field.jacobian[j][: field.moving], self._leaves) for j in self.tops]
+        with sums.down_to(sums.bits, levels):
+            rows = (field.jacobian[j][: field.moving] for j in self.tops)
+            self.rows = [sums.of(row, self._leaves) for row in rows]
         self.blocks = self._blocks()
         self._gain = cache(self._generic_gain)
         self._pivots: dict[Term, Pair] = {}
