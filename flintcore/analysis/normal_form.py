@@ -80,7 +80,9 @@ class Piece:
 
     def reduced(self, expr: Expr) -> Expr:
         """The expression in terms of the states, as it is on this piece."""
-        reduced = self.normal.explicit.reduce(expr)
+        states, reduce = self.normal.states, self.normal.explicit.reduce
+        higher = (leaf for leaf in expr.leaves if leaf.op == "function" and leaf not in states)
+        reduced = substitute(expr, {leaf: reduce(leaf) for leaf in higher})
         return on_piece(reduced, self.signs) if self.signs else reduced
 
     @cached_property

@@ -1,6 +1,8 @@
-"""Check that what the user wrote is defined at a solution.
+"""Check that what the user wrote is defined at a solution, and holds there.
 
 The graph folds k/k to 1 and 0*log(k) to 0, so the model lists what each statement requires.
+A solver imposes a regular condition as it is written. At a singular end it imposes a local solution
+in its place, so those conditions are read back from the answer.
 """
 
 import math
@@ -9,20 +11,22 @@ from fractions import Fraction
 
 from flint import acb, arb
 
+from flintcore.analysis.normal_form import normal_form
 from flintcore.errors import InputError, NoSolution
 from flintcore.expressions.evaluation import BALLS, COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, number, substitute, symbol
 from flintcore.expressions.model import End, Functional, Integral, Place, PointValue, Requirement
 from flintcore.expressions.printing import to_text
 from flintcore.numeric.accuracy import Measured
+from flintcore.numeric.ends.regular import is_regular
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.support.runtime import working_precision
 
 _BITS = (40, 200)  # a number that cannot be told from zero with the last of these is zero
 _NEARBY = Fraction(1, 2**60)  # the distance from an end at which its neighbourhood is sampled
 _SAMPLES = 41  # inside the domain
-_REMAINDER_DEPTHS = (16, 32)  # halvings of the domain, at which a remainder is compared
-_REMAINDER_GROWTH = 1.5  # between those, over its stated power; a logarithm gives 2
+_DEPTHS = (16, 32)  # halvings of the domain, at which sizes near an end are compared
+_GROWTH = 1.5  # between those, of something that is not bounded; a logarithm gives 2
 
 
 def measured_terms(
@@ -108,28 +112,53 @@ def check_solution(trajectory: Trajectory) -> None:
     for side, end in ((-1, model.left), (1, model.right)):
         for name, power in end.remainders:
             _check_remainder(trajectory, end, side, name, power)
+        _check_derivatives(trajectory, end, side)
+
+
+def _near_end(trajectory: Trajectory, end: End, side: int, expr: Expr, bits: int) -> list[arb]:
+    """The size of an expression at each of the depths."""
+    assert isinstance(end.place, Expr)
+    (low, high), sizes = trajectory.span(), []
+    for depth in _DEPTHS:
+        at = _at([Requirement("nonzero", expr)], end.place - side * (high - low) / 2**depth)
+        with working_precision(2 * bits):
+            terms = measured_terms(trajectory, at, bits)
+            leaves = {symbol(key): each.ball() for key, each in terms.items()}
+            sizes.append(abs(evaluate([at.requirements[0].expr], BALLS, leaves)[0]))
+    return sizes
 
 
 def _check_remainder(
     trajectory: Trajectory, end: End, side: int, name: str, power: Fraction
 ) -> None:
     """The conditions remove the whole powers below O(distance^power), but no fractional ones."""
-    assert isinstance(end.place, Expr)
-    low, high = trajectory.span()
-    gap, sizes = function(name) - dict(end.leading).get(name, ZERO), []
-    bits = _BITS[0] + math.ceil((power + 1) * _REMAINDER_DEPTHS[-1])
-    for depth in _REMAINDER_DEPTHS:
-        at = _at([Requirement("nonzero", gap)], end.place - side * (high - low) / 2**depth)
-        with working_precision(2 * bits):
-            terms = measured_terms(trajectory, at, bits)
-            leaves = {symbol(key): each.ball() for key, each in terms.items()}
-            ball = evaluate([at.requirements[0].expr], BALLS, leaves)[0]
-            sizes.append(abs(ball) * arb(2) ** float(power * depth))
-    if sizes[1] > _REMAINDER_GROWTH * sizes[0]:
+    gap = function(name) - dict(end.leading).get(name, ZERO)
+    bits = _BITS[0] + math.ceil((power + 1) * _DEPTHS[-1])
+    far, near = _near_end(trajectory, end, side, gap, bits)
+    if near * arb(2) ** float(power * (_DEPTHS[1] - _DEPTHS[0])) > _GROWTH * far:
         raise NoSolution(
             f"the only solution found has a term in {name} that is larger than the stated "
             f"remainder of order {power}; check that order, or write the behaviour with ~"
         )
+
+
+def _check_derivatives(trajectory: Trajectory, end: End, side: int) -> None:
+    """Towards a singular end a condition's residual must fall, and a finite value must not grow."""
+    model = trajectory.model
+    stated = [(each, False) for each in end.values] + [(each, True) for each in end.bounded]
+    stated = [(e, b) for e, b in stated if any(n.op == "function" and n.data[1] for n in e.leaves)]
+    if not stated or end.is_infinite or model.is_complex:
+        return
+    if is_regular(end, normal_form(model).outer_piece(side).explicit.rates):
+        return
+    for expr, is_bounded in stated:
+        far, near = _near_end(trajectory, end, side, expr, _BITS[0])
+        if near > far * (_GROWTH if is_bounded else 1 / _GROWTH**0.25):
+            text = to_text(expr, model.variable) + (" finite" if is_bounded else " = 0")
+            raise NoSolution(
+                f"the only solution found does not have {text} at the singular end; check that "
+                "condition, or say only that the function is finite there"
+            )
 
 
 def check_quantity(trajectory: Trajectory, functional: Functional) -> None:

@@ -2,6 +2,7 @@
 
 import random
 from fractions import Fraction
+from functools import cache
 
 import pytest
 import sympy as sp
@@ -10,7 +11,7 @@ import flintcore as fc
 
 x, f, slope, bend = sp.symbols("x f slope bend")
 DIGITS = 15
-R = sp.Rational
+R, ONE = sp.Rational, sp.Integer(1)
 
 
 def eighths(chance, low, high):
@@ -138,11 +139,19 @@ PROBLEMS = {
     "kink": (bend + f - f**3, [(0, 0, 0), (0, sp.oo, 1)], 1),
     "bounce": (bend + 2 * slope / x - f + f**2, [(1, 0, 0), (0, sp.oo, 0)], 1),
     "front": (bend + 3 * slope + f * (1 - f), [(0, -sp.oo, 1), (0, 0, R(1, 2)), (0, sp.oo, 0)], 1),
+    "spike": (
+        bend - f**3 + 4000 * sp.exp(-((500 * x - 300) ** 2)),
+        [(0, 0, -1), (0, 1, 0)],
+        R(3, 4),
+    ),
 }
 
 
-def value_in_other_units(name, stretch, origin, scale, offset):
-    """With x = (t - origin)/stretch and f = (g - offset)/scale; t and g keep the old names."""
+def reworded(name, stretch=ONE, origin=0, scale=ONE, offset=0, is_system=False, is_expanded=False):
+    """With x = (t - origin)/stretch and f = (g - offset)/scale; t and g keep the old names.
+
+    It gives the value at the place, the nodes, and the route: the refinement and the kinds of end.
+    """
     equation, conditions, place = PROBLEMS[name]
     changes = {
         x: (x - origin) / stretch,
@@ -150,28 +159,38 @@ def value_in_other_units(name, stretch, origin, scale, offset):
         slope: slope * stretch / scale,
         bend: bend * stretch**2 / scale,
     }
+    equation = equation.subs(changes, simultaneous=True)
+    if is_expanded:
+        equation = equation.replace(sp.exp, lambda a: sp.exp(sp.expand(a), evaluate=False))
+    equations, names = [text(equation) + " = 0"], ["f", "f'"]
+    if is_system:
+        equations, names = ["f' = g", equations[0].replace("f'", "g")], ["f", "g"]
     stated = [
-        "f" + "'" * order + f"({str(origin + stretch * where).replace('oo', 'inf')}) = "
+        f"{names[order]}({str(origin + stretch * where).replace('oo', 'inf')}) = "
         f"{value * scale / stretch**order + (0 if order else offset)}"
         for order, where, value in conditions
     ]
-    problem = fc.Problem(
-        text(equation.subs(changes, simultaneous=True)) + " = 0", stated, variable="x"
-    )
-    found = fc.solve(problem, digits=DIGITS)[
-        f"(f({origin + stretch * place}) - ({offset}))/({scale})"
-    ]
-    return found.value
+    found = fc.solve(fc.Problem(equations, stated, variable="x"), digits=DIGITS)
+    value = found[f"(f({origin + stretch * place}) - ({offset}))/({scale})"].value
+    ends = [type(end) for end in found._trajectory.rough.form.ends][:: 1 if stretch > 0 else -1]
+    return value, found.nodes, (type(found._trajectory), ends)
+
+
+as_written = cache(reworded)
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 4))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 6))]
 )
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_shifting_scaling_and_mirroring_change_nothing(name, seed):
+def test_the_wording_changes_neither_the_answer_nor_the_route(name, seed):
     chance = random.Random(f"{name} {seed}")
-    stretch, scale = (chance.choice([1, -1]) * R(10) ** chance.randint(-4, 4) for _ in range(2))
+    stretch, scale = (chance.choice([1, -1]) * R(10) ** chance.randint(-15, 15) for _ in range(2))
     origin, offset = (unit * chance.randint(-20, 20) for unit in (stretch, scale))
-    plain = value_in_other_units(name, R(1), 0, R(1), 0)
-    moved = value_in_other_units(name, stretch, origin, scale, offset)
-    assert abs(moved - plain) <= abs(plain) / 10 ** (DIGITS - 1)
+    # On a finite domain a node is a zero, which an offset would move.
+    offset *= int(any(where == sp.oo for _, where, _ in PROBLEMS[name][1]))
+    is_system, is_expanded = (chance.random() < 0.5 for _ in range(2))
+    value, *manner = as_written(name)
+    moved, *moved_manner = reworded(name, stretch, origin, scale, offset, is_system, is_expanded)
+    assert abs(moved - value) <= abs(value) / 10 ** (DIGITS - 1)
+    assert moved_manner == manner

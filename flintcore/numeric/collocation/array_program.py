@@ -23,11 +23,17 @@ class ArrayProgram:
 
     A fractional power is taken as zero where its base is negative, so that Newton's method may
     cross zero on its way. Only a negative power stays undefined there, and not in a Jacobian.
+    `cancels` says that the coefficients would lose their digits in floats.
     """
 
     def __init__(
-        self, exprs: Sequence[Expr], leaves: Sequence[Expr], is_jacobian: bool = False
+        self,
+        exprs: Sequence[Expr],
+        leaves: Sequence[Expr],
+        is_jacobian: bool = False,
+        cancels: bool = False,
     ) -> None:
+        self._cancels = cancels
         self._is_jacobian, self._count = is_jacobian, 1 + len(leaves)
         self._inputs = len(leaves)
         slots = {leaf: n for n, leaf in enumerate([VARIABLE, *leaves])}
@@ -98,8 +104,8 @@ class ArrayProgram:
     def at(self, arithmetic: ArrayArithmetic, points: Array) -> Callable[[Sequence[Any]], Array]:
         """A function from the values of the leaves to an array by point, then by expression."""
         fixed = self._fixed_part(arithmetic, points)
-        if arithmetic is DOUBLES and self._has_calls:
-            self._mend_overflow(fixed, points)
+        if arithmetic is DOUBLES and (self._has_calls or self._cancels):
+            self._mend(fixed, points)
 
         def run(values: Sequence[Any]) -> Array:
             slots = fixed.copy()
@@ -151,9 +157,10 @@ class ArrayProgram:
         run: Callable[[float, Sequence[float], Sequence[float]], list[float]] = names["run"]
         return run
 
-    def _mend_overflow(self, fixed: list[Any], points: Array) -> None:
+    def _mend(self, fixed: list[Any], points: Array) -> None:
         """A coefficient such as e^x/(1 + e^x) is finite where floats give NaN. Arb has no limit."""
         is_bad = ~np.isfinite(sum((fixed[n] for n in self._kept), np.zeros(points.shape)))
+        is_bad |= self._cancels
         if is_bad.any():
             wide = Multiprecision(DOUBLES.precision)
             exact = self._fixed_part(wide, wide.array(points[is_bad]))

@@ -1,5 +1,6 @@
 """What a solution looks like: the counts by which solutions are told apart and ranked."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -104,8 +105,9 @@ def shape_of(curve: Curve) -> Shape:
     heads = list(dict.fromkeys(_heads(curve.form).values()))
     functions = curve.rough.values[..., [curve.form.states.index(function(h)) for h in heads]]
     highest, lowest = functions.max(axis=(0, 1)), functions.min(axis=(0, 1))
-    # Of a pair that differ in sign, the one that starts upwards counts as positive.
-    flat = functions.reshape(-1, len(nodes))
+    # Of a pair that differ in sign, the one that starts upwards from a fixed end is positive.
+    left, right = (math.isfinite(curve.form.points[n].rough) for n in (0, -1))
+    flat = functions.reshape(-1, len(nodes))[:: -1 if right and not left else 1]
     firsts = flat[
         (np.abs(flat) >= np.maximum(highest, -lowest) / 8).argmax(axis=0), np.arange(len(nodes))
     ]

@@ -14,6 +14,8 @@ from flintcore.numeric.boundary_problem import CUTS, BoundaryProblem
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.coordinates import Chart
 
+_NARROW = 2.0**-12
+
 
 class Zone:
     """A piece of the normal form, in the coordinate of a chart."""
@@ -21,9 +23,11 @@ class Zone:
     def __init__(self, form: "Form", piece: Piece, chart: Chart) -> None:
         self.chart, self.explicit, self.reduced = chart, piece.explicit, piece.reduced
         rates = [chart.stretch * self.charted(rate) for rate in form.rates]
-        self.rates = ArrayProgram(rates, form.leaves)
+        # Written out, (x - c)^2 loses twice the digits by which a feature is narrower than c.
+        cancels = any(each.width < _NARROW * abs(each.centre) for each in piece.features)
+        self.rates = ArrayProgram(rates, form.leaves, cancels=cancels)
         slopes = [partial(rate, leaf) for rate in rates for leaf in form.leaves]
-        self.jacobian = ArrayProgram(slopes, form.leaves, is_jacobian=True)
+        self.jacobian = ArrayProgram(slopes, form.leaves, is_jacobian=True, cancels=cancels)
         self.geometry = ArrayProgram([chart.position, chart.stretch], form.symbols)
         self.coordinate = ArrayProgram([chart.coordinate], form.symbols)
 

@@ -87,7 +87,7 @@ def with_cut(curve: Curve, side: int, trusted: float, depth: float, decay: float
     own = points[zone][::side]
     joint = chart.at_depth(side, trusted)
     # A last interval that is much narrower than its neighbour would only cost time.
-    inner = own[: max(1, int((side * own < side * joint).sum()))]
+    inner = own[: max(1, int((side * own[:-1] < side * joint).sum()))]
     if side * joint <= side * inner[-1] or side * joint >= side * own[-1]:
         joint = own[len(inner)]
     points[zone] = np.append(inner, joint)[::side]

@@ -223,7 +223,10 @@ class Search:
         """Guesses that a solution suggests, for others that may rank before it."""
         if self._guess is not None or found.shape.is_constant:
             return
-        if found.shape.negative or self._hints or self._is_exhaustive:
+        is_missed = not all(
+            h.rounds_from(*r) for h, r in zip(self._hints, found.readings, strict=True)
+        )
+        if (is_missed if self._hints else found.shape.negative) or self._is_exhaustive:
             yield from mirror_images(found.curve)
         if self._form.has_free_ends and not found.is_first:
             yield from shortened(self._guesser, found.curve)
