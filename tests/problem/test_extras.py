@@ -48,6 +48,7 @@ VALUES = "y(0) = 0, y(1) = 1"
         (f"y'' = u, u^3 + u = y, {VALUES}", "algebraic", ""),
         (f"y'' = integral(y), {VALUES}", "nonlocal", ""),
         ("-(x y')' = E y, x y' -> 0 as x -> 0, y(1) = 0", "fluxes", "E"),
+        ("-(sqrt(x) y')' = E y, sqrt(x) y' = y at x = 0, y(1) = 0", "fluxes", "E"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*no condition can fix")

@@ -2,6 +2,7 @@
 
 import random
 import re
+from pathlib import Path
 
 import pytest
 
@@ -36,7 +37,7 @@ def test_damaged_pastes(count):
 def test_damaged_files():
     rng, accepted = random.Random(3), 0
     for name in catalogue_names() * 40:
-        data = bytearray(entry_path(name).read_bytes())
+        data = bytearray(Path(entry_path(name)).read_bytes())
         for _ in range(rng.randint(1, 3)):
             at, origin = rng.randrange(len(data)), rng.randrange(len(data))
             data[at : at + rng.randrange(3)] = data[origin : origin + rng.randrange(4)]

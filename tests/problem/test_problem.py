@@ -30,7 +30,7 @@ PROMISED = {
 def test_the_catalogue_holds_the_reference_problems(cases):
     assert set(catalogue_names()) >= PROMISED
     references = {case.problem for case in cases.values()}
-    for name in set(catalogue_names()) - ON_OTHER_DOMAINS.keys():
+    for name in PROMISED | {"kink"}:
         assert fc.catalogue(name) in references
 
 

@@ -155,18 +155,16 @@ def _value(condition: Condition, place: Expr) -> Expr:
 
 
 def _is_flux(condition: Condition, place: Expr) -> bool:
-    """Whether it is such as sqrt(x) y' -> 0 as x -> 0, with a factor that vanishes at the end."""
-    tree = condition.tree
-    if tree.kind != "qualified" or [part.text for part in tree.parts[0].parts[1::2]] != ["->"]:
-        return False
+    """Whether it is such as sqrt(x) y' -> y as x -> 0, with a factor that vanishes at the end.
+
+    What the factor multiplies may be infinite there, so the product is not simply zero.
+    """
+    difference = condition.difference
     try:
-        difference = condition.difference
-        return (
-            VARIABLE in difference.leaves
-            and graph.substitute(difference, {VARIABLE: place}).is_constant
-        )
+        kept = graph.substitute(difference, {VARIABLE: place}).leaves
     except FlintcoreError:
         return False
+    return any(leaf.op == "function" for leaf in difference.leaves - kept)
 
 
 def _bounded(condition: Condition) -> Expr:
