@@ -5,21 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from flintcore.errors import Unsupported
 from flintcore.expressions.evaluation import Arithmetic, evaluate
-from flintcore.expressions.graph import ONE, ZERO, Expr, function, symbol
+from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, function, substitute, symbol
 from flintcore.series import recurrences
 from flintcore.series.field import Field
 from flintcore.series.indicial import Polynomial
-from flintcore.series.laurent import EXACT, LaurentRing, NeedsRoot, TooShort
+from flintcore.series.laurent import EXACT, LaurentRing, NeedsRoot, TooShort, nth_derivative
 from flintcore.series.recurrences import Lazy, Rule
 from flintcore.series.start import Start
 from flintcore.series.tape import Step, lower
 
 Value = TypeVar("Value")
+_SPAN = 16  # terms of an argument, of which only the first is needed but others may cancel
 _SIGNS = {ONE: 1, -ONE: -1}  # weights that need no product
 
 
@@ -162,8 +163,24 @@ class Expansion(Generic[Value]):
             return recurrences.power(own, args[0], exponent, head.pivot, number)
         if step.op == "log":
             return recurrences.logarithm(own, args[0], number)
+        if step.op == "known":
+            return self._composed(expr.data, expr.args[0])
         assert step.partner is not None
         return recurrences.chain(args[0], self._series[step.partner], step.sign, number)
+
+    def _composed(self, name: str, argument: Expr) -> Rule:
+        """A special function, from its own Taylor series at the argument's first value."""
+        first = LaurentRing(Field(), self.start.system.start, self.start.ramification, _SPAN)
+        centre = first.expand([argument], {})[0][0].expr()
+        whole = self._of(argument)
+        offset = Lazy(max(1, whole.valuation), whole.end, None)
+        offset.rule = whole.term
+
+        def outer(k: int) -> Any:
+            slope = substitute(nth_derivative(name, k), {VARIABLE: centre})
+            return self._constant(slope / math.factorial(k))
+
+        return recurrences.composition(offset, cache(outer))
 
     def _derivative(self, name: str, order: int) -> Rule:
         q, coefficients, number = self.start.ramification, self._solution[name], self._number

@@ -33,9 +33,9 @@ def falling_factorial(top: Fraction, count: int) -> Fraction:
 
 
 @cache
-def _derived(name: str, order: int) -> Expr:
+def nth_derivative(name: str, order: int) -> Expr:
     """A derivative of a function of the exponential or the special kind, which stays short."""
-    return derivative(_derived(name, order - 1)) if order else call(name, VARIABLE)
+    return derivative(nth_derivative(name, order - 1)) if order else call(name, VARIABLE)
 
 
 class Laurent:
@@ -161,7 +161,9 @@ class LaurentRing:
         if row.kind == "integral":
             return self._integral(row, argument)
         at = {VARIABLE: argument[0]}
-        return self._compose(argument, lambda j: evaluate([_derived(name, j)], self.field, at)[0])
+        return self._compose(
+            argument, lambda j: evaluate([nth_derivative(name, j)], self.field, at)[0]
+        )
 
     def _integral(self, row: Function, argument: Laurent) -> Laurent:
         """g(a) = g(a(0)) + the integral of g'(a) a'."""

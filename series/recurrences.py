@@ -34,6 +34,20 @@ class Lazy:
         return terms[index]
 
 
+def composition(inner: Lazy, outer: Rule) -> Rule:
+    """The sum of outer(k) inner^k, for an inner series with no constant term."""
+    powers = [inner]
+
+    def rule(n: int) -> Any:
+        while (last := powers[-1]).valuation + inner.valuation <= n:
+            powers.append(Lazy(last.valuation + inner.valuation, last.end + inner.end - 1, None))
+            powers[-1].rule = product(last, inner)
+        pairs = ((outer(k), each.term(n)) for k, each in enumerate(powers, 1))
+        return total(a * b for a, b in pairs if a is not None and b is not None) if n else outer(0)
+
+    return rule
+
+
 def total(terms: Iterable[Any]) -> Any:
     present = [term for term in terms if term is not None]
     return reduce(add, present) if present else None

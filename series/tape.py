@@ -86,7 +86,8 @@ def _decompose(expr: Expr) -> Step:
     if expr.op == "pow":
         return _power(*expr.args)
     row, argument = analytic(expr.data), expr.args[0]
-    if row.kind == "special":
+    # The derivative of a few special functions holds the function itself, so that they recur.
+    if row.kind == "special" and not row.name.startswith(("gamma", "lambertw")):
         symbols = sorted((leaf for leaf in expr.leaves if leaf.op == "symbol"), key=repr)
         return Step("known", (), tuple(symbols))
     if row.quotient:

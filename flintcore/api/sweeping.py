@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, overload
 from flintcore.api import complex_modes, records
 from flintcore.api.plots import sweep_figure
 from flintcore.api.record_format import FORMAT
-from flintcore.api.rewritten import REWRITTEN
+from flintcore.api.rewritten import is_rewritten
 from flintcore.api.solution import Solution, solution_of
 from flintcore.api.solving import TAKES, hints_of, near_of, solve, solved_about
 from flintcore.errors import FlintcoreError, InputError, NoSolution
@@ -290,7 +290,8 @@ def _tasks(
             return solved_about(problem_at(value), nodes, near, digits)
         if not modes:
             if (first := complex_modes.find(problem_at(value), nodes, near)) is None:
-                is_plain = problem.model.extras.isdisjoint(REWRITTEN)
+                is_complex = any(hint.value.imag for hint in hints_at(value))
+                is_plain = not (is_complex or is_rewritten(problem_at(value).model))
                 return follower.at(value) if is_plain else from_nearest(value)
             modes[value] = first
         from flintcore.numeric.spectra.plane.following import follow

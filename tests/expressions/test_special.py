@@ -7,6 +7,7 @@ import numpy
 import pytest
 from flint import arb
 
+import flintcore as fc
 from flintcore.errors import InputError
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import is_known, lookup
@@ -92,3 +93,18 @@ def test_numbers_outside_the_table_are_reflected():
 @pytest.mark.parametrize("name", ["gamma[1]", "airyai[2]", "besselj[2/4]", "zeta[-1]", "sin[0]"])
 def test_other_names_are_unknown(name):
     assert not is_known(name)
+
+
+@pytest.mark.parametrize(
+    ("source", "true"),
+    [
+        ("besseli(0, 2 r)", lambda r: mpmath.besseli(0, 2 * r)),
+        ("airyai(1 + r^2)", lambda r: mpmath.airyai(1 + r * r)),
+        ("gamma(2 + r)", lambda r: mpmath.gamma(2 + r)),
+        ("lambertw(r)", mpmath.lambertw),
+    ],
+)
+def test_a_source_at_a_singular_start_is_solved_and_proved(source, true):
+    problem = fc.Problem(f"T'' + T'/r = {source}", ["T'(0) = 0", "T(1) = 0"])
+    slope = Fraction(str(mpmath.quad(lambda r: r * true(r), [0, 1])))
+    assert slope in fc.certify(problem, digits=15)["T'(1)"]
