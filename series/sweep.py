@@ -2,8 +2,8 @@
 
 Each step starts from the guess, so it misses the start of the next by a residual. A node is the
 start of a step, or the end of the last. The linearised steps act on vectors
-(change of the states, change of the parameters, a, b): they add a times the residual, and b times
-an error about as large as the states. Sizes and scales are log2 of magnitudes.
+(change of the states, change of the parameters, a, b, c): they add a times the residual, and b and
+c times two unrelated errors about as large as the states. Sizes and scales are log2 of magnitudes.
 
 This is the reference for native/sweep.c, which does the same work in one call.
 """
@@ -133,7 +133,7 @@ class Sweep(ABC):
 
 def perturbation(index: int) -> Real:
     """Numbers between -1 and 1 with no pattern, so that the errors they stand for do not cancel."""
-    return mpfr((index * (5**0.5 - 1) / 2 + 0.4) % 1 * 2 - 1)
+    return mpfr((index**2 * (5**0.5 - 1) / 2 + 0.4) % 1 * 2 - 1)
 
 
 @dataclass
@@ -147,10 +147,15 @@ class _Step:
     slopes: Vector  # the columns at the end, then the residuals and the errors
     weights: Vector = field(default_factory=list)
 
-    def growth(self, scales: list[float]) -> float:
-        """By how many bits a change grows, against these scales. It is at least 1."""
+    def sizes(self, scales: list[float]) -> list[float]:
+        """Of the slopes by the states, against these scales."""
         size = len(self.start)
-        return max(1.0, *map(sub, map(size_of, self.slopes[: size * size]), scales[:size] * size))
+        return [*map(sub, map(size_of, self.slopes[: size * size]), scales[:size] * size)]
+
+    @property
+    def growth(self) -> float:
+        """By how many bits a change grows. The diagonal shows that in any units."""
+        return max(1.0, *self.sizes(self.scales)[:: len(self.start) + 1])
 
     def advanced(self, vector: Vector) -> Vector:
         """The vector at the next node. This sets `weights`."""
@@ -185,7 +190,7 @@ class PythonSweep(Sweep):
                 if step.end < stop:
                     room = bits / max(step.jet.order, step.columns.order) - bits / course.order
                     room *= min(step.jet.reach, step.columns.reach) == 1
-                    allowed = course.steepest / step.growth(step.scales)
+                    allowed = course.steepest / step.growth
                     length = float(step.end - x) * min(_LONGER * 2.0**room, _LONGEST, allowed)
                 self._steps.append(step)
                 self.points.append(step.end)
@@ -248,15 +253,14 @@ class PythonSweep(Sweep):
         self.lengths = [step.jet.step for step in steps]
         self.scales = [scale for step in steps for scale in step.scales[:size]]
         for n, (step, after) in enumerate(zip(steps, [*steps[1:], steps[-1]], strict=True)):
-            self.growth += step.growth(after.scales) + math.log2(size)
+            self.growth += max(1.0, *step.sizes(after.scales)) + math.log2(size)
             step.slopes += map(sub, step.finish, step.finish if after is step else after.start)
-            step.slopes += (
-                shifted(perturbation(n * size + i), int(step.scales[i])) for i in range(size)
-            )
-        self.steepest = max(step.growth(step.scales) for step in steps)
+            units = enumerate(step.scales[:size] * 2, 2 * n * size)
+            step.slopes += (shifted(perturbation(index), int(unit)) for index, unit in units)
+        self.steepest = max(step.growth for step in steps)
 
     def condensed(self) -> list[Vector]:
-        width = len(self._steps[0].scales) + 2
+        width = len(self._steps[0].scales) + 3
         columns = [[_ONE if i == j else _ZERO for i in range(width)] for j in range(width)]
         for step in self._steps:
             columns = [*map(step.advanced, columns)]

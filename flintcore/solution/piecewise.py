@@ -38,7 +38,7 @@ class Piece:
         polynomials: Sequence[arb_poly | acb_poly] | Callable[[int], arb_poly | acb_poly],
         errors: Sequence[tuple[float, float]] | Callable[[int], tuple[float, float]],
         zone: int = 0,
-        coordinate: Callable[[arb], arb] | None = None,
+        coordinate: Callable[[Sequence[arb]], list[arb]] | None = None,
     ) -> None:
         """A function in place of the polynomials or errors gives each when it is first read."""
         self.low, self.high, self.origin, self.step = low, high, origin, step
@@ -53,26 +53,32 @@ class Piece:
         return self._made[state]
 
     def argument(self, x: arb) -> arb:
-        u = x if self._coordinate is None else self._coordinate(x)
-        return ((u - self.origin) / self.step).mid()
+        return self.arguments([x])[0]
+
+    def arguments(self, points: Sequence[arb]) -> list[arb]:
+        coordinates = points if self._coordinate is None else self._coordinate(points)
+        return [((u - self.origin) / self.step).mid() for u in coordinates]
 
     @cached_property
     def bounds(self) -> tuple[arb, arb]:
         """The arguments at `low` and `high`."""
         return self.argument(self.low), self.argument(self.high)
 
-    def error(self, state: int, s: arb) -> arb:
+    def errors(self, state: int, arguments: Sequence[arb]) -> list[arb]:
         """Between the ends it varies as an exponential, like the modes that carry it."""
         (first, last), (low, high) = self._errors(state), map(float, self.bounds)
-        share = min(max((float(s) - low) / (high - low), 0.0), 1.0) if high != low else 0.0
-        return arb((1, int(first + share * (last - first)) + 1))
+        slope, most = (last - first) / ((high - low) or 1.0), max(first, last)
+        sizes = [int(min(first + slope * (float(s) - low), most)) + 1 for s in arguments]
+        radii = {size: arb(0, (1, size)) for size in set(sizes)}
+        return [radii[size] for size in sizes]
+
+    def error(self, state: int, s: arb) -> arb:
+        return self.errors(state, [s])[0].rad()
 
     def values(self, state: int, arguments: Sequence[arb]) -> list[Any]:
-        polynomial = self.polynomial(state)
-        if isinstance(polynomial, arb_poly):
-            return [arb(polynomial(s).mid(), self.error(state, s)) for s in arguments]
-        radii = (arb(0, self.error(state, s)) for s in arguments)
-        return [polynomial(s).mid() + acb(r, r) for s, r in zip(arguments, radii, strict=True)]
+        polynomial, errors = self.polynomial(state), self.errors(state, arguments)
+        spreads = errors if isinstance(polynomial, arb_poly) else map(acb, errors, errors)
+        return [polynomial(s).mid() + each for s, each in zip(arguments, spreads, strict=True)]
 
 
 class Tail(ABC, Generic[Number]):
@@ -154,7 +160,7 @@ class PiecewiseSeries(Generic[Number]):
         nodes = [leaf for leaf in expr.leaves if leaf.op == "function"]
         columns: Iterable[Sequence[Any]]
         if isinstance(part, Piece):
-            arguments = [part.argument(x) for x in points]
+            arguments = part.arguments(points)
             columns = (part.values(self.states.index(node), arguments) for node in nodes)
         else:
             columns = zip(*(part.values(nodes, x) for x in points if nodes), strict=True)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from operator import mul
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 from flint import acb, arb, ctx
 
@@ -20,7 +20,7 @@ from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, Expr, call, derivative, number, substitute, walk
 from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import midpoint_and_radius, to_ball
-from flintcore.series.floats import Breakdown
+from flintcore.series.floats import Breakdown, ball_size
 from flintcore.solution.exponents import decay_at
 from flintcore.solution.gauss import gauss_rule
 from flintcore.solution.piecewise import Number, Piece, PiecewiseSeries, Tail
@@ -30,6 +30,7 @@ from flintcore.support.runtime import report, working_precision
 
 _BITS_PER_NODE = 5  # of Gauss's rule on a piece, which is a fifth of the radius of convergence
 _MORE_NODES = 4  # of the second rule, whose difference from the first estimates the error
+_SURVEYED = (0.002, 0.47, 0.998)  # shares of a stretch, at which its size is read
 _MAX_HALVINGS = 1500  # in one integral
 _REST = 16  # times the rest of an exponential with the same density and rate
 _MAX_PRECISION = 64  # times that of the solution, to tell a point from a singular one near it
@@ -62,6 +63,13 @@ def _singular_factors(expr: Expr) -> list[Expr]:
     return [each for each in dict.fromkeys(found) if not each.is_constant]
 
 
+class _Stretch(NamedTuple):
+    low: arb
+    high: arb
+    part: Piece | Tail[Any]
+    size: arb  # of its integral, roughly
+
+
 @dataclass
 class _Quadrature(Generic[Number]):
     series: PiecewiseSeries[Number]
@@ -88,16 +96,28 @@ class _Quadrature(Generic[Number]):
             x for x in (*marks, *self._partition(marks)) if not any(map(x.overlaps, widened))
         )
         points = sorted({*regular, *(x.mid() for x in singular)})
-        stretches = [(a, b, series.part_at(((a + b) / 2).mid())) for a, b in pairwise(points)]
-        for a, b, part in stretches:
-            rough = abs(self._along(part)([((a + b) / 2).mid()])[0]).abs_lower()
-            self.mass += rough * (b - a) if rough.is_finite() else 0
         by_middle = {x.mid(): x for x in singular}
-        total: Any = sum((self._stretch(*each, by_middle) for each in stretches), sum(rests))
+        stretches = [self._surveyed(a, b) for a, b in pairwise(points)]
+        for side in (side for side, tail in series.tails.items() if not tail.is_accurate):
+            # Towards such an end a function sinks into its error, where its logarithm has no value.
+            half = stretches[::side][len(stretches) // 2 :]
+            lost = [n for n, each in enumerate(half) if not each.size.is_finite()]
+            stretches = (
+                stretches[::side][: len(stretches) // 2 + lost[0]][::side] if lost else stretches
+            )
+        points = [stretches[0].low, stretches[-1].high]
+        total: Any = sum((self._stretch(each, by_middle) for each in stretches), sum(rests))
         for side, decay in decays.items():
             total += self._tail(side, points[-1 if side > 0 else 0], decay)
         found: Number = total
         return found
+
+    def _surveyed(self, low: arb, high: arb) -> _Stretch:
+        points = [(low + (high - low) * share).mid() for share in _SURVEYED]
+        part = self.series.part_at(points[1])
+        sizes = [abs(value) * (high - low) for value in self._along(part)(points)]
+        self.mass += sizes[1].abs_lower() if sizes[1].is_finite() else 0
+        return _Stretch(low, high, part, sum(sizes, arb(0)))
 
     def _along(self, part: Piece | Tail[Number]) -> _Density:
         return lambda points: self.series.along(self.integrand, part, points)
@@ -196,9 +216,13 @@ class _Quadrature(Generic[Number]):
                     found.append(x)
         return found
 
-    def _stretch(self, a: arb, b: arb, part: Piece | Tail[Number], singular: dict[arb, arb]) -> Any:
+    def _stretch(self, stretch: _Stretch, singular: dict[arb, arb]) -> Any:
+        a, b, part, size = stretch
         if a not in singular and b not in singular:
-            return self._adaptive(self._along(part), a, b)
+            # A stretch that adds little needs few bits, and so few nodes.
+            share = size / self._tolerance if size.is_finite() else arb(2) ** self.series.bits
+            bits = min(max(ball_size(share.abs_upper()), 0), self.series.bits)
+            return self._adaptive(self._along(part), a, b, int(bits))
         middle, total = ((a + b) / 2).mid(), arb(0)
         for end in (a, b):
             if end in singular:
@@ -255,8 +279,10 @@ class _Quadrature(Generic[Number]):
         if self.halvings > _MAX_HALVINGS:
             raise Breakdown("its integrand oscillates too fast, or is singular")
 
-    def _adaptive(self, density: _Density, low: arb, high: arb) -> Any:
-        count, total = self.series.bits // _BITS_PER_NODE + 3, arb(0)
+    def _adaptive(self, density: _Density, low: arb, high: arb, bits: int | None = None) -> Any:
+        bits = self.series.bits if bits is None else bits
+        # In steps that two rules differ by, so that few are made.
+        count, total = _MORE_NODES * (bits // (_BITS_PER_NODE * _MORE_NODES) + 1), arb(0)
         rules = [gauss_rule(n, self.series.precision) for n in (count, count + _MORE_NODES)]
         pending = [(low, high)]
         while pending:

@@ -43,7 +43,9 @@ def _operation(node: Expr, arithmetic: Any) -> Callable[..., Any]:
     if node.args[1].op != "number" or exponent.denominator != 1:
         return _real_power if arithmetic is BALLS else operator.pow
     count = abs(exponent.numerator)
-    return lambda base, _: integer_power(base if exponent > 0 else 1 / base, count)
+    if exponent > 0:
+        return lambda base, _: integer_power(base, count)
+    return lambda base, _: integer_power(1 / base, count)
 
 
 def _real_power(base: arb, exponent: arb) -> arb:

@@ -1,6 +1,7 @@
 """Where an expression vanishes along a solution, and how many nodes a function has."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -8,6 +9,7 @@ from flint import acb_poly, arb, arb_poly
 
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import ZERO, Expr, derivative
+from flintcore.series.floats import Breakdown
 from flintcore.solution.piecewise import Piece, PiecewiseSeries
 from flintcore.support.runtime import working_precision
 
@@ -64,10 +66,9 @@ def _polynomial_signs(piece: Piece, state: int, height: arb) -> Iterator[int]:
         first, *others = slope(arb_poly([middle, radius])).coeffs() or [arb(0)]
         bend = sum(map(abs, others), arb(0))
         change, size = radius * (abs(first) + bend), abs(whole(middle))
-        error = piece.error(state, middle) + height.rad()
-        if abs(first) > bend or size > change or not change > error:
-            for s in (low, high):
-                yield _sign(arb(whole(s).mid(), piece.error(state, s) + height.rad()))
+        errors = [each + arb(0, height.rad()) for each in piece.errors(state, (low, high))]
+        if abs(first) > bend or size > change or not change > errors[0].rad().min(errors[1].rad()):
+            yield from (_sign(whole(s).mid() + e) for s, e in zip((low, high), errors, strict=True))
         else:
             pending += [(middle, high), (low, middle)]
 
@@ -78,8 +79,9 @@ def _tail_signs(series: PiecewiseSeries[Any], gap: Expr, side: int) -> Iterator[
         cut, end = series.cut(side), series.ends[side > 0].mid()
         origin, ratio = (end, 0.5) if end.is_finite() else (series.cut(-side), 2.0)
         points = [(origin + (cut - origin) * ratio**k).mid() for k in range(1, _TAIL_OCTAVES)]
-        yield from map(_sign, series.along(gap, tail, points))
-        yield tail.sign(gap)
+        with suppress(Breakdown):  # an amplitude may be lost in the error, and then has no sign
+            yield from map(_sign, series.along(gap, tail, points))
+            yield tail.sign(gap)
 
 
 def zeros_on(series: PiecewiseSeries[Any], expr: Expr, piece: Piece) -> list[arb]:

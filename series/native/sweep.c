@@ -12,7 +12,7 @@
 #define LONGER 1.06
 #define LONGEST 4.0
 #define GOLDEN 0.6180339887498949
-enum { FALL_SHARE = 4, SCALE_SLACK = 16, MAX_REPEATS = 24, SHORT_BITS = 6 };
+enum { FALL_SHARE = 4, SCALE_SLACK = 16, MAX_REPEATS = 24, SHORT_BITS = 6, EXTRA = 3 };
 
 typedef struct {
     Py_ssize_t count;
@@ -24,7 +24,7 @@ typedef struct Segment {
     Number x, end, inverse; /* of the length */
     double length, *scales; /* by column */
     Number *start, *finish;
-    Number *slopes;          /* by column, then by state; after them the residuals */
+    Number *slopes;          /* by column, then by state; after them the residuals and errors */
     Polynomial *polynomials; /* the states, then each column */
 } Segment;
 
@@ -251,10 +251,11 @@ static int take_step(Work *work, Job *job, Segment *segment, Number stop, const 
     return 0;
 }
 
-/* By how many bits a change grows in one step, against these scales. It is at least 1. */
-static double growth_of(const Segment *segment, Py_ssize_t size, const double *scales) {
+/* log2 of the largest of every `stride`th slope by the states, against these scales; at least 1. */
+static double growth_of(const Segment *segment, Py_ssize_t size, Py_ssize_t stride, const double *scales) {
     double largest = 1;
-    for (Py_ssize_t i = 0; i < size * size; i++) largest = fmax(largest, size_of(segment->slopes[i]) - scales[i % size]);
+    for (Py_ssize_t i = 0; i < size * size; i += stride)
+        largest = fmax(largest, size_of(segment->slopes[i]) - scales[i % size]);
     return largest;
 }
 
@@ -267,7 +268,7 @@ static void append(Work *work, Sweep *sweep, const Segment *segment) {
                          sweep->columns * sizeof(double));
     own->start = stored(work, sweep, segment->start, size);
     own->finish = stored(work, sweep, segment->finish, size);
-    own->slopes = stored(work, sweep, segment->slopes, size * (sweep->columns + 2));
+    own->slopes = stored(work, sweep, segment->slopes, size * (sweep->columns + EXTRA));
     own->polynomials = lasting(work, sweep, series, sizeof(Polynomial));
     for (Py_ssize_t i = 0; i < series; i++) {
         Polynomial p = segment->polynomials[i];
@@ -307,22 +308,23 @@ static PyObject *run_sweep(Work *work, void *arguments) {
             if (sweep->count == job->most) return PyUnicode_FromString("many");
             Work mark = *work;
             Segment segment = {NULL, x, ZERO, ZERO, fmin(length, LONGER * left), scales, guess_at(work, job, x),
-                               reserve(work, size, sizeof(Number)), allocate(work, size * (columns + 2), sizeof(Number)),
+                               reserve(work, size, sizeof(Number)), allocate(work, size * (columns + EXTRA), sizeof(Number)),
                                reserve(work, size * (1 + columns), sizeof(Polynomial))};
             double fall = 0, *here = sizes_of(work, size, lowest, segment.start, length, scales);
             for (Py_ssize_t i = 0; sweep->count && i < size; i++)
                 if (lowest[i] == i) fall = fmax(fall, scales[i] - here[i]);
             for (int k = 0; k < 2; k++) steps[k]->bits = bits[k] + (long)fmin(fall, bits[0] / FALL_SHARE);
             if (!take_step(work, job, &segment, stops[n], lowest)) return PyUnicode_FromString("short");
-            for (Py_ssize_t i = 0; i < size; i++) {
-                Number error = from_double(work, fmod((sweep->count * size + i) * GOLDEN + 0.4, 1) * 2 - 1, 0);
-                segment.slopes[size * (columns + 1) + i] = product(work, error, power_of_two(work, scales[i]));
+            for (Py_ssize_t i = 0; i < 2 * size; i++) {
+                double index = (double)(2 * sweep->count * size + i);
+                Number error = from_double(work, fmod(index * index * GOLDEN + 0.4, 1) * 2 - 1, 0);
+                segment.slopes[size * (columns + 1) + i] = product(work, error, power_of_two(work, scales[i % size]));
             }
             if (combined(work, stops[n], -1, segment.end).count) {
                 double reach = shortened(fmin(job->states.reach, job->columns.reach)), most = job->states.order;
                 double room = bits[0] / (double)larger(job->states.degree, job->columns.degree) - bits[0] / most;
                 double factor = fmin(LONGER * exp2(reach < 1 ? 0 : room), LONGEST);
-                length = segment.length * reach * fmin(factor, job->steepest / growth_of(&segment, size, scales));
+                length = segment.length * reach * fmin(factor, job->steepest / growth_of(&segment, size, size + 1, scales));
             }
             append(work, sweep, &segment);
             rewind_to(work, &mark);
@@ -333,8 +335,8 @@ static PyObject *run_sweep(Work *work, void *arguments) {
     Segment *segment = sweep->first;
     double growth = 0, steepest = 0;
     for (Py_ssize_t n = 0; segment; segment = segment->next) {
-        steepest = fmax(steepest, growth_of(segment, size, segment->scales));
-        growth += growth_of(segment, size, (segment->next ? segment->next : segment)->scales) + log2((double)size);
+        steepest = fmax(steepest, growth_of(segment, size, size + 1, segment->scales));
+        growth += growth_of(segment, size, 1, (segment->next ? segment->next : segment)->scales) + log2((double)size);
         sweep->segments[n++] = segment;
     }
     PyObject *start = list_of(work, sweep->first->start, size);
@@ -352,7 +354,7 @@ typedef struct {
 
 /* Make `vector` that of the next node. Its states must be in `room`. Returns the weights. */
 static Number *advance(Work *work, const Sweep *sweep, const Segment *segment, Number *vector, limb *room) {
-    Py_ssize_t width = sweep->columns + 2;
+    Py_ssize_t width = sweep->columns + EXTRA;
     Number *weights = reserve(work, width, sizeof(Number));
     for (Py_ssize_t j = 0; j < width; j++)
         weights[j] = j < sweep->columns ? product(work, vector[j], power_of_two(work, -segment->scales[j])) : vector[j];
@@ -364,7 +366,7 @@ static Number *advance(Work *work, const Sweep *sweep, const Segment *segment, N
 static PyObject *run_condensed(Work *work, void *arguments) {
     const Query *query = arguments;
     const Sweep *sweep = query->sweep;
-    Py_ssize_t size = sweep->size, width = sweep->columns + 2;
+    Py_ssize_t size = sweep->size, width = sweep->columns + EXTRA;
     prepare(work, query->precision);
     Number *vector = reserve(work, width, sizeof(Number)), *found = reserve(work, size * width, sizeof(Number));
     for (Py_ssize_t j = 0; j < width; j++) {
@@ -402,7 +404,7 @@ static void correct(Work *work, Sweep *sweep, Segment *segment, const Number *we
 static PyObject *run_correct(Work *work, void *arguments) {
     const Query *query = arguments;
     Sweep *sweep = query->sweep;
-    Py_ssize_t size = sweep->size, width = sweep->columns + 2, total = (sweep->count + 1) * size;
+    Py_ssize_t size = sweep->size, width = sweep->columns + EXTRA, total = (sweep->count + 1) * size;
     require(work, PyList_GET_SIZE(query->numbers) == 2 * width, "expected two vectors");
     prepare(work, query->precision);
     Number *vectors = numbers_of(work, query->numbers);

@@ -49,14 +49,14 @@ def test_the_condensed_matrix_is_the_derivative_of_the_flow(sweep):
 def test_a_correction_joins_the_steps_to_many_more_bits_than_the_guess(sweep):
     found = sweep(course(-9 * y, rough_sine, [0, 20]))
     zero, one = mpfr(0), mpfr(1)
-    moves, responses = found.correct([zero, zero, one, zero], [zero, zero, zero, one])
+    moves, responses = found.correct([zero, zero, one, zero, zero], [zero, zero, zero, one, zero])
     assert -60 < max(moves) < -45 and -4 < max(responses) < 8
     for x in map(mpfr, (0.1, 9.9, 20)):
         assert size_of(found.at(x)[0] - sin(3 * x)) < 8 - BITS
     x = found.points[1] + found.lengths[1] / 8
     assert abs(found.polynomial(1, 0)(arb(0.125)) - to_ball(sin(3 * x))) < arb(2) ** (8 - BITS)
     again = sweep(course(-9 * y, None, [0, 20], guide=found))
-    assert max(again.correct([zero, zero, one, zero], [zero] * 4)[0]) < 10 - BITS
+    assert max(again.correct([zero, zero, one, zero, zero], [zero] * 5)[0]) < 10 - BITS
 
 
 def test_the_column_of_a_tiny_parameter_keeps_its_digits(sweep):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache, partial
 
+import numpy as np
 from flint import arb, arb_mat, arb_poly
 
 from flintcore.expressions.evaluation import BALLS, evaluate
@@ -15,6 +16,7 @@ from flintcore.numeric.refine.tails import assembled
 from flintcore.series.floats import ball_size
 from flintcore.solution.gauss import gauss_rule
 from flintcore.solution.piecewise import Piece, PiecewiseSeries
+from flintcore.solution.samples import sampled
 from flintcore.support.runtime import working_precision
 
 _COMPARED = ((-0.9, -0.55), (0.6, 0.95))  # of an interval [-1, 1], for the error at each end
@@ -69,13 +71,21 @@ def _series_of(pair: CurvePair) -> PiecewiseSeries[arb]:
     others = cache(partial(_polynomial, coarse, precision))
     floor = arb((1, -coarse.bits - FINER_BITS // 2))
 
+    # Beyond the coarse curve there is nothing to compare with, and a local solution serves.
+    lows, highs = fine.mesh.low.copy(), fine.mesh.high.copy()
+    for end, part in zip(fine.form.ends, (fine.mesh.parts[0], fine.mesh.parts[-1]), strict=True):
+        if end.tabulated:
+            clip, bounds = (np.minimum, highs) if end.side > 0 else (np.maximum, lows)
+            bounds[part] = clip(bounds[part], coarse.mesh.cut(end.side))
+
     def errors(index: int, state: int) -> tuple[float, float]:
         own, found = polynomials(index, state), []
         low, high, zone = fine.mesh.low[index], fine.mesh.high[index], fine.mesh.zone[index]
         for shares in _COMPARED:
             error = arb(0)
-            for s in shares:
-                u = (arb(low) + high + (arb(high) - low) * s) / 2
+            for share in shares:
+                u = arb((lows[index] * (1 - share) + highs[index] * (1 + share)) / 2)
+                s = ((2 * u - low - high) / (arb(high) - low)).mid()
                 n = coarse.mesh.locate(zone, float(u))  # type: ignore[arg-type]
                 a, b = arb(coarse.mesh.low[n]), arb(coarse.mesh.high[n])
                 other = others(int(n), state)(((2 * u - a - b) / (b - a)).max(-1).min(1))
@@ -88,8 +98,8 @@ def _series_of(pair: CurvePair) -> PiecewiseSeries[arb]:
         unknowns = [arb(a, (4 * abs(a - b) + floor * abs(a)).abs_upper()) for a, b in pairs]
         leaves = dict(zip(fine.form.symbols, fine.named().values(), strict=True))
 
-        def at(expr: Expr, value: arb) -> arb:
-            return evaluate([expr], BALLS, leaves | {VARIABLE: value})[0].mid()
+        def along(expr: Expr, points: Sequence[arb]) -> list[arb]:
+            return [each.mid() for each in sampled(expr, {VARIABLE: points}, leaves)]
 
         pieces = []
         for index, zone in enumerate(fine.mesh.zone.tolist()):
@@ -98,16 +108,19 @@ def _series_of(pair: CurvePair) -> PiecewiseSeries[arb]:
                 fine.mesh.low[index],
                 fine.mesh.high[index],
             )
+            if lows[index] >= highs[index]:
+                continue
+            ends = along(chart.position, [arb(lows[index]), arb(highs[index])])
             pieces.append(
                 Piece(
-                    at(chart.position, arb(low)),
-                    at(chart.position, arb(high)),
+                    ends[0],
+                    ends[1],
                     (arb(low) + high) / 2,
                     (arb(high) - low) / 2,
                     partial(polynomials, index),
                     cache(partial(errors, index)),
                     zone,
-                    partial(at, chart.coordinate),
+                    partial(along, chart.coordinate),
                 )
             )
         return assembled(fine.form, pieces, unknowns, coarse.bits, precision)

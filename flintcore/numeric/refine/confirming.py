@@ -14,10 +14,10 @@ from flintcore.numeric.collocation.adaptation import sharpened
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.comparing import (
-    _quantities,
     is_clear_at_features,
     is_same,
     is_source_gaining,
+    quantities,
 )
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.definedness import check_solution
@@ -91,7 +91,7 @@ def _collocated(rough: Curve, start: Curve, bits: int) -> CollocatedTrajectory:
 
 def _nodes(rough: Curve, series: PiecewiseSeries[arb]) -> int:
     """Those of the first quantity that is not constant."""
-    counts = (count_nodes(series, *each) for each in _quantities(rough.form))
+    counts = (count_nodes(series, *each) for each in quantities(rough.form))
     return next((count for count in counts if count is not None), 0)
 
 

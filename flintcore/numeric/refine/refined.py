@@ -26,6 +26,7 @@ from flintcore.support.runtime import working_precision
 
 _END_DIGITS = 17  # of an end that is no short decimal, on a grid
 _END_BITS = 60
+_SURPLUS_BITS = 100  # to which a surplus condition must hold, however few digits are asked
 
 
 class RefinedTrajectory(SeriesTrajectory):
@@ -102,8 +103,8 @@ class ShotTrajectory(RefinedTrajectory):
 
     def first_series(self, bits: int) -> PiecewiseSeries[arb]:
         """The solution to the first precision on the way to so many bits, if it is isolated."""
-        goal = first_goal(bits)
-        series = self.series(bits) if goal == bits else self._refined(goal, False)
+        goal = max(first_goal(bits), _SURPLUS_BITS if self.start.form.surplus > 0 else 0)
+        series = self.series(goal) if goal >= bits else self._refined(goal, False)
         if self._stage is None or not self._stage.shown:
             raise Moved
         return series

@@ -20,6 +20,11 @@ class Moved(Breakdown):
         return "it moves when the precision rises, so it may be no isolated solution"
 
 
+class Contradicted(Moved):
+    def __str__(self) -> str:
+        return "there is one condition too many, and no solution meets it exactly"
+
+
 @dataclass(frozen=True)
 class Stage:
     """An iterate, and how many bits it has."""
@@ -72,6 +77,8 @@ def refined(stage: Stage, goal: int, is_checked: bool = True) -> Stage:
         lacking = max(bits - known, loss + 2 * _MARGIN)
         column_bits = int(min(bits, lacking + share * bits + _MARGIN))
         iterate = _checked(newton_step(last, bits, column_bits))
+        if iterate.misfit > max(last.misfit - 1, iterate.change - 1, 4 * _MARGIN + loss - bits):
+            raise Contradicted
         is_isolated = iterate.loss + _MARGIN < min(column_bits, -iterate.change)
         shown = min(-iterate.change, bits - iterate.loss) if is_isolated else 0.0
         curvature = min(stage.curvature, iterate.change - 2 * (last.change + last.steepest))

@@ -4,8 +4,8 @@ Condensing multiplies the matrices of all the steps, and loses as many bits as t
 That rules it out in floats. Here it is given so many more bits, which costs little beside the
 Taylor series.
 
-The matrices act on vectors (change of the states, change of the unknowns, a, b). The solution with
-a = 1 and b = 0 is the Newton correction. That with a = 0 and b = 1 is the response to a relative
+The matrices act on vectors (change of the states, change of the unknowns, a, b, c): see `Sweep`.
+The solution with a = 1 is the Newton correction. That with b = 1 is the response to a relative
 error of about 1 in every equation, which measures the condition of the problem.
 """
 
@@ -90,7 +90,7 @@ class Linearisation:
         drifts = [(self._drift(z, z), self._drift(z, z + 1)) for z in range(len(self.sweeps))]
         precision = get_context().precision + int(sum(sweep.growth for sweep in self.sweeps))
         with float_precision(precision):
-            width = size + len(self.named) + 2
+            width = size + len(self.named) + 3
             units = [[_ONE if i == j else _ZERO for j in range(width)] for i in range(width)]
             # The vector at each joint, and that with which each sweep starts, in that at the first.
             joints, starts = units[:size], []
@@ -100,9 +100,9 @@ class Linearisation:
                     [a - b for a, b in zip(*rows, strict=True)]
                     for rows in zip(joints[-size:], before, strict=True)
                 ]
-                starts.append([*states, *(units[size + i] for i in course.flow.live), *units[-2:]])
+                starts.append([*states, *(units[size + i] for i in course.flow.live), *units[-3:]])
                 for i, row in enumerate(sweep.condensed()):
-                    after[i][-2] = sweep.finish[i] - self._joints[zone + 1][1][i]
+                    after[i][-3] = sweep.finish[i] - self._joints[zone + 1][1][i]
                     joints.append(_combination([*row, _ONE], [*starts[-1], after[i]]))
             rows = [_combination(row, joints + units[size:]) for row in conditions]
             move, response, misfit = _solved(rows, precision)
@@ -110,22 +110,22 @@ class Linearisation:
                 sweep.correct(*([sum(map(mul, row, v)) for row in start] for v in (move, response)))
                 for sweep, start in zip(self.sweeps, starts, strict=True)
             ]
-        return Correction(move[size:-2], response[size:-2], sizes, misfit)
+        return Correction(move[size:-3], response[size:-3], sizes, misfit)
 
     def _drift(self, zone: int, point: int) -> Matrix:
         """The change of the states at an end of a zone that comes from that end's moving."""
         problem, place, size = self.problem, self.problem.points[point].place, self._size
         is_cut = point in (0, len(self.sweeps)) and problem.ends[point > 0].is_open
         if is_cut or isinstance(place, str) or not place.leaves:
-            return [[_ZERO] * (size + len(self.named) + 2) for _ in range(size)]
+            return [[_ZERO] * (size + len(self.named) + 3) for _ in range(size)]
         x, values, _ = self._joints[point]
         leaves = self._leaves | dict(zip(problem.states, values, strict=True)) | {VARIABLE: x}
         speeds = evaluate([partial(place, each) for each in problem.symbols], FLOATS, leaves)
         rates = evaluate(problem.pieces[zone].rates, FLOATS, leaves)
-        return [[_ZERO] * size + [rate * speed for speed in speeds] + [_ZERO] * 2 for rate in rates]
+        return [[_ZERO] * size + [rate * speed for speed in speeds] + [_ZERO] * 3 for rate in rates]
 
     def _conditions(self) -> Matrix:
-        """In the states at every joint, the unknowns, a and b. Each row has terms of size 1."""
+        """In the states at every joint, the unknowns, a, b and c. Each row has terms of size 1."""
         rows, size, (leaves, chains) = self.problem.rows, self._size, self._inputs()
         sizes = [shifted(_ONE, int(s)) for *_, scales in self._joints for s in scales[:size]]
         sizes += self._leaves.values()
@@ -137,7 +137,7 @@ class Linearisation:
                 for column, inner in chains[leaf]:
                     row[column] += factor * inner
             scale = sum(map(abs, map(mul, row, sizes))) or _ONE
-            found.append([*(entry / scale for entry in (*row, value)), _ZERO])
+            found.append([*(entry / scale for entry in (*row, value)), _ZERO, _ZERO])
         return found
 
     def _inputs(self) -> tuple[dict[Expr, Real], dict[Expr, list[tuple[int, Real]]]]:
@@ -165,13 +165,13 @@ class Linearisation:
 def _solved(rows: Matrix, precision: int) -> tuple[Vector, Vector, float]:
     """The correction and the response, as vectors at the first joint, and the size of the misfit.
 
-    A surplus condition may follow from a conserved quantity, which rounding does not conserve. So b
+    A surplus condition may follow from a conserved quantity, which rounding does not conserve. So c
     is then an unknown too, and as small as the residuals in the sense of least squares.
     """
-    count = len(rows[0]) - 2
+    count = len(rows[0]) - 3
     is_square = len(rows) == count
-    matrix = [row[:-2] if is_square else [*row[:-2], row[-1]] for row in rows]
-    right = [[-row[-2], perturbation(-1 - n) - row[-1]] for n, row in enumerate(rows)]
+    matrix = [row[:-3] if is_square else [*row[:-3], row[-1]] for row in rows]
+    right = [[-row[-3], perturbation(-1 - n) - row[-2]] for n, row in enumerate(rows)]
     if not is_square:
         matrix.append([*[_ZERO] * count, _ONE])
         right.append([_ZERO, _ZERO])
@@ -184,8 +184,5 @@ def _solved(rows: Matrix, precision: int) -> tuple[Vector, Vector, float]:
         misfit = max(map(ball_size, (a * found - b).entries()[::2]))
         entries = [*map(from_ball, found.entries()), _ZERO, _ZERO]
     move, response = entries[::2], entries[1::2]
-    return (
-        [*move[:count], _ONE, move[count]],
-        [*response[:count], _ZERO, 1 + response[count]],
-        misfit,
-    )
+    move[count:], response[count:] = [_ONE, _ZERO, move[count]], [_ZERO, _ONE, response[count]]
+    return move, response, misfit

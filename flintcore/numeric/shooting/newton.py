@@ -79,6 +79,7 @@ class Iterate(Guess):
             correction,
         )
         self.change, self.loss, self.unsettled = correction.misfit, 0.0, 0
+        self.misfit = correction.misfit
         self.steepest = max(sweep.steepest for sweep in sweeps)
         size = len(self.typical)
         lowest = [i - state.data[1] for i, state in enumerate(self.problem.states)]
