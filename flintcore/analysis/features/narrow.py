@@ -120,13 +120,15 @@ def _indicators(exprs: Sequence[Expr], parts: list[Expr]) -> Iterator[Expr]:
     inside = set(fixed_parts(operands))
     for part in parts:
         is_periodic = part.op == "call" and lookup(part.data).is_periodic
-        # Any other sum is no narrower than its terms. A rational one costs nothing to add.
-        is_sum = part.op == "add" and (part in inside or as_rational(part) is not None)
+        # A sum is no narrower than its terms, but three of them can make a well far out.
+        may_dip = part.op == "add" and sum(bool(term.leaves) for term in part.args) > 2
+        is_algebraic = may_dip and all(n.op != "call" or n.data == "log" for n in walk([part]))
+        is_sum = part.op == "add" and (part in inside or is_algebraic or bool(as_rational(part)))
         if is_sum or part in operands:
             yield part
         if is_sum or (part in inside and (part.op == "mul" or is_periodic)):
             yield derivative(part)
-        if part.op == "add" and part in inside:
+        if may_dip or (part.op == "add" and part in inside):
             for pair in combinations(part.args, 2):
                 if any(_is_steep(factor) for term in pair for factor in factors_of(term)):
                     yield _log_size(pair[0]) - _log_size(pair[1])

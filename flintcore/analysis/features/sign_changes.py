@@ -9,7 +9,7 @@ import heapq
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 from flint import arb, fmpq_poly
@@ -160,7 +160,11 @@ def _middle(near: arb, far: arb) -> arb:
 
 
 def _by_bisection(expr: Expr, low: Bound, high: Bound, most: int) -> Iterator[Fraction]:
-    enclosures = Enclosures([expr, derivative(expr)])
+    slope = derivative(expr)
+    enclosures, curvature = (
+        Enclosures([expr, slope]),
+        cache(lambda: Enclosures([derivative(slope)])),
+    )
     # Wide pieces and moderate distances come first, in case there is no end to the work.
     pending = [(0.0, -k, ray) for k, ray in enumerate(_rays(low, high), 1)][::-1]
     count, changes = 0, 0
@@ -171,13 +175,20 @@ def _by_bisection(expr: Expr, low: Bound, high: Bound, most: int) -> Iterator[Fr
         values, slopes = enclosures.on(a, b)
         if sign_of(values):
             continue
-        [first], [last] = values_at([expr], a), values_at([expr], b)
+        (first, rise), (last, other_rise) = values_at([expr, slope], a), values_at([expr, slope], b)
         change = product(slopes, (arb(0), b - a))
         if sign_of((first + change[0], first + change[1])):
             continue
         count += 1
+        # Next to a zero that it only touches, no enclosure would ever exclude zero.
+        if is_convex := rise * other_rise < 0 and sign_of(curvature().on(a, b)[0]):
+            turn = to_ball(_located(slope, a, b, sign_of((rise, rise)))).mid()
+            [value] = values_at([expr], turn)
+            if abs(value) > (abs(first) + abs(last)) * arb(2) ** -(3 * LOCATED_BITS // 2):
+                signs.append((turn, sign_of((value, value))))
         is_done = (
-            sign_of(slopes)
+            is_convex
+            or sign_of(slopes)
             or count > _MAX_PIECES
             or far - near < far * arb(2) ** -LOCATED_BITS
             or abs(values[1] - values[0]) < 4 * (first.rad() + last.rad())  # lost in rounding

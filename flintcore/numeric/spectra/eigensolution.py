@@ -25,25 +25,27 @@ def squares(model: Model) -> Expr:
 class Eigensolution(Trajectory):
     """A multiple of `shape`, which has some size of its own. `nodes` is its index.
 
-    Unless the problem states a size, the integral of `density` is 1.
+    Unless the problem states a size, it has unit norm in the weight.
     """
 
-    def __init__(self, problem: Eigenproblem, shape: Trajectory, density: Expr | None) -> None:
-        self.problem, self.model, self.shape, self.density = problem, problem.model, shape, density
+    def __init__(self, problem: Eigenproblem, shape: Trajectory, weight: Expr = ONE) -> None:
+        self.problem, self.model, self.shape, self._weight = problem, problem.model, shape, weight
         self.nodes, self.notes = shape.nodes, shape.notes
         self.has_stated_size = problem.normalisation is not None
         self._scale: tuple[int, Measured] | None = None
 
     def normalisation(self) -> Functional | None:
         """The unit norm as a tie, if the model states no size and the weight has a formula."""
-        if self.has_stated_size or self.density is None:
+        if self.has_stated_size or (weight := self.weight()) is None:
             return None
-        return Functional(symbol("norm") - 1, (("norm", Integral(self.density)),))
+        return Functional(symbol("norm") - 1, (("norm", Integral(weight * squares(self.model))),))
+
+    def weight(self) -> Expr | None:
+        return self._weight
 
     def norm(self, bits: int) -> arb:
         """That of the shape, squared."""
-        assert self.density is not None
-        return self._sum(Condition(((ONE, Integral(self.density)),)), bits)
+        return self._sum(Condition(((ONE, Integral(self._weight * squares(self.model))),)), bits)
 
     def amplitude(self, side: int, bits: int) -> arb:
         """The coefficient of the shape's leading power at a finite end."""

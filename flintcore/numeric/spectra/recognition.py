@@ -89,7 +89,7 @@ def _uncounted(
 
     if isinstance(problem, Polynomial):
         return Levels(problem, near).level
-    return partial(searched, problem, near=near)
+    return lambda nodes: Eigensolution(problem, searched(problem, nodes, near))
 
 
 def _broken(failure: Breakdown) -> FlintcoreError:

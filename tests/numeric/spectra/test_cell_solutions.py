@@ -1,18 +1,23 @@
 """The compiled solver of a cell, against its reference in Python."""
 
 import random
+from array import array
 
 import pytest
 from gmpy2 import mpfr, mpz, to_binary
 
 import flintcore as fc
+from flintcore.numeric.spectra import recognise
 from flintcore.numeric.spectra.counted import cell_solutions
 from flintcore.numeric.spectra.counted.cell_solutions import (
     CellSolutions,
     CompiledSolutions,
     Series,
 )
+from flintcore.numeric.spectra.counted.layout import Cover, lay_out
+from flintcore.numeric.spectra.counted.prufer import _compiled, _reference
 from flintcore.series.floats import float_precision
+from flintcore.support.runtime import working_precision
 
 
 @pytest.fixture
@@ -77,3 +82,34 @@ def test_a_level_is_the_same_without_the_kernel(monkeypatch):
     level = fc.solve(hydrogen, nodes=3, digits=140)
     assert 16 * level["E"].value == -1
     assert level.refined(9)["integral(x^3 y^2)"].value == 24
+
+
+@pytest.mark.parametrize(
+    ("equation", "conditions"),
+    [
+        ("-y'' + (x^4 - 9 x^2) y = E y", ["y(-inf) = 0", "y(inf) = 0"]),
+        ("y'' + 2 y'/x + (E + 20/x) y = 0", ["y(0) finite", "y(9) = 0"]),
+        ("-((2 + cos(x)) y')' = E exp(x) y", ["y'(0) = y(0)", "y'(3) = E y(3)"]),
+    ],
+)
+def test_a_compiled_shot_agrees_with_the_reference(kernel, equation, conditions):
+    problem, chance = recognise(fc.Problem(equation, conditions).model), random.Random(2)
+    for _ in range(5):
+        with working_precision(256), float_precision(200):
+            value = mpfr(chance.uniform(-20, 200))
+            layout = lay_out(problem, float(value), 56, Cover())
+            ours, right = _compiled(layout, value, 40), _reference(layout, value, 40, True)
+        # They may be joined at different nodes, where only the count is the same.
+        assert ours.nearest + (ours.angle > 0) == right.nearest + (right.angle > 0)
+    level = fc.solve(fc.Problem(equation, conditions), nodes=4, digits=30)["E"].value
+    with working_precision(256), float_precision(200):
+        value = mpfr(level.numerator) / level.denominator + mpfr(2) ** -30
+        found = _compiled(lay_out(problem, float(value), 56, Cover()), value, 40)
+        assert found.nearest == 4 and abs(found.step * 2**30 + 1) < 1e-6
+
+
+def test_a_damaged_cell_is_refused(kernel):
+    start = (1.0, 0.0), (0.0, 0.0), 0.0
+    for packed in (b"", array("d", [9.0] * 10).tobytes()):
+        with pytest.raises(ValueError, match="damaged"):
+            kernel.prufer_shot([(packed, 50, 1.0, 0.5)], (1.0, 0.0), start, start, 40)

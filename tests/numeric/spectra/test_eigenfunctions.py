@@ -22,6 +22,9 @@ PROBLEMS = {
     "logarithm": ("-y'' + log(x) y = E y", "y(0) = 0; y(4) = 0", 0),
     "power tail": ("y'' + 2 y'/x + E y/(1 + x^2)^2 = 0", "y(0) = 1; y'(0) = 0; y(inf) = 0", 0),
     "barrier": ("-y'' + (x - 20)^2 y = E y", "y(0) = 0; y'(0) = 1; y(inf) = 0", 0),
+    "flux": ("y' = q/sqrt(x); q' = -E y/sqrt(x)", "q(0) = y(0); y(1) = 0; y(1/4) = 1", 0),
+    "delta": ("-y'' - 2 delta(x) y = E y", "y(-inf) = 0; y(inf) = 0", 0),
+    "Morse": ("-y'' + 9 (exp(-2x) - 2 exp(-x)) y = E y", "y(-inf) = 0; y(inf) = 0", 0),
     "ring": ("-y'' = E y", "y(0) = y(pi); y'(0) = y'(pi)", 1),
 }
 
@@ -29,7 +32,7 @@ PROBLEMS = {
 @cache
 def solved(name):
     equation, conditions, nodes = PROBLEMS[name]
-    problem = fc.Problem(equation, conditions.split("; "), variable="x")
+    problem = fc.Problem(equation.split("; "), conditions.split("; "), variable="x")
     return fc.solve(problem, nodes=nodes, digits=DIGITS)
 
 
@@ -62,6 +65,10 @@ def bessel_amplitude():
         ("power tail", "y(10^9)", lambda: 1 / sqrt(1 + mpf(10) ** 18)),
         ("power tail", "integral(y^2)", lambda: pi / 2),
         ("barrier", "y(21)/y(20) y'(0)", lambda: exp(-0.5)),
+        ("oscillator", "integral(exp(0.9 x^2) y^2)", lambda: sqrt(10)),
+        ("flux", "q(0)/y(0)", lambda: 1),
+        ("delta", "y'(0-) - y'(0+)", lambda: 2),
+        ("Morse", "integral(exp(-2x) y^2 + exp(-x^2/100))", lambda: mpf(5) / 6 + 10 * sqrt(pi)),
         ("ring", "y(pi/4)", lambda: sqrt(2 / pi)),
     ],
 )
@@ -73,7 +80,12 @@ def test_a_quantity_is_right_within_its_error(name, quantity, exact):
 
 @pytest.mark.parametrize(
     ("name", "integrand"),
-    [("oscillator", "exp(x^2) y^2"), ("hydrogen", "y^2/x"), ("power tail", "y")],
+    [
+        ("oscillator", "exp(x^2) y^2"),
+        ("hydrogen", "y^2/x"),
+        ("power tail", "y"),
+        ("oscillator", "y^2/(x - 12)^2"),
+    ],
 )
 def test_a_divergent_integral_is_reported(name, integrand):
     with pytest.raises(fc.Divergent):

@@ -18,7 +18,7 @@ COFFEY_EVANS = "y(-pi/2) = 0; y(pi/2) = 0"
 
 
 def problem(equation, conditions):
-    return fc.Problem(equation, conditions.split("; "), variable="x")
+    return fc.Problem(equation.split("; "), conditions.split("; "), variable="x")
 
 
 def root(function, guess):
@@ -82,6 +82,27 @@ EXACT = [
      lambda: root(lambda k: (k * k - 2) * k + tan(k), 2) ** 2),
     ("double level", "-y'' = E y", RING, 2, lambda: 4),
     ("antiperiodic", "-y'' = E y", TWISTED, 2, lambda: 9),
+    ("expanded square", "-y'' - 2 sech(sqrt(x^2 - 40 x + 400))^2 y = E y", LINE, 0, lambda: -1),
+    ("system", "y' = q; q' = (x^2 - E) y", LINE, 60, lambda: 121),
+    ("system, other way round", "q' = (x^2 - E) y; y' = q", LINE, 3, lambda: 7),
+    ("system with a drift", "y' = q; q' = 100 q - E y", BOX, 1, lambda: 2500 + 4 * pi**2),
+    ("system with a jump", "y' = q/(1 + 3 step(x - 1/2)); q' = -E y", BOX, 0,
+     lambda: root(lambda k: 1 / tan(k / 2) + 2 / tan(k / 4), 4.6) ** 2),
+    ("delta well", "-y'' - 2 delta(x) y = E y", LINE, 0, lambda: -1),
+    ("two delta wells", "-y'' - 2 (delta(x - 1) + delta(x + 1)) y = E y", LINE, 1,
+     lambda: -root(lambda k: k - 1 + mpmath.exp(-2 * k), 0.8) ** 2),
+    ("point mass", "y'' + E (1 + delta(x - 1/2)) y = 0", BOX, 2,
+     lambda: root(lambda k: k * tan(k / 2) - 2, 6.8) ** 2),
+    ("finite slope", "-sqrt(x) (sqrt(x) y')' = E y", "y'(0) finite; y(1) = 0", 0,
+     lambda: pi**2 / 16),
+    ("zero flux", "-(sqrt(x) y')' = E y/sqrt(x)", "sqrt(x) y' -> 0 as x -> 0; y(1) = 0", 1,
+     lambda: 9 * pi**2 / 16),
+    ("flux beside a value", "y' = q/sqrt(x); q' = -E y/sqrt(x)", "q(0) = y(0); y(1) = 0", 0,
+     lambda: root(lambda k: k + tan(2 * k), 1.1) ** 2),
+    ("cusp", "y'' + 2 y'/x + 2 (1/x + E) y = 0", "y'(0) + y(0) = 0; y(inf) = 0", 1,
+     lambda: -0.125),
+    ("slope that holds E", "-(x y')' = E y", "y'(0) + E y(0) = 0; y(1) = 0", 0,
+     lambda: besseljzero(0, 1) ** 2 / 4),
 ]
 
 # From Pryce's SLTSTPAK and from Matslise, with more digits by an independent Gauss method.
@@ -152,6 +173,10 @@ def test_the_default_is_the_lowest_level_with_a_real_parameter():
         ("-y'' - y/x^2 = E y", BOX, {}, "oscillate without end"),
         ("y'' - 2 x y' + E y = 0", LINE, {"nodes": 2}, "meets the condition"),
         ("y'' = (E^2 + x^2) y", LINE, {}, "no real E"),
+        ("-(x y')' = E y", "y'(0) + 5 y(0) = 0; y(1) = 0", {}, "left end is singular"),
+        ("-y'' - y/x = E y", "y'(0) = 0; y(1) = 0", {}, "left end is singular"),
+        ("y'' + y'/x + E y = 0", BOX, {}, "left end is singular"),
+        ("-(x^2 y')' - y' = E y", BOX, {}, "meets the condition at the left"),
     ],
 )
 def test_a_level_that_does_not_exist_is_refused_with_the_cause(
@@ -188,3 +213,18 @@ def test_the_search_for_a_barely_bound_level_stays_below_the_continuum():
     wells = problem("-y'' - 13 (exp(-(x + 4)^2) + exp(-(x - 4)^2)) y = E y", LINE)
     with pytest.raises(fc.NoSolution, match="only 6 bound states"):
         fc.spectrum(wells, range(7), digits=8)
+
+
+@pytest.mark.parametrize(
+    ("well", "value"),
+    [("1000 exp(-(x^2 - 40 x + 400))", -569.155961), ("3000 exp(-4e4 log(x/20)^2)", -2089.99755)],
+)
+def test_a_far_well_is_found_however_it_is_spelled(well, value):
+    found = fc.solve(problem(f"-y'' + (x^2 - {well}) y = E y", HALF), digits=9)
+    assert float(found["E"]) == pytest.approx(value, rel=1e-8)
+
+
+def test_a_well_that_three_powers_make_far_out_is_found():
+    found = fc.solve(problem("-y'' + (x^2 - 1e-2 x^2.5 + 2.4e-5 x^3) y = E y", HALF), digits=7)
+    root = (0.05 + sqrt(0.05**2 - 16 * 1.44e-4)) / 2.88e-4  # of x, at the bottom
+    assert float(found["E"]) == pytest.approx(root**4 - root**5 / 100 + 2.4e-5 * root**6, rel=1e-6)

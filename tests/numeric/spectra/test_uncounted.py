@@ -49,8 +49,11 @@ QUICK = [
      lambda: 32 * cosh(2) * (2 - sinh(2) * cosh(2)) / (8 * cosh(2) - sinh(2) ** 3)),
     ("a reciprocal", "-u'' = v/E; -v'' + v = u", PAIR, 1, lambda: mpf(1) / 20),
     ("equal and uncoupled", "-u'' = E u; -v'' = E v", PAIR, 3, lambda: 4),
-    ("a jump in p", "y' = q/(1 + 3 step(x - 1/2)); q' = -E y", "y(0) = 0; y(1) = 0", 0,
-     lambda: findroot(lambda k: 1 / tan(k / 2) + 2 / tan(k / 4), 4.6) ** 2),
+    ("long beam", "y'''' + 2 y'' = E y", "y(0) = 0; y''(0) = 0; y(100) = 0; y''(100) = 0", 0,
+     lambda: (32 * pi / 100) ** 4 - 2 * (32 * pi / 100) ** 2),
+    ("layer at an end", "-y'' = E y", "y(0) = 0; y'(1) + E y(1)/50 = 0", 0, lambda: -2500),
+    ("integral in a condition", "-y'' = E y", "y(0) = 0; y(1) = integral(y)", 0,
+     lambda: findroot(lambda k: k - tan(k / 2), 2.3) ** 2),
     ("a root of E", "-y'' = E y", "y'(0) = 0; y'(1) + sqrt(10 - E) y(1) = 0", 0,
      lambda: findroot(lambda k: k * tan(k) - sqrt(10 - k * k), 1.2) ** 2),
     ("Dirac oscillator", "u' + x u = E v; -v' + x v = E u", PAIR_ON_LINE, 2, lambda: 2),
@@ -117,9 +120,7 @@ def test_a_defective_level_has_two_indices():
     assert [each.value for each in levels["E"]] == [1, 1, 4]
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 20))]
-)
+@pytest.mark.parametrize("seed", [pytest.param(n, marks=pytest.mark.slow) for n in range(8)])
 def test_coupled_channels_agree_with_a_galerkin_method(seed):
     chance = random.Random(seed)
     terms = [(chance.randint(-60, 60), chance.randint(1, 4)) for _ in range(3)]

@@ -173,7 +173,7 @@ class Cell:
                 own.append(abs(misses[0]) + abs(misses[1]))
             return found
 
-        return precisely(expand, widths, max(*widths, _EDGE_BITS) + 24 + self.depth, terms)
+        return precisely(expand, widths, max(*widths, _EDGE_BITS) + 16 + self.depth, terms)
 
     @cached_property
     def outline(self) -> Outline | None:

@@ -1,15 +1,15 @@
 """The solution of a shot as a piecewise series. A second, coarser shot estimates its errors."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
+from operator import mul
 from typing import NamedTuple
 
 import gmpy2
 from flint import arb, arb_poly
-from gmpy2 import mpfr, mpq
 
 from flintcore.analysis.features.intervals import values_at
 from flintcore.expressions.graph import VARIABLE, Expr, substitute, symbol
@@ -18,7 +18,6 @@ from flintcore.numeric.spectra.counted.axis import Position, to_ball
 from flintcore.numeric.spectra.counted.cell_solutions import State
 from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.prufer import Step, Trace
-from flintcore.numeric.spectra.counted.starts import Regular
 from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, SturmLiouville, Y
 from flintcore.numeric.spectra.counted.tails import NegligibleTail, PowerTail
 from flintcore.series import floats
@@ -63,12 +62,8 @@ class _Zone(NamedTuple):
         return substitute(on_piece(equation.in_y(expr), dict(self.signs)), slopes)
 
 
-def _log_distance(origin: arb, length: arb, x: arb) -> arb:
-    return ((x - origin) / length).log()
-
-
-def node_at(trace: Trace, position: Position) -> int:
-    return [*(step.cell.low for step in trace.steps), trace.steps[-1].cell.high].index(position)
+def _log_distance(origin: arb, length: arb, points: Sequence[arb]) -> list[arb]:
+    return [((x - origin) / length).log() for x in points]
 
 
 class Eigenfunction:
@@ -83,108 +78,80 @@ class Eigenfunction:
         bits: int,
     ) -> None:
         """The traces are the fine one and the coarse one, on the same cells."""
-        self.problem, self.trace, node = problem, traces[0], node_at(traces[0], anchor)
+        self._problem, self._trace, axis = problem, traces[0], problem.axis
+        cells = [step.cell for step in self._trace.steps]
+        edges = [*(cell.low for cell in cells), cells[-1].high]
+        node = edges.index(anchor)
         self._scale, other = (gmpy2.sqrt(t.p[node] / t.norm(bits + 32)) for t in traces)
-        self._errors: list[tuple[float, float]] = []  # log2 of those of y and y', at each node
-        self._zones: dict[_Zone, int] = {}
-        self._switches = switches([*problem.equation.monic, *problem.equation.other])
-        self._shares: list[Real] = []  # and relative to the amplitude there
+        self._errors: list[Real] = []  # of y at each node
+        self._shares: list[Real] = []  # and relative to its amplitude there
         for k, ((y, dy), (z, dz)) in enumerate(zip(*(each.states for each in traces), strict=True)):
-            rate = self.trace.wave_number(k)
+            rate = self._trace.wave_number(k)
             size = self._scale * (abs(y) + abs(dy) / rate)
             miss = abs(self._scale * y - other * z) + abs(self._scale * dy - other * dz) / rate
-            error = 4 * miss + shifted(size, -bits - 8)
-            self._errors.append((size_of(error), size_of(error * rate)))
-            self._shares.append(error / size)
-        accurate = [k for k, share in enumerate(self._shares) if size_of(share) < 8 - bits] or [
-            node
-        ]
-        cells = [step.cell for step in self.trace.steps]
-        edges = [*(cell.low for cell in cells), cells[-1].high]
-        self.precision = 2 * bits + 64 + max(cell.depth for cell in cells)
-        with working_precision(self.precision):
-            self._points = [problem.axis.point(edge).mid() for edge in edges]
-            origins = [cells[-side].panel.origin.ball() for side in (0, 1)]
-            self._unknowns = {**unknowns, **dict(zip(_ORIGINS, origins, strict=True))}
+            self._errors.append(4 * miss + shifted(size, -bits - 8))
+            self._shares.append(self._errors[-1] / size)
+        good = [k for k, share in enumerate(self._shares) if size_of(share) < 8 - bits or k == node]
+        self._zones: dict[_Zone, int] = {}
+        self._switches = switches([*problem.equation.monic, *problem.equation.other])
+        self._precision = precision = 2 * bits + 64 + max(cell.depth for cell in cells)
+        self.accurate = [arb("-inf"), arb("inf")]  # between these it has its relative accuracy
+        tails, ends = {}, []
+        with working_precision(precision):
+            self._points = [axis.point(edge).mid() for edge in edges]
+            origins = {_ORIGINS[side]: axis.points[-side].ball() for side in (0, 1)}
+            self._unknowns = {**unknowns, **origins}
             pieces = [piece for k in range(len(cells)) for piece in self._pieces(k)]
-            tails = {
-                2 * end.side - 1: self._tail(end.side)
-                for end in problem.ends
-                if self._is_open(end.side)
-            }
-            left, right = (
-                arb(e.boundary.place) if isinstance(e.boundary.place, str) else e.origin()
-                for e in problem.ends
-            )
+            for side, end in enumerate(problem.ends):
+                ends.append(self.accurate[side] if end.is_infinite else end.origin())
+                if edges[-side] != axis.ends[side]:
+                    tails[-end.inward] = self._tail(side, self._points[good[-side]])
         reductions = [partial(zone.reduced, problem.equation) for zone in self._zones]
         self.series = PiecewiseSeries[arb](
             (Y, SLOPE),
             reductions,
             pieces,
-            (left, right),
+            (ends[0], ends[1]),
             self._unknowns,
             bits,
-            self.precision,
+            precision,
             tails,
-        )
-        # Between these two its relative accuracy is full.
-        self.accurate = [
-            self._points[accurate[-side]]
-            if isinstance(tails.get(2 * side - 1), NegligibleTail)
-            else arb(sign * math.inf)
-            for side, sign in enumerate((-1, 1))
-        ]
-
-    def _is_open(self, side: int) -> bool:
-        reached = self.trace.steps[-1].cell.high if side else self.trace.steps[0].cell.low
-        return (
-            not isinstance(self.problem.ends[side], Regular)
-            or reached != self.problem.axis.ends[side]
         )
 
     def _pieces(self, index: int) -> Iterator[Piece]:
-        step, (low, high) = self.trace.steps[index], self._points[index : index + 2]
-        panel, errors = step.cell.panel, self._errors[index : index + 2]
-        polynomials = _Polynomials(step, self.trace.factors[index], self._scale, self.precision)
+        step, (low, high) = self._trace.steps[index], self._points[index : index + 2]
+        panel = step.cell.panel
+        polynomials = _Polynomials(step, self._trace.factors[index], self._scale, self._precision)
         middle, half = to_ball((panel.start + panel.stop) / 2), panel.half_width()
         origin, length = panel.origin.ball(), panel.length()
         inside = values_at(self._switches, (low + high) / 2)
         signs = tuple((s, 1 if v > 0 else -1) for s, v in zip(self._switches, inside, strict=True))
         key = _Zone(_ORIGINS[step.cell.low > 0] if panel.is_logarithmic else None, signs)
         zone = self._zones.setdefault(key, len(self._zones))
+        first, last = map(size_of, self._errors[index : index + 2])
+        rates = [self._trace.wave_number(index + k) for k in (0, 1)]
         if not panel.is_logarithmic:
-            by_state = [*zip(*errors, strict=True)]
+            errors = (first, last), (first + size_of(rates[0]), last + size_of(rates[1]))
             yield Piece(
-                low, high, origin + middle * length, half * length, polynomials, by_state, zone
+                low, high, origin + middle * length, half * length, polynomials, errors, zone
             )
             return
         count = math.ceil(abs(panel.stop - panel.start) / _E_FOLDS)
-        shares = [mpq(k, count) for k in range(count + 1)]
-        points = [low, *(x.mid() for x in panel.points([*map(to_ball, shares[1:-1])])), high]
-        # (x - origin) y' is y times a rate that is about the least wave number, or more.
-        rate = max(
-            0,
-            size_of(
-                max(self.trace.wave_number(index + k) * step.stretches[k] for k in (0, 1))
-                / abs(float(half))
-            ),
-        )
-        sizes = [float(errors[0][0] + share * (errors[1][0] - errors[0][0])) for share in shares]
+        shares = [k / count for k in range(count + 1)]
+        points = [low, *(x.mid() for x in panel.points([*map(arb, shares[1:-1])])), high]
+        rate = max(0, size_of(max(map(mul, rates, step.stretches)) / abs(float(half))))
+        sizes = [first + share * (last - first) for share in shares]
         coordinate = partial(_log_distance, origin, length)
         for (a, b), (u, v) in zip(pairwise(points), pairwise(sizes), strict=True):
-            yield Piece(
-                a, b, middle, half, polynomials, [(u, v), (u + rate, v + rate)], zone, coordinate
-            )
+            errors = (u, v), (u + rate, v + rate)
+            yield Piece(a, b, middle, half, polynomials, errors, zone, coordinate)
 
-    def _tail(self, side: int) -> Tail[arb]:
-        (start, factor), common = (
-            self.trace.starts[side],
-            (self.problem.equation, self.problem.ends[side], self._unknowns),
-        )
+    def _tail(self, side: int, accurate: arb) -> Tail[arb]:
+        start, factor = self._trace.starts[side]
+        common = self._problem.equation, self._problem.ends[side], self._unknowns
         if not start.terms.length():
-            y, slope = (floats.to_ball(each * self._scale) for each in self.trace.states[-side])
-            return NegligibleTail(*common, self._points[-side], (y, slope))
-        size = floats.to_ball(factor * self._scale) * arb(
-            1, floats.to_ball(mpfr(self._shares[-side]))
-        )
+            self.accurate[side] = accurate
+            y, slope = (floats.to_ball(each * self._scale) for each in self._trace.states[-side])
+            return NegligibleTail(*common, self._points[-side], (y, slope), accurate)
+        size = floats.to_ball(factor * self._scale) * arb(1, floats.to_ball(self._shares[-side]))
         return PowerTail(*common, start, size, self._unknowns[_ORIGINS[side]])

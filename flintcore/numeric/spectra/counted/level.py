@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from flint import arb
+from gmpy2 import mpq
 
 from flintcore.analysis.ends import Undecided
 from flintcore.errors import Unsupported
@@ -15,7 +16,7 @@ from flintcore.expressions.graph import VARIABLE, Expr, call, derivative, number
 from flintcore.numbers.balls import midpoint_and_radius
 from flintcore.numbers.decimals import decimal_exponent
 from flintcore.numeric.accuracy import Measured
-from flintcore.numeric.spectra.counted.axis import Position
+from flintcore.numeric.spectra.counted.axis import Axis, Position
 from flintcore.numeric.spectra.counted.coefficients import constant, sample
 from flintcore.numeric.spectra.counted.eigenfunction import Eigenfunction
 from flintcore.numeric.spectra.counted.floquet import lost_bits, periodic_solution
@@ -24,9 +25,9 @@ from flintcore.numeric.spectra.counted.layout import Cover, lay_out
 from flintcore.numeric.spectra.counted.prufer import joined
 from flintcore.numeric.spectra.counted.starts import End
 from flintcore.numeric.spectra.counted.tails import PowerTail, local_tail
-from flintcore.numeric.spectra.eigensolution import Eigensolution, squares
+from flintcore.numeric.spectra.eigensolution import Eigensolution
 from flintcore.numeric.spectra.parameter import LAMBDA, parameter_at
-from flintcore.numeric.trajectory import SeriesTrajectory, named_integral
+from flintcore.numeric.trajectory import FLOAT_BITS, SeriesTrajectory, named_integral
 from flintcore.series.floats import Breakdown, Real, float_precision, shifted, size_of, to_ball
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
@@ -262,47 +263,44 @@ class Level(Eigensolution):
     shape: Shape
 
     def __init__(self, shape: Shape) -> None:
-        equation = self._equation = shape.problem.equation
-        self._is_single = shape.model.orders == (2,)
-        density: Expr | None = squares(shape.model)
-        if self._is_single:
-            factor, density = equation.adjoint_factor(), None
-            if factor is not None:
-                p = factor * equation.typed_p
-                with working_precision(128):
-                    well = shape.problem.survey.oscillating(float(shape.eigenvalue.located.value))[
-                        0
-                    ]
-                    size = (
-                        constant(p, {VARIABLE: shape.problem.axis.point(well.position)})
-                        if p.leaves
-                        else constant(p)
-                    )
-                if size.is_finite():
-                    density = p * equation.monic[2] * squares(shape.model) * (1 if size > 0 else -1)
-        super().__init__(equation.problem, shape, density)
+        self._equation = shape.problem.equation
+        super().__init__(self._equation.problem, shape)
+
+    @property
+    def _axis(self) -> Axis:
+        return self.shape.problem.axis
+
+    def _past_anchor(self, bits: int) -> arb:
+        """By a hair, since a coefficient may have a jump or a removable zero there."""
+        self.shape.series(bits)
+        return self._axis.point(self.shape.anchor + mpq(1, 2 ** (2 * bits + 200)))
+
+    def weight(self) -> Expr | None:
+        equation = self._equation
+        if self.model.orders != (2,):
+            return super().weight()
+        if (factor := equation.adjoint_factor()) is None:
+            return None
+        with working_precision(8 * FLOAT_BITS):
+            p = factor * equation.typed_p
+            size = constant(p, {VARIABLE: self._past_anchor(FLOAT_BITS)} if p.leaves else {})
+        return p * equation.monic[2] * (1 if size > 0 else -1) if size.is_finite() else None
 
     def norm(self, bits: int) -> arb:
-        if not self._is_single:
+        if self.model.orders != (2,):
             return super().norm(bits)
-        series, axis = self.shape.series(bits), self.shape.problem.axis
-        with working_precision(series.precision + 2 * bits + 256):
-            # A hair from the anchor, where a coefficient may have a jump or a removable zero.
-            x = axis.point(self.shape.anchor)
-            x += (series.pieces[-1].high - x).min(
-                axis.core[0].half_width() * abs(axis.core[0].length())
-            ) * arb(2) ** (-bits - 160)
-            factor = self._equation.adjoint_factor()
+        with working_precision(4 * bits + 512):
+            x, factor = self._past_anchor(bits), self._equation.adjoint_factor()
             size = arb("nan") if factor is None else constant(factor, {VARIABLE: x})
             size = size if size.is_finite() else self._adjoint_factor(x, bits)
             return abs(size * constant(self._equation.typed_p, {VARIABLE: x}))
 
     def _adjoint_factor(self, x: arb, bits: int) -> arb:
         """By quadrature. It is 1, or a power of the distance, at 0 or else the first landmark."""
-        rate, points = self._equation.adjoint_rate, self.shape.problem.axis.points
+        rate, points = self._equation.adjoint_rate, self._axis.points
         origin = next((p for p in points if p.ball().is_zero()), points[0])
         offset = (x - origin.ball()).mid()
-        if abs(offset) < arb(2) ** -bits * abs(self.shape.problem.axis.core[0].length()):
+        if abs(offset) < arb(2) ** -bits * abs(self._axis.core[0].length()):
             return arb(1)
         with working_precision(40 * bits):
             offsets = [offset * arb(2) ** (-k * bits) for k in (4, 8)]

@@ -185,6 +185,9 @@ class End:
 
     def allows(self, value: Real) -> bool:
         """Whether the solution that a shot starts with meets every condition here."""
+        is_plain = not any(factor.leaves for form in self.boundary.forms for factor in form[:2])
+        if is_plain and self.monic[0] is ZERO and type(self) is End:
+            return True  # with no drift, it is an exponential
         with working_precision(BITS):
             ball = to_ball(value)
             solution = self.local(ball)

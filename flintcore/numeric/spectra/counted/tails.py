@@ -12,13 +12,14 @@ from functools import cache, partial
 from flint import arb, arb_poly
 
 from flintcore.analysis.ends import Chart, LocalSolution, Mode, Undecided, combination, linear_modes
+from flintcore.analysis.features import fixed_parts, poles
 from flintcore.analysis.linear import functions_in, linear_parts
-from flintcore.analysis.normal_form import normal_form
+from flintcore.analysis.normal_form import normal_form, rough_place
 from flintcore.expressions.graph import VARIABLE, Expr, symbol
 from flintcore.numeric.ends.tail import LocalTail
 from flintcore.numeric.spectra.counted.frobenius import Frobenius
 from flintcore.numeric.spectra.counted.fuchsian import Fuchsian
-from flintcore.numeric.spectra.counted.starts import BITS, SAME, End, Local, Start, Trend
+from flintcore.numeric.spectra.counted.starts import BITS, SAME, End, Local, Regular, Start, Trend
 from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, Form, SturmLiouville, Y
 from flintcore.numeric.spectra.parameter import LAMBDA
 from flintcore.solution.piecewise import PiecewiseSeries, Tail
@@ -62,6 +63,7 @@ class NegligibleTail(_OwnTail):
 
     cut: arb
     state: tuple[arb, arb]  # y and y' there
+    accurate: arb  # the last point at which the cells have their relative accuracy
 
     def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
         y, slope = self.state
@@ -72,7 +74,10 @@ class NegligibleTail(_OwnTail):
         return arb(0) if self._trend(node, self.end.local).order < 0 else None
 
     def decay(self, integrand: Expr) -> float | None:
-        sizes = []
+        sizes, end = [], rough_place(self.end.boundary.place, -self.end.inward)
+        low, high = sorted((float(self.accurate), end))
+        if any(poles(part, low, high) for part in fixed_parts([integrand])):
+            return None  # only the true values show that it diverges there
         with working_precision(BITS):
             for d, log_size, rate, _ in self.end.local(self.unknowns[LAMBDA].mid()):
                 y = arb(0, log_size.exp().abs_upper())
@@ -173,8 +178,8 @@ def local_tail(
     """
     side, name, bits = 2 * end.side - 1, symbol(equation.parameter), series.bits
     choice = end.choice if isinstance(end, Fuchsian) else "principal"
-    if choice == "mixed":
-        raise Undecided("the solution is a sum of two powers there")
+    if choice == "mixed" or isinstance(end, Regular):
+        raise Undecided("the solution is no single mode there")
     explicit = normal_form(equation.problem.model).outer_piece(side).explicit
     chart, value = Chart(end.boundary.place, side), series.unknowns[name]
 
@@ -184,10 +189,11 @@ def local_tail(
         return linear_modes(explicit.states, explicit.rates, chart, values, bits)[choice == "other"]
 
     # Where the solution has died away, the last cells are not accurate.
-    x = series.cut(side)
-    if isinstance(series.tails[side], NegligibleTail):
-        edges = [piece.low for piece in series.pieces[1:]][::-side]
-        x = next(x for x in edges if series.value(equation.y, x).rel_accuracy_bits() > bits - 8)
+    x = (
+        tail.accurate
+        if isinstance(tail := series.tails[side], NegligibleTail)
+        else series.cut(side)
+    )
     if mode(False).error(x) > -bits:
         return None, mode(False).cut(bits + 8, least=mode(False).solution.depth_at(x)).real.mid()
     y = series.value(equation.y, x)

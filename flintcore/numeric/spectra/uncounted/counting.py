@@ -25,7 +25,6 @@ from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import working_precision
 
-_MOST_AT_ONCE = 8  # levels in one rectangle
 _MOST_LEVELS = 2000
 _RATIO = 8  # of a rectangle's distance from zero to its length, beyond which lambda is shifted
 _ROUNDING = 1e-9  # of a zero that the search gives, beside its rectangle
@@ -46,7 +45,7 @@ class Zeros:
         low, sign = self.reached, self.order.sign
         if len(self.values) > _MOST_LEVELS:
             raise LimitReached(f"only {_MOST_LEVELS} levels are sought; ask for one of those")
-        if (high := self.order.step(low, min(levels, _MOST_AT_ONCE))) is None:
+        if (high := self.order.step(low, levels)) is None:
             return False
         # Where lambda nearly cancels a constant, steps are long only if it is measured from there.
         shift = Fraction(0)

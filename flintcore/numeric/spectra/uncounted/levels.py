@@ -10,10 +10,10 @@ from flint import arb
 
 from flintcore.analysis.eigenproblem import Eigenproblem
 from flintcore.analysis.features import poles, sign_changes
-from flintcore.analysis.normal_form import rough_place
+from flintcore.analysis.features.intervals import values_at
 from flintcore.errors import FlintcoreError, LimitReached, NoSolution, Unsupported
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import PI, VARIABLE, Expr, function, substitute, symbol
+from flintcore.expressions.graph import ONE, PI, Expr, function, substitute, symbol
 from flintcore.expressions.model import Functional, Integral, Model
 from flintcore.numbers.balls import to_ball
 from flintcore.numeric.hints import Hint
@@ -23,12 +23,16 @@ from flintcore.numeric.spectra.uncounted.counting import Zeros
 from flintcore.numeric.spectra.uncounted.order import Order
 from flintcore.numeric.spectra.uncounted.pencil import Proposals
 from flintcore.numeric.spectra.uncounted.polynomial import Polynomial
-from flintcore.numeric.spectra.uncounted.symbol import Symbol, Tables
+from flintcore.numeric.spectra.uncounted.symbol import LARGEST, Symbol, Tables
+from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.support.limits import check_nodes
 from flintcore.support.runtime import working_precision
 
 _FIRST_BITS = 64  # to which a level is confirmed
+_MOST_AT_ONCE = 8  # levels in one interval
+_LONGEST_GAP = 40  # the levels that the symbol expects, with no real one among them
+_MOST_MOVE = 0.01  # of a level from the value that a matrix gave
 
 
 class Source(Protocol):
@@ -70,48 +74,56 @@ class Choice:
     def index(self, source: Source, nodes: int | None) -> int:
         if nodes is not None:
             while len(source.values) <= nodes:
-                if not source.extend(nodes + 1 - len(source.values)):
+                if not self._extend(source, nodes + 1 - len(source.values)):
                     raise self._missing(source, f"no level with index {nodes}")
             if math.isnan(self.parameter(source.values[nodes])):
                 raise NoSolution(
                     f"no real value of the parameter gives level {nodes}; ask for another"
                 )
             return nodes
-        target, has_more = self.order.sign * self._target, True
-        while True:
-            found = [
-                (abs(self.parameter(v) - (self._near or 0)), k) for k, v in enumerate(source.values)
-            ]
-            if real := [each for each in found if not math.isnan(each[0])]:
-                miss, index = real[0] if self._near is None else min(real)
-                beyond = abs(self.parameter(self.order.sign * source.reached) - (self._near or 0))
-                if (
-                    self._near is None
-                    or not has_more
-                    or (source.reached > target and not beyond < miss)
-                ):
-                    return index
-            if not has_more or (
-                found and self._near is None and math.isnan(self.parameter(self.order.sign * 1e300))
-            ):
-                raise self._missing(
-                    source, "no level with a real parameter" if found else "no real eigenvalue"
-                )
-            phase = (
-                self.symbol.phase(self.order.sign * source.reached, self._target)
-                if source.reached < target < self.order.threshold
-                else 0
-            )
-            has_more = source.extend(1 + int(min(phase, 100) / math.pi))
+        while not self._has_passed(source) and self._extend(source, self._ahead(source)):
+            pass
+        if misses := self._misses(source):
+            return min(misses, key=misses.__getitem__) if self._near is not None else min(misses)
+        raise self._missing(
+            source, "no level with a real parameter" if source.values else "no real eigenvalue"
+        )
+
+    def _misses(self, source: Source) -> dict[int, float]:
+        """The distance from `near` of each level that has a real parameter."""
+        found = enumerate(abs(self.parameter(each) - (self._near or 0)) for each in source.values)
+        return {index: miss for index, miss in found if not math.isnan(miss)}
+
+    def _has_passed(self, source: Source) -> bool:
+        """Whether no later level can be the one that is meant."""
+        sign, misses = self.order.sign, self._misses(source)
+        if source.reached > 0 and math.isnan(self.parameter(sign * LARGEST)):
+            return True
+        if not misses or self._near is None:
+            return bool(misses)
+        beyond = abs(self.parameter(sign * source.reached) - self._near)
+        return source.reached > sign * self._target and not beyond < min(misses.values())
+
+    def _ahead(self, source: Source) -> int:
+        """About how many levels are still short of `near`, and one more."""
+        if not source.reached < self.order.sign * self._target < self.order.threshold:
+            return 1
+        return 1 + int(self.symbol.phase(self.order.sign * source.reached, self._target) / math.pi)
+
+    def _extend(self, source: Source, levels: int) -> bool:
+        """A spectrum may go on with complex eigenvalues alone, so a long gap ends the search."""
+        last = source.values[-1] if source.values else self.order.sign * self.order.start
+        gap = self.symbol.phase(last, self.order.sign * source.reached)
+        return gap < _LONGEST_GAP * math.pi and source.extend(min(levels, _MOST_AT_ONCE))
 
     def _missing(self, source: Source, what: str) -> NoSolution:
         count, edge = len(source.values), self.parameter(self.order.sign * self.order.threshold)
         cause = f", only the first {count}" if count else ""
         if math.isfinite(self.order.threshold) and math.isfinite(edge):
             name = self.problem.unknown.data
-            cause += f" short of the continuum, which begins at {name} = {round(edge, 12):.8g}"
-        remedy = "ask for one of those" if count else "check the signs and the conditions"
-        return NoSolution(f"found {what}{cause}; {remedy}")
+            cause += f" short of the continuum, which begins at {name} = {round(edge, 10):.8g}"
+        remedy = "check the signs and the conditions, or seek complex eigenvalues with within="
+        return NoSolution(f"found {what}{cause}; {'ask for one of those' if count else remedy}")
 
 
 class Levels:
@@ -125,73 +137,61 @@ class Levels:
                 raise NoSolution(
                     f"a coefficient is singular inside the domain, at {x:.6g}; end the domain there"
                 )
-        self._zeros: Zeros | None = None
+        self._zeros = Zeros(problem, self._choice.order)
         self._proposals = Proposals(self._choice.symbol, self._choice.order)
-        self._failure: Exception | None = None  # why the determinant cannot count them
+        self._failure: str | None = None  # why the determinant cannot count them
 
     def level(self, nodes: int | None) -> Eigensolution:
-        problem, choice = self._problem, self._choice
+        found = Eigensolution(self._problem.problem, self._shape(nodes), self._weight())
+        if found.has_stated_size:
+            with working_precision(2 * _FIRST_BITS):
+                found.scale(_FIRST_BITS)  # which refuses a size that cannot be met
+        return found
+
+    def _shape(self, nodes: int | None) -> Trajectory:
+        choice = self._choice
         if self._failure is None:
             try:
-                self._zeros = self._zeros or Zeros(problem, choice.order)
-                shape = self._zeros.shape(choice.index(self._zeros, nodes), choice.branch)
-                return sized(Eigensolution(problem.problem, shape, _density(problem)))
+                return self._zeros.shape(choice.index(self._zeros, nodes), choice.branch)
             except (Breakdown, Unsupported) as failure:
-                self._failure = failure
+                self._failure = str(failure).partition(";")[0]
+        uncounted = LimitReached(
+            f"the levels cannot be counted: {self._failure}; check the coefficients and conditions"
+        )
         try:
             index = choice.index(self._proposals, nodes)
         except Breakdown:
-            raise LimitReached(
-                f"the levels cannot be counted: {self._failure}; "
-                "check the coefficients and the conditions"
-            ) from None
-        found = searched(
-            problem.problem, None, Fraction(choice.parameter(self._proposals.values[index]))
-        )
-        found.nodes, found.density = index, _density(problem)
+            raise uncounted from None
+        rough = choice.parameter(self._proposals.values[index])
+        found = searched(self._problem.problem, None, Fraction(rough))
+        value = float(found.parameters(_FIRST_BITS)[self._problem.unknown.data].value)
+        if not math.isclose(value, rough, rel_tol=_MOST_MOVE, abs_tol=_MOST_MOVE**3):
+            raise uncounted
+        found.nodes = index
         found.notes = (
-            "its index is its place among the levels that a matrix gave, and one may be missing "
-            f"before it: they cannot be counted, as {self._failure}",
+            "its index is only its place among the levels that a matrix gave, and a level may be "
+            f"missing before it: they cannot be counted, as {self._failure}",
         )
-        return sized(found)
+        return found
+
+    def _weight(self) -> Expr:
+        """The factor of lambda y, if a single equation holds lambda only there, with one sign."""
+        symbol, equations = self._choice.symbol, self._problem.equations
+        held = [term for row in equations for term in row if term[1]]
+        weight, _, node = held[0] if len(equations) == len(held) == 1 else (ONE, 0, ONE)
+        if (
+            weight.is_constant
+            or node.data[1]
+            or sign_changes(weight, symbol.edges[0], symbol.edges[-1])
+        ):
+            return ONE
+        with working_precision(_FIRST_BITS):
+            [inside] = values_at([weight], arb(symbol.points[len(symbol.points) // 2]))
+        return weight if inside > 0 else -weight
 
 
-def sized(level: Eigensolution) -> Eigensolution:
-    """It refuses a stated size that cannot be met."""
-    if level.has_stated_size:
-        with working_precision(2 * _FIRST_BITS):
-            level.scale(_FIRST_BITS)
-    return level
-
-
-def _density(problem: Polynomial) -> Expr:
-    """The squares of the functions, in the weight if a single equation has a plain one."""
-    model = problem.problem.model
-    held = [term for row in problem.equations for term in row if term[1]]
-    if (
-        len(problem.equations) == len(held) == 1
-        and not held[0][2].data[1]
-        and (weight := held[0][0]).leaves
-    ):
-        low, high = rough_place(model.left.place, -1), rough_place(model.right.place, 1)
-        if not sign_changes(weight, low, high):
-            with working_precision(_FIRST_BITS):
-                inside = arb(
-                    min(
-                        max(math.e, low + min(1, (high - low) / math.pi)),
-                        high - min(1, (high - low) / math.pi),
-                    )
-                )
-                return (
-                    squares(model)
-                    * weight
-                    * (1 if evaluate([weight], BALLS, {VARIABLE: inside})[0] > 0 else -1)
-                )
-    return squares(model)
-
-
-def searched(problem: Eigenproblem, nodes: int | None, near: Fraction | None) -> Eigensolution:
-    """By the search for nonlinear problems, for which the index is the number of zeros."""
+def searched(problem: Eigenproblem, nodes: int | None, near: Fraction | None) -> Trajectory:
+    """A level at some size, by the search for nonlinear problems. Its index counts its zeros."""
     from flintcore.numeric.search.choice import Search
 
     model, [name] = problem.model, problem.eigenvalues
@@ -199,9 +199,7 @@ def searched(problem: Eigenproblem, nodes: int | None, near: Fraction | None) ->
     failures = []
     for each in [model] if problem.normalisation else _with_sizes(model):
         try:
-            return Eigensolution(
-                problem, Search(each, check_nodes(nodes), hints, _FIRST_BITS).best(), squares(model)
-            )
+            return Search(each, check_nodes(nodes), hints, _FIRST_BITS).best()
         except FlintcoreError as failure:
             failures.append(failure)
     raise failures[-1]

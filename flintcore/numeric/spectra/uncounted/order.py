@@ -10,6 +10,7 @@ from flintcore.numeric.spectra.uncounted.symbol import LARGEST, Symbol, crossing
 _RATIO = 16  # by which an interval with no level to be expected is longer than the next
 _NEAREST = 2.0**-36  # of the size of a threshold: no level is sought nearer to the continuum
 _CLEAR = 8  # e-folds from a singular end, beyond which the coefficients may be frozen
+_SHARE = 0.77  # of the way to a continuum that one interval may go
 _FIRST_PHASE = 0.2  # radians of oscillation, short of which no level is to be expected
 
 
@@ -59,13 +60,9 @@ class Order:
         """The end of an interval from `low` with about so many levels, or None after the last."""
         if not self.is_endless:
             least = min(map(abs, self._layers), default=1.0) / _RATIO
-            return (
-                None
-                if low > -self.start
-                else least
-                if -least <= low < 0
-                else low * _RATIO ** math.copysign(1, low)
-            )
+            if low > 0:
+                return low * _RATIO if low < -self.start else None
+            return low / _RATIO if low < -least else least
         room = self.threshold - low
         if (
             low >= LARGEST / 2
@@ -74,6 +71,6 @@ class Order:
             return None
         first = self.after(low, _FIRST_PHASE)
         high = self.after(first, (levels + 0.37) * math.pi)
-        if first - low > _RATIO * (high - first) and high - low < room * 0.77:
+        if first - low > _RATIO * (high - first) and high - low < room * _SHARE:
             high = first - (first - low) / _RATIO
-        return min(high, low + room * 0.77)
+        return min(high, low + room * _SHARE)
