@@ -16,6 +16,7 @@ from flintcore.numbers.balls import midpoint_and_radius
 from flintcore.numbers.complex_values import ComplexEnclosure, ExactComplex
 from flintcore.numeric.accuracy import working_bits
 from flintcore.numeric.spectra.plane.frobenius import Frobenius
+from flintcore.numeric.spectra.plane.layout import Layout
 from flintcore.numeric.spectra.plane.modes import Mode
 from flintcore.numeric.spectra.plane.outlines import meeting_place
 from flintcore.numeric.spectra.plane.rays import Ray
@@ -146,7 +147,9 @@ def _sketches(mode: Mode) -> list[Sketch]:
     values = values_at(mode.statement, root.rough)
     for index, determinant in enumerate(root.own.at(root.search_bits)):
         ends: list[SeriesSketch | RaySketch | None] = []
-        for start in (determinant.starts[side] for side in (-1, 1)):
+        with working_precision(determinant.region.precision):
+            starts, _ = Layout(determinant.block, determinant.region, for_proof=True).starts()
+        for start in (starts[-1], starts[1]):
             if isinstance(start, Frobenius):
                 with working_precision(determinant.region.precision):
                     exponents = tuple(complex(z) for z, _ in start.solutions(values, None))
@@ -156,5 +159,5 @@ def _sketches(mode: Mode) -> list[Sketch]:
             else:
                 require(isinstance(start, Regular), "start-series", "an end is an irregular point")
                 ends.append(None)
-        found.append(Sketch(ends[0], meeting_place(mode, index, determinant), ends[1]))
+        found.append(Sketch(ends[0], meeting_place(mode, index, starts), ends[1]))
     return found

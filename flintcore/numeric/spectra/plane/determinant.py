@@ -63,9 +63,10 @@ class Determinant:
         with working_precision(self.region.precision):
             return all(start.is_meant(values) for start in self.starts.values())
 
-    def vanishes(self, values: Values) -> bool:
+    def vanishes(self, values: Values) -> int:
+        """The order of the zero that comes from the normalisation alone."""
         with working_precision(self.region.precision):
-            return any(start.vanishes(values) for start in self.starts.values())
+            return sum(start.vanishes(values) for start in self.starts.values())
 
     def matching(self, values: Values) -> Matching:
         factor, starts, sweeps, ended = acb(1), {}, {}, {}

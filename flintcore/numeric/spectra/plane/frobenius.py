@@ -1,6 +1,6 @@
 """A regular singular end, finite or infinite: solutions t^exponent times a power series in t.
 
-Here t is the distance from the end, or 1/|x|. For z_j = t^shear[j] y_j the system is
+Here t is the variable of the end's chart. For z_j = t^shear[j] y_j the system is
 t d_i z_i' = sum over j of B_ij z_j, with power series d and B, and d(0) = 1.
 """
 
@@ -12,7 +12,7 @@ from typing import Any
 import numpy
 from flint import acb, acb_mat, arb
 
-from flintcore.expressions.graph import Expr, function
+from flintcore.expressions.graph import VARIABLE, Expr, function
 from flintcore.numeric.spectra.plane.algebra import (
     Minor,
     determinant,
@@ -44,21 +44,21 @@ class TooFewSeries(Exception):
 
 
 class Frobenius(Start):
-    """The series is summed at t = `reach`, which is at most `room`."""
+    """The series is summed at t = `reach`, which is at most `room`.
+
+    Without a count, all the solutions that decay at the reference are wanted.
+    """
 
     def __init__(
-        self, block: Block, side: int, chart: Chart, region: Region, count: int, room: float
+        self, block: Block, side: int, chart: Chart, region: Region, count: int | None, room: float
     ) -> None:
-        self.block, self.side, self.chart, self.region, self.count = (
-            block,
-            side,
-            chart,
-            region,
-            count,
-        )
+        self.block, self.side, self.chart, self.region = block, side, chart, region
         self.kind, self.size = block.kind(side), block.size
         self._terms = region.bits // 2 + MAX_VALUATION
         self._series = self._factors(region.reference)
+        if count is None:
+            count = min(max(int((self._rates(region.reference).real < 0).sum()), 1), self.size - 1)
+        self.count = count
         self.choice: Choice | None = None
         self._fixed: list[tuple[acb, int]] = []  # an exponent, and which of its vectors
         reference, samples = region.reference, region.samples
@@ -86,9 +86,7 @@ class Frobenius(Start):
         self._rows = Minor.of([row[::-1] for row in leading], count).columns
 
     def position(self, t: acb) -> acb:
-        if self.block.end(self.side).is_infinite:
-            return self.side / t
-        return self.block.position(self.block.outer(self.side)) - self.side * t
+        return acb(constants([self.chart.coordinate.x], {VARIABLE: t})[0].real)
 
     def start(self, values: Values) -> tuple[Columns, acb]:
         rows = self._system(values)

@@ -25,8 +25,9 @@ SIDES = (-1, 1)
 
 
 class Layout:
-    def __init__(self, block: Block, region: Region) -> None:
-        self.block, self.region = block, region
+    def __init__(self, block: Block, region: Region, for_proof: bool = False) -> None:
+        """The checker takes rays, but no series in an exponential."""
+        self.block, self.region, self._for_proof = block, region, for_proof
         self.scaled = [Scaled(form_of(each), block.orders, region) for each in block.matrices]
 
     def starts(self) -> tuple[dict[int, Start], list[Tie]]:
@@ -71,16 +72,27 @@ class Layout:
 
     def _open(self, side: int, count: int, other: Start | None) -> Start:
         block, marks = self.block, [float(other.place.real)] if other else []
-        if (chart := block.chart(side)) is not None:
+        chart, is_infinite = block.chart(side), block.end(side).is_infinite
+        is_exponential = chart is not None and chart.is_exponential
+        # Of a system, the two ends need not admit equally many solutions.
+        wanted = (
+            None if other is None and block.size > 2 and block.kind(side) == "decaying" else count
+        )
+        if chart is not None and not (is_exponential and self._for_proof):
             with suppress(TooFewSeries):
-                return Frobenius(block, side, chart, self.region, count, self._room(side, marks))
-        elif block.end(side).is_infinite:
-            if isinstance(other, Frobenius):
+                if not is_exponential:
+                    return Frobenius(
+                        block, side, chart, self.region, count, self._room(side, marks)
+                    )
+                far = acb(side * self._departure(side, marks)[0])
+                room = float(constants([chart.coordinate.t], {VARIABLE: far})[0].real) / 2
+                if 0 < room < math.inf:
+                    return Frobenius(block, side, chart, self.region, wanted, room)
+        if is_infinite and (chart is None or is_exponential):
+            if isinstance(other, Frobenius) and not other.chart.coordinate.power:
                 marks.append(float(other.position(acb(8 * other.reach)).real))
             origin, height = self._departure(side, marks)
-            is_free = other is None and block.size > 2 and block.kind(side) == "decaying"
-            scaled = self.scaled[min(-side, 0)]
-            return Ray(scaled, side, origin, height, block.kind(side), None if is_free else count)
+            return Ray(self.scaled[min(-side, 0)], side, origin, height, block.kind(side), wanted)
         try:
             select = selection(block, side, self.region, count)
             return Formal(block, side, self.region, select, self.least(side, marks))

@@ -12,6 +12,7 @@ from flintcore.analysis.eigenproblem import Amplitude, Condition
 from flintcore.errors import NoSolution, Unsupported
 from flintcore.expressions.graph import function
 from flintcore.expressions.model import Integral, PointValue
+from flintcore.expressions.printing import to_text
 from flintcore.numeric.accuracy import Measured
 from flintcore.numeric.spectra.plane.algebra import Minor, combination
 from flintcore.numeric.spectra.plane.determinant import Determinant, Matching
@@ -108,8 +109,7 @@ class Mode(PlaneSolution):
         if isinstance(start, Frobenius):
             shear = start.chart.shear[block.system.states.index(function(name))]
             powers = " or ".join(place_text(z - shear) for z, _ in start.solutions(values, None))
-            end = block.edges[block.outer(side)].rough
-            t = f"1/|{x}|" if math.isinf(end) else f"|{x} {'-+'[end < 0]} {abs(end):.6g}|"
+            t = to_text(start.chart.coordinate.t, x)
             return f"{name} is t^p times a power series in t = {t}, with p = {powers}"
         if not isinstance(start, Ray):
             return f"{name} holds no wave that travels the other way"

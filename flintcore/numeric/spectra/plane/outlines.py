@@ -1,16 +1,16 @@
 """What the writer of a proof needs to know of a mode, in floats."""
 
-from flintcore.numeric.spectra.plane.determinant import Determinant
 from flintcore.numeric.spectra.plane.modes import Mode
 from flintcore.numeric.spectra.plane.profiles import rounding
+from flintcore.numeric.spectra.plane.starts import Start
 
 _INSIDE = 0.4142  # a share of a cell: no stated place is likely to lie there
 
 
-def meeting_place(mode: Mode, index: int, determinant: Determinant) -> float:
+def meeting_place(mode: Mode, index: int, starts: dict[int, Start]) -> float:
     """A point of the axis at which the eigenfunction of a block is about at its largest."""
     series = mode.series(index, mode.root.search_bits)
-    low, high = (float(each.real) for each in (determinant.points[0], determinant.points[-1]))
+    low, high = (float(starts[side].place.real) for side in (-1, 1))
     pieces = [each for each in series.pieces if low <= float(each.low) <= float(each.high) <= high]
     if not pieces:
         return (low + high) / 2

@@ -159,12 +159,7 @@ class SeriesTail(Tail[acb]):
         self._solutions = start.solutions(values, start.reach)
 
     def values(self, nodes: Sequence[Expr], x: arb) -> list[acb]:
-        start = self._start
-        t = (
-            start.side / acb(x)
-            if start.block.end(start.side).is_infinite
-            else start.side * (start.position(acb(0)) - x)
-        )
+        [t] = constants([self._start.chart.coordinate.t], {VARIABLE: acb(x)})
         return self._at(nodes, t.mid())
 
     def _at(self, exprs: Sequence[Expr], t: acb) -> list[acb]:
@@ -180,7 +175,8 @@ class SeriesTail(Tail[acb]):
         start, (name, order) = self._start, node.data
         states = start.block.system.states
         index = max(k for k, y in enumerate(states) if y.data[0] == name and y.data[1] <= order)
-        is_infinite, found = start.block.end(start.side).is_infinite, []
+        coordinate, found = start.chart.coordinate, []
+        [factor] = constants([coordinate.factor], {})
         for (exponent, series), weight in zip(self._solutions, self._weights, strict=True):
             floor = max(z.abs_upper() for own in series for z in own[:1]) * arb(2) ** -(
                 start.region.bits // 2
@@ -188,7 +184,7 @@ class SeriesTail(Tail[acb]):
             for k, z in enumerate(series[index][: 8 + order]):
                 power = exponent + k - start.chart.shear[index]
                 for _ in range(order - states[index].data[1]):
-                    z, power = -start.side * power * z, power + (1 if is_infinite else -1)
+                    z, power = factor * power * z, power + coordinate.power - 1
                 if z.abs_upper() > floor:
                     found.append((power.mid(), z * weight))
         return sorted(found, key=lambda each: each[0].real)
@@ -208,7 +204,9 @@ class SeriesTail(Tail[acb]):
         if far == -math.inf:
             return math.inf
         power = (near - far) / (_DEPTHS[1] - _DEPTHS[0])
-        power += -1 if self._start.block.end(self._start.side).is_infinite else 1
+        power += 1 - self._start.chart.coordinate.power
+        if self._start.chart.is_exponential and power >= _UNDECIDED:
+            return math.inf
         return None if abs(power) < _UNDECIDED else power
 
 

@@ -34,7 +34,7 @@ from flintcore.support.runtime import working_precision
 
 _OCTAVES = 120  # of the distances at which a ray is surveyed, three in each
 _CHUNK = 18  # of those distances, which are surveyed at once
-_FAR = 2.0**20  # in units of the problem's length: where the coefficients show their limits
+_FAR = 2.0**48  # in units of the problem's length: where the coefficients show their limits
 _WIDEST = 5 * math.pi / 6  # a ray that turns further comes too near the singular points
 _ANGLES = 24  # in a quarter turn, at which the coefficients are tested for growth
 _UPRIGHT = (1 - 1 / _ANGLES) * math.pi / 2
@@ -74,7 +74,7 @@ class Ray(Start):
         self.unit = self._length()
         far = max(self.unit, abs(origin)) * _FAR
         while numpy.isnan(survey.rates([origin + 2 * far])).any() and far > self.unit / _FAR:
-            far /= 2
+            far /= 2 if far < 64 * self.unit else 16
         self._far = origin + far
         reference = scaled.region.reference
         if count is None:
@@ -142,6 +142,12 @@ class Ray(Start):
             route = self._best_route(bits * math.log(2), False)
         return [self.side * (z + self.unit / 4) for z in route.vertices]
 
+    def is_swamped(self, values: Values, smaller: Values) -> bool:
+        """Whether the parameters, and not a growing potential, set the rates near the origin."""
+        place = self.origin + 64 * self.unit
+        own, other = (abs(self._survey.rates_for(place, each)).max() for each in (values, smaller))
+        return self.growth > 0 and bool(own > 2 * other)
+
     def shown(self, turns: float) -> float:
         """The distance along the axis in which the solutions turn or grow by so much."""
         distances = self._distances(3 * _CHUNK)
@@ -191,7 +197,7 @@ class Ray(Start):
 
     def _probe(self, angle: float) -> list[float]:
         """log2 of each factor, far out in a direction."""
-        radius = (self._far - self.origin) / 2**10
+        radius = min(self._far - self.origin, 2**10 * max(self.unit, abs(self.origin)))
         return self._survey.sizes(self.origin + radius * cmath.exp(1j * angle))
 
     def _route(

@@ -4,25 +4,38 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
 
 from flint import acb
 
 from flintcore.errors import LimitReached, NoSolution
 from flintcore.numeric.spectra.plane.determinant import Determinant
 from flintcore.numeric.spectra.plane.legs import place_text
+from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Determinants, Root, values_at
 from flintcore.numeric.spectra.plane.region import NotAnalytic
 from flintcore.numeric.spectra.plane.statement import Statement
-from flintcore.numeric.spectra.plane.winding import CLUSTER, Noisy, Rectangle, Winding, muller
+from flintcore.numeric.spectra.plane.winding import (
+    CLUSTER,
+    Noisy,
+    OnEdge,
+    Rectangle,
+    Winding,
+    muller,
+)
 from flintcore.series.floats import Breakdown
 from flintcore.series.linear.ball_series import size_of
+from flintcore.series.linear.sweep import LIMB_BITS
 from flintcore.support.runtime import report, working_precision
 
 MAX_ZEROS = 2000
 _PER_SIDE = 8  # samples of a rectangle
 _MARGIN = 0.00137  # by which a rectangle is widened, since an eigenvalue may lie on its side
 _SMALLEST = 2.0**-8  # the share of a rectangle that is left out round a branch point
-_MAX_PARTS = 600  # into which a rectangle is divided to avoid branch points
+_SMALLEST_NEAR = 2.0**-5  # the same, of the half-side of a square round a guess
+_COARSEST = 1 / 8  # the same, along a line of singularities
+_MAX_SHRINKS = 8
+_MAX_PARTS = 120  # into which a rectangle is divided to avoid branch points
 MAX_BITS = 16 * SEARCH_BITS
 _FIRST_REACH = 1 / 32  # of the first square round a point, beside the point's modulus
 _GROWTH = 2.5  # of each square beside the one before
@@ -37,20 +50,28 @@ class Found:
     omitted: list[tuple[Rectangle, str]] = field(default_factory=list)
 
     def omissions(self, name: str) -> list[str]:
-        """A sentence for each place that was left out."""
-        places: list[tuple[complex, float, str]] = []
+        """A sentence for each connected part that was left out."""
+        parts: list[tuple[Rectangle, str]] = []
         for box, reason in self.omitted:
-            for k, (centre, reach, first) in enumerate(places):
-                if (distance := abs(box.centre - centre)) < reach + 2 * box.size:
-                    places[k] = centre, max(reach, distance + box.size), first
-                    break
-            else:
-                places.append((box.centre, box.size, reason))
+            near = box.widened(box.size)
+            while touching := [each for each in parts if near.meets(each[0])]:
+                parts = [each for each in parts if each not in touching]
+                box = reduce(Rectangle.joined, (other for other, _ in touching), box)
+                near = near.joined(box)
+            parts.append((box, reason))
         return [
-            f"eigenvalues within {reach:.1g} of {name} = {place_text(centre)} "
-            f"were not sought: there {reason}"
-            for centre, reach, reason in places
+            f"no eigenvalue was sought between {name} = {_corner(box.low, box, -1)} and "
+            f"{_corner(box.high, box, 1)}, where {reason}"
+            for box, reason in parts
         ]
+
+
+def _corner(z: complex, box: Rectangle, outward: int) -> str:
+    """Rounded outwards."""
+    sides = box.high - box.low
+    unit = 10.0 ** math.floor(math.log10(min(sides.real, sides.imag) / 2))
+    real, imag = (outward * math.ceil(outward * x / unit) * unit for x in (z.real, z.imag))
+    return place_text(complex(real, imag), 10)
 
 
 def count(statement: Statement, box: Rectangle) -> int:
@@ -79,14 +100,15 @@ def _add(
     smallest: float,
 ) -> None:
     """The zeros in the boxes, which are halved where the determinant is not analytic."""
-    for _ in range(_MAX_PARTS):
+    for parts in range(2 * _MAX_PARTS):
         box = boxes.pop(0)
         report("counting eigenvalues", len(found.roots))
         try:
             found.roots += _in_part(statement, box, wanted, known)
         except NotAnalytic as failure:
             reason = str(failure)
-            if box.size < smallest:
+            # Along a line of singularities the parts double with each halving.
+            if box.size < (smallest if parts < _MAX_PARTS else wanted.size * _COARSEST):
                 found.omitted.append((box, reason))
             else:
                 boxes += box.halves()
@@ -101,15 +123,15 @@ def _add(
 def nearest(statement: Statement, centre: complex, number: int = 1) -> Found:
     """So many, in order of distance. In a tie, the one to the right or above is first."""
     reach = _FIRST_REACH * abs(centre) or natural_size(statement)
-    known = _by_iteration(statement, centre, reach)
+    known, reach = _by_iteration(statement, centre, reach) if centre else ([], reach)
     if known and number == 1:
         reach = min(reach, 1.1 * abs(known[0].rough[0] - centre) + reach / 16)
-    found, inner, smallest = Found(), None, 8 * _SMALLEST * reach
+    found, inner = Found(), None
     for _ in range(_MAX_GROWTHS):
         # The squares are a little off centre, so that no side lies on a line of symmetry.
         box = Rectangle.around(centre + _MARGIN * reach * (1 + 2j), reach * (1 + 3 * _MARGIN))
         try:
-            _add(found, statement, box.without(inner), box, known, max(smallest, _SMALLEST * reach))
+            _add(found, statement, box.without(inner), box, known, _SMALLEST_NEAR * reach)
         except (LimitReached, Breakdown) as failure:
             if len(roots := found.roots or known) < number:
                 raise NoSolution(
@@ -153,28 +175,32 @@ def natural_size(statement: Statement) -> float:
     """A modulus of the eigenvalue at which the determinant begins to change."""
     size = 1.0
     for direction in (-1, 1):
-        for _ in range(_MAX_GROWTHS):
+        for _ in range(_MAX_GROWTHS // 2):
             change = _change(statement, size * (0.8 + 0.6j))
             if not (change > 4 if direction < 0 else change < 1 / 16):
                 break
             size *= 2.0 ** (direction * min(max(abs(math.log2(change or 1e-9)), 1), 16))
+        else:
+            return 1.0
     return size
 
 
 def _change(statement: Statement, z: complex) -> float:
-    """Of the logarithmic derivative z D'/D, between z and 1.1 z, per unit of log z."""
+    """The second derivative of log D by log z."""
     box = Rectangle.around(z, abs(z) / 8)
     try:
         [determinant] = _determinants(statement, box, z).at(SEARCH_BITS)
         with working_precision(determinant.region.precision):
+            here, smaller = values_at(statement, [z]), values_at(statement, [z / 64])
+            rays = (each for each in determinant.starts.values() if isinstance(each, Ray))
+            if any(each.is_swamped(here, smaller) for each in rays):
+                return math.inf
             a, b, c = (
                 _function(statement, determinant)(acb(z) * acb(k * 2.0**-16).exp())
                 for k in (-1, 0, 1)
             )
             return abs(complex(a * c / (b * b) - 1)) * 2.0**32
-    except NotAnalytic:
-        return 1.0
-    except Breakdown:
+    except Breakdown:  # mostly because the solutions vary too fast
         return math.inf
 
 
@@ -212,16 +238,21 @@ def by_distance(roots: Sequence[Root], centre: complex) -> list[Root]:
     return sorted(roots, key=key)
 
 
-def _by_iteration(statement: Statement, centre: complex, reach: float) -> list[Root]:
-    box = Rectangle.around(centre, 1.01 * reach)
-    with suppress(Breakdown):
-        determinants = _determinants(statement, box, centre)
-        [determinant] = determinants.at(SEARCH_BITS)
-        with working_precision(determinant.region.precision):
-            zero = muller(_function(statement, determinant), centre, reach / 16, box)
-        if zero is not None and zero in box:
-            return _roots(statement, determinants, SEARCH_BITS, [zero], box)
-    return []
+def _by_iteration(statement: Statement, centre: complex, reach: float) -> tuple[list[Root], float]:
+    """A zero, if one is soon found, and a reach within which the determinant is analytic."""
+    for _ in range(_MAX_SHRINKS):
+        box = Rectangle.around(centre, 1.01 * reach)
+        try:
+            determinants = _determinants(statement, box, centre)
+            [determinant] = determinants.at(SEARCH_BITS)
+            with working_precision(determinant.region.precision):
+                zero = muller(_function(statement, determinant), centre, reach / 16, box)
+        except Breakdown:
+            reach /= 3
+            continue
+        zeros = [zero] if zero is not None and zero in box else []
+        return _roots(statement, determinants, SEARCH_BITS, zeros, box), reach
+    return [], reach * 3**_MAX_SHRINKS
 
 
 def _in_part(
@@ -240,6 +271,9 @@ def _in_part(
             and _serves(shared, box, points[0])
         ):
             determinants = shared
+        elif (rough := _if_empty(statement, determinants, box)) is not None:
+            points = [z for z in points[1:] if not rough.is_meant(values_at(statement, [z]))]
+            continue
         for bits in _precisions():
             [determinant] = determinants.at(bits)
             with suppress(Noisy), working_precision(determinant.region.precision):
@@ -261,6 +295,17 @@ def _in_part(
         roots += _roots(statement, determinants, bits, fresh, box)
         points = [z for z in points[1:] if not determinant.is_meant(values_at(statement, [z]))]
     return roots
+
+
+def _if_empty(
+    statement: Statement, determinants: Determinants, box: Rectangle
+) -> Determinant | None:
+    """A determinant of few bits, if it shows that the box has no zero, as most have none."""
+    [determinant] = determinants.at(LIMB_BITS)
+    with suppress(Noisy, OnEdge), working_precision(determinant.region.precision):
+        if not Winding(_function(statement, determinant), box, is_rough=True).count(box)[0]:
+            return determinant
+    return None
 
 
 def _roots(

@@ -96,5 +96,6 @@ class PlaneSolution(Trajectory):
                 x = side * (tail.ray.origin + tail.ray.shown(_SHOWN))
             elif math.isinf(x):
                 x = float(series.cut(side))
+                x += side * abs(x - float(series.cut(-side))) / 2
             ends.append(Fraction(f"{x:.2g}") if not end.is_finite() else Fraction(x))
         return ends[0], ends[1]

@@ -3,16 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 from flint import acb, arb, ctx
 
 from flintcore.analysis.eigenproblem import Condition, Eigenproblem, read_eigenproblem
 from flintcore.analysis.features import Feature, features
-from flintcore.analysis.linear import LinearSystem
+from flintcore.analysis.linear import LinearSystem, functions_in
 from flintcore.analysis.normal_form import Edge, normal_form
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, add, function, partial, walk
+from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, add, function, partial, walk
 from flintcore.expressions.model import End, Functional, Integral, Model, Place, PointValue
 from flintcore.expressions.pieces import on_piece
 from flintcore.numeric.spectra.plane.choice import Kind
@@ -28,6 +29,10 @@ class Block:
     """Functions that are coupled to one another: y' = A y, with homogeneous conditions."""
 
     def __init__(self, model: Model, system: LinearSystem, conditions: Sequence[Condition]) -> None:
+        terms = (term for each in conditions for _, term in each.terms)
+        integrals = list(dict.fromkeys(term for term in terms if isinstance(term, Integral)))
+        if integrals:
+            system, conditions = _with_integrals(model, system, conditions, integrals)
         self.model, self.system, self.size = model, system, len(system.states)
         self.orders = [state.data[1] for state in system.states]
         normal = normal_form(replace(model, ties=tuple(map(_without_integrals, model.ties))))
@@ -116,11 +121,7 @@ class Block:
     def _tie(self, condition: Condition) -> Tie:
         sums: dict[int, list[Expr]] = {}
         for factor, term in condition.terms:
-            if not isinstance(term, PointValue):
-                raise Unsupported(
-                    "an integral may only set the size of a complex mode; "
-                    "make it a function of its own"
-                )
+            assert isinstance(term, PointValue)
             index = self.edge_at(term.place)
             total = sums.setdefault(index, [ZERO] * self.size)
             for j, entry in enumerate(self.row(term, index)):
@@ -179,6 +180,30 @@ def read(model: Model) -> Statement | None:
 
 def holds_parts(exprs: Sequence[Expr]) -> bool:
     return any(node.op == "part" and node.leaves for node in walk(exprs))
+
+
+def _with_integrals(
+    model: Model, system: LinearSystem, conditions: Sequence[Condition], integrals: list[Integral]
+) -> tuple[LinearSystem, list[Condition]]:
+    """Each integral is one more state, which starts at zero."""
+    if model.left.is_infinite or model.right.is_infinite:
+        raise Unsupported("an integral over an infinite domain may only set a mode's size")
+    names, zeros = [f"#integral {k}" for k in range(len(integrals))], (ZERO,) * len(integrals)
+    rows = list(system.matrix)
+    for each in integrals:
+        nodes = functions_in(each.integrand)
+        parts = [[partial(each.integrand, node) * a for a in system.row(node)] for node in nodes]
+        rows.append(tuple(add(*column) for column in zip(*parts, strict=True)))
+    totals: dict[Any, PointValue] = {
+        each: PointValue(name, 0, model.right.place)
+        for each, name in zip(integrals, names, strict=True)
+    }
+    stated = [
+        replace(c, terms=tuple((f, totals.get(t, t)) for f, t in c.terms)) for c in conditions
+    ]
+    stated += [Condition(((ONE, PointValue(name, 0, model.left.place)),)) for name in names]
+    states = (*system.states, *map(function, names))
+    return LinearSystem(states, tuple(row + zeros for row in rows), system.source + zeros), stated
 
 
 def _without_integrals(tie: Functional) -> Functional:

@@ -13,6 +13,7 @@ from flintcore.series.floats import Breakdown
 
 _CUTS = (0.4871, 0.5393, 0.4517)  # shares of a side: a zero is unlikely to lie on any of them
 _DIFFERENCE = 2.0**-30  # the step of a difference quotient, beside the rectangle
+_ROUGH_DIFFERENCE = 2.0**-14
 _TRUSTED_BITS = 46  # a quotient with that step needs so many
 _MAX_BEND = 1.5  # the change of the logarithm's slope along a segment, times its length
 _MAX_MISFIT = 0.25  # between the logarithm's change along a segment and the trapezoid rule
@@ -74,6 +75,14 @@ class Rectangle:
             min(max(z.imag, self.low.imag), self.high.imag),
         )
 
+    def meets(self, other: "Rectangle") -> bool:
+        return self.nearest(other.centre) in other
+
+    def joined(self, other: "Rectangle") -> "Rectangle":
+        corners = (self.low, self.high, other.low, other.high)
+        reals, imags = [z.real for z in corners], [z.imag for z in corners]
+        return Rectangle(complex(min(reals), min(imags)), complex(max(reals), max(imags)))
+
     def without(self, inner: "Rectangle | None") -> list["Rectangle"]:
         """Rectangles that cover what lies outside a smaller one, each round one of its corners."""
         if inner is None:
@@ -101,9 +110,15 @@ class Rectangle:
 class Winding:
     """The function is analytic on the rectangle, and a little beyond it."""
 
-    def __init__(self, function: Callable[[acb], acb], whole: Rectangle) -> None:
+    def __init__(
+        self, function: Callable[[acb], acb], whole: Rectangle, is_rough: bool = False
+    ) -> None:
+        """A rough function has about 36 bits, and counts only zeros far from the sides."""
         self._function, self._whole = function, whole
-        self._step = whole.size * _DIFFERENCE
+        self._step, self._is_rough = (
+            whole.size * (_ROUGH_DIFFERENCE if is_rough else _DIFFERENCE),
+            is_rough,
+        )
         self._samples: dict[complex, tuple[complex, complex]] = {}
         self._lines: dict[tuple[bool, float], set[complex]] = {}
 
@@ -176,6 +191,8 @@ class Winding:
             if abs(b - a) < _SHORTEST * self._whole.size:
                 raise OnEdge("the determinant jumps")
             if depth == _NOISE_DEPTH:
+                if self._is_rough:
+                    raise Noisy("a zero is too near a side")
                 self._check_noise(middle)
             stack += [(middle, b, depth + 1), (a, middle, depth + 1)]
 
