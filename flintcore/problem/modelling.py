@@ -11,8 +11,9 @@ from typing import NamedTuple
 from flintcore.errors import ConditionError, FlintcoreError, InputError, UnknownSymbol, Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.graph import Expr
-from flintcore.expressions.model import Integral, Model, Place, Requirement
+from flintcore.expressions.model import End, Integral, Model, Place, Requirement
 from flintcore.expressions.pieces import between_jumps
+from flintcore.expressions.properties import is_singular
 from flintcore.problem.boundary.ends import read_ends
 from flintcore.problem.boundary.translation import with_shift_fixed
 from flintcore.problem.constants import check_known
@@ -265,6 +266,7 @@ class Statements:
             tuple(terms.items()),
             base,
         )
+        model = replace(model, left=_evaluated(model, left), right=_evaluated(model, right))
         needed = _needed(model)
         scope.check_piecewise(conditions + needed)
         self._check_none_cancels(model, needed + [each.expr for each in needs])
@@ -299,6 +301,15 @@ class Statements:
                 f"({', '.join(orders)}); give one equation for each function"
             )
         return tuple(orders.values())
+
+
+def _evaluated(model: Model, end: End) -> End:
+    """At a regular end every derivative is finite, so a factor that vanishes there is just zero."""
+    has_fluxes = any(graph.VARIABLE in value.leaves for value in end.values)
+    if not has_fluxes or isinstance(end.place, str) or is_singular(model, end.place):
+        return end
+    values = tuple(graph.substitute(value, {graph.VARIABLE: end.place}) for value in end.values)
+    return replace(end, values=values) if all(map(has_functions, values)) else end
 
 
 def _with_moved_places(model: Model, moved: Mapping[Place, Expr]) -> Model:

@@ -64,6 +64,9 @@ def with_flux(model: Model) -> tuple[Substitution, Model]:
         change, first = Substitution({old: value}, {name: old.data}), old - value
         needs += [divisor, smooth]
         left, right = (_with_stated_flux(x, old, flux / smooth, name) for x in _ends(model))
+        # |y'|^p y' with p > -1 is continuous, and has the value 0 at y' = 0.
+        kept = tuple(x for x in model.requirements if x.expr is not graph.call("abs", old))
+        model = replace(model, requirements=kept) if old in switches([flux]) else model
         model = replace(model, left=left, right=right)
     others = [change.apply(each) for n, each in enumerate(model.equations) if n != index]
     equations = (*others[:index], first, *others[index:], change.apply(equation))
@@ -203,7 +206,9 @@ def _odd_degree(factors: list[Expr], old: Expr) -> Fraction:
     """The p for which their product is sign(y') |y'|^p, or 0."""
     degree, parity = Fraction(0), Fraction(0)
     for factor in factors:
-        base, exponent = factor.args if factor.op == "pow" else (factor, ONE)
+        base, exponent = factor, ONE
+        while base.op == "pow" and (base is factor or base.args[0] is graph.call("abs", old)):
+            base, exponent = base.args[0], exponent * base.args[1]
         kinds = {old: (1, 1), graph.call("abs", old): (1, 0), graph.call("sign", old): (0, 1)}
         if base not in kinds or exponent.op != "number":
             return Fraction(0)

@@ -6,14 +6,23 @@ continuous. Each jump becomes a parameter, times a polynomial bump that has just
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from flintcore.errors import Unsupported
 from flintcore.expressions import graph
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr
-from flintcore.expressions.model import Functional, Model, PointValue
+from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr
+from flintcore.expressions.model import Functional, Model, PointValue, Requirement
 from flintcore.expressions.pieces import between_jumps, switches
 from flintcore.rewriting import places
 from flintcore.rewriting.substitution import Substitution, Terms, at_place, named, with_terms
+
+
+class _Law(NamedTuple):
+    """A condition y'(a+) = ratio y'(a-) + size, with lower derivatives at a in the size."""
+
+    tie: Functional
+    ratio: Expr
+    size: Expr
 
 
 def stated_jumps(model: Model) -> list[PointValue]:
@@ -32,31 +41,52 @@ def stated_jumps(model: Model) -> list[PointValue]:
 
 
 def as_sources(model: Model) -> Model:
-    """With a delta function for each jump of y' that is given in continuous values there.
+    """With (s y')' and delta functions in place of conditions y'(a+) = c y'(a-) + g(y(a)).
 
-    A linear homogeneous problem then stays one. It takes a single equation with no other jump.
+    s is constant between the places, and falls by the factor c at each. A linear homogeneous
+    problem then stays one. It takes a single equation in which nothing else jumps.
     """
     jumps, [order, *others] = stated_jumps(model), model.orders
-    if others or order < 2 or any(n.op == "slope" for n in graph.walk(model.equations)):
+    if (
+        not jumps
+        or others
+        or order < 2
+        or any(n.op == "slope" for n in graph.walk(model.equations))
+    ):
         return model
     top, [equation] = graph.function(model.functions[0], order), model.equations
-    original = model = _without_continuities(
-        model, [each for each in jumps if each.order < order - 1]
-    )
-    for jump in (jumps := stated_jumps(model)):
-        tie, size = _size_of(jump, model)
-        if tie is None or any(each.order < order - 1 for each in jumps):
-            return original
-        assert isinstance(jump.place, Expr)
+    model = _without_continuities(model, [each for each in jumps if each.order < order - 1])
+    factor = graph.partial(between_jumps(equation), top)
+    laws = [(each, _law_of(each, model)) for each in stated_jumps(model)]
+    if switches([factor]) or factor.leaves - {VARIABLE} or not laws:
+        return model
+    scale, after, sources, ties = ONE, ONE, ZERO, list(model.ties)
+    for jump, law in sorted(laws, key=lambda pair: places.rough(_place(pair[0]))):
+        if law is None or jump.order < order - 1:
+            return model
         if jump.place in _centres(equation):
             raise Unsupported("a delta function and a condition both give one jump; remove one")
-        factor = graph.partial(between_jumps(equation), top)
-        if switches([factor]) or factor.leaves - {VARIABLE}:
-            return original
-        equation -= factor * size * graph.delta(VARIABLE - jump.place)
-        ties = tuple(each for each in model.ties if each is not tie)
-        model = replace(model, equations=(equation,), ties=ties)
-    return model
+        distance = VARIABLE - _place(jump)
+        scale += (after / law.ratio - after) * graph.call("step", distance)
+        after /= law.ratio
+        sources += after * law.size * graph.delta(distance)
+        ties.remove(law.tie)
+    flux = graph.slope(scale * graph.function(top.data[0], order - 1)) if scale is not ONE else top
+    rest = Substitution({top: ZERO}).apply(equation)
+    return replace(
+        model,
+        equations=(flux - sources + rest * scale / factor,),
+        ties=tuple(ties),
+        requirements=(
+            *model.requirements,
+            *[Requirement("nonzero", factor, True)] * bool(factor.leaves),
+        ),
+    )
+
+
+def _place(jump: PointValue) -> Expr:
+    assert isinstance(jump.place, Expr)
+    return jump.place
 
 
 def as_conditions(model: Model) -> Model:
@@ -114,9 +144,9 @@ def _centres(equation: Expr) -> list[Expr | None]:
 def _without_continuities(model: Model, jumps: list[PointValue]) -> Model:
     """Less the conditions such as y(1+) = y(1-), which say what holds by default."""
     for jump in jumps:
-        tie, size = _size_of(jump, model)
-        if tie is not None and size is ZERO:
-            ties = [each for each in model.ties if each is not tie]
+        law = _law_of(jump, model)
+        if law is not None and law.ratio is ONE and law.size is ZERO:
+            ties = [each for each in model.ties if each is not law.tie]
             model = replace(model, ties=tuple(_continuous(each, jump) for each in ties))
     return model
 
@@ -131,8 +161,7 @@ def _continuous(tie: Functional, jump: PointValue) -> Functional:
     return with_terms(tie, values, terms)
 
 
-def _size_of(jump: PointValue, model: Model) -> tuple[Functional | None, Expr]:
-    """A condition that gives the jump in lower derivatives at its place, and that formula."""
+def _law_of(jump: PointValue, model: Model) -> _Law | None:
     for tie in model.ties:
         symbols = {term: graph.symbol(name) for name, term in tie.terms}
         after, before = symbols.pop(jump, None), symbols.pop(replace(jump, side=-1), None)
@@ -141,13 +170,13 @@ def _size_of(jump: PointValue, model: Model) -> tuple[Functional | None, Expr]:
             for term, symbol in symbols.items()
             if isinstance(term, PointValue) and term.place == jump.place and term.order < jump.order
         }
-        if after is None or before is None or len(nodes) < len(symbols):
+        if after is None or before is None or len(nodes) < len(symbols) or tie.requirements:
             continue
-        slope = graph.partial(tie.formula, after)
-        is_difference = slope + graph.partial(tie.formula, before) is ZERO and slope is not ZERO
-        if is_difference and not slope.leaves and not tie.requirements:
-            return tie, -graph.substitute(tie.formula, {after: ZERO, before: ZERO, **nodes}) / slope
-    return None, ZERO
+        first, second = (graph.partial(tie.formula, each) for each in (after, before))
+        if all(not x.leaves and not x.is_complex and places.sign_of(x) for x in (first, second)):
+            rest = graph.substitute(tie.formula, {after: ZERO, before: ZERO, **nodes})
+            return _Law(tie, -second / first, -rest / first)
+    return None
 
 
 def with_bumps(model: Model) -> tuple[Substitution, Model]:

@@ -29,6 +29,8 @@ CASES = [
     ("y' = i abs(y)^2 y, y(0) = 2, 0 < x < 1/4", "y(1/4)", 2 * cmath.exp(1j)),
     ("y'' = -abs(y), y(0) = 0, y'(0) = 1, 0 < x < 4", "y(4)", -math.sinh(4 - math.pi)),
     pytest.param("y'' + 2 y'/r = -delta(r - 1), y'(0) = 0, y(inf) = 0", "y(2)", 1 / 2, marks=SLOW),
+    pytest.param("-y'' = E y, y(0) = y(2) = 0, y'(1-) = 4 y'(1+)", "4 E", math.pi**2, marks=SLOW),
+    pytest.param("(|u'|^(-1/2) u')' = -2, u(0) = u(1) = 0", "u'(0)", 1, marks=SLOW),
     pytest.param("y'' = |y| y + y, y(0) = 1, y(inf) = 0", "y'(0)^2", 5 / 3, marks=SLOW),
     pytest.param("(sign(u') |u'|^(1/2))' = -2, u(0) = u(1) = 0", "u'(0)", 1, marks=SLOW),
     pytest.param("-y'' - 2 delta(x) y = E y, y(-inf) = y(inf) = 0", "y(0)^2 - E", 2, marks=SLOW),

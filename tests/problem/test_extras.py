@@ -47,6 +47,7 @@ VALUES = "y(0) = 0, y(1) = 1"
         (f"y'' = y, {VALUES}, y(R) = 1/2, 0 < x < 1", "switches", "R"),
         (f"y'' = u, u^3 + u = y, {VALUES}", "algebraic", ""),
         (f"y'' = integral(y), {VALUES}", "nonlocal", ""),
+        ("y'' = y, x y' + y = 1 at x = 0, y(1) = 0", "", ""),
         ("-(x y')' = E y, x y' -> 0 as x -> 0, y(1) = 0", "fluxes", "E"),
         ("-(sqrt(x) y')' = E y, sqrt(x) y' = y at x = 0, y(1) = 0", "fluxes", "E"),
     ],

@@ -37,6 +37,7 @@ from flintcore.series.floats import Breakdown
 
 _SMOOTHING = 1 / 32  # the width of a smoothed switch, relative to its size
 _MOST_PATTERNS, _MOST_PASSES = 8, 12
+_MOST_FAILURES = 6  # of searches in all, since each takes seconds
 _CENTRE_BITS = 24  # of a window's centre, relative to its width
 _SAME = 1e-8  # of the span: a zero so near to a known place is taken to be there
 
@@ -50,9 +51,11 @@ def find_arcs(
         raise Unsupported("an unknown inner point must be one name, as in y(R) = 1/2")
     for start in _starts(model, nodes, hints, guess, failures):
         try:
-            found = _settled(model, start, bits)
+            found = _settled(model, start, bits, failures)
         except (FlintcoreError, Breakdown) as failure:
             failures.append(failure)
+            if len(failures) >= _MOST_FAILURES:
+                break
             continue
         choices, is_found = replace(base.choices, arcs=found.rewriting.choices.arcs), True
         yield Rewritten(rewritten(base.typed, choices), found.plain)
@@ -173,7 +176,7 @@ def _root(solution: Trajectory, place: Expr, tie: Functional, hint: float | None
     return min(zeros, key=lambda x: x if hint is None else abs(x - hint), default=None)
 
 
-def _settled(model: Model, start: _Start, bits: int) -> Rewritten:
+def _settled(model: Model, start: _Start, bits: int, failures: list[Exception]) -> Rewritten:
     """A solution that has the signs which were taken for it, in narrow windows."""
     found, solution, points = unknown_switches(model), start.solution, start.points
     taken: Arcs | None = None
@@ -196,9 +199,10 @@ def _settled(model: Model, start: _Start, bits: int) -> Rewritten:
         guess = guess_from(solution, rewriting.plain, **known)
         try:
             plain = find(rewriting.plain, None, (), bits if is_narrow else ROUGH_BITS, guess)
-        except NoSolution:
-            if points or not centres:
+        except NoSolution as failure:
+            if points or not centres or len(failures) >= _MOST_FAILURES:
                 raise
+            failures.append(failure)
             # A point has left its window. Hold the points, and see where the signs change then.
             held = map(sign_along, taken.signs, taken.crossings)
             fixed = with_signs(model, dict(zip(found, held, strict=True)))

@@ -11,6 +11,7 @@ from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Integral, Limit, Model, Place, PointValue
+from flintcore.expressions.properties import is_homogeneous
 from flintcore.numbers.balls import midpoint_and_radius
 from flintcore.numeric.accuracy import ComplexMeasured, Measured
 from flintcore.numeric.measuring import measure
@@ -28,6 +29,9 @@ class Rewritten(Trajectory):
     def __init__(self, rewriting: Rewriting, plain: Trajectory) -> None:
         self.rewriting, self.plain, self.model = rewriting, plain, rewriting.typed
         self.notes = plain.notes
+        first = graph.function(self.model.functions[0])
+        if is_homogeneous(self.model) and rewriting.expression(first) is not first:
+            self.notes += (f"{first.data[0]} jumps, and its size is not that of any simple norm",)
 
     @cached_property
     def nodes(self) -> int:  # type: ignore[override]
