@@ -39,7 +39,9 @@ def adapt(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
             raise Breakdown("the solution passes the range of floats")
         if errors.max() > tolerance:
             worst = errors.max() - (_WORST_BITS if curve.arithmetic == DOUBLES else bits)
-            curve = halved(curve, errors > max(tolerance, worst))
+            # Halving gains about as many bits as the degree.
+            is_twice = errors > max(tolerance + curve.degree, errors.max() - 2)
+            curve = halved(curve, errors > max(tolerance, worst), is_twice)
             _check_size(curve)
         elif (other := _with_better_ends(curve, cuts)) is not curve:
             curve = other

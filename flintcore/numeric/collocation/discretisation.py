@@ -126,6 +126,11 @@ class Equations:
         shape = (*slopes.shape[:2], len(curve.form.states), -1)
         return np.asarray(slopes.reshape(shape) * arithmetic.floats(self._widths)[..., None])
 
+    def exponents(self, curve: Curve) -> Array:
+        """By interval, the eigenvalues of the Jacobian at its middle, times its width."""
+        slopes = self.jacobians(curve)[:, curve.degree // 2, :, : len(curve.form.states)]
+        return np.asarray(np.linalg.eigvals(np.where(np.isfinite(slopes), slopes, 0)))
+
     def stiffness(self, curve: Curve) -> float:
         """The largest derivative of a highest rate by its own function."""
         slopes = self.jacobians(curve) / _lengths(curve)[..., None, None]

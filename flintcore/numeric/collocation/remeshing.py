@@ -52,12 +52,13 @@ def with_points(curve: Curve, points: list[Array]) -> Curve:
     return remeshed(curve, Mesh.through(points), curve.degree, curve.arithmetic)
 
 
-def halved(curve: Curve, is_chosen: Array) -> Curve:
-    mesh, middles = curve.mesh, (curve.mesh.low + curve.mesh.high) / 2
-    pairs = zip(mesh.points(), mesh.parts, strict=True)
-    return with_points(
-        curve, [np.union1d(own, middles[part][is_chosen[part]]) for own, part in pairs]
-    )
+def halved(curve: Curve, is_chosen: Array, is_twice: Array | None = None) -> Curve:
+    mesh, points = curve.mesh, curve.mesh.points()
+    splits = [(0.5, is_chosen)] + [(s, is_twice) for s in (0.25, 0.75) if is_twice is not None]
+    for zone, part in enumerate(mesh.parts):
+        added = [(mesh.low + s * (mesh.high - mesh.low))[part][own[part]] for s, own in splits]
+        points[zone] = np.unique(np.concatenate([points[zone], *added]))
+    return with_points(curve, points)
 
 
 def coarsened(curve: Curve) -> Curve:

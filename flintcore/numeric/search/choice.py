@@ -132,7 +132,7 @@ class Search:
         return best is None or bool(best.shape.constants) or fewest <= best.shape.nodes
 
     def _effort_to_improve(self, best: Candidate, effort: Budget) -> float:
-        """It is 0 only if the candidate is as good as any could be, by every rule of the rank."""
+        """It is 0 if the candidate is as good as the conditions allow, by every rule."""
         shape, hinted = best.shape, list(zip(self._hints, best.readings, strict=True))
         if self._form.is_linear:
             return 0
@@ -155,7 +155,8 @@ class Search:
         if not is_nearest or (shape.negative > least.negative and not best.is_likely):
             return budgets.BRIEF_EFFORT
         is_plain = shape.turns <= least.turns + max(0, shape.all_nodes - least.all_nodes)
-        return 0 if is_plain and shape.negative <= least.negative else budgets.GLANCE_EFFORT
+        is_plain = is_plain and shape.negative <= least.negative
+        return 0 if is_plain or best.is_stiff else budgets.GLANCE_EFFORT
 
     def _confirm(self, found: Candidate) -> bool:
         if found.trajectory is None and not found.is_false:

@@ -36,8 +36,7 @@ def from_small_gain(guess: Curve) -> Curve:
     At first every layer is wide. For an equation such as eps y'' = F it is continuation in eps.
     """
     form, model = guess.form, guess.form.model
-    slopes = Equations(guess).jacobians(guess)[..., : len(form.states)]
-    rates = np.abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(axis=(1, 2))
+    rates = np.abs(Equations(guess).exponents(guess)).max(axis=1)
     tops = map(function, model.functions, model.orders)
     slowed = {top: call("exp", -EXTRA) * top for top in tops}
     family = embedded(

@@ -61,11 +61,16 @@ class Candidate:
     @property
     def has_oscillating_tail(self) -> bool:
         """Then it has endless nodes, and so has every other solution."""
-        curve, size = self.curve, len(self.curve.form.states)
-        outermost = [0 if e.side < 0 else -1 for e in curve.form.ends if isinstance(e.place, str)]
-        slopes = Equations(curve).jacobians(curve)[outermost, 0, :, :size]
-        rates = np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))
+        form = self.curve.form
+        outermost = [0 if end.side < 0 else -1 for end in form.ends if isinstance(end.place, str)]
+        rates = Equations(self.curve).exponents(self.curve)[outermost]
         return bool((16 * np.abs(rates.imag) > np.abs(rates.real)).any())
+
+    @property
+    def is_stiff(self) -> bool:
+        """Whether a mode grows or dies across a finite domain by more than shots can follow."""
+        rates = np.abs(Equations(self.curve).exponents(self.curve)).max(axis=1)
+        return self.curve.form.is_finite and bool(rates.sum() > -math.log(np.finfo(float).eps))
 
 
 def rough_value(curve: Curve, functional: Functional) -> float:

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flintcore.expressions.graph import function
+from flintcore.expressions.graph import function, partial
 from flintcore.numeric.collocation.adaptation import adapt
-from flintcore.numeric.collocation.arrays import Array
+from flintcore.numeric.collocation.array_program import ArrayProgram
+from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.meshing import carried
 from flintcore.numeric.collocation.remeshing import coarsened
@@ -30,8 +31,8 @@ _RADII, _THIN = 2.0 ** np.arange(0, 12, 0.5), 3.0  # in widths
 
 # The secant method.
 _MAX_MOVES = 24
-_FIRST_MOVE, _LARGEST_MOVE = 1.25, 2.0  # factors of the radius
-_SETTLED = 0.05  # of the width: a wall this near its place is left to Newton's method
+_LARGEST_MOVE = 2.0  # a factor of the radius
+_SETTLED = 0.25  # of the width: a wall this near its place is left to Newton's method
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,14 @@ def _equilibria(
     guesser: Guesser, limits: Array, unknowns: Array, side: int, start: float
 ) -> list[Array]:
     """The constants that solve the equations far out, but for the limits; the likeliest first."""
-    misfit, chance = guesser.misfit, np.random.default_rng(0)
+    misfit = guesser.misfit
     far = np.array(start + side * 2.0 ** (guesser.octaves + 24))
     spread = (
         2.0 ** np.linspace(-guesser.octaves, guesser.octaves, _STARTS + guesser.octaves)[:, None]
     )
-    points, found = limits + spread * chance.normal(size=(len(spread), len(limits))), [limits]
+    # Sines of squares are as good as random, and need no import.
+    directions = np.sin(np.arange(1, 1 + len(spread) * len(limits)) ** 2).reshape(len(spread), -1)
+    points, found = limits + spread * directions, [limits]
     for _ in range(_STEPS):
         own = misfit.constants(points)
         matrices = misfit.slopes(own, unknowns, far)[..., misfit.functions]
@@ -120,17 +123,27 @@ def balanced_wall(guess: Curve, coordinate: Coordinate) -> Curve:
         for own, order in zip(model.functions, model.orders, strict=True)
         if order > 1
     }
+    # The drag that curvature itself exerts on the wall, as in f'' + 2 f'/r.
+    top = form.groups[index][-1]
+    friction = ArrayProgram([-partial(form.rates[top], form.states[top])], form.leaves)
+    middle = np.array([coordinate.origin])
+    slope = friction.at(DOUBLES, middle)(guess.leaves(guess.at_positions(middle)))[0, 0]
     curve, radius, shift = guess, coordinate.origin - origin, 0.0
-    earlier: tuple[float, float] | None = None
+    slope, earlier = -slope * radius, None  # of the drag, by 1/radius
     for _ in range(_MAX_MOVES):
         dragged = embedded(form, forced(model, drags), value_held(name, origin + radius, level))
-        curve = coarsened((adapt if earlier else relaxed)(carried(curve, dragged, shift)))
-        drag, factor = extra_of(curve), _FIRST_MOVE
+        curve = carried(curve, dragged, shift)
+        try:
+            curve = coarsened(adapt(curve))
+        except Breakdown:
+            curve = coarsened(relaxed(curve))
+        drag = extra_of(curve)
         if earlier is not None and drag != earlier[1]:
-            # The force of curvature is linear in 1/radius.
-            inverse = 1 / radius - drag * (1 / radius - 1 / earlier[0]) / (drag - earlier[1])
-            factor = 1 / float(np.clip(inverse * radius, 1 / _LARGEST_MOVE, _LARGEST_MOVE))
-        earlier, shift = (radius, drag), radius * (factor - 1)
+            slope = (drag - earlier[1]) / (1 / radius - 1 / earlier[0])
+        ratio = (
+            np.clip(1 - drag * radius / slope, 1 / _LARGEST_MOVE, _LARGEST_MOVE) if slope else 0.8
+        )
+        earlier, shift = (radius, drag), radius * (1 / float(ratio) - 1)
         radius += shift
         if abs(shift) < _SETTLED * width or abs(radius) < width:
             return adapt(carried(curve, form, shift))
