@@ -161,7 +161,7 @@ class Transseries(ComplexArithmetic[Series]):
 
     def _log(self, argument: Series) -> Series:
         ring = self.ring
-        scale, part, small = argument.factored()
+        scale, part, small = argument.factored
         if scale.logs or (part.terms[0].imag.is_zero() and part.terms[0].real < 0):
             raise Undecided("a logarithm has no expansion at the end")
         known = min(part.end - part.start, ring.length)

@@ -169,6 +169,13 @@ def _stage(family: "Family", values: Exact, amplitudes: Exact, bits: int) -> Sta
         return stage.plus(family.fast or family.slow, added, family.depths[-1])
 
 
+@lru_cache(maxsize=8)
+def _superposed(
+    stage: Stage, labels: tuple[Label, ...], amplitudes: Exact, depth: float
+) -> LocalSolution:
+    return stage.superposed(labels, [arb(each) for each in amplitudes], depth)
+
+
 @dataclass(frozen=True)
 class Family:
     """An amplitude is the value of its mode's leading term at a depth. The slow ones are first."""
@@ -248,7 +255,7 @@ class Family:
         """Linear in the fast modes, so that a change of their amplitudes costs nothing."""
         fast, depth = amplitudes[len(self.slow) :], self.depths[-1] if self.fast else 0.0
         return self._slow._on_stage(
-            lambda stage: stage.superposed(self.fast, fast, depth),
+            lambda stage: _superposed(stage, self.fast, exact(fast), depth),
             *(values, amplitudes[: len(self.slow)], bits),
         )
 

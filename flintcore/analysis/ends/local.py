@@ -66,9 +66,8 @@ class LocalSolution:
             return below.rate() / self._node(chart.stretch)
         if chart.rate is not None:
             return Series.monomial(ring, {}, acb(0), 1).times(1 / chart.scale())
-        if isinstance(chart.place, str):
-            return Series.constant(ring, chart.side, -ring.ramification)
-        distance = Series.constant(ring, -chart.side, ring.ramification)
+        sign = 1 if isinstance(chart.place, str) else -1
+        distance = Series.constant(ring, sign * chart.side, -sign * ring.ramification)
         return distance + Series.constant(ring, chart.origin(self.values))
 
     def expanded(self, expr: Expr) -> Series:

@@ -65,17 +65,21 @@ def _rounded(value: arb) -> float:
 class Scale:
     """A monomial, with 0 <= Re rho < 1/ramification. `Ring.scale` makes one object for each."""
 
-    __slots__ = ("exponent", "growth", "logs", "power", "real_power", "step")
+    __slots__ = ("_orders", "exponent", "growth", "logs", "power", "real_power", "step")
 
     def __init__(self, exponent: Exponent, power: acb, logs: Fraction | int, step: float) -> None:
         self.exponent, self.power, self.logs, self.step = exponent, power, logs, step
+        self._orders: dict[int, Order] = {}
         self.real_power = float(power.real)
         reals = ((n * step, _rounded(c.real)) for n, c in sorted(exponent.items(), reverse=True))
         self.growth = (*((math.copysign(n, c), c) for n, c in reals if c), (0.0, 0.0))
 
     def order(self, index: int) -> Order:
         """That of this monomial times s^(-index/ramification)."""
-        return Order(self.growth, round(self.real_power - index * self.step, _DECIMALS), self.logs)
+        if index not in self._orders:
+            power = round(self.real_power - index * self.step, _DECIMALS)
+            self._orders[index] = Order(self.growth, power, self.logs)
+        return self._orders[index]
 
     @property
     def oscillates(self) -> bool:

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from flint import acb, acb_poly, acb_series
 
 from flintcore.analysis.ends.scales import (
-    CONSTANT,
     Exponent,
     Order,
     Ring,
@@ -94,8 +94,6 @@ def _pruned(parts: dict[Scale, Part]) -> dict[Scale, Part]:
 class Series:
     """Use it only while its ring is active."""
 
-    __slots__ = ("parts", "ring")
-
     def __init__(self, ring: Ring, parts: Iterable[tuple[Scale, Part]] = ()) -> None:
         found: dict[Scale, Part] = {}
         for scale, part in parts:
@@ -154,16 +152,35 @@ class Series:
             for first, a in self.parts.items()
             for second, b in other.parts.items()
         ]
-        heaviest = (
-            MOST_WEIGHT + self._top_weight() + other._top_weight() if len(pairs) > 1 else EXACT
-        )
-        light = {scale for scale, _, a, b in pairs if a.weight + b.weight <= heaviest}
+        ends = self._ends_of_product(other, pairs) if len(pairs) > 1 else {}
         for scale, index, a, b in pairs:
-            start, weight = a.start + b.start + index, a.weight + b.weight
-            end = min(a.end + b.start, b.end + a.start) + index if scale in light else start
-            terms = a.terms * b.terms if end > start else _NO_TERMS
-            products.append((scale, _capped(start, terms, end, weight, ring.length)))
+            start = a.start + b.start + index
+            end = min(min(a.end + b.start, b.end + a.start) + index, ends.get(scale, EXACT))
+            if (length := max(end - start, 0)) < ring.length:
+                terms = a.terms.truncate(length) * b.terms.truncate(length)
+            else:
+                terms = a.terms * b.terms
+            part = _capped(start, terms, max(start, end), a.weight + b.weight, ring.length)
+            products.append((scale, part))
         return Series(ring, products)
+
+    def _ends_of_product(
+        self, other: Series, pairs: Sequence[tuple[Scale, int, Part, Part]]
+    ) -> dict[Scale, int]:
+        """A heavy part gets no terms. Nor are terms kept that are far smaller than it is."""
+        heaviest = MOST_WEIGHT + self._top_weight() + other._top_weight()
+        light = {scale for scale, _, a, b in pairs if a.weight + b.weight <= heaviest}
+        heavy = [(s, a.start + b.start + n) for s, n, a, b in pairs if s not in light]
+        ends = {scale: -EXACT for scale, _ in heavy}
+        if heavy:
+            top = max(s.order(a.start + b.start + n) for s, n, a, b in pairs)
+            lost = max(scale.order(start) for scale, start in heavy)
+            for scale in light if lost.growth == top.growth and lost.power < top.power else ():
+                if scale.growth == top.growth:
+                    ends[scale] = round(
+                        (scale.real_power + top.power - 2 * lost.power) / scale.step
+                    )
+        return ends
 
     def __truediv__(self, other: Series) -> Series:
         return self * other.power(Fraction(-1))
@@ -246,6 +263,7 @@ class Series:
             found.append(value * t**part.start)
         return found
 
+    @cached_property
     def factored(self) -> tuple[Scale, Part, Series]:
         """As monomial * part * (1 + small), where the part is the largest one."""
         leading = [*self.parts.items()] if len(self.parts) == 1 and self else self.leading()
@@ -258,7 +276,7 @@ class Series:
     def power(self, exponent: Fraction) -> Series:
         if not self.parts and exponent > 0:
             return self
-        scale, part, small = self.factored()
+        scale, part, small = self.factored
         if exponent.denominator > 1 and part.terms[0].imag.is_zero() and part.terms[0].real < 0:
             raise Undecided("a fractional power has a negative base at the end")
         if not small.parts:
@@ -282,15 +300,20 @@ class Series:
         weight = part.weight * float(exponent)
         return Series(ring, [(raised, _capped(index, terms, index + end, weight, ring.length))])
 
-    def composed(self, ratios: list[Fraction]) -> Series:
-        """1 + r0 z + r0 r1 z^2 + ... of this small series. The last ratio gives the remainder."""
-        total = term = Series.constant(self.ring, 1)
-        for ratio in ratios if self.parts else ():
-            term = (term * self).times(acb(to_ball(ratio)))
-            if ratio is ratios[-1] or term._top_weight() > MOST_WEIGHT or not term:
-                return total + term.unknown()
-            total += term
-        return total
+    def composed(self, ratios: Sequence[Fraction]) -> Series:
+        """1 + r0 z + r0 r1 z^2 + ... of this small series. The last power gives the remainder."""
+        parts, factor = [(self.ring.unit, Part(0, acb_poly([1]), EXACT))], Fraction(1)
+        for ratio, power in zip(ratios, self._powers, strict=False):
+            factor *= ratio
+            parts += power.times(acb(to_ball(factor))).parts.items() if factor else ()
+        return Series(self.ring, parts)
+
+    @cached_property
+    def _powers(self) -> list[Series]:
+        found = [self]
+        while found[-1] and len(found) <= MOST_WEIGHT and found[-1]._top_weight() <= MOST_WEIGHT:
+            found.append(found[-1] * self)
+        return [*found[:-1], found[-1].unknown()]
 
     def unknown(self) -> Series:
         """O(this series)."""
@@ -318,27 +341,13 @@ class Progress:
         """A part never grows longer again, or its last terms could come and go for ever."""
         found, self.is_done = [], True
         for n, (own, step) in enumerate(zip(vector, steps, strict=True)):
-            parts = dict((total := own + step).parts)
-            top = total.order or CONSTANT
+            parts = dict((own + step).parts)
             if any(p.is_known and (n, scale) not in self._seen for scale, p in parts.items()):
                 self._ends.clear()  # The new part may let the others be known further.
                 self._seen.update((n, scale) for scale, p in parts.items() if p.is_known)
-            # Terms that are far smaller than a part that was dropped would only cost time.
-            dropped = (
-                s.order(p.start)
-                for s, p in parts.items()
-                if p.weight > MOST_WEIGHT and not p.is_known
-            )
-            lost = max(
-                (each.power for each in dropped if each.growth == top.growth), default=top.power
-            )
             for scale, part in parts.items():
                 if part.is_known:
                     end = min(part.end, self._ends.get((n, scale), EXACT))
-                    if scale.growth == top.growth and lost < top.power:
-                        end = min(
-                            end, round((scale.real_power + top.power - 2 * lost) / scale.step)
-                        )
                     self._ends[n, scale] = end
                     parts[scale] = _capped(
                         part.start, part.terms, end, part.weight, own.ring.length

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import arb
 
+from flintcore.analysis.ends import Family, Undecided
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, symbol
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
-from flintcore.numeric.collocation.remeshing import with_cut
+from flintcore.numeric.collocation.remeshing import WIDEST, with_cut
 from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.ends.kinds import with_local_solutions
-from flintcore.numeric.ends.local import LocalEnd
+from flintcore.numeric.ends.local import LocalEnd, values_of
 from flintcore.series.floats import Breakdown
 
 MAX_DEPTH = 230.0  # e^230 is 1e100, whose cube is still a float
@@ -51,8 +53,8 @@ class Cut:
 
     def unmoved(self, curve: Curve) -> "Cut":
         """The cut where it is, as a base from which to go further."""
-        depth = depth_of(curve, self.side)
-        return replace(self, trusted=depth - curve.form.end(self.side).settling_depth, depth=depth)
+        depth, end = depth_of(curve, self.side), curve.form.end(self.side)
+        return replace(self, trusted=depth - end.settling_depth * (not end.tabulated), depth=depth)
 
     def moved(self, curve: Curve) -> Curve:
         if self.depth > MAX_DEPTH:
@@ -136,14 +138,28 @@ def examine(curve: Curve, side: int, bits: int) -> Cut:
     trusted = depths[is_noise.argmax()] if is_noise.sum() > _SAMPLES else clear - width
     if isinstance(end.place, str) and is_asymptotic and not is_exponential:
         trusted = min(trusted, last - _POWER_DEPTH)
-    # Gauss collocation damps no fast mode, so a distant cut on a power would spoil the curve.
-    is_slow = mismatch > -bits and is_asymptotic and not is_exponential
-    needs_series = isinstance(end.place, str) and (
-        bool(end.behaviours) or (is_slow and _is_stiff(curve, side))
-    )
-    if end.behaviours and isinstance(end.place, str):
-        move = min(move, _CAUTIOUS_WIDTHS * width)
-    return Cut(side, mismatch, trusted, max(clear + move, last + width), decay, needs_series)
+    depth = max(clear + move, last + width)
+    if not isinstance(end.place, str):
+        return Cut(side, mismatch, trusted, depth, decay)
+    if end.behaviours:
+        return Cut(
+            side, mismatch, trusted, min(depth, last + _CAUTIOUS_WIDTHS * width), decay, True
+        )
+    # Gauss collocation damps no fast mode, so the layer at a distant cut would spoil the curve.
+    is_stiff = mismatch > -bits and _is_stiff(curve, side)
+    if is_stiff and not is_asymptotic:
+        depth = max(depth, min(_slowest_decay(curve, end), last + WIDEST))
+    return Cut(side, mismatch, trusted, depth, decay, is_stiff and is_asymptotic)
+
+
+def _slowest_decay(curve: Curve, end: EndKind) -> float:
+    """The depth at which the slowest exponential mode has begun to die away."""
+    assert end.problem is not None
+    with suppress(Undecided):
+        labels = Family(end.problem).labels(values_of(curve.named()))
+        rates = (label.order.growth[0] for label in labels if label.order.exponential_sign < 0)
+        return max((math.log(-c) / p for p, c in rates), default=-math.inf)
+    return -math.inf
 
 
 def with_local_ends(curve: Curve, sides: Sequence[int]) -> tuple[Curve, bool]:

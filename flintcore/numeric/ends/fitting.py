@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 from flint import arb, arb_mat
@@ -29,10 +31,48 @@ class Fit(NamedTuple):
     amplitudes: list[arb]
     depth: float  # at which they were read
     is_superposed: bool  # whether the products of its fast modes soon become negligible
+    error: float  # log2 of that of its series at the cut
 
 
 class TooNear(Undecided):
     """The rough solution ends before the series at the end are of any use."""
+
+
+def fitted(end: EndKind, points: Points, values: dict[Expr, arb], dropped: int = 0) -> Fit:
+    """Without so many of the largest modes that die away.
+
+    At infinity the series are in 1/x, or about the place where the solution does most, if that is
+    far from 0 and serves better.
+    """
+    assert end.problem is not None
+    fits, failure, problem = list[Fit](), None, end.problem
+    for shift in (Fraction(0), *_shifts(end, points)):
+        if not any(fit.error < -ROUGH_BITS / 2 for fit in fits):
+            own = replace(end, problem=replace(problem, chart=replace(problem.chart, shift=shift)))
+            try:
+                fits.append(Fitter(own, points, values).fit(dropped))
+            except TooNear as error:
+                failure = error
+    if not fits:
+        raise failure or TooNear()
+    return min(fits, key=lambda fit: fit.error)
+
+
+def _shifts(end: EndKind, points: Points) -> list[Fraction]:
+    assert end.problem is not None
+    if isinstance(end.place, str) and end.problem.chart.rate is None:
+        rates = [
+            abs(states[len(end.problem.states) - 1] - points[-1][1][len(end.problem.states) - 1])
+            for _, states in points
+        ]
+        centre = next(
+            float(x)
+            for (x, _), rate in zip(points[::-1], rates[::-1], strict=True)
+            if 2 * rate >= max(rates)
+        )
+        if 4 * abs(centre) > abs(float(points[-1][0]) - centre) > 0:
+            return [Fraction(centre)]
+    return []
 
 
 class Fitter:
@@ -53,7 +93,6 @@ class Fitter:
             raise TooNear
 
     def fit(self, dropped: int = 0) -> Fit:
-        """Without so many of the largest modes that die away."""
         failure: Undecided | None = None
         for problem in self._problems():
             try:
@@ -72,10 +111,6 @@ class Fitter:
             for term in balances(problem, self._values, limit, (1 if gap > 0 else -1,)):
                 yield problem.starting_with(limit + term)
 
-    def lacks(self, family: Family) -> bool:
-        """Whether it amounts to fewer conditions than are stated."""
-        return family.conditions < len(self._end.approximate)
-
     def _fit(self, problem: LocalProblem, dropped: int) -> Fit:
         values, index = self._values, self._first_settled()
         family = Family(with_determined(problem, values))
@@ -90,19 +125,29 @@ class Fitter:
             family = family.without_largest()
         if family.conditions > len(self._end.gaps):
             raise Undecided("too few local solutions have this form")
-        misses, error = self._misses(solution, index), solution.error(self._points[-1][0])
-        if family.fast:
-            modes = family.fast_modes(values, amplitudes, ROUGH_BITS)
-            columns = [self._scaled(mode, index) for mode in modes]
-            amplitudes += _least_squares(columns, misses)
-        solution, depth = family.superposed(values, amplitudes), self._depths[index]
+        # Short of its proper cut, a divergent series is better with few terms.
+        short = replace(
+            family, shape=family.shape._replace(steepness=min(family.shape.steepness, 1))
+        )
         is_small = all(label.order.exponential_sign < 0 for label in family.fast)
-        further = solution.position(depth + _FURTHER)
-        if not (is_superposed := is_small and solution.error(further) < -ROUGH_BITS):
-            solution = family.solution(values, amplitudes)
-        if min(error, solution.error(self._points[-1][0])) > math.log2(_VISIBLE):
+        make, slow = short.superposed if is_small else short.solution, amplitudes
+        modes = short.fast_modes(values, slow) if family.fast else []
+        while modes:
+            columns = [self._scaled(mode, index) for mode in modes]
+            amplitudes = slow + _least_squares(columns, self._misses(solution, index))
+            error = make(values, amplitudes).error(self._points[index][0])
+            if error < math.log2(_VISIBLE) / 2 or index + 1 == len(self._points):
+                break
+            index += 1
+        depth, solution = self._depths[index], make(values, amplitudes)
+        is_superposed = (
+            is_small and solution.error(solution.position(depth + _FURTHER)) < -ROUGH_BITS / 2
+        )
+        if not is_superposed:
+            solution = short.solution(values, amplitudes)
+        if (error := solution.error(self._points[-1][0])) > math.log2(_VISIBLE):
             raise TooNear("the series at the end are not yet accurate at the cut")
-        return Fit(family, amplitudes, depth, is_superposed)
+        return Fit(family, amplitudes, depth, is_superposed, error)
 
     def _first_settled(self) -> int:
         """The point from which on every gap is small. The cut itself, if a behaviour is stated."""

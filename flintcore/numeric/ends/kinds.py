@@ -18,7 +18,7 @@ from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.expressions.model import End, Integral, Model
 from flintcore.numeric.ends.counting import check_count, surplus
 from flintcore.numeric.ends.end import EndKind, Unknowns
-from flintcore.numeric.ends.fitting import Fit, Fitter, Points
+from flintcore.numeric.ends.fitting import Fit, Points, fitted
 from flintcore.numeric.ends.gaps import gap_end, with_count
 from flintcore.numeric.ends.limits import no_such_behaviour
 from flintcore.numeric.ends.local import local_end, values_of
@@ -174,7 +174,12 @@ def with_local_solutions(
     `points` has a rough solution by side, from which the unknowns gain their amplitudes. The last
     result tells whether a mode was dropped, so that the rough solution may be far off.
     """
-    values, fitters, fits = values_of(unknowns), dict[int, Fitter](), dict[int, Fit]()
+    values, fits = values_of(unknowns), dict[int, Fit]()
+    open_ends = {
+        n: end
+        for n, end in enumerate(ends)
+        if end.side in points and end.is_open and not (end.tabulated or _is_tied(model, end))
+    }
 
     def kinds() -> list[EndKind]:
         return [
@@ -189,24 +194,22 @@ def with_local_solutions(
     def missing() -> int:
         return -surplus(model, own := kinds()) - sum(len(end.implied) for end in own)
 
-    for n, end in enumerate(ends):
-        if end.side in points and end.is_open and not end.tabulated and not _is_tied(model, end):
-            try:
-                fitters[n] = Fitter(end, points[end.side], values)
-                fits[n] = fitters[n].fit()
-            except Mismatch:
-                if end.behaviours:
-                    raise no_such_behaviour(end, model.variable, values) from None
-            except Undecided:
-                continue
+    for n, end in open_ends.items():
+        try:
+            fits[n] = fitted(end, points[end.side], values)
+        except Mismatch:
+            if end.behaviours:
+                raise no_such_behaviour(end, model.variable, values) from None
+        except Undecided:
+            continue
     # Where too many modes die away, a limit means the solution that does so fastest.
     has_dropped = False
-    for n in (n for n in fitters if not ends[n].behaviours):
-        for dropped in range(1, len(fitters[n].problem.states)):
-            if n in fits and not (missing() > 0 and fitters[n].lacks(fits[n].family)):
+    for n, end in open_ends.items():
+        for dropped in () if end.behaviours else range(1, len(normal_form(model).explicit.states)):
+            if n in fits and (missing() <= 0 or fits[n].family.conditions >= len(end.approximate)):
                 break
             with suppress(Undecided):
-                fits[n], has_dropped = fitters[n].fit(dropped), True
+                fits[n], has_dropped = fitted(end, points[end.side], values, dropped), True
     if missing() > 0:
         if any(ends[n].behaviours for n in fits):
             raise Breakdown("the conditions leave a family of solutions")

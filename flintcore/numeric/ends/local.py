@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 
 from flint import acb, arb
 
@@ -14,6 +13,8 @@ from flintcore.expressions.graph import Expr, symbol
 from flintcore.numeric.ends.end import EndKind, Unknowns, tabulated_states
 from flintcore.numeric.ends.tail import LocalTail
 from flintcore.series.floats import Breakdown
+
+_ROUNDING = 1e-12  # of a depth
 
 
 @contextmanager
@@ -45,13 +46,15 @@ class LocalEnd(EndKind):
     def _amplitudes(self, unknowns: Unknowns) -> list[arb]:
         return [unknowns[name] for name in self.unknowns[: len(self.family)]]
 
-    def solution(self, unknowns: Unknowns, bits: int, is_whole: bool = False) -> LocalSolution:
-        make = (
-            self.family.superposed if self.is_superposed and not is_whole else self.family.solution
-        )
+    def solution(self, unknowns: Unknowns, bits: int) -> LocalSolution:
+        make = self.family.superposed if self.is_superposed else self.family.solution
         with _as_breakdown():
             found = make(values_of(unknowns), self._amplitudes(unknowns), bits)
         return found.with_values({k: v for k, v in values_of(unknowns).items() if k.data[0] != "#"})
+
+    def _whole(self, unknowns: Unknowns, bits: int) -> LocalSolution:
+        found = self.family.solution(values_of(unknowns), self._amplitudes(unknowns), bits)
+        return found.with_values(values_of(unknowns))
 
     def tabulate(self, x: arb, unknowns: Unknowns, bits: int) -> list[arb]:
         solution = self.solution(unknowns, bits)
@@ -104,7 +107,9 @@ class LocalEnd(EndKind):
             own = (acb(e.phase) * unknowns[n] for e, n in pairs if e[:-1] == label[:-1])
             ratio = (label.log_at(depth) - label.log_at(family.depths[-1])).exp()
             named[name] = (sum(own, acb(0)) * ratio / acb(label.phase)).real.mid()
-        return replace(self, family=replace(family, depths=(*family.depths[:-1], depth))), named
+        # Before that point a fast mode would magnify the error of its amplitude.
+        family = replace(family, depths=(*family.depths[:-1], depth))
+        return replace(self, family=family, least_depth=depth - _ROUNDING), named
 
     def depth_for(self, unknowns: Unknowns, bits: int) -> float:
         solution, depth = self.solution(unknowns, bits), self.least_depth
@@ -117,7 +122,7 @@ class LocalEnd(EndKind):
         return self.solution(unknowns, bits).position(self.depth_for(unknowns, bits)).real
 
     def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
-        return LocalTail.of(partial(self.solution, is_whole=True), unknowns, bits)
+        return LocalTail.of(self.solution, self._whole, unknowns, bits)
 
 
 def local_end(

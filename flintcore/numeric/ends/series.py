@@ -55,7 +55,7 @@ class SeriesEnd(EndKind):
         return -self.side * (distance - self.distance(arb(0)))
 
     def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
-        return LocalTail.of(self._solution, unknowns, bits)
+        return LocalTail.of(self._solution, self._solution, unknowns, bits)
 
     def _solution(self, unknowns: Unknowns, bits: int) -> LocalSolution:
         assert self.problem is not None
