@@ -18,8 +18,9 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.continuation import Arclength, Point, combined
 from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Hint
-from flintcore.numeric.refine.confirming import LEAST_BITS, rough_value
+from flintcore.numeric.refine.confirming import LEAST_BITS
 from flintcore.numeric.refine.reading import parameters_of
+from flintcore.numeric.search.ranking import rough_value
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
 
