@@ -55,7 +55,6 @@ setup(
         "mpmath>=1.3",
         "numpy>=1.24",
         "threadpoolctl>=3.5",
-        "charset-normalizer>=3.3",
         "click>=8.1",
         "rich>=13",
     ],

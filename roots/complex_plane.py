@@ -1,6 +1,7 @@
 """Complex roots of an integer polynomial: all of them, or the one nearest to a point."""
 
 import math
+from typing import Any
 
 from flint import acb, acb_poly, arb, fmpz_poly
 
@@ -28,7 +29,8 @@ def complex_roots(polynomial: fmpz_poly, digits: int) -> list[ComplexEnclosure]:
             f"{polynomial.degree()}; lower the order, or ask for one with a complex near="
         )
     with working_precision(_bits(digits) + _GUARD_BITS):
-        balls = [acb(root) for root, _ in polynomial.complex_roots()]
+        pairs: Any = polynomial.complex_roots()  # its stub has the wrong type
+        balls = [root for root, _ in pairs]
         found = [_enclosure(ball, digits) for ball in balls if not ball.imag.is_zero()]
     return sorted(found, key=lambda z: (z.real.lower, z.imag.lower))
 
@@ -64,7 +66,7 @@ def _least_root(polynomial: acb_poly) -> acb:
         mirrored = acb_poly([-c if n % 2 else c for n, c in enumerate(terms)])
         products = acb_poly(terms) * mirrored, 2 * acb_poly(slopes) * mirrored
         value, tangent = (acb_poly(each.coeffs()[::2]) for each in products)
-    return (2**_SQUARINGS / (tangent[1] / value[1] - tangent[0] / value[0])).mid()
+    return acb(2**_SQUARINGS / (tangent[1] / value[1] - tangent[0] / value[0])).mid()
 
 
 def _polished(polynomial: acb_poly, point: acb, digits: int) -> acb | None:

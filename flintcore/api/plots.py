@@ -118,7 +118,16 @@ def diagram_figure(
     for (kind, places), marker, face in zip(marks.items(), "os", ("black", "white"), strict=False):
         if places[0]:
             name = None if kind in shown else kind
-            axes.scatter(*places, 28, face, marker=marker, edgecolors="black", zorder=3, label=name)
+            axes.scatter(
+                places[0],
+                places[1],
+                28,
+                face,
+                marker=marker,
+                edgecolors="black",
+                zorder=3,
+                label=name,
+            )
             axes.legend(frameon=False)
     axes.set_xlabel(label(names[0]))
     axes.set_ylabel(label(names[1]))

@@ -15,13 +15,12 @@ from flintcore.numbers.decimals import (
     round_significant,
     round_to_place,
 )
-from flintcore.numbers.values import Enclosure, Estimate
+from flintcore.numbers.values import Estimate
 from flintcore.problem import Problem
 from flintcore.support.runtime import report
 
 if TYPE_CHECKING:
     from flintcore.api.expanding import Series
-    from flintcore.api.solution import Solution
     from flintcore.api.verifying import Verified
     from flintcore.auxiliary.results.approximant import Approximant
     from flintcore.proof.check.record import Proof
@@ -78,7 +77,7 @@ def problem(stated: Problem) -> Record:
     if (base := stated.about) is None:
         return record
     if base.solution is not None:
-        return record | {"about": solution(base.solution, [], with_sketch=True)}
+        return record | {"about": base.solution._record(())}
     near = base.near
     near = (
         {str(k): str(x) for k, x in near.items()}
@@ -97,12 +96,12 @@ def reading(stated: Problem) -> Record:
     return {"problem": problem(stated)} | remarks(stated)
 
 
-def _opening(kind: str, stated: Problem) -> Record:
+def opening(kind: str, stated: Problem) -> Record:
     return {"format": FORMAT, "kind": kind} | reading(stated)
 
 
 def series(stated: Problem, expansions: Mapping[str, "Series"]) -> Record:
-    return _opening("series", stated) | {
+    return opening("series", stated) | {
         "start": str(next(iter(expansions.values())).start),
         "coefficients": {name: [str(c) for c in each] for name, each in expansions.items()},
         "exponents": {name: [str(e) for e in each.exponents] for name, each in expansions.items()},
@@ -111,7 +110,7 @@ def series(stated: Problem, expansions: Mapping[str, "Series"]) -> Record:
 
 
 def approximant(result: "Approximant") -> Record:
-    record = _opening("approximant", result.problem) | {
+    record = opening("approximant", result.problem) | {
         "digits": result.digits,
         "order": list(result.order),
         "weight": result.weight,
@@ -140,47 +139,20 @@ def approximant(result: "Approximant") -> Record:
     return record
 
 
-def solution(result: "Solution", integral_names: Sequence[str], with_sketch: bool) -> Record:
-    record = _opening("estimate" if result.kind == "estimate" else "proved", result.problem) | {
-        "digits": result.digits,
-        "nodes": result.nodes,
-        "parameters": numbers(result.parameters),
-        "integrals": integrals(result.integrals, integral_names),
-    }
-    if result.notes:
-        record["solution_notes"] = list(result.notes)
-    if with_sketch and (sketch := result._trajectory.sketch()) is not None:
-        record["sketch"] = sketch
-    if (claim := result.claim) is not None:  # it is handed on as it came
-        stated = {name: _claimed(*ends, result.digits) for name, ends in claim.bounds.items()}
-        record["parameters"] = numbers(stated)
-        return record | {"nodes_proved": claim.counts_nodes, "proof": claim.theorem}
-    if result.proof is None:
-        return record
-    return record | _theorem(result.proof, integral_names)
-
-
-def _claimed(lower: Any, upper: Any, digits: int) -> Number:
-    real = Enclosure(lower.real, upper.real, digits)
-    if isinstance(lower, Fraction):
-        return real
-    return ComplexEnclosure(real, Enclosure(lower.imag, upper.imag, digits))
-
-
 def verified(result: "Verified") -> Record:
     """As for `certify`, less what is only estimated."""
     named = list(result.problem.integrals)
-    record = _opening("proved", result.problem) | {
+    record = opening("proved", result.problem) | {
         "digits": result.digits,
         "nodes": result.nodes,
         "parameters": numbers(result.parameters),
         "integrals": {},
         "values": numbers({text: x for text, x in result.values.items() if text not in named}),
     }
-    return record | _theorem(result.proof, named)
+    return record | theorem(result.proof, named)
 
 
-def _theorem(proof: "Proof", integral_names: Sequence[str]) -> Record:
+def theorem(proof: "Proof", integral_names: Sequence[str]) -> Record:
     stated = {name: proof.values[name] for name in integral_names if name in proof.values}
     return {
         "proved_integrals": numbers(stated),

@@ -1,19 +1,20 @@
 """`Solution`: the true solution of a problem, estimated or proved."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flintcore.analysis.variation import value_functional
 from flintcore.api import records
+from flintcore.api.record_format import Record
 from flintcore.errors import NotProved
 from flintcore.expressions.graph import Expr, number
 from flintcore.expressions.model import Functional
 from flintcore.expressions.printing import html_table
 from flintcore.numbers.complex_values import ComplexEnclosure, ComplexEstimate, Enclosed, Number
 from flintcore.numbers.decimals import decimal_text
-from flintcore.numbers.values import Estimate
+from flintcore.numbers.values import Enclosure, Estimate
 from flintcore.numeric.accuracy import FellShort, to_digits, working_bits
 from flintcore.numeric.measuring import Integrals, estimate
 from flintcore.numeric.profile import Profile
@@ -153,8 +154,25 @@ class Solution:
         """Write the JSON of --json, which `load_result` reads."""
         write_whole(path, records.lines([self._record()]))
 
-    def _record(self) -> dict[str, Any]:
-        return records.solution(self, list(self.integrals), with_sketch=True)
+    def _record(self, integrals: Sequence[str] | None = None, with_sketch: bool = True) -> Record:
+        """By default with all of the problem's integrals."""
+        names = list(self.integrals) if integrals is None else integrals
+        kind = "estimate" if self.kind == "estimate" else "proved"
+        record = records.opening(kind, self.problem) | {
+            "digits": self.digits,
+            "nodes": self.nodes,
+            "parameters": records.numbers(self.parameters),
+            "integrals": records.integrals(self.integrals, names),
+        }
+        if self.notes:
+            record["solution_notes"] = list(self.notes)
+        if with_sketch and (sketch := self._trajectory.sketch()) is not None:
+            record["sketch"] = sketch
+        if (claim := self.claim) is not None:  # it is handed on as it came
+            stated = {name: _enclosure(*ends, self.digits) for name, ends in claim.bounds.items()}
+            record["parameters"] = records.numbers(stated)
+            return record | {"nodes_proved": claim.counts_nodes, "proof": claim.theorem}
+        return record if self.proof is None else record | records.theorem(self.proof, names)
 
     def plot(self, ax: Any = None, *, x: Any = None, y: Any = None) -> "Figure":
         """The profile as a matplotlib figure: a new one, or that of the axes `ax`.
@@ -198,6 +216,13 @@ class Solution:
         read = [*str(self.problem).split("\n"), *self._remarks()]
         problem = html_table([self.problem.name or "Problem"], ([line] for line in read))
         return problem + html_table(("parameter", "value"), self._rows(), self._caption())
+
+
+def _enclosure(lower: Any, upper: Any, digits: int) -> Enclosed:
+    real = Enclosure(lower.real, upper.real, digits)
+    if isinstance(lower, Fraction):
+        return real
+    return ComplexEnclosure(real, Enclosure(lower.imag, upper.imag, digits))
 
 
 def _described(number: Number) -> str:

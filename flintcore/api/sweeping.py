@@ -298,7 +298,8 @@ def _tasks(
 
         begin = min(modes, key=lambda known: abs(known - value))
         modes[value] = follow(modes[begin], lambda x: problem_at(x).complex_model(), begin, value)
-        return modes[value]
+        found: Trajectory = modes[value]
+        return found
 
     def from_nearest(value: Fraction) -> Trajectory:
         """The rewriting of a problem changes with its constants, so it has no branch to trace."""

@@ -45,7 +45,7 @@ def complex_approximant(problem: Problem, options: ApproximantOptions, near: Any
     if goal.polynomial is None or goal.polynomial.degree() < 1:
         raise NoSolution("the condition of this order has no root; try another order or weight")
     root = nearest_root(goal.polynomial, exact_complex(given), digits)
-    shared = {}
+    shared: dict[tuple[int, ...], int] = {}
     if (below := (options.orders[0] - 1,))[0]:
         (lower := sequence.at(below)).solve_polynomial()
         if lower.polynomial is not None and lower.polynomial.degree() > 0:

@@ -31,7 +31,7 @@ def best_numbers(record: Record) -> Record:
 
 def in_parts(numbers: Record) -> Record:
     """Each complex number as two real ones, named Re(c) and Im(c)."""
-    found = {}
+    found: Record = {}
     for name, number in numbers.items():
         if "real" in number:
             found |= {f"Re({name})": number["real"], f"Im({name})": number["imag"]}
@@ -42,7 +42,7 @@ def in_parts(numbers: Record) -> Record:
 
 def real_columns(profile: Record) -> Record:
     """Each column of complex values as two."""
-    found = {}
+    found: Record = {}
     for name, values in profile.items():
         if all(isinstance(value, str) for value in values):
             found[name] = values

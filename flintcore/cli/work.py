@@ -184,7 +184,7 @@ class _Command:
     def _single(self, result: Any) -> None:
         request, record = self.request, self._record(result)
         if request.latex:
-            integrals = record.get("proved_integrals", record["integrals"])
+            integrals = record["proved_integrals" if "proof" in record else "integrals"]
             named = [name for name, number in integrals.items() if "message" not in number]
             theorem = latex_theorem(record["proof"]) if "proof" in record else ""
             record["latex"] = result.to_latex([*named, *self.values]) + theorem
@@ -245,7 +245,7 @@ class _Command:
             self._send_plot(lambda: exports.solutions_figure(solved, "nodes", nodes, self.axes))
 
     def _within(self, corners: str) -> None:
-        options = self._options() | {"within": corners}
+        options: dict[str, Any] = self._options() | {"within": corners}
         del options["nodes"]
         try:
             found = fc.spectrum(self.problem, prove=self.request.verb == "certify", **options)
@@ -285,7 +285,8 @@ class _Command:
             self._send_plot(lambda: exports.branches_figure(found, self.axes))
 
     def _branch_output(self, found: "fc.Branch") -> Output:
-        record, status = found._record(self.values) | {"summary": found._summary()}, 0
+        record, status = found._record(self.values), 0
+        record["summary"] = found._summary()
         for key in ("folds", "branch_points"):
             for index, point in enumerate(getattr(found, key)):
                 proved = self._proved(point)
@@ -356,7 +357,7 @@ class _Command:
             if self.integrals and not self.request.given:
                 record["integrals"] = records.integrals(result.integrals, self.integrals)
         else:
-            record = records.solution(result, self.integrals, with_sketch=self.request.as_json)
+            record = result._record(self.integrals, with_sketch=self.request.as_json)
         if self.values:
             record["values"] = records.numbers({text: result[text] for text in self.values})
         if self.points:

@@ -61,7 +61,6 @@ class _Pair(Generic[Part]):
         return format(self)
 
 
-@dataclass(frozen=True)
 class _Result(_Pair[Part]):
     @property
     def digits(self) -> int:
@@ -79,7 +78,7 @@ class _Result(_Pair[Part]):
         return self._mpmath_(self._precision(), "n")
 
     def __mpc__(self) -> Any:
-        return gmpy2.mpc(*(x.to_mpfr() for x in self._parts()), self._precision())
+        return gmpy2.mpc(*(x.to_mpfr() for x in self._parts()), self._precision())  # type: ignore[attr-defined]
 
     def to_acb(self) -> acb:
         """An enclosure gives a ball that holds all of it; an estimate gives its value alone."""
@@ -155,13 +154,11 @@ def _joined(real: Any, imag: Any) -> Any:
     return real + 1j * imag
 
 
-@dataclass(frozen=True)
 class ExactComplex(_Arithmetic, _Pair[Fraction]):
     """Two `Fraction`s. It is also what arithmetic on complex estimates gives."""
 
-    def __post_init__(self) -> None:
-        for name, part in (("real", self.real), ("imag", self.imag)):
-            object.__setattr__(self, name, part if isinstance(part, Exact) else Exact(part))
+    def __init__(self, real: Fraction, imag: Fraction) -> None:
+        super().__init__(*(x if isinstance(x, Exact) else Exact(x) for x in (real, imag)))
 
     def __bool__(self) -> bool:
         return bool(self.real or self.imag)
@@ -170,7 +167,6 @@ class ExactComplex(_Arithmetic, _Pair[Fraction]):
         return str(self)
 
 
-@dataclass(frozen=True)
 class ComplexEstimate(_Arithmetic, _Result[Estimate]):
     """An `Estimate` of each part: checked, not proved. Arithmetic uses the value alone."""
 
@@ -184,7 +180,6 @@ class ComplexEstimate(_Arithmetic, _Result[Estimate]):
         return rf"${value} \pm {latex_number(decimal_text(self.error, 2, 'up'))}$"
 
 
-@dataclass(frozen=True)
 class ComplexEnclosure(_Result[Enclosure]):
     """A rectangle with exact corners that rigorously holds a number."""
 
@@ -243,7 +238,7 @@ def parts_of(values: Any, part: str) -> Any:
     """The "real" or the "imag" part of a number, or of each in a mapping or a list."""
     if isinstance(values, Mapping):
         return {name: parts_of(each, part) for name, each in values.items()}
-    if isinstance(values, list | tuple) or getattr(values, "ndim", 0):
+    if isinstance(values, list | tuple) or getattr(values, "shape", None):
         return [parts_of(each, part) for each in values]
     return None if values is None else getattr(exact_complex(values), part)
 

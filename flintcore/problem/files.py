@@ -1,6 +1,5 @@
 """Problem files, TOML or JSON, as editors save them."""
 
-import math
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -20,7 +19,6 @@ _SINGULARS = {key.removesuffix("s"): key for key in KEYS}
 _HAS_KEYS = re.compile(r"""(?i)\bequations?["' ]*[=:]\s*[\["']""")
 _ENTRIES = os.path.join(os.path.dirname(__file__), "entries")
 _MOST_BASES = 8  # each about the next
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 def load(path: str | os.PathLike[str]) -> Problem:
@@ -42,7 +40,7 @@ def entry_path(name: str) -> str | None:
 
 
 def entry_fields(path: str) -> dict[str, Any]:
-    """The catalogue is in UTF-8, so it is read without the import that `decode` needs."""
+    """Of a problem of the catalogue, which is in UTF-8."""
     return text_fields(file_bytes(path).decode(), path)
 
 
@@ -59,11 +57,12 @@ def decode(data: bytes, origin: str, most: int = MAX_FILE_BYTES) -> str:
     """UTF-8, UTF-16 or UTF-32, or else the Windows code page for western Europe."""
     if len(data) > most:
         raise LimitReached(f"{origin} is past the limit of {most} bytes")
-    from charset_normalizer import from_bytes
+    from json import detect_encoding  # by the byte-order mark, or by where the zero bytes are
 
-    if (best := from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf).best()) is None:
-        raise ParseError(f"the encoding of {origin} cannot be told; save it as UTF-8")
-    text = str(best)
+    try:
+        text = data.decode(detect_encoding(data))
+    except UnicodeError:
+        text = data.decode("cp1252", errors="replace")
     text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0")).replace("\xa0", " ")
     return re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # pasted with its Markdown fence
 

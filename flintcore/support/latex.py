@@ -101,7 +101,8 @@ def _sentence(text: str) -> str:
 
 def _formula(text: str) -> str:
     """Plain notation, sign for sign."""
-    parts, closers = [], []
+    parts: list[str] = []
+    closers = []
     for word in re.findall(r"[0-9.]+(?:e-?[0-9]+)?|[A-Za-z]\w*|\^\(|->|[<>]=|.", text, re.ASCII):
         if word in ("(", "^("):
             closers.append(")" if word == "(" else "}")

@@ -34,7 +34,9 @@ _BESSEL = {letter: f"bessel{letter}" for letter in "jyik"}
 _FORMULAS: dict[str, Callable[..., Expr]] = {
     **{"add": operator.add, "subtract": operator.sub, "multiply": operator.mul},
     **{"divide": operator.truediv, "power": operator.pow, "float_power": operator.pow},
-    **{"negative": operator.neg, "positive": lambda x: x, "reciprocal": lambda x: 1 / x},
+    "negative": lambda x: -x,
+    "positive": lambda x: x,
+    "reciprocal": lambda x: 1 / x,
     **{name: _named(name) for name in (*_INVERTIBLE, "exp", "log", "log2", "log10", "sqrt")},
     **{name: _named(name) for name in ("erf", "erfc", "gamma")},
     **{f"arc{name}": _named(f"a{name}") for name in _INVERTIBLE},
@@ -146,7 +148,7 @@ class Run(Trace):
 
     def function(self, function: Any, arguments: Any, options: dict[str, Any]) -> Any:
         """NotImplemented, but for those of NumPy's functions that would insist on floats."""
-        first = arguments[0] if arguments else None
+        first: Any = arguments[0] if arguments else None
         match function.__name__:
             case "nan_to_num":
                 return first
@@ -232,8 +234,8 @@ class TracedArray(numpy.ndarray[Any, Any]):
         plain = numpy.asarray(self, object)
         return self.run.wrapped(numpy.frompyfunc(partial(self.run.apply, name), 1, 1)(plain))
 
-    real = property(lambda self: self._part("Re"))  # type: ignore[assignment]
-    imag = property(lambda self: self._part("Im"))  # type: ignore[assignment]
+    real = property(lambda self: self._part("Re"))
+    imag = property(lambda self: self._part("Im"))
 
     def astype(self, dtype: Any, *others: Any, **options: Any) -> Any:
         """Floats and complex numbers stay symbolic."""

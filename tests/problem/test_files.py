@@ -1,10 +1,12 @@
 import codecs
 import json
+import random
 from fractions import Fraction
 
 import pytest
 
 import flintcore as fc
+from flintcore.problem.files import decode
 
 TOML = """name = "Schrödinger"
 equations = ["f'' + (2·E – beta·x^4 – x²) f = 0"]
@@ -58,8 +60,7 @@ def test_keys_and_values_as_people_write_them(load):
         f"```toml\n{TOML}```\n",
         TOML.replace(" = ", "\u00a0=\u00a0"),
         "# Осциллятор\n".encode("cp1251") + TOML.encode("cp1252"),
-        "# 振動子、非調和\n".encode("cp932")
-        + TOML.replace("–", "-").replace("’", "'").encode("cp1252"),
+        "# 振動子、非調和\n".encode("cp932") + TOML.encode("cp1252"),
         TOML.replace("ö", "o\u0308"),
     ],
     ids=["fence", "no-break space", "Cyrillic", "Japanese", "combining"],
@@ -129,3 +130,15 @@ def test_a_file_names_the_problem_that_it_is_about(load):
     assert (base.nodes, base.problem.constants) == (2, {"beta": 1})
     with pytest.raises(fc.InputError, match="circle"):
         load(modes + 'about = "problem.toml"')
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_formulas_are_not_mistaken_for_another_encoding(encoding):
+    rng = random.Random(0)
+    signs = "²·–’×½ö" + "∞βλ→″" * (encoding != "cp1252")
+    for _ in range(40):
+        pieces = rng.choices(["y''", " + ", "[x]", "==", "2", "\n", "f(0)", "{u, v}", *signs], k=12)
+        text = "y' = " + "".join(pieces)
+        assert decode(text.encode(encoding), "file") == text

@@ -1,6 +1,8 @@
 """A whole call of another program means the same as its plain form."""
 
 import math
+import random
+import re
 
 import pytest
 
@@ -142,7 +144,7 @@ CALLS = {
     ),
     "the chebop that is solved": (
         """A = chebop(@(x, u) diff((1 + x)*diff(u)), [0 1]); A.bc = 'dirichlet'; A.rbc = 2;
-        B = chebop(@(x, u) diff(u, 2) + x*u, [0 2]); B.bc = 1; u = A\\1""",
+        B = chebop(@(x, u) diff(u, 2) + x*u, [0 2]); B.bc = 1; u = A\\(2 - 1)""",
         "((1 + x) u')' = 1, u(0) = 0, u(1) = 2",
     ),
     "a generalised eigenproblem": (
@@ -383,6 +385,8 @@ SOLVE = "NDSolve[{y''[x] == a y[x], y[0] == 1, y[1] == 0}, y, {x, 0, 1}]"
         ("a = [1 2]*[3; 4]; " + CHEBOP, "matrix"),
         ("N = chebop(@(x, y) diff(y, 2) + y'*y); N.bc = 0; y = N\\1", "transposed"),
         ("a = 1\nfor k in range(2):\n    a = 2*a\n" + SYMPY, "in a loop"),
+        ("L = chebop(@(x, u) diff(u, 2)); L.bc = 0; u = expm(L, 1, 1)", "what is done with L"),
+        ("L = chebop(@(x, u) diff(u, 2)); L.bc = 0; u = L\\(1 ? 2)", "not read here"),
         ("prob = BVProblem(f!, bc!, u0, (0, 1))", "Julia"),
         ("      SUBROUTINE FSUB(X, Z, F)\n      F(1) = Z(1)\n      END", "Fortran"),
         ('problem.add_equation("dx(dx(u)) = -u")', "Dedalus"),
@@ -400,3 +404,23 @@ def test_what_is_not_read_is_refused(script, words):
     with pytest.raises(fc.FlintcoreError, match=words) as caught:
         fc.Problem(script)
     assert caught.value.place.text == script
+
+
+def mutated(rng, script):
+    pieces = re.findall(r"\w+|\s+|.", script)
+    for _ in range(rng.randint(1, 3)):
+        place = rng.randrange(len(pieces))
+        new = rng.choice([*pieces, "[]", "()", "{}", "'", "=", ",", "_", "&", "0", '"a"'])
+        pieces[place : place + rng.randint(0, 2)] = [new] * rng.randint(0, 1)
+    return "".join(pieces)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_damaged_script_is_read_or_refused():
+    rng, refused = random.Random(0), 0
+    for script, _ in list(CALLS.values()) * 3:
+        try:
+            fc.Problem(mutated(rng, script))
+        except fc.FlintcoreError:
+            refused += 1
+    assert 0 < refused < 3 * len(CALLS)

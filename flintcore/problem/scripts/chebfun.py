@@ -91,9 +91,13 @@ class Chebfun(Matlab):
         return self.apply(value, [_X]) if is_function else value
 
     def finish(self) -> None:
-        """With no call, the last chebop is zero."""
+        """With no call, the last chebop is zero, if nothing else is done with it."""
         for name, value in reversed(self.values.items()):
-            if isinstance(value, _Chebop):
+            if isinstance(value, _Chebop) and name in self.used:
+                raise self.error(
+                    f"what is done with {name} is not read; solve it as in u = {name}\\0", name
+                )
+            if isinstance(value, _Chebop) and "\\" not in self.source.text:
                 self._call(value, ["0"], "\\")
             if isinstance(value, Unread) and f"{name}." in self.source.text:
                 raise self.writer().error(value)
@@ -147,8 +151,9 @@ class Chebfun(Matlab):
         if others and not is_constant(others[0], self.given) and not is_string(others[0]):
             raise self.error("write this as eigs(A, k, shift) or eigs(A, B, k, shift)", "eigs")
         eigenvalue = self.eigenvalue([*operators, *unknowns])
-        shifts = [x for x in others[1:2] if not is_string(x)] or ["0"] * ('"SM"' in others)
-        self.note_options(x for x in others if is_string(x) and x != '"SM"')
+        others = ["0" if x in ('"SM"', '"sm"') else x for x in others]
+        shifts = [x for x in others[1:2] if not is_string(x)]
+        self.note_options(filter(is_string, others))
         return [("*", eigenvalue, x) for x in unknowns], tuple((eigenvalue, x) for x in shifts)
 
     def _periodic(self, operators: list[Term], unknowns: list[Term], ends: Term) -> list[Term]:

@@ -63,30 +63,30 @@ class Evaluator:
         self.locals: list[tuple[str, Term]] = []
         self._calls: list[Call] = []
         self._constants: dict[tuple[str, Term], Constant] = {}
-        self._used: set[Term] = set()
+        self.used: set[Term] = set()
         self._open: set[Term] = set()
         self._uncertain: int | None = None  # in a loop or a branch, the serial at which it began
         self._solvers_met = self._steps = 0
 
     def run(self) -> Call:
         """The first call that has conditions. With no call, the equations that nothing uses."""
-        script = self.statements()
+        script, relations = self.statements(), []
         calls = sum(head(part) in self.solvers for part in walk(tuple(script)))
         try:
             loose = [self.statement(statement) for statement in script]
             if not self._calls:
                 self.finish()
+                unused = [
+                    self.again(x) for key, x in [*self.values.items()] if key not in self.used
+                ]
+                relations = [x for x in members(("{}", *unused, *loose)) if head(x) in RELATIONS]
         except _Found:
             self._calls.reverse()
-        if self._calls:
-            if calls > 1:
-                self.note(f"of {calls} calls of a solver, only the first with conditions is read")
-            return self._calls[0]
-        unused = [
-            self.again(value) for key, value in list(self.values.items()) if key not in self._used
-        ]
-        found = dict.fromkeys(members(("{}", *unused, *loose)))
-        return Call([each for each in found if head(each) in RELATIONS])
+        if calls and not self._calls:
+            raise self.error("it is not known what this solver is given; call it by itself")
+        if calls > 1:
+            self.note(f"of {calls} calls of a solver, only the first with conditions is read")
+        return self._calls[0] if self._calls else Call([*dict.fromkeys(relations)])
 
     def statements(self) -> list[Term]:
         return self.parser(self.source).script()
@@ -148,7 +148,7 @@ class Evaluator:
             return key
         if key not in self.values:
             return self.numbers.get(key, key)
-        self._used.add(key)
+        self.used.add(key)
         return self._once(key, self.values[key]) if self.evaluates_again else self.values[key]
 
     def _once(self, key: Term, term: Term) -> Term:
@@ -261,7 +261,7 @@ class Evaluator:
         if self._uncertain is not None and serial(name) < self._uncertain:
             value = _varying(written(name))
         self._put({key: value and self._bounded(value)})
-        self._used.discard(key)
+        self.used.discard(key)
         return "Null"
 
     def clear(self, names: Iterable[Term]) -> Term:

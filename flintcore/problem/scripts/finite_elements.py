@@ -17,7 +17,7 @@ def with_natural_conditions(script: Evaluator, call: Call, functions: list[Term]
     for name, equation in zip(functions, equations, strict=False):
         slope, (left, right) = ("'", name, "1"), ((name, end) for end in call.ends)
         places = [
-            x[1] for x in stated if head(x) == name or head(head(x)) == "'" and x[0][1] == name
+            x[-1] for x in stated if head(x) == name or head(head(x)) == "'" and x[0][1] == name
         ]
         added = []
         if (("==", left, right) in stated or ("==", right, left) in stated) and slope not in stated:
@@ -86,8 +86,8 @@ def _leading(term: Term, name: Term) -> tuple[int, Term]:
     if not isinstance(term, tuple) or name not in walk(term):
         return -1, "0"
     match term:
-        case (("'", function, str(order)), _) if function == name:
-            return int(order), "1"
+        case (("'", function, str(primes)), _) if function == name:
+            return int(primes), "1"
         case ("#diff", bound, body, str(count), at) if count.isdigit():
             order, factor = _leading(body, name)
             return order + int(count), substituted(factor, {bound: at})

@@ -76,7 +76,7 @@ class Mathematica(Evaluator):
     def held(self, term: tuple[Term, ...]) -> Term:
         match term:
             case ("#define", name, names, body, is_delayed, is_numerical):
-                key = (name, *["_"] * len(names))
+                key: Term = (name, *["_"] * len(names))
                 value = ("#function", names, body)
                 if not is_delayed:
                     value = self.formula(names, self.evaluate(body))
@@ -170,7 +170,7 @@ class Mathematica(Evaluator):
                 waits = (*key, "?") in self.values and not self._is_numerical
                 if waits and not all(is_constant(each, self.given) for each in arguments):
                     return function, *arguments
-                self._used.add(key)
+                self.used.add(key)
                 return super().apply(self.values[key], arguments)
         match function, arguments:
             case "/." | "//.", [value, rules]:
@@ -242,9 +242,7 @@ class Mathematica(Evaluator):
             tuple(x[1:] for x in members(settings.get(name)) if head(x) == "==" and len(x) == 3)
             for name in ("StartingInitialConditions", "InitialSeeding")
         )
-        functions = [
-            x[0] if x[1:] == (variable,) and not is_name(x) else x for x in members(unknowns)
-        ]
+        functions = [head(x) if x == (head(x), variable) else x for x in members(unknowns)]
         if solver in _EIGEN:
             operators = [x for x in statements if head(x) not in ("==", "DirichletCondition")]
             if len(operators) != len(functions):

@@ -34,7 +34,7 @@ _NUMERICAL = ("NumericQ", "NumberQ", "Real")
 class MathematicaParser(Parser):
     grammar = Grammar(
         ignored=r"\(\*(?:[^*(]|\*(?!\))|\((?!\*)|\(\*[^*]*\*\))*+\*\)|In\[[0-9]+\]:=|^```\w*"
-        r"|^\w+::\w+ ?:[^\n]*|\w+::\w+|\\[\n !*]|\^(?=\\\[Prime\]|[′'])",
+        r"|^\w+::\w+ ?:[^\n]*|\w+::\w+|\\[\n !*]|\\(?=[()])|\^(?=\\\[Prime\]|[′'])",
         ends=(";",),
         operators=SHARED
         | {"=": (ASSIGNMENT, "="), ":=": (ASSIGNMENT, ":="), ";": (10, ";"), "//": (70, "//")}

@@ -32,7 +32,7 @@ _END = ""
 
 class Parser:
     grammar: Grammar
-    from_the_right = ("^", "->", ":>", "@", "=", ":=")
+    from_the_right: tuple[str, ...] = ("^", "->", ":>", "@", "=", ":=")
     has_2i = False  # whether 2i is a number
 
     def __init__(self, source: Source) -> None:
@@ -72,7 +72,7 @@ class Parser:
         return self.source.text[: token.start].rstrip(" \t").endswith("end")
 
     def statement(self, found: Sequence[Token]) -> Term:
-        """One that cannot be parsed is ("#unparsed", the error, what it may assign, its names)."""
+        """One that cannot be parsed is ("#unparsed", the error, what it may assign, its words)."""
         self._ahead, self._depth = [Token(_END, found[-1].start), *reversed(found)], 0
         try:
             term = self.whole()
@@ -80,7 +80,7 @@ class Parser:
         except FlintcoreError as error:
             marks = [n for n, token in enumerate(found) if token.text in _ASSIGNING]
             targets = _names(found[: marks[-1]] if marks else ())
-            return "#unparsed", error, targets, _names(found)
+            return "#unparsed", error, targets, frozenset(token.text for token in found)
         return term
 
     def whole(self) -> Term:
@@ -123,7 +123,7 @@ class Parser:
             if not is_juxtaposed:
                 self.take()
             if name in (";", ",") and self.peek() in (_END, ",", ";", *CLOSERS.values()):
-                right = "Null"
+                right: Term = "Null"
             else:
                 right = self.expression(power - (name in self.from_the_right))
             right = ("-", right) if text == "-" else right

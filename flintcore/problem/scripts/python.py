@@ -72,7 +72,7 @@ class Python(Evaluator):
     parser = _Parser
     solvers = ("dsolve",)
     numbers = {"I": IMAGINARY, "E": ("exp", "1")}
-    harmless = ("simplify", "expand", "factor", "doit", "S", "Integer", "nsimplify")
+    harmless = ("simplify", "expand", "factor", "doit", "S")
     runs_code = ("exec", "eval", "var")
 
     def is_followed(self, function: Term) -> bool:

@@ -97,7 +97,9 @@ class Writer:
 
     def head(self, target: Term) -> str:
         """The left side of a helper definition."""
-        return target if is_name(target) else target[0] + ", ".join(target[1:]).join(self._brackets)
+        if is_name(target):
+            return str(target)
+        return f"{target[0]}{', '.join(target[1:]).join(self._brackets)}"
 
     def name_constants(self, terms: Iterable[Term], fixed: Collection[Constant]) -> None:
         """A constant keeps its name unless a symbol or another constant of the problem has it."""
