@@ -80,5 +80,5 @@ def test_every_field_of_the_format_is_described():
             [record] = quoted(row[0]) or [record]
             described.setdefault(record, set()).update(quoted(row[1]))
     kinds = vars(model) | vars(block) | vars(certificate)
-    assert len(described) == 12
+    assert len(described) == 15
     assert described == {name: set(field_types(kinds[name])) for name in described}

@@ -17,8 +17,8 @@ from operator import itemgetter
 from flint import arb
 
 from flintcore.expressions.evaluation import evaluate
-from flintcore.expressions.functions import FUNCTIONS
-from flintcore.expressions.graph import VARIABLE, Expr, call, derivative
+from flintcore.expressions.functions import FUNCTIONS, is_known, lookup
+from flintcore.expressions.graph import PI, VARIABLE, Expr, call, derivative, number, special
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.block import Growth
 from flintcore.proof.check.intervals import INTERVALS, End, Interval, interval_bits
@@ -245,7 +245,7 @@ class FarRing:
 
     def call(self, name: str, argument: Far) -> Far:
         if name not in FUNCTIONS:
-            raise OutsideDomain(f"there is no function {name!r}")
+            return self._decaying(name, argument)
         if pieces := FUNCTIONS[name].pieces:
             if not (argument.is_positive() or (-argument).is_positive()):
                 raise OutsideDomain(f"the argument of {name} may change its sign")
@@ -271,6 +271,23 @@ class FarRing:
                 rest = self.term(_UNIT) * self.exp(-(large * large))
                 return self.combine([sign, -sign], [one, rest])
         return self._taylor(call(name, VARIABLE), argument)
+
+    def _decaying(self, name: str, argument: Far) -> Far:
+        """exp(z) K_n(z) and exp(z) E_n(z) are Laplace transforms of positive functions, so fall.
+
+        Ai(z) = sqrt(z/3) K_(1/3)(s)/pi and Ai'(z) = -z K_(2/3)(s)/(pi sqrt 3), for s = 2 z^(3/2)/3.
+        """
+        family, least = name.partition("[")[0], argument.range().low
+        if family not in ("besselk", "expint", "airyai") or not is_known(name) or not least > 0:
+            raise OutsideDomain(f"there is no bound of {name!r}")
+        if family == "airyai":
+            n, z = lookup(name).order, VARIABLE
+            bessel = special("besselk", (1 + n) / 3, 2 * z ** Fraction(3, 2) / 3)
+            formula = (1 - 2 * n) * z ** ((1 + n) / 2) * bessel / (PI * number(3) ** Fraction(1, 2))
+            return evaluate([formula], self, {VARIABLE: argument})[0]
+        start = Fraction(least)
+        most = Interval.of(lambda: lookup(name).on_ball(to_ball(start)) * to_ball(start).exp()).high
+        return self.term(Interval(Fraction(0), most)) * self.exp(-argument)
 
     def exp(self, argument: Far) -> Far:
         """exp x = exp(c (r / R - 1)) exp(c + x - c r / R) for any c, and one c loses least."""

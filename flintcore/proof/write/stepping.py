@@ -12,7 +12,7 @@ from flint import arb, arb_mat
 
 from flintcore.expressions.graph import Expr
 from flintcore.proof.check.certificate import Effort, Polynomial, Vector
-from flintcore.proof.check.equations import VectorField
+from flintcore.proof.check.equations import VectorField, restrictions
 from flintcore.proof.check.flow import Stretch, exponential, norms
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.integrands import INTEGRAND_HALVINGS, converge, endless_parts
@@ -56,6 +56,9 @@ class Strider:
     def __init__(self, field: VectorField, integrands: Sequence[Expr] = ()) -> None:
         self.field, moving = field, field.moving
         self._parts = endless_parts(integrands, field)
+        # The checker also shows that the rates are analytic, which their slopes may not.
+        slopes = restrictions(entry for row in field.jacobian for entry in row)
+        self._sources = [rate for rate in field.rates if not restrictions([rate]) <= slopes]
         self._terms = 32  # of the last fundamental matrix
         self._stepper = Stepper(Explicit(field.states[:moving], field.rates[:moving]))
 
@@ -141,7 +144,9 @@ class Strider:
         while True:
             with working_precision(bits, terms):
                 try:
-                    slopes = stretch.jacobian([BallSeries(p.balls(), terms) for p in orbit])
+                    slopes = stretch.jacobian(
+                        [BallSeries(p.balls(), terms) for p in orbit], self._sources
+                    )
                 except OutsideDomain:
                     return 0.5
                 sizes = norms(slopes)

@@ -108,6 +108,7 @@ class Constants:
         self._relations: list[tuple[int, int, fmpq_mpoly]] = []  # a place, a degree, and a zero
         self._named: dict[Hashable, Constant] = {}
         self._logarithms: dict[str, Constant] = {}  # by an atom's text: that whose logarithm it is
+        self._exponents: dict[str, Constant] = {}  # and its own logarithm, if it is exp(real)
         self.one = self.number(1)
         self.unit = self._atom(UNIT, acb(0, 1), lambda n: UNIT**n, (2, -_ONE))
         self.pi = self.named(PI, arb.pi())
@@ -274,8 +275,9 @@ class Constants:
             return Constant(self, value.ball.log())
         total = self.number(0)
         for factor, n in factors:
-            atom = self.named(call("log", factor.expr()), factor.ball.real.log())
-            self._logarithms[str(atom.exact)] = factor
+            if (atom := self._exponents.get(str(factor.exact))) is None:
+                atom = self.named(call("log", factor.expr()), factor.ball.real.log())
+                self._logarithms[str(atom.exact)] = factor
             total += atom * self.number(n)
         return total
 
@@ -301,6 +303,8 @@ class Constants:
             lambda n: call("exp", formula * Fraction(n, degree)),
             relation,
         )
+        if part.ball.imag.is_zero() and atom.exact is not None:
+            self._exponents[str(atom.exact)] = part / self.number(degree)
         return atom ** int(weight * degree)
 
     def call(self, name: str, value: Constant) -> Constant:

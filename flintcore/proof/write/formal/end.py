@@ -8,7 +8,16 @@ from fractions import Fraction
 
 from flint import acb, arb, arb_mat
 
-from flintcore.expressions.graph import ZERO, Expr, function, partial, substitute, symbol
+from flintcore.expressions.graph import (
+    VARIABLE,
+    ZERO,
+    Expr,
+    function,
+    number,
+    partial,
+    substitute,
+    symbol,
+)
 from flintcore.expressions.model import Behaviour, End, Model
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.block import Formal, Mode
@@ -30,15 +39,17 @@ from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.tail import beyond
 from flintcore.proof.write.candidate import ROUGH_BITS, Aim, Candidate, samples, state_at
 from flintcore.proof.write.cuts import rough
-from flintcore.proof.write.formal.heads import Heads, Stated
+from flintcore.proof.write.formal.heads import SPARE_LEVELS, Heads, Stated
 from flintcore.proof.write.formal.operator import Operator, TooNear
 from flintcore.proof.write.formal.rough import RoughSums, midpoints
+from flintcore.proof.write.formal.seeds import gaussian
 from flintcore.proof.write.formal.weights import Allowance, weights_of
-from flintcore.proof.write.numbers import dyadic, largest, middle, size, two_to
+from flintcore.proof.write.numbers import NOTHING, dyadic, largest, middle, size, two_to
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import report, working_precision
 
 _RADII = 24  # that are tried
+_FARTHEST = 64  # times the first radius, to which the solution is followed to be rid of a mode
 _MOST_FOLDS = 300  # of the fastest exponential, on the way to the first of them
 _NEWTON_STEPS = 16
 _MODE_BITS = 40  # of the modes, where the centre has gained terms of its own
@@ -46,6 +57,7 @@ _ROUNDS = 6  # levels of exact terms
 _TRUNCATION_BITS = 14  # by which a term that is left out lies below the allowances
 _CANCELLED_BITS = 24  # that a residual may lose beside the terms it is made of
 _STEP_BITS = 24  # by which the errors of the steps lie below the allowances
+_FIT_BITS = 4  # by which what is left of an entry lies below its allowance
 _EXCESS_BITS = 8  # by which a weight may exceed its allowance
 
 
@@ -62,17 +74,27 @@ class FormalEnd:
         self.model, self.chart, self.candidate = model, chart, candidate
         self.field = field = vector_field(chart.system(model))
         require(field.moving <= MOST_STATES, "shape", f"more than {MOST_STATES} states")
-        self._places = samples(candidate)
+        places = [number(x) for x in samples(candidate)]
+        functions = map(function, model.functions)
+        peaks = [largest(candidate.value(f, x, ROUGH_BITS) for x in places) for f in functions]
+        self.peaks = [max(x, max(peaks) - ROUGH_BITS) for x in peaks]  # log2, by function
+        self.units: dict[Expr, Fraction] = {}  # of its amplitudes
         self._plans: dict[tuple[int, int], Plan] = {}
         self.values = self._symbols(ROUGH_BITS)
         self.own: dict[Expr, tuple[int, Stated]] = {}  # its amplitudes: a function, and its term
         self.radius = self._first_radius()
         with working_precision(ROUGH_BITS + GUARD_BITS):
             self.stated = list(self._stated(end))
-            heads = self._first_heads()
+            try:
+                heads = self._first_heads()
+            except Refused:
+                if not self._add_seed():
+                    raise
+                heads = self._first_heads()
             while self._add_amplitudes(heads):
                 heads = self._first_heads()
-            self.radius = self._affordable(heads)
+            self.horizon = self._horizon(heads)
+            self.radius = min(self.radius, self.horizon)
             exits = sum(not heads.is_admissible(mode) for mode in heads.modes)
         self.conditions = exits - len(self.own)
 
@@ -87,8 +109,8 @@ class FormalEnd:
         low, high = (rough(chart.position(ZERO + x), self.values) for x in self.candidate.span())
         return dyadic(max(low, high, 2 * chart.start, abs(high - low) / 2) * Fraction(3, 4), 4)
 
-    def _affordable(self, heads: Heads) -> Fraction:
-        """Where a fast rate makes steps short, the first radius to try is nearer."""
+    def _horizon(self, heads: Heads) -> Fraction:
+        """How far it is cheap to follow the solution. A fast rate makes the steps short."""
         monomials, start = heads.sums.monomials, max(Fraction(0), self.chart.start)
         keys = (
             {heads.top(x) for mode in heads.modes for x in mode}
@@ -101,7 +123,7 @@ class FormalEnd:
             for _, x, weight in monomials.parts(key or 0)
             if x.scale > 0
         ]
-        radius = self.radius
+        radius = self.radius * _FARTHEST
         while any(c * (float(radius) ** a - float(start) ** a) > _MOST_FOLDS for a, c in rates):
             radius = start + (radius - start) * Fraction(7, 8)
         return dyadic(radius, 12)
@@ -152,10 +174,32 @@ class FormalEnd:
                 reason = str(error)
         raise Refused("domain", f"{reason}, however far out one looks")
 
+    def _add_seed(self) -> bool:
+        """The leading term of a function whose equation is singular at its limit 0."""
+        if len(self.peaks) > 1 or [x.formula for x in self.stated if not x.state] != [ZERO]:
+            return False
+        value = state_at(
+            self.candidate, self.chart, self.field, self.values, self.radius, ROUGH_BITS
+        )[0]
+        sign, shift = 1 if value > 0 else -1, symbol("amplitude 1")
+        sums = RoughSums(self.values | {shift: Fraction(3, 7)}, 64 * self.radius, ROUGH_BITS)
+        if (found := gaussian(self.field, sums, sign, shift)) is None:
+            return False
+        seed, mode = found
+        self.values[shift], self.units[shift] = Fraction(0), Fraction(1)
+        for _ in range(_NEWTON_STEPS):
+            point = self.values | {VARIABLE: self.radius}
+            gap = (size(value) - size(rough(seed, point))) * math.log(2)
+            self.values[shift] += dyadic(Fraction(gap) / rough(mode, point))
+        self.own[shift] = 0, Stated(0, seed, sign * seed * mode)
+        self.stated.append(Stated(0, seed, sign * seed))
+        return True
+
     def _add_amplitudes(self, heads: Heads) -> bool:
         """Make a parameter of each free amplitude that the equations must know exactly.
 
-        Those are of modes that do not vanish, and of the slowest one under a root or a logarithm.
+        Those are of modes that do not vanish, of the slowest one under a root or a logarithm,
+        and of one that differs from the centre only by a power.
         """
         monomials = heads.sums.monomials
         roots = {x for _, base in restrictions(self.field.rates) for x in base.leaves}
@@ -164,14 +208,23 @@ class FormalEnd:
             tops = {k: top for k, mode in free if (top := heads.top(mode[j])) is not None}
             k = max(tops, key=lambda k: monomials.level(tops[k]), default=None)
             is_root = not heads.centre[j].terms and self.field.states[first] in roots
-            if k is not None and (is_root or not monomials.vanishes(tops[k])):
+            if k is None:
+                continue
+            wave = monomials.exponential(tops[k])
+            is_close = wave and wave == monomials.exponential(heads.top(heads.centre[j]) or 0)
+            if is_root or is_close or not monomials.vanishes(tops[k]):
                 require(tops[k] in heads.modes[k][j].terms, "tail-drift", "a function oscillates")
                 name = symbol(f"amplitude {len(self.own) + 1}")
                 factor = heads.modes[k][j].terms[tops[k]].ball.real
                 amplitude = self._coordinates(heads, heads.centre, self.radius, ROUGH_BITS)[k]
                 self.values[name] = dyadic(middle(amplitude * factor))
                 monomial = monomials.expr(tops[k])
-                weight = two_to(size(self.values[name])) if self.values[name] else Fraction(1)
+                least = (
+                    NOTHING
+                    if monomials.vanishes(tops[k])
+                    else self.peaks[j] - monomials.size(tops[k])
+                )
+                weight = self.units[name] = two_to(max(size(self.values[name]), least))
                 self.own[name] = j, Stated(first, name * monomial, weight * monomial)
                 return True
         return False
@@ -197,28 +250,24 @@ class FormalEnd:
         return self._plans[aim.width, aim.sharpness]
 
     def _plan(self, aim: Aim) -> Plan:
-        radius, reason = self.radius, ""
+        radius, reason, strikes = self.radius, "", 0
         for tries in range(_RADII):
             report("expanding at infinity", tries)
             fit = _Fit(self, aim, radius)
             try:
                 plan = fit.plan()
             except OutsideDomain as error:
-                reason = f"{error} {beyond(radius)}"
+                reason, strikes = (
+                    f"{error} {beyond(radius)}",
+                    strikes + (type(error) is not TooNear),
+                )
+                if strikes > _RADII // 4:
+                    break
                 radius = dyadic(radius * Fraction(fit.stride), 8)
             else:
                 self.radius = radius
                 return plan
         raise Refused("tail-exit", reason)
-
-
-def _unchanged(value: Sum, head: Sum) -> dict[int, Constant]:
-    """The terms of the head to which nothing has been added."""
-    return {
-        k: c
-        for k, c in head.terms.items()
-        if k in value.terms and value.terms[k].ball.overlaps(c.ball)
-    }
 
 
 class _Fit:
@@ -255,13 +304,7 @@ class _Fit:
         ]
         steepest = max(scales, default=0)
         self.stride = 1.6 ** (1 / steepest) if steepest > 0 else 8.0
-        peaks = [
-            largest(
-                end.candidate.value(self.field.states[j], ZERO + x, ROUGH_BITS) for x in end._places
-            )
-            for j in heads.firsts
-        ]
-        peaks = [max(x, max(peaks) - ROUGH_BITS) for x in peaks]
+        peaks = end.peaks
         self.targets: list[tuple[int, int, float]] = []  # a state, a key and a size
         owner = [sum(j >= first for first in heads.firsts) - 1 for j in range(self.field.moving)]
         for each in (*end.stated, *(term for _, term in end.own.values())):
@@ -301,11 +344,11 @@ class _Fit:
         end, sums, monomials = self.end, heads.sums, heads.sums.monomials
         floors = [x - self.depth - _TRUNCATION_BITS for x in self.floors]
         allowances = [self._allowance(heads, mode) for mode in heads.modes]
-        centre, most = [x.inexact() for x in heads.centre], 3 * (40 + self.depth)
+        centre, most = list(heads.centre), 3 * (40 + self.depth)
         is_fitted = False
         for _ in range(2 * _NEWTON_STEPS):
-            with sums.down_to(sums.bits, 0):
-                operator = Operator(self.field, sums, centre, heads.is_free)
+            with sums.down_to(sums.bits, SPARE_LEVELS):
+                operator = Operator(self.field, sums, centre, heads.is_free, SPARE_LEVELS)
                 changes = operator.correction(operator.residuals(), floors, most)
             centre = [a + b for a, b in zip(centre, changes, strict=True)]
             if max(len(set(map(monomials.level, x.terms))) for x in centre) > 40 + self.depth / 2:
@@ -319,10 +362,14 @@ class _Fit:
                     heads.adapt_modes(operator, _MODE_BITS, most)
             amplitudes = end._coordinates(heads, centre, self.radius, self.accuracy)
             is_settled = not any(x.terms for x in changes)
-            if self._moved(heads, amplitudes, allowances):
+            pairs = zip(amplitudes, allowances, strict=True)
+            unfitted = max(
+                [size(x) - y.size + _FIT_BITS for x, y in pairs if not y.exits], default=0
+            )
+            if self._moved(heads, amplitudes, allowances, 0 if unfitted <= 0 else unfitted + 16):
                 return None
             for mode, amplitude, allowance in zip(heads.modes, amplitudes, allowances, strict=True):
-                if not allowance.exits and size(amplitude) > allowance.size - 4:
+                if not allowance.exits and size(amplitude) > allowance.size - _FIT_BITS:
                     if self._dies_out(heads, allowance.key, size(amplitude) - allowance.size):
                         raise TooNear("a fast mode has not died out")
                     is_fitted, is_settled, factor = (
@@ -334,27 +381,39 @@ class _Fit:
                         a + midpoints(b.scaled(factor)) for a, b in zip(centre, mode, strict=True)
                     ]
             if is_settled:
-                pairs = zip(centre, heads.centre, strict=True)
-                return [sums.whole(x.terms | _unchanged(x, head)) for x, head in pairs]
+                return centre
         raise TooNear("the amplitudes do not settle")
 
     def _dies_out(self, heads: Heads, key: int, bits: float) -> bool:
         """Whether it is cheaper to follow the solution until a mode has lost so many bits."""
-        monomials = heads.sums.monomials
-        later = log_size(monomials.at(key, to_ball(2 * self.radius))) - monomials.size(key)
-        return bool(monomials.exponential(key)) and later > bits
+        monomials, radius = heads.sums.monomials, self.radius
+        while monomials.exponential(key) and radius < max(2 * self.radius, self.end.horizon):
+            radius *= Fraction(17, 16)
+            if (
+                log_size(monomials.at(key, to_ball(radius))) - monomials.size(key)
+                > bits + 2 * _FIT_BITS
+            ):
+                self.stride = float(radius / self.radius)
+                return True
+        return False
 
     def _moved(
-        self, heads: Heads, amplitudes: Sequence[arb], allowances: Sequence[Allowance]
+        self,
+        heads: Heads,
+        amplitudes: Sequence[arb],
+        allowances: Sequence[Allowance],
+        margin: float,
     ) -> bool:
+        """Correct the amplitudes that are parameters, if they are off by more than the margin."""
         end, is_moved = self.end, False
         for name, (j, term) in end.own.items():
-            key = heads.top(heads.sums.of([term.smallest])[0])
+            [slope] = heads.sums.of([partial(term.formula, name)])
+            key = heads.top(slope)
             for mode, amplitude, allowance in zip(heads.modes, amplitudes, allowances, strict=True):
                 if key is not None and heads.top(mode[j]) == key and key in mode[j].terms:
-                    if size(amplitude) > allowance.size:
-                        end.values[name] += middle(amplitude * mode[j].terms[key].ball.real)
-                        end.values[name] = dyadic(end.values[name], self.accuracy)
+                    if size(amplitude) > allowance.size + margin:
+                        change = amplitude * (mode[j].terms[key] / slope.terms[key]).ball.real
+                        end.values[name] = dyadic(end.values[name] + middle(change), self.accuracy)
                         is_moved = True
                     break
         return is_moved
@@ -366,7 +425,8 @@ class _Fit:
             tuple(rough_sums.expansion(x, is_real=True) for x in mode) for mode in heads.modes
         ]
         reach = {
-            name: two_to((size(x) if x else 0) - self.aim.width) for name, x in end.values.items()
+            name: two_to(size(end.units.get(name, x) or Fraction(1)) - self.aim.width)
+            for name, x in end.values.items()
         }
         box = {name: to_ball(x) + arb(0, to_ball(reach[name])) for name, x in end.values.items()}
         sums = Sums(box, self.radius, self.bits)

@@ -12,7 +12,7 @@ from flintcore.proof.write.formal.operator import Operator, unmatched
 from flintcore.proof.write.formal.rough import RoughSums
 
 _HEAD_BITS = 24  # The terms that count here are exact, and are kept however small they are.
-_SPARE_LEVELS = 4  # that may cancel
+SPARE_LEVELS = 4  # that may cancel
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Heads:
             self.centre = [self._first_terms(i, stated, seeds) for i in range(len(self.firsts))]
             first = max(len(set(map(sums.monomials.level, x.terms))) for x in self.centre)
             for n in range(rounds):
-                operator = Operator(field, sums, self.centre, self.is_free, _SPARE_LEVELS)
-                with sums.down_to(_HEAD_BITS, first + n + _SPARE_LEVELS):
+                operator = Operator(field, sums, self.centre, self.is_free, SPARE_LEVELS)
+                with sums.down_to(_HEAD_BITS, first + n + SPARE_LEVELS):
                     residuals = operator.residuals()
                 changes = operator.leading_correction(residuals)
                 if not any(x.terms for x in changes):
@@ -116,7 +116,7 @@ class Heads:
             return [[expanded(sums, each, name) for each in centre] for name in amplitudes]
         found, operator = (
             [],
-            Operator(self.field, sums, self.centre, self.is_free, self.rounds + _SPARE_LEVELS),
+            Operator(self.field, sums, self.centre, self.is_free, self.rounds + SPARE_LEVELS),
         )
         for block in operator.blocks:
             j, keys = leading_keys(operator, block)
@@ -137,19 +137,22 @@ class Heads:
         """Add the terms that another centre calls for, down to so many bits of each mode."""
         level = self.sums.monomials.level
         for k, mode in enumerate(self.modes):
-            tops = [self.top(x) for x in mode]
-            own = operator.allowing(
-                lambda i, key, tops=tops: tops[i] is None or level(key) < level(tops[i])  # type: ignore[misc]
-            )
+            tops = {j: top for j, x in enumerate(mode) if (top := self.top(x)) is not None}
+            j = max(tops, key=lambda i: level(tops[i]))
+            own = self._below(operator, j, tops[j])
             floors = [max(x.size for x in mode) - bits] * len(mode)
             changes = own.correction(
                 own.applied([x.inexact() for x in mode], 2 * bits), floors, most
             )
             self.modes[k] = [a - b for a, b in zip(mode, changes, strict=True)]
 
-    def _mode(self, operator: Operator, j: int, key: int) -> list[Sum]:
+    def _below(self, operator: Operator, j: int, key: int) -> Operator:
+        """One whose corrections keep the leading term of a mode."""
         level = self.sums.monomials.level
-        operator = operator.allowing(lambda i, other: i != j or level(other) < level(key))
+        return operator.allowing(lambda i, other: i != j or level(other) < level(key))
+
+    def _mode(self, operator: Operator, j: int, key: int) -> list[Sum]:
+        operator = self._below(operator, j, key)
         mode = self.alone(j, key)
         for _ in range(self.rounds):
             changes = operator.leading_correction(operator.applied(mode, _HEAD_BITS))

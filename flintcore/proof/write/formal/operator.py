@@ -21,7 +21,7 @@ from flintcore.series.ball import OutsideDomain
 
 Term = tuple[int, int]  # a function or its equation, and the key of a monomial
 Pair = tuple[list[Sum], list[Sum]]  # a correction by function, and its image by equation
-_GENERIC = Fraction(3, 7 * 11 * 13)  # a power of r that is no exponent of a mode
+_GENERIC_POWER = Fraction(3, 7 * 11 * 13)  # a power of r that is no exponent of a mode
 _DEEPEST = 12  # corrections that wait for one another
 _HEAD_BITS = 40
 
@@ -46,7 +46,7 @@ class Operator:
         sums: RoughSums,
         centre: Sequence[Sum],
         is_free: Callable[[int, int], bool],
-        levels: int = 0,
+        levels: int,
     ) -> None:
         self.field, self.sums, self.monomials, self.is_free = field, sums, sums.monomials, is_free
         self.tops, self.states = tops_of(field), state_sums(field, centre)
@@ -109,7 +109,7 @@ class Operator:
 
     def _generic_gain(self, i: int, j: int, exponential: int) -> tuple[int, float] | None:
         """The key and the size of the factor by which equation i multiplies such monomials of j."""
-        key = exponential + self.monomials.power(_GENERIC)
+        key = exponential + self.monomials.power(_GENERIC_POWER)
         image = self.image(j, self.sums.term(self.sums.constants.one, key), _HEAD_BITS)[i]
         factor = image.scaled(self.sums.constants.one, -key)
         if factor.lead is None or self.is_weak(factor.lead):
