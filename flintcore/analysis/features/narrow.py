@@ -71,7 +71,8 @@ def _features(exprs: tuple[Expr, ...], low: float, high: float) -> tuple[Feature
     for indicator in indicators:
         if len(found := sign_changes(indicator, low, high, _MAX_FEATURES)) <= _MAX_FEATURES:
             for x in found:
-                if not any(math.isclose(x, y, rel_tol=_RESOLUTION) for y in (low, high, *centres)):
+                known = (low, high, *map(float, centres))
+                if not any(math.isclose(x, y, rel_tol=_RESOLUTION) for y in known):
                     centres.append(x)
     smooth = [part for part in parts if not any(map(_jumps, walk([part])))]
     inner = [_measured(smooth, x, low, high) for x in centres]

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache, lru_cache
 from itertools import pairwise
+from typing import Any
 
 from flint import arb, fmpq_poly
 
@@ -75,9 +76,9 @@ def poles(expr: Expr, low: float, high: float) -> list[float]:
 
 def _sign_between(expr: Expr, low: Bound, high: Bound) -> int:
     if low == -math.inf:
-        low = 0 if high == math.inf else high - abs(high) - 1
+        low = 0 if high == math.inf else high - max(high, -high) - 1
     if high == math.inf:
-        high = low + abs(low) + 1
+        high = low + max(low, -low) + 1
     # An irrational share of the way, where a zero without a change of sign is not to be expected.
     x = to_ball(Fraction(low)) + to_ball(Fraction(high) - Fraction(low)) / arb(5).sqrt()
     [value] = values_at([expr], x.mid())
@@ -137,7 +138,7 @@ def _real_roots(polynomial: fmpq_poly) -> list[Fraction]:
         root = -polynomial[0] / polynomial[1]
         return [Fraction(int(root.p), int(root.q))]
     with working_precision(LOCATED_BITS + 8):
-        roots = polynomial.complex_roots()
+        roots: Any = polynomial.complex_roots()
     return [midpoint_and_radius(root.real)[0] for root, _ in roots if root.imag.is_zero()]
 
 

@@ -97,7 +97,7 @@ class _Table:
                 ends = (self._low + self._width * np.array([index, index + 1])).clip(*self._domain)
                 self._panels[index] = Chebyshev.interpolate(self._read, _DEGREE, ends)
             series = self._panels[index]
-            if abs(series.coef[-2:]).max() < _NOISE**2 * abs(series.coef).max():
+            if np.abs(series.coef[-2:]).max() < _NOISE**2 * np.abs(series.coef).max():
                 values[indices == index] = series(x[indices == index])
         if (is_left := np.isnan(values)).any():
             values[is_left] = self._read(x[is_left])

@@ -24,6 +24,7 @@ PROBLEMS = {
     "barrier": ("-y'' + (x - 20)^2 y = E y", "y(0) = 0; y'(0) = 1; y(inf) = 0", 0),
     "flux": ("y' = q/sqrt(x); q' = -E y/sqrt(x)", "q(0) = y(0); y(1) = 0; y(1/4) = 1", 0),
     "delta": ("-y'' - 2 delta(x) y = E y", "y(-inf) = 0; y(inf) = 0", 0),
+    "shell": ("-y'' - 2 y'/x - 3 delta(x - 1) y = E y", "y(0) finite; y(inf) = 0", 0),
     "Morse": ("-y'' + 9 (exp(-2x) - 2 exp(-x)) y = E y", "y(-inf) = 0; y(inf) = 0", 0),
     "ring": ("-y'' = E y", "y(0) = y(pi); y'(0) = y'(pi)", 1),
 }
@@ -66,6 +67,7 @@ def bessel_amplitude():
         ("power tail", "integral(y^2)", lambda: pi / 2),
         ("barrier", "y(21)/y(20) y'(0)", lambda: exp(-0.5)),
         ("oscillator", "integral(exp(0.9 x^2) y^2)", lambda: sqrt(10)),
+        ("shell", "integral(x^2 y^2)", lambda: 1),
         ("flux", "q(0)/y(0)", lambda: 1),
         ("delta", "y'(0-) - y'(0+)", lambda: 2),
         ("Morse", "integral(exp(-2x) y^2 + exp(-x^2/100))", lambda: mpf(5) / 6 + 10 * sqrt(pi)),

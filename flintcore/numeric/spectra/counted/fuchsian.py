@@ -8,7 +8,7 @@ from flint import arb, arb_poly
 from flintcore.analysis.linear import OtherKind
 from flintcore.errors import NoSolution
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO
-from flintcore.numeric.spectra.counted.axis import Axis, Position
+from flintcore.numeric.spectra.counted.axis import Approach, Axis, Position
 from flintcore.numeric.spectra.counted.cells import Accuracy
 from flintcore.numeric.spectra.counted.coefficients import constant, log2
 from flintcore.numeric.spectra.counted.starts import BITS, FAR, SAME, End, Local, Start, Trend
@@ -49,7 +49,7 @@ def _discriminant(b: arb, q: arb) -> arb:
 class Fuchsian(End):
     """d b, d^2 c and d^2 w have limits. A shot starts where they have reached them."""
 
-    approach = "logarithms"
+    approach: Approach = "logarithms"
 
     def __init__(self, monic: Monic, boundary: Boundary, side: int, limits: list[arb]) -> None:
         super().__init__(monic, boundary, side)
@@ -186,5 +186,13 @@ class Fuchsian(End):
                 terms = arb_poly([(high - rate) / (high - low), (rate - low) / (high - low)])
             elif not self.has_fixed_exponents:
                 norm = w / abs(offset) / (high - low)
-            numbers = (from_ball(each) for each in (arb(1), rate / offset, norm))
-            return Start(*numbers, offset=offset, exponent=exponent, step=high - low, terms=terms)
+            y, slope = from_ball(arb(1)), from_ball(rate / offset)
+            return Start(
+                y,
+                slope,
+                from_ball(norm),
+                offset=offset,
+                exponent=exponent,
+                step=high - low,
+                terms=terms,
+            )

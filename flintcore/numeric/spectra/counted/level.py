@@ -109,7 +109,7 @@ class Shape(SeriesTrajectory):
         self.eigenvalue, self.problem = eigenvalue, eigenvalue.counts.problem
         self.model, self.nodes = self.problem.model, eigenvalue.index
         self.branch = self.problem.equation.branches[branch]
-        self.anchor: Position | None = None  # where the first shot was joined
+        self.anchor: Position = None  # where the first shot was joined
         self._kept: list[Eigenfunction] = []
 
     def __getstate__(self) -> dict[str, Any]:
@@ -277,7 +277,7 @@ class Level(Eigensolution):
 
     def weight(self) -> Expr | None:
         equation = self._equation
-        if self.model.orders != (2,):
+        if not equation.has_weight:
             return super().weight()
         if (factor := equation.adjoint_factor()) is None:
             return None
@@ -287,7 +287,7 @@ class Level(Eigensolution):
         return p * equation.monic[2] * (1 if size > 0 else -1) if size.is_finite() else None
 
     def norm(self, bits: int) -> arb:
-        if self.model.orders != (2,):
+        if not self._equation.has_weight:
             return super().norm(bits)
         with working_precision(4 * bits + 512):
             x, factor = self._past_anchor(bits), self._equation.adjoint_factor()

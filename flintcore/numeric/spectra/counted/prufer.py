@@ -46,7 +46,10 @@ class Step:
         self.cell, self.squares, self.stretches = span.cell, span.squares, span.series.stretches
         self.solutions = solutions_on(span.series, value, span.width)
         u, v = self.solutions.basis()
-        self._ratio = self._mass = 0  # of a jump: the factor of y', and the weight there
+        self._ratio, self._mass = (
+            mpfr(1),
+            mpfr(0),
+        )  # of a jump: the factor of y', and the weight there
         # At each edge: u, v, their derivatives in x, and their Wronskian.
         self.edges = []
         for k, stretch in zip((0, 2), self.stretches, strict=True):
@@ -85,7 +88,7 @@ class Step:
         bits = min(self.solutions.width, bits + self.cell.lost_bits + 3 * int(rate))
         (y0, dy0, y1, dy1), (z0, dz0, z1, dz1) = self.solutions.with_derivative(factors, bits)
         left, right = self.stretches
-        last = (self._ratio or 1) * (y1 * dz1 - dy1 * z1) / right - self._mass * y1 * y1
+        last = self._ratio * (y1 * dz1 - dy1 * z1) / right - self._mass * y1 * y1
         return p[0] * (y0 * dz0 - dy0 * z0) / left - p[1] * last
 
     def zeros(self, factors: State, states: tuple[State, State]) -> int:
@@ -126,7 +129,7 @@ class Trace:
     def norm(self, bits: int) -> Real:
         """The integral of p w y^2."""
         rows = zip(self.steps, self.factors, pairwise(self.p), strict=True)
-        inner = sum(step.norm(factors, p, bits) for step, factors, p in rows)
+        inner = sum((step.norm(factors, p, bits) for step, factors, p in rows), mpfr(0))
         return inner + sum(s.norm * k * k * self.p[-i] for i, (s, k) in enumerate(self.starts))
 
     def zeros(self, before_joint: State | None = None) -> int:
@@ -163,8 +166,8 @@ def joined(layout: Layout, value: Real, skew: float = 1.0) -> tuple[Trace, State
 
     joint = max(range(len(left.p)), key=share)
     k, (y, dy), (z, dz) = left.wave_number(joint), left.states[joint], right.states[joint]
-    ratio = (
-        gmpy2.hypot(k * y, dy) / gmpy2.hypot(k * z, dz) * (1 if k * k * y * z + dy * dz > 0 else -1)
+    ratio = gmpy2.sqrt(((k * y) ** 2 + dy**2) / ((k * z) ** 2 + dz**2)) * (
+        1 if k * k * y * z + dy * dz > 0 else -1
     )
     factors, states = (
         own[:joint] + [(ratio * u, ratio * v) for u, v in other[joint:]]

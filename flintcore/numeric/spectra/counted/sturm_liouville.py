@@ -79,6 +79,15 @@ class SturmLiouville:
         return substitute(expr, known)
 
     @property
+    def has_weight(self) -> bool:
+        """Whether it was typed as one equation, whose weight is a function."""
+        names = self.problem.model.functions
+        return (
+            sum(not name.startswith("#") for name in names) == 1
+            and LAMBDA not in self.other[0].leaves
+        )
+
+    @property
     def adjoint_rate(self) -> Expr:
         """The logarithmic derivative of the factor that makes the typed equation self-adjoint."""
         return self.monic[0] - derivative(self.typed[0]) / self.typed[0]
@@ -178,7 +187,13 @@ def _equation(problem: Eigenproblem) -> SturmLiouville:
     other = _in_lambda(drift, unknown, eigenvalue), factor
     monic = b / a, c / a, w / a
     return SturmLiouville(
-        problem, y, other, (a, w), monic, eigenvalue, inverses(eigenvalue, unknown)
+        problem,
+        y,
+        other,
+        (a / factor, w / factor),
+        monic,
+        eigenvalue,
+        inverses(eigenvalue, unknown),
     )
 
 
@@ -246,7 +261,8 @@ def _coupling(equation: SturmLiouville, ties: list[Condition]) -> tuple[Expr, Ex
     for tie in ties:
         factors = {term: factor for factor, term in tie.terms}
         for state in equation.problem.system.states:
-            pair = [PointValue(*state.data, end.place) for end in (model.left, model.right)]
+            name, order = state.data
+            pair = [PointValue(name, order, end.place) for end in (model.left, model.right)]
             if set(pair) == factors.keys() and not any(each.leaves for each in factors.values()):
                 ratios[state is not equation.y] = -factors[pair[0]] / factors[pair[1]]
     if len(ratios) != 2:

@@ -84,6 +84,10 @@ class Zeros:
         return found
 
 
+def _real(number: Measured) -> Measured:
+    return Measured(number.value, number.error)
+
+
 class RealMode(Trajectory):
     """A mode of the problem in lambda, as one in the parameter. It starts positive."""
 
@@ -105,13 +109,16 @@ class RealMode(Trajectory):
             bits *= self.branch.args[1].data.denominator  # a root of zero keeps so few of them
             eigenvalue = self.mode.parameters(bits)[self._name]
         with working_precision(2 * bits):
-            return {self._name: Measured.of_ball(parameter_at(self.branch, eigenvalue.real.ball()))}
+            return {
+                self._name: Measured.of_ball(parameter_at(self.branch, _real(eigenvalue).ball()))
+            }
 
     @cached_property
     def _sign(self) -> int:
         import numpy
 
-        points = numpy.linspace(*map(float, self.span()), _SIGN_POINTS + 2)[1:-1]
+        low, high = map(float, self.span())
+        points = numpy.linspace(low, high, _SIGN_POINTS + 2)[1:-1]
         rows = [self.mode.floats(name, 0, points).real for name in self.model.functions]
         values = numpy.concatenate(rows)
         return 1 if values[numpy.argmax(abs(values) > 1e-4 * abs(values).max())] > 0 else -1
@@ -125,11 +132,11 @@ class RealMode(Trajectory):
         place = place if isinstance(place, str) else self._in_lambda(place)
         with working_precision(2 * bits):
             return Measured.of_ball(
-                self._sign * self.mode.value(function, order, place, bits).real.ball()
+                self._sign * _real(self.mode.value(function, order, place, bits)).ball()
             )
 
     def integral(self, name: str, integrand: Expr, bits: int) -> Measured:
-        return self.mode.integral(name, self._in_lambda(integrand), bits).real
+        return _real(self.mode.integral(name, self._in_lambda(integrand), bits))
 
     def span(self) -> tuple[Fraction, Fraction]:
         return self.mode.span()

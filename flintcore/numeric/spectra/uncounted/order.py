@@ -10,6 +10,7 @@ from flintcore.numeric.spectra.uncounted.symbol import LARGEST, Symbol, crossing
 _RATIO = 16  # by which an interval with no level to be expected is longer than the next
 _NEAREST = 2.0**-36  # of the size of a threshold: no level is sought nearer to the continuum
 _CLEAR = 8  # e-folds from a singular end, beyond which the coefficients may be frozen
+_NEAR = 0.25  # e-folds from a singular end, within which a well holds no deep level
 _SHARE = 0.77  # of the way to a continuum that one interval may go
 _FIRST_PHASE = 0.2  # radians of oscillation, short of which no level is to be expected
 
@@ -48,11 +49,11 @@ class Order:
             return -self.after(0.0, math.pi) / 1000
         # Next to a singular end the rates may fail to split however far back lambda is.
         usual = max(symbol.reach(-self.sign * LARGEST**power) for power in (0.25, 0.5))
-        least = max(2 * usual * (usual < _CLEAR), 1 / _CLEAR)
+        least = max(2 * usual if usual < _CLEAR else 0, _NEAR)
         bottom = crossing(lambda t: symbol.reach(self.sign * t) > least, -LARGEST, LARGEST, 0)
         # Two ends can hold a level between them while they are a few e-folds apart.
         spread = self.after(bottom, 3 * math.pi) - bottom
-        if least > 1 / _CLEAR:
+        if least > _NEAR:
             spread = max(spread, -_RATIO * bottom)
         return min(bottom - (spread or 1.0), 4 * min(self._layers, default=0.0), bottom * 1.01)
 

@@ -81,7 +81,8 @@ def _edges(symbol: Symbol, span: tuple[float, float], e_folds: float, radians: f
     gaps, marks = symbol.gaps(rates[1]), symbol.marks
     [wells] = np.nonzero(symbol.oscillates(span[1])[0] | (gaps == gaps.min()))
     core = [wells[0], wells[-1] + 1, *np.searchsorted(bounds, marks).clip(0, len(widths))]
-    decay = np.concatenate([[0], np.cumsum(gaps * widths)])
+    # Far out one point stands for so many e-folds that a sum would lose the others.
+    decay = np.concatenate([[0], np.cumsum(np.minimum(gaps * widths, 100 * e_folds))])
     cuts = np.interp([decay[min(core)] - e_folds, decay[max(core)] + e_folds], decay, bounds)
     low, high = (
         cut if end.is_infinite else x
@@ -100,9 +101,9 @@ def _edges(symbol: Symbol, span: tuple[float, float], e_folds: float, radians: f
     if count * _DEGREES[1] * len(symbol.model.functions) > _LARGEST:
         raise Breakdown(f"a matrix of {_LARGEST} rows does not resolve it")
     edges = np.interp(np.linspace(first, last, count + 1)[1:-1], phase, bounds)
-    marks = np.array([low, *(x for x in marks if low < x < high), high])
-    is_apart = np.abs(edges[:, None] - marks).min(axis=1) > 1e-3 * (high - low) / count
-    return np.union1d(edges[is_apart], marks)
+    fixed = np.array([low, *(x for x in marks if low < x < high), high])
+    is_apart = np.abs(edges[:, None] - fixed).min(axis=1) > 1e-3 * (high - low) / count
+    return np.union1d(edges[is_apart], fixed)
 
 
 @cache
