@@ -184,8 +184,8 @@ def in_parts(model: Model, all_complex: bool) -> tuple[Substitution, Model]:
         orders=orders_in(equations, functions),
         equations=equations,
         symbols=tuple(part for name in model.symbols for part in _names(name, real, model)),
-        left=_end(model.left, change),
-        right=_end(model.right, change),
+        left=_end(_with_implied_limits(model.left, model), change),
+        right=_end(_with_implied_limits(model.right, model), change),
         ties=tuple(tie for tie in ties if tie.formula is not ZERO),
         requirements=_requirements(change.requirements(model.requirements)),
         integrals=(),
@@ -237,6 +237,22 @@ def _not_real(model: Model, change: Substitution) -> set[str]:
 
 def _nonzero_parts(exprs: Iterable[Expr]) -> tuple[Expr, ...]:
     return tuple(part for each in exprs for part in split(each) if part is not ZERO)
+
+
+def _with_implied_limits(end: End, model: Model) -> End:
+    """A lone limit of a function of order 2 n stands for n conditions: its derivatives tend to 0.
+
+    The solvers infer this from a real equation, but not from two that turn into each other.
+    """
+    stated = [each.function for each in (*end.limits, *end.behaviours)]
+    orders = dict(zip(model.functions, model.orders, strict=True))
+    implied = (
+        Limit(each.function, order, ZERO)
+        for each in end.limits
+        if stated.count(each.function) == 1 and not each.order
+        for order in range(1, orders[each.function] // 2)
+    )
+    return replace(end, limits=(*end.limits, *implied))
 
 
 def _end(end: End, change: Substitution) -> End:
