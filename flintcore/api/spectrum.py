@@ -213,7 +213,7 @@ def spectrum(
             from flintcore.api.verifying import source_of
 
             try:
-                count = counted(listing.problem, listing.corners, found, source_of(listing.problem))
+                count = counted(listing.stated, listing.corners, found, source_of(listing.stated))
                 listing.notes.append("the list is proved complete")
             except NotProved as refusal:
                 listing.notes.append(f"the list is not proved complete: {refusal.reason}")
@@ -247,10 +247,8 @@ class _Listing:
     def __init__(
         self, problem: Problem | str, levels: Any, digits: int, near: Any, within: Any, prove: bool
     ) -> None:
-        self._stated = check_problem(
-            problem, (*complex_modes.EXTRAS, *REWRITTEN, "about", "fluxes")
-        )
-        self.problem, self._as_typed = linear_view(self._stated)
+        self.stated = check_problem(problem, (*complex_modes.EXTRAS, *REWRITTEN, "about", "fluxes"))
+        self.problem, self._as_typed = linear_view(self.stated)
         self._digits, self._prove, self.notes = check_digits(digits), prove, list[str]()
         if within is not None and levels is not None:
             raise InputError("within= gives every level in its rectangle; leave out the indices")
@@ -277,7 +275,7 @@ class _Listing:
         found = self._found()
         with job("levels", len(found if isinstance(found, list) else self._indices)) as advance:
             typed = (x if isinstance(x, FlintcoreError) else self._as_typed(x) for x in found)
-            tasks = ((self._stated, each, self._digits, self._prove) for each in typed)
+            tasks = ((self.stated, each, self._digits, self._prove) for each in typed)
             for row in parallel_map(_finish, tasks):
                 advance()
                 yield row

@@ -63,7 +63,9 @@ def chart_at(matrix: Matrix, orders: tuple[int, ...], place: Place, side: int) -
     """None unless the end is an ordinary or a regular singular point in some such t."""
     t = VARIABLE
     if isinstance(place, Expr):
-        coordinate = Coordinate(place - side * t, side * (place - t), -side * ONE, 0)
+        coordinate = Coordinate(
+            place - side * t, t - place if side < 0 else place - t, -side * ONE, 0
+        )
     elif form_of(matrix).is_rational:
         coordinate = Coordinate(side / t, side / t, -side * ONE, 2)
     else:

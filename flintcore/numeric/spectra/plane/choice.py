@@ -50,16 +50,22 @@ class Choice:
         """`sampled` has the rates at the region's samples, if they are at hand."""
         self._rates, self.kind, self.count = rates, kind, count
         self.direction = self.direction_at(region.reference)
-        sampled = map(rates, region.samples) if sampled is None else sampled
-        gaps = numpy.array([self.gap(each) for each in sampled])
-        check_no_zero(gaps, _BRANCH_POINT)
-        if ((gaps * self.direction).real < _LEAST_COSINE * abs(gaps)).any():
+        table = numpy.array(
+            [rates(each) for each in region.samples] if sampled is None else sampled
+        )
+        ordered = numpy.take_along_axis(table, numpy.argsort((table * self.direction).real), 1)
+        gaps = (ordered[:, count:, None] - ordered[:, None, :count]).reshape(len(table), -1)
+        if not ((gaps * self.direction).real > _LEAST_COSINE * abs(gaps)).all():
             raise NotAnalytic(_BRANCH_POINT)
+        # Unlike each gap, their product is analytic where two wanted rates change places.
+        check_no_zero(
+            (gaps / abs(gaps).max()).prod(axis=1), _BRANCH_POINT, min(count, table.shape[1] - count)
+        )
 
     def gap(self, rates: Any) -> complex:
-        """The nearest of the other rates, less the nearest of those that are wanted."""
+        """The mean of the other rates, less that of those that are wanted."""
         ordered = rates[numpy.argsort((rates * self.direction).real)]
-        return complex(ordered[self.count] - ordered[self.count - 1])
+        return complex(ordered[self.count :].mean() - ordered[: self.count].mean())
 
     def split(self, rates: Sequence[acb], turn: complex = 1) -> tuple[list[acb], list[acb]]:
         """The wanted rates and the others, where all have been turned by a factor."""

@@ -6,6 +6,7 @@ t d_i z_i' = sum over j of B_ij z_j, with power series d and B, and d(0) = 1.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from operator import mul
 from typing import Any
 
@@ -28,11 +29,10 @@ from flintcore.numeric.spectra.plane.statement import Block
 from flintcore.series.linear.ball_series import Values, constants, series_of, size_of
 from flintcore.series.linear.charts import MAX_VALUATION, Chart
 from flintcore.series.linear.form import combined
-from flintcore.series.linear.recurrence import MAX_SMALL_RUN
 from flintcore.series.linear.sweep import Columns
 
 _PROBE_TERMS = 16
-_SHARE = 1 / 12  # of the radius of convergence, at which the steps take over from the series
+_SHARE = 1 / 24  # of the radius of convergence, at which the steps take over from the series
 _SAME = 2.0**-24  # exponents that are nearer than this are one
 
 Series = list[list[acb]]  # the terms of each state
@@ -56,6 +56,9 @@ class Frobenius(Start):
         self.kind, self.size = block.kind(side), block.size
         self._terms = region.bits // 2 + MAX_VALUATION
         self._series = self._factors(region.reference)
+        # So many small terms in a row end a series, even where its coefficients skip powers.
+        powers = sorted({k for own in self._series for k, z in enumerate(own) if not z.contains(0)})
+        self._run = max((b - a for a, b in pairwise(powers)), default=1) + self.size
         if count is None:
             count = min(max(int((self._rates(region.reference).real < 0).sum()), 1), self.size - 1)
         self.count = count
@@ -226,7 +229,6 @@ class Frobenius(Start):
         series = [[z] for z in vectors[index]]
         slopes = [[z * exponent] for z in vectors[index]]
         lagging = [[own[1:] for own in row] for row in rows]
-        run = min(max(len(own) for row in rows for own in row), MAX_SMALL_RUN) + 1
         negligible = max(z.abs_upper() for z in vectors[index]) * arb(2) ** -self.region.bits
         small, zero = 0, acb(0)
         for k in range(1, 2 * self.region.bits + max(resonant)):
@@ -250,7 +252,7 @@ class Frobenius(Start):
                 continue
             negligible /= reach
             small = small + 1 if all(z.abs_upper() < negligible for z in term) else 0
-            if small >= run and k > max(resonant):
+            if small >= self._run and k > max(resonant):
                 return series
         raise NotAnalytic("the series at a singular end does not converge")
 

@@ -72,7 +72,7 @@ class Ray(Start):
         self.place = acb(side * origin)
         self._survey = survey = Survey(scaled, side)
         self.unit = self._length()
-        far = max(self.unit, abs(origin)) * _FAR
+        far = max(self.unit, abs(origin), 1.0) * _FAR
         while numpy.isnan(survey.rates([origin + 2 * far])).any() and far > self.unit / _FAR:
             far /= 2 if far < 64 * self.unit else 16
         self._far = origin + far

@@ -45,11 +45,17 @@ def bits_for(accuracy: float) -> int:
     return LIMB_BITS * -int(-(accuracy + LOST_BITS) // LIMB_BITS)
 
 
-def check_no_zero(samples: Any, what: str) -> None:
-    """Given an analytic function at a region's samples, require that it has no zero in it."""
+def check_no_zero(samples: Any, what: str, factors: int = 1) -> None:
+    """Given an analytic function at a region's samples, require that it has no zero in it.
+
+    It may change faster if it is a product of so many factors.
+    """
     values = numpy.asarray(samples)
     if not values.all():
         raise NotAnalytic(what)
     ratios = numpy.roll(values, 1) / values
-    if abs(ratios - 1).max() > _GREATEST_CHANGE or abs(numpy.angle(ratios).sum()) > numpy.pi:
+    if (
+        abs(numpy.log(ratios)).max() / factors > _GREATEST_CHANGE
+        or abs(numpy.angle(ratios).sum()) > numpy.pi
+    ):
         raise NotAnalytic(what)

@@ -178,6 +178,8 @@ def with_small_exponentials(expr: Expr, far: Values) -> Expr:
             result = ZERO, parts[0][0] + call("log", parts[0][1])
         elif node.op == "pow" and _is_real(parts[0][0]) and VARIABLE not in node.args[1].leaves:
             result = node.args[1] * parts[0][0], power(parts[0][1], node.args[1])
+        elif node.data == "log":  # rebuilt, it might be folded as if its argument were real
+            result = ZERO, node
         found[node] = result or (ZERO, rebuild(node, tuple(map(joined, parts))))
     return joined(found[expr])
 

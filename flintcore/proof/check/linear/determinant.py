@@ -147,7 +147,8 @@ class Determinant:
         require(
             all(z.imag * points[0].imag >= 0 for z in points), "wave", "the path crosses the axis"
         )
-        if named or limits or not waves:
+        is_tied = any(block.end(side).place in each.rows for each in block.conditions)
+        if named or limits or is_tied or not waves:
             nodes = [*named, *(function(each.function, each.order) for each in limits)]
             is_outward = rays.is_real(end) and all(
                 side * (a - b).real > 0 for a, b in (*pairwise(points), (points[0], acb(0)))

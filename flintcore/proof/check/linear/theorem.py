@@ -10,7 +10,7 @@ from flint import acb
 
 from flintcore.expressions.display import condition_lines, domain_line, place_text
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, symbol
+from flintcore.expressions.graph import VARIABLE, Expr, add, symbol
 from flintcore.expressions.model import Functional, Model, derivative_name
 from flintcore.expressions.printing import to_text
 from flintcore.numbers.complex_values import ComplexEnclosure, complex_text
@@ -150,7 +150,7 @@ def _remarks(proof: LinearProof, blocks: list[Block]) -> Iterator[str]:
 
 def _series(block: Block, side: int, end: SeriesEnd) -> str:
     x, place = block.model.variable, block.end(side).place
-    t: Expr = side / VARIABLE if isinstance(place, str) else side * (place - VARIABLE)
+    t: Expr = side / VARIABLE if isinstance(place, str) else side * add(-VARIABLE, place)
     states = ", ".join(to_text(t**s * y, x) for y, s in zip(block.states, end.shear, strict=True))
     powers = " or ".join(to_text(each, x) for each in dict.fromkeys(end.exponents))
     kind = "a sum of terms" if len(set(end.exponents)) > 1 else "of the form"
@@ -166,7 +166,7 @@ def _ray(block: Block, end: RayEnd) -> str:
         return f"({states}) tends to zero, and lies in {space}"
     path = " to ".join([exact_text(end.origin), *map(_text, end.vertices)])
     return (
-        f"({states}), continued analytically along the straight lines from {path}, "
+        f"({states}), continued analytically from the axis along the straight lines from {path}, "
         "and on along the "
         f"ray from {exact_text(end.pole)} through the last of these points, "
         f"lies in {space} on that ray"

@@ -1,0 +1,104 @@
+"""Sweeps of complex linear systems: the kernel against its reference, and both against Arb."""
+
+import random
+
+import pytest
+from flint import acb, acb_mat, arb
+
+from flintcore.expressions.graph import IMAGINARY, ONE, VARIABLE, ZERO, call, symbol
+from flintcore.series.linear import sweep as sweeps
+from flintcore.series.linear.charts import chart_at
+from flintcore.series.linear.form import Term, form_of
+from flintcore.series.linear.fractions import is_zero, over_one_denominator
+from flintcore.series.linear.sweep import Cell, TooLong, sweep
+from flintcore.support.runtime import working_precision
+
+X, K = VARIABLE, symbol("k")
+
+
+@pytest.fixture(params=["kernel", "reference"])
+def either(request, monkeypatch):
+    if request.param == "reference":
+        monkeypatch.setattr(sweeps, "KERNEL", None)
+
+
+def constant_cell(matrix, scales, bits):
+    size = len(matrix)
+    terms = [Term(i, j, 0) for i in range(size) for j in range(size + 1)]
+    series = [
+        [acb(1) if j == size else matrix[i][j] * arb(2) ** (scales[j] - scales[i])]
+        for i, j, _ in terms
+    ]
+    return Cell(terms, series, scales, bits)
+
+
+@pytest.mark.parametrize("bits", [56, 112, 168, 448])
+def test_constant_coefficients_give_the_exponential(either, bits):
+    rng = random.Random(bits)
+    with working_precision(bits + 64):
+        matrix = [[acb(rng.uniform(-1, 1), rng.uniform(-1, 1)) for _ in range(3)] for _ in range(3)]
+        cells = [constant_cell(matrix, [0, rng.randint(-3, 3), 1], bits) for _ in range(4)]
+        start = [[acb(1), acb(0, 2), acb(0)], [acb(0), acb(3), acb(2**40)]]
+        swept = sweep(cells, [acb(1)], start)
+        flow = (acb_mat(matrix) * 4).exp() * acb_mat(start).transpose()
+        weights = [swept.before([acb(int(i == j)) for i in range(2)]) for j in range(2)]
+        for column, own in zip(swept.columns, weights, strict=True):
+            true = (flow * acb_mat([[z] for z in own])).entries()
+            assert all(
+                abs(a - b) < arb(2) ** (24 - bits) for a, b in zip(column, true, strict=True)
+            )
+        assert abs(acb_mat(weights).det() / arb(2) ** swept.exponent - 1) < 2.0**-40
+
+
+def test_a_denominator_and_a_weight(either):
+    # (1 + t/4) y' = w y has the solution (1 + t/4)^(4 w).
+    with working_precision(176):
+        terms, weight = [Term(0, 0, 1), Term(0, 1, 0)], acb(0.5, 0.25)
+        cell = Cell(terms, [[acb(1)], [acb(1), acb(0.25)]], [0], 112)
+        swept = sweep([cell], [acb(1), weight], [[acb(1)]])
+        value = swept.columns[0][0] / arb(2) ** swept.exponent
+        assert abs(value - acb(1.25) ** (4 * weight)) < 2.0**-100
+
+
+def test_a_cell_that_reaches_a_pole_is_reported(either):
+    with working_precision(120):
+        terms = [Term(0, 0, 0), Term(0, 1, 0)]
+        cells = [Cell(terms, [[acb(0.5)], [acb(1), acb(x)]], [0], 56) for x in (0.1, -0.999)]
+        with pytest.raises(TooLong) as failure:
+            sweep(cells, [acb(1)], [[acb(1)]])
+    assert failure.value.index == 1
+
+
+def test_common_factors_cancel_with_i_and_with_roots():
+    root = (2 * ONE) ** (ONE / 2)
+    assert is_zero((X + IMAGINARY) * (X - IMAGINARY) - X**2 - 1)
+    assert is_zero((X + root) * (X - root) - X**2 + 2)
+    assert not is_zero(call("sin", X) - X)
+    top, bottom = over_one_denominator([((X + IMAGINARY) ** 2 + 1) / X])
+    assert not bottom.leaves and is_zero(top / bottom - X - 2 * IMAGINARY)
+
+
+def test_parameters_are_kept_apart_where_they_can_be():
+    assert form_of(((ZERO, ONE), (1 / (call("tanh", X) - K), ZERO))).is_separated
+    assert not form_of(((ZERO, ONE), (call("exp", K * X), ZERO))).is_separated
+
+
+@pytest.mark.parametrize(
+    ("entry", "place", "kind"),
+    [
+        (K + X, ZERO, "ordinary"),
+        (K + 2 / X**2, ZERO, "singular"),
+        (1 / call("sin", X) ** 2, ZERO, "singular"),
+        (1 / X**3, ZERO, None),
+        (K / X**2, "inf", "singular"),
+        (K + 1 / X**2, "inf", None),
+        (K + 1 / call("cosh", 3 * X) ** 2, "inf", "exponential"),
+        (K + X * call("exp", -X), "inf", None),
+    ],
+)
+def test_kinds_of_end(entry, place, kind):
+    chart = chart_at(((ZERO, ONE), (entry, ZERO)), (0, 1), place, 1)
+    found = chart and (
+        "ordinary" if chart.is_regular else "exponential" if chart.is_exponential else "singular"
+    )
+    assert found == kind
