@@ -244,6 +244,9 @@ class Family:
         """Of all the modes, whether the conditions admit them or not."""
         return self._on_stage(lambda stage: list(stage.modes.monomials), values, amplitudes)
 
+    def described(self, values: Values) -> list[Label]:
+        return self._on_stage(lambda stage: list(stage.modes.as_seen()), values, ())
+
     def solution(
         self, values: Values, amplitudes: Sequence[arb] = (), bits: int = ROUGH_BITS
     ) -> LocalSolution:

@@ -14,7 +14,7 @@ from flintcore.analysis.ends.chart import Values
 from flintcore.analysis.ends.linearisation import Vector
 from flintcore.analysis.ends.operators import antiderivative
 from flintcore.analysis.ends.problem import LocalProblem
-from flintcore.analysis.ends.scales import CONSTANT, Order, Ring, Undecided
+from flintcore.analysis.ends.scales import CONSTANT, Order, Point, Ring, Undecided
 from flintcore.analysis.ends.transseries import Series
 from flintcore.errors import Divergent
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
@@ -77,13 +77,13 @@ class LocalSolution:
     def at(self, x: arb | acb) -> list[acb]:
         """The states."""
         with self._active(x):
-            s = self.problem.chart.s_at(x, self.values)
+            s = self._point(x)
             return [sum(each.at(s), acb(0)) for each in self.states]
 
     def value(self, expr: Expr, x: arb | acb) -> acb:
         """The expression's own series is summed if it cancels, as 1 - y does where y -> 1."""
         with self._active(x):
-            s = self.problem.chart.s_at(x, self.values)
+            s = self._point(x)
             found = self._pointwise([expr], s)[0]
             if found.rel_accuracy_bits() < self.ring.bits:
                 with suppress(Undecided):
@@ -112,9 +112,7 @@ class LocalSolution:
         """Over the part of the domain between x and the end. It raises `Divergent` if need be."""
         with self._active(x):
             chart = self.problem.chart
-            return -chart.side * sum(
-                self.antiderivative(expr).at(chart.s_at(x, self.values)), acb(0)
-            )
+            return -chart.side * sum(self.antiderivative(expr).at(self._point(x)), acb(0))
 
     def antiderivative(self, expr: Expr) -> Series:
         """The one that vanishes at the end."""
@@ -133,7 +131,7 @@ class LocalSolution:
     def error(self, x: arb | acb, integrand: Expr | None = None) -> float:
         """log2 of the relative defect in the equations, or in the derivative of an integral."""
         with self._active(x):
-            return self._error(self.problem.chart.s_at(x, self.values), integrand)
+            return self._error(self._point(x), integrand)
 
     def depth_for(
         self, bits: float, least: float, integrand: Expr | None = None, direction: acb | int = 1
@@ -142,7 +140,12 @@ class LocalSolution:
 
         def is_enough(depth: float) -> bool:
             with self._precision(depth):
-                return self._error(direction * acb(depth).exp(), integrand) <= -bits
+                return (
+                    self._error(
+                        Point(direction * acb(depth).exp(), self.ring.ramification), integrand
+                    )
+                    <= -bits
+                )
 
         low, step = least, 0.0
         while not is_enough(low + step):
@@ -158,13 +161,13 @@ class LocalSolution:
         with self._precision(depth):
             return self.problem.chart.x_at(direction * acb(depth).exp(), self.values).mid()
 
-    def _error(self, s: acb, integrand: Expr | None) -> float:
+    def _error(self, s: Point, integrand: Expr | None) -> float:
         series, slopes = self.states, self.problem.slopes
         if integrand is not None:
             series = [*series, self.antiderivative(integrand)]
             slopes = (*slopes, integrand * self.problem.chart.stretch)
         scales = (scale for each in series for scale in each.parts)
-        if not s.is_finite() or any(float(s.log().real) < each.monotonic_from for each in scales):
+        if not s.log.is_finite() or any(float(s.log.real) < each.monotonic_from for each in scales):
             return math.inf
         worst, count = -math.inf, len(self.states)
         values = self._pointwise((*slopes, *self.problem.jacobian[:: count + 1]), s)
@@ -179,8 +182,8 @@ class LocalSolution:
                 worst = max(worst, float((defect / size).mid().log()) if size > 0 else math.inf)
         return worst / math.log(2)
 
-    def _pointwise(self, exprs: Sequence[Expr], s: acb) -> list[acb]:
-        leaves = {VARIABLE: self.problem.chart.x_at(s, self.values)}
+    def _pointwise(self, exprs: Sequence[Expr], s: Point) -> list[acb]:
+        leaves = {VARIABLE: self.problem.chart.x_at(s.s, self.values)}
         for leaf in {leaf for expr in exprs for leaf in expr.leaves} - {VARIABLE}:
             value = sum(self._node(leaf).at(s), acb(0))
             leaves[leaf] = acb(value.real) if value.imag.contains(0) else value
@@ -190,6 +193,9 @@ class LocalSolution:
         """Next to a finite end, a coefficient such as 1 - x^2 cancels; far out a phase is large."""
         with self.ring.active():
             return working_precision(ctx.prec + 4 * math.ceil(max(depth, 0)), self.ring.length)
+
+    def _point(self, x: arb | acb) -> Point:
+        return Point(self.problem.chart.s_at(x, self.values), self.ring.ramification)
 
     def depth_at(self, x: arb | acb) -> float:
         with self.ring.active():

@@ -64,14 +64,23 @@ class Modes:
     @cached_property
     def monomials(self) -> dict[Label, tuple[Block, Monomial]]:
         """From the smallest."""
-        found, q = {}, self.ring.ramification
+        found = {}
         for block, monomial in self.linear.monomials():
-            scale, index = self.ring.scale(*monomial)
-            exponent = [(n / q, complex(c)) for n, c in sorted(scale.exponent.items())][::-1]
-            power = complex(scale.power) - index / q
-            label = Label(scale.order(index), block.states[0], (*exponent,), power, monomial.logs)
-            found[label] = block, monomial
+            found[self._label(block.states[0], *self.ring.scale(*monomial))] = block, monomial
         return {label: found[label] for label in sorted(found, key=lambda label: label.order)}
+
+    def _label(self, state: int, scale: Scale, index: int) -> Label:
+        q = self.ring.ramification
+        exponent = [(n / q, complex(c)) for n, c in sorted(scale.exponent.items())][::-1]
+        power = complex(scale.power) - index / q
+        return Label(scale.order(index), state, (*exponent,), power, int(scale.logs))
+
+    def as_seen(self) -> Iterator[Label]:
+        """Each mode by its leading term in the first state that it moves."""
+        for mode in map(self.plain, self.monomials):
+            state, series = next(pair for pair in enumerate(mode) if pair[1])
+            scale, part = series.settled().leading()[0]
+            yield self._label(state, scale, part.start)
 
     def plain(self, label: Label) -> Vector:
         label = min(self.monomials, key=label.distance)

@@ -8,6 +8,7 @@ from flintcore.analysis.ends.transseries import Progress
 # A correction may be larger than all before it, as where a resonance brings a logarithm. One that
 # keeps being so shows that the leading terms are wrong.
 _MOST_RISES = 4
+_MOST_MONOMIALS = 120  # in a solution: the work of a product grows as their square
 _UNCHECKED_ROUNDS = 2  # a first correction may hold terms that the next one cancels
 
 
@@ -19,12 +20,25 @@ class Mismatch(Undecided):
         self.excess = excess
 
 
+class SlowLogarithms(Undecided):
+    def __str__(self) -> str:
+        return (
+            "a behaviour in negative or fractional powers of a logarithm is approached too slowly "
+            "to be imposed; state the limit of the function instead"
+        )
+
+
 def converged(solution: LocalSolution, modes: Modes | None = None) -> tuple[LocalSolution, Modes]:
     """The solution that begins so, and the modes about it. Those given serve for the first step."""
     problem, rises, before, progress = solution.problem, 0, solution.states, Progress()
     highest: list[Order | None] = [None] * len(problem.states)
     for rounds in range(solution.ring.bits + solution.ring.length):
         solution = solution.with_states([each.settled() for each in before])
+        scales = {scale for each in solution.states for scale in each.parts}
+        if any(scale.logs < 0 or scale.logs.denominator > 1 for scale in scales):
+            raise SlowLogarithms
+        if len(scales) > _MOST_MONOMIALS:
+            break
         modes = modes or Modes(solution)
         pairs = zip(solution.series(problem.slopes), solution.states, strict=True)
         step = modes.linear.nearly_solved([slope - state.rate() for slope, state in pairs])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from flint import acb, acb_poly, arb
 
 from flintcore.errors import Unsupported
+from flintcore.numbers.balls import to_ball
 from flintcore.support.runtime import working_precision
 
 _GUARD_BITS = 32  # to which coefficients are right beyond those asked for; arithmetic has thrice it
@@ -93,9 +94,28 @@ class Scale:
         depths = (math.log(len(against) * c / (top * lead)) / (abs(top) - n) for n, c in against)
         return max(depths, default=-math.inf)
 
-    def log_at(self, log: acb, root: acb) -> acb:
-        """Its logarithm without the factor log(s)^k, given log s and s^(1/ramification)."""
-        return sum((c * root**n for n, c in self.exponent.items()), self.power * log)
+
+class Point:
+    """One value of s, with those of the monomials there."""
+
+    def __init__(self, s: acb, ramification: int) -> None:
+        self.s, self.log, self._ramification = s, s.log(), ramification
+        self.t = 1 / s if ramification == 1 else (-self.log / ramification).exp()
+        self._values: dict[Scale, acb] = {}
+
+    def value(self, scale: Scale) -> acb:
+        if scale not in self._values:
+            terms = (c * self.t**-n for n, c in scale.exponent.items())
+            found = sum(terms, scale.power * self.log).exp()
+            self._values[scale] = (
+                found * self.log ** acb(to_ball(scale.logs)) if scale.logs else found
+            )
+        return self._values[scale]
+
+    def rate(self, scale: Scale) -> acb:
+        """The derivative of the monomial's logarithm by log s."""
+        terms = (c * self.t**-n * n / self._ramification for n, c in scale.exponent.items())
+        return sum(terms, scale.power + (acb(to_ball(scale.logs)) / self.log if scale.logs else 0))
 
 
 class Ring:

@@ -16,6 +16,7 @@ from flint import acb, acb_poly, acb_series
 from flintcore.analysis.ends.scales import (
     Exponent,
     Order,
+    Point,
     Ring,
     Scale,
     Undecided,
@@ -245,22 +246,16 @@ class Series:
             raise Undecided("the known terms of an expansion cancel")
         return found
 
-    def at(self, s: acb, is_rate: bool = False) -> list[acb]:
+    def at(self, point: Point, is_rate: bool = False) -> list[acb]:
         """The value of each part, or that of its derivative by log s."""
-        log, q = s.log(), self.ring.ramification
-        root = s if q == 1 else (log / q).exp()
-        t, found = 1 / root, []
+        t, q, found = point.t, self.ring.ramification, []
         for scale, part in self.parts.items():
-            if not part.is_known:
-                continue
-            value, logs = part.terms(t), acb(to_ball(scale.logs))
-            if is_rate:
-                rate = sum((c * root**n * n for n, c in scale.exponent.items()), acb(-part.start))
-                rate = rate / q + scale.power + (logs / log if scale.logs else 0)
-                value = value * rate - part.terms.derivative()(t) * t / q
-            if scale is not self.ring.unit:
-                value *= scale.log_at(log, root).exp() * log**logs
-            found.append(value * t**part.start)
+            if part.is_known:
+                value = part.terms(t)
+                if is_rate:
+                    slope = part.terms.derivative()(t) * t + value * part.start
+                    value = value * point.rate(scale) - slope / q
+                found.append(value * t**part.start * point.value(scale))
         return found
 
     @cached_property

@@ -10,8 +10,8 @@ from flint import arb
 
 from flintcore.analysis.ends import Family, LocalProblem, Undecided, local_problem
 from flintcore.analysis.ends.family import charted, trial_values, with_determined
-from flintcore.analysis.ends.newton import Mismatch
-from flintcore.analysis.ends.problem import functions_in
+from flintcore.analysis.ends.newton import Mismatch, SlowLogarithms
+from flintcore.analysis.ends.problem import functions_in, summands
 from flintcore.analysis.normal_form import normal_form
 from flintcore.errors import FlintcoreError, Unsupported
 from flintcore.expressions.graph import VARIABLE, Expr
@@ -109,7 +109,11 @@ def _counted(model: Model, stated: End, end: EndKind) -> Iterator[EndKind]:
         count, is_tied = family.conditions, _is_tied(model, end)
         # No mesh can follow an exponential of 1/distance far towards a finite end.
         is_stiff = bool(family.fast) and not stated.is_infinite and not is_tied
-        if count <= len(end.gaps) and not (is_stiff or family.problem.determined):
+        # Next to it, floats would lose a stated term beside a larger one.
+        has_terms = not (stated.is_infinite or is_tied) and any(
+            summands(g)[1:] for _, g in end.behaviours
+        )
+        if count <= len(end.gaps) and not (is_stiff or has_terms or family.problem.determined):
             steepness = family.shape.steepness * stated.is_infinite
             yield replace(with_count(end, count), steepness=steepness) if is_strict else end
         elif is_tied:
@@ -152,7 +156,7 @@ def _trial_families(end: EndKind) -> list[Family]:
             found.setdefault(-family.conditions, family)
         except Undecided as error:
             failures.append(error)
-    if not found and isinstance(failures[0], Mismatch):
+    if not found and isinstance(failures[0], Mismatch | SlowLogarithms):
         raise failures[0]
     return [found[count] for count in sorted(found)]
 
@@ -163,7 +167,8 @@ def _most_conditions(end: EndKind) -> int:
     with suppress(Mismatch):
         if families := _trial_families(end):
             return families[0].conditions
-    return len(end.gaps if end.behaviours else end.approximate)
+    has_names = any(value.leaves for _, value in end.limits)
+    return len(end.gaps if end.behaviours or has_names else end.approximate)
 
 
 def with_local_solutions(

@@ -98,7 +98,7 @@ def possible(end: EndKind, variable: str, values: Mapping[Expr, arb]) -> str:
     for problem in _unconditioned(end.problem, values):
         with suppress(Undecided):
             start = writer.series(Family(problem).solution(values).states[0])
-            modes = writer.modes(Family(problem).labels(values))
+            modes = writer.modes(Family(problem).described(values))
             near = "" if problem.is_linear else "small "
             found[start] = f"{name} ~ {start}, plus {near}multiples of {modes}"
             if start == "0":

@@ -78,7 +78,8 @@ class LocalEnd(EndKind):
     def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
         family = self.family
         held = {leaf for expr in self.integrands for leaf in expr.leaves if leaf.op == "symbol"}
-        names = [leaf.data for leaf in {*family.problem.symbols, *held}] + list(self.unknowns)
+        held = held.union(family.problem.symbols).difference(family.problem.determined)
+        names = [*sorted(leaf.data for leaf in held), *self.unknowns]
         # A difference would lose a mode that is tiny beside the rest of the solution.
         small = {
             name: n
