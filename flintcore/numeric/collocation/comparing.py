@@ -48,9 +48,6 @@ def quantities(form: Form) -> list[tuple[Expr, Expr]]:
     ]
 
 
-_quantities = quantities
-
-
 def _limits(form: Form) -> tuple[tuple[Expr, Expr], ...]:
     return next(
         (end.limits for end in form.ends[::-1] if isinstance(end.place, str) and end.limits), ()

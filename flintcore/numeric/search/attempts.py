@@ -19,11 +19,10 @@ from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.meshing import with_layers
 from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.relaxation import relaxed
+from flintcore.numeric.search.thresholds import FEW
 from flintcore.series.floats import Breakdown
 
-_FIRST_TRIES = 3  # of one kind of guess, before the other kinds have their turn
-_MOST_NODES = 3  # of the bumps, unless a number of nodes is asked for
-_ROUNDING = 1e-12  # relative to a constant, a residual within which it is a solution
+_EXACT = 1e-12  # relative to a constant, a residual within which it is a solution
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ class Attempts:
     ) -> None:
         self._form, self._guesser = guesser.form, guesser
         self._solved, self._is_wanted = solved, is_wanted
-        self._nodes, self._counts = nodes or 0, range(_MOST_NODES + 1) if nodes is None else [nodes]
+        self._nodes, self._counts = nodes or 0, range(FEW + 1) if nodes is None else [nodes]
 
     @cached_property
     def _first(self) -> Curve:
@@ -119,9 +118,9 @@ class Attempts:
         yield from shots
         if not is_autonomous:
             yield from self._from_cycles()
-        yield from ([self._direct(guess)] for guess in guesser.plain[1:_FIRST_TRIES])
+        yield from ([self._direct(guess)] for guess in guesser.plain[1:FEW])
         yield [Attempt(lambda: relaxed(with_layers(self._first)))]
-        yield from self._from_bumps(guesser.plain[_FIRST_TRIES:], False)
+        yield from self._from_bumps(guesser.plain[FEW:], False)
 
     def _simplest(self) -> Attempt:
         form, guesser = self._form, self._guesser
@@ -192,16 +191,16 @@ class Attempts:
             yield from self._from_modes()
         bumps = [*bumps, *next(kinds)]
         others = [guess for guess in bumps if all(guess is not g for g in leaders.values())]
-        yield from ([self._direct(guess)] for guess in others[:_FIRST_TRIES])
+        yield from ([self._direct(guess)] for guess in others[:FEW])
         yield from wells(1)
         yield from (own for w in walls if nodes or not w.is_thin for own in from_wall(w.ansatz))
-        for guess in bumps[: _FIRST_TRIES + 1]:
+        for guess in bumps[: FEW + 1]:
             before = 0
             while before < (before := len(self._solved())):
                 yield [self._direct(guess, is_deflated=True)]
         yield from wells(-1)
         excited = (chain.from_iterable(guesser.bumps(count)) for count in self._counts[1:])
-        rest = chain.from_iterable(zip_longest(plain, others[_FIRST_TRIES:], *excited))
+        rest = chain.from_iterable(zip_longest(plain, others[FEW:], *excited))
         yield from ([self._direct(guess)] for guess in rest if guess is not None)
 
 
@@ -213,7 +212,7 @@ def _while_sound(guesses: Iterable[Item]) -> Iterator[Item]:
 
 def _is_solved(curve: Curve) -> bool:
     residual = Equations(curve).residual(curve)
-    tolerance = _ROUNDING * (np.abs(curve.values).max() or _ROUNDING)
+    tolerance = _EXACT * (np.abs(curve.values).max() or _EXACT)
     return all(
         np.abs(each).max() <= tolerance for each in (residual.intervals, residual.conditions)
     )

@@ -21,13 +21,10 @@ from flintcore.numeric.search.guesses import Guesser
 from flintcore.numeric.search.integrator import dense, interpolated
 from flintcore.numeric.search.shots import Shooter, Shot, far_conditions, free_place
 from flintcore.numeric.search.starts import Values, start_values, starts
+from flintcore.numeric.search.thresholds import CLOSE, FEW, MOST_STEPS, SEVERAL
 from flintcore.series.floats import Breakdown
 
 _BITS = 8  # that one bisection gains
-_CLOSE = 2.0**-6  # of their range: two shots that are so close are one, and one has met its limit
-_MOST_RESTARTS, _MOST_BRACKETS = 40, 12
-_SPARE_CROSSINGS = 3  # beyond the nodes that are asked for, after which a shot is given up
-_MOST_PHASES = 3  # places along a pulse at which its condition at 0 is tried
 
 Bracket = tuple[float, float]
 
@@ -46,7 +43,7 @@ def shot_guesses(
         conditions = far_conditions(form, -start.side)
         if not conditions or (len(start.free) > 1 and not hinted.issuperset(start.free)):
             continue
-        most = nodes + _SPARE_CROSSINGS * (1 + 3 * bool(guesser.hints))
+        most = nodes + FEW * (1 + 3 * bool(guesser.hints))
         if free_place(form, -start.side) is None:
             shooter = Shooter(guesser, start, conditions, most)
             yield from ([curve] for curve in _curves(shooter, values, hinted, is_wanted))
@@ -81,7 +78,7 @@ def _curves(
     offsets = [sign * unit * 33 / 32 * 2.0**n for n in octaves for sign in (1, -1)]
     scan = Scan(shooter, values, leaf, centre, is_hinted)
     with suppress(Breakdown):
-        for bracket in islice(scan.brackets(offsets, is_wanted, is_trivial), _MOST_BRACKETS):
+        for bracket in islice(scan.brackets(offsets, is_wanted, is_trivial), SEVERAL):
             with suppress(Parted):
                 yield from scan.curves(bracket)
 
@@ -153,12 +150,12 @@ class Scan:
         shot = self._tracked(low, high)
         start = shooter.form.end(shooter.start.side)
         is_whole_line = isinstance(start.place, str) and not start.behaviours
-        for shift in self._shifts(shot)[:_MOST_PHASES] if is_whole_line else [0.0]:
+        for shift in self._shifts(shot)[:FEW] if is_whole_line else [0.0]:
             yield shooter.curve(shot, shift)
 
     def _narrowed(self, begin: float, end: float) -> Shot:
         """On a finite domain, a shot that its neighbour across the bracket follows to the end."""
-        for _ in range(_MOST_RESTARTS):
+        for _ in range(MOST_STEPS):
             low, high = self._shoot(begin), self._shoot(end)
             if low.fate is None or high.fate is None or low.fate[1] == high.fate[1]:
                 raise Parted
@@ -172,12 +169,10 @@ class Scan:
     def _tracked(self, low: Shot, high: Shot) -> Shot:
         """What the shots between the two share, up to where that is close to the limits."""
         shooter, reached = self._shooter, 0
-        for _ in range(_MOST_RESTARTS if shooter.settles else 3):
+        for _ in range(MOST_STEPS if shooter.settles else 3):
             count, other = _parting(low, high)
             shared = Shot(low.unknowns, low.points[:count], low.tallies[:count])
-            if count <= reached + 1 or (
-                shooter.settles and shooter.remoteness(shared)[-1] < _CLOSE
-            ):
+            if count <= reached + 1 or (shooter.settles and shooter.remoteness(shared)[-1] < CLOSE):
                 break
             reached, (x, state, _) = count, shared.points[-1]
             ends = np.array([[*state, *low.unknowns], [*other, *high.unknowns]])
@@ -235,7 +230,7 @@ def _parting(low: Shot, high: Shot) -> tuple[int, Array]:
         - np.minimum.accumulate(states)
         + np.abs(states[:5]).max(axis=0)
     )
-    is_apart = (np.abs(states - others) > _CLOSE * sizes).any(axis=1)
+    is_apart = (np.abs(states - others) > CLOSE * sizes).any(axis=1)
     is_apart |= (x - high.points[-1].x) * (x[-1] - x[0]) > 0
     is_apart[0] = False
     count = int(is_apart.argmax()) if is_apart.any() else len(x)

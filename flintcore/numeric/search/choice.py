@@ -22,11 +22,11 @@ from flintcore.numeric.search.ranking import Candidate
 from flintcore.numeric.search.refusal import refusal
 from flintcore.numeric.search.relatives import mirror_images, shortened
 from flintcore.numeric.search.sampled import curve_of_guess
+from flintcore.numeric.search.thresholds import FEW
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
 
-_HINTED_ROUNDS = 6  # before guesses that ignore the hints take every other turn
 _UNLIKE = 0.75  # of their sizes: a solution so far from a guess has another shape
 
 
@@ -180,7 +180,7 @@ class Search:
             plain = Attempts(Guesser(self._form, ()), self._nodes, self._curves, self._is_wanted)
             hinted = iter(rounds)
             mixed = chain.from_iterable(zip_longest(plain, hinted, fillvalue=()))
-            rounds = chain(islice(hinted, _HINTED_ROUNDS), mixed)
+            rounds = chain(islice(hinted, 2 * FEW), mixed)
         yield from rounds
 
     def _run(self) -> Iterator[None]:

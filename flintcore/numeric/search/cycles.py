@@ -17,13 +17,7 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.integrator import Integrator, Point, dense
 from flintcore.numeric.search.sampled import curve_through, with_fitted_parameters
-
-_STEPS = 2000  # of one run
-_MOST_CROSSINGS = 8  # of the section, in one period
-_MOST_RETURNS = 4  # that are tried, of one run
-_FORCED_PERIODS = 20
-_FAR = 0.3  # of the size of a loop: a return that misses by more is no guess
-_NUDGE = 2.0**-4  # of each state, so that a start leaves an equilibrium or a symmetry
+from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_POINTS, SEVERAL
 
 
 def cycle_guesses(guesser: Guesser) -> Iterator[list[Curve]]:
@@ -32,17 +26,17 @@ def cycle_guesses(guesser: Guesser) -> Iterator[list[Curve]]:
     # Fitted to a curve that does not move, a period would vanish.
     base = guesser.simplest(base.coordinate.length if guesser.knows_length else 1.0)
     stated = guesser.states(base, np.array([base.coordinate.low]))[0]
-    nudge = _NUDGE * (np.abs(stated).max() or 1) * np.cos(1 + np.arange(len(stated)))
+    nudge = 4 * CLOSE * (np.abs(stated).max() or 1) * np.cos(1 + np.arange(len(stated)))
     integrator, unknowns = Integrator(form), base.unknowns.tolist()
     if any(VARIABLE in rate.leaves for rate in form.explicit.rates):
         yield list(_forced(guesser, integrator, base, stated))
         return
     for state, direction in ((stated + nudge, 1), (stated + nudge, -1), (stated - 32 * nudge, 1)):
-        step = base.coordinate.length / _STEPS
+        step = base.coordinate.length / MOST_POINTS
         points = integrator.points(0.0, state.tolist(), unknowns, step, direction * math.inf)
-        if len(run := list(islice(points, _STEPS))) > _MOST_CROSSINGS:
+        if len(run := list(islice(points, MOST_POINTS))) > SEVERAL:
             x, states = dense(run)
-            loops = _returns(guesser, base, x, states)[:_MOST_RETURNS]
+            loops = _returns(guesser, base, x, states)
             yield [_as_curve(guesser, base, x[loop], states[loop]) for loop in loops]
 
 
@@ -51,15 +45,15 @@ def _forced(
 ) -> Iterator[Curve]:
     """The period is that of the domain, so the map over it is iterated."""
     low, high, run = base.coordinate.low, base.coordinate.high, [Point(0.0, state.tolist(), [])]
-    for _ in range(_FORCED_PERIODS):
+    for _ in range(SEVERAL):
         points = integrator.points(low, run[-1].state, base.unknowns.tolist(), high - low, high)
-        if not (run := list(islice(points, _STEPS))) or run[-1].x != high:
+        if not (run := list(islice(points, MOST_POINTS))) or run[-1].x != high:
             return
     yield curve_through(guesser, *dense(run), base.unknowns)
 
 
 def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[slice]:
-    """Loops between crossings of the section at the left end, the likeliest first."""
+    """The likeliest loops between crossings of the section at the left end."""
     form = guesser.form
     sections = [form.explicit.reduce(each) for each in form.model.left.values]
     sections = [each for each in sections if not each.leaves & set(form.symbols)]
@@ -74,25 +68,28 @@ def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[sl
     centre, extent = states.mean(axis=0), np.ptp(states, axis=0) + 1e-300
     best: dict[tuple[int, ...], tuple[float, slice]] = {}
     for n in range(len(at)):
-        least = _FAR
-        for count in range(2, min(_MOST_CROSSINGS + 1, len(at) - n), 2):
+        least = LARGE
+        for count in range(2, min(SEVERAL + 1, len(at) - n), 2):
             loop = slice(at[n], at[n + count] + 2)
             sizes = np.ptp(states[loop], axis=0) + 1e-9 * extent
             miss = (np.abs(crossings[n + count] - crossings[n]) / sizes).max()
             # A longer loop that returns no closer only repeats the shorter one.
             if not miss < least:
                 continue
-            least = miss / 4 if miss > _NUDGE / 16 else 0
+            least = miss / 4 if miss > CLOSE / 4 else 0
             misses = [abs(crossings[n, i] - value) / sizes[i] for i, value in hinted]
             if guesser.knows_length and not guesser.free:
                 misses.append(abs(math.log((x[loop][-1] - x[loop][0]) / base.coordinate.length)))
             # A slow spiral about an equilibrium returns closely too, but its loops are small.
-            score = miss + sum(misses) + _FAR * (count / _MOST_CROSSINGS - (sizes / extent).min())
+            score = miss + sum(misses) + LARGE * (count / SEVERAL - (sizes / extent).min())
             # Loops that start in the same place, and cross as often, are one cycle.
             key = count, *np.round(4 * (crossings[n] - centre) / extent)
             if score < best.get(key, (math.inf,))[0]:
                 best[key] = score, loop
-    return [loop for _, loop in sorted(best.values(), key=lambda pair: pair[0])]
+    ranked = sorted(best, key=lambda key: best[key][0])
+    # The shortest cycle is the one that is meant, even if the flow returns closer to others.
+    shortest = sorted(ranked, key=lambda key: key[0])[:2]
+    return [best[key][1] for key in dict.fromkeys(shortest + ranked[:FEW])]
 
 
 def _hinted(guesser: Guesser, base: Ansatz) -> Sequence[tuple[int, float]]:

@@ -22,13 +22,11 @@ from flintcore.numeric.hints import Hint
 from flintcore.numeric.search.misfit import Misfit
 from flintcore.numeric.search.stated import StatedValues, rough
 from flintcore.numeric.search.templates import Coordinate, Template, fitted
+from flintcore.numeric.search.thresholds import CLOSE, FEW
 
 _MOST_OCTAVES = 160  # from 1, of a length: its sixth power is still a float
 _NEAR_LENGTHS = 2.0 ** np.array([0, 1, -1, 2, -2, 3, -3])  # times the best length
-_AS_GOOD = 0.02  # a misfit within this of the least tells nothing against a length
-_MOST_AMPLITUDES = 4  # of each sign, that balance one bump
 _PLAIN_AMPLITUDES = (1.0, -1.0, 4.0, 0.25, -4.0, 16.0)  # where the equations suggest none
-_SMALL = 2.0**-6  # an amplitude at which most equations are nearly linear
 
 Direction = tuple[int, ...]  # by function, the sign of its bump, or 0
 
@@ -78,6 +76,9 @@ class Guesser:
         fixed = {*self.known, *(leaf for place in places for leaf in place.leaves)}
         # The unknowns that are fitted to the equations, and those that are fitted to the ends.
         self.free = [n for n, s in enumerate(form.symbols) if s in self.misfit.symbols - fixed]
+        # A name that a behaviour holds nonlinearly would run away in a fit to a plain guess.
+        terms = (g for end in form.ends for _, g in end.behaviours)
+        fixed |= {s for g in terms for s in g.leaves if s in partial(g, s).leaves}
         self.end_unknowns = [n for n in form.end_unknowns if form.symbols[n] not in fixed]
         count = len(form.model.functions)
         self._units = [tuple(int(i == n) for i in range(count)) for n in range(count)]
@@ -223,11 +224,11 @@ class Guesser:
                 continue
             signs = np.sign(misses(direction, sign * amplitudes[:, None], np.arange(len(bases))))
             is_root = signs[:-1] * signs[1:] < 0
-            below, at = np.nonzero(is_root & (is_root.cumsum(axis=0) <= _MOST_AMPLITUDES))
+            below, at = np.nonzero(is_root & (is_root.cumsum(axis=0) <= FEW))
             finer = sign * np.geomspace(amplitudes[below], amplitudes[below + 1], 9)
             for n, grid, values in zip(at, finer.T, misses(direction, finer, at).T, strict=True):
                 roots = sign_changes(grid, values)[:1]
-                found += [bases[n].bumped(nodes, direction, root) for root in roots]
+                found += [bases[int(n)].bumped(nodes, direction, root) for root in roots]
         return self.rated(found)
 
     def bound_states(self, nodes: int, sign: int) -> Iterator[Bound]:
@@ -239,7 +240,7 @@ class Guesser:
             template = self.of_every_length[0].templates[index]
             if template.is_constant:
                 base = self.simplest(2 * self._decay_length(index))
-                yield Bound(base.bumped(nodes, unit, sign * _SMALL), index, template.in_t[0])
+                yield Bound(base.bumped(nodes, unit, sign * CLOSE), index, template.in_t[0])
 
     def _narrow_bump(self, nodes: int) -> Iterator[Bound]:
         """With a free parameter the conditions set the height, so only the length can be small."""
@@ -286,7 +287,7 @@ def _rank(guess: Ansatz) -> float:
 def best_length(rated: Sequence[Ansatz]) -> float:
     """Of those that fit about as well as the best, the one nearest to 1."""
     least = min((guess.misfit for guess in rated), default=math.inf)
-    good = [guess.coordinate.length for guess in rated if guess.misfit <= least + _AS_GOOD]
+    good = [guess.coordinate.length for guess in rated if guess.misfit <= least + CLOSE]
     return float(min(good, key=lambda length: abs(math.log(length)), default=1.0))
 
 

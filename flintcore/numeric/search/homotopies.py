@@ -18,15 +18,15 @@ from flintcore.numeric.continuation import continued, holding, pinned
 from flintcore.numeric.search.embedding import EXTRA, embedded, forced, moved_to, value_held
 from flintcore.numeric.search.guesses import Bound
 from flintcore.numeric.search.sampled import with_fitted_parameters
+from flintcore.numeric.search.thresholds import MOST_STEPS
 from flintcore.series.floats import Breakdown
 
-_MOST_STEPS = 60
 _BOLDNESS = 4.0  # only the end of the path matters, and that is ranked like any other solution
 
 
 def _to_zero(start: Curve, form: Form, unit: float | None = None, sign: int = 1) -> Curve:
     return adapt(
-        moved_to(continued(start, EXTRA.data, 0.0, _MOST_STEPS, unit, sign, _BOLDNESS), form)
+        moved_to(continued(start, EXTRA.data, 0.0, MOST_STEPS, unit, sign, _BOLDNESS), form)
     )
 
 

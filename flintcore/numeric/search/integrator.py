@@ -10,8 +10,8 @@ from flintcore.numeric.budgets import spend
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.form import Form
+from flintcore.numeric.search.thresholds import STEP_TOLERANCE
 
-_TOLERANCE = 1e-6  # of one step, beside the range that each state has covered
 _STEP_EFFORT = 1 / 40
 
 Vector = list[float]
@@ -59,9 +59,9 @@ class Integrator:
                     new, ahead, errors = _step(rates, x, following - x, state, slope, unknowns)
                     low, high = list(map(min, lows, new)), list(map(max, highs, new))
                     ranges = [b - a for a, b in zip(low, high, strict=True)]
-                    floor = _TOLERANCE * max(ranges) + 1e-300
+                    floor = STEP_TOLERANCE * max(ranges) + 1e-300
                     error = sum(abs(e) / (r + floor) for e, r in zip(errors, ranges, strict=True))
-                    error = error / _TOLERANCE if error < math.inf else math.inf
+                    error = error / STEP_TOLERANCE if error < math.inf else math.inf
                 except (ArithmeticError, ValueError):
                     error = math.inf
                 step = (following - x) * min(4.0, max(0.2, 0.9 / (error + 1e-9) ** 0.2))

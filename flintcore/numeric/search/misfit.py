@@ -15,9 +15,8 @@ from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.search.templates import Template
+from flintcore.numeric.search.thresholds import ROUNDING, SEVERAL, SMALL
 
-_FIT_STEPS = 12
-_FITTED = 1e-3  # a relative step that ends a fit
 _TINY = np.finfo(float).tiny
 
 
@@ -120,11 +119,11 @@ class Misfit:
         point = np.hstack([unknowns[:, list(free)], np.zeros((len(x), len(bumps)))])
         share = np.ones((len(x), 1))
         residuals, slopes, sizes = self._examined(own, unknowns, x, free)
-        for _ in range(_FIT_STEPS if point.size else 0):
+        for _ in range(SEVERAL if point.size else 0):
             misses = (residuals / (sizes + _TINY)).reshape(len(x), -1)
             matrix = self._jacobian(slopes, free, bumps) / (sizes + _TINY)[..., None]
             step = share * _least_squares(matrix.reshape(*misses.shape, -1), misses)
-            if (np.abs(step) <= _FITTED * np.abs(point)).all():
+            if (np.abs(step) <= SMALL * np.abs(point)).all():
                 break
             following = self.residuals(*state(point + step), x) / (sizes + _TINY)
             is_better = ((following**2).sum(axis=(1, 2)) < (misses**2).sum(axis=1))[:, None]
@@ -145,10 +144,10 @@ class Misfit:
 
 def _least_squares(matrices: Array, rights: Array) -> Array:
     """For a stack of small systems. One that is not finite gets no step."""
-    is_finite = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(rights).all(axis=1)
+    is_finite = np.isfinite(matrices.sum(axis=(1, 2)) + rights.sum(axis=1))
     matrices = np.where(is_finite[:, None, None], matrices, 0)
     units = np.abs(matrices).max(axis=1, keepdims=True) + _TINY
-    inverses = np.linalg.pinv(matrices / units, _FITTED**3)
+    inverses = np.linalg.pinv(matrices / units, ROUNDING)
     return np.asarray((inverses @ np.nan_to_num(rights)[..., None])[..., 0] / units[:, 0])
 
 

@@ -18,13 +18,11 @@ from flintcore.numeric.collocation.meshing import integrated
 from flintcore.numeric.collocation.remeshing import halved, remeshed
 from flintcore.numeric.search.guesses import Guesser
 from flintcore.numeric.search.sampled import with_fitted_parameters
+from flintcore.numeric.search.thresholds import CLOSE, FEW, STEP_TOLERANCE
 
 _DEGREE = 4  # of the coarse discretisation, whose matrices are dense
 _MOST_ROWS = 600
-_ROUNDING = 1e-6  # relative size of a residual or an imaginary part that counts as none
-_NONLINEAR = 2.0**-7  # of the linear terms
 _EXPONENTS = range(-100, 100)  # of the height of a mode
-_SPARE_MODES = 3  # beyond the number of nodes that is asked for
 
 
 def mode_guesses(guesser: Guesser, nodes: int) -> Iterator[list[Curve]]:
@@ -38,7 +36,7 @@ def mode_guesses(guesser: Guesser, nodes: int) -> Iterator[list[Curve]]:
         return
     curve = with_fitted_parameters(guesser.curve(trivial), held)
     slopes = np.abs(Equations(curve).jacobians(curve)[..., len(form.states) :]).max(axis=(0, 1, 2))
-    for parameter in (n for n in held if slopes[n] < _ROUNDING**2):
+    for parameter in (n for n in held if slopes[n] < STEP_TOLERANCE**2):
         for pair in _modes(curve, parameter, nodes):
             yield [_weakly_nonlinear(*pair)]
 
@@ -47,7 +45,7 @@ def _weakly_nonlinear(trivial: Curve, mode: Curve) -> Curve:
     """The trivial curve plus so much of the mode that the nonlinear terms begin to tell."""
     equations = Equations(trivial)
     linear = np.abs(DOUBLES.product(mode.rule.slopes_and_end, mode.values)[:, :-1]).max(axis=(0, 1))
-    is_moved, rest = linear > _ROUNDING * linear.max(), equations.rises(trivial)
+    is_moved, rest = linear > STEP_TOLERANCE * linear.max(), equations.rises(trivial)
 
     def at(height: float) -> Curve:
         values, unknowns = (
@@ -58,7 +56,7 @@ def _weakly_nonlinear(trivial: Curve, mode: Curve) -> Curve:
 
     def is_linear(height: float) -> bool:
         bend = equations.rises(at(height)) - 2 * equations.rises(at(height / 2)) + rest
-        return bool((np.abs(bend).max(axis=(0, 1)) <= _NONLINEAR * height * linear)[is_moved].all())
+        return bool((np.abs(bend).max(axis=(0, 1)) <= CLOSE * height * linear)[is_moved].all())
 
     exponent = bisect_left(_EXPONENTS, True, key=lambda n: not is_linear(2.0**n))
     height = 2.0 ** _EXPONENTS[exponent - 1] if 0 < exponent < len(_EXPONENTS) else 1.0
@@ -83,19 +81,19 @@ def _modes(curve: Curve, parameter: int, nodes: int) -> Iterator[tuple[Curve, Cu
     fixed, slope = (each[:, is_used] * weights for each in (first, second - first))
     # The condition that sets the amplitude is redundant here, so there is one row too many.
     inverses, vectors = np.linalg.eig(-np.linalg.lstsq(fixed, slope, rcond=None)[0])
-    found = []
-    for n in np.argsort(-np.abs(inverses))[: 4 * (nodes + _SPARE_MODES) + len(curve.mesh)]:
+    found: list[tuple[int, int, float, Curve]] = []
+    for n in np.argsort(-np.abs(inverses))[: 4 * (nodes + FEW) + len(curve.mesh)]:
         inverse, vector = inverses[n].real, vectors[:, n].real
         push = slope @ vector
         miss = np.abs(inverse * fixed @ vector + push).max()
-        if inverse and miss < _ROUNDING**0.5 * np.abs(push).max():
+        if inverse and miss < STEP_TOLERANCE**0.5 * np.abs(push).max():
             whole = np.zeros(len(is_used))
             whole[is_used] = vector
             mode = _as_curve(coarse, whole)
             found.append(
                 (shape_of(replace(mode, bits=12)).all_nodes, len(found), 1 / inverse, mode)
             )
-    for _, _, value, mode in sorted(found)[: nodes + _SPARE_MODES]:
+    for _, _, value, mode in sorted(found)[: nodes + FEW]:
         trivial = replace(curve, unknowns=curve.unknowns + value * unit)
         yield trivial, remeshed(mode, curve.mesh, curve.degree, DOUBLES)
 

@@ -20,10 +20,10 @@ from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.search.embedding import EXTRA, embedded, extra_of, forced, value_held
 from flintcore.numeric.search.guesses import Guesser
+from flintcore.numeric.search.thresholds import ROUNDING
 from flintcore.series.floats import Breakdown
 
 _DEGREE, _BITS = 16, 36
-_NEGLIGIBLE = 1e-9  # a force, beside the other terms of its equation
 
 
 def refusal(
@@ -91,7 +91,7 @@ def _likely_cause(model: Model) -> str:
 
 def _of_linear(form: Form, has_constant: bool, failures: Sequence[Exception]) -> str | None:
     force = _holding_force(form)
-    if force is not None and force < _NEGLIGIBLE:
+    if force is not None and force < ROUNDING:
         return (
             "the solutions form a family, as far as 9 digits can tell: the problem is linear, and "
             "its conditions leave a multiple free, or fix it only very weakly; check the "

@@ -14,9 +14,7 @@ from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.meshing import completed
 from flintcore.numeric.search.guesses import Guesser, sign_changes
 from flintcore.numeric.search.shots import ended_at, far_conditions, free_place
-
-_MOST_IMAGES = 15  # every choice of signs for four functions
-_EQUAL = 1e-9
+from flintcore.numeric.search.thresholds import ROUNDING, SEVERAL
 
 
 def mirror_images(curve: Curve) -> Iterator[Curve]:
@@ -24,14 +22,12 @@ def mirror_images(curve: Curve) -> Iterator[Curve]:
     groups, equations = curve.form.groups[: len(curve.form.model.functions)], Equations(curve)
     rises = equations.rises(curve)
     choices = (c for count in range(1, len(groups) + 1) for c in combinations(groups, count))
-    for chosen in islice(choices, _MOST_IMAGES):
+    for chosen in islice(choices, SEVERAL):
         signs = np.ones(len(curve.form.states))
         signs[np.concatenate(chosen)] = -1
         image = replace(curve, values=curve.values * signs)
-        is_symmetric = np.abs(equations.rises(image) - rises * signs) <= _EQUAL * np.abs(rises).max(
-            axis=(0, 1)
-        )
-        if is_symmetric.all():
+        misses = np.abs(equations.rises(image) - rises * signs)
+        if (misses <= ROUNDING * np.abs(rises).max(axis=(0, 1))).all():
             yield completed(image, curve.form.end_unknowns)
 
 

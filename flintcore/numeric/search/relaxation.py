@@ -9,11 +9,8 @@ import numpy as np
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations, Linearisation
+from flintcore.numeric.search.thresholds import LARGE, MOST_STEPS, STEP_TOLERANCE
 from flintcore.series.floats import Breakdown
-
-_MAX_STEPS = 60
-_LARGEST_CHANGE = 0.3  # of a function in one time step, relative to its scale
-_LAST_INERTIA = 1e-6  # of the first, where Newton's method takes over
 
 
 def relaxed(curve: Curve) -> Curve:
@@ -21,12 +18,12 @@ def relaxed(curve: Curve) -> Curve:
     equations = Equations(curve)
     inertia = first = equations.stiffness(curve)
     residual = equations.residual(curve)
-    for _ in range(_MAX_STEPS):
-        if not inertia > _LAST_INERTIA * first:
+    for _ in range(MOST_STEPS):
+        if not inertia > STEP_TOLERANCE * first:
             return adapt(curve)
         linear = Linearisation(equations, curve, inertia)
         step = linear.step(residual)
-        change = np.abs(step.values[..., functions]).max() / _LARGEST_CHANGE
+        change = np.abs(step.values[..., functions]).max() / LARGE
         trial = linear.moved(curve, step, min(1.0, 1 / change))
         if (following := equations.residual(trial)).is_finite:
             curve, residual = trial, following

@@ -20,12 +20,7 @@ from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.hints import Guess, Rough, Samples
 from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.stated import rough
-
-_PER_INTERVAL = 0.3  # of its range: how far a state may move in one interval of a first mesh
-_MOST_INTERVALS = 400
-_PER_SAMPLE = 0.02  # likewise, between the samples of a formula; a tail ends within this share
-_MOST_SAMPLES = 20_000
-_FIT_STEPS = 3
+from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_POINTS, MOST_STEPS
 
 
 def curve_through(
@@ -43,7 +38,7 @@ def curve_through(
     form, span = guesser.form, x[-1] - x[0]
     moves = np.abs(np.diff(states, axis=0)) / _ranges(states)
     variation = np.append(0.0, np.cumsum(moves.max(axis=1) + np.diff(x) / span))
-    count = min(math.ceil(variation[-1] / _PER_INTERVAL), _MOST_INTERVALS)
+    count = min(math.ceil(variation[-1] / LARGE), MOST_POINTS // 4)
     mesh = np.interp(np.linspace(0, variation[-1], count + 1), variation, x)
     known = dict(zip(form.symbols, unknowns, strict=True))
     infinite = [end for end in form.ends if isinstance(end.place, str) and has_limits(form, end)]
@@ -87,7 +82,7 @@ def with_fitted_parameters(curve: Curve, free: Sequence[int], rows: Sequence[int
     equations, columns = Equations(curve), [len(curve.form.states) + n for n in free]
     lengths = curve.geometry[:, 1:, 1] * curve.mesh.widths(DOUBLES)[:, None]
     weights = lengths[..., None] ** -0.5 / curve.scales.max(axis=0)[rows]
-    for _ in range(_FIT_STEPS if free else 0):
+    for _ in range(FEW if free else 0):
         misses = equations.residual(curve).intervals[:, :-1, rows] * weights
         slopes = equations.jacobians(curve)[:, :, rows][..., columns] * weights[..., None]
         matrix = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(-1, len(free))
@@ -133,17 +128,15 @@ def _resolved(guesser: Guesser, guess: Guess, base: Ansatz, x: Array) -> tuple[A
     frame = base.coordinate
     for side in (s for s in (LEFT, RIGHT) if isinstance(guesser.form.end(s).place, str)):
         outward, last = states[::side], len(x) - 1
-        is_moving = np.abs(outward - outward[-1]) > _PER_SAMPLE * _ranges(states)
+        is_moving = np.abs(outward - outward[-1]) > CLOSE * _ranges(states)
         # A state that grows for ever, or is constant, tells nothing of where the tail begins.
         (moving,) = np.nonzero(is_moving[:, ~is_moving[-8:].any(axis=0)].any(axis=1))
         far = x[::side][min(moving[-1] + 1, last)] if len(moving) else frame.samples[::side][-1]
         x, states = x[side * x <= side * far], states[side * x <= side * far]
-    for _ in range(30):
-        is_steep = (
-            np.abs(np.diff(states[:, guesser.misfit.functions], axis=0))
-            > _PER_SAMPLE * _ranges(states)[guesser.misfit.functions]
-        ).any(axis=1)
-        if not is_steep.any() or len(x) > _MOST_SAMPLES:
+    for _ in range(MOST_STEPS):
+        functions = states[:, guesser.misfit.functions]
+        is_steep = (np.abs(np.diff(functions, axis=0)) > CLOSE * _ranges(functions)).any(axis=1)
+        if not is_steep.any() or len(x) > 8 * MOST_POINTS:
             break
         middles = (x[:-1] + x[1:])[is_steep] / 2
         x, states = _finite_states(guesser, guess, base, np.union1d(x, middles))
@@ -189,9 +182,9 @@ def nodes_of(model: Model, guess: Guess) -> int | None:
         if isinstance(shape, Samples):
             x = np.asarray(shape.points, dtype=float)
         elif math.isfinite(high - low):
-            x = np.linspace(low, high, _MOST_SAMPLES)
+            x = np.linspace(low, high, 8 * MOST_POINTS)
         else:
-            distances = np.geomspace(1e-24, 1e24, _MOST_SAMPLES)
+            distances = np.geomspace(1e-24, 1e24, 8 * MOST_POINTS)
             x = origin + np.concatenate([-distances[::-1], distances])
         symbols = list(map(symbol, model.symbols))
         values = _values(shape, dict.fromkeys(symbols, 1.0), x[(x > low) & (x < high)])

@@ -28,11 +28,9 @@ from flintcore.numeric.search.integrator import Integrator, Point, Vector, dense
 from flintcore.numeric.search.sampled import curve_through, has_limits
 from flintcore.numeric.search.starts import Start, Values
 from flintcore.numeric.search.stated import rough
+from flintcore.numeric.search.thresholds import CLOSE, SEVERAL, SHOT_STEPS, SMALL, STEP_TOLERANCE
 from flintcore.series.floats import Breakdown
 
-_STEPS_PER_CROSSING = 100
-_MOST_SHOTS = 25  # of that length, after which the problem is too stiff for shots
-_RUNAWAY = 2.0**10  # a factor in the size of a gap or of a step, by which a shot shows its fate
 _TRAPPED = 2  # times in a row that a shot nears its limit and turns away
 
 
@@ -121,9 +119,7 @@ class Shooter:
 
     def shoot(self, values: Values) -> Shot:
         shot = Shot([values[each] for each in self.form.symbols])
-        if self._steps > _STEPS_PER_CROSSING * _MOST_SHOTS * max(self._most, 3) * (
-            1 + 3 * self.is_infinite
-        ):
+        if self._steps > SHOT_STEPS * 2 * SEVERAL * max(self._most, 3) * (1 + 3 * self.is_infinite):
             raise Breakdown("the shots take too many steps")
         try:
             opening = self.start.opening(values)
@@ -139,10 +135,10 @@ class Shooter:
         if not self.far.side * (stop - x) > 0:
             return shot
         if self.far.is_open and math.isfinite(stop):
-            stop -= (stop - x) / _RUNAWAY
+            stop -= (stop - x) * SMALL
         tally, longest, has_moved = shot.tallies[-1] if shot.tallies else Tally(), 0.0, False
         points = self._integrator.points(x, state, shot.unknowns, step, stop)
-        for point in islice(points, _STEPS_PER_CROSSING * (self._most + 2)):
+        for point in islice(points, SHOT_STEPS * (self._most + 2)):
             try:
                 gaps = self._gaps(point.x, point.state, shot.unknowns)
             except (ArithmeticError, ValueError):
@@ -155,13 +151,13 @@ class Shooter:
             if tally.crossings > self._most:
                 shot.fate = tally.crossings, self._side_at_crossing(shot), 0
                 return shot
-            if step < (longest := max(longest, step)) / _RUNAWAY:
+            if step < (longest := max(longest, step)) * SMALL:
                 break
             if self.is_infinite and step:
                 change = max(abs(tally.gap - each.gap) for each in shot.tallies[-6::2])
-                has_moved |= 64 * change > abs(tally.gap)
-                has_settled = has_moved and change * 64 * _RUNAWAY < abs(tally.gap)
-                has_left = self.settles and abs(tally.gap) > _RUNAWAY * tally.widest > 0
+                has_moved |= change > CLOSE * abs(tally.gap)
+                has_settled = has_moved and change < 8 * STEP_TOLERANCE * abs(tally.gap)
+                has_left = self.settles and SMALL * abs(tally.gap) > tally.widest > 0
                 if tally.turns >= _TRAPPED or has_left or (has_settled and not tally.turns):
                     break
         if len(shot.points) > 1 and not self.is_free:

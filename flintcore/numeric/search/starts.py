@@ -14,9 +14,8 @@ from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.search.guesses import Guesser
 from flintcore.numeric.search.integrator import Vector
 from flintcore.numeric.search.stated import rough
+from flintcore.numeric.search.thresholds import SMALL
 from flintcore.series.floats import Breakdown
-
-_NEAR = 2.0**-10  # of a length or a height: how close to its end a shot begins
 
 Values = Mapping[Expr, float]  # of every unknown, and of each free state
 Opening = tuple[float, Vector, float]  # where a shot begins, its state, and its first step
@@ -85,10 +84,10 @@ def _stated(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> 
     needed = {*held, *(leaf for expr in exprs for leaf in expr.leaves)}
     free = tuple(leaf for leaf in (*states, *form.symbols) if leaf in needed)
     run = ArrayProgram(exprs, free).on_floats(len(free))
-    x = rough(end.place, {}) - end.side * _NEAR * length * end.is_open
+    x = rough(end.place, {}) - end.side * SMALL * length * end.is_open
 
     def opening(values: Values) -> Opening:
-        return x, run(x, [values[leaf] for leaf in free], ()), _NEAR * length
+        return x, run(x, [values[leaf] for leaf in free], ()), SMALL * length
 
     return Start(end.side, free, opening)
 
@@ -119,7 +118,7 @@ def _asymptotic(guesser: Guesser, end: EndKind, held: list[Expr]) -> Start:
         return (
             x,
             [float(known.get(i, 0)) for i in range(len(end.approximate))],
-            _NEAR * frame.length,
+            SMALL * frame.length,
         )
 
     return Start(end.side, tuple(s for s in form.symbols if s in needed), opening)
@@ -140,7 +139,7 @@ def _unstable(guesser: Guesser, end: EndKind, held: list[Expr], sign: int) -> St
         if (rates.real > 0).sum() != 1:
             raise Breakdown("more than one mode leaves the limit")
         mode, functions = modes[:, rates.real.argmax()].real, guesser.misfit.functions
-        mode *= sign * _NEAR * height / max(mode[functions], key=abs)
+        mode *= sign * SMALL * height / max(mode[functions], key=abs)
         return 0.0, (rest + mode).tolist(), 1 / float(rates.real.max())
 
     return Start(end.side, tuple(held), opening)

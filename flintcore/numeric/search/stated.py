@@ -31,8 +31,8 @@ from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.ends.series import SeriesEnd
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.search.templates import Behaviour, Coordinate, Stated
+from flintcore.numeric.search.thresholds import SEVERAL
 
-_MOST_ORDERS = 12  # of the derivatives that a leading behaviour is asked for
 _ORIGIN, _LENGTH = symbol("#origin"), symbol("#length")
 
 
@@ -123,7 +123,7 @@ def _of_end(end: End, boundary: EndKind) -> Iterator[tuple[Expr, Expr]]:
         for name, top, terms in zip(
             start.system.functions, start.system.orders, start.leading, strict=True
         ):
-            for order, term in enumerate(terms[:: start.ramification][:_MOST_ORDERS]):
+            for order, term in enumerate(terms[:: start.ramification][:SEVERAL]):
                 factor = (-boundary.side) ** order * math.factorial(order)
                 if order < top or not any(
                     each.leaves for each in terms[: order * start.ramification]
@@ -132,7 +132,7 @@ def _of_end(end: End, boundary: EndKind) -> Iterator[tuple[Expr, Expr]]:
     elif isinstance(end.place, Expr):
         for name, behaviour in end.leading:
             with suppress(FlintcoreError):
-                for order in range(_MOST_ORDERS):
+                for order in range(SEVERAL):
                     yield (
                         function(name, order),
                         (value := substitute(behaviour, {VARIABLE: end.place})),

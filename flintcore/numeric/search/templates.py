@@ -13,11 +13,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from flintcore.numeric.collocation.arrays import Array
+from flintcore.numeric.search.thresholds import FEW, ROUNDING, SAMPLES
 
-_SPARE_DEGREES = 3  # beyond the number of stated values, in case some are dependent
 _DISTANCES = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 11])  # of mesh points, in lengths
-_ROUNDING = 1e-9  # of a fit, relative to its largest term
-_SAMPLES, _SAMPLED_LENGTHS = 48, 8.0  # points at which a template is rated, and how far they go
+_SAMPLED_LENGTHS = 8.0  # beyond which a template has settled
 
 Behaviour = Callable[[Array, int], Array]  # from points and a count, as `Template.derivatives`
 
@@ -84,7 +83,7 @@ class Coordinate:
         """Evenly spaced, where t changes."""
         low = max(self.low, self.origin - _SAMPLED_LENGTHS * self.length)
         high = min(self.high, self.origin + _SAMPLED_LENGTHS * self.length)
-        return low + (high - low) * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+        return low + (high - low) * (np.arange(SAMPLES) + 0.5) / SAMPLES
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,7 @@ class Template:
     def is_constant(self) -> bool:
         varying = [*self.in_t[1:], *self.in_x, self.sine[0]]
         return self.behaviour is None and bool(
-            max(map(abs, varying)) <= _ROUNDING**1.5 * abs(self.in_t[0])
+            max(map(abs, varying)) <= ROUNDING**1.5 * abs(self.in_t[0])
         )
 
     def plus(self, other: "Template", amplitude: float) -> "Template":
@@ -138,7 +137,7 @@ class Template:
             return self
         if math.isfinite(coordinate.high - coordinate.low):
             # A quarter of a wave is missing at each end where the bump does not vanish.
-            left, right = (np.abs(polynomial.polyval([0, 1], self.in_t)) > _ROUNDING) * np.pi / 2
+            left, right = (np.abs(polynomial.polyval([0, 1], self.in_t)) > ROUNDING) * np.pi / 2
             sine = (1.0, (nodes + 1) * np.pi - left - right, left)
             return Template(coordinate, np.zeros(1), np.zeros(1), sine)
         zeros = (1 - np.cos(np.pi * np.arange(1, nodes + 1) / (nodes + 1))) / 2
@@ -187,7 +186,7 @@ def _template(coordinate: Coordinate, growth: int, weights: Array) -> Template:
 def _fit(unit: Coordinate, places: tuple[tuple[int, float], ...]) -> tuple[int, Array, Array]:
     """The degree in x, the map from values at the places to weights, and the weights of a bump."""
     growth = max((order for order, x in places if math.isinf(x)), default=0)
-    size = growth + len(places) + _SPARE_DEGREES
+    size = growth + len(places) + FEW
     orders, x = [order for order, _ in places], np.array([x for _, x in places])
     basis = [_template(unit, growth, weights) for weights in np.eye(size)]
     columns = [each.derivatives(x, max(orders, default=0) + 1) for each in basis]
@@ -196,7 +195,7 @@ def _fit(unit: Coordinate, places: tuple[tuple[int, float], ...]) -> tuple[int, 
     inverse, bump = np.zeros((size, len(x))), np.zeros(size)
     for n in range(size):
         weights = inverse @ matrix[:, n]
-        if np.abs(matrix @ weights - matrix[:, n]).max(initial=0) > _ROUNDING:
+        if np.abs(matrix @ weights - matrix[:, n]).max(initial=0) > ROUNDING:
             chosen.append(n)
             inverse[chosen] = np.linalg.pinv(matrix[:, chosen])
         elif not bump.any():

@@ -21,18 +21,19 @@ from flintcore.numeric.search.embedding import EXTRA, embedded, extra_of, forced
 from flintcore.numeric.search.guesses import Ansatz, Guesser, best_length, sign_changes
 from flintcore.numeric.search.relaxation import relaxed
 from flintcore.numeric.search.templates import Coordinate, Template
+from flintcore.numeric.search.thresholds import (
+    FEW,
+    LARGE,
+    MOST_STEPS,
+    ROUNDING,
+    SAMPLES,
+    SMALL,
+    STEP_TOLERANCE,
+)
 from flintcore.series.floats import Breakdown
 
-# The guesses.
-_STARTS, _STEPS = 48, 30  # of Newton's method for the equilibria
-_DISTINCT = 1e-4  # the relative distance between two of them
-_MOST_EQUILIBRIA = 6
 _RADII, _THIN = 2.0 ** np.arange(0, 12, 0.5), 3.0  # in widths
-
-# The secant method.
-_MAX_MOVES = 24
 _LARGEST_MOVE = 2.0  # a factor of the radius
-_SETTLED = 0.25  # of the width: a wall this near its place is left to Newton's method
 
 
 @dataclass(frozen=True)
@@ -78,12 +79,12 @@ def _equilibria(
     misfit = guesser.misfit
     far = np.array(start + side * 2.0 ** (guesser.octaves + 24))
     spread = (
-        2.0 ** np.linspace(-guesser.octaves, guesser.octaves, _STARTS + guesser.octaves)[:, None]
+        2.0 ** np.linspace(-guesser.octaves, guesser.octaves, SAMPLES + guesser.octaves)[:, None]
     )
     # Sines of squares are as good as random, and need no import.
     directions = np.sin(np.arange(1, 1 + len(spread) * len(limits)) ** 2).reshape(len(spread), -1)
     points, found = limits + spread * directions, [limits]
-    for _ in range(_STEPS):
+    for _ in range(MOST_STEPS):
         own = misfit.constants(points)
         matrices = misfit.slopes(own, unknowns, far)[..., misfit.functions]
         is_regular = np.abs(np.nan_to_num(np.linalg.det(matrices), posinf=0, neginf=0)) > 0
@@ -91,12 +92,12 @@ def _equilibria(
         step = np.linalg.solve(matrices[is_regular], residuals)[..., 0]
         points = points[is_regular] + step
         sizes = np.abs(points - limits).max(axis=1, initial=0)
-        is_done = np.abs(step).max(axis=1, initial=0) <= _DISTINCT**2 * sizes
+        is_done = np.abs(step).max(axis=1, initial=0) <= STEP_TOLERANCE * sizes
         for point, size in zip(points[is_done], sizes[is_done], strict=True):
-            least = _DISTINCT * size + _DISTINCT**3 * np.abs(point).max()
+            least = SMALL * size + ROUNDING * np.abs(point).max()
             if np.abs(point - found).max(axis=1).min() > least:
                 found.append(point)
-        if not len(points := points[~is_done & (sizes > spread[0] * _DISTINCT)]):
+        if not len(points := points[~is_done & (sizes > spread[0] * SMALL)]):
             break
     others = np.array(found[1:]).reshape(-1, len(limits))
     if not len(others):
@@ -109,7 +110,7 @@ def _equilibria(
     order = np.lexsort(
         (-others.sum(axis=1), np.log(np.abs(others - limits).max(axis=1)).round(6), ~is_lasting)
     )
-    return list(others[order[:_MOST_EQUILIBRIA]])
+    return list(others[order[: 2 * FEW]])
 
 
 def balanced_wall(guess: Curve, coordinate: Coordinate) -> Curve:
@@ -130,7 +131,7 @@ def balanced_wall(guess: Curve, coordinate: Coordinate) -> Curve:
     slope = friction.at(DOUBLES, middle)(guess.leaves(guess.at_positions(middle)))[0, 0]
     curve, radius, shift = guess, coordinate.origin - origin, 0.0
     slope, earlier = -slope * radius, None  # of the drag, by 1/radius
-    for _ in range(_MAX_MOVES):
+    for _ in range(MOST_STEPS):
         dragged = embedded(form, forced(model, drags), value_held(name, origin + radius, level))
         curve = carried(curve, dragged, shift)
         try:
@@ -145,6 +146,6 @@ def balanced_wall(guess: Curve, coordinate: Coordinate) -> Curve:
         )
         earlier, shift = (radius, drag), radius * (1 / float(ratio) - 1)
         radius += shift
-        if abs(shift) < _SETTLED * width or abs(radius) < width:
+        if abs(shift) < LARGE * width or abs(radius) < width:
             return adapt(carried(curve, form, shift))
     raise Breakdown("the forces on a wall balance at no radius")

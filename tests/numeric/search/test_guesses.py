@@ -71,6 +71,12 @@ def test_a_solution_that_is_unlike_its_guess_says_so():
             "T",
             1.558652,
         ),
+        slow(
+            "a' = -b - c, b' = a + b/5, c' = 1/5 + c (a - 5.7), "
+            "a(0) = a(T), b(0) = b(T), c(0) = c(T)",
+            "T",
+            5.881088,
+        ),
     ],
 )
 def test_a_cycle_of_unknown_period_needs_no_hint(problem, quantity, true):
