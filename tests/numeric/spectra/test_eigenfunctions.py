@@ -68,6 +68,7 @@ def bessel_amplitude():
         ("barrier", "y(21)/y(20) y'(0)", lambda: exp(-0.5)),
         ("oscillator", "integral(exp(0.9 x^2) y^2)", lambda: sqrt(10)),
         ("shell", "integral(x^2 y^2)", lambda: 1),
+        ("string", "integral(y^2/(x - pi/2)^2)", lambda: 32 * mpmath.si(2 * pi) / pi),
         ("flux", "q(0)/y(0)", lambda: 1),
         ("delta", "y'(0-) - y'(0+)", lambda: 2),
         ("Morse", "integral(exp(-2x) y^2 + exp(-x^2/100))", lambda: mpf(5) / 6 + 10 * sqrt(pi)),

@@ -12,7 +12,16 @@ import gmpy2
 from flint import arb, arb_poly
 
 from flintcore.analysis.features.intervals import values_at
-from flintcore.expressions.graph import VARIABLE, Expr, substitute, symbol
+from flintcore.analysis.linear import functions_in
+from flintcore.expressions.graph import (
+    ONE,
+    VARIABLE,
+    Expr,
+    derivative,
+    function,
+    substitute,
+    symbol,
+)
 from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numeric.spectra.counted.axis import Position, to_ball
 from flintcore.numeric.spectra.counted.cell_solutions import State
@@ -26,6 +35,7 @@ from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.support.runtime import working_precision
 
 _ORIGINS = symbol("<left origin>"), symbol("<right origin>")
+_SECOND = function("<second state>")
 _E_FOLDS = 3  # of the distance to an end in one piece, over which Gauss's rule in x misses nothing
 
 
@@ -58,8 +68,14 @@ class _Zone(NamedTuple):
     signs: tuple[tuple[Expr, int], ...]  # of the switches
 
     def reduced(self, equation: SturmLiouville, expr: Expr) -> Expr:
-        slopes = {} if self.origin is None else {SLOPE: SLOPE / (VARIABLE - self.origin)}
-        return substitute(on_piece(equation.in_y(expr), dict(self.signs)), slopes)
+        factor, known = ONE if self.origin is None else VARIABLE - self.origin, {}
+        for leaf in functions_in(expr):
+            if leaf.data[0] == _SECOND.data[0]:
+                known[leaf] = factor * SLOPE
+                for _ in range(leaf.data[1]):
+                    known[leaf] = derivative(known[leaf])
+        expr = on_piece(equation.in_y(substitute(expr, known)), dict(self.signs))
+        return substitute(expr, {SLOPE: _SECOND / factor})
 
 
 def _log_distance(origin: arb, length: arb, points: Sequence[arb]) -> list[arb]:
@@ -108,7 +124,7 @@ class Eigenfunction:
                     tails[-end.inward] = self._tail(side, self._points[good[-side]])
         reductions = [partial(zone.reduced, problem.equation) for zone in self._zones]
         self.series = PiecewiseSeries[arb](
-            (Y, SLOPE),
+            (Y, _SECOND),
             reductions,
             pieces,
             (ends[0], ends[1]),

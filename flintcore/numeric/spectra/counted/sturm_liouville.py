@@ -72,7 +72,7 @@ class SturmLiouville:
         known = {}
         for leaf in expr.leaves:
             if leaf.op == "function":
-                is_y = leaf.data[0] == self.y.data[0]
+                is_y = leaf.data[0] in (self.y.data[0], Y.data[0])
                 known[leaf] = Y if is_y else (SLOPE - self.other[0] * Y) / self.other[1]
                 for _ in range(leaf.data[1]):
                     known[leaf] = substitute(derivative(known[leaf]), rates)

@@ -61,7 +61,7 @@ class Zeros:
         if any(each.low.imag <= 0 <= each.high.imag for each, _ in found.omitted):
             raise Breakdown(found.omissions(self.problem.unknown.data)[0])
         tolerance = 4 * CLUSTER * box.size
-        least = max(low, -tolerance) if self.order.is_two_sided else low
+        least = max(low, self.order.origin - tolerance)
         for root in sorted(found.roots, key=lambda r: (sign * r.rough[0].real, sign * r.member)):
             if least <= sign * (z := root.rough[0] + float(shift)).real < high:
                 if abs(z.imag) < tolerance:

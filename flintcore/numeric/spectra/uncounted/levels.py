@@ -64,7 +64,7 @@ class Choice:
                     evaluate([problem.eigenvalue], BALLS, {problem.unknown: to_ball(near)})[0]
                 )
         self.symbol = Symbol(problem.shifted(), tables, marks)
-        self.order = Order(self.symbol, -1 if self._target < 0 else 1)
+        self.order = Order(self.symbol, None if near is None else self._target)
 
     def parameter(self, value: float) -> float:
         """It is nan if no real one gives this lambda."""

@@ -1,6 +1,6 @@
 """The order of the real levels, as intervals of lambda that each hold a few of them.
 
-It runs towards the side on which the levels go on. If they do both ways, it starts from zero.
+It runs towards the side on which the levels go on. If they do both ways, it starts between.
 """
 
 import math
@@ -18,20 +18,33 @@ _FIRST_PHASE = 0.2  # radians of oscillation, short of which no level is to be e
 class Order:
     """Its values are `sign` times lambda, so that they rise."""
 
-    def __init__(self, symbol: Symbol, sign: int = 1) -> None:
-        """`sign` chooses the side of a spectrum that goes on both ways."""
+    def __init__(self, symbol: Symbol, near: float | None = None) -> None:
+        """`near` chooses the side of a spectrum that goes on both ways."""
         self._symbol = symbol
         sides = [side for side in (-1, 1) if symbol.reach(side * LARGEST) > _CLEAR]
-        self.is_two_sided, self.is_endless = len(sides) == 2, bool(sides)
-        self.sign = sign if self.is_two_sided else max(sides, default=1)
+        self.is_endless, self.sign = bool(sides), max(sides, default=1)
+        self.origin = -LARGEST  # short of which no level counts
+        if len(sides) == 2:
+            middle = self._middle()
+            self.sign = -1 if near is not None and near < middle else 1
+            self.origin = self.sign * middle
         self._layers = sorted(self.sign * each for each in symbol.layers)
-        self.threshold = math.inf
-        lowest = 0.0 if self.is_two_sided else -LARGEST
-        if symbol.has_continuum(self.sign * LARGEST):
-            self.threshold = crossing(
-                lambda t: symbol.has_continuum(self.sign * t), lowest, LARGEST, 0
-            )
+        self.threshold = self._edge(self.sign, self.origin)
         self.start = self._start()
+
+    def _edge(self, sign: int, value: float) -> float:
+        """Of the continuum that comes after a value."""
+        if not self._symbol.has_continuum(sign * LARGEST):
+            return math.inf
+        return crossing(lambda t: self._symbol.has_continuum(sign * t), value, LARGEST, 0)
+
+    def _middle(self) -> float:
+        """Zero, or else the middle of a gap between two continua if zero is not well inside it."""
+        trials = (sign * float(_RATIO) ** k for k in range(-30, 36) for sign in (-1, 1))
+        inside = next((t for t in (0.0, *trials) if not self._symbol.has_continuum(t)), 0.0)
+        low, high = (sign * self._edge(sign, sign * inside) for sign in (-1, 1))
+        is_inside = min(-low, high) > (high - low) / _RATIO or math.isinf(high - low)
+        return 0.0 if is_inside else (low + high) / 2
 
     def after(self, value: float, phase: float) -> float:
         """Where the phase has risen by so much, or else the threshold."""
@@ -45,8 +58,8 @@ class Order:
         symbol = self._symbol
         if not self.is_endless:
             return -(_RATIO**2) * max(map(abs, self._layers), default=1.0)
-        if self.is_two_sided:
-            return -self.after(0.0, math.pi) / 1000
+        if self.origin > -LARGEST:
+            return self.origin - (self.after(self.origin, math.pi) - self.origin) / 1000
         # Next to a singular end the rates may fail to split however far back lambda is.
         usual = max(symbol.reach(-self.sign * LARGEST**power) for power in (0.25, 0.5))
         least = max(2 * usual if usual < _CLEAR else 0, _NEAR)
@@ -67,7 +80,7 @@ class Order:
         room = self.threshold - low
         if (
             low >= LARGEST / 2
-            or room < _NEAREST * (abs(self.threshold) or abs(self.start)) < math.inf
+            or room <= _NEAREST * (abs(self.threshold) or abs(self.start)) < math.inf
         ):
             return None
         first = self.after(low, _FIRST_PHASE)
