@@ -34,6 +34,7 @@ class Ansatz:
         self.field = Field()
         self.known: dict[str, list[Expr]] = {name: [] for name in system.functions}
         self.unknowns: list[Expr] = []  # the oldest first
+        self.terms: dict[Expr, tuple[str, Fraction]] = {}  # by unknown, its function and power
         self.length = 0
 
     def ring(self) -> LaurentRing:
@@ -49,6 +50,7 @@ class Ansatz:
             for name, coefficients in self.known.items():
                 unknown, scale = self._unknown(name, Fraction(n, self.ramification))
                 self.unknowns.append(unknown)
+                self.terms[unknown] = name, Fraction(n, self.ramification)
                 coefficients.append(unknown / scale)
         self.length = max(self.length, length)
 

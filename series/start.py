@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 
 from flintcore.errors import ConditionError, NeedsLogarithms, UnknownSymbol, Unsupported
@@ -26,6 +27,7 @@ class Start:
     ramification: int
     leading: tuple[tuple[Expr, ...], ...]  # by function; the recurrence gives all later ones
     recurrence: Recurrence
+    terms: tuple[tuple[str, Fraction], ...]  # by free coefficient, its function and power
 
     @property
     def missing_root(self) -> int:
@@ -131,8 +133,9 @@ def _finish(ansatz: Ansatz, rule: Recurrence) -> Start | None:
         ansatz.impose(unmet)
         return _finish(ansatz, rule) if rule == recurrence(system, ansatz.ring(), known) else None
     held = {leaf for terms in known.values() for term in terms for leaf in term.leaves}
-    free = [unknown.data for unknown in ansatz.unknowns if unknown in held]
-    return Start(system, (*system.symbols, *free), ansatz.ramification, tuple(known.values()), rule)
+    free = [unknown for unknown in ansatz.unknowns if unknown in held]
+    names, terms = (*system.symbols, *(u.data for u in free)), tuple(ansatz.terms[u] for u in free)
+    return Start(system, names, ansatz.ramification, tuple(known.values()), rule, terms)
 
 
 def _unmet_below(

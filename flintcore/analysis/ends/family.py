@@ -19,18 +19,19 @@ from flintcore.analysis.ends.determined import resolved
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Label, Modes
 from flintcore.analysis.ends.newton import Mismatch, converged
-from flintcore.analysis.ends.problem import LocalProblem
+from flintcore.analysis.ends.problem import LocalProblem, summands
 from flintcore.analysis.ends.scales import CONSTANT, MOST_RAMIFICATION, NeedsRoot, Ring, Undecided
 from flintcore.analysis.ends.transseries import Series
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, derivative, substitute, walk
+from flintcore.expressions.graph import VARIABLE, Expr, add, derivative, substitute, walk
 
 ROUGH_BITS = 32  # with which the modes are told apart
 # A divergent series of this length is accurate where a fast mode has fallen by about 2^-bits. With
 # no fast mode a distant cut costs little, and a series may be far shorter.
 _BITS_PER_TERM, _LEAST_TERMS, _SLOW_TERMS = 5, 7, 0.3
 _RUNGS = (ROUGH_BITS, 112, 208, 400)  # bits, enough for 20, 50 and 100 digits
+_MOST_DERIVATIVES = 12  # of a behaviour, among which a limit is sought
 
 Result = TypeVar("Result")
 Exact = tuple[tuple[int, int], ...]  # mantissas and exponents: numbers that a cache can compare
@@ -105,6 +106,22 @@ def trial_values(problem: LocalProblem) -> Iterator[dict[Expr, arb]]:
     for own in dict.fromkeys(map(frozenset, (held & values.keys(), values.keys() - held))):
         if own:
             yield {each: -value if each in own else value for each, value in values.items()}
+
+
+def implied_limits(
+    problem: LocalProblem, node: Expr, behaviour: Expr
+) -> Iterator[tuple[Expr, Expr]]:
+    """The limits of a function that behaves so and of its derivatives, where they are plain."""
+    with suppress(Undecided):
+        for _ in range(_MOST_DERIVATIVES):
+            terms = summands(behaviour)
+            rest = [term for term in terms if not term.is_constant]
+            orders = [each.order for each in expanded(problem, next(trial_values(problem)), rest)]
+            if all(order is None or order < CONSTANT for order in orders):
+                yield node, add(*(term for term in terms if term.is_constant))
+            elif any(term.op == "call" for term in walk(rest) if term.data != "log"):
+                return  # No derivative of an oscillation or a growing exponential has a limit.
+            node, behaviour = derivative(node), derivative(behaviour)
 
 
 def charted(problem: LocalProblem) -> LocalProblem:

@@ -4,19 +4,18 @@ The search begins with it, since it is cheap and needs no values of the paramete
 no expansion exists, as for periodic coefficients or a tail in powers of the logarithm.
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
-from flintcore.analysis.ends import CONSTANT, LocalProblem, Undecided
-from flintcore.analysis.ends.family import expanded, trial_values
+from flintcore.analysis.ends import LocalProblem, Undecided
+from flintcore.analysis.ends.family import expanded, implied_limits, trial_values
 from flintcore.analysis.ends.problem import functions_in, sizes_in, stated_values, summands
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.graph import (
     VARIABLE,
     ZERO,
     Expr,
-    add,
     derivative,
     factors_of,
     function,
@@ -52,7 +51,8 @@ def gap_end(end: End, problem: LocalProblem, objection: FlintcoreError | None = 
             ranked.append((above, state if end.is_infinite else state * stretch**above))
     limits |= stated_values([*end.values, *(gap for n, gap in ranked if not (n or behaviours))])
     for node, behaviour in behaviours.items():
-        limits = dict(_limits(problem, node, behaviour)) | limits
+        lowest = islice(implied_limits(problem, node, behaviour), 1)
+        limits = {state: value for state, value in lowest if state in problem.states} | limits
     return EndKind(
         end.place,
         side,
@@ -85,19 +85,6 @@ def _size(problem: LocalProblem, behaviour: Expr) -> Expr:
         )
     factors = factors_of(summands(sizes[-1])[-1])
     return mul(*(f for f in factors if VARIABLE in f.leaves and f.data not in ("sin", "cos")))
-
-
-def _limits(problem: LocalProblem, node: Expr, behaviour: Expr) -> Iterator[tuple[Expr, Expr]]:
-    """That of the lowest derivative of a behaviour that plainly has one."""
-    with suppress(Undecided):
-        for _ in range(_states_from(problem, node)):
-            terms = summands(behaviour)
-            rest = [term for term in terms if not term.is_constant]
-            found = expanded(problem, next(trial_values(problem)), rest)
-            if all(each.order is None or each.order < CONSTANT for each in found):
-                yield node, add(*(term for term in terms if term.is_constant))
-                return
-            node, behaviour = derivative(node), derivative(behaviour)
 
 
 def _off_pole(value: Expr, problem: LocalProblem) -> Expr:
