@@ -111,7 +111,7 @@ class SeriesTrajectory(Trajectory):
             series = wider if len(wider.pieces) >= len(series.pieces) else series
 
         def singly(places: Any) -> Any:
-            values = [series.value(node, arb(x)) for x in places.tolist()]
+            values = series.values(node, [*map(arb, places.tolist())])
             return numpy.array([(float if isinstance(v, arb) else complex)(v) for v in values])
 
         breaks = [*(piece.low for piece in series.pieces), series.cut(1)]

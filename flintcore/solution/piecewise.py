@@ -8,6 +8,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from typing import Any, Generic, TypeVar
 
 from flint import acb, acb_poly, arb, arb_poly
@@ -176,6 +177,17 @@ class PiecewiseSeries(Generic[Number]):
                     return self._at_end(tail.limit(node), x)
             x = self._inside(x.mid())
             return self._at_end(self.along(node, self.part_at(x), [x])[0], x)
+
+    def values(self, node: Expr, points: Sequence[arb]) -> list[Number]:
+        """The same at many points. It is quickest if they are in order."""
+        low, high, found = self.cut(-1), self.cut(1), list[Number]()
+        with working_precision(self.precision):
+            for piece, group in groupby(points, lambda x: low < x < high and self.part_at(x)):
+                own = list(group)
+                found += (
+                    self.along(node, piece, own) if piece else [self.value(node, x) for x in own]
+                )
+        return found
 
     def _at_end(self, value: Number | None, x: arb) -> Number:
         if value is not None and value.mid().is_finite():

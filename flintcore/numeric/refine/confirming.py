@@ -1,16 +1,11 @@
 """Turn a curve in floats into a solution, or reject it."""
 
-from collections.abc import Sequence
-from fractions import Fraction
-
 import numpy as np
 from flint import arb
 
-from flintcore.errors import FlintcoreError
-from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import Expr, function, symbol, walk
-from flintcore.expressions.model import Functional, Integral
-from flintcore.numeric.collocation.adaptation import sharpened
+from flintcore.analysis.normal_form import LEFT, RIGHT
+from flintcore.expressions.graph import walk
+from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.comparing import (
@@ -20,12 +15,12 @@ from flintcore.numeric.collocation.comparing import (
     quantities,
 )
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.truncation import with_local_ends
 from flintcore.numeric.definedness import check_solution
 from flintcore.numeric.ends.limits import check_limits
-from flintcore.numeric.hints import Hint
+from flintcore.numeric.ends.local import LocalEnd
 from flintcore.numeric.refine.candidate import can_shoot, is_stiff
 from flintcore.numeric.refine.collocated import CollocatedTrajectory
-from flintcore.numeric.refine.reading import value_at
 from flintcore.numeric.refine.refined import ShotTrajectory
 from flintcore.numeric.shooting.doubling import Moved
 from flintcore.numeric.shooting.linearisation import Singular
@@ -45,18 +40,23 @@ def confirmed(rough: Curve, bits: int) -> Trajectory:
         _check_roots(rough)
         unknowns = dict(zip(rough.form.symbols, rough.named().values(), strict=True))
         check_limits(rough.form.model, rough.form.ends, unknowns)
-        start = _with_local_solutions(rough)
+        rough, start = _with_local_solutions(rough)
         is_shot = can_shoot(start) and not is_stiff(start, bits)
     trajectory = (_shot(rough, start, bits) if is_shot else None) or _collocated(rough, start, bits)
     check_solution(trajectory)
     return trajectory
 
 
-def _with_local_solutions(rough: Curve) -> Curve:
+def _with_local_solutions(rough: Curve) -> tuple[Curve, Curve]:
+    """The solution in floats, and the same with local solutions at the ends that have them.
+
+    They may exclude a mode that the stated limits let through, and so change the solution.
+    """
     try:
-        return sharpened(rough)
+        start, has_dropped = with_local_ends(rough, (LEFT, RIGHT))
+        return (solved := adapt(start), solved) if has_dropped else (rough, start)
     except Breakdown:
-        return rough
+        return rough, rough
 
 
 def _shot(rough: Curve, start: Curve, bits: int) -> ShotTrajectory | None:
@@ -73,10 +73,15 @@ def _shot(rough: Curve, start: Curve, bits: int) -> ShotTrajectory | None:
 
 
 def _collocated(rough: Curve, start: Curve, bits: int) -> CollocatedTrajectory:
+    # Collocation cannot find the amplitude of a mode that has fallen below its error. Such a mode
+    # hardly feels a cut, so there the stated limits serve.
+    has_fast_modes = any(isinstance(end, LocalEnd) and end.family.fast for end in start.form.ends)
+    is_stated = rough.form.surplus >= 0 and not any(end.behaviours for end in rough.form.ends)
+    start = rough if has_fast_modes and is_stated else start
     trajectory = CollocatedTrajectory(rough, start)
     pair, series = trajectory.pair(bits if LEAST_BITS <= bits <= _MOST_BITS else LEAST_BITS, {})
     with pair.coarse.arithmetic.active():
-        if not is_same(start, pair.coarse.rough):
+        if not is_same(rough, pair.coarse.rough):
             raise Moved
         _check_roots(pair.coarse)
     # A feature or a source far out may bring a node, so the curve must be known past it.
@@ -108,42 +113,3 @@ def _check_roots(curve: Curve) -> None:
             values = curve.arithmetic.floats(run(curve.leaves(curve.values[part, 1:])))
             if (values < -np.abs(values).max(axis=(0, 1)) * 2.0 ** (_SIGN_BITS - curve.bits)).any():
                 raise Breakdown("a fractional power has a negative base along the solution")
-
-
-def distance_from(curve: Curve, hints: Sequence[Hint]) -> float:
-    """How far a curve in floats is from the hints, each relative to its own size."""
-    total = 0.0
-    for hint in hints:
-        try:
-            value, scale = _quantity(curve, hint)
-        except FlintcoreError:
-            return np.inf
-        total += abs(value - float(hint.value)) / (abs(float(hint.value)) or scale or 1.0)
-    return total if np.isfinite(total) else np.inf
-
-
-def _quantity(curve: Curve, hint: Hint) -> tuple[float, float]:
-    values, scale = curve.named(), 0.0
-    if hint.name in values:
-        return float(values[hint.name]), 0.0
-    for name, term in hint.functional.terms:
-        if isinstance(term, Integral):
-            values[name] = arb(_integral(curve, term.integrand))
-        else:
-            values[name], scale = value_at(curve, function(term.function, term.order), term.place)
-    leaves = {symbol(name): value for name, value in values.items()}
-    return float(evaluate([hint.functional.formula], BALLS, leaves)[0]), scale
-
-
-def _integral(curve: Curve, integrand: Expr) -> float:
-    mesh, total = curve.mesh, 0.0
-    u = mesh.coordinates(curve.rule, DOUBLES)[:, 1:]
-    for zone, part in zip(curve.form.zones, mesh.parts, strict=True):
-        program = ArrayProgram([zone.chart.stretch * zone.charted(integrand)], curve.form.leaves)
-        values = program.at(DOUBLES, u[part])(curve.leaves(curve.values[part, 1:]))[..., 0]
-        total += float(mesh.widths(DOUBLES)[part] @ values @ curve.rule.weights)
-    return total
-
-
-def rough_value(curve: Curve, functional: Functional) -> float:
-    return _quantity(curve, Hint("", functional, Fraction(0)))[0]

@@ -38,8 +38,18 @@ def parameters_of(form: Form) -> dict[str, Expr | PointValue]:
             for name, order in (state.data for state in _free_states(form, place)):
                 found[f"{derivative_name(name, order)}({text})"] = PointValue(name, order, place)
     if not found:
-        name = form.model.functions[0]
-        found[f"{name}({text})"] = PointValue(name, 0, places[-1])
+        name, place = form.model.functions[0], places[-1]
+        for end in form.ends:
+            # At such an end the function may be infinite.
+            if (
+                end.place is place
+                and end.is_open
+                and end.limit_of(function(name)) is None
+                and not isinstance(end, SeriesEnd)
+            ):
+                place = (place + places[0]) / 2 if places[1:] else place - end.side
+                text = exact_text(place.data) if place.op == "number" else to_text(place)
+        found[f"{name}({text})"] = PointValue(name, 0, place)
     return found
 
 
@@ -56,6 +66,11 @@ def _free_states(form: Form, place: Expr) -> list[Expr]:
         if end.place == place:
             conditions += [set(value.leaves) for value in end.values]
             conditions += [{function(name)} for name, _ in end.leading]
+            # Where a flux such as x y' is stated, the function itself may be infinite.
+            fluxes = (
+                leaf for value in end.values if VARIABLE in value.leaves for leaf in value.leaves
+            )
+            conditions += [{function(leaf.data[0])} for leaf in fluxes if leaf.op == "function"]
             free = [state for state in free if _is_finite(state, boundary)]
     for held in sorted(conditions, key=len):
         if taken := [state for state in free if state in held]:

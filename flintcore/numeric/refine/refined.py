@@ -35,6 +35,7 @@ class RefinedTrajectory(SeriesTrajectory):
     def __init__(self, rough: Curve, start: Curve) -> None:
         self.rough, self.start, self.model, self.nodes = rough, start, rough.form.model, 0
         self._best: PiecewiseSeries[arb] | None = None
+        self._read: tuple[PiecewiseSeries[arb], dict[str, Measured]] | None = None  # the last
         self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -52,6 +53,8 @@ class RefinedTrajectory(SeriesTrajectory):
         return None if self._best is None else self._parameters(self._best)
 
     def _parameters(self, series: PiecewiseSeries[arb]) -> dict[str, Measured]:
+        if self._read is not None and self._read[0] is series:
+            return dict(self._read[1])
         found = {}
         with working_precision(series.precision):
             for name, source in parameters_of(self.rough.form).items():
@@ -61,7 +64,8 @@ class RefinedTrajectory(SeriesTrajectory):
                 else:
                     ball = series.unknowns[source]
                 found[name] = Measured.of_ball(ball)
-        return found
+        self._read = series, found
+        return dict(found)
 
     def span(self) -> tuple[Fraction, Fraction]:
         with DOUBLES.active():

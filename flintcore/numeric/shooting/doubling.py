@@ -37,9 +37,14 @@ class Stage:
     curvature: float = math.inf  # at least log2 of a correction over the square of the one before
 
     def trusted(self, is_checked: bool) -> float:
-        """The error of a step is measured, but that of a cut shows only when the cut moves."""
+        """What is expected counts once half of it is shown.
+
+        At a cut it counts only after the estimates have held at several precisions.
+        """
         is_cut = is_checked and any(end.is_open for end in self.iterate.problem.ends)
-        return self.shown if is_cut else max(self.shown, min(self.expected, 2 * self.shown))
+        if is_cut and self.shown < 2 * _LEAST_BITS:
+            return self.shown
+        return max(self.shown, min(self.expected - _MARGIN / 2, 2 * self.shown))
 
 
 def first_goal(goal: int) -> int:

@@ -54,7 +54,7 @@ class Guess(ABC):
                 finite,
                 self.problem.end(side).tabulate(to_ball(x), self.named, _tail_bits(self.bits)),
             )
-        ]
+        ][: len(self.problem.states)]
 
 
 class Iterate(Guess):
