@@ -9,6 +9,7 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from flintcore.api.expanding import with_limits
 from flintcore.auxiliary.choice.homotopy import FollowedRoot
 from flintcore.auxiliary.choice.selection import ROUGH_DIGITS
 from flintcore.auxiliary.method import approximant_of
@@ -18,7 +19,7 @@ from flintcore.errors import FlintcoreError, InputError, LimitReached, NoSolutio
 from flintcore.numbers.complex_values import has_imaginary_part
 from flintcore.problem import Problem
 from flintcore.problem.fields import name_of
-from flintcore.problem.verb_checks import check_problem, check_symbols
+from flintcore.problem.verb_checks import check_symbols
 from flintcore.roots.points import shared_digits
 from flintcore.support.limits import MAX_POINTS, brief, check_constant, check_points, exact_number
 from flintcore.support.runtime import ProgressCallback, report, running
@@ -193,7 +194,7 @@ def follow_rows(
 
 
 def _checked(problem: Problem | str) -> Problem:
-    checked = check_problem(problem)
+    checked = with_limits(problem)
     check_applies(checked.model)
     return checked
 

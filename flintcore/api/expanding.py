@@ -1,5 +1,6 @@
 """`taylor`: the exact expansion at one point of the domain."""
 
+import re
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -109,7 +110,7 @@ def taylor(
     k*r - k*r^3/8 + (k^3/24 + k/192)*r^5 + O(r^6)
     """
     count = check_terms(terms)
-    problem, symbols = check_problem(problem), check_symbols(symbols)
+    problem, symbols = with_limits(problem), check_symbols(symbols)
     model = problem.symbolic_model(symbols) if symbols else problem.model
     try:
         centre = centre_of(model, symbols)
@@ -146,4 +147,33 @@ def taylor(
     return FrozenMap(
         (name, Series(tuple(each), system.variable, shown, step, distance))
         for name, each in found.items()
+    )
+
+
+def with_limits(problem: Problem | str) -> Problem:
+    """With each behaviour at infinity replaced by the lowest limit that holds none of its names."""
+    stated = check_problem(problem, ["behaviours"])
+    model, texts = stated.model, list(stated.conditions)
+    if not model.right.behaviours or not model.right.is_infinite:
+        return check_problem(stated)
+    from flintcore.analysis.ends import local_problem
+    from flintcore.analysis.ends.family import implied_limits
+    from flintcore.series.explicit import explicit_form
+
+    local = local_problem(model.right, 1, explicit_form(model))
+    texts = [text for text in texts if not re.search("~.*(inf|oo|∞)", text)]
+    for each in model.right.behaviours:
+        limits = implied_limits(local, graph.function(each.function, each.order), each.expr)
+        if (limit := next((pair for pair in limits if not pair[1].leaves), None)) is None:
+            return check_problem(stated)
+        texts.append(f"{to_text(limit[0])}(inf) = {to_text(limit[1])}")
+    return check_problem(
+        Problem(
+            stated.equations,
+            texts,
+            constants=stated.constants,
+            integrals=stated.integrals,
+            variable=stated.variable,
+            name=stated.name,
+        )
     )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from flintcore.analysis.variation import value_functional
 from flintcore.api import records
 from flintcore.api.record_format import Record
 from flintcore.errors import NotProved
@@ -128,6 +127,7 @@ class Solution:
         8.73971097
         """
         from flintcore.analysis.stability import stability_problem
+        from flintcore.analysis.variation import value_functional
         from flintcore.api.derived import restated
 
         model, (low, high) = self.problem.model, self._trajectory.span()

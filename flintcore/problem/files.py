@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from flintcore.errors import InputError, LimitReached, ParseError, Unsupported
@@ -17,7 +18,7 @@ FORMAT = 1
 KEYS = ("equations", "conditions", "constants", "integrals", "variable", "name", "about", "format")
 _SINGULARS = {key.removesuffix("s"): key for key in KEYS}
 _HAS_KEYS = re.compile(r"""(?i)\bequations?["' ]*[=:]\s*[\["']""")
-_ENTRIES = os.path.join(os.path.dirname(__file__), "entries")
+_ENTRIES = Path(__file__).with_name("entries")
 _MOST_BASES = 8  # each about the next
 
 
@@ -34,14 +35,14 @@ def catalogue_names() -> list[str]:
     return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
 
 
-def entry_path(name: str) -> str | None:
+def entry_path(name: str) -> Path | None:
     spelling = re.sub(r"[\s_–]+", "-", name.strip().casefold())
-    return os.path.join(_ENTRIES, f"{spelling}.toml") if spelling in catalogue_names() else None
+    return _ENTRIES / f"{spelling}.toml" if spelling in catalogue_names() else None
 
 
-def entry_fields(path: str) -> dict[str, Any]:
+def entry_fields(path: Path) -> dict[str, Any]:
     """Of a problem of the catalogue, which is in UTF-8."""
-    return text_fields(file_bytes(path).decode(), path)
+    return text_fields(path.read_text("utf-8"), os.fspath(path))
 
 
 def file_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -110,7 +111,7 @@ def _base_fields(about: Any, origin: str, depth: int) -> Any:
         return about
     if depth > _MOST_BASES:
         raise InputError(f"{origin}: the files are about each other in a circle; break it")
-    path = entry_path(name) or os.path.join(os.path.dirname(origin), name)
+    path = os.fspath(entry_path(name) or Path(origin).parent / name)
     base = text_fields(decode(file_bytes(path), path), path, depth + 1)
     constants = constants_of(base.get("constants")) | constants_of(table.get("constants"))
     return base | {k: x for k, x in table.items() if k != "problem"} | {"constants": constants}

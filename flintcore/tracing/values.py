@@ -107,6 +107,11 @@ class Run(Trace):
                 return others[0] if x is graph.ZERO else (1 + self._switch("sign", x)) / 2
             case "maximum" | "fmax" | "minimum" | "fmin":
                 return (x + others[0] + (1 if "max" in name else -1) * self._switch("abs", gap)) / 2
+            case "arctan2":
+                angle = _named("atan")(x / others[0])
+                return (
+                    angle if self.is_positive(others[0]) else angle + PI * self._switch("sign", x)
+                )
             case "cbrt":
                 return self._switch("sign", x) * self._switch("abs", x) ** _THIRD
         raise Unsupported(f"{name} has no formula here")

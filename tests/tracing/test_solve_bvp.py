@@ -117,6 +117,11 @@ def test_nonlinear_conditions():
     assert found.y[:, 0] == pytest.approx([-0.13426436, -1.1308709], rel=1e-5)
 
 
+def test_a_guess_that_is_a_solution_is_kept():
+    found = fc.solve_bvp(lambda x, y: [y[1], -20 * np.sin(y[0])], clamped, UNIT, FLAT)
+    assert found.success and not found.y.any()
+
+
 def test_no_solution_is_a_status():
     found = fc.solve_bvp(lambda x, y: np.zeros_like(y), lambda a, b: [a[0], b[0] - 1], UNIT, FLAT)
     assert (found.status, found.success, found.solution) == (2, False, None)
@@ -159,6 +164,7 @@ IDIOMS = [
     (lambda x, y: np.linalg.norm(y, axis=0) + np.polyval([1, 2], x), "sqrt(y0^2 + y1^2) + x + 2"),
     (lambda x, y: special.erf(y[0]) + special.j0(x), "erf(y0) + besselj(0, x)"),
     (lambda x, y: np.cos(np.array([y[0], x]))[0] / 3 * np.sqrt(2), "sqrt(2) cos(y0)/3"),
+    (lambda x, y: np.arctan2(y[0], 1 + x), "atan(y0/(1 + x))"),
     (lambda x, y: 4 * np.pi**2 * y[0] ** (1 / 3), "4 pi^2 y0^(1/3)"),
 ]
 
