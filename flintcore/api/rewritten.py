@@ -166,6 +166,7 @@ def certify_rewritten(
         labels = [
             label
             for text, each in {**parameters, **asked}.items()
+            if not rewriting.in_window(each)
             for label in problem.labelled(text, rewriting.functional(each))
         ]
         plain = certify(estimated, digits=digits, values=labels)
@@ -202,10 +203,14 @@ def _estimate(solution: Solution, digits: int) -> Solution:
 def _proved_value(
     plain: Solution, rewriting: Rewriting, solution: Solution, text: str, functional: Functional
 ) -> Any:
-    assert isinstance(plain.problem, _PlainProblem)
+    from flintcore.proof.check.hypotheses import Refused
+
+    assert isinstance(plain.problem, _PlainProblem) and solution.proof is not None
     try:
+        if rewriting.in_window(functional):
+            return solution.proof.enclose(functional)
         labels = plain.problem.labelled(text, rewriting.functional(functional))
         real, *rest = (plain[label] for label in labels)
-    except NotProved as refusal:
+    except (NotProved, Refused) as refusal:
         raise NotProved(refusal.reason, _estimate(solution, solution.digits)) from None
     return ComplexEnclosure(real, rest[0]) if rest else real

@@ -86,6 +86,26 @@ class Rewriting:
                 return each
         return None
 
+    def in_window(self, functional: Functional) -> tuple[PointValue, Point] | None:
+        """The term and its window, if the quantity is one value at a known place in a window."""
+        if len(functional.terms) != 1 or functional.requirements:
+            return None
+        [(name, term)] = functional.terms
+        if functional.formula is not graph.symbol(name) or not isinstance(term, PointValue):
+            return None
+        if isinstance(term.place, str) or term.place.leaves:
+            return None
+        window = self.window_of(term.place)
+        return None if window is None else (term, window)
+
+    def at_centre(self, term: PointValue, window: Point) -> tuple[Expr, tuple[Functional, ...]]:
+        """The moving point of a window, and the same derivative there, if that is continuous."""
+        centre = graph.number(window.centre)
+        [moving] = (old for old, new in self.steps[-1].places.items() if new is centre)
+        assert isinstance(moving, Expr)
+        there = PointValue(term.function, term.order, moving)
+        return moving, self.functional(Functional(graph.symbol("value"), (("value", there),)))
+
     def functional(self, functional: Functional) -> tuple[Functional, ...]:
         """The quantity in the plain model: itself, or its real and its imaginary part."""
         terms: Terms = {}

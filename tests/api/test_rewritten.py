@@ -31,6 +31,7 @@ CASES = [
     pytest.param("y'' + 2 y'/r = -delta(r - 1), y'(0) = 0, y(inf) = 0", "y(2)", 1 / 2, marks=SLOW),
     pytest.param("-y'' = E y, y(0) = y(2) = 0, y'(1-) = 4 y'(1+)", "4 E", math.pi**2, marks=SLOW),
     pytest.param("(|u'|^(-1/2) u')' = -2, u(0) = u(1) = 0", "u'(0)", 1, marks=SLOW),
+    pytest.param("(sign(u') |u'|^(1/2))' = -2, u(0) = u(1) = 0", "u(1/2)", 1 / 6, marks=SLOW),
     pytest.param("y'' = |y| y + y, y(0) = 1, y(inf) = 0", "y'(0)^2", 5 / 3, marks=SLOW),
     pytest.param("(sign(u') |u'|^(1/2))' = -2, u(0) = u(1) = 0", "u'(0)", 1, marks=SLOW),
     pytest.param("-y'' - 2 delta(x) y = E y, y(-inf) = y(inf) = 0", "y(0)^2 - E", 2, marks=SLOW),
@@ -46,6 +47,13 @@ def test_solved_proved_and_verified(text, quantity, value, tmp_path):
     assert "#" not in str(proved.proof)
     proved.proof.save(tmp_path / "proof.json")
     assert str(fc.verify(tmp_path / "proof.json").proof) == str(proved.proof)
+
+
+def test_a_value_close_to_a_moving_point_is_not_taken_for_the_one_there():
+    proved = fc.certify("y'' = 0, y(0) = 0, y(1) = 3, y(R) = 1, 0 < x < 1", digits=10)
+    assert 1 in proved["y(1/3)"]
+    with pytest.raises(fc.NotProved, match="too close"):
+        proved["y(0.3333)"]
 
 
 def test_a_value_that_jumps_needs_its_side():

@@ -30,8 +30,11 @@ PROMISED = {
 def test_the_catalogue_holds_the_reference_problems(cases):
     assert set(catalogue_names()) >= PROMISED
     references = {case.problem for case in cases.values()}
+    equations = {problem.model.equations for problem in references}
     for name in PROMISED | {"kink"}:
-        assert fc.catalogue(name) in references
+        entry = fc.catalogue(name)
+        # The reference problems state a limit where the two fixed points state their growth.
+        assert entry.model.equations in equations if entry.model.extras else entry in references
 
 
 @pytest.mark.parametrize("name", ON_OTHER_DOMAINS)

@@ -11,9 +11,9 @@ from flintcore.expressions.pieces import switches
 from flintcore.expressions.printing import to_text
 from flintcore.numbers.balls import to_ball
 from flintcore.numbers.complex_values import ComplexEnclosure
-from flintcore.proof.check.family import Family, sections_of
 from flintcore.proof.check.hypotheses import guarded, require
 from flintcore.proof.check.record import Proof
+from flintcore.proof.check.rewritten.nearby import value_nearby
 from flintcore.proof.check.rewritten.signs import check_signs
 from flintcore.proof.check.theorem import is_free_name
 from flintcore.rewriting.cores import has_dead_core
@@ -71,10 +71,8 @@ def _check_switches(rewriting: Rewriting, plain: Proof) -> None:
     if rewriting.signs:
         checked = plain.checked
         with working_precision(checked.certificate.fine_bits), guarded("in a switch"):
-            sections = sections_of(plain.model, checked.certificate)
-            family = Family(plain.model, checked.certificate, sections, checked.links)
             radii = [[to_ball(x).upper() for x in r] for r in checked.radii]
-            check_signs(rewriting, family, radii, plain.nodes)
+            check_signs(rewriting, checked.family(), radii, plain.nodes)
 
 
 def _has_typed_norm(rewriting: Rewriting, plain: Proof) -> bool:
@@ -90,6 +88,8 @@ def _has_typed_norm(rewriting: Rewriting, plain: Proof) -> bool:
 
 
 def _enclosure(rewriting: Rewriting, plain: Proof, functional: Functional) -> Any:
+    if nearby := rewriting.in_window(functional):
+        return value_nearby(rewriting, plain, *nearby)
     real, *rest = (
         plain.parameters[x.formula.data]
         if x.formula.op == "symbol" and x.formula.data in plain.model.symbols and not x.requirements
