@@ -330,6 +330,7 @@ class Progress:
     def __init__(self) -> None:
         self.is_done = False
         self._ends: dict[tuple[int, Scale], int] = {}
+        self._firsts: dict[tuple[int, Scale], tuple[int, complex]] = {}
         self._seen: set[tuple[int, Scale]] = set()
 
     def moved(self, vector: Sequence[Series], steps: Sequence[Series]) -> list[Series]:
@@ -340,6 +341,13 @@ class Progress:
             if any(p.is_known and (n, scale) not in self._seen for scale, p in parts.items()):
                 self._ends.clear()  # The new part may let the others be known further.
                 self._seen.update((n, scale) for scale, p in parts.items() if p.is_known)
+            for scale, part in step.parts.items():
+                # A correction that comes back unchanged is lost in rounding, and ends the part.
+                first = part.start, complex(part.terms[0])
+                is_later = first[1] and scale in parts and part.start > parts[scale].start
+                if is_later and self._firsts.get((n, scale)) == first:
+                    self._ends[n, scale] = min(part.start, self._ends.get((n, scale), EXACT))
+                self._firsts[n, scale] = first
             for scale, part in parts.items():
                 if part.is_known:
                     end = min(part.end, self._ends.get((n, scale), EXACT))
