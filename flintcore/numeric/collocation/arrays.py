@@ -31,6 +31,12 @@ def one_thread() -> AbstractContextManager[object]:
     return limited
 
 
+def distinct(*arrays: Any) -> Array:
+    """Their values in order, each once. `np.unique` would import `numpy.ma`, which is slow."""
+    values = np.sort(np.concatenate([np.ravel(each) for each in arrays]))
+    return np.asarray(values[np.append(True, values[1:] != values[:-1])[: len(values)]])
+
+
 class ArrayArithmetic(ABC):
     precision: int  # of Arb, while this arithmetic is active
     dtype: type

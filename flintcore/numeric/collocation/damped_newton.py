@@ -44,7 +44,7 @@ class _Deflation:
         own = np.abs(curve.rough.values).max(axis=(0, 1)) if known else 0
         sizes = [np.maximum(np.abs(each).max(axis=(0, 1)), own) for each in self._known]
         self._weights = [
-            np.isin(np.arange(len(size)), self._columns)
+            np.array([n in self._columns for n in range(len(size))])
             / np.where(size > 0, size, np.inf) ** 2
             / x.size
             for size in sizes

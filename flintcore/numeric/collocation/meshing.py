@@ -9,7 +9,7 @@ from flint import arb
 from flintcore.analysis.features import Feature
 from flintcore.errors import Unsupported
 from flintcore.numeric.collocation.adaptation import ROUGH_BITS, ROUGH_DEGREE
-from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve, Mesh, snapped
 from flintcore.numeric.collocation.discretisation import Equations
@@ -49,7 +49,7 @@ def coordinates_of(form: Form, unknowns: Array, x: Array) -> list[Array]:
     """By zone, the coordinates of those points that lie inside it, in order."""
     found = []
     for zone in form.zones:
-        u = zone.coordinate.at(DOUBLES, np.unique(x))([*unknowns])[:, 0]
+        u = zone.coordinate.at(DOUBLES, distinct(x))([*unknowns])[:, 0]
         low, high = (
             s * np.inf if zone.chart.is_open(s) else zone.chart.closed_end(s) for s in (LEFT, RIGHT)
         )
@@ -84,7 +84,7 @@ def first_curve(
             deepest = max((chart.depth(side, each) for each in u), default=-np.inf)
             deepest = deepest if np.isfinite(deepest) else 0.0
             ends.append(chart.at_depth(side, deepest + past))
-        points.append(_spaced(np.union1d(u, ends), [chart.is_open(LEFT), chart.is_open(RIGHT)]))
+        points.append(_spaced(distinct(u, ends), [chart.is_open(LEFT), chart.is_open(RIGHT)]))
     mesh = Mesh.through(points)
     values = np.zeros((len(mesh), ROUGH_DEGREE + 1, len(form.states)))
     curve = Curve(form, mesh, values, unknowns, DOUBLES, ROUGH_BITS)
@@ -210,5 +210,5 @@ def with_layers(curve: Curve) -> Curve:
                 )
                 widths = np.diff(points[index])[n] * _GRADING ** -np.arange(1.0, count + 1)
                 added += list(snapped(points[index][n] - side * widths, widths))
-        points[index] = np.union1d(points[index], added)
+        points[index] = distinct(points[index], added)
     return with_points(curve, points)

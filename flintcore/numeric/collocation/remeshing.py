@@ -6,7 +6,13 @@ from fractions import Fraction
 import numpy as np
 
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.numeric.collocation.arrays import DOUBLES, Array, ArrayArithmetic, Multiprecision
+from flintcore.numeric.collocation.arrays import (
+    DOUBLES,
+    Array,
+    ArrayArithmetic,
+    Multiprecision,
+    distinct,
+)
 from flintcore.numeric.collocation.coordinates import LEFT
 from flintcore.numeric.collocation.curve import Curve, Mesh, snapped
 from flintcore.numeric.collocation.rule import rule_of, transfer
@@ -57,7 +63,7 @@ def halved(curve: Curve, is_chosen: Array, is_twice: Array | None = None) -> Cur
     splits = [(0.5, is_chosen)] + [(s, is_twice) for s in (0.25, 0.75) if is_twice is not None]
     for zone, part in enumerate(mesh.parts):
         added = [(mesh.low + s * (mesh.high - mesh.low))[part][own[part]] for s, own in splits]
-        points[zone] = np.unique(np.concatenate([points[zone], *added]))
+        points[zone] = distinct(np.concatenate([points[zone], *added]))
     return with_points(curve, points)
 
 

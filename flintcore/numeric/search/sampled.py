@@ -11,7 +11,7 @@ from flintcore.errors import InputError
 from flintcore.expressions.graph import Expr, derivative, function, symbol
 from flintcore.expressions.model import Model
 from flintcore.numeric.collocation.array_program import ArrayProgram
-from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.form import Form
@@ -102,9 +102,9 @@ def curve_of_guess(guesser: Guesser, guess: Guess) -> Curve:
     if known and form.is_finite and not guesser.knows_length:
         base = guesser.simplest(float(np.ptp(np.concatenate(known))))
     if known and len(known) == len(given):
-        x = np.unique(np.concatenate(known))
-        x = np.unique(np.clip(x, base.coordinate.low, base.coordinate.high))
-        x = np.union1d(x, np.interp(np.linspace(0, len(x) - 1, 33), np.arange(len(x)), x))
+        x = distinct(np.concatenate(known))
+        x = distinct(np.clip(x, base.coordinate.low, base.coordinate.high))
+        x = distinct(x, np.interp(np.linspace(0, len(x) - 1, 33), np.arange(len(x)), x))
         x, states = _finite_states(guesser, guess, base, x)
     else:
         x, states = _resolved(guesser, guess, base, np.concatenate([_grid(guesser, base), *known]))
@@ -124,7 +124,7 @@ def _grid(guesser: Guesser, base: Ansatz) -> Array:
 
 def _resolved(guesser: Guesser, guess: Guess, base: Ansatz, x: Array) -> tuple[Array, Array]:
     """Samples as far as the guess has a shape, and more of them wherever it moves quickly."""
-    x, states = _finite_states(guesser, guess, base, np.unique(x))
+    x, states = _finite_states(guesser, guess, base, distinct(x))
     frame = base.coordinate
     for side in (s for s in (LEFT, RIGHT) if isinstance(guesser.form.end(s).place, str)):
         outward, last = states[::side], len(x) - 1
@@ -139,7 +139,7 @@ def _resolved(guesser: Guesser, guess: Guess, base: Ansatz, x: Array) -> tuple[A
         if not is_steep.any() or len(x) > 8 * MOST_POINTS:
             break
         middles = (x[:-1] + x[1:])[is_steep] / 2
-        x, states = _finite_states(guesser, guess, base, np.union1d(x, middles))
+        x, states = _finite_states(guesser, guess, base, distinct(x, middles))
     return x, states
 
 

@@ -19,7 +19,7 @@ from flintcore.expressions.graph import (
     substitute,
 )
 from flintcore.numeric.collocation.array_program import ArrayProgram
-from flintcore.numeric.collocation.arrays import Array
+from flintcore.numeric.collocation.arrays import Array, distinct
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.truncation import with_local_ends
@@ -214,6 +214,6 @@ def ended_at(
     assert isinstance(place, Expr) and unknown is not None
     offset, slope = rough(place, {unknown: 0.0}), rough(partial(place, unknown), {})
     unknowns[form.symbols.index(unknown)] = (end - offset) / slope
-    inner = np.union1d(x[is_kept], [end])
+    inner = distinct(x[is_kept], [end])
     states = np.stack([np.interp(inner, x, column) for column in states.T], axis=1)
     return curve_through(guesser, inner, states, unknowns)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.search.thresholds import FEW, ROUNDING, SAMPLES
@@ -137,11 +136,11 @@ class Template:
             return self
         if math.isfinite(coordinate.high - coordinate.low):
             # A quarter of a wave is missing at each end where the bump does not vanish.
-            left, right = (np.abs(polynomial.polyval([0, 1], self.in_t)) > ROUNDING) * np.pi / 2
+            left, right = (np.abs([self.in_t[0], self.in_t.sum()]) > ROUNDING) * np.pi / 2
             sine = (1.0, (nodes + 1) * np.pi - left - right, left)
             return Template(coordinate, np.zeros(1), np.zeros(1), sine)
         zeros = (1 - np.cos(np.pi * np.arange(1, nodes + 1) / (nodes + 1))) / 2
-        wave = polynomial.polyfromroots(zeros) * (-4.0) ** nodes
+        wave = np.poly(zeros)[::-1] * (-4.0) ** nodes
         return Template(self.coordinate, np.convolve(self.in_t, wave), self.in_x)
 
 

@@ -12,6 +12,7 @@ def value(equations, conditions, name, **options):
     return float(fc.solve(fc.Problem(equations, conditions), digits=12, **options)[name])
 
 
+@pytest.mark.slow
 def test_a_system_gives_its_smallest_positive_solution():
     problem = fc.Problem(
         [
@@ -31,6 +32,7 @@ def test_near_may_name_any_quantity(near):
     assert float(fc.solve(BRATU, digits=8, near=near)["y(0.5)"]) == pytest.approx(4.0914672462)
 
 
+@pytest.mark.slow
 def test_a_hint_for_every_value_at_the_start_leads_to_its_solution():
     gelfand = "y'' + 2 y'/r + 2 exp(y) = 0", ["y'(0) = 0", "y(1) = 0"]
     assert value(*gelfand, "y(0)", near={"y(0)": 9.7}) == pytest.approx(9.6187146)
@@ -62,6 +64,7 @@ def test_solutions_lists_both_of_bratus():
     assert middles == pytest.approx([0.1405392144, 4.0914672462])
 
 
+@pytest.mark.slow
 def test_solutions_lists_the_three_of_the_catalyst_pellet():
     pellet = fc.Problem(
         "y'' + 2 y'/r = 0.36 y exp(8 (1 - y)/(1 + (1 - y)/5))", ["y'(0) = 0", "y(1) = 1"]
@@ -94,6 +97,7 @@ def test_a_soliton_that_no_bump_leads_to():
     assert value(equations, ["u(0) = 1", *RADIAL], "E") == pytest.approx(-0.6922287, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_normalised_soliton_with_a_coulomb_tail():
     equations = ["u'' + 2u'/r = 2 (V - E) u", "V'' + 2V'/r = 4 pi u^2"]
     energy = value(equations, [*RADIAL, "integral(4 pi r^2 u^2) = 1"], "E")

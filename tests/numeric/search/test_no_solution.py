@@ -59,7 +59,7 @@ def test_the_cause_is_named_on_a_finite_interval(equation, conditions, cause):
     ("equation", "start"),
     [
         ("f'' - f = (2 - 8x + 3x^2) exp(-2x)", "f'(0)/f(0) = 1"),
-        ("f'' - f - f^2 = 0", "f'(0)/sqrt(f(0)) = 0"),
+        slow("f'' - f - f^2 = 0", "f'(0)/sqrt(f(0)) = 0", id="a root of a negative value"),
         ("f'' - f - f^2 = 0", "f ~ k + sin(x) log(k) - x log(k)"),
         ("f'' + f'/(2r) - f = -exp(-r)/sqrt(r)", "f = k + O(r^2)"),
     ],
