@@ -24,7 +24,7 @@ from flintcore.series.floats import Breakdown
 _DEGREES = 13, 18  # of the two pencils that must agree
 _E_FOLDS = 10, 14  # by which their modes have died away at a cut-off
 _RADIANS = 5  # or e-folds, across one element
-_GRADES = 5  # elements that shrink by a factor of 4 towards a singular end
+_NEAREST = 1000  # times shorter than the domain is the last element at a singular end
 _LARGEST = 1500  # matrix
 _AGREEMENT = 1e-3  # of two eigenvalues, beside the interval that they lie in
 
@@ -74,34 +74,33 @@ class Proposals:
         return self._modes[index][0].nodes
 
 
+def _cut(symbol: Symbol, value: float, e_folds: float, side: int) -> float:
+    """An end, or the point towards an infinite one where the modes up to lambda have died away."""
+    if not symbol.ends[side].is_infinite:
+        return symbol.edges[-side]
+    gaps, bounds, direction = symbol.gaps(symbol.rates(value)), symbol.bounds, 2 * side - 1
+    [wells] = np.nonzero(symbol.oscillates(value)[0])
+    core = [*symbol.points[wells], *symbol.marks] or [symbol.points[np.abs(symbol.points).argmin()]]
+    start = max(direction * x for x in core)
+    outwards = np.maximum(direction * bounds[::direction], start)
+    decay = np.concatenate([[0], np.cumsum(gaps[::direction] * np.diff(outwards))])
+    return direction * float(np.interp(e_folds, decay, outwards))
+
+
 def _edges(symbol: Symbol, span: tuple[float, float], e_folds: float, radians: float) -> Array:
-    """Elements of equal phase, out to where the modes in a span of lambda have died away."""
-    bounds, widths = symbol.bounds, np.diff(symbol.bounds)
-    rates = [symbol.rates(value) for value in span]
-    gaps, marks = symbol.gaps(rates[1]), symbol.marks
-    [wells] = np.nonzero(symbol.oscillates(span[1])[0] | (gaps == gaps.min()))
-    core = [wells[0], wells[-1] + 1, *np.searchsorted(bounds, marks).clip(0, len(widths))]
-    # Far out one point stands for so many e-folds that a sum would lose the others.
-    decay = np.concatenate([[0], np.cumsum(np.minimum(gaps * widths, 100 * e_folds))])
-    cuts = np.interp([decay[min(core)] - e_folds, decay[max(core)] + e_folds], decay, bounds)
-    low, high = (
-        cut if end.is_infinite else x
-        for cut, x, end in zip(cuts, (symbol.edges[0], symbol.edges[-1]), symbol.ends, strict=True)
-    )
-    # A fast solution that neither end admits needs no resolving, unless it makes a layer.
-    speeds = np.max([np.abs(each).max(axis=1) for each in rates], axis=0)
-    is_inside = (
-        (bounds[1:] > low) & (bounds[:-1] < high) & (symbol.distances * 4**_GRADES > high - low)
-    )
+    """Elements of equal phase, which resolve the modes in a span of lambda."""
+    low, high = (_cut(symbol, span[1], e_folds, side) for side in (0, 1))
+    bounds = symbol.bounds.clip(low, high)
+    speeds = np.max([np.abs(symbol.rates(value)).max(axis=1) for value in span], axis=0)
+    speeds *= symbol.distances * _NEAREST > high - low
     phase = np.concatenate(
-        [[0], np.cumsum((speeds + 2 * radians / (high - low)) * widths * is_inside)]
+        [[0], np.cumsum((speeds + 2 * radians / (high - low)) * np.diff(bounds))]
     )
-    first, last = np.interp([low, high], bounds, phase)
-    count = math.ceil((last - first) / radians)
+    count = math.ceil(phase[-1] / radians)
     if count * _DEGREES[1] * len(symbol.model.functions) > _LARGEST:
         raise Breakdown(f"a matrix of {_LARGEST} rows does not resolve it")
-    edges = np.interp(np.linspace(first, last, count + 1)[1:-1], phase, bounds)
-    fixed = np.array([low, *(x for x in marks if low < x < high), high])
+    edges = np.interp(np.linspace(0, phase[-1], count + 1)[1:-1], phase, bounds)
+    fixed = np.array([low, *(x for x in symbol.marks if low < x < high), high])
     is_apart = np.abs(edges[:, None] - fixed).min(axis=1) > 1e-3 * (high - low) / count
     return np.union1d(edges[is_apart], fixed)
 

@@ -26,6 +26,7 @@ Tables = Mapping[Expr, Callable[[Array], Array]]  # coefficients that are known 
 
 LARGEST = 1e45  # the range of |lambda| that is examined, whose reciprocal is the smallest
 _OCTAVES = 40  # of the distance towards an open end, on both sides of 1
+_EVEN_POINTS = 32  # between two features
 _NOISE = 1e-7  # of a multiple rate in floats, beside the largest
 
 _KINK = 0.5  # in the logarithm of a singular value, which shows a zero between two samples
@@ -59,24 +60,24 @@ class Symbol:
         ]
         self.distances = np.abs(self.points[:, None] - [*singular, math.inf]).min(axis=1)
 
-    def _choose_points(self, features: list[tuple[float, float]], more: Sequence[float]) -> None:
+    def _choose_points(self, features: list[tuple[float, float]], span: Sequence[float]) -> None:
+        """Each point stands for the stretch between two bounds."""
         low, high = self.edges[0], self.edges[-1]
         self.marks = sorted({x for x in (*self.edges, *dict(features)) if math.isfinite(x)})
-        more = [x for x in more if math.isinf(low if x < 0 else high) and low < x < high]
+        more = [x for x in span if math.isinf(low if x < 0 else high) and low < x < high]
         marks = sorted({*self.marks, *more}) or [0.0]
         unit = marks[-1] - marks[0] or 1.0
+        if span:  # a table's features are not known, but are most often at an end or at zero
+            features = [*features, *((x, unit / _EVEN_POINTS**2) for x in (0.0, *self.marks))]
         steps = unit * 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 0.5)
-        grid = [np.linspace(a, b, 33) for a, b in pairwise(marks)]
-        grid += [
-            centre + side * steps[(width / 8 < steps) & (steps < unit)]
-            for centre, width in features
-            for side in (-1, 1)
-        ]
-        for side, (end, mark) in enumerate(((low, marks[0]), (high, marks[-1]))):
+        grid = [np.linspace(a, b, _EVEN_POINTS + 1) for a, b in pairwise(marks)]
+        for centre, width in features:
+            offsets = steps[(width / 8 < steps) & (steps < unit)]
+            grid += [centre - offsets, centre + offsets]
+        for side, end in enumerate((low, high)):
             if self.is_open[side]:
-                grid.append(
-                    mark + (2 * side - 1) * (steps if math.isinf(end) else -steps[steps < unit])
-                )
+                offsets = steps if math.isinf(end) else -steps[steps < unit]
+                grid.append(marks[-side] + (2 * side - 1) * offsets)
         bounds = np.unique(np.concatenate([*grid, marks]).clip(low, high))
         points = (bounds[1:] + bounds[:-1]) / 2
         probe = self.at(points)(math.e).reshape(len(points), -1)
