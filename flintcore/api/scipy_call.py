@@ -12,7 +12,6 @@ import numpy
 from flintcore.api.solution import Solution
 from flintcore.api.solving import solve
 from flintcore.errors import ConditionError, InputError, LimitReached, NoSolution
-from flintcore.problem import Problem
 from flintcore.problem.formulas.places import place_text
 from flintcore.support.limits import MAX_FUNCTIONS, check_count, check_digits
 from flintcore.support.runtime import ProgressCallback
@@ -113,8 +112,9 @@ def solve_bvp(
         }
         if len(guess) < len(given.y) + len(given.p):
             raise ConditionError("a parameter is in no equation or condition; remove it from p")
-        options: dict[str, Any] = {"digits": digits, "progress": progress, "executor": executor}
-        solution = solve(problem, guess=guess, near=_near(given, problem), **options)
+        solution = solve(problem, digits=digits, guess=guess, progress=progress, executor=executor)
+        if _is_constant_solution(given):
+            notes.append("the guess is itself a constant solution, so another one was sought")
         solution._trajectory.notes = (*solution.notes, *notes)
     except (NoSolution, ConditionError, LimitReached) as error:
         status, message = 1 if isinstance(error, LimitReached) else 2, str(error)
@@ -169,15 +169,11 @@ def _checked(fun: Any, bc: Any, x: Any, y: Any, p: Any, singular: Any) -> Argume
     return Arguments(lambda x, y, _: fun(x, y), lambda a, b, _: bc(a, b), x, y, p, singular)
 
 
-def _near(given: Arguments, problem: Problem) -> dict[str, Any] | None:
-    """A constant guess that solves the problem is meant, though `solve` avoids such solutions."""
+def _is_constant_solution(given: Arguments) -> bool:
     x, y, p = given.x.copy(), given.y.copy(), given.p.copy()
     with numpy.errstate(all="ignore"):
         residuals = given.fun(x, y, p), given.bc(y[:, 0], y[:, -1], p), numpy.diff(given.y)
-    if any(numpy.any(each) for each in residuals):
-        return None
-    start = place_text(problem.model.left.place)
-    return {f"y{n}({start})": value for n, value in enumerate(given.y[:, 0])}
+    return not any(numpy.any(each) for each in residuals)
 
 
 def _mesh(curve: _Curve, mesh: Any, tolerance: float, most: int) -> Any:

@@ -117,9 +117,9 @@ def test_nonlinear_conditions():
     assert found.y[:, 0] == pytest.approx([-0.13426436, -1.1308709], rel=1e-5)
 
 
-def test_a_guess_that_is_a_solution_is_kept():
+def test_a_guess_that_is_a_solution_is_noted():
     found = fc.solve_bvp(lambda x, y: [y[1], -20 * np.sin(y[0])], clamped, UNIT, FLAT)
-    assert found.success and not found.y.any()
+    assert found.y.any() and "constant solution" in found.solution.notes[-1]
 
 
 def test_no_solution_is_a_status():
