@@ -119,7 +119,7 @@ class End:
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
-        """All that may hold a parameter."""
+        """The expressions that may hold a parameter."""
         place = () if isinstance(self.place, str) else (self.place,)
         stated = (
             *(each.expr for each in self.all_behaviours),
@@ -161,7 +161,7 @@ class Functional:
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
-        """All that may hold a parameter."""
+        """The expressions that may hold a parameter."""
         inner = (t.integrand if isinstance(t, Integral) else t.place for _, t in self.terms)
         return (self.formula, *(expr for expr in inner if isinstance(expr, Expr)))
 
@@ -217,7 +217,7 @@ class Model:
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
-        """All of the equations and conditions."""
+        """The expressions of the equations and the conditions."""
         ties = (expr for tie in self.ties for expr in tie.expressions)
         inner = (term.integrand for _, term in self.terms)
         return (*self.equations, *inner, *self.left.expressions, *self.right.expressions, *ties)
@@ -230,14 +230,14 @@ class Model:
 
     @property
     def inner_values(self) -> list[PointValue]:
-        """Those of the ties that are at neither end."""
+        """The point values of the ties that are at neither end."""
         ends = (self.left.place, self.right.place)
         terms = (term for tie in self.ties for _, term in tie.terms)
         return [term for term in terms if isinstance(term, PointValue) and term.place not in ends]
 
     @cached_property
     def extras(self) -> frozenset[str]:
-        """Those of `EXTRAS` that it has. A method must take each of them, or refuse the model."""
+        """The keys of `EXTRAS` that apply. A method must take each of them, or refuse the model."""
         ends = (self.left, self.right)
         found = {
             "behaviours": any(end.behaviours or (end.is_infinite and end.bounded) for end in ends),

@@ -20,7 +20,7 @@ from flintcore.problem.parsing.words import Lexicon
 
 
 def constant_clauses(constants: Mapping[str, Fraction | str]) -> dict[str, Clause]:
-    """Of those constants that are given as text."""
+    """The parsed formulas of the constants that are given as text."""
     return {
         name: parse_one(f"constant {name}", text, Lexicon(frozenset(constants)))
         for name, text in constants.items()

@@ -252,7 +252,7 @@ class Problem:
         return functional if is_complex or model.is_complex else of_real_solution(functional)
 
     def symbolic_functional(self, text: Any, constant: str) -> Functional:
-        """The same in the model in which this constant stays a symbol, in its places too."""
+        """A quantity of the model in which this constant stays a symbol, in its places too."""
         text = fields.text_of(text, "a quantity")
         if text in self.integrals:
             integral = self.symbolic_model([constant], in_places=True).integral(text)

@@ -67,7 +67,7 @@ def on_arcs(model: Model, arcs: Arcs) -> tuple[Substitution, Model, dict[str, Ex
         raise InputError("the arcs are not those of this problem")
     crossing = [(p, x) for x, each in zip(found, arcs.crossings, strict=True) for p in each]
     crossing = sorted((pair for pair in crossing if pair[0].width), key=lambda x: x[0].centre)
-    names = [fresh(f"{model.variable}_{n + 1}", model) for n in range(len(crossing))]
+    names = [fresh(f"switch {n + 1}", model) for n in range(len(crossing))]
     moving = [*zip(arcs.points, inner, strict=True)]
     moving += [(p, graph.symbol(name)) for (p, _), name in zip(crossing, names, strict=True)]
     still = [graph.number(p.centre) for each in arcs.crossings for p in each if not p.width]

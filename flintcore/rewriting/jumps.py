@@ -26,7 +26,7 @@ class _Law(NamedTuple):
 
 
 def stated_jumps(model: Model) -> list[PointValue]:
-    """Each as its limit from the right."""
+    """The derivatives that the conditions take from both sides, as limits from the right."""
     values, orders = model.inner_values, dict(zip(model.functions, model.orders, strict=True))
     found = [x for x in dict.fromkeys(values) if x.side > 0 and replace(x, side=-1) in values]
     for each in found:

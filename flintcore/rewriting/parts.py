@@ -297,7 +297,7 @@ def _shapes(expr: Expr) -> frozenset[frozenset[Expr]]:
 
 
 def _vanishing(node: Expr, behaviour: Expr, end: End, is_zero: bool) -> list[Expr]:
-    """That a part is o(d^n), where the function ~ c d^n at the distance d from a finite end."""
+    """Conditions that a part is o(d^n), where the function ~ c d^n at a distance d from an end."""
     for power in range(_HIGHEST_POWER) if is_zero and isinstance(end.place, Expr) else ():
         assert isinstance(end.place, Expr)
         if VARIABLE not in (behaviour / (VARIABLE - end.place) ** power).leaves:

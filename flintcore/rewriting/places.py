@@ -74,7 +74,7 @@ def centre_of(delta: Expr, model: Model) -> tuple[Expr, Expr]:
 
 
 def known_switches(exprs: Iterable[Expr]) -> list[Expr]:
-    """Those that depend on the variable alone."""
+    """The switches that depend on the variable alone."""
     return [each for each in switches(exprs) if each.leaves <= {VARIABLE}]
 
 

@@ -152,7 +152,7 @@ class Rewriting:
         return term
 
     def parameters(self, plain_names: Iterable[str]) -> dict[str, Functional]:
-        """Those to report, from those of the plain solution: each free value under its own name."""
+        """The parameters to report: the typed counterpart of each one of the plain solution."""
         found = {x: Functional(graph.symbol(x)) for x in (*self.typed.symbols, *self.switching)}
         values = [each for each in map(self._value_named, plain_names) if each is not None]
         spare = [

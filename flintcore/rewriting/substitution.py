@@ -56,7 +56,7 @@ class Substitution:
         return graph.derivative(self._function(name, order - 1)) / graph.derivative(self.position)
 
     def requirements(self, needs: Iterable[Requirement]) -> tuple[Requirement, ...]:
-        """Each that changes is marked as folded, so that the checker shows it by itself."""
+        """A requirement that changes is marked as folded, so that the checker proves it."""
         pairs = ((each, self.apply(each.expr)) for each in needs)
         return tuple(x if new is x.expr else Requirement(x.kind, new, True) for x, new in pairs)
 

@@ -2,6 +2,8 @@
 
 import cmath
 import math
+import random
+from fractions import Fraction
 
 import pytest
 
@@ -56,6 +58,24 @@ def test_a_value_close_to_a_moving_point_is_not_taken_for_the_one_there():
         proved["y(0.3333)"]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_random_layers_with_sources_against_exact_sums(seed):
+    """In (p y')' = the sum of c delta(x - a), the flux is a sum of steps."""
+    rng = random.Random(seed)
+    first, second, source, other = (Fraction(rng.randrange(1, 8), 8) for _ in range(4))
+    weights = [rng.randrange(1, 5) for _ in range(4)]
+    p = f"1 + {weights[0]} step(x - {first}) + {weights[1]} step({second} - x)"
+    deltas = f"{weights[2]} delta(x - {source}) - {weights[3]} delta(2 x - 2*{other})"
+    solution = fc.solve(f"(({p}) y')' = {deltas}, y(0) = 1, y'(0) = 0, 0 < x < 1", digits=10)
+    middles = [Fraction(2 * n + 1, 16) for n in range(8)]
+    slopes = (
+        (weights[2] * (x > source) - Fraction(weights[3], 2) * (x > other))
+        / (1 + weights[0] * (x > first) + weights[1] * (x < second))
+        for x in middles
+    )
+    assert float(solution["y(1)"]) == pytest.approx(float(1 + sum(slopes) / 8), rel=1e-9)
+
+
 def test_a_value_that_jumps_needs_its_side():
     solution = fc.solve("y'' = delta(x - 1), y(0) = 0, y(2) = 0", digits=8)
     assert [float(solution[f"y'(1{side})"]) for side in "-+"] == [-0.5, 0.5]
@@ -68,7 +88,7 @@ def test_a_value_beside_a_switching_point_and_a_saved_result(tmp_path):
     assert float(solution["y(3.1415)"]) == pytest.approx(math.sin(3.1415), rel=1e-10)
     assert float(solution["integral(y')"]) == pytest.approx(-math.sinh(4 - math.pi), rel=1e-13)
     solution.save(tmp_path / "saved.json")
-    assert float(fc.load_result(tmp_path / "saved.json")["x_1"]) == pytest.approx(math.pi)
+    assert float(fc.load_result(tmp_path / "saved.json")["switch 1"]) == pytest.approx(math.pi)
 
 
 @pytest.mark.parametrize("end", ["y(4) = -2", "y(1) = -1"])

@@ -13,7 +13,7 @@ from flintcore.problem.parsing.vocabulary import FINITE, WAVES
 
 
 class Condition(NamedTuple):
-    """It says subject = target, subject ~ target, or that the subject is bounded or a wave."""
+    """A condition: subject = target, subject ~ target, or the subject is bounded or a wave."""
 
     kind: Literal["value", "leading", "bounded", "limit", "tie", "outgoing", "ingoing"]
     place: Place | None  # None for a tie, and where the text names none

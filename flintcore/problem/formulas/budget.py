@@ -65,7 +65,7 @@ class Budget:
         return self.count(result)
 
     def substitute(self, value: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
-        """Node by node, since numbers that are put in may be raised to powers."""
+        """Substitute node by node, since a number that is put in may be raised to a power."""
         new = dict(replacements)
         for node in graph.walk([value]):
             self.expand(1)

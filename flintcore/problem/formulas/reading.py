@@ -115,7 +115,7 @@ class Reading(ABC):
         return VARIABLE
 
     def check_body(self, body: Expr, node: Node) -> None:
-        """In an equation, a helper definition may hold anything."""
+        """Refuse a helper definition that cannot stand here. In an equation, any can."""
         return
 
     @abstractmethod

@@ -29,7 +29,7 @@ def of_power(base: Expr, exponent: Expr) -> Iterator[Requirement]:
 
 
 def of_graph(expressions: Iterable[Expr]) -> Iterator[Requirement]:
-    """Those that the nodes still show."""
+    """The requirements of the powers and functions that the graph has not folded away."""
     for node in graph.walk(expressions):
         if node.op == "pow":
             yield from of_power(*node.args)
@@ -102,7 +102,7 @@ def _holds(requirement: Requirement) -> bool:
 
 
 def settled(noted: Iterable[Requirement], expressions: Iterable[Expr]) -> tuple[Requirement, ...]:
-    """Each once, in an order that does not depend on the text, and marked if it was folded."""
+    """The distinct requirements in a fixed order, each marked if the expressions have lost it."""
     kinds = _merged(still_open(noted))
     check_sizes(list(kinds))
     shown = _merged(part for each in of_graph(expressions) for part in _parts(each))

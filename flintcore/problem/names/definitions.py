@@ -20,7 +20,7 @@ class Definition(NamedTuple):
 def find_definitions(
     clauses: Sequence[Clause], conditions: Sequence[Clause], constants: Collection[str]
 ) -> dict[Clause, tuple[str, Definition]]:
-    """Those of the clauses that define a name, which is then no unknown function."""
+    """The clauses that define a name, which is then no unknown function."""
     shaped = {clause: pair for clause in clauses if (pair := _as_definition(clause))}
     if not shaped:
         return {}

@@ -76,7 +76,7 @@ def _constant_definitions(clauses: Sequence[Clause]) -> dict[Clause, list[str]]:
 
 
 def _place_follows(clause: Clause, clauses: Sequence[Clause]) -> bool:
-    """As for the first two of `f = 0, f' = 1, g = 1 at x = 0`."""
+    """Whether a later condition gives its place, as for f = 0 in `f = 0, g = 1 at x = 0`."""
     for later in clauses[clauses.index(clause) :]:
         if later.source is not clause.source or not is_unplaced(later):
             return (

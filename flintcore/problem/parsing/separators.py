@@ -122,7 +122,7 @@ def with_both_signs(tokens: list[Token]) -> list[Token]:
 
 
 def _statements(tokens: list[Token]) -> Iterator[tuple[Token, list[Token]]]:
-    """Each with a comma to put before it. In `f -> 0, x -> inf` the approach stays attached."""
+    """The statements, each with a comma to go before it. `f -> 0, x -> inf` stays one."""
     start = depth = 0
     for index, token in enumerate(tokens):
         depth += (token.kind == "OPEN") - (token.kind == "CLOSE")

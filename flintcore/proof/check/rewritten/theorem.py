@@ -27,7 +27,7 @@ from flintcore.support.work import metered
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RewrittenProof(Proof):
-    """It claims existence alone. The figures of the check are those of the `plain` proof."""
+    """A proof of existence alone. The figures of the check are those of the `plain` proof."""
 
     rewriting: Rewriting = field(compare=False)
     plain: Proof = field(compare=False)
