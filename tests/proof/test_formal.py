@@ -1,12 +1,20 @@
 """Lemma 9 on problems whose solutions are known, so that no search shields the checker."""
 
+from dataclasses import replace
+from fractions import Fraction
 from functools import cache
 
 import pytest
 
 import flintcore as fc
+from flintcore.api.verifying import source_of
+from flintcore.expressions.graph import VARIABLE, call, number
+from flintcore.proof.check.block import Expansion
+from flintcore.proof.check.checker import check
+from flintcore.proof.check.formal.constants import UNIT
 from flintcore.proof.write.search import prove
 from tests.proof.candidates import Known, exact, formula
+from tests.proof.test_defined import refusal
 
 # The equations, the conditions, the parameters, the functions, the span, and further values.
 CASES = {
@@ -48,6 +56,54 @@ CASES = {
         "x^2 f'' + x f' = 2 f + x^2 f - x^(2 + sqrt(2))", ["f ~ k x^sqrt(2) as x -> 0", "f(1) = 1"],
         {"k": 1}, "x^sqrt(2)", (0, 1), {"f(1/2)": "2^(-sqrt(2))"},
     ),
+    "hidden": (
+        "u'' + 2 u' + u = u^2 - (x + 2)^2 exp(-2 x)",
+        ["u(0) = 2", "u'(0) = -1", "u ~ A x exp(-x) as x -> inf"],
+        {"A": 1}, "(x + 2) exp(-x)", (0, 8), {"u(1)": "3/exp(1)"},
+    ),
+    "logarithm": (
+        "u'' + u'/x = 8/(1 + x^2)^2", ["u(0) = 0", "u ~ a log(x) + b as x -> inf"],
+        {"a": 4, "b": 0}, "2 log(1 + x^2)", (0, 8), {},
+    ),
+    "liouville": (
+        "u'' + u'/x + 8 exp(u) = 0", ["u(0) = 0", "u ~ a log(x) + b as x -> inf"],
+        {"a": -4, "b": 0}, "-2 log(1 + x^2)", (0, 8), {"integral(x exp(u))": "1/2"},
+    ),
+    "level": (
+        "-u'' - 6 u/cosh(x)^2 = E u",
+        ["u(0) = 0", "u'(0) = 1", "u ~ C exp(-sqrt(-E) x) as x -> inf"],
+        {"E": -1, "C": 2}, "tanh(x)/cosh(x)", (0, 8), {},
+    ),
+    "coulomb": (
+        "-u'' - 2 u/x = E u",
+        ["u ~ x as x -> 0", "u ~ C x^(1/sqrt(-E)) exp(-sqrt(-E) x) as x -> inf"],
+        {"E": -1, "C": 1}, "x exp(-x)", (0, 8), {},
+    ),
+    "front": (
+        "u'' = 2 u^3 - 2 u", ["u(0) = 0", "u ~ 1 - A exp(-2 x) as x -> inf"],
+        {"A": 2, "u'(0)": 1}, "tanh(x)", (0, 8), {},
+    ),
+    "slope": (
+        "f''' + f f'' - f'^2 = 0", ["f(0) = 0", "f'(0) = 1", "f ~ L - A exp(-L x) as x -> inf"],
+        {"L": 1, "A": 1, "f''(0)": -1}, "1 - exp(-x)", (0, 8), {},
+    ),
+    "system": (
+        ["u' = v", "v' = u - 2 u^3"], ["v(0) = 0", "u ~ A exp(-x) as x -> inf"],
+        {"A": 2, "u(0)": 1}, ["1/cosh(x)", "-tanh(x)/cosh(x)"], (0, 8), {},
+    ),
+    "derivative": (
+        "u'' = 1/(1 + x)^(3/2)", ["u(0) = -4", "u'(0) = -1", "u' ~ c - 2/sqrt(x) as x -> inf"],
+        {"c": 1}, "x - 4 sqrt(1 + x)", (0, 8), {},
+    ),
+    "gaussian": (
+        "u'' + 3 u'/x = -u log(u^2)", ["u'(0) = 0", "u(inf) = 0"],
+        {"u(0)": "exp(2)"}, "exp(2 - x^2/2)", (0, 4), {},
+    ),
+    "stiff": (
+        "u''''/10^4 - (1 + 1/10^4) u'' + u = u^2 - exp(-2 x)",
+        ["u(0) = 1", "u'(0) = -1", "u(inf) = 0", "u'(inf) = 0"],
+        {"u''(0)": 1}, "exp(-x)", (0, 8), {},
+    ),
 }  # fmt: skip
 
 
@@ -64,13 +120,128 @@ def proved(name, digits=6):
     return prove(problem.model, known, digits, None, {x: problem.functional(x) for x in values})
 
 
-SLOW = ("bessel", "airy", "root")
+QUICK = ("soliton", "phase", "limit", "irrational", "logarithm")
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x in SLOW)) for x in CASES]
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x not in QUICK)) for x in CASES]
 )
 def test_the_enclosures_hold_the_known_values(name):
     proof, (*_, parameters, _, _, values) = proved(name), CASES[name]
     for text, true in (parameters | values).items():
         assert exact(formula(str(true))) in {**proof.parameters, **proof.values}[text]
+
+
+def test_the_theorem_states_the_remainder():
+    assert "f = A*exp(-x) + O(exp(-3*x))" in str(proved("soliton"))
+    assert "u = a*log(x) + b + O(1/x^2)" in str(proved("logarithm"))
+    assert (proved("soliton").nodes, proved("phase").nodes) == (0, None)
+
+
+@pytest.mark.parametrize("name", ["phase", "irrational"])
+def test_the_file_gives_the_same_theorem(tmp_path, name):
+    replace(proved(name), source=source_of(problem_of(name))).save(tmp_path / "proof.json")
+    assert str(fc.verify(tmp_path / "proof.json")) == str(proved(name))
+
+
+def block_of(name):
+    return proved(name).checked.certificate.arcs[-1].block
+
+
+def refused(name, **changes):
+    certificate = proved(name).checked.certificate
+    [arc] = certificate.arcs
+    forged = replace(certificate, arcs=(replace(arc, block=replace(arc.block, **changes)),))
+    return refusal(check, problem_of(name).model, forged, 1)
+
+
+def with_mode(name, exits, **changes):
+    """The modes, of which the last exit or the last entry is changed."""
+    modes = list(block_of(name).modes)
+    k = max(k for k, mode in enumerate(modes) if mode.exits == exits)
+    modes[k] = replace(modes[k], **{key: change(modes[k]) for key, change in changes.items()})
+    return tuple(modes)
+
+
+@pytest.mark.parametrize(
+    ("name", "exits", "change", "hypothesis"),
+    [
+        ("soliton", True, lambda w: w / 2**60, "tail-exit"),  # The residual outweighs it at R,
+        ("soliton", True, lambda w: w * call("exp", 70 - 10 * VARIABLE), "tail-exit"),  # or later.
+        ("soliton", True, lambda w: -w, "shape"),
+        ("phase", True, lambda w: number(Fraction(1, 2**80)), "tail-exit"),  # It does not fall.
+        ("limit", False, lambda w: w * call("exp", -VARIABLE), "tail-entry"),
+        ("limit", False, lambda w: w / 2**200, "landing"),
+        ("soliton", True, lambda w: w * 2**90, "tail-exit"),  # The cubic term is too strong.
+    ],
+)
+def test_a_wrong_weight(name, exits, change, hypothesis):
+    modes = with_mode(name, exits, weight=lambda mode: change(mode.weight))
+    assert refused(name, modes=modes) == hypothesis
+
+
+def test_an_exit_is_no_entry():
+    modes = list(block_of("limit").modes)
+    flipped = tuple(replace(mode, exits=not mode.exits) for mode in modes)
+    assert refused("limit", modes=flipped) in ("tail-exit", "tail-entry")
+
+
+def test_the_modes_must_be_independent_and_solve_the_linearised_equations():
+    first, second = block_of("soliton").modes
+    assert refused("soliton", modes=(first, first)) == "domain"
+    slower = (Expansion((call("exp", VARIABLE / 64),), ()),)
+    assert refused("soliton", modes=(first, replace(second, functions=slower))) == "tail-exit"
+
+
+def test_a_head_must_cancel_exactly():
+    """A frequency that is wrong by 10^-100 gives a phase with no limit."""
+    [centre] = block_of("phase").centre
+    wrong = call("sin", VARIABLE * (1 + Fraction(1, 10**100))) - call("sin", VARIABLE)
+    forged = replace(centre, head=(*centre.head, wrong))
+    assert refused("phase", centre=(forged,)) == "tail-exit"
+
+
+@pytest.mark.parametrize("term", [call("log", UNIT * VARIABLE), 1 / (1 + VARIABLE**100)])
+def test_a_term_must_be_a_monomial(term):
+    [centre] = block_of("soliton").centre
+    assert refused("soliton", centre=(replace(centre, rest=(*centre.rest, term)),)) == "domain"
+
+
+def test_an_amplitude_of_its_own_cannot_shadow_a_parameter():
+    own = {"candidate": (Fraction(3),), "reach": (Fraction(1),)}
+    assert refused("soliton", amplitudes=("A",), **own) == "shape"
+
+
+@pytest.mark.parametrize(
+    "stated", ["A exp(-x) (1 + 10^-90)", "A exp(-x) + 10^-90 exp(-4 x)", "A exp(-x) + 10^-90/x"]
+)
+def test_the_centre_must_have_the_stated_behaviour(stated):
+    model = fc.Problem("f'' = f - f^3", ["f'(0) = 0", f"f ~ {stated} as x -> inf"]).model
+    assert refusal(check, model, proved("soliton").checked.certificate, 1) == "tail-limit"
+
+
+def test_the_centre_must_meet_the_conditions_of_a_finite_end():
+    equation, certificate = CASES["irrational"][0], proved("irrational").checked.certificate
+    model = problem_of("irrational").model
+    [zero, one] = (fc.Problem(equation, [f"f(0) = {x}", "f(1) = 1"]).model.left for x in (0, 1))
+    met, unmet = (replace(model, left=replace(model.left, values=x.values)) for x in (zero, one))
+    assert 1 in check(met, certificate, 1).parameters["k"]
+    assert refusal(check, unmet, certificate, 1) == "tail-limit"
+
+
+def test_the_steps_must_arrive_at_the_centre():
+    certificate = proved("soliton").checked.certificate
+    moved = replace(certificate, candidate=(certificate.candidate[0] + Fraction(1, 10**6),))
+    assert refusal(check, problem_of("soliton").model, moved, 1) in ("landing", "reach")
+
+
+@pytest.mark.parametrize("text", ["integral(u)", "integral(u/x)", "integral(u^2/(1 + x))"])
+def test_an_integral_must_converge_absolutely(text):
+    quantity = problem_of("phase").functional(text)
+    assert refusal(proved("phase").enclose, quantity) == "tail-integral"
+
+
+def test_a_limit_that_was_not_stated():
+    proof, problem = proved("logarithm"), problem_of("logarithm")
+    assert 0 in proof.enclose(problem.functional("u'(inf)"))
+    assert refusal(proof.enclose, problem.functional("u(inf)")) == "tail-integral"

@@ -90,9 +90,10 @@ def layout_of(
         pieces = pieces_of(exprs, pieces[0], candidate.span(), values)
     if model.left.is_infinite:
         pieces = _from_the_middle(model, candidate, pieces, values)
-    sides = [(model.left, 0, -1), (model.right, -1, 1)]
-    sides = [x for x in sides if _needs_formal(model, x[0], pieces[x[1]], integrands, is_formal)]
-    if len(pieces) == 1 and not all(end.is_infinite for end, _, _ in sides):
+    both = (model.left, 0, -1), (model.right, -1, 1)
+    sides = [x for x in both if _needs_formal(model, x[0], pieces[x[1]], integrands, is_formal)]
+    finite = (end for end, _, _ in both if sides and len(pieces) == 1 and not end.is_infinite)
+    if any(_needs_formal(model, end, pieces[0], integrands, True) for end in finite):
         pieces = _cut_at_peak(model, candidate, pieces[0], values)
     formal = {
         end: FormalEnd(model, end, chart_of(pieces[i], direction, Closure(exits=0)), candidate)
@@ -133,7 +134,10 @@ def _cut_at_peak(
         value = candidate.value(function(limit.function, limit.order), number(x), ROUGH_BITS)
         return min(abs(value - each) for each in limits)
 
-    cut = number(max(samples(candidate), key=distance))
+    points = samples(candidate)
+    if model.left.behaviours or model.right.behaviours:  # It may grow towards that end.
+        points = points[:: 1 if model.right.behaviours else -1][: len(points) // 4]
+    cut = number(max(points, key=distance))
     return [replace(whole, right=cut), replace(whole, left=cut)]
 
 

@@ -14,6 +14,7 @@ from flintcore.proof.write.candidate import Aim, Candidate
 from flintcore.proof.write.cuts import Piece, rough
 from flintcore.proof.write.drafts import GUARD_BITS, Draft, Follower, scales_of
 from flintcore.proof.write.fitting import coefficients
+from flintcore.proof.write.formal.fit import plan_for
 from flintcore.proof.write.numbers import dyadic, size, two_to
 from flintcore.proof.write.opening import choose_opening
 from flintcore.proof.write.orbit import Orbit
@@ -24,7 +25,8 @@ _FIRST_STEP = Fraction(1, 16)  # of the span, for a tail that does not begin wit
 class Writer:
     def __init__(self, layout: Layout, candidate: Candidate, aim: Aim) -> None:
         formal = filter(None, (layout.left.formal, layout.right.formal))
-        aim = replace(aim, accuracy=max(0, aim.accuracy, *(x.plan(aim).accuracy for x in formal)))
+        self.plans = {end: plan_for(end, aim) for end in formal}
+        aim = replace(aim, accuracy=max(x.accuracy for x in (aim, *self.plans.values())))
         self.layout, self.model, self.candidate, self.aim = layout, layout.model, candidate, aim
         known = candidate.parameters(aim.accuracy)
         self.symbols = {
@@ -50,7 +52,7 @@ class Writer:
                 draft = self.draft(piece, direction, near, far)
                 with draft.chart.explained(model.variable):
                     if far.formal is not None:
-                        plan = far.formal.plan(self.aim)
+                        plan = self.plans[far.formal]
                         self.follower.follow(draft, plan.radius, True, plan.floors)
                         draft.block = plan.formal
                     elif far.exits is not None:

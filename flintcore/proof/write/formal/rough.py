@@ -20,9 +20,12 @@ class RoughSums(Sums):
     """A term whose ball holds zero counts as zero."""
 
     def __init__(self, values: Mapping[Expr, Fraction], radius: Fraction, bits: float) -> None:
-        # A parameter that is zero here is not so nearby, and its terms must stay.
-        tiny = Fraction(1, 2 ** (2 * ctx.prec))
-        super().__init__({x: to_ball(value or tiny) for x, value in values.items()}, radius, bits)
+        # A term that vanishes only at these very values must stay, so they are moved a little.
+        unit = 2 ** (ctx.prec - 2 * _SPARE_BITS)
+        nudges = (Fraction(2 * n + 3, unit) for n in range(len(values)))
+        pairs = zip(values.items(), nudges, strict=True)
+        box = {name: to_ball(x + nudge * (x or 1)) for (name, x), nudge in pairs}
+        super().__init__(box, radius, bits)
 
     def whole(self, terms: Mapping[int, Constant], errors: Errors = ()) -> Sum:
         return Sum(self, {key: c for key, c in terms.items() if not c.ball.contains(0)}, {})

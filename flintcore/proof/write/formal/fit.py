@@ -1,0 +1,212 @@
+"""One attempt at a `Formal`: its centre, fitted to the candidate at one radius, and its weights."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import acb, arb
+
+from flintcore.expressions.graph import (
+    ONE,
+    Expr,
+)
+from flintcore.numbers.balls import to_ball
+from flintcore.proof.check.block import Formal, Mode
+from flintcore.proof.check.formal.arithmetic import Sums
+from flintcore.proof.check.formal.constants import Constant
+from flintcore.proof.check.formal.sums import Sum, log_size
+from flintcore.proof.check.formal.tail import (
+    GUARD_BITS,
+    Linearisation,
+    expanded,
+    state_sums,
+)
+from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.check.tail import beyond
+from flintcore.proof.write.candidate import ROUGH_BITS, Aim
+from flintcore.proof.write.formal.end import NEWTON_STEPS, RADII, ROUNDS, FormalEnd
+from flintcore.proof.write.formal.heads import SPARE_LEVELS, Heads
+from flintcore.proof.write.formal.operator import Operator, TooNear
+from flintcore.proof.write.formal.rough import midpoints
+from flintcore.proof.write.formal.weights import Allowance, weights_of
+from flintcore.proof.write.numbers import dyadic, size, two_to
+from flintcore.series.ball import OutsideDomain
+from flintcore.support.runtime import report, working_precision
+
+_MODE_BITS = 40  # of the modes, where the centre has gained terms of its own
+_TRUNCATION_BITS = 14  # by which a term that is left out lies below the allowances
+_CANCELLED_BITS = 24  # that a residual may lose beside the terms it is made of
+_STEP_BITS = 24  # by which the errors of the steps lie below the allowances
+_FIT_BITS = 4  # by which what is left of an entry lies below its allowance
+_EXCESS_BITS = 8  # by which a weight may exceed its allowance
+_SHARPNESS_BITS = 12  # of the aim's sharpness, that do not lower the allowances
+
+
+@dataclass(frozen=True)
+class Plan:
+    formal: Formal
+    radius: Fraction  # from which it holds
+    accuracy: int  # that the steps need, beside the largest values of the solution
+    floors: tuple[float, ...]  # by function: log2 of the least size that matters
+
+
+@dataclass(frozen=True)
+class Target:
+    """The remainder of a state must be o(this monomial), and is measured by 2^size at R."""
+
+    state: int
+    monomial: Expr
+    size: float
+
+
+def plan_for(end: FormalEnd, aim: Aim) -> Plan:
+    """At the first radius that will do."""
+    radius, reason, strikes = end.radius, "", 0
+    for tries in range(RADII):
+        report("expanding at infinity", tries)
+        fit = _Fit(end, aim, radius)
+        try:
+            plan = fit.plan()
+        except OutsideDomain as error:
+            reason, strikes = f"{error} {beyond(radius)}", strikes + (type(error) is not TooNear)
+            if strikes > RADII // 4:
+                break
+            radius = dyadic(radius * Fraction(fit.stride), 8)
+        else:
+            end.radius = radius
+            return plan
+    raise Refused("tail-exit", reason)
+
+
+class _Fit:
+    """It raises `OutsideDomain` if the radius is too small, and `stride` says by what factor."""
+
+    def __init__(self, end: FormalEnd, aim: Aim, radius: Fraction) -> None:
+        self.end, self.aim, self.radius, self.field = end, aim, radius, end.field
+        self.depth = aim.width + aim.sharpness - _SHARPNESS_BITS  # of the allowances
+        self.rounds = ROUNDS - 1 + aim.sharpness // 16
+        self.stride = 2.0
+
+    def plan(self) -> Plan:
+        end = self.end
+        with working_precision(ROUGH_BITS + GUARD_BITS):
+            self._measure(end.heads(self.radius, ROUGH_BITS, 1))
+        end.values |= end.symbols(self.accuracy)
+        with working_precision(self.bits + GUARD_BITS):
+            for _ in range(NEWTON_STEPS):
+                heads = end.heads(self.radius, self.bits, self.rounds)
+                if (centre := self._centre(heads)) is not None:
+                    return self._weighted(heads, centre)
+        raise TooNear("the amplitudes do not settle")
+
+    def _measure(self, heads: Heads) -> None:
+        """The sizes at R of the smallest terms that count, and the accuracy that they call for."""
+        end, sums, monomials = self.end, heads.sums, heads.sums.monomials
+        keys = (key for mode in heads.modes for each in mode for key in each.terms)
+        steepest = max((x.scale for key in keys for _, x, _ in monomials.parts(key)), default=0)
+        self.stride = 1.6 ** (1 / steepest) if steepest > 0 else 8.0
+        self.targets = []
+        for each in (*end.stated, *(term for _, term in end.own.values())):
+            [smallest] = sums.of([each.smallest])
+            # A number has no digits to be found, so the size of its function serves.
+            peak = end.peaks[sum(each.state >= first for first in heads.firsts) - 1]
+            size = smallest.size + (0 if each.formula.leaves else peak)
+            self.targets.append(Target(each.state, monomials.expr(heads.top(smallest) or 0), size))
+        for first, peak in zip(heads.firsts, end.peaks, strict=True):
+            if all(x.state != first for x in self.targets):
+                self.targets.append(Target(first, ONE, peak))
+        self.floors = [min(x.size for x in self.targets if x.state == j) for j in heads.firsts]
+        here = max(0, *(x.size - y for x, y in zip(heads.centre, self.floors, strict=True)))
+        anywhere = max(here, *(x - y for x, y in zip(end.peaks, self.floors, strict=True)))
+        self.accuracy = math.ceil(self.depth + anywhere + _STEP_BITS)
+        self.bits = math.ceil(self.depth + here + _TRUNCATION_BITS + _CANCELLED_BITS)
+
+    def _allowances(self, sums: Sums, modes: Sequence[Sequence[Sum]]) -> list[Allowance]:
+        monomials, found = sums.monomials, []
+        bounds = sums.of(x.monomial for x in self.targets)
+        for mode in modes:
+            states, keys, sizes = state_sums(self.field, mode), [], []
+            for target, bound in zip(self.targets, bounds, strict=True):
+                if (own := states[target.state]).terms:
+                    top = max(map(monomials.modulus, own.terms), key=monomials.level)
+                    keys.append((bound.lead or 0) - top)
+                    sizes.append(target.size - self.depth - own.size)
+            key = min(keys, key=monomials.level)
+            found.append(Allowance(key, min(sizes), not monomials.vanishes(-key)))
+        return found
+
+    def _centre(self, heads: Heads) -> list[Sum] | None:
+        """By Newton's method. None if an amplitude that is a parameter had to be changed."""
+        sums, level = heads.sums, heads.sums.monomials.level
+        floors = [x - self.depth - _TRUNCATION_BITS for x in self.floors]
+        allowances = self._allowances(sums, heads.modes)
+        centre, levels, is_fitted = list(heads.centre), 40 + self.depth // 2, False
+        for _ in range(2 * NEWTON_STEPS):
+            with sums.down_to(sums.bits, SPARE_LEVELS):
+                operator = Operator(self.field, sums, centre, heads.is_free, SPARE_LEVELS)
+                changes = operator.correction(operator.residuals(), floors, 5 * levels)
+            centre = [a + b for a, b in zip(centre, changes, strict=True)]
+            if max(len(set(map(level, x.terms))) for x in centre) > levels:
+                raise TooNear("the formal solution needs too many terms")
+            if any(x.size > y + self.depth / 2 for x, y in zip(changes, floors, strict=True)):
+                continue
+            if is_fitted:
+                with sums.down_to(_MODE_BITS + _CANCELLED_BITS, 0):
+                    heads.adapt_modes(operator, _MODE_BITS, 5 * levels)
+            amplitudes = self.end.coordinates(heads, centre, self.radius, self.accuracy)
+            excess = [size(x) - y.size for x, y in zip(amplitudes, allowances, strict=True)]
+            loose = [k for k, x in enumerate(allowances) if not x.exits and excess[k] > -_FIT_BITS]
+            # What is wrong in one amplitude shows in the others, so the worst is mended first.
+            margin = max((excess[k] + 4 * _FIT_BITS for k in loose), default=0)
+            wrong = [x if excess[k] > margin else None for k, x in enumerate(amplitudes)]
+            if self.end.move_amplitudes(heads, wrong, self.accuracy):
+                return None
+            if not loose and not any(x.terms for x in changes):
+                return centre
+            strides = {k: self._fading(heads, allowances[k].key, excess[k]) for k in loose}
+            if loose and all(strides.values()):
+                self.stride = max(strides.values())
+                raise TooNear("a fast mode has not died out")
+            for k in (k for k in loose if not strides[k]):
+                is_fitted, factor = True, Constant(sums.constants, acb(amplitudes[k]))
+                pairs = zip(centre, heads.modes[k], strict=True)
+                centre = [a + midpoints(b.scaled(factor)) for a, b in pairs]
+        raise TooNear("the amplitudes do not settle")
+
+    def _fading(self, heads: Heads, key: int, bits: float) -> float:
+        """The factor of R at which a mode has lost so many bits, or 0 if that is too far."""
+        monomials, radius = heads.sums.monomials, self.radius
+        while monomials.exponential(key) and radius < max(2 * self.radius, self.end.horizon):
+            radius *= Fraction(17, 16)
+            gain = log_size(monomials.at(key, to_ball(radius))) - monomials.size(key)
+            if gain > bits + 2 * _FIT_BITS:
+                return float(radius / self.radius)
+        return 0.0
+
+    def _weighted(self, heads: Heads, centre: Sequence[Sum]) -> Plan:
+        """The weights are found in the checker's own arithmetic, over the box of parameters."""
+        end, field = self.end, self.field
+        functions, *shapes = (
+            tuple(heads.sums.expansion(x, is_real=True) for x in each)
+            for each in (centre, *heads.modes)
+        )
+        units = {name: end.units.get(name, x) or Fraction(1) for name, x in end.values.items()}
+        reach = {name: two_to(size(x) - self.aim.width) for name, x in units.items()}
+        box = {name: to_ball(x) + arb(0, to_ball(reach[name])) for name, x in end.values.items()}
+        sums = Sums(box, self.radius, self.bits)
+        exact, *modes = ([expanded(sums, x) for x in each] for each in (functions, *shapes))
+        states, *columns = (state_sums(field, each) for each in (exact, *modes))
+        allowances = self._allowances(sums, modes)
+        weights, excess = weights_of(Linearisation(field, sums, states, columns), allowances)
+        if excess > _EXCESS_BITS:
+            raise TooNear("the remainder is too large")
+        formal = Formal(
+            tuple(name.data for name in end.own),
+            tuple(end.values[name] for name in end.own),
+            tuple(reach[name] for name in end.own),
+            functions,
+            tuple(map(Mode, shapes, weights, (x.exits for x in allowances))),
+            self.bits,
+        )
+        return Plan(formal, self.radius, self.accuracy, tuple(self.floors))
