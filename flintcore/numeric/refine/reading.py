@@ -80,8 +80,7 @@ def _free_states(form: Form, place: Expr) -> list[Expr]:
 
 def _is_finite(state: Expr, end: EndKind) -> bool:
     """A derivative may be infinite at a singular end, unless its series has it as a parameter."""
-    names = end.start.parameters if isinstance(end, SeriesEnd) else ()
-    is_named = any(name.startswith(f"{derivative_name(*state.data)}(") for name in names)
+    is_named = isinstance(end, SeriesEnd) and state.data in end.start.terms
     return is_named or not (end.is_open and state.data[1])
 
 
