@@ -81,9 +81,8 @@ class Fuchsian(End):
         met = [name for name in powers if all(map(Trend.meets, trends[name], forms))]
         if not met:
             return self._mixture(forms, [[t.order for t in own] for own in trends.values()])
-        if any(LAMBDA in factor.leaves for form in forms for factor in form[:2]) and met != [
-            "principal"
-        ]:
+        holds_eigenvalue = any(LAMBDA in factor.leaves for form in forms for factor in form[:2])
+        if holds_eigenvalue and "other" in met:
             raise OtherKind
         is_plain = "principal" not in met or not self._is_resonant(float(high - low))
         met = [name for name in met if name == "principal" or is_plain]

@@ -251,10 +251,11 @@ class Shape(SeriesTrajectory):
                 else:
                     edges.append(midpoint_and_radius(x + end.inward * abs(x) * arb(2) ** -100)[0])
         unit = Fraction(10) ** (decimal_exponent(edges[1] - edges[0]) - 1) * 5
-        low, high = math.floor(edges[0] / unit) * unit, math.ceil(edges[1] / unit) * unit
-        return low if problem.ends[0].is_infinite else edges[0], high if problem.ends[
-            1
-        ].is_infinite else edges[1]
+        if problem.ends[0].is_infinite:
+            edges[0] = math.floor(edges[0] / unit) * unit
+        if problem.ends[1].is_infinite:
+            edges[1] = math.ceil(edges[1] / unit) * unit
+        return edges[0], edges[1]
 
 
 class Level(Eigensolution):

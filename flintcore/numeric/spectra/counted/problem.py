@@ -106,16 +106,16 @@ class CountedProblem:
         exprs = factor, substitute(drift, {LAMBDA: ZERO}), -partial(drift, LAMBDA)
         with working_precision(2 * bits + 64):
             x = self.axis.points[position - self.axis.infinite[0]].ball()
-            hair = (abs(x) + min(abs(self.axis.core[position - k].length()) for k in (0, 1))) / arb(
-                2
-            ) ** (bits + 64)
-            (before, after), *others = sample(exprs, [x - hair, x + hair])
-            f, g, m = after / before, *(right - left * after / before for left, right in others)
-            return (
-                from_ball(f),
-                from_ball(g),
-                from_ball(m if abs(m) > hair.sqrt() * abs(others[1][0]) else arb(0)),
+            length = min(
+                abs(panel.length()) for panel in self.axis.core[position - 1 : position + 1]
             )
+            hair = arb(2) ** (-bits - 64)
+            (before, after), *others = sample(
+                exprs, [x + k * hair * (abs(x) + length) for k in (-1, 1)]
+            )
+            g, m = (right - left * after / before for left, right in others)
+            has_mass = abs(m) > hair.sqrt() * abs(others[1][0])
+            return from_ball(after / before), from_ball(g), from_ball(m) if has_mass else mpfr(0)
 
     @property
     def can_count(self) -> bool:

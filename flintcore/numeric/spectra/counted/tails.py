@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
-from flint import arb, arb_poly
+from flint import arb, arb_poly, ctx
 
 from flintcore.analysis.ends import Chart, LocalSolution, Mode, Undecided, combination, linear_modes
 from flintcore.analysis.features import fixed_parts, poles
@@ -49,12 +49,10 @@ class _OwnTail(Tail[arb]):
     def _plain_decay(self, sizes: Sequence[arb]) -> float | None:
         """From the integrand times the distance, at the two offsets of `End.local`."""
         near, far = (each.abs_upper() for each in sizes)
-        decay = (
-            float((near / far).log()) / math.log(2) / (self.end.octaves // 2)
-            if far > 0
-            else math.inf
-        )
-        return decay - _PLAIN_DECAY / 2 if far.is_finite() and decay > _PLAIN_DECAY else None
+        if far.is_zero():
+            return math.inf
+        decay = float((near / far).log()) / math.log(2) / (self.end.octaves // 2)
+        return decay - _PLAIN_DECAY / 2 if decay > _PLAIN_DECAY else None
 
 
 @dataclass
@@ -95,38 +93,36 @@ class PowerTail(_OwnTail):
     factor: arb  # of the start's solution
     origin: arb  # from which its offset counts
 
+    def __post_init__(self) -> None:
+        self._derivatives, self._precision = [self.start.terms], ctx.prec
+
     def _derivative(self, order: int) -> arb_poly:
         """Its terms, times the offset to the power `order`."""
-        start = self.start
-        powers = (start.exponent + k * start.step for k in range(start.terms.length()))
-        return arb_poly(
-            [
-                math.prod(
-                    (arb(0) if abs(power - j) < SAME else power - j for j in range(order)),
-                    start=term,
-                )
-                for power, term in zip(powers, start.terms.coeffs(), strict=True)
-            ]
-        )
+        start, known = self.start, self._derivatives
+        while (j := len(known) - 1) < order:
+            powers = (start.exponent + k * start.step - j for k in range(known[j].length()))
+            terms = zip(powers, known[j].coeffs(), strict=True)
+            with working_precision(self._precision):
+                known.append(arb_poly([term * p if abs(p) > SAME else arb(0) for p, term in terms]))
+        return known[order]
 
-    def _at(self, exprs: Sequence[Expr], offset: arb) -> list[arb]:
+    def _at(self, nodes: Sequence[Expr], offset: arb) -> list[arb]:
         start, name = self.start, self.equation.y.data[0]
         logarithm = (offset / start.offset).log()
         t, size = (logarithm * start.step).exp(), (logarithm * start.exponent).exp() * self.factor
-        y, slope = (self._derivative(k)(t) * size / offset**k for k in (0, 1))
-        found = []
-        for expr in exprs:
-            # The equation would give a higher derivative as a small difference.
-            if isinstance(self.end, Frobenius) and expr.op == "function" and expr.data[0] == name:
-                order = expr.data[1]
-                found.append(
-                    (y, slope)[order]
-                    if order < 2
-                    else self._derivative(order)(t) * size / offset**order
-                )
-            else:
-                found.append(self._through_equation(expr, self.end.origin() + offset, y, slope))
-        return found
+
+        x = offset + (self.origin if self.end.is_infinite else self.end.origin())
+
+        def derivative(order: int) -> arb:
+            return self._derivative(order)(t) * size / offset**order
+
+        # The equation would give a higher derivative as a small difference.
+        return [
+            derivative(node.data[1])
+            if node.data[0] == name and (node.data[1] < 2 or isinstance(self.end, Frobenius))
+            else self._through_equation(node, x, derivative(0), derivative(1))
+            for node in nodes
+        ]
 
     def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
         return self._at(nodes, x - self.origin)
@@ -156,14 +152,11 @@ class PowerTail(_OwnTail):
         return total if total.is_finite() else None
 
     def decay(self, integrand: Expr) -> float | None:
+        nodes, sizes = functions_in(integrand), []
         with working_precision(BITS):
-            offsets = map(self.end.far, (self.end.octaves // 2, self.end.octaves))
-            nodes = functions_in(integrand)
-            sizes = []
-            for d in offsets:
-                varying = {VARIABLE: [self.end.origin() + d]} | {
-                    node: [value] for node, value in zip(nodes, self._at(nodes, d), strict=True)
-                }
+            for d in map(self.end.far, (self.end.octaves // 2, self.end.octaves)):
+                varying = {node: [y] for node, y in zip(nodes, self._at(nodes, d), strict=True)}
+                varying[VARIABLE] = [self.end.origin() + d]
                 sizes.append(d * sampled(integrand, varying, self.unknowns)[0])
             return self._plain_decay(sizes)
 
