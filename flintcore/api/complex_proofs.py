@@ -50,7 +50,9 @@ def certify_mode(
             proof.enclose(each)
     except NotProved as refusal:
         raise NotProved(refusal.reason, estimate) from None
-    except (Breakdown, InputError, LimitReached) as error:
+    except Breakdown as error:
+        raise NotProved(Refused("ray", str(error)).reason, estimate) from None
+    except (InputError, LimitReached) as error:
         reason = Refused("shape", f"none could be written, as {error}").reason
         raise NotProved(reason, estimate) from None
     parameters = FrozenMap((name, proof.parameters[name]) for name in estimate.parameters)

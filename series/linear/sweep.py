@@ -37,12 +37,24 @@ class Cell:
     scales: Sequence[int]
     bits: int
 
+    def with_bits(self, bits: int) -> "Cell":
+        if bits not in self._coarser:
+            self._coarser[bits] = Cell(self.terms, self.series, self.scales, bits)
+        return self._coarser[bits]
+
+    @cached_property
+    def _coarser(self) -> dict[int, "Cell"]:
+        return {}
+
     @cached_property
     def packed(self) -> tuple[bytes, bytes]:
-        words = [*self.scales]
-        for term, own in zip(self.terms, self.series, strict=True):
+        """The kernel takes the terms in order of row and weight. Weight 0 must be 1."""
+        words, numbers = [*self.scales], list[acb]()
+        pairs = zip(self.terms, self.series, strict=True)
+        for term, own in sorted(pairs, key=lambda pair: (pair[0].row, pair[0].weight)):
             words += [*term, len(own)]
-        return array("i", words).tobytes(), _pack([z for s in self.series for z in s], self.bits)
+            numbers += own
+        return array("i", words).tobytes(), _pack(numbers, self.bits)
 
 
 class TooLong(Exception):

@@ -10,8 +10,10 @@
 #define NOISE 16           /* units of the last place: a smaller term is rounding */
 #define MAX_SMALL_RUN 24   /* as in recurrence.py */
 #define MAX_WIDTH 256
+#define SHORT 4            /* the widths that have code of their own */
+#define MERGED_WIDTH 6     /* up to which the weights are multiplied into the polynomials */
 #define MAX_SIZE 64
-#define CARRY_EVERY 32     /* complex products, so that no column overflows */
+#define CARRY_EVERY 16     /* complex products, so that no column overflows */
 #define SCALING (-1.0)
 
 #if defined(__GNUC__)
@@ -20,14 +22,23 @@
 #define INLINE static inline
 #endif
 
+/* Part of P_ij, or of -d_i if the column is the size: a polynomial times a weight. */
+typedef struct {
+    int row, column, weight, count;
+    limb *terms;
+} Term;
+
 typedef struct {
     Work work;
     int width, size, columns, most;
     int is_too_long;
-    limb *weights, *basis;
+    limb *weights, *basis; /* weight 0 is 1 */
     Py_ssize_t weight_count;
-    limb *entries;         /* size rows of size + 1 polynomials, each with room for `most` terms */
-    int *counts;           /* of their terms */
+    Term *terms, *merged;  /* of the current cell, in order of row and weight */
+    int term_count;
+    limb *numbers;         /* their coefficients */
+    limb *entries;         /* room for size rows of size + 1 merged polynomials */
+    limb *reciprocals;     /* of each d_i(0), unless the rows have been divided by it */
     limb *states, *slopes; /* the series of y and of y' */
     limb *inverses;        /* 1/k */
     int inverse_count;
@@ -36,8 +47,14 @@ typedef struct {
 
 /* Columns 0 to width + 1 of a sum have the places -width to 1: one below the last limb. */
 typedef struct {
-    wide real[MAX_WIDTH + 2], imag[MAX_WIDTH + 2];
+    wide *real, *imag;
 } Sum;
+
+/* The columns of a short sum can stay in registers. */
+#define SUM(name, width)                                                     \
+    wide name##_short[2][SHORT + 2], name##_long[2][MAX_WIDTH + 2];          \
+    Sum name = {(width) <= SHORT ? name##_short[0] : name##_long[0],         \
+                (width) <= SHORT ? name##_short[1] : name##_long[1]}
 
 INLINE void clear(Sum *sum, const int width) {
     for (int c = 0; c < width + 2; c++) sum->real[c] = sum->imag[c] = 0;
@@ -45,7 +62,7 @@ INLINE void clear(Sum *sum, const int width) {
 
 INLINE int length_of(const limb *z, const int width) {
     int length = width;
-    if (width > 4)
+    if (width > SHORT)
         while (length && !z[length - 1] && !z[width + length - 1]) length--;
     return length;
 }
@@ -53,18 +70,32 @@ INLINE int length_of(const limb *z, const int width) {
 /* Products of two whole parts land in column `width`. */
 INLINE void add_product(Sum *sum, const limb *a, const limb *b, const int width) {
     const int a_length = length_of(a, width), b_length = length_of(b, width);
+    int a_low = 0;
+    limb a_imag = 0;
+    if (width > SHORT)
+        while (a_low < a_length && !a[a_low] && !a[width + a_low]) a_low++;
+    for (int i = a_low; i < a_length; i++) a_imag |= a[width + i];
     for (int c = 0; c <= a_length + b_length - width; c++) {
         const int total = c + width - 2;
-        const int first = total - b_length + 1 > 0 ? total - b_length + 1 : 0;
+        const int first = total - b_length + 1 > a_low ? total - b_length + 1 : a_low;
         const int last = total < a_length - 1 ? total : a_length - 1;
-        wide real = 0, imag = 0;
-        for (int i = first; i <= last; i++) {
-            const limb *v = b + total - i;
-            real += (wide)a[i] * v[0] - (wide)a[width + i] * v[width];
-            imag += (wide)a[i] * v[width] + (wide)a[width + i] * v[0];
-        }
+        wide real = 0, both = 0, imag = 0;
+        if (a_imag) { /* three products in place of four */
+            for (int i = first; i <= last; i++) {
+                const limb *v = b + total - i;
+                real += (wide)a[i] * v[0];
+                imag += (wide)a[width + i] * v[width];
+                both += (wide)(a[i] + a[width + i]) * (v[0] + v[width]);
+            }
+            both -= real + imag;
+            real -= imag;
+        } else
+            for (int i = first; i <= last; i++) {
+                real += (wide)a[i] * b[total - i];
+                both += (wide)a[i] * b[width + total - i];
+            }
         sum->real[c] += real;
-        sum->imag[c] += imag;
+        sum->imag[c] += both;
     }
 }
 
@@ -91,13 +122,20 @@ INLINE void store(Sweep *s, Sum *sum, limb *z, const int width) {
     }
 }
 
+INLINE void multiply_add_at(Sweep *s, limb *z, const limb *first, const limb *a, const limb *b,
+                            const int width) {
+    SUM(sum, width);
+    clear(&sum, width);
+    if (first) add_number(&sum, first, width);
+    add_product(&sum, a, b, width);
+    store(s, &sum, z, width);
+}
+
 /* z = first + a b, where `first` may be missing. */
 static void multiply_add(Sweep *s, limb *z, const limb *first, const limb *a, const limb *b) {
-    Sum sum;
-    clear(&sum, s->width);
-    if (first) add_number(&sum, first, s->width);
-    add_product(&sum, a, b, s->width);
-    store(s, &sum, z, s->width);
+    if (s->width == 2) multiply_add_at(s, z, first, a, b, 2);
+    else if (s->width == 3) multiply_add_at(s, z, first, a, b, 3);
+    else multiply_add_at(s, z, first, a, b, s->width);
 }
 
 static double to_double(const limb *x, int width) {
@@ -178,44 +216,56 @@ static void invert(Sweep *s, limb *x, const limb *b) {
     }
 }
 
-static limb *entry(Sweep *s, int row, int column) {
-    return s->entries + (Py_ssize_t)(row * (s->size + 1) + column) * s->most * 2 * s->width;
+static void read_cell(Sweep *s, const int *words, Py_ssize_t term_count, PyObject *data) {
+    const int width = s->width;
+    const Py_ssize_t each = width * (LIMB_BITS / 8), total = PyBytes_GET_SIZE(data) / each / 2;
+    const unsigned char *bytes = (const unsigned char *)PyBytes_AS_STRING(data);
+    Py_ssize_t used = 0;
+    for (Py_ssize_t k = 0; k < 2 * total; k++) read_real(bytes + k * each, s->numbers + k * width, width);
+    for (s->term_count = 0; s->term_count < term_count; words += 4) {
+        Term term = {words[0], words[1], words[2], words[3], s->numbers + 2 * width * used};
+        int is_valid = 0 <= term.row && term.row < s->size && 0 <= term.column && term.column <= s->size;
+        is_valid = is_valid && 0 <= term.weight && term.weight < s->weight_count;
+        require(&s->work, is_valid && 0 <= term.count && term.count <= total - used, "a term is out of range");
+        if (term.count > s->most) give_up(&s->work);
+        if (term.column == s->size)
+            for (int k = 0; k < term.count; k++) negate(term.terms + 2 * width * k, width);
+        used += term.count;
+        s->terms[s->term_count++] = term;
+    }
+    for (int row = 0; row < s->size; row++) {
+        limb first[2 * MAX_WIDTH];
+        memset(first, 0, 2 * width * sizeof(limb));
+        for (const Term *t = s->terms; t < s->terms + s->term_count; t++)
+            if (t->row == row && t->column == s->size && t->count)
+                multiply_add(s, first, first, t->terms, s->weights + 2 * width * t->weight);
+        negate(first, width);
+        invert(s, s->reciprocals + 2 * width * row, first);
+    }
 }
 
-/* Add up the terms of each entry, and divide each row by d(0). The later terms of d change sign. */
-static void combine(Sweep *s, const int *words, Py_ssize_t term_count, PyObject *data) {
-    const int width = s->width, size = s->size, stride = 2 * width;
-    const Py_ssize_t each = width * (LIMB_BITS / 8);
-    const unsigned char *bytes = (const unsigned char *)PyBytes_AS_STRING(data);
-    Py_ssize_t left = PyBytes_GET_SIZE(data) / each / 2;
-    limb z[2 * MAX_WIDTH];
-    memset(s->counts, 0, size * (size + 1) * sizeof(int));
-    for (Py_ssize_t t = 0; t < term_count; t++, words += 4) {
-        int row = words[0], column = words[1], weight = words[2], count = words[3];
-        int is_valid = 0 <= row && row < size && 0 <= column && column <= size && 0 <= weight;
-        is_valid = is_valid && weight < s->weight_count && 0 <= count && count <= left;
-        require(&s->work, is_valid, "a term is out of range");
-        if (count > s->most) give_up(&s->work);
-        int *known = s->counts + row * (size + 1) + column;
-        limb *total = entry(s, row, column);
-        for (int k = 0; k < count; k++, bytes += 2 * each, total += stride) {
-            read_real(bytes, z, width);
-            read_real(bytes + each, z + width, width);
-            multiply_add(s, total, k < *known ? total : NULL, z, s->weights + weight * stride);
+/* One polynomial for each entry, divided by d_i(0). With many limbs it is better not to, since
+ * the coefficients often have few limbs and the weights never do. */
+static void merge(Sweep *s) {
+    const int stride = 2 * s->width;
+    int count = 0;
+    limb factor[2 * MAX_WIDTH];
+    for (const Term *t = s->terms; t < s->terms + s->term_count; t++) {
+        Term *own = s->merged;
+        while (own < s->merged + count && (own->row != t->row || own->column != t->column)) own++;
+        if (own == s->merged + count) {
+            *own = (Term){t->row, t->column, 0, 0, s->entries + (Py_ssize_t)count * s->most * stride};
+            count++;
         }
-        left -= count;
-        if (count > *known) *known = count;
-    }
-    for (int row = 0; row < size; row++) {
-        const int *counts = s->counts + row * (size + 1);
-        if (!counts[size]) give_up(&s->work);
-        invert(s, z, entry(s, row, size));
-        for (int column = 0; column <= size; column++) {
-            limb *term = entry(s, row, column);
-            if (column == size) negate(z, width);
-            for (int k = 0; k < counts[column]; k++, term += stride) multiply_add(s, term, NULL, term, z);
+        multiply_add(s, factor, NULL, s->weights + t->weight * stride, s->reciprocals + t->row * stride);
+        for (int k = 0; k < t->count; k++) {
+            limb *total = own->terms + k * stride;
+            multiply_add(s, total, k < own->count ? total : NULL, t->terms + k * stride, factor);
         }
+        if (t->count > own->count) own->count = t->count;
     }
+    memcpy(s->terms, s->merged, count * sizeof(Term));
+    s->term_count = count;
 }
 
 static const limb *inverse_of(Sweep *s, int k) {
@@ -236,11 +286,13 @@ static const limb *inverse_of(Sweep *s, int k) {
     return s->inverses + (k - 1) * s->width;
 }
 
-/* Add the products of terms `first` to `last` of a with terms k - first downwards of b. */
-INLINE void convolve(Sum *sum, const limb *a, const limb *b, int k, int first, int last, int *products,
-                     const int width) {
-    for (int l = first; l <= last; l++) {
-        add_product(sum, a + 2 * width * l, b + 2 * width * (k - l), width);
+/* Add term k of a polynomial times its state's series, or times the earlier terms of the slope. */
+INLINE void convolve(Sweep *s, Sum *sum, const Term *t, int k, int *products, const int width) {
+    const Py_ssize_t room = (Py_ssize_t)(s->most + 1) * 2 * width;
+    const int is_slope = t->column == s->size, last = k < t->count - 1 ? k : t->count - 1;
+    const limb *series = is_slope ? s->slopes + t->row * room : s->states + t->column * room;
+    for (int l = is_slope; l <= last; l++) {
+        add_product(sum, t->terms + 2 * width * l, series + 2 * width * (k - l), width);
         if (++*products % CARRY_EVERY == 0) carry(sum, width);
     }
 }
@@ -249,38 +301,55 @@ INLINE void convolve(Sum *sum, const limb *a, const limb *b, int k, int first, i
 INLINE void advance_at(Sweep *s, limb *column, const int width) {
     const int size = s->size, stride = 2 * width;
     const Py_ssize_t room = (Py_ssize_t)(s->most + 1) * stride;
+    const Term *const end = s->terms + s->term_count;
     int longest = 0, small = 0, k;
-    Sum sum;
-    for (int e = 0; e < size * (size + 1); e++) longest = (int)larger(longest, s->counts[e]);
+    SUM(sum, width);
+    SUM(part, width);
+    for (const Term *t = s->terms; t < end; t++) longest = (int)larger(longest, t->count);
     for (int i = 0; i < size; i++) memcpy(s->states + i * room, column + i * stride, stride * sizeof(limb));
     for (k = 0; k <= longest || small < smaller(longest, MAX_SMALL_RUN) + 2; k++) {
         if (k == s->most) s->is_too_long = 1;
         if (s->is_too_long) return;
         const limb *inverse = inverse_of(s, k + 1);
+        const Term *t = s->terms;
         small++;
         for (int i = 0; i < size; i++) {
-            const int *counts = s->counts + i * (size + 1);
             limb *slope = s->slopes + i * room + k * stride, *term = s->states + i * room + (k + 1) * stride;
             int products = 0;
             clear(&sum, width);
-            for (int j = 0; j < size; j++)
-                convolve(&sum, entry(s, i, j), s->states + j * room, k, 0, (int)smaller(k, counts[j] - 1),
-                         &products, width);
-            convolve(&sum, entry(s, i, size), s->slopes + i * room, k, 1, (int)smaller(k, counts[size] - 1),
-                     &products, width);
+            for (; t < end && t->row == i && !t->weight; t++) convolve(s, &sum, t, k, &products, width);
+            if (width > MERGED_WIDTH) {
+                while (t < end && t->row == i) {
+                    const int weight = t->weight;
+                    int own = 0;
+                    clear(&part, width);
+                    for (; t < end && t->row == i && t->weight == weight; t++) convolve(s, &part, t, k, &own, width);
+                    store(s, &part, slope, width);
+                    carry(&sum, width);
+                    add_product(&sum, s->weights + weight * stride, slope, width);
+                }
+                store(s, &sum, slope, width);
+                clear(&sum, width);
+                add_product(&sum, s->reciprocals + i * stride, slope, width);
+            }
             store(s, &sum, slope, width);
             clear(&sum, width);
             const int length = length_of(slope, width);
-            for (int a = 0; a < length; a++)
-                for (int b = (int)larger(0, width - 2 - a); b < width; b++) {
-                    sum.real[a + b - width + 2] += (wide)slope[a] * inverse[b];
-                    sum.imag[a + b - width + 2] += (wide)slope[width + a] * inverse[b];
+            for (int c = 0; c <= length; c++) {
+                wide real = 0, imag = 0;
+                for (int a = c ? c - 1 : 0; a < length && a <= c + width - 2; a++) {
+                    real += (wide)slope[a] * inverse[c + width - 2 - a];
+                    imag += (wide)slope[width + a] * inverse[c + width - 2 - a];
                 }
+                sum.real[c] = real;
+                sum.imag[c] = imag;
+            }
             store(s, &sum, term, width);
             limb high = 0;
             for (int a = 1; a < width; a++) high |= term[a] | term[width + a];
             if (high || llabs(term[0]) + llabs(term[width]) >= NOISE) small = 0;
         }
+        require(&s->work, t == end, "expected the terms in order");
     }
     for (int i = 0; i < size; i++) {
         clear(&sum, width);
@@ -353,20 +422,32 @@ static PyObject *run(Sweep *s, PyObject *cells, PyObject *weights, PyObject *bas
     s->basis = read_numbers(s, basis, &count);
     require(work, count % size == 0 && count <= size * size, "expected whole columns");
     s->columns = (int)(count / size);
-    s->entries = reserve(work, (Py_ssize_t)size * (size + 1) * s->most * stride, sizeof(limb));
-    s->counts = reserve(work, size * (size + 1), sizeof(int));
+    Py_ssize_t most_words = 0, most_bytes = 0;
+    for (Py_ssize_t index = 0; index < cell_count; index++) {
+        PyObject *header, *data, *cell = PyList_GET_ITEM(cells, index);
+        require(work, PyTuple_Check(cell) && PyArg_ParseTuple(cell, "SS", &header, &data), "expected a cell");
+        most_words = larger(most_words, PyBytes_GET_SIZE(header) / sizeof(int));
+        most_bytes = larger(most_bytes, PyBytes_GET_SIZE(data));
+    }
+    s->terms = reserve(work, most_words / 4 + 1, sizeof(Term));
+    s->merged = reserve(work, most_words / 4 + 1, sizeof(Term));
+    s->numbers = reserve(work, most_bytes / (LIMB_BITS / 8) + 1, sizeof(limb));
+    s->reciprocals = reserve(work, size * stride, sizeof(limb));
+    if (s->width <= MERGED_WIDTH)
+        s->entries = reserve(work, smaller(most_words / 4, size * (size + 1)) * s->most * stride + 1, sizeof(limb));
     s->states = reserve(work, (Py_ssize_t)size * (s->most + 1) * stride, sizeof(limb));
     s->slopes = reserve(work, (Py_ssize_t)size * (s->most + 1) * stride, sizeof(limb));
     s->inverses = reserve(work, (Py_ssize_t)s->most * s->width, sizeof(limb));
     s->next = s->operations = reserve(work, 2 * cell_count * s->columns * (s->columns + 1) + 1, sizeof(double));
     const int *old = NULL;
     for (Py_ssize_t index = 0; index < cell_count; index++) {
-        PyObject *header, *data, *cell = PyList_GET_ITEM(cells, index);
-        require(work, PyTuple_Check(cell) && PyArg_ParseTuple(cell, "SS", &header, &data), "expected a cell");
+        PyObject *cell = PyList_GET_ITEM(cells, index);
+        PyObject *header = PyTuple_GET_ITEM(cell, 0), *data = PyTuple_GET_ITEM(cell, 1);
         const Py_ssize_t length = PyBytes_GET_SIZE(header) / sizeof(int);
         require(work, length >= size, "a cell is cut short");
         int *words = memcpy(reserve(work, length, sizeof(int)), PyBytes_AS_STRING(header), length * sizeof(int));
-        combine(s, words + size, (length - size) / 4, data);
+        read_cell(s, words + size, (length - size) / 4, data);
+        if (s->width <= MERGED_WIDTH) merge(s);
         for (int j = 0; j < s->columns; j++) rescale(s, j, old ? old : words, words);
         for (int j = 0; j < s->columns && !s->is_too_long; j++) {
             advance(s, s->basis + j * size * stride);

@@ -50,9 +50,10 @@ class Determinant:
             self.axis = [Leg(scaled, *ends) for scaled, ends in pieces]
         self.legs = {-1: [*self.starts[-1].legs, *self.axis], 1: list(self.starts[1].legs)}
 
-    def __call__(self, values: Values) -> acb:
+    def __call__(self, values: Values, bits: int | None = None) -> acb:
+        """The sweeps may have fewer bits than the region."""
         with working_precision(self.region.precision):
-            matching = self.matching(values)
+            matching = self.matching(values, bits)
             found = determinant(matching.matrix) * matching.factor
             if not found.mid().is_finite():
                 raise NotAnalytic("the determinant is not defined")
@@ -68,13 +69,13 @@ class Determinant:
         with working_precision(self.region.precision):
             return sum(start.vanishes(values) for start in self.starts.values())
 
-    def matching(self, values: Values) -> Matching:
+    def matching(self, values: Values, bits: int | None = None) -> Matching:
         factor, starts, sweeps, ended = acb(1), {}, {}, {}
         for side in SIDES:
             columns, own = self.starts[side].start(values)
             starts[side], sweeps[side] = columns, []
             for leg in self.legs[side]:
-                sweeps[side].append(swept := leg.sweep(values, columns))
+                sweeps[side].append(swept := leg.sweep(values, columns, bits))
                 columns, own = swept.columns, times_power_of_two(own, -swept.exponent)
             factor, ended[side] = factor * own, columns
         both = [*ended[-1], *([-z for z in column] for column in ended[1])]

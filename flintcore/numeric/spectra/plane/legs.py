@@ -27,6 +27,8 @@ _RADIUS_SHARE = 0.45  # of the distance to the nearest zero of a denominator
 _RADIUS_TERMS = 12
 _SHRINK = 0.85
 _LEAST_SHARE = 0.2  # of a trial step; below it the series are computed again
+_LONG = 300  # bits, beyond which the kernel gains from short coefficients
+_SHORT_BITS = 6
 _LARGE = 200.0  # log2 of a size that stands for any larger one
 
 
@@ -49,6 +51,7 @@ class Scaled:
             raise NotAnalytic("a coefficient is not defined")
         largest = (max(map(size_of, column)) for column in zip(*table, strict=True))
         self.sizes = [math.ceil(each) if math.isfinite(each) else 0 for each in largest]
+        self.sizes[0] = 0
         self.table = numpy.array([[complex(z) for z in self._divided(row)] for row in table])
 
     def weights(self, values: Values) -> list[acb]:
@@ -73,6 +76,9 @@ class Leg:
             is_last = length >= left
             trial = ((end - point) * (1 if is_last else length / left)).mid()
             shape, series, share = self._fitted(point, trial)
+            if self.bits > _LONG and self.form.is_rational and not (is_last and share == 1):
+                shape = shape._replace(step=_shortened(point + shape.step, shape.step) - point)
+                series = self._series(scaled.region.reference, point, shape.step)
             self.shapes.append(shape)
             self.cells.append(self._cell(shape, series))
             if is_last and shape.step is trial:
@@ -87,11 +93,14 @@ class Leg:
             if len(self.cells) > MAX_CELLS:
                 raise Breakdown(f"the solutions vary too fast: {MAX_CELLS} steps are not enough")
 
-    def sweep(self, values: Values, columns: Columns) -> Swept:
+    def sweep(self, values: Values, columns: Columns, bits: int | None = None) -> Swept:
         weights = self.scaled.weights(values)
         for _ in range(_MAX_SPLITS):
             try:
-                return sweep(self.cells_at(values), weights, columns)
+                cells = self.cells_at(values)
+                return sweep(
+                    [c.with_bits(bits) for c in cells] if bits else cells, weights, columns
+                )
             except TooLong as failure:
                 self._split(failure.index)
         raise NotAnalytic("the series of the solutions do not converge")
@@ -245,6 +254,12 @@ class Leg:
             lowest.append(round(top) + math.log2(abs(terms[:, 0]).min()))
             share = min(share, _RADIUS_SHARE * min(_radius(each.tolist()) for each in terms[::2]))
         return lowest, share
+
+
+def _shortened(point: acb, step: acb) -> acb:
+    """A point nearby with few bits, at which the kernel multiplies by short coefficients."""
+    unit = arb((1, math.floor(size_of(step)) - _SHORT_BITS))
+    return acb(*((x / unit + 0.5).mid().floor() * unit for x in (point.real, point.imag)))
 
 
 def _radius(terms: list[complex]) -> float:

@@ -1,6 +1,7 @@
 """A solution of a block as a piecewise series, from the weights that solve its matching matrix."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -147,6 +148,8 @@ def _derived(
     block: Block, side: int, nodes: Sequence[Expr], state: Sequence[acb], at: Values
 ) -> list[acb]:
     states, zone = block.system.states, min(-side, 0)
+    if all(each in states for each in nodes):
+        return [state[states.index(each)] for each in nodes]
     return constants(
         [_reduced(block, zone, each) for each in nodes],
         {**at, **dict(zip(states, state, strict=True))},
@@ -216,7 +219,7 @@ class RayTail(Tail[acb]):
     def __init__(self, block: Block, ray: Ray, values: Values, state: list[acb]) -> None:
         self.ray, self.cut = ray, ray.origin
         self._block, self._values, self._state = block, values, state
-        self._pieces: list[Piece] = []
+        self._pieces, self._lows = list[Piece](), list[float]()
 
     def extend(self, reach: float) -> list[Piece]:
         """The pieces from the cut to side * x = reach, which becomes the cut."""
@@ -232,14 +235,15 @@ class RayTail(Tail[acb]):
             zone = len(self._block.matrices) - 1 if side > 0 else 0
             pieces, weights = _pieces(leg, self._values, columns, weights, zone)
             self.cut, self._state = reach, combination(columns, weights)
-        self._pieces += pieces
+        self._pieces = sorted([*self._pieces, *pieces], key=lambda each: each.low)
+        self._lows = [float(each.low) for each in self._pieces]
         return pieces
 
     def values(self, nodes: Sequence[Expr], x: arb) -> list[acb]:
         ray = self.ray
         if (wanted := ray.side * float(x)) >= self.cut:
-            self.extend(wanted + (wanted - ray.origin) / 4 + ray.unit)
-        piece = min(self._pieces, key=lambda each: max(float(each.low - x), float(x - each.high)))
+            self.extend(wanted + (wanted - ray.origin) / 2 + 2 * ray.unit)
+        piece = self._pieces[max(bisect_right(self._lows, float(x)) - 1, 0)]
         s = piece.argument(x)
         state = [piece.polynomial(k)(s) for k in range(self._block.size)]
         found = _derived(self._block, ray.side, nodes, state, {**self._values, VARIABLE: acb(x)})

@@ -20,6 +20,7 @@ from flintcore.support.runtime import report, working_precision
 SEARCH_BITS = 2 * LIMB_BITS
 _MAX_STEPS = 40
 _ROUGH_BITS = 44  # to which the search finds a zero
+_MANY_BITS = 400  # from which a slope is worth taking with fewer
 _SAMPLES = 8
 _REACH = 2.0**-12  # of the region round a zero, beside its scale
 
@@ -79,12 +80,17 @@ class Root:
             lost = self.search_bits - SEARCH_BITS + 2 * LOST_BITS
             half = LIMB_BITS * math.ceil((bits + lost) / 2 / LIMB_BITS)
             best = max(self._points, default=0)
-            if best < half < bits and self.search_bits <= half:
+            if best < half < bits and (
+                half == self.search_bits or half > self.search_bits + 2 * LIMB_BITS
+            ):
                 self.at(best := half)
             report("refining", bits)
             start = self._points.get(best) or tuple(map(acb, self.rough))
             known = min(best, bits) + LOST_BITS - lost if best else _ROUGH_BITS
             determinants = self.determinants(bits * self.multiplicity)
+            if best > _MANY_BITS and bits == best + LIMB_BITS and self.multiplicity == 1:
+                self._points[bits] = self._confirmed(determinants, start)
+                return self._points[bits]
             with working_precision(determinants[0].region.precision):
                 if self.multiplicity > 1:
                     self._points[bits] = self._in_cluster(determinants[0], start[0], bits)
@@ -106,6 +112,14 @@ class Root:
         samples = [[z + _REACH * scale * turn for z, scale in pairs] for turn in turns]
         return Determinants(self.statement, self.rough, samples)
 
+    def _confirmed(self, determinants: Sequence[Determinant], point: Point) -> Point:
+        """One step from a zero that lacks only a limb, for which rough slopes are enough."""
+        with working_precision(determinants[0].region.precision):
+            changes = self.correction(
+                determinants, point, SEARCH_BITS // 2 + 16, self.search_bits + LIMB_BITS
+            )
+            return tuple((z - change).mid() for z, change in zip(point, changes, strict=True))
+
     def newton(
         self, determinants: Sequence[Determinant], point: Point, wanted: int, known: int
     ) -> Point:
@@ -124,16 +138,21 @@ class Root:
             last, known = settled, max(round(2 * settled), 16)
         raise Breakdown("Newton's method does not settle on the eigenvalue")
 
-    def correction(self, determinants: Sequence[Determinant], point: Point, bits: int) -> list[acb]:
-        """Newton's, from differences over 2^-bits of the scales."""
+    def correction(
+        self, determinants: Sequence[Determinant], point: Point, bits: int, rough: int | None = None
+    ) -> list[acb]:
+        """Newton's, from differences over 2^-bits of the scales, in sweeps of `rough` bits."""
         here, size = values_at(self.statement, point), len(point)
         residuals = [each(here) for each in determinants]
+        bases = [each(here, rough) for each in determinants] if rough else residuals
         steps = [arb(scale) * arb(2) ** -bits for scale in self.scales]
         slopes = [[acb(0)] * size for _ in determinants]
         for j, (name, step) in enumerate(zip(list(here), steps, strict=True)):
             for i, each in enumerate(determinants):
                 if name.data in each.block.model.symbols:
-                    slopes[i][j] = (each({**here, name: here[name] + step}) - residuals[i]) / step
+                    slopes[i][j] = (
+                        each({**here, name: here[name] + step}, rough) - bases[i]
+                    ) / step
         try:
             if self.statement.constraints:
                 return self._constrained(here, residuals, slopes, steps)

@@ -18,9 +18,9 @@ from flintcore.numeric.spectra.plane.statement import Statement
 from flintcore.numeric.spectra.plane.winding import (
     CLUSTER,
     Noisy,
-    OnEdge,
     Rectangle,
     Winding,
+    deflated,
     muller,
 )
 from flintcore.series.floats import Breakdown
@@ -262,50 +262,53 @@ def _in_part(
     inner = Rectangle(wanted.nearest(box.low), wanted.nearest(box.high))
     points = [z + (inner.centre - z) / 1000 for z in (inner.centre, *inner.boundary(1))]
     roots: list[Root] = []
+    shared = known[0].shared if known else None
     while points:
-        determinants = _determinants(statement, box, points[0])
-        if (
-            len(points) > 4
-            and known
-            and (shared := known[0].shared)
-            and _serves(shared, box, points[0])
-        ):
-            determinants = shared
-        elif (rough := _if_empty(statement, determinants, box)) is not None:
-            points = [z for z in points[1:] if not rough.is_meant(values_at(statement, [z]))]
-            continue
-        for bits in _precisions():
-            [determinant] = determinants.at(bits)
-            with suppress(Noisy), working_precision(determinant.region.precision):
-                winding = Winding(_function(statement, determinant), box)
-                if (total := winding.count(box)[0]) > MAX_ZEROS:
-                    raise LimitReached(
-                        f"the rectangle holds {total} eigenvalues, and "
-                        f"the limit is {MAX_ZEROS}; divide it"
-                    )
-                meant = (each.rough for each in known if each.search_bits >= bits)
-                zeros = winding.zeros(
-                    [z[0] for z in meant if determinant.is_meant(values_at(statement, z))]
-                )
-                break
+        if shared is not None and _serves(shared, box, points[0]):
+            determinants, [determinant], shared = shared, shared.at(SEARCH_BITS), None
         else:
-            raise LimitReached(_TOO_NOISY)
+            determinants = _determinants(statement, box, points[0])
+            [determinant] = determinants.at(LIMB_BITS)
+        zeros = [each.rough[0] for each in known if each.rough[0] in box]
+        zeros = [z for z in zeros if determinant.is_meant(values_at(statement, [z]))]
+        bits = SEARCH_BITS
+        if not _has_only(statement, determinant, box, zeros):
+            zeros, bits = _zeros(statement, determinants, box, zeros)
         earlier = [each.rough[0] for each in roots]
-        fresh = [z for z in zeros if all(abs(z - other) > CLUSTER * box.size for other in earlier)]
-        roots += _roots(statement, determinants, bits, fresh, box)
+        if fresh := [
+            z for z in zeros if all(abs(z - other) > CLUSTER * box.size for other in earlier)
+        ]:
+            roots += _roots(statement, determinants, bits, fresh, box)
         points = [z for z in points[1:] if not determinant.is_meant(values_at(statement, [z]))]
     return roots
 
 
-def _if_empty(
-    statement: Statement, determinants: Determinants, box: Rectangle
-) -> Determinant | None:
-    """A determinant of few bits, if it shows that the box has no zero, as most have none."""
-    [determinant] = determinants.at(LIMB_BITS)
-    with suppress(Noisy, OnEdge), working_precision(determinant.region.precision):
-        if not Winding(_function(statement, determinant), box, is_rough=True).count(box)[0]:
-            return determinant
-    return None
+def _has_only(
+    statement: Statement, determinant: Determinant, box: Rectangle, zeros: Sequence[complex]
+) -> bool:
+    """Whether a count with few bits shows that there is no other zero, as in most boxes."""
+    function = deflated(lambda z: determinant(values_at(statement, [z]), LIMB_BITS), zeros)
+    with suppress(Noisy, NotAnalytic), working_precision(determinant.region.precision):
+        return not Winding(function, box, is_rough=True).count(box)[0]
+    return False
+
+
+def _zeros(
+    statement: Statement, determinants: Determinants, box: Rectangle, known: list[complex]
+) -> tuple[list[complex], int]:
+    """With the precision that sufficed."""
+    for bits in _precisions():
+        [determinant] = determinants.at(bits)
+        with suppress(Noisy), working_precision(determinant.region.precision):
+            winding = Winding(deflated(_function(statement, determinant), known), box)
+            if (total := winding.count(box)[0]) > MAX_ZEROS:
+                raise LimitReached(
+                    f"the rectangle holds {total} eigenvalues, and the limit is {MAX_ZEROS}; "
+                    "divide it"
+                )
+            return known + winding.zeros(), bits
+        known = []  # they were found with too few bits
+    raise LimitReached(_TOO_NOISY)
 
 
 def _roots(

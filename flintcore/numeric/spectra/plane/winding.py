@@ -135,16 +135,18 @@ class Winding:
             raise NotAnalytic("the determinant has a pole")
         return count, moment / (1j * math.tau) + count * centre
 
-    def zeros(self, known: Sequence[complex] = ()) -> list[complex]:
-        """Each as often as its multiplicity. `known` are some that need not be sought."""
-        found = [z for z in known if z in self._whole]
+    def zeros(self) -> list[complex]:
+        """Each as often as its multiplicity."""
+        found: list[complex] = []
         boxes = [(self._whole, *self.count(self._whole))]
         while boxes:
             box, count, total = boxes.pop()
             inside = [z for z in found if z in box]
             while 0 < (missing := count - len(inside)) <= _MAX_GUESSED:
                 guess = (total - sum(inside)) / missing
-                zero = muller(self._function, box.nearest(guess), box.size / 64, box, inside)
+                zero = muller(
+                    deflated(self._function, inside), box.nearest(guess), box.size / 64, box
+                )
                 if zero is None or zero not in box:
                     break
                 inside.append(zero)
@@ -215,20 +217,17 @@ class Winding:
             raise Noisy("the determinant is not smooth")
 
 
+def deflated(function: Callable[[acb], acb], zeros: Sequence[complex]) -> Callable[[acb], acb]:
+    """The function without these zeros."""
+    return lambda z: (function(z) / math.prod((z - each for each in zeros), start=acb(1))).mid()
+
+
 def muller(
-    function: Callable[[acb], acb],
-    guess: complex,
-    step: float,
-    box: Rectangle,
-    known: Sequence[complex] = (),
+    function: Callable[[acb], acb], guess: complex, step: float, box: Rectangle
 ) -> complex | None:
-    """A zero other than those known, or None if the iteration strays from the rectangle."""
-
-    def deflated(z: acb) -> acb:
-        return (function(z) / math.prod((z - each for each in known), start=acb(1))).mid()
-
+    """A zero, or None if the iteration strays from the rectangle."""
     points = [acb(guess) + step * turn for turn in (0.7 + 0.4j, -0.8 + 0.3j, 0.02 - 0.01j)]
-    values, bounds = [deflated(z) for z in points], box.widened(box.size / 2)
+    values, bounds = [function(z) for z in points], box.widened(box.size / 2)
     first = max(z.abs_upper() for z in values)
     for _ in range(_MAX_STEPS):
         (a, b, c), (u, v, w) = points[-3:], values[-3:]
@@ -242,5 +241,5 @@ def muller(
         if abs(complex(change)) < _SETTLED * box.size and w.abs_upper() < first * 2.0**-16:
             return complex(z)
         points.append(z)
-        values.append(deflated(z))
+        values.append(function(z))
     return None

@@ -52,6 +52,8 @@ def leading_matrix(form: Form) -> Matrix:
     sums = [[ZERO] * (form.size + 1) for _ in range(form.size)]
     for (i, j, k), factor in zip(form.terms, form.factors, strict=True):
         sums[i][j] += form.weights[k] * substitute(factor, {VARIABLE: ZERO})
+    is_cleared = all(row[-1] is not ZERO for row in sums)
+    require(is_cleared, "start-series", "the pole must be a power of the distance, as in 1 - x^2")
     return tuple(tuple(each / row[-1] for each in row[:-1]) for row in sums)
 
 
