@@ -8,7 +8,8 @@ from typing import Any
 
 from flintcore.api import complex_modes
 from flintcore.api.solution import Solution, solution_of
-from flintcore.errors import FlintcoreError, NotProved, Unsupported
+from flintcore.errors import FlintcoreError, NoSolution, NotProved, Unsupported
+from flintcore.expressions.graph import symbol
 from flintcore.expressions.model import Functional, Model
 from flintcore.numbers.complex_values import ComplexEnclosure
 from flintcore.numeric.finding import find, find_all
@@ -19,7 +20,7 @@ from flintcore.numeric.rewritten.trajectory import Differentiated, Rewritten
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.problem import Problem
 from flintcore.rewriting.algebraic import is_implicit
-from flintcore.rewriting.cores import has_dead_core
+from flintcore.rewriting.cores import has_dead_core, may_vanish
 from flintcore.rewriting.rewritten import EXTRAS, Choices, Rewriting, rewritten
 
 REWRITTEN = EXTRAS | {"complex"}  # the extras of a model that a rewriting takes out
@@ -39,7 +40,16 @@ def find_as_typed(
 ) -> Trajectory:
     is_hinted = any(hint.value.imag for hint in hints)
     if not is_hinted and not is_rewritten(problem.model):
-        return find(problem.model, nodes, hints, bits, guess)
+        try:
+            return find(problem.model, nodes, hints, bits, guess)
+        except NoSolution as error:
+            if not may_vanish(problem.model):
+                raise
+            name = problem.model.functions[0]
+            raise NoSolution(
+                f"{str(error).split(';')[0]}; if {name} is zero on a dead core, make its edge an "
+                f"end of the domain, with {name}(R) = 0 and {name}'(R) = 0"
+            ) from None
     from flintcore.numeric.rewritten.finding import find_rewritten
 
     model = problem.complex_model() if is_hinted else problem.model
@@ -88,8 +98,8 @@ class _PlainProblem(Problem):
     @classmethod
     def of(cls, problem: Problem, rewriting: Rewriting) -> "_PlainProblem":
         plain = cls.__new__(cls)
-        names = (name for name, _ in rewriting.plain.integrals)
-        labels = {name: rewriting.functional(problem.functional(name))[0] for name in names}
+        terms = ((name, rewriting.plain.integral(name)) for name, _ in rewriting.plain.integrals)
+        labels = {name: Functional(symbol(name), ((name, term),)) for name, term in terms}
         vars(plain).update(vars(problem), model=rewriting.plain, labels=labels)
         return plain
 

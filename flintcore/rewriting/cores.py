@@ -47,6 +47,11 @@ def _terms(model: Model) -> dict[tuple[int, Fraction], Expr] | None:
     return found if is_linear and exponents and 0 < min(exponents) < 1 else None
 
 
+def may_vanish(model: Model) -> bool:
+    """Whether its equation lets a solution be zero on a part of the domain."""
+    return model.orders == (2,) and not model.extras and _terms(model) is not None
+
+
 def has_dead_core(model: Model) -> bool:
     return _edge(model) is not None and _terms(model) is not None
 

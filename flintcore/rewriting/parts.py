@@ -1,6 +1,7 @@
 """A complex problem as a real one, in the real and imaginary parts of its unknowns."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
@@ -178,6 +179,12 @@ def in_parts(model: Model, all_complex: bool) -> tuple[Substitution, Model]:
             "an equation is real although its function is complex; give its other part too"
         )
     ties = (part for tie in model.ties for part in split_functional(change.functional(tie, model)))
+    integrals = {}
+    for name, _ in model.integrals:
+        term = change.integral(model.integral(name))
+        with suppress(Unsupported):  # It is refused when it is asked for.
+            for key, part in zip(("Re", "Im"), split(term.integrand), strict=True):
+                integrals[f"{key} of {name}"] = Integral(part, _requirements(term.requirements))
     return change, replace(
         model,
         functions=functions,
@@ -188,8 +195,8 @@ def in_parts(model: Model, all_complex: bool) -> tuple[Substitution, Model]:
         right=_end(_with_implied_limits(model.right, model), change),
         ties=tuple(tie for tie in ties if tie.formula is not ZERO),
         requirements=_requirements(change.requirements(model.requirements)),
-        integrals=(),
-        integrand_requirements=(),
+        integrals=tuple((name, each.integrand) for name, each in integrals.items()),
+        integrand_requirements=tuple((name, x.requirements) for name, x in integrals.items()),
     )
 
 

@@ -25,6 +25,10 @@ from flintcore.rewriting.places import beside, is_known
 Terms = dict[str, PointValue | Integral]
 
 
+class Jumps(Unsupported):
+    """A value is asked for, with no side, at a place where it jumps."""
+
+
 @dataclass(frozen=True)
 class Substitution:
     """The old unknowns in terms of the new. What is not listed keeps its meaning."""
@@ -179,7 +183,7 @@ def at_place(expr: Expr, place: Place, side: int, terms: Terms, needs: list[Requ
         value = graph.substitute(expr, {VARIABLE: place})
     elif (value := from_side(side or 1)) - from_side(side or -1) is not ZERO:
         text = place_text(place)
-        raise Unsupported(f"this value jumps at {text}; ask for it at {text}+ or at {text}-")
+        raise Jumps(f"this value jumps at {text}; ask for it at {text}+ or at {text}-")
     nodes = sorted((leaf for leaf in value.leaves if leaf.op == "function"), key=lambda x: x.data)
     points = {x: named(PointValue(x.data[0], x.data[1], place, side), terms) for x in nodes}
     return graph.substitute(value, points)

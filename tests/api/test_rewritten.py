@@ -79,6 +79,7 @@ def test_random_layers_with_sources_against_exact_sums(seed):
 def test_a_value_that_jumps_needs_its_side():
     solution = fc.solve("y'' = delta(x - 1), y(0) = 0, y(2) = 0", digits=8)
     assert [float(solution[f"y'(1{side})"]) for side in "-+"] == [-0.5, 0.5]
+    assert float(solution.profile["y'"](1)) == 0
     with pytest.raises(fc.Unsupported, match=r"1\+ or at 1-"):
         solution["y'(1)"]
 

@@ -18,6 +18,7 @@ from flintcore.numeric.measuring import measure
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.rewriting.parts import split
 from flintcore.rewriting.rewritten import Rewriting
+from flintcore.rewriting.substitution import Jumps
 from flintcore.support.runtime import working_precision
 
 SAMPLES = 2001  # at which signs are compared
@@ -41,7 +42,9 @@ class Rewritten(Trajectory):
         ends = (*self.model.right.limits, *self.model.left.limits)
         limit = ends[0] if ends else Limit(self.model.functions[0], 0, ZERO)
         node = graph.function(limit.function, limit.order)
-        if self.rewriting.expression(node) is node or self.rewriting.choices.split:
+        if self.rewriting.choices.split:  # The zeros of one part mean nothing.
+            return 0
+        if self.rewriting.expression(node) is node:
             return self.plain.nodes
         low, high = self.span()
         points = numpy.linspace(float(low), float(high), SAMPLES)[1:-1]
@@ -58,7 +61,13 @@ class Rewritten(Trajectory):
         return ComplexMeasured(real.value, real.error, rest[0]) if rest else real
 
     def value(self, function: str, order: int, place: Place, bits: int) -> Measured:
-        return self.point_value(PointValue(function, order, place), bits)
+        """At a jump, the mean of both sides, so that a table may hold that place."""
+        try:
+            return self.point_value(PointValue(function, order, place), bits)
+        except Jumps:
+            sides = [self.point_value(PointValue(function, order, place, n), bits) for n in (-1, 1)]
+        with working_precision(2 * bits):
+            return Measured.of_ball((sides[0].ball() + sides[1].ball()) / 2)
 
     def point_value(self, term: PointValue, bits: int) -> Measured:
         rewriting, place = self.rewriting, term.place

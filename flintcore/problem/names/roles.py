@@ -185,10 +185,10 @@ def find_variable(
     taken |= {use.name for use in everywhere} - {
         use.name for use in everywhere if not (use.argument and is_one_number(use.argument))
     }
-    bounded = (d.variable for d in map(domain_of, domains) if d)
+    bounded = [d.variable for d in map(domain_of, domains) if d]
     # The argument of a helper definition may be differentiated by, and is nowhere else.
     bound = set(arguments).difference(use.name for use in everywhere)
-    free_ends = _free_ends(equations, conditions, functions)
+    free_ends = _free_ends(equations, conditions, functions, bounded)
     for name in _declared_variables(equations, functions):
         if name not in taken and name not in bound:
             return name
@@ -227,10 +227,13 @@ def find_variable(
 
 
 def _free_ends(
-    equations: Sequence[Use], conditions: Sequence[Use], functions: Collection[str]
+    equations: Sequence[Use],
+    conditions: Sequence[Use],
+    functions: Collection[str],
+    bounded: Sequence[str],
 ) -> set[str]:
     """The R of y(R) = 0, as opposed to the r of f(r) -> 1 and of f(r) = k r."""
-    plain = {use.name for use in equations}.intersection(PLAIN_VARIABLES)
+    plain = {*bounded, *(use.name for use in equations)}.intersection(PLAIN_VARIABLES)
     free = set()
     for use in conditions:
         name = use.argument.name if use.argument and use.name in functions else None
