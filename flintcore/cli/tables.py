@@ -150,7 +150,12 @@ class Tables:
                 self._numbers(best_numbers(point))
                 self._warnings(point)
         self._line()
-        self._line(_CHECKED if any(points.values()) else "It has no fold or branch point.")
+        if self._request.prove and any(points.values()):
+            self._line(
+                "Bounds are proved: --json has each theorem. The branch itself is not proved."
+            )
+        else:
+            self._line(_CHECKED if any(points.values()) else "It has no fold or branch point.")
 
     def _approximant(self, record: Record) -> None:
         order = ",".join(map(str, record["order"]))

@@ -20,7 +20,7 @@ from flintcore.problem.scripts.terms import (
     words,
     written,
 )
-from flintcore.problem.scripts.writing import is_constant, symbols_of
+from flintcore.problem.scripts.writing import differentiated, is_constant, symbols_of, taken_at
 
 _X = "#x"  # the variable of every chebfun, whatever each calls it
 _FIELDS = ("op", "domain", "lbc", "rbc", "bc", "init")
@@ -68,7 +68,7 @@ class Chebfun(Matlab):
                 return fields[name.strip('"')]
             case "chebfun", [value, *_]:
                 return self._chebfun(value)
-            case "sum", [value, *ends] if _X in words(value) and head(value) != "{}":
+            case "sum", [value, *ends] if taken_at(value, _X) or differentiated(value):
                 name = fresh("s")
                 return "#integral", name, substituted(value, {_X: name}), *members(("{}", *ends))
             case "'", [value, _] if _X in words(value):

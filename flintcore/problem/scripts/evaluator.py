@@ -182,7 +182,10 @@ class Evaluator:
                     raise error
                 self.lose(self.values if names & {*self.runs_code} else targets or names)
                 for name in targets:
-                    self.store(name, _varying(name))
+                    cause = str(error).splitlines()[0].partition(": ")[2]
+                    self.store(
+                        name, Unread(f"the statement that sets {name} is not read: {cause}", name)
+                    )
                 return "Null"
         function = self.evaluate(term[0])
         if self.is_followed(function):
@@ -305,8 +308,10 @@ class Evaluator:
             return None
 
     def whole_number(self, term: Term) -> int | None:
+        if not is_constant(term, ()):
+            return None
         self.fixed.update(part for part in walk(term) if isinstance(part, Constant))
-        value = self.number(term) if is_constant(term, ()) else None
+        value = self.number(term)
         is_whole = value is not None and value.op == "number" and value.data.denominator == 1
         return int(value.data) if value is not None and is_whole else None
 
@@ -333,6 +338,10 @@ class Evaluator:
                 ):
                     return elements[n - (n > 0)]
                 return Unread("it is not known which element this is; write its value instead", "[")
+            case "Integrate" | "int" | "Int" | "integrate", [_] | [_, str()]:
+                return Unread("an indefinite integral is not read; make it an unknown", function)
+            case "HeavisideTheta" | "Heaviside", [at] if self.whole_number(at) == 0:
+                return Unread("this step has no value at zero; write the number", function)
             case str(), [value, *_] if function in self.harmless:
                 return value
             case str(), _ if function in ARITHMETIC:

@@ -20,11 +20,12 @@ _FLOAT_DIGITS = 10  # Maple's default; evalf to fewer changes the problem
 
 class _Parser(Parser):
     grammar = Grammar(
-        ignored=r"#[^\n]*|^ *>|^```\w*",
+        ignored=r"#[^\n]*|\(\*.*?\*\)|^ *>|^```\w*",
         ends=(";", ":"),
         operators=SHARED
         | {":=": (3, "="), "=": (RELATION, "=="), "->": (RULE, "->"), "and": (220, "&&")}
         | {"or": (215, "||"), "$": (280, "$"), "..": (300, ".."), "union": (305, "union")}
+        | {word: (215, word) for word in ("mod", "assuming", "minus", "intersect")}
         | {"@@": (600, "@@"), "./": SHARED["/"], ".*": SHARED["*"], ".^": SHARED["^"]},
         lines_continue=True,
         keywords=dict.fromkeys(("do", "if", "proc", "try", "module", "use"), "opens")
@@ -55,7 +56,7 @@ class Maple(Evaluator):
     evaluates_again = True
     numbers = {"I": IMAGINARY, "gamma": "EulerGamma"}
     harmless = ("simplify", "expand", "factor", "normal", "collect", "combine", "value", "evalc")
-    runs_code = ("read", "assign", "parse")
+    runs_code = ("read", "assign", "parse", "macro", "alias")
 
     def held(self, term: tuple[Term, ...]) -> Term:
         match term:

@@ -80,6 +80,8 @@ class Mathematica(Evaluator):
                 value = ("#function", names, body)
                 if not is_delayed:
                     value = self.formula(names, self.evaluate(body))
+                if key in self.values and ((*key, "?") in self.values) != is_numerical:
+                    return self.evaluate(("#varies", name))  # both definitions stay in force
                 self.store((*key, "?"), "True" if is_numerical else None)
                 return self.store(key, value)
             case ("#abstracted", names, body):
@@ -173,6 +175,8 @@ class Mathematica(Evaluator):
                 self.used.add(key)
                 return super().apply(self.values[key], arguments)
         match function, arguments:
+            case "/." | "//.", [value, ("{}", ("{}", *_), ("{}", *_), *_) as lists]:
+                return "{}", *(self.apply(function, [value, rules]) for rules in lists[1:])
             case "/." | "//.", [value, rules]:
                 for _ in range(MAX_NESTING):
                     before, value = value, self.with_rules(value, members(rules))

@@ -17,7 +17,7 @@ from flintcore.problem.scripts.terms import (
     substituted,
     words,
 )
-from flintcore.problem.scripts.tokens import Grammar, Token
+from flintcore.problem.scripts.tokens import Grammar, Token, ends_operand
 from flintcore.support.latex import GREEK
 
 _PURE, _INFIX, _PREFIX, _STEP = 90, 630, 640, 660
@@ -53,8 +53,21 @@ class MathematicaParser(Parser):
             token._replace(text=self.renamed.get(token.written, token.text))
             for token in self.all_tokens
         ]
+        triples = zip(self.all_tokens, self.all_tokens[1:], self.all_tokens[2:], strict=False)
+        self._opening_signs = {
+            sign
+            for last, gap, sign in triples
+            if gap.text == "\n" and sign.text in "+-" and ends_operand(last.text)
+        }
         pairs = pairwise(token.text for token in self.all_tokens)
         self._primed = {name for name, after in pairs if after[0] == "'" and is_name(name)}
+
+    def whole(self) -> Term:
+        for token in self._ahead[:-1]:
+            if token in self._opening_signs:
+                message = "a sign here starts a new statement; put it at the end of the line above"
+                raise self.source.error(message, token.start)
+        return super().whole()
 
     def operand(self, least: int) -> Term:
         if self.peek() in ("++", "--"):

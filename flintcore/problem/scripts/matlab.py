@@ -22,6 +22,10 @@ from flintcore.problem.scripts.tokens import Grammar
 from flintcore.problem.scripts.writing import is_constant, symbols_of
 
 _OPENING, _CLOSING = r"^[ \t]*%\{[ \t]*\n", r"^[ \t]*%\}[ \t]*$"  # of a block comment
+_COMMANDS = (
+    *("clc", "clf", "cla", "close", "figure", "hold", "grid", "shg", "snapnow", "drawnow", "pause"),
+    *("tic", "toc", "format", "legend", "colorbar", "Null"),
+)
 _MATRIX = Unread("a matrix is not read; write its rows as equations", "[")
 
 
@@ -127,6 +131,11 @@ class Matlab(Evaluator):
                 return self._solve(values) if self.is_solving() else RESULT
         return super().held(term)
 
+    def statement(self, term: Term) -> Term:
+        if is_name(term) and term not in (*self.values, *self.given, *_COMMANDS):
+            self.lose(self.values)  # it may be another script
+        return super().statement(term)
+
     def value_of(self, key: Term) -> Term:
         value = super().value_of(key)
         return value[1] if head(value) == "#symbol" else value
@@ -150,6 +159,14 @@ class Matlab(Evaluator):
                 return (
                     super().apply("{}", [*value[1:]]) if IMAGINARY not in words(value) else _MATRIX
                 )
+            case "diff", [value, order, by] if is_constant(order, self.given):
+                return (
+                    self.apply("diff", [value, by, order])
+                    if not is_constant(by, self.given)
+                    else _MATRIX
+                )
+            case "diff", [("{}", *elements), *_] if is_constant(("+", *elements), self.given):
+                return _MATRIX
             case "diff", [value, *steps]:
                 if not steps or is_constant(steps[0], self.given):
                     if is_name(value) and value not in self.values and value != self.variable:

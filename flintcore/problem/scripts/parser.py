@@ -100,7 +100,7 @@ class Parser:
             raise self.unexpected(token)
 
     def unexpected(self, token: Token) -> FlintcoreError:
-        what = f"'{token.text[:30]}' is not read here" if token.text else "this is incomplete"
+        what = f"'{token.text[:30]}' is not read here" if token.text else "no formula follows"
         return self.source.error(f"{what}; write the result out", token.start, kind=ParseError)
 
     def expression(self, least: int) -> Term:
@@ -160,6 +160,8 @@ class Parser:
         if is_number(token.text) and is_touching and self.peek() in ("i", "j") and self.has_2i:
             self.take()
             return "*", token.text, IMAGINARY
+        if is_number(token.text) and is_touching and self.has_2i and is_name(self.peek()):
+            raise self.unexpected(self.take())  # such as 1d0
         return token.text
 
     def arguments(self, opening: Token) -> list[Term]:
@@ -181,6 +183,8 @@ class Parser:
         if text.startswith("'") and least < PRIME:
             return "'", left, str(len(self.take().text))
         if text == "!" and least <= POWER:
+            if self.peek(1) == "!":  # n!! is no (n!)!
+                raise self.unexpected(self.take())
             return self.take().text, left
         if text in (".", ":-") and self.grammar.applies == "(" and is_name(self.peek(1)):
             self.take()

@@ -65,7 +65,7 @@ def symbols_of(term: Term) -> set[str]:
     return {term} if (is_name(term) or term == "#x") and not is_constant(term, ()) else set()
 
 
-def _taken_at(term: Term, place: Term) -> set[Term]:
+def taken_at(term: Term, place: Term) -> set[Term]:
     """The unknown functions that have this argument, or whose derivatives have."""
     called = (x[0] for x in walk(term) if isinstance(x, tuple) and x[1:] == (place,))
     return set(filter(is_own, (x[1] if head(x) == "'" else x for x in called)))
@@ -73,7 +73,7 @@ def _taken_at(term: Term, place: Term) -> set[Term]:
 
 def differentiated(term: Term) -> set[Term]:
     """The unknown functions inside a derivative that is only written down, as in (x y')'."""
-    return {f for x in walk(term) if head(x) == "#diff" for f in _taken_at(x[2], x[1])}
+    return {f for x in walk(term) if head(x) == "#diff" for f in taken_at(x[2], x[1])}
 
 
 class Writer:
@@ -104,7 +104,7 @@ class Writer:
     def name_constants(self, terms: Iterable[Term], fixed: Collection[Constant]) -> None:
         """A constant keeps its name unless a symbol or another constant of the problem has it."""
         pending, symbols = list(terms), {self._variable or "", *DIFFERENTIATORS}
-        self._functions = _taken_at(tuple(pending), self._variable) | differentiated(tuple(pending))
+        self._functions = taken_at(tuple(pending), self._variable) | differentiated(tuple(pending))
         self._functions |= {x[1] for x in walk(tuple(pending)) if head(x) == "'"}
         found: dict[Constant, None] = {}
         for term in pending:
@@ -201,7 +201,7 @@ class Writer:
         variable = self._variable
         if name not in words(body):
             return self.text(("*", "0", body), _WORD)
-        is_total = _taken_at(body, name)
+        is_total = taken_at(body, name)
         if variable not in words(body) and (
             at == variable or is_total and variable not in words(at)
         ):
