@@ -61,7 +61,10 @@ def test_the_list_of_what_is_trusted_is_what_verify_imports():
 
 def test_every_hypothesis_is_listed():
     table = rows(section("guarantees.md", "Hypotheses"))
-    assert {name for row in table for name in quoted(row[0])} == set(HYPOTHESES)
+    further = re.findall(
+        r"\*\*([\w-]+)\*\*", (CHECKOUT / "docs" / "complex-proofs.md").read_text("utf-8")
+    )
+    assert {*further, *(name for row in table for name in quoted(row[0]))} == set(HYPOTHESES)
 
 
 def test_the_functions_that_are_named_exist():

@@ -10,6 +10,7 @@ import flintcore as fc
 STORED = Path(__file__).with_name("format1")
 # The true values, the number of nodes, and the level.
 PROVED = {
+    "formal": ({"A": 2, "f(0)": 1, "integral(f^2)": 1}, 0, None),
     "kink": ({"f'(0)": 1, "mass": Fraction(2, 3)}, 0, None),
     "legendre": ({"E": 6, "y(1)/y(0)": -2}, 2, 2),
     "piecewise": ({"y'(0)": 1, "y(3/4)": Fraction(13, 16)}, 0, None),
