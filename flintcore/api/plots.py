@@ -113,7 +113,8 @@ def diagram_figure(
 ) -> "Figure":
     """A branch, with the second quantity against the first, and the points of each kind marked."""
     figure, (axes,) = axes_for(ax, 1)
-    axes.plot(*lines, **line_style(len(axes.lines)))
+    # In such a diagram dashes would be read as instability.
+    axes.plot(*lines, **line_style(len(axes.lines)) | {"linestyle": "-"})
     shown = axes.get_legend_handles_labels()[1]
     for (kind, places), marker, face in zip(marks.items(), "os", ("black", "white"), strict=False):
         if places[0]:

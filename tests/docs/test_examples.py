@@ -20,7 +20,7 @@ import flintcore
 from flintcore.cli.main import run
 
 CHECKOUT = Path(__file__).parents[2]
-PAGES = sorted([*CHECKOUT.glob("README.md"), *CHECKOUT.glob("docs/*.md")])
+PAGES = sorted([*CHECKOUT.glob("README.md"), *CHECKOUT.glob("docs/**/*.md")])
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 BLOCK = re.compile(
     r'^(?P<slow><!-- slow -->\n+)?```(?P<language>\w*)(?: title="(?P<title>.+?)")?\n'
@@ -39,13 +39,17 @@ def blocks(page):
     return list(BLOCK.finditer(page.read_text(encoding="utf-8")))
 
 
+def _name(page):
+    return page.relative_to(CHECKOUT).as_posix().removeprefix("docs/")
+
+
 def runs():
     for page in PAGES:
         found = [b for b in blocks(page) if b["language"] in ("pycon", "python", "console")]
         if any(not block["slow"] for block in found):
-            yield pytest.param(page, False, id=page.name)
+            yield pytest.param(page, False, id=_name(page))
         if any(block["slow"] for block in found):
-            yield pytest.param(page, True, id=f"{page.name}-slow", marks=pytest.mark.slow)
+            yield pytest.param(page, True, id=f"{_name(page)}-slow", marks=pytest.mark.slow)
 
 
 def check_doctest(test):
@@ -112,7 +116,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=_name)
 def test_links_lead_somewhere(page):
     text = re.sub(r"`[^`]*`", "", prose(page))
     for path, anchor in re.findall(r'(?:\]\(|src=")(?!\w+:)([^)#"\s]*)#?([\w-]*)', text):
@@ -120,7 +124,7 @@ def test_links_lead_somewhere(page):
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{path}#{anchor}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=_name)
 def test_the_files_that_a_page_names_exist(page):
     named = re.findall(r"`((?:flintcore|series|roots|tests|benchmarks)/[\w./]*)`", prose(page))
     assert [path for path in named if not (CHECKOUT / path).exists()] == []
@@ -128,7 +132,9 @@ def test_the_files_that_a_page_names_exist(page):
 
 def test_the_readme_lists_every_page():
     readme = prose(CHECKOUT / "README.md")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [
+        page.name for page in PAGES[1:] if f"({page.relative_to(CHECKOUT)})" not in readme
+    ] == []
 
 
 def test_nothing_is_to_be_installed_from_pypi_under_our_name():
