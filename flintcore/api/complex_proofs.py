@@ -25,8 +25,8 @@ from flintcore.numeric.spectra.plane.region import bits_for
 from flintcore.numeric.spectra.plane.starts import Regular
 from flintcore.problem import Problem
 from flintcore.proof.check.hypotheses import Refused, require
-from flintcore.proof.check.linear.certificate import Complex
 from flintcore.proof.check.linear.theorem import LinearProof
+from flintcore.proof.check.linear_certificate import Complex
 from flintcore.proof.write.linear.paths import RaySketch, SeriesSketch, Sketch
 from flintcore.proof.write.linear.search import prove_count, prove_isolated
 from flintcore.series.floats import Breakdown
@@ -77,17 +77,17 @@ def counted(
     meeting = Fraction(first + IRRATIONAL * (last - first))
     for share in _MARGINS:
         margin = Fraction(10) ** math.floor(math.log10(share * size))
-        wider = [
+        lower, upper = (
             (Fraction(z.real + s * margin), Fraction(z.imag + s * margin))
             for z, s in ((low, -1), (high, 1))
-        ]
+        )
         proof = prove_count(
-            model, levels[0].digits if levels else 1, *wider, meeting, float(margin / size)
+            model, levels[0].digits if levels else 1, lower, upper, meeting, float(margin / size)
         )
         is_inside = all(
             a < part.lower and part.upper < b
             for box in boxes
-            for part, a, b in zip((box.real, box.imag), *wider, strict=True)
+            for part, a, b in zip((box.real, box.imag), lower, upper, strict=True)
         )
         if is_inside and proof.count == len(levels):
             return replace(proof, source=source)

@@ -168,8 +168,8 @@ class Spectrum(Sequence[Solution]):
         if self.within is not None:
             low, high = map(complex, self.within)
             xs, ys = [low.real, high.real], [low.imag, high.imag]
-            axes.hlines(ys, *xs, "0.6", "dotted", linewidth=1)
-            axes.vlines(xs, *ys, "0.6", "dotted", linewidth=1)
+            axes.hlines(ys, xs[0], xs[1], "0.6", "dotted", linewidth=1)
+            axes.vlines(xs, ys[0], ys[1], "0.6", "dotted", linewidth=1)
         axes.set(xlabel=f"Re {label(name)}", ylabel=f"Im {label(name)}")
         return figure
 
@@ -217,7 +217,8 @@ def spectrum(
                 listing.notes.append("the list is proved complete")
             except NotProved as refusal:
                 listing.notes.append(f"the list is not proved complete: {refusal.reason}")
-    return Spectrum(tuple(found), listing.corners, tuple(listing.notes), count)
+    notes = [*(found[0].notes if listing.is_in_plane and found else ()), *listing.notes]
+    return Spectrum(tuple(found), listing.corners, tuple(dict.fromkeys(notes)), count)
 
 
 def spectrum_rows(
@@ -255,10 +256,12 @@ class _Listing:
         self._indices = _check_levels(range(10) if levels is None else levels)
         self.corners = None if within is None else complex_modes.check_within(within)
         self._found: Callable[[], Iterable[Trajectory | FlintcoreError]]
-        if self.problem.about is not None and within is None and near is None:
+        is_chosen = within is not None or near is not None
+        self.is_in_plane = is_chosen or self.problem.model.is_complex
+        if self.problem.about is not None and not is_chosen:
             self._found = self._about
             return
-        if within is not None or near is not None or self.problem.model.is_complex:
+        if self.is_in_plane:
             statement = complex_modes.statement_of(self.problem)
             self._found = partial(self._in_plane, statement, complex_modes.guesses(statement, near))
             return

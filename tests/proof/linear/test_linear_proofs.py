@@ -19,8 +19,8 @@ from flintcore.proof.check.linear.analytic import (
     square,
     with_small_exponentials,
 )
-from flintcore.proof.check.linear.certificate import Isolation, Path
 from flintcore.proof.check.linear.theorem import check_linear
+from flintcore.proof.check.linear_certificate import Isolation, Path
 from flintcore.series.linear.form import form_of
 from flintcore.support.runtime import working_precision
 

@@ -33,7 +33,7 @@ def by_distance(
                     f"this finds {' and '.join(names)} from a first guess; give near= a value of "
                     f"{'each' if names[1:] else 'it'}, and ask for one mode"
                 )
-            return [Mode(search.from_guess(statement, [near[name] for name in names]))]
+            return [Mode(search.from_guess(statement, [near[name] for name in names])).explained()]
         found = search.nearest(statement, near.get(names[0], 0j), max(indices) + 1)
         notes = tuple(found.omissions(names[0]))
         if not near:
@@ -41,7 +41,7 @@ def by_distance(
                 "the eigenvalue of least modulus" if list(indices) == [0] else "in order of modulus"
             )
             notes = (f"this is {order}; near= or within= chooses others", *notes)
-        return [Mode(found.roots[k], k, notes) for k in indices]
+        return _first_explained([Mode(found.roots[k], k, notes) for k in indices])
     except Breakdown as failure:
         raise _broken(failure) from None
 
@@ -58,7 +58,8 @@ def inside(
         found = search.within(statement, box)
         near = [each for each in found.roots if each.rough[0] in box.widened(_NEAR_SIDE * box.size)]
         kept = [each for each in near if _is_inside(each, low, high, box)]
-        modes = [Mode(each, k) for k, each in enumerate(search.by_distance(kept, centre))]
+        ordered = search.by_distance(kept, centre)
+        modes = _first_explained([Mode(each, k) for k, each in enumerate(ordered)])
     except Breakdown as failure:
         raise _broken(failure) from None
     return modes, found.omissions(statement.eigenvalues[0])
@@ -77,6 +78,11 @@ def resumed(model: Model, index: int, sketch: Mapping[str, Any]) -> Mode | Scatt
     member = check_count("a member of a cluster", sketch["cluster"][0], 0, size - 1)
     bits = check_count("a precision", sketch["bits"], SEARCH_BITS, search.MAX_BITS)
     return Mode(Root(statement, rough, scales, size, member, bits - bits % SEARCH_BITS), index)
+
+
+def _first_explained(modes: list[Mode]) -> list[Mode]:
+    """The waves of the others mean the same, with their own numbers."""
+    return [each.explained() for each in modes[:1]] + modes[1:]
 
 
 def _is_inside(root: Root, low: ExactComplex, high: ExactComplex, box: Rectangle) -> bool:

@@ -70,7 +70,7 @@ class Determinant:
             return sum(start.vanishes(values) for start in self.starts.values())
 
     def matching(self, values: Values, bits: int | None = None) -> Matching:
-        factor, starts, sweeps, ended = acb(1), {}, {}, {}
+        factor, starts, sweeps, ended = acb(1), {}, dict[int, list[Swept]](), {}
         for side in SIDES:
             columns, own = self.starts[side].start(values)
             starts[side], sweeps[side] = columns, []

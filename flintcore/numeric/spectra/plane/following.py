@@ -54,7 +54,7 @@ def follow(
                 f"the mode is lost at {float(start + done * (end - start)):.6g}, where it meets "
                 "another or a branch point; go on from beyond there with near="
             )
-    return Mode(root, mode.nodes)
+    return Mode(root, mode.nodes).explained()
 
 
 def _corrected(model: Model, guess: tuple[complex, ...], before: Root) -> Root | None:

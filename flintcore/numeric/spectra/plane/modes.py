@@ -10,6 +10,7 @@ from flint import acb, arb
 
 from flintcore.analysis.eigenproblem import Amplitude, Condition
 from flintcore.errors import NoSolution, Unsupported
+from flintcore.expressions import display
 from flintcore.expressions.graph import function
 from flintcore.expressions.model import Integral, PointValue
 from flintcore.expressions.printing import to_text
@@ -29,6 +30,7 @@ from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.solution.quadrature import integral
 from flintcore.support.runtime import working_precision
 
+_LEVEL = 1e-6  # the angle within which a wavenumber is taken as real
 _MAX_RAISES = 4
 _WIDTH_BITS = 1200  # to which the width of a resonance is sought, if it does not show sooner
 
@@ -40,8 +42,12 @@ class Mode(PlaneSolution):
         super().__init__()
         self.root, self.statement, self.nodes = root, root.statement, index
         self.model, self.extra_bits = root.statement.model, root.search_bits - SEARCH_BITS
-        self._is_open = False  # whether a wave travels without growth or decay
-        self.notes = (*self._meanings(), *notes) if self.statement.has_waves else notes
+        self.notes = notes
+
+    def explained(self) -> "Mode":
+        """With notes on what its wave conditions are taken to mean."""
+        self.notes = (*self._meanings(), *self.notes)
+        return self
 
     def block_of(self, function: str) -> int:
         return next(k for k, b in enumerate(self.statement.blocks) if function in b.model.functions)
@@ -83,26 +89,36 @@ class Mode(PlaneSolution):
                 is_settled = all(
                     e < s * arb((1, -bits)) for e, s in zip(errors, sizes, strict=True)
                 )
-                is_hidden = self._is_open and not abs(pairs[0][1].imag) > 4 * errors[0]
+                is_hidden = not abs(pairs[0][1].imag) > 4 * errors[0] and self._is_open()
             if is_settled and not (is_hidden and 2 * coarse <= _WIDTH_BITS):
                 break
             coarse, step = coarse + (coarse if is_settled else step), 2 * step
         return found
 
-    def _meanings(self) -> Iterator[str]:
-        """What each wave condition is taken to mean."""
-        values, x = values_at(self.statement, self.root.rough), self.model.variable
-        for determinant in self.root.determinants(self.root.search_bits):
-            for side, start in determinant.starts.items():
-                if not (waves := determinant.block.end(side).waves):
-                    continue
-                name = waves[0].function
+    def _wave_ends(self) -> Iterator[tuple[Determinant, int]]:
+        if self.statement.has_waves:
+            for each in self.root.determinants(self.root.search_bits):
+                yield from ((each, side) for side in (-1, 1) if each.block.end(side).waves)
+
+    def _is_open(self) -> bool:
+        """Whether a wave neither grows nor decays, so that it must carry something away."""
+        values = values_at(self.statement, self.root.rough)
+        for determinant, side in self._wave_ends():
+            start = determinant.starts[side]
+            if isinstance(start, Ray | Frobenius) and start.choice is not None:
                 with working_precision(determinant.region.precision):
-                    meaning = self._meaning(determinant, side, name, values)
-                choice = start.choice if isinstance(start, Ray | Frobenius) else None
-                self._is_open |= choice is not None and abs(choice.direction.real) < 1e-6
-                where = place_text(determinant.block.edges[determinant.block.outer(side)].rough)
-                yield f"{waves[0].direction} as {x} -> {where} is taken to mean that {meaning}"
+                    if abs(start.choice.direction_at(values).real) < _LEVEL:
+                        return True
+        return False
+
+    def _meanings(self) -> Iterator[str]:
+        values, x = values_at(self.statement, self.root.rough), self.model.variable
+        for determinant, side in self._wave_ends():
+            end = determinant.block.end(side)
+            with working_precision(determinant.region.precision):
+                meaning = self._meaning(determinant, side, end.waves[0].function, values)
+            where = display.place_text(end.place)
+            yield f"{end.waves[0].direction} as {x} -> {where} is taken to mean that {meaning}"
 
     def _meaning(self, determinant: Determinant, side: int, name: str, values: Values) -> str:
         start, x, block = determinant.starts[side], self.model.variable, determinant.block
@@ -115,7 +131,9 @@ class Mode(PlaneSolution):
             return f"{name} holds no wave that travels the other way"
         s = x if side > 0 else f"(-{x})"
         angle = round(
-            math.degrees(cmath.phase(start.choice.direction) / (1 + max(start.growth, 0)))
+            math.degrees(
+                cmath.phase(start.choice.direction_at(values)) / (1 + max(start.growth, 0))
+            )
         )
         if start.growth:
             return f"{name} decays where {s} is large and arg {s} = {angle} degrees"
@@ -215,7 +233,7 @@ class Mode(PlaneSolution):
             value_of(series, function(name, k), end.place) * (-side) ** k / math.factorial(k)
             for k in range(8)
         )
-        return next(z for z in values if size_of(z) > rounding(terms, 0) + series.bits / 2)
+        return next(acb(z) for z in values if size_of(z) > rounding(terms, 0) + series.bits / 2)
 
 
 def _cleaned(ratio: acb, precision: int) -> arb:

@@ -161,7 +161,7 @@ def read(model: Model) -> Statement | None:
     if len(model.symbols) == 1 or not all(map(read_eigenproblem, parts)):
         parts = [inner]
     readings = [read_eigenproblem(each) for each in parts]
-    blocks, names = [], set()
+    blocks, names = [], set[str]()
     for reading in readings:
         if reading is None or holds_parts([f for c in reading.conditions for f, _ in c.terms]):
             return None

@@ -4,7 +4,7 @@ Each condition at ordinary points is one more state. It is zero at both ends of 
 each of the condition's places it grows by the condition's term there.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 from flint import acb, acb_mat, arb
@@ -14,11 +14,11 @@ from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.hypotheses import require
 from flintcore.proof.check.linear import rays
 from flintcore.proof.check.linear.analytic import enclosed
-from flintcore.proof.check.linear.certificate import Path, RayEnd, SeriesEnd
 from flintcore.proof.check.linear.problem import Block
 from flintcore.proof.check.linear.singular import leading_matrix, series_start, sheared
 from flintcore.proof.check.linear.steps import transfers
 from flintcore.proof.check.linear.subspaces import Subspace, determinant
+from flintcore.proof.check.linear_certificate import Path, RayEnd, SeriesEnd
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.form import Matrix, form_of
 from flintcore.support.runtime import report
@@ -172,7 +172,7 @@ class Determinant:
         return space
 
     def _check_wave(
-        self, side: int, directions: set[str], wavenumber: acb, slopes: Sequence[acb]
+        self, side: int, directions: Collection[str], wavenumber: acb, slopes: Sequence[acb]
     ) -> None:
         """exp(i k s) leaves if Re k > 0, if it decays, or if k grows with a frequency.
 

@@ -9,10 +9,10 @@ from flintcore.expressions.graph import VARIABLE, number, substitute
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.hypotheses import require
 from flintcore.proof.check.linear.analytic import Far, along_ray, square, with_small_exponentials
-from flintcore.proof.check.linear.certificate import RayEnd, complex_ball
 from flintcore.proof.check.linear.problem import Block
 from flintcore.proof.check.linear.steps import largest
 from flintcore.proof.check.linear.subspaces import solved
+from flintcore.proof.check.linear_certificate import RayEnd, complex_ball
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.form import Matrix
 

@@ -10,7 +10,6 @@ from flintcore.expressions.graph import VARIABLE, ZERO, Expr, add, function, sub
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.analytic import enclosed, square
-from flintcore.proof.check.linear.certificate import SeriesEnd
 from flintcore.proof.check.linear.problem import Block
 from flintcore.proof.check.linear.steps import (
     UNIT,
@@ -23,6 +22,7 @@ from flintcore.proof.check.linear.steps import (
     rows_of,
 )
 from flintcore.proof.check.linear.subspaces import eliminated, solved
+from flintcore.proof.check.linear_certificate import SeriesEnd
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.form import Form, Matrix, form_of
 from flintcore.series.linear.fractions import is_zero
@@ -160,13 +160,13 @@ def _series(
     count, partial = len(terms[0]), list(map(acb_poly, terms))
     require(rate < count, "start-contraction")
     residuals = []
-    for row, z, scale in zip(rows, partial, scales, strict=True):
+    for entries, own, scale in zip(rows, partial, scales, strict=True):
         whole = sum(
-            (p * y for p, y in zip(row, partial, strict=False)),
-            -row[-1] * z.derivative().left_shift(1),
+            (p * y for p, y in zip(entries, partial, strict=False)),
+            -entries[-1] * own.derivative().left_shift(1),
         )
         # The terms below t^N are zero for the true coefficients, which the balls hold.
-        residuals.append(abs(whole.right_shift(count)(UNIT)) / least(row[-1]) / scale)
+        residuals.append(abs(whole.right_shift(count)(UNIT)) / least(entries[-1]) / scale)
     error = largest(residuals) / (count - rate)
     return terms, [square(error * each) for each in scales]
 

@@ -17,7 +17,10 @@ from flintcore.numbers.complex_values import ComplexEnclosure, complex_text
 from flintcore.numbers.decimals import decimal_text, exact_text
 from flintcore.proof.check.certificate_file import Contents, to_json
 from flintcore.proof.check.hypotheses import guarded, require
-from flintcore.proof.check.linear.certificate import (
+from flintcore.proof.check.linear.problem import Block, blocks_of
+from flintcore.proof.check.linear.rays import is_real
+from flintcore.proof.check.linear.zeros import count_zeros, isolate
+from flintcore.proof.check.linear_certificate import (
     MOST_BITS,
     Complex,
     Count,
@@ -26,9 +29,6 @@ from flintcore.proof.check.linear.certificate import (
     RayEnd,
     SeriesEnd,
 )
-from flintcore.proof.check.linear.problem import Block, blocks_of
-from flintcore.proof.check.linear.rays import is_real
-from flintcore.proof.check.linear.zeros import count_zeros, isolate
 from flintcore.proof.check.quantities import enclosure, exact_bounds
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.runtime import working_precision

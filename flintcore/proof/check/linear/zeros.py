@@ -11,9 +11,9 @@ from flintcore.expressions.model import Model
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.analytic import square
-from flintcore.proof.check.linear.certificate import Count, Isolation, complex_ball
 from flintcore.proof.check.linear.determinant import Determinant
 from flintcore.proof.check.linear.problem import Block
+from flintcore.proof.check.linear_certificate import Count, Isolation, complex_ball
 from flintcore.support.work import spend_on_balls
 
 MOST_POINTS = 1024

@@ -14,9 +14,9 @@ from flintcore.numbers.decimals import round_significant
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear import rays
 from flintcore.proof.check.linear.analytic import enclosed
-from flintcore.proof.check.linear.certificate import Complex, Path, RayEnd, SeriesEnd
 from flintcore.proof.check.linear.problem import Block
 from flintcore.proof.check.linear.singular import leading_matrix, sheared
+from flintcore.proof.check.linear_certificate import Complex, Path, RayEnd, SeriesEnd
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.form import Matrix
 from flintcore.series.linear.fractions import is_zero, over_one_denominator
@@ -59,7 +59,7 @@ def path_of(block: Block, sketch: Sketch, centre: Values, box: Values, bits: int
         if isinstance(end, SeriesSketch):
             ends.append(_series_end(block, side, end, centre))
         else:
-            ends.append(end and _ray_end(block, side, end, centre, box, bits))
+            ends.append(None if end is None else _ray_end(block, side, end, centre, box, bits))
     return Path(ends[0], Fraction(sketch.meeting), ends[1])
 
 
@@ -77,7 +77,7 @@ def _series_end(block: Block, side: int, sketch: SeriesSketch, centre: Values) -
         if len(leading) == 2:
             exponent = _root(leading, rough, centre)
             (a, b), (c, d) = leading
-            own = [
+            own: list[tuple[Expr, ...]] = [
                 (b, exponent - a)
                 if b is not ZERO or not is_zero(exponent - a)
                 else (exponent - d, c)

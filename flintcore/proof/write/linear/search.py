@@ -11,11 +11,11 @@ from flintcore.expressions.model import Model
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.analytic import square
-from flintcore.proof.check.linear.certificate import Complex, Count, Isolation, Path, complex_ball
 from flintcore.proof.check.linear.determinant import Determinant
 from flintcore.proof.check.linear.problem import blocks_of
 from flintcore.proof.check.linear.theorem import LinearProof, check_linear
 from flintcore.proof.check.linear.zeros import MOST_POINTS
+from flintcore.proof.check.linear_certificate import Complex, Count, Isolation, Path, complex_ball
 from flintcore.proof.write.linear.paths import Sketch, path_of
 from flintcore.series.linear.ball_series import size_of
 from flintcore.support.runtime import working_precision

@@ -146,7 +146,7 @@ def test_an_integral_in_a_homogeneous_condition():
 def test_a_branch_point_is_left_out_and_named():
     wall = fc.Problem("-y'' + 10 (step(x - 1) - step(x - 2)) y = E y", ["y(0) = 0", WAVES[1]])
     levels = fc.spectrum(wall, within=("0 - i", "6"), digits=20)
-    assert len(levels) == 1 and "no eigenvalue was sought between E = -0" in levels.notes[0]
+    assert len(levels) == 1 and "no eigenvalue was sought between E = -0" in levels.notes[-1]
     assert agrees(levels[0]["E"], "5.378137567450531640515792-0.043149661054700202059663j")
 
 
@@ -219,3 +219,10 @@ class TestScattering:
     def test_no_incoming_wave(self):
         with pytest.raises(ConditionError, match="state the incoming wave"):
             fc.solve(fc.Problem("y'' + (4 - 3 step(x)) y = 0", WAVES))
+
+
+def test_a_sweep_keeps_to_its_mode_where_another_passes():
+    """The modes are n^2 + i a n^2, and at a = 3 the first is nearest to the second's start."""
+    damped = fc.Problem("(1 + i a) y'' + E y = 0", ["y(0) = 0", "y(pi) = 0"], constants={"a": 0})
+    rows = fc.sweep(damped, "a", ["0.01", "3"], near="4", digits=10)
+    assert agrees(rows[-1].solution["E"], 4 + 12j, 10)
