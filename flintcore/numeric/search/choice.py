@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice, zip_longest
 
 from flintcore.errors import FlintcoreError, NoSolution
@@ -48,9 +49,11 @@ class Search:
         with DOUBLES.active():
             self._guesser = Guesser(self._form, hints)
             self._attempts = Attempts(self._guesser, nodes, self._curves, self._is_wanted)
-            self._guess = None
+            self._guessed, self._guess = None, None
             if guess is not None:
-                self._guess = curve_of_guess(Guesser(self._form, hints, guess.parameters), guess)
+                guesser = Guesser(self._form, hints, guess.parameters)
+                self._guessed = partial(curve_of_guess, guesser, guess)
+                self._guess = self._guessed()
 
     def best(self) -> Trajectory:
         check_limits(self._form.model, self._form.ends, {})
@@ -172,8 +175,9 @@ class Search:
         return not found.is_false
 
     def _rounds(self) -> Iterator[Round]:
-        if self._guess is not None:
-            yield from from_curve(self._guess)
+        if self._guess is not None and self._guessed is not None:
+            yield [by_newton(self._guess)]
+            yield from from_curve(self._guessed(is_fine=True))
         rounds: Iterable[Round] = self._attempts
         if self._hints:
             # A guess that is bent to a poor hint may lead nowhere.

@@ -19,6 +19,8 @@ from flintcore.numeric.search.integrator import Integrator, Point, dense
 from flintcore.numeric.search.sampled import curve_through, with_fitted_parameters
 from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_POINTS, SEVERAL
 
+Loop = tuple[float, float]  # where it begins and ends
+
 
 def cycle_guesses(guesser: Guesser) -> Iterator[list[Curve]]:
     """Those of each run."""
@@ -27,17 +29,28 @@ def cycle_guesses(guesser: Guesser) -> Iterator[list[Curve]]:
     base = guesser.simplest(base.coordinate.length if guesser.knows_length else 1.0)
     stated = guesser.states(base, np.array([base.coordinate.low]))[0]
     nudge = 4 * CLOSE * (np.abs(stated).max() or 1) * np.cos(1 + np.arange(len(stated)))
-    integrator, unknowns = Integrator(form), base.unknowns.tolist()
+    unknowns = base.unknowns.tolist()
     if any(VARIABLE in rate.leaves for rate in form.explicit.rates):
-        yield list(_forced(guesser, integrator, base, stated))
+        yield list(_forced(guesser, Integrator(form), base, stated))
         return
-    for state, direction in ((stated + nudge, 1), (stated + nudge, -1), (stated - 32 * nudge, 1)):
-        step = base.coordinate.length / MOST_POINTS
-        points = integrator.points(0.0, state.tolist(), unknowns, step, direction * math.inf)
-        if len(run := list(islice(points, MOST_POINTS))) > SEVERAL:
-            x, states = dense(run)
+    runs = [(stated + nudge, 1, False), (stated + nudge, 1, True), (stated + nudge, -1, False)]
+    for state, direction, is_stiff in (*runs, (stated - 32 * nudge, 1, False)):
+        step, own = base.coordinate.length / MOST_POINTS, Integrator(form, is_stiff)
+        points = own.points(0.0, state.tolist(), unknowns, step, direction * math.inf)
+        if len(run := list(islice(points, MOST_POINTS * (1 + 3 * is_stiff)))) > SEVERAL:
+            # In a stiff flow the slopes are too rough to interpolate by.
+            x, states = (
+                dense(run)
+                if not is_stiff
+                else (np.array([p.x for p in run]), np.array([p.state for p in run]))
+            )
             loops = _returns(guesser, base, x, states)
-            yield [_as_curve(guesser, base, x[loop], states[loop]) for loop in loops]
+            yield [_as_curve(guesser, base, *_part(x, states, *loop)) for loop in loops]
+
+
+def _part(x: Array, states: Array, begin: float, end: float) -> tuple[Array, Array]:
+    inner = np.concatenate([[begin], x[(x > begin) & (x < end)], [end]])
+    return inner, np.stack([np.interp(inner, x, column) for column in states.T], axis=1)
 
 
 def _forced(
@@ -52,7 +65,7 @@ def _forced(
     yield curve_through(guesser, *dense(run), base.unknowns)
 
 
-def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[slice]:
+def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[Loop]:
     """The likeliest loops between crossings of the section at the left end."""
     form = guesser.form
     sections = [form.explicit.reduce(each) for each in form.model.left.values]
@@ -64,9 +77,10 @@ def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[sl
     (at,) = np.nonzero(gaps[:-1] * gaps[1:] < 0)
     shares = (gaps[at] / (gaps[at] - gaps[at + 1]))[:, None]
     crossings = states[at] + shares * (states[at + 1] - states[at])
+    places = x[at] + shares[:, 0] * (x[at + 1] - x[at])
     hinted = _hinted(guesser, base)
     centre, extent = states.mean(axis=0), np.ptp(states, axis=0) + 1e-300
-    best: dict[tuple[int, ...], tuple[float, slice]] = {}
+    best: dict[tuple[int, ...], tuple[float, Loop]] = {}
     for n in range(len(at)):
         least = LARGE
         for count in range(2, min(SEVERAL + 1, len(at) - n), 2):
@@ -79,13 +93,15 @@ def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[sl
             least = miss / 4 if miss > CLOSE / 4 else 0
             misses = [abs(crossings[n, i] - value) / sizes[i] for i, value in hinted]
             if guesser.knows_length and not guesser.free:
-                misses.append(abs(math.log((x[loop][-1] - x[loop][0]) / base.coordinate.length)))
+                misses.append(
+                    abs(math.log((places[n + count] - places[n]) / base.coordinate.length))
+                )
             # A slow spiral about an equilibrium returns closely too, but its loops are small.
             score = miss + sum(misses) + LARGE * (count / SEVERAL - (sizes / extent).min())
             # Loops that start in the same place, and cross as often, are one cycle.
             key = count, *np.round(4 * (crossings[n] - centre) / extent)
             if score < best.get(key, (math.inf,))[0]:
-                best[key] = score, loop
+                best[key] = score, (places[n], places[n + count])
     ranked = sorted(best, key=lambda key: best[key][0])
     # The shortest cycle is the one that is meant, even if the flow returns closer to others.
     shortest = sorted(ranked, key=lambda key: key[0])[:2]
@@ -114,6 +130,6 @@ def _as_curve(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> Curve:
     ratio = base.coordinate.length / length
     orders = np.array([state.data[1] for state in form.explicit.states])
     x, states = base.coordinate.low + (x - x[0]) * ratio, states / ratio**orders
-    curve = curve_through(guesser, x, states, unknowns)
+    curve = curve_through(guesser, x, states, unknowns, is_fine=True)
     held = [n for n, each in enumerate(form.symbols) if each in guesser.misfit.symbols]
     return with_fitted_parameters(curve, held)

@@ -1,11 +1,17 @@
-"""Initial value problems in plain floats, for guesses: Dormand and Prince's 5(4) pair."""
+"""Initial value problems in plain floats, for guesses.
 
+The steps are Dormand and Prince's 5(4) pair, or for a stiff autonomous problem Shampine and
+Reichelt's Rosenbrock 2(3) pair (SIAM J. Sci. Comput. 18, 1997).
+"""
+
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from flintcore.expressions.graph import partial
 from flintcore.numeric.budgets import spend
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import Array
@@ -25,8 +31,14 @@ class Point(NamedTuple):
 
 
 class Integrator:
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Form, is_stiff: bool = False) -> None:
         states = form.explicit.states
+        self._step: Callable[..., tuple[Vector, Vector, Vector]] = _step
+        self._order = 3 if is_stiff else 5
+        if is_stiff:
+            slopes = [partial(rate, state) for rate in form.explicit.rates for state in states]
+            jacobian = ArrayProgram(slopes, [*states, *form.symbols], is_jacobian=True)
+            self._step = functools.partial(_stiff_step, jacobian.on_floats(len(states)))
         programs = (ArrayProgram(p.explicit.rates, [*states, *form.symbols]) for p in form.pieces)
         self._rates = [program.on_floats(len(states)) for program in programs]
         self._breaks = [point.rough for point in form.points[1:-1]]
@@ -56,7 +68,7 @@ class Integrator:
                 if abs(following - x) <= 1e-9 * abs(x - start) or not math.isfinite(following):
                     return
                 try:
-                    new, ahead, errors = _step(rates, x, following - x, state, slope, unknowns)
+                    new, ahead, errors = self._step(rates, x, following - x, state, slope, unknowns)
                     low, high = list(map(min, lows, new)), list(map(max, highs, new))
                     ranges = [b - a for a, b in zip(low, high, strict=True)]
                     floor = STEP_TOLERANCE * max(ranges) + 1e-300
@@ -64,7 +76,9 @@ class Integrator:
                     error = error / STEP_TOLERANCE if error < math.inf else math.inf
                 except (ArithmeticError, ValueError):
                     error = math.inf
-                step = (following - x) * min(4.0, max(0.2, 0.9 / (error + 1e-9) ** 0.2))
+                step = (following - x) * min(
+                    4.0, max(0.2, 0.9 / (error + 1e-9) ** (1 / self._order))
+                )
                 if error <= 1:
                     x, state, slope, lows, highs = following, new, ahead, low, high
                     yield Point(x, state, slope)
@@ -111,6 +125,21 @@ def _step(
         for a, c, d, e, f, g in zip(k1, k3, k4, k5, k6, k7, strict=False)
     ]
     return new, k7, errors
+
+
+def _stiff_step(
+    jacobian: Rates, rates: Rates, x: float, h: float, y: Vector, slope: Vector, unknowns: Vector
+) -> tuple[Vector, Vector, Vector]:
+    size, start = len(y), np.array(y)
+    matrix = np.reshape(jacobian(x, y, unknowns), (size, size))
+    inverse = np.linalg.inv(np.eye(size) - h / (2 + math.sqrt(2)) * matrix)
+    k1 = inverse @ slope
+    middle = np.array(rates(x, (start + h / 2 * k1).tolist(), unknowns))
+    k2 = inverse @ (middle - k1) + k1
+    new = (start + h * k2).tolist()
+    ahead = rates(x, new, unknowns)
+    k3 = inverse @ (ahead - (6 + math.sqrt(2)) * (k2 - middle) - 2 * (k1 - slope))
+    return new, ahead, (h / 6 * (k1 - 2 * k2 + k3)).tolist()
 
 
 def interpolated(points: Sequence[Point], x: Array) -> Array:

@@ -22,6 +22,8 @@ from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.stated import rough
 from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_POINTS, MOST_STEPS
 
+_STRIDE = 6  # points in one interval of a fine mesh
+
 
 def curve_through(
     guesser: Guesser,
@@ -30,14 +32,18 @@ def curve_through(
     unknowns: Array,
     exact: Collection[Expr] = (),
     start: int = 0,
+    is_fine: bool = False,
 ) -> Curve:
     """From the states at rising points. Past them, a state that has a limit decays to it.
 
     The `exact` unknowns are not fitted. A shot from the side `start` began at a proper cut.
+    With `is_fine`, the mesh also follows the spacing of the points.
     """
     form, span = guesser.form, x[-1] - x[0]
     moves = np.abs(np.diff(states, axis=0)) / _ranges(states)
-    variation = np.append(0.0, np.cumsum(moves.max(axis=1) + np.diff(x) / span))
+    variation = np.append(
+        0.0, np.cumsum(moves.max(axis=1) + np.diff(x) / span + is_fine * LARGE / _STRIDE)
+    )
     count = min(math.ceil(variation[-1] / LARGE), MOST_POINTS // 4)
     mesh = np.interp(np.linspace(0, variation[-1], count + 1), variation, x)
     known = dict(zip(form.symbols, unknowns, strict=True))
@@ -94,7 +100,7 @@ def with_fitted_parameters(curve: Curve, free: Sequence[int], rows: Sequence[int
     return curve
 
 
-def curve_of_guess(guesser: Guesser, guess: Guess) -> Curve:
+def curve_of_guess(guesser: Guesser, guess: Guess, is_fine: bool = False) -> Curve:
     """What the guess leaves out comes from its derivatives, the conditions and the equations."""
     form, given = guesser.form, guess.shapes.values()
     known = [np.asarray(each.points, dtype=float) for each in given if isinstance(each, Samples)]
@@ -108,7 +114,7 @@ def curve_of_guess(guesser: Guesser, guess: Guess) -> Curve:
         x, states = _finite_states(guesser, guess, base, x)
     else:
         x, states = _resolved(guesser, guess, base, np.concatenate([_grid(guesser, base), *known]))
-    curve = curve_through(guesser, x, states, base.unknowns)
+    curve = curve_through(guesser, x, states, base.unknowns, is_fine=is_fine)
     return with_fitted_parameters(curve, guesser.free)
 
 

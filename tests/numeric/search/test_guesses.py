@@ -65,6 +65,7 @@ def test_a_solution_that_is_unlike_its_guess_says_so():
             7.15692,
         ),
         ("y'' = -(1 - y^2) y' - y, y(0) = y(T), y'(0) = 0, y'(T) = 0", "T", 6.663287),
+        slow("y'' = 100 (1 - y^2) y' - y, y(0) = y(T), y'(0) = y'(T)", "T", 162.83707),
         slow(
             "a' = 10 (b - a), b' = 28 a - b - a c, c' = a b - 8c/3, "
             "c(0) = 27, c(T) = 27, a(0) = a(T), b(0) = b(T)",
