@@ -85,20 +85,25 @@ def _depth_at(curve: Curve, side: int, x: arb) -> float:
     return -math.inf if math.isnan(u) else chart.depth(side, u)
 
 
-def drawn_in(curve: Curve) -> Curve:
-    """With each cut about as far out as its local solution and the features need."""
-    for end in (end for end in curve.form.ends if isinstance(end, LocalEnd)):
-        place = curve.form.span(curve.named())[end.side == RIGHT]
-        marks = [
-            f.centre + end.side * _CLEAR_WIDTHS * f.width
-            for f in curve.form.features
-            if f.centre != place
-        ]
-        marks = [end.cut(curve.named(), curve.bits), *map(arb, marks)]
-        depth = max(_depth_at(curve, end.side, x) for x in marks)
-        present, width = depth_of(curve, end.side), end.settling_depth
-        if not depth <= present <= depth + 2 * width:
-            curve = Cut(end.side, 0.0, min(depth, present), depth + width).moved(curve)
+def drawn_in(curve: Curve, is_first: bool = True) -> Curve:
+    """With each cut about as far out as its end and the features need."""
+    for end in curve.form.ends:
+        if not (is_local := isinstance(end, LocalEnd)) and not (
+            is_first and end.first_depth < math.inf
+        ):
+            continue
+        place, side = curve.form.span(curve.named())[end.side == RIGHT], end.side
+        features = (each for each in curve.form.features if each.centre != place)
+        marks = [arb(each.centre + side * _CLEAR_WIDTHS * each.width) for each in features]
+        depth = (
+            _depth_at(curve, side, end.cut(curve.named(), curve.bits))
+            if is_local
+            else end.first_depth
+        )
+        depth = max([depth, *(_depth_at(curve, side, x) for x in marks)])
+        present, width = depth_of(curve, side), end.settling_depth
+        if present > depth + 2 * width or (is_local and present < depth):
+            curve = Cut(side, 0.0, min(depth, present), depth + width).moved(curve)
     return curve
 
 
@@ -185,7 +190,7 @@ def with_local_ends(curve: Curve, sides: Sequence[int]) -> tuple[Curve, bool]:
             right.totals, map(arb, curve.joints()[-1, len(form.explicit.states) :]), strict=True
         )
     unknowns = np.array([float(named[name]) for name in form.unknowns])
-    return drawn_in(replace(curve, form=form, unknowns=unknowns)), has_dropped
+    return drawn_in(replace(curve, form=form, unknowns=unknowns), False), has_dropped
 
 
 def _local_cut(curve: Curve, end: EndKind, bits: int) -> Cut:
@@ -221,12 +226,12 @@ def _envelope(curve: Curve, side: int) -> tuple[Array, Array]:
     """Rising depths, and log2 of the largest relative gap from each of them to the cut."""
     form, arithmetic = curve.form, curve.arithmetic
     part = curve.mesh.parts[0 if side == LEFT else -1]
-    nodes = np.unique(np.linspace(1, curve.degree, _SAMPLES).round().astype(int))
+    nodes = np.linspace(1, curve.degree, _SAMPLES).round().astype(int)
     u = curve.mesh.coordinates(curve.rule, arithmetic)[part][:, nodes]
     gaps = form.gaps[side].at(arithmetic, u)(curve.leaves(curve.values[part][:, nodes]))
     sizes = np.nan_to_num(arithmetic.sizes(gaps), nan=0.0, neginf=-1e9).reshape(u.size, -1)[::side]
     # A gap that is all rounding is measured against the functions in it.
-    typical = np.log2(np.median(curve.scales, axis=0))
+    typical = np.log2(np.sort(curve.scales, axis=0)[len(curve.mesh) // 2])
     own = [
         max((typical[i] for i, state in enumerate(form.states) if state in gap.leaves), default=0)
         for gap in form.end(side).gaps

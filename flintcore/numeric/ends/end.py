@@ -1,5 +1,6 @@
 """What each kind of end supplies to a solver."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -37,6 +38,7 @@ class EndKind:
     limits: tuple[tuple[Expr, Expr], ...] = ()  # what the conditions say that each state tends to
     behaviours: tuple[tuple[Expr, Expr], ...] = ()  # likewise, what it is asymptotic to
     steepness: float = 0.0  # the highest power of s in the exponent of a mode, if that is known
+    first_depth: float = math.inf  # beyond which a first mesh should not go
     objection: FlintcoreError | None = None  # why it has no power series, if one was sought
 
     @property

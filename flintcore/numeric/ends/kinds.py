@@ -9,7 +9,7 @@ from functools import lru_cache
 from flint import arb
 
 from flintcore.analysis.ends import Family, LocalProblem, Undecided, local_problem
-from flintcore.analysis.ends.family import charted, trial_values, with_determined
+from flintcore.analysis.ends.family import charted, expanded, trial_values, with_determined
 from flintcore.analysis.ends.newton import Mismatch, SlowLogarithms
 from flintcore.analysis.ends.problem import functions_in, summands
 from flintcore.analysis.normal_form import normal_form
@@ -27,6 +27,7 @@ from flintcore.numeric.ends.series import local_system, series_end
 from flintcore.series.floats import Breakdown
 from flintcore.series.start import expansions
 
+_FIRST_GROWTH = 16  # e-foldings or radians of a stated behaviour, up to a first cut
 _ANY_DEPTH = -200.0  # from which the cut of a convergent series is sought
 
 
@@ -114,8 +115,7 @@ def _counted(model: Model, stated: End, end: EndKind) -> Iterator[EndKind]:
             summands(g)[1:] for _, g in end.behaviours
         )
         if count <= len(end.gaps) and not (is_stiff or has_terms or family.problem.determined):
-            steepness = family.shape.steepness * stated.is_infinite
-            yield replace(with_count(end, count), steepness=steepness) if is_strict else end
+            yield _suited(with_count(end, count), family) if is_strict else end
         elif is_tied:
             raise Unsupported(
                 "a condition that ties a singular end to another place cannot stand beside the "
@@ -129,6 +129,17 @@ def _counted(model: Model, stated: End, end: EndKind) -> Iterator[EndKind]:
             yield local_end(end, replace(family, depths=depths), least, _totals(model, end.side))
     if not families:
         yield end
+
+
+def _suited(end: EndKind, family: Family) -> EndKind:
+    """An exponential or an oscillation in a behaviour bounds how far out floats can impose it."""
+    problem, depths = family.problem, []
+    if not isinstance(end.place, str) or problem.chart.rate is not None:
+        return end
+    for series in expanded(problem, next(trial_values(problem)), [g for _, g in end.behaviours]):
+        for n, c in (max(scale.exponent.items()) for scale in series.parts if scale.exponent):
+            depths.append(math.log(_FIRST_GROWTH / abs(complex(c))) * series.ring.ramification / n)
+    return replace(end, steepness=family.shape.steepness, first_depth=max(depths, default=math.inf))
 
 
 def _is_irregular(problem: LocalProblem) -> bool:

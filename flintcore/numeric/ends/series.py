@@ -11,9 +11,9 @@ from functools import lru_cache
 
 from flint import acb_poly, arb, arb_poly, ctx
 
-from flintcore.analysis.ends import LocalProblem, LocalSolution
-from flintcore.analysis.ends.family import Exact, exact
-from flintcore.analysis.ends.scales import Ring
+from flintcore.analysis.ends import LocalProblem, LocalSolution, Undecided
+from flintcore.analysis.ends.family import ROUGH_BITS, Exact, exact
+from flintcore.analysis.ends.scales import NeedsRoot, Ring
 from flintcore.analysis.ends.transseries import Part, Series
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, function, substitute, symbol
@@ -27,6 +27,7 @@ from flintcore.series.start import Start
 
 _TERMS = 0.4  # times bits^0.8: more terms would cost more than the steps that they save
 _FARTHEST = 200.0  # the logarithm of the reach of a series that terminates
+_DEFECT_BITS = 10  # by which a defect exceeds the error, since it holds a derivative
 _LAST_TERMS = 4  # several, since a series may hold only every other power
 
 
@@ -51,8 +52,14 @@ class SeriesEnd(EndKind):
         return self.differences(x, unknowns, bits, self.names)
 
     def cut(self, unknowns: Unknowns, bits: int) -> arb:
-        distance = arb(min(self.reach(unknowns, bits), _FARTHEST)).exp().mid()
-        return -self.side * (distance - self.distance(arb(0)))
+        depth = -min(self._reach(unknowns, bits), _FARTHEST)
+        if bits > ROUGH_BITS:
+            # The last terms may vanish by chance, as in a series in x^8, but the defect cannot.
+            try:
+                depth = self._solution(unknowns, bits).depth_for(bits - _DEFECT_BITS, depth)
+            except (Undecided, NeedsRoot):
+                depth = max(depth, 0) + bits * self.start.ramification / self.terms(bits)
+        return self.side * (self.distance(arb(0)) - arb(-depth).exp().mid())
 
     def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
         return LocalTail.of(self._solution, self._solution, unknowns, bits)
@@ -98,7 +105,7 @@ class SeriesEnd(EndKind):
             return arb(terms[order * q] if is_finite else "nan")
         return arb(arb_poly(terms)(distance.root(q)) / distance**order)
 
-    def reach(self, unknowns: Mapping[str, arb], bits: int) -> float:
+    def _reach(self, unknowns: Mapping[str, arb], bits: int) -> float:
         """The logarithm of the distance up to which the series is right to so many bits."""
         q, reach = self.start.ramification, math.inf
         for terms in self.series(unknowns, bits).values():

@@ -15,6 +15,14 @@ CASES = {
         "y'' + y'/x + y = 0, y(0) = 1, y ~ (A cos(x) + B sin(x))/sqrt(x) as x -> inf",
         lambda: {"A": 1 / sqrt(pi), "B": 1 / sqrt(pi)},
     ),
+    "a phase, which is the least one": (
+        "y'' + (1 + 2 sech(x)^2) y = 0, y(0) = 0, y'(0) = 1, y ~ A sin(x + d) as x -> inf",
+        lambda: {"A": 1 / sqrt(2), "d": pi / 4},
+    ),
+    "a series with long gaps": (
+        "y'' + y'/x = 400 x^38 y, y(0) = 1, 0 < x < 1",
+        lambda: {"y(1)": besseli(0, 1)},
+    ),
     "logarithmic growth": (
         "y'' + y'/x = exp(-x^2), y(0) = 0, y ~ a log(x) + b as x -> inf",
         lambda: {"a": mpf(1) / 2, "b": euler / 4},
