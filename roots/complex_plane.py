@@ -56,7 +56,7 @@ def nearest_root(polynomial: fmpz_poly, point: ExactComplex, digits: int) -> Com
 
 
 def _least_root(polynomial: acb_poly) -> acb:
-    """By the tangent Graeffe iteration of Malajovich and Zubelli, in floating point."""
+    """The root of least modulus, by Malajovich and Zubelli's tangent Graeffe iteration."""
     if polynomial[0].contains(0):
         return acb(0)
     value, tangent = polynomial, polynomial.derivative()
@@ -85,6 +85,6 @@ def _polished(polynomial: acb_poly, point: acb, digits: int) -> acb | None:
 
 
 def _enclosure(ball: acb, digits: int) -> ComplexEnclosure:
-    """With no more decimals than the digits call for."""
+    """A rectangle around the ball, with no more decimals than the digits call for."""
     slack = arb(0, (abs(ball) / 2 ** _bits(digits)).upper())
     return ComplexEnclosure.from_ball(ball + acb(slack, slack), digits)

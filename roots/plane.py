@@ -19,7 +19,7 @@ def elimination_size(first: fmpz_mpoly, second: fmpz_mpoly) -> int:
 
 
 def intersections(first: fmpz_mpoly, second: fmpz_mpoly) -> list[Point]:
-    """In the first two generators. Components that both curves have are left out."""
+    """The curves' common real points. Components that both curves have are left out."""
     common = first.gcd(second)
     first, second = first / common, second / common
     (flat_first, flat_second), steps = _deflated(first, second)
@@ -54,7 +54,7 @@ def _deflated(first: fmpz_mpoly, second: fmpz_mpoly) -> tuple[list[fmpz_mpoly], 
 
 
 def _section(curve: fmpz_mpoly, index: int, x: Fraction) -> fmpz_poly:
-    """With x put for one of the first two generators."""
+    """The curve's polynomial, with x put for one of the first two generators."""
     top = int(curve.degrees()[index])
     powers = [x.numerator**n * x.denominator ** (top - n) for n in range(top + 1)]
     terms: dict[Any, Any] = {}

@@ -15,7 +15,7 @@ def exact_middle(ball: arb) -> Fraction:
 
 
 def log2(value: Fraction) -> float:
-    """Of the absolute value, at any size; minus infinity for zero."""
+    """The logarithm of the absolute value, at any size; minus infinity for zero."""
     if not value:
         return -math.inf
     return math.log2(abs(value.numerator)) - math.log2(value.denominator)

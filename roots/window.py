@@ -73,7 +73,7 @@ def _between_signs(
 def _regula_falsi(
     sample: Sampler, a: Fraction, at_a: arb, b: Fraction, at_b: arb, bits: int
 ) -> Fraction:
-    """With the Illinois rule, after enough halving for the function to look straight."""
+    """Regula falsi (Illinois), after enough halving for the function to look straight."""
     close = abs(a - b) / 2**32
     for step in range(24):
         if at_b.is_zero() or abs(a - b) < close:

@@ -151,7 +151,7 @@ def taylor(
 
 
 def with_limits(problem: Problem | str) -> Problem:
-    """With each behaviour at infinity replaced by the lowest limit that holds none of its names."""
+    """The problem, with each behaviour at infinity replaced by the first limit it fixes."""
     stated = check_problem(problem, ["behaviours"])
     model, texts = stated.model, list(stated.conditions)
     if not model.right.behaviours or not model.right.is_infinite:

@@ -80,7 +80,7 @@ def load_result(
 
 
 def _branch(record: Record, name: str) -> Any:
-    """It is traced again, and must have the stored folds and branch points."""
+    """Trace a saved branch again, and check its folds and branch points against the file."""
     from flintcore.api.branching import branch_of
 
     with _reading(name):

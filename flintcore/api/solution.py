@@ -155,7 +155,7 @@ class Solution:
         write_whole(path, records.lines([self._record()]))
 
     def _record(self, integrals: Sequence[str] | None = None, with_sketch: bool = True) -> Record:
-        """By default with all of the problem's integrals."""
+        """The JSON object, by default with all of the problem's integrals."""
         names = list(self.integrals) if integrals is None else integrals
         kind = "estimate" if self.kind == "estimate" else "proved"
         record = records.opening(kind, self.problem) | {

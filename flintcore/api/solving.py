@@ -104,7 +104,7 @@ def solutions(
 
 
 def solved_about(problem: Problem, nodes: int | None, near: Any, digits: int) -> Trajectory:
-    """Of a problem that is about a solution, which is found first if it was not given."""
+    """Solve a problem that is about a solution, which is found first if it was not given."""
     from flintcore.numeric.about import find_about
 
     base = problem.about
@@ -143,7 +143,7 @@ def _pasted_near(problem: Problem) -> dict[str, Any] | None:
 
 
 def hints_of(problem: Problem, near: Any) -> list[Hint]:
-    """From values by name, or from one for each parameter."""
+    """Hints from values by name, or from a value for each parameter."""
     if near is None:
         return []
     if not isinstance(near, Mapping):

@@ -68,7 +68,7 @@ class IntegralCondition:
 
     @classmethod
     def of(cls, model: Model, name: str, at: Any, weight: int) -> "IntegralCondition":
-        """For a named integral. `at` must give every parameter."""
+        """The condition on a named integral. `at` must give every parameter."""
         integrands = dict(model.integrals)
         if not isinstance(name, str) or name not in integrands:
             known = ", ".join(integrands) or "none"

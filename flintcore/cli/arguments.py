@@ -277,7 +277,7 @@ def _items(text: str) -> list[str]:
 
 
 def near(texts: tuple[str, ...], flag: str = "--near") -> Any:
-    """With one parameter, its name may be left out."""
+    """The values of --near. If there is one parameter, its name may be left out."""
     if len(texts) == 1 and "=" not in texts[0]:
         return _rough(texts[0], flag)
     return {name: _rough(text, flag) for name, text in assignments(texts, flag).items()} or None

@@ -83,7 +83,7 @@ def branches_figure(branches: Sequence["Branch"], axes: Mapping[str, Any]) -> "F
 
 
 def branches_csv(branches: Sequence["Branch"], quantities: Sequence[str]) -> bytes:
-    """With several, the first column counts them from 0."""
+    """The points of the branches. If there are several, a first column numbers them."""
     tables = [branch._columns(quantities) for branch in branches]
     if tables[1:]:
         tables = [{"branch": [str(n)] * len(branches[n])} | x for n, x in enumerate(tables)]
@@ -99,7 +99,7 @@ def row_path(path: str, key: str) -> str:
 def solutions_figure(
     solutions: Sequence["Solution"], title: str, keys: Sequence[int], chosen: Mapping[str, Any]
 ) -> "Figure":
-    """Their profiles on the same axes, each with its key in the legend."""
+    """The solutions' profiles on the same axes, each with its key in the legend."""
     figure = solutions[0].plot(**chosen)
     for solution in solutions[1:]:
         solution.plot(figure.axes, **chosen)

@@ -41,7 +41,7 @@ def entry_path(name: str) -> Path | None:
 
 
 def entry_fields(path: Path) -> dict[str, Any]:
-    """Of a problem of the catalogue, which is in UTF-8."""
+    """The fields of a problem of the catalogue, which is in UTF-8."""
     return text_fields(path.read_text("utf-8"), os.fspath(path))
 
 

@@ -23,7 +23,7 @@ _FACTORS = [
 
 
 def exact(value: float) -> Expr:
-    """Its decimal, unless that is long and it is a simple root, or multiple of pi or the like."""
+    """The float's decimal, unless that is long and it is a simple root or multiple of pi."""
     decimal = exact_number(value)
     if is_typed(value):
         return graph.number(decimal)

@@ -23,7 +23,7 @@ _BITS = 100
 
 
 class Arguments(NamedTuple):
-    """Those of solve_bvp, checked. Both functions take `p`, which may be empty."""
+    """The arguments of solve_bvp, checked. Both functions take `p`, which may be empty."""
 
     fun: Callable[..., Any]
     bc: Callable[..., Any]
@@ -34,7 +34,7 @@ class Arguments(NamedTuple):
 
 
 def traced_problem(given: Arguments) -> tuple[Problem, list[str]]:
-    """With the functions y0, y1, ... and the parameters p0, p1, ...; and notes on its floats."""
+    """The problem, in y0, y1, ... and p0, p1, ..., and notes on how its floats were taken."""
     run = Run()
     run.is_complex = numpy.iscomplexobj(given.y)
     run.domain = low, high = run.formula(given.x[0]), run.formula(given.x[-1])

@@ -32,7 +32,7 @@ class Trace:
         self._range = self.domain  # of the variable on this branch
 
     def formula(self, value: Any) -> Expr:
-        """Of a traced value, or of a number."""
+        """The formula of a traced value, or of a number."""
         if isinstance(formula := getattr(value, "formula", None), Expr):
             return formula
         if isinstance(value, Rational | numpy.bool_):

@@ -181,7 +181,7 @@ def _interpolated(x: "Traced", points: Any, values: Any) -> Any:
 
 
 class Traced:
-    """One number."""
+    """A number that is known only as a formula."""
 
     shape, ndim, size = (), 0, 1
 

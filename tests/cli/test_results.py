@@ -224,7 +224,8 @@ def test_verify_prints_what_certify_did(cli):
     first, again = cli(f"{words} --json").record, cli("verify proof.json --json").record
     for key in ("kind", "parameters", "values", "proved_integrals", "nodes", "proof"):
         assert again[key] == first[key]
-    assert cli("verify proof.json").out == cli(words).out
+    # A certificate's own title is not checked, so it is not printed.
+    assert cli("verify proof.json").out.split("\n")[1:] == cli(words).out.split("\n")[1:]
     text = Path("proof.json").read_text()
     Path("other.json").write_text(text.replace("f(0) = 0", "f(0) = 1/2"))
     Path("cut.json").write_text(text[: len(text) // 2])

@@ -61,7 +61,7 @@ class OrderComparison:
         return tuple(max(1, order + offset) for order in self.goal)
 
     def predicted_work(self, columns: int) -> int:
-        """Of an exact polynomial in one parameter. Its degree grows as the columns squared."""
+        """The cost of an exact polynomial, whose degree grows as the columns squared."""
         known = [condition for condition in self.compared if condition.degree]
         if not known:
             return columns**2

@@ -87,7 +87,7 @@ class OrderSequence:
         return ExactSeries(self.start, RoundingField)
 
     def columns(self, orders: Sequence[int]) -> int:
-        """Of the largest matrix at these orders, without making it."""
+        """The width of the largest matrix at these orders, without making it."""
         both = zip(self._searches, orders, strict=True)
         return max(search.columns(self.weight * n, self.weight) for search, n in both)
 

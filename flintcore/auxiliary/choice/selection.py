@@ -40,7 +40,7 @@ def select_near(comparison: OrderComparison, hint: Window) -> Point:
 
 
 def select(comparison: OrderComparison, choose: str, solver: RoughSolver) -> Selection:
-    """With no hint. `choose` is the option of `approximate`."""
+    """Choose a root when there is no hint. `choose` is the option of `approximate`."""
     if choose == "solution":
         found = _by_solution(comparison, solver())
         if found is None:

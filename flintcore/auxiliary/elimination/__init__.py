@@ -36,7 +36,7 @@ def null_vector(rows: Matrix, *, method: str = "auto") -> list[fmpz_poly]:
 
 
 def null_vector_multivariate(rows: Sequence[Sequence[fmpz_mpoly]]) -> list[fmpz_mpoly]:
-    """The same over Z[k1, ..., kn], for M >= 2."""
+    """The primitive null vector over Z[k1, ..., kn], for M >= 2."""
     return primitive(bareiss.minors([primitive(row) for row in rows]))
 
 

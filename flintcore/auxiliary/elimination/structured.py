@@ -45,7 +45,7 @@ def determinant(
     last_row: Sequence[fmpz_poly],
     parts: Sequence[tuple[fmpz_poly, Bounds]],
 ) -> fmpz_poly | None:
-    """That of the reduced rows and a last row in k. None if this route cannot find it.
+    """The determinant of the reduced rows and a last row in k, or None if this route fails.
 
     It must be the sum over the parts of a monomial times a polynomial in k^step that has those
     bounds, and no two parts may share a power of k.

@@ -95,7 +95,7 @@ def _narrow_until_proved(
 
 
 def widened(side: Enclosure, digits: int) -> Enclosure:
-    """With no more decimals than the digits call for."""
+    """The enclosure, widened to no more decimals than the digits call for."""
     if 0 in side and side.lower != side.upper:
         edge = max(Fraction(1, 10 ** (digits + 1)), -side.lower, side.upper)
         return Enclosure(-edge, edge, digits)

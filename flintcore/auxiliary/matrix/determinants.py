@@ -101,7 +101,7 @@ def plain_pivoting(pivoting: Pivoting, pair: Pair, expansion: Expansion[arb]) ->
 
 @dataclass(frozen=True)
 class Determinants:
-    """One for each end condition, as functions of the parameters.
+    """A determinant for each end condition, as a function of the parameters.
 
     A rigorous value is finite only if no pivot holds zero. The rows are then independent, so the
     factor that all G_ij share does not vanish, and a zero is one of the polynomial itself.
@@ -160,7 +160,7 @@ class Determinants:
     def rounded(
         self, bits: int, point: Point, evaluators: Sequence[SeriesEvaluator | None]
     ) -> list[PackedFloat]:
-        """In floating point, without error bounds."""
+        """The determinants in floating point, without error bounds."""
         found: list[PackedFloat] = []
         with working_precision(bits):
             values = [to_ball(x).mid() for x in point]

@@ -67,7 +67,7 @@ class OrderBasis:
         return sum(self.counts.values())
 
     def entry(self, family: int) -> Any:
-        """That of the family's first column in the present row."""
+        """The entry of the family's first column in the present row."""
         return self.residuals[family][0]
 
     def passed_over(self, pivot: int | None) -> list[Any]:

@@ -78,7 +78,7 @@ class PivotSearch:
         self.support = self._support(self._gap)
 
     def find(self, degree: int, weight: int) -> Pivoting:
-        """For weight * a + j <= degree, or for the highest degree with a single null vector."""
+        """Pivots for weight * a + j <= degree, or the highest degree with one null vector."""
         pivoting = self._attempt(degree, weight)
         if pivoting is not None:
             return pivoting
@@ -97,7 +97,7 @@ class PivotSearch:
         return len(Layout.block(self.support, degree, weight).monomials)
 
     def _generic_point(self) -> dict[str, Fraction]:
-        """Its coordinates have 60 arbitrary bits, so that no pivot vanishes there by chance."""
+        """A point with 60 arbitrary bits in each coordinate, so no pivot vanishes by chance."""
         for scale in _TRIAL_SCALES:
             self._point = {
                 name: scale * Fraction(2**60 + pow(3, 200 + index, 2**60), 2**61)

@@ -64,7 +64,7 @@ class _AuxiliarySystem:
         self._weights = {weights[key]: from_ball(value) for key, value in curve.items()}
 
         def derivative(by_u: int, by_v: int) -> graph.Expr:
-            """Of G, by Horner's rule in u, which takes one product for each power."""
+            """Evaluate G by Horner's rule in u, which takes one product for each power."""
             total = graph.ZERO
             for power in reversed(range(by_u, max(a for a, _ in curve) + 1)):
                 row = (
@@ -212,7 +212,7 @@ class IntegralCurve:
         self._integrations, self._start, self._derivative = integrations, start, derivative
 
     def __call__(self, where: Any) -> Estimate:
-        """Its error is that of following the auxiliary equation, not the distance to the truth."""
+        """The error is that of following the auxiliary equation, not the distance to the truth."""
         distance = check_constant(exact_number(where)) - self._start
         if distance < 0:
             raise InputError(f"the domain starts at {self._start}; ask for a point from there on")

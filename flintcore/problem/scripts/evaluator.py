@@ -5,16 +5,11 @@ such a statement may change, and that is an error only if the problem turns out 
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
-from itertools import count, islice
 
-from flintcore.errors import FlintcoreError, InputError, LimitReached, Unsupported
-from flintcore.expressions.graph import Expr
-from flintcore.problem.constants import constant_values
+from flintcore.errors import InputError
 from flintcore.problem.parsing.source import Source
-from flintcore.problem.scripts.parser import Parser
 from flintcore.problem.scripts.terms import (
     ARITHMETIC,
     RELATIONS,
@@ -28,18 +23,16 @@ from flintcore.problem.scripts.terms import (
     head,
     is_name,
     members,
-    serial,
     substituted,
     threaded,
     walk,
     words,
     written,
 )
-from flintcore.problem.scripts.writing import Writer, differentiated, is_constant, is_own
-from flintcore.support.limits import MAX_TEXT
+from flintcore.problem.scripts.workspace import Workspace, varying
+from flintcore.problem.scripts.writing import differentiated, is_constant, is_own
 
-_MOST_STEPS = 30 * MAX_TEXT  # in all, however the assignments multiply
-_TOO_LARGE = "the assignments expand past the limit"
+# Calls that only show their arguments.
 _SHOWS = re.compile(r"(?i).*(plot|print|disp|show|form$|export|legend|title|label|norm|length)")
 
 
@@ -47,8 +40,7 @@ class _Found(Exception):
     """Ends the evaluation at the call that states the problem."""
 
 
-class Evaluator:
-    parser: type[Parser]
+class Evaluator(Workspace):
     solvers: Collection[str] = ()
     evaluates_again = False  # whether a stored value sees later assignments, as in Maple
     numbers: Mapping[str, Term] = {}  # the names that have a value unless they are assigned one
@@ -56,17 +48,11 @@ class Evaluator:
     runs_code: Collection[str] = ()  # calls that may assign to any name
 
     def __init__(self, source: Source, given: Mapping[str, Fraction | str]) -> None:
-        self.source, self.given = source, given
-        self.values: dict[Term, Term] = {}
-        self.notes: dict[str, None] = {}
-        self.fixed: set[Constant] = set()  # those that chose an element, so they cannot be changed
+        super().__init__(source, given)
         self.locals: list[tuple[str, Term]] = []
         self._calls: list[Call] = []
-        self._constants: dict[tuple[str, Term], Constant] = {}
-        self.used: set[Term] = set()
-        self._open: set[Term] = set()
-        self._uncertain: int | None = None  # in a loop or a branch, the serial at which it began
-        self._solvers_met = self._steps = 0
+        self._open: set[Term] = set()  # what is being evaluated, which must not recur
+        self._solvers_met = 0
 
     def run(self) -> Call:
         """The first call that has conditions. With no call, the equations that nothing uses."""
@@ -96,22 +82,7 @@ class Evaluator:
         for value in list(self.values.values()):
             if head(value) == "#function" and not words(value).isdisjoint(self.solvers):
                 names = [*map(written, value[1])]
-                self.apply(value, [x if x in self.given else _varying(x) for x in names])
-
-    def note(self, text: str) -> None:
-        self.notes[text] = None
-
-    def note_options(self, names: Iterable[Term]) -> None:
-        if listed := [name.strip('"')[:30] for name in names if isinstance(name, str)]:
-            self.note(f"the solver's options are passed over: {', '.join(dict.fromkeys(listed))}")
-
-    def error(
-        self, message: str, word: str = "", kind: type[FlintcoreError] = Unsupported
-    ) -> FlintcoreError:
-        return self.writer().error(Unread(message, word, kind))
-
-    def writer(self, variable: str | None = None) -> Writer:
-        return Writer(self.source, self.parser.grammar.applies, variable)
+                self.apply(value, [x if x in self.given else varying(x) for x in names])
 
     def statement(self, term: Term) -> Term:
         """An unknown call whose value is not used is there for its effect on its arguments."""
@@ -123,25 +94,15 @@ class Evaluator:
         return value
 
     def evaluate(self, term: Term) -> Term:
-        self._spend(1)
+        self.spend(1)
         if isinstance(term, Evaluated):
             return term.value
         if is_name(term):
             return self.value_of(term)
         return self.held(term) if isinstance(term, tuple) else term
 
-    def _spend(self, steps: int) -> None:
-        self._steps += steps
-        if self._steps > _MOST_STEPS:
-            raise self.error(_TOO_LARGE, kind=LimitReached)
-
     def again(self, value: Term) -> Term:
         return self.evaluate(value) if self.evaluates_again else value
-
-    def _bounded(self, value: Term) -> Term:
-        size = sum(1 for _ in islice(walk(value), MAX_TEXT))
-        self._spend(size // 4)
-        return value if size < MAX_TEXT else Unread(_TOO_LARGE, kind=LimitReached)
 
     def value_of(self, key: Term) -> Term:
         if key in self.given:
@@ -176,7 +137,7 @@ class Evaluator:
             case ("#function" | "#formula", _, _):
                 return term
             case ("#varies", name):
-                return self.store(name, _varying(name))
+                return self.store(name, varying(name))
             case ("#unparsed", error, targets, names):
                 if not names.isdisjoint(self.solvers):
                     raise error
@@ -211,7 +172,7 @@ class Evaluator:
             self.lose(self.values)
         if solving and self._uncertain is None:
             counters = [x for each in arguments if each not in solving for x in _counter(each)]
-            with self.hiding({name: _varying(name) for name in counters}):
+            with self.hiding({name: varying(name) for name in counters}):
                 self._used_in_any_way(solving[0])
             with self.uncertainly():
                 self._used_in_any_way(solving[0])
@@ -219,101 +180,14 @@ class Evaluator:
 
     def _used_in_any_way(self, argument: Term) -> Term:
         for called in self.functions_in(value := self.evaluate(argument)):
-            self.apply(called, [_varying(written(name)) for name in called[1]])
+            self.apply(called, [varying(written(name)) for name in called[1]])
         return value
 
     def functions_in(self, value: Term) -> list[Term]:
         return [value] if head(value) == "#function" else []
 
-    @contextmanager
-    def uncertainly(self) -> Iterator[None]:
-        outer, self._uncertain = self._uncertain, serial(fresh("loop"))
-        yield
-        self._uncertain = outer
-
-    @contextmanager
-    def hiding(self, values: Mapping[Term, Term | None]) -> Iterator[None]:
-        """Names have other values, or none, for a while. If the problem is found, for good."""
-        before = {name: self.values.get(name) for name in values}
-        self._put(values)
-        yield
-        self._put(before)
-
-    def _put(self, values: Mapping[Term, Term | None]) -> None:
-        for key, value in values.items():
-            if value is None or value == key:
-                self.values.pop(key, None)
-            else:
-                self.values[key] = value
-
-    def assign(self, target: Term, value: Term) -> Term:
-        match target:
-            case str() if is_name(target):
-                self.store(target, value := self.named(target, value))
-            case ("{}" | ",", *targets) if head(value) in ("{}", ",") and len(value) == len(target):
-                for pair in zip(targets, value[1:], strict=True):
-                    self.assign(*pair)
-            case _:
-                for name in _targets(target):
-                    self.store(name, _varying(name))
-        return value
-
-    def store(self, key: Term, value: Term | None) -> Term:
-        """None takes the value away."""
-        name = next(filter(is_name, walk(key)), "")
-        if self._uncertain is not None and serial(name) < self._uncertain:
-            value = _varying(written(name))
-        self._put({key: value and self._bounded(value)})
-        self.used.discard(key)
-        return "Null"
-
-    def clear(self, names: Iterable[Term]) -> Term:
-        names = set(names)
-        for key in [key for key in self.values if key in names or head(key) in names]:
-            self.store(key, None)
-        return "Null"
-
-    def lose(self, names: Iterable[Term]) -> None:
-        """Those that have values may have others now."""
-        names = set(names)
-        for key in [key for key in self.values if key in names or head(key) in names]:
-            self.values[key] = _varying(next(filter(is_name, walk(key))))
-
-    def named(self, name: str, value: Term) -> Term:
-        if not is_constant(value := self._bounded(value), self.given):
-            return value
-        return self._constants.setdefault((written(name), value), Constant(written(name), value))
-
     def formula(self, names: Iterable[str], value: Term) -> Term:
         return function(names, value, "#formula")
-
-    def eigenvalue(self, operators: Sequence[Term]) -> str:
-        """A name for it that the problem does not use."""
-        parts = walk(tuple(operators))
-        taken = {
-            *self.given,
-            *self.values,
-            *(x.name if isinstance(x, Constant) else x for x in parts),
-        }
-        name = next(x for n in count() if (x := f"lambda{n or ''}") not in taken)
-        self.note(f"the eigenvalue is called {name}; choose its index with nodes")
-        return name
-
-    def number(self, term: Term, variable: str | None = None) -> Expr | None:
-        free = {written(variable): "1"} if variable else {}
-        try:
-            text = self.writer(variable).text(term)
-            return constant_values({**self.given, **free, "place": text}, free)["place"]
-        except InputError:
-            return None
-
-    def whole_number(self, term: Term) -> int | None:
-        if not is_constant(term, ()):
-            return None
-        self.fixed.update(part for part in walk(term) if isinstance(part, Constant))
-        value = self.number(term)
-        is_whole = value is not None and value.op == "number" and value.data.denominator == 1
-        return int(value.data) if value is not None and is_whole else None
 
     def apply(self, function: Term, arguments: list[Term]) -> Term:
         """The value of a call whose parts are evaluated."""
@@ -321,7 +195,7 @@ class Evaluator:
             case ("#function" | "#formula" as kind, names, body), _ if len(names) == len(arguments):
                 if kind == "#formula":
                     body = substituted(body, dict(zip(names, arguments, strict=True)))
-                    return self.again(self._bounded(body))
+                    return self.again(self.bounded(body))
                 return self.with_locals(names, arguments, body, words(body) & {*self.solvers})
             case ("'", inner, *orders), _ if len(orders) == len(arguments):
                 names = [fresh("s") for _ in orders]
@@ -360,12 +234,12 @@ class Evaluator:
         ]
         self.locals += pairs
         kept = {name: value if self.evaluates_again else Evaluated(value) for name, value in pairs}
-        value = self._once((*names, body), self._bounded(substituted(body, kept)))
+        value = self._once((*names, body), self.bounded(substituted(body, kept)))
         del self.locals[len(self.locals) - len(pairs) :]
-        return self._bounded(value)
+        return self.bounded(value)
 
     def derivative(self, value: Term, by: Term, order: Term = "1") -> Term:
-        """It is only written down, in a form into which anything can later be substituted."""
+        """The derivative, not worked out, in a form into which anything can be substituted."""
         name = fresh("s")
         match value:
             case _ if order == "0":
@@ -401,7 +275,7 @@ class Evaluator:
             is_value = is_own(name) and "_" not in words(key) and name not in differentiated(value)
             if not (is_value or isinstance(key, str) and (is_name(key) or key[0] == "#")):
                 return Unread("only a name with no value can be replaced or varied here")
-        return self._bounded(substituted(value, rules))
+        return self.bounded(substituted(value, rules))
 
     def with_rules(self, value: Term, rules: Iterable[Term]) -> Term:
         """All at once, and the first rule for a name wins. A number becomes a constant."""
@@ -435,25 +309,6 @@ class Evaluator:
 
 
 RESULT = Unread("the result of an earlier solver is not read; solve both problems as one system")
-
-
-def _varying(name: str) -> Unread:
-    return Unread(
-        f"{name} gets its value in a loop, a branch, a pattern or a statement that is not read; "
-        "assign it once, or give it a value (constants=, or --set)",
-        name,
-    )
-
-
-def _targets(target: Term) -> list[str]:
-    """The names that an assignment changes: the a of a[[k]] = 1, but not the k."""
-    if isinstance(target, str):
-        return [target] * is_name(target)
-    if not isinstance(target, tuple):
-        return []
-    parts = target[1:2] if target[0] in ("[]", ".", "'", "/;") else target[1:]
-    is_operator = isinstance(target[0], str) and not is_name(target[0])
-    return [name for part in (parts if is_operator else target[:1]) for name in _targets(part)]
 
 
 def _counter(argument: Term) -> list[str]:

@@ -160,7 +160,7 @@ def _stepped(target: Term, step: str) -> Term:
 
 
 def _definition(left: Term, body: Term, is_delayed: bool) -> Term:
-    """Of f[x_] or f[x_?NumericQ]. Any other pattern leaves the function unread."""
+    """The definition of f[x_] or f[x_?NumericQ]. Any other pattern leaves f unread."""
     names, is_numerical = [], False
     for pattern in left[1:]:
         match pattern:

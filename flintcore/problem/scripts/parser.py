@@ -72,7 +72,7 @@ class Parser:
         return self.source.text[: token.start].rstrip(" \t").endswith("end")
 
     def statement(self, found: Sequence[Token]) -> Term:
-        """One that cannot be parsed is ("#unparsed", the error, what it may assign, its words)."""
+        """A term, or else ("#unparsed", the error, the names it may assign, its words)."""
         self._ahead, self._depth = [Token(_END, found[-1].start), *reversed(found)], 0
         try:
             term = self.whole()
@@ -104,7 +104,7 @@ class Parser:
         return self.source.error(f"{what}; write the result out", token.start, kind=ParseError)
 
     def expression(self, least: int) -> Term:
-        """As far as operators bind more tightly than `least`."""
+        """Parse on, as long as the operators bind more tightly than `least`."""
         self._depth += 1
         if self._depth > 2 * MAX_NESTING:
             message = f"this is nested past the limit of {MAX_NESTING}; flatten it"

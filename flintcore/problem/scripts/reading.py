@@ -70,7 +70,7 @@ def _hints(script: Evaluator, pairs: Sequence[Term], variable: str | None) -> di
 def _definitions(
     script: Evaluator, integrands: Collection[str], variable: str | None
 ) -> Iterator[tuple[Term, Term]]:
-    """Those of the script that the integrands use."""
+    """The script's definitions that the integrands use."""
     texts = (Source("the integrand", text) for text in integrands)
     for name in dict.fromkeys(token.text for text in texts for token in tokenize(text)):
         keys = [key for key in script.values if name in (key, head(key)) and "?" not in key]

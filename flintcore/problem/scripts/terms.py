@@ -94,7 +94,7 @@ def words(term: Term) -> set[str]:
 
 
 def members(term: Term) -> list[Term]:
-    """Of a list, however it is nested. {a, b} == {0, 1} is two equations."""
+    """The members of a list, however it is nested. {a, b} == {0, 1} is two equations."""
     match term:
         case ("{}" | "," | "&&" | "union", *parts):
             return [member for part in parts for member in members(part)]

@@ -89,7 +89,7 @@ class Writer:
         self.helpers: dict[str, str] = {}
 
     def error(self, unread: Unread) -> FlintcoreError:
-        """It points at the word: where it first stands alone, or else at its first occurrence."""
+        """The error, placed where its word first stands alone, or else first occurs."""
         text, word = self._source.text, written(unread.word)
         alone = re.search(rf"(?<![A-Za-z0-9]){re.escape(word)}(?![A-Za-z0-9])", text)
         start = alone.start() if alone and word else max(text.find(word), 0)
@@ -218,7 +218,7 @@ class Writer:
 
 
 def _lifted(term: Term, bound: set[str], held: dict[Term, str]) -> Term:
-    """With an argument's name for each largest part that varies, but not with the bound names."""
+    """The term, with an argument for each largest part that is free of the bound names."""
     if head(term) == "#diff":
         parts = _lifted(term[2], {*bound, term[1]}, held), term[3], _lifted(term[4], bound, held)
         return *term[:2], *parts
