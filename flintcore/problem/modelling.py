@@ -12,7 +12,7 @@ from flintcore.errors import ConditionError, FlintcoreError, InputError, Unknown
 from flintcore.expressions import graph
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import End, Integral, Model, Place, Requirement
-from flintcore.expressions.pieces import between_jumps
+from flintcore.expressions.pieces import between_jumps, switches
 from flintcore.expressions.properties import is_singular
 from flintcore.problem.boundary.ends import read_ends
 from flintcore.problem.boundary.translation import with_shift_fixed
@@ -236,6 +236,7 @@ class Statements:
             remedy = "an exponent needs a value (constants=, or --set)"
             check_known(uses(self.clauses), unset, constants, remedy)
         integrals = {}
+        scope.switched.update(switches(equations))
         for name, clause in self.integrals.items():
             integrals[name] = read_integral(clause.tree, clause.source, scope)
             known = {*symbols, *constants, *self.all_functions, self.variable, *self._given_symbols}

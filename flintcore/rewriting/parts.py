@@ -6,7 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 
-from flintcore.errors import Unsupported
+from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.graph import IMAGINARY, ONE, VARIABLE, ZERO, Expr, call
 from flintcore.expressions.model import (
@@ -146,7 +146,7 @@ def split_functional(functional: Functional) -> tuple[Functional, Functional]:
         own = [
             (name, term)
             for name, term in terms.items()
-            if graph.symbol(name) in used or isinstance(term, Integral) and term.requirements
+            if graph.symbol(name) in used or isinstance(term, Integral)  # Both parts must exist.
         ]
         return Functional(formula, tuple(own), needs)
 
@@ -243,7 +243,12 @@ def _not_real(model: Model, change: Substitution) -> set[str]:
 
 
 def _nonzero_parts(exprs: Iterable[Expr]) -> tuple[Expr, ...]:
-    return tuple(part for each in exprs for part in split(each) if part is not ZERO)
+    parts = tuple(part for each in exprs for part in split(each) if part is not ZERO)
+    if not all(part.leaves for part in parts):
+        raise ConditionError(
+            "a real quantity is set equal to one that is not; check the conditions"
+        )
+    return parts
 
 
 def _with_implied_limits(end: End, model: Model) -> End:
@@ -251,7 +256,7 @@ def _with_implied_limits(end: End, model: Model) -> End:
 
     The solvers infer this from a real equation, but not from two that turn into each other.
     """
-    stated = [each.function for each in (*end.limits, *end.behaviours)]
+    stated = [each.function for each in end.limits] + [each.function for each in end.behaviours]
     orders = dict(zip(model.functions, model.orders, strict=True))
     implied = (
         Limit(each.function, order, ZERO)

@@ -138,7 +138,7 @@ class Rewriting:
         return (real,) if imaginary.formula is ZERO else (real, imaginary)
 
     def _integral(self, term: Integral) -> Integral:
-        for switch in switches([term.integrand]) if self.windows else ():
+        for switch in places.known_switches([term.integrand]):
             for each in self.windows:
                 low, high = (graph.number(each.centre + side * each.width) for side in (-1, 1))
                 if not places.keeps_sign(switch, low, high):
@@ -149,6 +149,8 @@ class Rewriting:
             term = (replace(step, signs={**known, **step.signs}) if is_moved else step).integral(
                 term
             )
+        if self.choices.arcs and any(x.leaves - {VARIABLE} for x in switches([term.integrand])):
+            raise Unsupported("this integrand switches elsewhere than the equations do")
         return term
 
     def parameters(self, plain_names: Iterable[str]) -> dict[str, Functional]:

@@ -88,6 +88,7 @@ def test_a_value_beside_a_switching_point_and_a_saved_result(tmp_path):
     solution = fc.solve("y'' = -abs(y), y(0) = 0, y'(0) = 1, 0 < x < 4", digits=15)
     assert float(solution["y(3.1415)"]) == pytest.approx(math.sin(3.1415), rel=1e-10)
     assert float(solution["integral(y')"]) == pytest.approx(-math.sinh(4 - math.pi), rel=1e-13)
+    assert float(solution["integral(abs(y))"]) == pytest.approx(1 + math.cosh(4 - math.pi))
     solution.save(tmp_path / "saved.json")
     assert float(fc.load_result(tmp_path / "saved.json")["switch 1"]) == pytest.approx(math.pi)
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice, product
+from typing import NamedTuple
 
 from flintcore.errors import ConditionError, FlintcoreError, NoSolution, Unsupported
 from flintcore.expressions import graph
@@ -71,11 +72,11 @@ def find_arcs(
         )
 
 
-class _Start:
+class _Start(NamedTuple):
     """A rough solution, with a value for each unknown inner point."""
 
-    def __init__(self, solution: Trajectory, points: dict[Expr, float]) -> None:
-        self.solution, self.points = solution, points
+    solution: Trajectory
+    points: dict[Expr, float]
 
 
 def _starts(
@@ -102,20 +103,21 @@ def _starts(
             failures.append(failure)
 
     def solutions() -> Iterator[Trajectory]:
-        for first in solved(_smoothed(found, [1.0] * len(found)), guess):
-            sizes = [signs_along(first, each).size or 1.0 for each in found]
+        latest = next(solved(_smoothed(found, [1.0] * len(found)), guess), None)
+        if latest is not None:
+            sizes = [signs_along(latest, each).size or 1.0 for each in found]
             if min(sizes, default=1) > 4 * _SMOOTHING:
-                yield first
+                yield latest
             for share in (1, _SMOOTHING) if found else ():
                 narrower = _smoothed(found, [share * size for size in sizes])
-                for first in solved(narrower, guess_from(first, fixed)):  # noqa: B020
-                    yield first
+                if finer := next(solved(narrower, guess_from(latest, fixed)), None):
+                    yield (latest := finer)
         for pattern in islice(product((1, -1), repeat=len(found)), _MOST_PATTERNS * bool(found)):
             yield from solved(dict(zip(found, map(graph.number, pattern), strict=True)), guess)
 
     for solution in solutions():
         roots = {x: _root(solution, x, dropped[x], hinted.get(x)) for x in points}
-        yield _Start(solution, {x: points[x] if roots[x] is None else roots[x] for x in points})  # type: ignore[misc]
+        yield _Start(solution, points | {x: root for x, root in roots.items() if root is not None})
 
 
 def _smoothed(found: Sequence[Expr], sizes: Sequence[float]) -> dict[Expr, Expr]:

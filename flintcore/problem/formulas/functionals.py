@@ -232,5 +232,5 @@ def read_integral(integrand: Node, source: Source, scope: Scope) -> Integral:
     value = reader.read(integrand)
     with reader.at(integrand):
         needs = requirements.settled(reader.requirements, [value])
-    scope.check_piecewise([value, *(each.expr for each in needs)])
+    scope.check_piecewise([value, *(each.expr for each in needs)], scope.switched)
     return Integral(value, needs)

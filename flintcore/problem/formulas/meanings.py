@@ -1,6 +1,6 @@
 """What the names of one problem mean, and what its readers have met so far."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from flintcore.errors import Unsupported
@@ -33,6 +33,7 @@ class Scope:
     symbols: dict[str, None] = field(default_factory=dict)  # as they are met
     exponentials: list[tuple[Source, Node]] = field(default_factory=list)  # each e of an e^x
     piecewise: dict[Expr, tuple[Source, Node]] = field(default_factory=dict)  # by their arguments
+    switched: set[Expr] = field(default_factory=set)  # the switches of the equations
 
     def check_no_break(self, value: Expr, replacements: Mapping[Expr, Expr]) -> None:
         """Where two cases meet, a step gives the mean of both, which neither states."""
@@ -44,11 +45,12 @@ class Scope:
                     "this is taken where two cases meet; write the value that is meant"
                 )
 
-    def check_piecewise(self, expressions: Iterable[Expr]) -> None:
+    def check_piecewise(self, expressions: Iterable[Expr], allowed: Container[Expr] = ()) -> None:
         """Outside the equations a break must be known. This comes last, since |f|^2 has none."""
         known = {VARIABLE, *map(graph.symbol, self.symbolic)}
         for call in graph.walk(expressions):
-            if call.op == "call" and call.data in PIECEWISE and not call.leaves <= known:
+            is_switch = call.op == "call" and call.data in PIECEWISE and call.args[0] not in allowed
+            if is_switch and not call.leaves <= known:
                 suspects = (at for value, at in self.piecewise.items() if not value.leaves <= known)
                 source, node = self.piecewise.get(call.args[0]) or next(suspects)
                 message = (

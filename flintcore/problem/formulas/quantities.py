@@ -51,6 +51,7 @@ def read_functional(clause: Clause, model: Model, scope: Scope, varied: Varied) 
     """A quantity that is asked of a solution."""
     left, right = model.left.place, model.right.place
     scope.places.extend((left, right))
+    scope.switched.update(switches(model.equations))
     reader, tree = _QuantityReader(clause.source, scope, model, varied), clause.tree
     formula = tree
     if tree.kind == "qualified":
