@@ -65,7 +65,8 @@ def load_result(
         found = [r for r in found if "error" not in r or "sweep" in r]
     if found[0].get("kind") == "branch":
         with running(progress, executor):
-            return _branch(found[0], name)
+            branches = tuple(_branch(record, name) for record in found)
+        return branches if branches[1:] else branches[0]
     with running(progress, executor), job("loading", len(found)) as advance:
         outcomes = []
         for record in found:
@@ -102,7 +103,10 @@ def _table(found: list[Record], solutions: list[Any]) -> Sequence[Solution]:
         "plane" in record.get("sketch", ()) or recognise(each.problem.model)
         for record, each in zip(found, solutions, strict=True)
     )
-    return Spectrum(tuple(solutions)) if is_spectrum else tuple(solutions)
+    if not is_spectrum:
+        return tuple(solutions)
+    within = found[0].get("within")  # a file is no proof that the list is complete
+    return Spectrum(tuple(solutions), within and complex_modes.check_within(within))
 
 
 @contextmanager

@@ -46,7 +46,9 @@ def test_every_eigenvalue_in_a_rectangle(cli):
     ]
     assert Path("w.csv").read_text().startswith("index,Re(E),Im(E)\n")
     Path("w.json").write_text(outcome.out)
-    assert [complex(z) for z in fc.load_result("w.json")["E"]] == [1 + 1j, 4 + 1j]
+    loaded = fc.load_result("w.json")
+    assert [complex(z) for z in loaded["E"]] == [1 + 1j, 4 + 1j]
+    assert [*map(complex, loaded.within)] == [0, 5 + 2j]
     assert cli("solve --within 2:3+2i", SHIFTED).status == 3
 
 
