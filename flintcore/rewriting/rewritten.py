@@ -149,7 +149,8 @@ class Rewriting:
             term = (replace(step, signs={**known, **step.signs}) if is_moved else step).integral(
                 term
             )
-        if self.choices.arcs and any(x.leaves - {VARIABLE} for x in switches([term.integrand])):
+        is_switched = any(each.leaves - {VARIABLE} for each in switches([term.integrand]))
+        if is_switched and "switches" not in self.plain.extras:
             raise Unsupported("this integrand switches elsewhere than the equations do")
         return term
 
