@@ -56,6 +56,7 @@ def test_endless_zeros_are_more_than_were_asked_for():
         ("1/(1 + 1e-30 exp(x))", 0, INF, 30 * math.log(10), 1),
         ("1/(x^2 - 2e6 x + 1e12 + 1)", -INF, INF, 1e6, 1),
         ("exp(1e6 (sin(x) - 1))", 0, 3, math.pi / 2, 1e-3),
+        ("exp(1e6 (sin(x) - 1))", 0, INF, 8.5 * math.pi, 1e-3),
         ("sech(1e3 (sqrt(x) - 7))^2", 0, INF, 49, 1e-2),
         ("exp(-1e8 (x exp(-x/50) - 18)^2)", 0, 50, 40.3, 1e-3),
     ],

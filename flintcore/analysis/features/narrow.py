@@ -29,7 +29,8 @@ from flintcore.expressions.graph import (
 from flintcore.numbers.balls import to_ball
 from flintcore.support.runtime import working_precision
 
-_MAX_FEATURES = 64  # of one part. One with more oscillates, so a mesh sees it everywhere.
+_MAX_FEATURES = 64  # of one part. One with more oscillates, and only the first are found.
+_SPIKE = 1 / 32  # of the distance between two features of an oscillation
 _STEEP = 8  # a power with this exponent changes as an exponential does
 _SHARE = 4  # a feature is as wide as a coefficient needs for 1/4 of its change
 _THIN = 2.0**-8  # the share of the domain below which a change at an end is a layer
@@ -68,13 +69,18 @@ def _features(exprs: tuple[Expr, ...], low: float, high: float) -> tuple[Feature
     centres: list[Fraction] = []
     with working_precision(BITS):
         indicators = dict.fromkeys(_indicators(exprs, parts))
-    for indicator in indicators:
-        if len(found := sign_changes(indicator, low, high, _MAX_FEATURES)) <= _MAX_FEATURES:
-            for x in found:
-                known = (low, high, *map(float, centres))
-                if not any(math.isclose(x, y, rel_tol=_RESOLUTION) for y in known):
-                    centres.append(x)
     smooth = [part for part in parts if not any(map(_jumps, walk([part])))]
+    for indicator in indicators:
+        found = sign_changes(indicator, low, high, _MAX_FEATURES)
+        if len(found) > _MAX_FEATURES:
+            # A mesh sees an oscillation everywhere, unless it is a row of spikes.
+            first, second = found[len(found) // 2 :][:2]
+            width = min(_measured(smooth, x, low, high).width for x in (first, second))
+            found = found if width < _SPIKE * (second - first) else ()
+        for x in found:
+            known = (low, high, *map(float, centres))
+            if not any(math.isclose(x, y, rel_tol=_RESOLUTION) for y in known):
+                centres.append(x)
     inner = [_measured(smooth, x, low, high) for x in centres]
     curved = [part for part in smooth if part.op not in ("add", "mul") and not _is_tame(part)]
     ends = [Fraction(end) for end in (low, high) if math.isfinite(end) and curved]
@@ -119,6 +125,7 @@ def _indicators(exprs: Sequence[Expr], parts: list[Expr]) -> Iterator[Expr]:
     nodes = walk(exprs)
     operands = [argument for node in nodes if not _is_tame(node) for argument in node.args]
     inside = set(fixed_parts(operands))
+    terms = {argument for part in inside if part.op in ("add", "mul") for argument in part.args}
     for part in parts:
         is_periodic = part.op == "call" and lookup(part.data).is_periodic
         # A sum is no narrower than its terms, but three of them can make a well far out.
@@ -127,7 +134,8 @@ def _indicators(exprs: Sequence[Expr], parts: list[Expr]) -> Iterator[Expr]:
         is_sum = part.op == "add" and (part in inside or is_algebraic or bool(as_rational(part)))
         if is_sum or part in operands:
             yield part
-        if is_sum or (part in inside and (part.op == "mul" or is_periodic)):
+        is_whole = part in operands or (part in inside and part not in terms)
+        if is_sum or (is_whole and (part.op == "mul" or is_periodic)):
             yield derivative(part)
         if may_dip or (part.op == "add" and part in inside):
             for pair in combinations(part.args, 2):
