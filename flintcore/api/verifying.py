@@ -19,8 +19,8 @@ from flintcore.problem.fields import text_of
 from flintcore.proof.check import certificate_file
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.check.linear.certificate import LinearCertificate
 from flintcore.proof.check.linear.theorem import check_linear
+from flintcore.proof.check.linear_certificate import LinearCertificate
 from flintcore.proof.check.record import Proof
 from flintcore.proof.check.rewritten.theorem import as_typed
 from flintcore.proof.check.theorem import is_free_name, spelled

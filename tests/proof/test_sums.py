@@ -60,6 +60,7 @@ def test_a_singularity_anywhere_is_refused(text):
 
 def test_a_logarithm_is_not_positive_below_one():
     assert not expansion("log(x)", Fraction(1, 2)).is_positive()
+    assert not expansion("x + 1000 log(x)", Fraction(1, 2)).is_positive()
     with pytest.raises(OutsideDomain):
         expansion("1/log(x)", Fraction(1, 2))
 

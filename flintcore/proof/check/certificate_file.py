@@ -20,7 +20,7 @@ from flintcore.expressions.functions import is_known
 from flintcore.expressions.graph import Expr
 from flintcore.numbers.decimals import integer_text
 from flintcore.proof.check.certificate import Certificate, Effort, Opening, Polynomial
-from flintcore.proof.check.linear.certificate import LinearCertificate
+from flintcore.proof.check.linear_certificate import LinearCertificate
 from flintcore.proof.check.shape import choices, field_types, item_types
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.work import spend, spend_on_fraction

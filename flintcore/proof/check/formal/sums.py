@@ -267,7 +267,7 @@ class Sum:
         total = self.terms[self.lead].ball.real
         for key, c in self.terms.items():
             is_positive = self.monomials.modulus(key) == key and c.ball.real > 0
-            if key != self.lead and not is_positive:
+            if key != self.lead and not (is_positive and self.monomials.is_positive(key)):
                 total -= c.ball.abs_upper() * self.monomials.bound(key - self.lead)
         return (
             total

@@ -15,7 +15,7 @@ from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.block import Formal, Mode
 from flintcore.proof.check.formal.arithmetic import Sums
 from flintcore.proof.check.formal.constants import Constant
-from flintcore.proof.check.formal.sums import Sum, log_size
+from flintcore.proof.check.formal.sums import EXACT_LEVELS, Sum, log_size
 from flintcore.proof.check.formal.tail import (
     GUARD_BITS,
     Linearisation,
@@ -34,6 +34,10 @@ from flintcore.proof.write.numbers import dyadic, size, two_to
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import report, working_precision
 
+_MOST_ROUNDS = EXACT_LEVELS - 3
+_FEW_LEVELS = 20  # of a series in powers alone, or with harmonics: steps are then the cheaper
+_POWER_STRIDE = 8.0  # by which the radius grows if every mode is a power
+_FARTHEST = 2.0**64  # and by no more than this at once
 _MODE_BITS = 40  # of the modes, where the centre has gained terms of its own
 _TRUNCATION_BITS = 14  # by which a term that is left out lies below the allowances
 _CANCELLED_BITS = 24  # that a residual may lose beside the terms it is made of
@@ -62,17 +66,17 @@ class Target:
 
 def plan_for(end: FormalEnd, aim: Aim) -> Plan:
     """At the first radius that will do."""
-    radius, reason, strikes = end.radius, "", 0
+    radius, reason, strikes, rounds = end.radius, "", 0, ROUNDS - 1 + aim.sharpness // 16
     for tries in range(RADII):
         report("expanding at infinity", tries)
-        fit = _Fit(end, aim, radius)
+        fit = _Fit(end, aim, radius, rounds)
         try:
             plan = fit.plan()
         except OutsideDomain as error:
             reason, strikes = f"{error} {beyond(radius)}", strikes + (type(error) is not TooNear)
             if strikes > RADII // 4:
                 break
-            radius = dyadic(radius * Fraction(fit.stride), 8)
+            radius, rounds = dyadic(radius * Fraction(fit.stride), 8), fit.rounds
         else:
             end.radius = radius
             return plan
@@ -82,16 +86,18 @@ def plan_for(end: FormalEnd, aim: Aim) -> Plan:
 class _Fit:
     """It raises `OutsideDomain` if the radius is too small, and `stride` says by what factor."""
 
-    def __init__(self, end: FormalEnd, aim: Aim, radius: Fraction) -> None:
+    def __init__(self, end: FormalEnd, aim: Aim, radius: Fraction, rounds: int) -> None:
         self.end, self.aim, self.radius, self.field = end, aim, radius, end.field
         self.depth = aim.width + aim.sharpness - _SHARPNESS_BITS  # of the allowances
-        self.rounds = ROUNDS - 1 + aim.sharpness // 16
-        self.stride = 2.0
+        self.levels = 40 + self.depth // 2  # of the centre, at most
+        self.rounds, self.stride = rounds, 2.0
 
     def plan(self) -> Plan:
         end = self.end
         with working_precision(ROUGH_BITS + GUARD_BITS):
-            self._measure(end.heads(self.radius, ROUGH_BITS, 1))
+            heads = end.heads(self.radius, ROUGH_BITS, ROUNDS // 2)
+            self._measure(heads)
+            self._foresee(heads)
         end.values |= end.symbols(self.accuracy)
         with working_precision(self.bits + GUARD_BITS):
             for _ in range(NEWTON_STEPS):
@@ -105,7 +111,7 @@ class _Fit:
         end, sums, monomials = self.end, heads.sums, heads.sums.monomials
         keys = (key for mode in heads.modes for each in mode for key in each.terms)
         steepest = max((x.scale for key in keys for _, x, _ in monomials.parts(key)), default=0)
-        self.stride = 1.6 ** (1 / steepest) if steepest > 0 else 8.0
+        self.stride = 1.6 ** (1 / steepest) if steepest > 0 else _POWER_STRIDE
         self.targets = []
         for each in (*end.stated, *(term for _, term in end.own.values())):
             [smallest] = sums.of([each.smallest])
@@ -121,6 +127,33 @@ class _Fit:
         anywhere = max(here, *(x - y for x, y in zip(end.peaks, self.floors, strict=True)))
         self.accuracy = math.ceil(self.depth + anywhere + _STEP_BITS)
         self.bits = math.ceil(self.depth + here + _TRUNCATION_BITS + _CANCELLED_BITS)
+
+    def _foresee(self, heads: Heads) -> None:
+        """Give up at once if the first terms fall too slowly."""
+        monomials, stride = heads.sums.monomials, self.stride
+        for first, value in zip(heads.firsts, heads.centre, strict=True):
+            own = heads.sums.of(x.monomial for x in self.targets if x.state == first)
+            top = min((x.lead or 0 for x in own), key=monomials.level)
+            lower = {x for x in map(monomials.modulus, value.terms) if monomials.vanishes(x - top)}
+            if len(lower) < ROUNDS // 2:
+                continue
+            last = min(lower, key=monomials.level)
+            sizes = [size for key, size in value.sizes.items() if monomials.modulus(key) == last]
+            is_costly = len(sizes) > 2 or stride == _POWER_STRIDE
+            levels = _FEW_LEVELS if is_costly else self.levels
+            wanted = min(x.size for x in self.targets if x.state == first)
+            excess = max(sizes) - wanted + self.depth * len(lower) / levels
+            if excess > 0:
+                self.stride = stride**0.25
+                while self._gain(heads, top - last, self.stride) < excess:
+                    self.stride *= stride**0.25
+                raise TooNear("the formal solution needs too many terms")
+
+    def _gain(self, heads: Heads, key: int, stride: float) -> float:
+        """The bits by which a monomial grows from R to this multiple of R."""
+        monomials = heads.sums.monomials
+        later = monomials.at(key, to_ball(self.radius * Fraction(stride)))
+        return log_size(later) - monomials.size(key) if stride < _FARTHEST else math.inf
 
     def _allowances(self, sums: Sums, modes: Sequence[Sequence[Sum]]) -> list[Allowance]:
         monomials, found = sums.monomials, []
@@ -141,7 +174,7 @@ class _Fit:
         sums, level = heads.sums, heads.sums.monomials.level
         floors = [x - self.depth - _TRUNCATION_BITS for x in self.floors]
         allowances = self._allowances(sums, heads.modes)
-        centre, levels, is_fitted = list(heads.centre), 40 + self.depth // 2, False
+        centre, levels, is_fitted = list(heads.centre), self.levels, False
         for _ in range(2 * NEWTON_STEPS):
             with sums.down_to(sums.bits, SPARE_LEVELS):
                 operator = Operator(self.field, sums, centre, heads.is_free, SPARE_LEVELS)
@@ -176,12 +209,11 @@ class _Fit:
 
     def _fading(self, heads: Heads, key: int, bits: float) -> float:
         """The factor of R at which a mode has lost so many bits, or 0 if that is too far."""
-        monomials, radius = heads.sums.monomials, self.radius
-        while monomials.exponential(key) and radius < max(2 * self.radius, self.end.horizon):
-            radius *= Fraction(17, 16)
-            gain = log_size(monomials.at(key, to_ball(radius))) - monomials.size(key)
-            if gain > bits + 2 * _FIT_BITS:
-                return float(radius / self.radius)
+        stride, farthest = 1.0, max(2, self.end.horizon / self.radius)
+        while heads.sums.monomials.exponential(key) and stride < farthest:
+            stride *= 17 / 16
+            if self._gain(heads, key, stride) > bits + 2 * _FIT_BITS:
+                return stride
         return 0.0
 
     def _weighted(self, heads: Heads, centre: Sequence[Sum]) -> Plan:
@@ -200,6 +232,8 @@ class _Fit:
         allowances = self._allowances(sums, modes)
         weights, excess = weights_of(Linearisation(field, sums, states, columns), allowances)
         if excess > _EXCESS_BITS:
+            if self.rounds < _MOST_ROUNDS:  # The first inexact terms pass on the parameters' reach.
+                self.rounds, self.stride = _MOST_ROUNDS, 1.0
             raise TooNear("the remainder is too large")
         formal = Formal(
             tuple(name.data for name in end.own),
