@@ -14,6 +14,7 @@ from flintcore.numeric.collocation.comparing import Shape, distance_between, is_
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import form_of
 from flintcore.numeric.ends.limits import check_limits
+from flintcore.numeric.ends.phases import principal_values
 from flintcore.numeric.hints import Guess, Hint
 from flintcore.numeric.refine.confirming import confirmed
 from flintcore.numeric.search.attempts import Attempt, Attempts, Round, by_newton, from_curve
@@ -151,6 +152,9 @@ class Search:
             return 0
         least = self._attempts.least
         if shape.all_nodes > max(nodes, least.all_nodes):
+            # A stated oscillation gives every solution endless nodes.
+            if any(end.behaviours for end in self._form.ends) and best.has_oscillating_tail:
+                return 0
             if best.is_first:
                 return budgets.GLANCE_EFFORT
             is_likely = best.is_likely or best.has_oscillating_tail
@@ -215,7 +219,14 @@ class Search:
                 raise
             # From a wild guess, a number that is not finite can turn up in any step.
             self._failures.append(Breakdown(str(failure)))
-        if curve is None or any(is_same(curve, old) for old in self._curves()):
+        if curve is None:
+            return None
+        if any(end.behaviours for end in curve.form.ends):
+            targets = {hint.name: float(hint.value) for hint in self._hints}
+            named = dict(zip(curve.form.unknowns, curve.unknowns.tolist(), strict=True))
+            values = principal_values(curve.form.model, named, targets).values()
+            curve = replace(curve, unknowns=curve.arithmetic.array([*values]))
+        if any(is_same(curve, old) for old in self._curves()):
             return None
         found = Candidate.of(curve, self._hints, self._guess)
         found.is_likely, found.is_first = attempt.is_likely, attempt.is_first
