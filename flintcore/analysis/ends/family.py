@@ -30,6 +30,8 @@ ROUGH_BITS = 32  # with which the modes are told apart
 # A divergent series of this length is accurate where a fast mode has fallen by about 2^-bits. With
 # no fast mode a distant cut costs little, and a series may be far shorter.
 _BITS_PER_TERM, _LEAST_TERMS, _SLOW_TERMS = 5, 7, 0.3
+# Likewise it then keeps few products of irrational powers, whose cost is their fourth power.
+_BITS_OF_POWERS, _MOST_POWER_WEIGHT = 400, 2.5
 _RUNGS = (ROUGH_BITS, 112, 208, 400)  # bits, enough for 20, 50 and 100 digits
 _MOST_DERIVATIVES = 12  # of a behaviour, among which a limit is sought
 
@@ -46,7 +48,9 @@ class Shape(NamedTuple):
     def ring(self, bits: int, accuracy: int) -> Ring:
         terms = bits / _BITS_PER_TERM if self.steepness else _SLOW_TERMS * bits**0.8
         terms = max(self.steepness, 1) * (max(terms, ROUGH_BITS / _BITS_PER_TERM) + _LEAST_TERMS)
-        return Ring(self.ramification, self.ramification * math.ceil(terms), accuracy)
+        is_far = not self.steepness or bits <= ROUGH_BITS
+        weight = min(max(_BITS_OF_POWERS / bits, 1), _MOST_POWER_WEIGHT) if is_far else 1
+        return Ring(self.ramification, self.ramification * math.ceil(terms), accuracy, weight)
 
     def suited_to(self, modes: Modes) -> "Shape":
         degrees = [max(p, 1.0) for label in modes.monomials for p, _ in label.exponent]
@@ -167,8 +171,8 @@ def exact(values: Sequence[arb]) -> Exact:
 
 
 @lru_cache(maxsize=32)
-def _base(problem: LocalProblem, values: Exact, ramification: int, length: int, bits: int) -> Stage:
-    with (ring := Ring(ramification, length, bits)).active():
+def _base(problem: LocalProblem, values: Exact, shape: Shape, bits: int) -> Stage:
+    with (ring := shape.ring(bits, bits)).active():
         return base(problem, ring, dict(zip(problem.symbols, map(arb, values), strict=True)))
 
 
@@ -176,8 +180,9 @@ def _base(problem: LocalProblem, values: Exact, ramification: int, length: int, 
 def _stage(family: "Family", values: Exact, amplitudes: Exact, bits: int) -> Stage:
     """Most steps of a solver change only the last amplitudes, so the earlier stages are kept."""
     if not amplitudes:
-        ring = family.shape.ring(bits, bits)
-        return _base(family.problem, values, ring.ramification, ring.length, bits)
+        # Rough series are equally long with no fast mode and with an ordinary one.
+        steepness = max(family.shape.steepness, bits <= ROUGH_BITS)
+        return _base(family.problem, values, family.shape._replace(steepness=steepness), bits)
     count = len(family.slow) if family.fast else 0
     earlier = replace(family, slow=family.slow[:count], fast=(), depths=family.depths[: count > 0])
     stage = _stage(earlier, values, amplitudes[:count], bits)

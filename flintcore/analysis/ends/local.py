@@ -171,13 +171,15 @@ class LocalSolution:
             return math.inf
         worst, count = -math.inf, len(self.states)
         values = self._pointwise((*slopes, *self.problem.jacobian[:: count + 1]), s)
-        for own, slope, damping in zip(series, values, [*values[len(slopes) :], 0], strict=False):
+        for own, slope, damping in zip(
+            series, values, [*values[len(slopes) :], acb(0)], strict=False
+        ):
             if not slope.is_finite() and own.parts:
                 return math.inf
             total = sum(rates := own.at(s, is_rate=True), acb(0))
             if not (defect := (total - slope).abs_lower() + total.rad()).is_zero():
                 # A state that relaxes quickly turns a defect into a far smaller error.
-                stiffness = 1 + (abs(damping) if acb(damping).is_finite() else 0)
+                stiffness = 1 + (abs(damping) if damping.is_finite() else 0)
                 size = sum(map(abs, rates), stiffness * sum(map(abs, own.at(s)), arb(0))).mid()
                 worst = max(worst, float((defect / size).mid().log()) if size > 0 else math.inf)
         return worst / math.log(2)

@@ -42,11 +42,11 @@ class Label(NamedTuple):
 
 
 class Excess(NamedTuple):
-    """The largest term that a bound forbids: the coefficient times the scale times t^index."""
+    """The largest term that a bound forbids: the coefficient times the scale times t^start."""
 
     bound: Bound
     scale: Scale
-    index: int
+    start: int
     coefficient: acb
 
 

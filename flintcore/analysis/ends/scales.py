@@ -121,7 +121,8 @@ class Point:
 class Ring:
     """What the series of one expansion share: their monomials, length and accuracy."""
 
-    def __init__(self, ramification: int, length: int, bits: int) -> None:
+    def __init__(self, ramification: int, length: int, bits: int, power_weight: float = 1) -> None:
+        self.power_weight = power_weight  # of an irrational power: see `transseries`
         self.ramification, self.length, self.bits = ramification, length, bits
         self._blur = acb(arb(1, arb(2) ** -(bits + _GUARD_BITS)))
         self._scales: dict[tuple[object, ...], list[Scale]] = {}

@@ -123,6 +123,8 @@ class Series:
         if scale.exponent and not sign:
             # Each period before the cut costs a solver time, so more bits need more harmonics.
             weight = _BITS_OF_HARMONICS / ring.bits
+        elif not (scale.exponent or scale.power.is_zero()):
+            weight = ring.power_weight
         return cls(ring, [(scale, Part(index, acb_poly([1]), EXACT, weight))])
 
     def __bool__(self) -> bool:

@@ -78,8 +78,8 @@ class EndKind:
         names, states = {node.data[0] for node, _ in self.behaviours}, self.problem.states
         seeds = {i: g for i, g in enumerate(self.problem.seeds) if states[i].data[0] in names}
         leaves = {symbol(name): value for name, value in unknowns.items()} | {VARIABLE: x}
-        pairs = zip(seeds, evaluate(seeds.values(), BALLS, leaves), strict=True)
-        return {i: value for i, value in pairs if value.is_finite() and seeds[i] is not ZERO}
+        found = zip(seeds, evaluate(seeds.values(), BALLS, leaves), strict=True)
+        return {i: value for i, value in found if value.is_finite() and seeds[i] is not ZERO}
 
     def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
         """The derivatives of `tabulate` by the unknowns that it depends on, to half the bits."""

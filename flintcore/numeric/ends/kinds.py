@@ -157,7 +157,7 @@ def _is_irregular(problem: LocalProblem) -> bool:
 def _trial_families(end: EndKind) -> list[Family]:
     """One for each number of modes that some values of the parameters admit, from the least."""
     assert end.problem is not None
-    found, failures = {}, []
+    found, failures = dict[int, Family](), list[Undecided]()
     for values in trial_values(end.problem):
         try:
             family = Family(with_determined(end.problem, values))

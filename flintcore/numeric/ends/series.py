@@ -85,7 +85,9 @@ class SeriesEnd(EndKind):
 
     def terms(self, bits: int) -> int:
         longest = max(map(len, self.start.leading))
-        return longest + self.start.ramification * (round(_TERMS * bits**0.8) + _LAST_TERMS)
+        return longest + self.start.ramification * (
+            round(_TERMS * math.pow(bits, 0.8)) + _LAST_TERMS
+        )
 
     def series(self, unknowns: Mapping[str, arb], bits: int) -> dict[str, list[arb]]:
         if not all(unknowns[name].is_finite() for name in self.names):
