@@ -275,16 +275,16 @@ def jet(
         # Rounding in a rate that is far larger than its state sets a floor.
         tolerances.append(max(GUARD_BITS, numerator.bit_length() - shift + 4))
     watched = [(nodes[i].terms, tolerances[i]) for i in program.tops]
-    small, window = 0, _SMALL_TERMS
+    small, window, awaited = 0, _SMALL_TERMS, 0.0
     for k in range(1, order + 1):
         for append, terms, factor, shift in integrals:
             append((terms[k - 1] * factor >> shift) // k)
         small += 1
-        for terms, tolerance in watched:
-            if terms[k].bit_length() > tolerance:
-                small, window = 0, max(window, small)  # a gap that has come may come again
-                break
-        if k == order or (small >= window and k >= program.span):
+        if (over := max([terms[k].bit_length() - tolerance for terms, tolerance in watched])) > 0:
+            small, window = 0, max(window, small)  # a gap that has come may come again
+            # So many terms on, the fall so far would make them small twice over.
+            awaited = 2 * over * k / max(bits - over, 1)
+        if k == order or (small >= max(window, awaited) and k >= program.span):
             break
         for rule in rules:
             rule(k)

@@ -18,9 +18,10 @@ from operator import mul, sub
 from flint import arb_poly
 from gmpy2 import get_context, mpfr
 
-from flintcore.expressions.graph import ZERO, Expr, add, function, partial
+from flintcore.expressions.evaluation import evaluate
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, add, function, partial, terms_of
 from flintcore.series.explicit import Explicit
-from flintcore.series.floats import NOTHING, Breakdown, Real, shifted, size_of, to_ball
+from flintcore.series.floats import FLOATS, NOTHING, Breakdown, Real, shifted, size_of, to_ball
 from flintcore.series.jet import Jet
 from flintcore.series.stepper import Stepper
 from flintcore.support.runtime import report
@@ -33,6 +34,7 @@ _LEAST_REACH = 1 / 4  # a series that covers less of its step is scaled badly, a
 _LONGER, _LONGEST = 1.06, 4.0  # the least and the most by which a step tries to pass the last
 _FALL_SHARE = 4  # a solution falls by at most 1/4 of the bits in one step
 _SCALE_SLACK = 16  # bits by which the column of a parameter may miss the size of the states
+_DEFECT_BITS = 16  # a derivative magnifies the last terms by the order, and a stiff rate more
 _MAX_REPEATS = 24  # of one step
 MAX_STEPS = 20_000
 FAILURES = {"many": "it takes too many Taylor steps", "short": "the Taylor steps shrink to nothing"}
@@ -49,6 +51,7 @@ class Flow:
         held = {leaf for rate in rates for leaf in rate.leaves}
         self.live = [i for i, each in enumerate(symbols) if each in held]
         self.symbols, self.size = [symbols[i] for i in self.live], len(states)
+        self.rates, self.leaves = rates, (VARIABLE, *states, *self.symbols)
         self.lowest = [i - state.data[1] for i, state in enumerate(states)]
         slopes = [[partial(rate, leaf) for leaf in (*states, *self.symbols)] for rate in rates]
         units = [function(f"#unit {n}") for n in self.live]
@@ -219,6 +222,9 @@ class PythonSweep(Sweep):
                 s = min(mpfr(_short(reach)), (stop - x) / length)
                 sizes = [*map(max, sizes, flow.sizes(finish := jet.values(s), length, sizes))]
                 scales = [*(float(int(size)) for size in sizes), *units]
+                if self._defect(x + s * length, jet, s, finish, sizes) > _DEFECT_BITS - bits[0]:
+                    length *= reach / 2
+                    continue
                 columns = self._columns(x, length, start, scales, varied, bits[1])
                 reach = min(reach, columns.reach)
             if reach < _LEAST_REACH:
@@ -231,6 +237,17 @@ class PythonSweep(Sweep):
                 end = min(x + length * _short(reach), stop)
                 return _Step(end, start, finish, scales, jet, columns, slopes)
         raise Breakdown(FAILURES["short"])
+
+    def _defect(self, x: Real, jet: Jet, s: Real, finish: Vector, sizes: list[float]) -> float:
+        """In the equations at the end of a step. Small last terms may be only a gap in a series."""
+        flow = self._course.flow
+        leaves = dict(zip(flow.leaves, (x, *finish, *self._course.parameters), strict=True))
+        found = []
+        for rate, slope, size in zip(flow.rates, jet.values(s, derivative=1), sizes, strict=True):
+            terms = evaluate(terms_of(rate), FLOATS, leaves)
+            unit = max(size - math.log2(jet.step), *map(size_of, terms))
+            found.append(size_of(slope - sum(terms)) - unit)
+        return max(found)
 
     def _columns(
         self,

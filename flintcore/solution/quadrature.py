@@ -14,6 +14,7 @@ from typing import Any, Generic, NamedTuple
 
 from flint import acb, arb, ctx
 
+from flintcore.analysis.ends import Undecided
 from flintcore.analysis.features import features, sign_changes
 from flintcore.errors import Divergent
 from flintcore.expressions.functions import lookup
@@ -21,11 +22,11 @@ from flintcore.expressions.graph import VARIABLE, Expr, call, derivative, number
 from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import midpoint_and_radius, to_ball
 from flintcore.series.floats import Breakdown, ball_size
-from flintcore.solution.exponents import decay_at
+from flintcore.solution.exponents import near_point
 from flintcore.solution.gauss import gauss_rule
 from flintcore.solution.piecewise import Number, Piece, PiecewiseSeries, Tail
 from flintcore.solution.samples import sampled
-from flintcore.solution.zeros import bisected, zeros_on
+from flintcore.solution.zeros import bisected, zeros_beyond, zeros_on
 from flintcore.support.runtime import report, working_precision
 
 _BITS_PER_NODE = 5  # of Gauss's rule on a piece, which is a fifth of the radius of convergence
@@ -86,7 +87,9 @@ class _Quadrature(Generic[Number]):
             outermost = sorted([series.cut(side), *marks])[-1 if side > 0 else 0]
             start = outermost if outermost == series.cut(side) else self._doubled(side, outermost)
             if (rest := self._term_by_term(tail, side, start)) is None:
-                decays[side] = self._decided(tail.decay(self.integrand), self._where(side))
+                if (decay := tail.decay(self.integrand)) is None or decay <= 0:
+                    raise self._failure(decay is not None, self._where(side))
+                decays[side] = decay
             else:
                 marks.append(rest[0].mid())
                 rests.append(rest[1])
@@ -122,15 +125,13 @@ class _Quadrature(Generic[Number]):
     def _along(self, part: Piece | Tail[Number]) -> _Density:
         return lambda points: self.series.along(self.integrand, part, points)
 
-    def _decided(self, decay: float | None, where: str) -> float:
-        if decay is None:
-            raise Breakdown(f"cannot decide from its exponents whether it converges at {where}")
-        if decay <= 0:
-            raise Divergent(
-                f"{self.label} diverges at {where}; subtract the part of the integrand that does "
-                "not die away there, or drop the integral"
-            )
-        return decay
+    def _failure(self, is_divergent: bool, where: str) -> Exception:
+        if not is_divergent:
+            return Breakdown(f"cannot decide from its exponents whether it converges at {where}")
+        return Divergent(
+            f"{self.label} diverges at {where}; subtract the part of the integrand that does "
+            "not die away there, or drop the integral"
+        )
 
     def _where(self, side: int) -> str:
         is_finite = self.series.ends[side > 0].is_finite()
@@ -140,8 +141,7 @@ class _Quadrature(Generic[Number]):
         try:
             return tail.integral(self.integrand, start)
         except Divergent:
-            self._decided(0.0, self._where(side))
-            raise
+            raise self._failure(True, self._where(side)) from None
 
     def _partition(self, marks: list[arb]) -> Iterator[arb]:
         """The ends of the pieces, and points that double the distance to any mark in a tail."""
@@ -199,6 +199,7 @@ class _Quadrature(Generic[Number]):
         series = self.series
         if any(leaf.op == "function" for leaf in expr.leaves) or expr.is_complex:
             found = [x for piece in series.pieces for x in zeros_on(series, expr, piece)]
+            found += (x for side in series.tails for x in zeros_beyond(series, expr, side))
             return [x for x in found if self._vanishes(expr, x)]
         # One in the variable alone is enclosed on the whole domain, tails included.
         low, high = (float(end) for end in series.ends)
@@ -226,24 +227,47 @@ class _Quadrature(Generic[Number]):
         middle, total = ((a + b) / 2).mid(), arb(0)
         for end in (a, b):
             if end in singular:
-                decay = decay_at(self.series, self.integrand, singular[end])
-                decay = self._decided(decay, f"{float(end):.6g}")
-                total += self._approach(part, singular[end], middle - end, -1, decay)
+                total += self._beside(part, singular[end], (middle - end).mid())
             else:
                 total += self._adaptive(self._along(part), *sorted((end, middle)))
         return total
 
+    def _beside(self, part: Piece | Tail[Number], x: arb, offset: arb) -> Any:
+        """The integral from a singular point to x + offset.
+
+        The expansion takes over at the depth where it agrees with the quadrature before it.
+        """
+        try:
+            expansion = near_point(self.series, self.integrand, part, x, offset)
+        except (Divergent, Undecided) as failure:
+            raise self._failure(isinstance(failure, Divergent), f"{float(x):.6g}") from None
+        density, total, depth = self._in_depth(part, x.mid(), offset, -1), arb(0), arb(0)
+        outer, best = expansion(offset), arb(0, "inf")
+        while density([deeper := 2 * depth + 1])[0].is_finite():
+            stretch, inner = (
+                self._adaptive(density, depth, deeper),
+                expansion(offset / deeper.exp()),
+            )
+            total, miss = total + stretch, abs((outer - inner).mid() - stretch.mid())
+            error = arb(0, (2 * miss).abs_upper())
+            found = total + inner + (acb(error, error) if isinstance(inner, acb) else error)
+            best = found if found.rad() < best.rad() else best
+            if miss < self._tolerance + stretch.rad() or depth > _MAX_PRECISION * self.series.bits:
+                break
+            depth, outer = deeper, inner
+        return best
+
     def _tail(self, side: int, start: arb, decay: float) -> Any:
         tail, (origin, direction) = self.series.tails[side], self._origin(side)
         if tail.is_accurate:
-            return self._approach(tail, origin, start - origin, direction, decay)
+            return self._approach(self._in_depth(tail, origin, start - origin, direction), decay)
         [last] = self._along(self.series.part_at(start))([start])
         return arb(0, _REST * (last * (start - origin)).abs_upper() / min(decay, 1.0))
 
-    def _approach(
-        self, part: Piece | Tail[Number], origin: arb, offset: arb, direction: int, decay: float
-    ) -> Any:
-        """The integral over x = origin + offset exp(direction u), for u from 0 on."""
+    def _in_depth(
+        self, part: Piece | Tail[Number], origin: arb, offset: arb, direction: int
+    ) -> _Density:
+        """The integrand in u, where x = origin + offset exp(direction u)."""
 
         def density(depths: Sequence[arb]) -> list[Any]:
             lost = 0 if direction > 0 or origin.is_zero() else int(1.5 * float(max(depths)))
@@ -254,6 +278,10 @@ class _Quadrature(Generic[Number]):
                 values = self._along(part)([origin + each for each in offsets])
                 return [value * abs(each) for value, each in zip(values, offsets, strict=True)]
 
+        return density
+
+    def _approach(self, density: _Density, decay: float) -> Any:
+        """The integral from u = 0 on, of a density that falls as exp(-decay u) in the end."""
         total, depth, width = arb(0), arb(0), 1.0
         rate, [last], rest = min(decay, 1.0), density([depth]), arb("inf")
         # It ends where the rest is negligible, or where the error of the solution hides it.
@@ -277,7 +305,7 @@ class _Quadrature(Generic[Number]):
 
     def _check_effort(self) -> None:
         if self.halvings > _MAX_HALVINGS:
-            raise Breakdown("its integrand oscillates too fast, or is singular")
+            raise Breakdown("its integrand oscillates too fast to integrate, or is singular")
 
     def _adaptive(self, density: _Density, low: arb, high: arb, bits: int | None = None) -> Any:
         bits = self.series.bits if bits is None else bits

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 from flint import acb_poly, arb, arb_poly
@@ -15,6 +15,7 @@ from flintcore.support.runtime import working_precision
 
 _SAMPLES = 12  # on a piece, of an expression that is no state and so has no polynomial
 _TAIL_OCTAVES = 10  # of the distance past a cut, in which a tail is read before its last sign
+_MOST_OCTAVES = 256
 _NOISE = 4  # times its estimated error: a smaller value has no sign
 
 
@@ -24,6 +25,16 @@ def count_nodes(series: PiecewiseSeries[Any], node: Expr, level: Expr = ZERO) ->
     A crossing counts if the values on both sides of it exceed their errors. It is None if the
     function is constant.
     """
+    signs = node_signs(series, node, level)
+    return None if signs is None else sign_changes(signs)
+
+
+def sign_changes(signs: list[int]) -> int:
+    return sum(a != b for a, b in pairwise(filter(None, signs)))
+
+
+def node_signs(series: PiecewiseSeries[Any], node: Expr, level: Expr) -> list[int] | None:
+    """The signs that it has in turn, with 0 where it is within its error of the level."""
     with working_precision(series.precision):
         if _is_constant(series, derivative(node)):
             return None
@@ -35,7 +46,7 @@ def count_nodes(series: PiecewiseSeries[Any], node: Expr, level: Expr = ZERO) ->
             else:
                 signs += map(_sign, series.along(node - level, piece, _spread(piece)))
         signs += _tail_signs(series, node - level, 1)
-    return sum(a != b for a, b in pairwise(filter(None, signs)))
+    return [sign for sign, _ in groupby(signs)]
 
 
 def _is_constant(series: PiecewiseSeries[Any], slope: Expr) -> bool:
@@ -74,14 +85,31 @@ def _polynomial_signs(piece: Piece, state: int, height: arb) -> Iterator[int]:
 
 
 def _tail_signs(series: PiecewiseSeries[Any], gap: Expr, side: int) -> Iterator[int]:
-    """From the cut towards the end."""
+    """From the cut towards the end, without those that are not known."""
     if (tail := series.tails.get(side)) is not None and tail.is_accurate:
-        cut, end = series.cut(side), series.ends[side > 0].mid()
-        origin, ratio = (end, 0.5) if end.is_finite() else (series.cut(-side), 2.0)
-        points = [(origin + (cut - origin) * ratio**k).mid() for k in range(1, _TAIL_OCTAVES)]
         with suppress(Breakdown):  # an amplitude may be lost in the error, and then has no sign
-            yield from map(_sign, series.along(gap, tail, points))
-            yield tail.sign(gap)
+            values = series.along(gap, tail, _doubling(series, side, _TAIL_OCTAVES)[1:])
+            yield from filter(None, (*map(_sign, values), tail.sign(gap)))
+
+
+def _doubling(series: PiecewiseSeries[Any], side: int, count: int) -> list[arb]:
+    cut, end = series.cut(side), series.ends[side > 0].mid()
+    origin, ratio = (end, 0.5) if end.is_finite() else (series.cut(-side), 2.0)
+    return [(origin + (cut - origin) * ratio**k).mid() for k in range(count)]
+
+
+def zeros_beyond(series: PiecewiseSeries[Any], expr: Expr, side: int) -> list[arb]:
+    """As `zeros_on`, in a tail. It is read until it has the sign that it keeps to the end."""
+    tail, values = series.tails[side], []
+    if not tail.is_accurate or not (last := tail.sign(expr)):
+        return []
+    for x in (points := _doubling(series, side, _MOST_OCTAVES)):
+        values += series.along(expr, tail, [x])
+        if _sign(values[-1]) == last:
+            break
+    pairs = sorted(zip(points, values, strict=False), key=lambda pair: pair[0])
+    points, values = map(list, zip(*pairs, strict=True))
+    return _crossings(lambda x: series.along(expr, tail, [x])[0].real, points, values, series.bits)
 
 
 def zeros_on(series: PiecewiseSeries[Any], expr: Expr, piece: Piece) -> list[arb]:

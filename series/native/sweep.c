@@ -12,7 +12,7 @@
 #define LONGER 1.06
 #define LONGEST 4.0
 #define GOLDEN 0.6180339887498949
-enum { FALL_SHARE = 4, SCALE_SLACK = 16, MAX_REPEATS = 24, SHORT_BITS = 6, EXTRA = 3 };
+enum { FALL_SHARE = 4, SCALE_SLACK = 16, MAX_REPEATS = 24, SHORT_BITS = 6, EXTRA = 3, DEFECT_BITS = 16 };
 
 typedef struct {
     Py_ssize_t count;
@@ -214,6 +214,21 @@ static int rescale(const Sweep *sweep, Segment *segment) {
     return is_near;
 }
 
+/* Whether the series meet the equations at the end of the segment, which is at s. */
+static int has_no_defect(Work *work, const Job *job, const Segment *segment, Number s) {
+    Step there = job->states;
+    there.point = segment->end, there.values = segment->finish, there.sizes = segment->scales, there.order = 1;
+    taylor_step(work, &there);
+    for (Py_ssize_t i = 0; i < there.states; i++) {
+        if (!there.nodes[i].sign) continue;
+        Polynomial p = polynomial_of(work, &job->states, i);
+        Number slope = kept(work, polynomial_value(work, p.terms, p.count, s, 1));
+        double tolerance = fmax(there.nodes[i].tolerance, job->states.nodes[i].tolerance) + DEFECT_BITS;
+        if (size_of(combined(work, slope, -1, term_of(&there.nodes[i].terms, 1))) > tolerance) return 0;
+    }
+    return 1;
+}
+
 /* The segment comes with its start, a length to try, and the scales of the one before. */
 static int take_step(Work *work, Job *job, Segment *segment, Number stop, const double *lowest) {
     Py_ssize_t size = job->sweep->size, columns = job->sweep->columns;
@@ -234,6 +249,10 @@ static int take_step(Work *work, Job *job, Segment *segment, Number stop, const 
             s = finish_at(work, job, segment, reach, stop);
             double *after = sizes_of(work, size, lowest, segment->finish, step->length, step->sizes);
             for (Py_ssize_t i = 0; i < size; i++) segment->scales[i] = trunc(fmax(step->sizes[i], after[i]));
+            if (!has_no_defect(work, job, segment, s)) {
+                segment->length *= reach / 2;
+                continue;
+            }
             expand_columns(work, job, segment);
             reach = fmin(reach, job->columns.reach);
         }
@@ -386,7 +405,12 @@ static void correct(Work *work, Sweep *sweep, Segment *segment, const Number *we
     for (Py_ssize_t i = 0; i < sweep->size; i++) {
         const Polynomial *own = segment->polynomials + i;
         Py_ssize_t count = larger(own->count, own[sweep->size].count);
-        place low = unit_for(segment->scales[i], sweep->precision);
+        /* Where the guess was zero, the correction is all there is, however small. */
+        double size = size_of(weights[i]) + segment->scales[i];
+        for (Py_ssize_t j = 0; j < sweep->columns; j++)
+            size = fmax(size, size_of(weights[j]) + size_of(segment->slopes[j * sweep->size + i]));
+        int is_zero = !segment->start[i].count && !segment->finish[i].count && size > NOTHING / 2;
+        place low = unit_for(is_zero ? size : segment->scales[i], sweep->precision);
         Number *terms = reserve(work, count, sizeof(Number));
         for (Py_ssize_t k = 0; k < count; k++) {
             sum_start(work, low - 1);

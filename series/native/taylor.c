@@ -279,14 +279,17 @@ void taylor_step(Work *work, Step *step) {
     if (!isfinite(step->length)) give_up(work);
     build(work, step);
     Py_ssize_t k = 1, small = 0, window = SMALL_TERMS, span = next_word(work, step, 0, INT32_MAX);
+    double awaited = 0; /* so many terms on, the fall so far would make them small twice over */
     for (;; k++) {
         for (Py_ssize_t i = 0; i < step->states; i++) extend_state(work, step, step->nodes + i, k);
         small++;
-        if (excess_at(step, k) > 0) {
+        double excess = excess_at(step, k);
+        if (excess > 0) {
+            awaited = 2 * excess * k / fmax(step->bits - excess, 1);
             window = larger(window, small); /* a gap that has come may come again */
             small = 0;
         }
-        if (k == step->order || (small >= window && k >= span)) break;
+        if (k == step->order || (small >= window && small >= awaited && k >= span)) break;
         for (Node *node = step->nodes + step->states; node < step->nodes + step->count; node++)
             if (node->degree < 0) extend(work, node, k);
         if (k % 64 == 0) require(work, PyErr_CheckSignals() == 0, "interrupted");

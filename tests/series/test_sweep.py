@@ -67,3 +67,19 @@ def test_the_column_of_a_tiny_parameter_keeps_its_digits(sweep):
 def test_a_pole_on_the_way_is_a_breakdown(sweep):
     with pytest.raises(Breakdown):
         sweep(course(y / (VARIABLE - call("exp", 0 * y + 1)), lambda x: [mpfr(1)] * 2, [2, 3]))
+
+
+@pytest.mark.parametrize("rate", [-(VARIABLE**2) * y / 4, 1 + y**5, 1 + y**90])
+def test_a_gap_in_a_series_does_not_end_it(sweep, rate):
+    """The energy of y'' = g(y) is conserved, and the first case has a closed form."""
+    is_linear = VARIABLE in rate.leaves
+    found = sweep(course(rate, lambda x: [mpfr(is_linear), mpfr(0)], [0, 1]))
+    x = found.points[1]
+    found.correct([mpfr(0)] * 5, [mpfr(0)] * 5)
+    height, speed = found.at(x * (1 - mpfr(2) ** -150))
+    if is_linear:
+        exact = (-(to_ball(x) ** 4) / 64).hypgeom_0f1(arb(3) / 4)
+        assert abs(to_ball(height) - exact) < arb(2) ** (16 - BITS)
+    else:
+        power = int(rate.args[1].args[1].data) + 1
+        assert size_of(speed**2 / 2 - height - height**power / power) < 16 - BITS

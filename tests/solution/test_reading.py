@@ -40,6 +40,9 @@ def decay():
         ("log(x)/x^0.97", lambda m: -m.mpf(10000) / 9),
         ("1/sqrt(1 - y)", lambda m: 2),
         ("log(y) log(1 - x)", lambda m: 2 - m.pi**2 / 6),
+        ("(1 - y)^(-0.9)", lambda m: 10),
+        ("1/(x log(x/2)^2)", lambda m: 1 / m.log(2)),
+        ("exp(-1/y)", lambda m: m.exp(-1) - m.e1(1)),
         ("sin(y)/x", lambda m: m.si(1)),
         ("abs(x - 1/3)", lambda m: m.mpf(5) / 18),
         ("abs(x - 1/3)^(-1/2)", lambda m: 2 * m.sqrt(m.mpf(1) / 3) + 2 * m.sqrt(m.mpf(2) / 3)),
@@ -74,7 +77,8 @@ def test_the_exponents_of_a_tail_give_its_integral(decay, integrand, exact):
 
 
 @pytest.mark.parametrize(
-    "integrand", ["y exp(x^2/1000)", "y + 1e-40", "y/(x - 200)^2", "y + 1e-30/(1 + x)"]
+    "integrand",
+    ["y exp(x^2/1000)", "y + 1e-40", "y/(x - 200)^2", "y/(y - 1e-60)^2", "y + 1e-30/(1 + x)"],
 )
 def test_what_diverges_far_out_is_divergent(decay, integrand):
     with pytest.raises(fc.Divergent):
@@ -83,7 +87,7 @@ def test_what_diverges_far_out_is_divergent(decay, integrand):
 
 def test_what_the_exponents_do_not_decide_is_not_called_divergent(line):
     with pytest.raises(fc.LimitReached, match="cannot decide"):
-        line.integrate("sin(1/x)/x")
+        line.integrate("1/(x (2 + sin(1/x)))")
 
 
 def test_a_value_far_out_has_its_own_digits(decay):
@@ -95,6 +99,8 @@ def test_a_value_far_out_has_its_own_digits(decay):
     [
         (("y'' + 2 y' + 2 y = 0", "y(0) = 1", "y'(0) = -1", "0 < x < 200"), 64),
         (("y'' = 2", "y(0) = 1/4 - 1e-10", "y(1) = 1/4 - 1e-10"), 2),
+        (("y'' + 6 y' + 10 y = 0", "y(0) = 1", "y'(0) = -3", "0 < x < 300"), 95),
+        (("y'' = 2", "y(0) = 1/4 - 1e-30", "y(1) = 1/4 - 1e-30"), 2),
         (("y'' = 2", "y(0) = 1/4", "y(1) = 1/4"), 0),
         (("y'' = y + exp(-x)/50", "y(0) = 1", "y(inf) = 0"), 1),
     ],

@@ -27,7 +27,7 @@ from flintcore.numeric.shooting.linearisation import Singular
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.solution.piecewise import PiecewiseSeries
-from flintcore.solution.zeros import count_nodes
+from flintcore.solution.zeros import node_signs, sign_changes
 
 LEAST_BITS, _MOST_BITS = 48, 128  # with which a solution is confirmed
 _MOST_COUNTING_BITS = 800  # with which nodes are counted
@@ -63,7 +63,11 @@ def _shot(rough: Curve, start: Curve, bits: int) -> ShotTrajectory | None:
     """None if the steps meet a point where the solution has no Taylor series."""
     trajectory = ShotTrajectory(rough, start)
     try:
-        trajectory.nodes = _nodes(rough, trajectory.first_series(bits))
+        signs = _signs(rough, series := trajectory.first_series(bits))
+        # Where the function seems to touch its level, it may cross it twice.
+        while _touches(signs) and 2 * series.bits <= _MOST_COUNTING_BITS:
+            signs = _signs(rough, series := trajectory.series(2 * series.bits))
+        trajectory.nodes = sign_changes(signs)
     except Breakdown as failure:
         # Shooting can absorb one condition that follows from the others, but no more.
         if isinstance(failure, Singular | Moved) and start.form.surplus < 2:
@@ -90,14 +94,18 @@ def _collocated(rough: Curve, start: Curve, bits: int) -> CollocatedTrajectory:
             if is_clear_at_features(pair.coarse) and not is_source_gaining(pair.coarse):
                 break
         pair, series = trajectory.pair(2 * series.bits, {})
-    trajectory.nodes = _nodes(rough, series)
+    trajectory.nodes = sign_changes(_signs(rough, series))
     return trajectory
 
 
-def _nodes(rough: Curve, series: PiecewiseSeries[arb]) -> int:
+def _signs(rough: Curve, series: PiecewiseSeries[arb]) -> list[int]:
     """Those of the first quantity that is not constant."""
-    counts = (count_nodes(series, *each) for each in quantities(rough.form))
-    return next((count for count in counts if count is not None), 0)
+    found = (node_signs(series, *each) for each in quantities(rough.form))
+    return next((signs for signs in found if signs is not None), [])
+
+
+def _touches(signs: list[int]) -> bool:
+    return any(a == b and not sign for a, sign, b in zip(signs, signs[1:], signs[2:], strict=False))
 
 
 def _check_roots(curve: Curve) -> None:

@@ -1,10 +1,12 @@
 """Newton's method with precision doubling, until a sweep confirms the ones before it."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 from flintcore.numeric.shooting.linearisation import Singular
-from flintcore.numeric.shooting.newton import GROWTH_SHARE, Guess, Iterate, newton_step
+from flintcore.numeric.shooting.newton import GROWTH_SHARE, Cleared, Guess, Iterate, newton_step
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
 
@@ -55,18 +57,32 @@ def first_goal(goal: int) -> int:
 def started(guess: Guess, goal: int) -> Stage:
     """The first sweeps, from a guess in floats.
 
-    Where a function is far below the error of that guess, each sweep finds as many more of its
-    leading zeros as it has bits. They go on for as long as that settles more of the steps.
+    Where a function is far below the error of that guess, a sweep finds only as many more of its
+    leading zeros as it has bits. If one more does not settle it, it is found afresh from zero.
     """
     bits = _next_bits(0, goal, GROWTH_SHARE)
     iterate = newton_step(guess, bits, _LEAST_BITS)
     while iterate.loss > bits - 4 * _MARGIN:
         bits = int(_checked(iterate, math.inf).loss) + _LEAST_BITS
         iterate = newton_step(guess, bits, bits)
-    unsettled = math.inf
-    while 0 < _checked(iterate).unsettled < unsettled:
-        unsettled, iterate = iterate.unsettled, newton_step(iterate, bits, bits)
+    if _lost_length(_checked(iterate)):
+        iterate = _checked(newton_step(iterate, bits, bits))
+    before = math.inf
+    while 0 < (lost := _lost_length(iterate)) < before:
+        with suppress(Breakdown):  # the equations may have no series at zero
+            iterate = _checked(newton_step(Cleared(iterate), bits, bits))
+        before, iterate = lost * (1 - 1 / _LEAST_BITS), _checked(newton_step(iterate, bits, bits))
     return Stage(iterate, _expected(iterate, 0.0))
+
+
+def _lost_length(iterate: Iterate) -> float:
+    """Summed over the states."""
+    pairs = zip(iterate.sweeps, iterate.lost, strict=True)
+    return sum(
+        float(high - low) * len(set(states))
+        for sweep, lost in pairs
+        for (low, high), states in zip(pairwise(sweep.points), lost, strict=True)
+    )
 
 
 def refined(stage: Stage, goal: int, is_checked: bool = True) -> Stage:

@@ -6,8 +6,9 @@ Sizes are log2 of magnitudes.
 """
 
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from operator import sub
 
@@ -78,7 +79,7 @@ class Iterate(Guess):
             precision,
             correction,
         )
-        self.change, self.loss, self.unsettled = correction.misfit, 0.0, 0
+        self.change, self.loss = correction.misfit, 0.0
         self.misfit = correction.misfit
         self.steepest = max(sweep.steepest for sweep in sweeps)
         size = len(self.typical)
@@ -93,7 +94,6 @@ class Iterate(Guess):
             for offset in (0, size):
                 self.change = max(self.change, *map(sub, moves[offset:], units))
                 self.loss = max(self.loss, *map(sub, responses[offset:], units))
-            self.unsettled += sum(each > -_SETTLED_BITS for each in map(sub, moves, scales))
         self.named = {}
         for index, (name, old) in enumerate(guess.named.items()):
             shift, response = correction.shifts[index], correction.responses[index]
@@ -101,6 +101,20 @@ class Iterate(Guess):
             if index not in self.problem.end_unknowns:
                 scale = max(size_of(value), size_of(response) - self.loss)
                 self.change = max(self.change, size_of(shift) - scale)
+
+    @cached_property
+    def lost(self) -> list[list[list[int]]]:
+        """By zone and step, the states of each function that is so small that it was all error."""
+        size, found = len(self.typical), list[list[list[int]]]()
+        for sweep, (moves, _) in zip(self.sweeps, self._correction.sizes, strict=True):
+            changes, scales = [*map(sub, moves, sweep.scales)], sweep.scales
+            found.append([[] for _ in sweep.lengths])
+            for index in (n for n, change in enumerate(changes) if change > -_SETTLED_BITS):
+                step, state = divmod(index, size)
+                group = next(group for group in self.problem.groups if state in group)
+                if scales[step * size + group[0]] < self.typical[group[0]] - _SETTLED_BITS:
+                    found[-1][step] += group
+        return found
 
     def states(self, zone: int, x: Real) -> Vector:
         return self.tail(-1 if x < self.sweeps[0].points[0] else 1, x)
@@ -140,6 +154,30 @@ class Iterate(Guess):
                     own += [(scales[i] + first, scales[i] + last) for i in group]
                 length, polynomials = arb(sweep.lengths[step]), partial(sweep.polynomial, step)
                 yield Piece(low, high, low, length, polynomials, own, zone)
+
+
+class Cleared(Guess):
+    """An iterate with zero where a function is lost in its error.
+
+    The next correction is then the function itself, to the relative accuracy of the Jacobian.
+    """
+
+    def __init__(self, iterate: Iterate) -> None:
+        self._iterate, self.problem, self.named = iterate, iterate.problem, iterate.named
+        self.typical, self.bits = iterate.typical, iterate.bits
+
+    def states(self, zone: int, x: Real) -> Vector:
+        sweep, (left, right) = self._iterate.sweeps[zone], self.problem.ends
+        if (left.is_open and x < self._iterate.sweeps[0].points[0]) or (
+            right.is_open and x > self._iterate.sweeps[-1].points[-1]
+        ):
+            return self._iterate.states(zone, x)
+        step = min(max(bisect_right(sweep.points, x), 1), len(sweep.lengths)) - 1
+        lost = self._iterate.lost[zone][step]
+        return [0 * value if i in lost else value for i, value in enumerate(sweep.at(x))]
+
+    def first_length(self, zone: int, x: Real) -> float:
+        return self._iterate.first_length(zone, x)
 
 
 def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
