@@ -109,6 +109,7 @@ class Constants:
         self._named: dict[Hashable, Constant] = {}
         self._logarithms: dict[str, Constant] = {}  # by an atom's text: that whose logarithm it is
         self._exponents: dict[str, Constant] = {}  # and its own logarithm, if it is exp(real)
+        self._inverses: dict[str, fmpq_mpoly] = {}  # and another atom that is its reciprocal
         self.one = self.number(1)
         self.unit = self._atom(UNIT, acb(0, 1), lambda n: UNIT**n, (2, -_ONE))
         self.pi = self.named(PI, arb.pi())
@@ -181,10 +182,13 @@ class Constants:
         """The same quotient, with no root in its denominator where one conjugate removes it."""
         for index in reversed(range(len(self._atoms))):
             relation, degree = self._atoms[index].relation, int(below.degrees()[-1 - index])
-            if relation is None or degree <= 0:
+            inverse = self._inverses.get(str(self._generator(index))) if degree > 0 else None
+            if degree <= 0 or (relation is None and inverse is None):
                 continue
             powers = {int(exponents[-1 - index]) for exponents in below.monoms()}
-            if len(powers) == 1:
+            if relation is None:
+                factor = (inverse or _ONE) ** min(powers)
+            elif len(powers) == 1:
                 factor = self._generator(index) ** (relation[0] - degree)
             elif powers == {0, relation[0] / 2}:
                 factor = 2 * below.subs({_MOST_ATOMS - 1 - index: 0}) - below
@@ -296,16 +300,34 @@ class Constants:
         if is_imaginary and part.exact == self.pi.exact:
             weight, relation = weight % 2, (degree // 2, self._generator(0))
         part = part * self.unit if is_imaginary else part
-        formula = part.expr()
+        atom = self._exponential(part, degree, relation)
+        if relation is None:
+            inverse = self._exponential(-part, degree, None)
+            self._pair(atom, inverse)
+            atom = atom if weight > 0 else inverse
+        return atom ** abs(int(weight * degree))
+
+    def _exponential(
+        self, exponent: Constant, degree: int, relation: tuple[int, fmpq_mpoly] | None
+    ) -> Constant:
+        """The atom exp(exponent / degree)."""
+        formula = exponent.expr()
         atom = self._atom(
-            ("exp", str(part.exact), degree),
-            (part.ball / degree).exp(),
+            ("exp", str(exponent.exact), degree),
+            (exponent.ball / degree).exp(),
             lambda n: call("exp", formula * Fraction(n, degree)),
             relation,
         )
-        if part.ball.imag.is_zero() and atom.exact is not None:
-            self._exponents[str(atom.exact)] = part / self.number(degree)
-        return atom ** int(weight * degree)
+        if exponent.ball.imag.is_zero() and atom.exact is not None:
+            self._exponents[str(atom.exact)] = exponent / self.number(degree)
+        return atom
+
+    def _pair(self, first: Constant, second: Constant) -> None:
+        """Two atoms whose product is 1. They spare denominators, which are slow."""
+        if first.exact and second.exact and str(first.exact[0]) not in self._inverses:
+            a, b = first.exact[0], second.exact[0]
+            self._inverses |= {str(a): b, str(b): a}
+            self._relations.append((0, 1, a * b - 1))
 
     def call(self, name: str, value: Constant) -> Constant:
         """Any other function of a real constant, as a new atom."""

@@ -35,7 +35,6 @@ from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import report, working_precision
 
 _MOST_ROUNDS = EXACT_LEVELS - 3
-_FEW_LEVELS = 20  # of a series in powers alone, or with harmonics: steps are then the cheaper
 _POWER_STRIDE = 8.0  # by which the radius grows if every mode is a power
 _FARTHEST = 2.0**64  # and by no more than this at once
 _MODE_BITS = 40  # of the modes, where the centre has gained terms of its own
@@ -139,8 +138,8 @@ class _Fit:
                 continue
             last = min(lower, key=monomials.level)
             sizes = [size for key, size in value.sizes.items() if monomials.modulus(key) == last]
-            is_costly = len(sizes) > 2 or stride == _POWER_STRIDE
-            levels = _FEW_LEVELS if is_costly else self.levels
+            is_power, has_harmonics = stride == _POWER_STRIDE, len(sizes) > 2
+            levels = self.levels / (1 + 3 * is_power + 4 * has_harmonics)  # Steps are then cheaper.
             wanted = min(x.size for x in self.targets if x.state == first)
             excess = max(sizes) - wanted + self.depth * len(lower) / levels
             if excess > 0:

@@ -12,6 +12,7 @@ from flintcore.proof.write.formal.operator import Operator, unmatched
 from flintcore.proof.write.formal.rough import RoughSums
 
 _HEAD_BITS = 24  # The terms that count here are exact, and are kept however small they are.
+_SMALL_BITS = 2  # by which a term of a mode lies below the first at R
 SPARE_LEVELS = 4  # that may cancel
 
 
@@ -156,5 +157,7 @@ class Heads:
         mode = self.alone(j, key)
         for _ in range(self.rounds):
             changes = operator.leading_correction(operator.applied(mode, _HEAD_BITS))
+            if changes[j].size > mode[j].size - _SMALL_BITS:  # The frame must stay invertible.
+                changes[j] = self.sums.whole({})
             mode = [a - b for a, b in zip(mode, changes, strict=True)]
         return mode
