@@ -64,6 +64,7 @@ SLOW = [
     ("a root of zero", "y'''' = E^4 y", FREE, 0, lambda: 0),
     ("Dirac without the rest mass", "u' = u/x + (E + 2 + 0.01/x) v; v' = -v/x - (E + 0.01/x) u",
      "u(0) = 0; v(0) = 0; u(inf) = 0; v(inf) = 0", 0, lambda: sqrt(1 - mpf("1e-4")) - 1),
+    ("thin layer", "-y'' = E y", "y(0) = 0; y'(1) + E y(1)/500 = 0", 0, lambda: -250_000),
     ("Klein-Gordon", "y'' + ((E + 0.3/x)^2 - 1) y = 0", "y(0) = 0; y(inf) = 0", 0,
      lambda: 3 / sqrt(10)),
     ("implied limits", "y'''' + x^2 y = E y", "y(-inf) = 0; y(inf) = 0", 1,

@@ -61,6 +61,10 @@ class Zeros:
         if any(each.low.imag <= 0 <= each.high.imag for each, _ in found.omitted):
             raise Breakdown(found.omissions(self.problem.unknown.data)[0])
         tolerance = 4 * CLUSTER * box.size
+        zeros = [root.rough[0] for root in found.roots]
+        for z in zeros:
+            if z.conjugate() in box and min(abs(z.conjugate() - w) for w in zeros) > 2 * tolerance:
+                raise Breakdown("the zeros of the determinant are not symmetric")
         least = max(low, self.order.origin - tolerance)
         for root in sorted(found.roots, key=lambda r: (sign * r.rough[0].real, sign * r.member)):
             if least <= sign * (z := root.rough[0] + float(shift)).real < high:
