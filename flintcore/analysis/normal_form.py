@@ -116,6 +116,18 @@ class NormalForm:
             for (begin, end), own in zip(pairwise(self.points), signs, strict=True)
         ]
 
+    @cached_property
+    def chains(self) -> list[list[int]]:
+        """The groups, with a function joined to an earlier one whose derivative it only names."""
+        found: list[list[int]] = []
+        for group in self.groups:
+            owners = (chain for chain in found if self.rates[chain[-1]] is self.states[group[0]])
+            if (owner := next(owners, None)) is None:
+                found.append(list(group))
+            else:
+                owner += group
+        return found
+
     def outer_piece(self, side: int) -> Piece:
         return self.pieces[0 if side == LEFT else -1]
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 SEARCH_EFFORT = 12_000  # a whole search
 PATH_EFFORT = 3000  # one continuation; or all that follows a solution that is unlikely to be meant
-NEWTON_EFFORT = 1000  # one run of Newton's method that needs more is going nowhere
+NEWTON_EFFORT = 1000  # a run of Newton's method that needs more is lost; also a false candidate
 BRIEF_EFFORT = 300  # all that follows a solution that is likely to be meant
 GLANCE_EFFORT = 60  # the same, if only its sign or its extrema could be better
 

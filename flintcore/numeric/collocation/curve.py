@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -162,13 +161,15 @@ class Curve:
         """
         local = np.abs(self.rough.values).max(axis=1)
         lengths = np.abs(self.geometry[:, self.degree // 2, 1])
-        own = [local[:, group[0]] for group in self.form.groups]
+        chains, heads = self.form.normal.chains, (group[0] for group in self.form.groups)
+        own, floors = (
+            [local[:, group[0]] for group in chains],
+            dict(zip(heads, self.floors, strict=False)),
+        )
         largest = max(each.max() for each in own) or 1.0
         scales: Array = np.empty_like(local)
-        for group, sizes, least in zip(
-            self.form.groups, own, chain(self.floors, repeat(0.0)), strict=False
-        ):
-            peak = max(sizes.max(), _LEAST_FUNCTION * largest, least)
+        for group, sizes in zip(chains, own, strict=True):
+            peak = max(sizes.max(), _LEAST_FUNCTION * largest, floors.get(group[0], 0.0))
             share = self._share_near_ends(sizes, group[0]) if sizes.max() == peak else 1.0
             for order, i in enumerate(group):
                 weighted = local[:, i] * lengths**order

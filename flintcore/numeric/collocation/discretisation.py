@@ -83,6 +83,7 @@ class Equations:
         for end, cut in zip(curve.form.ends, self._cuts, strict=True):
             if end.tabulated:
                 x = curve.form.outer_zone(end.side).position(arb(cut), unknowns)
+                spend(isinstance(end.place, str))  # a transseries costs as much as a Jacobian
                 found += end.tabulate(x, unknowns, curve.bits)
         return np.array(found, dtype=object)
 

@@ -96,9 +96,16 @@ def first_curve(
 
 
 def carried(
-    curve: Curve, form: Form, shift: float = 0.0, known: Mapping[str, float] | None = None
+    curve: Curve,
+    form: Form,
+    shift: float = 0.0,
+    known: Mapping[str, float] | None = None,
+    columns: Sequence[int] = (),
 ) -> Curve:
-    """A curve in floats as a guess for another problem with the same functions, moved along x."""
+    """A curve in floats as a guess for another problem with the same functions, moved along x.
+
+    `columns` has the curve's state for each of the form's, if they are in another order.
+    """
     known = {**dict(zip(curve.form.unknowns, curve.unknowns, strict=True)), **(known or {})}
     rough = {each.data: x for each, x in form.breaks.items()}
     unknowns = np.array(
@@ -127,7 +134,7 @@ def carried(
 
     def states(positions: Array) -> Array:
         found = curve.at_positions((positions - offset) / ratio - shift)
-        return np.asarray(found[:, : len(orders)] / ratio**orders)
+        return np.asarray(found[:, list(columns or range(len(orders)))] / ratio**orders)
 
     moved = first_curve(form, states, unknowns, points * ratio + offset, has_cuts=True)
     return completed(moved, form.end_unknowns)
@@ -141,7 +148,7 @@ def completed(curve: Curve, chosen: Sequence[int]) -> Curve:
     points = [*(part.start for part in curve.mesh.parts), -1]
     joints = curve.scales[points]
     # Close to an end a derivative tells little, beside its function over the distance.
-    for group in curve.form.groups:
+    for group in curve.form.normal.chains:
         natural = joints[:, group[:1]] / curve.geometry[points, :1, 1] ** np.arange(len(group))
         joints[:, group] = np.maximum(joints[:, group], natural)
     for _ in range(_FIT_STEPS):

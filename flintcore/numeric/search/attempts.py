@@ -4,22 +4,25 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import chain, zip_longest
+from itertools import chain, islice, zip_longest
 from typing import TypeVar
 
 import numpy as np
 
+from flintcore.analysis.merging import merging_of
 from flintcore.analysis.normal_form import LEFT, RIGHT
-from flintcore.expressions.graph import VARIABLE
+from flintcore.errors import FlintcoreError
+from flintcore.expressions.graph import VARIABLE, function
 from flintcore.numeric.budgets import NEWTON_EFFORT, PATH_EFFORT
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.comparing import Shape, shape_of
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
-from flintcore.numeric.collocation.meshing import with_layers
+from flintcore.numeric.collocation.form import form_of
+from flintcore.numeric.collocation.meshing import carried, with_layers
 from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.relaxation import relaxed
-from flintcore.numeric.search.thresholds import FEW
+from flintcore.numeric.search.thresholds import FEW, SEVERAL
 from flintcore.series.floats import Breakdown
 
 _EXACT = 1e-12  # relative to a constant, a residual within which it is a solution
@@ -159,6 +162,30 @@ class Attempts:
             for guesses in _while_sound(mode_guesses(self._guesser, self._nodes)):
                 yield [Attempt(partial(to_constraint, guess), is_first=True) for guess in guesses]
 
+    def _as_higher_order(self) -> Iterator[Round]:
+        """The first attempts on the equations that a system stands for.
+
+        A bump in a function then has its own derivative for the function that stands for that.
+        """
+        form, hints = self._form, self._guesser.hints
+        if (merging := merging_of(form.model)) is None:
+            return
+        with suppress(FlintcoreError):
+            merged = form_of(merging.model(form.model))
+            nodes = (function(*merging.node(*state.data)) for state in form.explicit.states)
+            columns = list(map(merged.states.index, nodes))
+            guesser = Guesser(
+                merged, [replace(h, functional=merging.functional(h.functional)) for h in hints]
+            )
+
+            def solve(attempt: Attempt) -> Curve:
+                return adapt(carried(attempt.solve(), form, columns=columns))
+
+            for own in islice(
+                Attempts(guesser, self._nodes or None, list, self._is_wanted), SEVERAL
+            ):
+                yield [replace(each, solve=partial(solve, each)) for each in own]
+
     def _from_bumps(self, plain: Sequence[Ansatz], with_shots: bool) -> Iterator[Round]:
         from flintcore.numeric.search.homotopies import from_potential_well
         from flintcore.numeric.search.walls import balanced_wall, wall_guesses
@@ -173,6 +200,7 @@ class Attempts:
             yield [Attempt(lambda: balanced_wall(guesser.curve(wall), wall.coordinate))]
             yield [self._direct(wall)]
 
+        yield from self._as_higher_order()
         shots = self._from_shots() if with_shots else iter(())
         if nodes or guesser.hints:
             yield from shots

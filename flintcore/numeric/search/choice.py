@@ -65,7 +65,8 @@ class Search:
                     if (more := self._effort_to_improve(best, effort)) > 0:
                         effort.left = min(effort.left, more)
                         break
-                    self._confirm(best)
+                    if not self._confirm(best):
+                        effort.left -= budgets.NEWTON_EFFORT
                 if best is not None and best.trajectory is not None:
                     break
         if self._best() is None and self._form.is_linear:

@@ -22,7 +22,7 @@ from flintcore.numeric.hints import Hint
 from flintcore.numeric.search.misfit import Misfit
 from flintcore.numeric.search.stated import StatedValues, rough
 from flintcore.numeric.search.templates import Coordinate, Template, fitted
-from flintcore.numeric.search.thresholds import CLOSE, FEW
+from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, ROUNDING, SEVERAL
 
 _MOST_OCTAVES = 160  # from 1, of a length: its sixth power is still a float
 _NEAR_LENGTHS = 2.0 ** np.array([0, 1, -1, 2, -2, 3, -3])  # times the best length
@@ -205,8 +205,10 @@ class Guesser:
         own, x = self.misfit.sampled([base.templates for base in bases])
         added = self.misfit.sampled([[b.waved(nodes) for b in base.bumps] for base in bases])[0]
         unknowns, found = np.array([base.unknowns for base in bases]), []
-        far = np.linspace(6.0, self.octaves + 12, 12)
+        far = np.linspace(6.0, self.octaves + 12, max(SEVERAL, self.octaves // 2))
         amplitudes = 2.0 ** np.concatenate([-far[::-1], np.arange(-5.5, 6, 0.5), far])
+
+        levels = np.max([np.abs(each[..., 0]).max(axis=1) for each in own], axis=0)
 
         def misses(direction: Direction, heights: Array, at: Array) -> Array:
             """By height and by base, for the bases at these indices."""
@@ -223,7 +225,8 @@ class Guesser:
                 found += [base.bumped(nodes, direction, sign) for base in bases]
                 continue
             signs = np.sign(misses(direction, sign * amplitudes[:, None], np.arange(len(bases))))
-            is_root = signs[:-1] * signs[1:] < 0
+            # Beside a large constant, a tiny bump is all rounding.
+            is_root = (signs[:-1] * signs[1:] < 0) & (amplitudes[1:, None] > ROUNDING * levels)
             below, at = np.nonzero(is_root & (is_root.cumsum(axis=0) <= FEW))
             finer = sign * np.geomspace(amplitudes[below], amplitudes[below + 1], 9)
             for n, grid, values in zip(at, finer.T, misses(direction, finer, at).T, strict=True):
@@ -285,10 +288,19 @@ def _rank(guess: Ansatz) -> float:
 
 
 def best_length(rated: Sequence[Ansatz]) -> float:
-    """Of those that fit about as well as the best, the one nearest to 1."""
-    least = min((guess.misfit for guess in rated), default=math.inf)
-    good = [guess.coordinate.length for guess in rated if guess.misfit <= least + CLOSE]
-    return float(min(good, key=lambda length: abs(math.log(length)), default=1.0))
+    """Of those that fit about as well as the best, the one nearest to 1.
+
+    Where only terms with a scaling symmetry matter, a whole range of lengths fits alike. If that
+    range has one edge, the other terms come in there, and so does the solution.
+    """
+    lengths = np.array([guess.coordinate.length for guess in rated] or [1.0])
+    misfits = np.array([guess.misfit for guess in rated] or [0.0])
+    best = min(lengths[misfits <= misfits.min() + CLOSE], key=lambda each: abs(math.log(each)))
+    alike = lengths[misfits <= (1 + LARGE) * misfits.min() + CLOSE]
+    edges = {alike.min(), alike.max()} - {lengths.min(), lengths.max()}
+    if len(edges) == 1 and not CLOSE < (edge := edges.pop()) / best < 1 / CLOSE:
+        return float(edge)
+    return float(best)
 
 
 def sign_changes(grid: Array, values: Array) -> list[float]:

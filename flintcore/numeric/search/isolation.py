@@ -51,5 +51,6 @@ def _condition(curve: Curve) -> float:
     residual = Residual(np.pad(forces, ((0, 0), (0, 1), (0, 0))), conditions, 0)
     step = Linearisation(equations, curve).step(residual)
     # Where a symmetry makes a condition redundant, the change shows at a cut, and means nothing.
-    moves = np.abs(step.values[:, 1:, [group[0] for group in curve.form.groups]]).max(axis=2)
+    moves = step.values[:, 1:] * (curve.scales / curve.scales.max(axis=0))[:, None]
+    moves = np.abs(moves[..., [group[0] for group in curve.form.groups]]).max(axis=2)
     return float(np.log2((moves * variation).sum() / (variation.sum() or 1)))

@@ -15,6 +15,7 @@ from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.search.thresholds import FEW, ROUNDING, SAMPLES
 
 _DISTANCES = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 11])  # of mesh points, in lengths
+_FLAT = 1e-13  # of a constant: the rounding of its fit
 _SAMPLED_LENGTHS = 8.0  # beyond which a template has settled
 
 Behaviour = Callable[[Array, int], Array]  # from points and a count, as `Template.derivatives`
@@ -115,10 +116,7 @@ class Template:
 
     @cached_property
     def is_constant(self) -> bool:
-        varying = [*self.in_t[1:], *self.in_x, self.sine[0]]
-        return self.behaviour is None and bool(
-            max(map(abs, varying)) <= ROUNDING**1.5 * abs(self.in_t[0])
-        )
+        return self.behaviour is None and not any([*self.in_t[1:], *self.in_x, self.sine[0]])
 
     def plus(self, other: "Template", amplitude: float) -> "Template":
         """Only the other may have a sine."""
@@ -173,7 +171,11 @@ def fitted(
     for n, each in enumerate(stated):
         if behaviour is not None and math.isfinite(each.x):
             values[n] -= behaviour(np.array([each.x]), each.order + 1)[0, -1]
-    base = _template(coordinate, growth, inverse @ (values * [length**e.order for e in stated]))
+    weights = inverse @ (values * [length**each.order for each in stated])
+    # A constant must be exact, or its rounding would pass for a shape.
+    base = _template(
+        coordinate, growth, weights * (np.abs(weights) > _FLAT * np.abs(weights).max())
+    )
     return replace(base, behaviour=behaviour), _template(coordinate, growth, bump)
 
 

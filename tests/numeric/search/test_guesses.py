@@ -94,6 +94,11 @@ def test_a_condensate_of_large_mass_is_near_the_thomas_fermi_limit():
     assert value(text, "m") == pytest.approx(150 ** (2 / 3), rel=2e-3)
 
 
+def test_a_thin_wall_is_found_in_a_first_order_system_too():
+    text = "f' = g, g' + 3 g/r = f - 3 f^2 + 1.98 f^3, g(0) = 0, f(inf) = 0"
+    assert value(text, "f(0)") == pytest.approx((3 + 1.08**0.5) / 3.96)
+
+
 def test_shots_bracket_many_nodes_from_either_side():
     right, left = (value(TOWNES.format(end), "f(0)", nodes=3) for end in ("inf", "-inf"))
     assert right == pytest.approx(left) and right > 4.5
