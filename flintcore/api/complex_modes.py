@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from flintcore.errors import InputError, Unsupported
-from flintcore.numbers.complex_values import ExactComplex, exact_complex
+from flintcore.numbers.complex_values import (
+    ExactComplex,
+    exact_complex,
+    has_imaginary_part,
+    parts_of,
+)
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.problem import Problem
 from flintcore.problem.verb_checks import check_near
@@ -20,7 +24,9 @@ EXTRAS = ("complex", "waves", "behaviours")  # of a model, which the matching de
 
 def find(problem: Problem, nodes: int | None, near: Any) -> Trajectory | None:
     """None unless it is a scattering problem, or an eigenproblem with complex text or `near`."""
-    if not (problem.model.is_complex or _is_complex(near)) or problem.model.extras - set(EXTRAS):
+    if not (problem.model.is_complex or has_imaginary_part(near)) or problem.model.extras - set(
+        EXTRAS
+    ):
         return None
     from flintcore.numeric.spectra.plane.choosing import by_distance
     from flintcore.numeric.spectra.plane.scattering import Scattering, is_scattering
@@ -62,7 +68,7 @@ def statement_of(problem: Problem) -> Statement:
 
 def guesses(statement: Statement, near: Any) -> dict[str, complex]:
     names = statement.eigenvalues
-    real, imag = (check_near(_part(near, part), names) for part in ("real", "imag"))
+    real, imag = (check_near(parts_of(near, part), names) for part in ("real", "imag"))
     return {names[k]: complex(real[k], imag[k]) for k in real}
 
 
@@ -79,18 +85,3 @@ def check_within(within: Any) -> tuple[ExactComplex, ExactComplex]:
         sorted(map(check_constant, pair)) for pair in ((a.real, b.real), (a.imag, b.imag))
     )
     return ExactComplex(real[0], imag[0]), ExactComplex(real[1], imag[1])
-
-
-def _part(near: Any, part: str) -> Any:
-    if isinstance(near, Mapping):
-        return {name: getattr(exact_complex(each), part) for name, each in near.items()}
-    if isinstance(near, list | tuple):
-        return [getattr(exact_complex(each), part) for each in near]
-    return None if near is None else getattr(exact_complex(near), part)
-
-
-def _is_complex(near: Any) -> bool:
-    parts = _part(near, "imag")
-    return any(
-        parts.values() if isinstance(parts, dict) else parts if isinstance(parts, list) else [parts]
-    )

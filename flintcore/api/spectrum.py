@@ -80,7 +80,10 @@ class Spectrum(Sequence[Solution]):
 
     def save(self, path: Any) -> None:
         """Write the JSON of --json, a line for each level, which `load_result` reads."""
-        rows = (each._record() | {"row": {"by": "nodes", "index": each.nodes}} for each in self)
+        shared = (
+            {"within": [*map(str, self.within)], "complete": self.complete} if self.within else {}
+        )
+        rows = (x._record() | {"row": {"by": "nodes", "index": x.nodes}} | shared for x in self)
         write_whole(path, records.lines(rows))
 
     def to_csv(self, path: Any = None) -> str:

@@ -67,17 +67,14 @@ class Form:
             )
         )
 
-    def rows(self, values: Values, point: acb, step: acb, count: int) -> list[list[list[acb]]]:
-        """For each i, the first terms in t of every P_ij and then of d_i, at point + step t."""
-        series = series_of(self.factors, values, point, step, count)
+    def polynomial_parts(self, values: Values) -> list[list[list[acb]]]:
+        """Of each P_ij and d_i, the coefficients of those of its terms that are powers of x."""
+        series = series_of(self._polynomials, values, acb(0), acb(1), _MAX_DEGREE)
         return combined(self.size, self.terms, series, constants(self.weights, values))
 
-    def denominator(self, row: int, values: Values) -> list[acb]:
-        """The coefficients of a d_i that is a polynomial."""
-        own = [k for k, term in enumerate(self.terms) if term[:2] == (row, self.size)]
-        series = series_of([self.factors[k] for k in own], values, acb(0), acb(1), _MAX_DEGREE)
-        terms = [self.terms[k] for k in own]
-        return combined(self.size, terms, series, constants(self.weights, values))[row][self.size]
+    @cached_property
+    def _polynomials(self) -> list[Expr]:
+        return [add(*filter(is_rational, terms_of(each))) for each in self.factors]
 
 
 def combined(

@@ -1,12 +1,23 @@
 """The Taylor series of one solution of d_i(t) y_i' = sum over j of P_ij(t) y_j."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from operator import mul
 
 from flint import acb, arb
 
 Row = Sequence[Sequence[acb]]  # the terms of each P_ij, and then those of d_i
-MAX_SMALL_RUN = 24  # as in linear_sweep.c: so many small terms in a row end any series
+_LONG = 24  # terms of a coefficient, beyond which it counts only where it still rises
+
+
+def small_run(series: Sequence[Sequence[acb]], bits: int) -> int:
+    """So many small terms in a row end a solution's series, though x^30 leaves long gaps in it."""
+    run, least = min(max(map(len, series)), _LONG), arb(2) ** (-bits // 2)
+    for terms in series:
+        sizes = [z.abs_upper() for z in terms[_LONG - 1 :]]
+        rising = (k for k, (a, b) in enumerate(pairwise(sizes), _LONG + 1) if b > least and b > a)
+        run = max([run, *rising])
+    return run + 2
 
 
 def solution_terms(
@@ -20,7 +31,7 @@ def solution_terms(
     lagging = [row[size][1:] for row in rows]
     states = [[each] for each in start]
     slopes: list[list[acb]] = [[] for _ in start]
-    small = 0
+    small, run = 0, small_run([each for row in rows for each in row], bits)
     for k in range(most):
         for i in range(size):
             total = -sum(map(mul, lagging[i], reversed(slopes[i])), zero)
@@ -32,6 +43,6 @@ def solution_terms(
             terms.append(own[-1] / (k + 1))
             if not terms[-1].abs_upper() < negligible:
                 small = 0
-        if k >= longest and small >= min(longest, MAX_SMALL_RUN) + 2:
+        if k >= longest and small >= run:
             return states
     return None

@@ -13,7 +13,7 @@ from flint import acb, arb
 
 from flintcore.series.linear.ball_series import size_of, times_power_of_two
 from flintcore.series.linear.form import Term, combined
-from flintcore.series.linear.recurrence import solution_terms
+from flintcore.series.linear.recurrence import small_run, solution_terms
 from flintcore.series.native import KERNEL
 
 LIMB_BITS = 56  # precisions are multiples of this, whichever kernel is in use
@@ -49,7 +49,7 @@ class Cell:
     @cached_property
     def packed(self) -> tuple[bytes, bytes]:
         """The kernel takes the terms in order of row and weight. Weight 0 must be 1."""
-        words, numbers = [*self.scales], list[acb]()
+        words, numbers = [*self.scales, small_run(self.series, self.bits)], list[acb]()
         pairs = zip(self.terms, self.series, strict=True)
         for term, own in sorted(pairs, key=lambda pair: (pair[0].row, pair[0].weight)):
             words += [*term, len(own)]

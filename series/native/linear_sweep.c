@@ -8,7 +8,6 @@
 #include "numbers.h"
 
 #define NOISE 16           /* units of the last place: a smaller term is rounding */
-#define MAX_SMALL_RUN 24   /* as in recurrence.py */
 #define MAX_WIDTH 256
 #define SHORT 4            /* the widths that have code of their own */
 #define MERGED_WIDTH 6     /* up to which the weights are multiplied into the polynomials */
@@ -31,6 +30,7 @@ typedef struct {
 typedef struct {
     Work work;
     int width, size, columns, most;
+    int run; /* of small terms, which ends a series on the current cell */
     int is_too_long;
     limb *weights, *basis; /* weight 0 is 1 */
     Py_ssize_t weight_count;
@@ -307,7 +307,7 @@ INLINE void advance_at(Sweep *s, limb *column, const int width) {
     SUM(part, width);
     for (const Term *t = s->terms; t < end; t++) longest = (int)larger(longest, t->count);
     for (int i = 0; i < size; i++) memcpy(s->states + i * room, column + i * stride, stride * sizeof(limb));
-    for (k = 0; k <= longest || small < smaller(longest, MAX_SMALL_RUN) + 2; k++) {
+    for (k = 0; k <= longest || small < s->run; k++) {
         if (k == s->most) s->is_too_long = 1;
         if (s->is_too_long) return;
         const limb *inverse = inverse_of(s, k + 1);
@@ -444,9 +444,10 @@ static PyObject *run(Sweep *s, PyObject *cells, PyObject *weights, PyObject *bas
         PyObject *cell = PyList_GET_ITEM(cells, index);
         PyObject *header = PyTuple_GET_ITEM(cell, 0), *data = PyTuple_GET_ITEM(cell, 1);
         const Py_ssize_t length = PyBytes_GET_SIZE(header) / sizeof(int);
-        require(work, length >= size, "a cell is cut short");
+        require(work, length > size, "a cell is cut short");
         int *words = memcpy(reserve(work, length, sizeof(int)), PyBytes_AS_STRING(header), length * sizeof(int));
-        read_cell(s, words + size, (length - size) / 4, data);
+        s->run = words[size];
+        read_cell(s, words + size + 1, (length - size - 1) / 4, data);
         if (s->width <= MERGED_WIDTH) merge(s);
         for (int j = 0; j < s->columns; j++) rescale(s, j, old ? old : words, words);
         for (int j = 0; j < s->columns && !s->is_too_long; j++) {

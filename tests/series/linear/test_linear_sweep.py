@@ -102,3 +102,11 @@ def test_kinds_of_end(entry, place, kind):
         "ordinary" if chart.is_regular else "exponential" if chart.is_exponential else "singular"
     )
     assert found == kind
+
+
+def test_a_series_with_long_gaps(either):
+    # With the coefficient 31 c t^30, the solution is exp(c t^31).
+    with working_precision(120):
+        series = [[*[acb(0)] * 30, acb(31) / 1024], [acb(1)]]
+        swept = sweep([Cell([Term(0, 0, 0), Term(0, 1, 0)], series, [0], 56)], [acb(1)], [[acb(1)]])
+        assert abs(swept.columns[0][0] / arb(2) ** swept.exponent - (acb(1) / 1024).exp()) < 1e-14

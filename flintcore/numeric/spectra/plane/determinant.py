@@ -10,8 +10,10 @@ from flint import acb, arb
 
 from flintcore.expressions.graph import VARIABLE
 from flintcore.numeric.spectra.plane.algebra import combination, determinant, dot
+from flintcore.numeric.spectra.plane.formal import meets_limits
 from flintcore.numeric.spectra.plane.layout import SIDES, Layout
 from flintcore.numeric.spectra.plane.legs import Leg
+from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.region import NotAnalytic, Region
 from flintcore.numeric.spectra.plane.starts import Start
 from flintcore.numeric.spectra.plane.statement import Block
@@ -63,6 +65,17 @@ class Determinant:
         """Whether the conditions, continued from the reference, are those that hold here."""
         with working_precision(self.region.precision):
             return all(start.is_meant(values) for start in self.starts.values())
+
+    def meets_limits(self, values: Values) -> bool:
+        """Where the recessive solutions do not fall exponentially, their series must decide."""
+        with working_precision(self.region.precision):
+            return all(
+                meets_limits(self.block, side, values, start.count)
+                for side, start in self.starts.items()
+                if isinstance(start, Ray)
+                and start.choice.kind == "decaying"
+                and not start.fall(values)
+            )
 
     def vanishes(self, values: Values) -> int:
         """The order of the zero that comes from the normalisation alone."""

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy
 from flint import acb
 
-from flintcore.analysis.ends import CONSTANT, Chart, LocalSolution, Mode, linear_modes
+from flintcore.analysis.ends import CONSTANT, Chart, LocalSolution, Mode, Undecided, linear_modes
 from flintcore.analysis.ends import combination as mode_combination
-from flintcore.errors import ConditionError
+from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.graph import ONE, Expr, add, function
 from flintcore.numeric.spectra.plane.algebra import Minor, combination, normalised
 from flintcore.numeric.spectra.plane.choice import Choice
@@ -89,8 +89,7 @@ def forbidden_terms(modes: Sequence[Mode], bounds: Iterable[Bound]) -> list[list
 
 def selection(block: Block, side: int, region: Region, count: int) -> Selection:
     """Of an eigenproblem: the waves that are meant, or the smallest that meet the conditions."""
-    end, edge = block.end(side), block.outer(side)
-    if end.waves:
+    if block.end(side).waves:
         choice = Choice(
             lambda at: rates_of(modes_at(block, side, at, _CHOICE_BITS)),
             block.kind(side),
@@ -103,9 +102,7 @@ def selection(block: Block, side: int, region: Region, count: int) -> Selection:
             return Basis.of([modes[k] for k in order[:count]])
 
         return waves
-    bounds = [Bound(_applied(block, tie[edge])) for tie in block.ties if set(tie) == {edge}]
-    bounds += [Bound(function(each.function, each.order)) for each in end.limits]
-    bounds += [Bound(node, is_strict=False) for node in end.bounded]
+    bounds = _bounds(block, side)
 
     def smallest(modes: list[Mode]) -> Basis:
         for used in range(count, len(modes) + 1):
@@ -118,6 +115,25 @@ def selection(block: Block, side: int, region: Region, count: int) -> Selection:
         )
 
     return smallest
+
+
+def meets_limits(block: Block, side: int, values: Values, count: int) -> bool:
+    """Whether so many of the most recessive modes tend to zero, or are bounded, as is stated."""
+    try:
+        largest = modes_at(block, side, values, _CHOICE_BITS)[count - 1].order
+    except Undecided as failure:
+        raise Unsupported(f"cannot tell whether a solution has its limit: {failure}") from None
+    end = block.end(side)
+    limits = (largest._replace(power=largest.power - each.order) for each in end.limits)
+    bounded = (largest._replace(power=largest.power - each.data[1]) for each in end.bounded)
+    return all(each < CONSTANT for each in limits) and all(each <= CONSTANT for each in bounded)
+
+
+def _bounds(block: Block, side: int) -> list[Bound]:
+    end, edge = block.end(side), block.outer(side)
+    bounds = [Bound(_applied(block, tie[edge])) for tie in block.ties if set(tie) == {edge}]
+    bounds += [Bound(function(each.function, each.order)) for each in end.limits]
+    return bounds + [Bound(node, is_strict=False) for node in end.bounded]
 
 
 def _applied(block: Block, row: Sequence[Expr]) -> Expr:

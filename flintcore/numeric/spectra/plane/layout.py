@@ -9,7 +9,7 @@ from flint import acb
 
 from flintcore.analysis.ends import Undecided
 from flintcore.errors import ConditionError, Unsupported
-from flintcore.expressions.graph import VARIABLE
+from flintcore.expressions.graph import VARIABLE, split_power, walk
 from flintcore.numeric.spectra.plane.formal import Formal, selection
 from flintcore.numeric.spectra.plane.frobenius import Frobenius, TooFewSeries
 from flintcore.numeric.spectra.plane.legs import Scaled
@@ -118,20 +118,31 @@ class Layout:
         points = [side * x for x in (*marks, *(e.rough for e in block.edges)) if math.isfinite(x)]
         points += [side * f.centre + (0 if form.is_rational else f.width) for f in block.features]
         poles = []
-        for i in range(form.size):
-            own = [
-                f
-                for f, term in zip(form.factors, form.terms, strict=True)
-                if term[:2] == (i, form.size)
-            ]
-            if any(VARIABLE in each.leaves for each in own) and all(map(is_rational, own)):
-                terms = form.denominator(i, self.region.reference)
-                poles += (side * numpy.roots([complex(z) for z in reversed(terms)])).tolist()
+        for *tops, bottom in form.polynomial_parts(self.region.reference):
+            poles += _roots(bottom, side)
+            # A growing coefficient has its last turning point near its last zero.
+            points += [z.real for top in tops if len(top) > len(bottom) for z in _roots(top, side)]
+        if not form.is_rational and block.edges[0].rough < 0 < block.edges[-1].rough:
+            products = (
+                node for node in walk(form.factors) if node.op == "mul" and not is_rational(node)
+            )
+            points += [0.0] * any(
+                split_power(f)[0] is VARIABLE for node in products for f in node.args
+            )
         if not poles:
             return max(points, default=0.0), 0.0
         last = max(z.real for z in poles)
         origin = max([*points, last + max(abs(a - b) for a in poles for b in poles) / 2])
         return origin, max(abs(z.imag) for z in poles) + origin - last
+
+
+def _roots(terms: Sequence[acb], side: int) -> list[complex]:
+    top = max((z.abs_upper() for z in terms), default=0)
+    return (
+        (side * numpy.roots([complex(z / top) for z in reversed(terms)])).tolist()
+        if terms[1:]
+        else []
+    )
 
 
 def _miscounted(surplus: int) -> str:

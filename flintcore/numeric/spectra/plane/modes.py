@@ -55,6 +55,8 @@ class Mode(PlaneSolution):
     def parameters(self, bits: int) -> dict[str, Measured]:
         found = dict(zip(self.statement.eigenvalues, self._eigenvalues(bits), strict=True))
         for block, reading in enumerate(self.statement.readings):
+            if reading.normalisation is not None and reading.normalisation.degree == 1:
+                self.series(block, self.root.search_bits)  # which checks that it can be met
             for each in reading.amplitudes:
 
                 def amplitude(own: int, block: int = block, each: Condition = each) -> acb:
@@ -164,12 +166,9 @@ class Mode(PlaneSolution):
             rough = series_of(determinant, values, matching, weights)
             factor = 1 / self._size(rough)
             if (stated := self.statement.readings[block].normalisation) is not None:
-                total = self._total(
-                    block,
-                    stated,
-                    series_of(determinant, values, matching, [factor * z for z in weights]),
-                )
-                if size_of(total) < -precision / 2:
+                scaled = series_of(determinant, values, matching, [factor * z for z in weights])
+                total = self._total(block, stated, scaled)
+                if size_of(total) <= self._usual_size(stated, scaled) - precision / 2:
                     raise NoSolution(
                         "this mode cannot meet the condition that sets its size, as that quantity "
                         "is zero; check it, or leave it out"
@@ -177,6 +176,22 @@ class Mode(PlaneSolution):
                 ratio = constants([stated.target], values)[0] / total
                 factor *= acb(ratio.real.mid(), _cleaned(ratio, precision)).root(stated.degree)
             return series_of(determinant, values, matching, [factor * z for z in weights])
+
+    def _usual_size(self, condition: Condition, series: PiecewiseSeries[acb]) -> float:
+        """log2 of what its terms would be, if they did not cancel and had no zero there."""
+        sizes, step = [], series.pieces[0].step
+        for factor, term in condition.terms:
+            if isinstance(term, PointValue) and series.tails.keys().isdisjoint(self._sides(term)):
+                own = (
+                    value_of(series, function(term.function, term.order + k), term.place) * step**k
+                    for k in (0, 1)
+                )
+                sizes += [size_of(constants([factor], series.unknowns)[0] * z) for z in own]
+        return max(sizes, default=0.0)
+
+    def _sides(self, value: PointValue) -> list[int]:
+        ends = {-1: self.model.left, 1: self.model.right}
+        return [side for side, end in ends.items() if end.place is value.place]
 
     def _reference_states(self, series: PiecewiseSeries[acb]) -> list[acb]:
         place = self.statement.blocks[self.block_of(series.states[0].data[0])].reference_place

@@ -249,15 +249,8 @@ class RayTail(Tail[acb]):
         found = _derived(self._block, ray.side, nodes, state, {**self._values, VARIABLE: acb(x)})
         return [z.mid() for z in found]
 
-    def _fall(self) -> float:
-        """The sign of the rate of the wanted solutions' slowest decay, or 0 if it is none."""
-        rates = self.ray.far_rates(self._values)
-        wanted, _ = self.ray.choice.split(list(map(acb, rates)))
-        rate = max(complex(z).real for z in wanted) / abs(rates).max()
-        return 0.0 if abs(rate) < _UNDECIDED**2 else -math.copysign(1, rate)
-
     def limit(self, node: Expr) -> acb | None:
-        return acb(0) if self._fall() > 0 else None
+        return acb(0) if self.ray.fall(self._values) > 0 else None
 
     def integral(self, integrand: Expr, start: arb) -> tuple[arb, acb] | None:
         """A point beyond which an integrand that decays exponentially is negligible."""
@@ -277,7 +270,7 @@ class RayTail(Tail[acb]):
         except OtherKind:
             return None
         is_tame = all(n.op != "call" or n.leaves != {VARIABLE} for n in walk([integrand]))
-        if degree <= 0 or not is_tame or not (fall := self._fall()):
+        if degree <= 0 or not is_tame or not (fall := self.ray.fall(self._values)):
             return None
         return math.inf if fall > 0 else 0.0
 

@@ -5,22 +5,20 @@ Steps inwards along the ray damp every error, so the rates at its far end are st
 
 import cmath
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
-from operator import le, mul
+from operator import mul
 from typing import Any
 
 import numpy
 from flint import acb, acb_mat
 
-from flintcore.expressions.functions import lookup
-from flintcore.expressions.graph import VARIABLE, split_power, walk
 from flintcore.numeric.spectra.plane.algebra import Minor, eigenvalues, shifted
 from flintcore.numeric.spectra.plane.choice import Choice, Kind
 from flintcore.numeric.spectra.plane.legs import Leg, Scaled
 from flintcore.numeric.spectra.plane.region import NotAnalytic
+from flintcore.numeric.spectra.plane.sectors import ANGLE, WIDEST, widest_angle
 from flintcore.numeric.spectra.plane.starts import Start
 from flintcore.numeric.spectra.plane.survey import SURVEY_BITS, Survey
 from flintcore.series.linear.ball_series import (
@@ -28,17 +26,15 @@ from flintcore.series.linear.ball_series import (
     constants,
     series_of,
 )
-from flintcore.series.linear.form import Form
 from flintcore.series.linear.sweep import Columns
 from flintcore.support.runtime import working_precision
 
 _OCTAVES = 120  # of the distances at which a ray is surveyed, three in each
 _CHUNK = 18  # of those distances, which are surveyed at once
 _FAR = 2.0**48  # in units of the problem's length: where the coefficients show their limits
-_WIDEST = 5 * math.pi / 6  # a ray that turns further comes too near the singular points
-_ANGLES = 24  # in a quarter turn, at which the coefficients are tested for growth
-_UPRIGHT = (1 - 1 / _ANGLES) * math.pi / 2
-_TAME_BITS = 40  # by which a coefficient may be larger off the axis than on it
+_CHEAP_DECAY = 8  # the same for solutions that decay on the axis, which is their own path
+_PROBE = 2.0**10  # in units of the problem's length: where directions are compared
+_LEVEL = 1e-9  # a real part that is so small beside the largest rate is taken as zero
 _MAX_COST = 30_000  # e-folds of the fastest solution along a ray
 _CHEAP = 1.5  # times the damping: a cost at which no other ray is tried
 
@@ -99,11 +95,16 @@ class Ray(Start):
     def far_rates(self, values: Values) -> Any:
         return self._survey.rates_for(self._far, values)
 
+    def fall(self, values: Values) -> int:
+        """1 if the wanted solutions all decay exponentially, -1 if one grows so, and else 0."""
+        rates = self.far_rates(values)
+        wanted, _ = self.choice.split(list(map(acb, rates)))
+        rate = max(complex(z).real for z in wanted) / abs(rates).max()
+        return int(rate < -_LEVEL) - int(rate > _LEVEL)
+
     def is_meant(self, values: Values) -> bool:
-        if self.choice.kind == "decaying":
-            rates = numpy.sort(self.far_rates(values).real)
-            if rates[self.choice.count - 1] > 1e-5 * abs(rates).max():
-                return False
+        if self.choice.kind == "decaying" and self.fall(values) < 0:
+            return False
         return self.choice.is_meant(values, has_path=not self.scaled.form.is_constant)
 
     def start(self, values: Values) -> tuple[Columns, acb]:
@@ -172,16 +173,21 @@ class Ray(Start):
     def _best_route(self, damping: float, may_flatten: bool = True) -> Route:
         if self.scaled.form.is_constant and may_flatten:
             return Route([complex(self.origin)], 0.0, 0.0)
-        quantum = math.pi / 2 / _ANGLES / (1 + max(self.growth, 0))  # so that surveys are shared
+        quantum = ANGLE / (1 + max(self.growth, 0))  # so that surveys are shared
         ideal = cmath.phase(self.choice.direction) / (1 + self.growth) if self.growth > -1 else 0.0
         ideal, is_decaying = quantum * round(ideal / quantum), self.choice.kind == "decaying"
         angles = [0.0]
         if ideal and (may_flatten or not is_decaying):
-            widest = _widest(self.scaled.form, math.copysign(1, ideal), self._probe)
-            turned = [math.copysign(widest * k, ideal) for k in (1, 0.85, 0.6)]
-            turned = (
-                [ideal] if widest >= abs(ideal) else turned[:1] if widest == _WIDEST else turned
+            far = min(self._far - self.origin, _PROBE * max(self.unit, abs(self.origin)))
+            widest = widest_angle(
+                self.scaled.form,
+                self.scaled.region.reference,
+                self.side * self.origin,
+                self.side * far,
+                math.copysign(1, ideal),
             )
+            turned = [math.copysign(widest * k, ideal) for k in (1, 0.85, 0.6)]
+            turned = [ideal] if widest >= abs(ideal) else turned[:1] if widest == WIDEST else turned
             is_flat = is_decaying or not self.scaled.form.is_rational
             angles = [0.0, *turned] if is_flat else [*turned, 0.0]
         best = None
@@ -189,16 +195,11 @@ class Ray(Start):
             best = (
                 self._route(angle, damping, best.cost if best else _MAX_COST, may_flatten) or best
             )
-            if best and best.cost < _CHEAP * damping:
+            if best and best.cost < (_CHEAP_DECAY if is_decaying else _CHEAP) * damping:
                 break
         if best is None:
             raise NotAnalytic("no path to infinity sets the wanted solutions apart from the others")
         return best
-
-    def _probe(self, angle: float) -> list[float]:
-        """log2 of each factor, far out in a direction."""
-        radius = min(self._far - self.origin, 2**10 * max(self.unit, abs(self.origin)))
-        return self._survey.sizes(self.origin + radius * cmath.exp(1j * angle))
 
     def _route(
         self, angle: float, damping: float, budget: float, may_flatten: bool
@@ -246,39 +247,3 @@ class Ray(Start):
         # A derivative may vanish at one place by accident.
         left = numpy.maximum(left, numpy.append(left[1:], 0))
         return numpy.fmin(left + 8, 0) * math.log(2)
-
-
-def _widest(form: Form, sign: float, sizes: Callable[[float], list[float]]) -> float:
-    """The angle up to which the coefficients behave as they do on the axis."""
-    if form.is_rational:
-        return _WIDEST
-    if not _has_calls(form):
-        return _UPRIGHT if _has_branches(form) else _WIDEST
-    if any(
-        node.op == "call" and lookup(node.data).family for node in walk(form.factors) if node.leaves
-    ):
-        return 0.0
-    ceilings = [max(each, 0) + _TAME_BITS for each in sizes(0)]
-    for k in range(1, _ANGLES):
-        if not all(map(le, sizes(sign * k * math.pi / 2 / _ANGLES), ceilings)):
-            return max(k - 2, 0) * math.pi / 2 / _ANGLES
-    return _UPRIGHT
-
-
-def _has_calls(form: Form) -> bool:
-    nodes = (node for node in walk(form.factors) if VARIABLE in node.leaves)
-    return any(
-        (node.op == "call" and node.data != "log")
-        or (node.op == "pow" and VARIABLE in node.args[1].leaves)
-        for node in nodes
-    )
-
-
-def _has_branches(form: Form) -> bool:
-    """Whether a root or logarithm has a branch point other than the origin."""
-    nodes = (node for node in walk(form.factors) if VARIABLE in node.leaves)
-    return any(
-        node.args[0] is not VARIABLE
-        for node in nodes
-        if node.op == "call" or (node.op == "pow" and split_power(node)[1] == 1)
-    )

@@ -21,6 +21,7 @@ SEARCH_BITS = 2 * LIMB_BITS
 _MAX_STEPS = 40
 _ROUGH_BITS = 44  # to which the search finds a zero
 _MANY_BITS = 400  # from which a slope is worth taking with fewer
+_ASTRAY = 8  # bits: a longer step from a refined zero would lead to another
 _SAMPLES = 8
 _REACH = 2.0**-12  # of the region round a zero, beside its scale
 
@@ -133,7 +134,7 @@ class Root:
             )
             if 2 * settled - 8 >= wanted or (settled < last + 1 and last > 16):
                 return point
-            if settled < 0:
+            if settled < 0 or (self._points and settled < _ASTRAY):
                 break
             last, known = settled, max(round(2 * settled), 16)
         raise Breakdown("Newton's method does not settle on the eigenvalue")

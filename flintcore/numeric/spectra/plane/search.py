@@ -163,7 +163,10 @@ def from_guess(statement: Statement, guess: Sequence[complex]) -> Root:
             share = min(1.0, 2 ** min(-3 - size, 0))
             point = tuple((z - share * c).mid() for z, c in zip(point, changes, strict=True))
         if size < -20:
-            if not all(each.is_meant(values_at(statement, point)) for each in determinants):
+            values = values_at(statement, point)
+            if not all(
+                each.is_meant(values) and each.meets_limits(values) for each in determinants
+            ):
                 break
             return Root(statement, tuple(map(complex, point)), scales)
     raise NoSolution(
@@ -329,7 +332,7 @@ def _roots(
     for cluster in clusters:
         centre = sum(cluster) / len(cluster)
         values = values_at(statement, [centre])
-        if determinant.is_meant(values):
+        if determinant.is_meant(values) and determinant.meets_limits(values):
             scale = min([box.size, *(abs(z - centre) for z in zeros if z not in cluster)])
             for k in range(determinant.vanishes(values), len(cluster)):
                 roots.append(

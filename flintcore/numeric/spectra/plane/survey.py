@@ -1,6 +1,5 @@
 """The rates of a system's solutions at many points and for many parameters at once, in floats."""
 
-import cmath
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -42,13 +41,6 @@ class Survey:
         if not self.form.is_separated:
             return [self.rates_for(place, each) for each in self.scaled.region.samples]
         return self._rates(self._table([place], {}), self.scaled.table)[0]
-
-    def sizes(self, place: complex) -> list[float]:
-        """log2 of each factor."""
-        mantissas, exponents, _ = self._factors(place, self.scaled.region.reference)
-        return [
-            e if cmath.isfinite(z) else math.inf for z, e in zip(mantissas, exponents, strict=True)
-        ]
 
     def slopes(self, places: Sequence[complex]) -> Any:
         """log2 of the derivative of each factor, by place."""

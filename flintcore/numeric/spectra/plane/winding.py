@@ -228,7 +228,6 @@ def muller(
     """A zero, or None if the iteration strays from the rectangle."""
     points = [acb(guess) + step * turn for turn in (0.7 + 0.4j, -0.8 + 0.3j, 0.02 - 0.01j)]
     values, bounds = [function(z) for z in points], box.widened(box.size / 2)
-    first = max(z.abs_upper() for z in values)
     for _ in range(_MAX_STEPS):
         (a, b, c), (u, v, w) = points[-3:], values[-3:]
         slope = (w - v) / (c - b)
@@ -238,8 +237,10 @@ def muller(
         change = (2 * w / max(slope + root, slope - root, key=lambda z: z.abs_upper()).mid()).mid()
         if not change.is_finite() or complex(z := (c - change).mid()) not in bounds:
             return None
-        if abs(complex(change)) < _SETTLED * box.size and w.abs_upper() < first * 2.0**-16:
-            return complex(z)
+        if abs(complex(change)) < _SETTLED * box.size:
+            # Beside a far point at which the function is huge, a step is short at no zero.
+            beside = function((c + CLUSTER * box.size).mid())
+            return complex(z) if 256 * w.abs_upper() < beside.abs_upper() else None
         points.append(z)
         values.append(function(z))
     return None

@@ -8,6 +8,10 @@ import pytest
 
 import flintcore as fc
 from flintcore.errors import ConditionError, InputError, NoSolution
+from flintcore.numeric.spectra.plane.sectors import widest_angle
+from flintcore.numeric.spectra.plane.statement import read
+from flintcore.series.linear.form import form_of
+from flintcore.support.runtime import working_precision
 
 WAVES = ["y outgoing as x -> -inf", "y outgoing as x -> inf"]
 DECAY = ["y(-inf) = 0", "y(inf) = 0"]
@@ -226,3 +230,43 @@ def test_a_sweep_keeps_to_its_mode_where_another_passes():
     damped = fc.Problem("(1 + i a) y'' + E y = 0", ["y(0) = 0", "y(pi) = 0"], constants={"a": 0})
     rows = fc.sweep(damped, "a", ["0.01", "3"], near="4", digits=10)
     assert agrees(rows[-1].solution["E"], 4 + 12j, 10)
+
+
+def test_a_recessive_solution_must_also_have_the_stated_limit():
+    """The polynomial solutions, at E = 2 n i, are recessive but do not tend to zero."""
+    hermite = fc.Problem("y'' - 2 x y' - i E y = 0", DECAY)
+    assert not fc.spectrum(hermite, within=("-1/2 + i", "1/2 + 3i"), digits=6)
+
+
+def test_a_size_that_a_mode_cannot_have():
+    equation = "-y'' + 2 i x^2 y = E y"
+    far = fc.solve(fc.Problem(equation, [*DECAY, "y(11) = 1"]), near="1 + i", digits=6)
+    assert agrees(far["y(0)"], mpmath.exp(60.5 + 60.5j), 6)
+    with pytest.raises(NoSolution, match="sets its size"):
+        fc.solve(fc.Problem(equation, [*DECAY, "y(0) = 1"]), near="3 + 3i", digits=6)
+
+
+@pytest.mark.parametrize(
+    ("potential", "degrees"),
+    [
+        ("1/(1 + x^2)", 150),
+        ("x exp(-x)", 86),
+        ("exp(-x) cos(x)", 41),
+        ("sech(x^2)", 38),
+        ("1/(2 + cos(x))", 0),
+        ("exp(-x) besselj(0, x)", 0),
+    ],
+)
+def test_a_ray_stays_where_the_potential_is_as_on_the_axis(potential, degrees):
+    model = fc.Problem(f"-y'' + ({potential}) y = E y", ["y(0) = 0", WAVES[1]]).model
+    with working_precision(64):
+        angle = widest_angle(form_of(read(model).blocks[0].matrices[0]), {}, 1.0, 1024.0, 1)
+    assert abs(mpmath.degrees(angle) - degrees) < 4
+
+
+@pytest.mark.parametrize(
+    ("potential", "true"), [("(x - 30)^2", 1), ("x^2 - 60 x + 900", 1), ("(x - 30 - i)^2", 1)]
+)
+def test_a_well_far_from_zero_and_from_a_stated_point(potential, true):
+    well = fc.Problem(f"-y'' + ({potential}) y = i E y", [*DECAY, "y(45) = 1"])
+    assert agrees(fc.solve(well, near="-1.2i", digits=10)["E"], -1j * true, 10)
