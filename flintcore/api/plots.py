@@ -114,7 +114,8 @@ def diagram_figure(
     """A branch, with the second quantity against the first, and the points of each kind marked."""
     figure, (axes,) = axes_for(ax, 1)
     # In such a diagram dashes would be read as instability.
-    axes.plot(*lines, **line_style(len(axes.lines)) | {"linestyle": "-"})
+    style: dict[str, Any] = line_style(len(axes.lines)) | {"linestyle": "-"}
+    axes.plot(*lines, **style)
     shown = axes.get_legend_handles_labels()[1]
     for (kind, places), marker, face in zip(marks.items(), "os", ("black", "white"), strict=False):
         if places[0]:

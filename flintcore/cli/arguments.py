@@ -10,7 +10,7 @@ import flintcore as fc
 from flintcore.cli.request import Request
 from flintcore.errors import InputError, UnknownSymbol
 from flintcore.expressions import graph
-from flintcore.numbers.complex_values import ExactComplex, real_or_complex
+from flintcore.numbers.complex_values import ExactComplex, has_imaginary_part, real_or_complex
 from flintcore.numbers.decimals import exact_text
 from flintcore.problem import Problem
 from flintcore.problem.fields import constants_of, integrals_of, name_of
@@ -45,7 +45,9 @@ _MOST_GUESS_BYTES = 1 << 26
 def read_problem(request: Request) -> Problem:
     request = _with_settings_apart(request)
     base = None if request.about is None else _base(request.about)
-    is_derived = base is not None and request.problem in (("linearised",), ("linearized",))
+    is_derived = request.problem in (("linearised",), ("linearized",))
+    if is_derived and base is None:
+        raise InputError("say which solution is to be linearised, as in --about bounce")
     fields = {} if is_derived else _fields(request)
     settings = constants_of(assignments(request.settings, "--set"))
     if request.sweep is not None:
@@ -86,6 +88,11 @@ def _base(text: str) -> Any:
     """A built-in problem, a saved solution, or a problem file."""
     if entry_path(text):
         return fc.catalogue(text)
+    if not os.path.exists(text):
+        raise InputError(
+            f"--about: {brief(text)} is no file and no built-in problem"
+            + suggestion(text, catalogue_names())
+        )
     if not re.search(rb'"format": *[0-9]+, *"kind"|"parameters":', file_bytes(text)):
         return fc.load(text)
     if not isinstance(found := fc.load_result(text), fc.Solution):
@@ -108,6 +115,8 @@ def guess(texts: Sequence[str]) -> Any:
         dialect = csv.Sniffer().sniff(text.strip().partition("\n")[0], ",;\t ")
         (_, *names), *rows = filter(any, csv.reader(text.strip().splitlines(), dialect))
         points, *columns = zip(*([float(cell) for cell in row] for row in rows), strict=True)
+        if not all(name.strip()[:1].isalpha() for name in names):
+            raise ValueError("its first row names no functions")
         table = dict(zip((name.strip() for name in names), columns, strict=True))
     except (csv.Error, ValueError) as error:
         raise InputError(
@@ -234,6 +243,11 @@ def check_request(request: Request, problem: Problem, at: Sequence[Fraction]) ->
         raise InputError("--minimum and --maximum go with --over, as in --minimum Ra --over a")
     if (request.plot_x or request.plot_y) and request.plot is None:
         raise InputError("--plot-x and --plot-y choose the axes of --plot; give it a file")
+    is_real_only = others or request.symbols or request.integrals
+    if request.verb == "approximate" and is_real_only and has_imaginary_part(near(request.near)):
+        raise InputError(
+            "a complex --near gives the root alone; leave out profiles, integrals and sweeps"
+        )
     if request.sweep and request.symbols:
         raise InputError("--sweep and --symbol exclude each other; remove one")
 

@@ -173,7 +173,7 @@ class ComplexEstimate(_Arithmetic, _Result[Estimate]):
     @property
     def error(self) -> Fraction:
         """The larger of the errors of the two parts."""
-        return max(self.real.error, self.imag.error)
+        return Exact(max(self.real.error, self.imag.error))
 
     def _repr_latex_(self) -> str:
         value = complex_text(latex_number(str(self.real)), latex_number(str(self.imag)), r"\,i")

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy
@@ -14,6 +15,7 @@ from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.printing import to_text
 from flintcore.problem import Problem
 from flintcore.support.runtime import working_precision
+from flintcore.tracing.rebinding import rebound
 from flintcore.tracing.values import Run
 
 _TRIED_POINTS = 7
@@ -99,18 +101,23 @@ def _formulas(
         if expected.shape != shape:
             raise InputError(f"{name} must return the shape {shape} here, not {expected.shape}")
 
-        def call() -> list[Expr]:
-            returned = function(*map(run.array, symbols))
-            return [run.formula(numpy.asarray(row, object).item()) for row in returned]
+        def traced(called: Callable[..., Any]) -> list[Expr]:
+            def call() -> list[Expr]:
+                returned = called(*map(run.array, symbols))
+                return [run.formula(numpy.asarray(row, object).item()) for row in returned]
 
-        try:
-            found = run.on_every_branch(call)
-        except Exception as error:  # whatever the caller's code makes of a symbol
-            is_ours = isinstance(error, FlintcoreError)
-            cause = str(error) if is_ours else f"{type(error).__name__}: {error}"
-            raise _untraced(name, cause) from error
-    _check_agreement(name, found, symbols, numbers, expected.reshape(shape[0], -1))
-    return found
+            try:
+                found = run.on_every_branch(call)
+            except Exception as error:  # whatever the caller's code makes of a symbol
+                is_ours = isinstance(error, FlintcoreError)
+                cause = str(error) if is_ours else f"{type(error).__name__}: {error}"
+                raise _untraced(name, cause) from error
+            _check_agreement(name, found, symbols, numbers, expected.reshape(shape[0], -1))
+            return found
+
+        with suppress(Unsupported):
+            return traced(function)
+        return traced(rebound(function, run))
 
 
 def _check_agreement(

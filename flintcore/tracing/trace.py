@@ -50,7 +50,7 @@ class Trace:
         if not math.isfinite(value):
             raise Unsupported(
                 f"it gives {value}, as it does if it computes with an unknown as a plain float; "
-                "use NumPy's functions and not math's, and fill np.zeros_like(y)"
+                "leave out float(...), and use NumPy's functions"
             )
         return exact(value) if is_typed(value) else self.floats.setdefault(value, exact(value))
 

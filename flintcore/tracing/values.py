@@ -73,6 +73,8 @@ class Run(Trace):
 
     def apply(self, name: str, *values: Any) -> Any:
         """A ufunc on single numbers."""
+        if name == "log" and len(values) == 2:  # math's, with a base
+            return self.apply("log", values[0]) / self.apply("log", values[1])
         if name in ("maximum", "minimum", "fmax", "fmin", "clip"):
             finite = [x for x in values if not (isinstance(x, float) and numpy.isinf(x))]
             if name == "clip":

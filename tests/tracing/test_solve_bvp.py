@@ -151,10 +151,20 @@ def added(x, y):
     return total
 
 
+def rescaled(x, y):
+    parts = np.empty((2, len(x)))
+    parts[0], parts[1] = y[0], x
+    parts /= 0.25
+    return parts[0] + parts[1]
+
+
 IDIOMS = [
     (lambda x, y: np.where(x < 0.5, 1, 4) * y[0], "(4 - 3 step(1/2 - x)) y0"),
     (masked, "(1 + 3 step(x - 1/2)) y0"),
     (added, "y0 - x"),
+    (rescaled, "4 (y0 + x)"),
+    (lambda x, y: [math.sin(t) * math.sqrt(4) for t in y[0]], "2 sin(y0)"),
+    (lambda x, y: np.abs(np.array(y[0] - 1, dtype=float)), "abs(y0 - 1)"),
     (lambda x, y: [t if t > 0.5 else 0 for t in x], "x step(x - 1/2)"),
     (lambda x, y: np.where(x > 0, np.sin(x) / x, 1), "sin(x)/x"),
     (lambda x, y: np.where((x > 0.25) & (x < 0.5), 1, 0), "step(x - 1/4) step(1/2 - x)"),
@@ -186,8 +196,8 @@ def test_how_floats_were_taken_is_said():
 @pytest.mark.parametrize(
     ("second", "cause"),
     [
-        (lambda x, y: [math.sin(t) for t in y[0]], "math's"),
-        (lambda x, y: np.abs(np.array(y[0] - 1, dtype=float)), "differs"),
+        (lambda x, y: [2 * float(t) for t in y[0]], "plain float"),
+        (lambda x, y: [abs(float(t - 1)) for t in y[0]], "differs"),
         (lambda x, y: np.cumsum(y[0]), "differs"),
         (lambda x, y: y[0] - y[0].mean(), "differs"),
         (lambda x, y: np.floor(3 * x), "floor"),
