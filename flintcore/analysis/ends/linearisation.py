@@ -141,6 +141,8 @@ class Linearisation:
             pairs = zip(self.matrix, found, strict=True)
             step = self.nearly_solved([dot(row, found) - each.rate() for row, each in pairs])
             found = progress.moved(found, step)
+            if not any(found):
+                break
             if progress.is_done:
                 return found
         raise Undecided("the series of a mode at the end does not converge")

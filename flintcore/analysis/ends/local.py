@@ -60,7 +60,7 @@ class LocalSolution:
     def _leaf(self, leaf: Expr) -> Series:
         ring, chart = self.ring, self.problem.chart
         if leaf.op == "symbol":
-            return Series.constant(ring, acb(self.values[leaf]))
+            return Series.constant(ring, ring.settled(acb(self.values[leaf])))
         if leaf.op == "function":
             below = self._node(function(leaf.data[0], leaf.data[1] - 1))
             return below.rate() / self._node(chart.stretch)

@@ -27,7 +27,7 @@ from flintcore.numbers.balls import to_ball
 EXACT = 10**9  # the `end` of a part with no unknown terms
 # So a series keeps the square of a decaying exponential, and the eighth power of anything else.
 MOST_WEIGHT, EXPONENTIAL_WEIGHT = 8, 3
-_BITS_OF_HARMONICS = 64  # at which an oscillation has the weight 1
+_BITS_OF_HARMONICS = 80  # at which an oscillation has the weight 1
 _NO_TERMS = acb_poly([])
 
 
@@ -122,7 +122,7 @@ class Series:
         weight: float = -EXPONENTIAL_WEIGHT * sign if sign else scale is not ring.unit
         if scale.exponent and not sign:
             # Each period before the cut costs a solver time, so more bits need more harmonics.
-            weight = _BITS_OF_HARMONICS / ring.bits
+            weight = min(_BITS_OF_HARMONICS / ring.bits, 2)
         elif not (scale.exponent or scale.power.is_zero()):
             weight = ring.power_weight
         return cls(ring, [(scale, Part(index, acb_poly([1]), EXACT, weight))])

@@ -236,8 +236,11 @@ def _envelope(curve: Curve, side: int) -> tuple[Array, Array]:
         max((typical[i] for i, state in enumerate(form.states) if state in gap.leaves), default=0)
         for gap in form.end(side).gaps
     ]
-    reference = np.maximum(sizes.max(axis=0), np.array(own) + _CONSTANT)
     chart = form.outer_zone(side).chart
     depths = np.array([chart.depth(side, each) for each in arithmetic.floats(u).ravel()[::side]])
+    # A gap from a growing behaviour is divided by it, and so is huge far from the end.
+    is_growing = isinstance(chart.place(side), str) and not form.end(side).limits
+    compared = sizes[depths >= depths[-1] - _POWER_DEPTH / 2] if is_growing else sizes
+    reference = np.maximum(compared.max(axis=0), np.array(own) + _CONSTANT)
     envelope = np.maximum.accumulate((sizes - reference).max(axis=1)[::-1])[::-1]
     return depths[np.isfinite(depths)], envelope[np.isfinite(depths)]

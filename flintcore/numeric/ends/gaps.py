@@ -4,6 +4,7 @@ The search begins with it, since it is cheap and needs no values of the paramete
 no expansion exists, as for periodic coefficients or a tail in powers of the logarithm.
 """
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -20,6 +21,7 @@ from flintcore.expressions.graph import (
     factors_of,
     function,
     mul,
+    split_weight,
     substitute,
     walk,
 )
@@ -49,6 +51,11 @@ def gap_end(end: End, problem: LocalProblem, objection: FlintcoreError | None = 
         own = [order for name, order in stated if name == state.data[0]]
         if (above := state.data[1] - max(own, default=0)) > 0 and (own or not end.is_infinite):
             ranked.append((above, state if end.is_infinite else state * stretch**above))
+    if end.is_infinite:
+        gaps = [gap for _, gap in ranked]
+        ranked += [
+            (n, s) for n, s in _slopes_of(problem, [*limits, *gaps]) if s not in (*gaps, *limits)
+        ]
     limits |= stated_values([*end.values, *(gap for n, gap in ranked if not (n or behaviours))])
     for node, behaviour in behaviours.items():
         lowest = islice(implied_limits(problem, node, behaviour), 1)
@@ -58,7 +65,9 @@ def gap_end(end: End, problem: LocalProblem, objection: FlintcoreError | None = 
         side,
         True,
         approximate=tuple(gap for order, gap in ranked if not order),
-        implied=tuple(gap for order, gap in sorted(ranked, key=lambda pair: pair[0]) if order),
+        implied=tuple(
+            dict.fromkeys(gap for n, gap in sorted(ranked, key=lambda pair: pair[0]) if n)
+        ),
         problem=problem,
         limits=tuple(limits.items()),
         behaviours=tuple(behaviours.items()),
@@ -69,6 +78,16 @@ def gap_end(end: End, problem: LocalProblem, objection: FlintcoreError | None = 
 def with_count(end: EndKind, count: int) -> EndKind:
     """With at least so many conditions, as far as it implies them, and no optional ones."""
     return replace(end, approximate=end.gaps[: max(count, len(end.approximate))], implied=())
+
+
+def _slopes_of(problem: LocalProblem, settled: Sequence[Expr]) -> Iterator[tuple[int, Expr]]:
+    """In a system with u' = v, a limit of u implies that v tends to zero, as it would for u'."""
+    rates = dict(zip(problem.states, problem.rates, strict=True))
+    for state in settled:
+        for order in range(1, len(rates)):
+            if (state := split_weight(rates.get(state, ZERO))[1]) not in rates:
+                break
+            yield order, state
 
 
 def _states_from(problem: LocalProblem, node: Expr) -> int:

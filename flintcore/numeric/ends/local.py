@@ -8,6 +8,7 @@ from flint import acb, arb
 
 from flintcore.analysis.ends import Family, LocalSolution, Undecided
 from flintcore.analysis.ends.family import ROUGH_BITS
+from flintcore.analysis.ends.transseries import MOST_WEIGHT
 from flintcore.errors import Divergent
 from flintcore.expressions.graph import Expr, symbol
 from flintcore.numeric.ends.end import EndKind, Unknowns, tabulated_states
@@ -86,9 +87,10 @@ class LocalEnd(EndKind):
             for n, name in enumerate(self.unknowns[len(family.slow) : len(family)])
             if family.fast[n].order.exponential_sign < 0
         }
-        found = self.differences(
-            x, unknowns, max(bits, ROUGH_BITS), [name for name in names if name not in small]
-        )
+        # The harmonics of a nonlinear oscillation cost far more than in proportion to the bits.
+        is_costly = len(self.solution(unknowns, bits).states[0].parts) > MOST_WEIGHT + 2
+        coarse = max(bits // 2 if is_costly else bits, ROUGH_BITS)
+        found = self.differences(x, unknowns, coarse, [name for name in names if name not in small])
         with _as_breakdown():
             modes = family.fast_modes(values_of(unknowns), self._amplitudes(unknowns), bits)
         zeros = [arb(0)] * (len(self.tabulated) - len(family.problem.states))
