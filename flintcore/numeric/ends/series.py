@@ -12,7 +12,7 @@ from functools import lru_cache
 from flint import acb_poly, arb, arb_poly, ctx
 
 from flintcore.analysis.ends import LocalProblem, LocalSolution, Undecided
-from flintcore.analysis.ends.family import ROUGH_BITS, Exact, exact
+from flintcore.analysis.ends.family import Exact, exact
 from flintcore.analysis.ends.scales import NeedsRoot, Ring
 from flintcore.analysis.ends.transseries import Part, Series
 from flintcore.expressions.evaluation import BALLS, evaluate
@@ -28,6 +28,7 @@ from flintcore.series.start import Start
 _TERMS = 0.4  # times bits^0.8: more terms would cost more than the steps that they save
 _FARTHEST = 200.0  # the logarithm of the reach of a series that terminates
 _DEFECT_BITS = 10  # by which a defect exceeds the error, since it holds a derivative
+_UNCHECKED_BITS = 24  # of the search, whose candidates are refined afterwards
 _LAST_TERMS = 4  # several, since a series may hold only every other power
 
 
@@ -53,7 +54,7 @@ class SeriesEnd(EndKind):
 
     def cut(self, unknowns: Unknowns, bits: int) -> arb:
         depth = -min(self._reach(unknowns, bits), _FARTHEST)
-        if bits > ROUGH_BITS:
+        if bits > _UNCHECKED_BITS or depth == -_FARTHEST:
             # The last terms may vanish by chance, as in a series in x^8, but the defect cannot.
             try:
                 depth = self._solution(unknowns, bits).depth_for(bits - _DEFECT_BITS, depth)
