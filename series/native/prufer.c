@@ -1,7 +1,7 @@
 /* A whole Prufer shot for (1 + t a) y'' + b y' + (c + lambda w) y = 0 on a row of cells, in
  * double-doubles: unevaluated sums of two doubles, good to about 104 bits.
  *
- * `_join` in numeric/spectra/counted/prufer.py is the reference. The function returns None where
+ * `_reference` in numeric/spectra/counted/prufer.py is the reference. The function returns None where
  * its numbers are out of range.
  */
 
