@@ -5,21 +5,19 @@ from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import partial
 from itertools import islice, zip_longest
 from typing import TYPE_CHECKING, Any, overload
 
-from flintcore.api import complex_modes, records
+from flintcore.api import records
 from flintcore.api.plots import sweep_figure
 from flintcore.api.record_format import FORMAT
-from flintcore.api.rewritten import is_rewritten
 from flintcore.api.solution import Solution, solution_of
-from flintcore.api.solving import TAKES, hints_of, near_of, solve, solved_about
+from flintcore.api.solving import TAKES
+from flintcore.api.sweep_steps import Steps
 from flintcore.errors import FlintcoreError, InputError, NoSolution
-from flintcore.expressions.model import Model
 from flintcore.expressions.printing import html_table
 from flintcore.numbers.values import Estimate, Exact
-from flintcore.numeric.hints import Hint
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.problem import Problem
 from flintcore.problem.fields import name_of, text_of
@@ -42,7 +40,6 @@ from flintcore.support.storage import csv_text, write_whole
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_UNTRACED = "each row starts from the nearest one solved; a fold between them is not looked for"
 _LABEL_DIGITS = 30  # in a file, of a value such as 1/3 that has no finite decimal
 
 
@@ -246,7 +243,7 @@ def sweep_rows(
 
     def rows() -> Generator[SweepRow, None, None]:
         with running(progress, executor), job("sweeping", len(points)) as advance:
-            found = _tasks(stated, name, points, nodes, near, guess, digits)
+            found = _tasks(Steps(stated, name, nodes, near, guess, digits), points, digits)
             for row in parallel_map(partial(_finish, prove), found):
                 advance()
                 yield row
@@ -257,70 +254,10 @@ def sweep_rows(
 _Task = SweepRow | tuple[Fraction, Problem, Trajectory, int]
 
 
-def _tasks(
-    problem: Problem,
-    name: str,
-    values: list[Exact],
-    nodes: int | None,
-    near: Any,
-    guess: Any,
-    digits: int,
-) -> Iterator[_Task]:
-    """The cheap part of a sweep, which goes in order: the branch at low precision."""
-    from flintcore.api.branching import solution_at
-    from flintcore.numeric.branches.following import BranchFollower
-
-    @lru_cache(maxsize=4)
-    def problem_at(value: Fraction) -> Problem:
-        return problem.with_constants({name: value})
-
-    def model_at(value: Fraction | None) -> Model:
-        return (
-            problem.symbolic_model([name], in_places=True)
-            if value is None
-            else problem_at(value).model
-        )
-
-    def locate(event: Any) -> Estimate:
-        found: Estimate = solution_at(event, problem, name, digits)[name]
-        return found
-
-    def on_branch(value: Fraction) -> Trajectory:
-        if problem.about is not None:  # a level keeps its index
-            return solved_about(problem_at(value), nodes, near, digits)
-        if not modes:
-            if (first := complex_modes.find(problem_at(value), nodes, near)) is None:
-                is_complex = any(hint.value.imag for hint in hints_at(value))
-                is_plain = not (is_complex or is_rewritten(problem_at(value).model))
-                return follower.at(value) if is_plain else from_nearest(value)
-            modes[value] = first
-        from flintcore.numeric.spectra.plane.following import follow
-
-        begin = min(modes, key=lambda known: abs(known - value))
-        modes[value] = follow(modes[begin], lambda x: problem_at(x).complex_model(), begin, value)
-        found: Trajectory = modes[value]
-        return found
-
-    def from_nearest(value: Fraction) -> Trajectory:
-        """The rewriting of a problem changes with its constants, so it has no branch to trace."""
-        if not solved:
-            found = solve(problem_at(value), digits=1, nodes=nodes, near=near, guess=guess)
-        else:
-            before = solved[min(solved, key=lambda known: abs(known - value))]
-            found = solve(problem_at(value), digits=1, nodes=nodes, guess=before)
-            found._trajectory.notes = (*found.notes, _UNTRACED)
-        solved[value] = found
-        return found._trajectory
-
-    def hints_at(value: Fraction) -> list[Hint]:
-        return hints_of(problem_at(value), near_of(problem_at(value), nodes, near, guess))
-
-    modes: dict[Fraction, Any] = {}
-    solved: dict[Fraction, Solution] = {}
-    follower = BranchFollower(name, model_at, nodes, hints_at, locate)
+def _tasks(steps: Steps, values: list[Exact], digits: int) -> Iterator[_Task]:
     for value in values:
         try:
-            yield value, problem_at(value), on_branch(value), digits
+            yield value, steps.problem_at(value), steps.at(value), digits
         except FlintcoreError as error:
             yield SweepRow(value, None, error)
 
