@@ -28,6 +28,7 @@ def swept(course: Course) -> Sweep:
         course.guide.capsule if isinstance(course.guide, _CompiledSweep) else None,
         course.is_open,
         lambda x: [*map(to_binary, course.states(from_binary(x)))],
+        course.report,
         [*map(to_binary, course.stops)],
         course.length,
         course.steepest,

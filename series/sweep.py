@@ -36,6 +36,7 @@ _FALL_SHARE = 4  # a solution falls by at most 1/4 of the bits in one step
 _SCALE_SLACK = 16  # bits by which the column of a parameter may miss the size of the states
 _DEFECT_BITS = 16  # a derivative magnifies the last terms by the order, and a stiff rate more
 _MAX_REPEATS = 24  # of one step
+_SLOW_BITS = 500  # with more, a sweep takes long enough to report its steps
 MAX_STEPS = 20_000
 FAILURES = {"many": "it takes too many Taylor steps", "short": "the Taylor steps shrink to nothing"}
 _ZERO, _ONE = mpfr(0), mpfr(1)
@@ -101,6 +102,10 @@ class Course:
         least = max(0.0, *self.typical)
         return [*self.typical, *(float(int(max(size_of(p), least))) for p in self.parameters)]
 
+    def report(self, steps: int) -> None:
+        if self.bits[0] > _SLOW_BITS:
+            report(f"Taylor steps to {self.bits[0]} bits", steps)
+
     def states(self, x: Real) -> Vector:
         if (guide := self.guide) is None:
             return self.guess(x)
@@ -165,7 +170,9 @@ class _Step:
         size, count = len(self.start), len(self.scales)
         self.weights = [shifted(v, -int(s)) for v, s in zip(vector, self.scales, strict=False)]
         weights = self.weights + vector[count:]
-        return [sum(map(mul, self.slopes[i::size], weights)) for i in range(size)] + vector[size:]
+        return [sum(map(mul, self.slopes[i::size], weights), _ZERO) for i in range(size)] + vector[
+            size:
+        ]
 
 
 class PythonSweep(Sweep):
@@ -181,7 +188,7 @@ class PythonSweep(Sweep):
             while (x := self.points[-1]) < stop:
                 if len(self._steps) == MAX_STEPS:
                     raise Breakdown(FAILURES["many"])
-                report(f"Taylor steps to {bits} bits", len(self._steps))
+                course.report(len(self._steps))
                 # The terms of a falling solution must be small beside its value at the far end.
                 here = flow.sizes(start := course.states(x), length, scales)
                 fall = max(0.0, *(scales[i] - here[i] for i in flow.lowest)) if self._steps else 0

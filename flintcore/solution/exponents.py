@@ -39,7 +39,7 @@ def near_point(
     def expanded(shape: Shape) -> LocalSolution:
         q = shape.ramification
         with (ring := Ring(q, q * _TERMS, series.bits)).active():
-            spaced = ([c for term in own for c in (term, *[0] * (q - 1))] for own in terms)
+            spaced = ([c for term in own for c in (term, *[acb(0)] * (q - 1))] for own in terms)
             states = [Series(ring, [(ring.unit, Part(0, acb_poly(c), q * _TERMS))]) for c in spaced]
         (solution := LocalSolution(problem, ring, values, states)).antiderivative(integrand)
         return solution

@@ -10,29 +10,24 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from operator import mul
-from typing import Any, Generic, NamedTuple
+from typing import Any, NamedTuple
 
 from flint import acb, arb, ctx
 
 from flintcore.analysis.ends import Undecided
-from flintcore.analysis.features import features, sign_changes
 from flintcore.errors import Divergent
-from flintcore.expressions.functions import lookup
-from flintcore.expressions.graph import VARIABLE, Expr, call, derivative, number, substitute, walk
-from flintcore.expressions.pieces import switches
-from flintcore.numbers.balls import midpoint_and_radius, to_ball
+from flintcore.expressions.graph import Expr
 from flintcore.series.floats import Breakdown, ball_size
 from flintcore.solution.exponents import near_point
 from flintcore.solution.gauss import gauss_rule
+from flintcore.solution.marks import marks_of
 from flintcore.solution.piecewise import Number, Piece, PiecewiseSeries, Tail
-from flintcore.solution.samples import sampled
-from flintcore.solution.zeros import bisected, zeros_beyond, zeros_on
 from flintcore.support.runtime import report, working_precision
 
 _BITS_PER_NODE = 5  # of Gauss's rule on a piece, which is a fifth of the radius of convergence
 _MORE_NODES = 4  # of the second rule, whose difference from the first estimates the error
 _SURVEYED = (0.002, 0.47, 0.998)  # shares of a stretch, at which its size is read
-_MAX_HALVINGS = 1500  # in one integral
+_MAX_HALVINGS = 800  # in one integral
 _REST = 16  # times the rest of an exponential with the same density and rate
 _MAX_PRECISION = 64  # times that of the solution, to tell a point from a singular one near it
 
@@ -46,22 +41,8 @@ def integral(series: PiecewiseSeries[Number], integrand: Expr, label: str) -> Nu
     """
     report(f"integrating {label}")
     with working_precision(series.precision):
-        return _Quadrature(series, integrand, label).total()
-
-
-def _singular_factors(expr: Expr) -> list[Expr]:
-    """The expression is analytic wherever none of these is zero, apart from its switches."""
-    found = []
-    for node in (node for node in walk([expr]) if not node.is_constant):
-        if node.op == "pow":
-            power = node.args[1]
-            if power.op != "number" or power.data < 0 or power.data.denominator > 1:
-                found.append(node.args[0])
-        elif node.op == "call":
-            domain, argument = lookup(node.data).domain, node.args[0]
-            found += [argument - edge for edge in (domain.low, domain.high) if edge is not None]
-            found += [call(domain.poles, argument)] if domain.poles else []
-    return [each for each in dict.fromkeys(found) if not each.is_constant]
+        found: Number = _Quadrature(series, integrand, label).total()
+        return found
 
 
 class _Stretch(NamedTuple):
@@ -72,16 +53,16 @@ class _Stretch(NamedTuple):
 
 
 @dataclass
-class _Quadrature(Generic[Number]):
-    series: PiecewiseSeries[Number]
+class _Quadrature:
+    series: PiecewiseSeries[Any]
     integrand: Expr
     label: str
     halvings: int = 0
     mass: arb = field(default_factory=arb)  # the integral of the absolute value, so far
 
-    def total(self) -> Number:
+    def total(self) -> Any:
         series = self.series
-        marks, singular = self._marks()
+        marks, singular = marks_of(series, self.integrand)
         rests, decays = [], {}
         for side, tail in series.tails.items():
             outermost = sorted([series.cut(side), *marks])[-1 if side > 0 else 0]
@@ -93,7 +74,6 @@ class _Quadrature(Generic[Number]):
             else:
                 marks.append(rest[0].mid())
                 rests.append(rest[1])
-        singular = [x for n, x in enumerate(singular) if not any(map(x.overlaps, singular[:n]))]
         widened = [arb(x.mid(), 4 * x.rad()) for x in singular]
         regular = (
             x for x in (*marks, *self._partition(marks)) if not any(map(x.overlaps, widened))
@@ -112,8 +92,7 @@ class _Quadrature(Generic[Number]):
         total: Any = sum((self._stretch(each, by_middle) for each in stretches), sum(rests))
         for side, decay in decays.items():
             total += self._tail(side, points[-1 if side > 0 else 0], decay)
-        found: Number = total
-        return found
+        return total
 
     def _surveyed(self, low: arb, high: arb) -> _Stretch:
         points = [(low + (high - low) * share).mid() for share in _SURVEYED]
@@ -122,7 +101,7 @@ class _Quadrature(Generic[Number]):
         self.mass += sizes[1].abs_lower() if sizes[1].is_finite() else 0
         return _Stretch(low, high, part, sum(sizes, arb(0)))
 
-    def _along(self, part: Piece | Tail[Number]) -> _Density:
+    def _along(self, part: Piece | Tail[Any]) -> _Density:
         return lambda points: self.series.along(self.integrand, part, points)
 
     def _failure(self, is_divergent: bool, where: str) -> Exception:
@@ -137,7 +116,7 @@ class _Quadrature(Generic[Number]):
         is_finite = self.series.ends[side > 0].is_finite()
         return ("the end" if side > 0 else "the start") if is_finite else "infinity"
 
-    def _term_by_term(self, tail: Tail[Number], side: int, start: arb) -> tuple[arb, Number] | None:
+    def _term_by_term(self, tail: Tail[Any], side: int, start: arb) -> tuple[arb, Any] | None:
         try:
             return tail.integral(self.integrand, start)
         except Divergent:
@@ -162,61 +141,6 @@ class _Quadrature(Generic[Number]):
         end = self.series.ends[side > 0].mid()
         return (end, -1) if end.is_finite() else (self.series.cut(-side), 1)
 
-    def _marks(self) -> tuple[list[arb], list[arb]]:
-        """Points at which to split, and balls round those where the integrand may be singular."""
-        series, marks, singular = self.series, list[arb](), list[arb]()
-        low, high = (end.mid() for end in series.ends)
-        factors = _singular_factors(self.integrand)
-        for feature in features([self._in_numbers(self.integrand)], float(low), float(high)):
-            octaves = range(max(1, math.ceil(math.log2(feature.span / feature.width))) + 1)
-            offsets = [side * feature.width * 2**k for side in (-1, 1) for k in octaves]
-            marks += [(arb(feature.centre) + each).mid() for each in (0.0, *offsets)]
-        for expr in dict.fromkeys([*factors, *switches([self.integrand])]):
-            found = self._zeros(expr)
-            marks += [x.mid() for x in found]
-            singular += found if expr in factors else []
-        marks = [x for x in marks if low < x < high]
-        singular = [x for x in singular if low < x < high]
-        for side in {-1, 1} - set(series.tails):
-            end = series.ends[side > 0]
-            ball = arb(series.cut(side), end.rad() + abs(end.mid()) * arb((1, -series.precision)))
-            if any(self._vanishes(each, ball) for each in factors):
-                singular.append(ball)
-        return marks, singular
-
-    def _vanishes(self, expr: Expr, x: arb) -> bool:
-        """Whether an expression may be zero, or has no value, somewhere in a small ball."""
-        part = self.series.part_at(x.mid())
-        value, slope = (self.series.along(e, part, [x.mid()])[0] for e in (expr, derivative(expr)))
-        return not value.is_finite() or bool((value + arb(0, 2 * x.rad()) * slope).contains(0))
-
-    def _in_numbers(self, expr: Expr) -> Expr:
-        known = self.series.unknowns.items()
-        real = {k: number(midpoint_and_radius(v)[0]) for k, v in known if isinstance(v, arb)}
-        return substitute(expr, real)
-
-    def _zeros(self, expr: Expr) -> list[arb]:
-        series = self.series
-        if any(leaf.op == "function" for leaf in expr.leaves) or expr.is_complex:
-            found = [x for piece in series.pieces for x in zeros_on(series, expr, piece)]
-            found += (x for side in series.tails for x in zeros_beyond(series, expr, side))
-            return [x for x in found if self._vanishes(expr, x)]
-        # One in the variable alone is enclosed on the whole domain, tails included.
-        low, high = (float(end) for end in series.ends)
-        found = []
-        for each in (expr, derivative(expr)):
-
-            def value(x: arb, each: Expr = each) -> arb:
-                return sampled(each, {VARIABLE: [x]}, series.unknowns)[0].real  # type: ignore[no-any-return]
-
-            for x in map(to_ball, sign_changes(self._in_numbers(each), low, high)):
-                width = abs(x) * 2.0**-60
-                if not value(x).is_zero():
-                    x = bisected(value, (x - width).mid(), (x + width).mid(), series.bits)
-                if each is expr or (value(x, expr).contains(0) and not any(map(x.overlaps, found))):
-                    found.append(x)
-        return found
-
     def _stretch(self, stretch: _Stretch, singular: dict[arb, arb]) -> Any:
         a, b, part, size = stretch
         if a not in singular and b not in singular:
@@ -229,10 +153,10 @@ class _Quadrature(Generic[Number]):
             if end in singular:
                 total += self._beside(part, singular[end], (middle - end).mid())
             else:
-                total += self._adaptive(self._along(part), *sorted((end, middle)))
+                total += self._adaptive(self._along(part), end.min(middle), end.max(middle))
         return total
 
-    def _beside(self, part: Piece | Tail[Number], x: arb, offset: arb) -> Any:
+    def _beside(self, part: Piece | Tail[Any], x: arb, offset: arb) -> Any:
         """The integral from a singular point to x + offset.
 
         The expansion takes over at the depth where it agrees with the quadrature before it.
@@ -265,7 +189,7 @@ class _Quadrature(Generic[Number]):
         return arb(0, _REST * (last * (start - origin)).abs_upper() / min(decay, 1.0))
 
     def _in_depth(
-        self, part: Piece | Tail[Number], origin: arb, offset: arb, direction: int
+        self, part: Piece | Tail[Any], origin: arb, offset: arb, direction: int
     ) -> _Density:
         """The integrand in u, where x = origin + offset exp(direction u)."""
 
@@ -310,7 +234,8 @@ class _Quadrature(Generic[Number]):
     def _adaptive(self, density: _Density, low: arb, high: arb, bits: int | None = None) -> Any:
         bits = self.series.bits if bits is None else bits
         # In steps that two rules differ by, so that few are made.
-        count, total = _MORE_NODES * (bits // (_BITS_PER_NODE * _MORE_NODES) + 1), arb(0)
+        count = _MORE_NODES * (bits // (_BITS_PER_NODE * _MORE_NODES) + 1)
+        total: Any = arb(0)
         rules = [gauss_rule(n, self.series.precision) for n in (count, count + _MORE_NODES)]
         pending = [(low, high)]
         while pending:

@@ -30,11 +30,11 @@ def count_nodes(series: PiecewiseSeries[Any], node: Expr, level: Expr = ZERO) ->
 
 
 def sign_changes(signs: list[int]) -> int:
-    return sum(a != b for a, b in pairwise(filter(None, signs)))
+    return sum(a * b < 0 for a, b in pairwise(filter(None, signs)))
 
 
 def node_signs(series: PiecewiseSeries[Any], node: Expr, level: Expr) -> list[int] | None:
-    """The signs that it has in turn, with 0 where it is within its error of the level."""
+    """The signs that it has in turn: 0 within its error of the level, and doubled in a tail."""
     with working_precision(series.precision):
         if _is_constant(series, derivative(node)):
             return None
@@ -89,7 +89,7 @@ def _tail_signs(series: PiecewiseSeries[Any], gap: Expr, side: int) -> Iterator[
     if (tail := series.tails.get(side)) is not None and tail.is_accurate:
         with suppress(Breakdown):  # an amplitude may be lost in the error, and then has no sign
             values = series.along(gap, tail, _doubling(series, side, _TAIL_OCTAVES)[1:])
-            yield from filter(None, (*map(_sign, values), tail.sign(gap)))
+            yield from (2 * sign for sign in (*map(_sign, values), tail.sign(gap)) if sign)
 
 
 def _doubling(series: PiecewiseSeries[Any], side: int, count: int) -> list[arb]:

@@ -38,7 +38,7 @@ typedef struct {
 typedef struct {
     Sweep *sweep, *guide; /* the guide is an earlier sweep, or NULL */
     Step states, columns;
-    PyObject *guess, *stops, *scales, *lowest, *constants[2];
+    PyObject *guess, *progress, *stops, *scales, *lowest, *constants[2];
     int is_open[2]; /* beyond that end of the guide, `guess` is asked */
     double length, steepest;
     Py_ssize_t most, spare;
@@ -347,7 +347,8 @@ static PyObject *run_sweep(Work *work, void *arguments) {
             }
             append(work, sweep, &segment);
             rewind_to(work, &mark);
-            require(work, PyErr_CheckSignals() == 0, "interrupted");
+            Py_XSETREF(work->held, PyObject_CallFunction(job->progress, "n", sweep->count));
+            require(work, work->held && PyErr_CheckSignals() == 0, "interrupted");
         }
     require(work, sweep->count > 0, "the stops must rise");
     sweep->segments = lasting(work, sweep, sweep->count, sizeof(Segment *));
@@ -510,10 +511,10 @@ static PyObject *py_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     Job job = {0};
     Step *a = &job.states, *b = &job.columns;
     long precision;
-    if (!PyArg_ParseTuple(args, "(y#O!Ol)(y#O!Ol)O&(pp)OO!ddO!O!llnn", &a->program, &a->program_bytes, &PyList_Type,
+    if (!PyArg_ParseTuple(args, "(y#O!Ol)(y#O!Ol)O&(pp)OOO!ddO!O!llnn", &a->program, &a->program_bytes, &PyList_Type,
                           job.constants, &a->function, &a->bits, &b->program, &b->program_bytes, &PyList_Type,
                           job.constants + 1, &b->function, &b->bits, sweep_of, &job.guide, job.is_open,
-                          job.is_open + 1, &job.guess, &PyList_Type, &job.stops, &job.length, &job.steepest, &PyList_Type,
+                          job.is_open + 1, &job.guess, &job.progress, &PyList_Type, &job.stops, &job.length, &job.steepest, &PyList_Type,
                           &job.scales, &PyList_Type, &job.lowest, &a->guard, &precision, &a->order, &job.most))
         return NULL;
     if (!(job.sweep = calloc(1, sizeof(Sweep)))) return PyErr_NoMemory();

@@ -85,9 +85,9 @@ def test_what_diverges_far_out_is_divergent(decay, integrand):
         decay.integrate(integrand)
 
 
-def test_what_the_exponents_do_not_decide_is_not_called_divergent(line):
+def test_what_the_exponents_do_not_decide_is_not_called_divergent(decay):
     with pytest.raises(fc.LimitReached, match="cannot decide"):
-        line.integrate("1/(x (2 + sin(1/x)))")
+        decay.integrate("1/((1 + x) (2 + sin(x)))")
 
 
 def test_a_value_far_out_has_its_own_digits(decay):

@@ -1,25 +1,26 @@
 """A solution that is refined by collocation: a stiff one, or one with an end that has no series."""
 
-from collections.abc import Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache, partial
 
-import numpy as np
 from flint import arb, arb_mat, arb_poly
 
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.truncation import depth_of
+from flintcore.numeric.ends.local import LocalEnd
 from flintcore.numeric.refine.digits import FINER_BITS, CurvePair, pair_from
 from flintcore.numeric.refine.refined import RefinedTrajectory
 from flintcore.numeric.refine.tails import assembled
-from flintcore.series.floats import ball_size
+from flintcore.series.floats import NOTHING, ball_size
 from flintcore.solution.gauss import gauss_rule
 from flintcore.solution.piecewise import Piece, PiecewiseSeries
 from flintcore.solution.samples import sampled
 from flintcore.support.runtime import working_precision
 
-_COMPARED = ((-0.9, -0.55), (0.6, 0.95))  # of an interval [-1, 1], for the error at each end
+_COMPARED = (-0.9, -0.55, 0.6, 0.95)  # of an interval [-1, 1]: two points for the error at each end
 _SETTLING_DEPTHS = 4  # by which a cut lies beyond a point that is asked for
 
 
@@ -64,66 +65,80 @@ class CollocatedTrajectory(RefinedTrajectory):
 
 def _series_of(pair: CurvePair) -> PiecewiseSeries[arb]:
     """The fine curve, with its distance from the coarse one as its error."""
-    fine, coarse = pair.fine, pair.coarse
     # Monomials on [-1, 1] cancel by up to 1 + sqrt(2) for each degree.
-    precision = fine.arithmetic.precision + 2 * fine.degree
-    polynomials = cache(partial(_polynomial, fine, precision))
-    others = cache(partial(_polynomial, coarse, precision))
-    floor = arb((1, -coarse.bits - FINER_BITS // 2))
-
-    # Beyond the coarse curve there is nothing to compare with, and a local solution serves.
-    lows, highs = fine.mesh.low.copy(), fine.mesh.high.copy()
-    for end, part in zip(fine.form.ends, (fine.mesh.parts[0], fine.mesh.parts[-1]), strict=True):
-        if end.tabulated:
-            clip, bounds = (np.minimum, highs) if end.side > 0 else (np.maximum, lows)
-            bounds[part] = clip(bounds[part], coarse.mesh.cut(end.side))
-
-    def errors(index: int, state: int) -> tuple[float, float]:
-        own, found = polynomials(index, state), []
-        low, high, zone = fine.mesh.low[index], fine.mesh.high[index], fine.mesh.zone[index]
-        for shares in _COMPARED:
-            error = arb(0)
-            for share in shares:
-                u = arb((lows[index] * (1 - share) + highs[index] * (1 + share)) / 2)
-                s = ((2 * u - low - high) / (arb(high) - low)).mid()
-                n = coarse.mesh.locate(zone, float(u))  # type: ignore[arg-type]
-                a, b = arb(coarse.mesh.low[n]), arb(coarse.mesh.high[n])
-                other = others(int(n), state)(((2 * u - a - b) / (b - a)).max(-1).min(1))
-                error = error.max(4 * abs(own(s).mid() - other.mid()) + floor * abs(own(s)))
-            found.append(ball_size(error))
-        return found[0], found[1]
-
+    precision = pair.fine.arithmetic.precision + 2 * pair.fine.degree
+    floor = arb((1, -pair.coarse.bits - FINER_BITS // 2))
     with working_precision(precision):
-        pairs = zip(fine.named().values(), coarse.named().values(), strict=True)
-        unknowns = [arb(a, (4 * abs(a - b) + floor * abs(a)).abs_upper()) for a, b in pairs]
-        leaves = dict(zip(fine.form.symbols, fine.named().values(), strict=True))
+        coarse = _pieces(pair.coarse, precision, lambda *_: (NOTHING, NOTHING))
+        lows = [piece.low for piece in coarse]
 
-        def along(expr: Expr, points: Sequence[arb]) -> list[arb]:
-            return [each.mid() for each in sampled(expr, {VARIABLE: points}, leaves)]
+        def other(state: int, x: arb) -> arb:
+            for end, is_beyond in zip(
+                pair.coarse.form.ends, (x < lows[0], x > coarse[-1].high), strict=True
+            ):
+                if is_beyond and end.tabulated:
+                    return end.tabulate(x, pair.coarse.named(), pair.coarse.bits)[state]
+            piece = coarse[max(bisect_right(lows, x), 1) - 1]
+            return piece.polynomial(state)(piece.argument(x).max(-1).min(1))  # type: ignore[no-any-return]
 
-        pieces = []
-        for index, zone in enumerate(fine.mesh.zone.tolist()):
-            chart, low, high = (
-                fine.form.zones[zone].chart,
-                fine.mesh.low[index],
-                fine.mesh.high[index],
-            )
-            if lows[index] >= highs[index]:
-                continue
-            ends = along(chart.position, [arb(lows[index]), arb(highs[index])])
-            pieces.append(
-                Piece(
-                    ends[0],
-                    ends[1],
-                    (arb(low) + high) / 2,
-                    (arb(high) - low) / 2,
-                    partial(polynomials, index),
-                    cache(partial(errors, index)),
-                    zone,
-                    partial(along, chart.coordinate),
-                )
-            )
-        return assembled(fine.form, pieces, unknowns, coarse.bits, precision)
+        def errors(index: int, state: int) -> tuple[float, float]:
+            piece, sizes = pieces[index], []
+            for x in _positions(pair.fine, index, _COMPARED):
+                own = piece.polynomial(state)(piece.argument(x)).mid()
+                sizes.append(ball_size(4 * abs(own - other(state, x).mid()) + floor * abs(own)))
+            return max(sizes[:2]), max(sizes[2:])
+
+        pieces = _pieces(pair.fine, precision, errors)
+        form, own, rough = pair.fine.form, pair.fine.named(), pair.coarse.named()
+        gaps = {name: own[name] - rough[name] for name in form.unknowns}
+        for n, cut in enumerate((pieces[0].low, pieces[-1].high)):
+            gaps |= _amplitude_gaps(pair, n, cut)
+        radii = ((4 * abs(gaps[name]) + floor * abs(own[name])).abs_upper() for name in own)
+        return assembled(
+            form, pieces, [*map(arb, own.values(), radii)], pair.coarse.bits, precision
+        )
+
+
+def _amplitude_gaps(pair: CurvePair, index: int, cut: arb) -> dict[str, arb]:
+    """Each curve measures its fast modes at its own cut, so their states are compared instead."""
+    end, bits = pair.fine.form.ends[index], pair.fine.bits
+    if not isinstance(end, LocalEnd) or not end.family.fast:
+        return {}
+    names = end.unknowns[len(end.family.slow) : len(end.family)]
+    slopes = end.slopes(cut, pair.fine.named(), bits)
+    own, rough = (
+        arb_mat([curve.form.ends[index].tabulate(cut, curve.named(), curve.bits)]).transpose()
+        for curve in (pair.fine, pair.coarse)
+    )
+    modes = arb_mat([slopes[name] for name in names])
+    gaps = (modes * modes.transpose()).solve(modes * (own - rough), True, "approx")
+    return dict(zip(names, gaps.entries(), strict=True))
+
+
+def _along(curve: Curve, expr: Expr, points: Sequence[arb]) -> list[arb]:
+    leaves = dict(zip(curve.form.symbols, curve.named().values(), strict=True))
+    return [each.mid() for each in sampled(expr, {VARIABLE: points}, leaves)]
+
+
+def _positions(curve: Curve, index: int, shares: Sequence[float]) -> list[arb]:
+    """Of the points at these arguments, from -1 to 1, in an interval."""
+    low, high = arb(curve.mesh.low[index]), arb(curve.mesh.high[index])
+    chart = curve.form.zones[curve.mesh.zone[index]].chart
+    return _along(curve, chart.position, [(low + high + (high - low) * s) / 2 for s in shares])
+
+
+def _pieces(
+    curve: Curve, precision: int, errors: Callable[[int, int], tuple[float, float]]
+) -> list[Piece]:
+    found = []
+    for index, zone in enumerate(curve.mesh.zone.tolist()):
+        low, high = arb(curve.mesh.low[index]), arb(curve.mesh.high[index])
+        begin, end = _positions(curve, index, (-1, 1))
+        middle, radius = (low + high) / 2, (high - low) / 2
+        polynomials, own = partial(_polynomial, curve, precision, index), partial(errors, index)
+        coordinate = partial(_along, curve, curve.form.zones[zone].chart.coordinate)
+        found.append(Piece(begin, end, middle, radius, polynomials, cache(own), zone, coordinate))
+    return found
 
 
 def _polynomial(curve: Curve, precision: int, index: int, state: int) -> arb_poly:

@@ -65,7 +65,7 @@ def _shot(rough: Curve, start: Curve, bits: int) -> ShotTrajectory | None:
     try:
         signs = _signs(rough, series := trajectory.first_series(bits))
         # Where the function seems to touch its level, it may cross it twice.
-        while _touches(signs) and 2 * series.bits <= _MOST_COUNTING_BITS:
+        while _touches(signs) and series.bits < 2 * _MOST_BITS:
             signs = _signs(rough, series := trajectory.series(2 * series.bits))
         trajectory.nodes = sign_changes(signs)
     except Breakdown as failure:

@@ -135,18 +135,13 @@ def value_at(curve: Curve, node: Expr, place: Place) -> tuple[arb, float]:
     own = form.zones[zone]
     if side := side_beyond(curve, zone, u):
         end = form.end(side)
+        x = constant(curve, place) if isinstance(place, Expr) and u.is_finite() else None
         if isinstance(end, SeriesEnd):
-            distance = end.distance(constant(curve, place)) if u.is_finite() else arb(0)  # type: ignore[arg-type]
-            return end.summed(
-                end.series(curve.named(), curve.bits + 8 * node.data[1]), node, distance
-            ), 0.0
+            series = end.series(curve.named(), curve.bits + 8 * node.data[1])
+            return end.summed(series, node, arb(0) if x is None else end.distance(x)), 0.0
         if end.tabulated:
             tail = end.tail(curve.named(), curve.bits)
-            found = (
-                tail.values([node], constant(curve, place))[0]
-                if u.is_finite()
-                else tail.limit(node)
-            )
+            found = tail.limit(node) if x is None else tail.values([node], x)[0]
             return arb("nan") if found is None else found, 0.0
         u = arb(curve.mesh.cut(side))
     point = curve.arithmetic.array([u])

@@ -73,7 +73,7 @@ class _CutTail(Tail[arb]):
         is_infinite = isinstance(self.end.place, str)
         origin = inner.cut(-side) if is_infinite else inner.ends[side > 0].mid()
         if is_infinite:
-            limits = {node: x for node in nodes if (x := self.end.limit_of(node)) is not None}
+            limits = {node: to for node in nodes if (to := self.end.limit_of(node)) is not None}
             with suppress(FlintcoreError):
                 last = substitute(integrand, limits)
                 if last.is_constant and abs(evaluate([last], BALLS, inner.unknowns)[0]) > 0:

@@ -107,7 +107,9 @@ class Linearisation:
             rows = [_combination(row, joints + units[size:]) for row in conditions]
             move, response, misfit = _solved(rows, precision)
             sizes = [
-                sweep.correct(*([sum(map(mul, row, v)) for row in start] for v in (move, response)))
+                sweep.correct(
+                    *([sum(map(mul, row, v), _ZERO) for row in start] for v in (move, response))
+                )
                 for sweep, start in zip(self.sweeps, starts, strict=True)
             ]
         return Correction(move[size:-3], response[size:-3], sizes, misfit)
@@ -143,7 +145,7 @@ class Linearisation:
     def _inputs(self) -> tuple[dict[Expr, Real], dict[Expr, list[tuple[int, Real]]]]:
         """The leaves of the conditions, and their derivatives as (column, factor)."""
         problem, cuts = self.problem, (self._joints[0][0], self._joints[-1][0])
-        leaves = {}
+        leaves: dict[Expr, Real] = {}
         for point, (_, values, _) in enumerate(self._joints):
             leaves |= dict(zip(problem.joint(point), values, strict=True))
         first, bits = len(leaves), self.tail_bits

@@ -71,3 +71,9 @@ def test_an_ill_conditioned_problem_gets_the_bits_that_it_loses():
 def test_a_copy_gives_the_same_digits():
     solution = fc.solve(fc.Problem("y'' = 2 y^3", ["y(0) = 1", "y(1) = 1/2"]), digits=10)
     assert_right(pickle.loads(pickle.dumps(solution)).refined(40)["y(1/4)"], lambda m: "0.8", 40)
+
+
+def test_a_stiff_tail_can_be_integrated():
+    conditions = ["y(0) = 1", "y'(0) = -1", "y(inf) = 0", "y'(inf) = 0"]
+    problem = fc.Problem("y'''' - 1000001 y'' + 1000000 y = 0", conditions, variable="x")
+    assert_right(fc.solve(problem, digits=15)["integral(y^2)"], lambda m: 0.5, 15)
