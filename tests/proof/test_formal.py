@@ -12,7 +12,9 @@ from flintcore.expressions.graph import VARIABLE, call, number
 from flintcore.proof.check.block import Expansion
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.formal.constants import UNIT
-from flintcore.proof.write.search import prove
+from flintcore.proof.write.arcs import layout_of
+from flintcore.proof.write.search import first_aim, prove
+from flintcore.proof.write.writing import Writer
 from tests.proof.candidates import Known, exact, formula
 from tests.proof.test_defined import refusal
 
@@ -142,6 +144,17 @@ def test_the_theorem_states_the_remainder():
 def test_the_file_gives_the_same_theorem(tmp_path, name):
     replace(proved(name), source=source_of(problem_of(name))).save(tmp_path / "proof.json")
     assert str(fc.verify(tmp_path / "proof.json")) == str(proved(name))
+
+
+def test_the_theorem_does_not_name_an_amplitude_of_the_block():
+    """The rate at which f' falls is the limit of f, which is no parameter of this problem."""
+    conditions = ["f(0) = 0", "f'(0) = 1", "f'(inf) = 0"]
+    model = fc.Problem(CASES["slope"][0], conditions, variable="x").model
+    known = Known(model, {"f''(0)": -1}, "1 - exp(-x)", (0, 8))
+    layout = layout_of(model, known, is_formal=True)
+    proof = check(model, Writer(layout, known, first_aim(layout, 4)).certificate(), 4)
+    assert -1 in proof.parameters["f''(0)"] and "f' = 0 + O(exp(-" in str(proof)
+    assert proof.checked.certificate.arcs[0].block.amplitudes and "amplitude" not in str(proof)
 
 
 def block_of(name):

@@ -74,7 +74,8 @@ def to_json(contents: Contents, work: float = 0) -> str:
         if isinstance(value, tuple):
             return list(map(encode, value))
         if is_dataclass(value):
-            return {name: encode(getattr(value, name)) for name in field_types(type(value))}
+            kind: Any = type(value)
+            return {name: encode(getattr(value, name)) for name in field_types(kind)}
         return value
 
     def row(node: Expr) -> list[str]:
@@ -277,7 +278,8 @@ class _Reader:
             if len(kinds := item_types(kind, len(data))) == len(data):
                 return tuple(self.read(x, k, where) for x, k in zip(data, kinds, strict=True))
         elif is_dataclass(kind) and _has_keys(data, kind):
-            pairs, make = field_types(kind).items(), cast(Any, kind)
+            make = cast(Any, kind)
+            pairs = field_types(make).items()
             return self._counted(make(*(self.read(data[x], k, x) for x, k in pairs)))
         elif len(options := choices(kind)) > 1:
             for option in options:

@@ -61,7 +61,11 @@ def _check(model: Model, certificate: Certificate, digits: int, nodes: int | Non
         family = Family(model, certificate, sections, links)
         varying = _varying(family)
         is_finite = not (model.left.is_infinite or model.right.is_infinite)
-        is_stated = bool(model.left.behaviours or model.right.behaviours)
+        orders = dict(zip(model.functions, model.orders, strict=True))
+        is_stated = any(  # by its growth, which is then all that makes it a solution of interest
+            end.behaviours or any(x.order >= orders[x.function] for x in end.limits)
+            for end in (model.left, model.right)
+        )
         require(bool(varying) or is_finite or is_stated, "non-trivial")
         # Or else any number would be an eigenvalue, with a normalisation such as E = 5.
         require(certificate.normalisation is None or _is_nonzero(family), "non-trivial")

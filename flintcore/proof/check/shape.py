@@ -31,7 +31,8 @@ def field_types(kind: Any) -> dict[str, Any]:
 
 def is_understood(record: Any) -> bool:
     """Whether a record of the model has nothing in the fields that the checker does not know."""
-    later = fields(record)[len(field_types(type(record))) :]
+    kind: Any = type(record)
+    later = fields(record)[len(field_types(kind)) :]
     return all(getattr(record, each.name) == each.default for each in later)
 
 

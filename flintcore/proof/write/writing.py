@@ -26,7 +26,7 @@ class Writer:
     def __init__(self, layout: Layout, candidate: Candidate, aim: Aim) -> None:
         formal = filter(None, (layout.left.formal, layout.right.formal))
         self.plans = {end: plan_for(end, aim) for end in formal}
-        aim = replace(aim, accuracy=max(x.accuracy for x in (aim, *self.plans.values())))
+        aim = replace(aim, accuracy=max([aim.accuracy, *(x.accuracy for x in self.plans.values())]))
         self.layout, self.model, self.candidate, self.aim = layout, layout.model, candidate, aim
         known = candidate.parameters(aim.accuracy)
         self.symbols = {

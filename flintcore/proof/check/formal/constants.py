@@ -294,7 +294,7 @@ class Constants:
     def _exp(self, weight: Fraction, part: Constant, is_imaginary: bool) -> Constant:
         if not is_imaginary and str(part.exact) in self._logarithms:
             return self._root(self._logarithms[str(part.exact)], weight)
-        if max(weight.denominator, abs(weight)) > _LONGEST_DENOMINATOR:
+        if max(weight.denominator, int(abs(weight))) > _LONGEST_DENOMINATOR:
             part, weight = part * self.number(abs(weight)), weight / abs(weight)
         degree, relation = math.lcm(_ROOT, weight.denominator), None
         if is_imaginary and part.exact == self.pi.exact:

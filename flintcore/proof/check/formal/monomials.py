@@ -16,7 +16,8 @@ from typing import NamedTuple
 from flint import acb, arb, ctx
 
 from flintcore.expressions.graph import VARIABLE, Expr, add, call, mul
-from flintcore.numbers.balls import to_ball
+from flintcore.numbers.balls import midpoint_and_radius, to_ball
+from flintcore.numbers.decimals import decimal_text
 from flintcore.proof.check.formal.constants import UNIT, Constant, Constants
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.work import spend, spend_on_balls
@@ -40,8 +41,9 @@ class Monomials:
         self.constants, self.radius, self._start = constants, radius, to_ball(radius)
         self._directions: list[Direction] = []
         self._places: dict[tuple[Fraction, str, bool], int] = {}
-        self.parts, self.modulus, self.level = map(cache, (self._parts, self._modulus, self._level))
-        self.size, self.bound, self.slope = map(cache, (self._size, self._bound, self._slope))
+        self.parts, self.slope = cache(self._parts), cache(self._slope)
+        self.modulus, self.level = cache(self._modulus), cache(self._level)
+        self.size, self.bound = cache(self._size), cache(self._bound)
         self.r = self.key(POWER, constants.one)
         self.log = self.key(LOG, constants.one)
 
@@ -139,6 +141,12 @@ class Monomials:
     def vanishes(self, key: int) -> bool:
         """Whether it certainly tends to zero."""
         return bool((rates := self.rates(key)) and rates[0][1] < 0)
+
+    def rounded_up(self, key: int, digits: int) -> int:
+        """A monomial of a higher order, with one short rational rate."""
+        scale, rate = self.rates(key)[0]
+        bound = midpoint_and_radius((rate + abs(rate) / 10 ** (digits + 1)).upper())[0]
+        return self.key(scale, self.constants.number(Fraction(decimal_text(bound, digits, "up"))))
 
     def _bound(self, key: int) -> arb:
         """A bound of its absolute value on [R, inf), which may be infinite."""

@@ -36,7 +36,7 @@ def log_size(ball: acb | arb) -> float:
         raise OutsideDomain("a value is not finite")
     mantissa, exponent = bound.man_exp()
     return (
-        int(mantissa).bit_length() + float(max(-(2**60), min(exponent, 2**60)))
+        int(mantissa).bit_length() + float(max(-(2**60), min(int(exponent), 2**60)))
         if mantissa
         else -1e300
     )
@@ -221,7 +221,8 @@ class Sum:
         factor = self.space.constants.root(constant, exponent)
         # No binomial coefficient from the nth on exceeds the one before by more than this ratio.
         series = small.power_series(
-            lambda n: (exponent - n) / (n + 1), lambda n: max(1, (abs(exponent) + n) / (n + 1))
+            lambda n: (exponent - n) / (n + 1),
+            lambda n: max(Fraction(1), (abs(exponent) + n) / (n + 1)),
         )
         return series.scaled(factor, self.monomials.raised(key, exponent))
 

@@ -18,7 +18,7 @@ from flintcore.proof.check.block import Expansion, Formal
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.formal.arithmetic import Sums
 from flintcore.proof.check.formal.constants import UNIT
-from flintcore.proof.check.formal.sums import Sum
+from flintcore.proof.check.formal.sums import EXACT_LEVELS, Sum
 from flintcore.proof.check.hypotheses import require, within_domain
 from flintcore.proof.check.tail import beyond
 from flintcore.series.ball import OutsideDomain
@@ -26,6 +26,8 @@ from flintcore.support.runtime import working_precision
 
 MOST_STATES = 10  # the inverse of the modes is expanded by minors
 GUARD_BITS = 96
+_MOST_LEVELS = 24
+_LONGEST = 400  # characters of a remainder that is printed as it is
 _COARSE_BITS = 48  # of the couplings, which only have to be small
 Matrix = list[list[Sum]]
 
@@ -38,6 +40,11 @@ def expanded(sums: Sums, expansion: Expansion, by: Expr | None = None) -> Sum:
         return sum(map(sums.real_part, terms), sums.whole({}))
 
     return total(expansion.head) + total(expansion.rest).inexact()
+
+
+def exact_levels(centre: Iterable[Expansion]) -> int:
+    """Enough for all the terms of its heads to cancel."""
+    return min(_MOST_LEVELS, max(EXACT_LEVELS, *(len(x.head) + 2 for x in centre)))
 
 
 def state_sums(field: VectorField, functions: Sequence[Sum]) -> list[Sum]:
@@ -149,6 +156,7 @@ class FormalTail:
                 x: to_ball(c) + arb(0, to_ball(r).upper()) for x, (c, r) in self.parameters.items()
             }
             self.sums = sums = Sums(box, radius, formal.bits)
+            sums.levels = exact_levels(formal.centre)
             modes = [self._states(sums, mode.functions) for mode in formal.modes]
             self.linear = Linearisation(field, sums, self._states(sums, formal.centre), modes)
             self.weights = sums.of(mode.weight for mode in formal.modes)
@@ -206,10 +214,14 @@ class FormalTail:
             monomials, gap = self.sums.monomials, self.enclose(quantity - behaviour)
             smallest, keys = smallest_term(self.sums, behaviour), [*gap.terms, *gap.errors]
             top = monomials.modulus(max(keys, key=monomials.level, default=smallest - monomials.r))
+            # The theorem names neither the block's own amplitudes nor very long numbers.
+            formula = monomials.expr(top)
+            if formula.leaves & {*amplitudes_of(self.formal)} or len(repr(formula)) > _LONGEST:
+                bounds = (monomials.rounded_up(top, digits) for digits in (2, 4, 8))
+                top = next((x for x in bounds if monomials.vanishes(x - smallest)), smallest)
             ratios = (monomials.modulus(key) - top for key in keys)
             holds = all(not ratio or monomials.vanishes(ratio) for ratio in ratios)
-            holds = holds and monomials.vanishes(top - smallest)
-            require(holds, "tail-limit", self.place)
+            require(holds and monomials.vanishes(top - smallest), "tail-limit", self.place)
             return monomials.expr(top)
 
     def limit(self, expr: Expr) -> Expr | None:

@@ -45,6 +45,7 @@ from flintcore.support.runtime import working_precision
 RADII = 24  # that are tried
 NEWTON_STEPS = 16
 ROUNDS = 6  # levels of exact terms
+_ROUNDS_PER_ORDER = 2  # more, since each derivative multiplies the remainder by a rate
 _FARTHEST = 64  # times the first radius, to which the solution is followed to be rid of a mode
 _MOST_FOLDS = 300  # of the fastest exponential, on the way there
 
@@ -63,7 +64,7 @@ class FormalEnd:
         self.units: dict[Expr, Fraction] = {}  # of its amplitudes
         self.values = self.symbols(ROUGH_BITS)
         self.own: dict[Expr, tuple[int, Stated]] = {}  # its amplitudes: a function, and its term
-        self.radius = self._first_radius()
+        self.radius, self.rounds = self._first_radius(), ROUNDS
         with working_precision(ROUGH_BITS + GUARD_BITS):
             self.stated = list(self._stated(end))
             try:
@@ -93,15 +94,12 @@ class FormalEnd:
     def _horizon(self, heads: Heads) -> Fraction:
         """How far it is cheap to follow the solution. A fast rate makes the steps short."""
         monomials, start = heads.sums.monomials, max(Fraction(0), self.chart.start)
-        keys = (
-            {heads.top(x) for mode in heads.modes for x in mode}
-            | {max(x.terms.keys() - {0}, key=monomials.level, default=0) for x in heads.centre}
-            | {key for mode in heads.modes for x in mode for key in list(x.terms)[:1]}
-        )
+        functions = (*heads.centre, *(x for mode in heads.modes for x in mode))
+        keys = {max(x.terms.keys() - {0}, key=monomials.level, default=0) for x in functions}
         rates = [
             (float(x.scale), abs(float(x.constant.ball.real) * weight))
             for key in keys
-            for _, x, weight in monomials.parts(key or 0)
+            for _, x, weight in monomials.parts(key)
             if x.scale > 0
         ]
         radius = self.radius * _FARTHEST
@@ -115,28 +113,33 @@ class FormalEnd:
         for condition in end.values:
             nodes = [x for x in condition.leaves if x.op == "function"]
             if len(nodes) == 1 and (slope := partial(condition, nodes[0])).is_constant:
-                given.append(
-                    Behaviour(*nodes[0].data, -substitute(condition, {nodes[0]: ZERO}) / slope)
-                )
-        box = {name: to_ball(value or 1) for name, value in self.values.items()}
+                name, order = nodes[0].data
+                value = -substitute(condition, {nodes[0]: ZERO}) / slope
+                given.append(Behaviour(name, order, value))
         for each in given:
-            node = function(each.function, each.order)
-            require(node in self.field.states, "tail-limit", "it is stated of a highest derivative")
-            factor = partial(self.chart.local(node), node)
-            formula = self.chart.local(each.expr)
-            for sums in (Sums(box, radius, ROUGH_BITS) for radius in self._radii(4)):
-                with suppress(OutsideDomain):
-                    key = smallest_term(sums, formula)
-                    terms = sums.of([formula])[0].terms
-                    sizes = [
-                        abs(c.ball) for k, c in terms.items() if sums.monomials.modulus(k) == key
-                    ]
-                    weight = two_to(size(sizes[0])) if sizes and formula.leaves else Fraction(1)
-                    smallest = weight * sums.monomials.expr(key) / factor
-                    yield Stated(self.field.states.index(node), formula / factor, smallest)
-                    break
-            else:
-                raise Refused("tail-limit", "the stated behaviour has no expansion")
+            node, formula = function(each.function, each.order), self.chart.local(each.expr)
+            if node in self.field.states:
+                factor, state = partial(self.chart.local(node), node), self.field.states.index(node)
+                yield Stated(state, formula / factor, self._smallest(formula) / factor)
+                continue
+            # A high derivative tends to zero if the function grows less than that power.
+            holds = formula is ZERO and self.chart.edge is None
+            require(holds, "tail-limit", "it is stated of a highest derivative")
+            self.rounds += _ROUNDS_PER_ORDER * each.order
+            yield Stated(
+                self.field.states.index(function(each.function)), ZERO, VARIABLE**each.order
+            )
+
+    def _smallest(self, formula: Expr) -> Expr:
+        """Its smallest term, with the size that it has at these parameters."""
+        box = {name: to_ball(value or 1) for name, value in self.values.items()}
+        for sums in (Sums(box, radius, ROUGH_BITS) for radius in self._radii(4)):
+            with suppress(OutsideDomain):
+                key, terms = smallest_term(sums, formula), sums.of([formula])[0].terms
+                sizes = [abs(c.ball) for k, c in terms.items() if sums.monomials.modulus(k) == key]
+                weight = two_to(size(sizes[0])) if sizes and formula.leaves else Fraction(1)
+                return weight * sums.monomials.expr(key)
+        raise Refused("tail-limit", "the stated behaviour has no expansion")
 
     def _radii(self, factor: float) -> Iterator[Fraction]:
         for n in range(RADII):

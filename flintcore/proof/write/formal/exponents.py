@@ -72,7 +72,9 @@ def _degree(sums: RoughSums, key: int) -> Fraction:
     return Fraction(float(rates.get(POWER, 0))).limit_denominator(_LONGEST_DENOMINATOR)
 
 
-def _keys(sums: RoughSums, coefficients: Sequence[Sum], steepest: float) -> Iterator[int]:
+def _keys(
+    sums: RoughSums, coefficients: Sequence[Sum], steepest: float | Fraction
+) -> Iterator[int]:
     """Those whose logarithmic derivative is of a lower order than r^steepest."""
     monomials, number = sums.monomials, sums.constants.number
     leads = {k: x.lead for k, x in enumerate(coefficients) if x.lead is not None}

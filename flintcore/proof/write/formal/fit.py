@@ -19,6 +19,7 @@ from flintcore.proof.check.formal.sums import EXACT_LEVELS, Sum, log_size
 from flintcore.proof.check.formal.tail import (
     GUARD_BITS,
     Linearisation,
+    exact_levels,
     expanded,
     state_sums,
 )
@@ -65,7 +66,7 @@ class Target:
 
 def plan_for(end: FormalEnd, aim: Aim) -> Plan:
     """At the first radius that will do."""
-    radius, reason, strikes, rounds = end.radius, "", 0, ROUNDS - 1 + aim.sharpness // 16
+    radius, reason, strikes, rounds = end.radius, "", 0, end.rounds - 1 + aim.sharpness // 16
     for tries in range(RADII):
         report("expanding at infinity", tries)
         fit = _Fit(end, aim, radius, rounds)
@@ -208,7 +209,7 @@ class _Fit:
 
     def _fading(self, heads: Heads, key: int, bits: float) -> float:
         """The factor of R at which a mode has lost so many bits, or 0 if that is too far."""
-        stride, farthest = 1.0, max(2, self.end.horizon / self.radius)
+        stride, farthest = 1.0, max(2.0, float(self.end.horizon / self.radius))
         while heads.sums.monomials.exponential(key) and stride < farthest:
             stride *= 17 / 16
             if self._gain(heads, key, stride) > bits + 2 * _FIT_BITS:
@@ -226,6 +227,7 @@ class _Fit:
         reach = {name: two_to(size(x) - self.aim.width) for name, x in units.items()}
         box = {name: to_ball(x) + arb(0, to_ball(reach[name])) for name, x in end.values.items()}
         sums = Sums(box, self.radius, self.bits)
+        sums.levels = exact_levels(functions)
         exact, *modes = ([expanded(sums, x) for x in each] for each in (functions, *shapes))
         states, *columns = (state_sums(field, each) for each in (exact, *modes))
         allowances = self._allowances(sums, modes)

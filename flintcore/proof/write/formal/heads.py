@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from flintcore.expressions.graph import Expr, add
 from flintcore.proof.check.equations import VectorField
-from flintcore.proof.check.formal.sums import Sum
+from flintcore.proof.check.formal.sums import EXACT_LEVELS, Sum
 from flintcore.proof.check.formal.tail import expanded, state_sums
 from flintcore.proof.write.formal.exponents import leading_keys
 from flintcore.proof.write.formal.operator import Operator, unmatched
@@ -155,7 +155,7 @@ class Heads:
     def _mode(self, operator: Operator, j: int, key: int) -> list[Sum]:
         operator = self._below(operator, j, key)
         mode = self.alone(j, key)
-        for _ in range(self.rounds):
+        for _ in range(min(self.rounds, EXACT_LEVELS)):
             changes = operator.leading_correction(operator.applied(mode, _HEAD_BITS))
             if changes[j].size > mode[j].size - _SMALL_BITS:  # The frame must stay invertible.
                 changes[j] = self.sums.whole({})
