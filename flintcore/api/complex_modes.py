@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from flintcore.errors import InputError, Unsupported
@@ -14,12 +15,13 @@ from flintcore.numbers.complex_values import (
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.problem import Problem
 from flintcore.problem.verb_checks import check_near
-from flintcore.support.limits import brief, check_constant
+from flintcore.support.limits import brief
 
 if TYPE_CHECKING:
     from flintcore.numeric.spectra.plane.statement import Statement
 
 EXTRAS = ("complex", "waves", "behaviours")  # of a model, which the matching determinant takes
+_LARGEST = Fraction(10**100)  # the search works in floats, and multiplies them
 
 
 def find(problem: Problem, nodes: int | None, near: Any) -> Trajectory | None:
@@ -69,7 +71,13 @@ def statement_of(problem: Problem) -> Statement:
 def guesses(statement: Statement, near: Any) -> dict[str, complex]:
     names = statement.eigenvalues
     real, imag = (check_near(parts_of(near, part), names) for part in ("real", "imag"))
-    return {names[k]: complex(real[k], imag[k]) for k in real}
+    return {names[k]: complex(_moderate(real[k]), _moderate(imag[k])) for k in real}
+
+
+def _moderate(value: Fraction) -> Fraction:
+    if value and not 1 / _LARGEST < abs(value) < _LARGEST:
+        raise InputError("near and within must lie between 1e-100 and 1e100; rescale the problem")
+    return value
 
 
 def check_within(within: Any) -> tuple[ExactComplex, ExactComplex]:
@@ -81,7 +89,5 @@ def check_within(within: Any) -> tuple[ExactComplex, ExactComplex]:
             f"not {brief(within)}"
         )
     a, b = map(exact_complex, corners)
-    real, imag = (
-        sorted(map(check_constant, pair)) for pair in ((a.real, b.real), (a.imag, b.imag))
-    )
+    real, imag = (sorted(map(_moderate, pair)) for pair in ((a.real, b.real), (a.imag, b.imag)))
     return ExactComplex(real[0], imag[0]), ExactComplex(real[1], imag[1])

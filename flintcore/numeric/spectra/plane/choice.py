@@ -78,7 +78,7 @@ class Choice:
         order = numpy.argsort(self._scores(rates, values))
         wanted, others = rates[order[: self.count]], rates[order[self.count :]]
         differences = (others[:, None] - wanted).ravel()
-        if not differences.all():
+        if not (differences.all() and numpy.isfinite(differences).all()):
             raise NotAnalytic(_BRANCH_POINT)
         if len(differences) == 1:
             return complex(abs(differences[0]) / differences[0])

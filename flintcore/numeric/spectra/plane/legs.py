@@ -20,7 +20,8 @@ from flintcore.series.linear.form import Form, combined
 from flintcore.series.linear.recurrence import solution_terms
 from flintcore.series.linear.sweep import Cell, Columns, Swept, TooLong, most_terms, sweep
 
-MAX_CELLS = 20_000
+MAX_CELLS = 5000
+_STEADY = 50  # cells, over which a length that has hardly changed is taken to stay
 _MAX_SPLITS = 40  # in one sweep
 _MAX_GROWTH = 30  # of a solution on a cell, in e-folds: the kernel's whole part has 55 bits
 _RADIUS_SHARE = 0.45  # of the distance to the nearest zero of a denominator
@@ -90,7 +91,9 @@ class Leg:
             left = abs(end - point).mid()
             if length < least or length < abs(point) * arb(2) ** -60:
                 raise NotAnalytic(f"the equations are singular near {place_text(point)}")
-            if len(self.cells) > MAX_CELLS:
+            earlier = abs(self.shapes[max(len(self.shapes) - _STEADY, 0)].step)
+            is_steady = len(self.shapes) > _STEADY and 0.5 < abs(shape.step) / earlier < 2
+            if len(self.cells) > MAX_CELLS or (is_steady and left > 4 * MAX_CELLS * length):
                 raise Breakdown(f"the solutions vary too fast: {MAX_CELLS} steps are not enough")
 
     def sweep(self, values: Values, columns: Columns, bits: int | None = None) -> Swept:

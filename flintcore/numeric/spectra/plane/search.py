@@ -26,7 +26,7 @@ from flintcore.numeric.spectra.plane.winding import (
 from flintcore.series.floats import Breakdown
 from flintcore.series.linear.ball_series import size_of
 from flintcore.series.linear.sweep import LIMB_BITS
-from flintcore.support.runtime import report, working_precision
+from flintcore.support.runtime import working_precision
 
 MAX_ZEROS = 2000
 _PER_SIDE = 8  # samples of a rectangle
@@ -39,6 +39,7 @@ _MAX_PARTS = 120  # into which a rectangle is divided to avoid branch points
 MAX_BITS = 16 * SEARCH_BITS
 _FIRST_REACH = 1 / 32  # of the first square round a point, beside the point's modulus
 _GROWTH = 2.5  # of each square beside the one before
+_FARTHEST = 1000  # times the guess or the natural size: the reach of a search that finds nothing
 _MAX_GROWTHS = 40
 _TIE = 1e-9  # distances that differ by less than this share are equal
 
@@ -102,7 +103,6 @@ def _add(
     """The zeros in the boxes, which are halved where the determinant is not analytic."""
     for parts in range(2 * _MAX_PARTS):
         box = boxes.pop(0)
-        report("counting eigenvalues", len(found.roots))
         try:
             found.roots += _in_part(statement, box, wanted, known)
         except NotAnalytic as failure:
@@ -126,7 +126,7 @@ def nearest(statement: Statement, centre: complex, number: int = 1) -> Found:
     known, reach = _by_iteration(statement, centre, reach) if centre else ([], reach)
     if known and number == 1:
         reach = min(reach, 1.1 * abs(known[0].rough[0] - centre) + reach / 16)
-    found, inner = Found(), None
+    found, inner, first = Found(), None, reach
     for _ in range(_MAX_GROWTHS):
         # The squares are a little off centre, so that no side lies on a line of symmetry.
         box = Rectangle.around(centre + _MARGIN * reach * (1 + 2j), reach * (1 + 3 * _MARGIN))
@@ -135,7 +135,7 @@ def nearest(statement: Statement, centre: complex, number: int = 1) -> Found:
         except (LimitReached, Breakdown) as failure:
             if len(roots := found.roots or known) < number:
                 raise NoSolution(
-                    f"no eigenvalue was found near {place_text(centre)}: {failure}"
+                    f"no eigenvalue was found near {place_text(centre)}; further out, {failure}"
                 ) from None
             return Found(by_distance(roots, centre)[:number], [(box, "they cannot be counted")])
         roots = by_distance(found.roots, centre)[:number]
@@ -144,9 +144,18 @@ def nearest(statement: Statement, centre: complex, number: int = 1) -> Found:
             return Found(
                 roots, [e for e in found.omitted if abs(e[0].nearest(centre) - centre) < farthest]
             )
+        if sum(part.area for part, _ in found.omitted) > box.area / 2:
+            raise NoSolution(
+                f"the eigenvalues near {place_text(centre)} cannot be counted, as "
+                f"{found.omitted[-1][1]}; check the conditions, or give near= another value"
+            )
+        # The cost of a square grows with it, and most problems that have shown none have none.
+        if not found.roots and reach > _FARTHEST * max(abs(centre), first):
+            break
         inner, reach = box, min(_GROWTH * reach, max(farthest, 1.1 * reach))
     raise NoSolution(
-        f"there are fewer than {number} eigenvalues within {reach:.2g} of {place_text(centre)}"
+        f"there are {len(found.roots)} eigenvalues within {reach:.2g} of {place_text(centre)}; "
+        "ask for fewer, or give near= or within= to look elsewhere"
     )
 
 
@@ -177,7 +186,7 @@ def from_guess(statement: Statement, guess: Sequence[complex]) -> Root:
 def natural_size(statement: Statement) -> float:
     """A modulus of the eigenvalue at which the determinant begins to change."""
     size = 1.0
-    for direction in (-1, 1):
+    for direction in (-1, 1, -1):
         for _ in range(_MAX_GROWTHS // 2):
             change = _change(statement, size * (0.8 + 0.6j))
             if not (change > 4 if direction < 0 else change < 1 / 16):
@@ -207,7 +216,8 @@ def _change(statement: Statement, z: complex) -> float:
         return math.inf
 
 
-_TOO_NOISY = f"the determinant cancels beyond {MAX_BITS} bits; take a smaller rectangle"
+_TOO_NOISY = f"the determinant cancels beyond {MAX_BITS} bits"
+_TOO_NOISY += "; take a smaller rectangle, or check that not every number is an eigenvalue"
 
 
 def _precisions() -> Iterator[int]:
@@ -250,7 +260,7 @@ def _by_iteration(statement: Statement, centre: complex, reach: float) -> tuple[
             [determinant] = determinants.at(SEARCH_BITS)
             with working_precision(determinant.region.precision):
                 zero = muller(_function(statement, determinant), centre, reach / 16, box)
-        except Breakdown:
+        except NotAnalytic:
             reach /= 3
             continue
         zeros = [zero] if zero is not None and zero in box else []

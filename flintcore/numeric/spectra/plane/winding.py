@@ -10,6 +10,7 @@ from flint import acb
 
 from flintcore.numeric.spectra.plane.region import NotAnalytic
 from flintcore.series.floats import Breakdown
+from flintcore.support.runtime import report
 
 _CUTS = (0.4871, 0.5393, 0.4517)  # shares of a side: a zero is unlikely to lie on any of them
 _DIFFERENCE = 2.0**-30  # the step of a difference quotient, beside the rectangle
@@ -49,6 +50,10 @@ class Rectangle:
     @property
     def size(self) -> float:
         return max((self.high - self.low).real, (self.high - self.low).imag)
+
+    @property
+    def area(self) -> float:
+        return (self.high - self.low).real * (self.high - self.low).imag
 
     @property
     def corners(self) -> list[complex]:
@@ -139,8 +144,10 @@ class Winding:
         """Each as often as its multiplicity."""
         found: list[complex] = []
         boxes = [(self._whole, *self.count(self._whole))]
+        whole = boxes[0][1]
         while boxes:
             box, count, total = boxes.pop()
+            report("locating eigenvalues", len(found), whole)
             inside = [z for z in found if z in box]
             while 0 < (missing := count - len(inside)) <= _MAX_GUESSED:
                 guess = (total - sum(inside)) / missing
@@ -201,9 +208,11 @@ class Winding:
     def _sample(self, z: complex) -> tuple[complex, complex]:
         """The logarithm, and its slope."""
         if z not in self._samples:
+            report("counting eigenvalues", len(self._samples))
             value = self._function(acb(z))
             if value.is_zero():
-                raise OnEdge("a zero lies on a side")
+                is_flat = self._function(acb(z) + self._step).is_zero()
+                raise (Noisy if is_flat else OnEdge)("the determinant is exactly zero")
             slope = complex(self._function(acb(z) + self._step) / value - 1) / self._step
             if not cmath.isfinite(slope):
                 raise Noisy("the determinant is not smooth")

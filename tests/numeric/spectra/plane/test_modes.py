@@ -172,6 +172,8 @@ def test_a_mode_is_saved_pickled_and_plotted(tmp_path):
         (["y(0) = 0", "y outgoing as x -> 1"], {}, ConditionError, "ordinary point"),
         (["y(0) = 0", "y(1) = 0"], {"within": "1"}, InputError, "two opposite corners"),
         (["y(0) = 0", "y(1) = 0"], {"within": (0, 1), "levels": [0]}, InputError, "leave out"),
+        (["y(0) = 0", "y(1) = 0"], {"near": "1e400"}, InputError, "rescale"),
+        (["y(0) = 0", "y(1) = 0"], {"near": "1e30"}, fc.LimitReached, "vary too fast"),
         (["y(0) = 0", "y(1) = 0"], {"near": {"k": "1"}}, InputError, "no parameter"),
     ],
 )
