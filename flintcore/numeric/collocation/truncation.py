@@ -154,7 +154,9 @@ def examine(curve: Curve, side: int, bits: int) -> Cut:
     is_stiff = mismatch > -bits and _is_stiff(curve, side)
     if is_stiff and not is_asymptotic:
         depth = max(depth, min(_slowest_decay(curve, end), last + WIDEST))
-    return Cut(side, mismatch, trusted, depth, decay, is_stiff and is_asymptotic)
+    return Cut(
+        side, mismatch, trusted, depth, decay, is_stiff and known < -1 and decay > _LEAST_DECAY
+    )
 
 
 def _slowest_decay(curve: Curve, end: EndKind) -> float:

@@ -9,7 +9,7 @@ from flint import arb
 from flintcore.analysis.ends import CONSTANT, Family, LocalProblem, Undecided
 from flintcore.analysis.ends.balances import balances
 from flintcore.analysis.ends.describing import Writer
-from flintcore.analysis.ends.family import expanded
+from flintcore.analysis.ends.family import expanded, with_determined
 from flintcore.analysis.ends.newton import Mismatch
 from flintcore.errors import NoSolution
 from flintcore.expressions.graph import ZERO, Expr, function, substitute
@@ -37,7 +37,7 @@ def _check(end: EndKind, variable: str, values: Mapping[Expr, arb]) -> None:
     if not (has_all or problem.is_linear) or not values.keys() >= set(problem.symbols):
         return
     try:
-        labels = Family(problem).labels(values)
+        labels = Family(with_determined(problem, values)).labels(values)
     except Mismatch:
         if _is_forced(problem, values, end.limit_of(problem.states[0]) or ZERO):
             raise NoSolution(

@@ -117,6 +117,11 @@ class LocalEnd(EndKind):
     def depth_for(self, unknowns: Unknowns, bits: int) -> float:
         solution, depth = self.solution(unknowns, bits), self.least_depth
         with _as_breakdown():
+            if self.family.fast:
+                # A mode that is hidden at the cut has any amplitude, which must not draw it in.
+                hidden = self.unknowns[len(self.family.slow) : len(self.family)]
+                base = self.solution({**unknowns, **dict.fromkeys(hidden, arb(0))}, bits)
+                depth = base.depth_for(bits, depth)
             for integrand in self.integrands or (None,):
                 depth = solution.depth_for(bits, depth, integrand)
         return depth

@@ -35,6 +35,10 @@ CASES = {
         "y'' = 4 y, y(0) = 3, y ~ A exp(-k x) as x -> inf",
         lambda: {"A": 3, "k": 2},
     ),
+    "a term that the equation forces, above a hidden mode": (
+        "y'' = y - 2/x^2 - x, y(1) = 0, y ~ x + b/x^2 as x -> inf",
+        lambda: {"b": 2},
+    ),
     "a Bessel function": (
         "y'' + y'/x = y, y(1) = 1, y ~ A besselk(0, x) as x -> inf",
         lambda: {"A": 1 / besselk(0, 1)},
