@@ -18,6 +18,7 @@ from flintcore.expressions.graph import (
     VARIABLE,
     ZERO,
     Expr,
+    call,
     derivative,
     function,
     substitute,
@@ -145,6 +146,28 @@ class NormalForm:
 @lru_cache(maxsize=16)
 def normal_form(model: Model) -> NormalForm:
     return NormalForm(model)
+
+
+def before_breaks(model: Model) -> Iterator[tuple[Model, int, float]]:
+    """The problems in which a free end comes before some breaks, from the nearest such end.
+
+    Each is given with the side of that end, and the place that it must not pass.
+    """
+    normal = normal_form(model)
+    stated = {t.place for tie in model.ties for _, t in tie.terms if isinstance(t, PointValue)}
+    for side, end in ((LEFT, model.left), (RIGHT, model.right)):
+        pieces, edges = normal.pieces[::side], normal.points[1:-1][::side]
+        if isinstance(end.place, str) or not end.place.leaves:
+            continue
+        equations = pieces[0].equations
+        for n, edge in enumerate(edges):
+            if stated.isdisjoint(each.place for each in edges[n:]):
+                yield replace(model, equations=equations), side, edge.rough
+            if edge.condition is not None or isinstance(edge.place, str):
+                break
+            past = call("step", side * (VARIABLE - edge.place))
+            pairs = zip(equations, pieces[n + 1].equations, strict=True)
+            equations = tuple((1 - past) * old + past * new for old, new in pairs)
 
 
 def octaves_of(exprs: Sequence[Expr]) -> int:

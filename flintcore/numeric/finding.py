@@ -5,10 +5,13 @@ NumPy and is imported only then.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 
-from flintcore.errors import InputError, UnknownSymbol
+from flintcore.analysis.normal_form import before_breaks
+from flintcore.errors import InputError, NoSolution, UnknownSymbol
 from flintcore.expressions.model import Model
+from flintcore.numeric.budgets import BRIEF_EFFORT
 from flintcore.numeric.definedness import check_solution
 from flintcore.numeric.hints import Guess, Hint
 from flintcore.numeric.trajectory import Trajectory
@@ -49,6 +52,12 @@ def find(
     check_nodes(nodes)
     from flintcore.numeric.search.choice import Search
 
+    # A mesh has every break inside its domain, so an end before one is a problem of its own.
+    for shorter, side, limit in before_breaks(model):
+        with suppress(NoSolution):
+            search = Search(shorter, nodes, hints, bits, guess, within=(side, limit))
+            if not (found := search.best(BRIEF_EFFORT)).notes:
+                return found
     return Search(model, nodes, hints, bits, guess).best()
 
 

@@ -61,12 +61,6 @@ def adapt(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
     raise Breakdown("the mesh does not resolve the solution")
 
 
-def sharpened(curve: Curve) -> Curve:
-    """A solved curve in floats, with local solutions at each end that has them."""
-    other, has_dropped = with_local_ends(curve, (LEFT, RIGHT))
-    return adapt(other) if has_dropped else other
-
-
 def _with_better_ends(curve: Curve, cuts: Sequence[Cut]) -> Curve:
     sides = [cut.side for cut in cuts if cut.needs_series]
     is_plain = curve.arithmetic == DOUBLES and curve.pin is None

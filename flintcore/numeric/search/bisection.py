@@ -136,9 +136,11 @@ class Scan:
             if a is None or b is None or a == b or is_closed or (is_trivial and low < 0 < high):
                 continue
             counts = [a[0], b[0], a[0] - a[2], b[0] - b[2]]
-            # At a finite end, the gap need not be the function whose nodes count.
-            slack = not self._shooter.is_infinite
-            if self._shooter.is_free or is_wanted(min(counts) - slack, max(counts) + slack):
+            # Between shots that cross n and n + 1 times, a solution that settles has n nodes.
+            # Otherwise the gap need not be the function whose nodes count.
+            slack = -1 if self._shooter.settles else 1
+            fewest = min(counts) - max(slack, 0)
+            if self._shooter.is_free or is_wanted(fewest, max(max(counts) + slack, fewest)):
                 order = () if self._is_hinted else (min(counts), high < 0)
                 yield (*order, min(abs(low), abs(high))), (low, high)
 

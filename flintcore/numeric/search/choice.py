@@ -20,11 +20,11 @@ from flintcore.numeric.refine.confirming import confirmed
 from flintcore.numeric.search.attempts import Attempt, Attempts, Round, by_newton, from_curve
 from flintcore.numeric.search.guesses import Guesser
 from flintcore.numeric.search.isolation import check_isolated
-from flintcore.numeric.search.ranking import Candidate
+from flintcore.numeric.search.ranking import Candidate, length_of
 from flintcore.numeric.search.refusal import refusal
 from flintcore.numeric.search.relatives import mirror_images, shortened
 from flintcore.numeric.search.sampled import curve_of_guess
-from flintcore.numeric.search.thresholds import FEW
+from flintcore.numeric.search.thresholds import FEW, STEP_TOLERANCE
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
@@ -33,7 +33,10 @@ _UNLIKE = 0.75  # of their sizes: a solution so far from a guess has another sha
 
 
 class Search:
-    """`bits` is the accuracy that will be asked for, so that confirming a solution is no waste."""
+    """`bits` is the accuracy that will be asked for, so that confirming a solution is no waste.
+
+    `within` is the side of a free end, and a place that it must not pass.
+    """
 
     def __init__(
         self,
@@ -42,7 +45,9 @@ class Search:
         hints: Sequence[Hint],
         bits: int,
         guess: Guess | None = None,
+        within: tuple[int, float] | None = None,
     ) -> None:
+        self._within = within
         self._form, self._nodes, self._hints, self._bits = form_of(model), nodes, hints, bits
         self._candidates: list[Candidate] = []
         self._failures: list[Exception] = []
@@ -56,9 +61,9 @@ class Search:
                 self._guessed = partial(curve_of_guess, guesser, guess)
                 self._guess = self._guessed()
 
-    def best(self) -> Trajectory:
+    def best(self, most_effort: float = budgets.SEARCH_EFFORT) -> Trajectory:
         check_limits(self._form.model, self._form.ends, {})
-        effort = Budget(budgets.SEARCH_EFFORT)
+        effort = Budget(most_effort)
         with DOUBLES.active(), limited(effort):
             for _ in self._run():
                 while (best := self._best()) is not None and best.trajectory is None:
@@ -117,7 +122,14 @@ class Search:
             if not each.is_false
             and self._nodes in (None, each.shape.nodes)
             and self._is_meant(each.shape)
+            and self._is_within(each.curve)
         ]
+
+    def _is_within(self, curve: Curve) -> bool:
+        if self._within is None:
+            return True
+        side, limit = self._within
+        return side * curve.form.span(curve.named())[side > 0] <= side * limit
 
     def _is_meant(self, shape: Shape) -> bool:
         """A constant is no answer, unless it is not zero and the domain is finite and fixed."""
@@ -227,7 +239,10 @@ class Search:
             named = dict(zip(curve.form.unknowns, curve.unknowns.tolist(), strict=True))
             values = principal_values(curve.form.model, named, targets).values()
             curve = replace(curve, unknowns=curve.arithmetic.array([*values]))
-        if any(is_same(curve, old) for old in self._curves()):
+        for old in (each for each in self._candidates if is_same(curve, each.curve)):
+            # Where a condition grazes zero, its two crossings are nearly one curve.
+            if length_of(curve) < length_of(old.curve) - STEP_TOLERANCE * abs(length_of(curve)):
+                old.curve = curve
             return None
         found = Candidate.of(curve, self._hints, self._guess)
         found.is_likely, found.is_first = attempt.is_likely, attempt.is_first
@@ -245,5 +260,5 @@ class Search:
         )
         if (is_missed if self._hints else found.shape.negative) or self._is_exhaustive:
             yield from mirror_images(found.curve)
-        if self._form.has_free_ends and not found.is_first:
+        if self._form.has_free_ends and not self._form.is_periodic:
             yield from shortened(self._guesser, found.curve)

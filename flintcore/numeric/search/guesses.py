@@ -103,7 +103,8 @@ class Guesser:
                 x = side * (max(passed, default=0.0) + length)
                 free = min(place.leaves - known.keys(), key=repr)
                 known = dict.fromkeys(place.leaves, 1.0) | known
-                known[free] += (x - rough(place, known)) / rough(partial(place, free), known)
+                for _ in range(2):  # the first may lose a tiny length to rounding
+                    known[free] += (x - rough(place, known)) / rough(partial(place, free), known)
         low, high = (rough(place, known) for place in places)
         if math.isfinite(high - low):
             return Coordinate(low, high, high - low), known

@@ -45,9 +45,7 @@ class Candidate:
     @property
     def rank(self) -> tuple[float, ...]:
         """A constant function comes last, then nodes count, and then a free end comes soonest."""
-        shape, form = self.shape, self.curve.form
-        low, high = form.span(self.curve.named()) if form.has_free_points else (0.0, 0.0)
-        length = sum(side * x for side, x in ((-1, low), (1, high)) if math.isfinite(x))
+        shape, length = self.shape, length_of(self.curve)
         return (
             round(self.distance, _DIGITS),
             shape.constants,
@@ -71,6 +69,13 @@ class Candidate:
         """Whether a mode grows or dies across a finite domain by more than shots can follow."""
         rates = np.abs(Equations(self.curve).exponents(self.curve)).max(axis=1)
         return self.curve.form.is_finite and bool(rates.sum() > -math.log(np.finfo(float).eps))
+
+
+def length_of(curve: Curve) -> float:
+    """How far out the free ends lie, together."""
+    form = curve.form
+    places = zip(form.ends, form.span(curve.named()), strict=True) if form.has_free_ends else ()
+    return sum(end.side * x for end, x in places if math.isfinite(x))
 
 
 def rough_value(curve: Curve, functional: Functional) -> float:

@@ -23,6 +23,11 @@ def solved(text, **options):
         ("a' = b, b' = -a, c' = a, a(0) = 0, b(0) = 1, c(0) = 0, c(R) = 3/2", 2 * math.pi / 3),
         ("y'' = -y, y(0) = 0, y(R) = 1, y'(R) = -1", 3 * math.pi / 4),
         ("y'' = 4 y, y(R) = 1, y'(R) = -R, y(inf) = 0", 2),
+        ("y'' = -y, y(0) = 0, y'(0) = 1, y(R) = 0.9999", math.asin(0.9999)),
+        ("y'' = -y, y(0) = 0, y'(0) = 1, y(R) = 0.999999999", math.asin(0.999999999)),
+        ("y'' = -1e30 y, y(0) = 0, y'(0) = 1e15, y(1e-15 R) = 1/2", math.pi / 6),
+        ("y' = 1 - 2 step(x - 2), y(0) = 0, y(R) = 1", 1),
+        ("y' = 1 + step(x - 1) - 4 step(x - 2), y(0) = 0, y(R) = 2", 1.5),
     ],
 )
 def test_a_free_end_takes_the_first_crossing(problem, true):
