@@ -33,7 +33,7 @@ PROBLEMS = {
     "string": ("y'' + i k y = 0", ENDS, {"k": -4j}),
     "ring": ("y'' + k y = 0", ["y(pi) = i y(0)", "y'(pi) = i y'(0)"], {"k": 2.25}),
     "oscillator": ("-y'' + 2 i x^2 y = k y", DECAY, {"k": 3 + 3j}),
-    "barrier": ("y'' + (k^2 - 17/4 sech(x)^2) y = 0", WAVES, {"k": 2 - 0.5j}),
+    "barrier": ("y'' + (k^2 - 17/4 sech(x)^2) y = 0", ["y'(0) = 0", WAVES[1]], {"k": 2 - 0.5j}),
     "horizons": (
         "(1 - x^2)^2 y'' - 2 x (1 - x^2) y' + (k^2 - 17/4 (1 - x^2)) y = 0",
         HORIZONS,
@@ -210,13 +210,13 @@ def test_an_exponent_must_come_with_all_its_vectors():
 def test_a_wave_must_travel_the_stated_way():
     leaving = fc.Problem(PROBLEMS["horizons"][0], ["y outgoing as x -> -1", HORIZONS[1]])
     assert refusal("horizons", problem=leaving) == "wave"
-    vertices = proved("barrier").proof.certificate.paths[0].left.vertices
-    mirrored = with_end("barrier", "left", vertices=tuple((x, -y) for x, y in vertices))
+    vertices = proved("barrier").proof.certificate.paths[0].right.vertices
+    mirrored = with_end("barrier", "right", vertices=tuple((x, -y) for x, y in vertices))
     assert refusal("barrier", mirrored) == "wave"
 
 
 def test_a_limit_needs_decay_on_the_axis():
-    decaying = fc.Problem(PROBLEMS["barrier"][0], [DECAY[0], WAVES[1]])
+    decaying = fc.Problem(PROBLEMS["barrier"][0], ["y'(0) = 0", DECAY[1]])
     assert refusal("barrier", problem=decaying) == "ray"
 
 
@@ -227,7 +227,7 @@ def test_nothing_hides_beyond_the_last_vertex(term):
 
 
 def test_a_short_ray_gives_no_digits():
-    short = with_end("oscillator", "right", vertices=((F(4), F(0)),))
+    short = with_end("oscillator", "right", vertices=((F(5), F(0)),), pole=F(0))
     assert refusal("oscillator", short) in ("isolation", "width")
 
 

@@ -211,8 +211,8 @@ class Winding:
             report("counting eigenvalues", len(self._samples))
             value = self._function(acb(z))
             if value.is_zero():
-                is_flat = self._function(acb(z) + self._step).is_zero()
-                raise (Noisy if is_flat else OnEdge)("the determinant is exactly zero")
+                self._check_noise(z + self._step)
+                raise OnEdge("the determinant is exactly zero")
             slope = complex(self._function(acb(z) + self._step) / value - 1) / self._step
             if not cmath.isfinite(slope):
                 raise Noisy("the determinant is not smooth")

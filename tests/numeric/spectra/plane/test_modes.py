@@ -267,8 +267,8 @@ def test_a_ray_stays_where_the_potential_is_as_on_the_axis(potential, degrees):
 
 
 @pytest.mark.parametrize(
-    ("potential", "true"), [("(x - 30)^2", 1), ("x^2 - 60 x + 900", 1), ("(x - 30 - i)^2", 1)]
+    ("potential", "true"), [("x^2 - 60 x + 900", 1), ("(x - 30 - i)^2 + 2", 3)]
 )
 def test_a_well_far_from_zero_and_from_a_stated_point(potential, true):
     well = fc.Problem(f"-y'' + ({potential}) y = i E y", [*DECAY, "y(45) = 1"])
-    assert agrees(fc.solve(well, near="-1.2i", digits=10)["E"], -1j * true, 10)
+    assert agrees(fc.solve(well, near=-1.2j * true, digits=10)["E"], -1j * true, 10)
