@@ -81,11 +81,7 @@ def _branch(case, digits, choice):
 
 
 def read(solution, quantities):
-    def value(text):
-        part = {"Re ": "real", "Im ": "imag"}.get(text[:3])
-        return getattr(solution[text[3:]], part) if part else solution[text]
-
-    return {text: value(text) for text in quantities}
+    return {text: solution[text] for text in quantities}
 
 
 def check(expected, values, digits):

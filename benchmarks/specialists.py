@@ -86,7 +86,7 @@ def lowest_mode_by_leaver(digits):
 def unstable_wave():
     """A job."""
     _, values = cases.solved(CASES["orr-sommerfeld-poiseuille-1e4"], DIGITS)
-    return {"value": str(values["Re c"].value)}
+    return {"value": str(values["Re(c)"].value)}
 
 
 def unstable_wave_by_chebyshev():
@@ -153,7 +153,7 @@ def specialists():
         measure("specialists.unstable_wave"),
         "Dense Chebyshev in NumPy",
         measure("specialists.unstable_wave_by_chebyshev", needs=("numpy",)),
-        CASES["orr-sommerfeld-poiseuille-1e4"]["expect"]["Re c"],
+        CASES["orr-sommerfeld-poiseuille-1e4"]["expect"]["Re(c)"],
     )
     yield _against(
         f"Bratu's branch with its fold, {DIGITS} digits",

@@ -40,7 +40,7 @@ class About(Trajectory):
             self.notes += (f"the eigenfunction is scaled to {term_name(scaling, '')} = 1",)
 
     def normalisation(self) -> Functional | None:
-        return self.scaling and equal_to(self.scaling, 1, self.model)
+        return None if self.scaling is None else equal_to(self.scaling, 1, self.model)
 
     def parameters(self, bits: int) -> dict[str, Measured]:
         return self.system.parameters(bits)

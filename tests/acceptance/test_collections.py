@@ -22,7 +22,8 @@ def chosen(is_wanted):
         pytest.param(
             entry,
             id=entry["name"],
-            marks=[pytest.mark.slow] if (entry.get("eigen") and n % 3) or "none" in entry else [],
+            marks=[pytest.mark.slow]
+            * bool(entry.get("eigen") and n % 3 or {"none", "slow"} & {*entry}),
         )
         for n, entry in enumerate(CASES)
         if is_wanted(entry)

@@ -11,6 +11,7 @@ from flintcore.expressions.graph import Expr, function
 from flintcore.expressions.model import End, Model, derivative_name
 from flintcore.numbers.balls import to_ball
 from flintcore.numbers.values import Enclosure, Exact
+from flintcore.proof.check.behaviours import check_stated
 from flintcore.proof.check.block import Block
 from flintcore.proof.check.boundary import conditions
 from flintcore.proof.check.certificate import Certificate, Step, upper_bound
@@ -22,7 +23,6 @@ from flintcore.proof.check.defined import check_defined, check_equations
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.family import Family, Section, sections_of
 from flintcore.proof.check.flow import bound_step
-from flintcore.proof.check.formal.stated import check_stated
 from flintcore.proof.check.forms import Radii
 from flintcore.proof.check.hypotheses import guarded, require
 from flintcore.proof.check.levels import sturm_liouville

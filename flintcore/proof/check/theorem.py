@@ -23,8 +23,8 @@ from flintcore.expressions.model import End, Functional, Integral, Model, deriva
 from flintcore.expressions.pieces import switches
 from flintcore.expressions.printing import to_text
 from flintcore.numbers.decimals import decimal_text
+from flintcore.proof.check.behaviours import behaviours_at
 from flintcore.proof.check.block import Growth
-from flintcore.proof.check.formal.stated import behaviours_at
 from flintcore.proof.check.levels import Start
 from flintcore.proof.check.nodes import counted_quantity
 from flintcore.proof.check.quantities import place_text

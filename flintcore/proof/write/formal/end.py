@@ -20,10 +20,10 @@ from flintcore.expressions.graph import (
 )
 from flintcore.expressions.model import Behaviour, End, Model
 from flintcore.numbers.balls import to_ball
+from flintcore.proof.check.behaviours import behaviours_at
 from flintcore.proof.check.charts import Chart
 from flintcore.proof.check.equations import restrictions, vector_field
 from flintcore.proof.check.formal.arithmetic import Sums
-from flintcore.proof.check.formal.stated import behaviours_at
 from flintcore.proof.check.formal.sums import Sum
 from flintcore.proof.check.formal.tail import (
     GUARD_BITS,
