@@ -1,7 +1,7 @@
 """A model as typed, to a plain real model that the solvers and the checker take.
 
 Each step is an exact change of unknowns, a `Substitution`, such that a solution of the new model
-gives one of the old. The checker trusts this package. docs/coefficients.md has the arguments.
+gives one of the old. The checker trusts this package. docs/methods/rewriting.md says why.
 
     integrals   an integral in an equation becomes a parameter
     cores       at the edge of a dead core, a root of the function becomes the unknown
