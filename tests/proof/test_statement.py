@@ -7,11 +7,13 @@ from fractions import Fraction
 import pytest
 
 import flintcore as fc
+from flintcore.api import certifying
 from flintcore.expressions.graph import call, function, number, symbol
 from flintcore.expressions.model import Functional, Integral, PointValue
 from flintcore.proof.check import certificate_file
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.equations import simplify
+from flintcore.proof.write.numbers import two_to
 from flintcore.support.work import metered
 from tests.proof.candidates import Known, certificate_of
 from tests.proof.test_defined import line, model_of, refusal
@@ -157,3 +159,9 @@ def test_a_cached_result_costs_the_same():
             simplify(expr)
         costs.append(meter.spent)
     assert costs[0] == costs[1] > 0
+
+
+def test_a_proof_that_is_out_of_memory_reaches_a_limit(monkeypatch):
+    monkeypatch.setattr(certifying, "prove", lambda *_: two_to(2**40))
+    with pytest.raises(fc.LimitReached, match="memory"):
+        fc.certify(fc.Problem("y'' = 0", LINE), digits=4)

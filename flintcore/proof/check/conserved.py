@@ -46,8 +46,7 @@ def check_conserved(family: Family, radii: Radii) -> None:
 def _level(family: Family, section: Section, end: End, formula: Expr) -> Expr:
     """Its value all along an arc, which is that at the limit."""
     field, local, tail = section.field, section.chart.local(formula), section.tail
-    if not isinstance(tail, Tail):
-        raise Refused("shape", "a first integral needs a block about each limit")
+    assert tail is not None  # An infinite end has a block.
     # It is then analytic wherever the rates are, and so it cannot jump.
     require(restrictions([local]) <= restrictions(field.rates), "first-integral", "it may jump")
     rate = simplify(field.reduce(derivative(local)))
@@ -56,8 +55,14 @@ def _level(family: Family, section: Section, end: End, formula: Expr) -> Expr:
     limits = {x: stated.get(x, ZERO) for x in formula.leaves if x.op == "function"}
     for state, value in limits.items():
         name, order = state.data
-        approach(tail, Limit(name, order, section.arc.direction**order * value))
+        if isinstance(tail, Tail):
+            approach(tail, Limit(name, order, section.arc.direction**order * value))
+            continue
+        found = tail.limit(section.quantity(state))
+        if found is None or not found.leaves <= family.symbols.keys():
+            raise Refused("tail-limit", "a state of the first integral has no known limit")
+        limits[state] = found
     balls = {name: form.over(family.reach) for name, form in family.symbols.items()}
-    balls |= {state: family.constant(value).value for state, value in limits.items()}
+    balls |= {state: family.constant(value).over(family.reach) for state, value in limits.items()}
     analytic_values([formula], balls)  # raises unless it is continuous at the limit
     return substitute(formula, limits)

@@ -100,7 +100,7 @@ def layout_of(
         for end, i, direction in sides
     }
     ties = len(model.ties) + (candidate.normalisation is not None)
-    conserved = None if formal else _conserved(model, candidate, pieces, ties, values)
+    conserved = _conserved(model, candidate, pieces, ties, values, formal)
     ties -= conserved is not None
     left, right = _closures(model, pieces, integrands, ties, values, formal, len(candidate.names))
     ends = (left, model.left), (right, model.right)
@@ -168,12 +168,16 @@ def _conserved(
     pieces: Sequence[Piece],
     ties: int,
     values: Mapping[Expr, Fraction],
+    formal: Mapping[End, FormalEnd],
 ) -> Conserved | None:
     """A first integral, if a connection on the whole line has one condition too many."""
     if not (model.left.is_infinite and model.right.is_infinite and len(pieces) == 2):
         return None
     field, cut = vector_field(chart_of(pieces[1], 1).system(model)), pieces[1].left
-    exits = _exit_count(model, pieces[0], -1, values) + _exit_count(model, pieces[1], 1, values)
+    exits = sum(
+        formal[end].conditions if end in formal else _exit_count(model, piece, direction, values)
+        for end, piece, direction in zip((model.left, model.right), pieces, (-1, 1), strict=True)
+    )
     if exits + ties != field.moving + len(model.symbols) + 1:
         return None
     if (formula := first_integral(field)) is None:
@@ -193,12 +197,12 @@ def _closures(
     formal: Mapping[End, FormalEnd],
     named: int,
 ) -> tuple[Closure, Closure]:
-    """Those under which there are as many conditions as unknowns."""
+    """How to meet the two ends, so that there are as many conditions as unknowns."""
     unknowns = vector_field(chart_of(pieces[-1], 1).system(model)).moving + len(model.symbols)
     failures: list[Exception] = []
 
     def closure(end: End, conditions: int) -> Closure | None:
-        """One that amounts to so many conditions."""
+        """A way to meet this end that amounts to so many conditions."""
         if end in formal:
             is_right = conditions == formal[end].conditions
             return Closure(exits=conditions, formal=formal[end]) if is_right else None
@@ -242,7 +246,7 @@ def _closures(
 
 
 def _series(system: System, wanted: int) -> Start:
-    """One with so many parameters.
+    """A series with so many parameters.
 
     Under a root, as y^(3/2) where y = 0, the expansion must be told that the slope is finite.
     """

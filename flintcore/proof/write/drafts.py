@@ -15,7 +15,7 @@ from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.link import Link
 from flintcore.proof.write.candidate import ROUGH_BITS, Aim, Candidate, samples, state_at
 from flintcore.proof.write.numbers import dyadic, largest, size
-from flintcore.proof.write.stepping import Stride, Strider, Wish
+from flintcore.proof.write.stepping import DraftStep, StepWriter, Tolerances
 from flintcore.support.runtime import report, working_precision
 
 GUARD_BITS = 12
@@ -33,7 +33,7 @@ class Draft:
     series: StartSeries | None = None
     units: Vector = ()  # of the series' parameters
     links: list[Link] = dataclasses.field(default_factory=list)  # with rough defects, and no slack
-    strides: list[Stride] = dataclasses.field(default_factory=list)
+    strides: list[DraftStep] = dataclasses.field(default_factory=list)
     scales: list[tuple[int, ...]] = dataclasses.field(default_factory=list)  # by stride
     block: Block | Formal | None = None
 
@@ -42,7 +42,7 @@ class Draft:
         start = self.series.end if self.series else self.chart.start
         return sum((stride.width for stride in self.strides), start)
 
-    def add(self, stride: Stride, scales: tuple[int, ...]) -> Link:
+    def add(self, stride: DraftStep, scales: tuple[int, ...]) -> Link:
         zeros = (Fraction(0),) * len(scales)
         with working_precision(stride.coarse.bits):
             defect = tuple(upper_bound(2 * x) for x in stride.error)
@@ -63,7 +63,7 @@ class Draft:
 
 
 class Follower:
-    """It starts each step from the candidate's own values, so errors do not build up."""
+    """Writes steps that each start from the candidate's own values, so errors do not build up."""
 
     def __init__(self, candidate: Candidate, symbols: Mapping[Expr, Fraction], aim: Aim) -> None:
         self.candidate, self.symbols, self.aim = candidate, symbols, aim
@@ -90,7 +90,7 @@ class Follower:
 
         With `floors`, each function is measured by its own size there, but by no less than these.
         """
-        strider, position = Strider(draft.field, draft.integrands), draft.position
+        writer, position = StepWriter(draft.field, draft.integrands), draft.position
         # No round number, so that no joint falls on a place that is known only roughly.
         width = dyadic((position - draft.chart.start or end - position) * Fraction(29, 64), 5)
         if floors and not draft.series:  # The end may be so far that it gives no length.
@@ -110,7 +110,7 @@ class Follower:
                 else self.scales(draft.field, state, length)
             )
             tolerance = -self.aim.accuracy - _STRETCH
-            wish = Wish(
+            allowed = Tolerances(
                 min(width, last),
                 scales,
                 tolerance,
@@ -118,7 +118,7 @@ class Follower:
                 _STRETCH,
                 self.aim.sharpness,
             )
-            stride = strider.stride(position, state, wish)
+            stride = writer.stride(position, state, allowed)
             draft.add(stride, scales)
             position, width = position + stride.width, stride.next_width
             length = size(stride.width) - math.log2(max(1.0, 0.7 * stride.stretch))

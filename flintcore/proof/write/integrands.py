@@ -11,7 +11,7 @@ INTEGRAND_HALVINGS = 8  # of a link; if more were needed, the integrand is taken
 _SHARE = 0.8  # of the solution's bits, which exceed those of the enclosures by a margin
 
 
-def endless_parts(integrands: Sequence[Expr], field: VectorField) -> list[Expr]:
+def non_polynomial_parts(integrands: Sequence[Expr], field: VectorField) -> list[Expr]:
     """The divisors, roots and functions in them."""
     leaves = {VARIABLE, *field.states}
     return [

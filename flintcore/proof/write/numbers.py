@@ -11,6 +11,7 @@ from flintcore.proof.check.certificate import Matrix, Polynomial
 
 NOTHING = -1e9  # the size of zero
 _SHORT_BITS = 60
+_MOST_BITS = 1 << 30  # of a number: a longer one is refused before the memory is asked for
 
 
 def size(value: arb | Fraction) -> float:
@@ -32,6 +33,8 @@ def largest(values: Iterable[arb | Fraction]) -> float:
 
 
 def two_to(exponent: float) -> Fraction:
+    if abs(exponent) > _MOST_BITS:
+        raise MemoryError
     return Fraction(2) ** math.ceil(exponent)
 
 
@@ -57,6 +60,8 @@ def mantissas(coefficients: Sequence[arb], exponent: int) -> list[int]:
     for coefficient in coefficients:
         mantissa, place = map(int, coefficient.mid().man_exp())
         shift = place - exponent
+        if mantissa and shift > _MOST_BITS:
+            raise MemoryError
         found.append(mantissa << shift if shift >= 0 else mantissa >> min(-shift, 1 << 30))
     return found
 

@@ -14,7 +14,7 @@ from flintcore.proof.check.certificate import Effort, Opening, Vector
 from flintcore.proof.check.contraction import StartSeries
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.write.integrands import INTEGRAND_HALVINGS, converge, endless_parts
+from flintcore.proof.write.integrands import INTEGRAND_HALVINGS, converge, non_polynomial_parts
 from flintcore.proof.write.numbers import NOTHING, fixed_polynomial, largest, size, two_to
 from flintcore.series.ball import OutsideDomain
 from flintcore.series.expansion import Expansion
@@ -176,7 +176,7 @@ def choose_opening(
         scale -= 1
     else:
         raise Refused("start-contraction")
-    parts = endless_parts(integrands, field)
+    parts = non_polynomial_parts(integrands, field)
     for halvings in range(INTEGRAND_HALVINGS + 1) if parts else ():
         shorter = trial(extra, scale - halvings, fine, coarse) if halvings else series
         effort, still = shorter.opening.fine, [arb(0)] * len(units)

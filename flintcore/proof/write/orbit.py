@@ -14,7 +14,7 @@ from flintcore.proof.write.drafts import GUARD_BITS, Draft
 from flintcore.proof.write.frames import Frames
 from flintcore.proof.write.numbers import NOTHING, size
 from flintcore.proof.write.shapes import Arrival
-from flintcore.proof.write.stepping import Strider, Wish
+from flintcore.proof.write.stepping import StepWriter, Tolerances
 from flintcore.support.runtime import working_precision
 
 _STEPS = 1500  # at most, and two more for each bit of the candidate
@@ -40,7 +40,7 @@ class TooFar(Refused):
 
 
 class Orbit:
-    """It adds its steps to the draft. `tangents` are the directions that unit errors move it in."""
+    """A solution followed from one state. `tangents` are the effects of unit errors in it."""
 
     def __init__(
         self,
@@ -57,12 +57,12 @@ class Orbit:
         self.approach = Approach(self.field, limits)
         with working_precision(256):
             self.frames = Frames(self.field, ball_matrix(tangents), size(width))
-        self._strider = Strider(self.field, draft.integrands)
+        self._step_writer = StepWriter(self.field, draft.integrands)
         self.magnitude = NOTHING  # log2 of the size beside which a nonlinear term is small
         self.closeness = 0  # to the asymptote, in bits, where the block was last tried
 
     def block(self, settled: Fraction) -> Block:
-        """If it can, one that shrinks fast enough for the integrals.
+        """Add steps until a block holds: if possible, one in which the integrals converge.
 
         A block that fails before `settled` is no reason to give up.
         """
@@ -127,8 +127,8 @@ class Orbit:
         pairs = zip(frames.scales[moving:], self.state[moving:], strict=True)
         own = (max(scale, math.floor(size(x) - self.magnitude)) for scale, x in pairs)
         scales = (*frames.scales[:moving], *own)
-        wish = Wish(self.width, scales, tolerance, largest, stretch, aim.sharpness)
-        stride = self._strider.stride(self.position, self.state, wish)
+        allowed = Tolerances(self.width, scales, tolerance, largest, stretch, aim.sharpness)
+        stride = self._step_writer.stride(self.position, self.state, allowed)
         link = self.draft.add(stride, scales)
         with working_precision(stride.coarse.bits):
             length = size(stride.width) - math.log2(max(1.0, 0.7 * stride.stretch))

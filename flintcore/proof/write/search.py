@@ -32,7 +32,7 @@ _SHARPNESS = 28  # towards an infinite end, where the tangents grow and errors d
 _FINITE_SHARPNESS = 44  # on a finite interval, where it must also cover the conditioning
 _LEAST_CLOSENESS = 12  # bits; a larger block would hold too much of the nonlinear terms
 _REFINEMENTS = 6
-_SECOND_THOUGHTS = 2
+_RETRIES = 2
 _NARROWINGS = 4
 _MOST_EXTRA_BITS = 6000  # that are spent on the relative digits of a tiny number
 _LINEAR = ("transversality", "reach", "landing")  # the hypotheses of Lemma 4
@@ -205,7 +205,7 @@ def _existence(
 ) -> tuple[Proof, Aim]:
     """A proof of the parameters, and the aim that it reached."""
     shortfalls: list[tuple[int, float | None]] = []
-    second_thoughts, final = 0, _FINAL
+    failures, final = 0, _FINAL
     for field, limits, _ in layout.tails():
         curve = Approach(field, limits).curves[0]
         if curve.is_algebraic:  # On such a tail, Newton's method does not double the digits.
@@ -229,7 +229,7 @@ def _existence(
         except Refused as refusal:
             if refusal.hypothesis not in _FINAL and candidate.confirm():
                 continue
-            second_thoughts += 1
+            failures += 1
             is_final = refusal.hypothesis in final or isinstance(refusal, TooFar)
             if refusal.hypothesis in _LINEAR and (
                 candidate.normalisation or not layout.model.is_half_line
@@ -237,9 +237,9 @@ def _existence(
                 missing = refusal.missing if isinstance(refusal, IllConditioned) else 0
                 refusal = IllConditioned(max(missing, 2 * aim.sharpness if aim.closeness else 0))
             is_measured = isinstance(refusal, IllConditioned | TooWide)
-            if is_final or second_thoughts > _SECOND_THOUGHTS + 2 * is_measured:
+            if is_final or failures > _RETRIES + 2 * is_measured:
                 raise
-            aim = _after(refusal, aim, second_thoughts)
+            aim = _after(refusal, aim, failures)
 
 
 def _after(refusal: Refused, aim: Aim, failures: int) -> Aim:

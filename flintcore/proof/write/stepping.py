@@ -15,7 +15,7 @@ from flintcore.proof.check.certificate import Effort, Polynomial, Vector
 from flintcore.proof.check.equations import VectorField, restrictions
 from flintcore.proof.check.flow import Stretch, exponential, norms
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.write.integrands import INTEGRAND_HALVINGS, converge, endless_parts
+from flintcore.proof.write.integrands import INTEGRAND_HALVINGS, converge, non_polynomial_parts
 from flintcore.proof.write.numbers import dyadic, mantissas, size, two_to
 from flintcore.series.ball import BallSeries, OutsideDomain
 from flintcore.series.explicit import Explicit
@@ -29,8 +29,8 @@ _DEFECT_SLACK = 14  # bits by which a defect may exceed the last terms of the se
 
 
 @dataclass(frozen=True)
-class Wish:
-    """What a step should achieve. Sizes are log2, and errors are relative to `scales`."""
+class Tolerances:
+    """The bounds that a step must keep. Sizes are log2, and errors are relative to `scales`."""
 
     width: Fraction
     scales: tuple[int, ...]  # by state
@@ -41,7 +41,7 @@ class Wish:
 
 
 @dataclass(frozen=True)
-class Stride:
+class DraftStep:
     width: Fraction
     orbit: tuple[Polynomial, ...]
     variation: tuple[tuple[Polynomial, ...], ...]
@@ -52,25 +52,25 @@ class Stride:
     next_width: Fraction
 
 
-class Strider:
+class StepWriter:
     def __init__(self, field: VectorField, integrands: Sequence[Expr] = ()) -> None:
         self.field, moving = field, field.moving
-        self._parts = endless_parts(integrands, field)
+        self._parts = non_polynomial_parts(integrands, field)
         # The checker also shows that the rates are analytic, which their slopes may not.
         slopes = restrictions(entry for row in field.jacobian for entry in row)
         self._sources = [rate for rate in field.rates if not restrictions([rate]) <= slopes]
         self._terms = 32  # of the last fundamental matrix
         self._stepper = Stepper(Explicit(field.states[:moving], field.rates[:moving]))
 
-    def stride(self, left: Fraction, state: Vector, wish: Wish) -> Stride:
-        pairs = zip(state[: self.field.moving], wish.scales, strict=False)
+    def stride(self, left: Fraction, state: Vector, allowed: Tolerances) -> DraftStep:
+        pairs = zip(state[: self.field.moving], allowed.scales, strict=False)
         magnitude = max(size(value) - scale for value, scale in pairs)
-        bits = max(math.ceil(magnitude - wish.tolerance), 48)
+        bits = max(math.ceil(magnitude - allowed.tolerance), 48)
         order = math.ceil(bits * (0.45 if bits < 600 else 0.36)) + 16
-        width, room = wish.width, max(bits, math.ceil(wish.magnitude - wish.tolerance))
+        width, room = allowed.width, max(bits, math.ceil(allowed.magnitude - allowed.tolerance))
         for _ in range(_SHRINKINGS):
             try:
-                orbit, part = self._orbit(left, width, state, wish, room, order)
+                orbit, part = self._orbit(left, width, state, allowed, room, order)
             except (Breakdown, OverflowError):
                 part = 0.0
             if part > 0.2:
@@ -78,7 +78,7 @@ class Strider:
             width = dyadic(width * Fraction(max(part, 2**-8)), 4)
         else:
             raise Refused("domain", f"the solution seems singular near {float(left):.6g}")
-        fine = Effort(room + _GUARD_BITS + math.ceil(1.5 * wish.stretch), order + 8)
+        fine = Effort(room + _GUARD_BITS + math.ceil(1.5 * allowed.stretch), order + 8)
         used = max(len(p.mantissas) for p in orbit)
         growth = min(1.6, 2 ** (0.9 * bits * (1 / used - 1 / order)))
         part = min(part, self._integrable(Stretch(self.field, left, width), orbit, fine, bits))
@@ -87,8 +87,8 @@ class Strider:
                 fraction = Fraction(max(1, math.floor(part * 256)), 256)
                 orbit = tuple(_narrowed(p, fraction) for p in orbit)
                 width, growth = width * fraction, 1.0
-            outcome = self._attempt(Stretch(self.field, left, width), orbit, fine, wish, growth)
-            if isinstance(outcome, Stride):
+            outcome = self._attempt(Stretch(self.field, left, width), orbit, fine, allowed, growth)
+            if isinstance(outcome, DraftStep):
                 return outcome
             part = outcome
         raise Refused("step-tube", f"no step is short enough near {float(left):.6g}")
@@ -111,12 +111,18 @@ class Strider:
         return 1.0
 
     def _orbit(
-        self, left: Fraction, width: Fraction, state: Vector, wish: Wish, bits: int, order: int
+        self,
+        left: Fraction,
+        width: Fraction,
+        state: Vector,
+        allowed: Tolerances,
+        bits: int,
+        order: int,
     ) -> tuple[tuple[Polynomial, ...], float]:
         moving = self.field.moving
         with float_precision(bits + 96):
             values = [FLOATS.number(value) for value in state]
-            sizes = [wish.tolerance + bits + scale for scale in wish.scales[:moving]]
+            sizes = [allowed.tolerance + bits + scale for scale in allowed.scales[:moving]]
             constants = self._stepper.constants(values[moving:], self.field.states[moving:])
             point = FLOATS.number(left)
             jet = self._stepper.jet(
@@ -135,12 +141,12 @@ class Strider:
         stretch: Stretch,
         orbit: tuple[Polynomial, ...],
         fine: Effort,
-        wish: Wish,
+        allowed: Tolerances,
         growth: float,
-    ) -> Stride | float:
+    ) -> DraftStep | float:
         """The stride, or the part of its width to try next."""
         terms = self._terms
-        bits = wish.sharpness + _GUARD_BITS + 16 + math.ceil(3 * wish.stretch)
+        bits = allowed.sharpness + _GUARD_BITS + 16 + math.ceil(3 * allowed.stretch)
         while True:
             with working_precision(bits, terms):
                 try:
@@ -150,19 +156,21 @@ class Strider:
                 except OutsideDomain:
                     return 0.5
                 sizes = norms(slopes)
-                if not _scaled_size(sizes, wish.scales, diagonal=True) < 12:
+                if not _scaled_size(sizes, allowed.scales, diagonal=True) < 12:
                     return 0.25
-                gronwall = exponential(sizes, tuple(map(two_to, wish.scales)))
-                amplified = _scaled_size(gronwall, wish.scales, diagonal=True)
-                if amplified > 1.25 * wish.stretch + 0.5:
-                    return max(0.25, min(0.8, wish.stretch / amplified))
-                needed = -wish.sharpness - amplified
+                gronwall = exponential(sizes, tuple(map(two_to, allowed.scales)))
+                amplified = _scaled_size(gronwall, allowed.scales, diagonal=True)
+                if amplified > 1.25 * allowed.stretch + 0.5:
+                    return max(0.25, min(0.8, allowed.stretch / amplified))
+                needed = -allowed.sharpness - amplified
                 blur = arb_mat([[entry.error for entry in row] for row in slopes])
-                if _scaled_size(blur, wish.scales) < needed - amplified:
-                    variation = _fundamental(slopes, wish.scales, bits, bits + math.floor(needed))
+                if _scaled_size(blur, allowed.scales) < needed - amplified:
+                    variation = _fundamental(
+                        slopes, allowed.scales, bits, bits + math.floor(needed)
+                    )
                     if variation is not None:
                         break
-            if terms > 2 * wish.sharpness + 5 * amplified + 16:
+            if terms > 2 * allowed.sharpness + 5 * amplified + 16:
                 return 0.7
             terms = math.ceil(1.5 * terms)
         coarse = Effort(bits, terms)
@@ -170,15 +178,15 @@ class Strider:
             defect = stretch.defect(orbit, fine, coarse)
         except OutsideDomain:
             return 0.5
-        excess = max(size(d) - scale for d, scale in zip(defect, wish.scales, strict=True))
-        if excess > wish.tolerance + _DEFECT_SLACK + math.log2(fine.terms):
+        excess = max(size(d) - scale for d, scale in zip(defect, allowed.scales, strict=True))
+        if excess > allowed.tolerance + _DEFECT_SLACK + math.log2(fine.terms):
             return 0.75
         with working_precision(bits):
             error = (gronwall * arb_mat([[d] for d in defect])).entries()
-        ratio = min(max(growth, 1.15), wish.stretch / max(amplified, 0.01))
+        ratio = min(max(growth, 1.15), allowed.stretch / max(amplified, 0.01))
         following = dyadic(stretch.width * Fraction(ratio), 5)
         self._terms = max(len(row[0].mantissas) for row in variation) * 5 // 4 + 6
-        return Stride(stretch.width, orbit, variation, fine, coarse, amplified, error, following)
+        return DraftStep(stretch.width, orbit, variation, fine, coarse, amplified, error, following)
 
 
 def _scaled_size(matrix: arb_mat, scales: Sequence[int], diagonal: bool = False) -> float:

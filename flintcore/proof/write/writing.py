@@ -107,7 +107,7 @@ class Writer:
         return high - low
 
     def orbit(self, draft: Draft, direction: int) -> Orbit:
-        """One that goes on from the draft to an infinite end."""
+        """The orbit that goes on from the draft to an infinite end."""
         field, layout = draft.field, self.layout
         end, closure = (
             (self.model.right, layout.right) if direction > 0 else (self.model.left, layout.left)
