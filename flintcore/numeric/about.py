@@ -38,6 +38,11 @@ class About(Trajectory):
         self.notes = system.notes
         if scaling is not None:
             self.notes += (f"the eigenfunction is scaled to {term_name(scaling, '')} = 1",)
+        if is_eigenproblem(model) and (model.orders != (2,) or model.ties):
+            self.notes += (
+                "its index is its place among the levels on which two matrices agree: about a "
+                "solution, only the levels of one equation of second order are counted",
+            )
 
     def normalisation(self) -> Functional | None:
         return None if self.scaling is None else equal_to(self.scaling, 1, self.model)

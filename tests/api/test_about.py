@@ -50,6 +50,12 @@ def test_no_index_is_claimed_if_the_other_equation_holds_the_eigenfunction():
     assert fc.certify(coupled, digits=8).proof.level is None
 
 
+def test_a_note_says_which_index_is_not_counted(upper):
+    beam = fc.Problem("g'''' + y g = E g", "g(0) = g(1) = g''(0) = g''(1) = 0", about=upper)
+    assert "two matrices" in str(fc.solve(beam, digits=3))
+    assert "two matrices" not in str(fc.solve(upper.linearised(), digits=3))
+
+
 def test_a_level_is_saved_and_loaded_with_its_base(upper, tmp_path):
     level = fc.solve(upper.linearised(), nodes=1, digits=10)
     level.save(tmp_path / "level.json")
