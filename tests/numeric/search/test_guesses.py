@@ -37,7 +37,7 @@ def slow(*values):
             2.617994,
         ),
         ("-y'' + x^2 y = E y, y(-inf) = 0, y(inf) = 0", {"y": "(2x^2 - 1) exp(-x^2/2)"}, "E", 5),
-        (ROD.format(0.99), {"a": "sin(4 pi x)/5"}, "P", 4 * -39.676927),
+        slow(ROD.format(0.99), {"a": "sin(4 pi x)/5"}, "P", 4 * -39.676927),
     ],
 )
 def test_a_good_guess_leads_to_its_solution(problem, guess, quantity, true):
@@ -99,6 +99,7 @@ def test_a_thin_wall_is_found_in_a_first_order_system_too():
     assert value(text, "f(0)") == pytest.approx((3 + 1.08**0.5) / 3.96)
 
 
+@pytest.mark.slow
 def test_shots_bracket_many_nodes_from_either_side():
     right, left = (value(TOWNES.format(end), "f(0)", nodes=3) for end in ("inf", "-inf"))
     assert right == pytest.approx(left) and right > 4.5
