@@ -26,6 +26,7 @@ BITS_PER_DIGIT = math.log2(10)
 _PRINTED_BITS = 7  # so that the one further digit that is printed is right as well
 _SPARE_BITS = 8
 _MAX_RAISES = 5
+_LEAST_SHARE = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,7 @@ def to_digits(
     """`measure(bits)` computes at a working accuracy of so many bits."""
     wanted = digits * BITS_PER_DIGIT + _PRINTED_BITS
     bits, reason = working_bits(digits), "more precision does not make it settle"
+    last: tuple[int, float] | None = None  # the bits that were asked before, and those it gave
     for _ in range(_MAX_RAISES):
         try:
             measured = measure(bits)
@@ -131,5 +133,8 @@ def to_digits(
             return {name: each.estimate(digits) for name, each in measured.items()}
         if best is None or _bits(measured) > _bits(best):
             best = measured
-        bits += math.ceil(min(wanted - _bits(measured), bits)) + 2 * _SPARE_BITS
+        # An amplitude under a larger term, or a root, gains only a share of each further bit.
+        share = 1.0 if last is None else (_bits(measured) - last[1]) / (bits - last[0])
+        missing = (wanted - _bits(measured) + _SPARE_BITS) / min(max(share, _LEAST_SHARE), 1.0)
+        last, bits = (bits, _bits(measured)), bits + math.ceil(min(missing, bits)) + _SPARE_BITS
     raise FellShort(reason, best)

@@ -77,3 +77,8 @@ def test_a_stiff_tail_can_be_integrated():
     conditions = ["y(0) = 1", "y'(0) = -1", "y(inf) = 0", "y'(inf) = 0"]
     problem = fc.Problem("y'''' - 1000001 y'' + 1000000 y = 0", conditions, variable="x")
     assert_right(fc.solve(problem, digits=15)["integral(y^2)"], lambda m: 0.5, 15)
+
+
+def test_an_amplitude_under_a_constant_gets_all_its_digits():
+    problem = fc.Problem("y'' = 2 y^3 - 2 y", ["y(0) = 0", "y ~ 1 - A exp(-2 x) as x -> inf"])
+    assert_right(fc.solve(problem, digits=80)["A"], lambda m: 2, 80)
