@@ -101,6 +101,14 @@ CASES = {
         "u'' = 2 u^3 - 2 u", ["u(-inf) = -1", "u(0) = 0", "u ~ 1 - A exp(-2 x) as x -> inf"],
         {"A": 2}, "tanh(x)", (-6, 6), {},
     ),
+    "fixed": (
+        "f'' = 2 f - 4 f^3", ["f'(0) = 0", "f ~ A exp(-k x) as x -> inf"],
+        {"A": 2, "k": "sqrt(2)", "f(0)": 1}, "1/cosh(sqrt(2) x)", (0, 8), {},
+    ),
+    "forced": (
+        "y'' = 6 y^2", ["y(0) = 1", "y ~ a/x^2 + b/x^3 + c/x^4 as x -> inf"],
+        {"a": 1, "b": -2, "c": 3}, "1/(1 + x)^2", (0, 8), {},
+    ),
     "gaussian": (
         "u'' + 3 u'/x = -u log(u^2)", ["u'(0) = 0", "u(inf) = 0"],
         {"u(0)": "exp(2)"}, "exp(2 - x^2/2)", (0, 4), {},
@@ -244,6 +252,14 @@ def test_the_centre_must_meet_the_conditions_of_a_finite_end():
     met, unmet = (replace(model, left=replace(model.left, values=x.values)) for x in (zero, one))
     assert 1 in check(met, certificate, 1).parameters["k"]
     assert refusal(check, unmet, certificate, 1) == "tail-limit"
+
+
+def test_a_fixed_parameter_must_equal_its_formula():
+    certificate = proved("fixed").checked.certificate
+    first, second = certificate.candidate
+    moved = replace(certificate, candidate=(first, second + Fraction(1, 10**6)))
+    assert refusal(check, problem_of("fixed").model, moved, 1) in ("landing", "reach")
+    assert refused("fixed", fixed=()) == "tail-limit"
 
 
 def test_the_steps_must_arrive_at_the_centre():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from flintcore.expressions.graph import ZERO, Expr, function, substitute
+from flintcore.expressions.graph import ZERO, Expr, function, substitute, symbol
 from flintcore.expressions.model import Behaviour, End
 from flintcore.proof.check.equations import simplify
 from flintcore.proof.check.family import Section
@@ -27,8 +27,12 @@ def check_stated(section: Section) -> tuple[Expr, ...]:
         known = {node: limit for node, limit in limits.items() if limit is not None}
         is_met = known == limits and simplify(substitute(condition, known)) is ZERO
         require(is_met, "tail-limit", "a condition at the end is not met exactly")
+    # Lemma 4 has these equalities among its conditions.
+    fixed = {symbol(name): formula for name, formula in tail.formal.fixed}
     remainders = (
-        tail.remainder(section.quantity(function(x.function, x.order)), chart.local(x.expr))
+        tail.remainder(
+            section.quantity(function(x.function, x.order)), chart.local(substitute(x.expr, fixed))
+        )
         for x in behaviours_at(end)
     )
     return tuple(chart.in_problem(x) for x in remainders)

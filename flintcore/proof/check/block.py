@@ -57,4 +57,5 @@ class Formal:
     reach: tuple[Fraction, ...]
     centre: tuple[Expansion, ...]  # by function
     modes: tuple[Mode, ...]
+    fixed: tuple[tuple[str, Expr], ...]  # parameters of a behaviour that the equations determine
     bits: int  # by which a term must be smaller than the largest to count as an error

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from flint import arb
 
-from flintcore.expressions.graph import VARIABLE, Expr, number
+from flintcore.expressions.graph import VARIABLE, Expr, number, symbol
 from flintcore.expressions.model import End, Functional
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.block import Block, Formal
@@ -95,6 +95,8 @@ def _exits(family: Family) -> Iterator[Form]:
         if isinstance(block, Formal):
             exits = (k for k, x in enumerate(block.modes, len(block.amplitudes)) if x.exits)
             yield from _arrival(family, section, joint)
+            for name, formula in block.fixed:
+                yield _difference(family.symbols[symbol(name)], family.constant(formula))
         for k in exits:
             yield coordinate(joint, k, size, arb(0, 1))
 

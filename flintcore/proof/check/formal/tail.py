@@ -150,7 +150,7 @@ class FormalTail:
         self.parameters = {**parameters, **dict(zip(amplitudes_of(formal), own, strict=False))}
         self.field, self.radius, self.formal = field, radius, formal
         self.place, self.bits = beyond(radius), formal.bits + GUARD_BITS
-        require(self._is_well_formed(len(parameters)), "shape", "the formal solution is malformed")
+        require(self._is_well_formed(parameters), "shape", "the formal solution is malformed")
         with self._working():
             box = {
                 x: to_ball(c) + arb(0, to_ball(r).upper()) for x, (c, r) in self.parameters.items()
@@ -164,7 +164,7 @@ class FormalTail:
             require(holds, "shape", "a weight is not positive")
             self.states = self.linear.block(self.weights)
 
-    def _is_well_formed(self, named: int) -> bool:
+    def _is_well_formed(self, named: Mapping[Expr, object]) -> bool:
         formal, count = self.formal, len(tops_of(self.field))
         expansions = [formal.centre, *(mode.functions for mode in formal.modes)]
         terms = (x for each in expansions for one in each for x in (*one.head, *one.rest))
@@ -173,8 +173,10 @@ class FormalTail:
             and len(formal.modes) == self.field.moving <= MOST_STATES
             and all(len(each) == count for each in expansions)
             and len(formal.amplitudes) == len(formal.candidate) == len(formal.reach)
-            and len(self.parameters) == named + len(formal.amplitudes)
+            and len(self.parameters) == len(named) + len(formal.amplitudes)
             and UNIT not in self.parameters
+            and all({symbol(name), *x.leaves} <= named.keys() for name, x in formal.fixed)
+            and len(dict(formal.fixed)) == len(formal.fixed)
             and all(reach > 0 for reach in formal.reach)
             and all(x.leaves <= {VARIABLE, UNIT, *self.parameters} for x in terms)
         )

@@ -34,8 +34,9 @@ from flintcore.proof.check.formal.tail import (
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.write.candidate import ROUGH_BITS, Candidate, samples, state_at
 from flintcore.proof.write.cuts import rough
+from flintcore.proof.write.formal.constraints import solved_for
 from flintcore.proof.write.formal.heads import Heads, Stated
-from flintcore.proof.write.formal.operator import TooNear
+from flintcore.proof.write.formal.operator import TooNear, Unmatched
 from flintcore.proof.write.formal.rough import RoughSums
 from flintcore.proof.write.formal.seeds import gaussian
 from flintcore.proof.write.numbers import NOTHING, dyadic, largest, middle, size, two_to
@@ -62,23 +63,36 @@ class FormalEnd:
         peaks = [largest(candidate.value(f, x, ROUGH_BITS) for x in places) for f in functions]
         self.peaks = [max(x, max(peaks) - ROUGH_BITS) for x in peaks]  # log2, by function
         self.units: dict[Expr, Fraction] = {}  # of its amplitudes
+        self.fixed: dict[Expr, Expr] = {}  # the parameters that the equations determine
         self.values = self.symbols(ROUGH_BITS)
         self.own: dict[Expr, tuple[int, Stated]] = {}  # its amplitudes: a function, and its term
         self.radius, self.rounds = self._first_radius(), ROUNDS
         with working_precision(ROUGH_BITS + GUARD_BITS):
-            self.stated = list(self._stated(end))
-            try:
-                heads = self._first_heads()
-            except Refused:
-                if not self._add_seed():
-                    raise
-                heads = self._first_heads()
+            heads = self._matched_heads(end)
             while self._add_amplitudes(heads):
                 heads = self._first_heads()
             self.horizon = self._horizon(heads)
             self.radius = min(self.radius, self.horizon)
             exits = sum(not heads.is_admissible(mode) for mode in heads.modes)
-        self.conditions = exits - len(self.own)
+        self.conditions = exits + len(self.fixed) - len(self.own)
+
+    def _matched_heads(self, end: End) -> Heads:
+        while True:
+            self.stated = list(self._stated(end))
+            try:
+                return self._first_heads()
+            except Unmatched as refusal:
+                names = [symbol(x) for x in reversed(self.model.symbols)]
+                names = [x for x in names if x not in self.field.states and x not in self.fixed]
+                found = refusal.factor and solved_for(refusal.factor, names, self.values)
+                if not found:
+                    raise
+                self.fixed = {k: substitute(x, dict([found])) for k, x in self.fixed.items()}
+                self.fixed[found[0]] = found[1]
+            except Refused:
+                if not self._add_seed():
+                    raise
+                return self._first_heads()
 
     def symbols(self, bits: int) -> dict[Expr, Fraction]:
         known = self.candidate.parameters(bits)
@@ -117,7 +131,10 @@ class FormalEnd:
                 value = -substitute(condition, {nodes[0]: ZERO}) / slope
                 given.append(Behaviour(name, order, value))
         for each in given:
-            node, formula = function(each.function, each.order), self.chart.local(each.expr)
+            node, formula = (
+                function(each.function, each.order),
+                self.chart.local(substitute(each.expr, self.fixed)),
+            )
             if node in self.field.states:
                 factor, state = partial(self.chart.local(node), node), self.field.states.index(node)
                 yield Stated(state, formula / factor, self._smallest(formula) / factor)

@@ -242,6 +242,7 @@ class _Fit:
             tuple(reach[name] for name in end.own),
             functions,
             tuple(map(Mode, shapes, weights, (x.exits for x in allowances))),
+            tuple((name.data, formula) for name, formula in end.fixed.items()),
             self.bits,
         )
         return Plan(formal, self.radius, self.accuracy, tuple(self.floors))

@@ -8,7 +8,7 @@ from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.formal.sums import EXACT_LEVELS, Sum
 from flintcore.proof.check.formal.tail import expanded, state_sums
 from flintcore.proof.write.formal.exponents import leading_keys
-from flintcore.proof.write.formal.operator import Operator, unmatched
+from flintcore.proof.write.formal.operator import Operator, Unmatched
 from flintcore.proof.write.formal.rough import RoughSums
 
 _HEAD_BITS = 24  # The terms that count here are exact, and are kept however small they are.
@@ -131,7 +131,7 @@ class Heads:
                         else mode
                     )
         if len(found) != self.field.moving:
-            raise unmatched()
+            raise Unmatched
         return found
 
     def adapt_modes(self, operator: Operator, bits: int, most: int) -> None:

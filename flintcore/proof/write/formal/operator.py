@@ -11,6 +11,7 @@ from copy import copy
 from fractions import Fraction
 from functools import cache
 
+from flintcore.expressions.graph import Expr
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.formal.monomials import Level
 from flintcore.proof.check.formal.sums import Sum
@@ -30,8 +31,12 @@ class TooNear(OutsideDomain):
     """At this radius the expansion has too many terms, or none small enough."""
 
 
-def unmatched() -> Refused:
-    return Refused("tail-limit", "no formal solution has the stated behaviour for all parameters")
+class Unmatched(Refused):
+    """No correction removes a term of the residual. `factor` is its exact coefficient."""
+
+    def __init__(self, factor: Expr | None = None) -> None:
+        super().__init__("tail-limit", "no formal solution has the stated behaviour")
+        self.factor = factor
 
 
 class Operator:
@@ -173,7 +178,8 @@ class Operator:
     def _removed(self, block: list[int], pair: Pair, term: Term, bits: float) -> Pair:
         pivot = self._pivots.get(term) or self._pivot(block, term, bits, set())
         if pivot is None:
-            raise unmatched()
+            factor = pair[1][term[0]].terms[term[1]]
+            raise Unmatched(factor.expr() if factor.exact else None)
         return _eliminated(pair, pivot, term)
 
     def leading_correction(self, residuals: list[Sum]) -> list[Sum]:
