@@ -169,18 +169,25 @@ class LocalSolution:
         scales = (scale for each in series for scale in each.parts)
         if not s.log.is_finite() or any(float(s.log.real) < each.monotonic_from for each in scales):
             return math.inf
-        worst, count = -math.inf, len(self.states)
-        values = self._pointwise((*slopes, *self.problem.jacobian[:: count + 1]), s)
-        for own, slope, damping in zip(
-            series, values, [*values[len(slopes) :], acb(0)], strict=False
-        ):
+        worst, count, states = -math.inf, len(self.states), self.problem.states
+        *values, length = self._pointwise(
+            (*slopes, *self.problem.jacobian[:: count + 1], self.problem.chart.stretch), s
+        )
+        sizes = [sum(map(abs, own.at(s)), arb(0)) for own in series]
+        # A solver knows a derivative only to within the rounding of its function. So a mode above
+        # a constant must still be visible at the cut, or its amplitude would be lost.
+        for n, rate in enumerate(self.problem.rates):
+            if rate in states:
+                sizes[states.index(rate)] += sizes[n] / abs(length)
+        dampings = [*values[len(slopes) :], acb(0)]
+        for own, size, slope, damping in zip(series, sizes, values, dampings, strict=False):
             if not slope.is_finite() and own.parts:
                 return math.inf
             total = sum(rates := own.at(s, is_rate=True), acb(0))
             if not (defect := (total - slope).abs_lower() + total.rad()).is_zero():
                 # A state that relaxes quickly turns a defect into a far smaller error.
-                stiffness = 1 + (abs(damping) if damping.is_finite() else 0)
-                size = sum(map(abs, rates), stiffness * sum(map(abs, own.at(s)), arb(0))).mid()
+                size *= 1 + (abs(damping) if damping.is_finite() else 0)
+                size = sum(map(abs, rates), size).mid()
                 worst = max(worst, float((defect / size).mid().log()) if size > 0 else math.inf)
         return worst / math.log(2)
 

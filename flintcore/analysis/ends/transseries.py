@@ -81,11 +81,13 @@ def _pruned(parts: dict[Scale, Part]) -> dict[Scale, Part]:
     top = max(orders, key=orders.__getitem__)
     kept, heavy, least = {}, [], parts[top].weight
     for scale, part in parts.items():
-        step = EXPONENTIAL_WEIGHT if scale.growth != top.growth else orders[scale] != orders[top]
         if part.weight > least + MOST_WEIGHT:
             heavy.append(scale)
-        else:
-            kept[scale] = part._replace(weight=least + step) if part.weight < least + step else part
+        elif scale.growth != top.growth:
+            kept[scale] = part._replace(weight=max(part.weight, least + EXPONENTIAL_WEIGHT))
+        else:  # A smaller part must weigh more, or its powers would never be dropped.
+            is_light = part.weight <= least and orders[scale] != orders[top]
+            kept[scale] = part._replace(weight=least + 1) if is_light else part
     if heavy:
         first = parts[scale := max(heavy, key=orders.__getitem__)]
         kept[scale] = Part(first.start, _NO_TERMS, first.start, first.weight)

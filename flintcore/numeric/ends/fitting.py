@@ -13,13 +13,15 @@ from flintcore.analysis.ends.balances import balances
 from flintcore.analysis.ends.family import ROUGH_BITS, with_determined
 from flintcore.analysis.ends.problem import functions_in
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.functions import lookup
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, walk
 from flintcore.numeric.ends.end import EndKind
 
 # A mode is read where it is this share of the largest value: clear of the rough solution's error,
 # and small enough for its series. The series must be as good there.
 _VISIBLE = 2.0**-7
 _FURTHER = 2.0  # the depth by which a cut may lie further out, for the sake of a cheaper tail
+_MOST_WAVES = 6  # oscillating parts, beyond which a limit is cheaper to impose at a cut
 _FIT_STEPS = 8
 _STEP = 2.0**-24  # relative, of a difference quotient
 
@@ -145,9 +147,17 @@ class Fitter:
         )
         if not is_superposed:
             solution = short.solution(values, amplitudes)
+        waves = sum(scale.oscillates for scale in solution.states[0].parts if scale.exponent)
+        if waves > _MOST_WAVES and not self._end.behaviours and self._has_waves():
+            raise Undecided("the harmonics of a coefficient would put the cut too far out")
         if (error := solution.error(self._points[-1][0])) > math.log2(_VISIBLE):
             raise TooNear("the series at the end are not yet accurate at the cut")
         return Fit(family, amplitudes, depth, is_superposed, error)
+
+    def _has_waves(self) -> bool:
+        """Whether the equations hold an oscillating function of x."""
+        calls = (node for node in walk(self.problem.rates) if node.op == "call")
+        return any(node.leaves == {VARIABLE} and lookup(node.data).is_periodic for node in calls)
 
     def _first_settled(self) -> int:
         """The point from which on every gap is small. The cut itself, if a behaviour is stated."""
