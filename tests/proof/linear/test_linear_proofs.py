@@ -179,6 +179,7 @@ def test_problems_that_the_theorem_does_not_cover(equation, conditions, hypothes
 def test_the_path_must_cover_the_domain():
     certificate = proved("string").proof.certificate
     assert refusal("string", replace(certificate, paths=(Path(None, F(4), None),))) == "cover"
+    assert refusal("string", replace(certificate, paths=(Path(None, F(0), None),))) == "cover"
     ordinary = replace(proved("oscillator").proof.certificate, paths=(Path(None, F(0), None),))
     assert refusal("oscillator", ordinary) == "cover"
     late = fc.Problem("-y'' + (2 i x^2 + step(x - 50)) y = k y", DECAY)

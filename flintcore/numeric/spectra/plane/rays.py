@@ -188,6 +188,9 @@ class Ray(Start):
             )
             turned = [math.copysign(widest * k, ideal) for k in (1, 0.85, 0.6)]
             turned = [ideal] if widest >= abs(ideal) else turned[:1] if widest == WIDEST else turned
+            if not may_flatten and widest < WIDEST:
+                # Balls need the coefficients to settle soon, which they do not at the widest angle.
+                turned = [math.copysign(min(widest * k, abs(ideal)), ideal) for k in (0.7, 0.85, 1)]
             is_flat = is_decaying or not self.scaled.form.is_rational
             angles = [0.0, *turned] if is_flat else [*turned, 0.0]
         best = None

@@ -13,7 +13,18 @@ from flintcore.analysis.linear import LinearSystem, functions_in
 from flintcore.analysis.normal_form import Edge, normal_form
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, add, function, partial, walk
+from flintcore.expressions.graph import (
+    ONE,
+    VARIABLE,
+    ZERO,
+    Expr,
+    add,
+    function,
+    partial,
+    substitute,
+    symbol,
+    walk,
+)
 from flintcore.expressions.model import End, Functional, Integral, Model, Place, PointValue
 from flintcore.expressions.pieces import on_piece
 from flintcore.numeric.spectra.plane.choice import Kind
@@ -156,6 +167,7 @@ def read(model: Model) -> Statement | None:
     """None unless it is a linear and holomorphic eigenproblem, or several that share parameters."""
     inner = replace(model, ties=tuple(tie for tie in model.ties if tie.terms))
     if holds_parts(model.equations) or model.left.behaviours or model.right.behaviours:
+        _check_no_free_wave(inner)
         return None
     parts = list(_uncoupled(inner))
     if len(model.symbols) == 1 or not all(map(read_eigenproblem, parts)):
@@ -176,6 +188,24 @@ def read(model: Model) -> Statement | None:
     if len(eigenvalues) < len(blocks):
         raise ConditionError("there are more eigenproblems than eigenvalues; state them one by one")
     return Statement(model, tuple(blocks), tuple(filter(None, readings)), eigenvalues, constraints)
+
+
+def _check_no_free_wave(model: Model) -> None:
+    """Where a wave grows, y ~ c exp(i k x) would not exclude the other, so it states nothing."""
+    stated = [each for end in (model.left, model.right) for each in end.behaviours]
+    if stated and (reading := read_eigenproblem(model)) and not reading.normalisation:
+        for each in stated:
+            free = {leaf for leaf in each.expr.leaves if leaf.op == "symbol"}
+            free -= set(map(symbol, reading.eigenvalues))
+            is_multiple = (
+                len(free) == 1 and substitute(each.expr, dict.fromkeys(free, ZERO)) is ZERO
+            )
+            if not (is_multiple and each.expr.is_complex):
+                return
+        raise ConditionError(
+            f"a wave with a free amplitude does not fix a resonance; write "
+            f"`{stated[0].function} outgoing as {model.variable} -> inf`, or ingoing, in its place"
+        )
 
 
 def holds_parts(exprs: Sequence[Expr]) -> bool:

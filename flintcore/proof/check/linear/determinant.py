@@ -61,6 +61,7 @@ class Determinant:
         inner -= {block.end(side).place for side, end in self._ends.items() if end is None}
         places = [left, *sorted(inner, key=lambda x: _real(x).mid()), right]
         require(all(_real(a) < _real(b) for a, b in pairwise(places)), "cover")
+        require(meeting in places[1:-1], "cover")
         middle = places.index(meeting)
         bases = [self._carried(-1, places[: middle + 1]), self._carried(1, places[middle:][::-1])]
         require(

@@ -240,6 +240,12 @@ def test_a_recessive_solution_must_also_have_the_stated_limit():
     assert not fc.spectrum(hermite, within=("-1/2 + i", "1/2 + 3i"), digits=6)
 
 
+def test_a_resonance_with_a_stated_wave_is_told_the_word():
+    stated = ["y(0) = 0", "y ~ c exp(i k x) as x -> inf"]
+    with pytest.raises(ConditionError, match="y outgoing as x -> inf"):
+        fc.solve(fc.Problem("y'' + (k^2 - exp(-x)) y = 0", stated), near={"k": "1 - i"})
+
+
 def test_a_size_that_a_mode_cannot_have():
     equation = "-y'' + 2 i x^2 y = E y"
     far = fc.solve(fc.Problem(equation, [*DECAY, "y(11) = 1"]), near="1 + i", digits=6)
