@@ -22,6 +22,7 @@ _MAX_STEPS = 40
 _ROUGH_BITS = 44  # to which the search finds a zero
 _MANY_BITS = 400  # from which a slope is worth taking with fewer
 _ASTRAY = 8  # bits: a longer step from a refined zero would lead to another
+_LEAST_DIFFERENCE = 16  # bits
 _SAMPLES = 8
 _REACH = 2.0**-12  # of the region round a zero, beside its scale
 
@@ -160,6 +161,8 @@ class Root:
             right = acb_mat([[z] for z in residuals])
             return acb_mat(slopes).mid().solve(right, algorithm="approx").entries()
         except ZeroDivisionError:
+            if bits > _LEAST_DIFFERENCE:  # rounding may have hidden so small a change
+                return self.correction(determinants, point, bits // 2, rough)
             raise Breakdown("the determinant does not change with the eigenvalues") from None
 
     def _constrained(

@@ -41,6 +41,7 @@ _FIRST_REACH = 1 / 32  # of the first square round a point, beside the point's m
 _GROWTH = 2.5  # of each square beside the one before
 _FARTHEST = 1000  # times the guess or the natural size: the reach of a search that finds nothing
 _MAX_GROWTHS = 40
+_AGREED = 1e-3  # between a determinant and the same with a limb fewer
 _TIE = 1e-9  # distances that differ by less than this share are equal
 
 
@@ -302,7 +303,8 @@ def _has_only(
     """Whether a count with few bits shows that there is no other zero, as in most boxes."""
     function = deflated(lambda z: determinant(values_at(statement, [z]), LIMB_BITS), zeros)
     with suppress(Noisy, NotAnalytic), working_precision(determinant.region.precision):
-        return not Winding(function, box, is_rough=True).count(box)[0]
+        winding = Winding(function, box, is_rough=True)
+        return not winding.count(box)[0] and (bool(zeros) or not winding.is_flat())
     return False
 
 
@@ -319,6 +321,11 @@ def _zeros(
                     f"the rectangle holds {total} eigenvalues, and the limit is {MAX_ZEROS}; "
                     "divide it"
                 )
+            if winding.is_flat() and not known:
+                values = values_at(statement, [box.low])
+                ratio = determinant(values, bits - LIMB_BITS) / determinant(values)
+                if not abs(complex(ratio) - 1) < _AGREED:
+                    raise Noisy("the determinant changes with the precision")
             return known + winding.zeros(), bits
         known = []  # they were found with too few bits
     raise LimitReached(_TOO_NOISY)

@@ -21,6 +21,7 @@ _MAX_MISFIT = 0.25  # between the logarithm's change along a segment and the tra
 _NOISE_DEPTH = 6  # halvings of a side after which the function is tested for rounding noise
 _SHORTEST = 2.0**-26  # of a segment, beside the rectangle
 CLUSTER = 2.0**-20  # zeros that are nearer than this, beside the rectangle, are found as one
+_FLAT = 2.0**-12  # a change of the logarithm across the rectangle
 _SETTLED = 2.0**-40
 _MAX_STEPS = 24  # of Muller's method
 _MAX_GUESSED = 3  # zeros in a rectangle that are sought without dividing it
@@ -139,6 +140,10 @@ class Winding:
         if count < 0:
             raise NotAnalytic("the determinant has a pole")
         return count, moment / (1j * math.tau) + count * centre
+
+    def is_flat(self) -> bool:
+        """Whether it hardly changes at a sample, as it would if rounding hid the parameter."""
+        return any(abs(slope) * self._whole.size < _FLAT for _, slope in self._samples.values())
 
     def zeros(self) -> list[complex]:
         """Each as often as its multiplicity."""

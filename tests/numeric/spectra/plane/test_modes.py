@@ -246,6 +246,13 @@ def test_a_resonance_with_a_stated_wave_is_told_the_word():
         fc.solve(fc.Problem("y'' + (k^2 - exp(-x)) y = 0", stated), near={"k": "1 - i"})
 
 
+@pytest.mark.parametrize("size", ["1e-20", "1e-45"])
+def test_a_rectangle_far_smaller_than_the_other_terms(size):
+    shifted = fc.Problem(f"y'' + (1 + i E + {size}/2) y = 0", ["y(0) = 0", "y(pi) = 0"])
+    [level] = fc.spectrum(shifted, within=(f"-{size} - {size} i", f"{size} + {size} i"), digits=6)
+    assert agrees(level["E"], 0.5j * mpmath.mpf(size), 6)
+
+
 def test_a_size_that_a_mode_cannot_have():
     equation = "-y'' + 2 i x^2 y = E y"
     far = fc.solve(fc.Problem(equation, [*DECAY, "y(11) = 1"]), near="1 + i", digits=6)
