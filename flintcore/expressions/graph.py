@@ -274,8 +274,9 @@ def call(name: str, operand: Operand) -> Expr:
             constant, half_turns = row.exact[weight]
             return constant + half_turns * PI
     elif name == "log" and argument.op == "call" and argument.data == "exp":
-        # Off the real axis, log(exp(z)) may differ from z by whole turns.
-        return _node("call", (argument,), name) if argument.is_complex else argument.args[0]
+        # An unknown may be complex, and then log(exp(z)) differs from z by whole turns.
+        if not argument.is_complex and all(leaf is VARIABLE for leaf in argument.leaves):
+            return argument.args[0]
     elif name in ("sin", "cos", "tan") and rest is PI and (2 * weight).denominator == 1:
         quarter_turns = int(2 * weight)
         sine, cosine = (number((0, 1, 0, -1)[(quarter_turns + n) % 4]) for n in (0, 1))

@@ -11,6 +11,7 @@ import flintcore as fc
 from flintcore.api.complex_proofs import counted
 from flintcore.errors import NotProved
 from flintcore.expressions.graph import IMAGINARY, ONE, VARIABLE, ZERO, call, symbol
+from flintcore.expressions.pieces import on_piece
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.linear import singular, steps
 from flintcore.proof.check.linear.analytic import (
@@ -281,3 +282,9 @@ def test_a_bound_along_a_ray_holds_at_its_points(expr):
             assert (
                 far.ball * arb(s) ** (arb(far.power.numerator) / far.power.denominator)
             ).overlaps(value)
+
+
+def test_the_logarithm_of_an_exponential_keeps_its_cut():
+    written = call("log", call("exp", K) + call("step", X - 5))
+    [value] = enclosed([on_piece(written, {X - 5: -1})], {K: acb(0, -4), X: acb(1)})
+    assert value.imag.overlaps(2 * arb.pi() - 4)
