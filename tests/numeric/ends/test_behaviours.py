@@ -75,6 +75,10 @@ CASES = {
         "y'' + 2 y'/(x + 1000) = y, y(-999) = 1, y(inf) = 0",
         lambda: {"y(-900)": mpmath.exp(-99) / 100},
     ),
+    "a mode above a constant, far out": (
+        "y'' = 2 y^3 - 2 y, y(0) = 0, y(-inf) = -1",
+        lambda: {"y'(-100)": mpmath.sech(100) ** 2},
+    ),
     "a nonlinear balance": (
         "y'' = 6 y^2, y(0) = 1, y(inf) = 0",
         lambda: {"y(10^30 - 1)": mpf(10) ** -60},
@@ -86,7 +90,7 @@ CASES = {
 def test_the_closed_form_is_found(name):
     text, exact = CASES[name]
     solution = fc.solve(fc.Problem(text), digits=15)
-    with mpmath.workdps(90):
+    with mpmath.workdps(130):
         for quantity, value in exact().items():
             found = solution[quantity]
             assert abs(mpf(found) - value) <= float(found.error) <= abs(value) * 1e-15
