@@ -39,10 +39,6 @@ class Jet:
             for terms, exponent in zip(self.terms[states], self.exponents[states], strict=True)
         ]
 
-    def coefficients(self, state: int, count: int) -> list[Real]:
-        """The first so many, or all that there are."""
-        return [shifted(mpfr(term), self.exponents[state]) for term in self.terms[state][:count]]
-
     def polynomial(self, state: int) -> arb_poly:
         """In s, at Arb's working precision."""
         return arb_poly([*map(int, self.terms[state])]) * arb((1, self.exponents[state]))

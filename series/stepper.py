@@ -21,7 +21,7 @@ from flintcore.series.program import Program
 
 # Bits times terms. Above this, at about 1,000 digits, FLINT's fast products in the Python kernel
 # beat the schoolbook ones of the compiled kernel.
-MAX_COMPILED_SIZE = 4_000_000
+MAX_COMPILED_SIZE = 5_000_000
 
 
 class Stepper:

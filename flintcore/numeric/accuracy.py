@@ -35,10 +35,6 @@ class Measured:
     error: Real
 
     @classmethod
-    def between(cls, fine: Real, coarse: Real, floor: Real) -> "Measured":
-        return cls(fine, 4 * abs(fine - coarse) + floor)
-
-    @classmethod
     def of_ball(cls, ball: arb | acb) -> "Measured":
         if isinstance(ball, acb):
             real = Measured.of_ball(ball.real)

@@ -62,10 +62,6 @@ class PackedJet(Jet):
             super()._values(s, states, derivative) if found is None else [*map(from_binary, found)]
         )
 
-    def coefficients(self, state: int, count: int) -> list[Real]:
-        found = self._module.coefficients(self._packed[state], count, get_context().precision)
-        return super().coefficients(state, count) if found is None else [*map(from_binary, found)]
-
 
 def _integers(words: Sequence[int], limb_bits: int) -> list[mpz]:
     """The terms of a packed series: see series.h."""

@@ -335,7 +335,7 @@ static PyObject *run_step(Work *work, void *arguments) {
 
 typedef struct {
     PyObject *packed, *argument;
-    Py_ssize_t count; /* the derivative that is wanted, or the number of terms */
+    Py_ssize_t count; /* the derivative that is wanted */
     long precision;
 } Query;
 
@@ -380,17 +380,6 @@ static PyObject *run_values(Work *work, void *arguments) {
     return Py_NewRef(work->held);
 }
 
-static PyObject *run_coefficients(Work *work, void *arguments) {
-    Query *query = arguments;
-    require(work, query->count >= 0, "expected a number of terms");
-    prepare(work, query->precision);
-    Number *terms = unpack(work, query->packed, &query->count);
-    work->held = PyList_New(query->count);
-    require(work, work->held != NULL, "no memory");
-    for (Py_ssize_t k = 0; k < query->count; k++) PyList_SET_ITEM(work->held, k, to_python(work, terms[k]));
-    return Py_NewRef(work->held);
-}
-
 /* Calls from Python */
 
 static PyObject *attempt(Work *work, PyObject *(*job)(Work *, void *), void *arguments) {
@@ -423,15 +412,8 @@ static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {
     return run_job(run_values, &query);
 }
 
-static PyObject *py_coefficients(PyObject *Py_UNUSED(module), PyObject *args) {
-    Query query = {0};
-    if (!PyArg_ParseTuple(args, "Onl", &query.packed, &query.count, &query.precision)) return NULL;
-    return run_job(run_coefficients, &query);
-}
-
 PyMethodDef taylor_methods[] = {
     {"step", py_step, METH_VARARGS, "One Taylor step: the packed series, the order and the reach."},
     {"values", py_values, METH_VARARGS, "A derivative of each packed series at one point."},
-    {"coefficients", py_coefficients, METH_VARARGS, "The first terms of a packed series."},
     {NULL, NULL, 0, NULL},
 };

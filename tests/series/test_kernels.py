@@ -72,8 +72,6 @@ def test_the_kernels_agree(kernel, seed):
         for s, order in [(0, 1), (0, 5), (reach / 3, 1), (reach, 3), (reach, 400)]:
             gap = (ours.at(1, s, order) - plain.at(1, s, order)) * (step * reach) ** order
             assert size_of(gap) < -bits
-        for a, b in zip(ours.coefficients(2, 4), plain.coefficients(2, 4), strict=True):
-            assert size_of(a - b) <= size_of(b) - bits - 90 or a == b
 
 
 @pytest.mark.parametrize(
@@ -191,13 +189,12 @@ def test_damaged_input_raises_and_does_not_crash(kernel):
             lambda: step(damaged(words), numbers),
             lambda: step(words, [damaged(numbers[0]), *numbers[1:]]),
             lambda: kernel.values([damaged(packed[0])], numbers[0], chance.randrange(3), 128),
-            lambda: kernel.coefficients(damaged(packed[1]), 20, 128),
         ):
             try:
                 attempt()
             except ValueError:
                 refused += 1
-    assert refused > 300
+    assert refused > 200
 
 
 def test_the_environment_chooses_the_python_kernel():

@@ -96,7 +96,8 @@ def refined(stage: Stage, goal: int, is_checked: bool = True) -> Stage:
         # Sweeps that are compared differ in precision, and so in mesh, order and cuts.
         bits = max(bits, last.bits + _MARGIN)
         lacking = max(bits - known, loss + 2 * _MARGIN)
-        column_bits = int(min(bits, lacking + share * bits + _MARGIN))
+        # Along a step both the residual and the rounding of the Jacobian grow.
+        column_bits = int(min(bits, lacking + 2 * share * bits + _MARGIN))
         iterate = _checked(newton_step(last, bits, column_bits))
         if iterate.misfit > max(last.misfit - 1, iterate.change - 1, 4 * _MARGIN + loss - bits):
             raise Contradicted
@@ -120,7 +121,7 @@ def _checked(iterate: Iterate, farthest: float = _FARTHEST) -> Iterate:
 
 def _expected(iterate: Iterate, curvature: float) -> float:
     linear = (
-        min(iterate.bits, iterate.column_bits - iterate.change - iterate.steepest)
+        min(iterate.bits, iterate.column_bits - iterate.change - 2 * iterate.steepest)
         - iterate.loss
         - 2
     )

@@ -82,3 +82,13 @@ def test_a_stiff_tail_can_be_integrated():
 def test_an_amplitude_under_a_constant_gets_all_its_digits():
     problem = fc.Problem("y'' = 2 y^3 - 2 y", ["y(0) = 0", "y ~ 1 - A exp(-2 x) as x -> inf"])
     assert_right(fc.solve(problem, digits=80)["A"], lambda m: 2, 80)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("digits", [70, 150, 233, 300])
+@pytest.mark.parametrize("end", ["y(inf) = 1", "y(8) = tanh(80)"])
+def test_digits_that_are_predicted_are_right_where_modes_grow_fast(end, digits):
+    problem = fc.Problem("y'' = 200 y (y^2 - 1)", ["y(0) = 0", end], variable="x")
+    solution = fc.solve(problem, digits=digits)
+    assert_right(solution["y'(0)"], lambda m: 10, digits)
+    assert_right(solution["y(3/2)"], lambda m: m.tanh(15), digits)
