@@ -46,8 +46,8 @@ class SeriesEnd(EndKind):
 
     def tabulate(self, x: arb, unknowns: Mapping[str, arb], bits: int) -> list[arb]:
         series = self.series(unknowns, bits)
-        distance = self._distance(x)
-        return [self._summed(series, state, distance) for state in self.states]
+        distance = self.distance(x)
+        return [self.summed(series, state, distance) for state in self.states]
 
     def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
         return self.differences(x, unknowns, bits, self.names)
@@ -60,7 +60,7 @@ class SeriesEnd(EndKind):
                 depth = self._solution(unknowns, bits).depth_for(bits - _DEFECT_BITS, depth)
             except (Undecided, NeedsRoot):
                 depth = max(depth, 0) + bits * self.start.ramification / self.terms(bits)
-        return self.side * (self._distance(arb(0)) - arb(-depth).exp().mid())
+        return self.side * (self.distance(arb(0)) - arb(-depth).exp().mid())
 
     def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
         return LocalTail.of(self._solution, self._solution, unknowns, bits)
@@ -80,7 +80,7 @@ class SeriesEnd(EndKind):
             states = LocalSolution(functions, ring, values, [*known.values()]).series(self.states)
             return LocalSolution(self.problem, ring, values, states)
 
-    def _distance(self, x: arb) -> arb:
+    def distance(self, x: arb) -> arb:
         assert isinstance(self.place, Expr)
         return self.side * (evaluate([self.place], BALLS, {})[0] - x)
 
@@ -97,11 +97,15 @@ class SeriesEnd(EndKind):
             self.start, self.terms(bits), exact([unknowns[n] for n in self.names]), ctx.prec
         )
 
-    def _summed(self, series: Mapping[str, Sequence[arb]], node: Expr, distance: arb) -> arb:
+    def summed(self, series: Mapping[str, Sequence[arb]], node: Expr, distance: arb) -> arb:
+        """A function or derivative. At the end itself, an infinite one is NaN."""
         name, order = node.data
         q, terms = self.start.ramification, list(series[name])
         for j in range(order):
             terms = [term * (-self.side * (n - j * q)) / q for n, term in enumerate(terms)]
+        if distance.is_zero():
+            is_finite = all(term.is_zero() for term in terms[: order * q])
+            return arb(terms[order * q] if is_finite else "nan")
         return arb(arb_poly(terms)(distance.root(q)) / distance**order)
 
     def _reach(self, unknowns: Mapping[str, arb], bits: int) -> float:
