@@ -11,6 +11,7 @@ from flintcore.problem.fields import name_of
 from flintcore.problem.files import load
 from flintcore.problem.scripts import is_script
 from flintcore.problem.statement import Problem
+from flintcore.rewriting.algebraic import check_continuous
 from flintcore.support.limits import brief, check_constant, exact_number
 
 
@@ -18,6 +19,8 @@ def check_problem(problem: object, takes: Collection[str] = ()) -> Problem:
     """The problem that is meant, if the verb takes all of its `Model.extras`."""
     found = _problem_of(problem)
     found.model.check_extras(takes)
+    if found.model.extras.isdisjoint(("jumps", "algebraic")):  # These are checked once rewritten.
+        check_continuous(found.model)
     return found
 
 

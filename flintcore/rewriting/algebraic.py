@@ -7,7 +7,8 @@ from flintcore.expressions import graph
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Model, Requirement
-from flintcore.expressions.pieces import switches
+from flintcore.expressions.needs import of_graph
+from flintcore.expressions.pieces import between_jumps, switches
 from flintcore.expressions.properties import is_singular
 from flintcore.rewriting import places
 from flintcore.rewriting.substitution import Substitution, Terms, at_place, orders_in
@@ -38,6 +39,7 @@ def eliminated(model: Model) -> tuple[Substitution, Model] | None:
         functions = tuple(name for name in model.functions if name != node.data[0])
         carried = change.carried(model)
         added = [Requirement("nonzero", slope, True)] * bool(slope.leaves)
+        added += _kept_needs([change.apply(graph.substitute(equation, {node: ZERO})), slope])
         return change, replace(
             carried,
             functions=functions,
@@ -46,6 +48,37 @@ def eliminated(model: Model) -> tuple[Substitution, Model] | None:
             requirements=(*carried.requirements, *added),
         )
     return None
+
+
+def _kept_needs(exprs: list[Expr]) -> list[Requirement]:
+    """The needs of expressions that leave the equations, marked so that they are still checked."""
+    return [replace(each, is_folded=True) for each in of_graph(exprs) if each.expr.op != "number"]
+
+
+def _may_jump(equation: Expr, model: Model) -> bool:
+    """By a step, or by a divisor that may vanish inside the domain, as in abs(x)/x."""
+    calls = (node for node in graph.walk([equation]) if node.op == "call" and not node.is_constant)
+    if any(lookup(node.data).jumps for node in calls):
+        return True
+    for need in of_graph([equation]):
+        if need.kind == "nonzero" and not need.expr.is_constant:
+            root = places.root_of(need.expr)
+            is_known = root is not None and not root.leaves and not root.is_complex
+            if places.is_inside(root, model) if root and is_known else switches([equation]):
+                return True
+    return False
+
+
+def check_continuous(model: Model) -> None:
+    """Refuse a jump in an equation that is solved through its derivative, which would lose it."""
+    tops = tops_of(model)
+    for equation in map(between_jumps, model.equations):
+        is_explicit = not equation.leaves.isdisjoint(tops) and _is_linear(equation, tops)
+        if not is_explicit and _may_jump(equation, model):
+            raise Unsupported(
+                "an equation that jumps, or has a pole or a moving point inside the domain, must "
+                "be linear in its highest derivatives; solve it for them"
+            )
 
 
 def is_implicit(model: Model) -> bool:
@@ -68,9 +101,8 @@ def differentiated(model: Model) -> Model:
             raised |= equation.leaves.intersection(others)
     # An equation that gives another highest derivative stays as it is.
     chosen = [each for each in model.equations if each.leaves.intersection(tops) <= raised]
-    calls = (node for node in graph.walk(chosen) if node.op == "call" and not node.is_constant)
     is_square = len(chosen) == len(raised) and all(each.leaves & raised for each in chosen)
-    if not is_square or any(lookup(node.data).jumps for node in calls):
+    if not is_square or any(_may_jump(each, model) for each in chosen):
         raise Unsupported(
             "the equations cannot be solved for the highest derivatives and the functions that "
             "have none; solve for them, or differentiate a constraint until it gives one"
@@ -79,6 +111,8 @@ def differentiated(model: Model) -> Model:
         graph.derivative(each) if each in chosen else each for each in model.equations
     )
     model = replace(model, equations=equations, orders=orders_in(equations, model.functions))
+    # F' = 0 makes F constant only if F is defined all along, which F' may no longer show.
+    model = replace(model, requirements=(*model.requirements, *_kept_needs(chosen)))
     return _holding_once(model, chosen)
 
 

@@ -271,7 +271,11 @@ def rewritten(typed: Model, choices: Choices) -> Rewriting:
         return found[1]
 
     is_eigenproblem = is_homogeneous(typed)
-    model = without_integrals(typed) if typed.terms else typed
+    # A step may drop the part of an equation that has a need, so each need is checked by itself.
+    model = replace(
+        typed, requirements=tuple(replace(x, is_folded=True) for x in typed.requirements)
+    )
+    model = without_integrals(model) if typed.terms else model
     if not choices.split and cores.has_dead_core(model):
         model = take(cores.beyond_core(model))
     if "jumps" in model.extras:
@@ -297,6 +301,7 @@ def rewritten(typed: Model, choices: Choices) -> Rewriting:
         change, model, switching = on_arcs(model, choices.arcs)
         signs = tuple((change.apply(each), change.signs[each]) for each in unknown)
         steps.append(change)
+    algebraic.check_continuous(model)
     if choices.explicit and algebraic.is_implicit(model):
         model = algebraic.differentiated(model)
     model = replace(model, ties=tuple(two_sided(tie, model) for tie in model.ties))

@@ -110,6 +110,40 @@ def test_a_divisor_of_the_rewriting_must_be_shown_not_to_vanish():
         fc.certify(solution)
 
 
+@pytest.mark.parametrize("source", ["abs(x)/x", "sign(x)", "sqrt(x^2)/x", "abs(sin(x))/sin(x)"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y'^3 + 9 y' = 10 {}, y(-1) = 0, y(2) = k",
+        "y'' = z, z^3 + 9 z = 10 {}, y(-1) = 0, y(2) = 0",
+        "y'^3 + 9 y' = z, 2 z = 20 {}, y(-1) = 0, y(2) = k",
+    ],
+)
+def test_an_equation_that_jumps_is_not_differentiated(text, source):
+    with pytest.raises(fc.Unsupported, match="highest derivatives"):
+        fc.solve(fc.Problem(text.format(source), variable="x"))
+
+
+@pytest.mark.parametrize("right", ["sqrt(y)", "1/y", "log(x - 2)"])
+def test_an_eliminated_equation_must_be_defined(right):
+    problem = fc.Problem(["y'' = y", f"z(x) + y = {right}"], "y(0) = -1, y(1) = 2")
+    with pytest.raises((fc.NotProved, fc.NoSolution)):
+        fc.certify(problem, digits=6)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y'' = 1, y(0) = y'(0) = 0, y'(1+) - y'(1-) = 2, y(L) = 4",
+        "y'' = 1 + 2 delta(x - 1), y(0) = y'(0) = 0, y(L) = 4",
+        "y'' = y, z(x) + y = abs(y), y(0) = -1, y(1) = 2",
+    ],
+)
+def test_a_solution_with_a_corner_is_not_called_analytic(text):
+    proved = fc.certify(text, digits=6, near={"L": 2} if "L" in text else None)
+    assert "analytic inside" not in str(proved.proof)
+
+
 def test_a_complex_hint_finds_a_complex_solution_of_a_real_problem():
     bratu = fc.Problem("u'' + 5 exp(u) = 0, u(0) = 0, u(1) = 0")
     solution = fc.solve(bratu, digits=10, near={"u'(0)": "3.5 - 2.9 i"})

@@ -51,9 +51,6 @@ def _call(reader: Reading, node: Node, argument: Expr) -> Expr:
     apply = FUNCTIONS[node.text]
     if node.text == "sqrt":
         return reader.power(argument, graph.ONE / 2, node)
-    is_undone = node.text in ("log", "ln") and argument.op == "call" and argument.data == "exp"
-    if is_undone and reader.scope.is_complex and not graph.is_real(argument):
-        raise reader.error("log(exp(z)) is z only up to 2 pi i; write what is meant", node)
     if node.text == ABS and reader.scope.is_complex and not graph.is_real(argument):
         return graph.part("abs", argument)
     with reader.at(node):

@@ -8,39 +8,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from flintcore.errors import InputError
 from flintcore.expressions import graph
 from flintcore.expressions.evaluation import BALLS, COMPLEX_BALLS, evaluate
-from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Requirement
+from flintcore.expressions.needs import of_graph as of_graph
+from flintcore.expressions.needs import of_power as of_power
 from flintcore.expressions.printing import to_text
 from flintcore.problem.formulas.budget import check_sizes
 from flintcore.support.runtime import working_precision
 
 _DECIDING_BITS = 256  # a constant that this leaves open stays a requirement
-
-
-def of_power(base: Expr, exponent: Expr) -> Iterator[Requirement]:
-    if exponent.op != "number":
-        yield Requirement("positive", base)
-        return
-    if exponent.data.denominator != 1:
-        yield Requirement("nonnegative", base)
-    if exponent.data < 0:
-        yield Requirement("nonzero", base)
-
-
-def of_graph(expressions: Iterable[Expr]) -> Iterator[Requirement]:
-    """The requirements of the powers and functions that the graph has not folded away."""
-    for node in graph.walk(expressions):
-        if node.op == "pow":
-            yield from of_power(*node.args)
-        elif node.op == "call":
-            domain, argument = lookup(node.data).domain, node.args[0]
-            margins = [argument - domain.low] if domain.low is not None else []
-            margins += [domain.high - argument] if domain.high is not None else []
-            for margin in margins:
-                yield Requirement("nonnegative" if domain.is_closed else "positive", margin)
-            if domain.poles:
-                yield Requirement("nonzero", graph.call(domain.poles, argument))
 
 
 def in_the_plane(requirements: Iterable[Requirement]) -> Iterator[Requirement]:

@@ -18,7 +18,6 @@ from flintcore.proof.check.rewritten.signs import check_signs
 from flintcore.proof.check.theorem import is_free_name
 from flintcore.rewriting.cores import has_dead_core
 from flintcore.rewriting.jumps import stated_jumps
-from flintcore.rewriting.places import known_switches
 from flintcore.rewriting.rewritten import Rewriting
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.runtime import working_precision
@@ -46,9 +45,7 @@ class RewrittenProof(Proof):
 def as_typed(rewriting: Rewriting, plain: Proof) -> RewrittenProof:
     """The proof for the typed model, or `Refused`."""
     require(plain.model == rewriting.plain, "shape", "the proof is of another problem")
-    # A change of unknowns may divide by what the equations no longer show.
-    is_changed = rewriting.plain.requirements != rewriting.typed.requirements
-    require(plain.is_defined or not is_changed, "defined", "a divisor may vanish in the domain")
+    require(plain.is_defined, "defined", "a divisor or a root may fail inside the domain")
     with metered() as meter:
         _check_switches(rewriting, plain)
         wanted = rewriting.parameters(plain.parameters)
@@ -113,8 +110,6 @@ def _statement(proof: RewrittenProof) -> Iterator[str]:
     opening = "and" if proof.parameters else "Theorem. There is"
     yield f"{opening} {kind} solution, for {domain_line(model)}, of"
     yield from (f"    {to_text(equation, variable)} = 0" for equation in model.equations)
-    if not proof.is_defined:
-        yield "wherever the equations are defined,"
     yield "that has"
     yield from (f"    {line}" for line in condition_lines(model))
     if proof.normalisation is not None:
@@ -144,10 +139,14 @@ def _senses(proof: RewrittenProof) -> Iterator[str]:
     model, rewriting = proof.model, proof.rewriting
     if has_dead_core(model):
         yield f"{model.functions[0]} is positive inside the domain."
-    if not switches(rewriting.plain.equations) and not known_switches(model.equations):
-        yield "It is analytic inside the domain."
+    algebraic = [name for name, n in zip(model.functions, model.orders, strict=True) if not n]
+    # Nothing is checked of a function with no derivative, but that its equation gives it.
+    it = f"Apart from {' and '.join(algebraic)}, it" if algebraic else "It"
+    pieces = switches((*rewriting.plain.equations, *model.equations))
+    if not pieces and "jumps" not in model.extras:
+        yield f"{it} is analytic inside the domain."
         return
-    yield "It is analytic, and solves the equations, between finitely many points."
+    yield f"{it} is analytic between finitely many points, and the equations hold between them."
     but = ", but for the stated jumps" * bool(stated_jumps(model))
     if any(node.op in ("delta", "slope") for node in graph.walk(model.equations)):
         yield f"Across those points it solves them in the sense of distributions{but}."
