@@ -113,7 +113,11 @@ class Attempts:
         if self._solved() and guesser.hints:
             # Beside a fold, two solutions lie too close together for a rough hint to part them.
             yield [self._direct(guesser.plain[0], is_deflated=True)]
-        if not self._solved() and form.is_finite:
+        others = ([self._direct(guess)] for guess in guesser.plain[1:FEW])
+        if self._solved():
+            # The look for a simpler solution is short, and one scan of shots would use it up.
+            yield from others
+        elif form.is_finite:
             from flintcore.numeric.search.homotopies import from_small_gain
 
             solve = partial(from_small_gain, self._first)
@@ -121,7 +125,7 @@ class Attempts:
         yield from shots
         if not is_autonomous:
             yield from self._from_cycles()
-        yield from ([self._direct(guess)] for guess in guesser.plain[1:FEW])
+        yield from others
         yield [Attempt(lambda: relaxed(with_layers(self._first)))]
         yield from self._from_bumps(guesser.plain[FEW:], False)
 
