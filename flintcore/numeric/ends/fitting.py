@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -38,6 +39,17 @@ class Fit(NamedTuple):
 
 class TooNear(Undecided):
     """The rough solution ends before the series at the end are of any use."""
+
+
+def has_spare_power(end: EndKind, values: dict[Expr, arb]) -> bool:
+    """Whether a power that dies away is a mode too many, which then need not be expanded."""
+    assert end.problem is not None
+    with suppress(Undecided):
+        family = Family(end.problem).with_modes(values, (), 0.0, is_fast=False)
+        if family.without_largest() != family:
+            family = family.with_modes(values, [arb(0)] * len(family), 0.0, is_fast=True)
+            return family.conditions < len(end.approximate)
+    return False
 
 
 def fitted(end: EndKind, points: Points, values: dict[Expr, arb], dropped: int = 0) -> Fit:

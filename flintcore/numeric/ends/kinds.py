@@ -18,7 +18,7 @@ from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.expressions.model import End, Integral, Model
 from flintcore.numeric.ends.counting import check_count, surplus
 from flintcore.numeric.ends.end import EndKind, Unknowns
-from flintcore.numeric.ends.fitting import Fit, Points, fitted
+from flintcore.numeric.ends.fitting import Fit, Points, fitted, has_spare_power
 from flintcore.numeric.ends.gaps import gap_end, with_count
 from flintcore.numeric.ends.limits import no_such_behaviour
 from flintcore.numeric.ends.local import local_end, values_of
@@ -211,6 +211,8 @@ def with_local_solutions(
         return -surplus(model, own := kinds()) - sum(len(end.implied) for end in own)
 
     for n, end in open_ends.items():
+        if not (end.behaviours or surplus(model, ends)) and has_spare_power(end, values):
+            continue
         try:
             fits[n] = fitted(end, points[end.side], values)
         except Mismatch:

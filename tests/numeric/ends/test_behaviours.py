@@ -67,6 +67,10 @@ CASES = {
         "y'' + 2.01 y' + 1.01 y = 0, y(0) = 1, y(inf) = 0",
         lambda: {"y'(0)": -mpf(101) / 100},
     ),
+    "the faster of two powers": (
+        "y'' + 5 y'/x + 3 y/x^2 = 0, y(1) = 1, y(inf) = 0",
+        lambda: {"y'(1)": -3},
+    ),
     "a limit that excludes an oscillation": (
         "y'' + y = 1/x, y(inf) = 0, x > 1",
         lambda: {"y(1)": mpmath.ci(1) * mpmath.sin(1) + (pi / 2 - mpmath.si(1)) * mpmath.cos(1)},
