@@ -76,16 +76,6 @@ def _corner(z: complex, box: Rectangle, outward: int) -> str:
     return place_text(complex(real, imag), 10)
 
 
-def count(statement: Statement, box: Rectangle) -> int:
-    """The zeros in a rectangle that has none on its sides, and no branch point."""
-    determinants = _determinants(statement, box, box.centre)
-    for bits in _precisions():
-        [determinant] = determinants.at(bits)
-        with suppress(Noisy), working_precision(determinant.region.precision):
-            return Winding(_function(statement, determinant), box).count(box)[0]
-    raise LimitReached(_TOO_NOISY)
-
-
 def within(statement: Statement, wanted: Rectangle, known: Sequence[Root] = ()) -> Found:
     """All in the rectangle, each as often as its multiplicity, and some just outside it."""
     whole, found = wanted.widened(_MARGIN * wanted.size), Found()
