@@ -20,8 +20,8 @@ FLOAT_BITS = 64  # a few more than a float holds
 class Trajectory(ABC):
     """One solution of a model. It pickles, and several threads may read it at once.
 
-    A method that takes `bits` works to about that accuracy, and estimates its error from two
-    computations with independent errors. It raises `Breakdown` if it can give no value.
+    A method that takes `bits` works to about that accuracy, and estimates its error by comparing
+    computations of different precisions. It raises `Breakdown` if it can give no value.
     """
 
     model: Model
