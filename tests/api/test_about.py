@@ -23,7 +23,7 @@ def test_a_kink_has_a_zero_mode_and_a_shape_mode_and_no_more():
     assert "about a solution of" in str(modes)
     zero, shape = fc.spectrum(modes, range(2), digits=15)
     assert agrees(zero["E"], 0) and agrees(shape["E"], 3) and shape.nodes == 1
-    with pytest.raises(fc.NoSolution, match="only 2"):
+    with pytest.raises(fc.NoSolution, match="only the first 2"):
         fc.solve(modes, nodes=2)
 
 

@@ -121,7 +121,8 @@ class Curve:
         shares = (u - mesh.low[index]) / mesh.widths(self.arithmetic)[index]
         gaps = shares[:, None] - rule.nodes[None, :]
         is_hit = self.arithmetic.sizes(gaps) < -self.arithmetic.precision + 8
-        terms = np.where(is_hit.any(axis=1, keepdims=True), is_hit, rule.barycentric / gaps)
+        with np.errstate(divide="ignore"):
+            terms = np.where(is_hit.any(axis=1, keepdims=True), is_hit, rule.barycentric / gaps)
         terms = self.arithmetic.array(terms * 1)
         return np.asarray(
             (terms[:, :, None] * self.values[index]).sum(axis=1) / terms.sum(axis=1)[:, None]

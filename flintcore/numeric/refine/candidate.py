@@ -18,6 +18,7 @@ from flintcore.series.sweep import Vector
 # these, and by bits^2 over the second, since its cost rises faster with the precision.
 _STEPS_PER_INTERVAL, _SQUARE_BITS_PER_STEP = 6, 40
 _STEEPEST_POWER, _LEAST_BITS = 16, 64
+_VANISHING = 1e-6  # of its floor: a curve in floats is no more accurate
 _BITS_PER_E_FOLDING = 10  # a Taylor step to b bits follows a mode for b/10 e-foldings
 
 
@@ -68,7 +69,14 @@ class Candidate(Guess):
 
 
 def can_shoot(curve: Curve) -> bool:
-    """Whether each open end has local solutions."""
+    """Whether each open end has local solutions, and no function vanishes.
+
+    A Taylor step measures each function by its own size, so one that is mere rounding error
+    would lose its effect on the others.
+    """
+    sizes = (np.abs(curve.values[..., group[0]]).max() for group in curve.form.groups)
+    if any(size < _VANISHING * floor for size, floor in zip(sizes, curve.floors, strict=False)):
+        return False
     return all(end.tabulated for end in curve.form.ends if end.is_open)
 
 
