@@ -148,8 +148,21 @@ def hints_of(problem: Problem, near: Any) -> list[Hint]:
         return []
     if not isinstance(near, Mapping):
         names = parameter_names(problem.model)
+        if len(near if isinstance(near, list | tuple) else [near]) < len(names):
+            names = _without_amplitudes(names, problem)
         near = {names[index]: value for index, value in check_near(near, names).items()}
     return [_hint(problem, name, value) for name, value in near.items()]
+
+
+def _without_amplitudes(names: tuple[str, ...], problem: Problem) -> tuple[str, ...]:
+    """Nobody has a guess for an amplitude at infinity, so values without names may skip it."""
+    model = problem.model
+    stated = [
+        x.expr for end in (model.left, model.right) if end.is_infinite for x in end.behaviours
+    ]
+    amplitudes = {leaf.data for each in stated for leaf in each.leaves}
+    amplitudes -= {leaf.data for each in model.equations for leaf in each.leaves}
+    return tuple(name for name in names if name not in amplitudes) or names
 
 
 def _hint(problem: Problem, name: Any, value: Any) -> Hint:

@@ -4,6 +4,7 @@ import numpy
 import pytest
 
 import flintcore as fc
+from flintcore.api.solving import hints_of
 
 BRATU = "y'' + exp(y) = 0, y(0) = 0, y(1) = 0"
 UPPER = pytest.approx(10.846899, rel=1e-6)
@@ -57,3 +58,8 @@ def test_a_sweep_starts_from_its_guess():
 def test_a_problem_with_a_point_source_is_swept():
     rows = fc.sweep("-y'' = delta(x - a), y(0) = 0, y(1) = 0, a = 1/2", "a", [0.5, 0.25], digits=8)
     assert [float(x) for x in rows["y'(0)"]] == [0.5, 0.75]
+
+
+def test_a_hint_without_a_name_skips_an_amplitude_at_infinity():
+    (hint,) = hints_of(fc.catalogue()["polchinski"], "-0.23")
+    assert hint.name == "k"
