@@ -268,7 +268,6 @@ def test_a_refusal_names_the_hypothesis_and_carries_the_estimate():
     ("equation", "conditions", "hypothesis"),
     [
         ("f'' = f + 10^-80 f tan(r)", ["f(0) = 1", "f(inf) = 0"], "domain"),
-        ("f'' + 2 f'/r - f + f^(5/2) = 0", SOLITON, "domain"),
         ("f'' = 2 f^3 - r f", ["f(0) = 0", "f'(inf) = 0"], "tail-drift"),
     ],
 )

@@ -134,7 +134,8 @@ def _first_proof(
                 break
             if not is_formal and not _may_have_block(layout):
                 break
-    raise refusals[-1] if refusals[0].hypothesis in ("tail-limit", "tail-drift") else refusals[0]
+    is_better = refusals[0].hypothesis == "tail-limit" and refusals[-1].hypothesis != "shape"
+    raise refusals[-1 if is_better else 0]
 
 
 def _may_have_block(layout: Layout | None) -> bool:
