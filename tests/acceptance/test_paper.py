@@ -37,6 +37,7 @@ def test_an_undocumented_difference_sets_the_exit_status(monkeypatch, capsys):
     assert "DIFFERS" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_table_ii_at_orders_3_to_5_from_the_conditions_in_e_and_beta():
     for column, order in enumerate((3, 4, 5), 1):
         result = fc.approximate(fc.catalogue("oscillator"), order=order, symbols=["beta"], near=0.7)
@@ -81,6 +82,7 @@ def test_the_solution_chooses_the_skyrmions_root_among_those_of_order_4():
         pytest.param("orders", "orders", (5.048, 7.4945), marks=slow),
     ],
 )
+@pytest.mark.slow
 def test_the_monopole_at_beta_10_needs_the_solution(choose, how, root):
     result = fc.approximate(fc.catalogue("monopole", beta=10), order=(3, 4), choose=choose)
     assert result.chosen_by == how

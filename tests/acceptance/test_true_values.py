@@ -70,6 +70,7 @@ def test_near_chooses_among_true_solutions():
         assert (solution.parameters["E"].value, solution.nodes) == (level, nodes)
 
 
+@pytest.mark.slow
 def test_near_reaches_the_second_branch_of_reversed_flow():
     problem = fc.catalogue("falkner-skan", beta="-0.1")
     attached, reversed_flow = (

@@ -39,6 +39,7 @@ def test_some_reference_cases(cases, name):
 
 
 @pytest.mark.parametrize("name", ["'t Hooft-Polyakov monopole", "skyrmion"])
+@pytest.mark.slow
 def test_the_energies_of_the_paper(cases, name):
     case = cases[name]
     bounds = fc.certify(case.problem, digits=20).proof.values["energy"]
@@ -48,6 +49,7 @@ def test_the_energies_of_the_paper(cases, name):
     )
 
 
+@pytest.mark.slow
 def test_the_mass_of_a_self_gravitating_soliton():
     """Bartnik and McKinnon's first has b = 0.453716 and M = 0.828647."""
     rate = "(1 - 2 m/r) w'^2 + (1 - w^2)^2/(2 r^2)"
@@ -231,6 +233,7 @@ def test_systems_agree_with_their_estimates(equations, conditions):
         assert estimated[name].value in bounds
 
 
+@pytest.mark.slow
 def test_the_fastest_of_a_family_is_proved():
     """Hartree's solution. Every f''(0) a little lower also has the limit, but like a power."""
     proved = fc.certify(problem("f''' + f f'' - (1 - f'^2)/10 = 0", WALL), digits=10)

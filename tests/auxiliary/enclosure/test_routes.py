@@ -77,6 +77,7 @@ def test_all_routes_agree(name, order, weight):
     ("name", "order", "near"),
     [("monopole", (3, 4), [0.7342, 0.3421]), ("skyrmion", 5, -2), ("kink", 3, 1)],
 )
+@pytest.mark.slow
 def test_balls_agree_with_exact_conditions_in_other_generators(name, order, near):
     exact = fc.approximate(fc.catalogue(name), order=order, near=near)
     ball = fc.approximate(fc.catalogue(name), order=order, near=exact.parameters, method="ball")

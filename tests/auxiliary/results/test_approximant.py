@@ -78,11 +78,13 @@ def test_a_disguised_integrand_has_the_same_roots(order):
         assert a.lower <= b.upper and b.lower <= a.upper
 
 
+@pytest.mark.slow
 def test_a_root_is_followed_through_a_stretch_where_it_is_complex():
     rows = fc.follow(fc.catalogue("oscillator"), "beta", ["0.2", 1], order=3, near="0.514")
     assert [round(float(row.parameters["E"]), 4) for row in rows] == [0.5142, 0.7799]
 
 
+@pytest.mark.slow
 def test_a_root_that_is_complex_at_a_value_is_reported():
     with pytest.raises(fc.NoSolution, match="leaves the real line near beta = 0.2014"):
         fc.follow(fc.catalogue("oscillator"), "beta", ["0.2", "0.3"], order=3, near="0.514")

@@ -19,6 +19,7 @@ def test_an_excited_level_is_followed_across_the_values_of_others():
     assert [row.parameters["E"].value for row in rows] == [5 * Fraction(w) for w in values]
 
 
+@pytest.mark.slow
 def test_the_lower_branch_is_kept_though_solve_would_choose_the_upper():
     rows = fc.sweep(fc.catalogue("falkner-skan"), "beta", ["-0.1", "-0.15"], digits=6, near=-0.1)
     shears = [float(row.parameters["f''(0)"]) for row in rows]

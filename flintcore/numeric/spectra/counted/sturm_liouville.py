@@ -24,6 +24,7 @@ from flintcore.expressions.graph import (
     symbol,
 )
 from flintcore.expressions.model import End, Place, PointValue
+from flintcore.expressions.needs import of_graph
 from flintcore.numeric.spectra.parameter import LAMBDA, inverses
 from flintcore.series.linear.fractions import over_one_denominator
 
@@ -138,7 +139,8 @@ def as_sturm_liouville(problem: Eigenproblem) -> SturmLiouville:
     """A problem that has no such form is `OtherKind`."""
     model, ends = problem.model, (problem.model.left, problem.model.right)
     requirements = [model.requirements, *(end.requirements + end.nearby for end in ends)]
-    if any(each.is_folded for own in requirements for each in own):
+    shown = {replace(each, is_folded=True) for each in of_graph(model.equations)}
+    if any(each.is_folded and each not in shown for own in requirements for each in own):
         raise OtherKind  # the expressions no longer show where the text is undefined
     form = _equation(problem)
     sizes = [each for each in (problem.normalisation, *problem.amplitudes) if each is not None]
