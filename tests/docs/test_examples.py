@@ -31,7 +31,7 @@ MODULES = sorted(
     ".".join(("flintcore", *path.relative_to(root).with_suffix("").parts)).removesuffix(".__init__")
     for root, folder in [(CHECKOUT / "flintcore", "."), (CHECKOUT, "series"), (CHECKOUT, "roots")]
     for path in (root / folder).rglob("*.py")
-    if ">>> " in path.read_text(encoding="utf-8")
+    if re.search(r"(?m)^ *>>> ", path.read_text(encoding="utf-8"))
 )
 
 
