@@ -288,3 +288,9 @@ def test_the_logarithm_of_an_exponential_keeps_its_cut():
     written = call("log", call("exp", K) + call("step", X - 5))
     [value] = enclosed([on_piece(written, {X - 5: -1})], {K: acb(0, -4), X: acb(1)})
     assert value.imag.overlaps(2 * arb.pi() - 4)
+
+
+def test_a_part_of_an_eigenvalue_has_a_real_enclosure():
+    proved = fc.certify(fc.Problem("y'' + i k y = 0", ENDS), near="-4i", digits=8)
+    assert isinstance(proved["Im(k)"], fc.Enclosure) and -4 in proved["Im(k)"]
+    assert isinstance(proved["sqrt(Im(k))"], fc.ComplexEnclosure)

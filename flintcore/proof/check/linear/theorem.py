@@ -8,6 +8,7 @@ from typing import Any
 
 from flint import acb
 
+from flintcore.expressions import graph
 from flintcore.expressions.display import condition_lines, domain_line, place_text
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, add, symbol
@@ -15,6 +16,7 @@ from flintcore.expressions.model import Functional, Model, derivative_name
 from flintcore.expressions.printing import to_text
 from flintcore.numbers.complex_values import ComplexEnclosure, complex_text
 from flintcore.numbers.decimals import decimal_text, exact_text
+from flintcore.numbers.values import Enclosure
 from flintcore.proof.check.certificate_file import Contents, to_json
 from flintcore.proof.check.hypotheses import guarded, require
 from flintcore.proof.check.linear.problem import Block, blocks_of
@@ -55,8 +57,8 @@ class LinearProof:
     nodes = level = None
     values: Mapping[str, ComplexEnclosure] = FrozenMap()
 
-    def enclose(self, functional: Functional) -> ComplexEnclosure:
-        """A formula in the eigenvalues."""
+    def enclose(self, functional: Functional) -> Enclosure | ComplexEnclosure:
+        """A formula in the eigenvalues. One such as Re(E) has a real enclosure."""
         known = {symbol(name): z for name, z in self.parameters.items()}
         is_known = not functional.terms and functional.formula.leaves <= known.keys()
         require(is_known, "eigenproblem", "only its eigenvalues are enclosed; solve gives values")
@@ -65,7 +67,8 @@ class LinearProof:
             balls = {name: z.ball for name, z in known.items()}
             [value] = evaluate([functional.formula], COMPLEX_BALLS, balls)
             require(value.is_finite(), "defined")
-            return ComplexEnclosure.from_ball(value, self.digits)
+            found = ComplexEnclosure.from_ball(value, self.digits)
+        return found.real if graph.is_real(functional.formula) and value.imag.is_zero() else found
 
     def to_json(self) -> str:
         """The certificate file, as text."""
