@@ -18,11 +18,13 @@ def upper():
     return fc.solve("bratu", near={"y(1/2)": 4}, digits=3)
 
 
+@pytest.mark.slow
 def test_a_kink_has_a_zero_mode_and_a_shape_mode_and_no_more():
     modes = fc.solve(KINK, digits=3).linearised()
     assert "about a solution of" in str(modes)
     zero, shape = fc.spectrum(modes, range(2), digits=15)
     assert agrees(zero["E"], 0) and agrees(shape["E"], 3) and shape.nodes == 1
+    assert 3 in fc.certify(shape, digits=6)["E"]
     with pytest.raises(fc.NoSolution, match="only the first 2"):
         fc.solve(modes, nodes=2)
 

@@ -123,7 +123,8 @@ def parameter(family: Family, name: str) -> Form:
             return form
         family.check_leaves(leaf)
         return family.at(leaf, model.left.place)
-    stated = (x.place for tie in model.ties for _, x in tie.terms if isinstance(x, PointValue))
+    ties = (*model.ties, *filter(None, [family.certificate.normalisation]))
+    stated = (x.place for tie in ties for _, x in tie.terms if isinstance(x, PointValue))
     for place in (*stated, model.right.place, ZERO):
         if (leaf := _derivative_at(model, name, place)) is not None:
             family.check_leaves(leaf)
