@@ -17,13 +17,12 @@ DIGITS = 20
 
 
 def chosen(is_wanted):
-    """Every third eigenproblem is quick, since they have tests of their own."""
+    """Every third case is run in CI, to keep it short."""
     return [
         pytest.param(
             entry,
             id=entry["name"],
-            marks=[pytest.mark.slow]
-            * bool(entry.get("eigen") and n % 3 or {"none", "slow"} & {*entry}),
+            marks=[pytest.mark.slow] * bool(n % 3 or {"none", "slow"} & {*entry}),
         )
         for n, entry in enumerate(CASES)
         if is_wanted(entry)

@@ -69,6 +69,7 @@ def test_the_papers_root_is_chosen_with_no_hint(name, order, expected):
     assert not result.doubtful and "not the true value" in str(result)
 
 
+@pytest.mark.slow
 def test_the_solution_chooses_the_skyrmions_root_among_those_of_order_4():
     result = fc.approximate(fc.catalogue("skyrmion"), order=4, weight=2)
     assert result.complete and result.chosen_by == "solution"
@@ -103,6 +104,7 @@ def test_the_monopoles_energy_is_sensitive_to_its_parameters():
 
 
 @pytest.mark.parametrize(("order", "digits"), [(14, 13), pytest.param(20, 17, marks=slow)])
+@pytest.mark.slow
 def test_high_orders_need_no_hint(cases, order, digits):
     result = fc.approximate(fc.catalogue("vortex"), order=order)
     assert result.method == "ball" and result.polynomial is None and not result.doubtful

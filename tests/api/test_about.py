@@ -66,6 +66,7 @@ def test_a_level_is_saved_and_loaded_with_its_base(upper, tmp_path):
     assert float(fc.solve(loaded.problem, digits=5)["E"]) < 0
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_the_index_of_a_level():
     modes = fc.Problem(
         "-g'' + c (6 f^2 - 6) g = E g",

@@ -30,6 +30,7 @@ def test_a_chore_runs_once_while_the_tasks_wait():
 
 
 @pytest.mark.parametrize("near", [None, "0.583"])
+@pytest.mark.slow
 def test_the_choice_of_root_is_the_serial_one(near):
     vortex = fc.catalogue("vortex")
     serial = fc.approximate(vortex, order=10, near=near)

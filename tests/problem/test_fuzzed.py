@@ -12,6 +12,7 @@ from tests.problem.test_papers import PASTES
 from tests.problem.test_scripts import CALLS
 
 
+@pytest.mark.slow
 def test_random_words():
     rng = random.Random(2)
     inputs = [bytes([rng.randrange(6)]) + rng.randbytes(rng.randint(1, 7)) for _ in range(6000)]

@@ -146,6 +146,7 @@ def test_users_text_stays_text_in_notebooks():
     assert "<b>" not in html_table([name], [[name]], name)
 
 
+@pytest.mark.slow
 def test_threads_read_problems_at_once(cases):
     texts = [(f"f'' + {n} f'/r = (f^2)'/{n + 1}", f"f(0) = {n}") for n in range(300)]
     with ThreadPoolExecutor(6) as pool:

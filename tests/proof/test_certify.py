@@ -227,6 +227,7 @@ def test_the_index_of_a_level_at_an_irrational_exponent():
     ],
     ids=["Falkner-Skan", "Bogomolny", "Schrodinger-Newton"],
 )
+@pytest.mark.slow
 def test_systems_agree_with_their_estimates(equations, conditions):
     estimated = fc.solve(problem(equations, conditions), digits=16)
     for name, bounds in fc.certify(estimated, digits=10).parameters.items():

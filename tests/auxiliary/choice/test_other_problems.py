@@ -59,6 +59,7 @@ def test_reference_problems(cases, name, order, digits):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_good_root_is_found(equation, conditions, order, true, digits):
     result = fc.approximate(fc.Problem(equation, conditions), order=order)
     (side,) = result.parameters.values()

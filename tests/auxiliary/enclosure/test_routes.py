@@ -62,6 +62,7 @@ def test_the_polynomial_is_that_of_the_definition(seed):
         ("polchinski", 6, 1),
     ],
 )
+@pytest.mark.slow
 def test_all_routes_agree(name, order, weight):
     bareiss, modular, ball = (
         fc.approximate(fc.catalogue(name), order=order, weight=weight, method=method, digits=50)
