@@ -15,6 +15,7 @@ from flintcore.expressions.graph import (
     substitute,
     terms_of,
 )
+from flintcore.expressions.linearity import is_linear
 from flintcore.expressions.model import Model, System
 from flintcore.series.offsets import offsets
 
@@ -51,7 +52,7 @@ class Explicit:
 @lru_cache(maxsize=64)
 def explicit_form(system: System | Model) -> Explicit:
     equations, tops = _aligned(system)
-    if any(top.data[1] == 0 for top in tops) or not all(_is_linear(e, tops) for e in equations):
+    if any(top.data[1] == 0 for top in tops) or not is_linear(equations, tops):
         equations, tops = [derivative(e) for e in equations], [derivative(top) for top in tops]
     solved = _solve_linear(equations, tops)
     states = tuple(function(top.data[0], j) for top in tops for j in range(top.data[1]))
@@ -78,10 +79,6 @@ def _aligned(system: System | Model) -> tuple[list[Expr], list[Expr]]:
     return equations, [
         function(n, -level) for n, level in zip(system.functions, levels, strict=True)
     ]
-
-
-def _is_linear(equation: Expr, tops: list[Expr]) -> bool:
-    return all(partial(equation, top).leaves.isdisjoint(tops) for top in tops)
 
 
 def _solve_linear(equations: list[Expr], tops: list[Expr]) -> dict[Expr, Expr]:

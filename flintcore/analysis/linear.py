@@ -1,6 +1,6 @@
-"""The test of linearity, and linear equations as a first-order system. All of it is symbolic."""
+"""Linear equations as a first-order system, and their parts. All of it is symbolic."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, reduce
@@ -14,8 +14,9 @@ from flintcore.expressions.graph import (
     partial,
     split_power,
     substitute,
-    walk,
 )
+from flintcore.expressions.linearity import functions_in as functions_in
+from flintcore.expressions.linearity import is_linear as is_linear
 from flintcore.expressions.model import Model
 from flintcore.series.explicit import explicit_form
 
@@ -24,29 +25,6 @@ _MAX_EXPANDED_POWER = 4  # of a sum that `separate` multiplies out
 
 class OtherKind(Exception):
     """The problem is not of the kind that is being read, so another method must take it."""
-
-
-def functions_in(expr: Expr) -> list[Expr]:
-    """The unknown functions and derivatives that an expression holds, in a fixed order."""
-    return sorted((leaf for leaf in expr.leaves if leaf.op == "function"), key=lambda f: f.data)
-
-
-def is_linear(exprs: Iterable[Expr], leaves: Collection[Expr] | None = None) -> bool:
-    """Whether each is a linear form in the leaves, plus a term free of them.
-
-    The default leaves are all the unknown functions. The factors may hold anything else.
-    """
-    for expr in exprs:
-        own = set(functions_in(expr)) if leaves is None else expr.leaves.intersection(leaves)
-        # The derivative of a step is zero, so the derivatives alone would pass step(y).
-        inner = (
-            node for node in walk([expr]) if node.args and node.op not in ("add", "mul", "pow")
-        )
-        if any(not node.leaves.isdisjoint(own) for node in inner):
-            return False
-        if any(not partial(expr, leaf).leaves.isdisjoint(own) for leaf in own):
-            return False
-    return True
 
 
 def linear_parts(expr: Expr, leaves: Sequence[Expr]) -> tuple[list[Expr], Expr]:

@@ -24,17 +24,29 @@ Op = Literal[
 ]  # fmt: skip
 PARTS = ("Re", "Im", "conj", "abs", "arg")  # of a complex number; none is holomorphic
 MAX_NUMBER_BITS = 200_000
+_WORD_BITS = 64  # a shorter number costs no more than its node
 
 
 class Expr:
     """One node. `data` is a Fraction (number), a name (symbol, call, part) or (name, order)."""
 
-    __slots__ = ("__weakref__", "args", "data", "is_complex", "leaves", "op")
+    __slots__ = (
+        "__weakref__",
+        "_below",
+        "args",
+        "data",
+        "is_complex",
+        "is_constant",
+        "leaves",
+        "op",
+    )
     op: Op
     args: tuple[Expr, ...]
     data: Any
     leaves: frozenset[Expr]  # the variable, symbols and functions below this node
     is_complex: bool  # whether the imaginary unit or a part is at or below this node
+    is_constant: bool  # whether it is the same at every point: it may hold symbols
+    _below: tuple[tuple[Expr, ...], float] | None  # what `walk` found under it, and at what cost
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _node, (self.op, self.args, self.data)
@@ -53,13 +65,13 @@ class Expr:
         return add(other, self)
 
     def __sub__(self, other: Operand) -> Expr:
-        return add(self, mul(-1, other))
+        return add(self, _negative(_lift(other)))
 
     def __rsub__(self, other: Operand) -> Expr:
-        return add(other, mul(-1, self))
+        return add(other, _negative(self))
 
     def __neg__(self) -> Expr:
-        return mul(-1, self)
+        return _negative(self)
 
     def __mul__(self, other: Operand) -> Expr:
         return mul(self, other)
@@ -76,33 +88,35 @@ class Expr:
     def __pow__(self, exponent: Operand) -> Expr:
         return power(self, exponent)
 
-    @property
-    def is_constant(self) -> bool:
-        """Whether it is the same at every point: it may hold symbols."""
-        return all(leaf.op == "symbol" for leaf in self.leaves)
-
 
 Operand = Expr | Fraction | int
 
 _interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 _interning = threading.RLock()
+_NO_LEAVES: frozenset[Expr] = frozenset()
+_set = object.__setattr__
 
 
 def _node(op: Op, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
     spend(3 + len(args))
-    key = (op, args, (data.numerator, data.denominator) if op == "number" else data)
-    with _interning:
-        node = _interned.get(key)
-        if node is None:
-            node = Expr()
-            is_leaf = op in ("variable", "symbol", "function")
-            leaves = frozenset([node]) if is_leaf else frozenset().union(*(a.leaves for a in args))
-            for name, value in (("op", op), ("args", args), ("data", data), ("leaves", leaves)):
-                object.__setattr__(node, name, value)
-            is_complex = op in ("i", "part") or any(a.is_complex for a in args)
-            object.__setattr__(node, "is_complex", is_complex)
-            _interned[key] = node
+    key = (op, args, data.as_integer_ratio() if op == "number" else data)
+    if (node := _interned.get(key)) is not None:
         return node
+    node = Expr()
+    leaves = frozenset([node]) if op in ("variable", "symbol", "function") else _NO_LEAVES
+    is_complex, is_constant = op in ("i", "part"), op not in ("variable", "function")
+    for each in args:
+        leaves = leaves | each.leaves if leaves else each.leaves
+        is_complex, is_constant = is_complex or each.is_complex, is_constant and each.is_constant
+    _set(node, "op", op)
+    _set(node, "args", args)
+    _set(node, "data", data)
+    _set(node, "leaves", leaves)
+    _set(node, "is_complex", is_complex)
+    _set(node, "is_constant", is_constant)
+    _set(node, "_below", None)
+    with _interning:
+        return _interned.setdefault(key, node)
 
 
 def _check_size(bits: int | Fraction) -> None:
@@ -114,12 +128,16 @@ def _check_size(bits: int | Fraction) -> None:
 
 
 def _bits(value: Fraction) -> int:
-    return max(value.numerator.bit_length(), value.denominator.bit_length())
+    above, below = value.as_integer_ratio()
+    return (abs(above) | below).bit_length()
 
 
 def number(value: Fraction | int) -> Expr:
+    if type(value) is int and value in _SMALL:
+        return _SMALL[value]
     exact = value if type(value) is Fraction else Fraction(value)
-    _check_size(_bits(exact))
+    if (bits := _bits(exact)) > _WORD_BITS:
+        _check_size(bits)
     return _node("number", (), exact)
 
 
@@ -133,7 +151,8 @@ def function(name: str, order: int = 0) -> Expr:
     return _node("function", (), (name, order))
 
 
-ZERO, ONE = number(0), number(1)
+_SMALL = {n: _node("number", (), Fraction(n)) for n in range(-4, 5)}  # most that are asked for
+ZERO, ONE = _SMALL[0], _SMALL[1]
 PI = _node("pi")
 IMAGINARY = _node("i")
 VARIABLE = _node("variable")
@@ -172,21 +191,33 @@ def factors_of(expr: Expr) -> tuple[Expr, ...]:
 
 def add(*operands: Operand) -> Expr:
     weights: dict[Expr, Fraction] = {}
+    alone: dict[Expr, Expr] = {}  # the terms that have no like one, and so stay as they are
     for operand in operands:
-        for term in terms_of(_lift(operand)):
-            spend(2)
+        spend(2 * len(own := terms_of(_lift(operand))))
+        for term in own:
             weight, rest = split_weight(term)
-            weights[rest] = weights[rest] + weight if rest in weights else weight
-    terms = [_weighted(weight, rest) for rest, weight in weights.items() if weight]
+            if rest in weights:
+                weights[rest] += weight
+                alone.pop(rest, None)
+            else:
+                weights[rest], alone[rest] = weight, term
+    terms = [alone.get(rest) or _weighted(w, rest) for rest, w in weights.items() if w]
     if len(terms) <= 1:
         return terms[0] if terms else ZERO
     return _node("add", tuple(terms))
 
 
+def _negative(expr: Expr) -> Expr:
+    if expr.op == "add":
+        return _node("add", tuple(map(_negative, expr.args)))
+    weight, rest = split_weight(expr)
+    return _weighted(-weight, rest)
+
+
 def _weighted(weight: Fraction, rest: Expr) -> Expr:
     if rest is ONE:
         return number(weight)
-    if weight == 1:
+    if weight is ONE.data or weight == 1:
         return rest
     if rest.op == "add":
         return add(*(mul(weight, term) for term in rest.args))
@@ -199,14 +230,17 @@ def mul(*operands: Operand) -> Expr:
     for operand in operands:
         for factor in factors_of(_lift(operand)):
             if factor.op == "number":
-                weight = factor.data if weight == 1 else weight * factor.data
-                _check_size(_bits(weight))
+                if weight is ONE.data:
+                    weight = factor.data
+                elif factor is not ONE:
+                    weight *= factor.data
+                    _check_size(_bits(weight))
             else:
                 base, exponent = split_power(factor)
                 exponents[base] = exponents.get(base, 0) + exponent
     if not weight:
         return ZERO
-    factors = [power(base, exponent) for base, exponent in exponents.items() if exponent]
+    factors = [base if n == 1 else power(base, n) for base, n in exponents.items() if n]
     if any(factor.op in ("number", "mul") for factor in factors):
         return mul(weight, *factors)
     if len(factors) <= 1:
@@ -370,31 +404,44 @@ def rebuild(node: Expr, args: tuple[Expr, ...]) -> Expr:
 
 def walk(roots: Iterable[Expr]) -> list[Expr]:
     """Every node below the roots once, operands first."""
+    roots = tuple(roots)
+    if len(roots) != 1:
+        nodes, cost = _walk(roots)
+    else:
+        if (below := roots[0]._below) is None:
+            _set(roots[0], "_below", below := _walk(roots[0].args))
+        nodes, cost = (*below[0], *roots), below[1] + 2 + len(roots[0].args) / 2
+    spend(cost)
+    return list(nodes)
+
+
+def _walk(roots: tuple[Expr, ...]) -> tuple[tuple[Expr, ...], float]:
     seen: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, expanded = stack.pop()
-        if expanded:
+    stack, operands = [(ZERO, iter(roots))], 0
+    while True:
+        for node in stack[-1][1]:
+            if node not in seen:
+                if node.args:
+                    stack.append((node, iter(node.args)))
+                    break
+                seen[node] = None
+        else:
+            node = stack.pop()[0]
+            if not stack:
+                return tuple(seen), 2 * len(seen) + operands / 2
             seen[node] = None
-        elif node not in seen:
-            stack.append((node, True))
-            stack.extend((argument, False) for argument in reversed(node.args))
-    spend(2 * len(seen) + sum(len(node.args) for node in seen) / 2)
-    return list(seen)
+            operands += len(node.args)
 
 
 def substitute(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     """Replace leaves (the variable, symbols, functions), all at once."""
     if expr.leaves.isdisjoint(replacements):
         return expr
-    new: dict[Expr, Expr] = {}
+    new = {leaf: replacements[leaf] for leaf in expr.leaves if leaf in replacements}
+    replaced = frozenset(new)
     for node in walk([expr]):
-        if node.leaves.isdisjoint(replacements):
-            new[node] = node
-        elif not node.args:
-            new[node] = replacements[node]
-        else:
-            new[node] = rebuild(node, tuple(new[argument] for argument in node.args))
+        if node.args and not replaced.isdisjoint(node.leaves):
+            new[node] = rebuild(node, tuple([new.get(each, each) for each in node.args]))
     return new[expr]
 
 
@@ -402,7 +449,7 @@ def transform(expr: Expr, rule: Callable[[Expr, tuple[Expr, ...]], Expr | None])
     """Rebuild from the leaves up. `rule` takes a node and its new operands, and may decline."""
     new: dict[Expr, Expr] = {}
     for node in walk([expr]):
-        args = tuple(new[argument] for argument in node.args)
+        args = tuple(map(new.__getitem__, node.args))
         new[node] = rule(node, args) or rebuild(node, args)
     return new[expr]
 
@@ -411,31 +458,27 @@ def partial(expr: Expr, leaf: Expr) -> Expr:
     """The partial derivative with respect to the variable, a symbol or one function node."""
     if leaf not in expr.leaves:
         return ZERO
-    return _derive(expr, lambda node: ONE if node is leaf else ZERO)
+    return _derive(expr, {leaf: ONE})
 
 
 def derivative(expr: Expr) -> Expr:
     """The total derivative along the variable."""
-
-    def of_leaf(node: Expr) -> Expr:
-        if node.op == "function":
-            return function(node.data[0], node.data[1] + 1)
-        return ONE if node is VARIABLE else ZERO
-
-    return _derive(expr, of_leaf)
+    functions = (leaf for leaf in expr.leaves if leaf.op == "function")
+    slopes = {leaf: function(leaf.data[0], leaf.data[1] + 1) for leaf in functions}
+    return _derive(expr, {VARIABLE: ONE, **slopes})
 
 
-def _derive(expr: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
-    slopes: dict[Expr, Expr] = {}
+def _derive(expr: Expr, slopes: dict[Expr, Expr]) -> Expr:
+    """`slopes` has those of the leaves that vary, and gains those of the nodes above them."""
+    varying = frozenset(slopes)
     for node in walk([expr]):
-        args = node.args
-        inner = [slopes[argument] for argument in args]
-        if not args:
-            slopes[node] = of_leaf(node)
-        elif all(each is ZERO for each in inner):
+        if not (args := node.args) or varying.isdisjoint(node.leaves):
+            continue
+        inner = [slopes.get(argument, ZERO) for argument in args]
+        if inner.count(ZERO) == len(inner):
             slopes[node] = ZERO
         elif node.op == "add":
-            slopes[node] = add(*inner)
+            slopes[node] = add(*(each for each in inner if each is not ZERO))
         elif node.op == "mul":
             slopes[node] = add(
                 *(mul(*args[:i], d, *args[i + 1 :]) for i, d in enumerate(inner) if d is not ZERO)
@@ -450,4 +493,4 @@ def _derive(expr: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
             slopes[node] = mul(args[1], power(args[0], args[1] - 1), inner[0])
         else:
             slopes[node] = node * (inner[1] * call("log", args[0]) + args[1] * inner[0] / args[0])
-    return slopes[expr]
+    return slopes.get(expr, ZERO)

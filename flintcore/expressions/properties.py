@@ -3,8 +3,9 @@
 from flintcore.errors import FlintcoreError
 from flintcore.expressions import graph
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.linearity import is_linear_form
 from flintcore.expressions.model import Integral, Model
-from flintcore.expressions.pieces import between_jumps, switches
+from flintcore.expressions.pieces import between_jumps
 
 
 def is_singular(model: Model, place: Expr) -> bool:
@@ -31,13 +32,6 @@ def is_homogeneous(model: Model) -> bool:
     terms = (*model.terms, *(pair for tie in model.ties for pair in tie.terms))
     stated += [term.integrand for _, term in terms if isinstance(term, Integral)]
     is_eigenvalue = any(parameters & equation.leaves for equation in model.equations)
-    return is_eigenvalue and all(_is_linear(each, parameters) for each in stated)
-
-
-def _is_linear(expr: Expr, parameters: frozenset[Expr]) -> bool:
-    expr = between_jumps(expr)
-    unknowns = expr.leaves - parameters - {VARIABLE}
-    slopes = (graph.partial(expr, each) for each in unknowns)
-    if any(each.leaves & unknowns for each in (*slopes, *switches([expr]))):
-        return False
-    return graph.substitute(expr, dict.fromkeys(unknowns, ZERO)) is ZERO
+    smooth = [between_jumps(each) for each in stated]
+    unknowns = {leaf for each in smooth for leaf in each.leaves} - parameters - {VARIABLE}
+    return is_eigenvalue and is_linear_form(smooth, unknowns)

@@ -9,11 +9,11 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from flintcore.analysis.linear import is_linear
 from flintcore.errors import InputError, NoSolution
 from flintcore.expressions.display import term_name
 from flintcore.expressions.graph import ZERO, Expr, function, number, substitute
 from flintcore.expressions.joining import whole
+from flintcore.expressions.linearity import is_linear_form
 from flintcore.expressions.model import Functional, Model, Place, PointValue
 from flintcore.numbers.values import Exact
 from flintcore.numeric.accuracy import Measured
@@ -86,8 +86,7 @@ def _is_homogeneous(model: Model, exprs: Sequence[Expr]) -> bool:
     own = {
         x for e in exprs for x in e.leaves if x.op == "function" and x.data[0] in model.functions
     }
-    zeros = dict.fromkeys(own, ZERO)
-    return is_linear(exprs, own) and all(substitute(expr, zeros) is ZERO for expr in exprs)
+    return is_linear_form(exprs, own)
 
 
 def is_eigenproblem(model: Model) -> bool:

@@ -165,7 +165,7 @@ class Statements:
         letters = {"E"} & self.names | {"e", "E"}.intersection(constants)
         doubtful = "|".join([r"^2E\+[1-9]", *(f"{letter}[-+]" for letter in letters)])
         for clause in self.equations + self.conditions:
-            for node in clause.tree.walk():
+            for node in clause.nodes:
                 if node.kind == "NUMBER" and re.search(doubtful, node.text):
                     message = "this is ambiguous; write a sum as 2*E - 1, or a number as 2*10^-1"
                     raise clause.source.error(message, node.start, node.end)

@@ -6,6 +6,7 @@ from flintcore.errors import Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.linearity import is_linear
 from flintcore.expressions.model import Functional, Model, Requirement
 from flintcore.expressions.needs import of_graph
 from flintcore.expressions.pieces import between_jumps, switches
@@ -18,18 +19,12 @@ def tops_of(model: Model) -> list[Expr]:
     return [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
 
 
-def _is_linear(equation: Expr, nodes: list[Expr]) -> bool:
-    parts = [n for n in graph.walk([equation]) if n.op == "part"]
-    slopes = (graph.partial(equation, node) for node in nodes)
-    return all(each.leaves.isdisjoint(nodes) for each in (*slopes, *switches([equation]), *parts))
-
-
 def eliminated(model: Model) -> tuple[Substitution, Model] | None:
     """Less one function with no derivative, if an equation in no highest derivative gives it."""
     tops = tops_of(model)
     for index, equation in enumerate(model.equations):
         held = [top for top in tops if top in equation.leaves]
-        linear = [node for node in held if _is_linear(equation, [node])]
+        linear = [node for node in held if is_linear([equation], [node])]
         if any(node.data[1] for node in held) or not linear:
             continue
         node = min(linear, key=lambda each: len(graph.partial(equation, each).leaves))
@@ -73,7 +68,7 @@ def check_continuous(model: Model) -> None:
     """Refuse a jump in an equation that is solved through its derivative, which would lose it."""
     tops = tops_of(model)
     for equation in map(between_jumps, model.equations):
-        is_explicit = not equation.leaves.isdisjoint(tops) and _is_linear(equation, tops)
+        is_explicit = not equation.leaves.isdisjoint(tops) and is_linear([equation], tops)
         if not is_explicit and _may_jump(equation, model):
             raise Unsupported(
                 "an equation that jumps, or has a pole or a moving point inside the domain, must "
@@ -83,7 +78,7 @@ def check_continuous(model: Model) -> None:
 
 def is_implicit(model: Model) -> bool:
     tops = tops_of(model)
-    return not all(_is_linear(equation, tops) for equation in model.equations)
+    return not is_linear(model.equations, tops)
 
 
 def differentiated(model: Model) -> Model:
@@ -94,10 +89,10 @@ def differentiated(model: Model) -> Model:
     """
     tops = tops_of(model)
     raised = {top for top in tops if not top.data[1]}
-    raised |= {x for x in tops for each in model.equations if not _is_linear(each, [x])}
+    raised |= {x for x in tops for each in model.equations if not is_linear([each], [x])}
     for equation in model.equations:
         others = [top for top in tops if top not in raised]
-        if not _is_linear(equation, others):
+        if not is_linear([equation], others):
             raised |= equation.leaves.intersection(others)
     # An equation that gives another highest derivative stays as it is.
     chosen = [each for each in model.equations if each.leaves.intersection(tops) <= raised]

@@ -8,6 +8,7 @@ from flintcore.errors import FlintcoreError, Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.display import place_text
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.linearity import is_linear
 from flintcore.expressions.model import (
     Behaviour,
     End,
@@ -18,7 +19,6 @@ from flintcore.expressions.model import (
     Wave,
     derivative_name,
 )
-from flintcore.expressions.pieces import switches
 from flintcore.problem.boundary.condition import Condition, read_conditions
 from flintcore.problem.boundary.domain import Bounds, find_ends, natural_end, stated_bounds
 from flintcore.problem.formulas import requirements
@@ -109,10 +109,10 @@ def _with_requirements(end: End, conditions: Sequence[Condition], needs: list[Re
     here = list(needs)
     nearby: list[Requirement] = []
     limits = {graph.function(limit.function, limit.order): limit.value for limit in end.limits}
-    for condition in conditions:
-        is_value = condition.kind == "value"
-        is_value = is_value and isinstance(end.place, Expr) and not _is_flux(condition, end.place)
-        known = {VARIABLE: end.place} if is_value and isinstance(end.place, Expr) else limits
+    for condition in (each for each in conditions if each.reader.requirements):
+        place = end.place if condition.kind == "value" and isinstance(end.place, Expr) else None
+        is_value = place is not None and not _is_flux(condition.difference, place)
+        known = {VARIABLE: place} if place is not None and is_value else limits
         with condition.reader.at(condition.tree):
             found = requirements.still_open(requirements.substituted(condition.requirements, known))
         for each in found:
@@ -140,26 +140,26 @@ def _behaviours(conditions: Sequence[Condition]) -> dict[Expr, Condition]:
 
 
 def _value(condition: Condition, place: Expr) -> Expr:
-    if _is_flux(condition, place):
-        return condition.difference
+    difference = condition.difference
+    if _is_flux(difference, place):
+        return difference
     try:
-        value = graph.substitute(condition.difference, {VARIABLE: place})
+        value = graph.substitute(difference, {VARIABLE: place})
     except FlintcoreError as error:
         advice = "for a limit such as f/r -> k, give the leading behaviour f ~ k r"
         raise condition.error(f"{str(error).split(';')[0]}; {advice}", type(error)) from None
     with condition.reader.at(condition.tree):
-        condition.reader.scope.check_no_break(condition.difference, {VARIABLE: place})
+        condition.reader.scope.check_no_break(difference, {VARIABLE: place})
     if value.is_constant:
         raise condition.error(_CANCEL)
     return value
 
 
-def _is_flux(condition: Condition, place: Expr) -> bool:
+def _is_flux(difference: Expr, place: Expr) -> bool:
     """Whether it is such as sqrt(x) y' -> y as x -> 0, with a factor that vanishes at the end.
 
     What the factor multiplies may be infinite there, so the product is not simply zero.
     """
-    difference = condition.difference
     try:
         kept = graph.substitute(difference, {VARIABLE: place}).leaves
     except FlintcoreError:
@@ -190,12 +190,7 @@ def _limit(condition: Condition) -> Limit:
     is_exact = REMAINDER not in difference.leaves
     if is_exact and len(unknowns) == 1 and unknowns[0].op == "function":
         slope = graph.partial(difference, unknowns[0])
-        # A step has no slope, so the slope alone does not show that the condition is linear.
-        has_jump = any(unknowns[0] in switch.leaves for switch in switches([difference]))
-        has_jump = has_jump or any(
-            node.op == "part" and unknowns[0] in node.leaves for node in graph.walk([difference])
-        )
-        if slope.is_constant and slope is not ZERO and not has_jump:
+        if slope is not ZERO and is_linear([difference]):
             with condition.reader.at(condition.tree):
                 value = -graph.substitute(difference, {unknowns[0]: ZERO}) / slope
                 condition.reader.require([Requirement("nonzero", slope)])

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from flintcore.expressions import graph
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.graph import VARIABLE, ZERO
+from flintcore.expressions.linearity import is_linear
 from flintcore.expressions.model import Functional, Integral, Model, PointValue, derivative_name
-from flintcore.expressions.pieces import between_jumps, switches
+from flintcore.expressions.pieces import between_jumps
 
 
 def with_shift_fixed(model: Model, parameters: int) -> tuple[Model, str | None]:
@@ -24,7 +25,7 @@ def with_shift_fixed(model: Model, parameters: int) -> tuple[Model, str | None]:
         or not places <= {end.place for end in ends}
         or model.about is not None
         or model.is_complex
-        or all(_is_linear(between_jumps(each)) for each in model.equations)
+        or is_linear(map(between_jumps, model.equations))
     ):
         return model, None
     if not any(end.is_infinite for end in ends):
@@ -50,12 +51,6 @@ def with_shift_fixed(model: Model, parameters: int) -> tuple[Model, str | None]:
 
 def _note(choice: str) -> str:
     return f"any shift of a solution is another, so a condition is added: {choice}"
-
-
-def _is_linear(equation: Expr) -> bool:
-    nodes = {leaf for leaf in equation.leaves if leaf.op == "function"}
-    slopes = (graph.partial(equation, node) for node in nodes)
-    return all(nodes.isdisjoint(each.leaves) for each in (*slopes, *switches([equation])))
 
 
 def _is_periodic(model: Model) -> bool:

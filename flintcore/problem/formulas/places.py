@@ -28,7 +28,8 @@ def is_real(constant: Expr) -> bool:
 def is_same(first: Place, second: Place) -> bool:
     if isinstance(first, str) or isinstance(second, str):
         return first == second
-    return first - second is ZERO
+    are_numbers = first.op == second.op == "number"
+    return first is second or (not are_numbers and first - second is ZERO)
 
 
 def spelled_as(place: Place, known: Iterable[Place]) -> Place:
@@ -42,6 +43,8 @@ def compare(first: Place, second: Place) -> int:
         return 0
     if isinstance(first, str) or isinstance(second, str):
         return -1 if first == "-inf" or second == "inf" else 1
+    if first.op == second.op == "number":
+        return 1 if first.data > second.data else -1
     difference = first - second
     if difference.op == "number":
         return 1 if difference.data > 0 else -1

@@ -28,7 +28,7 @@ def find_definitions(
     stated = [*conditions, *(clause for clause in others if is_condition(clause, constants))]
     subjects = set(map(_subject, stated))
     derived = {use.name for use in uses(c for c in others if c not in stated) if use.derived}
-    marks = (node for clause in others for node in clause.tree.walk() if node.kind == "DERIVE")
+    marks = (node for clause in others for node in clause.nodes if node.kind == "DERIVE")
     along = {mark.text.split()[0] for mark in marks}  # the f of dV/df
     found = {}
     for clause, (name, definition) in shaped.items():

@@ -115,7 +115,7 @@ def is_condition(clause: Clause, constants: Collection[str]) -> bool:
 
 def _outside_integrals(clause: Clause) -> Iterator[Use]:
     """The names that are neither in an integrand nor at a point."""
-    runs = (run.parts for run in clause.tree.walk() if run.kind == "run")
+    runs = (run.parts for run in clause.nodes if run.kind == "run")
     groups = [b for parts in runs for a, b in pairwise(parts) if a.text == INTEGRAL]
     for use in uses([clause]):
         is_inside = any(group.start <= use.node.start < group.end for group in groups)
@@ -252,7 +252,7 @@ def _free_ends(
 def _declared_variables(found: Sequence[Use], functions: Collection[str]) -> Iterator[str]:
     """The r of d/dr, diff(f, r), f(r) and r -> 0."""
     for clause in dict.fromkeys(use.clause for use in found):
-        for node in clause.tree.walk():
+        for node in clause.nodes:
             if node.kind == "DERIVE":
                 yield node.text.split()[0]
             elif node.kind == "qualified":

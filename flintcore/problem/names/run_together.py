@@ -68,9 +68,10 @@ def _primes_of(use: Use) -> str:
 
 def _with_lost_signs(name: str, varying: Collection[str]) -> str | None:
     """How to write f3 or sin2f, which is what a PDF leaves of a power."""
-    match = re.fullmatch(r"(.+?)([2-9])", name)
-    if match and match[1] in varying:
-        return f"for a power write {match[1]}^{match[2]}"
+    if name[-1] in "23456789" and name[:-1] in varying:
+        return f"for a power write {name[:-1]}^{name[-1]}"
+    if not name.startswith(tuple(ALWAYS)):
+        return None
     match = re.fullmatch(rf"({'|'.join(ALWAYS)})([0-9]*)({'|'.join(varying)})", name)
     if match is None:
         return None

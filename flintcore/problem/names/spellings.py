@@ -14,7 +14,7 @@ def check_spellings(equations: Sequence[Clause], clauses: Sequence[Clause]) -> l
     first: dict[tuple[str, bool], tuple[bool, str, Clause]] = {}
     warnings = {}
     for clause in clauses:
-        for node in clause.tree.walk():
+        for node in clause.nodes:
             if node.kind != "NAME" or not node.text.startswith(_LETTERS):
                 continue
             written = clause.source.text[node.start : node.end]

@@ -1,7 +1,8 @@
 """The occurrences of names in the text, each with its derivative and its bracket."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from functools import lru_cache
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from flintcore.problem.parsing.syntax import Clause, Node
@@ -23,21 +24,25 @@ class Use(NamedTuple):
 
 def uses(clauses: Iterable[Clause]) -> Iterator[Use]:
     """The occurrences of names that are not built in, in the order of the text."""
-    for clause in clauses:
-        found = []
-        targets: set[Node] = set()
-        for run in clause.tree.walk():
-            for index, node in enumerate(run.parts if run.kind in ("run", "fraction") else ()):
-                if node.kind != "NAME" or node.text in RESERVED:
-                    continue
-                after = _after_derivative(run.parts, index + 1)
-                group = next((p for p in run.parts[after : after + 1] if p.kind == "group"), None)
-                if group and node.text in DIFFERENTIATORS and len(group.parts) > 1:
-                    targets.update(_applied_name(group.parts[0]))
-                elif not (group and node.text in ("O", "Limit", "limit")):
-                    derived = after > index + 1 or _is_operand_of_derive(run.parts, index)
-                    found.append(Use(clause, node, derived or node in targets, group))
-        yield from sorted(found, key=lambda use: use.node.start)
+    return chain.from_iterable(map(_uses_in, clauses))
+
+
+@lru_cache(maxsize=32)
+def _uses_in(clause: Clause) -> list[Use]:
+    found = []
+    targets: set[Node] = set()
+    for run in clause.nodes:
+        for index, node in enumerate(run.parts if run.kind in ("run", "fraction") else ()):
+            if node.kind != "NAME" or node.text in RESERVED:
+                continue
+            after = _after_derivative(run.parts, index + 1)
+            group = next((p for p in run.parts[after : after + 1] if p.kind == "group"), None)
+            if group and node.text in DIFFERENTIATORS and len(group.parts) > 1:
+                targets.update(_applied_name(group.parts[0]))
+            elif not (group and node.text in ("O", "Limit", "limit")):
+                derived = after > index + 1 or _is_operand_of_derive(run.parts, index)
+                found.append(Use(clause, node, derived or node in targets, group))
+    return sorted(found, key=lambda use: use.node.start)
 
 
 def _is_operand_of_derive(parts: Sequence[Node], index: int) -> bool:

@@ -29,6 +29,7 @@ _OPERATORS = [
     (r"\(a'\)$", r"\["),
     (r"(?<![aDd)])\(a\"\)$", r"\("),
 ]
+_BEGINNING = re.compile("[FdDM]")  # of a derivative, in an outline
 _LONGEST_OPERATOR = 20  # in tokens
 
 Rewrite = tuple[list[Token], int]  # the replacement, and the index after what it replaces
@@ -41,7 +42,7 @@ def with_plain_derivatives(tokens: list[Token], source: Source, lexicon: Lexicon
     rules = [_leibniz, _full_form]
     outline = "".join(_outline(token, constants) for token in tokens)
     index = 0
-    while found := re.compile("[FdDM]").search(outline, index):
+    while found := _BEGINNING.search(outline, index):
         index = found.start()
         for rule in rules:
             if rewrite := rule(tokens, outline, index, source):
@@ -85,7 +86,8 @@ def _as_primes(tokens: list[Token], source: Source, lexicon: Lexicon) -> list[To
         elif token.kind == "CLOSE":
             ahead = "".join(_shape(each, lexicon) for each in tokens[index + 1 : index + 3])
             shape = "".join(_shape(each, lexicon) for each in kept[-_LONGEST_OPERATOR:])
-            for pattern, following in _OPERATORS:
+            may_match = not {*shape}.isdisjoint('dD@"') or shape.endswith("(a')")
+            for pattern, following in _OPERATORS if may_match else ():
                 if re.match(following, ahead) and (match := re.search(pattern, shape)):
                     written = kept[-len(match[0]) :]
                     kept[-len(written) :] = _operator_applied(written, match[0], source)

@@ -55,6 +55,8 @@ def _one_break_each(tokens: list[Token]) -> list[Token]:
 
 def _without_numbering(tokens: list[Token]) -> list[Token]:
     """Less the dots and the number that end a line, as in y' = y ... (1)."""
+    if all(token.text != "..." for token in tokens):
+        return tokens
     letters = {"NEWLINE": "_", "NUMBER": "n", "COMMA": ",", "SIGN": "+"}
     outline = "".join(
         letters.get(token.kind) or {"...": ".", "(": "(", ")": ")"}.get(token.text, "a")

@@ -23,9 +23,14 @@ class Clause:
         self.source, self.tree = source, tree
 
     @cached_property
+    def nodes(self) -> tuple[Node, ...]:
+        """All of its tree, in the order of the text."""
+        return tuple(self.tree.walk())
+
+    @cached_property
     def words(self) -> frozenset[str]:
         """The text of each of its tokens."""
-        return frozenset(node.text for node in self.tree.walk() if not node.parts)
+        return frozenset(node.text for node in self.nodes if not node.parts)
 
     @property
     def text(self) -> str:

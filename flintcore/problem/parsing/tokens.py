@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from flintcore.errors import FlintcoreError
@@ -94,6 +94,7 @@ _ENDS_SENTENCE = re.compile(
 )
 # Only where no operand can follow, since % is also a remainder, and Maxima writes %pi.
 _COMMENT = re.compile(r"(?m)((?:^|[;,.$}]|\\\\)[ \t]*+)%(?!(?:pi|e|i)\b)[^\n]*")
+_DECIMAL_COMMA = re.compile("(?<![0-9.A-Za-z])[0-9]+,[0-9]+")
 _ROW = re.compile(r"(?s)(?P<value>(?:[^&\\]|\\[^\\])*+)&*(?P<test>(?:[^\\]|\\[^\\])*+)(?:\\\\|\Z)")
 _LETTER_COMMANDS = ("ell", "hbar", "Pr", "CapitalPi")
 _CASE_WORDS = ("if", "otherwise", "else", "elsewhere")
@@ -150,7 +151,23 @@ def _pattern(has_latex: bool, has_indices: bool) -> re.Pattern[str]:
     return re.compile(text if has_indices else text.replace(_INDEX, ""), re.VERBOSE | re.DOTALL)
 
 
+_pattern(False, False)  # every problem needs this one
+
+
 def tokenize(source: Source) -> list[Token]:
+    try:
+        return list(_of_text(source.text))
+    except FlintcoreError:  # it is raised again, with the source's label
+        return _of_source(source)
+
+
+@lru_cache(maxsize=64)
+def _of_text(text: str) -> list[Token]:
+    """A problem's texts are read several times, as what its names mean becomes known."""
+    return _of_source(Source("", text))
+
+
+def _of_source(source: Source) -> list[Token]:
     text = _COMMENT.sub(lambda match: match[1].ljust(len(match[0])), _plain_letters(source.text))
     tokens = list(_tokens(text, 0, len(text), source))
     _check_numbers(tokens, source)
@@ -161,6 +178,8 @@ def _tokens(text: str, start: int, end: int, source: Source) -> Iterator[Token]:
     for match in _pattern("\\" in text, "_" in text).finditer(text, start, end):
         if match.lastgroup == "cases":
             yield from _piecewise(match, source)
+        elif match.lastgroup == "other" and match[0] in _SYMBOLS and match[0] != "&&":
+            yield Token(*_SYMBOLS[match[0]], *match.span())
         elif match.lastgroup not in ("skip", "layout"):
             yield from (Token(*pair, *match.span()) for pair in _meaning(match, source))
 
@@ -236,7 +255,7 @@ def _check_numbers(tokens: Sequence[Token], source: Source) -> None:
 
 
 def check_no_decimal_comma(source: Source, start: int, end: int) -> None:
-    if match := re.compile("(?<![0-9.A-Za-z])[0-9]+,[0-9]+").search(source.text, start, end):
+    if match := _DECIMAL_COMMA.search(source.text, start, end):
         text = match[0][:20]
         message = (
             f"'{text}' is ambiguous; for a decimal write {text.replace(',', '.')}, "
@@ -351,6 +370,8 @@ def _written_out(text: str) -> Iterator[tuple[str, str]]:
 def _unbraced(name: str) -> str:
     r"""m_{\pi} as m_pi, and T_\mathrm{w} as T_w."""
     stem, mark, index = name.partition("_")
+    if not mark:
+        return name
     index = re.sub(rf"{_UPRIGHT}|\\rm(?![a-z])|[{{}}\s\\,]", "", index)
     index = re.sub("infty|[-+∞]", lambda sign: _SIGNS_IN_INDEX[sign[0]], index)
     return stem + mark + "".join(greek_name(letter) or letter for letter in index)

@@ -56,7 +56,7 @@ def _ends_in_exponent(parts: Sequence[Node]) -> bool:
 class _Finder:
     def __init__(self, clauses: Sequence[Clause], model: Model, constants: Collection[str]) -> None:
         self.model, self.constants, self.text = model, constants, ""
-        runs = (node.parts for c in clauses for node in c.tree.walk() if node.kind == "run")
+        runs = (node.parts for c in clauses for node in c.nodes if node.kind == "run")
         self.has_raised_orders = any(
             parts[index - 1].text in model.functions and raised_order(parts, index)
             for parts in runs
@@ -76,7 +76,7 @@ class _Finder:
     def of_clause(self, clause: Clause) -> Iterator[Doubt]:
         self.text = clause.source.text
         yield from self.labels(clause.tree)
-        for node in clause.tree.walk():
+        for node in clause.nodes:
             if node.kind == "run":
                 for index in range(len(node.parts)):
                     yield from self.lost_exponent(node.parts, index)

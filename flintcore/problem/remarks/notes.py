@@ -15,6 +15,7 @@ from flintcore.expressions.display import end_conditions, place_text
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.linearity import is_linear
 from flintcore.expressions.model import End, Limit, Model
 from flintcore.expressions.properties import is_singular
 from flintcore.numbers.balls import to_ball
@@ -69,16 +70,13 @@ def _as_limits(model: Model, end: End) -> tuple[Limit, ...]:
             return ()
         limits.append(Limit(leaf.data[0], leaf.data[1], leaf - value / slope))
     nodes = graph.walk(model.equations)
-    unknowns = [node for node in nodes if node.op == "function"]
     periodic = (n for n in nodes if n.op == "call" and lookup(n.data).is_periodic)
-    slopes = [graph.partial(equation, each) for equation in model.equations for each in unknowns]
-    is_linear = all(leaf.op != "function" for slope in slopes for leaf in slope.leaves)
     assert isinstance(end.place, Expr)
     if any(VARIABLE in node.leaves for node in periodic) or any(e.value.leaves for e in limits):
         return ()
     is_box = VARIABLE not in nodes and bool(model.symbols)
     is_short = abs(end.place.data) < _FAR_IF_LINEAR and not model.symbols
-    if is_linear and (is_box or is_short):
+    if (is_box or is_short) and is_linear(model.equations):
         return ()
     with working_precision(_BITS):
         state = _far_state(nodes, limits, to_ball(end.place.data * _BEYOND))

@@ -18,7 +18,7 @@ _MATHEMATICA = (
     r"\b(?:(?:Parametric)?N?DSolve(?:Value)?|N?DEigen(?:system|values))\s*\["
     r"|_(?:\?\w+|Real|Integer)?\s*\]\s*:?=|[\]})] ?/\.(?![0-9])"
 )
-_ASSIGNED_EQUATION = r"(?m)(?:^|;) *\w+ *=(?!=)[^;,=\n]*(?:==|\{\s*$)"
+_ASSIGNED_EQUATION = r"(?:^|;) *\w+ *=(?!=)[^;,=\n]*(?:==|\{\s*$)"
 _MAPLE = r"\bdsolve\s*\(|:=[^;:,=\n]*="
 _PYTHON = r"\bics *=\s*[{\w]|\bsympy\b|\.diff\(|\bEq\(.*,|\b(?:symbols|Function)\("
 _MATLAB = r"==|\bsyms\b|[(,=] *'[^'\n]*\bD[0-9]?[A-Za-z][^'\n]*=[^'\n]*'"
@@ -30,6 +30,9 @@ _OTHERS = {
     r"|^ *function +\w+!\(",
     "a Fortran program": r"(?i:^ *(?:subroutine +\w|implicit +(?:none|real)|program +\w+ *$))",
 }
+_SIGNS = (_MATHEMATICA, _ASSIGNED_EQUATION, _MAPLE, r"\bchebop\b", *_OTHERS.values())
+_ANY_SIGN = re.compile("|".join(_SIGNS), re.MULTILINE)
+_COMMENT = re.compile(r"#+ ?[A-Za-z][^\n]*")
 
 
 class Outside(NamedTuple):
@@ -40,9 +43,7 @@ class Outside(NamedTuple):
 
 
 def is_script(text: str) -> bool:
-    text = re.sub(r"#+ ?[A-Za-z][^\n]*", "", text)
-    patterns = (_MATHEMATICA, _ASSIGNED_EQUATION, _MAPLE, r"\bchebop\b", *_OTHERS.values())
-    return any(re.search(pattern, text, re.MULTILINE) for pattern in patterns)
+    return _ANY_SIGN.search(_COMMENT.sub("", text)) is not None
 
 
 def read_script(texts: Sequence[str], outside: Outside) -> Script | None:
