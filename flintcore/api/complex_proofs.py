@@ -15,7 +15,7 @@ from flintcore.expressions.model import Functional
 from flintcore.numbers.balls import midpoint_and_radius
 from flintcore.numbers.complex_values import ComplexEnclosure, ExactComplex
 from flintcore.numeric.accuracy import working_bits
-from flintcore.numeric.spectra.plane.frobenius import Frobenius
+from flintcore.numeric.spectra.plane.frobenius import SeriesStart
 from flintcore.numeric.spectra.plane.layout import Layout
 from flintcore.numeric.spectra.plane.modes import Mode
 from flintcore.numeric.spectra.plane.outlines import meeting_place
@@ -152,10 +152,12 @@ def _sketches(mode: Mode) -> list[Sketch]:
         with working_precision(determinant.region.precision):
             starts, _ = Layout(determinant.block, determinant.region, for_proof=True).starts()
         for start in (starts[-1], starts[1]):
-            if isinstance(start, Frobenius):
+            if isinstance(start, SeriesStart):
+                require(start.end.step == 1, "start-series", "a coefficient has a root at an end")
                 with working_precision(determinant.region.precision):
-                    exponents = tuple(complex(z) for z, _ in start.solutions(values, None))
-                ends.append(SeriesSketch(start.chart.shear, exponents, start.reach / 2))
+                    exponents = tuple(complex(each.exponent) for each in start.solutions(values))
+                shear = tuple(map(int, start.end.shear))
+                ends.append(SeriesSketch(shear, exponents, start.reach / 2))
             elif isinstance(start, Ray):
                 ends.append(RaySketch(start.damping_route, start.growth, start.count))
             else:

@@ -18,7 +18,7 @@ from flintcore.support.runtime import working_precision
 Values = Mapping[Expr, acb]  # of the parameters
 
 
-def size_of(z: acb) -> float:
+def size_of(z: acb | arb) -> float:
     """About log2 |z|, of the midpoint."""
     mantissa, exponent = z.mid().abs_upper().man_exp()
     return int(exponent) + math.log2(int(mantissa)) if mantissa else -math.inf

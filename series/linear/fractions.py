@@ -10,6 +10,7 @@ from typing import Any
 from flint import fmpq_mpoly_ctx
 
 from flintcore.errors import LimitReached
+from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import (
     VARIABLE,
     ZERO,
@@ -108,8 +109,8 @@ def _operands(node: Expr, every_pole: bool) -> tuple[Expr, ...]:
 
 
 def _without_tangents(expr: Expr) -> Expr:
-    if expr.op == "call" and expr.data == "tan":
-        return call("sin", expr.args[0]) / call("cos", expr.args[0])
+    if expr.op == "call" and (quotient := lookup(expr.data).quotient):
+        return call(quotient[0], expr.args[0]) / call(quotient[1], expr.args[0])
     if expr.op in ("add", "mul"):
         return (add if expr.op == "add" else mul)(*map(_without_tangents, expr.args))
     base, exponent = split_power(expr)

@@ -7,7 +7,6 @@ from flint import acb, acb_mat, arb
 
 from flintcore.expressions.graph import IMAGINARY, ONE, VARIABLE, ZERO, call, symbol
 from flintcore.series.linear import sweep as sweeps
-from flintcore.series.linear.charts import chart_at
 from flintcore.series.linear.form import Term, form_of
 from flintcore.series.linear.fractions import is_zero, over_one_denominator
 from flintcore.series.linear.sweep import Cell, TooLong, sweep
@@ -81,27 +80,6 @@ def test_common_factors_cancel_with_i_and_with_roots():
 def test_parameters_are_kept_apart_where_they_can_be():
     assert form_of(((ZERO, ONE), (1 / (call("tanh", X) - K), ZERO))).is_separated
     assert not form_of(((ZERO, ONE), (call("exp", K * X), ZERO))).is_separated
-
-
-@pytest.mark.parametrize(
-    ("entry", "place", "kind"),
-    [
-        (K + X, ZERO, "ordinary"),
-        (K + 2 / X**2, ZERO, "singular"),
-        (1 / call("sin", X) ** 2, ZERO, "singular"),
-        (1 / X**3, ZERO, None),
-        (K / X**2, "inf", "singular"),
-        (K + 1 / X**2, "inf", None),
-        (K + 1 / call("cosh", 3 * X) ** 2, "inf", "exponential"),
-        (K + X * call("exp", -X), "inf", None),
-    ],
-)
-def test_kinds_of_end(entry, place, kind):
-    chart = chart_at(((ZERO, ONE), (entry, ZERO)), (0, 1), place, 1)
-    found = chart and (
-        "ordinary" if chart.is_regular else "exponential" if chart.is_exponential else "singular"
-    )
-    assert found == kind
 
 
 def test_a_series_with_long_gaps(either):

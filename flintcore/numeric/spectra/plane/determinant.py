@@ -9,7 +9,6 @@ from itertools import pairwise
 from flint import acb, arb
 
 from flintcore.expressions.graph import VARIABLE
-from flintcore.numeric.spectra.plane.algebra import combination, determinant, dot
 from flintcore.numeric.spectra.plane.formal import meets_limits
 from flintcore.numeric.spectra.plane.layout import SIDES, Layout
 from flintcore.numeric.spectra.plane.legs import Leg
@@ -17,6 +16,7 @@ from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.region import NotAnalytic, Region
 from flintcore.numeric.spectra.plane.starts import Start
 from flintcore.numeric.spectra.plane.statement import Block
+from flintcore.series.linear.algebra import combination, determinant, dot
 from flintcore.series.linear.ball_series import Values, constants, times_power_of_two
 from flintcore.series.linear.sweep import Columns, Swept
 from flintcore.support.runtime import working_precision

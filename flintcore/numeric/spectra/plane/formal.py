@@ -13,13 +13,14 @@ from flint import acb
 
 from flintcore.analysis.ends import CONSTANT, Chart, LocalSolution, Mode, Undecided, linear_modes
 from flintcore.analysis.ends import combination as mode_combination
+from flintcore.analysis.linear import functions_in
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.graph import ONE, Expr, add, function
-from flintcore.numeric.spectra.plane.algebra import Minor, combination, normalised
 from flintcore.numeric.spectra.plane.choice import Choice
 from flintcore.numeric.spectra.plane.region import Region
 from flintcore.numeric.spectra.plane.starts import Start
 from flintcore.numeric.spectra.plane.statement import Block
+from flintcore.series.linear.algebra import Minor, combination, normalised
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.sweep import Columns
 
@@ -129,6 +130,16 @@ def meets_limits(block: Block, side: int, values: Values, count: int) -> bool:
     return all(each < CONSTANT for each in limits) and all(each <= CONSTANT for each in bounded)
 
 
+def meets_conditions(block: Block, side: int, solution: LocalSolution) -> bool:
+    """Whether what is stated to be zero at the end tends to zero, and the rest is bounded."""
+    valued = (node for each in block.end(side).values for node in functions_in(each))
+    for bound in (*_bounds(block, side), *(Bound(node, is_strict=False) for node in valued)):
+        order = solution.expanded(bound.expr).known_order
+        if order is not None and (order >= CONSTANT if bound.is_strict else order > CONSTANT):
+            return False
+    return True
+
+
 def _bounds(block: Block, side: int) -> list[Bound]:
     end, edge = block.end(side), block.outer(side)
     bounds = [Bound(_applied(block, tie[edge])) for tie in block.ties if set(tie) == {edge}]
@@ -170,6 +181,6 @@ class Formal(Start):
         states = [[z.mid() for z in mode.at(self.place)] for mode in modes]
         return [combination(states, each) for each in columns], acb(1)
 
-    def solution(self, values: Values, weights: Sequence[acb]) -> LocalSolution:
+    def local(self, values: Values, weights: Sequence[acb]) -> LocalSolution:
         modes, columns = self.basis(values)
         return mode_combination(modes, [z.mid() for z in combination(columns, weights)])

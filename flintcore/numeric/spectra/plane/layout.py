@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy
-from flint import acb
+from flint import acb, arb
 
 from flintcore.analysis.ends import Undecided
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.graph import VARIABLE, split_power, walk
 from flintcore.numeric.spectra.plane.formal import Formal, selection
-from flintcore.numeric.spectra.plane.frobenius import Frobenius, TooFewSeries
+from flintcore.numeric.spectra.plane.frobenius import SeriesStart, TooFewSeries
 from flintcore.numeric.spectra.plane.legs import Scaled
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.region import Region
@@ -72,25 +72,24 @@ class Layout:
 
     def _open(self, side: int, count: int, other: Start | None) -> Start:
         block, marks = self.block, [float(other.place.real)] if other else []
-        chart, is_infinite = block.chart(side), block.end(side).is_infinite
-        is_exponential = chart is not None and chart.is_exponential
+        end, is_infinite = block.singularity(side), block.end(side).is_infinite
+        is_exponential = end is not None and end.chart.rate is not None
         # Of a system, the two ends need not admit equally many solutions.
         wanted = (
             None if other is None and block.size > 2 and block.kind(side) == "decaying" else count
         )
-        if chart is not None and not (is_exponential and self._for_proof):
+        if end is not None and not (is_exponential and self._for_proof):
+            if is_exponential:
+                room = float(end.t_at(arb(side * self._departure(side, marks)[0]))) / 2
+            else:
+                room = self._room(side, marks) ** float(end.step)
             with suppress(TooFewSeries):
-                if not is_exponential:
-                    return Frobenius(
-                        block, side, chart, self.region, count, self._room(side, marks)
-                    )
-                far = acb(side * self._departure(side, marks)[0])
-                room = float(constants([chart.coordinate.t], {VARIABLE: far})[0].real) / 2
-                if 0 < room < math.inf:
-                    return Frobenius(block, side, chart, self.region, wanted, room)
-        if is_infinite and (chart is None or is_exponential):
-            if isinstance(other, Frobenius) and not other.chart.coordinate.power:
-                marks.append(float(other.position(acb(8 * other.reach)).real))
+                if not is_exponential or 0 < room < math.inf:
+                    own = wanted if is_exponential else count
+                    return SeriesStart(block, side, end, self.region, own, room)
+        if is_infinite and (end is None or is_exponential):
+            if isinstance(other, SeriesStart) and not block.end(-side).is_infinite:
+                marks.append(float(other.end.x_at(8 ** float(other.end.step) * other.reach)))
             origin, height = self._departure(side, marks)
             return Ray(self.scaled[min(-side, 0)], side, origin, height, block.kind(side), wanted)
         try:

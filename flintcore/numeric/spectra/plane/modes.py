@@ -11,19 +11,21 @@ from flint import acb, arb
 from flintcore.analysis.eigenproblem import Amplitude, Condition
 from flintcore.errors import NoSolution, Unsupported
 from flintcore.expressions import display
-from flintcore.expressions.graph import function
+from flintcore.expressions.graph import VARIABLE, call, function
 from flintcore.expressions.model import Integral, PointValue
 from flintcore.expressions.printing import to_text
+from flintcore.numbers.balls import to_ball
 from flintcore.numeric.accuracy import Measured
-from flintcore.numeric.spectra.plane.algebra import Minor, combination
+from flintcore.numeric.ends.tail import LocalTail
 from flintcore.numeric.spectra.plane.determinant import Determinant, Matching
-from flintcore.numeric.spectra.plane.frobenius import Frobenius
+from flintcore.numeric.spectra.plane.frobenius import SeriesStart
 from flintcore.numeric.spectra.plane.legs import place_text
-from flintcore.numeric.spectra.plane.profiles import SeriesTail, rounding, series_of
+from flintcore.numeric.spectra.plane.profiles import rounding, series_of
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root, values_at
 from flintcore.numeric.spectra.plane.region import LOST_BITS, bits_for
 from flintcore.numeric.spectra.plane.solutions import PlaneSolution, measured, value_of
+from flintcore.series.linear.algebra import Minor, combination
 from flintcore.series.linear.ball_series import Values, constants, size_of
 from flintcore.series.linear.sweep import LIMB_BITS
 from flintcore.solution.piecewise import PiecewiseSeries
@@ -107,7 +109,7 @@ class Mode(PlaneSolution):
         values = values_at(self.statement, self.root.rough)
         for determinant, side in self._wave_ends():
             start = determinant.starts[side]
-            if isinstance(start, Ray | Frobenius) and start.choice is not None:
+            if start.choice is not None:
                 with working_precision(determinant.region.precision):
                     if abs(start.choice.direction_at(values).real) < _LEVEL:
                         return True
@@ -124,10 +126,17 @@ class Mode(PlaneSolution):
 
     def _meaning(self, determinant: Determinant, side: int, name: str, values: Values) -> str:
         start, x, block = determinant.starts[side], self.model.variable, determinant.block
-        if isinstance(start, Frobenius):
-            shear = start.chart.shear[block.system.states.index(function(name))]
-            powers = " or ".join(place_text(z - shear) for z, _ in start.solutions(values, None))
-            t = to_text(start.chart.coordinate.t, x)
+        if isinstance(start, SeriesStart):
+            end, chart = start.end, start.end.chart
+            shear = to_ball(end.shear[block.system.states.index(function(name))] / end.step)
+            powers = " or ".join(place_text(s.exponent - shear) for s in start.solutions(values))
+            if chart.rate is not None:
+                t = to_text(call("exp", -end.step * chart.rate * VARIABLE), x)
+            elif isinstance(chart.place, str):
+                t = to_text((side * VARIABLE) ** -end.step, x)
+            else:
+                near = VARIABLE - chart.place if side < 0 else chart.place - VARIABLE
+                t = to_text(near**end.step, x)
             return f"{name} is t^p times a power series in t = {t}, with p = {powers}"
         if not isinstance(start, Ray):
             return f"{name} holds no wave that travels the other way"
@@ -239,8 +248,10 @@ class Mode(PlaneSolution):
         side = 2 * term.side - 1
         end, tail = self.statement.blocks[block].end(side), series.tails.get(side)
         name = end.leading[0][0]
-        if isinstance(tail, SeriesTail):
-            return tail.terms(function(name))[0][1]
+        if isinstance(tail, LocalTail):
+            (scale, part), *others = tail.solution.expanded(function(name)).leading()
+            if not (others or scale.exponent or scale.logs):
+                return part.terms[0].mid()
         if tail is not None:
             raise Unsupported("a complex mode has no leading power at this end; state a value")
         terms = series.pieces[min(-side, 0)]

@@ -12,20 +12,17 @@ from flintcore.analysis.linear import OtherKind, degree_of
 from flintcore.expressions.graph import VARIABLE, Expr, add, rebuild, substitute, walk
 from flintcore.expressions.pieces import on_piece
 from flintcore.numeric.ends.tail import LocalTail
-from flintcore.numeric.spectra.plane.algebra import combination, solve
 from flintcore.numeric.spectra.plane.determinant import Determinant, Matching
 from flintcore.numeric.spectra.plane.formal import Formal
-from flintcore.numeric.spectra.plane.frobenius import Frobenius
+from flintcore.numeric.spectra.plane.frobenius import SeriesStart
 from flintcore.numeric.spectra.plane.legs import Leg
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.statement import Block
+from flintcore.series.linear.algebra import combination, solve
 from flintcore.series.linear.ball_series import Values, constants, size_of
 from flintcore.series.linear.sweep import Cell, Columns, Swept, sweep
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.support.runtime import working_precision
-
-_DEPTHS = (400, 800)  # halvings of t, between which an integrand shows its power
-_UNDECIDED = 0.01  # a power this near to that of a logarithmic divergence decides nothing
 
 
 def series_of(
@@ -46,12 +43,10 @@ def series_of(
     )
     tails: dict[int, Tail[acb]] = {}
     for side, start in determinant.starts.items():
-        if isinstance(start, Frobenius):
-            tails[side] = SeriesTail(start, values, own[side])
-        elif isinstance(start, Ray):
+        if isinstance(start, Ray):
             tails[side] = RayTail(block, start, values, states[side])
-        elif isinstance(start, Formal):
-            solution = start.solution(values, own[side])
+        elif isinstance(start, SeriesStart | Formal):
+            solution = start.local(values, own[side])
             tails[side] = LocalTail(lambda _, known=solution: known, is_complex=True)  # type: ignore[misc]
     if not pieces:  # both rays leave the axis at one point
         assert isinstance(tail := tails[1], RayTail)
@@ -154,63 +149,6 @@ def _derived(
         [_reduced(block, zone, each) for each in nodes],
         {**at, **dict(zip(states, state, strict=True))},
     )
-
-
-class SeriesTail(Tail[acb]):
-    def __init__(self, start: Frobenius, values: Values, weights: Sequence[acb]) -> None:
-        self._start, self._values, self._weights = start, values, weights
-        self._solutions = start.solutions(values, start.reach)
-
-    def values(self, nodes: Sequence[Expr], x: arb) -> list[acb]:
-        [t] = constants([self._start.chart.coordinate.t], {VARIABLE: acb(x)})
-        return self._at(nodes, t.mid())
-
-    def _at(self, exprs: Sequence[Expr], t: acb) -> list[acb]:
-        start = self._start
-        state = combination([start.state(*each, t) for each in self._solutions], self._weights)
-        found = _derived(
-            start.block, start.side, exprs, state, {**self._values, VARIABLE: start.position(t)}
-        )
-        return [z.mid() for z in found]
-
-    def terms(self, node: Expr) -> list[tuple[acb, acb]]:
-        """Powers of t in a function or derivative, from the lowest, each with its coefficient."""
-        start, (name, order) = self._start, node.data
-        states = start.block.system.states
-        index = max(k for k, y in enumerate(states) if y.data[0] == name and y.data[1] <= order)
-        coordinate, found = start.chart.coordinate, []
-        [factor] = constants([coordinate.factor], {})
-        for (exponent, series), weight in zip(self._solutions, self._weights, strict=True):
-            floor = max(z.abs_upper() for own in series for z in own[:1]) * arb(2) ** -(
-                start.region.bits // 2
-            )
-            for k, z in enumerate(series[index][: 8 + order]):
-                power = exponent + k - start.chart.shear[index]
-                for _ in range(order - states[index].data[1]):
-                    z, power = factor * power * z, power + coordinate.power - 1
-                if z.abs_upper() > floor:
-                    found.append((power.mid(), z * weight))
-        return sorted(found, key=lambda each: each[0].real)
-
-    def limit(self, node: Expr) -> acb | None:
-        total = acb(0)
-        for power, coefficient in self.terms(node):
-            if abs(complex(power)) < _UNDECIDED**4:
-                total += coefficient
-            elif complex(power).real < _UNDECIDED**4:
-                return None
-        return total.mid()
-
-    def decay(self, integrand: Expr) -> float | None:
-        with working_precision(self._start.region.precision + 2 * _DEPTHS[1]):
-            near, far = (size_of(self._at([integrand], acb(arb((1, -k))))[0]) for k in _DEPTHS)
-        if far == -math.inf:
-            return math.inf
-        power = (near - far) / (_DEPTHS[1] - _DEPTHS[0])
-        power += 1 - self._start.chart.coordinate.power
-        if self._start.chart.is_exponential and power >= _UNDECIDED:
-            return math.inf
-        return None if abs(power) < _UNDECIDED else power
 
 
 class RayTail(Tail[acb]):

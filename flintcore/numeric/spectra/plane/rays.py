@@ -14,13 +14,13 @@ from typing import Any
 import numpy
 from flint import acb, acb_mat
 
-from flintcore.numeric.spectra.plane.algebra import Minor, eigenvalues, shifted
 from flintcore.numeric.spectra.plane.choice import Choice, Kind
 from flintcore.numeric.spectra.plane.legs import Leg, Scaled
 from flintcore.numeric.spectra.plane.region import NotAnalytic
 from flintcore.numeric.spectra.plane.sectors import ANGLE, WIDEST, widest_angle
 from flintcore.numeric.spectra.plane.starts import Start
 from flintcore.numeric.spectra.plane.survey import SURVEY_BITS, Survey
+from flintcore.series.linear.algebra import Minor, eigenvalues, shifted
 from flintcore.series.linear.ball_series import (
     Values,
     constants,
@@ -50,6 +50,8 @@ class Route:
 
 class Ray(Start):
     """It starts at x = side * origin, beyond the singular points and the features."""
+
+    choice: Choice
 
     def __init__(
         self,

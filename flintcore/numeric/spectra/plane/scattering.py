@@ -26,7 +26,6 @@ from flintcore.expressions.display import place_text
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, function, substitute, symbol
 from flintcore.expressions.model import Model, PointValue, derivative_name
 from flintcore.numeric.accuracy import Measured
-from flintcore.numeric.spectra.plane.algebra import Minor, dot, normalised
 from flintcore.numeric.spectra.plane.choice import scores
 from flintcore.numeric.spectra.plane.determinant import Determinant
 from flintcore.numeric.spectra.plane.formal import Basis, Bound, Formal, forbidden_terms, rates_of
@@ -36,6 +35,7 @@ from flintcore.numeric.spectra.plane.region import Region
 from flintcore.numeric.spectra.plane.solutions import PlaneSolution
 from flintcore.numeric.spectra.plane.starts import Regular, Start
 from flintcore.numeric.spectra.plane.statement import Block, holds_parts
+from flintcore.series.linear.algebra import Minor, dot, normalised
 from flintcore.series.linear.ball_series import constants, size_of
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision

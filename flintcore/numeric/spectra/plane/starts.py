@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from flint import acb
 
-from flintcore.numeric.spectra.plane.algebra import Minor, normalised
+from flintcore.numeric.spectra.plane.choice import Choice
 from flintcore.numeric.spectra.plane.legs import Leg
+from flintcore.series.linear.algebra import Minor, normalised
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.sweep import Columns
 
@@ -15,6 +16,7 @@ class Start(ABC):
     place: acb  # on the real axis
     count: int  # of the solutions
     legs: Sequence[Leg] = ()  # that lead to the place
+    choice: Choice | None = None  # unless the same solutions are meant at all values
 
     @abstractmethod
     def start(self, values: Values) -> tuple[Columns, acb]:

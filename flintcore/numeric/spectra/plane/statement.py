@@ -8,6 +8,7 @@ from typing import Any
 from flint import acb, arb, ctx
 
 from flintcore.analysis.eigenproblem import Condition, Eigenproblem, read_eigenproblem
+from flintcore.analysis.ends.linear.singularity import RegularSingular, regular_singular
 from flintcore.analysis.features import Feature, features
 from flintcore.analysis.linear import LinearSystem, functions_in
 from flintcore.analysis.normal_form import Edge, normal_form
@@ -28,7 +29,6 @@ from flintcore.expressions.graph import (
 from flintcore.expressions.model import End, Functional, Integral, Model, Place, PointValue
 from flintcore.expressions.pieces import on_piece
 from flintcore.numeric.spectra.plane.choice import Kind
-from flintcore.series.linear.charts import Chart, chart_at
 from flintcore.series.linear.form import Matrix, form_of
 from flintcore.series.linear.fractions import over_one_denominator
 
@@ -74,11 +74,10 @@ class Block:
             return "entering" if side > 0 else "leaving"
         return "leaving" if side > 0 or end.is_infinite else "entering"
 
-    def chart(self, side: int) -> Chart | None:
+    def singularity(self, side: int) -> RegularSingular | None:
         """None unless the end is an ordinary or a regular singular point."""
-        return chart_at(
-            self.matrices[min(-side, 0)], tuple(self.orders), self.end(side).place, side
-        )
+        matrix, place = self.matrices[min(-side, 0)], self.end(side).place
+        return regular_singular(matrix, self.system.states, place, side)
 
     def is_regular(self, side: int) -> bool:
         if self.end(side).is_infinite:
@@ -89,7 +88,7 @@ class Block:
         )
         if form.is_rational and all(each.is_constant for each in denominators):
             return True
-        return (chart := self.chart(side)) is not None and chart.is_regular
+        return (end := self.singularity(side)) is not None and end.is_ordinary
 
     def is_ordinary(self, edge: int) -> bool:
         return all(self.is_regular(side) for side in (-1, 1) if edge == self.outer(side))
