@@ -6,7 +6,7 @@ from flint import arb, fmpq
 
 
 def to_fmpq(value: Fraction | int) -> fmpq:
-    return fmpq(value.numerator, value.denominator)
+    return fmpq(int(value.numerator), int(value.denominator))
 
 
 def from_fmpq(value: fmpq) -> Fraction:
@@ -15,13 +15,18 @@ def from_fmpq(value: fmpq) -> Fraction:
 
 def to_ball(value: Fraction | int) -> arb:
     """A ball that holds the value, at the working precision."""
-    return arb(to_fmpq(value))
+    return arb(fmpq(int(value.numerator), int(value.denominator)))
+
+
+def from_binary(mantissa: int, exponent: int) -> Fraction:
+    """mantissa 2^exponent."""
+    return Fraction(mantissa << exponent) if exponent >= 0 else Fraction(mantissa, 1 << -exponent)
+
+
+def midpoint(ball: arb) -> Fraction:
+    """Exactly. The ball must be finite."""
+    return from_binary(*map(int, ball.mid().man_exp()))
 
 
 def midpoint_and_radius(ball: arb) -> tuple[Fraction, Fraction]:
-    """Both exactly. The ball must be finite."""
-    middle, radius = (
-        int(mantissa) * Fraction(2) ** int(exponent)
-        for mantissa, exponent in (ball.mid().man_exp(), ball.rad().man_exp())
-    )
-    return middle, radius
+    return midpoint(ball), midpoint(ball.rad())
