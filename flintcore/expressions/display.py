@@ -19,7 +19,7 @@ def place_text(place: Place) -> str:
 
 
 def term_name(term: PointValue | Integral, variable: str) -> str:
-    """The name of its symbol in a `Functional`, which reads back as the term."""
+    """The text of a term, such as y'(1). It also names the term's symbol in a `Functional`."""
     if isinstance(term, Integral):
         return f"integral({to_text(term.integrand, variable)})"
     side = ("", "+", "-")[term.side]
@@ -135,7 +135,7 @@ class _Text:
         return shown
 
     def equality(self, zero: Expr, terms: Mapping[Expr, PointValue | Integral]) -> str:
-        """With what does not depend on the solution on the right."""
+        """The condition zero = 0, with the terms that are free of the solution on the right."""
         unknowns = terms or zero.leaves
         right = -graph.add(*(t for t in graph.terms_of(zero) if t.leaves.isdisjoint(unknowns)))
         marks = {leaf: graph.symbol(chr(_PRIVATE_USE + n)) for n, leaf in enumerate(terms)}

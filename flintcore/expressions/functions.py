@@ -185,7 +185,7 @@ ANALYTIC = tuple(row.name for row in _ROWS if row.kind != "piecewise")
 PIECEWISE = tuple(row.name for row in _ROWS if row.kind == "piecewise")
 
 
-# These are written with their order, as in besselj(2, x). Of the rest, it counts derivatives.
+# These are written with their order, as in besselj(2, x). For the others, order n is a derivative.
 WITH_ORDER = ("besselj", "bessely", "besseli", "besselk", "expint", "polygamma")
 _SPECIAL_NAME = re.compile(r"([a-z]+)\[(-?\d{1,9}(?:/[1-9]\d{0,8})?)\]")
 _LAMBERT_EDGE = Fraction(-367879441171442321, 10**18)  # just above -1/e

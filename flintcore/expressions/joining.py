@@ -8,7 +8,7 @@ from flintcore.expressions.model import End, Functional, Model
 
 
 def joined(first: Model, second: Model, *ties: Functional) -> Model:
-    """Both must hold, and these further conditions too. The named integrals are the first's."""
+    """The system of both models and the further conditions, with the first's named integrals."""
 
     def both(a: End, b: End) -> End:
         if a.place != b.place:

@@ -10,7 +10,7 @@ Record = TypeVar("Record")
 
 
 def mapped(record: Record, change: Callable[[Expr], Expr]) -> Record:
-    """It takes an expression, or any tuple or dataclass that holds them."""
+    """Change an expression, or each one inside nested tuples and dataclasses."""
     found: Any = record
     if isinstance(record, Expr):
         found = change(record)

@@ -3,8 +3,8 @@
 Everything here is hashable and picklable.
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Literal
@@ -12,8 +12,8 @@ from typing import Literal
 from flint import arb
 
 from flintcore.errors import Unsupported
-from flintcore.expressions.graph import VARIABLE, Expr, walk
-from flintcore.expressions.pieces import switches
+from flintcore.expressions.graph import VARIABLE, Expr, function, symbol
+from flintcore.expressions.pieces import has_delta, switches
 
 # A point of the domain. It is a constant expression, which holds a parameter at a free end.
 Place = Expr | Literal["-inf", "inf"]
@@ -41,10 +41,10 @@ class Requirement:
 
     kind: Literal["nonzero", "positive", "nonnegative"]
     expr: Expr
-    is_folded: bool = False  # whether the expressions that it belongs to have lost it
+    is_folded: bool = False  # whether the graph no longer shows it, so it is checked by itself
 
     def holds_on(self, ball: arb) -> bool:
-        """Whether it is certainly met by each value of `expr` in the ball."""
+        """Whether every value of `expr` in the ball certainly meets the requirement."""
         return ball.is_finite() and (
             ball > 0
             or (self.kind == "nonzero" and ball < 0)
@@ -52,7 +52,7 @@ class Requirement:
         )
 
     def fails_on(self, ball: arb) -> bool:
-        """Whether it is certainly met by none."""
+        """Whether no value in the ball can meet it."""
         if self.kind == "nonzero":
             return bool(ball.is_zero())
         return bool(ball <= 0 if self.kind == "positive" else ball < 0)
@@ -93,7 +93,7 @@ class End:
     """One end of the domain, with the conditions that hold there alone."""
 
     place: Place
-    # Each is zero, with a function node for its value here. One with the variable tends to zero.
+    # Expressions that vanish here. One that holds the variable is a limit, such as a zero flux.
     values: tuple[Expr, ...] = ()
     leading: tuple[tuple[str, Expr], ...] = ()  # at a finite end, name ~ an expression
     bounded: tuple[Expr, ...] = ()  # the function nodes that are stated to be finite here
@@ -104,7 +104,7 @@ class End:
     requirements: tuple[Requirement, ...] = ()
     # At all points of the domain that are close enough, in parameters and the variable.
     nearby: tuple[Requirement, ...] = ()
-    # Those that `leading` does not hold: all at an infinite end, and those of derivatives.
+    # The other statements f ~ g: all at an infinite end, and those of derivatives.
     behaviours: tuple[Behaviour, ...] = ()
     waves: tuple[Wave, ...] = ()
 
@@ -112,6 +112,15 @@ class End:
     def all_behaviours(self) -> tuple[Behaviour, ...]:
         """Every statement f ~ g at this end."""
         return (*(Behaviour(name, 0, expr) for name, expr in self.leading), *self.behaviours)
+
+    def with_behaviours(self, stated: Sequence[Behaviour]) -> "End":
+        """The end with these as its `all_behaviours`."""
+        leading = [each for each in stated if not each.order and not self.is_infinite]
+        return replace(
+            self,
+            leading=tuple((each.function, each.expr) for each in leading),
+            behaviours=tuple(each for each in stated if each not in leading),
+        )
 
     @property
     def is_infinite(self) -> bool:
@@ -158,6 +167,10 @@ class Functional:
     terms: tuple[tuple[str, PointValue | Integral], ...] = ()
     requirements: tuple[Requirement, ...] = ()  # in the symbols of `formula` and of `terms`
     derivatives: tuple[tuple[str, "Derivative"], ...] = ()  # further symbols of `formula`
+
+    @classmethod
+    def of_term(cls, name: str, term: PointValue | Integral) -> "Functional":
+        return cls(symbol(name), ((name, term),))
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
@@ -211,6 +224,21 @@ class Model:
     # but are not listed in `functions` and `symbols`.
     about: "Model | None" = None
 
+    def order_of(self, name: str) -> int:
+        return self.orders[self.functions.index(name)]
+
+    @property
+    def tops(self) -> list[Expr]:
+        """The highest derivative of each function."""
+        return [function(*pair) for pair in zip(self.functions, self.orders, strict=True)]
+
+    def with_integrals(self, integrals: Mapping[str, Integral]) -> "Model":
+        return replace(
+            self,
+            integrals=tuple((name, each.integrand) for name, each in integrals.items()),
+            integrand_requirements=tuple((n, each.requirements) for n, each in integrals.items()),
+        )
+
     def integral(self, name: str) -> Integral:
         """A named integral, with its requirements."""
         return Integral(dict(self.integrals)[name], dict(self.integrand_requirements).get(name, ()))
@@ -237,15 +265,14 @@ class Model:
 
     @cached_property
     def extras(self) -> frozenset[str]:
-        """The keys of `EXTRAS` that apply. A method must take each of them, or refuse the model."""
+        """The keys of `EXTRAS` that apply. A method that does not handle one must refuse."""
         ends = (self.left, self.right)
         found = {
             "behaviours": any(end.behaviours or (end.is_infinite and end.bounded) for end in ends),
             "complex": self.is_complex,
             "waves": any(end.waves for end in ends),
             "fluxes": any(VARIABLE in value.leaves for end in ends for value in end.values),
-            "jumps": any(node.op in ("delta", "slope") for node in walk(self.equations))
-            or any(term.side for term in self.inner_values),
+            "jumps": has_delta(self.equations) or any(term.side for term in self.inner_values),
             "switches": any(each.leaves - {VARIABLE} for each in switches(self.equations))
             or any(isinstance(x.place, Expr) and x.place.leaves for x in self.inner_values),
             "algebraic": 0 in self.orders,

@@ -15,6 +15,17 @@ def switches(exprs: Iterable[Expr]) -> list[Expr]:
     return list(dict.fromkeys(node.args[0] for node in walk(exprs) if _is_piecewise(node)))
 
 
+def has_delta(exprs: Iterable[Expr]) -> bool:
+    """Whether they hold a delta function, or the derivative of a bracket that may jump."""
+    return any(node.op in ("delta", "slope") for node in walk(exprs))
+
+
+def discontinuous_calls(expr: Expr) -> list[Expr]:
+    """Its calls of step and sign whose argument varies."""
+    calls = (node for node in walk([expr]) if node.op == "call" and not node.is_constant)
+    return [node for node in calls if lookup(node.data).jumps]
+
+
 def on_piece(expr: Expr, signs: Mapping[Expr, int]) -> Expr:
     """The expression where each switch has the given sign: -1, 0 or 1.
 

@@ -1,4 +1,4 @@
-"""What the form of a model shows at a glance, before any analysis."""
+"""Quick symbolic tests of a model: a singular end, and a homogeneous eigenproblem."""
 
 from flintcore.errors import FlintcoreError
 from flintcore.expressions import graph
@@ -10,7 +10,6 @@ from flintcore.expressions.pieces import between_jumps
 
 def is_singular(model: Model, place: Expr) -> bool:
     """Whether a coefficient is plainly infinite there, or a highest derivative drops out."""
-    tops = [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
     at = {VARIABLE: place}
     try:
         if any(graph.substitute(each.expr, at) is ZERO for each in model.requirements):
@@ -18,11 +17,11 @@ def is_singular(model: Model, place: Expr) -> bool:
         rows = [graph.substitute(between_jumps(equation), at) for equation in model.equations]
     except FlintcoreError:
         return True
-    return any(all(top not in row.leaves for row in rows) for top in tops)
+    return any(all(top not in row.leaves for row in rows) for top in model.tops)
 
 
 def is_homogeneous(model: Model) -> bool:
-    """Whether every multiple of a solution is one, and a parameter is in the equations."""
+    """Whether it is a linear homogeneous problem with a parameter in its equations."""
     ends = (model.left, model.right)
     if any(end.all_behaviours or any(x.value is not ZERO for x in end.limits) for end in ends):
         return False

@@ -50,7 +50,7 @@ def _entire_if_whole(x: arb, n: arb) -> arb:
 
 
 def _bessel(method: str, latex: str, sign: int, lower: int) -> Family:
-    """It solves x^2 y'' + x y' + (sign x^2 - n^2) y = 0, and y' = n y/x + lower y_(n+1)."""
+    """The solution of x^2 y'' + x y' + (sign x^2 - n^2) y = 0 with y' = n y/x + lower y_(n+1)."""
 
     def value(z: Any, n: arb) -> Any:
         return getattr(z, method)(n)
@@ -74,7 +74,7 @@ def _bessel(method: str, latex: str, sign: int, lower: int) -> Family:
 
 
 def _at_origin(n: arb, sign: int, count: int) -> list[arb]:
-    """Of J or I, whose order is a natural number."""
+    """The Taylor coefficients at 0 of J or I, whose order is a natural number."""
     first = int(n.unique_fmpz() or 0)
     terms, term = [arb(0)] * count, arb(0.5) ** first / math.factorial(first)
     for k, place in enumerate(range(first, count, 2), 1):
@@ -83,7 +83,7 @@ def _at_origin(n: arb, sign: int, count: int) -> list[arb]:
 
 
 def _from_arb(method: str) -> Callable[[arb, arb, int], list[arb]]:
-    """The order is that of a derivative."""
+    """The series of a function that Arb expands itself. The order n means its nth derivative."""
 
     def series(x: arb, n: arb, count: int) -> list[arb]:
         order = int(n.unique_fmpz() or 0) + (method == "lgamma")
@@ -97,7 +97,7 @@ def _from_arb(method: str) -> Callable[[arb, arb, int], list[arb]]:
 
 
 def _expint_series(x: arb, n: arb, count: int) -> list[arb]:
-    """From x y' = (n - 1) y - exp(-x)."""
+    """The Taylor coefficients of E_n, from x y' = (n - 1) y - exp(-x)."""
     terms, source = [x.expint(n)], (-x).exp()
     for k in range(count - 1):
         terms.append(((n - 1 - k) * terms[-1] - source) / (x * (k + 1)))

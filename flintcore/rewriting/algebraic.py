@@ -4,24 +4,19 @@ from dataclasses import replace
 
 from flintcore.errors import Unsupported
 from flintcore.expressions import graph
-from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.linearity import is_linear
-from flintcore.expressions.model import Functional, Model, Requirement
+from flintcore.expressions.model import Model, Requirement
 from flintcore.expressions.needs import of_graph
-from flintcore.expressions.pieces import between_jumps, switches
+from flintcore.expressions.pieces import between_jumps, discontinuous_calls, switches
 from flintcore.expressions.properties import is_singular
 from flintcore.rewriting import places
-from flintcore.rewriting.substitution import Substitution, Terms, at_place, orders_in
-
-
-def tops_of(model: Model) -> list[Expr]:
-    return [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
+from flintcore.rewriting.substitution import Substitution, orders_in, value_at
 
 
 def eliminated(model: Model) -> tuple[Substitution, Model] | None:
-    """Less one function with no derivative, if an equation in no highest derivative gives it."""
-    tops = tops_of(model)
+    """Eliminate one algebraic unknown by a linear equation that has no top derivative."""
+    tops = model.tops
     for index, equation in enumerate(model.equations):
         held = [top for top in tops if top in equation.leaves]
         linear = [node for node in held if is_linear([equation], [node])]
@@ -34,7 +29,7 @@ def eliminated(model: Model) -> tuple[Substitution, Model] | None:
         functions = tuple(name for name in model.functions if name != node.data[0])
         carried = change.carried(model)
         added = [Requirement("nonzero", slope, True)] * bool(slope.leaves)
-        added += _kept_needs([change.apply(graph.substitute(equation, {node: ZERO})), slope])
+        added += _kept_requirements([change.apply(graph.substitute(equation, {node: ZERO})), slope])
         return change, replace(
             carried,
             functions=functions,
@@ -45,15 +40,14 @@ def eliminated(model: Model) -> tuple[Substitution, Model] | None:
     return None
 
 
-def _kept_needs(exprs: list[Expr]) -> list[Requirement]:
-    """The needs of expressions that leave the equations, marked so that they are still checked."""
+def _kept_requirements(exprs: list[Expr]) -> list[Requirement]:
+    """The requirements of expressions that leave the equations, which must still be checked."""
     return [replace(each, is_folded=True) for each in of_graph(exprs) if each.expr.op != "number"]
 
 
 def _may_jump(equation: Expr, model: Model) -> bool:
-    """By a step, or by a divisor that may vanish inside the domain, as in abs(x)/x."""
-    calls = (node for node in graph.walk([equation]) if node.op == "call" and not node.is_constant)
-    if any(lookup(node.data).jumps for node in calls):
+    """Whether it has a step, or a divisor that may vanish inside the domain, as abs(x)/x has."""
+    if discontinuous_calls(equation):
         return True
     for need in of_graph([equation]):
         if need.kind == "nonzero" and not need.expr.is_constant:
@@ -66,7 +60,7 @@ def _may_jump(equation: Expr, model: Model) -> bool:
 
 def check_continuous(model: Model) -> None:
     """Refuse a jump in an equation that is solved through its derivative, which would lose it."""
-    tops = tops_of(model)
+    tops = model.tops
     for equation in map(between_jumps, model.equations):
         is_explicit = not equation.leaves.isdisjoint(tops) and is_linear([equation], tops)
         if not is_explicit and _may_jump(equation, model):
@@ -77,17 +71,16 @@ def check_continuous(model: Model) -> None:
 
 
 def is_implicit(model: Model) -> bool:
-    tops = tops_of(model)
-    return not is_linear(model.equations, tops)
+    return not is_linear(model.equations, model.tops)
 
 
 def differentiated(model: Model) -> Model:
-    """With each equation F = 0 that holds the functions to be raised as F' = 0, and F = 0 once.
+    """Replace each implicit equation F = 0 by F' = 0, and the condition F = 0 at one point.
 
-    These are the functions with no derivative, and those whose highest is not isolated. No unknown
-    changes, so quantities need no substitution.
+    That raises the order of the functions with no derivative, and of those whose highest is not
+    isolated. No unknown changes, so quantities need no substitution.
     """
-    tops = tops_of(model)
+    tops = model.tops
     raised = {top for top in tops if not top.data[1]}
     raised |= {x for x in tops for each in model.equations if not is_linear([each], [x])}
     for equation in model.equations:
@@ -107,12 +100,12 @@ def differentiated(model: Model) -> Model:
     )
     model = replace(model, equations=equations, orders=orders_in(equations, model.functions))
     # F' = 0 makes F constant only if F is defined all along, which F' may no longer show.
-    model = replace(model, requirements=(*model.requirements, *_kept_needs(chosen)))
+    model = replace(model, requirements=(*model.requirements, *_kept_requirements(chosen)))
     return _holding_once(model, chosen)
 
 
 def _holding_once(model: Model, constraints: list[Expr]) -> Model:
-    """At a regular end if there is one, and else at an inner point."""
+    """Add the constraints as conditions: at a regular end, or else at an inner point."""
     for key, end, side in (("left", model.left, 1), ("right", model.right, -1)):
         is_plain = not (end.all_behaviours or end.bounded or end.waves)
         if isinstance(end.place, Expr) and is_plain and not is_singular(model, end.place):
@@ -125,8 +118,5 @@ def _holding_once(model: Model, constraints: list[Expr]) -> Model:
         raise Unsupported("an equation that is not solved for a derivative needs a regular end")
     beyond = 1 if model.right.is_infinite else -1
     place = graph.add(*ends) / 2 if len(ends) != 1 else ends[0] + beyond
-    ties = []
-    for each in constraints:
-        terms: Terms = {}
-        ties.append(Functional(at_place(each, place, 0, terms, []), tuple(terms.items())))
+    ties = (value_at(each, place, 0) for each in constraints)
     return replace(model, ties=(*model.ties, *ties))

@@ -6,7 +6,6 @@ parameter with the condition that the switch is zero there. That the signs are t
 not part of the plain model: `Rewriting.signs` lists them, to be checked on its solution.
 """
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,23 +14,27 @@ from itertools import pairwise
 from flintcore.errors import InputError, Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.graph import VARIABLE, Expr
-from flintcore.expressions.model import Functional, Model, Place, Requirement
+from flintcore.expressions.model import Model, Place, Requirement
 from flintcore.expressions.pieces import switches
 from flintcore.rewriting import places
-from flintcore.rewriting.substitution import Substitution, Terms, at_place, fresh
+from flintcore.rewriting.substitution import Substitution, fresh, value_at
 
 
 @dataclass(frozen=True)
 class Point:
-    """A place that moves within a window. With no width it stays, and is no parameter."""
+    """A point that may move within a window. With no width it is fixed, and no parameter."""
 
     centre: Fraction
     width: Fraction  # on each side
 
+    @property
+    def edges(self) -> tuple[Expr, Expr]:
+        return graph.number(self.centre - self.width), graph.number(self.centre + self.width)
+
 
 @dataclass(frozen=True)
 class Arcs:
-    """Where things are taken to be. Any choice is sound, since a wrong one has no solution."""
+    """The assumed signs and points. Any choice is sound, since a wrong one has no solution."""
 
     signs: tuple[int, ...]  # of each of `unknown_switches`, at the left end
     crossings: tuple[tuple[Point, ...], ...]  # where each changes its sign
@@ -48,9 +51,8 @@ def unknown_places(model: Model) -> list[Expr]:
 
 
 def with_signs(model: Model, signs: Mapping[Expr, Expr]) -> Model:
-    """With these formulas for the signs of its switches."""
-    change = Substitution(signs=signs)
-    return replace(change.carried(model), equations=tuple(map(change.apply, model.equations)))
+    """The model with these formulas for the signs of its switches."""
+    return Substitution(signs=signs).model(model)
 
 
 def sign_along(first: int, crossings: tuple[Point, ...]) -> Expr:
@@ -81,13 +83,12 @@ def on_arcs(model: Model, arcs: Arcs) -> tuple[Substitution, Model, dict[str, Ex
         signs[switch] = sign_along(first, each)
     moved: dict[Place, Expr] = {place: graph.number(point.centre) for point, place in moving}
     change = Substitution(signs=signs, position=graph.add(VARIABLE, *shifts), places=moved)
-    plain = change.carried(model)
-    ties = [_vanishing(change.apply(switch), point) for point, switch in crossing]
+    plain = change.model(model)
+    ties = [value_at(change.apply(x), graph.number(point.centre), -1) for point, x in crossing]
     return (
         change,
         replace(
             plain,
-            equations=tuple(map(change.apply, model.equations)),
             symbols=(*model.symbols, *names),
             ties=(*plain.ties, *ties),
             requirements=(*plain.requirements, *needs),
@@ -96,28 +97,22 @@ def on_arcs(model: Model, arcs: Arcs) -> tuple[Substitution, Model, dict[str, Ex
     )
 
 
-def _vanishing(switch: Expr, point: Point) -> Functional:
-    terms: Terms = {}
-    formula = at_place(switch, graph.number(point.centre), -1, terms, [])
-    return Functional(formula, tuple(terms.items()))
-
-
 def _bump(point: Point, count: int) -> Expr:
-    """With continuous derivatives below this order, and a slope of at most count/width."""
+    """A bump with `count` - 1 continuous derivatives, and a slope of at most count/width."""
     total = graph.ZERO
     for side in (-1, 1):
         edge = point.centre + side * point.width
         t = side * (VARIABLE - point.centre) / point.width
-        series = graph.add(*(math.comb(count - 1 + j, j) * t**j for j in range(count)))
         low, high = sorted((edge, point.centre))
-        total += places.window(graph.number(low), graph.number(high)) * (1 - t) ** count * series
+        window = places.window(graph.number(low), graph.number(high))
+        total += window * places.hermite_cutoff(t, count, count)
     return total
 
 
 def _margins(
     model: Model, moving: list[tuple[Point, Expr]], still: list[Expr], count: int
 ) -> Iterator[Requirement]:
-    """Check that the windows hold nothing else. What depends on parameters is required."""
+    """Check that the windows hold nothing else, and yield the checks that need parameters."""
     windows = sorted((p.centre - p.width, p.centre + p.width) for p, _ in moving)
     fixed = [x.place for x in model.inner_values if places.is_known(x.place)]
     marks = [VARIABLE - each for each in (*fixed, *still) if isinstance(each, Expr)]

@@ -14,7 +14,7 @@ from flintcore.rewriting.substitution import Substitution, fresh
 
 
 def _edge(model: Model) -> tuple[End, int] | None:
-    """The end, and the side on which the domain lies."""
+    """The free end at which u = u' = 0, and the side on which the domain lies."""
     if model.orders != (2,) or model.extras:
         return None
     zeros = {graph.function(model.functions[0], order) for order in (0, 1)}

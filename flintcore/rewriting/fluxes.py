@@ -13,30 +13,21 @@ from flintcore.expressions import graph
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr
 from flintcore.expressions.model import End, Model, Requirement
-from flintcore.expressions.pieces import between_jumps, switches
+from flintcore.expressions.pieces import between_jumps, discontinuous_calls, has_delta, switches
 from flintcore.rewriting import places
 from flintcore.rewriting.substitution import Substitution, fresh, orders_in
 
 _BY_HAND = "give the flux a name and an equation of its own, as in y' = q/p, q' = g"
 
 
-def has_fluxes(model: Model) -> bool:
-    return any(map(_is_singular, model.equations))
-
-
-def _is_singular(expr: Expr) -> bool:
-    return any(node.op in ("delta", "slope") for node in graph.walk([expr]))
-
-
 def _jumps(expr: Expr) -> bool:
-    calls = (node for node in graph.walk([expr]) if node.op == "call" and not node.is_constant)
-    return _is_singular(expr) or any(lookup(node.data).jumps for node in calls)
+    return has_delta([expr]) or bool(discontinuous_calls(expr))
 
 
 def with_flux(model: Model) -> tuple[Substitution, Model]:
-    """With one derivative less of one function, and a flux in its place."""
-    index = next(n for n, each in enumerate(model.equations) if _is_singular(each))
-    tops = [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
+    """Replace one derivative that jumps by a continuous flux, which is a new function."""
+    index = next(n for n, each in enumerate(model.equations) if has_delta([each]))
+    tops = model.tops
     terms, rest = _singular_terms(model.equations[index], tops)
     lead = next(node for op in ("slope", "function", "delta") for node in terms if node.op == op)
     needs = [terms[lead]]
@@ -57,13 +48,14 @@ def with_flux(model: Model) -> tuple[Substitution, Model]:
     # Without its smooth factor, as r in r p y', the flux is zero where the derivative is.
     new = graph.function(name) * (smooth := _smooth_factor(flux, old))
     equation = graph.derivative(new) + rest
-    if _is_singular(flux):  # the flux holds a jump itself, as in (p y'')'', for the next step
+    if has_delta([flux]):  # the flux holds a jump itself, as in (p y'')'', for the next step
         change, first = Substitution(origins={name: old.data}), flux - new
     else:
         value, divisor = _solved(flux, old, new)
         change, first = Substitution({old: value}, {name: old.data}), old - value
         needs += [divisor, smooth]
-        left, right = (_with_stated_flux(x, old, flux / smooth, name) for x in _ends(model))
+        left = _with_stated_flux(model.left, 1, old, flux / smooth, name)
+        right = _with_stated_flux(model.right, -1, old, flux / smooth, name)
         # |y'|^p y' with p > -1 is continuous, and has the value 0 at y' = 0.
         kept = tuple(x for x in model.requirements if x.expr is not graph.call("abs", old))
         model = replace(model, requirements=kept) if old in switches([flux]) else model
@@ -85,17 +77,12 @@ def with_flux(model: Model) -> tuple[Substitution, Model]:
     )
 
 
-def _ends(model: Model) -> tuple[tuple[End, int], ...]:
-    return (model.left, 1), (model.right, -1)
-
-
 def _singular_terms(equation: Expr, tops: list[Expr]) -> tuple[dict[Expr, Expr], Expr]:
     """The factors of its outermost deltas, brackets and highest derivatives, and the rest."""
-    marks: dict[Expr, Expr] = {}
     inner: dict[Expr, Expr] = {}
 
     def mark(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        if node.op == "slope" and not _is_strong(node, tops):
+        if node.op == "slope" and not _needs_flux(node, tops):
             return graph.derivative(node.args[0])
         is_term = node.op in ("delta", "slope") or node in tops
         return inner.setdefault(node, graph.symbol(f"#term {len(inner)}")) if is_term else None
@@ -115,19 +102,19 @@ def _singular_terms(equation: Expr, tops: list[Expr]) -> tuple[dict[Expr, Expr],
     return terms, graph.substitute(marked, dict.fromkeys(marks.values(), ZERO))
 
 
-def _is_strong(bracket: Expr, tops: list[Expr]) -> bool:
-    """Whether it must stay a bracket. (|y'|)' in an equation of third order need not."""
+def _needs_flux(bracket: Expr, tops: list[Expr]) -> bool:
+    """Whether the derivative of a bracket may hold a delta. At third order, (|y'|)' does not."""
     below = {graph.function(top.data[0], top.data[1] - 1) for top in tops if top.data[1]}
     return _jumps(bracket.args[0]) or not bracket.leaves.isdisjoint(below)
 
 
 def _integrated(model: Model, terms: dict[Expr, Expr], rest: Expr) -> tuple[Expr, Expr]:
     """Q and R such that the equation is Q' + R, by parts: c G' = (c G)' - c' G."""
-    orders, flux = dict(zip(model.functions, model.orders, strict=True)), ZERO
+    flux = ZERO
     centres = {node: places.centre_of(node, model) for node in terms if node.op == "delta"}
     for node, factor in terms.items():
         nodes = [leaf.data for leaf in factor.leaves if leaf.op == "function"]
-        is_rough = any(order >= orders[name] - 1 for name, order in nodes)
+        is_rough = any(order >= model.order_of(name) - 1 for name, order in nodes)
         if node.op != "delta":
             primitive = (
                 node.args[0] if node.args else graph.function(node.data[0], node.data[1] - 1)
@@ -143,7 +130,7 @@ def _integrated(model: Model, terms: dict[Expr, Expr], rest: Expr) -> tuple[Expr
                 "a delta function, or the derivative of a jump, is multiplied by something that "
                 "jumps too, and so has no one meaning; state the jump, as in y'(1+) - y'(1-) = 2"
             )
-        if (slope := graph.derivative(factor)) is not ZERO and _is_singular(primitive):
+        if (slope := graph.derivative(factor)) is not ZERO and has_delta([primitive]):
             raise Unsupported(f"a factor of a repeated derivative of a jump varies; {_BY_HAND}")
         flux, rest = flux + factor * primitive, rest - slope * primitive
     return flux, rest
@@ -157,9 +144,8 @@ def _ramp(centre: Expr, model: Model, others: list[Expr]) -> tuple[Expr, Expr | 
     if isinstance(right := model.right.place, Expr) and right.leaves:
         return graph.call("step", VARIABLE - centre), None
     length = places.room_after(centre, model, others)
-    return places.window(centre, centre + length) * (
-        1 - (VARIABLE - centre) / length
-    ), centre + length
+    end = centre + length
+    return places.window(centre, end) * (1 - (VARIABLE - centre) / length), end
 
 
 def _is_continuous(factor: Expr, low: Expr, high: Expr | None) -> bool:
@@ -173,7 +159,7 @@ def _is_continuous(factor: Expr, low: Expr, high: Expr | None) -> bool:
 
 
 def _smooth_factor(flux: Expr, old: Expr) -> Expr:
-    if _is_singular(flux):
+    if has_delta([flux]):
         return ONE
     factors = graph.factors_of(graph.partial(flux, old))
     return graph.mul(*(x for x in factors if x.leaves == {VARIABLE} and not switches([x])))
@@ -219,9 +205,8 @@ def _odd_degree(factors: list[Expr], old: Expr) -> Fraction:
     return degree if parity % 2 == 1 else Fraction(0)
 
 
-def _with_stated_flux(sided: tuple[End, int], old: Expr, flux: Expr, name: str) -> End:
-    """Where a power law has y' given, give the flux: the inverse power is flat or steep at 0."""
-    end, side = sided
+def _with_stated_flux(end: End, side: int, old: Expr, flux: Expr, name: str) -> End:
+    """Restate a value of y' as one of the flux |y'|^p y', whose inverse is not smooth at 0."""
     if isinstance(end.place, str) or not any(old in each.leaves for each in switches([flux])):
         return end
     values = []

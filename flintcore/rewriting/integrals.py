@@ -10,7 +10,7 @@ from flintcore.rewriting.substitution import Substitution, Terms, named, with_te
 
 
 def without_integrals(model: Model) -> Model:
-    """No unknown changes, so quantities need no substitution."""
+    """Replace the integrals. No unknown changes, so quantities need no substitution."""
     names = {name: graph.symbol(f"#{name}") for name, _ in model.terms}
     change = Substitution({graph.symbol(name): new for name, new in names.items()})
     ties = (Functional(graph.symbol(n) - names[n], ((n, term),)) for n, term in model.terms)
@@ -25,7 +25,7 @@ def without_integrals(model: Model) -> Model:
 
 
 def as_functions(model: Model, names: Sequence[str]) -> tuple[Substitution, Model]:
-    """With a constant function for each of these parameters.
+    """Replace each of these parameters by a constant function.
 
     They are amplitudes, so an eigenproblem is then linear and homogeneous again.
     """

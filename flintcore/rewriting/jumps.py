@@ -12,9 +12,11 @@ from flintcore.errors import Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Model, PointValue, Requirement
-from flintcore.expressions.pieces import between_jumps, switches
+from flintcore.expressions.pieces import between_jumps, has_delta, switches
 from flintcore.rewriting import places
 from flintcore.rewriting.substitution import Substitution, Terms, at_place, named, with_terms
+
+_STATED_TWICE = "a delta function and a condition both give one jump; remove one"
 
 
 class _Law(NamedTuple):
@@ -27,12 +29,12 @@ class _Law(NamedTuple):
 
 def stated_jumps(model: Model) -> list[PointValue]:
     """The derivatives that the conditions take from both sides, as limits from the right."""
-    values, orders = model.inner_values, dict(zip(model.functions, model.orders, strict=True))
+    values = model.inner_values
     found = [x for x in dict.fromkeys(values) if x.side > 0 and replace(x, side=-1) in values]
     for each in found:
         if not places.is_known(each.place):
             raise Unsupported("a jump must be at a known place; give the place a value")
-        if each.order >= orders[each.function]:
+        if each.order >= model.order_of(each.function):
             raise Unsupported(
                 "the equation itself gives the jump of its highest derivative; state the jumps of "
                 "lower ones"
@@ -41,18 +43,13 @@ def stated_jumps(model: Model) -> list[PointValue]:
 
 
 def as_sources(model: Model) -> Model:
-    """With (s y')' and delta functions in place of conditions y'(a+) = c y'(a-) + g(y(a)).
+    """Replace conditions y'(a+) = c y'(a-) + g(y(a)) by (s y')' and delta functions.
 
     s is constant between the places, and falls by the factor c at each. A linear homogeneous
     problem then stays one. It takes a single equation in which nothing else jumps.
     """
     jumps, [order, *others] = stated_jumps(model), model.orders
-    if (
-        not jumps
-        or others
-        or order < 2
-        or any(n.op == "slope" for n in graph.walk(model.equations))
-    ):
+    if not jumps or others or order < 2 or _has_brackets(model):
         return model
     top, [equation] = graph.function(model.functions[0], order), model.equations
     model = _without_continuities(model, [each for each in jumps if each.order < order - 1])
@@ -65,7 +62,7 @@ def as_sources(model: Model) -> Model:
         if law is None or jump.order < order - 1:
             return model
         if jump.place in _centres(equation):
-            raise Unsupported("a delta function and a condition both give one jump; remove one")
+            raise Unsupported(_STATED_TWICE)
         distance = VARIABLE - _place(jump)
         scale += (after / law.ratio - after) * graph.call("step", distance)
         after /= law.ratio
@@ -84,19 +81,23 @@ def as_sources(model: Model) -> Model:
     )
 
 
+def _has_brackets(model: Model) -> bool:
+    return any(node.op == "slope" for node in graph.walk(model.equations))
+
+
 def _place(jump: PointValue) -> Expr:
     assert isinstance(jump.place, Expr)
     return jump.place
 
 
 def as_conditions(model: Model) -> Model:
-    """With the jump that each delta function makes as a condition, where that is plain to see.
+    """Replace each delta function by its jump condition, if that can be read off.
 
     Unlike a flux, this keeps the order of each equation, which helps at a singular or infinite end.
     """
-    if any(node.op == "slope" for node in graph.walk(model.equations)):
+    if _has_brackets(model):
         return model
-    tops = [graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)]
+    tops = model.tops
     rough = {
         graph.function(x.data[0], x.data[1] - n) for x in tops for n in (0, 1) if x.data[1] >= n
     }
@@ -125,12 +126,12 @@ def as_conditions(model: Model) -> Model:
         for centre, size in sizes.items():
             name, order = top.data[0], top.data[1] - 1
             if (name, order, centre) in stated:
-                raise Unsupported("a delta function and a condition both give one jump; remove one")
+                raise Unsupported(_STATED_TWICE)
             terms: Terms = {}
             after, before = (named(PointValue(name, order, centre, n), terms) for n in (1, -1))
             try:
                 jump = after - before - at_place(size, centre, 0, terms, [])
-            except Unsupported:  # The flux says why.
+            except Unsupported:  # `with_flux` then gives the reason.
                 return model
             ties.append(Functional(jump, tuple(terms.items())))
     equations = tuple(map(between_jumps, model.equations))
@@ -142,7 +143,7 @@ def _centres(equation: Expr) -> list[Expr | None]:
 
 
 def _without_continuities(model: Model, jumps: list[PointValue]) -> Model:
-    """Less the conditions such as y(1+) = y(1-), which say what holds by default."""
+    """Drop conditions such as y(1+) = y(1-), which hold by default."""
     for jump in jumps:
         law = _law_of(jump, model)
         if law is not None and law.ratio is ONE and law.size is ZERO:
@@ -180,9 +181,9 @@ def _law_of(jump: PointValue, model: Model) -> _Law | None:
 
 
 def with_bumps(model: Model) -> tuple[Substitution, Model]:
-    """With y = v + the sum of J bump, where v has continuous derivatives below its highest."""
-    jumps, orders = stated_jumps(model), dict(zip(model.functions, model.orders, strict=True))
-    if any(node.op in ("delta", "slope") for node in graph.walk(model.equations)):
+    """Write y = v + the sum of J bump, where v has continuous derivatives below its highest."""
+    jumps = stated_jumps(model)
+    if has_delta(model.equations):
         raise Unsupported(
             "stated jumps cannot stand beside a delta function or a bracket that jumps; state "
             "all of them as jumps, as in 4 y'(1+) = y'(1-)"
@@ -191,26 +192,22 @@ def with_bumps(model: Model) -> tuple[Substitution, Model]:
     names = [f"#jump {n + 1}" for n in range(len(jumps))]
     marks = [each.place for each in model.inner_values if isinstance(each.place, Expr)]
     for name, jump in zip(names, jumps, strict=True):
-        assert isinstance(jump.place, Expr)
         node = graph.function(jump.function)
-        bump = _bump(jump.place, jump.order, orders[jump.function], model, marks)
+        bump = _bump(_place(jump), jump.order, model.order_of(jump.function), model, marks)
         leaves[node] = leaves.get(node, node) + graph.symbol(name) * bump
     change = Substitution(leaves)
-    equations = tuple(map(change.apply, model.equations))
-    return change, replace(
-        change.carried(model), equations=equations, symbols=(*model.symbols, *names)
-    )
+    return change, replace(change.model(model), symbols=(*model.symbols, *names))
 
 
 def _bump(place: Expr, order: int, count: int, model: Model, marks: list[Expr]) -> Expr:
-    """Of its first `count` derivatives, that of this order jumps by 1 at the place, and no other.
+    """A function whose derivative of this order jumps by 1, and no other below `count` does.
 
-    It is Hermite's polynomial t^k/k! (1 - t)^n times the series of (1 - t)^-n, cut at t^(n-k).
+    It is zero before the place, and again from the next break or mark on.
     """
     distance = VARIABLE - place
     lowest = distance**order / math.factorial(order)
     if isinstance(right := model.right.place, Expr) and right.leaves:
         return graph.call("step", distance) * lowest
     t = distance / (length := places.room_after(place, model, marks))
-    series = graph.add(*(math.comb(count - 1 + j, j) * t**j for j in range(count - order)))
-    return places.window(place, place + length) * lowest * (1 - t) ** count * series
+    cutoff = places.hermite_cutoff(t, count, count - order)
+    return places.window(place, place + length) * lowest * cutoff

@@ -127,7 +127,7 @@ def _requirements(needs: Iterable[Requirement]) -> tuple[Requirement, ...]:
 
 
 def split_functional(functional: Functional) -> tuple[Functional, Functional]:
-    """The two parts of one whose point values and parameters are real."""
+    """The real and imaginary part of a quantity whose point values and parameters are real."""
     terms: Terms = {}
     values = {}
     for name, term in functional.terms:
@@ -186,7 +186,7 @@ def in_parts(model: Model, all_complex: bool) -> tuple[Substitution, Model]:
             for key, part in zip(("Re", "Im"), split(term.integrand), strict=True):
                 integrals[f"{key} of {name}"] = Integral(part, _requirements(term.requirements))
     return change, replace(
-        model,
+        model.with_integrals(integrals),
         functions=functions,
         orders=orders_in(equations, functions),
         equations=equations,
@@ -195,8 +195,6 @@ def in_parts(model: Model, all_complex: bool) -> tuple[Substitution, Model]:
         right=_end(_with_implied_limits(model.right, model), change),
         ties=tuple(tie for tie in ties if tie.formula is not ZERO),
         requirements=_requirements(change.requirements(model.requirements)),
-        integrals=tuple((name, each.integrand) for name, each in integrals.items()),
-        integrand_requirements=tuple((name, x.requirements) for name, x in integrals.items()),
     )
 
 
@@ -221,12 +219,12 @@ def _change(model: Model, real: set[str]) -> Substitution:
 
 
 def _not_real(model: Model, change: Substitution) -> set[str]:
-    """The functions whose highest derivative or conditions are in something that is not real."""
+    """The functions whose own equation or conditions have an imaginary part."""
 
     def is_complex(expr: Expr) -> bool:
         return split(change.apply(expr))[1] is not ZERO
 
-    tops = {graph.function(*pair) for pair in zip(model.functions, model.orders, strict=True)}
+    tops = set(model.tops)
     nodes = {x for each in model.equations if is_complex(each) for x in each.leaves & tops}
     for end in (model.left, model.right):
         nodes |= {leaf for each in end.values if is_complex(each) for leaf in each.leaves}
@@ -257,12 +255,11 @@ def _with_implied_limits(end: End, model: Model) -> End:
     The solvers infer this from a real equation, but not from two that turn into each other.
     """
     stated = [each.function for each in end.limits] + [each.function for each in end.behaviours]
-    orders = dict(zip(model.functions, model.orders, strict=True))
     implied = (
         Limit(each.function, order, ZERO)
         for each in end.limits
         if stated.count(each.function) == 1 and not each.order
-        for order in range(1, orders[each.function] // 2)
+        for order in range(1, model.order_of(each.function) // 2)
     )
     return replace(end, limits=(*end.limits, *implied))
 
@@ -283,16 +280,13 @@ def _end(end: End, change: Substitution) -> End:
                 behaviours.append(Behaviour(node.data[0], each.order, part))
             else:
                 values += _vanishing(node, each.expr, end, part is ZERO)
-    leading = [each for each in behaviours if not each.order and not end.is_infinite]
     limits = (pair for x in end.limits for pair in paired(x.function, x.order, x.value))
     remainders = ((x.data[0], p) for name, p in end.remainders for x, _ in paired(name, 0, ZERO))
     return replace(
-        end,
+        end.with_behaviours(behaviours),
         values=tuple(values),
         bounded=_nonzero_parts(map(change.apply, end.bounded)),
         limits=tuple(Limit(node.data[0], node.data[1], value) for node, value in limits),
-        leading=tuple((each.function, each.expr) for each in leading),
-        behaviours=tuple(each for each in behaviours if each not in leading),
         remainders=tuple(remainders),
         requirements=_requirements(change.requirements(end.requirements)),
         nearby=_requirements(change.requirements(end.nearby)),

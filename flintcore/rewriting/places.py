@@ -28,7 +28,7 @@ def rough(place: Expr) -> float:
 
 
 def sign_of(constant: Expr) -> int:
-    """Exactly, or not at all."""
+    """The exact sign of a constant. It is refused if balls cannot decide."""
     if constant is ZERO:
         return 0
     with working_precision(_BITS):
@@ -115,12 +115,17 @@ def beside(expr: Expr, place: Place, side: int, needs: list[Requirement] | None 
 
 
 def room_after(place: Expr, model: Model, others: Iterable[Expr]) -> Fraction:
-    """A length such that no end, break or other place follows within it. It is a power of 2."""
+    """A power of 2 that is at most half the distance to the next end, break or other place."""
     known = known_switches(model.equations)
     marks = [*others, *filter(None, map(root_of, known)), model.right.place]
     gaps = [rough(mark - place) for mark in marks if isinstance(mark, Expr) and is_known(mark)]
     nearest = min((gap for gap in gaps if gap > 0), default=2 * max(1, abs(rough(place))))
     return Fraction(2) ** math.floor(math.log2(nearest / 2))
+
+
+def hermite_cutoff(t: Expr, count: int, flat: int) -> Expr:
+    """The polynomial that is 1 + O(t^flat) at t = 0, and has a zero of order `count` at t = 1."""
+    return (1 - t) ** count * graph.add(*(math.comb(count - 1 + j, j) * t**j for j in range(flat)))
 
 
 def window(low: Expr, high: Expr) -> Expr:

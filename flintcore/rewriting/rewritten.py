@@ -1,4 +1,4 @@
-"""The steps in their order, and the way from a quantity as typed to one of the plain model."""
+"""The steps of a rewriting in their order, and the translation of quantities by them."""
 
 import re
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from flintcore.expressions import graph
 from flintcore.expressions.display import place_text, term_name
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Integral, Model, Place, PointValue, Requirement
-from flintcore.expressions.pieces import switches
+from flintcore.expressions.pieces import has_delta, switches
 from flintcore.expressions.properties import is_homogeneous
 from flintcore.rewriting import algebraic, cores, fluxes, jumps, places
 from flintcore.rewriting.arcs import Point, on_arcs, unknown_switches
@@ -25,11 +25,12 @@ from flintcore.rewriting.substitution import (
     at_place,
     inward,
     named,
+    value_at,
     with_terms,
     without_end_sides,
 )
 
-EXTRAS = frozenset({"jumps", "switches", "algebraic", "nonlocal"})  # those that it takes out
+EXTRAS = frozenset({"jumps", "switches", "algebraic", "nonlocal"})  # of a model, that are removed
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,25 +50,25 @@ class Rewriting:
         return rewritten, (self.typed, self.choices)
 
     def expression(self, expr: Expr) -> Expr:
-        """In the plain model. If that is split, the result holds i, and all its leaves are real."""
+        """Translate to the plain model. If that is split, the result holds i and real leaves."""
         for step in self.steps:
             expr = step.apply(expr)
         return expr
 
     @property
     def position(self) -> Expr:
-        """The variable as typed, in that of the plain model."""
+        """The typed variable, as a formula in the plain one."""
         return self.steps[-1].position if self.steps else VARIABLE
 
     @cached_property
     def windows(self) -> list[Point]:
-        """Where the two variables differ."""
+        """The intervals round the moving points, outside which the two variables agree."""
         arcs = self.choices.arcs
         points = (*arcs.points, *(x for each in arcs.crossings for x in each)) if arcs else ()
         return [each for each in points if each.width]
 
     def place(self, place: Place) -> Place:
-        """In the variable of the plain model."""
+        """Translate a place to the variable of the plain model."""
         if not self.windows or inward(place, self.typed):
             return place
         if place in self.steps[-1].places:
@@ -81,8 +82,7 @@ class Rewriting:
 
     def window_of(self, place: Expr) -> Point | None:
         for each in self.windows:
-            low, high = (graph.number(each.centre + side * each.width) for side in (-1, 1))
-            if not places.keeps_sign(VARIABLE - place, low, high):
+            if not places.keeps_sign(VARIABLE - place, *each.edges):
                 return each
         return None
 
@@ -104,7 +104,7 @@ class Rewriting:
         [moving] = (old for old, new in self.steps[-1].places.items() if new is centre)
         assert isinstance(moving, Expr)
         there = PointValue(term.function, term.order, moving)
-        return moving, self.functional(Functional(graph.symbol("value"), (("value", there),)))
+        return moving, self.functional(Functional.of_term("value", there))
 
     def functional(self, functional: Functional) -> tuple[Functional, ...]:
         """The quantity in the plain model: itself, or its real and its imaginary part."""
@@ -126,9 +126,8 @@ class Rewriting:
         return self._parts(Functional(formula, tuple(terms.items()), tuple(needs)))
 
     def at(self, plain: Expr, place: Expr) -> tuple[Functional, ...]:
-        """What `expression` gives, at a place of the plain model."""
-        terms: Terms = {}
-        return self._parts(Functional(at_place(plain, place, 1, terms, []), tuple(terms.items())))
+        """The value of an expression of the plain model, just to the right of a place."""
+        return self._parts(value_at(plain, place, 1))
 
     def _parts(self, found: Functional) -> tuple[Functional, ...]:
         found = two_sided(without_end_sides(found, self.plain), self.plain)
@@ -139,10 +138,8 @@ class Rewriting:
 
     def _integral(self, term: Integral) -> Integral:
         for switch in places.known_switches([term.integrand]):
-            for each in self.windows:
-                low, high = (graph.number(each.centre + side * each.width) for side in (-1, 1))
-                if not places.keeps_sign(switch, low, high):
-                    raise Unsupported("this integrand has a break too close to a switching point")
+            if not all(places.keeps_sign(switch, *each.edges) for each in self.windows):
+                raise Unsupported("this integrand has a break too close to a switching point")
         for step in self.steps:
             known = {x: graph.call("sign", x) for x in places.known_switches([term.integrand])}
             is_moved = step.position is not VARIABLE
@@ -165,7 +162,7 @@ class Rewriting:
         ]
         for value in values + spare:
             name = term_name(value, self.typed.variable)
-            functional = Functional(graph.symbol(name), ((name, value),))
+            functional = Functional.of_term(name, value)
             if not found or value in values:
                 with suppress(FlintcoreError):  # It may jump there.
                     if name not in self._stated:
@@ -214,15 +211,14 @@ class Rewriting:
 
 
 def two_sided(functional: Functional, model: Model) -> Functional:
-    """With no one-sided values. States are continuous, and higher derivatives follow from them."""
+    """Remove one-sided values: states are continuous, and higher derivatives follow from them."""
     terms: Terms = {}
     values = {}
-    orders = dict(zip(model.functions, model.orders, strict=True))
     for name, term in functional.terms:
         if not isinstance(term, PointValue):
             continue
         node = graph.function(term.function, term.order)
-        if term.order >= orders[term.function] and _is_break(term.place, model):
+        if term.order >= model.order_of(term.function) and _is_break(term.place, model):
             node = _in_states(node, model)
         elif not term.side:
             continue
@@ -246,7 +242,7 @@ def _is_break(place: Place, model: Model) -> bool:
 
 def _in_states(node: Expr, model: Model) -> Expr:
     """A high derivative in terms of the states, from equations that each give one."""
-    tops, rates = algebraic.tops_of(model), dict[Expr, Expr]()
+    tops, rates = model.tops, dict[Expr, Expr]()
     for _ in tops:
         for equation in (graph.substitute(each, rates) for each in model.equations):
             top, *others = equation.leaves.intersection(tops) or (None, None)
@@ -263,7 +259,7 @@ def _in_states(node: Expr, model: Model) -> Expr:
 
 @lru_cache(maxsize=32)
 def rewritten(typed: Model, choices: Choices) -> Rewriting:
-    """With no `arcs` among the choices, the plain model still has its switches."""
+    """Rewrite a model. If the choices have no `arcs`, the plain model keeps its switches."""
     steps: list[Substitution] = []
 
     def take(found: tuple[Substitution, Model]) -> Model:
@@ -271,7 +267,7 @@ def rewritten(typed: Model, choices: Choices) -> Rewriting:
         return found[1]
 
     is_eigenproblem = is_homogeneous(typed)
-    # A step may drop the part of an equation that has a need, so each need is checked by itself.
+    # A step may drop a divisor or a root from an equation, so each requirement is checked alone.
     model = replace(
         typed, requirements=tuple(replace(x, is_folded=True) for x in typed.requirements)
     )
@@ -279,12 +275,12 @@ def rewritten(typed: Model, choices: Choices) -> Rewriting:
     if not choices.split and cores.has_dead_core(model):
         model = take(cores.beyond_core(model))
     if "jumps" in model.extras:
-        # The linear solvers need equations that are homogeneous, which a flux keeps them.
+        # The linear solvers need homogeneous equations. A flux keeps them so, and a bump does not.
         is_wave = model.is_complex and "behaviours" in model.extras
         model = (jumps.as_sources if is_eigenproblem or is_wave else jumps.as_conditions)(model)
     if jumps.stated_jumps(model):
         model = take(jumps.with_bumps(model))
-    while fluxes.has_fluxes(model):
+    while has_delta(model.equations):
         model = take(fluxes.with_flux(model))
     while 0 in model.orders and (found := algebraic.eliminated(model)):
         model = take(found)

@@ -8,6 +8,7 @@ from flintcore.expressions import graph
 from flintcore.expressions.display import place_text, term_name
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import (
     Behaviour,
     End,
@@ -69,7 +70,7 @@ class Substitution:
         return Integral(integrand, self.requirements(term.requirements))
 
     def functional(self, functional: Functional, model: Model) -> Functional:
-        """`model` is the old one."""
+        """A quantity of the old `model`, in the new unknowns."""
         terms: Terms = {}
         needs: list[Requirement] = []
         values = {old: new for old, new in self.leaves.items() if old.op == "symbol"}
@@ -87,17 +88,19 @@ class Substitution:
         return without_end_sides(Functional(formula, tuple(terms.items()), tuple(needs)), model)
 
     def carried(self, model: Model) -> Model:
-        """The model with all but its equations and its lists of unknowns in the new ones."""
+        """Restate the conditions, requirements and integrals. The caller restates the equations."""
         integrals = {name: self.integral(model.integral(name)) for name, _ in model.integrals}
         return replace(
-            model,
+            model.with_integrals(integrals),
             left=self._end(model.left, 1),
             right=self._end(model.right, -1),
             ties=tuple(self.functional(tie, model) for tie in model.ties),
             requirements=self.requirements(model.requirements),
-            integrals=tuple((name, each.integrand) for name, each in integrals.items()),
-            integrand_requirements=tuple((n, each.requirements) for n, each in integrals.items()),
         )
+
+    def model(self, model: Model) -> Model:
+        """Restate the equations too."""
+        return replace(self.carried(model), equations=tuple(map(self.apply, model.equations)))
 
     def _end(self, end: End, side: int) -> End:
         needs: list[Requirement] = []
@@ -115,7 +118,7 @@ class Substitution:
                 raise _not_carried("a value", end) from None
 
         def subject(name: str, order: int) -> tuple[tuple[str, int], Expr, Expr]:
-            """The one new derivative that the old is a multiple of, with factor and offset."""
+            """Write an old derivative as factor * new + offset, and return those three."""
             expr = near(graph.function(name, order))
             leaf, *others = [each for each in expr.leaves if each.op != "symbol"] or [VARIABLE]
             factor = graph.partial(expr, leaf)
@@ -135,14 +138,11 @@ class Substitution:
         for name in (*dict(end.remainders), *(wave.function for wave in end.waves)):
             if subject(name, 0) != ((name, 0), ONE, ZERO):
                 raise _not_carried(name, end)
-        leading = [each for each in behaviours if not each.order and not end.is_infinite]
         return replace(
-            end,
+            end.with_behaviours(behaviours),
             values=tuple(map(at, end.values)),
             bounded=tuple(graph.function(*subject(*node.data)[0]) for node in end.bounded),
             limits=tuple(limits),
-            leading=tuple((each.function, each.expr) for each in leading),
-            behaviours=tuple(each for each in behaviours if each not in leading),
             nearby=tuple(replace(each, expr=near(each.expr)) for each in end.nearby),
             requirements=(*(replace(x, expr=at(x.expr)) for x in end.requirements), *needs),
         )
@@ -161,7 +161,7 @@ def inward(place: Place, model: Model) -> int:
 
 
 def named(term: PointValue | Integral, terms: Terms) -> Expr:
-    """The symbol of a term, which is added to the terms."""
+    """Add a term to `terms`, and return its symbol."""
     name = term_name(term, "#")
     if isinstance(term, Integral) and isinstance(earlier := terms.get(name), Integral):
         term = Integral(term.integrand, earlier.requirements + term.requirements)
@@ -184,13 +184,19 @@ def at_place(expr: Expr, place: Place, side: int, terms: Terms, needs: list[Requ
     elif (value := from_side(side or 1)) - from_side(side or -1) is not ZERO:
         text = place_text(place)
         raise Jumps(f"this value jumps at {text}; ask for it at {text}+ or at {text}-")
-    nodes = sorted((leaf for leaf in value.leaves if leaf.op == "function"), key=lambda x: x.data)
+    nodes = functions_in(value)
     points = {x: named(PointValue(x.data[0], x.data[1], place, side), terms) for x in nodes}
     return graph.substitute(value, points)
 
 
+def value_at(expr: Expr, place: Place, side: int) -> Functional:
+    """`at_place`, as a quantity of its own."""
+    terms: Terms = {}
+    return Functional(at_place(expr, place, side, terms, []), tuple(terms.items()))
+
+
 def with_terms(functional: Functional, values: Mapping[str, Expr], terms: Terms) -> Functional:
-    """With formulas in `terms` for some of its own terms."""
+    """Replace the terms named in `values` by those formulas, whose own terms are `terms`."""
     symbols = {graph.symbol(name): value for name, value in values.items()}
     kept = {name: term for name, term in functional.terms if name not in values}
     needs = (replace(x, expr=graph.substitute(x.expr, symbols)) for x in functional.requirements)
@@ -199,6 +205,7 @@ def with_terms(functional: Functional, values: Mapping[str, Expr], terms: Terms)
 
 
 def without_end_sides(functional: Functional, model: Model) -> Functional:
+    """Write y(0+) as y(0) where 0 is an end of the domain."""
     terms: Terms = {}
     values = {
         name: named(replace(term, side=0), terms)
