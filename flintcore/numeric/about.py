@@ -26,6 +26,7 @@ from flintcore.numeric.refine.confirming import confirmed
 from flintcore.numeric.resuming import resume
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.series.floats import Breakdown
+from flintcore.solution.piecewise import PiecewiseSeries
 
 _SAME = 2.0**-12  # of a value: a guess in floats is nearer than this to its solution
 
@@ -55,6 +56,9 @@ class About(Trajectory):
 
     def integral(self, name: str, integrand: Expr, bits: int) -> Measured:
         return self.system.integral(name, integrand, bits)
+
+    def in_series(self, expr: Expr, bits: int) -> tuple[PiecewiseSeries[Any], Expr]:
+        return self.system.in_series(expr, bits)
 
     def span(self) -> tuple[Fraction, Fraction]:
         return self.system.span()

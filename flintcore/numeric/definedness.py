@@ -19,7 +19,8 @@ from flintcore.expressions.model import End, Functional, Integral, Place, PointV
 from flintcore.expressions.printing import to_text
 from flintcore.numeric.accuracy import Measured
 from flintcore.numeric.ends.regular import is_regular
-from flintcore.numeric.trajectory import Trajectory
+from flintcore.numeric.trajectory import SeriesTrajectory, Trajectory
+from flintcore.solution.marks import unresolved_place
 from flintcore.support.runtime import working_precision
 
 _BITS = (40, 200)  # a number that cannot be told from zero with the last of these is zero
@@ -113,6 +114,18 @@ def check_solution(trajectory: Trajectory) -> None:
         for name, power in end.remainders:
             _check_remainder(trajectory, end, side, name, power)
         _check_derivatives(trajectory, end, side)
+    if isinstance(trajectory, SeriesTrajectory):
+        _check_resolved(trajectory)
+
+
+def _check_resolved(trajectory: SeriesTrajectory) -> None:
+    rates = normal_form(trajectory.model).rates
+    if (x := unresolved_place(trajectory.series(_BITS[0]), rates)) is not None:
+        raise NoSolution(
+            f"the only solution found steps over a narrow term of the equations at "
+            f"{trajectory.model.variable} = {x:.6g}, whose place depends on an unknown; widen that "
+            "term, or write it in the variable alone"
+        )
 
 
 def _near_end(trajectory: Trajectory, end: End, side: int, expr: Expr, bits: int) -> list[arb]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from flint import arb
 
+from flintcore.errors import Unsupported
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import Expr, number
 from flintcore.expressions.graph import function as node_of
@@ -56,6 +57,10 @@ class Trajectory(ABC):
     def span(self) -> tuple[Fraction, Fraction]:
         """A part of the domain in which the solution has its shape: all of it, if it is finite."""
 
+    def in_series(self, expr: Expr, bits: int) -> tuple[PiecewiseSeries[Any], Expr]:
+        """The series along which an expression is read, and the expression in its terms."""
+        raise Unsupported("the signs of an expression cannot be read along this kind of solution")
+
     def normalisation(self) -> Functional | None:
         """What sets an eigenfunction's size, if the model does not and it has a formula."""
         return None
@@ -80,6 +85,9 @@ class SeriesTrajectory(Trajectory):
     @abstractmethod
     def series(self, bits: int) -> PiecewiseSeries[Any]:
         """The solution to about so many bits. It is asked for often, so keep the best one."""
+
+    def in_series(self, expr: Expr, bits: int) -> tuple[PiecewiseSeries[Any], Expr]:
+        return self.series(bits), expr
 
     def series_at(self, node: Expr, x: arb, bits: int) -> PiecewiseSeries[Any]:
         """The same, accurate at x too. Only a method whose tails are not accurate needs more."""

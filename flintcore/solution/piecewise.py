@@ -76,6 +76,9 @@ class Piece:
     def error(self, state: int, s: arb) -> arb:
         return self.errors(state, [s])[0].rad()
 
+    def greatest_error(self, state: int) -> arb:
+        return arb((1, int(max(self._errors(state))) + 1))
+
     def values(self, state: int, arguments: Sequence[arb]) -> list[Any]:
         polynomial, errors = self.polynomial(state), self.errors(state, arguments)
         spreads = errors if isinstance(polynomial, arb_poly) else map(acb, errors, errors)

@@ -1,9 +1,10 @@
 """Where an expression vanishes along a solution, and how many nodes a function has."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import cache
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import acb_poly, arb, arb_poly
 
@@ -13,7 +14,9 @@ from flintcore.series.floats import Breakdown
 from flintcore.solution.piecewise import Piece, PiecewiseSeries
 from flintcore.support.runtime import working_precision
 
-_SAMPLES = 12  # on a piece, of an expression that is no state and so has no polynomial
+_NODES = 25  # of an interpolant, which is enough for a float on a usual piece
+_CONVERGED = 2.0**-40  # of its greatest value: its last coefficients are smaller
+_MOST_HALVINGS = 6  # of a piece, on which a singular expression never converges
 _TAIL_OCTAVES = 10  # of the distance past a cut, in which a tail is read before its last sign
 _MOST_OCTAVES = 256
 _NOISE = 4  # times its estimated error: a smaller value has no sign
@@ -36,7 +39,7 @@ def sign_changes(signs: list[int]) -> int:
 def node_signs(series: PiecewiseSeries[Any], node: Expr, level: Expr) -> list[int] | None:
     """The signs that it has in turn: 0 within its error of the level, and doubled in a tail."""
     with working_precision(series.precision):
-        if _is_constant(series, derivative(node)):
+        if _is_constant(series, node):
             return None
         height = evaluate([level], BALLS, series.unknowns)[0]
         signs = [*_tail_signs(series, node - level, -1)][::-1]
@@ -44,13 +47,20 @@ def node_signs(series: PiecewiseSeries[Any], node: Expr, level: Expr) -> list[in
             if node in series.states:
                 signs += _polynomial_signs(piece, series.states.index(node), height)
             else:
-                signs += map(_sign, series.along(node - level, piece, _spread(piece)))
+                points = _between_zeros(series, node - level, piece)
+                signs += map(_sign, series.along(node - level, piece, points))
         signs += _tail_signs(series, node - level, 1)
     return [sign for sign, _ in groupby(signs)]
 
 
-def _is_constant(series: PiecewiseSeries[Any], slope: Expr) -> bool:
-    values = (v for piece in series.pieces for v in series.along(slope, piece, _spread(piece, 3)))
+def _is_constant(series: PiecewiseSeries[Any], node: Expr) -> bool:
+    if node in series.states:
+        piece = series.pieces[len(series.pieces) // 2]
+        first, last = piece.values(series.states.index(node), piece.bounds)
+        if _sign(last - first):
+            return False
+    slope = derivative(node)
+    values = (v for piece in series.pieces for v in series.along(slope, piece, _spread(piece)))
     return not any(map(_sign, values))
 
 
@@ -59,7 +69,7 @@ def _sign(value: Any) -> int:
     return (real > 0) - (real < 0) if abs(real.mid()) > _NOISE * real.rad() else 0
 
 
-def _spread(piece: Piece, count: int = _SAMPLES) -> list[arb]:
+def _spread(piece: Piece, count: int = 3) -> list[arb]:
     width = (piece.high - piece.low) / count
     return [(piece.low + width * k).mid() for k in range(count)] + [piece.high]
 
@@ -70,6 +80,12 @@ def _polynomial_signs(piece: Piece, state: int, height: arb) -> Iterator[int]:
     if isinstance(whole, acb_poly):
         whole = arb_poly([term.real for term in whole.coeffs()])
     whole -= height.mid()
+    low, high = piece.bounds
+    # Most pieces are plainly of one sign, even with the greater of their errors.
+    values = whole(low.union(high))
+    if abs(values) > _NOISE * (height.rad() + piece.greatest_error(state)):
+        yield 1 if values > 0 else -1
+        return
     slope, pending = whole.derivative(), [piece.bounds]
     while pending:
         low, high = pending.pop()
@@ -98,39 +114,101 @@ def _doubling(series: PiecewiseSeries[Any], side: int, count: int) -> list[arb]:
     return [(origin + (cut - origin) * ratio**k).mid() for k in range(count)]
 
 
-def zeros_beyond(series: PiecewiseSeries[Any], expr: Expr, side: int) -> list[arb]:
-    """As `zeros_on`, in a tail. It is read until it has the sign that it keeps to the end."""
-    tail, values = series.tails[side], []
-    if not tail.is_accurate or not (last := tail.sign(expr)):
-        return []
-    for x in (points := _doubling(series, side, _MOST_OCTAVES)):
-        values += series.along(expr, tail, [x])
-        if _sign(values[-1]) == last:
-            break
-    pairs = sorted(zip(points, values, strict=False), key=lambda pair: pair[0])
-    points, values = map(list, zip(*pairs, strict=True))
-    return _crossings(lambda x: series.along(expr, tail, [x])[0].real, points, values, series.bits)
+class Signs(NamedTuple):
+    """Of a real expression along the whole domain."""
+
+    first: int  # 0 if it is nowhere told from zero
+    changes: list[arb]  # balls round the points where it changes sign
+    turns: list[arb]  # and round those where its slope does
+    lobes: list[arb]  # its greatest size before each change, and after the last
 
 
-def zeros_on(series: PiecewiseSeries[Any], expr: Expr, piece: Piece) -> list[arb]:
-    """Balls round the points where a real expression changes sign, or touches zero."""
+def signs_of(series: PiecewiseSeries[Any], expr: Expr, bits: int) -> Signs:
+    """The points are located to so many bits, or until the sign is lost in the error."""
 
     def along(each: Expr) -> Callable[[arb], arb]:
-        return lambda x: series.along(each, piece, [x])[0].real
+        return lambda x: series.along(each, series.part_at(x), [x])[0].real
 
-    points, slope = _spread(piece), derivative(expr)
-    turns = _crossings(along(slope), points, series.along(slope, piece, points), series.bits)
-    touches = [x for x in turns if along(expr)(x.mid()).contains(0)]
-    points = sorted({*points, *(x.mid() for x in turns)})
-    values = series.along(expr, piece, points)
-    return touches + _crossings(along(expr), points, values, series.bits)
+    slope, turns = derivative(expr), list[arb]()
+    found = [*_in_tail(series, expr, -1)][::-1]
+    for piece in series.pieces:
+        points = _between_zeros(series, slope, piece)
+        slopes = zip(points, series.along(slope, piece, points), strict=True)
+        turns += (own := _changes(along(slope), slopes, bits))
+        points = sorted({*points, *(x.mid() for x in own)})
+        found += zip(points, series.along(expr, piece, points), strict=True)
+    found += _in_tail(series, expr, 1)
+    lobes = groupby((value.real for _, value in found if _sign(value)), _sign)
+    sizes = [(sign, max(abs(value.mid()) for value in lobe)) for sign, lobe in lobes]
+    return Signs(
+        sizes[0][0] if sizes else 0,
+        _changes(along(expr), found, bits),
+        turns,
+        [size for _, size in sizes],
+    )
 
 
-def _crossings(
-    function: Callable[[arb], arb], points: list[arb], values: list[Any], bits: int
+def _in_tail(series: PiecewiseSeries[Any], expr: Expr, side: int) -> Iterator[tuple[arb, Any]]:
+    """Points and values from the cut on, until it has the sign that it keeps to the end."""
+    if (tail := series.tails.get(side)) is None or not tail.is_accurate:
+        return
+    with suppress(Breakdown):  # an amplitude may be lost in the error, and then has no sign
+        last = tail.sign(expr)
+        for k, x in enumerate(_doubling(series, side, _MOST_OCTAVES if last else _TAIL_OCTAVES)):
+            [value] = series.along(expr, tail, [x])
+            yield x, value
+            if k >= _TAIL_OCTAVES and _sign(value) == last:
+                break
+
+
+def _between_zeros(series: PiecewiseSeries[Any], expr: Expr, piece: Piece) -> list[arb]:
+    """Points of the piece with at most one zero of the expression between neighbours.
+
+    The zeros are those of its Chebyshev interpolant, on parts where that has converged.
+    """
+    import numpy as np
+    from numpy.polynomial import chebyshev
+
+    nodes, points, pending = chebyshev.chebpts2(_NODES), [piece.low], [(piece.low, piece.high, 0)]
+    while pending:
+        low, high, depth = pending.pop()
+
+        def places(shares: Any, low: arb = low, high: arb = high) -> list[arb]:
+            return [(low + (high - low) * (1 + share) / 2).mid() for share in shares.tolist()]
+
+        values = [each.real for each in series.along(expr, piece, places(nodes))]
+        is_finite = all(each.is_finite() for each in values)
+        if is_finite and any(map(_sign, values)):
+            size = max(abs(each.mid()) for each in values)
+            terms = _to_chebyshev() @ np.array([float(each / size) for each in values])
+            noise = max(_CONVERGED, _NOISE * float(max(each.rad() for each in values) / size))
+            if abs(terms[-3:]).max() > noise and depth < _MOST_HALVINGS:
+                middle = ((low + high) / 2).mid()
+                pending += [(middle, high, depth + 1), (low, middle, depth + 1)]
+                continue
+            if abs(terms[0]) <= abs(terms[1:]).sum():
+                # A close pair of real zeros may come out as a complex one.
+                roots = chebyshev.chebroots(chebyshev.chebtrim(terms, _CONVERGED / _NODES)).real
+                roots = np.sort(roots[abs(roots) < 1])
+                points += places((np.r_[-1, roots] + np.r_[roots, 1]) / 2)
+        elif not is_finite:
+            points += places(nodes[1:-1])
+        points.append(high)
+    return points
+
+
+@cache
+def _to_chebyshev() -> Any:
+    import numpy as np
+    from numpy.polynomial import chebyshev
+
+    return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(_NODES), _NODES - 1))
+
+
+def _changes(
+    function: Callable[[arb], arb], values: Iterable[tuple[arb, Any]], bits: int
 ) -> list[arb]:
-    signed = [(x, _sign(value)) for x, value in zip(points, values, strict=True)]
-    pairs = pairwise(each for each in signed if each[1])
+    pairs = pairwise((x, sign) for x, value in values if (sign := _sign(value)))
     return [bisected(function, a, b, bits) for (a, one), (b, other) in pairs if one != other]
 
 

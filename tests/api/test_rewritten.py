@@ -150,3 +150,21 @@ def test_a_complex_hint_finds_a_complex_solution_of_a_real_problem():
     slope = 3.534201757970899 - 2.916033667591370j
     assert complex(solution["u'(0)"]) == pytest.approx(slope, rel=1e-9)
     assert float(solution["abs(u'(0))^2"]) == pytest.approx(abs(slope) ** 2, rel=1e-9)
+
+
+def test_a_switch_just_before_the_end_is_found():
+    solution = fc.solve("y'' = -sign(y), y(0) = 0, y'(0) = 1, 0 < x < 2.000001", digits=12)
+    assert float(solution["y'(2.000001)"]) == pytest.approx(-0.999999, abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "s' = 1, y' = 1e9 step(-s), s(0) = -1e-9, y(0) = 1, 0 < x < 1",
+        "s'' = -2, y' = 1e8 step(s), s(0) = -9/100 + 1e-16, s'(0) = 6/10, y(0) = 1, 0 < x < 1",
+        "s'' = s + exp(-x)/50, y' = step(-s)/(1 + x)^2, s(0) = 1, s(inf) = 0, y(0) = 1",
+    ],
+)
+def test_a_switch_too_brief_or_too_far_out_to_place_is_not_passed_over(text):
+    with pytest.raises(fc.Unsupported, match="switch"):
+        fc.solve(text, digits=20)

@@ -10,7 +10,7 @@ import flintcore as fc
 from flintcore.expressions.graph import VARIABLE, function, part
 from flintcore.solution.piecewise import Piece, PiecewiseSeries
 from flintcore.solution.quadrature import integral
-from flintcore.solution.zeros import count_nodes
+from flintcore.solution.zeros import count_nodes, signs_of
 from flintcore.support.runtime import working_precision
 
 
@@ -128,3 +128,31 @@ def _reduced(expr):
     return substitute(
         expr, {function("z", n): (5 * IMAGINARY) ** n * function("z") for n in (1, 2)}
     )
+
+
+def test_three_close_zeros_are_all_found(line):
+    y, series = function("y"), line._trajectory.series(64)
+    zeros = [Fraction(n, 10000) for n in (3000, 3001, 3002)]
+    with working_precision(series.precision):
+        found = signs_of(series, (y - zeros[0]) * (y - zeros[1]) * (y - zeros[2]), 64)
+    assert found.first == -1
+    assert [*map(float, found.changes)] == pytest.approx(zeros, abs=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("integrand", "exact"),
+    [
+        ("1 + 1e6 exp(-1e12 (y - 3/10)^2)", 1 + mpmath.sqrt(mpmath.pi)),
+        ("1 + 1e9 exp(-1e9 y)", 2),
+        ("1 + 1e8 sech(1e8 (y - 0.7))^2", 3),
+        ("1 + 1e-20/(1e-40 + (y - 1/3)^2)", 1 + mpmath.pi),
+    ],
+)
+def test_a_peak_that_the_solution_places_is_integrated(line, integrand, exact):
+    assert float(line[f"integral({integrand})"]) == pytest.approx(float(exact), rel=1e-13)
+
+
+@pytest.mark.slow
+def test_a_source_that_a_parameter_places_is_not_stepped_over():
+    with pytest.raises(fc.NoSolution, match="narrow term"):
+        fc.solve("y' = 1 + 1e5 exp(-1e10 (x - a)^2), y(0) = 0, y(1) = b, 10 a = 3 y'(0)")

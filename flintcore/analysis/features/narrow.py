@@ -82,7 +82,7 @@ def _features(exprs: tuple[Expr, ...], low: float, high: float) -> tuple[Feature
             if not any(math.isclose(x, y, rel_tol=_RESOLUTION) for y in known):
                 centres.append(x)
     inner = [_measured(smooth, x, low, high) for x in centres]
-    curved = [part for part in smooth if part.op not in ("add", "mul") and not _is_tame(part)]
+    curved = [part for part in smooth if part.op not in ("add", "mul") and not is_tame(part)]
     ends = [Fraction(end) for end in (low, high) if math.isfinite(end) and curved]
     layers = [_measured(curved, x, low, high) for x in ends]
     inner += [each for each in layers if each.width < _THIN * each.span]
@@ -93,7 +93,7 @@ def _jumps(node: Expr) -> bool:
     return node.op == "call" and lookup(node.data).jumps
 
 
-def _is_tame(node: Expr) -> bool:
+def is_tame(node: Expr) -> bool:
     """Whether the operation can make nothing narrow of an operand that is not."""
     if node.op == "call":
         return lookup(node.data).is_periodic
@@ -123,7 +123,7 @@ def _log_size(term: Expr) -> Expr:
 def _indicators(exprs: Sequence[Expr], parts: list[Expr]) -> Iterator[Expr]:
     """Functions of the variable that change sign at each feature."""
     nodes = walk(exprs)
-    operands = [argument for node in nodes if not _is_tame(node) for argument in node.args]
+    operands = [argument for node in nodes if not is_tame(node) for argument in node.args]
     inside = set(fixed_parts(operands))
     terms = {argument for part in inside if part.op in ("add", "mul") for argument in part.args}
     for part in parts:

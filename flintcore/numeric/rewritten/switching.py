@@ -105,7 +105,7 @@ def _starts(
     def solutions() -> Iterator[Trajectory]:
         latest = next(solved(_smoothed(found, [1.0] * len(found)), guess), None)
         if latest is not None:
-            sizes = [signs_along(latest, each).size or 1.0 for each in found]
+            sizes = [signs_along(latest, each, ROUGH_BITS).size or 1.0 for each in found]
             if min(sizes, default=1) > 4 * _SMOOTHING:
                 yield latest
             for share in (1, _SMOOTHING) if found else ():
@@ -174,7 +174,7 @@ def _root(solution: Trajectory, place: Expr, tie: Functional, hint: float | None
     expr = graph.substitute(tie.formula, values)
     if any(x.op == "symbol" and x.data not in solution.model.symbols for x in expr.leaves):
         return None
-    zeros = signs_along(solution, expr).zeros
+    zeros = signs_along(solution, expr, ROUGH_BITS).zeros
     return min(zeros, key=lambda x: x if hint is None else abs(x - hint), default=None)
 
 
@@ -184,9 +184,13 @@ def _settled(model: Model, start: _Start, bits: int, failures: list[Exception]) 
     taken: Arcs | None = None
     is_narrow = False
     for _ in range(_MOST_PASSES):
-        signs = [signs_along(solution, each) for each in found]
-        wide = _arcs(model, solution, signs, points, 1)
-        is_kept = taken is not None and _shape(taken) == _shape(wide)
+        # Once the arcs seem settled, all the bits decide.
+        for seen in (ROUGH_BITS, max(bits, FLOAT_BITS)):
+            signs = [signs_along(solution, each, seen) for each in found]
+            wide = _arcs(model, solution, signs, points, 1)
+            is_kept = taken is not None and _shape(taken) == _shape(wide)
+            if not (is_kept and (is_narrow or not _moves(wide))):
+                break
         is_exact = is_kept and (is_narrow or not _moves(wide))
         if is_exact and isinstance(solution, Rewritten) and _meets(solution, found, bits):
             return solution

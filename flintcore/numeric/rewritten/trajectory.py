@@ -19,10 +19,10 @@ from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.rewriting.parts import split
 from flintcore.rewriting.rewritten import Rewriting
 from flintcore.rewriting.substitution import Jumps
+from flintcore.solution.piecewise import PiecewiseSeries
+from flintcore.solution.zeros import signs_of
 from flintcore.support.runtime import working_precision
 
-SAMPLES = 2001  # at which signs are compared
-NOISE = 1e-11  # relative to the largest sample, a value that has no sign
 _INVERSE_STEPS = 6  # of Newton's method in floats, for the plain variable in a window
 
 
@@ -37,8 +37,6 @@ class Rewritten(Trajectory):
     @cached_property
     def nodes(self) -> int:  # type: ignore[override]
         """Counted afresh only where the function is not one of the plain model."""
-        import numpy
-
         ends = (*self.model.right.limits, *self.model.left.limits)
         limit = ends[0] if ends else Limit(self.model.functions[0], 0, ZERO)
         node = graph.function(limit.function, limit.order)
@@ -46,11 +44,9 @@ class Rewritten(Trajectory):
             return 0
         if self.rewriting.expression(node) is node:
             return self.plain.nodes
-        low, high = self.span()
-        points = numpy.linspace(float(low), float(high), SAMPLES)[1:-1]
-        gaps = on_array(self.plain, self.rewriting.expression(node - limit.value), points).real
-        signs = numpy.sign(gaps[abs(gaps) > NOISE * abs(gaps).max()])
-        return int((signs[1:] != signs[:-1]).sum())
+        series, gap = self.in_series(node - limit.value, FLOAT_BITS)
+        with working_precision(series.precision):
+            return len(signs_of(series, gap, 0).changes)
 
     def parameters(self, bits: int) -> dict[str, Measured]:
         wanted = self.rewriting.parameters(self.plain.parameters(bits))
@@ -107,6 +103,9 @@ class Rewritten(Trajectory):
     def integral(self, name: str, integrand: Expr, bits: int) -> Measured:
         return self._measure(Functional(graph.symbol(name), ((name, Integral(integrand)),)), bits)
 
+    def in_series(self, expr: Expr, bits: int) -> tuple[PiecewiseSeries[Any], Expr]:
+        return self.plain.in_series(self.rewriting.expression(expr), bits)
+
     def span(self) -> tuple[Fraction, Fraction]:
         return self.plain.span()
 
@@ -122,16 +121,16 @@ class Rewritten(Trajectory):
     def floats(self, function: str, order: int, points: Any) -> Any:
         position, plain_points = self.rewriting.position, points
         for _ in range(_INVERSE_STEPS if self.rewriting.windows else 0):
-            step = on_array(self.plain, position, plain_points) - points
-            speed = on_array(self.plain, graph.derivative(position), plain_points)
+            step = _on_array(self.plain, position, plain_points) - points
+            speed = _on_array(self.plain, graph.derivative(position), plain_points)
             plain_points = plain_points - step / speed
         expr = self.rewriting.expression(graph.function(function, order))
         real, imaginary = split(expr) if self.rewriting.choices.split else (expr, ZERO)
-        values = on_array(self.plain, real, plain_points)
+        values = _on_array(self.plain, real, plain_points)
         return (
             values
             if imaginary is ZERO
-            else values + 1j * on_array(self.plain, imaginary, plain_points)
+            else values + 1j * _on_array(self.plain, imaginary, plain_points)
         )
 
 
@@ -151,7 +150,7 @@ class _Arrays:
         return numpy.power(base, float(exponent))
 
 
-def on_array(trajectory: Trajectory, expr: Expr, points: Any) -> Any:
+def _on_array(trajectory: Trajectory, expr: Expr, points: Any) -> Any:
     """An expression along a solution, in floats."""
     import numpy
 

@@ -14,6 +14,7 @@ from flintcore.expressions.model import Functional, Integral, Model, Place, Poin
 from flintcore.numbers.balls import midpoint_and_radius, to_ball
 from flintcore.numeric.accuracy import Measured
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
+from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
 
 
@@ -124,6 +125,12 @@ class Eigensolution(Trajectory):
                 value = at(size)
                 return Measured.of_ball(value + arb(0, abs(at(size + error).mid() - value.mid())))
             return Measured.of_ball(power * at(Fraction(1 if scale > 0 else -1)))
+
+    def in_series(self, expr: Expr, bits: int) -> tuple[PiecewiseSeries[Any], Expr]:
+        with working_precision(2 * bits):
+            size = midpoint_and_radius(self.scale(bits))[0]
+        scaled = {node: size * node for node in functions_in(expr)}
+        return self.shape.in_series(substitute(expr, scaled), bits)
 
     def span(self) -> tuple[Fraction, Fraction]:
         return self.shape.span()
