@@ -156,12 +156,11 @@ class IntegralCondition:
         expansion = Expansion(
             self._start, field, {n: field.number(x) for n, x in self.point.items()}
         )
-        u_terms = []
-        for index in range(len(pivoting.pivots)):
-            value = expansion.coefficient(self._pair.u, pivoting.layout.support.power(index)).expr()
-            if value.op != "number":
-                return None
-            u_terms.append(to_fmpq(value.data))
+        terms = pivoting.layout.support.terms(expansion, self._pair, len(pivoting.pivots))
+        values = [term.expr() for term in terms]
+        if any(value.op != "number" for value in values):
+            return None
+        u_terms = [to_fmpq(value.data) for value in values]
         tags = last_row_tags(pivoting.layout, fmpq_poly([0, 1]), fmpq_poly([1]))
         basis = OrderBasis(pivoting.layout, u_terms, to_fmpq, fmpq_poly, *tags)
         for pivot in pivoting.pivots:

@@ -10,7 +10,7 @@ _LONG_COLUMNS = 150  # from here on, a hundredth of the work takes seconds
 _COST_EXPONENT = 3  # the time of an order in balls grows about as this power of its columns
 
 
-class WorkMeter:
+class ProgressMeter:
     """The work is the search of each order up to the goal, and the enclosure of the root."""
 
     def __init__(
@@ -40,8 +40,8 @@ class WorkMeter:
 
 
 @contextmanager
-def metered(sequence: OrderSequence, goal: tuple[int, ...]) -> Iterator[WorkMeter]:
+def progress_meter(sequence: OrderSequence, goal: tuple[int, ...]) -> Iterator[ProgressMeter]:
     is_long = sequence.columns(goal) >= _LONG_COLUMNS
     unit, parts = ("thousandths", 1000) if is_long else ("percent", 100)
     with job(f"{unit} of the work", parts) as advance:
-        yield WorkMeter(sequence, goal, parts, advance)
+        yield ProgressMeter(sequence, goal, parts, advance)

@@ -15,7 +15,7 @@ from flintcore.auxiliary.choice.selection import (
 from flintcore.auxiliary.elimination.exact_forms import ExactForms
 from flintcore.auxiliary.enclosure.routes import needs_no_polynomial, route_for
 from flintcore.auxiliary.matrix.pivots import check_columns
-from flintcore.auxiliary.meter import metered
+from flintcore.auxiliary.meter import progress_meter
 from flintcore.auxiliary.options import ApproximantOptions
 from flintcore.auxiliary.results.approximant import Approximant, alternatives
 from flintcore.errors import NoSolution
@@ -43,7 +43,7 @@ def approximant_of(
     if symbols:
         in_symbols = ExactForms.of(problem, symbols, orders, options.weight).conditions()
 
-    with metered(sequence, orders) as meter:
+    with progress_meter(sequence, orders) as meter:
         comparison = OrderComparison(sequence, orders, meter.begin_order)
         comparison.solve_cheap_orders()
         hint = comparison.follow_hint(given) if given else None

@@ -1,6 +1,5 @@
 """A complex root of the condition, such as one that approximates a resonance."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from flintcore.auxiliary.choice.orders import OrderSequence
@@ -9,7 +8,7 @@ from flintcore.auxiliary.matrix.pivots import check_columns
 from flintcore.auxiliary.options import ApproximantOptions
 from flintcore.auxiliary.results.approximant import Approximant
 from flintcore.errors import LimitReached, NoSolution, Unsupported
-from flintcore.numbers.complex_values import ExactComplex, exact_complex, parts_of
+from flintcore.numbers.complex_values import ExactComplex, parts_of
 from flintcore.problem import Problem
 from flintcore.problem.verb_checks import check_near
 from flintcore.roots.complex_plane import nearest_root
@@ -33,18 +32,11 @@ def complex_approximant(problem: Problem, options: ApproximantOptions, near: Any
         )
     if goal.size > _MOST_COLUMNS:
         raise LimitReached("the exact condition of this order is past the limit of size; lower it")
-    check_near(parts_of(near, "real"), names)
-    (given,) = (
-        near.values()
-        if isinstance(near, Mapping)
-        else near
-        if isinstance(near, list | tuple)
-        else [near]
-    )
+    target = ExactComplex(*(check_near(parts_of(near, x), names)[0] for x in ("real", "imag")))
     goal.solve_polynomial(options.method)
     if goal.polynomial is None or goal.polynomial.degree() < 1:
         raise NoSolution("the condition of this order has no root; try another order or weight")
-    root = nearest_root(goal.polynomial, exact_complex(given), digits)
+    root = nearest_root(goal.polynomial, target, digits)
     shared: dict[tuple[int, ...], int] = {}
     if (below := (options.orders[0] - 1,))[0]:
         (lower := sequence.at(below)).solve_polynomial()

@@ -138,7 +138,7 @@ class OrderComparison:
         return all(all(condition.exact_curves) for condition in self.compared[-2:])
 
     def _record(self, condition: OrderCondition, roots: list[Point]) -> None:
-        """Orders that add no monomial are left out: they would agree for no good reason."""
+        """Add an order, unless it has no new monomial and so would agree trivially."""
         is_repeat = self.compared and condition.layouts == self.compared[-1].layouts
         if not is_repeat or any(condition.exact_curves):
             self.compared.append(condition)
@@ -224,7 +224,7 @@ class OrderComparison:
         return [window_around(root) for root in self.ranking[:count] if root.score > least]
 
     def _from_all_roots(self, condition: OrderCondition) -> list[Point]:
-        """The good root of a system may have a relative only in the last order that was solved."""
+        """Newton's method from each plausible root of the order below, for a system."""
         if len(self.goal) == 1 or self._hint or self._is_clear() or condition.searched_everywhere:
             return []
         plausibility = self.sequence.plausibility

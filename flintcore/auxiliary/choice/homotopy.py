@@ -15,8 +15,7 @@ from flintcore.auxiliary.matrix.determinants import Determinants, distance_to_li
 from flintcore.auxiliary.matrix.hermite_pade import OrderBasis
 from flintcore.auxiliary.options import ApproximantOptions
 from flintcore.errors import InputError, NoSolution
-from flintcore.expressions.evaluation import BALLS
-from flintcore.expressions.functions import lookup
+from flintcore.expressions.evaluation import COMPLEX_BALLS
 from flintcore.expressions.model import Model
 from flintcore.numbers.balls import to_ball
 from flintcore.roots.iteration import Sampler, newton
@@ -24,31 +23,8 @@ from flintcore.roots.path_following import BITS, continue_zero
 from flintcore.roots.points import Point, shared_digits
 from flintcore.support.runtime import working_precision
 
-_RISE = Fraction(1, 64)  # the term at which the path leaves the real line, and comes back
+_RISE = Fraction(1, 64)  # the slope with which the path leaves the real line, and returns
 _REAL_DIGITS = BITS // 6  # about half of those carried: a smaller imaginary part is rounding
-
-
-class _Complex:
-    """The `Arithmetic` of complex balls."""
-
-    def number(self, value: Fraction) -> acb:
-        return acb(to_ball(value))
-
-    def pi(self) -> acb:
-        return acb.pi()
-
-    def call(self, name: str, argument: acb) -> acb:
-        if lookup(name).kind == "piecewise":  # of a mere number, as `check_applies` has made sure
-            return acb(BALLS.call(name, argument.real))
-        # The path stays near the real line, where the principal branch continues the real function.
-        value: acb = getattr(argument, name)()
-        return value
-
-    def root(self, base: acb, exponent: Fraction) -> acb:
-        return base ** self.number(exponent)
-
-
-_COMPLEX = _Complex()
 
 
 class FollowedRoot:
@@ -124,11 +100,12 @@ def _through_complex_plane(
 
 
 def _values(determinants: Determinants, parameters: Sequence[acb]) -> list[acb]:
-    expansion, found = determinants.expansion(_COMPLEX, parameters), []
+    # The path stays near the real line, where the principal branches continue the real functions.
+    expansion, found = determinants.expansion(COMPLEX_BALLS, parameters), []
     for pair, pivoting in zip(determinants.pairs, determinants.pivotings, strict=True):
         u_terms = pivoting.layout.support.terms(expansion, pair, len(pivoting.pivots))
         tags = last_row_tags(pivoting.layout, distance_to_limit(expansion, pair), acb(1))
-        basis = OrderBasis(pivoting.layout, u_terms, _COMPLEX.number, acb_poly, *tags)
+        basis = OrderBasis(pivoting.layout, u_terms, COMPLEX_BALLS.number, acb_poly, *tags)
         for pivot in pivoting.pivots:
             basis.advance(pivot)
         found.append(basis.determinant())

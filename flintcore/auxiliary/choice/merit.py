@@ -1,4 +1,4 @@
-"""What the series at the start says against a root, however well the orders agree on it.
+"""Penalties for roots whose series shows that they are spurious.
 
 The condition only asks that the curve pass through (u, v) = (0, c). It also holds for constant
 solutions, and for solutions that get there along a complex or backward path. A root's merit is the
@@ -75,7 +75,7 @@ class Plausibility:
         return min(score - 0.5, 0.5 + min(score, 40) / 80)
 
     def penalty(self, point: Point) -> float:
-        """Spurious roots gather round those of constant solutions, so nearness to one costs."""
+        """The penalty in digits. Spurious roots gather round those of constant solutions."""
         if point not in self._penalties:
             total = _NEGATIVE * sum(x < 0 for x in point)
             with working_precision(_BITS):
@@ -87,7 +87,7 @@ class Plausibility:
         return self._penalties[point]
 
     def heads_for_limit(self, point: Point, agreement: float) -> bool:
-        """A rough root may turn back once past halfway, or overshoot; a settled one may not."""
+        """Whether Padé sums of v approach the limit. An accurate root gets less allowance."""
         if point not in self._approaches:
             with working_precision(_BITS):
                 here = self._expansion(point)
@@ -120,7 +120,7 @@ def _penalty(pair: Pair, support: Support, here: Expansion[arb], aside: Expansio
 
 
 def _approach(pair: Pair, support: Support, expansion: Expansion[arb]) -> _Approach:
-    """Where the series says too little, the root gets the benefit of the doubt."""
+    """How far Padé sums of v are seen to go. If the series says too little, all the way."""
     distance = distance_to_limit(expansion, pair)
     if distance.contains(0):
         return _Approach(1, False)

@@ -52,7 +52,7 @@ class NotAlgebraic(Exception):
 
 
 class RoundingField(Field):
-    """Puts a nearby rational for each irrational constant. Its results only guide the search."""
+    """A field that rounds irrational constants to rationals. It only guides the search."""
 
     BITS = 72  # about as many as an approximate root has
     MOST_EXPONENT = 4096  # a larger or smaller constant would make the polynomials huge

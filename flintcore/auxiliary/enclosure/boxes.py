@@ -133,7 +133,7 @@ def _at_most(box: Box, kept: int, digits: int) -> Box:
 
 
 def _meeting(boxes: Sequence[Box], count: int) -> set[int]:
-    """Which of the first so many boxes meet another. A sweep along the first side finds them."""
+    """The indices, below `count`, of the boxes that overlap another."""
     order = sorted(range(len(boxes)), key=lambda i: boxes[i][0].lower)
     found: set[int] = set()
     for place, i in enumerate(order):

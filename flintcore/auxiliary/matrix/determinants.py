@@ -24,9 +24,7 @@ _WORTH_A_TASK = 80
 # Balls overstate what rounding loses. Past this many bits, it pays to measure the true loss.
 _WORTH_MEASURING = 400
 _GUARD_BITS = 32
-_CLEAR_BITS = (
-    16  # an entry with so many correct bits is not zero, and two values agree by no chance
-)
+_CLEAR_BITS = 16  # so many correct bits show that an entry is not zero, or two values agree
 
 PackedFloat = tuple[int, int] | None  # mantissa and exponent, which pickle; None if not finite
 # The terms of one u at a point, from polynomials in the parameters.
@@ -191,10 +189,8 @@ class DeterminantSampler:
     def __init__(
         self, determinants: Determinants, evaluators: Sequence[SeriesEvaluator | None] = ()
     ) -> None:
-        self._determinants, self._evaluators = (
-            determinants,
-            evaluators or [None] * len(determinants.pivotings),
-        )
+        self._determinants = determinants
+        self._evaluators = evaluators or [None] * len(determinants.pivotings)
         self._loss = (
             determinants.loss + _GUARD_BITS if determinants.loss < _WORTH_MEASURING else None
         )

@@ -113,7 +113,7 @@ class OrderBasis:
             del counts[pivot]
 
     def determinant(self) -> Any:
-        """Up to sign, once the dimension is one, if the tags are the last row."""
+        """The determinant up to sign, once one column is left, if the tags are the last row."""
         return math.prod(self.pivots, start=self.last_tag())
 
     def last_tag(self) -> Any:

@@ -27,7 +27,7 @@ Terms = list[fmpq_poly]  # the coefficients of a series, as polynomials in k
 
 
 @dataclass(frozen=True)
-class Family:
+class ColumnFamily:
     series: Sequence[fmpz_poly]  # its first column, for every row
     count: int  # of its columns
     tag: fmpz_poly
@@ -39,7 +39,7 @@ class BlockToeplitz(NamedTuple):
     In the last row it has the family's tag times `tag_factor`^i.
     """
 
-    families: Sequence[Family]
+    families: Sequence[ColumnFamily]
     drop: int
     power: int
     tag_factor: fmpq_poly
@@ -109,7 +109,7 @@ def block_toeplitz(
         tags.append(fmpq_poly() if a else scale * reach**j)
     tag_factor = (grouping.at_limit / lead[lead.degree()]) ** grouping.stride
     counts = (count for _, count in grouping.families)
-    families = list(map(Family, series, counts, _cleared(tags)[0]))
+    families = list(map(ColumnFamily, series, counts, _cleared(tags)[0]))
     power = lead.degree() * grouping.stride + tilt * grouping.drop
     return BlockToeplitz(families, grouping.drop, power, tag_factor)
 

@@ -12,9 +12,7 @@ from flintcore.auxiliary.choice.selection import ChosenBy
 from flintcore.auxiliary.elimination.exact_forms import ExactCondition
 from flintcore.auxiliary.enclosure.boxes import trimmed
 from flintcore.auxiliary.integrals import IntegralCondition
-from flintcore.auxiliary.matrix.determinants import (
-    Determinants,
-)
+from flintcore.auxiliary.matrix.determinants import Determinants
 from flintcore.auxiliary.results.equation import AuxiliaryEquation, CurveSource
 from flintcore.errors import InputError, UnknownName, Unsupported
 from flintcore.numbers.complex_values import ComplexEnclosure

@@ -29,7 +29,7 @@ from flintcore.roots.krawczyk import Box
 from flintcore.roots.real import isolate
 from flintcore.series.formula import Formula
 from flintcore.support.frozen import FrozenMap
-from flintcore.support.latex import latex_name
+from flintcore.support.latex import latex_name, latex_number
 from flintcore.support.runtime import working_precision
 
 CurveCoefficients = dict[Monomial, arb]  # the coefficients of u^a v^j
@@ -94,10 +94,8 @@ class CurveSource:
     def _by_polynomials(self, index: int, balls: Sequence[arb]) -> CurveCoefficients:
         """Where the rows lose rank, the primitive null vector still has a value."""
         start = self.determinants.start
-        series, part = (
-            ExactSeries(start),
-            (self.determinants.pairs[index], self.determinants.pivotings[index]),
-        )
+        series = ExactSeries(start)
+        part = self.determinants.pairs[index], self.determinants.pivotings[index]
         if not fits(series, *part):
             return {}
         exact = series.curve(*part)
@@ -185,11 +183,7 @@ class AuxiliaryEquation:
         def name(base: str, power: int) -> str:
             return latex_name(base) if power == 1 else f"{{{latex_name(base)}}}^{{{power}}}"
 
-        def number(text: str) -> str:
-            figures, _, exponent = text.partition("e")
-            return rf"{figures} \times 10^{{{exponent}}}" if exponent else figures
-
-        return self._written(r"\, ", name, number)
+        return self._written(r"\, ", name, latex_number)
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"

@@ -47,10 +47,8 @@ _GUARD_BITS = 128
 _START_TERMS = 8  # powers of the variable in the series that gives the first point
 _PROJECTIONS = 6  # Gauss-Newton steps, which take the error of a step below the working precision
 _GROWTH = 64  # a step is at most so many times the distance gone
-_LONGEST, _SHORTEST_SHARE = (
-    Fraction(2**1000),
-    Fraction(1, 2**30),
-)  # a shorter step means a singular point
+_LONGEST = Fraction(2**1000)  # a step's length must fit a float
+_SHORTEST_SHARE = Fraction(1, 2**30)  # a shorter step means a singular point
 _MOST_STEPS = 1500
 
 

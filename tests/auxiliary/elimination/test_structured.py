@@ -10,7 +10,7 @@ import flintcore as fc
 from flintcore.auxiliary.choice.orders import OrderSequence
 from flintcore.auxiliary.elimination import modular, structured
 from flintcore.auxiliary.elimination.residues import primes_with_roots
-from flintcore.auxiliary.matrix.toeplitz import BlockToeplitz, Family
+from flintcore.auxiliary.matrix.toeplitz import BlockToeplitz, ColumnFamily
 from flintcore.support.runtime import running
 
 
@@ -92,7 +92,7 @@ def test_the_kernel_takes_any_pivots(kernel, seed):
             [rng.choice([0, 1, -1, 1, -1, 2**90, -(2**63)]) for _ in range(rng.randint(1, 3))]
         )
 
-    families = [Family([entry() for _ in range(sum(counts) - 1)], n, entry()) for n in counts]
+    families = [ColumnFamily([entry() for _ in range(sum(counts) - 1)], n, entry()) for n in counts]
     matrix = BlockToeplitz(
         families, rng.choice([1, 1, 2, 3]), rng.randint(0, 1), fmpq_poly(entry(), 3)
     )

@@ -118,3 +118,18 @@ def test_a_root_has_the_digits_asked_for_and_more_only_to_part_it_from_another()
     widths = [each.parameters["k"].upper - each.parameters["k"].lower for each in (alone, crowded)]
     assert 1e-6 < widths[0] < 1e-3 and 1e-8 < widths[1] < 3e-6  # a rival lies at 0.5831864
     assert all(a.upper < b.lower for a, b in pairwise(crowded.roots))
+
+
+@pytest.mark.slow
+def test_a_root_is_followed_through_the_complex_plane_with_a_special_function():
+    oscillator = fc.catalogue("oscillator")
+    scaled = fc.Problem(
+        "f'' + (2 E - beta besselj(0, 1e-6) x^4 - x^2) f = 0",
+        oscillator.conditions,
+        constants={"beta": 1},
+    )
+    plain, special = (
+        float(fc.follow(each, "beta", ["0.2", 1], order=3, near="0.514")[1].parameters["E"])
+        for each in (oscillator, scaled)
+    )
+    assert special == pytest.approx(plain, rel=1e-10)
