@@ -106,7 +106,7 @@ class SeriesTrajectory(Trajectory):
 
         series = self.series(bits)
         with working_precision(series.precision):
-            return Measured.of_ball(integral(series, integrand, named_integral(name)))
+            return Measured.of_ball(integral(series, integrand, named_integral(name), bits))
 
     def floats(self, function: str, order: int, points: Any) -> Any:
         import numpy

@@ -34,14 +34,17 @@ _MAX_PRECISION = 64  # times that of the solution, to tell a point from a singul
 _Density = Callable[[Sequence[arb]], list[Any]]
 
 
-def integral(series: PiecewiseSeries[Number], integrand: Expr, label: str) -> Number:
-    """Over the whole domain. `label` names it in messages.
+def integral(
+    series: PiecewiseSeries[Number], integrand: Expr, label: str, bits: int | None = None
+) -> Number:
+    """Over the whole domain, to so many bits or to all of the series. `label` names it in messages.
 
     It raises `Divergent` only if the exponents show that, and `Breakdown` if they cannot decide.
     """
     report(f"integrating {label}")
+    aim = series.bits if bits is None else min(bits, series.bits)
     with working_precision(series.precision):
-        found: Number = _Quadrature(series, integrand, label).total()
+        found: Number = _Quadrature(series, integrand, label, aim).total()
         return found
 
 
@@ -57,6 +60,7 @@ class _Quadrature:
     series: PiecewiseSeries[Any]
     integrand: Expr
     label: str
+    bits: int
     halvings: int = 0
     mass: arb = field(default_factory=arb)  # the integral of the absolute value, so far
 
@@ -145,8 +149,8 @@ class _Quadrature:
         a, b, part, size = stretch
         if a not in singular and b not in singular:
             # A stretch that adds little needs few bits, and so few nodes.
-            share = size / self._tolerance if size.is_finite() else arb(2) ** self.series.bits
-            bits = min(max(ball_size(share.abs_upper()), 0), self.series.bits)
+            share = size / self._tolerance if size.is_finite() else arb(2) ** self.bits
+            bits = min(max(ball_size(share.abs_upper()), 0), self.bits)
             return self._adaptive(self._along(part), a, b, int(bits))
         middle, total = ((a + b) / 2).mid(), arb(0)
         for end in (a, b):
@@ -176,7 +180,7 @@ class _Quadrature:
             error = arb(0, (2 * miss).abs_upper())
             found = total + inner + (acb(error, error) if isinstance(inner, acb) else error)
             best = found if found.rad() < best.rad() else best
-            if miss < self._tolerance + stretch.rad() or depth > _MAX_PRECISION * self.series.bits:
+            if miss < self._tolerance + stretch.rad() or depth > _MAX_PRECISION * self.bits:
                 break
             depth, outer = deeper, inner
         return best
@@ -225,14 +229,14 @@ class _Quadrature:
 
     @property
     def _tolerance(self) -> arb:
-        return (self.mass.mid() + arb((1, -(2**24)))) * arb((1, -self.series.bits - 4))
+        return (self.mass.mid() + arb((1, -(2**24)))) * arb((1, -self.bits - 4))
 
     def _check_effort(self) -> None:
         if self.halvings > _MAX_HALVINGS:
             raise Breakdown("its integrand oscillates too fast to integrate, or is singular")
 
     def _adaptive(self, density: _Density, low: arb, high: arb, bits: int | None = None) -> Any:
-        bits = self.series.bits if bits is None else bits
+        bits = self.bits if bits is None else bits
         # In steps that two rules differ by, so that few are made.
         count = _MORE_NODES * (bits // (_BITS_PER_NODE * _MORE_NODES) + 1)
         total: Any = arb(0)
