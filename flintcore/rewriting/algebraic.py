@@ -28,7 +28,7 @@ def eliminated(model: Model) -> tuple[Substitution, Model] | None:
         equations = [change.apply(each) for n, each in enumerate(model.equations) if n != index]
         functions = tuple(name for name in model.functions if name != node.data[0])
         carried = change.carried(model)
-        added = [Requirement("nonzero", slope, True)] * bool(slope.leaves)
+        added = [Requirement("nonzero", slope, True)] * (slope.op != "number")
         added += _kept_requirements([change.apply(graph.substitute(equation, {node: ZERO})), slope])
         return change, replace(
             carried,

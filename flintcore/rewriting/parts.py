@@ -18,6 +18,7 @@ from flintcore.expressions.model import (
     Model,
     Requirement,
 )
+from flintcore.expressions.needs import of_graph
 from flintcore.rewriting.substitution import Substitution, Terms, fresh, named, orders_in
 
 Pair = tuple[Expr, Expr]
@@ -117,9 +118,16 @@ _ADDITION = {
 }
 
 
-def _requirements(needs: Iterable[Requirement]) -> tuple[Requirement, ...]:
-    """A complex value can only be required not to vanish."""
-    pairs = ((each, split(each.expr)) for each in needs)
+def _requirements(needs: Iterable[Requirement], *exprs: Expr) -> tuple[Requirement, ...]:
+    """These requirements, and those under which `split` is right for the expressions.
+
+    A complex value can only be required not to vanish. A root or a logarithm of a real value is
+    taken as real, so Im(log(y)) becomes 0, which no longer shows that y must be positive.
+    """
+    inside = of_graph(node.args[0] for node in graph.walk(exprs) if node.op == "part")
+    signed = (x for x in inside if x.kind != "nonzero" and split(x.expr)[1] is ZERO)
+    hidden = (replace(each, is_folded=True) for each in signed)
+    pairs = ((each, split(each.expr)) for each in (*needs, *hidden))
     return tuple(
         replace(each, expr=z[0]) if z[1] is ZERO else Requirement("positive", _norm(z), True)
         for each, z in pairs
@@ -132,17 +140,19 @@ def split_functional(functional: Functional) -> tuple[Functional, Functional]:
     values = {}
     for name, term in functional.terms:
         if isinstance(term, Integral):
-            needs = _requirements(term.requirements)
+            needs = _requirements(term.requirements, term.integrand)
             parts = [Integral(each, needs) for each in split(term.integrand)]
             a, b = (ZERO if x.integrand is ZERO and not needs else named(x, terms) for x in parts)
             values[graph.symbol(name)] = a + IMAGINARY * b
         else:
             terms[name] = term
     stated = (replace(x, expr=graph.substitute(x.expr, values)) for x in functional.requirements)
-    needs = _requirements(stated)
+    needs = _requirements(stated, whole := graph.substitute(functional.formula, values))
+    real, imaginary = split(whole)
+    unused = {*map(graph.symbol, terms)} - whole.leaves  # These must be finite all the same.
 
     def with_own_terms(formula: Expr) -> Functional:
-        used = formula.leaves.union(*(each.expr.leaves for each in needs))
+        used = formula.leaves.union(unused, *(each.expr.leaves for each in needs))
         own = [
             (name, term)
             for name, term in terms.items()
@@ -150,7 +160,6 @@ def split_functional(functional: Functional) -> tuple[Functional, Functional]:
         ]
         return Functional(formula, tuple(own), needs)
 
-    real, imaginary = split(graph.substitute(functional.formula, values))
     return with_own_terms(real), with_own_terms(imaginary)
 
 
@@ -164,7 +173,6 @@ def in_parts(model: Model, all_complex: bool) -> tuple[Substitution, Model]:
         raise Unsupported("outgoing and ingoing waves need equations that are linear")
     reals = {n: graph.part("Im", graph.symbol(n)) for n in model.symbols}
     real = {n for n, part in reals.items() if any(tie.formula is part for tie in model.ties)}
-    model = replace(model, ties=tuple(x for x in model.ties if x.formula not in reals.values()))
     real |= {
         leaf.data for place in _places(model) if isinstance(place, Expr) for leaf in place.leaves
     }
@@ -172,19 +180,20 @@ def in_parts(model: Model, all_complex: bool) -> tuple[Substitution, Model]:
     while complex_ones := _not_real(model, _change(model, real)) & real & {*model.functions}:
         real -= complex_ones
     change = _change(model, real)
-    equations = _nonzero_parts(map(change.apply, model.equations))
+    equations = _nonzero_parts(changed := [*map(change.apply, model.equations)])
     functions = tuple(part for name in model.functions for part in _names(name, real, model))
     if len(equations) != len(functions):
         raise Unsupported(
             "an equation is real although its function is complex; give its other part too"
         )
-    ties = (part for tie in model.ties for part in split_functional(change.functional(tie, model)))
+    ties = (part for tie in model.ties for part in _conditions(change.functional(tie, model)))
     integrals = {}
     for name, _ in model.integrals:
         term = change.integral(model.integral(name))
         with suppress(Unsupported):  # It is refused when it is asked for.
             for key, part in zip(("Re", "Im"), split(term.integrand), strict=True):
-                integrals[f"{key} of {name}"] = Integral(part, _requirements(term.requirements))
+                needs = _requirements(term.requirements, term.integrand)
+                integrals[f"{key} of {name}"] = Integral(part, needs)
     return change, replace(
         model.with_integrals(integrals),
         functions=functions,
@@ -193,9 +202,17 @@ def in_parts(model: Model, all_complex: bool) -> tuple[Substitution, Model]:
         symbols=tuple(part for name in model.symbols for part in _names(name, real, model)),
         left=_end(_with_implied_limits(model.left, model), change),
         right=_end(_with_implied_limits(model.right, model), change),
-        ties=tuple(tie for tie in ties if tie.formula is not ZERO),
-        requirements=_requirements(change.requirements(model.requirements)),
+        ties=tuple(ties),
+        requirements=_requirements(change.requirements(model.requirements), *changed),
     )
+
+
+def _conditions(tie: Functional) -> list[Functional]:
+    """The parts of a tie that are not plainly met, as Im(c) = 0 is by a real c."""
+    parts = split_functional(tie)
+    if parts[0].requirements and all(each.formula is ZERO for each in parts):
+        raise ConditionError("a condition holds wherever it is defined and real; leave it out")
+    return [each for each in parts if each.formula is not ZERO]
 
 
 def _places(model: Model) -> list[object]:
@@ -282,14 +299,16 @@ def _end(end: End, change: Substitution) -> End:
                 values += _vanishing(node, each.expr, end, part is ZERO)
     limits = (pair for x in end.limits for pair in paired(x.function, x.order, x.value))
     remainders = ((x.data[0], p) for name, p in end.remainders for x, _ in paired(name, 0, ZERO))
+    at_end = map(change.apply, (*end.values, *(each.value for each in end.limits)))
+    beside = (change.apply(each.expr) for each in end.all_behaviours)
     return replace(
         end.with_behaviours(behaviours),
         values=tuple(values),
         bounded=_nonzero_parts(map(change.apply, end.bounded)),
         limits=tuple(Limit(node.data[0], node.data[1], value) for node, value in limits),
         remainders=tuple(remainders),
-        requirements=_requirements(change.requirements(end.requirements)),
-        nearby=_requirements(change.requirements(end.nearby)),
+        requirements=_requirements(change.requirements(end.requirements), *at_end),
+        nearby=_requirements(change.requirements(end.nearby), *beside),
     )
 
 

@@ -45,6 +45,8 @@ class Rewriting:
     switching: dict[str, Expr] = field(default_factory=dict)
     # Each switch with the sign that was taken for it, both in the plain model.
     signs: tuple[tuple[Expr, Expr], ...] = ()
+    # The derivatives that a delta function or a bracket makes jump, by function and order.
+    jumping: tuple[tuple[str, int], ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return rewritten, (self.typed, self.choices)
@@ -137,6 +139,7 @@ class Rewriting:
         return (real,) if imaginary.formula is ZERO else (real, imaginary)
 
     def _integral(self, term: Integral) -> Integral:
+        _check_integrand(term, self.jumping)
         for switch in places.known_switches([term.integrand]):
             if not all(places.keeps_sign(switch, *each.edges) for each in self.windows):
                 raise Unsupported("this integrand has a break too close to a switching point")
@@ -210,6 +213,15 @@ class Rewriting:
         return name, order
 
 
+def _check_integrand(term: Integral, jumping: Iterable[tuple[str, int]]) -> None:
+    """An integral is taken piece by piece, which would lose a delta function in its integrand."""
+    nodes = [leaf.data for leaf in term.integrand.leaves if leaf.op == "function"]
+    if any(name == other and order > lowest for other, lowest in jumping for name, order in nodes):
+        raise Unsupported(
+            "an integrand holds the derivative of something that jumps; integrate it by parts"
+        )
+
+
 def two_sided(functional: Functional, model: Model) -> Functional:
     """Remove one-sided values: states are continuous, and higher derivatives follow from them."""
     terms: Terms = {}
@@ -278,10 +290,16 @@ def rewritten(typed: Model, choices: Choices) -> Rewriting:
         # The linear solvers need homogeneous equations. A flux keeps them so, and a bump does not.
         is_wave = model.is_complex and "behaviours" in model.extras
         model = (jumps.as_sources if is_eigenproblem or is_wave else jumps.as_conditions)(model)
-    if jumps.stated_jumps(model):
+    jumping = [(each.function, each.order) for each in jumps.stated_jumps(model)]
+    if jumping:
         model = take(jumps.with_bumps(model))
     while has_delta(model.equations):
         model = take(fluxes.with_flux(model))
+        jumping += steps[-1].origins.values()
+    jumping = jumping if has_delta(typed.equations) else []  # A stated jump parts the domain.
+    for _, term in (*typed.terms, *(pair for tie in typed.ties for pair in tie.terms)):
+        if isinstance(term, Integral):
+            _check_integrand(term, jumping)
     while 0 in model.orders and (found := algebraic.eliminated(model)):
         model = take(found)
     if is_eigenproblem and (added := [x for x in model.symbols if x not in typed.symbols]):
@@ -301,4 +319,4 @@ def rewritten(typed: Model, choices: Choices) -> Rewriting:
     if choices.explicit and algebraic.is_implicit(model):
         model = algebraic.differentiated(model)
     model = replace(model, ties=tuple(two_sided(tie, model) for tie in model.ties))
-    return Rewriting(typed, choices, model, tuple(steps), switching, signs)
+    return Rewriting(typed, choices, model, tuple(steps), switching, signs, tuple(jumping))

@@ -21,6 +21,7 @@ from flintcore.expressions.model import (
     Requirement,
     derivative_name,
 )
+from flintcore.expressions.pieces import switches
 from flintcore.rewriting.places import beside, is_known
 
 Terms = dict[str, PointValue | Integral]
@@ -113,16 +114,19 @@ class Substitution:
             if VARIABLE in expr.leaves or isinstance(end.place, str):
                 return near(expr)
             try:
-                return graph.substitute(near(expr), {VARIABLE: end.place})
+                value = graph.substitute(local := near(expr), {VARIABLE: end.place})
             except FlintcoreError:
                 raise _not_carried("a value", end) from None
+            if functions_in(value) != functions_in(local):  # x y is not 0 at 0, if y is infinite
+                raise _not_carried("a value", end)
+            return value
 
         def subject(name: str, order: int) -> tuple[tuple[str, int], Expr, Expr]:
             """Write an old derivative as factor * new + offset, and return those three."""
             expr = near(graph.function(name, order))
             leaf, *others = [each for each in expr.leaves if each.op != "symbol"] or [VARIABLE]
             factor = graph.partial(expr, leaf)
-            if others or leaf is VARIABLE or factor.leaves or factor is ZERO:
+            if others or leaf is VARIABLE or factor.leaves or factor is ZERO or switches([expr]):
                 raise _not_carried(derivative_name(name, order), end)
             return leaf.data, factor, graph.substitute(expr, {leaf: ZERO})
 
@@ -184,7 +188,8 @@ def at_place(expr: Expr, place: Place, side: int, terms: Terms, needs: list[Requ
     elif (value := from_side(side or 1)) - from_side(side or -1) is not ZERO:
         text = place_text(place)
         raise Jumps(f"this value jumps at {text}; ask for it at {text}+ or at {text}-")
-    nodes = functions_in(value)
+    # A value whose factor vanishes at the place stays a term, since it must be finite.
+    nodes = functions_in(beside(expr, place, side) if side else value)
     points = {x: named(PointValue(x.data[0], x.data[1], place, side), terms) for x in nodes}
     return graph.substitute(value, points)
 
