@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from flintcore.api import records
 from flintcore.api.record_format import Record
 from flintcore.errors import NotProved
-from flintcore.expressions.graph import Expr, number
-from flintcore.expressions.model import Functional
+from flintcore.expressions.display import value_named
+from flintcore.expressions.graph import ZERO, Expr, number
+from flintcore.expressions.model import Functional, Model
 from flintcore.expressions.printing import html_table
 from flintcore.numbers.complex_values import ComplexEnclosure, ComplexEstimate, Enclosed, Number
 from flintcore.numbers.decimals import decimal_text
@@ -234,8 +235,7 @@ def _described(number: Number) -> str:
 def solution_of(problem: Problem, trajectory: Trajectory, digits: int) -> Solution:
     def assemble(estimates: Mapping[str, Estimate], reached: int) -> Solution:
         # In the order of the functions, which is how people write them.
-        functions = problem.model.functions
-        names = sorted(estimates, key=lambda name: _owner(name, functions))
+        names = sorted(estimates, key=lambda name: _owner(name, problem.model))
         return Solution(
             problem,
             reached,
@@ -255,6 +255,8 @@ def solution_of(problem: Problem, trajectory: Trajectory, digits: int) -> Soluti
         raise short.error("the parameters", best) from None
 
 
-def _owner(parameter: str, functions: tuple[str, ...]) -> int:
-    name = parameter.split("(")[0].rstrip("'")
-    return functions.index(name) if name in functions else -1
+def _owner(parameter: str, model: Model) -> int:
+    """The index of the function of which it is a value, or -1."""
+    places = (model.left.place, model.right.place, ZERO, *(x.place for x in model.inner_values))
+    term = value_named(parameter, model.functions, places)
+    return -1 if term is None else model.functions.index(term.function)

@@ -1,6 +1,7 @@
 """A problem as it was understood, as text and as LaTeX."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import product, starmap
 
 from flintcore.expressions import graph
 from flintcore.expressions.graph import Expr
@@ -24,6 +25,13 @@ def term_name(term: PointValue | Integral, variable: str) -> str:
         return f"integral({to_text(term.integrand, variable)})"
     side = ("", "+", "-")[term.side]
     return f"{derivative_name(term.function, term.order)}({place_text(term.place)}{side})"
+
+
+def value_named(name: str, functions: Iterable[str], places: Iterable[Place]) -> PointValue | None:
+    """The value of one of these functions or its derivatives, at one of the places, so named."""
+    owners = (each for each in functions if name.startswith(each))
+    terms = starmap(PointValue, product(owners, range(len(name)), places))
+    return next((term for term in terms if term_name(term, "") == name), None)
 
 
 def problem_lines(model: Model, constants: Mapping[str, Expr]) -> list[str]:

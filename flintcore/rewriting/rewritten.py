@@ -1,6 +1,5 @@
 """The steps of a rewriting in their order, and the translation of quantities by them."""
 
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,7 @@ from typing import Any
 
 from flintcore.errors import FlintcoreError, Unsupported
 from flintcore.expressions import graph
-from flintcore.expressions.display import place_text, term_name
+from flintcore.expressions.display import place_text, term_name, value_named
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Integral, Model, Place, PointValue, Requirement
 from flintcore.expressions.pieces import has_delta, switches
@@ -160,7 +159,7 @@ class Rewriting:
         values = [each for each in map(self._value_named, plain_names) if each is not None]
         spare = [
             PointValue(self.typed.functions[0], order, place)
-            for place in self._places.values()
+            for place in self._places
             for order in range(max(1, self.typed.orders[0]))
         ]
         for value in values + spare:
@@ -179,18 +178,17 @@ class Rewriting:
         return not is_value or self._value_named(plain_name) is not None
 
     def _value_named(self, plain_name: str) -> PointValue | None:
-        match = re.fullmatch(r"(.+?)('*)\((.+)\)", plain_name)
-        if not match or match[1] not in self.plain.functions or match[3] not in self._places:
+        if (term := value_named(plain_name, self.plain.functions, self._places)) is None:
             return None
-        function, order = self.origin(match[1])
-        return PointValue(function, order + len(match[2]), self._places[match[3]])
+        function, order = self.origin(term.function)
+        return PointValue(function, order + term.order, term.place)
 
     @cached_property
-    def _places(self) -> dict[str, Expr]:
+    def _places(self) -> list[Expr]:
         ends = (self.typed.left.place, self.typed.right.place)
         stated = (*ends, *(each.place for each in self.typed.inner_values))
         stated += (ZERO,) * (ends == ("-inf", "inf"))
-        return {place_text(place): place for place in stated if isinstance(place, Expr)}
+        return [place for place in dict.fromkeys(stated) if isinstance(place, Expr)]
 
     @cached_property
     def _stated(self) -> set[str]:
