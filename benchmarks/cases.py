@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+import re
 import signal
 import statistics
 import time
@@ -231,6 +232,7 @@ def tables(results):
         for name, outcomes in results.items():
             if verb in outcomes and outcomes[verb]["verdict"] != "right":
                 cause = outcomes[verb]["reason"].partition("; ")[0]  # a remedy follows it
+                cause = re.sub(r".*\(hypothesis ([\w-]+)\)", r"hypothesis `\1`", cause)
                 yield Line({"Missed": name, "By": f"`{verb}`", "Cause": cause})
 
 
@@ -246,7 +248,7 @@ def slowest(results):
         cells = (
             f"{name}: {seconds_text(o['seconds'])}, {o['megabytes']:.0f} MB" for name, o in row
         )
-        yield Line(dict(zip(("Slowest to solve", "Slowest to prove"), cells, strict=True)))
+        yield Line(dict(zip(("Slowest cases to solve", "Slowest to prove"), cells, strict=True)))
 
 
 def public_collections():

@@ -8,8 +8,8 @@ from harness import Line, correct_digits, measure, rounded, sized
 
 def _line(work, compiled, plain):
     factor = rounded(plain.seconds / compiled.seconds) if compiled.seconds and plain.seconds else ""
-    cells = {"Work": work, "With": str(compiled), "Without": str(plain)}
-    return Line({**cells, "Factor": factor}, compiled.failed or plain.failed)
+    cells = {"Work": work, "Without the extension": str(plain)}
+    return Line({**cells, "Times as long": factor}, compiled.failed or plain.failed)
 
 
 def without_a_compiler():
