@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from flintcore.api.expanding import with_limits
@@ -15,13 +14,13 @@ from flintcore.auxiliary.choice.selection import ROUGH_DIGITS
 from flintcore.auxiliary.method import approximant_of
 from flintcore.auxiliary.options import ApproximantOptions, check_applies
 from flintcore.auxiliary.results.approximant import Approximant, integral_approximant
-from flintcore.errors import FlintcoreError, InputError, LimitReached, NoSolution
+from flintcore.errors import FlintcoreError, LimitReached, NoSolution
 from flintcore.numbers.complex_values import has_imaginary_part
 from flintcore.problem import Problem
 from flintcore.problem.fields import name_of
 from flintcore.problem.verb_checks import check_symbols
 from flintcore.roots.points import shared_digits
-from flintcore.support.limits import MAX_POINTS, brief, check_constant, check_points, exact_number
+from flintcore.support.limits import check_values
 from flintcore.support.runtime import ProgressCallback, report, running
 
 if TYPE_CHECKING:
@@ -49,10 +48,9 @@ def approximate(
     weight * i. `method` is "bareiss" or "modular" for the exact polynomial, or "ball" to do without
     it. The constants named in `symbols` stay symbols in the polynomial and in the G_ij.
 
-    The root is the one nearest to `near`, which may be complex. With no hint,
-    `choose="orders"` takes the one that
-    neighbouring orders agree on, and "solution" the one nearest to a rough `solve`. "auto" asks
-    `solve` only for a system, and where the orders leave doubt. `chosen_by` says which it was.
+    The root is the one nearest to `near`, which may be complex. With no hint, `choose="orders"`
+    takes the one that neighbouring orders agree on, and "solution" the one nearest to a rough
+    `solve`. "auto" asks `solve` only for a system, and where the orders leave doubt.
 
     >>> from flintcore.problem import catalogue
     >>> result = approximate(catalogue("vortex"), order=2, digits=6)
@@ -158,10 +156,7 @@ def follow_rows(
     model = problem.symbolic_model([constant])
     check_applies(model)
     options = ApproximantOptions.checked(model, order, weight, digits, method, choose)
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"values must be a list of numbers, not {brief(values)}")
-    stops = [check_constant(exact_number(value)) for value in islice(values, MAX_POINTS + 1)]
-    check_points(len(stops))
+    stops = check_values(values)
     followed: FollowedRoot | None = None
 
     def row_at(value: Fraction) -> Approximant:

@@ -1,4 +1,4 @@
-"""`guess=` in all the forms that callers use, as what the search starts from."""
+"""Convert each form of `guess=` to the `Guess` from which the search starts."""
 
 from collections.abc import Callable, Mapping
 from numbers import Number
@@ -46,7 +46,7 @@ def guess_of(problem: Problem, guess: Any) -> Guess | None:
 
 
 def _of_solution(problem: Problem, solution: Solution) -> dict[str, Any]:
-    """What it has under the same names. The one function of each may have another name."""
+    """A solution's functions and parameters, matched by name. Two lone functions always match."""
     import numpy
 
     ours, theirs = problem.model.functions, solution.problem.model.functions
@@ -93,7 +93,7 @@ def _formula(problem: Problem, name: str, text: str) -> Expr:
 
 
 def _on_arrays(function: Callable[[Any], Any], name: str) -> Callable[[Any], Any]:
-    """The caller's function may take only one number at a time, as those of `math` do."""
+    """Wrap a caller's function for arrays. It may take only one number, as those of `math` do."""
     import numpy
 
     def at(point: float) -> complex:

@@ -37,7 +37,7 @@ from flintcore.support.runtime import ProgressCallback, job, running
 from flintcore.support.storage import path_of, read_whole
 
 _MOST_BYTES = 1 << 28  # a sweep of the most points fits
-_CHECKED_DIGITS = 30  # checking more would cost what saving was meant to spare
+_CHECKED_DIGITS = 30  # to check more would take as long as solving again
 _PARTS = ("real", "imag")
 _NOT_SPACE = re.compile(r"\S")
 _ERRORS = {
@@ -111,7 +111,7 @@ def _table(found: list[Record], solutions: list[Any]) -> Sequence[Solution]:
 
 @contextmanager
 def _reading(name: str) -> Iterator[None]:
-    """Report a missing key or a value of the wrong type as the damage that it is."""
+    """Report a missing key or a value of the wrong type as a damaged file."""
     try:
         yield
     except FlintcoreError:
@@ -151,7 +151,7 @@ def _records(name: str) -> list[Record]:
 
 
 def _swept_value(record: Record) -> Fraction:
-    """The row's own label is rounded, but its problem holds the constant exactly."""
+    """The exact value of the constant, from the row's problem: its label is rounded."""
     point = record["sweep"]
     constants = record["problem"]["constants"] if "problem" in record else {}
     return exact_number(constants.get(point["constant"], point["value"]))
@@ -181,7 +181,7 @@ def _outcome(record: Record, name: str) -> Solution | FlintcoreError:
 
             mode = resume_about(problem.model, values, nodes or 0, record["sketch"])
         trajectory = mode or resume_as_typed(problem, values, nodes, record.get("sketch"))
-    vars(trajectory)["notes"] = notes
+    trajectory.notes = notes
     found = solution_of(problem, trajectory, min(digits, _CHECKED_DIGITS))
     _check_agreement(stored, found.parameters, name)
     return replace(
@@ -213,7 +213,7 @@ def _problem(record: Record, name: str) -> Problem:
 
 
 def _source_of_text(record: Record) -> Record:
-    """Without `source` there are only printed lines: equations, conditions, and then the rest."""
+    """Recover the problem of a record that has no `source` from its printed lines."""
     lines = record["text"]
     last = ["  for " in line for line in lines].index(True)
     integrals = (line.rpartition(" = integral of ") for line in lines[last + 2 :])
@@ -231,7 +231,7 @@ def _estimate(number: Record, digits: int) -> Estimated:
 
 
 def _real_estimate(number: Record, digits: int) -> Estimate:
-    """Stored bounds become an error, since nothing here has checked them."""
+    """Read a stored number. Bounds become an error, since nothing here has checked them."""
     value = exact_number(number["value"])
     if "error" in number:
         return Estimate(value, abs(exact_number(number["error"])), digits)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Curve = tuple[Sequence[float], Sequence[float]]
+Polyline = tuple[Sequence[float], Sequence[float]]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; the dashes do so in print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -31,8 +31,8 @@ _MOST_MARKERS = 40  # more would hide the line
 _LOG_RATIO = 50  # the least ratio of values for which a logarithmic axis has two labelled ticks
 
 
-def sampled(function: Callable[[Any], Any], low: Fraction, high: Fraction) -> Curve:
-    """A function of a profile at even steps, which are halved where it is steep."""
+def sampled(function: Callable[[Any], Any], low: Fraction, high: Fraction) -> Polyline:
+    """Sample a function of a profile at even steps, which are halved where it is steep."""
     import numpy
 
     xs = numpy.linspace(float(low), float(high), _EVEN_STEPS + 1)[1:-1]
@@ -55,7 +55,7 @@ def sampled(function: Callable[[Any], Any], low: Fraction, high: Fraction) -> Cu
 
 
 def profile_figure(
-    model: Model, curve_of: Callable[[str], Curve], ax: Any = None, is_complex: bool = False
+    model: Model, curve_of: Callable[[str], Polyline], ax: Any = None, is_complex: bool = False
 ) -> "Figure":
     """The functions, and any first derivative whose limit is stated, in a panel of its own."""
     limits = (*model.left.limits, *model.right.limits)
@@ -71,7 +71,7 @@ def profile_figure(
     figure, all_axes = axes_for(ax, len(panels))
     for axes, names in _by_axes(all_axes, panels):
         for name in names:
-            # Lines that the caller's axes hold already keep their colours to themselves.
+            # Skip the colours of the lines that are already on the caller's axes.
             axes.plot(*curve_of(name), label=label(name), **line_style(len(axes.lines)))
         axes.margins(x=0)
         _name_curves(axes, names)
@@ -111,7 +111,7 @@ def diagram_figure(
     marks: Mapping[str, Sequence[Sequence[float]]],
     ax: Any = None,
 ) -> "Figure":
-    """A branch, with the second quantity against the first, and the points of each kind marked."""
+    """A curve of the second quantity against the first, with the points of each kind marked."""
     figure, (axes,) = axes_for(ax, 1)
     # In such a diagram dashes would be read as instability.
     style: dict[str, Any] = line_style(len(axes.lines)) | {"linestyle": "-"}

@@ -35,7 +35,7 @@ def lines(objects: Iterable[Record]) -> bytes:
 
 
 def decimal(value: Fraction, digits: int, rounding: Rounding = "nearest") -> str:
-    """Exact if the value has a finite decimal."""
+    """The exact decimal if there is a finite one, and else a rounded one."""
     text = exact_text(value)
     return decimal_text(value, digits, rounding) if "/" in text else text
 
@@ -92,7 +92,7 @@ def remarks(stated: Problem) -> Record:
 
 
 def reading(stated: Problem) -> Record:
-    """The problem as it was understood, and what is to be said of its text."""
+    """The problem as it was understood, with its warnings and notes."""
     return {"problem": problem(stated)} | remarks(stated)
 
 
@@ -140,7 +140,7 @@ def approximant(result: "Approximant") -> Record:
 
 
 def verified(result: "Verified") -> Record:
-    """As for `certify`, less what is only estimated."""
+    """The record that `certify` gives, without the estimates."""
     named = list(result.problem.integrals)
     record = opening("proved", result.problem) | {
         "digits": result.digits,
@@ -162,7 +162,7 @@ def theorem(proof: "Proof", integral_names: Sequence[str]) -> Record:
 
 
 def integrals(values: Mapping[str, Number], names: Sequence[str]) -> Record:
-    """One integral without a value does not lose the rest of the result."""
+    """The record of each integral. One that has no value gets a message, and the rest go on."""
     found: Record = {}
     for done, name in enumerate(names):
         report("integrals", done, len(names))

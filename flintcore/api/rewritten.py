@@ -23,7 +23,7 @@ from flintcore.rewriting.algebraic import is_implicit
 from flintcore.rewriting.cores import has_dead_core, may_vanish
 from flintcore.rewriting.rewritten import EXTRAS, Choices, Rewriting, rewritten
 
-REWRITTEN = EXTRAS | {"complex"}  # the extras of a model that a rewriting takes out
+REWRITTEN = EXTRAS | {"complex"}  # the extras of a model that a rewriting removes
 Certify = Callable[..., Solution]  # `certify_solution`, for a plain problem
 
 
@@ -91,7 +91,7 @@ def resume_as_typed(
 
 
 class _PlainProblem(Problem):
-    """The plain model, whose quantities go by labels that are noted as they are needed."""
+    """A `Problem` round the plain model. Its quantities are labels, registered by `labelled`."""
 
     labels: dict[str, Functional]
 
@@ -118,7 +118,7 @@ class _PlainProblem(Problem):
 
 
 def linear_view(problem: Problem) -> tuple[Problem, Callable[[Trajectory], Trajectory]]:
-    """A problem with no jumps for the linear solvers, and the way back from its solutions.
+    """The problem without jumps, and a function that maps its solutions back.
 
     It stays complex, as those solvers take complex numbers themselves.
     """
@@ -154,7 +154,7 @@ def _explicit(solution: Solution) -> tuple[Rewriting, Trajectory] | None:
 def certify_rewritten(
     solution: Solution, digits: int, asked: Mapping[str, Functional], certify: Certify
 ) -> Solution | None:
-    """None if the problem is plain as it is."""
+    """Certify through the plain model. It returns None if the problem needs no rewriting."""
     from flintcore.proof.check.hypotheses import Refused
     from flintcore.proof.check.record import Proof
     from flintcore.proof.check.rewritten.theorem import as_typed
@@ -187,7 +187,7 @@ def certify_rewritten(
             proof = proof if text in proof.parameters else proof.stating(text, each)
     except (NotProved, Refused, Unsupported) as refusal:
         reason = getattr(refusal, "reason", None) or Refused("shape", str(refusal)).reason
-        raise NotProved(reason, _estimate(solution, digits)) from None
+        raise NotProved(reason, solution._best(digits)) from None
     for name, _ in rewriting.typed.integrals:
         with suppress(Refused, Unsupported):
             proof = proof.stating(name, solution.problem.functional(name, rewriting.choices.split))
@@ -204,12 +204,6 @@ def certify_rewritten(
     )
 
 
-def _estimate(solution: Solution, digits: int) -> Solution:
-    with suppress(FlintcoreError):
-        return solution.refined(digits)
-    return solution
-
-
 def _proved_value(
     plain: Solution, rewriting: Rewriting, solution: Solution, text: str, functional: Functional
 ) -> Any:
@@ -222,5 +216,5 @@ def _proved_value(
         labels = plain.problem.labelled(text, rewriting.functional(functional))
         real, *rest = (plain[label] for label in labels)
     except (NotProved, Refused) as refusal:
-        raise NotProved(refusal.reason, _estimate(solution, solution.digits)) from None
+        raise NotProved(refusal.reason, solution._best(solution.digits)) from None
     return ComplexEnclosure(real, rest[0]) if rest else real

@@ -22,7 +22,7 @@ _GAUSS = 0.5 + numpy.array([-0.5, 0.5]) / math.sqrt(3)
 
 
 class BVPResult(dict[str, Any]):
-    """SciPy's fields, by key or as attributes, and `solution`. It prints as that does."""
+    """SciPy's fields, by key or as attributes, and a `solution`, which is what it prints."""
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
@@ -34,7 +34,7 @@ class BVPResult(dict[str, Any]):
 
 
 @dataclass(frozen=True)
-class _Curve:
+class _Interpolant:
     """The solution as floats, called as SciPy's spline is. It is nan outside the domain."""
 
     solution: Solution | None
@@ -43,8 +43,8 @@ class _Curve:
     dtype: Any
     order: int = 0
 
-    def derivative(self, nu: int = 1) -> "_Curve":
-        return _Curve(self.solution, self.x, self.count, self.dtype, self.order + nu)
+    def derivative(self, nu: int = 1) -> "_Interpolant":
+        return _Interpolant(self.solution, self.x, self.count, self.dtype, self.order + nu)
 
     def __call__(self, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
         points = numpy.asarray(x, float)
@@ -120,7 +120,7 @@ def solve_bvp(
         status, message = 1 if isinstance(error, LimitReached) else 2, str(error)
     is_complex = numpy.iscomplexobj(given.y) or problem is not None and problem.model.is_complex
     dtype = complex if is_complex else float
-    curve = _Curve(solution, given.x, len(given.y), dtype)
+    curve = _Interpolant(solution, given.x, len(given.y), dtype)
     found = [solution[f"p{n}"] if solution else math.nan for n in range(len(given.p))]
     parameters = numpy.array([*map(dtype, found)], dtype)
     mesh = _mesh(curve, given.x, tol, max_nodes)
@@ -176,8 +176,8 @@ def _is_constant_solution(given: Arguments) -> bool:
     return not any(numpy.any(each) for each in residuals)
 
 
-def _mesh(curve: _Curve, mesh: Any, tolerance: float, most: int) -> Any:
-    """Intervals are halved until a cubic on each is within the tolerance, as SciPy's is."""
+def _mesh(curve: _Interpolant, mesh: Any, tolerance: float, most: int) -> Any:
+    """The mesh, halved until a cubic on each interval is within the tolerance, as in SciPy."""
     while True:
         y, slopes, middles = curve(mesh), curve(mesh, 1), (mesh[:-1] + mesh[1:]) / 2
         cubic = (y[:, :-1] + y[:, 1:]) / 2 - numpy.diff(mesh) * numpy.diff(slopes) / 8
@@ -189,8 +189,8 @@ def _mesh(curve: _Curve, mesh: Any, tolerance: float, most: int) -> Any:
         mesh = finer
 
 
-def _residuals(curve: _Curve, mesh: Any, given: Arguments) -> Any:
-    """Of the caller's own function, relative to 1 + |f|, at two Gauss points of each interval."""
+def _residuals(curve: _Interpolant, mesh: Any, given: Arguments) -> Any:
+    """The RMS residual of the caller's `fun` on each interval, relative to 1 + |f|."""
     if curve.solution is None:
         return numpy.full(len(mesh) - 1, numpy.nan)
     points = (mesh[:-1, None] + numpy.diff(mesh)[:, None] * _GAUSS).ravel()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flintcore.api import records
 from flintcore.api.record_format import Record
-from flintcore.errors import NotProved
+from flintcore.errors import FlintcoreError, NotProved
 from flintcore.expressions.display import value_named
 from flintcore.expressions.graph import ZERO, Expr, number
 from flintcore.expressions.model import Functional, Model
@@ -78,7 +78,7 @@ class Solution:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the solver says of this solution, such as a shift that it fixed."""
-        return tuple(getattr(self._trajectory, "notes", ()))
+        return self._trajectory.notes
 
     def _remarks(self) -> list[str]:
         warnings = [f"warning: {warning}" for warning in self.problem.warnings]
@@ -90,7 +90,7 @@ class Solution:
             isinstance(x, ComplexEstimate | ComplexEnclosure) for x in self.parameters.values()
         )
 
-    __iter__ = None  # or else Python would take [] for that of a sequence
+    __iter__ = None  # or else Python would iterate by calling [0], [1], ...
 
     def __getitem__(self, quantity: Any) -> Any:
         text = text_of(quantity, "a quantity")
@@ -151,6 +151,14 @@ class Solution:
         """The same solution, estimated to another number of digits, with no new search."""
         return solution_of(self.problem, self._trajectory, check_digits(digits))
 
+    def _best(self, digits: int) -> "Solution":
+        """The estimate that a refused proof carries: to these digits, or as many as are reached."""
+        try:
+            return self.refined(digits)
+        except FlintcoreError as error:
+            reached = getattr(error, "estimate", None)
+            return reached if isinstance(reached, Solution) else self
+
     def save(self, path: Any) -> None:
         """Write the JSON of --json, which `load_result` reads."""
         write_whole(path, records.lines([self._record()]))
@@ -169,7 +177,7 @@ class Solution:
             record["solution_notes"] = list(self.notes)
         if with_sketch and (sketch := self._trajectory.sketch()) is not None:
             record["sketch"] = sketch
-        if (claim := self.claim) is not None:  # it is handed on as it came
+        if (claim := self.claim) is not None:  # a loaded claim is saved again unchanged
             stated = {name: _enclosure(*ends, self.digits) for name, ends in claim.bounds.items()}
             record["parameters"] = records.numbers(stated)
             return record | {"nodes_proved": claim.counts_nodes, "proof": claim.theorem}

@@ -124,7 +124,7 @@ def solved_about(problem: Problem, nodes: int | None, near: Any, digits: int) ->
 
 
 def near_of(problem: Problem, nodes: int | None, near: Any, guess: Any) -> Any:
-    """For a verb that takes no guess: the parameters of the solution that the guess leads to."""
+    """`near` for a call that takes no guess: the parameters to which the guess leads."""
     is_pasted = near is None and nodes is None and (problem._guess or problem._near)
     if guess is None and not is_pasted:
         return near
@@ -155,7 +155,7 @@ def hints_of(problem: Problem, near: Any) -> list[Hint]:
 
 
 def _without_amplitudes(names: tuple[str, ...], problem: Problem) -> tuple[str, ...]:
-    """Nobody has a guess for an amplitude at infinity, so values without names may skip it."""
+    """The parameters less the amplitudes at infinity, which unnamed hints may leave out."""
     model = problem.model
     stated = [
         x.expr for end in (model.left, model.right) if end.is_infinite for x in end.behaviours

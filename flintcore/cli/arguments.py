@@ -138,7 +138,7 @@ def branch_range(text: str) -> tuple[str, list[str]]:
 
 
 def _with_settings_apart(request: Request) -> Request:
-    """Beside a name or a file, NAME=VALUE means --set NAME=VALUE."""
+    """Move each NAME=VALUE that stands beside a name or a file to the settings of --set."""
     whole = [text for text in request.problem if _is_whole_problem(text)]
     others = [text for text in request.problem if not _is_whole_problem(text)]
     if len(whole) != 1 or not all(re.match(r"\s*\\?\w+\s*=", text) for text in others):

@@ -38,7 +38,7 @@ def _option(flag: str, metavar: str, text: str, default: Any = None) -> Decorato
 
 
 def _once(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> str | None:
-    """Click would keep the last, and drop the others without a word."""
+    """Refuse an option that is given twice. Click would silently keep the last."""
     if len(set(texts)) > 1:
         raise click.BadParameter(
             "it is given twice; give it once, and run the command again for the other."

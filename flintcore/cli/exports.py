@@ -23,14 +23,14 @@ _APPROXIMANT_STEPS = 160  # an approximant knows no range of its own, so it gets
 _APPROXIMANT_STEP = Fraction(1, 20)
 
 
-def profile_csv(tables: Sequence[Record]) -> bytes:
+def columns_csv(tables: Sequence[Record]) -> bytes:
     """Tables of columns with the same names, one below the other."""
     rows = (row for table in tables for row in zip(*table.values(), strict=True))
     return csv_text(list(tables[0]), rows).encode()
 
 
 def solution_grid(solution: "Solution") -> list[Fraction]:
-    """Points over the range in which it has its shape, less any end at which it is infinite."""
+    """Points over the range where the solution varies, without an end where it is infinite."""
     first, *inner, last = solution.profile.grid()
     left, right = ([end] if _is_finite(solution.profile, end) else [] for end in (first, last))
     return [*left, *inner, *right]
@@ -65,11 +65,11 @@ def approximant_grid(approximant: "Approximant") -> list[Fraction]:
 
 
 def approximant_figure(approximant: "Approximant") -> "Figure":
-    from flintcore.api.plots import Curve, profile_figure
+    from flintcore.api.plots import Polyline, profile_figure
 
     points = approximant_grid(approximant)
 
-    def curve_of(name: str) -> Curve:
+    def curve_of(name: str) -> Polyline:
         return [*map(float, points)], [float(approximant.profile[name](x)) for x in points]
 
     return profile_figure(approximant.problem.model, curve_of)
@@ -87,7 +87,7 @@ def branches_csv(branches: Sequence["Branch"], quantities: Sequence[str]) -> byt
     tables = [branch._columns(quantities) for branch in branches]
     if tables[1:]:
         tables = [{"branch": [str(n)] * len(branches[n])} | x for n, x in enumerate(tables)]
-    return profile_csv(tables)
+    return columns_csv(tables)
 
 
 def row_path(path: str, key: str) -> str:

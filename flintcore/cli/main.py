@@ -14,16 +14,12 @@ _BROKEN_PIPE = 141
 
 
 def command() -> NoReturn:
-    """`main`, for a process that does nothing else.
+    """Run the command line, and end the process.
 
     It only imports and prints, so it needs no garbage collector, and no orderly shutdown of Python.
     """
     gc.disable()
     os._exit(_status_of(sys.argv[1:]))
-
-
-def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    sys.exit(_status_of(sys.argv[1:] if arguments is None else arguments))
 
 
 def _status_of(arguments: Sequence[str]) -> int:

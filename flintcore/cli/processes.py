@@ -38,7 +38,7 @@ def start(work: Callable[[Any, Send], None], given: Any) -> Child:
 
 
 class _Forked:
-    """Importing multiprocessing would add a twentieth to the time of a short command."""
+    """A child made by a bare fork, which spares a short command the import of multiprocessing."""
 
     def __init__(self, work: Callable[[Any, Send], None], given: Any) -> None:
         for stream in filter(None, (sys.stdout, sys.stderr)):

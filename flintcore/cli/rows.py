@@ -12,7 +12,7 @@ def is_row(record: Record) -> bool:
 
 
 def is_in_plane(record: Record) -> bool:
-    """Whether its `nodes` are no count of zeros, but a place in an order of complex numbers."""
+    """Whether the record is of a complex eigenvalue, so that `nodes` is only an index."""
     return "within" in record or any("real" in x for x in record.get("parameters", {}).values())
 
 

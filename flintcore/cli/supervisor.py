@@ -26,8 +26,8 @@ _ALLOCATIONS_PER_COLLECTION = 100_000  # imports make about this many objects, a
 _STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
-class _Watch:
-    """The reasons to stop early."""
+class _Stopper:
+    """Notes the reasons to stop early: a signal, or the timeout."""
 
     def __init__(self, timeout: float | None) -> None:
         self._timeout = timeout
@@ -62,13 +62,13 @@ class _Watch:
 
 
 def supervise(request: Request, report: Report) -> None:
-    watch = _Watch(request.timeout)
-    with watch.catching_signals():
+    stopper = _Stopper(request.timeout)
+    with stopper.catching_signals():
         try:
             _check_outputs(request)
             if "-" in request.problem:
-                request = request._replace(standard_input=_standard_input(watch))
-            stopped = watch.reason() or _run_child(request, report, watch)
+                request = request._replace(standard_input=_standard_input(stopper))
+            stopped = stopper.reason() or _run_child(request, report, stopper)
         except FlintcoreError as error:
             stopped = failure(error.kind, str(error), error.exit_status)
         finally:
@@ -87,11 +87,11 @@ def _check_outputs(request: Request) -> None:
         raise InputError("two options name the same file to write; give each its own")
 
 
-def _standard_input(watch: _Watch) -> bytes:
+def _standard_input(stopper: _Stopper) -> bytes:
     if sys.stdin is None:
         return b""
     data, descriptor = b"", sys.stdin.fileno()
-    while len(data) < _MOST_INPUT and not watch.reason():
+    while len(data) < _MOST_INPUT and not stopper.reason():
         if os.name != "posix" or select.select([descriptor], [], [], _POLL_SECONDS)[0]:
             if not (chunk := os.read(descriptor, 1 << 20)):
                 break
@@ -99,11 +99,11 @@ def _standard_input(watch: _Watch) -> bytes:
     return data
 
 
-def _run_child(request: Request, report: Report, watch: _Watch) -> Output | None:
+def _run_child(request: Request, report: Report, stopper: _Stopper) -> Output | None:
     """Pass on what the child sends. Returns the reason if it did not finish."""
     child = start(_work, request)
     try:
-        while not (stopped := watch.reason()):
+        while not (stopped := stopper.reason()):
             report.tick()
             if not child.poll(_POLL_SECONDS):
                 # Its workers may still hold the pipe open, so its death gives no end of file.
@@ -139,7 +139,7 @@ def _work(request: Request, send: Send) -> None:
     for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN if number == signal.SIGINT else signal.SIG_DFL)
     with contextlib.suppress(OSError):
-        os.dup2(2, 1)  # FLINT prints its last words on standard output
+        os.dup2(2, 1)  # FLINT prints to standard output when it aborts
     gc.freeze()  # a collection would copy every page that is shared with the parent
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     gc.enable()

@@ -190,7 +190,7 @@ class _Command:
             record["latex"] = result.to_latex([*named, *self.values]) + theorem
         self.send(Output(record))
         self._send_file(
-            request.profile, lambda: exports.profile_csv([self._profile(result, record)])
+            request.profile, lambda: exports.columns_csv([self._profile(result, record)])
         )
         self._send_file(request.certificate, lambda: result.proof.to_json().encode())
         self._send_table([record])
@@ -345,7 +345,7 @@ class _Command:
             self.send(Output(record, status))
             advance()
         if self.request.profile is not None and profiles:
-            self.send(File(self.request.profile, exports.profile_csv(profiles)))
+            self.send(File(self.request.profile, exports.columns_csv(profiles)))
         self._send_table(sent)
         return kept
 

@@ -51,7 +51,7 @@ def latex_prose(text: str) -> str:
 
 
 def latex_number(text: str) -> str:
-    """Of decimals, intervals and complex numbers."""
+    """The text of a decimal, an interval or a complex number, as LaTeX."""
     return re.sub(r"e(-?[0-9]+)", r" \\times 10^{\1}", text).replace(", ", r",\; ")
 
 
@@ -81,7 +81,7 @@ def _cell(text: str) -> str:
 
 
 def latex_theorem(statement: str) -> str:
-    """The same words, so that it says what was checked. Indented lines are displayed."""
+    """A theorem as LaTeX, word for word. Its indented lines become displayed formulas."""
     parts = []
     for is_displayed, group in groupby(statement.split("\n"), lambda line: line[:1] == " "):
         if is_displayed:
@@ -100,7 +100,7 @@ def _sentence(text: str) -> str:
 
 
 def _formula(text: str) -> str:
-    """Plain notation, sign for sign."""
+    """Plain notation as LaTeX, token by token."""
     parts: list[str] = []
     closers = []
     for word in re.findall(r"[0-9.]+(?:e-?[0-9]+)?|[A-Za-z]\w*|\^\(|->|[<>]=|.", text, re.ASCII):

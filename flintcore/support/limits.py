@@ -4,8 +4,10 @@ import math
 import numbers
 import operator
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 from flint import arb, fmpq, fmpz
@@ -83,6 +85,15 @@ def check_nodes(nodes: Any, most: int = MAX_NODES) -> int | None:
 
 def check_points(count: int) -> int:
     return check_count("the number of points", count, 1, MAX_POINTS)
+
+
+def check_values(values: Any) -> list[Fraction]:
+    """The values that a constant is to take in turn."""
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise InputError(f"values must be a list of numbers, not {brief(values)}")
+    given = list(islice(values, MAX_POINTS + 1))
+    check_points(len(given))
+    return [check_constant(exact_number(value)) for value in given]
 
 
 def check_constant(value: Fraction) -> Fraction:

@@ -41,7 +41,9 @@ ProgressCallback = Callable[[Progress], None]
 
 _progress: ContextVar[ProgressCallback | None] = ContextVar("progress", default=None)
 _executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
-_chores: ContextVar[tuple[list[Callable[[], object]], ...]] = ContextVar("chores", default=())
+_side_tasks: ContextVar[tuple[list[Callable[[], object]], ...]] = ContextVar(
+    "side_tasks", default=()
+)
 
 
 class _Job:
@@ -63,7 +65,7 @@ _holder = _Holder()
 
 
 def _renew_lock() -> None:
-    """A forked worker has none of the other threads, so none of them may hold its lock."""
+    """Replace the lock in a forked worker, where the thread that held it no longer exists."""
     global _context_lock
     if _holder.found is None:
         _context_lock = threading.Lock()
@@ -106,7 +108,7 @@ def working_precision(bits: int, series_terms: int | None = None) -> Iterator[No
 
 @contextmanager
 def _context_lent() -> Iterator[None]:
-    """Give `flint.ctx` back while other people's code runs or other threads work for us."""
+    """Release `flint.ctx` while the caller's code runs, or while waiting for other threads."""
     if _holder.found is None:
         yield
         return
@@ -186,17 +188,17 @@ def has_executor() -> bool:
 
 
 @contextmanager
-def meanwhile(chore: Callable[[], object]) -> Iterator[None]:
-    """Run `chore` once: while the block waits for workers, or else at its end.
+def meanwhile(side_task: Callable[[], object]) -> Iterator[None]:
+    """Run `side_task` once: while the block waits for workers, or else at its end.
 
-    Neither may depend on the other. If the chore raises, the waiting tasks are dropped.
+    Neither may depend on the other. If the side_task raises, the waiting tasks are dropped.
     """
-    pending = [chore]
-    token = _chores.set((pending, *_chores.get()))
+    pending = [side_task]
+    token = _side_tasks.set((pending, *_side_tasks.get()))
     try:
         yield
     finally:
-        _chores.reset(token)
+        _side_tasks.reset(token)
     _do(pending)
 
 
@@ -224,7 +226,7 @@ def parallel_map(task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iter
                 futures.append(_submit(executor, task, item))
             while futures and futures[0].done():
                 yield futures.popleft().result()
-        for pending in _chores.get():
+        for pending in _side_tasks.get():
             _do(pending)
         while futures:
             with _context_lent():
@@ -258,6 +260,6 @@ def _submit(executor: Executor, task: Callable[[Item], Outcome], item: Item) -> 
 
 
 def _run_alone(task: Callable[[Item], Outcome], item: Item) -> Outcome:
-    """A forked worker inherits the caller's executor and callback, and must use neither."""
+    """Run a task without the executor and callback that a forked worker inherits."""
     with running(None, None):
         return task(item)

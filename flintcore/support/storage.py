@@ -40,12 +40,13 @@ def read_whole(path: str, most: int) -> bytes:
     content = bytearray()
     try:
         with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
             # In parts, since one read would reserve all the room that it is allowed.
-            while len(content) <= most and (part := file.read(_PART_BYTES)):
+            while max(size, len(content)) <= most and (part := file.read(_PART_BYTES)):
                 content += part
     except OSError as error:
         raise InputError(f"cannot read {path!r}: {error.strerror}") from None
-    if len(content) > most:
+    if max(size, len(content)) > most:
         raise InputError(f"cannot read {path!r}: such a file has at most {most} bytes")
     return bytes(content)
 

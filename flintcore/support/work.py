@@ -70,7 +70,7 @@ def spend_on_fraction(above: int, below: int) -> None:
 
 
 def remembered(size: int) -> Callable[[Function], Function]:
-    """A cache of recent results that a meter pays for once, whether or not they were there."""
+    """Cache recent results. A meter is charged once for each, whether it was cached or not."""
 
     def decorate(function: Function) -> Function:
         cache: OrderedDict[Hashable, tuple[Any, float]] = OrderedDict()
