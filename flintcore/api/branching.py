@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from flintcore.api import records
 from flintcore.api.derived import restated
-from flintcore.api.record_format import FORMAT, Record
+from flintcore.api.record_format import Record
 from flintcore.api.solution import Solution, solution_of
 from flintcore.api.solving import hints_of
+from flintcore.api.tabular import Tabular, written_csv
 from flintcore.errors import InputError, LimitReached
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Functional
-from flintcore.expressions.printing import html_table
 from flintcore.numbers.values import Exact
 from flintcore.numeric.accuracy import working_bits
 from flintcore.numeric.branches.diagram import Diagram, column, start_of, switched, traced
@@ -32,7 +32,6 @@ from flintcore.problem.fields import constants_of, name_of, text_of
 from flintcore.problem.statement import check_used
 from flintcore.problem.verb_checks import check_problem
 from flintcore.series.floats import Breakdown
-from flintcore.support.latex import latex_table
 from flintcore.support.limits import (
     MAX_LEVEL,
     brief,
@@ -40,7 +39,7 @@ from flintcore.support.limits import (
     check_nodes,
 )
 from flintcore.support.runtime import ProgressCallback, job, running, working_precision
-from flintcore.support.storage import csv_text, write_whole
+from flintcore.support.storage import write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,7 +54,7 @@ _ENDINGS = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Branch:
+class Branch(Tabular):
     """`branch[text]` is a list of floats: the constant or any quantity, in order along the branch.
 
     `folds` and `branch_points` are in the same order. Each is a `Solution` of an extended system,
@@ -135,16 +134,11 @@ class Branch:
     def to_csv(self, path: Any = None, quantities: Sequence[str] = ()) -> str:
         """The constant, the parameters and any further quantities at each point."""
         columns = self._columns(quantities)
-        text = csv_text(list(columns), zip(*columns.values(), strict=True))
-        if path is not None:
-            write_whole(path, text.encode())
-        return text
+        return written_csv(path, list(columns), zip(*columns.values(), strict=True))
 
     def _record(self, quantities: Sequence[str] = ()) -> Record:
         return {
-            "format": FORMAT,
-            "kind": "branch",
-            **records.reading(self.problem),
+            **records.opening("branch", self.problem),
             "digits": self.digits,
             "constant": self.constant,
             **self._call,
@@ -166,9 +160,8 @@ class Branch:
         found = ((event.kind, next(solutions[event.kind])) for event in self._diagram.events)
         return [["point", *names], *([kind, *(str(s[n]) for n in names)] for kind, s in found)]
 
-    def to_latex(self) -> str:
-        header, *rows = self._table()
-        return latex_table(header, rows)
+    def _caption(self) -> str:
+        return self._summary()
 
     def _summary(self) -> str:
         if self.closed:
@@ -181,9 +174,7 @@ class Branch:
         return f"A branch of {len(self)} points, from {first} to {last}."
 
     def __str__(self) -> str:
-        table = self._table()
-        widths = [max(map(len, cells)) for cells in zip(*table, strict=True)]
-        rows = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        rows = self._lines()
         return "\n".join(
             [self._summary(), *(rows if rows[1:] else ["It has no fold or branch point."])]
         )
@@ -191,10 +182,6 @@ class Branch:
     def __repr__(self) -> str:
         counts = f"{len(self.folds)} fold(s), {len(self.branch_points)} branch point(s)"
         return f"<Branch in {self.constant}: {len(self)} points, {counts}>"
-
-    def _repr_html_(self) -> str:
-        header, *rows = self._table()
-        return html_table(header, rows, self._summary())
 
 
 def branch(

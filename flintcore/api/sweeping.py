@@ -6,7 +6,6 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from itertools import islice, zip_longest
 from typing import TYPE_CHECKING, Any, overload
 
 from flintcore.api import records
@@ -15,27 +14,23 @@ from flintcore.api.record_format import FORMAT
 from flintcore.api.solution import Solution, solution_of
 from flintcore.api.solving import TAKES
 from flintcore.api.sweep_steps import Steps
+from flintcore.api.tabular import Tabular, written_csv
 from flintcore.errors import FlintcoreError, InputError, NoSolution
-from flintcore.expressions.printing import html_table
 from flintcore.numbers.values import Estimate, Exact
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.problem import Problem
 from flintcore.problem.fields import name_of, text_of
 from flintcore.problem.statement import check_used
 from flintcore.problem.verb_checks import check_problem
-from flintcore.support.latex import latex_table
 from flintcore.support.limits import (
     MAX_LEVEL,
-    MAX_POINTS,
     brief,
-    check_constant,
     check_digits,
     check_nodes,
-    check_points,
-    exact_number,
+    check_values,
 )
 from flintcore.support.runtime import ProgressCallback, isolated, job, parallel_map, running
-from flintcore.support.storage import csv_text, write_whole
+from flintcore.support.storage import write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +58,7 @@ class SweepRow:
 
 
 @dataclass(frozen=True)
-class Sweep(Sequence[SweepRow]):
+class Sweep(Tabular, Sequence[SweepRow]):
     """The rows of `sweep`. `rows["E"]` is a column: any quantity, with nan where a row failed."""
 
     constant: str
@@ -122,10 +117,6 @@ class Sweep(Sequence[SweepRow]):
         imag = [math.nan if math.isnan(z.real) else z.imag for z in column]
         return {f"Re({text})": [z.real for z in column], f"Im({text})": imag}
 
-    def to_latex(self) -> str:
-        header, *rows = self._table()
-        return latex_table(header, rows)
-
     def save(self, path: Any) -> None:
         """Write the JSON of --json, a line for each row, which `load_result` reads."""
         lines = (
@@ -150,10 +141,7 @@ class Sweep(Sequence[SweepRow]):
             + [str(row.error or "")] * has_errors
             for row in self.rows
         )
-        text = csv_text([self.constant, *names] + ["error"] * has_errors, rows)
-        if path is not None:
-            write_whole(path, text.encode())
-        return text
+        return written_csv(path, [self.constant, *names] + ["error"] * has_errors, rows)
 
     def _table(self) -> list[list[str]]:
         names = self._names()
@@ -162,17 +150,6 @@ class Sweep(Sequence[SweepRow]):
             + ([str(row.error)] if row.error else [str(row.parameters.get(n, "")) for n in names])
             for row in self.rows
         ]
-
-    def __str__(self) -> str:
-        table = self._table()
-        # A last cell needs no padding, and may be a long error.
-        columns = zip_longest(*(row[:-1] for row in table), fillvalue="")
-        widths = [max(map(len, column)) for column in columns]
-        return "\n".join("  ".join([*map(str.ljust, row[:-1], widths), row[-1]]) for row in table)
-
-    def _repr_html_(self) -> str:
-        header, *rows = self._table()
-        return html_table(header, rows)
 
 
 def sweep(
@@ -235,11 +212,7 @@ def sweep_rows(
         name_of(constant, "a constant"),
     )
     check_used(stated, [name])
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
-        raise InputError(f"values must be a list of numbers, not {brief(values)}")
-    given = list(islice(values, MAX_POINTS + 1))
-    check_points(len(given))
-    points = [Exact(check_constant(exact_number(value))) for value in given]
+    points = [*map(Exact, check_values(values))]
 
     def rows() -> Generator[SweepRow, None, None]:
         with running(progress, executor), job("sweeping", len(points)) as advance:
