@@ -2,13 +2,13 @@
 
 #include "numbers.h"
 
-#define INTERFACE 7 /* as in __init__.py, which ignores a module built from other sources */
+#define INTERFACE 8 /* as in __init__.py, which ignores a module built from other sources */
 
 extern PyMethodDef taylor_methods[], sweep_methods[], order_basis_methods[], linear_cell_methods[], prufer_methods[];
-extern PyMethodDef linear_sweep_methods[];
+extern PyMethodDef linear_sweep_methods[], collocation_methods[], collocation_program_methods[];
 
 static PyMethodDef *const tables[] = {taylor_methods, sweep_methods, order_basis_methods, linear_cell_methods, prufer_methods,
-                                      linear_sweep_methods};
+                                      linear_sweep_methods, collocation_methods, collocation_program_methods};
 
 static PyModuleDef definition = {
     PyModuleDef_HEAD_INIT, "_kernel", "Inner loops on power series.", 0, NULL, NULL, NULL, NULL, NULL,
