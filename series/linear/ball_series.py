@@ -20,6 +20,8 @@ Values = Mapping[Expr, acb]  # of the parameters
 
 def size_of(z: acb | arb) -> float:
     """About log2 |z|, of the midpoint."""
+    if 1e-300 < (size := abs(complex(z) / 2)) < math.inf:
+        return math.log2(size) + 1
     mantissa, exponent = z.mid().abs_upper().man_exp()
     return int(exponent) + math.log2(int(mantissa)) if mantissa else -math.inf
 

@@ -18,7 +18,7 @@ from flintcore.expressions.graph import (
     walk,
 )
 from flintcore.series.linear.ball_series import Values, constants, series_of
-from flintcore.series.linear.fractions import is_rational, over_one_denominator
+from flintcore.series.linear.fractions import MAX_POWER, degree, is_rational, over_one_denominator
 
 Matrix = tuple[tuple[Expr, ...], ...]
 _MAX_DEGREE = 256
@@ -54,6 +54,7 @@ class Form:
         self.is_separated = all(each.leaves <= {VARIABLE} for each in self.factors)
         self.is_constant = all(each.is_constant for each in self.factors)
         self.is_rational = all(map(is_rational, self.factors))
+        self.is_polynomial = self.is_separated and max(map(degree, self.factors)) <= MAX_POWER
 
     @cached_property
     def exponents(self) -> tuple[Expr, ...]:

@@ -3,6 +3,7 @@
 Whatever is no sum, product or whole power counts as an independent variable, called an atom.
 """
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -25,7 +26,7 @@ from flintcore.expressions.graph import (
 from flintcore.numbers.balls import from_fmpq, to_fmpq
 from flintcore.support.work import spend
 
-_MAX_POWER = 32  # a higher one is not multiplied out
+MAX_POWER = 32  # a higher one is not multiplied out
 _MAX_PRODUCTS = 250_000  # of terms, in one product of polynomials
 
 
@@ -36,6 +37,20 @@ def is_rational(expr: Expr) -> bool:
         for node in walk([expr])
         if VARIABLE in node.leaves
     )
+
+
+def degree(expr: Expr) -> float:
+    """At least that of a polynomial in the variable. It is infinite for anything else."""
+    found: dict[Expr, float] = {}
+    for node in walk([expr]):
+        inner = [found[each] for each in node.args]
+        if VARIABLE not in node.leaves or node is VARIABLE:
+            found[node] = node is VARIABLE
+        elif node.op in ("add", "mul"):
+            found[node] = max(inner) if node.op == "add" else sum(inner)
+        else:
+            found[node] = inner[0] * count if (count := split_power(node)[1]) > 1 else math.inf
+    return found[expr]
 
 
 def over_one_denominator(exprs: Sequence[Expr], every_pole: bool = False) -> list[Expr]:
@@ -105,7 +120,7 @@ def _operands(node: Expr, every_pole: bool) -> tuple[Expr, ...]:
         return node.args
     base, exponent = split_power(node)
     stays = exponent < 0 and base.leaves == {VARIABLE} and not (every_pole or is_rational(base))
-    return () if exponent == 1 or abs(exponent) > _MAX_POWER or stays else (base,)
+    return () if exponent == 1 or abs(exponent) > MAX_POWER or stays else (base,)
 
 
 def _without_tangents(expr: Expr) -> Expr:

@@ -8,6 +8,7 @@ from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 from flint import acb, arb
 
@@ -36,15 +37,6 @@ class Cell:
     series: Sequence[Sequence[acb]]
     scales: Sequence[int]
     bits: int
-
-    def with_bits(self, bits: int) -> "Cell":
-        if bits not in self._coarser:
-            self._coarser[bits] = Cell(self.terms, self.series, self.scales, bits)
-        return self._coarser[bits]
-
-    @cached_property
-    def _coarser(self) -> dict[int, "Cell"]:
-        return {}
 
     @cached_property
     def packed(self) -> tuple[bytes, bytes]:
@@ -84,21 +76,26 @@ class Swept:
         return found
 
 
-def sweep(cells: Sequence[Cell], weights: Sequence[acb], columns: Columns) -> Swept:
-    """At the precision of the cells, which must not exceed the working precision."""
+def sweep(
+    cells: Sequence[Cell], weights: Sequence[acb], columns: Columns, bits: Sequence[int] = ()
+) -> Swept:
+    """By default with the bits of the cells. The working precision must be at least as high."""
     if not cells or not columns:
         return Swept(columns, 0, ())
-    operations: list[float] = []
-    scaled = _rescaled(columns, [-each for each in cells[0].scales], operations)
-    ended = _compiled(cells, weights, scaled, operations) or _reference(
-        cells, weights, scaled, operations
-    )
+    operations, first = list[float](), 0
+    for own, run in groupby(bits or [cell.bits for cell in cells]):
+        part = cells[first : first + len(list(run))]
+        scaled = _rescaled(columns, [-each for each in part[0].scales], operations)
+        arguments = part, weights, scaled, own, operations
+        try:
+            ended = _compiled(*arguments) or _reference(*arguments)
+        except TooLong as failure:
+            raise TooLong(first + failure.index) from None
+        columns = [list(map(times_power_of_two, column, part[-1].scales)) for column in ended]
+        first += len(part)
     pairs = zip(operations[1::4], operations[2::4], strict=True)
-    return Swept(
-        [list(map(times_power_of_two, column, cells[-1].scales)) for column in ended],
-        int(sum(exponent for source, exponent in pairs if source == _SCALING)),
-        operations,
-    )
+    exponent = sum(exponent for source, exponent in pairs if source == _SCALING)
+    return Swept(columns, int(exponent), operations)
 
 
 def _rescaled(columns: Columns, shifts: Sequence[int], operations: list[float]) -> Columns:
@@ -115,7 +112,11 @@ def _rescaled(columns: Columns, shifts: Sequence[int], operations: list[float]) 
 
 
 def _reference(
-    cells: Sequence[Cell], weights: Sequence[acb], columns: Columns, operations: list[float]
+    cells: Sequence[Cell],
+    weights: Sequence[acb],
+    columns: Columns,
+    bits: int,
+    operations: list[float],
 ) -> Columns:
     scales = cells[0].scales
     for index, cell in enumerate(cells):
@@ -123,7 +124,7 @@ def _reference(
         columns, scales = _rescaled(columns, shifts, operations), cell.scales
         rows = combined(len(scales), cell.terms, cell.series, weights)
         for j, column in enumerate(columns):
-            terms = solution_terms(rows, column, cell.bits - _NOISE_BITS, most_terms(cell.bits))
+            terms = solution_terms(rows, column, bits - _NOISE_BITS, most_terms(cell.bits))
             if terms is None:
                 raise TooLong(index)
             column = [sum(each, acb(0)) for each in terms]
@@ -138,18 +139,22 @@ def _reference(
 
 
 def _compiled(
-    cells: Sequence[Cell], weights: Sequence[acb], columns: Columns, operations: list[float]
+    cells: Sequence[Cell],
+    weights: Sequence[acb],
+    columns: Columns,
+    bits: int,
+    operations: list[float],
 ) -> Columns | None:
     """None if there is no kernel, or a number is out of its range."""
     if getattr(KERNEL, "LIMB_BITS", 0) != LIMB_BITS or not hasattr(KERNEL, "linear_sweep"):
         return None
-    bits, size = cells[0].bits, len(columns[0])
+    size, widths = len(columns[0]), [each // LIMB_BITS + 1 for each in (bits, cells[0].bits)]
     try:
         numbers = _pack(weights, bits), _pack([z for column in columns for z in column], bits)
         packed = [cell.packed for cell in cells]
     except OverflowError:
         return None
-    found = KERNEL.linear_sweep(bits // LIMB_BITS + 1, size, most_terms(bits), packed, *numbers)  # type: ignore[union-attr]
+    found = KERNEL.linear_sweep(*widths, size, most_terms(cells[0].bits), packed, *numbers)  # type: ignore[union-attr]
     if isinstance(found, int):
         raise TooLong(found)
     if found is None:
@@ -162,9 +167,9 @@ def _compiled(
 def _pack(numbers: Sequence[acb], bits: int) -> bytes:
     """Each part as an integer multiple of 2^-bits, with one limb for its whole part."""
     parts, length = [], (bits + LIMB_BITS) // 8
-    for z in numbers:
+    for z in map(acb.mid, numbers):
         for part in (z.real, z.imag):
-            mantissa, exponent = part.mid().man_exp()
+            mantissa, exponent = part.man_exp()
             if (shift := int(exponent) + bits) > bits + LIMB_BITS:
                 raise OverflowError
             whole = (

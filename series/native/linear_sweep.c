@@ -30,6 +30,7 @@ typedef struct {
 typedef struct {
     Work work;
     int width, size, columns, most;
+    int stored; /* the width of the cells' numbers, whose low limbs may be left unread */
     int run; /* of small terms, which ends a series on the current cell */
     int is_too_long;
     limb *weights, *basis; /* weight 0 is 1 */
@@ -43,6 +44,7 @@ typedef struct {
     limb *inverses;        /* 1/k */
     int inverse_count;
     double *operations, *next;
+    double *floats;        /* with one limb of fraction: the coefficients, states and slopes */
 } Sweep;
 
 /* Columns 0 to width + 1 of a sum have the places -width to 1: one below the last limb. */
@@ -97,6 +99,13 @@ INLINE void add_product(Sum *sum, const limb *a, const limb *b, const int width)
         sum->real[c] += real;
         sum->imag[c] += both;
     }
+}
+
+/* Whether z is less than so many units of the last place. */
+INLINE int is_below(const limb *z, limb units, const int width) {
+    limb high = 0;
+    for (int a = 1; a < width; a++) high |= z[a] | z[width + a];
+    return !high && llabs(z[0]) + llabs(z[width]) < units;
 }
 
 INLINE void add_number(Sum *sum, const limb *z, const int width) {
@@ -218,8 +227,9 @@ static void invert(Sweep *s, limb *x, const limb *b) {
 
 static void read_cell(Sweep *s, const int *words, Py_ssize_t term_count, PyObject *data) {
     const int width = s->width;
-    const Py_ssize_t each = width * (LIMB_BITS / 8), total = PyBytes_GET_SIZE(data) / each / 2;
+    const Py_ssize_t each = s->stored * (LIMB_BITS / 8), total = PyBytes_GET_SIZE(data) / each / 2;
     const unsigned char *bytes = (const unsigned char *)PyBytes_AS_STRING(data);
+    if (total) bytes += (s->stored - width) * (LIMB_BITS / 8);
     Py_ssize_t used = 0;
     for (Py_ssize_t k = 0; k < 2 * total; k++) read_real(bytes + k * each, s->numbers + k * width, width);
     for (s->term_count = 0; s->term_count < term_count; words += 4) {
@@ -227,10 +237,11 @@ static void read_cell(Sweep *s, const int *words, Py_ssize_t term_count, PyObjec
         int is_valid = 0 <= term.row && term.row < s->size && 0 <= term.column && term.column <= s->size;
         is_valid = is_valid && 0 <= term.weight && term.weight < s->weight_count;
         require(&s->work, is_valid && 0 <= term.count && term.count <= total - used, "a term is out of range");
+        used += term.count;
+        while (term.count && is_below(term.terms + 2 * width * (term.count - 1), 3, width)) term.count--;
         if (term.count > s->most) give_up(&s->work);
         if (term.column == s->size)
             for (int k = 0; k < term.count; k++) negate(term.terms + 2 * width * k, width);
-        used += term.count;
         s->terms[s->term_count++] = term;
     }
     for (int row = 0; row < s->size; row++) {
@@ -345,9 +356,7 @@ INLINE void advance_at(Sweep *s, limb *column, const int width) {
                 sum.imag[c] = imag;
             }
             store(s, &sum, term, width);
-            limb high = 0;
-            for (int a = 1; a < width; a++) high |= term[a] | term[width + a];
-            if (high || llabs(term[0]) + llabs(term[width]) >= NOISE) small = 0;
+            if (!is_below(term, NOISE, width)) small = 0;
         }
         require(&s->work, t == end, "expected the terms in order");
     }
@@ -358,9 +367,48 @@ INLINE void advance_at(Sweep *s, limb *column, const int width) {
     }
 }
 
+/* The same in doubles, which hold nearly as much as one limb of fraction does. */
+static void advance_in_doubles(Sweep *s, limb *column) {
+    const int size = s->size, room = 2 * (s->most + 1);
+    double *states = s->floats, *slopes = states + size * room, *numbers = slopes + size * room, *next = numbers;
+    const Term *const end = s->terms + s->term_count;
+    int longest = 0, small = 0, k;
+    for (const Term *t = s->terms; t < end; t++) {
+        longest = (int)larger(longest, t->count);
+        for (int l = 0; l < 2 * t->count; l++) *next++ = to_double(t->terms + 2 * l, 2);
+    }
+    for (int r = 0; r < 2 * size; r++) states[r / 2 * room + r % 2] = to_double(column + 2 * r, 2);
+    for (k = 0; k <= longest || small < s->run; k++) {
+        if ((s->is_too_long = k == s->most)) return;
+        const Term *t = s->terms;
+        const double *a = numbers, inverse = 1.0 / (k + 1);
+        small++;
+        for (int i = 0; i < size; i++) {
+            double real = 0, imag = 0, *slope = slopes + i * room + 2 * k, *term = states + i * room + 2 * k + 2;
+            for (; t < end && t->row == i; a += 2 * t++->count) {
+                const int is_slope = t->column == size, last = 2 * (k < t->count - 1 ? k : t->count - 1);
+                const double *b = is_slope ? slope : states + t->column * room + 2 * k;
+                for (int l = 2 * is_slope; l <= last; l += 2) {
+                    real += a[l] * b[-l] - a[l + 1] * b[1 - l];
+                    imag += a[l] * b[1 - l] + a[l + 1] * b[-l];
+                }
+            }
+            term[0] = (slope[0] = real) * inverse;
+            term[1] = (slope[1] = imag) * inverse;
+            if ((s->is_too_long = !(fabs(real) + fabs(imag) < BASE / 4))) return;
+            if (fabs(term[0]) + fabs(term[1]) >= (double)NOISE / BASE) small = 0;
+        }
+    }
+    for (int r = 0; r < 2 * size; r++) {
+        double total = 0;
+        for (int l = k; l >= 0; l--) total += states[r / 2 * room + 2 * l + r % 2];
+        set_double(s, column + 2 * r, total);
+    }
+}
+
 /* The compiler unrolls the loops of the short widths. */
 static void advance(Sweep *s, limb *column) {
-    if (s->width == 2) advance_at(s, column, 2);
+    if (s->width == 2) advance_in_doubles(s, column);
     else if (s->width == 3) advance_at(s, column, 3);
     else if (s->width == 4) advance_at(s, column, 4);
     else advance_at(s, column, s->width);
@@ -414,7 +462,7 @@ static void separate(Sweep *s, int j) {
 static PyObject *run(Sweep *s, PyObject *cells, PyObject *weights, PyObject *basis) {
     Work *work = &s->work;
     if (setjmp(work->exit)) return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
-    require(work, s->width > 1 && s->size > 0 && s->most > 0, "expected positive sizes");
+    require(work, s->width > 1 && s->stored >= s->width && s->size > 0 && s->most > 0, "expected positive sizes");
     if (s->width > MAX_WIDTH || s->size > MAX_SIZE || s->most > MAX_PRODUCTS) give_up(work);
     const int size = s->size, stride = 2 * s->width;
     Py_ssize_t count, cell_count = PyList_GET_SIZE(cells);
@@ -437,6 +485,7 @@ static PyObject *run(Sweep *s, PyObject *cells, PyObject *weights, PyObject *bas
         s->entries = reserve(work, smaller(most_words / 4, size * (size + 1)) * s->most * stride + 1, sizeof(limb));
     s->states = reserve(work, (Py_ssize_t)size * (s->most + 1) * stride, sizeof(limb));
     s->slopes = reserve(work, (Py_ssize_t)size * (s->most + 1) * stride, sizeof(limb));
+    s->floats = reserve(work, 4 * (Py_ssize_t)size * (s->most + 1) + most_bytes / (LIMB_BITS / 8), sizeof(double));
     s->inverses = reserve(work, (Py_ssize_t)s->most * s->width, sizeof(limb));
     s->next = s->operations = reserve(work, 2 * cell_count * s->columns * (s->columns + 1) + 1, sizeof(double));
     const int *old = NULL;
@@ -468,7 +517,7 @@ static PyObject *run(Sweep *s, PyObject *cells, PyObject *weights, PyObject *bas
 static PyObject *py_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     Sweep s = {0};
     PyObject *cells, *weights, *basis;
-    if (!PyArg_ParseTuple(args, "iiiO!SS", &s.width, &s.size, &s.most, &PyList_Type, &cells, &weights, &basis))
+    if (!PyArg_ParseTuple(args, "iiiiO!SS", &s.width, &s.stored, &s.size, &s.most, &PyList_Type, &cells, &weights, &basis))
         return NULL;
     PyObject *result = run(&s, cells, weights, basis);
     release(&s.work);

@@ -4,7 +4,7 @@ Only the midpoints of the balls count. Everything is computed at the working pre
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -46,8 +46,8 @@ class FrobeniusSeries(Generic[Number]):
         polynomial: Any = arb_poly if isinstance(self.exponent, arb) else acb_poly
         size = (self.exponent * t.log()).exp()
         return [
-            (polynomial(own)(t) * size * t ** to_ball(-shear / self.end.step)).mid()
-            for own, shear in zip(self.terms, self.end.shear, strict=True)
+            (polynomial(own)(t) * size * t ** -arb(shift)).mid()
+            for own, shift in zip(self.terms, self.end.shifts, strict=True)
         ]
 
     def radius(self) -> float:
@@ -92,24 +92,23 @@ class Recurrence(Generic[Number]):
         self._factors: list[list[Number]] = factors
         self._weights: list[Number] = weights
 
-    def _rows(self, count: int | None) -> list[list[Any]]:
-        """Each B_ij and then d_i, as polynomials with d_i(0) = 1."""
+    def _rows(self, entries: Iterable[Any], zero: Any) -> list[list[Any]]:
+        """Each B_ij and then d_i, from the factors as polynomials or from their first terms."""
         form, size = self.end.form, self.end.form.size
-        polynomial: Any = arb_poly if isinstance(self._weights[0], arb) else acb_poly
-        rows = [[polynomial([])] * (size + 1) for _ in range(size)]
-        for (i, j, k), own in zip(form.terms, self._factors, strict=True):
-            rows[i][j] += polynomial(own[:count]) * self._weights[k]
+        rows = [[zero] * (size + 1) for _ in range(size)]
+        for (i, j, k), own in zip(form.terms, entries, strict=True):
+            rows[i][j] += own * self._weights[k]
         for i, row in enumerate(rows):
-            if row[size][0].contains(0):
-                raise NoSeries("the order of a singular end changes")
-            row[i] += row[size] * to_ball(self.end.shear[i] / self.end.step)
-            row[:] = [each * (1 / row[size][0]).mid() for each in row]
+            row[i] += row[size] * self.end.shifts[i]
         return rows
 
     @cached_property
     def leading(self) -> list[list[acb]]:
-        """B(0)."""
-        return [[acb(each[0]) for each in row[:-1]] for row in self._rows(1)]
+        """B(0) / d(0)."""
+        rows = self._rows((own[0] if own else 0 for own in self._factors), acb(0))
+        if any(row[-1].contains(0) for row in rows):
+            raise NoSeries("the order of a singular end changes")
+        return [[z / row[-1].mid() for z in row[:-1]] for row in rows]
 
     @cached_property
     def exponents(self) -> list[acb]:
@@ -138,10 +137,13 @@ class Recurrence(Generic[Number]):
             return None
         gaps = [complex(z - exponent) for z in self.exponents]
         resonant = {round(g.real) for g in gaps if abs(g - round(g.real)) < SAME_EXPONENT}
-        least = max(*resonant, _FEW_TERMS * self.end.root)
+        least = max(*resonant, 2 if reach else _FEW_TERMS * self.end.root)
         terms = [[self._number(z)] for z in vectors[index]]
         slopes = [[own[0] * exponent] for own in terms]
-        rows = self._rows(None if reach else least + 1)
+        polynomial: Any = arb_poly if isinstance(exponent, arb) else acb_poly
+        factors = (polynomial(own if reach else own[: least + 1]) for own in self._factors)
+        rows = self._rows(factors, polynomial([]))
+        rows = [[each * (1 / row[-1][0]).mid() for each in row] for row in rows]
         sums = [
             [
                 _convolution(-each if known is own else each, known)

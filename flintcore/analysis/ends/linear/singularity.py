@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
-from flint import acb, arb
+from flint import acb, arb, fmpq
 
 from flintcore.analysis.ends.chart import Chart, Values
 from flintcore.analysis.ends.family import Shape, with_roots
@@ -17,7 +17,7 @@ from flintcore.analysis.ends.scales import Ring, Undecided
 from flintcore.analysis.ends.transseries import EXACT, Part
 from flintcore.expressions.graph import VARIABLE, Expr, add, derivative, walk
 from flintcore.expressions.model import Place
-from flintcore.numbers.balls import to_ball
+from flintcore.numbers.balls import to_ball, to_fmpq
 from flintcore.series.linear.ball_series import constants
 from flintcore.series.linear.form import Form, Matrix, form_of
 from flintcore.support.runtime import working_precision
@@ -44,6 +44,11 @@ class RegularSingular:
     @property
     def chart(self) -> Chart:
         return self.problem.chart
+
+    @cached_property
+    def shifts(self) -> list[fmpq]:
+        """The shear as powers of t."""
+        return [to_fmpq(each / self.step) for each in self.shear]
 
     def x_at(self, t: float) -> arb:
         return self.chart.x_at(arb(t) ** to_ball(-1 / self.step), {}).real

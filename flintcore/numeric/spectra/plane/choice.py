@@ -55,12 +55,11 @@ class Choice:
         )
         ordered = numpy.take_along_axis(table, numpy.argsort((table * self.direction).real), 1)
         gaps = (ordered[:, count:, None] - ordered[:, None, :count]).reshape(len(table), -1)
+        # Unlike each gap, the product of their squares is analytic where two rates change places.
+        squares = ((gaps / (abs(gaps).max() or 1)) ** 2).prod(axis=1)
+        check_no_zero(squares, _BRANCH_POINT, 2 * min(count, table.shape[1] - count))
         if not ((gaps * self.direction).real > _LEAST_COSINE * abs(gaps)).all():
             raise NotAnalytic(_BRANCH_POINT)
-        # Unlike each gap, their product is analytic where two wanted rates change places.
-        check_no_zero(
-            (gaps / abs(gaps).max()).prod(axis=1), _BRANCH_POINT, min(count, table.shape[1] - count)
-        )
 
     def gap(self, rates: Any) -> complex:
         """The mean of the other rates, less that of those that are wanted."""

@@ -12,6 +12,7 @@ from flintcore.numeric.spectra.plane.modes import Mode
 from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root
 from flintcore.numeric.spectra.plane.scattering import Scattering, is_scattering
 from flintcore.numeric.spectra.plane.statement import Statement, read
+from flintcore.numeric.spectra.plane.tuning import MAX_BITS
 from flintcore.numeric.spectra.plane.winding import Rectangle
 from flintcore.series.floats import Breakdown
 from flintcore.support.limits import check_count
@@ -76,7 +77,7 @@ def resumed(model: Model, index: int, sketch: Mapping[str, Any]) -> Mode | Scatt
     scales = tuple(abs(float(scale)) for _, _, scale in sketch["plane"])
     size = check_count("a multiplicity", sketch["cluster"][1], 1, 64)
     member = check_count("a member of a cluster", sketch["cluster"][0], 0, size - 1)
-    bits = check_count("a precision", sketch["bits"], SEARCH_BITS, search.MAX_BITS)
+    bits = check_count("a precision", sketch["bits"], SEARCH_BITS, MAX_BITS)
     return Mode(Root(statement, rough, scales, size, member, bits - bits % SEARCH_BITS), index)
 
 

@@ -13,7 +13,7 @@ from flintcore.numeric.spectra.plane.formal import meets_limits
 from flintcore.numeric.spectra.plane.layout import SIDES, Layout
 from flintcore.numeric.spectra.plane.legs import Leg
 from flintcore.numeric.spectra.plane.rays import Ray
-from flintcore.numeric.spectra.plane.region import NotAnalytic, Region
+from flintcore.numeric.spectra.plane.region import NotAnalytic, Precision, Region
 from flintcore.numeric.spectra.plane.starts import Start
 from flintcore.numeric.spectra.plane.statement import Block
 from flintcore.series.linear.algebra import combination, determinant, dot
@@ -52,10 +52,10 @@ class Determinant:
             self.axis = [Leg(scaled, *ends) for scaled, ends in pieces]
         self.legs = {-1: [*self.starts[-1].legs, *self.axis], 1: list(self.starts[1].legs)}
 
-    def __call__(self, values: Values, bits: int | None = None) -> acb:
-        """The sweeps may have fewer bits than the region."""
+    def __call__(self, values: Values, precision: Precision | None = None) -> acb:
+        """By default with all the bits of the region."""
         with working_precision(self.region.precision):
-            matching = self.matching(values, bits)
+            matching = self.matching(values, precision)
             found = determinant(matching.matrix) * matching.factor
             if not found.mid().is_finite():
                 raise NotAnalytic("the determinant is not defined")
@@ -82,13 +82,13 @@ class Determinant:
         with working_precision(self.region.precision):
             return sum(start.vanishes(values) for start in self.starts.values())
 
-    def matching(self, values: Values, bits: int | None = None) -> Matching:
+    def matching(self, values: Values, precision: Precision | None = None) -> Matching:
         factor, starts, sweeps, ended = acb(1), {}, dict[int, list[Swept]](), {}
         for side in SIDES:
-            columns, own = self.starts[side].start(values)
+            columns, own = self.starts[side].start(values, precision.bits if precision else None)
             starts[side], sweeps[side] = columns, []
             for leg in self.legs[side]:
-                sweeps[side].append(swept := leg.sweep(values, columns, bits))
+                sweeps[side].append(swept := leg.sweep(values, columns, precision))
                 columns, own = swept.columns, times_power_of_two(own, -swept.exponent)
             factor, ended[side] = factor * own, columns
         both = [*ended[-1], *([-z for z in column] for column in ended[1])]

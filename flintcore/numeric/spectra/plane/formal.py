@@ -158,7 +158,7 @@ class Formal(Start):
         self, block: Block, side: int, region: Region, select: Selection, least: float
     ) -> None:
         self.block, self.side, self.region, self._select = block, side, region, select
-        self._last: tuple[Values, Basis] | None = None
+        self._last: tuple[Values, int, Basis] | None = None
         depth = -math.inf
         for values in (*region.samples[:: max(len(region.samples) // 4, 1)], region.reference):
             modes, columns = self.basis(values)
@@ -168,16 +168,14 @@ class Formal(Start):
                 depth = mode.solution.depth_for(region.accuracy, depth)
         self.count, self.place = len(columns), acb(modes[0].solution.position(depth).real)
 
-    def basis(self, values: Values) -> Basis:
-        if self._last is None or self._last[0] is not values:
-            self._last = (
-                values,
-                self._select(modes_at(self.block, self.side, values, self.region.bits)),
-            )
-        return self._last[1]
+    def basis(self, values: Values, bits: int | None = None) -> Basis:
+        own = max(bits or self.region.bits, _CHOICE_BITS)
+        if self._last is None or self._last[0] is not values or self._last[1] != own:
+            self._last = values, own, self._select(modes_at(self.block, self.side, values, own))
+        return self._last[2]
 
-    def start(self, values: Values) -> tuple[Columns, acb]:
-        modes, columns = self.basis(values)
+    def start(self, values: Values, bits: int | None = None) -> tuple[Columns, acb]:
+        modes, columns = self.basis(values, bits)
         states = [[z.mid() for z in mode.at(self.place)] for mode in modes]
         return [combination(states, each) for each in columns], acb(1)
 

@@ -64,9 +64,9 @@ class SeriesStart(Start):
         leading = [[own[0] for own in each.terms[::-1]] for each in self.solutions(reference)]
         self._rows = Minor.of(leading, self.count).columns
 
-    def start(self, values: Values) -> tuple[Columns, acb]:
+    def start(self, values: Values, bits: int | None = None) -> tuple[Columns, acb]:
         recurrence = self._recurrence(values)
-        found = self._solutions(recurrence, self.reach)
+        found = self._solutions(recurrence, self.reach, bits)
         factor = 1 / determinant([[each.terms[-1 - j][0] for j in self._rows] for each in found])
         if self.choice is not None:
             # The series has a pole wherever another exponent exceeds its own by a whole number.
@@ -115,11 +115,11 @@ class SeriesStart(Start):
         return recurrence
 
     def _solutions(
-        self, recurrence: Recurrence[acb], reach: float | None = None
+        self, recurrence: Recurrence[acb], reach: float | None = None, bits: int | None = None
     ) -> list[FrobeniusSeries[acb]]:
         chosen = _indexed(self._exponents(recurrence)[0]) if self.choice else self._fixed
         try:
-            found = [recurrence.solution(*each, reach, None, not self.choice) for each in chosen]
+            found = [recurrence.solution(*each, reach, bits, not self.choice) for each in chosen]
         except NoSeries as failure:
             raise NotAnalytic(str(failure)) from None
         if None in found:

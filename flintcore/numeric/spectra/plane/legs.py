@@ -1,13 +1,25 @@
 """A straight part of a path, cut into cells that suit a whole region of the parameters."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from operator import mul
+from typing import NamedTuple
 
 import numpy
-from flint import acb, arb
+from flint import acb, acb_poly, arb
 
-from flintcore.numeric.spectra.plane.region import NotAnalytic, Region, check_no_zero
+from flintcore.expressions.graph import Expr
+from flintcore.numeric.spectra.plane.region import NotAnalytic, Precision, Region, check_no_zero
+from flintcore.numeric.spectra.plane.tuning import (
+    LARGEST,
+    LEAST_SHARE,
+    MAX_CELLS,
+    MAX_GROWTH,
+    MAX_STEPS,
+    RADIUS_SHARE,
+    RADIUS_TERMS,
+    SHRINK,
+)
 from flintcore.series.floats import Breakdown
 from flintcore.series.linear.ball_series import (
     Values,
@@ -17,20 +29,17 @@ from flintcore.series.linear.ball_series import (
     times_power_of_two,
 )
 from flintcore.series.linear.form import Form, combined
+from flintcore.series.linear.fractions import MAX_POWER
 from flintcore.series.linear.recurrence import solution_terms
-from flintcore.series.linear.sweep import Cell, Columns, Swept, TooLong, most_terms, sweep
-
-MAX_CELLS = 5000
-_STEADY = 50  # cells, over which a length that has hardly changed is taken to stay
-_MAX_SPLITS = 40  # in one sweep
-_MAX_GROWTH = 30  # of a solution on a cell, in e-folds: the kernel's whole part has 55 bits
-_RADIUS_SHARE = 0.45  # of the distance to the nearest zero of a denominator
-_RADIUS_TERMS = 12
-_SHRINK = 0.85
-_LEAST_SHARE = 0.2  # of a trial step; below it the series are computed again
-_LONG = 300  # bits, beyond which the kernel gains from short coefficients
-_SHORT_BITS = 6
-_LARGE = 200.0  # log2 of a size that stands for any larger one
+from flintcore.series.linear.sweep import (
+    LIMB_BITS,
+    Cell,
+    Columns,
+    Swept,
+    TooLong,
+    most_terms,
+    sweep,
+)
 
 
 class Shape(NamedTuple):
@@ -54,56 +63,71 @@ class Scaled:
         self.sizes = [math.ceil(each) if math.isfinite(each) else 0 for each in largest]
         self.sizes[0] = 0
         self.table = numpy.array([[complex(z) for z in self._divided(row)] for row in table])
+        self.count = 2 * region.bits // 3 + 12  # of a series: a cell spans a third of its radius
+        if form.is_polynomial:
+            self.count = MAX_POWER + 2
+            whole = series_of(form.factors, {}, acb(0), acb(1), self.count)
+            self._polynomials = list(map(acb_poly, whole))
 
     def weights(self, values: Values) -> list[acb]:
         return self._divided(constants(self.form.weights, values))
 
-    def floats(self, values: Values) -> list[complex]:
-        return [complex(z) for z in self.weights(values)]
+    def series(
+        self, values: Values, point: acb, step: acb, more: Sequence[Expr] = ()
+    ) -> list[list[acb]]:
+        """Of the factors, and of any more expressions, at point + step t."""
+        if self.form.is_polynomial:
+            line = acb_poly([point, step])
+            return [each(line).coeffs() for each in self._polynomials]
+        series = series_of((*self.form.factors, *more), values, point, step, self.count)
+        if not all(each[0].is_finite() for each in series if each):
+            raise NotAnalytic(f"the equations are singular at {place_text(point)}")
+        return series
 
     def _divided(self, weights: Sequence[acb]) -> list[acb]:
         return [times_power_of_two(z, -size) for z, size in zip(weights, self.sizes, strict=True)]
 
 
 class Leg:
-    def __init__(self, scaled: Scaled, start: acb, end: acb) -> None:
+    def __init__(
+        self,
+        scaled: Scaled,
+        start: acb,
+        end: acb,
+        damping: Callable[[complex], float] | None = None,
+    ) -> None:
+        """The steps beyond a point damp an error that is made there by `damping` bits."""
         self.scaled, self.form, self.bits = scaled, scaled.form, scaled.region.bits
-        self._count = most_terms(self.bits) if self.form.is_rational else 2 * self.bits // 3 + 12
-        self.shapes: list[Shape] = []
-        self.cells: list[Cell] = []
+        self._damping, self.shapes, self.cells = damping, list[Shape](), list[Cell]()
         point, left = start.mid(), abs(end - start).mid()
-        least, length = left * arb(2) ** -(self.bits + 100), left
+        least, length = left * arb((1, -self.bits - 100)), left
         while left > 0:
             is_last = length >= left
             trial = ((end - point) * (1 if is_last else length / left)).mid()
-            shape, series, share = self._fitted(point, trial)
-            if self.bits > _LONG and self.form.is_rational and not (is_last and share == 1):
-                shape = shape._replace(step=_shortened(point + shape.step, shape.step) - point)
-                series = self._series(scaled.region.reference, point, shape.step)
+            shape, series, share = self._fitted(point, trial, is_last)
             self.shapes.append(shape)
             self.cells.append(self._cell(shape, series))
             if is_last and shape.step is trial:
                 break
-            point, length = (
-                (point + shape.step).mid(),
-                abs(shape.step).mid() * (1.3 if share < 1 else 3),
-            )
-            left = abs(end - point).mid()
-            if length < least or length < abs(point) * arb(2) ** -60:
+            point, length = (point + shape.step).mid(), abs(shape.step).mid()
+            left, length = abs(end - point).mid(), length * (1.3 if share < 1 else 3)
+            if length < least or length < abs(point) * arb((1, -60)):
                 raise NotAnalytic(f"the equations are singular near {place_text(point)}")
-            earlier = abs(self.shapes[max(len(self.shapes) - _STEADY, 0)].step)
-            is_steady = len(self.shapes) > _STEADY and 0.5 < abs(shape.step) / earlier < 2
+            # A length that has hardly changed for a hundredth of the limit is taken to stay.
+            earlier = self.shapes[: -MAX_CELLS // 100]
+            is_steady = earlier and 0.5 < abs(shape.step / earlier[-1].step) < 2
             if len(self.cells) > MAX_CELLS or (is_steady and left > 4 * MAX_CELLS * length):
                 raise Breakdown(f"the solutions vary too fast: {MAX_CELLS} steps are not enough")
 
-    def sweep(self, values: Values, columns: Columns, bits: int | None = None) -> Swept:
-        weights = self.scaled.weights(values)
-        for _ in range(_MAX_SPLITS):
+    def sweep(self, values: Values, columns: Columns, precision: Precision | None = None) -> Swept:
+        weights, (bits, least) = self.scaled.weights(values), precision or (self.bits, self.bits)
+        for _ in range(MAX_STEPS):
+            listed = [bits] * len(self.cells)
+            if self._damping is not None and least < bits:
+                saved = (self._damping(complex(each.point + each.step)) for each in self.shapes)
+                listed = [max(bits - LIMB_BITS * int(each / LIMB_BITS), least) for each in saved]
             try:
-                cells = self.cells_at(values)
-                return sweep(
-                    [c.with_bits(bits) for c in cells] if bits else cells, weights, columns
-                )
+                return sweep(self.cells_at(values), weights, columns, listed)
             except TooLong as failure:
                 self._split(failure.index)
         raise NotAnalytic("the series of the solutions do not converge")
@@ -111,7 +135,7 @@ class Leg:
     def cells_at(self, values: Values) -> list[Cell]:
         if self.form.is_separated:
             return self.cells
-        return [self._cell(each, self._series(values, *each[:2])) for each in self.shapes]
+        return [self._cell(each, self.scaled.series(values, *each[:2])) for each in self.shapes]
 
     def terms(self, cell: Cell, values: Values, state: Sequence[acb]) -> list[list[acb]]:
         """The Taylor series on a cell of the solution that starts there with this state."""
@@ -127,163 +151,168 @@ class Leg:
         ]
 
     def _split(self, index: int) -> None:
-        whole = self.shapes[index]
+        whole, reference = self.shapes[index], self.scaled.region.reference
         half = whole.step / 2
         shapes = [whole._replace(point=x, step=half) for x in (whole.point, whole.point + half)]
-        reference = self.scaled.region.reference
         self.shapes[index : index + 1] = shapes
         self.cells[index : index + 1] = [
-            self._cell(each, self._series(reference, each.point, half)) for each in shapes
+            self._cell(each, self.scaled.series(reference, each.point, half)) for each in shapes
         ]
 
-    def _series(self, values: Values, point: acb, step: acb, more: Any = ()) -> list[list[acb]]:
-        series = series_of((*self.form.factors, *more), values, point, step, self._count)
-        if not all(each[0].is_finite() for each in series if each):
-            raise NotAnalytic(f"the equations are singular at {place_text(point)}")
-        return series
-
     def _cell(self, shape: Shape, series: Sequence[Sequence[acb]]) -> Cell:
-        negligible, scaled = arb(2) ** -self.bits, []
+        negligible, scaled = arb((1, -self.bits)), []
         for (i, j, k), own in zip(self.form.terms, series, strict=False):
             exponent = self.scaled.sizes[k] - shape.row_sizes[i]
-            factor = acb(1)
             if j < self.form.size:
-                factor, exponent = shape.step, exponent + shape.scales[j] - shape.scales[i]
-            factor = times_power_of_two(factor, exponent)
+                factor = shape.step * arb((1, exponent + shape.scales[j] - shape.scales[i]))
+            else:
+                factor = acb(arb((1, exponent)))
             terms = [z * factor for z in own]
             while terms and terms[-1].mid().abs_upper() < negligible:
                 terms.pop()
             scaled.append(terms)
         return Cell(self.form.terms, scaled, shape.scales, self.bits)
 
-    def _fitted(self, point: acb, step: acb) -> tuple[Shape, list[list[acb]], float]:
+    def _fitted(self, point: acb, step: acb, is_last: bool) -> tuple[Shape, list[list[acb]], float]:
         """A cell from the point, at most as long as the step, with the series of the factors."""
-        for _ in range(_MAX_SPLITS):
-            series = self._series(self.scaled.region.reference, point, step, self.form.exponents)
+        reference = self.scaled.region.reference
+        for _ in range(MAX_STEPS):
+            series = self.scaled.series(reference, point, step, self.form.exponents)
             share, scales, row_sizes = self._share(series, point, step)
             if share < 1:
                 step = (step * share).mid()
-            if share >= _LEAST_SHARE:
+            if scales:
                 break
         else:
             raise NotAnalytic(f"the equations are singular near {place_text(point)}")
-        if share < 1:
-            powers = [arb(1)]
-            for _ in range(max(map(len, series))):
-                powers.append(powers[-1] * share)
-            series = [[z * p for z, p in zip(own, powers, strict=False)] for own in series]
+        if self.form.is_polynomial and (share < 1 or not is_last):
+            step = _shortened(point + step, step) - point
+            series = self.scaled.series(reference, point, step)
+        elif share < 1:
+            series = [acb_poly(own)(acb_poly([0, share])).coeffs() for own in series]
         return Shape(point, step, scales, row_sizes), series, share
 
     def _share(
         self, series: list[list[acb]], point: acb, step: acb
     ) -> tuple[float, tuple[int, ...], tuple[int, ...]]:
-        """The share of the step on which all series converge and no solution grows too much."""
-        form, size = self.form, self.form.size
-        lowest, share = self._denominators(series, point)
-        count = max(map(len, series))
-        logs = numpy.full((len(series), count), -numpy.inf)
-        for row, own in zip(logs, series, strict=True):
-            row[: len(own)] = [size_of(z) for z in own]
-        # A first scaling, as for derivatives, keeps these sizes within the range of floats.
-        length = size_of(step)
-        sizes = numpy.zeros((size, size + 1, count))
-        for (i, j, k), row in zip(form.terms, logs, strict=False):
-            shift = length * (1 + self.scaled.orders[i] - self.scaled.orders[j]) if j < size else 0
-            sizes[i, j] += 2 ** numpy.minimum(
-                row + (self.scaled.sizes[k] - lowest[i] + shift), _LARGE
-            )
-        exponents = 2 ** numpy.minimum(logs[len(form.terms) :], _LARGE)
-        # A series does not show a peak of exp(u) that lies beyond its last term.
-        real_parts = [abs(complex(own[0]).real) for own in series[len(form.terms) :]]
-        allowed = [part / 2 if part > 2 * self.bits else self._count / 4 for part in real_parts]
-        limit = min(4 + self.bits / 20, _MAX_GROWTH)
-        while True:
-            powers = share ** numpy.arange(count)
-            matrix = (sizes[:, :size] @ powers) * share
-            rate = float(abs(numpy.linalg.eigvals(matrix)).max())
-            if rate > limit:
-                share *= min(_SHRINK, max(limit / rate, _LEAST_SHARE / 2))
-            elif (exponents[:, 1:] @ powers[1:] > allowed).any():
-                share *= _SHRINK
-            else:
-                scales = _balanced(matrix, max(rate, 1.0), self.scaled.orders, share)
-                if count < self._count:
-                    break
-                last = (sizes[:, :, -4:] @ powers[-4:]) * numpy.outer(1 / scales, [*scales, 0])
-                rest = sizes[:, size, -4:] @ powers[-4:]
-                if max(last.max(), rest.max()) <= 2.0 ** -min(self.bits, 1000) and self._ends(
-                    logs, share
-                ):
-                    break
-                share *= _SHRINK
-            if share < _LEAST_SHARE:
-                return share, (), ()
-        whole = numpy.rint(numpy.log2(scales) - length * numpy.array(self.scaled.orders))
-        return share, tuple(map(int, whole)), tuple(map(round, lowest))
+        """The share of the step on which all series converge and no solution grows too much.
 
-    def _ends(self, logs: Any, share: float) -> bool:
-        """Whether the last terms are negligible at a precision beyond the range of floats."""
-        if self.bits <= 1000:
-            return True
-        shifted = logs + numpy.arange(logs.shape[1]) * math.log2(share)
-        return bool((shifted[:, -4:].max(axis=1) <= shifted.max(axis=1) - self.bits).all())
+        With it come the scales and sizes of a `Shape`, unless it is so small that the series
+        should be computed again.
+        """
+        form, size, orders = self.form, self.form.size, self.scaled.orders
+        (lowest, share), length = self._denominators(series, point), size_of(step)
+        # A first scaling, as for derivatives, keeps these sizes within the range of floats.
+        logs = [
+            [size_of(z) + shift for z in own]
+            for (i, j, k), own in zip(form.terms, series, strict=False)
+            for derived in [length * (1 + orders[i] - orders[j]) if j < size else 0]
+            for shift in [self.scaled.sizes[k] - lowest[i] + derived]
+        ]
+        entries = [
+            (i, j, _sizes(own)) for (i, j, _), own in zip(form.terms, logs, strict=True) if j < size
+        ]
+        # A series does not show a peak of exp(u) that lies beyond its last term.
+        peaks = [
+            (_sizes([-math.inf, *map(size_of, own[1:])]), abs(complex(own[0]).real))
+            for own in series[len(form.terms) :]
+        ]
+        limit = min(6 + self.bits / 16, MAX_GROWTH)
+        while share >= LEAST_SHARE:
+            matrix = [[0.0] * size for _ in range(size)]
+            for i, j, own in entries:
+                matrix[i][j] += share * _sum_at(own, share)
+            if (rate := _spectral_radius(matrix)) > limit:
+                share *= min(SHRINK, max(limit / rate, LEAST_SHARE / 2))
+                continue
+            scales = _balanced(matrix, max(rate, 1.0), orders, share)
+            last = (
+                own[k] + k * math.log2(share) + (scales[j] - scales[i] if j < size else 0)
+                for (i, j, _), own in zip(form.terms, logs, strict=True)
+                for k in range(self.scaled.count - 4, 0 if form.is_polynomial else len(own))
+            )
+            if all(each <= -self.bits for each in last) and all(
+                _sum_at(own, share) <= (real / 2 if real > 2 * self.bits else self.scaled.count / 4)
+                for own, real in peaks
+            ):
+                whole = (round(each - length * k) for each, k in zip(scales, orders, strict=True))
+                return share, tuple(whole), tuple(map(round, lowest))
+            share *= SHRINK
+        return share, (), ()
 
     def _denominators(self, series: list[list[acb]], point: acb) -> tuple[list[float], float]:
         """log2 of the least |d_i| over the region, and a share of the step short of their zeros."""
-        lowest, share = [], 1.0
-        for row in range(self.form.size):
-            parts = [
-                (term.weight, own[:_RADIUS_TERMS])
-                for term, own in zip(self.form.terms, series, strict=False)
-                if term[:2] == (row, self.form.size) and own
-            ]
-            top = max(
-                (size_of(own[0]) + self.scaled.sizes[k] for k, own in parts), default=-math.inf
-            )
+        rows: list[dict[int, list[acb]]] = [{} for _ in range(self.form.size)]
+        for (i, j, k), own in zip(self.form.terms, series, strict=False):
+            if j == self.form.size and own:
+                rows[i][k] = own[:RADIUS_TERMS]
+        lowest, share, sizes = [], 1.0, self.scaled.sizes
+        for parts in rows:
+            top = max((size_of(own[0]) + sizes[k] for k, own in parts.items()), default=-math.inf)
             if not math.isfinite(top):
                 raise NotAnalytic(f"the equations are singular at {place_text(point)}")
-            if len(parts) == 1 and parts[0][0] == 0 and len(parts[0][1]) == 1:
-                lowest.append(top)
-                continue
-            table = self.scaled.table if any(k for k, _ in parts) else self.scaled.table[:1]
-            terms = numpy.zeros((len(table), _RADIUS_TERMS), complex)
-            for k, own in parts:
-                floats = [
-                    complex(times_power_of_two(z, self.scaled.sizes[k] - round(top))) for z in own
-                ]
-                terms[:, : len(own)] += numpy.outer(table[:, k], floats)
-            if len(table) > 1 or not terms[0, 0]:
+            floats = {
+                k: [complex(times_power_of_two(z, sizes[k] - round(top))) for z in own]
+                for k, own in parts.items()
+            }
+            table = list(floats.values())
+            if any(parts):  # it holds a parameter
+                padded = [own + [0] * (RADIUS_TERMS - len(own)) for own in table]
+                terms = self.scaled.table[:, list(parts)] @ padded
                 check_no_zero(terms[:, 0], f"the equations are singular near {place_text(point)}")
-            lowest.append(round(top) + math.log2(abs(terms[:, 0]).min()))
-            share = min(share, _RADIUS_SHARE * min(_radius(each.tolist()) for each in terms[::2]))
+                top, table = round(top) + math.log2(abs(terms[:, 0]).min()), terms[::2].tolist()
+            lowest.append(top)
+            share = min(share, RADIUS_SHARE * min(map(_radius, table)))
         return lowest, share
 
 
+def _sizes(logs: Sequence[float]) -> list[float]:
+    return [2.0 ** min(each, LARGEST) for each in logs]
+
+
+def _sum_at(terms: Sequence[float], t: float) -> float:
+    total = 0.0
+    for each in reversed(terms):
+        total = total * t + each
+    return total
+
+
+def _spectral_radius(matrix: list[list[float]]) -> float:
+    """Of a matrix with no negative entry."""
+    if len(matrix) != 2:
+        return float(abs(numpy.linalg.eigvals(matrix)).max())
+    (a, b), (c, d) = matrix
+    return (a + d) / 2 + math.sqrt((a - d) ** 2 / 4 + b * c)
+
+
 def _shortened(point: acb, step: acb) -> acb:
-    """A point nearby with few bits, at which the kernel multiplies by short coefficients."""
-    unit = arb((1, math.floor(size_of(step)) - _SHORT_BITS))
+    """A point within 1% of the step with few bits, so that the kernel's coefficients are short."""
+    unit = arb((1, math.floor(size_of(step)) - 6))
     return acb(*((x / unit + 0.5).mid().floor() * unit for x in (point.real, point.imag)))
 
 
 def _radius(terms: list[complex]) -> float:
     """About the distance to the nearest zero of a series, by the root test on its reciprocal."""
     unit = max((abs(z / terms[0]) ** (1 / k) for k, z in enumerate(terms) if k), default=0.0)
-    if not 0 < unit < 2**_LARGE:
-        return math.inf if unit == 0 else 2**-_LARGE
-    scaled = [z / terms[0] * (1 / unit) ** k if unit > 1e-20 else 0 for k, z in enumerate(terms)]
+    if not 1e-20 < unit < 2**LARGEST:
+        return math.inf if unit < 1 else 2**-LARGEST
+    scaled = [-z / terms[0] * (1 / unit) ** k for k, z in enumerate(terms) if k]
     inverse = [1 + 0j]
-    for _ in scaled[1:]:
-        inverse.append(-sum(a * b for a, b in zip(scaled[1:], reversed(inverse), strict=False)))
-    growth = max(abs(z) ** (1 / k) for k, z in enumerate(inverse) if 2 * k >= len(terms))
+    for _ in range(1, RADIUS_TERMS):
+        inverse.append(sum(map(mul, scaled, reversed(inverse))))
+    growth = max(abs(inverse[k]) ** (1 / k) for k in range(RADIUS_TERMS // 2, RADIUS_TERMS))
     return 1 / (unit * growth) if growth else math.inf
 
 
-def _balanced(matrix: Any, rate: float, orders: Sequence[int], share: float) -> Any:
-    """Scales of the states with which no entry of a positive matrix much exceeds the rate."""
-    scales = (rate / share) ** numpy.array(orders, float)
+def _balanced(
+    matrix: list[list[float]], rate: float, orders: Sequence[int], share: float
+) -> list[float]:
+    """log2 of scales of the states with which no entry of the matrix much exceeds the rate."""
+    scales = [(rate / share) ** order for order in orders]
     for _ in orders:
-        scales = numpy.maximum(scales, (matrix * scales).max(axis=1) / rate)
-    return scales
+        pairs = zip(scales, matrix, strict=True)
+        scales = [max(own, max(map(mul, row, scales)) / rate) for own, row in pairs]
+    return list(map(math.log2, scales))
 
 
 def place_text(point: acb | complex, figures: int = 6) -> str:

@@ -14,7 +14,6 @@ from flintcore.expressions import display
 from flintcore.expressions.graph import VARIABLE, call, function
 from flintcore.expressions.model import Integral, PointValue
 from flintcore.expressions.printing import to_text
-from flintcore.numbers.balls import to_ball
 from flintcore.numeric.accuracy import Measured
 from flintcore.numeric.ends.tail import LocalTail
 from flintcore.numeric.spectra.plane.determinant import Determinant, Matching
@@ -22,7 +21,7 @@ from flintcore.numeric.spectra.plane.frobenius import SeriesStart
 from flintcore.numeric.spectra.plane.legs import place_text
 from flintcore.numeric.spectra.plane.profiles import rounding, series_of
 from flintcore.numeric.spectra.plane.rays import Ray
-from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root, values_at
+from flintcore.numeric.spectra.plane.refinement import Root, values_at
 from flintcore.numeric.spectra.plane.region import LOST_BITS, bits_for
 from flintcore.numeric.spectra.plane.solutions import PlaneSolution, measured, value_of
 from flintcore.series.linear.algebra import Minor, combination
@@ -43,7 +42,7 @@ class Mode(PlaneSolution):
     def __init__(self, root: Root, index: int = 0, notes: tuple[str, ...] = ()) -> None:
         super().__init__()
         self.root, self.statement, self.nodes = root, root.statement, index
-        self.model, self.extra_bits = root.statement.model, root.search_bits - SEARCH_BITS
+        self.model, self.extra_bits = root.statement.model, root.extra_bits
         self.notes = notes
 
     def explained(self) -> "Mode":
@@ -128,7 +127,7 @@ class Mode(PlaneSolution):
         start, x, block = determinant.starts[side], self.model.variable, determinant.block
         if isinstance(start, SeriesStart):
             end, chart = start.end, start.end.chart
-            shear = to_ball(end.shear[block.system.states.index(function(name))] / end.step)
+            shear = end.shifts[block.system.states.index(function(name))]
             powers = " or ".join(place_text(s.exponent - shear) for s in start.solutions(values))
             if chart.rate is not None:
                 t = to_text(call("exp", -end.step * chart.rate * VARIABLE), x)

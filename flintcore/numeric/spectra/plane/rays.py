@@ -6,7 +6,7 @@ Steps inwards along the ray damp every error, so the rates at its far end are st
 import cmath
 import math
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from operator import mul
 from typing import Any
@@ -46,6 +46,12 @@ class Route:
     vertices: list[complex]
     angle: float
     cost: float
+    distances: Any = (0.0,)  # along its last straight part
+    damped: Any = (0.0,)  # the e-folds by which an error at each of them falls
+
+    def damping(self, side: int, x: complex) -> float:
+        distance = abs(side * x - self.vertices[-2])
+        return max(float(numpy.interp(distance, self.distances, self.damped, 0)), 0) / math.log(2)
 
 
 class Ray(Start):
@@ -88,7 +94,10 @@ class Ray(Start):
         self.growth = round(12 * math.log2(gaps[1] / gaps[0])) / 12 if gaps[1] else -1.0
         self.route = self._best_route(scaled.region.accuracy * math.log(2))
         points = [acb(side * each) for each in reversed(self.route.vertices)]
-        self.legs = [Leg(scaled, start, end) for start, end in pairwise(points)]
+        dampings = (partial(self.route.damping, side), None)
+        self.legs = [
+            Leg(scaled, *x, own) for x, own in zip(pairwise(points), dampings, strict=False)
+        ]
         self._cut = points[0]
         self._cut_series = series_of(scaled.form.factors, reference, self._cut, acb(1), 1)
         self._minor: Minor | None = None
@@ -109,7 +118,7 @@ class Ray(Start):
             return False
         return self.choice.is_meant(values, has_path=not self.scaled.form.is_constant)
 
-    def start(self, values: Values) -> tuple[Columns, acb]:
+    def start(self, values: Values, bits: int | None = None) -> tuple[Columns, acb]:
         """The wanted solutions at the cut, and about their product's size there."""
         form, size = self.scaled.form, self.scaled.form.size
         series = self._cut_series
@@ -235,7 +244,8 @@ class Ray(Start):
                     spare = min(((gained[k] - damping) / means[k]).min(), 0.99 * lengths[k])
                 cut = complex(corner + (distances[k] - spare) * heading)
                 vertices = [complex(self.origin), *[corner] * bool(rise), cut]
-                return Route(vertices, angle, costs[k]) if costs[k] <= budget else None
+                route = Route(vertices, angle, costs[k], distances[: k + 1], gained[: k + 1].min(1))
+                return route if costs[k] <= budget else None
             if not costs[-1] <= budget:
                 break
         return None

@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,20 +11,18 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from flintcore.expressions.graph import Expr, symbol
 from flintcore.numeric.spectra.plane.determinant import Determinant
-from flintcore.numeric.spectra.plane.region import LOST_BITS, Region
+from flintcore.numeric.spectra.plane.region import LOST_BITS, Precision, Region, bits_for
 from flintcore.numeric.spectra.plane.statement import Statement
+from flintcore.numeric.spectra.plane.tuning import MAX_STEPS, SAMPLES
+from flintcore.numeric.spectra.plane.winding import Function, Rectangle
 from flintcore.series.floats import Breakdown
 from flintcore.series.linear.ball_series import Values, constants, size_of
 from flintcore.series.linear.sweep import LIMB_BITS
 from flintcore.support.runtime import report, working_precision
 
 SEARCH_BITS = 2 * LIMB_BITS
-_MAX_STEPS = 40
-_ROUGH_BITS = 44  # to which the search finds a zero
-_MANY_BITS = 400  # from which a slope is worth taking with fewer
-_ASTRAY = 8  # bits: a longer step from a refined zero would lead to another
-_LEAST_DIFFERENCE = 16  # bits
-_SAMPLES = 8
+ROUGH_BITS = 44  # to which the search finds a zero
+_CONSTANT = "the determinant does not change with the eigenvalues"
 _REACH = 2.0**-12  # of the region round a zero, beside its scale
 
 Point = tuple[acb, ...]  # a value of each eigenvalue
@@ -55,6 +54,23 @@ class Determinants:
         return self._known[bits]
 
 
+class Patch(Determinants):
+    """The determinant of a problem with one eigenvalue, on a rectangle."""
+
+    def __init__(self, statement: Statement, box: Rectangle, reference: complex) -> None:
+        super().__init__(statement, [reference], [[z] for z in box.boundary(SAMPLES)])
+        self.box = box
+
+    def function(self, bits: int, fewer: int = 0) -> Function:
+        """Laid out for so many bits, and computed with as many or with `fewer`."""
+        [determinant], precision = self.at(bits), Precision(fewer or bits, fewer or bits)
+        return lambda z: determinant(values_at(self.statement, [z]), precision)
+
+    def is_meant(self, z: complex) -> bool:
+        [determinant] = next(iter(self._known.values()), None) or self.at(LIMB_BITS)
+        return determinant.is_meant(values_at(self.statement, [z]))
+
+
 @dataclass
 class Root:
     """One zero, which may be member `member` of a cluster that the search did not resolve.
@@ -68,7 +84,7 @@ class Root:
     multiplicity: int = 1
     member: int = 0
     search_bits: int = SEARCH_BITS  # that sufficed to find it
-    shared: Determinants | None = field(default=None, repr=False, compare=False)
+    shared: Patch | None = field(default=None, repr=False, compare=False)
     _points: dict[int, Point] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
@@ -78,27 +94,22 @@ class Root:
     def at(self, bits: int) -> Point:
         """The zero of determinants with fixed-point numbers of so many bits."""
         if bits not in self._points:
-            # Those that cancellation takes are not doubled.
-            lost = self.search_bits - SEARCH_BITS + 2 * LOST_BITS
-            half = LIMB_BITS * math.ceil((bits + lost) / 2 / LIMB_BITS)
-            best = max(self._points, default=0)
-            if best < half < bits and (
-                half == self.search_bits or half > self.search_bits + 2 * LIMB_BITS
-            ):
-                self.at(best := half)
             report("refining", bits)
+            best = max(self._points, default=0)
             start = self._points.get(best) or tuple(map(acb, self.rough))
-            known = min(best, bits) + LOST_BITS - lost if best else _ROUGH_BITS
+            known = min(best, bits) - LOST_BITS - self.extra_bits if best else ROUGH_BITS
             determinants = self.determinants(bits * self.multiplicity)
-            if best > _MANY_BITS and bits == best + LIMB_BITS and self.multiplicity == 1:
-                self._points[bits] = self._confirmed(determinants, start)
-                return self._points[bits]
             with working_precision(determinants[0].region.precision):
                 if self.multiplicity > 1:
                     self._points[bits] = self._in_cluster(determinants[0], start[0], bits)
                 else:
-                    self._points[bits] = self.newton(determinants, start, bits - LOST_BITS, known)
+                    self._points[bits] = self._newton(determinants, start, bits - LOST_BITS, known)
         return self._points[bits]
+
+    @property
+    def extra_bits(self) -> int:
+        """Those that cancellation is known to cost."""
+        return self.search_bits - SEARCH_BITS
 
     def determinants(self, bits: int) -> list[Determinant]:
         """With few bits, those that serve the zeros round it too. They cost more to evaluate."""
@@ -109,89 +120,123 @@ class Root:
     @cached_property
     def own(self) -> "Determinants":
         """For a small region round the zero."""
-        turns = (cmath.exp(1j * math.tau * k / _SAMPLES) for k in range(_SAMPLES))
+        turns = (cmath.exp(1j * math.tau * k / SAMPLES) for k in range(SAMPLES))
         pairs = list(zip(self.rough, self.scales, strict=True))
         samples = [[z + _REACH * scale * turn for z, scale in pairs] for turn in turns]
         return Determinants(self.statement, self.rough, samples)
 
-    def _confirmed(self, determinants: Sequence[Determinant], point: Point) -> Point:
-        """One step from a zero that lacks only a limb, for which rough slopes are enough."""
+    def correction(self, point: Sequence[complex]) -> list[complex]:
+        """Newton's, at a point that is not yet near to the zero."""
+        here, determinants = values_at(self.statement, point), self.determinants(self.search_bits)
         with working_precision(determinants[0].region.precision):
-            changes = self.correction(
-                determinants, point, SEARCH_BITS // 2 + 16, self.search_bits + LIMB_BITS
-            )
-            return tuple((z - change).mid() for z, change in zip(point, changes, strict=True))
+            residuals = self._residuals(determinants, here, None)
+            for accuracy in (32, 16):  # rounding may hide the smaller difference
+                with suppress(ZeroDivisionError):
+                    slopes = self._slopes(determinants, here, residuals, accuracy, None)
+                    return list(map(complex, self._changes(slopes, residuals)))
+        raise Breakdown(_CONSTANT)
 
-    def newton(
+    def distance(self, changes: Iterable[complex]) -> float:
+        """The largest change of an eigenvalue, over its scale."""
+        return max(abs(z) / s for z, s in zip(changes, self.scales, strict=True))
+
+    def moved(self, point: Sequence[complex]) -> "Root | None":
+        """The root at a point nearby, unless the conditions mean other solutions there."""
+        values, determinants = values_at(self.statement, point), self.determinants(self.search_bits)
+        if not all(each.is_meant(values) and each.meets_limits(values) for each in determinants):
+            return None
+        return Root(self.statement, tuple(point), self.scales, search_bits=self.search_bits)
+
+    def _newton(
         self, determinants: Sequence[Determinant], point: Point, wanted: int, known: int
     ) -> Point:
-        """Until the error is below 2^-wanted of the scales, or rounding stops its fall."""
-        last = -math.inf
-        for _ in range(_MAX_STEPS):
-            changes = self.correction(determinants, point, min(known, wanted // 2) + 8)
+        """Until the error is below 2^-wanted of the scales, or rounding stops its fall.
+
+        Each step has only the bits that it needs. The steps lead to two thirds of those wanted, so
+        that the last one, which costs most, can keep the slopes of the one before.
+        """
+        top, spare, accuracy, last = (
+            determinants[0].region.bits,
+            self.extra_bits + LIMB_BITS,
+            0,
+            0.0,
+        )
+
+        def precision(bits: int) -> Precision:
+            return Precision(*(min(bits_for(each) + spare, top) for each in (bits, accuracy)))
+
+        for _ in range(MAX_STEPS):
+            here, goal = values_at(self.statement, point), wanted
+            if is_stale := not accuracy or known + accuracy < wanted:
+                while goal > 2 * known:
+                    goal = 2 * wanted // 3 + 12 if goal == wanted > 48 else goal // 2 + 4
+                accuracy = max(min(goal // 2 if goal < wanted else wanted - known, known), 8) + 8
+            own, rough = precision(goal), precision(min(2 * accuracy, goal))
+            residuals = self._residuals(determinants, here, own)
+            try:
+                if is_stale:
+                    bases = (
+                        residuals if rough == own else self._residuals(determinants, here, rough)
+                    )
+                    slopes = self._slopes(determinants, here, bases, accuracy, rough)
+                changes = self._changes(slopes, residuals)
+            except ZeroDivisionError:  # rounding may have hidden so small a difference
+                if known <= 16:
+                    raise Breakdown(_CONSTANT) from None
+                known, accuracy = max(accuracy // 2, 16), 0
+                continue
             point = tuple((z - change).mid() for z, change in zip(point, changes, strict=True))
-            settled = -max(
-                size_of(c) - math.log2(s) for c, s in zip(changes, self.scales, strict=True)
-            )
-            if 2 * settled - 8 >= wanted or (settled < last + 1 and last > 16):
+            pairs = zip(changes, self.scales, strict=True)
+            settled = min(wanted, *(math.log2(s) - size_of(c) for c, s in pairs))
+            accuracy, is_stuck = min(accuracy, max(int(settled), 0)), 16 < last > settled - 1
+            known = max(min(int(settled) + accuracy - 8, goal), 16)
+            if known >= wanted or settled == wanted == goal or (is_stuck and own.bits == top):
                 return point
-            if settled < 0 or (self._points and settled < _ASTRAY):
+            # A longer step from a refined zero would lead to another.
+            if settled < (8 if self._points else 0):
                 break
-            last, known = settled, max(round(2 * settled), 16)
+            last, spare = (0, 2 * spare) if is_stuck else (settled, spare)
         raise Breakdown("Newton's method does not settle on the eigenvalue")
 
-    def correction(
-        self, determinants: Sequence[Determinant], point: Point, bits: int, rough: int | None = None
+    def _residuals(
+        self, determinants: Sequence[Determinant], here: Values, precision: Precision | None
     ) -> list[acb]:
-        """Newton's, from differences over 2^-bits of the scales, in sweeps of `rough` bits."""
-        here, size = values_at(self.statement, point), len(point)
-        residuals = [each(here) for each in determinants]
-        bases = [each(here, rough) for each in determinants] if rough else residuals
-        steps = [arb(scale) * arb(2) ** -bits for scale in self.scales]
-        slopes = [[acb(0)] * size for _ in determinants]
-        for j, (name, step) in enumerate(zip(list(here), steps, strict=True)):
-            for i, each in enumerate(determinants):
-                if name.data in each.block.model.symbols:
-                    slopes[i][j] = (
-                        each({**here, name: here[name] + step}, rough) - bases[i]
-                    ) / step
-        try:
-            if self.statement.constraints:
-                return self._constrained(here, residuals, slopes, steps)
-            right = acb_mat([[z] for z in residuals])
-            return acb_mat(slopes).mid().solve(right, algorithm="approx").entries()
-        except ZeroDivisionError:
-            if bits > _LEAST_DIFFERENCE:  # rounding may have hidden so small a change
-                return self.correction(determinants, point, bits // 2, rough)
-            raise Breakdown("the determinant does not change with the eigenvalues") from None
+        found = [each(here, precision) for each in determinants]
+        return found + constants(self.statement.constraints, here)
 
-    def _constrained(
-        self, here: Values, residuals: list[acb], slopes: list[list[acb]], steps: list[arb]
-    ) -> list[acb]:
-        """By least squares in real and imaginary parts: a constraint need not be holomorphic."""
-        exprs, units = self.statement.constraints, (acb(1), acb(0, 1))
-        rows = [[z * unit for z in row for unit in units] for row in slopes]
-        values = constants(exprs, here)
-        moved = [
-            [
-                (z - value) / step
-                for z, value in zip(
-                    constants(exprs, {**here, name: here[name] + step * unit}), values, strict=True
+    def _slopes(
+        self,
+        determinants: Sequence[Determinant],
+        here: Values,
+        bases: list[acb],
+        accuracy: int,
+        precision: Precision | None,
+    ) -> list[list[acb]]:
+        """By each real and imaginary part over its scale: a constraint need not be holomorphic."""
+        columns, share, count = [], arb((1, -accuracy)), len(determinants)
+        for name, scale in zip(here, self.scales, strict=True):
+            moved = {**here, name: here[name] + share * scale}
+            own = [
+                (each(moved, precision) - base) / share
+                if name.data in each.block.model.symbols
+                else acb(0)
+                for each, base in zip(determinants, bases, strict=False)
+            ]
+            for unit in (acb(1), acb(0, 1)):
+                moved = {**here, name: here[name] + share * scale * unit}
+                pairs = zip(
+                    constants(self.statement.constraints, moved), bases[count:], strict=True
                 )
-            ]
-            for name, step in zip(here, steps, strict=True)
-            for unit in units
-        ]
-        rows += map(list, zip(*moved, strict=True))
-        scales = [scale for scale in self.scales for _ in units]
+                columns.append([*(z * unit for z in own), *((a - b) / share for a, b in pairs)])
+        return [list(row) for row in zip(*columns, strict=True)]
+
+    def _changes(self, slopes: list[list[acb]], residuals: list[acb]) -> list[acb]:
+        """By least squares in the real and imaginary parts."""
         table = []
-        for row, residual in zip(rows, [*residuals, *values], strict=True):
-            row = [z * scale for z, scale in zip(row, scales, strict=True)]
-            size = max(z.abs_upper() for z in row)
-            table += [
-                [getattr(z / size, part).mid() for z in (*row, residual)]
-                for part in ("real", "imag")
-            ]
+        for row, residual in zip(slopes, residuals, strict=True):
+            size = max(z.mid().abs_upper() for z in row)
+            own = [(z / (size if size > 0 else 1)).mid() for z in (*row, residual)]
+            table += [[z.real for z in own], [z.imag for z in own]]
         matrix, right = arb_mat([row[:-1] for row in table]), arb_mat([row[-1:] for row in table])
         normal = matrix.transpose()
         found = (normal * matrix).mid().solve((normal * right).mid(), algorithm="approx").entries()
@@ -214,11 +259,10 @@ class Root:
                 # The order of a conjugate pair's real parts would depend on rounding.
                 own = sorted(roots, key=lambda z: complex(z * acb(10, -3)).real)[self.member]
                 gap = min(abs(complex(z - own)) for z in roots if z is not own)
-                near = Root(self.statement, self.rough, (max(float(radius) * gap, 1e-300),))
-                wanted = bits + round(size_of(acb(radius)) - math.log2(scale))
-                return near.newton(
-                    [determinant], ((centre + radius * own).mid(),), max(wanted, 32), 16
-                )
+                scales = (max(float(radius) * gap, 1e-300),)
+                near = Root(self.statement, self.rough, scales, search_bits=determinant.region.bits)
+                wanted = max(bits + round(size_of(acb(radius)) - math.log2(scale)), 32)
+                return near._newton([determinant], ((centre + radius * own).mid(),), wanted, 16)
             centre = (centre + radius * mean).mid()
             radius = (radius * max(spread, mean.abs_upper(), arb(2) ** -32) * 2).mid()
             if radius < arb(scale) * arb(2) ** -(bits - LOST_BITS):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy
 
@@ -11,12 +11,16 @@ from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.sweep import LIMB_BITS
 
 LOST_BITS = 24  # to rounding in a sweep, as a rule
-_GUARD_BITS = 64  # for cancellation in the coefficients, which are multiplied out
-_GREATEST_CHANGE = 0.35  # between neighbouring samples: a zero then lies three spacings away
+_GREATEST_CHANGE = 0.5  # between neighbouring samples: a zero then lies two spacings away
 
 
 class NotAnalytic(Breakdown):
     """No one determinant serves the region, as it is too near a branch point or a singularity."""
+
+    def __init__(self, reason: str, weights: Any = None) -> None:
+        """If that point is known, it is about the sum of the region's samples times `weights`."""
+        super().__init__(reason)
+        self.weights = weights
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,19 @@ class Region:
 
     @property
     def precision(self) -> int:
-        return self.bits + _GUARD_BITS
+        return precision_for(self.bits)
+
+
+def precision_for(bits: int) -> int:
+    """Of the balls that go with such fixed-point numbers: expanded coefficients cancel."""
+    return bits + 64
+
+
+class Precision(NamedTuple):
+    """A determinant is computed with `bits`, and may be off by a factor 1 + 2^-relative besides."""
+
+    bits: int
+    relative: int
 
 
 def bits_for(accuracy: float) -> int:
@@ -53,9 +69,8 @@ def check_no_zero(samples: Any, what: str, factors: int = 1) -> None:
     values = numpy.asarray(samples)
     if not values.all():
         raise NotAnalytic(what)
-    ratios = numpy.roll(values, 1) / values
-    if (
-        abs(numpy.log(ratios)).max() / factors > _GREATEST_CHANGE
-        or abs(numpy.angle(ratios).sum()) > numpy.pi
-    ):
+    changes = numpy.log(values / numpy.roll(values, 1))
+    if abs(turn := changes.sum()) > numpy.pi:
+        raise NotAnalytic(what, (changes + numpy.roll(changes, -1)) / (2 * turn))
+    if not abs(changes).max() <= factors * _GREATEST_CHANGE:
         raise NotAnalytic(what)

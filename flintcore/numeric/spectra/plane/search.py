@@ -1,7 +1,7 @@
 """The eigenvalues in a rectangle, and those nearest to a point."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
@@ -9,12 +9,22 @@ from functools import reduce
 from flint import acb
 
 from flintcore.errors import LimitReached, NoSolution
-from flintcore.numeric.spectra.plane.determinant import Determinant
 from flintcore.numeric.spectra.plane.legs import place_text
 from flintcore.numeric.spectra.plane.rays import Ray
-from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Determinants, Root, values_at
-from flintcore.numeric.spectra.plane.region import NotAnalytic
+from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Patch, Root, values_at
+from flintcore.numeric.spectra.plane.region import NotAnalytic, precision_for
 from flintcore.numeric.spectra.plane.statement import Statement
+from flintcore.numeric.spectra.plane.tuning import (
+    FARTHEST,
+    LEFT_OUT,
+    MARGIN,
+    MAX_BITS,
+    MAX_PARTS,
+    MAX_STEPS,
+    MAX_ZEROS,
+    NEGLIGIBLE,
+    SAMPLES,
+)
 from flintcore.numeric.spectra.plane.winding import (
     CLUSTER,
     Noisy,
@@ -24,25 +34,8 @@ from flintcore.numeric.spectra.plane.winding import (
     muller,
 )
 from flintcore.series.floats import Breakdown
-from flintcore.series.linear.ball_series import size_of
 from flintcore.series.linear.sweep import LIMB_BITS
 from flintcore.support.runtime import working_precision
-
-MAX_ZEROS = 2000
-_PER_SIDE = 8  # samples of a rectangle
-_MARGIN = 0.00137  # by which a rectangle is widened, since an eigenvalue may lie on its side
-_SMALLEST = 2.0**-8  # the share of a rectangle that is left out round a branch point
-_SMALLEST_NEAR = 2.0**-5  # the same, of the half-side of a square round a guess
-_COARSEST = 1 / 8  # the same, along a line of singularities
-_MAX_SHRINKS = 8
-_MAX_PARTS = 120  # into which a rectangle is divided to avoid branch points
-MAX_BITS = 16 * SEARCH_BITS
-_FIRST_REACH = 1 / 32  # of the first square round a point, beside the point's modulus
-_GROWTH = 2.5  # of each square beside the one before
-_FARTHEST = 1000  # times the guess or the natural size: the reach of a search that finds nothing
-_MAX_GROWTHS = 40
-_AGREED = 1e-3  # between a determinant and the same with a limb fewer
-_TIE = 1e-9  # distances that differ by less than this share are equal
 
 
 @dataclass
@@ -76,109 +69,118 @@ def _corner(z: complex, box: Rectangle, outward: int) -> str:
     return place_text(complex(real, imag), 10)
 
 
-def within(statement: Statement, wanted: Rectangle, known: Sequence[Root] = ()) -> Found:
+@dataclass
+class _Search(Found):
+    known: Sequence[Root] = ()  # found beforehand
+    centre: complex = 0j
+    number: float = math.inf  # of the zeros nearest to the centre, which alone are wanted
+
+    def nearest(self) -> tuple[list[Root], float]:
+        """The wanted ones so far, and the distance within which any other would replace one."""
+        if len(self.roots) < self.number:
+            return self.roots, math.inf
+        roots = by_distance(self.roots, self.centre)[: int(self.number)]
+        return roots, abs(roots[-1].rough[0] - self.centre)
+
+    def add(
+        self, statement: Statement, boxes: list[Rectangle], wanted: Rectangle, smallest: float
+    ) -> None:
+        """The zeros in the boxes, which are divided where the determinant is not analytic."""
+        for parts in range(2 * MAX_PARTS):
+            box = boxes.pop(0)
+            if (farthest := self.nearest()[1]) < math.inf:
+                box = box.within(Rectangle.around(self.centre, farthest + wanted.size / 32))
+            try:
+                self.roots += _in_part(statement, box, wanted, self.known) if box.area else []
+            except NotAnalytic as failure:
+                reason = str(failure)
+                # Along a line of singularities the parts double with each halving.
+                if box.size < (smallest if parts < MAX_PARTS else wanted.size / 8):
+                    self.omitted.append((box, reason))
+                elif failure.weights is None:
+                    boxes += box.halves()
+                else:
+                    boxes += box.parts_round(complex(failure.weights @ box.boundary(SAMPLES)))
+            if not boxes:
+                return
+        raise LimitReached(
+            f"the eigenvalues near {statement.eigenvalues[0]} = {place_text(box.centre, 3)} cannot "
+            f"be counted, as {reason}; keep the rectangle away from there"
+        )
+
+
+def within(statement: Statement, wanted: Rectangle) -> Found:
     """All in the rectangle, each as often as its multiplicity, and some just outside it."""
-    whole, found = wanted.widened(_MARGIN * wanted.size), Found()
-    _add(found, statement, [whole], wanted, known, _SMALLEST * whole.size)
-    return found
-
-
-def _add(
-    found: Found,
-    statement: Statement,
-    boxes: list[Rectangle],
-    wanted: Rectangle,
-    known: Sequence[Root],
-    smallest: float,
-) -> None:
-    """The zeros in the boxes, which are halved where the determinant is not analytic."""
-    for parts in range(2 * _MAX_PARTS):
-        box = boxes.pop(0)
-        try:
-            found.roots += _in_part(statement, box, wanted, known)
-        except NotAnalytic as failure:
-            reason = str(failure)
-            # Along a line of singularities the parts double with each halving.
-            if box.size < (smallest if parts < _MAX_PARTS else wanted.size * _COARSEST):
-                found.omitted.append((box, reason))
-            else:
-                boxes += box.halves()
-        if not boxes:
-            return
-    raise LimitReached(
-        f"the eigenvalues near {statement.eigenvalues[0]} = {place_text(box.centre, 3)} cannot "
-        f"be counted, as {reason}; keep the rectangle away from there"
-    )
+    whole, search = wanted.widened(MARGIN * wanted.size), _Search()
+    search.add(statement, [whole], wanted, LEFT_OUT * whole.size)
+    return search
 
 
 def nearest(statement: Statement, centre: complex, number: int = 1) -> Found:
     """So many, in order of distance. In a tie, the one to the right or above is first."""
-    reach = _FIRST_REACH * abs(centre) or natural_size(statement)
+    reach = abs(centre) / 32 or natural_size(statement)
     known, reach = _by_iteration(statement, centre, reach) if centre else ([], reach)
     if known and number == 1:
         reach = min(reach, 1.1 * abs(known[0].rough[0] - centre) + reach / 16)
-    found, inner, first = Found(), None, reach
-    for _ in range(_MAX_GROWTHS):
+    search, inner, first = _Search([], [], known, centre, number), None, reach
+    for _ in range(MAX_STEPS):
         # The squares are a little off centre, so that no side lies on a line of symmetry.
-        box = Rectangle.around(centre + _MARGIN * reach * (1 + 2j), reach * (1 + 3 * _MARGIN))
+        box = Rectangle.around(centre + MARGIN * reach * (1 + 2j), reach * (1 + 3 * MARGIN))
         try:
-            _add(found, statement, box.without(inner), box, known, _SMALLEST_NEAR * reach)
+            search.add(statement, box.without(inner), box, 4 * LEFT_OUT * box.size)
         except (LimitReached, Breakdown) as failure:
-            if len(roots := found.roots or known) < number:
+            if len(roots := search.roots or known) < number:
                 raise NoSolution(
                     f"no eigenvalue was found near {place_text(centre)}; further out, {failure}"
                 ) from None
             return Found(by_distance(roots, centre)[:number], [(box, "they cannot be counted")])
-        roots = by_distance(found.roots, centre)[:number]
-        farthest = abs(roots[-1].rough[0] - centre) if len(roots) == number else math.inf
+        roots, farthest = search.nearest()
         if farthest <= reach:
-            return Found(
-                roots, [e for e in found.omitted if abs(e[0].nearest(centre) - centre) < farthest]
-            )
-        if sum(part.area for part, _ in found.omitted) > box.area / 2:
+            near = [e for e in search.omitted if abs(e[0].nearest(centre) - centre) < farthest]
+            return Found(roots, near)
+        if sum(part.area for part, _ in search.omitted) > box.area / 2:
             raise NoSolution(
                 f"the eigenvalues near {place_text(centre)} cannot be counted, as "
-                f"{found.omitted[-1][1]}; check the conditions, or give near= another value"
+                f"{search.omitted[-1][1]}; check the conditions, or give near= another value"
             )
         # The cost of a square grows with it, and most problems that have shown none have none.
-        if not found.roots and reach > _FARTHEST * max(abs(centre), first):
+        if not roots and reach > FARTHEST * max(abs(centre), first):
             break
-        inner, reach = box, min(_GROWTH * reach, max(farthest, 1.1 * reach))
+        inner, reach = box, min(2 * reach, max(farthest, 1.1 * reach))
     raise NoSolution(
-        f"there are {len(found.roots)} eigenvalues within {reach:.2g} of {place_text(centre)}; "
+        f"there are {len(search.roots)} eigenvalues within {reach:.2g} of {place_text(centre)}; "
         "ask for fewer, or give near= or within= to look elsewhere"
     )
 
 
-def from_guess(statement: Statement, guess: Sequence[complex]) -> Root:
-    """By Newton's method with short steps, for several eigenvalues or along a sweep."""
-    point = tuple(map(acb, guess))
-    for _ in range(4 * _MAX_GROWTHS):
-        scales = tuple(abs(complex(z)) or 1.0 for z in point)
-        root = Root(statement, tuple(map(complex, point)), scales)
-        determinants = root.determinants(SEARCH_BITS)
-        with working_precision(determinants[0].region.precision):
-            changes = root.correction(determinants, point, 32)
-            size = max(size_of(c) - math.log2(s) for c, s in zip(changes, scales, strict=True))
-            share = min(1.0, 2 ** min(-3 - size, 0))
-            point = tuple((z - share * c).mid() for z, c in zip(point, changes, strict=True))
-        if size < -20:
-            values = values_at(statement, point)
-            if not all(
-                each.is_meant(values) and each.meets_limits(values) for each in determinants
-            ):
-                break
-            return Root(statement, tuple(map(complex, point)), scales)
+def from_guess(statement: Statement, point: Sequence[complex]) -> Root:
+    """By Newton's method with short steps, for several eigenvalues."""
+    for _ in range(4 * MAX_STEPS):
+        root = Root(statement, tuple(point), tuple(abs(z) or 1.0 for z in point))
+        size = root.distance(changes := root.correction(point))
+        point = [z - change / max(8 * size, 1) for z, change in zip(point, changes, strict=True)]
+        if size < CLUSTER:
+            if found := root.moved(point):
+                return found
+            break
     raise NoSolution(
         "Newton's method found no eigenvalues from those values; give near= better ones"
     )
+
+
+def by_distance(roots: Sequence[Root], centre: complex) -> list[Root]:
+    def key(root: Root) -> float:
+        offset = root.rough[0] - centre
+        return abs(offset) - NEGLIGIBLE * (offset.real + offset.imag / 8)
+
+    return sorted(roots, key=key)
 
 
 def natural_size(statement: Statement) -> float:
     """A modulus of the eigenvalue at which the determinant begins to change."""
     size = 1.0
     for direction in (-1, 1, -1):
-        for _ in range(_MAX_GROWTHS // 2):
+        for _ in range(MAX_STEPS // 2):
             change = _change(statement, size * (0.8 + 0.6j))
             if not (change > 4 if direction < 0 else change < 1 / 16):
                 break
@@ -189,160 +191,99 @@ def natural_size(statement: Statement) -> float:
 
 
 def _change(statement: Statement, z: complex) -> float:
-    """The second derivative of log D by log z."""
-    box = Rectangle.around(z, abs(z) / 8)
-    try:
-        [determinant] = _determinants(statement, box, z).at(SEARCH_BITS)
-        with working_precision(determinant.region.precision):
-            here, smaller = values_at(statement, [z]), values_at(statement, [z / 64])
-            rays = (each for each in determinant.starts.values() if isinstance(each, Ray))
-            if any(each.is_swamped(here, smaller) for each in rays):
-                return math.inf
-            a, b, c = (
-                _function(statement, determinant)(acb(z) * acb(k * 2.0**-16).exp())
-                for k in (-1, 0, 1)
-            )
+    """The second derivative of log D by log z. It is infinite if the solutions vary too fast."""
+    patch = Patch(statement, Rectangle.around(z, abs(z) / 8), z)
+    with suppress(Breakdown), working_precision(precision_for(SEARCH_BITS)):
+        here, smaller = values_at(statement, [z]), values_at(statement, [z / 64])
+        starts = patch.at(SEARCH_BITS)[0].starts.values()
+        if not any(isinstance(each, Ray) and each.is_swamped(here, smaller) for each in starts):
+            a, b, c = (patch.function(SEARCH_BITS)(z * acb(k / 2**16).exp()) for k in (-1, 0, 1))
             return abs(complex(a * c / (b * b) - 1)) * 2.0**32
-    except Breakdown:  # mostly because the solutions vary too fast
-        return math.inf
-
-
-_TOO_NOISY = f"the determinant cancels beyond {MAX_BITS} bits"
-_TOO_NOISY += "; take a smaller rectangle, or check that not every number is an eigenvalue"
-
-
-def _precisions() -> Iterator[int]:
-    bits = SEARCH_BITS
-    while bits <= MAX_BITS:
-        yield bits
-        bits += SEARCH_BITS * max(bits // SEARCH_BITS // 2, 1)
-
-
-def _determinants(statement: Statement, box: Rectangle, reference: complex) -> Determinants:
-    return Determinants(statement, [reference], [[z] for z in box.boundary(_PER_SIDE)])
-
-
-def _serves(determinants: Determinants, box: Rectangle, reference: complex) -> bool:
-    """Whether they were laid out for a larger rectangle, and mean the same at the reference."""
-    corners = [z[0] for z in determinants.samples[:: 2 * _PER_SIDE]]
-    if not all(z in Rectangle(*corners) for z in (box.low, box.high)):
-        return False
-    return determinants.at(SEARCH_BITS)[0].is_meant(values_at(determinants.statement, [reference]))
-
-
-def _function(statement: Statement, determinant: Determinant) -> Callable[[acb], acb]:
-    return lambda z: determinant(values_at(statement, [z]))
-
-
-def by_distance(roots: Sequence[Root], centre: complex) -> list[Root]:
-    def key(root: Root) -> float:
-        offset = root.rough[0] - centre
-        return abs(offset) - _TIE * (offset.real + offset.imag / 8)
-
-    return sorted(roots, key=key)
+    return math.inf
 
 
 def _by_iteration(statement: Statement, centre: complex, reach: float) -> tuple[list[Root], float]:
     """A zero, if one is soon found, and a reach within which the determinant is analytic."""
-    for _ in range(_MAX_SHRINKS):
-        box = Rectangle.around(centre, 1.01 * reach)
-        try:
-            determinants = _determinants(statement, box, centre)
-            [determinant] = determinants.at(SEARCH_BITS)
-            with working_precision(determinant.region.precision):
-                zero = muller(_function(statement, determinant), centre, reach / 16, box)
-        except NotAnalytic:
-            reach /= 3
-            continue
-        zeros = [zero] if zero is not None and zero in box else []
-        return _roots(statement, determinants, SEARCH_BITS, zeros, box), reach
-    return [], reach * 3**_MAX_SHRINKS
+    for own in (reach / 3**k for k in range(8)):
+        patch = Patch(statement, Rectangle.around(centre, 1.01 * own), centre)
+        with suppress(NotAnalytic), working_precision(precision_for(SEARCH_BITS)):
+            functions = (patch.function(SEARCH_BITS, fewer) for fewer in (0, LIMB_BITS))
+            zero = muller(centre, own / 16, patch.box, *functions)
+            zeros = [zero] if zero is not None and zero in patch.box else []
+            return _roots(patch, SEARCH_BITS, zeros, patch.box), own
+    return [], reach
 
 
 def _in_part(
     statement: Statement, box: Rectangle, wanted: Rectangle, known: Sequence[Root]
 ) -> list[Root]:
-    """If a cut crosses the rectangle, the determinant of each side is continued over it all."""
-    inner = Rectangle(wanted.nearest(box.low), wanted.nearest(box.high))
-    points = [z + (inner.centre - z) / 1000 for z in (inner.centre, *inner.boundary(1))]
-    roots: list[Root] = []
+    """If a branch cut crosses the rectangle, each side's determinant is continued over it all."""
+    inner = box.within(wanted)
+    middle = inner.centre + MARGIN * (inner.high - inner.low)  # a branch point may be the centre
+    points, roots = [z + (middle - z) / 1000 for z in (middle, *inner.boundary(1))], list[Root]()
     shared = known[0].shared if known else None
     while points:
-        if shared is not None and _serves(shared, box, points[0]):
-            determinants, [determinant], shared = shared, shared.at(SEARCH_BITS), None
+        if shared and box.within(shared.box) == box and shared.is_meant(points[0]):
+            patch, bits, shared = shared, SEARCH_BITS, None
         else:
-            determinants = _determinants(statement, box, points[0])
-            [determinant] = determinants.at(LIMB_BITS)
-        zeros = [each.rough[0] for each in known if each.rough[0] in box]
-        zeros = [z for z in zeros if determinant.is_meant(values_at(statement, [z]))]
-        bits = SEARCH_BITS
-        if not _has_only(statement, determinant, box, zeros):
-            zeros, bits = _zeros(statement, determinants, box, zeros)
+            patch, bits = Patch(statement, box, points[0]), LIMB_BITS
+        zeros = [z for each in known if (z := each.rough[0]) in box and patch.is_meant(z)]
+        if _has_only(patch, bits, box, zeros):
+            bits = SEARCH_BITS
+        else:
+            zeros, bits = _zeros(patch, box, zeros)
         earlier = [each.rough[0] for each in roots]
-        if fresh := [
-            z for z in zeros if all(abs(z - other) > CLUSTER * box.size for other in earlier)
-        ]:
-            roots += _roots(statement, determinants, bits, fresh, box)
-        points = [z for z in points[1:] if not determinant.is_meant(values_at(statement, [z]))]
+        if fresh := [z for z in zeros if all(abs(z - w) > CLUSTER * box.size for w in earlier)]:
+            roots += _roots(patch, bits, fresh, box)
+        points = [z for z in points[1:] if not patch.is_meant(z)]
     return roots
 
 
-def _has_only(
-    statement: Statement, determinant: Determinant, box: Rectangle, zeros: Sequence[complex]
-) -> bool:
-    """Whether a count with few bits shows that there is no other zero, as in most boxes."""
-    function = deflated(lambda z: determinant(values_at(statement, [z]), LIMB_BITS), zeros)
-    with suppress(Noisy, NotAnalytic), working_precision(determinant.region.precision):
-        winding = Winding(function, box, is_rough=True)
+def _has_only(patch: Patch, bits: int, box: Rectangle, zeros: Sequence[complex]) -> bool:
+    """Whether a count in doubles shows that there is no other zero, as in most boxes."""
+    winding = Winding(deflated(patch.function(bits, LIMB_BITS), zeros), box, is_rough=True)
+    with suppress(Noisy, NotAnalytic), working_precision(precision_for(bits)):
         return not winding.count(box)[0] and (bool(zeros) or not winding.is_flat())
     return False
 
 
-def _zeros(
-    statement: Statement, determinants: Determinants, box: Rectangle, known: list[complex]
-) -> tuple[list[complex], int]:
+def _zeros(patch: Patch, box: Rectangle, known: list[complex]) -> tuple[list[complex], int]:
     """With the precision that sufficed."""
-    for bits in _precisions():
-        [determinant] = determinants.at(bits)
-        with suppress(Noisy), working_precision(determinant.region.precision):
-            winding = Winding(deflated(_function(statement, determinant), known), box)
+    bits = SEARCH_BITS
+    while bits <= MAX_BITS:
+        fine, coarse = (patch.function(bits, fewer) for fewer in (0, bits - LIMB_BITS))
+        with suppress(Noisy), working_precision(precision_for(bits)):
+            winding = Winding(deflated(fine, known), box)
             if (total := winding.count(box)[0]) > MAX_ZEROS:
                 raise LimitReached(
                     f"the rectangle holds {total} eigenvalues, and the limit is {MAX_ZEROS}; "
                     "divide it"
                 )
-            if winding.is_flat() and not known:
-                values = values_at(statement, [box.low])
-                ratio = determinant(values, bits - LIMB_BITS) / determinant(values)
-                if not abs(complex(ratio) - 1) < _AGREED:
-                    raise Noisy("the determinant changes with the precision")
+            is_doubtful = winding.is_flat() and not known
+            if (
+                is_doubtful
+                and not abs(complex(coarse(acb(box.low)) / fine(acb(box.low))) - 1) < 1e-3
+            ):
+                raise Noisy("the determinant changes with the precision")
             return known + winding.zeros(), bits
         known = []  # they were found with too few bits
-    raise LimitReached(_TOO_NOISY)
+        bits += SEARCH_BITS * max(bits // SEARCH_BITS // 2, 1)
+    raise LimitReached(
+        f"the determinant cancels beyond {MAX_BITS} bits; take a smaller rectangle, or check "
+        "that not every number is an eigenvalue"
+    )
 
 
-def _roots(
-    statement: Statement,
-    determinants: Determinants,
-    bits: int,
-    zeros: Sequence[complex],
-    box: Rectangle,
-) -> list[Root]:
-    clusters: list[list[complex]] = []
+def _roots(patch: Patch, bits: int, zeros: Sequence[complex], box: Rectangle) -> list[Root]:
+    clusters: dict[complex, list[complex]] = {}
     for z in zeros:
-        near = [each for each in clusters if abs(z - each[0]) < 4 * CLUSTER * box.size]
-        if near:
-            near[0].append(z)
-        else:
-            clusters.append([z])
-    roots, [determinant] = [], determinants.at(bits)
-    for cluster in clusters:
-        centre = sum(cluster) / len(cluster)
-        values = values_at(statement, [centre])
+        first = next((w for w in clusters if abs(z - w) < 4 * CLUSTER * box.size), z)
+        clusters.setdefault(first, []).append(z)
+    roots, [determinant], statement = [], patch.at(bits), patch.statement
+    for cluster in clusters.values():
+        values = values_at(statement, [centre := sum(cluster) / len(cluster)])
         if determinant.is_meant(values) and determinant.meets_limits(values):
             scale = min([box.size, *(abs(z - centre) for z in zeros if z not in cluster)])
             for k in range(determinant.vanishes(values), len(cluster)):
-                roots.append(
-                    Root(statement, (centre,), (scale,), len(cluster), k, bits, determinants)
-                )
+                roots.append(Root(statement, (centre,), (scale,), len(cluster), k, bits, patch))
     return roots

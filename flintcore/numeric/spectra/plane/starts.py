@@ -19,7 +19,7 @@ class Start(ABC):
     choice: Choice | None = None  # unless the same solutions are meant at all values
 
     @abstractmethod
-    def start(self, values: Values) -> tuple[Columns, acb]:
+    def start(self, values: Values, bits: int | None = None) -> tuple[Columns, acb]:
         """The solutions where the legs begin, and a factor for the determinant.
 
         With that factor, the columns' exterior product is analytic in the values.
@@ -42,5 +42,5 @@ class Regular(Start):
         self.place, self._columns = place, Minor.of(rows, len(rows)).kernel(rows, size)
         self.count = len(self._columns)
 
-    def start(self, values: Values) -> tuple[Columns, acb]:
+    def start(self, values: Values, bits: int | None = None) -> tuple[Columns, acb]:
         return self._columns, acb(1)

@@ -34,7 +34,9 @@ class Survey:
     def rates_for(self, place: complex, values: Values) -> Any:
         if place not in self._tables or not self.form.is_separated:
             self._tables[place] = self._table([place], values)
-        return self._rates(self._tables[place], numpy.array([self.scaled.floats(values)]))[0, 0]
+        return self._rates(
+            self._tables[place], numpy.array([[*map(complex, self.scaled.weights(values))]])
+        )[0, 0]
 
     def all_rates(self, place: complex) -> Any:
         """For every one of the region's samples."""

@@ -26,6 +26,8 @@ _SETTLED = 2.0**-40
 _MAX_STEPS = 24  # of Muller's method
 _MAX_GUESSED = 3  # zeros in a rectangle that are sought without dividing it
 
+Function = Callable[[acb], acb]
+
 
 class Noisy(Breakdown):
     """Rounding hides the function's values, so it needs more precision."""
@@ -81,6 +83,10 @@ class Rectangle:
             min(max(z.imag, self.low.imag), self.high.imag),
         )
 
+    def within(self, other: "Rectangle") -> "Rectangle":
+        """The part that they share. It has no area if they do not meet."""
+        return Rectangle(other.nearest(self.low), other.nearest(self.high))
+
     def meets(self, other: "Rectangle") -> bool:
         return self.nearest(other.centre) in other
 
@@ -101,6 +107,11 @@ class Rectangle:
             Rectangle(complex(a.real, c.imag), complex(c.real, b.imag)),
         ]
 
+    def parts_round(self, z: complex) -> list["Rectangle"]:
+        """A small one round the point, and others that are far enough from it for their size."""
+        inner = Rectangle.around(self.nearest(z), 0.19 * self.size).within(self)
+        return [each for each in (*self.without(inner), inner) if each.area]
+
     def halves(self, share: float = _CUTS[0]) -> tuple["Rectangle", "Rectangle"]:
         low, high = self.low, self.high
         cut = low + (high - low) * share
@@ -116,9 +127,7 @@ class Rectangle:
 class Winding:
     """The function is analytic on the rectangle, and a little beyond it."""
 
-    def __init__(
-        self, function: Callable[[acb], acb], whole: Rectangle, is_rough: bool = False
-    ) -> None:
+    def __init__(self, function: Function, whole: Rectangle, is_rough: bool = False) -> None:
         """A rough function has about 36 bits, and counts only zeros far from the sides."""
         self._function, self._whole = function, whole
         self._step, self._is_rough = (
@@ -157,7 +166,7 @@ class Winding:
             while 0 < (missing := count - len(inside)) <= _MAX_GUESSED:
                 guess = (total - sum(inside)) / missing
                 zero = muller(
-                    deflated(self._function, inside), box.nearest(guess), box.size / 64, box
+                    box.nearest(guess), box.size / 64, box, deflated(self._function, inside)
                 )
                 if zero is None or zero not in box:
                     break
@@ -231,17 +240,21 @@ class Winding:
             raise Noisy("the determinant is not smooth")
 
 
-def deflated(function: Callable[[acb], acb], zeros: Sequence[complex]) -> Callable[[acb], acb]:
+def deflated(function: Function, zeros: Sequence[complex]) -> Function:
     """The function without these zeros."""
     return lambda z: (function(z) / math.prod((z - each for each in zeros), start=acb(1))).mid()
 
 
 def muller(
-    function: Callable[[acb], acb], guess: complex, step: float, box: Rectangle
+    guess: complex, step: float, box: Rectangle, function: Function, rough: Function | None = None
 ) -> complex | None:
-    """A zero, or None if the iteration strays from the rectangle."""
+    """A zero, or None if the iteration strays from the rectangle.
+
+    `rough` is the same function with about 36 bits, which serves until the steps are short.
+    """
+    own = rough or function
     points = [acb(guess) + step * turn for turn in (0.7 + 0.4j, -0.8 + 0.3j, 0.02 - 0.01j)]
-    values, bounds = [function(z) for z in points], box.widened(box.size / 2)
+    values, bounds = [own(z) for z in points], box.widened(box.size / 2)
     for _ in range(_MAX_STEPS):
         (a, b, c), (u, v, w) = points[-3:], values[-3:]
         slope = (w - v) / (c - b)
@@ -251,10 +264,11 @@ def muller(
         change = (2 * w / max(slope + root, slope - root, key=lambda z: z.abs_upper()).mid()).mid()
         if not change.is_finite() or complex(z := (c - change).mid()) not in bounds:
             return None
-        if abs(complex(change)) < _SETTLED * box.size:
+        if abs(complex(change)) < _SETTLED * box.size and own is function:
             # Beside a far point at which the function is huge, a step is short at no zero.
-            beside = function((c + CLUSTER * box.size).mid())
+            beside = (rough or function)((c + CLUSTER * box.size).mid())
             return complex(z) if 256 * w.abs_upper() < beside.abs_upper() else None
+        own = function if abs(complex(change)) < _ROUGH_DIFFERENCE * box.size else own
         points.append(z)
-        values.append(function(z))
+        values.append(own(z))
     return None

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 from flint import acb, acb_mat, acb_poly, arb, ctx
 
-from flintcore.expressions.graph import VARIABLE, Expr, split_power, walk
+from flintcore.expressions.graph import VARIABLE
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.analytic import enclosed, square
 from flintcore.series.linear.ball_series import Values, series_of, size_of
 from flintcore.series.linear.form import Form
+from flintcore.series.linear.fractions import degree
 from flintcore.series.linear.recurrence import solution_terms
 from flintcore.support.work import spend_on_balls
 
@@ -48,26 +49,12 @@ def models(
     for factor, terms, bound in zip(
         form.factors, series_of(form.factors, values, x, step, count), bounds, strict=True
     ):
-        if _degree(factor) >= count:
+        if degree(factor) >= count:
             rest = abs(bound) * arb(_DISC) ** (1 - count) / (_DISC - 1)
             terms = [*terms, *[acb(0)] * (count - len(terms)), square(rest)]
         spend_on_balls(8 * len(terms), ctx.prec)
         found.append(acb_poly(terms))
     return found
-
-
-def _degree(expr: Expr) -> float:
-    """At least that of a polynomial in the variable. It is infinite for anything else."""
-    found: dict[Expr, float] = {}
-    for node in walk([expr]):
-        inner = [found[each] for each in node.args]
-        if VARIABLE not in node.leaves or node is VARIABLE:
-            found[node] = node is VARIABLE
-        elif node.op in ("add", "mul"):
-            found[node] = max(inner) if node.op == "add" else sum(inner)
-        else:
-            found[node] = inner[0] * count if (count := split_power(node)[1]) > 1 else math.inf
-    return found[expr]
 
 
 def rows_of(form: Form, factors: Sequence[acb_poly], values: Values) -> Rows:
