@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 from flintcore.api import complex_modes, records
 from flintcore.api.rewritten import REWRITTEN, linear_view
 from flintcore.api.solution import Solution, solution_of
+from flintcore.api.tabular import Tabular, written_csv
 from flintcore.errors import (
     FlintcoreError,
     InputError,
@@ -18,17 +19,15 @@ from flintcore.errors import (
     NotProved,
     Unsupported,
 )
-from flintcore.expressions.printing import html_table
 from flintcore.numbers.complex_values import ComplexEnclosure, ComplexEstimate, ExactComplex
 from flintcore.numeric import spectra
 from flintcore.numeric.profile import Profile
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.problem import Problem
 from flintcore.problem.verb_checks import check_problem
-from flintcore.support.latex import latex_table
 from flintcore.support.limits import MAX_LEVEL, brief, check_count, check_digits
 from flintcore.support.runtime import ProgressCallback, isolated, job, parallel_map, running
-from flintcore.support.storage import csv_text, write_whole
+from flintcore.support.storage import write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +40,7 @@ _HEIGHT = 0.45  # of an eigenfunction in the plot, in units of the mean distance
 
 
 @dataclass(frozen=True, repr=False)
-class Spectrum(Sequence[Solution]):
+class Spectrum(Tabular, Sequence[Solution]):
     """A `Solution` for each level, in the order asked. It prints as one table.
 
     `levels["E"]` is a column, of any quantity.
@@ -89,10 +88,7 @@ class Spectrum(Sequence[Solution]):
     def to_csv(self, path: Any = None) -> str:
         """The table as CSV. It is written to any `path`."""
         header, *rows = self._table()
-        text = csv_text(header, rows)
-        if path is not None:
-            write_whole(path, text.encode())
-        return text
+        return written_csv(path, header, rows)
 
     def _table(self) -> list[list[str]]:
         names = list(dict.fromkeys(name for level in self.levels for name in level.parameters))
@@ -102,22 +98,11 @@ class Spectrum(Sequence[Solution]):
         ]
         return [["index" if self._is_complex else "nodes", *names], *rows]
 
-    def to_latex(self) -> str:
-        header, *rows = self._table()
-        return latex_table(header, rows)
-
     def __str__(self) -> str:
-        table = self._table()
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
+        return "\n".join([*self._lines(), *(f"note: {note}" for note in self.notes)])
 
     def __repr__(self) -> str:
         return f"<Spectrum of {len(self)} level{'s' * (len(self) != 1)}>"
-
-    def _repr_html_(self) -> str:
-        header, *rows = self._table()
-        return html_table(header, rows)
 
     def plot(self, ax: Any = None) -> "Figure":
         """Each eigenfunction at the height of its level, over the potential.

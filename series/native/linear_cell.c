@@ -13,7 +13,7 @@
 
 typedef struct {
     PyObject *a, *b, *c, *w, *eigenvalue, *value, *slope;
-    long bits, z_bits, precision;
+    long bits, precision;
     Py_ssize_t gap;
     int halvings;
 } Request;
@@ -135,20 +135,17 @@ static Factor derivative(Work *work, const Equation *equation, const Request *re
     double largest = NOTHING;
     for (Py_ssize_t k = 0; k < count; k++) largest = fmax(largest, size_of(terms[k]));
     if (largest == NOTHING) return (Factor){y->terms, 0};
-    Factor weight = factor_of(work, request->w, ZERO, NULL, request->z_bits - largest);
-    return solve(work, equation, ZERO, ZERO, &weight, y, size + largest, request->z_bits);
+    Factor weight = factor_of(work, request->w, ZERO, NULL, request->bits - largest);
+    return solve(work, equation, ZERO, ZERO, &weight, y, size + largest, request->bits);
 }
 
 static PyObject *run(Work *work, const Request *request) {
     if (setjmp(work->exit)) return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
-    require(work, 0 <= request->z_bits && request->z_bits <= request->bits, "expected fewer bits");
     require(work, request->gap > 0 && request->halvings >= 0, "expected positive sizes");
     if (request->bits > MAX_BITS || request->gap > MAX_PRODUCTS) give_up(work);
     if (request->halvings > MAX_HALVINGS) give_up(work);
     prepare(work, (long)larger(request->precision, request->bits));
-    Number value = from_python(work, request->value), slope = from_python(work, request->slope);
-    double size = fmax(size_of(value), size_of(slope)), bits = (double)request->bits;
-    if (size == NOTHING) give_up(work);
+    double bits = (double)request->bits;
     Equation equation = {
         factor_of(work, request->a, ZERO, NULL, bits),
         factor_of(work, request->b, ZERO, NULL, bits),
@@ -157,14 +154,23 @@ static PyObject *run(Work *work, const Request *request) {
     };
     work->held = PyList_New(0);
     require(work, work->held != NULL, "no memory");
-    Factor y = solve(work, &equation, value, slope, NULL, NULL, size, request->bits);
-    if (request->halvings) {
-        append_inside(work, &y, request->halvings);
+    if (!request->slope) {
+        for (int k = 0; k < 2; k++) {
+            Number value = from_double(work, 1 - k, 0), slope = from_double(work, k, 0);
+            Factor y = solve(work, &equation, value, slope, NULL, NULL, 0, request->bits);
+            append_edges(work, &y);
+        }
         return Py_NewRef(work->held);
     }
-    append_edges(work, &y);
-    if (request->z_bits) {
+    Number value = from_python(work, request->value), slope = from_python(work, request->slope);
+    double size = fmax(size_of(value), size_of(slope));
+    if (size == NOTHING) give_up(work);
+    Factor y = solve(work, &equation, value, slope, NULL, NULL, size, request->bits);
+    if (request->halvings)
+        append_inside(work, &y, request->halvings);
+    else {
         Factor z = derivative(work, &equation, request, &y, size);
+        append_edges(work, &y);
         append_edges(work, &z);
     }
     return Py_NewRef(work->held);
@@ -172,8 +178,8 @@ static PyObject *run(Work *work, const Request *request) {
 
 static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {
     Request r = {0};
-    if (!PyArg_ParseTuple(args, "SSSSnSllSSli", &r.a, &r.b, &r.c, &r.w, &r.gap, &r.eigenvalue,
-                          &r.bits, &r.precision, &r.value, &r.slope, &r.z_bits, &r.halvings))
+    if (!PyArg_ParseTuple(args, "SSSSnSlli|SS", &r.a, &r.b, &r.c, &r.w, &r.gap, &r.eigenvalue,
+                          &r.bits, &r.precision, &r.halvings, &r.value, &r.slope))
         return NULL;
     Work work = {0};
     PyObject *result = run(&work, &r);
@@ -183,6 +189,6 @@ static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {
 
 PyMethodDef linear_cell_methods[] = {
     {"cell_values", py_values, METH_VARARGS,
-     "With halvings, y inside. Else y and y' at the edges, and with z_bits also dy / d lambda."},
+     "At the edges, two basic solutions, or a given one and dy / d lambda. With halvings, y inside."},
     {NULL, NULL, 0, NULL},
 };

@@ -4,8 +4,9 @@ A ball cannot tell [1, 10^100] from an interval around zero, so an enclosure is 
 the values lie between the least point of the first and the greatest point of the second.
 """
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import Any
 
 from flint import arb
 
@@ -15,6 +16,7 @@ from flintcore.expressions.graph import VARIABLE, Expr, walk
 from flintcore.numbers.balls import to_ball
 
 Interval = tuple[arb, arb]
+_ZERO = arb(0)
 _UNKNOWN = arb("nan"), arb("nan")
 _INCREASING = frozenset(
     ("exp", "log", "sinh", "tanh", "asin", "atan", "asinh", "acosh", "atanh", "erf", "step", "sign")
@@ -28,42 +30,59 @@ def values_at(exprs: Sequence[Expr], x: arb) -> list[arb]:
 
 def sign_of(interval: Interval) -> int:
     """0 unless all its values have one sign."""
-    return 1 if interval[0] > 0 else -1 if interval[1] < 0 else 0
+    return 1 if interval[0] > _ZERO else -1 if interval[1] < _ZERO else 0
 
 
 class Enclosures:
     """Use it inside `working_precision`."""
 
     def __init__(self, exprs: Sequence[Expr]) -> None:
-        self._exprs = exprs
-        nodes = walk(exprs)
-        self._nodes = [node for node in nodes if node.leaves and node is not VARIABLE]
-        constants = [node for node in nodes if not node.leaves]
-        values = evaluate(constants, BALLS, {})
-        self._constants = {node: (x, x) for node, x in zip(constants, values, strict=True)}
+        places = {node: k for k, node in enumerate(walk(exprs))}
+        constants = [node for node in places if not node.leaves]
+        self._known: list[Any] = [None] * len(places)
+        for node, x in zip(constants, evaluate(constants, BALLS, {}), strict=True):
+            self._known[places[node]] = x, x
+        self._variable, self._outputs = places.get(VARIABLE), [places[expr] for expr in exprs]
+        self._steps = [
+            (k, *_rule(node, [places[each] for each in node.args], self._variable))
+            for node, k in places.items()
+            if node.leaves and node.args
+        ]
 
     def on(self, low: arb, high: arb) -> list[Interval]:
-        found = self._constants | {VARIABLE: (low, high)}
-        for node in self._nodes:
-            args = [found[argument] for argument in node.args]
-            if node.op == "add":
-                found[node] = reduce(lambda u, v: (u[0] + v[0], u[1] + v[1]), args)
-            elif node.op == "mul":
-                found[node] = reduce(product, args)
-            elif node.op == "pow":
-                found[node] = _power(args[0], args[1], node.args[1])
-            elif node.op == "call" and node.data in _INCREASING | _EVEN:
-                ends = _size(args[0]) if node.data in _EVEN else args[0]
-                found[node] = lookup(node.data).on_ball(ends[0]), lookup(node.data).on_ball(ends[1])
-            else:
-                [ball] = values_at([node], low.union(high))
-                found[node] = ball, ball
-        return [found[expr] for expr in self._exprs]
+        found = list(self._known)
+        if self._variable is not None:
+            found[self._variable] = low, high
+        for k, rule, args in self._steps:
+            found[k] = rule(*[found[each] for each in args])
+        return [found[k] for k in self._outputs]
+
+
+def _rule(node: Expr, args: list[int], variable: Any) -> tuple[Callable[..., Interval], list[int]]:
+    """The function that encloses a node, and the places of its operands."""
+    if node.op in ("add", "mul"):
+        binary = _sum if node.op == "add" else product
+        return binary if len(args) == 2 else lambda *each: reduce(binary, each), args
+    if node.op == "pow":
+        return partial(_power, node.args[1]), args
+    if node.op == "call" and node.data in _INCREASING | _EVEN:
+        function, ends = lookup(node.data).on_ball, _size if node.data in _EVEN else tuple
+        return lambda u: (function((own := ends(u))[0]), function(own[1])), args
+    return lambda x: (ball := values_at([node], x[0].union(x[1]))[0], ball), [variable]
+
+
+def _sum(u: Interval, v: Interval) -> Interval:
+    return u[0] + v[0], u[1] + v[1]
 
 
 def product(u: Interval, v: Interval) -> Interval:
-    if u[0] >= 0 and v[0] >= 0:
-        return u[0] * v[0], u[1] * v[1]
+    if v[0] >= _ZERO:
+        if u[0] >= _ZERO:
+            return u[0] * v[0], u[1] * v[1]
+        if u[1] <= _ZERO:
+            return u[0] * v[1], u[1] * v[0]
+    elif u[0] >= _ZERO and v[1] <= _ZERO:
+        return u[1] * v[0], u[0] * v[1]
     corners = [a * b for a in u for b in v]
     if not all(each.is_finite() for each in corners):
         return _UNKNOWN
@@ -76,17 +95,17 @@ def _size(u: Interval) -> Interval:
     return arb(0), u[0].abs_upper().max(u[1].abs_upper())
 
 
-def _power(base: Interval, values: Interval, exponent: Expr) -> Interval:
+def _power(exponent: Expr, base: Interval, values: Interval) -> Interval:
     if exponent.op != "number":
         low, high = product(values, (base[0].log(), base[1].log()))
         return low.exp(), high.exp()
-    if exponent.data < 0:
+    top, bottom = exponent.data.as_integer_ratio()
+    if top < 0:
         if not sign_of(base):
             return _UNKNOWN
-        base = 1 / base[1], 1 / base[0]
-    power = abs(exponent.data)
-    if power.denominator != 1:
-        least = base[0] if base[0] > 0 else arb(0)
+        base, top = (1 / base[1], 1 / base[0]), -top
+    if bottom != 1:
+        least, power = base[0] if base[0] > 0 else _ZERO, abs(exponent.data)
         return BALLS.root(least, power), base[1] ** to_ball(power)
-    low, high = base if power % 2 else _size(base)
-    return integer_power(low, int(power)), integer_power(high, int(power))
+    low, high = base if top % 2 else _size(base)
+    return integer_power(low, top), integer_power(high, top)

@@ -2,18 +2,16 @@
 
 import random
 from array import array
+from itertools import zip_longest
 
 import pytest
-from gmpy2 import mpfr, mpz, to_binary
+from flint import arb
+from gmpy2 import mpfr, to_binary
 
 import flintcore as fc
 from flintcore.numeric.spectra import recognise
 from flintcore.numeric.spectra.counted import cell_solutions
-from flintcore.numeric.spectra.counted.cell_solutions import (
-    CellSolutions,
-    CompiledSolutions,
-    Series,
-)
+from flintcore.numeric.spectra.counted.cell_solutions import CellSolutions, Series
 from flintcore.numeric.spectra.counted.layout import Cover, lay_out
 from flintcore.numeric.spectra.counted.prufer import _compiled, _reference
 from flintcore.series.floats import float_precision
@@ -31,15 +29,22 @@ def random_series(chance, width, weight_bits):
     def terms(size, bits):
         count = chance.choice([0, 1, 3, width // 2])
         return [
-            mpz(chance.randint(-(1 << bits), 1 << bits) * size >> 2 * k + 4) for k in range(count)
+            arb(
+                (chance.randint(-(1 << bits), 1 << bits) * size, -bits - 2 * k - 4 - (bits - width))
+            )
+            for k in range(count)
         ]
 
-    a, b, c = terms(2, width), terms(16, width), terms(300, width)
-    return Series(width, weight_bits, a, b, c, terms(300, width), (mpfr(1), mpfr(1)))
+    return Series(
+        width,
+        weight_bits,
+        [terms(2, width), terms(16, width), terms(300, width), terms(300, width + weight_bits)],
+        (mpfr(1), mpfr(1)),
+    )
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_the_kernel_agrees_with_the_reference(kernel, seed):
+def test_the_kernel_agrees_with_the_reference(kernel, monkeypatch, seed):
     chance = random.Random(seed)
     width, weight_bits = chance.choice([40, 56, 91, 112, 400]), chance.choice([0, 16, 160])
     series = random_series(chance, width + chance.choice([0, 30]), weight_bits)
@@ -47,33 +52,35 @@ def test_the_kernel_agrees_with_the_reference(kernel, seed):
         value = mpfr(chance.randint(-97, 97)) / 97 * 2**weight_bits
         size = mpfr(2) ** chance.choice([0, -5000, 777])
         middle = size * chance.randint(0, 9) / 7, size * chance.choice([-3, 1]) / 3
-        ours, reference = (
-            each(series, value, width) for each in (CompiledSolutions, CellSolutions)
-        )
-        found, expected = (
-            (*each.basis(), *each.with_derivative(middle, width)) for each in (ours, reference)
-        )
+
+        def results():
+            own = CellSolutions(series, value, width)
+            edges = [*own.basis(), *own.with_derivative(middle, width)]
+            return own, [edges[k : k + 4] for k in range(0, 16, 4)], own.signs(middle, 3)
+
+        ours, found, signs = results()
+        monkeypatch.setattr(cell_solutions, "KERNEL", None)
+        _, expected, right_signs = results()
         for own, right in zip(found, expected, strict=True):
             error = max(abs(x - y) for x, y in zip(own, right, strict=True))
             # A slope sums the rounding of each term, times its degree.
             assert error <= max(map(abs, right)) * width**2 * mpfr(2) ** (4 - width)
-        assert ours.signs(middle, 3) == reference.signs(middle, 3)
+        assert signs == right_signs
         assert "_basis" not in vars(ours)  # it did not fall back
 
 
 def test_the_reference_takes_over_from_a_series_that_is_too_long(kernel):
-    slow = Series(60, 0, [mpz(7) << 57], [], [mpz(1) << 60], [], (mpfr(1), mpfr(1)))
+    slow = Series(60, 0, [[arb(0.875)], [], [arb(1)], []], (mpfr(1), mpfr(1)))
     with float_precision(120):
-        assert (
-            CompiledSolutions(slow, mpfr(1), 60).basis() == CellSolutions(slow, mpfr(1), 60).basis()
-        )
+        solutions = CellSolutions(slow, mpfr(1), 60)
+        assert len(solutions.basis()) == 8 and "_basis" in vars(solutions)
 
 
 def test_damaged_input_is_refused(kernel):
     one, sound = to_binary(mpfr(1)), random_series(random.Random(1), 60, 0).packed
     for first in (b"", bytes(8) + b"\xff" * 8):
         with pytest.raises(ValueError, match="packed series"):
-            kernel.cell_values(first, *sound[1:], 3, one, 60, 60, one, one, 0, 0)
+            kernel.cell_values(first, *sound[1:], one, 60, 60, 0)
 
 
 def test_a_level_is_the_same_without_the_kernel(monkeypatch):
@@ -97,14 +104,14 @@ def test_a_compiled_shot_agrees_with_the_reference(kernel, equation, conditions)
     for _ in range(5):
         with working_precision(256), float_precision(200):
             value = mpfr(chance.uniform(-20, 200))
-            layout = lay_out(problem, float(value), 56, Cover())
-            ours, right = _compiled(layout, value, 40), _reference(layout, value, 40, True)
+            layout = lay_out(problem, float(value), float(value), 56, Cover())
+            ours, right = _compiled(layout, value, 0, 40), _reference(layout, value, 0, 40, True)
         # They may be joined at different nodes, where only the count is the same.
         assert ours.nearest + (ours.angle > 0) == right.nearest + (right.angle > 0)
     level = fc.solve(fc.Problem(equation, conditions), nodes=4, digits=30)["E"].value
     with working_precision(256), float_precision(200):
         value = mpfr(level.numerator) / level.denominator + mpfr(2) ** -30
-        found = _compiled(lay_out(problem, float(value), 56, Cover()), value, 40)
+        found = _compiled(lay_out(problem, float(value), float(value), 56, Cover()), value, 0, 40)
         assert found.nearest == 4 and abs(found.step * 2**30 + 1) < 1e-6
 
 
@@ -112,4 +119,32 @@ def test_a_damaged_cell_is_refused(kernel):
     start = (1.0, 0.0), (0.0, 0.0), 0.0
     for packed in (b"", array("d", [9.0] * 10).tobytes()):
         with pytest.raises(ValueError, match="damaged"):
-            kernel.prufer_shot([(packed, 50, 1.0, 0.5)], (1.0, 0.0), start, start, 40)
+            kernel.prufer_shot([(packed, 50, 40, 0.5)], (1.0, 0.0), start, start, 0, 40, 6)
+
+
+@pytest.mark.parametrize(
+    "potential",
+    [
+        "tanh(x - 1) sin(3 x) + pi",
+        "log(2 + x)/(1 + x^2) - atan(x)",
+        "(3 + x)^(1/3) erf(x) + (2 + x)^sqrt(2) + 2^x",
+    ],
+)
+def test_compiled_series_agree_with_those_in_balls(kernel, potential):
+    problem = fc.Problem(
+        f"-((2 + x^2) y')' + ({potential}) y = E cosh(x) y", ["y(0) = 0", "y(1) = 0"]
+    )
+    counted = recognise(problem.model).fresh()
+    with working_precision(160, 62), float_precision(160):
+        cell = lay_out(counted, 900.0, 900.0, 56, Cover()).spans[1].cell
+        for form, compiled in counted.mesh.forms:
+            pairs, balls = cell._in_pairs(compiled, [94] * 4), cell._in_balls(form, [94] * 4)
+            for own, right in zip(pairs[0], balls[0], strict=True):
+                terms = [arb(high) + low for high, low in zip(own[::2], own[1::2], strict=True)]
+                assert all(abs(x - y) < 2.0**-93 for x, y in zip_longest(terms, right, fillvalue=0))
+
+
+@pytest.mark.parametrize("words", [[], [9, 1, 0, 0, 0], [3, 2, 0, 0, 0], [2, 1, 1, 0, 0]])
+def test_a_damaged_tape_is_refused(kernel, words):
+    with pytest.raises(ValueError, match="damaged"):
+        kernel.cell_series(array("d", words).tobytes(), [0] * 4, None, (0, 0), (1, 0), 9, [1] * 4)

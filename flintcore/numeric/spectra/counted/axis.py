@@ -111,13 +111,17 @@ class Panel:
         start, stop = self.start + width * low, self.start + width * high
         return Panel(self.origin, self.towards, start, stop, self.is_logarithmic, self.unit)
 
-    def chart(self) -> tuple[arb_series, arb_series]:
+    def chart(self) -> tuple[arb_series, arb_series | arb]:
         """x and its derivative, as series in a variable that runs from -1 to 1."""
-        g = arb_series([to_ball((self.start + self.stop) / 2), half := self.half_width()])
+        middle, half, length = (
+            to_ball((self.start + self.stop) / 2),
+            self.half_width(),
+            self.length(),
+        )
         if self.is_logarithmic:
-            offset = g.exp() * self.length()
+            offset = arb_series([middle, half]).exp() * length
             return offset + self.origin.ball(), offset * half
-        return g * self.length() + self.origin.ball(), arb_series([self.length() * half])
+        return arb_series([self.origin.ball() + middle * length, half * length]), half * length
 
     def half_width(self) -> arb:
         return to_ball((self.stop - self.start) / 2)

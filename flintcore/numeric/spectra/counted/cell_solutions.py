@@ -5,11 +5,11 @@ A solution is named by its value and its slope in t at the middle of the cell.
 
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import gmpy2
+from flint import arb
 from gmpy2 import from_binary, mpfr, mpz, to_binary
 
 from flintcore.numeric.spectra.counted.linear_series import (
@@ -20,76 +20,72 @@ from flintcore.numeric.spectra.counted.linear_series import (
     longest_gap,
     product,
     rounded,
+    to_fixed,
     with_eigenvalue,
 )
+from flintcore.numeric.spectra.tuning import MOST_COMPILED_BITS
 from flintcore.series import native
 from flintcore.series.floats import Real, shifted
 
 State = tuple[Real, Real]  # y and y'
 Edges = Sequence[Real]  # y and y' at t = -1, then at t = 1
 KERNEL: Any = native.KERNEL
-_MOST_COMPILED = 1600  # bits: beyond this, FLINT's products are quicker for long coefficients
-_LEAST_SPARED = 16  # bits: fewer do not pay for rounding the series
-_FLOAT_RANGE = 600  # binary exponents up to this leave room for products in doubles
-_ZERO, _ONE = to_binary(mpfr(0)), to_binary(mpfr(1))
 
 
-@dataclass(frozen=True)
 class Series:
-    """(1 + t a) y'' + b y' + (c + lambda w) y = 0 in fixed point; w has `weight_bits` more."""
+    """(1 + t a) y'' + b y' + (c + lambda w) y = 0, to `width` bits; w has `weight_bits` more."""
 
-    width: int
-    weight_bits: int
-    a: Terms
-    b: Terms
-    c: Terms
-    w: Terms
-    stretches: tuple[Real, Real]  # dx/dt at the two edges
+    def __init__(
+        self, width: int, weight_bits: int, terms: Sequence[Any], stretches: Sequence[Real]
+    ) -> None:
+        """The terms of a, b, c and w are lists of balls, or arrays of double-doubles.
+
+        The stretches are dx/dt at the two edges.
+        """
+        self.width, self.weight_bits, self.stretches = width, weight_bits, stretches
+        self._terms, self._widths = terms, [width, width, width, width + weight_bits]
+        self._rounded: dict[int, list[Terms]] = {}
 
     @cached_property
-    def gap(self) -> int:
-        return longest_gap(self.a, self.b, self.c, self.w)
-
-    @cached_property
-    def packed(self) -> list[bytes]:
-        found = [_packed(each, self.width) for each in (self.a, self.b, self.c)]
-        return [*found, _packed(self.w, self.width + self.weight_bits)]
+    def pairs(self) -> list["array[float]"]:
+        """Without the negligible terms that they end in."""
+        if isinstance(self._terms[0], array):
+            return list(self._terms)
+        found = []
+        for balls, width in zip(self._terms, self._widths, strict=True):
+            last = max((k for k, x in enumerate(balls) if abs(float(x)) > 0.5**width), default=-1)
+            found.append(array("d", [part for x in balls[: last + 1] for part in to_pair(x)]))
+        return found
 
     @cached_property
     def doubles(self) -> bytes:
-        """As `read_cell` in prufer.c takes it. It is empty if a number is out of range."""
-        bits = self.width + self.weight_bits
-        if bits > _FLOAT_RANGE or any(
-            abs(gmpy2.get_exp(x)) > _FLOAT_RANGE / 3 for x in self.stretches
-        ):
+        """As `read_cell` in prufer.c takes it. It is empty if products could leave their range."""
+        if self._widths[3] > 600 or any(abs(gmpy2.get_exp(x)) > 200 for x in self.stretches):
             return b""
-        parts = self.a, self.b, self.c, self.w
-        words = [
-            *map(len, parts),
-            self.gap,
-            0,
-            *to_pair(self.stretches[0]),
-            *to_pair(self.stretches[1]),
-        ]
-        for terms in parts:
-            unit = 0.5 ** (bits if terms is self.w else self.width)
-            for term in map(int, terms):
-                words += (high := float(term)) * unit, (term - int(high)) * unit
-        return array("d", words).tobytes()
+        highs = [each[::2].tolist() for each in self.pairs]
+        words = [*map(len, highs), longest_gap(*highs), 0]
+        words += (*to_pair(self.stretches[0]), *to_pair(self.stretches[1]))
+        return b"".join([array("d", words), *self.pairs])
+
+    def fixed(self, width: int) -> list[Terms]:
+        if not self._rounded:
+            self._rounded[self.width] = [*map(to_fixed, self._terms, self._widths)]
+        if width not in self._rounded:
+            spare = self.width - width
+            self._rounded[width] = [rounded(each, spare) for each in self._rounded[self.width]]
+        return self._rounded[width]
 
     @cached_property
-    def _narrower(self) -> dict[int, "Series"]:
-        return {}
+    def gap(self) -> int:
+        return longest_gap(*self.fixed(self.width))
 
-    def narrowed(self, width: int) -> "Series":
-        if width not in self._narrower:
-            parts = (rounded(each, self.width - width) for each in (self.a, self.b, self.c, self.w))
-            a, b, c, w = parts
-            self._narrower[width] = Series(width, self.weight_bits, a, b, c, w, self.stretches)
-        return self._narrower[width]
+    @cached_property
+    def packed(self) -> tuple[Any, ...]:
+        """As linear_cell.c takes it."""
+        return *map(_packed, self.fixed(self.width), self._widths), self.gap
 
 
-def to_pair(value: Real) -> tuple[float, float]:
+def to_pair(value: Real | arb) -> tuple[float, float]:
     """A double-double."""
     high = float(value)
     return high, float(value - high)
@@ -110,92 +106,65 @@ def _packed(terms: Terms, width: int) -> bytes:
 
 
 class CellSolutions:
-    """The reference, to `width` bits."""
+    """To `width` bits. Python does whatever the kernel cannot, and is its reference."""
 
     def __init__(self, series: Series, value: Real, width: int) -> None:
         self.series, self.value, self.width = series, value, width
-        self._last: tuple[State, Terms, int] | None = None
 
-    @cached_property
-    def _equation(self) -> Equation:
-        series = self.series.narrowed(self.width)
-        q = with_eigenvalue(series.c, series.w, self.value, series.weight_bits)
-        return Equation(series.a, series.b, q, self.width, series.gap)
+    def _compiled(self, width: int, start: Sequence[Real] = (), halvings: int = 0) -> list[Real]:
+        """What `cell_values` gives. It is empty if the kernel is missing or does not suit."""
+        if KERNEL is None or width > MOST_COMPILED_BITS:
+            return []
+        given = to_binary(self.value), width, gmpy2.get_context().precision, halvings
+        found = KERNEL.cell_values(*self.series.packed, *given, *map(to_binary, start))
+        return [*map(from_binary, found or ())]
+
+    def _equation(self, width: int) -> Equation:
+        a, b, c, w = self.series.fixed(width)
+        q = with_eigenvalue(c, w, self.value, self.series.weight_bits)
+        return Equation(a, b, q, width, self.series.gap)
 
     @cached_property
     def _basis(self) -> tuple[Terms, Terms]:
-        one = mpz(1) << self.width
-        return self._equation.solution(one, 0, []), self._equation.solution(0, one, [])
+        one, equation = mpz(1) << self.width, self._equation(self.width)
+        return equation.solution(one, 0, []), equation.solution(0, one, [])
 
-    def basis(self) -> tuple[Edges, Edges]:
-        """The two solutions that are 1 and t to first order."""
-        u, v = (_edges(each, -self.width) for each in self._basis)
-        return u, v
+    def basis(self) -> Edges:
+        """Those of the solution that is 1 to first order, and then of the one that is t."""
+        return self._compiled(self.width) or [
+            edge for each in self._basis for edge in _edges(each, -self.width)
+        ]
 
     def terms(self, middle: State) -> tuple[Terms, int]:
         """A solution's series, and the exponent of its unit."""
-        if self._last is None or self._last[0] is not middle:
-            unit = max(gmpy2.get_exp(each) for each in middle if each) - self.width
-            first, second = (mpz(shifted(each, -unit)) for each in middle)
-            self._last = middle, combined(*self._basis, first, second, self.width), unit
-        return self._last[1:]
+        unit = max(gmpy2.get_exp(each) for each in middle if each) - self.width
+        first, second = (mpz(shifted(each, -unit)) for each in middle)
+        if "_basis" in vars(self):
+            return combined(*self._basis, first, second, self.width), unit
+        return self._equation(self.width).solution(first, second, []), unit
 
-    def with_derivative(self, middle: State, bits: int) -> tuple[Edges, Edges]:
-        """A solution, and its derivative in lambda to so many bits."""
-        (y, unit), equation = self.terms(middle), self._equation
-        series, spare = self.series.narrowed(self.width), self.width - bits
-        if spare < _LEAST_SPARED:
-            spare = 0
-        else:
-            a, b, q, y = (rounded(each, spare) for each in (series.a, series.b, equation.q, y))
-            equation = Equation(a, b, q, bits, series.gap)
-        size = max(0, max(map(abs, series.w), default=0).bit_length() - self.width)
-        z = equation.solution(0, 0, product(rounded(series.w, spare + size), y, equation.width))
-        return _edges(y, unit + spare), _edges(z, unit + spare + size - series.weight_bits)
+    def with_derivative(self, middle: State, bits: int) -> Edges:
+        """Those of a solution, and then of its derivative in lambda, to so many bits."""
+        if found := self._compiled(bits, middle):
+            return found
+        (y, unit), spare, w = self.terms(middle), self.width - bits, self.series.fixed(bits)[3]
+        y, size = rounded(y, spare), max(0, max(map(abs, w), default=0).bit_length() - bits)
+        z = self._equation(bits).solution(0, 0, product(rounded(w, size), y, bits))
+        return _edges(y, unit + spare) + _edges(z, unit + spare + size - self.series.weight_bits)
 
     def signs(self, middle: State, halvings: int) -> list[bool]:
         """Whether a solution is positive at the points that halve the cell so many times."""
-        signs = []
-        for t in range(2 - 2**halvings, 2**halvings, 2):
-            total = 0
-            for term in reversed(self.terms(middle)[0]):
-                total = (total * t >> halvings) + term
-            signs.append(total > 0)
-        return signs
+        if not halvings:
+            return []
+        if not (values := self._compiled(self.width, middle, halvings)):
+            terms, _ = self.terms(middle)
+            for t in range(2 - 2**halvings, 2**halvings, 2):
+                total: Any = 0
+                for term in reversed(terms):
+                    total = (total * t >> halvings) + term
+                values.append(total)
+        return [each > 0 for each in values]
 
 
-def _edges(y: Terms, unit: int) -> Edges:
+def _edges(y: Terms, unit: int) -> list[Real]:
     return [shifted(mpfr(each), unit) for each in edge_values(y)]
-
-
-class CompiledSolutions(CellSolutions):
-    """The reference takes over wherever the kernel's numbers are out of range."""
-
-    def __init__(self, series: Series, value: Real, width: int) -> None:
-        super().__init__(series, value, width)
-        precision = gmpy2.get_context().precision
-        self._equation_given = (*series.packed, series.gap, to_binary(value), width, precision)
-
-    def _values(self, start: Sequence[bytes], bits: int = 0, halvings: int = 0) -> list[Real]:
-        return [
-            *map(
-                from_binary, KERNEL.cell_values(*self._equation_given, *start, bits, halvings) or ()
-            )
-        ]
-
-    def basis(self) -> tuple[Edges, Edges]:
-        u, v = self._values((_ONE, _ZERO)), self._values((_ZERO, _ONE))
-        return (u, v) if u and v else super().basis()
-
-    def with_derivative(self, middle: State, bits: int) -> tuple[Edges, Edges]:
-        found = self._values([*map(to_binary, middle)], bits)
-        return (found[:4], found[4:]) if found else super().with_derivative(middle, bits)
-
-    def signs(self, middle: State, halvings: int) -> list[bool]:
-        found = self._values([*map(to_binary, middle)], 0, halvings) if halvings else []
-        return [each > 0 for each in found] or super().signs(middle, halvings)
-
-
-def solutions_on(series: Series, value: Real, width: int) -> CellSolutions:
-    is_compiled = KERNEL is not None and width <= _MOST_COMPILED
-    return (CompiledSolutions if is_compiled else CellSolutions)(series, value, width)

@@ -5,35 +5,37 @@ all levels share them.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass
 from functools import cached_property
+from itertools import dropwhile
+from operator import gt, lt
 from typing import Any, NamedTuple
 
-from flint import arb, arb_poly
+from flint import arb, arb_poly, arb_series, ctx
 from gmpy2 import mpq
 
 from flintcore.analysis.features.intervals import values_at
+from flintcore.errors import Unsupported
 from flintcore.expressions.graph import ONE, Expr, split_power, walk
 from flintcore.numeric.spectra.counted.axis import Axis, Panel, Position
 from flintcore.numeric.spectra.counted.cell_solutions import Series
-from flintcore.numeric.spectra.counted.coefficients import NoSeries, log2, taylor, to_fixed
+from flintcore.numeric.spectra.counted.coefficients import NoSeries, log2, taylor
+from flintcore.numeric.spectra.counted.pair_series import PairSeries
 from flintcore.numeric.spectra.counted.sturm_liouville import Monic
-from flintcore.series.floats import Breakdown, float_precision, from_ball
+from flintcore.numeric.spectra.tuning import (
+    BITS_PER_TERM,
+    FINER_BITS,
+    GUARD_BITS,
+    PAIR_BITS,
+    SEARCH_BITS,
+)
+from flintcore.series.floats import Breakdown, Real, float_precision, from_ball
 from flintcore.series.linear.fractions import is_rational, over_one_denominator
 from flintcore.support.runtime import working_precision
 
-# A cell is small enough if its series gain this many bits a term: the cost is near its least.
-BITS_PER_TERM = 1.7
-_OUTLINE_BITS = 30  # of the short series that show whether a cell is small enough
-_GUARD_BITS = 12
-_HEADROOM_BITS = 24  # series are built this much finer, to serve the next shot as well
-_LEAST_WIDTH = 96  # and never narrower, which would hardly be cheaper
-_HALVINGS_PER_BIT = 4  # towards a singular point inside: enough to cross one like |x|^(-3/4)
-_OUTLINE_POINTS = [k / 4 for k in range(-4, 5)]
-_RAISES = 4  # of the precision, where a coefficient is a difference of nearly equal numbers
-_EDGE_BITS = 60  # a series is checked this near to the cell's edges, where a switch may lie
+_Expansion = tuple[list[Any], list[Real]]  # the terms of a, b, c and w in t, and dx/dt at the edges
 
 
 class Accuracy(NamedTuple):
@@ -47,41 +49,55 @@ class Accuracy(NamedTuple):
     @classmethod
     def of(cls, bits: int, size: float, cancels: bool) -> "Accuracy":
         """With `cancels`, sums that may cancel by exp(2 rate) are right as well."""
-        rate = max(8.0, bits / 8)
-        width = bits + _GUARD_BITS + (math.ceil(3 * rate) if cancels else 0)
+        rate = 8.0 if bits < PAIR_BITS else bits / 8
+        width = bits + GUARD_BITS + (math.ceil(3 * rate) if cancels else 0)
         return cls(bits, rate, 16 * math.ceil(size / 16), width)
 
 
-@dataclass(frozen=True)
 class Outline:
     """The equation on a cell in floats: u'' + (c + lambda w) u = 0 in Liouville's normal form."""
 
-    rows: list[tuple[float, float]]  # c and w at evenly spaced points
-    drifts: list[float]  # b / 2 there: y'/y = u'/u - b / 2
+    def __init__(self, series: Series) -> None:
+        a, b, c, w = (each[::2].tolist() for each in series.pairs)
+        a = [1.0, *a]
+        self.rows: list[tuple[float, float]] = []  # c and w at nine evenly spaced points
+        self.drifts: list[float] = []  # b / 2 there: y'/y = u'/u - b / 2
+        rises = [[k * term for k, term in enumerate(each)][1:] for each in (a, b)]
+        for lead, *others in zip(*map(_outlined, (a, b, c, w, *rises)), strict=True):
+            own_b, own_c, own_w, a_rise, b_rise = [each / lead for each in others]
+            self.rows.append((own_c - (b_rise - own_b * a_rise) / 2 - own_b * own_b / 4, own_w))
+            self.drifts.append(own_b / 2)
+        self._ranges: dict[float, tuple[float, float]] = {}
 
-    def squares(self, value: float) -> list[float]:
-        """The square of the wave number at each point."""
-        return [c + value * w for c, w in self.rows]
+    def squares(self, low: float, high: float) -> list[float]:
+        """The greatest square of the wave number at each point, for lambda between two values."""
+        return [c + (high if w > 0 else low) * w for c, w in self.rows]
 
     def range_for(self, rate: float) -> tuple[float, float]:
         """The values of lambda for which no solution changes at more than this rate."""
-        room, low, high = rate - max(map(abs, self.drifts)), -math.inf, math.inf
-        for c, w in self.rows:
-            if room < 0 or (not w and abs(c) > room * room):
-                return math.inf, -math.inf
-            if w:
-                first, last = sorted((k * room * room - c) / w for k in (-1, 1))
-                low, high = max(low, first), min(high, last)
-        return low, high
+        if rate not in self._ranges:
+            room, low, high = rate - max(map(abs, self.drifts)), -math.inf, math.inf
+            for c, w in self.rows:
+                if room < 0 or not abs(c) < (1e200 if w else room * room):
+                    low, high = math.inf, -math.inf
+                elif w:
+                    low = max(low, -c / w - room * room / abs(w))
+                    high = min(high, -c / w + room * room / abs(w))
+            self._ranges[rate] = low, high
+        return self._ranges[rate]
 
 
-class Span(NamedTuple):
-    """A cell as one shot crosses it."""
-
-    cell: "Cell"
-    series: Series
-    width: int
-    squares: list[float]
+def _outlined(terms: list[float]) -> list[float]:
+    if len(terms) < 2:
+        return (terms or [0.0]) * 9
+    least, values = max(map(abs, terms[1:])) * 2.0**-SEARCH_BITS, []
+    terms = [*dropwhile(lambda term: abs(term) < least, reversed(terms[1:])), terms[0]]
+    for t in (-1, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1):
+        total = 0.0
+        for term in terms:
+            total = total * t + term
+        values.append(total)
+    return values
 
 
 def without_denominators(monic: Monic) -> tuple[Expr, ...]:
@@ -93,167 +109,122 @@ def without_denominators(monic: Monic) -> tuple[Expr, ...]:
     return bottom, *tops
 
 
-def precisely(
-    expand: Callable[[], list[list[arb]]], widths: Sequence[int], bits: int, terms: int
-) -> list[list[arb]] | None:
-    """Series whose last entries show their errors, with rounding below 2^-width each.
-
-    It is None if they cannot be had.
-    """
-    for _ in range(_RAISES):
-        with working_precision(bits, terms):
-            try:
-                found = expand()
-            except NoSeries:
-                return None
-        misses = [each[-1] for each in found]
-        if all(
-            miss.is_finite() and (log2(miss.rad()) < -width or not miss.contains(0))
-            for miss, width in zip(misses, widths, strict=True)
-        ):
-            return found
-        bits *= 2
-    return None
-
-
-def _terms_for(width: int) -> int:
-    return math.ceil(width / BITS_PER_TERM) + 6
+def _check_leading(terms: list[Any]) -> None:
+    """A recurrence with a leading polynomial converges only as far as that has no zero."""
+    if len(terms) > 1:
+        inverse = 1 / arb_series(terms[:24], prec=24)
+        if any(log2(inverse[k]) > -30 for k in (21, 22, 23)):
+            raise NoSeries
 
 
 class Cell:
-    def __init__(self, mesh: "Mesh", panel: Panel, low: Position, high: Position) -> None:
-        self.mesh, self.panel, self.low, self.high = mesh, panel, low, high
+    def __init__(
+        self, mesh: "Mesh", panel: Panel, low: Position, high: Position, size: int
+    ) -> None:
+        """Its length is about 2 to the power `size`."""
+        self.mesh, self.panel, self.low, self.high, self._size = mesh, panel, low, high, size
         self.depth = panel.depth()
-        self._ranges: dict[float, tuple[float, float]] = {}  # by rate
-        self._widest: dict[int, Series] = {}  # by the size of lambda
-        self._too_long: set[tuple[int, int]] = set()  # the widths and sizes at which it failed
+        self._series: Series | None = None
+        self._built = self._failed = 0, 0  # the width and the size of lambda
         if panel.is_logarithmic:
             self.extra, self.lost_bits = 0, math.ceil(mesh.losses[int(low > 0)] * self.depth)
-        else:
-            # On a short cell y' is a small difference, and needs more bits.
-            with working_precision(64 + self.depth):
-                size = log2(2 * panel.half_width() * panel.length())
+        else:  # on a short cell y' is a small difference, and needs more bits
             self.extra = self.lost_bits = max(0, mesh.length_bits - size)
 
     @cached_property
     def halves(self) -> tuple["Cell", "Cell"]:
         half, middle = mpq(1, 2), (self.low + self.high) / 2
         return (
-            Cell(self.mesh, self.panel.part(0, half), self.low, middle),
-            Cell(self.mesh, self.panel.part(half, 1), middle, self.high),
+            Cell(self.mesh, self.panel.part(0, half), self.low, middle, self._size - 1),
+            Cell(self.mesh, self.panel.part(half, 1), middle, self.high, self._size - 1),
         )
 
-    def _expanded(
-        self, form: Sequence[Expr], widths: Sequence[int], terms: int
-    ) -> list[list[arb]] | None:
-        """a, b, c and w in t, each followed by how far its sums miss its values at the edges.
+    @cached_property
+    def outline(self) -> Outline | None:
+        """None if the cell is too long for its series. These are enough for double-doubles."""
+        self._built = PAIR_BITS + self.lost_bits, self.mesh.eigenvalue_bits
+        self._series = self._build(*self._built)
+        return self._series and Outline(self._series)
 
-        Terms at the middle cannot show a narrow feature at an edge.
-        """
-        panel = self.panel
+    def series(self, low: float, high: float, accuracy: Accuracy) -> Series | None:
+        """None if the cell is too long for its series, or for some lambda between the two."""
+        if (outline := self.outline) is None:
+            return None
+        least, most = outline.range_for(accuracy.rate)
+        if not (least <= low and high <= most):
+            return None
+        width, size = accuracy.width + self.lost_bits, accuracy.eigenvalue_bits
+        if width > self._built[0] or size > self._built[1]:
+            # A little wider, to serve the shot that checks this one as well.
+            width = width + 3 * FINER_BITS // 2 if width > self._built[0] else self._built[0]
+            asked = width, max(size, self._built[1])
+            if asked == self._failed or (built := self._build(*asked)) is None:
+                self._failed = asked
+                return None
+            self._series, self._built = built, asked
+        return self._series
 
-        def in_t(parts: Sequence[Any], stretch: Any, unit: arb) -> list[Any]:
+    def _build(self, width: int, eigenvalue_bits: int) -> Series | None:
+        mesh, panel = self.mesh, self.panel
+        widths = [width, width, width, width + eigenvalue_bits]
+        bits = max(width + 24, widths[3] + 8) + self.depth
+        count = math.ceil(width / BITS_PER_TERM) + 6
+        for form, compiled in mesh.forms[-1 if panel.is_logarithmic else 0 :]:
+            # The precision rises where a coefficient is a difference of nearly equal numbers.
+            with suppress(NoSeries):
+                for doublings in range(4):
+                    with working_precision(bits << doublings, count), float_precision(width + 16):
+                        is_first = not (self._series or doublings or panel.is_logarithmic)
+                        found = compiled and is_first and self._in_pairs(compiled, widths)
+                        if found := found or self._in_balls(form, widths):
+                            return Series(width, max(0, eigenvalue_bits), *found)
+        return None
+
+    def _in_pairs(self, compiled: PairSeries, widths: Sequence[int]) -> _Expansion | None:
+        x, _ = self.panel.chart()
+        try:
+            found = compiled.on(x[0], x[1], ctx.cap, widths)
+        except NoSeries:
+            if self.depth < 12:  # further down, balls must show that rounding is not the cause
+                raise
+            return None
+        if found is None:
+            return None
+        _check_leading(found[0][::2].tolist())
+        return [found[0][2:], *found[1:]], [from_ball(x[1])] * 2
+
+    def _in_balls(self, form: Sequence[Expr], widths: Sequence[int]) -> _Expansion | None:
+        """None if rounding hides them."""
+        panel, limits = self.panel, [arb((1, -width)) for width in widths]
+        x, stretch = panel.chart()
+        series = taylor(form, x)
+        unit = 1 / series[0][0]
+        _check_leading((series[0] * unit).coeffs())
+
+        def in_t(parts: Sequence[Any], stretch: Any) -> list[Any]:
             a, b, c, w = parts
             b = b * stretch - panel.half_width() if panel.is_logarithmic else b * stretch
             square = stretch * stretch * unit
             return [a * unit, b * unit, c * square, w * square]
 
-        def expand() -> list[list[arb]]:
-            x, stretch = panel.chart()
-            unit = 1 / (series := taylor(form, x))[0][0]
-            found = [each.coeffs() for each in in_t(series, stretch, unit)]
-            inset, origin = arb(2) ** -_EDGE_BITS, panel.origin.ball()
-            edges = [
-                in_t(values_at(form, origin + offset), slope / 2, unit)
-                for offset, slope in zip(*panel.offsets([inset, 1 - inset]), strict=True)
-            ]
-            for own, left, right in zip(found, *edges, strict=True):
-                polynomial = arb_poly(own)
-                misses = polynomial(2 * inset - 1) - left, polynomial(1 - 2 * inset) - right
-                own.append(abs(misses[0]) + abs(misses[1]))
-            return found
+        def is_negligible(misses: Sequence[arb]) -> bool:
+            if any(map(gt, sizes := [*map(abs, misses)], limits)):
+                raise NoSeries
+            return all(map(lt, sizes, limits))
 
-        return precisely(expand, widths, max(*widths, _EDGE_BITS) + 16 + self.depth, terms)
-
-    @cached_property
-    def outline(self) -> Outline | None:
-        """None if the cell is too long for its series."""
-        terms, width = _terms_for(_OUTLINE_BITS), _OUTLINE_BITS + self.extra
-        widths = [width, width, width, width + self.mesh.scale_bits]
-        found = self._expanded((ONE, *self.mesh.monic), widths, terms)
-        if found is None:
-            return None
-        series = []
-        for each, own in zip(found[1:], widths[1:], strict=True):
-            floats = [float(term) for term in each]
-            size = max(map(abs, floats))
-            error = max(map(abs, (floats[-1], *floats[terms - 3 : -1])))
-            if not size < 1e200 or error > max(size * 2.0**-_OUTLINE_BITS, 2.0 ** -min(own, 1000)):
-                return None
-            series.append(floats[:-1])
-        b, c, w = series
-        slope = [k * term for k, term in enumerate(b)][1:]
-        drifts = [_horner(b, t) / 2 for t in _OUTLINE_POINTS]
-        rows = [
-            (_horner(c, t) - _horner(slope, t) / 2 - drift * drift, _horner(w, t))
-            for t, drift in zip(_OUTLINE_POINTS, drifts, strict=True)
-        ]
-        return Outline(rows, drifts)
-
-    def _is_clear_of_zeros(self) -> bool:
-        """A recurrence with a leading polynomial converges only as far as that has no zero."""
-        leading, terms = self.mesh.form[0], _terms_for(_OUTLINE_BITS)
-        if leading.is_constant:
-            return True
-        with working_precision(128 + self.depth, terms):
-            try:
-                [inverse] = taylor([1 / leading], self.panel.chart()[0])
-            except NoSeries:
-                return False
-            return all(log2(inverse[terms - k] / inverse[0]) < -terms for k in (1, 2, 3))
-
-    def span(self, value: float, accuracy: Accuracy) -> Span | None:
-        """None if the cell is too long for its series or for this lambda."""
-        if (outline := self.outline) is None:
-            return None
-        if accuracy.rate not in self._ranges:
-            self._ranges[accuracy.rate] = outline.range_for(accuracy.rate)
-        low, high = self._ranges[accuracy.rate]
-        if not low <= value <= high:
-            return None
-        width, size = accuracy.width + self.lost_bits, accuracy.eigenvalue_bits
-        if size not in self._widest or self._widest[size].width < width:
-            asked = max(width + _HEADROOM_BITS, _LEAST_WIDTH), size
-            if asked in self._too_long or (built := self._build(*asked)) is None:
-                self._too_long.add(asked)
-                return None
-            self._widest[size] = built
-        return Span(self, self._widest[size], width, outline.squares(value))
-
-    def _build(self, width: int, eigenvalue_bits: int) -> Series | None:
-        mesh, panel, more = self.mesh, self.panel, max(0, eigenvalue_bits)
-        is_short = not panel.is_logarithmic and self._is_clear_of_zeros()
-        widths, terms = [width, width, width, width + eigenvalue_bits], _terms_for(width)
-        found = self._expanded(mesh.form if is_short else (ONE, *mesh.monic), widths, terms)
-        # The last entry is the miss at the edges. The terms before it show the convergence.
-        if found is None or any(
-            log2(term) > -own
-            for each, own in zip(found, widths, strict=True)
-            for term in (each[-1], *each[terms - 3 : -1])
-        ):
-            return None
-        a, b, c, w = (each[:-1] for each in found)
-        with working_precision(width + 16 + self.depth), float_precision(width + 16):
-            left, right = (from_ball(each) / 2 for each in panel.offsets([arb(0), arb(1)])[1])
-        a, b, c = (to_fixed(each, width) for each in (a[1:], b, c))
-        return Series(width, more, a, b, c, to_fixed(w, width + more), (left, right))
-
-
-def _horner(terms: list[float], t: float) -> float:
-    total = 0.0
-    for term in reversed(terms):
-        total = total * t + term
-    return total
+        series = in_t(series, stretch)
+        checks = [is_negligible([each[ctx.cap - k] for each in series]) for k in (1, 2, 3)]
+        # Terms at the middle cannot show a narrow feature at an edge, but their sums can.
+        found, inset = [each.coeffs() for each in series], arb((1, -60))  # a switch may lie there
+        offsets, slopes = panel.offsets([inset, 1 - inset, arb(0), arb(1)])
+        polynomials, origin = [*map(arb_poly, found)], panel.origin.ball()
+        for t, offset, slope in zip((2 * inset - 1, 1 - 2 * inset), offsets, slopes, strict=False):
+            values = in_t(values_at(form, origin + offset), slope / 2)
+            checks.append(
+                is_negligible([f(t) - y for f, y in zip(polynomials, values, strict=True)])
+            )
+        stretches = [from_ball(each / 2) for each in slopes[2:]]
+        return ([found[0][1:], *found[1:]], stretches) if all(checks) else None
 
 
 class Mesh:
@@ -266,9 +237,14 @@ class Mesh:
 
         `losses` are the powers of the distance by which errors grow from each end.
         """
-        self.monic, self.form, self.axis = monic, without_denominators(monic), axis
-        self.length_bits, self.scale_bits = round(math.log2(length)), round(math.log2(scale))
-        self.losses = losses
+        self.axis, self.forms = axis, list[tuple[Sequence[Expr], PairSeries | None]]()
+        for form in dict.fromkeys([without_denominators(monic), (ONE, *monic)]):
+            try:
+                self.forms.append((form, PairSeries(form)))
+            except Unsupported:
+                self.forms.append((form, None))
+        self.length_bits, self.losses = round(math.log2(length)), losses
+        self.eigenvalue_bits = Accuracy.of(0, math.log2(scale) + 1, False).eigenvalue_bits
         self._panels: dict[int, Cell] = {}
 
     def fresh(self) -> "Mesh":
@@ -276,22 +252,30 @@ class Mesh:
         found._panels = {}
         return found
 
-    def next_span(
-        self, value: float, accuracy: Accuracy, start: Position, direction: int, is_edge: bool
-    ) -> Span:
-        """The longest cell from `start` on that suits this lambda.
+    def next_cell(
+        self,
+        values: tuple[float, float],
+        accuracy: Accuracy,
+        start: Position,
+        direction: int,
+        is_edge: bool,
+    ) -> tuple[Cell, Series]:
+        """The longest cell from `start` on that suits each lambda between the two values.
 
         Unless `start` must be its edge, it may reach back past it.
         """
         index = int(math.floor(start) if direction > 0 else math.ceil(start) - 1)
         if index not in self._panels:
-            self._panels[index] = Cell(self, self.axis.panel(index), mpq(index), mpq(index + 1))
-        cell, width = self._panels[index], max(accuracy.width + _HEADROOM_BITS, _LEAST_WIDTH)
+            panel = self.axis.panel(index)
+            size = log2(2 * panel.half_width() * panel.length())
+            self._panels[index] = Cell(self, panel, mpq(index), mpq(index + 1), size)
+        cell, width = self._panels[index], max(accuracy.width, PAIR_BITS) + 2 * FINER_BITS
         while True:
             is_placed = not is_edge or (cell.low if direction > 0 else cell.high) == start
-            if is_placed and (found := cell.span(value, accuracy)) is not None:
-                return found
-            if cell.extra > _HALVINGS_PER_BIT * width or cell.depth > 50 * width:
+            if is_placed and (series := cell.series(*values, accuracy)) is not None:
+                return cell, series
+            # Four halvings a bit are enough to cross a singular point like |x|^(-3/4).
+            if cell.extra > 4 * width or cell.depth > 50 * width:
                 with working_precision(64 + cell.depth):
                     place = float(self.axis.point(cell.low))
                 raise Breakdown(f"a coefficient is singular or undefined near {place:.6g}")

@@ -28,12 +28,14 @@ def _ratios(problem: CountedProblem) -> list[Real]:
 
 
 def _whole(problem: CountedProblem, value: Real, bits: int) -> Layout:
-    return lay_out(problem, float(value), bits, Cover(problem.axis.ends, 2))
+    return lay_out(problem, float(value), float(value), bits, Cover(problem.axis.ends, 2))
 
 
-def _defect(layout: Layout, value: Real) -> tuple[tuple[Real, Real, Real, Real], Trace]:
+def _defect(
+    layout: Layout, value: Real, spare: int = 0
+) -> tuple[tuple[Real, Real, Real, Real], Trace]:
     """K^-1 T - 1 by rows, and the solution that starts with y = 0."""
-    steps = [Step(layout.problem, span, value) for span in layout.spans]
+    steps = [Step(span, value, spare) for span in layout.spans]
     u, v = (carried(steps, Start(mpfr(k), mpfr(1 - k)), 0) for k in (1, 0))
     (a, c), (b, d), (first, second) = u.states[-1], v.states[-1], _ratios(layout.problem)
     return (a / first - 1, b / first, c / second, d / second - 1), v
@@ -76,9 +78,11 @@ def shoot_around(
         return Shot(angle, slope, slope_bits, below - (angle > 0))
 
 
-def periodic_solution(layout: Layout, value: Real, bits: int, free_state: int | None) -> Trace:
+def periodic_solution(
+    layout: Layout, value: Real, spare: int, bits: int, free_state: int | None
+) -> Trace:
     """It starts positive. At a double level every state is one, and `free_state` chooses."""
-    (a, b, c, d), from_zero = _defect(layout, value)
+    (a, b, c, d), from_zero = _defect(layout, value, spare)
     y, slope = (b, -a) if abs(a) + abs(b) > abs(c) + abs(d) else (d, -c)
     if free_state is not None:
         y, slope = mpfr(1 - free_state), mpfr(free_state)

@@ -1,6 +1,7 @@
 """Ends at which the solutions behave as powers of the distance d, and which of them is meant."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 from flint import arb, arb_poly
@@ -25,6 +26,8 @@ _SETTLED = 1e-4  # the most that a coefficient with a limit may still change, ve
 
 def limits_at(end: End) -> list[arb] | None:
     """Those of d b, d^2 c and d^2 w, if they have them."""
+    if end.is_infinite and end.monic[2].is_constant:
+        return None
     with working_precision(16 * FAR):
         limits = []
         for near, nearer in zip(*(end.scaled(end.far(k * FAR)) for k in (1, 4)), strict=True):
@@ -153,7 +156,7 @@ class Fuchsian(End):
     def covers(self, axis: Axis, count: int, reach: Position) -> bool:
         return bool(math.isinf(reach) or self.inward * (reach - axis.joint(self.side, count)) >= 0)
 
-    def stop(self, axis: Axis, value: float, accuracy: Accuracy, reach: Position) -> int:
+    def stop(self, axis: Axis, values: Sequence[float], accuracy: Accuracy, reach: Position) -> int:
         outer = self._at_joint(axis, 1, accuracy.width)
         for count in range(1, _MOST_DOUBLINGS):
             inner, outer = outer, self._at_joint(axis, count + 1, 2 * accuracy.width)
@@ -170,7 +173,7 @@ class Fuchsian(End):
                 return count
         raise Breakdown("the coefficients near an end reach their limits too slowly")
 
-    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int) -> Start:
+    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int) -> Start:
         b, c, w = self._at_joint(axis, count + 2, 2 * accuracy.width)
         with working_precision(2 * accuracy.width + int(2 * (1 + self.loss) * 2**count)):
             offset, q = axis.offset(self.side, count), c + w * to_ball(value)

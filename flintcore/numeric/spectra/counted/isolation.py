@@ -5,10 +5,9 @@ both sides have the right counts. Where levels cluster, the precision rises unti
 """
 
 import math
-from bisect import bisect_left, bisect_right, insort
+from bisect import bisect_left, insort
 from collections.abc import Iterable
-from dataclasses import dataclass
-from operator import attrgetter
+from typing import NamedTuple
 
 import gmpy2
 from gmpy2 import mpfr
@@ -16,18 +15,14 @@ from gmpy2 import mpfr
 from flintcore.numeric.spectra.counted.floquet import shoot_around
 from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.prufer import shoot
+from flintcore.numeric.spectra.tuning import (
+    MOST_SHOTS,
+    RESOLUTION_BITS,
+    SEARCH_BITS,
+    SETTLED_BITS,
+    THRESHOLD_BITS,
+)
 from flintcore.series.floats import Breakdown, Real, float_precision, shifted, size_of
-
-SEARCH_BITS = 28
-MOST_SEARCH_BITS = 3584  # levels that agree to more are not told apart
-_RESOLUTION_BITS = 18  # by which a shot's rounding is finer than the distances that it must tell
-_SETTLED_BITS = 10  # Newton's step is this much less than the distance to the next level
-_BRACKET_BITS = 7  # and the bracket this much less
-_SMALL_ANGLE = 0.01  # a short step at a large angle is near a pole, not a level
-_NEAR_ANGLE = 0.3  # within which Newton's step is a fair guess
-_SHORT_OF_NEXT = 0.97 * math.pi  # of phase, from one level
-_THRESHOLD_BITS = 64  # a level nearer to the continuum than this, in lambda's scale, is not sought
-_MOST_SHOTS = 400  # for one level
 
 
 class PastTheLast(Exception):
@@ -37,8 +32,7 @@ class PastTheLast(Exception):
         self.count = count
 
 
-@dataclass(frozen=True)
-class Count:
+class Count(NamedTuple):
     """What is kept of a shot."""
 
     value: Real
@@ -46,16 +40,12 @@ class Count:
     nearest: int
     angle: float
     step: Real
+    error: Real  # the greater of the step and the noise
     spacing: Real  # of the levels, if the angle went on as it does here
     below: int  # the number of levels
 
-    @property
-    def error(self) -> Real:
-        return max(abs(self.step), self.noise)
 
-
-@dataclass(frozen=True)
-class Located:
+class Located(NamedTuple):
     """A level. `gap` is at most the distance to the next; it is zero if they were not parted."""
 
     value: Real
@@ -63,11 +53,16 @@ class Located:
     gap: Real
 
 
-_below = attrgetter("below")
+def _higher(first: Count | None, second: Count | None) -> Count | None:
+    if first is None or second is None:
+        return first or second
+    return first if first.value - first.noise >= second.value - second.noise else second
 
 
-def _is_crowded(low: Count, high: Count) -> bool:
-    return high.below - low.below > 1
+def _lower(first: Count | None, second: Count | None) -> Count | None:
+    if first is None or second is None:
+        return first or second
+    return first if first.value + first.noise <= second.value + second.noise else second
 
 
 class Counts:
@@ -77,7 +72,10 @@ class Counts:
         """`wanted` are the indices that will be asked for, if that is known."""
         self.problem, self._wanted = problem.fresh(), set(wanted)
         self.shoot = shoot if problem.equation.coupling is None else shoot_around
-        self._counts: list[Count] = []  # in the order of their counts
+        self._found: list[int] = []  # the counts that shots have had, in order
+        self._lowest: dict[int, Count | None] = {}  # of the shots with each count
+        self._highest: dict[int, Count | None] = {}
+        self._farthest = -1  # the highest level that any shot was nearest to
         self._bits = SEARCH_BITS  # of the finest shot
 
     def size(self, value: Real) -> Real:
@@ -85,39 +83,41 @@ class Counts:
         return abs(value) + self.problem.scale
 
     def at(self, value: Real, resolution: Real | None = None) -> Count:
-        """Shoot finely enough to tell points that are `resolution` apart."""
+        """Shoot finely enough to tell points that are `resolution` apart.
+
+        It sets the precision of the `float_precision` that it is called in.
+        """
         size, threshold = self.size(value), self.problem.threshold
         if threshold is not None:
             resolution = min(resolution or size, threshold - value)
         bits = SEARCH_BITS
-        while resolution and size_of(size / resolution) + _RESOLUTION_BITS > bits:
+        while resolution and shifted(size, RESOLUTION_BITS - bits) > abs(resolution):
             bits *= 2
-        with float_precision(bits + 64):
-            value = mpfr(value)
-        shot = self.shoot(self.problem, value, bits, bits // 2 + 8, True)
-        spacing = math.pi / shot.slope if shot.slope > 0 else size
-        below = shot.nearest + (shot.angle > 0)
-        count = Count(
-            value, shifted(size, -bits), shot.nearest, float(shot.angle), shot.step, spacing, below
-        )
-        insort(self._counts, count, key=_below)
         self._bits = max(self._bits, bits)
+        gmpy2.get_context().precision = 4 * self._bits + 64
+        value, noise = mpfr(value, bits + 64), shifted(size, -bits)
+        shot = self.shoot(self.problem, value, bits, bits // 2 + 8, True)
+        spacing, step = math.pi / shot.slope if shot.slope > 0 else size, shot.step
+        below, error = shot.nearest + (shot.angle > 0), max(abs(step), noise)
+        count = Count(value, noise, shot.nearest, float(shot.angle), step, error, spacing, below)
+        if below not in self._lowest:
+            insort(self._found, below)
+        self._lowest[below] = _lower(self._lowest.get(below), count)
+        self._highest[below] = _higher(self._highest.get(below), count)
+        self._farthest = max(self._farthest, shot.nearest)
         return count
 
     def locate(self, index: int, bits: int) -> Located:
         """Isolate a level, or else bracket it to so many bits."""
-        with float_precision(4 * self._bits):
-            if not self._counts and not self.problem.is_definite:
+        with float_precision(4 * self._bits + 64):
+            if not self._found and not self.problem.is_definite:
                 self.at(self.problem.below_all)
             last: Count | None = None  # where the last Newton step began
-            for _ in range(_MOST_SHOTS):
-                gmpy2.get_context().precision = 4 * self._bits + 64
-                around = self._around(index)
-                lows = (each for each in around if each.below <= index)
-                highs = (each for each in around if each.below > index)
-                low = max(lows, key=lambda each: each.value - each.noise, default=None)
-                high = min(highs, key=lambda each: each.value + each.noise, default=None)
-                width = mpfr("inf")
+            for _ in range(MOST_SHOTS):
+                others = self._beyond_neighbours(index)
+                low = _higher(others[0], self._highest.get(index))
+                high = _lower(self._lowest.get(index + 1), others[1])
+                width: Real | float = math.inf
                 if low is not None and high is not None:
                     width = abs(high.value - low.value) + low.noise + high.noise
                     if width < shifted(self.size(low.value), -bits):
@@ -127,68 +127,66 @@ class Counts:
                     self._bracket(index, low, high)
                     last = None
                     continue
-                found, last = self._close_in(index, best, width)
+                found, last = self._close_in(index, best, width, others)
                 if found is not None:
                     return found
         raise Breakdown("the search for the level does not settle")
 
-    def _around(self, index: int) -> list[Count]:
-        """The shots next to a level, and those with the nearest other count on each side."""
-        counts = self._counts
-        first, last = (
-            bisect_left(counts, index, key=_below),
-            bisect_right(counts, index + 1, key=_below),
+    def _beyond_neighbours(self, index: int) -> tuple[Count | None, Count | None]:
+        """On each side, the nearest shot that has another level between it and this one."""
+        found = self._found
+        first, last = bisect_left(found, index), bisect_left(found, index + 2)
+        return (
+            self._highest[found[first - 1]] if first else None,
+            self._lowest[found[last]] if last < len(found) else None,
         )
-        if first:
-            first = bisect_left(counts, counts[first - 1].below, key=_below)
-        if last < len(counts):
-            last = bisect_right(counts, counts[last].below, key=_below)
-        return counts[first:last]
 
     def _best(self, index: int, low: Count | None, high: Count | None) -> Count | None:
         """The end of the bracket with the shortest Newton step to this level, inside it."""
         bottom = -math.inf if low is None else low.value - 2 * low.noise
         top = self.problem.threshold if high is None else high.value + 2 * high.noise
-        aimed = [
-            each
-            for each in (low, high)
-            if each is not None
-            and each.nearest == index
-            and bottom <= each.value + each.step < (math.inf if top is None else top)
-        ]
-        return min(aimed, key=lambda each: each.error, default=None)
+        best = None
+        for each in (low, high):
+            is_aimed = each and each.nearest == index and (not best or each.error < best.error)
+            if (
+                each
+                and is_aimed
+                and bottom <= each.value + each.step < (math.inf if top is None else top)
+            ):
+                best = each
+        return best
 
     def _close_in(
-        self, index: int, best: Count, width: Real
+        self, index: int, best: Count, width: Real | float, others: Iterable[Count | None]
     ) -> tuple[Located | None, Count | None]:
         """One shot at the level or next to it. Gives the level, or `best` after a Newton step.
 
         Midway between a close pair the angle has a pole, where Newton's step is short as well. So
-        the bracket, of this `width`, must close in too.
+        the angle must be small, and the bracket, of this `width`, must close in too.
         """
         target, error = best.value + best.step, best.error
         # On each side, no other level is nearer than `clear`, and one is within `room`.
-        clear, room = [mpfr(0), mpfr(0)], [best.spacing, best.spacing]
+        room = [best.spacing, best.spacing]
         if self.problem.threshold is not None:
             room[1] = min(room[1], self.problem.threshold - target)
         if not self.problem.is_definite:
             room[0] = min(room[0], target)
-        for each in self._around(index):
-            side, distance = int(each.below > index), abs(each.value - target)
-            if each.below == index + side:
-                clear[side] = max(clear[side], distance - each.noise)
-            else:
-                room[side] = min(room[side], distance + each.noise)
-        if index == 0:
-            clear[0] = room[0]
+        for side, each in enumerate(others):
+            if each is not None:
+                room[side] = min(room[side], abs(each.value - target) + each.noise)
         least = min(room)
-        is_settled = error < shifted(least, -_SETTLED_BITS) and abs(best.angle) < _SMALL_ANGLE
-        if not (is_settled and width < shifted(least, -_BRACKET_BITS)):
+        if not (max(8 * error, width) < shifted(least, -SETTLED_BITS) and abs(best.angle) < 0.01):
             # A little past the level, so that the shots fall on both sides in turn.
             past = min(error / 16, 4 * error * error / abs(least)) + 2 * best.noise
             past = min(past, abs(least) / 4)  # which keeps it below the continuum
             self.at(target + (past if best.below <= index else -past), least)
             return None, best
+        clear = [
+            mpfr(0) if each is None else max(mpfr(0), abs(each.value - target) - each.noise)
+            for each in (self._lowest.get(index), self._highest.get(index + 1))
+        ]
+        if index == 0:
+            clear[0] = room[0]
         for side in (0, 1):
             if clear[side] < room[side] / 32:
                 distance = room[side] / 4
@@ -203,10 +201,10 @@ class Counts:
 
     def _next_guess(self, index: int, value: Real) -> Real | None:
         """A little below the next level, if the shot that clears this one can begin that too."""
-        if index + 1 not in self._wanted or any(each.nearest > index for each in self._counts):
+        if index + 1 not in self._wanted or self._farthest > index:
             return None
         self._wanted.remove(index + 1)
-        return self.problem.guess(self.problem.survey.phase(float(value)) + _SHORT_OF_NEXT)
+        return self.problem.guess(self.problem.survey.phase(float(value)) + 0.97 * math.pi)
 
     def _bracket(self, index: int, low: Count | None, high: Count | None) -> None:
         """One shot that makes a bracket, or narrows it."""
@@ -216,10 +214,10 @@ class Counts:
         width = abs(high.value - low.value) + low.noise + high.noise
         nearer = min(low, high, key=lambda each: each.error)
         inwards = 1 if nearer is low else -1
-        if _is_crowded(low, high) and nearer.noise < inwards * nearer.step < width * 0.9:
+        if high.below - low.below > 1 and nearer.noise < inwards * nearer.step < width * 0.9:
             # A little past Newton's step, so that a tight cluster is closed in from both sides.
             past = min(nearer.error / 4, 8 * nearer.error**2 / nearer.spacing) + nearer.noise
-            if nearer.error + past < width * 0.95 and abs(nearer.angle) < _NEAR_ANGLE:
+            if nearer.error + past < width * 0.95 and abs(nearer.angle) < 0.3:
                 self.at(nearer.value + nearer.step + inwards * past, nearer.error)
                 return
         if nearer.error < width / 4:
@@ -247,6 +245,6 @@ class Counts:
         if direction < 0 or threshold is None:
             return known.value + direction * self.size(known.value)
         share = (threshold - known.value) / self.size(threshold)
-        if size_of(share) < -_THRESHOLD_BITS:
+        if size_of(share) < -THRESHOLD_BITS:
             raise PastTheLast(known.below)
         return threshold - (threshold - known.value) * min(mpfr(0.25), gmpy2.sqrt(share))

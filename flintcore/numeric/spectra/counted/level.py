@@ -20,19 +20,19 @@ from flintcore.numeric.spectra.counted.axis import Axis, Position
 from flintcore.numeric.spectra.counted.coefficients import constant, sample
 from flintcore.numeric.spectra.counted.eigenfunction import Eigenfunction
 from flintcore.numeric.spectra.counted.floquet import lost_bits, periodic_solution
-from flintcore.numeric.spectra.counted.isolation import MOST_SEARCH_BITS, Counts, Located
+from flintcore.numeric.spectra.counted.isolation import Counts, Located
 from flintcore.numeric.spectra.counted.layout import Cover, lay_out
 from flintcore.numeric.spectra.counted.prufer import joined
 from flintcore.numeric.spectra.counted.starts import End
 from flintcore.numeric.spectra.counted.tails import PowerTail, local_tail
 from flintcore.numeric.spectra.eigensolution import Eigensolution
 from flintcore.numeric.spectra.parameter import LAMBDA, parameter_at
+from flintcore.numeric.spectra.tuning import FINER_BITS, MOST_SEARCH_BITS
 from flintcore.numeric.trajectory import FLOAT_BITS, SeriesTrajectory, named_integral
 from flintcore.series.floats import Breakdown, Real, float_precision, shifted, size_of, to_ball
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
 
-_FINER_BITS = 16  # by which the second of two computations is finer than the first
 # The search usually gives so many bits, though it vouches for fewer. No coarser shot is made.
 _USUALLY_FOUND_BITS = 40
 _MOST_STEPS = 12  # of Newton's method at one precision
@@ -62,8 +62,8 @@ class Eigenvalue:
         """One step with a shot of so many bits. Gives its length."""
         located, size = self.located, self.size()
         slope_bits = max(bits - int(size_of(size) - size_of(located.error)), 0) + 16
-        shot = self.counts.shoot(self.counts.problem, located.value, bits, slope_bits, False)
         with float_precision(bits + 64):
+            shot = self.counts.shoot(self.counts.problem, located.value, bits, slope_bits, False)
             step = abs(shot.step)
             if not step < located.gap:
                 raise Breakdown("Newton's method leaves the level")
@@ -81,7 +81,7 @@ class Eigenvalue:
                 return
             if _USUALLY_FOUND_BITS < (half := (bits + self.closeness()) // 2 + 2) < bits - 8:
                 self.refine(half)
-            self._newton(max(bits, self.closeness() + _FINER_BITS))
+            self._newton(max(bits, self.closeness() + FINER_BITS))
         raise Breakdown("Newton's method does not settle")
 
     def part(self, bits: int) -> bool:
@@ -96,7 +96,7 @@ class Eigenvalue:
                 return Measured(self.located.value, self.located.error)
             if self._checked is None or self._checked.error > shifted(self.size(), 4 - bits):
                 self.refine(bits)
-                step = self._newton(max(bits, self.closeness()) + _FINER_BITS)
+                step = self._newton(max(bits, self.closeness() + FINER_BITS) + FINER_BITS // 2)
                 self._checked = Measured(self.located.value, 4 * step + self.located.error)
             return self._checked
 
@@ -117,6 +117,8 @@ class Shape(SeriesTrajectory):
 
     def is_real(self) -> bool:
         """Whether a real value of the parameter gives this lambda."""
+        if self.branch is LAMBDA:
+            return True
         with working_precision(64):
             located = self.eigenvalue.located
             rough = arb(to_ball(located.value), 64 * to_ball(located.error))
@@ -146,18 +148,20 @@ class Shape(SeriesTrajectory):
                 raise Breakdown(
                     "this level is too near to another for its eigenfunction to be told apart"
                 )
-            working = bits + eigenvalue.closeness() + _FINER_BITS
+            working = bits + eigenvalue.closeness() + FINER_BITS
             eigenvalue.refine(working)
             value, error = eigenvalue.located.value, shifted(eigenvalue.size(), -working)
         if is_periodic:
             working, cover = working + lost_bits(problem, value), Cover(problem.axis.ends, 2)
         with working_precision(2 * working + 128), float_precision(working * 3 // 2 + 64):
-            fine = lay_out(problem, float(value), working, replace(cover, edge=self.anchor))
-            narrower = [span._replace(width=span.width - _FINER_BITS // 2) for span in fine.spans]
-            shots = (fine, value, 1.0), (fine._replace(spans=narrower), value + 64 * error, 1.5)
+            rough = float(value)
+            layout = lay_out(problem, rough, rough, working, cover._replace(edge=self.anchor))
+            shots = (layout, value, 0), (layout, value + 64 * error, FINER_BITS // 2)
             free_state = None if is_parted else self.nodes % 2
             first, second = (
-                periodic_solution(*shot[:2], bits, free_state) if is_periodic else joined(*shot)[0]
+                periodic_solution(*shot, bits, free_state)
+                if is_periodic
+                else joined(*shot, layout.starts(*shot[1:], bits + FINER_BITS))[0]
                 for shot in shots
             )
             if self.anchor is None:
@@ -210,7 +214,7 @@ class Shape(SeriesTrajectory):
                 failure = error
                 continue
             best = found if best is None or found.error < best.error else best
-            if best.bits > bits - _FINER_BITS or not series.tails:
+            if best.bits > bits - FINER_BITS or not series.tails:
                 break
         if best is None:
             assert failure is not None

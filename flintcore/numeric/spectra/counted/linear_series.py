@@ -1,13 +1,14 @@
-"""Series solutions of linear equations, in fixed point: Taylor's and Frobenius's recurrences.
+"""Taylor series of the solutions of a real equation of order two, in fixed point.
 
 A list holds the coefficients of a series in units of 2^-width. The first coefficient of the
 leading factor `a` is 1, and is left out. Short lists give recurrences of fixed length.
 """
 
+from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, count, islice, repeat, zip_longest
-from operator import mul
+from operator import add, mul
 from typing import Any
 
 from flint import fmpz_poly
@@ -22,6 +23,25 @@ _LEAST_BLOCKED = 128  # terms: shorter series are faster term by term
 _MOST_PACKED = 420  # bits: packing wastes half of each product, but saves the interpreter's time
 _SLOT_HEADROOM = 64  # bits, beyond those for a solution's growth across a cell
 _TERMS_PER_BIT = 4  # no series on an accepted cell needs nearly as many
+
+
+def to_fixed(balls: Sequence[Any], width: int) -> Terms:
+    """The midpoints in units of 2^-width. An array holds double-doubles instead."""
+    if isinstance(balls, array):
+        parts = [(top << width) // bottom for top, bottom in map(float.as_integer_ratio, balls)]
+        return _trimmed([*map(mpz, map(add, parts[::2], parts[1::2]))])
+    terms = []
+    for ball in balls:
+        mantissa, exponent = map(int, ball.mid().man_exp())
+        shift = exponent + width
+        terms.append(mpz(mantissa << shift if shift >= 0 else mantissa >> -shift))
+    return _trimmed(terms)
+
+
+def _trimmed(terms: Terms) -> Terms:
+    while terms and -2 < terms[-1] < 2:
+        terms.pop()
+    return terms
 
 
 def combined(first: Sequence[Any], second: Sequence[Any], u: Any, v: Any, shift: int) -> Terms:
@@ -41,10 +61,7 @@ def product(first: Terms, second: Terms, width: int) -> Terms:
     if not first or not second:
         return []
     full = fmpz_poly(list(map(int, first))) * fmpz_poly(list(map(int, second)))
-    terms = [mpz(int(term >> width)) for term in full.coeffs()]
-    while terms and -2 < terms[-1] < 2:
-        terms.pop()
-    return terms
+    return _trimmed([mpz(int(term >> width)) for term in full.coeffs()])
 
 
 def longest_gap(*series: Terms) -> int:
@@ -62,12 +79,7 @@ def longest_gap(*series: Terms) -> int:
 
 
 def rounded(terms: Terms, bits: int) -> Terms:
-    if not bits:
-        return terms
-    terms = [term >> bits for term in terms]
-    while terms and -2 < terms[-1] < 2:
-        terms.pop()
-    return terms
+    return _trimmed([term >> bits for term in terms]) if bits else terms
 
 
 def convolution(known: Terms, growing: Terms) -> Callable[[], Any]:
@@ -163,42 +175,3 @@ def edge_values(y: Terms) -> tuple[Any, Any, Any, Any]:
     even_slope = sum(map(mul, y[::2], range(0, len(y), 2)))
     odd_slope = sum(map(mul, y[1::2], range(1, len(y), 2)))
     return even - odd, odd_slope - even_slope, even + odd, odd_slope + even_slope
-
-
-def frobenius_solution(
-    series: tuple[Terms, Terms, Terms],
-    force: Terms,
-    given: dict[int, Any],
-    exponent: Any,
-    degree: int,
-    width: int,
-) -> tuple[Terms, Terms]:
-    """The solution of (1 + t a) D(D - 1) y + b D y + q y + force = 0, and D y.
-
-    D is d times the derivative in d = t^degree. Every series but the coefficients is times
-    d^exponent. The terms in `given` are those that the equation leaves free.
-    """
-    a, b, q = series
-    one = 1 << width
-    (b0, *b), (q0, *q) = b or [0], q or [0]
-    y: Terms = []
-    slopes: Terms = []
-    curvatures: Terms = []
-    sums = [convolution(*part) for part in ((q, y), (b, slopes), (a, curvatures))]
-    gap = longest_gap(a, [b0, *b], [q0, *q]) + degree
-    least, small = max(len(q), len(b), len(force), *given), 0
-    for k in range(_TERMS_PER_BIT * width + least):
-        power = exponent + k * one // degree
-        total = sum(each() for each in sums)
-        if k in given:
-            term = given[k]
-        else:
-            total += force[k] << width if k < len(force) else 0
-            term = -total // ((power * (power - one + b0) >> width) + q0)
-        y.append(term)
-        slopes.append(term * power >> width)
-        curvatures.append(slopes[-1] * (power - one) >> width)
-        small = small + 1 if -_NOISE < term < _NOISE else 0
-        if small >= gap and k >= least:
-            return y, slopes
-    raise Breakdown("a series does not converge")

@@ -1,7 +1,7 @@
 """A Sturm-Liouville problem that is ready to be shot: its ends, axis, jumps and mesh."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import arb
 from gmpy2 import mpfr
@@ -22,6 +22,14 @@ from flintcore.support.runtime import working_precision
 
 _JUST_POSITIVE = 1e-6  # of the scale of lambda
 _BELOW_THRESHOLD = 1e-9  # of its size: nearer than this, floats cannot tell the phase
+
+
+class Jump(NamedTuple):
+    """At a break, y' becomes ratio y' + (pull - lambda mass) y."""
+
+    ratio: Real
+    pull: Real
+    mass: Real
 
 
 class CountedProblem:
@@ -48,6 +56,7 @@ class CountedProblem:
         # The positions at which y' may jump.
         self.breaks = range(1, len(self.axis.core) if switches(equation.other) else 1)
         self.threshold: Real | None = None  # where the continuum begins
+        self.layouts: dict[int, Any] = {}  # the last at each precision, for later shots to share
         if self.survey.has_positive_weight:
             self._measure()
 
@@ -58,6 +67,7 @@ class CountedProblem:
         """A copy with caches of its own, so that no result depends on earlier calls."""
         found = object.__new__(CountedProblem)
         found.__dict__.update(vars(self), survey=self.survey.fresh(), mesh=self.mesh.fresh())
+        found.layouts = {}
         return found
 
     def negated(self) -> "CountedProblem":
@@ -84,7 +94,7 @@ class CountedProblem:
             )
             first, second = (survey.value_at(each, self.floor, self.ceiling) for each in phases)
             self.scale = abs(first) + abs(second - first)
-            length = sum(each.length for each in survey.oscillating(first))
+            length = survey.length(first)
         self.scale = self.scale or 1.0
         # A weight that is negative far out makes a solution die away there, but not at lambda = 0.
         is_negative = any(end.is_infinite and survey.samples[-end.side].w < 0 for end in self.ends)
@@ -100,8 +110,7 @@ class CountedProblem:
             return None
         return mpfr(self.survey.value_at(phase, self.floor, self.ceiling))
 
-    def jump(self, position: int, bits: int) -> tuple[Real, Real, Real]:
-        """(f, g, m), where y' becomes f y' + (g - lambda m) y at a break."""
+    def jump(self, position: int, bits: int) -> Jump:
         drift, factor = self.equation.other
         exprs = factor, substitute(drift, {LAMBDA: ZERO}), -partial(drift, LAMBDA)
         with working_precision(2 * bits + 64):
@@ -115,7 +124,7 @@ class CountedProblem:
             )
             g, m = (right - left * after / before for left, right in others)
             has_mass = abs(m) > hair.sqrt() * abs(others[1][0])
-            return from_ball(after / before), from_ball(g), from_ball(m) if has_mass else mpfr(0)
+            return Jump(*map(from_ball, (after / before, g, m if has_mass else arb(0))))
 
     @property
     def can_count(self) -> bool:

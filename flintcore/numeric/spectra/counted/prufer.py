@@ -14,17 +14,14 @@ import gmpy2
 from gmpy2 import mpfr
 
 from flintcore.numeric.spectra.counted import cell_solutions
-from flintcore.numeric.spectra.counted.cell_solutions import State, solutions_on, to_pair
-from flintcore.numeric.spectra.counted.cells import Span
-from flintcore.numeric.spectra.counted.layout import Cover, Layout, lay_out
+from flintcore.numeric.spectra.counted.cell_solutions import CellSolutions, State, to_pair
+from flintcore.numeric.spectra.counted.cells import Accuracy
+from flintcore.numeric.spectra.counted.layout import Cover, Layout, Span, Starts, lay_out
 from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.starts import Start
+from flintcore.numeric.spectra.tuning import FINER_BITS, PAIR_BITS, RADIANS_BETWEEN_SIGNS
 from flintcore.series.floats import Real, float_precision, shifted
 from flintcore.support.runtime import working_precision
-
-_RADIANS_BETWEEN_SIGNS = 2.7  # less than pi, so that no two zeros lie between two samples
-_PAIR_BITS = 94  # that double-doubles keep of a series, whose terms may cancel by exp(8)
-_DOUBLE_BITS = 46  # that the kernel's angle and slope have
 
 
 class Shot(NamedTuple):
@@ -42,23 +39,22 @@ class Shot(NamedTuple):
 class Step:
     """Two solutions on one cell, which are 1 and t to first order. A jump at its right is in it."""
 
-    def __init__(self, problem: CountedProblem, span: Span, value: Real) -> None:
-        self.cell, self.squares, self.stretches = span.cell, span.squares, span.series.stretches
-        self.solutions = solutions_on(span.series, value, span.width)
-        u, v = self.solutions.basis()
-        self._ratio, self._mass = (
-            mpfr(1),
-            mpfr(0),
-        )  # of a jump: the factor of y', and the weight there
+    def __init__(self, span: Span, value: Real, spare: int) -> None:
+        self.cell, self._outline, self.stretches = span.cell, span.outline, span.series.stretches
+        self._squares, self._jump = span.outline.squares(float(value), float(value)), span.jump
+        width = max(span.width - spare, span.least_width)
+        self.solutions = CellSolutions(span.series, value, width)
+        u0, du0, u1, du1, v0, dv0, v1, dv1 = self.solutions.basis()
+        left, right = self.stretches
+        du0, dv0, du1, dv1 = du0 / left, dv0 / left, du1 / right, dv1 / right
+        if span.jump is not None:
+            ratio, pull = span.jump.ratio, span.jump.pull - value * span.jump.mass
+            du1, dv1 = ratio * du1 + pull * u1, ratio * dv1 + pull * v1
         # At each edge: u, v, their derivatives in x, and their Wronskian.
-        self.edges = []
-        for k, stretch in zip((0, 2), self.stretches, strict=True):
-            du, dv = u[k + 1] / stretch, v[k + 1] / stretch
-            if k and problem.breaks and span.cell.high in problem.breaks:
-                self._ratio, pull, self._mass = problem.jump(int(span.cell.high), span.width)
-                pull -= value * self._mass
-                du, dv = self._ratio * du + pull * u[k], self._ratio * dv + pull * v[k]
-            self.edges.append((u[k], v[k], du, dv, u[k] * dv - v[k] * du))
+        self.edges = (
+            (u0, v0, du0, dv0, u0 * dv0 - v0 * du0),
+            (u1, v1, du1, dv1, u1 * dv1 - v1 * du1),
+        )
 
     def across(self, state: State, edge: int) -> tuple[State, State]:
         """From a state at one edge: its factors in the basis, and the state at the other edge."""
@@ -70,37 +66,33 @@ class Step:
 
     def wave_number(self, edge: int) -> Real:
         """The scale of y' / y at an edge."""
-        assert self.cell.outline is not None
-        rate = math.sqrt(abs(self.squares[-edge])) + abs(self.cell.outline.drifts[-edge])
-        return max(mpfr(rate), shifted(mpfr(0.5), -self.cell.extra)) / self.stretches[edge]
+        rate = math.sqrt(abs(self._squares[-edge])) + abs(self._outline.drifts[-edge])
+        return (rate if rate > 0.5 else max(rate, self._least_rate())) / self.stretches[edge]
+
+    def _least_rate(self) -> Real:
+        return shifted(mpfr(0.5), -self.cell.extra)
 
     def weight(self, edge: int) -> Real:
-        assert self.cell.outline is not None
-        rows = self.cell.outline.rows
-        return (
-            max(abs(rows[-edge][1]), abs(rows[len(rows) // 2][1]) / 1000)
-            / self.stretches[edge] ** 2
-        )
+        rows = self._outline.rows
+        return max(abs(rows[-edge][1]), abs(rows[4][1]) / 1000) / self.stretches[edge] ** 2
 
     def norm(self, factors: State, p: tuple[Real, Real], bits: int) -> Real:
         """The integral of p w y^2, which is -[p (y z' - y' z)] if z = dy / d lambda."""
-        rate = math.sqrt(max(map(abs, self.squares)))
+        rate = math.sqrt(max(map(abs, self._squares)))
         bits = min(self.solutions.width, bits + self.cell.lost_bits + 3 * int(rate))
-        (y0, dy0, y1, dy1), (z0, dz0, z1, dz1) = self.solutions.with_derivative(factors, bits)
+        y0, dy0, y1, dy1, z0, dz0, z1, dz1 = self.solutions.with_derivative(factors, bits)
         left, right = self.stretches
-        last = self._ratio * (y1 * dz1 - dy1 * z1) / right - self._mass * y1 * y1
+        last = (y1 * dz1 - dy1 * z1) / right
+        if self._jump is not None:
+            last = self._jump.ratio * last - self._jump.mass * y1 * y1
         return p[0] * (y0 * dz0 - dy0 * z0) / left - p[1] * last
 
     def zeros(self, factors: State, states: tuple[State, State]) -> int:
         """Those after the left edge, up to and at the right one."""
-        halvings = int(_radians(self.squares) / _RADIANS_BETWEEN_SIGNS).bit_length()
-        inside = self.solutions.signs(factors, halvings)
+        radians = 2 * math.sqrt(max(0.0, *self._squares))
+        inside = self.solutions.signs(factors, int(radians / RADIANS_BETWEEN_SIGNS).bit_length())
         signs = [_is_positive(states[0]), *inside, _is_positive(states[1])]
         return sum(one != other for one, other in pairwise(signs))
-
-
-def _radians(squares: list[float]) -> float:
-    return 2 * math.sqrt(max(0.0, *squares))
 
 
 def _is_positive(state: State) -> bool:
@@ -150,13 +142,13 @@ def carried(steps: list[Step], start: Start, side: int) -> Trace:
     return Trace(steps, factors[::order], states[::order], starts[::order])
 
 
-def joined(layout: Layout, value: Real, skew: float = 1.0) -> tuple[Trace, State]:
+def joined(layout: Layout, value: Real, spare: int, starts: Starts) -> tuple[Trace, State]:
     """The solution from the left, and from the joint on that from the right.
 
     The trace has the right one's state at the joint, and the left one's is given beside it.
     """
-    steps = [Step(layout.problem, span, value) for span in layout.spans]
-    left, right = (carried(steps, s, side) for side, s in enumerate(layout.starts(value, skew)))
+    steps = [Step(span, value, spare) for span in layout.spans]
+    left, right = (carried(steps, start, side) for side, start in enumerate(starts.both))
 
     def share(node: int) -> Real:
         """Of the norm, within a wavelength of the node, up to a common factor."""
@@ -180,50 +172,65 @@ def joined(layout: Layout, value: Real, skew: float = 1.0) -> tuple[Trace, State
 
 
 def shoot(problem: CountedProblem, value: Real, bits: int, slope_bits: int, counts: bool) -> Shot:
-    """The angle is good to `bits`."""
-    with working_precision(2 * bits + 128), float_precision(bits * 3 // 2 + 64):
-        layout = lay_out(problem, float(value), bits, Cover())
-        return _compiled(layout, value, slope_bits) or _reference(layout, value, slope_bits, counts)
+    """The angle is good to `bits`. Call it with MPFR's precision well above that."""
+    layout = _layout_for(problem, value, bits)
+    spare = layout.accuracy.bits - bits
+    if (found := _compiled(layout, value, spare, slope_bits)) is not None:
+        return found
+    with float_precision(bits * 3 // 2 + 64):
+        return _reference(layout, value, spare, slope_bits, counts)
 
 
-def _end_zeros(left: Start, right: Start) -> int:
-    return left.zeros + right.zeros - (not right.value)
+def _layout_for(problem: CountedProblem, value: Real, bits: int) -> Layout:
+    """An earlier one, if it suits. A new one has room for the shots that are likely to follow."""
+    most, rough = PAIR_BITS - Accuracy.of(0, 0, problem.has_drift).width, float(value)
+    if bits > most:  # enough for the shot that checks this one, too
+        suited = (each for each in problem.layouts if bits <= each <= bits + 2 * FINER_BITS)
+        most = min(suited, default=bits + FINER_BITS // 2)
+    last: Layout | None = problem.layouts.get(most)
+    if last and last.low <= rough <= last.high:
+        return last
+    rooms = [
+        abs(rough - (last.low + last.high) / 2) if last else 0.0,
+        (abs(rough) + problem.scale) / 8,
+    ]
+    if problem.threshold is not None:
+        rooms.append(max(0.0, float(problem.threshold - value) / 4))
+    if not problem.is_definite:
+        rooms.append(abs(rough) / 4)
+    with working_precision(2 * most + 128), float_precision(most * 3 // 2 + 64):
+        room = min(rooms)
+        problem.layouts[most] = found = lay_out(
+            problem, rough - room / 2, rough + room, most, Cover()
+        )
+    return found
 
 
-def _compiled(layout: Layout, value: Real, slope_bits: int) -> Shot | None:
+def _compiled(layout: Layout, value: Real, spare: int, slope_bits: int) -> Shot | None:
     """None without the kernel, or if double-doubles are not enough."""
-    kernel, spans = cell_solutions.KERNEL, layout.spans
-    if kernel is None or layout.problem.breaks:
+    if cell_solutions.KERNEL is None or spare < layout.least_spare:
         return None
-    cells = [
-        (series.doubles, width, _radians(squares), 0.5 ** (1 + cell.extra))
-        for cell, series, width, squares in spans
-        if width - cell.extra <= _PAIR_BITS and series.doubles
-    ]
-    if len(cells) < len(spans):
-        return None
-    left, right = layout.starts(value)
-    ends = [
-        (to_pair(s.value), to_pair(s.slope), float(s.norm + s.boundary_norm)) for s in (left, right)
-    ]
-    slope_bits = min(slope_bits, _DOUBLE_BITS)
-    found = kernel.prufer_shot(cells, to_pair(value), *ends, slope_bits + 16)
-    return found and Shot(
-        mpfr(found[0]), mpfr(found[1]), slope_bits, found[2] + _end_zeros(left, right)
+    slope_bits = min(slope_bits, 46)  # the angle and its slope come as doubles
+    starts = layout.starts(value, spare, slope_bits)
+    parts = 1 + int(2 * layout.accuracy.rate / RADIANS_BETWEEN_SIGNS)
+    found = cell_solutions.KERNEL.prufer_shot(
+        layout.packed, to_pair(value), *starts.packed, spare, slope_bits + FINER_BITS, parts
     )
+    return found and Shot(mpfr(found[0]), mpfr(found[1]), slope_bits, found[2] + starts.zeros)
 
 
-def _reference(layout: Layout, value: Real, slope_bits: int, counts: bool) -> Shot:
-    found, (y, dy) = joined(layout, value)
+def _reference(layout: Layout, value: Real, spare: int, slope_bits: int, counts: bool) -> Shot:
+    starts = layout.starts(value, spare, slope_bits)
+    found, (y, dy) = joined(layout, value, spare, starts)
     k, (z, dz) = found.wave_number(found.joint), found.states[found.joint]
     dot = k * k * y * z + dy * dz
     angle = gmpy2.atan(k * (y * dz - dy * z) / dot) if dot else gmpy2.const_pi() / 2
-    whole = found.norm(slope_bits + 16)
+    whole = found.norm(slope_bits + FINER_BITS)
     whole += sum(s.boundary_norm * f * f * found.p[-i] for i, (s, f) in enumerate(found.starts))
     turns = (_phase(k * y, dy) - _phase(k * z, dz) - float(angle)) / math.pi
     turns += found.zeros((y, dy)) if counts else 0
     slope = k * whole / (found.p[found.joint] * (k * k * y * y + dy * dy))
-    return Shot(angle, slope, slope_bits, round(turns) + _end_zeros(*(s for s, _ in found.starts)))
+    return Shot(angle, slope, slope_bits, round(turns) + starts.zeros)
 
 
 def _phase(y: Real, slope: Real) -> float:

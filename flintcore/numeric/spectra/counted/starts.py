@@ -4,12 +4,12 @@ At an open end each stated condition is checked on the local solution, and never
 """
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from flint import arb, arb_poly
-from gmpy2 import mpfr, mpq
+from gmpy2 import mpfr
 
 from flintcore.analysis.features.intervals import values_at
 from flintcore.analysis.linear import OtherKind
@@ -42,8 +42,7 @@ _SAMPLES = 24  # of a potential that may oscillate far out
 _NONE = mpfr(0)
 
 
-@dataclass
-class Start:
+class Start(NamedTuple):
     """The allowed solution where a shot begins. It is positive next to the end."""
 
     value: Real
@@ -53,10 +52,10 @@ class Start:
     zeros: int = 0
     # Nearer to the end than here, y is the sum of terms[k] s^(exponent + k step),
     # where s = (x - origin) / offset.
-    offset: arb = field(default_factory=arb)
-    exponent: arb = field(default_factory=arb)
-    step: arb = field(default_factory=arb)
-    terms: arb_poly = field(default_factory=arb_poly)
+    offset: arb = arb(0)
+    exponent: arb = arb(0)
+    step: arb = arb(0)
+    terms: arb_poly = arb_poly()
 
 
 class Local(NamedTuple):
@@ -80,6 +79,7 @@ class End:
     """By itself, an end at which the solution dies away exponentially."""
 
     approach: Approach = "octaves"
+    holds_eigenvalue = True  # whether its start depends on lambda
     has_bands = False  # whether the potential oscillates for ever; `threshold` finds out
     may_bind = False  # whether its condition can hold a level where the potential holds none
     loss = 0.0  # errors grow from it as this power of the distance
@@ -193,11 +193,14 @@ class End:
             solution = self.local(ball)
             return all(self.trend(form, ball, solution).meets(form) for form in self.boundary.forms)
 
-    def stop(self, axis: Axis, value: float, accuracy: Accuracy, reach: Position) -> int | None:
+    def stop(
+        self, axis: Axis, values: Sequence[float], accuracy: Accuracy, reach: Position
+    ) -> int | None:
         """How many panels outside the core its own solution takes over. `reach` must be covered."""
         return None
 
-    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int) -> Start:
+    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int) -> Start:
+        """Its norm is needed to so many bits."""
         raise NotImplementedError
 
     def stated_exponent(self) -> float:
@@ -251,14 +254,12 @@ class Regular(End):
     def allows(self, value: Real) -> bool:
         return True
 
-    def stop(self, axis: Axis, value: float, accuracy: Accuracy, reach: Position) -> int:
+    def stop(self, axis: Axis, values: Sequence[float], accuracy: Accuracy, reach: Position) -> int:
         return 0
 
-    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int) -> Start:
-        a0, a1, b0, b1 = (
-            mpfr(mpq(part.data)) if part.op == "number" else from_ball(constant(part))
-            for part in self._parts
-        )
+    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int) -> Start:
+        with working_precision(2 * accuracy.width):
+            a0, a1, b0, b1 = map(from_ball, values_at(self._parts, arb(0)))
         y, slope = b0 + value * b1, -(a0 + value * a1)
         sign = 1 if (y or self.inward * slope) > 0 else -1
         # Where y changes sign at the end, the angle goes on although a zero is lost.

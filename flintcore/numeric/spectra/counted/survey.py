@@ -7,9 +7,9 @@ import math
 from bisect import bisect_left, insort
 from collections.abc import Iterator
 from copy import copy
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
+from typing import NamedTuple
 
 from flint import arb
 from gmpy2 import mpq
@@ -17,9 +17,9 @@ from gmpy2 import mpq
 from flintcore.expressions.graph import Expr
 from flintcore.numeric.spectra.counted.axis import Axis, Position, to_ball
 from flintcore.numeric.spectra.counted.coefficients import sample
+from flintcore.numeric.spectra.tuning import BITS
 from flintcore.support.runtime import working_precision
 
-_BITS = 256
 _OCTAVES = 128  # of the distance that are sampled towards an open end, ever more sparsely
 _EVEN_SAMPLES = 16  # in each panel of the core
 _MOST_SAMPLES = 3000  # a periodic potential has no end of minima
@@ -27,41 +27,37 @@ _RESOLVED = 0.05  # the potential's rise between samples, in units of their dist
 _TINY = 1e-150  # guesses are bisected in asinh(lambda / this), so that no scale is assumed
 _HUGE = 1e300
 
+_Point = tuple[Position, arb, float, float]  # with x, dx / d position and Langer's term there
 
-@dataclass(slots=True)
-class Sample:
+
+class Sample(NamedTuple):
     """In Liouville's normal form, with Langer's term: u'' + (c + lambda w) u = 0."""
 
     position: Position
     stretch: float  # dx / d position
     c: float
     w: float
-    length: float = 0.0  # its share of the axis
-
-    @property
-    def potential(self) -> float:
-        return -self.c / abs(self.w) if self.w else math.inf
+    potential: float
 
 
 class Survey:
     def __init__(self, c: Expr, w: Expr, axis: Axis) -> None:
         """Of the equation in Liouville's normal form."""
         self._exprs, self._axis = [c, w], axis
-        self.samples: list[Sample] = []
-        with working_precision(_BITS):
-            finer = sorted({*self._inner_grid(), *self._outer_grid()})
-            while len(self.samples) < _MOST_SAMPLES and (new := self._sampled(finer)):
-                self.samples = sorted(self.samples + new, key=lambda each: each.position)
-                finer = self._around_minima()
-        last = len(self.samples) - 1
-        for k, each in enumerate(self.samples):
-            width = self.samples[min(k + 1, last)].position - self.samples[max(k - 1, 0)].position
-            each.length = each.stretch * float(width) / 2
-        self._rows = [(each.c, each.w, each.length) for each in self.samples]
-        self._phases = [
-            (-1 / _TINY, 0.0),
-            (1 / _TINY, math.inf),
-        ]  # all that were computed, in order
+        with working_precision(BITS):
+            grids = self._outer(0), self._inside(sorted(set(self._inner_grid()))), self._outer(1)
+            self.samples = self._sampled([point for grid in grids for point in grid])
+            while len(self.samples) < _MOST_SAMPLES and (
+                new := self._sampled(self._inside(self._around_minima()))
+            ):
+                self.samples = sorted(self.samples + new)
+        places = [each.position for each in self.samples]
+        spans = zip(self.samples, places[:1] + places, places[1:] + places[-1:], strict=False)
+        # Each has its share of the axis.
+        self._rows = [
+            (s.c, s.w, s.stretch * float(after - before) / 2) for s, before, after in spans
+        ]
+        self._phases = [(-1 / _TINY, 0.0), (1 / _TINY, math.inf)]  # all so far, in order
         self.has_positive_weight = any(each.w > 0 for each in self.samples)
         self.has_negative_weight = any(each.w < 0 for each in self.samples)
 
@@ -82,54 +78,73 @@ class Survey:
                     octaves = range(6, math.ceil(math.log2(length / width)) + 4)
                     yield from (joint + mpq(direction, 2**k) for k in octaves)
 
-    def _outer_grid(self) -> Iterator[Position]:
-        for side, approach in enumerate(self._axis.approaches):
-            if approach == "octaves":
-                counts = {k: 4 if k < 8 else 1 for k in range(_OCTAVES) if k < 16 or not k % 4}
-            else:
-                counts = {k: 2 ** (k + 1) for k in range(6 if approach == "logarithms" else 0)}
-            for k, parts in counts.items():
-                first = len(self._axis.core) + k if side else -1 - k
-                yield from (first + mpq(2 * j + 1, 2 * parts) for j in range(parts))
-
-    def _sampled(self, positions: list[Position]) -> list[Sample]:
-        axis = self._axis
-        points: list[arb] = []
-        stretches: list[arb] = []
-        langer: list[float] = []
-        for index, group in groupby(positions, math.floor):
-            panel = axis.panel(int(index))
-            offsets, slopes = panel.offsets([to_ball(position - index) for position in group])
-            origin, side = panel.origin.ball(), int(index > 0)
-            points += [origin + offset for offset in offsets]
-            stretches += slopes
-            is_singular = panel.is_logarithmic or not axis.infinite[side]
-            is_near_end = is_singular and not 0 <= index < len(axis.core)
-            langer += [0.25 / float(offset) ** 2 if is_near_end else 0.0 for offset in offsets]
-        values = sample(self._exprs, points) if points else ([], [])
+    def _outer(self, side: int) -> list[_Point]:
+        """Ever more sparsely towards an open end. All are read on the first panel, extended."""
+        axis, approach = self._axis, self._axis.approaches[side]
+        if approach == "regular":
+            return []
+        counts = {k: 2 ** (k + 1) for k in range(6)}
+        if approach == "octaves":
+            counts = {k: 4 if k < 8 else 1 for k in range(_OCTAVES) if k < 16 or not k % 4}
+        ratio = 2.0 if approach == "logarithms" or axis.infinite[side] else 0.5  # of the panels
+        places = [(k, (j + 0.5) / parts) for k, parts in counts.items() for j in range(parts)]
+        shares = [arb(ratio**k) * (t + 1 / (ratio - 1)) - 1 / (ratio - 1) for k, t in places]
+        index = len(axis.core) if side else -1
+        points = self._points(index, shares if side else [1 - each for each in shares])
         return [
-            Sample(position, float(stretch), _to_float(c) - term, _to_float(w))
-            for position, stretch, term, c, w in zip(
-                positions, stretches, langer, *values, strict=True
-            )
-            if c.is_finite() and w.is_finite()
+            (mpq(index + k + t if side else -k - t), x, stretch * ratio**k, langer)
+            for (k, t), (x, stretch, langer) in zip(places, points, strict=True)
+        ][:: 2 * side - 1]
+
+    def _inside(self, positions: list[Position]) -> list[_Point]:
+        found: list[_Point] = []
+        for index, group in groupby(positions, math.floor):
+            own = list(group)
+            points = self._points(int(index), [to_ball(each - index) for each in own])
+            found += [(each, *point) for each, point in zip(own, points, strict=True)]
+        return found
+
+    def _points(self, index: int, shares: list[arb]) -> list[tuple[arb, float, float]]:
+        axis, panel = self._axis, self._axis.panel(index)
+        origin, is_singular = (
+            panel.origin.ball(),
+            panel.is_logarithmic or not axis.infinite[index > 0],
+        )
+        is_near_end = is_singular and not 0 <= index < len(axis.core)
+        return [
+            (origin + offset, float(slope), 0.25 / float(offset) ** 2 if is_near_end else 0.0)
+            for offset, slope in zip(*panel.offsets(shares), strict=True)
         ]
+
+    def _sampled(self, points: list[_Point]) -> list[Sample]:
+        found = []
+        values = sample(self._exprs, [point[1] for point in points]) if points else ([], [])
+        for (position, _, stretch, langer), first, second in zip(points, *values, strict=True):
+            if first.is_finite() and second.is_finite():
+                c, w = _to_float(first) - langer, _to_float(second)
+                found.append(Sample(position, stretch, c, w, -c / abs(w) if w else math.inf))
+        return found
 
     def _around_minima(self) -> list[Position]:
         """Midpoints beside each minimum that is not yet resolved, which may be at a regular end."""
-        finer = set()
-        samples, ends = self.samples, self._axis.ends
+        finer, samples, ends = set(), self.samples, self._axis.ends
         heights = [each.potential for each in samples]
-        positions = [ends[0], *(each.position for each in samples), ends[1]]
-        for k, height in enumerate(heights):
-            around = heights[max(k - 1, 0) : k + 2]
-            rise = max(around) - height
-            if height == min(around) and rise > 1e-9 * abs(height):
-                before, own, after = positions[k : k + 3]
-                distance = samples[k].stretch * float(after - before) / 2
-                is_coarse = rise * abs(samples[k].w) * distance * distance > _RESOLVED
-                if is_coarse and 2.0**-_OCTAVES < after - before < math.inf:
-                    finer |= {(own + before) / 2, (own + after) / 2}
+        rows = enumerate(
+            zip(heights[:1] + heights, heights, heights[1:] + heights[-1:], strict=False)
+        )
+        for k, rise in [
+            (k, max(a, b) - own) for k, (a, own, b) in rows if a >= own <= b and a + b > 2 * own
+        ]:
+            own, before = samples[k], samples[k - 1].position if k else ends[0]
+            after = samples[k + 1].position if k + 1 < len(samples) else ends[1]
+            distance = own.stretch * float(after - before) / 2
+            is_coarse = rise * abs(own.w) * distance * distance > _RESOLVED
+            if (
+                is_coarse
+                and rise > 1e-9 * abs(own.potential)
+                and 2.0**-_OCTAVES < after - before < math.inf
+            ):
+                finer |= {(own.position + before) / 2, (own.position + after) / 2}
         return sorted(finer)
 
     def phase(self, value: float) -> float:
@@ -153,9 +168,9 @@ class Survey:
                 break
         return value
 
-    def oscillating(self, value: float) -> list[Sample]:
+    def oscillating(self, low: float, high: float) -> list[Sample]:
         """The samples at which solutions oscillate, or else the one where they most nearly do."""
-        found = [each for each in self.samples if each.c + value * each.w > 0]
+        found = [s for s in self.samples if s.c + (high if s.w > 0 else low) * s.w > 0]
         return found or [self._lowest]
 
     @cached_property
@@ -171,20 +186,29 @@ class Survey:
         """The e-folds by which a solution can grow across the whole domain."""
         return sum(math.sqrt(max(0.0, -c - value * w)) * dx for c, w, dx in self._rows)
 
+    def length(self, value: float) -> float:
+        """That of the region where solutions oscillate."""
+        inside = sum(dx for c, w, dx in self._rows if c + value * w > 0)
+        return inside or self._rows[self.samples.index(self._lowest)][2]
+
     def variation(self, value: float, low: Position, high: Position) -> float:
         """The e-folds and radians between two positions."""
-        inside = (each for each in self.samples if low < each.position < high)
-        return sum(math.sqrt(abs(each.c + value * each.w)) * each.length for each in inside)
+        rows = zip(self.samples, self._rows, strict=True)
+        return sum(
+            math.sqrt(abs(c + value * w)) * dx for s, (c, w, dx) in rows if low < s.position < high
+        )
 
     def extent(self, value: float, e_folds: float) -> list[Position]:
         """The positions at which a solution has died away by so much, on either side."""
-        wells, edges = self.oscillating(value), []
+        wells, edges = self.oscillating(value, value), []
         for side, direction in enumerate((-1, 1)):
             edge, total = wells[-side].position, 0.0
-            for each in self.samples[::direction]:
+            for each, (c, w, dx) in zip(
+                self.samples[::direction], self._rows[::direction], strict=True
+            ):
                 if total < e_folds and direction * (each.position - edge) > 0:
                     edge = each.position
-                    total += math.sqrt(max(0.0, -each.c - value * each.w)) * each.length
+                    total += math.sqrt(max(0.0, -c - value * w)) * dx
             edges.append(edge)
         return edges
 
