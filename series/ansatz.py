@@ -63,7 +63,7 @@ class Ansatz:
         return symbol(f"{name}[{distance}^({exponent})]"), 1
 
     def impose(self, constraint: Ratio) -> None:
-        """Make the constraint vanish by its newest unknown. Other factors count as nonzero."""
+        """Solve constraint = 0 for its newest unknown. Its other factors count as nonzero."""
         if not constraint:
             return
         field = self.field

@@ -13,7 +13,7 @@ from flintcore.expressions.evaluation import Arithmetic, evaluate
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, function, substitute, symbol
 from flintcore.series import recurrences
 from flintcore.series.field import Field
-from flintcore.series.indicial import Polynomial
+from flintcore.series.indicial import IndexPolynomial
 from flintcore.series.laurent import EXACT, LaurentRing, NeedsRoot, TooShort, nth_derivative
 from flintcore.series.recurrences import Lazy, Rule
 from flintcore.series.start import Start
@@ -113,7 +113,7 @@ class Expansion(Generic[Value]):
         return self.coefficients(expr, n + 1, n)[0]
 
     def coefficients(self, expr: Expr, end: int, first: int = 0) -> list[Value]:
-        """Those of t^first up to, but without, t^end."""
+        """The coefficients of t^n for first <= n < end."""
         series, zero = self._of(expr), self._number(0)
         while self._step + self._lags[expr] < end:
             self._advance()
@@ -121,7 +121,7 @@ class Expansion(Generic[Value]):
         return [zero if term is None else term for term in terms]
 
     def valuation(self, expr: Expr) -> int:
-        """No lower power of t occurs."""
+        """A lower bound of the powers of t that occur."""
         return self._of(expr).valuation
 
     def _of(self, expr: Expr) -> Lazy:
@@ -229,7 +229,7 @@ class Expansion(Generic[Value]):
                     del terms[max(0, n + final) :]
                 break
 
-    def _polynomial(self, weights: Polynomial, n: int) -> Any:
+    def _polynomial(self, weights: IndexPolynomial, n: int) -> Any:
         if (value := _rational_polynomial(weights, n)) is not None:
             return self._number(value)
         return recurrences.total(
@@ -245,7 +245,7 @@ def _whole(value: Fraction | int) -> Fraction | int:
 
 
 @lru_cache(maxsize=4096)
-def _rational_polynomial(weights: Polynomial, n: int) -> Fraction | int | None:
+def _rational_polynomial(weights: IndexPolynomial, n: int) -> Fraction | int | None:
     if any(weight.op != "number" for weight in weights):
         return None
     return _whole(sum(_whole(weight.data) * n**j for j, weight in enumerate(weights)))

@@ -98,7 +98,7 @@ def _solve_linear(equations: list[Expr], tops: list[Expr]) -> dict[Expr, Expr]:
 
 
 def _cramer(equations: list[Expr], unknowns: list[Expr]) -> dict[Expr, Expr]:
-    """Unlike elimination, this divides by nothing that vanishes where the system is regular."""
+    """Solve by Cramer's rule, which divides by nothing that vanishes at a regular point."""
     zeros = dict.fromkeys(unknowns, ZERO)
     rows = [[*(partial(e, top) for top in unknowns), -substitute(e, zeros)] for e in equations]
 

@@ -17,14 +17,14 @@ from flintcore.series.laurent import EXACT, LaurentRing
 from flintcore.series.offsets import offsets
 
 _INDEX = symbol("#n")
-Polynomial = tuple[Expr, ...]  # coefficients of the powers of n
+IndexPolynomial = tuple[Expr, ...]  # coefficients of the powers of n
 
 
 class Recurrence(NamedTuple):
     levels: tuple[int, ...]
     shifts: tuple[int, ...]
     # The inverse of the step's matrix, by function and equation, as (numerator, denominator).
-    inverse: tuple[tuple[tuple[Polynomial, Polynomial], ...], ...]
+    inverse: tuple[tuple[tuple[IndexPolynomial, IndexPolynomial], ...], ...]
     roots: tuple[Fraction, ...]  # the rational n at which the matrix is singular
     degree: int  # of its determinant in n
     has_other_roots: bool  # positive and irrational, or depending on a parameter
@@ -44,7 +44,7 @@ def _jacobian(system: System) -> tuple[tuple[int, int, int, Expr], ...]:
 def recurrence(
     system: System, ring: LaurentRing, known: Mapping[str, Sequence[Expr]]
 ) -> Recurrence | None:
-    """The recurrence of every series that starts so, or None if that is too little to tell."""
+    """The recurrence of any series with these first terms, or None if they are too few."""
     size, q, field = len(system.functions), ring.ramification, ring.field
     places = _jacobian(system)
     slopes = ring.expand((entry for *_, entry in places), known)
@@ -99,7 +99,7 @@ def _invert(matrix: list[list[Ratio]], field: Field) -> tuple[list[list[Ratio]],
     return [row[size:] for row in rows], determinant
 
 
-def _in_powers(entry: Ratio) -> tuple[Polynomial, Polynomial]:
+def _in_powers(entry: Ratio) -> tuple[IndexPolynomial, IndexPolynomial]:
     above, below = (
         tuple(weight.expr() for weight in entry.field.by_powers(part, _INDEX))
         for part in entry.parts()

@@ -86,7 +86,7 @@ class LaurentRing:
     def expand(
         self, exprs: Iterable[Expr], known: Mapping[str, Sequence[Expr]], padding: int = 0
     ) -> list[Laurent]:
-        """Series of expressions, from the first coefficients of each function and so many zeros."""
+        """Expand expressions, from each function's first coefficients and `padding` zeros."""
         exprs = list(exprs)
         leaves = sorted({leaf for expr in exprs for leaf in expr.leaves}, key=repr)
         return evaluate(exprs, self, {leaf: self._leaf(leaf, known, padding) for leaf in leaves})

@@ -55,7 +55,7 @@ def analyse(system: System, wanted: int) -> Start:
 
 
 def expansions(system: System) -> Iterator[Start]:
-    """The one in the fewest roots of the variable, and then one with every rational exponent."""
+    """The expansion in the lowest root of the variable, then one with all rational exponents."""
     yield (start := _with_enough_roots(system, 1))
     if start.missing_root > 1:
         yield _with_enough_roots(system, start.ramification * start.missing_root)

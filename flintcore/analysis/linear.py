@@ -28,7 +28,7 @@ class OtherKind(Exception):
 
 
 def linear_parts(expr: Expr, leaves: Sequence[Expr]) -> tuple[list[Expr], Expr]:
-    """The factor of each leaf, and the rest. If one of them holds a function, it is `OtherKind`."""
+    """The factor of each leaf, and the rest. It raises `OtherKind` unless they are linear."""
     if not is_linear([expr], leaves) or not set(functions_in(expr)) <= set(leaves):
         raise OtherKind
     return [partial(expr, leaf) for leaf in leaves], substitute(expr, dict.fromkeys(leaves, ZERO))
@@ -59,7 +59,7 @@ class LinearSystem:
 
 @lru_cache(maxsize=64)
 def linear_system(model: Model) -> LinearSystem | None:
-    """None unless the equations are linear in the functions."""
+    """The first-order system, or None unless the equations are linear in the functions."""
     if not is_linear(model.equations):
         return None
     explicit = explicit_form(model)

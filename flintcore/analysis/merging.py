@@ -10,7 +10,7 @@ from flintcore.expressions.model import End, Functional, Integral, Limit, Model,
 
 @dataclass(frozen=True)
 class Merging:
-    """By name, the function and the order of the derivative that a function stands for."""
+    """Replaces v by y' where an equation says v = y'. `origins` maps v to (y, 1)."""
 
     origins: Mapping[str, tuple[str, int]]
 
@@ -36,7 +36,7 @@ class Merging:
         return End(end.place, values, end.leading, bounded, tuple(limits))
 
     def model(self, model: Model) -> Model:
-        """It has the same solutions, but none of the requirements."""
+        """The merged model. It has the same solutions, but none of the requirements."""
         equations = tuple(e for e in map(self.expr, model.equations) if e is not ZERO)
         nodes = [leaf.data for e in equations for leaf in e.leaves if leaf.op == "function"]
         names = tuple(name for name in model.functions if name not in self.origins)
@@ -47,7 +47,7 @@ class Merging:
 
 
 def merging_of(model: Model) -> Merging | None:
-    """None unless some equation only says that one function is the derivative of another."""
+    """The merging of a model, or None if no function is just another's derivative."""
     normal = normal_form(model)
     origins = {
         normal.states[state].data[0]: (normal.states[chain[0]].data[0], order)

@@ -71,7 +71,7 @@ class Piece:
 
     @cached_property
     def rates(self) -> tuple[Expr, ...]:
-        """Of all the states, those of the integrals too."""
+        """The rates of all the states, including those of the integrals."""
         return tuple(map(self.reduced, self.normal.rates))
 
     @cached_property
@@ -119,7 +119,7 @@ class NormalForm:
 
     @cached_property
     def chains(self) -> list[list[int]]:
-        """The groups, with a function joined to an earlier one whose derivative it only names."""
+        """The groups of states, where a function v with y' = v continues the group of y."""
         found: list[list[int]] = []
         for group in self.groups:
             owners = (chain for chain in found if self.rates[chain[-1]] is self.states[group[0]])
@@ -149,7 +149,7 @@ def normal_form(model: Model) -> NormalForm:
 
 
 def before_breaks(model: Model) -> Iterator[tuple[Model, int, float]]:
-    """The problems in which a free end comes before some breaks, from the nearest such end.
+    """The problems in which a free end comes before some of the breaks, the earliest first.
 
     Each is given with the side of that end, and the place that it must not pass.
     """
@@ -181,7 +181,7 @@ def octaves_of(exprs: Sequence[Expr]) -> int:
 
 
 def rough_place(place: Place, side: int) -> float:
-    """A free end counts as lying beyond every other point."""
+    """The place as a float. A free end counts as lying beyond every other point."""
     if isinstance(place, str) or place.leaves:
         return side * math.inf
     return float(evaluate([place], BALLS, {})[0])
@@ -231,7 +231,7 @@ def split_at_breaks(
 
 
 def _zeros(switch: Expr, begin: Edge, end: Edge) -> Iterator[Edge]:
-    """The zero of a linear switch is exact. Any other is an unknown."""
+    """The zeros of a switch: exact if it is linear, and otherwise new unknowns."""
     if (slope := derivative(switch)).is_constant:
         if slope is not ZERO:
             place = -substitute(switch, {VARIABLE: ZERO}) / slope

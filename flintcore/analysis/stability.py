@@ -59,7 +59,7 @@ def _new(name: str, used: Collection[str]) -> str:
 
 
 def _end(end: End, varied: Variation) -> End:
-    """A behaviour becomes the value or the limit that it implies."""
+    """The conditions on a perturbation. A behaviour becomes the value or limit that it implies."""
     plain = varied.of_end(replace(end, leading=(), behaviours=(), remainders=()))
     values, bounded, limits = list(plain.values), list(plain.bounded), list(plain.limits)
     for each in end.all_behaviours:

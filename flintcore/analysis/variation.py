@@ -38,7 +38,7 @@ Terms = dict[str, PointValue | Integral]
 
 @dataclass(frozen=True)
 class Variation:
-    """`functions` names the change of each function at a fixed place.
+    """The first-order change of a model. `functions` names the change of each function.
 
     `symbols` gives the change of each parameter that has one: a new parameter, or a number.
     """
@@ -141,7 +141,7 @@ class Variation:
 
 
 def _power(behaviour: Expr) -> Fraction:
-    """Of the distance from the end, in the last term."""
+    """The power of the distance from the end in a behaviour's last term."""
     total = Fraction(0)
     for factor in factors_of(terms_of(behaviour)[-1]):
         if VARIABLE in factor.leaves:
@@ -163,7 +163,7 @@ def value_functional(expr: Expr, place: Place, variable: str) -> Functional:
 
 
 def functional_of(formula: Expr, terms: Mapping[str, PointValue | Integral]) -> Functional:
-    """With those terms that the formula holds."""
+    """The functional with this formula, and those of the terms that it holds."""
     return Functional(
         formula, tuple((n, t) for n, t in terms.items() if symbol(n) in formula.leaves)
     )
@@ -177,7 +177,7 @@ def names_in(model: Model) -> set[str]:
 def variation(
     model: Model, parameters: Iterable[str], given: Mapping[str, Expr], taken: Collection[str]
 ) -> Variation:
-    """The changes of the functions and these parameters are unknown, and named as u_1 is for u.
+    """The variation in the functions and these parameters. The change of u is named u_1.
 
     `given` holds the changes that are known.
     """

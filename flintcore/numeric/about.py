@@ -32,7 +32,7 @@ _SAME = 2.0**-12  # of a value: a guess in floats is nearer than this to its sol
 
 
 class About(Trajectory):
-    """`system` solves both problems, and an eigenfunction's `scaling` if it has one."""
+    """A solution of the joint system, in which any `scaling` of an eigenfunction is 1."""
 
     def __init__(self, model: Model, system: Trajectory, nodes: int, scaling: PointValue | None):
         self.model, self.system, self.nodes, self.scaling = whole(model), system, nodes, scaling

@@ -1,10 +1,8 @@
 """Numbers that depend on a solution, to the digits asked: integrals, and formulas in values."""
 
-from collections.abc import Iterator, Mapping
-
 from flint import acb, arb
 
-from flintcore.errors import InputError, UnknownName
+from flintcore.errors import InputError
 from flintcore.expressions.evaluation import BALLS, COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import is_real, symbol
 from flintcore.expressions.model import Functional
@@ -13,7 +11,7 @@ from flintcore.numeric.accuracy import FellShort, Measured, to_digits
 from flintcore.numeric.definedness import check_quantity, measured_terms
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
-from flintcore.support.limits import brief
+from flintcore.support.frozen import LazyIntegrals
 from flintcore.support.runtime import working_precision
 
 
@@ -49,32 +47,13 @@ def estimate(trajectory: Trajectory, functional: Functional, digits: int, label:
         raise short.error(label, short.estimates().get("")) from None
 
 
-class Integrals(Mapping[str, Estimate]):
-    """Each is computed when first read. Reading one with no finite value raises `Divergent`."""
+class Integrals(LazyIntegrals[Estimate]):
+    """Reading one that has no finite value raises `Divergent`."""
 
     def __init__(self, trajectory: Trajectory, digits: int) -> None:
+        super().__init__(name for name, _ in trajectory.model.integrals)
         self._trajectory, self._digits = trajectory, digits
-        self._integrands = dict(trajectory.model.integrals)
-        self._values: dict[str, Estimate] = {}
 
-    def __getitem__(self, name: str) -> Estimate:
-        if name not in self._integrands:
-            known = ", ".join(self) or "none"
-            raise UnknownName(f"the problem has no integral {brief(name)}; it has {known}")
-        if name not in self._values:
-            functional = Functional(symbol(name), ((name, self._trajectory.model.integral(name)),))
-            label = f"the integral {name}"
-            self._values[name] = estimate(self._trajectory, functional, self._digits, label)
-        return self._values[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._integrands
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._integrands)
-
-    def __len__(self) -> int:
-        return len(self._integrands)
-
-    def __repr__(self) -> str:
-        return f"<integrals: {', '.join(self) or 'none'}>"
+    def _compute(self, name: str) -> Estimate:
+        functional = Functional.of_term(name, self._trajectory.model.integral(name))
+        return estimate(self._trajectory, functional, self._digits, f"the integral {name}")

@@ -18,7 +18,7 @@ from flintcore.support.limits import MAX_DERIVATIVE, MAX_POINTS, brief, check_co
 _GRID_DIGITS = 12  # of the inner points of a grid, which are printed
 
 
-class Function:
+class ProfileFunction:
     """One function or derivative. A number gives an `Estimate`, and a list gives a list of them.
 
     A NumPy array gives an array of floats.
@@ -77,17 +77,17 @@ def _place(point: Any) -> Place:
     return number(Fraction(exact_number(point)))
 
 
-class Profile(Mapping[str, Function]):
+class Profile(Mapping[str, ProfileFunction]):
     """`profile["f'"](2)`. It has every derivative, and lists those below each equation's order."""
 
     def __init__(self, trajectory: Trajectory, digits: int) -> None:
         self._trajectory, self._digits, self._model = trajectory, digits, trajectory.model
 
-    def __getitem__(self, key: str) -> Function:
+    def __getitem__(self, key: str) -> ProfileFunction:
         name = key.rstrip("'") if isinstance(key, str) else ""
         if name not in self._model.functions or len(key) - len(name) > MAX_DERIVATIVE:
             raise UnknownName(f"the profile has no {brief(key)}; it has {', '.join(self)}")
-        return Function(self._trajectory, name, len(key) - len(name), self._digits)
+        return ProfileFunction(self._trajectory, name, len(key) - len(name), self._digits)
 
     def __iter__(self) -> Iterator[str]:
         for name, order in zip(self._model.functions, self._model.orders, strict=True):

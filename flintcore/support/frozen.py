@@ -1,5 +1,6 @@
-"""An immutable mapping that pickles, for the fields of problems and results."""
+"""Read-only mappings that pickle, for the fields of problems and results."""
 
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
@@ -46,3 +47,34 @@ class FrozenMap(Mapping[Key, Value]):
             for key, value in items.items()
         )
         return rf"$\begin{{array}}{{rl}} {rows} \end{{array}}$"
+
+
+class LazyIntegrals(Mapping[str, Value]):
+    """The named integrals of a result. Each is computed when it is first read."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._names = tuple(names)
+        self._values: dict[str, Value] = {}
+
+    @abstractmethod
+    def _compute(self, name: str) -> Value: ...
+
+    def __getitem__(self, name: str) -> Value:
+        if name not in self._names:
+            known = ", ".join(self) or "none"
+            raise UnknownName(f"the problem has no integral {brief(name)}; it has {known}")
+        if name not in self._values:
+            self._values[name] = self._compute(name)
+        return self._values[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return f"<integrals: {', '.join(self) or 'none'}>"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -14,7 +14,7 @@ from flintcore.auxiliary.enclosure.boxes import trimmed
 from flintcore.auxiliary.integrals import IntegralCondition
 from flintcore.auxiliary.matrix.determinants import Determinants
 from flintcore.auxiliary.results.equation import AuxiliaryEquation, CurveSource
-from flintcore.errors import InputError, UnknownName, Unsupported
+from flintcore.errors import InputError, Unsupported
 from flintcore.numbers.complex_values import ComplexEnclosure
 from flintcore.numbers.decimals import round_significant
 from flintcore.numbers.values import Enclosure, Exact
@@ -24,9 +24,9 @@ from flintcore.roots.krawczyk import Box
 from flintcore.roots.points import Point, shared_digits
 from flintcore.roots.ranking import Merit, rivals
 from flintcore.series.formula import Formula, IntegerPolynomial
-from flintcore.support.frozen import FrozenMap
+from flintcore.support.frozen import FrozenMap, LazyIntegrals
 from flintcore.support.latex import latex_name, latex_text
-from flintcore.support.limits import brief, check_digits, check_order, check_weight
+from flintcore.support.limits import check_digits, check_order, check_weight
 
 if TYPE_CHECKING:
     from flintcore.auxiliary.results.integral_curve import IntegralCurve
@@ -159,7 +159,7 @@ class Approximant:
     @cached_property
     def integrals(self) -> Mapping[str, Enclosure]:
         """Each integral at this order and weight, computed when it is read."""
-        return _LazyIntegrals(self)
+        return _Integrals(self)
 
     def integral(
         self, name: str, *, order: int | None = None, weight: int | None = None, near: Any = None
@@ -220,29 +220,11 @@ def integral_approximant(
     )
 
 
-class _LazyIntegrals(Mapping[str, Enclosure]):
+class _Integrals(LazyIntegrals[Enclosure]):
     def __init__(self, owner: Approximant) -> None:
+        super().__init__(() if owner.at is not None else owner.problem.integrals)
         self._owner = owner
-        self._names = () if owner.at is not None else tuple(owner.problem.integrals)
-        self._found: dict[str, Enclosure] = {}
 
-    def __getitem__(self, name: str) -> Enclosure:
-        if name not in self._names:
-            raise UnknownName(
-                f"there is no integral {brief(name)}; there are {', '.join(self._names) or 'none'}"
-            )
-        if name not in self._found:
-            self._found[name] = self._owner.integral(name).parameters[name]
-        return self._found[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __repr__(self) -> str:
-        return f"<integrals {', '.join(self._names)}>"
+    def _compute(self, name: str) -> Enclosure:
+        found: Enclosure = self._owner.integral(name).parameters[name]
+        return found
