@@ -13,6 +13,7 @@ PATH_EFFORT = 3000  # one continuation; or all that follows a solution that is u
 NEWTON_EFFORT = 1000  # a run of Newton's method that needs more is lost; also a false candidate
 BRIEF_EFFORT = 300  # all that follows a solution that is likely to be meant
 GLANCE_EFFORT = 60  # the same, if only its sign or its extrema could be better
+STEP_EFFORT = 1 / 60  # one step of a shot
 
 
 @dataclass
@@ -51,6 +52,11 @@ def unlimited() -> Iterator[None]:
         yield
     finally:
         _budgets.reset(token)
+
+
+def spend_on_mesh(intervals: float, factorisations: float) -> None:
+    """On a small mesh the work hardly depends on its size."""
+    spend(factorisations * (1 + intervals / 16))
 
 
 def spend(work: float) -> None:

@@ -12,24 +12,24 @@ from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.damped_newton import newton
 from flintcore.numeric.collocation.remeshing import coarsened, halved
+from flintcore.numeric.collocation.thresholds import (
+    CLEAR_BITS,
+    MOST_ENTRIES,
+    MOST_INTERVALS,
+    MOST_STEPS,
+    PATIENCE,
+    ROUGH_BITS,
+    ROUNDING,
+)
 from flintcore.numeric.collocation.truncation import Cut, NoLimit, examine, with_local_ends
 from flintcore.numeric.ends.limits import check_limits
 from flintcore.series.floats import Breakdown
-
-ROUGH_DEGREE, ROUGH_BITS = 8, 18  # of the curves in floats that the search finds
-MAX_ROUNDS = 60
-_MAX_ENTRIES = 4e7  # of all the blocks of a Jacobian together, which take 8 bytes each
-_MAX_ROUGH_INTERVALS = 3000
-_WORST_BITS = 10  # only errors within so many bits of the worst are surely not its echo
-_PATIENCE = 6  # moves of the cuts in a row that may gain nothing
-_FREE_MOVES = 2  # by which the parameters must have values that let the tails die away
-_LEAST_GAIN = 0.25  # bits
 
 
 def adapt(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
     """The solution near the curve, to `curve.bits`."""
     best, stalls, moves, bits = math.inf, 0, 0, curve.bits
-    for _ in range(MAX_ROUNDS):
+    for _ in range(MOST_STEPS):
         curve, known = newton(curve, known), ()
         cuts = [examine(curve, side, bits) for side in (LEFT, RIGHT)]
         mismatch, errors = max(cut.mismatch for cut in cuts), curve.errors()
@@ -38,7 +38,8 @@ def adapt(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
         if not np.isfinite(curve.scales).all():
             raise Breakdown("the solution passes the range of floats")
         if errors.max() > tolerance:
-            worst = errors.max() - (_WORST_BITS if curve.arithmetic == DOUBLES else bits)
+            # An error far below the worst may be only its echo.
+            worst = errors.max() - (2 * CLEAR_BITS if curve.arithmetic == DOUBLES else bits)
             # Halving gains about as many bits as the degree.
             is_twice = errors > max(tolerance + curve.degree, errors.max() - 2)
             curve = halved(curve, errors > max(tolerance, worst), is_twice)
@@ -46,12 +47,13 @@ def adapt(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
         elif (other := _with_better_ends(curve, cuts)) is not curve:
             curve = other
         elif mismatch > -bits:
-            stalls = 0 if mismatch < best - _LEAST_GAIN or _is_short(curve) else stalls + 1
+            stalls = 0 if mismatch < best - 1 / 4 or _is_short(curve) else stalls + 1
             best = min(best, mismatch)
             moves += 1
-            if stalls == _PATIENCE:
+            if stalls == PATIENCE:
                 raise NoLimit
-            if moves == _FREE_MOVES and curve.form.model.symbols and curve.arithmetic == DOUBLES:
+            # By now the parameters must have values that let the tails die away.
+            if moves == 2 and curve.form.model.symbols and curve.arithmetic == DOUBLES:
                 _check_parameters(curve)
             for cut in cuts:
                 curve = cut.moved(curve) if cut.mismatch > -bits else curve
@@ -83,6 +85,6 @@ def _check_parameters(curve: Curve) -> None:
 
 def _check_size(curve: Curve) -> None:
     block = (curve.degree + 1) * len(curve.form.states)
-    is_narrow = (curve.mesh.high - curve.mesh.low < 1e-13 * np.abs(curve.mesh.high)).any()
-    if is_narrow or len(curve.mesh) > min(_MAX_ENTRIES / block**2, _MAX_ROUGH_INTERVALS):
+    is_narrow = (curve.mesh.high - curve.mesh.low < 10 * ROUNDING * np.abs(curve.mesh.high)).any()
+    if is_narrow or len(curve.mesh) > min(MOST_ENTRIES / block**2, MOST_INTERVALS):
         raise Breakdown("the solution is singular, or needs too fine a mesh")

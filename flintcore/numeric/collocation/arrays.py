@@ -18,10 +18,10 @@ from threadpoolctl import ThreadpoolController
 
 from flintcore.expressions.functions import lookup
 from flintcore.numbers.balls import to_ball
+from flintcore.numeric.collocation.thresholds import HELPER_BITS
 from flintcore.support.runtime import working_precision
 
 Array = NDArray[Any]
-_FLOAT_HELPER_BITS = 128  # for the few numbers that a computation in floats takes from Arb
 _BLAS = ThreadpoolController()
 
 
@@ -33,8 +33,13 @@ def one_thread() -> AbstractContextManager[object]:
 
 def distinct(*arrays: Any) -> Array:
     """Their values in order, each once. `np.unique` would import `numpy.ma`, which is slow."""
-    values = np.sort(np.concatenate([np.ravel(each) for each in arrays]))
-    return np.asarray(values[np.append(True, values[1:] != values[:-1])[: len(values)]])
+    values = np.sort(np.concatenate(arrays, axis=None))
+    return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
+
+
+def finite(values: Array) -> Array:
+    """With zero in place of what is not finite."""
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 class ArrayArithmetic(ABC):
@@ -82,10 +87,12 @@ class ArrayArithmetic(ABC):
         """A matrix of balls in the form that `product` takes."""
 
 
-@dataclass(frozen=True)
 class Doubles(ArrayArithmetic):
-    precision = _FLOAT_HELPER_BITS
+    precision = HELPER_BITS
     dtype = float
+
+    def __reduce__(self) -> str:
+        return "DOUBLES"
 
     def number(self, value: Fraction) -> Any:
         try:
@@ -100,7 +107,9 @@ class Doubles(ArrayArithmetic):
         return lookup(name).on_array(argument)
 
     def root(self, base: Any, exponent: Fraction, is_zero_outside: bool) -> Any:
-        return np.where(base <= 0, 0.0 if is_zero_outside else np.nan, base ** float(exponent))
+        return np.where(
+            base <= 0, 0.0 if is_zero_outside else np.nan, np.power(base, float(exponent))
+        )
 
     def floats(self, values: Array, shift: int = 0) -> Array:
         return np.ldexp(values, shift) if shift else values

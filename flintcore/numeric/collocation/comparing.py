@@ -13,13 +13,7 @@ from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import Form, form_of
-
-_NOISE_BITS = 5  # a value is told from zero if it exceeds the error of the curve by so many
-_TURN_BITS = 12  # a change of less than this share of a function makes no extremum
-_STRETCHES = np.array([0.5, 0.3, 0.1])  # of a tail, back from where it was last seen
-_GAINING, _STEADY = 0.02, 0.95  # bits over the later stretch, and times those over the earlier
-_SETTLED = 0.02  # of its range: within this of its limit, a function shows no more shape
-_MARGIN = 1.4  # a plot goes so much further
+from flintcore.numeric.collocation.thresholds import CLEAR_BITS, LEAST_DECAY, NEGLIGIBLE, SETTLED
 
 
 @dataclass(frozen=True)
@@ -82,7 +76,7 @@ def _gaps(curve: Curve) -> tuple[Array, Array]:
     )
     states = [form.states.index(node) if node in form.states else 0 for node, _ in own]
     clear = (
-        arithmetic.floats(gaps, min(curve.bits - _NOISE_BITS, 900)) / curve.scales[:, None, states]
+        arithmetic.floats(gaps, min(curve.bits - CLEAR_BITS, 900)) / curve.scales[:, None, states]
     )
     return arithmetic.floats(gaps).reshape(-1, len(states)), clear.reshape(-1, len(states))
 
@@ -97,7 +91,7 @@ def shape_of(curve: Curve) -> Shape:
     for own, relative in zip(gaps.T, clear.T, strict=True):
         is_flat.append(np.ptp(relative) < 2)
         nodes.append(_sign_changes(relative[np.abs(relative) > 1]))
-        levels = np.diff(np.round(own / (np.abs(own).max() or 1) * 2**_TURN_BITS))
+        levels = np.diff(np.round(own / (np.abs(own).max() or 1) / NEGLIGIBLE))
         turns += _sign_changes(levels[np.abs(levels) > 1])
     heads = list(dict.fromkeys(_heads(curve.form).values()))
     functions = curve.rough.values[..., [curve.form.states.index(function(h)) for h in heads]]
@@ -124,7 +118,7 @@ def shape_of(curve: Curve) -> Shape:
 def is_clear_at_features(curve: Curve) -> bool:
     """Whether in each infinite tail the first quantity exceeds its error past every feature."""
     x = curve.geometry[:, 1:, 0].ravel()
-    seen = x[np.abs(_gaps(curve)[1][:, 0]) > 2**_NOISE_BITS]
+    seen = x[np.abs(_gaps(curve)[1][:, 0]) > 2**CLEAR_BITS]
     return not len(seen) or all(
         (end.side * seen).max() > end.side * feature.centre + abs(feature.centre) / 8
         for end in curve.form.ends
@@ -138,13 +132,14 @@ def is_source_gaining(curve: Curve) -> bool:
     for end in (end for end in curve.form.ends if curve.form.has_settled(end.side)):
         if (sizes := _source_sizes(curve, end.side)) is not None:
             part = curve.mesh.parts[0 if end.side == LEFT else -1]
-            is_clear = np.abs(_gaps(curve)[1][:, 0]) > 2**_NOISE_BITS
+            is_clear = np.abs(_gaps(curve)[1][:, 0]) > 2**CLEAR_BITS
             seen = is_clear.reshape(len(curve.mesh), -1)[part]
             x, sizes = (end.side * curve.geometry[part, 1:, 0][seen])[:: end.side], sizes[seen]
             if len(x) > curve.degree:
-                places = x[-1] - (x[-1] - x[0]) * _STRETCHES
+                # Two equal stretches in the outer half of the tail are compared.
+                places = x[0] + (x[-1] - x[0]) * np.linspace(0.5, 0.9, 3)
                 earlier, later = np.diff(np.interp(places, x, sizes[:: end.side]))
-                if later > max(_GAINING, _STEADY * earlier):
+                if later > max(SETTLED, (1 - LEAST_DECAY) * earlier):
                     return True
     return False
 
@@ -177,7 +172,7 @@ def _relative_gaps(curve: Curve, side: int) -> tuple[Array, Array]:
     return x[::side], (gaps / gaps.max(axis=(0, 1))).reshape(len(x), -1)[::side]
 
 
-def extent_of(curve: Curve, share: float = _SETTLED) -> tuple[float, float]:
+def extent_of(curve: Curve, share: float = SETTLED) -> tuple[float, float]:
     """The positions between which a curve in floats has its shape.
 
     Beyond them, each gap is within this share of its largest value.
@@ -188,7 +183,7 @@ def extent_of(curve: Curve, share: float = _SETTLED) -> tuple[float, float]:
             x, gaps = _relative_gaps(curve, side)
             is_far = (gaps > share).any(axis=1)
             found[n] = x[is_far | ~is_far.any()][-1]
-    room = (_MARGIN - 1) * (found[1] - found[0])
+    room = 0.4 * (found[1] - found[0])  # for a plot
     return float(found[0] - room), float(found[1] + room)
 
 

@@ -8,10 +8,13 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from flintcore.analysis.normal_form import LEFT as LEFT
 from flintcore.analysis.normal_form import RIGHT as RIGHT
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, call, derivative
 from flintcore.expressions.model import Place
+from flintcore.numeric.collocation.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Chart:
             return b - (b - a) * call("exp", -t), -call("log", (b - t) / (b - a))
         return a + (b - a) * t, (t - a) / (b - a)
 
-    @property
+    @cached_property
     def _is_hyperbolic(self) -> bool:
         """Whether it has an infinite end, and no finite singular one."""
         ends = [(isinstance(self.place(side), str), self.is_open(side)) for side in (LEFT, RIGHT)]
@@ -80,6 +83,9 @@ class Chart:
         if side * u <= 0:
             return -math.inf
         return side * u + math.log(-math.expm1(-2 * side * u) / 2)
+
+    def depths(self, side: int, u: Array) -> Array:
+        return np.log(np.sinh(np.maximum(side * u, 0))) if self._is_hyperbolic else side * u
 
     def pace(self, side: int, u: float) -> float:
         """The derivative of u by the depth."""

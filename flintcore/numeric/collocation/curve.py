@@ -3,21 +3,17 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from flint import arb
 
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, ArrayArithmetic
-from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
+from flintcore.numeric.collocation.coordinates import LEFT
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.rule import Rule, rule_of
-
-# A derivative that vanishes is still known only to within the rounding of its function.
-_LEAST_DERIVATIVE = 1e-5
-# Likewise a function that vanishes, beside the others of a system.
-_LEAST_FUNCTION = 1e-8
-_LEAST_IN_FLOATS = 2.0**-6  # of a function, at an end where its value is free
+from flintcore.numeric.collocation.scaling import least_sizes, state_scales
 
 
 @dataclass(frozen=True)
@@ -41,11 +37,15 @@ class Mesh:
     @cached_property
     def parts(self) -> list[slice]:
         """The intervals of each zone."""
-        starts = np.searchsorted(self.zone, np.arange(self.zone[-1] + 2))
-        return [slice(int(a), int(b)) for a, b in zip(starts[:-1], starts[1:], strict=True)]
+        return [slice(a, b) for a, b in pairwise(self.starts.tolist())]
+
+    @cached_property
+    def starts(self) -> Array:
+        """The first interval of each zone, and last the number of intervals."""
+        return self.zone.searchsorted(np.arange(self.zone[-1] + 2))
 
     def points(self) -> list[Array]:
-        return [np.append(self.low[part], self.high[part][-1]) for part in self.parts]
+        return [np.concatenate([self.low[part], self.high[part][-1:]]) for part in self.parts]
 
     def cut(self, side: int) -> float:
         return float(self.low[0] if side == LEFT else self.high[-1])
@@ -97,10 +97,20 @@ class Curve:
     @cached_property
     def rough(self) -> "Curve":
         """The same in floats."""
-        if self.arithmetic == DOUBLES:
+        if self.arithmetic is DOUBLES:
             return self
         values, unknowns = map(self.arithmetic.floats, (self.values, self.unknowns))
         return replace(self, values=values, unknowns=unknowns, arithmetic=DOUBLES)
+
+    def with_values(self, values: Array, unknowns: Array) -> "Curve":
+        """Another curve on the same mesh."""
+        form, arithmetic = self.form, self.arithmetic
+        found = Curve(
+            form, self.mesh, values, unknowns, arithmetic, self.bits, self.pin, self.floors
+        )
+        if not form.has_free_points:
+            vars(found)["geometry"] = self.geometry
+        return found
 
     def named(self) -> dict[str, arb]:
         return dict(zip(self.form.unknowns, map(arb, self.unknowns.tolist()), strict=True))
@@ -112,21 +122,14 @@ class Curve:
     def joints(self) -> Array:
         """The states at each of the form's points."""
         last = self.arithmetic.product(self.rule.end, self.values[-1:])[0]
-        return np.concatenate([self.values[[part.start for part in self.mesh.parts], 0], last])
+        return np.concatenate([self.values[self.mesh.starts[:-1], 0], last])
 
     def at(self, zone: int, u: Array) -> Array:
         """The states at coordinates within the mesh, by barycentric interpolation."""
         mesh, rule = self.mesh, self.rule
         index = mesh.locate(zone, self.arithmetic.floats(u))
         shares = (u - mesh.low[index]) / mesh.widths(self.arithmetic)[index]
-        gaps = shares[:, None] - rule.nodes[None, :]
-        is_hit = self.arithmetic.sizes(gaps) < -self.arithmetic.precision + 8
-        with np.errstate(divide="ignore"):
-            terms = np.where(is_hit.any(axis=1, keepdims=True), is_hit, rule.barycentric / gaps)
-        terms = self.arithmetic.array(terms * 1)
-        return np.asarray(
-            (terms[:, :, None] * self.values[index]).sum(axis=1) / terms.sum(axis=1)[:, None]
-        )
+        return np.asarray((rule.interpolation(shares)[:, None] @ self.values[index])[:, 0])
 
     @cached_property
     def geometry(self) -> Array:
@@ -141,7 +144,7 @@ class Curve:
     def at_positions(self, x: Array) -> Array:
         """The states at floats. Beyond a cut, they are those at the cut."""
         rough, found = self.rough, np.empty((len(x), len(self.form.states)))
-        starts = self.geometry[[part.start for part in self.mesh.parts[1:]], 0, 0]
+        starts = self.geometry[self.mesh.starts[1:-1], 0, 0]
         zones = np.searchsorted(starts, x)
         for index, (zone, points) in enumerate(
             zip(self.form.zones, self.mesh.points(), strict=True)
@@ -155,44 +158,9 @@ class Curve:
 
     @cached_property
     def scales(self) -> Array:
-        """By interval and state, the size beside which an error counts as small.
-
-        It is the size of the state over the whole curve, since a stiff mode carries an error
-        everywhere. It falls only towards a finite open end, where the solution may be a high power.
-        """
-        local = np.abs(self.rough.values).max(axis=1)
-        lengths = np.abs(self.geometry[:, self.degree // 2, 1])
-        chains, heads = self.form.normal.chains, (group[0] for group in self.form.groups)
-        own, floors = (
-            [local[:, group[0]] for group in chains],
-            dict(zip(heads, self.floors, strict=False)),
-        )
-        largest = max(each.max() for each in own) or 1.0
-        scales: Array = np.empty_like(local)
-        for group, sizes in zip(chains, own, strict=True):
-            peak = max(sizes.max(), _LEAST_FUNCTION * largest, floors.get(group[0], 0.0))
-            share = self._share_near_ends(sizes, group[0]) if sizes.max() == peak else 1.0
-            for order, i in enumerate(group):
-                weighted = local[:, i] * lengths**order
-                natural = lengths[weighted.argmax() if weighted.any() else len(lengths) // 2]
-                whole = max(weighted.max(), peak * (_LEAST_DERIVATIVE if order else 1.0))
-                floor = share * whole / natural**order
-                scales[:, i] = np.maximum(np.maximum(local[:, i], floor), np.finfo(float).tiny)
-        return scales
-
-    def _share_near_ends(self, sizes: Array, state: int) -> Array:
-        """The largest size between each interval and a finite open end, over the largest of all."""
-        share = np.ones_like(sizes)
-        for side in (LEFT, RIGHT):
-            end = self.form.end(side)
-            if end.is_open and not isinstance(end.place, str):
-                reached = np.maximum.accumulate(sizes[::-side])[::-side]
-                own = np.where(reached > 0, reached / sizes.max(), 1.0)
-                # Behind a wall a function is tiny too, but a guess tells nothing of how tiny.
-                least = _LEAST_IN_FLOATS if self.arithmetic == DOUBLES else _LEAST_FUNCTION
-                least *= end.is_free(self.form.states[state])
-                share = np.minimum(share, np.maximum(own, least))
-        return share
+        """By interval and state, the size beside which an error counts as small."""
+        table = least_sizes(self.form, self.floors, self.arithmetic is DOUBLES)
+        return state_scales(self.rough.values, self.geometry, table)
 
     def errors(self) -> Array:
         """By interval, log2 of the relative error, as the highest Legendre coefficients tell it."""

@@ -18,15 +18,15 @@ from flintcore.numeric.collocation.discretisation import (
     Linearisation,
     Residual,
 )
+from flintcore.numeric.collocation.linear import Undefined
+from flintcore.numeric.collocation.thresholds import (
+    BEST_GAIN,
+    CLEAR_BITS,
+    COLLAPSE,
+    MOST_STEPS,
+    NEGLIGIBLE,
+)
 from flintcore.series.floats import Breakdown
-
-MAX_JACOBIANS = 40
-_LEAST_DAMPING = 2.0**-12
-_GOOD_GAIN = 5  # bits in one step, with which a Jacobian is kept
-_BEST_GAIN = 36  # bits in one step, on which a new Jacobian in floats would hardly improve
-_STEPS_PER_JACOBIAN = 4  # what a new one costs, in many digits
-_FLOAT_NOISE = -14  # log2 of a step that may be all rounding, if the problem is ill-conditioned
-_COLLAPSE = 1e-30  # a curve that shrinks by this factor is on its way to zero
 
 
 class Diverged(Breakdown):
@@ -39,9 +39,9 @@ class _Deflation:
 
     def __init__(self, known: Sequence[Curve], curve: Curve) -> None:
         self._columns = [group[0] for group in curve.form.groups]
-        x = curve.geometry[..., 0] if known else np.zeros(0)
+        x = curve.geometry[..., 0]
         self._known = [each.at_positions(x.ravel()).reshape(*x.shape, -1) for each in known]
-        own = np.abs(curve.rough.values).max(axis=(0, 1)) if known else 0
+        own = np.abs(curve.rough.values).max(axis=(0, 1))
         sizes = [np.maximum(np.abs(each).max(axis=(0, 1)), own) for each in self._known]
         self._weights = [
             np.array([n in self._columns for n in range(len(size))])
@@ -69,12 +69,12 @@ class _Deflation:
 
 def newton(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
     """Solve to `curve.bits`, keeping away from the known solutions."""
-    equations, deflation = Equations(curve), _Deflation(known, curve)
+    equations, deflation = Equations(curve), _Deflation(known, curve) if known else None
     residual, damping = equations.residual(curve), 1.0
     first = np.abs(curve.rough.values).max()
-    for _ in range(MAX_JACOBIANS):
+    for _ in range(MOST_STEPS):
         if not residual.is_finite:
-            raise Breakdown("the equations are undefined or overflow along the solution")
+            raise Undefined
         linear = Linearisation(equations, curve)
         step, is_fresh = linear.step(residual), True
         origin = step.size  # how far the Jacobian is from the one at the solution
@@ -82,12 +82,13 @@ def newton(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
             damping = min(1.0, 4 * damping)
             trial = _try(curve, step, damping, equations, linear, deflation)
             while not trial.is_better:
-                if curve.arithmetic == DOUBLES and step.size < _FLOAT_NOISE:
+                # If the problem is ill-conditioned, so small a step may be all rounding.
+                if curve.arithmetic is DOUBLES and step.size < math.log2(NEGLIGIBLE) - 2:
                     return curve
                 if not is_fresh:
                     break
                 damping = _shorter(damping, step, None if known else trial.step)
-                if damping < _LEAST_DAMPING:
+                if damping < NEGLIGIBLE:
                     raise Diverged
                 trial = _try(curve, step, damping, equations, linear, deflation)
             if not trial.is_better:
@@ -98,7 +99,7 @@ def newton(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
         else:
             return linear.moved(curve, step)
         size = np.abs(curve.rough.values).max()
-        if size < _COLLAPSE * (first := first or size):
+        if size < COLLAPSE * (first := first or size):
             raise Diverged
     raise Diverged
 
@@ -117,24 +118,26 @@ def _try(
     damping: float,
     equations: Equations,
     linear: Linearisation,
-    deflation: _Deflation,
+    deflation: _Deflation | None,
 ) -> _Trial:
-    length = deflation.lengthening(curve, step.values * linear.scales[:, None, :])
+    length = deflation.lengthening(curve, step.values * linear.scales[:, None]) if deflation else 1
     moved = linear.moved(curve, step, damping * length)
     residual = equations.residual(moved)
     following = linear.step(residual)
-    gained = step.norm - following.norm - deflation.size(moved) + deflation.size(curve)
+    gained = step.norm - following.norm
+    gained += deflation.size(curve) - deflation.size(moved) if deflation else 0
     is_better = gained > -math.log2(1 - damping / 4) and _has_order(moved)
     return _Trial(moved, residual, following, gained, is_better)
 
 
 def _is_kept(curve: Curve, origin: float, gained: float, size: float) -> bool:
     if curve.form.is_linear and origin < 8:
-        return gained > _GOOD_GAIN
-    if gained < _GOOD_GAIN or origin > -2:
+        return gained > CLEAR_BITS
+    if gained < CLEAR_BITS or origin > -2:
         return False
-    steps_left = (curve.bits + size) * (1 / gained - 1 / _BEST_GAIN)
-    return origin < -_BEST_GAIN or steps_left < _STEPS_PER_JACOBIAN
+    steps_left = (curve.bits + size) * (1 / gained - 1 / BEST_GAIN)
+    # In many digits a new Jacobian costs as much as four steps.
+    return origin < -BEST_GAIN or steps_left < 4
 
 
 def _shorter(damping: float, step: Correction, following: Correction | None) -> float:

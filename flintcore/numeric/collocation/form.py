@@ -1,20 +1,18 @@
 """A boundary problem as collocation takes it: in charts, and as programs on arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from flint import arb
 
 from flintcore.analysis.normal_form import LEFT, RIGHT, Piece
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, partial, substitute, symbol
+from flintcore.expressions.graph import VARIABLE, Expr, substitute, symbol
 from flintcore.expressions.model import Model
 from flintcore.numeric.boundary_problem import CUTS, BoundaryProblem
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.coordinates import Chart
-
-_NARROW = 2.0**-12
+from flintcore.numeric.collocation.thresholds import NEGLIGIBLE
 
 
 class Zone:
@@ -24,10 +22,8 @@ class Zone:
         self.chart, self.explicit, self.reduced = chart, piece.explicit, piece.reduced
         rates = [chart.stretch * self.charted(rate) for rate in form.rates]
         # Written out, (x - c)^2 loses twice the digits by which a feature is narrower than c.
-        cancels = any(each.width < _NARROW * abs(each.centre) for each in piece.features)
+        cancels = any(each.width < NEGLIGIBLE * abs(each.centre) for each in piece.features)
         self.rates = ArrayProgram(rates, form.leaves, cancels=cancels)
-        slopes = [partial(rate, leaf) for rate in rates for leaf in form.leaves]
-        self.jacobian = ArrayProgram(slopes, form.leaves, is_jacobian=True, cancels=cancels)
         self.geometry = ArrayProgram([chart.position, chart.stretch], form.symbols)
         self.coordinate = ArrayProgram([chart.coordinate], form.symbols)
 
@@ -38,16 +34,6 @@ class Zone:
     def charted(self, expr: Expr) -> Expr:
         """The expression in terms of the states, with the chart's coordinate as its variable."""
         return substitute(self.reduced(expr), {VARIABLE: self.chart.position})
-
-
-@dataclass(frozen=True)
-class Conditions:
-    """The problem's `Rows` as programs. Their last two leaves are the coordinates of the cuts."""
-
-    exact: int
-    stated: int
-    values: ArrayProgram
-    jacobian: ArrayProgram
 
 
 class Form(BoundaryProblem):
@@ -67,16 +53,14 @@ class Form(BoundaryProblem):
         return Chart(piece.begin.place, piece.end.place, is_left_open, is_right_open)
 
     @cached_property
-    def conditions(self) -> Conditions:
+    def conditions(self) -> ArrayProgram:
+        """The `rows`. Their last two leaves are the coordinates of the cuts."""
         positions = {
             cut: substitute(self.outer_zone(side).chart.position, {VARIABLE: cut})
             for side, cut in zip((LEFT, RIGHT), CUTS, strict=True)
         }
-        rows, varied = [substitute(row, positions) for row in self.rows.exprs], self.rows.varied
-        slopes = [partial(row, leaf) for row in rows for leaf in varied]
-        leaves = [*varied, *CUTS]
-        programs = ArrayProgram(rows, leaves), ArrayProgram(slopes, leaves, is_jacobian=True)
-        return Conditions(self.rows.exact, self.rows.stated, *programs)
+        rows = [substitute(row, positions) for row in self.rows.exprs]
+        return ArrayProgram(rows, [*self.rows.varied, *CUTS])
 
     @cached_property
     def gaps(self) -> dict[int, ArrayProgram]:

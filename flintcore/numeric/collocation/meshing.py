@@ -1,5 +1,6 @@
 """The first mesh for a guess."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -8,39 +9,40 @@ from flint import arb
 
 from flintcore.analysis.features import Feature
 from flintcore.errors import Unsupported
-from flintcore.numeric.collocation.adaptation import ROUGH_BITS, ROUGH_DEGREE
-from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct
+from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct, finite
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve, Mesh, snapped
 from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.form import Form
-from flintcore.numeric.collocation.remeshing import WIDEST, with_points
+from flintcore.numeric.collocation.remeshing import with_points
+from flintcore.numeric.collocation.thresholds import (
+    GRADING,
+    LAYER_WIDTHS,
+    POWER_DEPTH,
+    ROUGH_BITS,
+    ROUGH_DEGREE,
+    ROUNDING,
+    SINGULAR_DEPTH,
+    WIDEST,
+)
 from flintcore.numeric.collocation.truncation import drawn_in
 from flintcore.numeric.ends.series import SeriesEnd
 
-_SERIES_DEPTH, _SINGULAR_DEPTH = 2.0, 7.0  # of a first cut, past the nearest point of the guess
-_CROWDED = 0.2  # a point this close to the next, beside its neighbours' distances, is dropped
-_LAYER_WIDTHS = 8.0  # of a boundary layer, that one interval resolves
-_GRADING = 3.0  # the ratio of neighbouring intervals towards a boundary layer
-_MAX_GRADED = 30
 # From a feature, where a mesh has points. At the last, an exponential has lost 3,000 bits.
 _FEATURE_WIDTHS = np.array([1.0, 2, 4, 8, 32, 128, 512, 2048, 8192])
-_THINNEST = 2.0**-42  # of its distance from 0: floats cannot place a mesh in a narrower feature
-_FIT_STEPS = 12
-_FITTED = 1e-14  # a relative step after which the next would be rounding
 
 
 def around(features: Sequence[Feature]) -> Array:
     """Points graded away from each, since a wide interval beside it would not see its flank."""
     found = [np.zeros(0)]
     for feature in features:
-        if feature.width < _THINNEST * abs(feature.centre):
+        if feature.width < 20 * ROUNDING * abs(feature.centre):
             raise Unsupported(
                 f"a coefficient changes within {feature.width:.1e} of {feature.centre:g}, which is "
                 "too narrow to resolve there; shift the variable, so that this point is 0"
             )
         offsets = feature.width * _FEATURE_WIDTHS
-        offsets = offsets[(_FEATURE_WIDTHS <= _LAYER_WIDTHS) | (offsets < feature.span / 8)]
+        offsets = offsets[(_FEATURE_WIDTHS <= LAYER_WIDTHS) | (offsets < feature.span / 8)]
         found.append(feature.centre + np.concatenate([[0.0], offsets, -offsets]))
     return np.concatenate(found)
 
@@ -77,7 +79,7 @@ def first_curve(
             if not chart.is_open(side):
                 ends.append(chart.closed_end(side))
                 continue
-            past = _SERIES_DEPTH if isinstance(end, SeriesEnd) else _SINGULAR_DEPTH
+            past = POWER_DEPTH if isinstance(end, SeriesEnd) else SINGULAR_DEPTH
             past = end.settling_depth if isinstance(end.place, str) else past
             is_cut = has_cuts if isinstance(has_cuts, bool) else side in has_cuts
             past = 0.0 if is_cut and len(u) else past
@@ -151,11 +153,11 @@ def completed(curve: Curve, chosen: Sequence[int]) -> Curve:
     for group in curve.form.normal.chains:
         natural = joints[:, group[:1]] / curve.geometry[points, :1, 1] ** np.arange(len(group))
         joints[:, group] = np.maximum(joints[:, group], natural)
-    for _ in range(_FIT_STEPS):
+    for _ in range(12):
         matrix = equations.condition_jacobian(curve)
         scales = np.abs(matrix[:, :first]) @ joints.ravel()
         scales[scales == 0] = 1
-        misses = equations.residual(curve).conditions / scales
+        misses = equations.conditions(curve, curve.joints()) / scales
         matrix = matrix[:, first:][:, chosen] / scales[:, None]
         if not (np.isfinite(matrix).all() and np.isfinite(misses).all()):
             break
@@ -164,7 +166,7 @@ def completed(curve: Curve, chosen: Sequence[int]) -> Curve:
         step = np.linalg.lstsq(matrix / sizes, misses, rcond=None)[0]
         unknowns[list(chosen)] -= step / sizes
         curve = replace(curve, unknowns=unknowns)
-        if np.abs(step).max() < _FITTED + 1e-3 * np.abs(misses - matrix / sizes @ step).max():
+        if np.abs(step).max() < ROUNDING + 1e-3 * np.abs(misses - matrix / sizes @ step).max():
             break
     return curve
 
@@ -175,14 +177,11 @@ def _spaced(u: Array, is_open: list[bool]) -> Array:
         widths = np.diff(u)
         beside = np.minimum(np.append(np.inf, widths[:-1]), np.append(widths[1:], np.inf))
         worst = int((widths / beside).argmin())
-        if widths[worst] > _CROWDED * beside[worst]:
+        if 5 * widths[worst] > beside[worst]:
             break
         u = np.delete(u, max(worst, 1))
-    parts = [
-        np.linspace(a, b, int(np.ceil((b - a) / WIDEST * 2)), endpoint=False)
-        for a, b in zip(u, u[1:], strict=False)
-    ]
-    u = np.append(np.concatenate(parts), u[-1])
+    counts = np.ceil(np.diff(u) / WIDEST * 2)
+    u = np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), u)
     widths = np.diff(u)
     found = snapped(u, np.minimum(np.append(widths, np.inf), np.append(np.inf, widths)))
     for index, may_move in zip((0, -1), is_open, strict=True):
@@ -204,18 +203,14 @@ def integrated(curve: Curve, states: Sequence[int]) -> Curve:
 
 def with_layers(curve: Curve) -> Curve:
     """With a graded mesh wherever a mode dies away quickly from the end of a zone."""
-    size = len(curve.form.states)
-    slopes = np.nan_to_num(Equations(curve).jacobians(curve)[..., :size], posinf=0, neginf=0)
-    points = curve.mesh.points()
+    equations, points, size = Equations(curve), curve.mesh.points(), len(curve.form.states)
+    slopes, is_graded = equations.jacobians(curve)[..., :size], False
     for index, (zone, part) in enumerate(zip(curve.form.zones, curve.mesh.parts, strict=True)):
-        added = []
+        rates, own = np.linalg.eigvals(finite(slopes[part][[0, -1], [0, -1]])).real, points[index]
         for side, n in ((LEFT, 0), (RIGHT, -1)):
-            fastest = (side * np.linalg.eigvals(slopes[part][n, n]).real).max()
-            if not zone.chart.is_open(side) and fastest > _LAYER_WIDTHS:
-                count = min(
-                    int(np.ceil(np.log(fastest / _LAYER_WIDTHS) / np.log(_GRADING))), _MAX_GRADED
-                )
-                widths = np.diff(points[index])[n] * _GRADING ** -np.arange(1.0, count + 1)
-                added += list(snapped(points[index][n] - side * widths, widths))
-        points[index] = distinct(points[index], added)
-    return with_points(curve, points)
+            if not zone.chart.is_open(side) and (fastest := (side * rates[n]).max()) > LAYER_WIDTHS:
+                count = math.ceil(math.log(min(fastest / LAYER_WIDTHS, 1 / ROUNDING), GRADING))
+                widths = np.diff(own)[n] * GRADING ** -np.arange(1.0, count + 1)
+                points[index] = distinct(points[index], snapped(own[n] - side * widths, widths))
+                is_graded = True
+    return with_points(curve, points) if is_graded else curve

@@ -12,16 +12,12 @@ from flintcore.numeric.collocation.arrays import (
     ArrayArithmetic,
     Multiprecision,
     distinct,
+    finite,
 )
 from flintcore.numeric.collocation.coordinates import LEFT
 from flintcore.numeric.collocation.curve import Curve, Mesh, snapped
 from flintcore.numeric.collocation.rule import rule_of, transfer
-
-# In an open chart a derivative changes by a power of e^width, and an interval has one scale.
-WIDEST = 3.0
-_STEEPEST_POWER = 64.0  # of the distance, by which a curve is continued past its cut
-_DYING = 2.5  # times the common power: at infinity, what falls so much faster is exponential
-_VANISHED = 350.0  # e-foldings, after which a square would leave the range of floats
+from flintcore.numeric.collocation.thresholds import EXPONENTIAL, MAX_DEPTH, STEEPEST_POWER, WIDEST
 
 
 def remeshed(curve: Curve, mesh: Mesh, degree: int, arithmetic: ArrayArithmetic) -> Curve:
@@ -107,7 +103,7 @@ def with_cut(curve: Curve, side: int, trusted: float, depth: float, decay: float
     added = np.append(joint, snapped(added[1:], np.abs(np.diff(added))))
     extension = Mesh.through([added[::side]])
     u = extension.coordinates(rule_of(curve.degree, DOUBLES), DOUBLES)
-    further = np.vectorize(chart.depth)(side, u) - trusted
+    further = chart.depths(side, u) - trusted
     outer = _continued(curve, side, joint, further, decay, is_clear)
     _follow_end(curve, side, extension, outer)
     values = [curve.values, outer][::side]
@@ -133,9 +129,7 @@ def _continued(
     last = curve.joints()[0 if side == LEFT else -1]
     rates = zone.rates.at(arithmetic, arithmetic.array(joint))(curve.leaves(last))
     pace = zone.chart.pace(side, joint)
-    powers = np.nan_to_num(
-        arithmetic.floats(rates) / arithmetic.floats(last) * pace, posinf=0, neginf=0
-    )
+    powers = finite(arithmetic.floats(rates) / arithmetic.floats(last) * pace)
     named = dict(zip(form.symbols, curve.named().values(), strict=True))
     values: Array = np.empty((*further.shape, len(last)), dtype=arithmetic.dtype)
     for i, state in enumerate(form.states):
@@ -147,17 +141,18 @@ def _continued(
             )
             highest = max([2.0, *stated]) if isinstance(end.place, str) else state.data[1] + 0.5
             values[..., i] = last[i] * np.exp(
-                np.clip(powers[i], -_STEEPEST_POWER, highest) * further
+                np.clip(powers[i], -STEEPEST_POWER, highest) * further
             )
         else:
             target = arithmetic.array(evaluate([limit], BALLS, named)[0])[()]
             power = decay * np.log(2) + state.data[1]
             # In a system, a function may fall much faster than the one that sets `decay`.
             own = -arithmetic.floats(rates[[i]]) / arithmetic.floats(last[[i]] - target) * pace
-            if is_clear and len(form.model.functions) > 1 and own[0] > _DYING * power:
+            if is_clear and len(form.model.functions) > 1 and own[0] > EXPONENTIAL**2 * power:
                 power = (
-                    _STEEPEST_POWER if isinstance(end.place, str) else min(own[0], _STEEPEST_POWER)
+                    STEEPEST_POWER if isinstance(end.place, str) else min(own[0], STEEPEST_POWER)
                 )
-            falls = np.exp(-np.minimum(power * further, _VANISHED))
+            # Its square must stay in the range of floats.
+            falls = np.exp(-np.minimum(power * further, 1.5 * MAX_DEPTH))
             values[..., i] = (last[i] - target) * falls + target
     return values

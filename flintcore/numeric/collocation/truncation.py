@@ -15,24 +15,24 @@ from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
-from flintcore.numeric.collocation.remeshing import WIDEST, with_cut
+from flintcore.numeric.collocation.remeshing import with_cut
+from flintcore.numeric.collocation.thresholds import (
+    CAUTIOUS_WIDTHS,
+    CLEAR_BITS,
+    EXPONENTIAL,
+    LEAST_DECAY,
+    LEAST_DERIVATIVE,
+    MAX_DEPTH,
+    POWER_DEPTH,
+    ROUGH_DEGREE,
+    SETTLED,
+    STEEPEST_POWER,
+    WIDEST,
+)
 from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.ends.kinds import with_local_solutions
 from flintcore.numeric.ends.local import LocalEnd, values_of
 from flintcore.series.floats import Breakdown
-
-MAX_DEPTH = 230.0  # e^230 is 1e100, whose cube is still a float
-_SAMPLES = 6  # nodes of each interval at which the gaps are read
-_MARGIN = 4  # bits, so that one move of the cut is usually enough
-_ASYMPTOTIC = -6  # log2 of a gap from which on its decay can be extrapolated
-_CAUTIOUS_WIDTHS = 3  # settling depths by which the cut moves before that
-_EXPONENTIAL = 1.6  # a decay that quickens so in a unit of depth is exponential; a power has 1
-_POWER_DEPTH = 2.0  # over which a cut bends a tail that is a power
-_BOLD_MOVE = 2.0  # the most depth that is added for each bit that is known
-_FAST = 50  # e-foldings of a mode for each unit of depth, from which on a tail is stiff
-_CLEAR_WIDTHS = 2  # of a feature, that a mesh covers beyond its centre
-_LEAST_DECAY = 0.05  # bits for each unit of depth
-_CONSTANT = -17  # log2 of the share of a function that a gap must exceed to be more than rounding
 
 
 class NoLimit(Breakdown):
@@ -94,7 +94,7 @@ def drawn_in(curve: Curve, is_first: bool = True) -> Curve:
             continue
         place, side = curve.form.span(curve.named())[end.side == RIGHT], end.side
         features = (each for each in curve.form.features if each.centre != place)
-        marks = [arb(each.centre + side * _CLEAR_WIDTHS * each.width) for each in features]
+        marks = [arb(each.centre + side * 2 * each.width) for each in features]
         depth = (
             _depth_at(curve, side, end.cut(curve.named(), curve.bits))
             if is_local
@@ -128,34 +128,32 @@ def examine(curve: Curve, side: int, bits: int) -> Cut:
         return (gap_at(clear - back - span) - gap_at(clear - back)) / span
 
     known = max(gap_at(clear - width), -curve.bits)
-    missing, earlier, later = known + bits + _MARGIN, fall(2, 1), fall(1, 1)
-    is_exponential = isinstance(end.place, str) and later >= _EXPONENTIAL * earlier
+    missing, earlier, later = known + bits + CLEAR_BITS, fall(2, 1), fall(1, 1)
+    is_exponential = isinstance(end.place, str) and later >= EXPONENTIAL * earlier
     if is_exponential:
         # An exponential in x falls ever faster in the depth.
-        decay = max(fall(2 * width, 2 * width) * math.exp(2 * width), _LEAST_DECAY)
+        decay = max(fall(2 * width, 2 * width) * math.exp(2 * width), LEAST_DECAY)
         move = math.log1p(missing / decay)
     else:
-        decay = max(min(earlier, later), _LEAST_DECAY)
+        decay = max(min(earlier, later), LEAST_DECAY)
         move = missing / decay
-    is_asymptotic = known < _ASYMPTOTIC and decay > _LEAST_DECAY
-    move = min(move, -_BOLD_MOVE * known if is_asymptotic else _CAUTIOUS_WIDTHS * width)
+    is_asymptotic = known < math.log2(SETTLED) and decay > LEAST_DECAY
+    move = min(move, -POWER_DEPTH * known if is_asymptotic else CAUTIOUS_WIDTHS * width)
     # Past a distant wall the gap may vanish well before the cut, yet within its settling depth.
-    trusted = depths[is_noise.argmax()] if is_noise.sum() > _SAMPLES else clear - width
+    trusted = depths[is_noise.argmax()] if is_noise.sum() > ROUGH_DEGREE else clear - width
     if isinstance(end.place, str) and is_asymptotic and not is_exponential:
-        trusted = min(trusted, last - _POWER_DEPTH)
+        trusted = min(trusted, last - POWER_DEPTH)
     depth = max(clear + move, last + width)
     if not isinstance(end.place, str):
         return Cut(side, mismatch, trusted, depth, decay)
     if end.behaviours:
-        return Cut(
-            side, mismatch, trusted, min(depth, last + _CAUTIOUS_WIDTHS * width), decay, True
-        )
+        return Cut(side, mismatch, trusted, min(depth, last + CAUTIOUS_WIDTHS * width), decay, True)
     # Gauss collocation damps no fast mode, so the layer at a distant cut would spoil the curve.
     is_stiff = mismatch > -bits and _is_stiff(curve, side)
     if is_stiff and not is_asymptotic:
         depth = max(depth, min(_slowest_decay(curve, end), last + WIDEST))
     return Cut(
-        side, mismatch, trusted, depth, decay, is_stiff and known < -1 and decay > _LEAST_DECAY
+        side, mismatch, trusted, depth, decay, is_stiff and known < -1 and decay > LEAST_DECAY
     )
 
 
@@ -211,24 +209,22 @@ def _check_joint(curve: Curve, end: EndKind, x: arb) -> None:
         misses = curve.arithmetic.sizes(
             curve.joints()[index] - curve.arithmetic.array(local[: len(curve.form.states)])
         )
-        error = max(curve.errors().max(), -curve.bits) + 2 * _MARGIN
+        error = max(curve.errors().max(), -curve.bits) + 2 * CLEAR_BITS
         if (misses - np.log2(curve.scales[index])).max() > error:
             raise Breakdown("the conditions contradict each other")
 
 
 def _is_stiff(curve: Curve, side: int) -> bool:
-    part, size = curve.mesh.parts[0 if side == LEFT else -1], len(curve.form.states)
-    index = part.start if side == LEFT else part.stop - 1
-    slopes = Equations(curve).jacobians(curve)[index, curve.degree // 2, :, :size]
-    rates = np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))
-    return bool(np.abs(rates).max() > _FAST * (curve.mesh.high - curve.mesh.low)[index])
+    index = 0 if side == LEFT else -1
+    fastest = np.abs(Equations(curve).exponents(curve)[index]).max()
+    return bool(fastest > STEEPEST_POWER * (curve.mesh.high - curve.mesh.low)[index])
 
 
 def _envelope(curve: Curve, side: int) -> tuple[Array, Array]:
     """Rising depths, and log2 of the largest relative gap from each of them to the cut."""
     form, arithmetic = curve.form, curve.arithmetic
     part = curve.mesh.parts[0 if side == LEFT else -1]
-    nodes = np.linspace(1, curve.degree, _SAMPLES).round().astype(int)
+    nodes = np.linspace(1, curve.degree, ROUGH_DEGREE).round().astype(int)
     u = curve.mesh.coordinates(curve.rule, arithmetic)[part][:, nodes]
     gaps = form.gaps[side].at(arithmetic, u)(curve.leaves(curve.values[part][:, nodes]))
     sizes = np.nan_to_num(arithmetic.sizes(gaps), nan=0.0, neginf=-1e9).reshape(u.size, -1)[::side]
@@ -239,10 +235,10 @@ def _envelope(curve: Curve, side: int) -> tuple[Array, Array]:
         for gap in form.end(side).gaps
     ]
     chart = form.outer_zone(side).chart
-    depths = np.array([chart.depth(side, each) for each in arithmetic.floats(u).ravel()[::side]])
+    depths = chart.depths(side, arithmetic.floats(u).ravel()[::side])
     # A gap from a growing behaviour is divided by it, and so is huge far from the end.
     is_growing = isinstance(chart.place(side), str) and not form.end(side).limits
-    compared = sizes[depths >= depths[-1] - _POWER_DEPTH / 2] if is_growing else sizes
-    reference = np.maximum(compared.max(axis=0), np.array(own) + _CONSTANT)
+    compared = sizes[depths >= depths[-1] - POWER_DEPTH / 2] if is_growing else sizes
+    reference = np.maximum(compared.max(axis=0), np.array(own) + math.log2(LEAST_DERIVATIVE))
     envelope = np.maximum.accumulate((sizes - reference).max(axis=1)[::-1])[::-1]
     return depths[np.isfinite(depths)], envelope[np.isfinite(depths)]

@@ -1,4 +1,4 @@
-"""Guesses for a problem with one free value at an end, from shots whose fates differ.
+"""Guesses for a problem with one free value at an end, from shots that end differently.
 
 Bisection brackets a solution with many nodes more surely than any template does. Two close shots
 soon part, so it starts again between their states at that point: this is edge tracking (Skufca,
@@ -110,7 +110,7 @@ class Scan:
         """Narrow ones, with the fewest crossings first, and then the nearest to the centre.
 
         `is_wanted` takes the fewest and the most nodes that a bracket may hold. `is_trivial` says
-        that the centre itself is a solution, which explains the change of fate there.
+        that the centre itself is a solution, which explains the change of outcome there.
         """
         for offset in offsets:
             self._shoot(offset)
@@ -131,7 +131,7 @@ class Scan:
         self, is_wanted: Callable[[int, int], bool], is_trivial: bool
     ) -> Iterator[tuple[tuple[float, ...], Bracket]]:
         for low, high in pairwise(sorted(self._shots)):
-            a, b = self._shots[low].fate, self._shots[high].fate
+            a, b = self._shots[low].outcome, self._shots[high].outcome
             is_closed = any(c <= low and high <= d for c, d in self._closed)
             if a is None or b is None or a == b or is_closed or (is_trivial and low < 0 < high):
                 continue
@@ -159,32 +159,32 @@ class Scan:
         """On a finite domain, a shot that its neighbour across the bracket follows to the end."""
         for _ in range(MOST_STEPS):
             low, high = self._shoot(begin), self._shoot(end)
-            if low.fate is None or high.fate is None or low.fate[1] == high.fate[1]:
+            if low.outcome is None or high.outcome is None or low.outcome[1] == high.outcome[1]:
                 raise Parted
-            if _parting(low, high)[0] >= len(low.points) - self._shooter.is_free:
+            if _parting(low, high, self._shooter.size)[0] >= len(low.run) - self._shooter.is_free:
                 break
             middle = (begin + end) / 2
-            is_low = (self._shoot(middle).fate or (0, 0))[1] == low.fate[1]
+            is_low = (self._shoot(middle).outcome or (0, 0))[1] == low.outcome[1]
             begin, end = (middle, end) if is_low else (begin, middle)
-        return max(low, high, key=lambda shot: -self._shooter.start.side * shot.points[-1].x)
+        return max(low, high, key=lambda shot: -self._shooter.start.side * shot.run[-1, 0])
 
     def _tracked(self, low: Shot, high: Shot) -> Shot:
         """What the shots between the two share, up to where that is close to the limits."""
-        shooter, reached = self._shooter, 0
+        shooter, size, reached = self._shooter, self._shooter.size, 0
         for _ in range(MOST_STEPS if shooter.settles else 3):
-            count, other = _parting(low, high)
-            shared = Shot(low.unknowns, low.points[:count], low.tallies[:count])
+            count, other = _parting(low, high, size)
+            shared = low.first(count)
             if count <= reached + 1 or (shooter.settles and shooter.remoteness(shared)[-1] < CLOSE):
                 break
-            reached, (x, state, _) = count, shared.points[-1]
+            reached, (x, *state) = count, shared.run[-1, : 1 + size].tolist()
             ends = np.array([[*state, *low.unknowns], [*other, *high.unknowns]])
-            shares, step = [0.0, 1.0], x - shared.points[-2].x
+            shares, step = [0.0, 1.0], x - shared.run[-2, 0]
             for _ in range(_BITS):
                 share = sum(shares) / 2
-                start = (ends[0] + share * (ends[1] - ends[0])).tolist()
-                middle = Shot(start[len(state) :], shared.points[:-1], shared.tallies[:-1])
-                shooter.continued(middle, x, start[: len(state)], step)
-                if middle.fate is None:
+                start = ends[0] + share * (ends[1] - ends[0])
+                middle = shared.first(count - 1)._replace(unknowns=start[size:])
+                middle = shooter.continued(middle, x, start[:size].tolist(), step)
+                if middle.outcome is None:
                     break
                 if _is_like(middle, low, high):
                     low, shares[0] = middle, share
@@ -196,7 +196,7 @@ class Scan:
 
     def _shifts(self, shot: Shot) -> list[float]:
         """Those that bring a shot to meet the condition that fixes its place."""
-        form, (x, states) = self._shooter.form, dense(shot.points)
+        form, (x, states) = self._shooter.form, dense(shot.run, self._shooter.size)
         for tie in form.model.ties:
             if len(tie.terms) == 1 and isinstance(term := tie.terms[0][1], PointValue):
                 node = form.explicit.reduce(function(term.function, term.order))
@@ -212,20 +212,22 @@ class Scan:
 
 
 def _is_like(shot: Shot, low: Shot, high: Shot) -> bool:
-    """Whether its fate is nearer to that of `low`."""
-    assert shot.fate is not None and low.fate is not None and high.fate is not None
-    if shot.fate in (low.fate, high.fate):
-        return shot.fate == low.fate
-    if shot.fate[1] * low.fate[1] * high.fate[1] and low.fate[1] != high.fate[1]:
-        return shot.fate[1] == low.fate[1]
+    """Whether its outcome is nearer to that of `low`."""
+    assert shot.outcome is not None and low.outcome is not None and high.outcome is not None
+    if shot.outcome in (low.outcome, high.outcome):
+        return shot.outcome == low.outcome
+    if shot.outcome[1] * low.outcome[1] * high.outcome[1] and low.outcome[1] != high.outcome[1]:
+        return shot.outcome[1] == low.outcome[1]
     # The solution with fewest crossings lies next to the shot that has fewest.
-    return (shot.fate[0] > min(low.fate[0], high.fate[0])) == (low.fate[0] > high.fate[0])
+    return (shot.outcome[0] > min(low.outcome[0], high.outcome[0])) == (
+        low.outcome[0] > high.outcome[0]
+    )
 
 
-def _parting(low: Shot, high: Shot) -> tuple[int, Array]:
+def _parting(low: Shot, high: Shot, size: int) -> tuple[int, Array]:
     """How many points of the first shot the second shares, and its state at the last of them."""
-    x, states = np.array([p.x for p in low.points]), np.array([p.state for p in low.points])
-    others = interpolated(high.points, x)
+    x, states = low.run[:, 0], low.run[:, 1 : 1 + size]
+    others = interpolated(high.run, size, x)
     # A state may start from zero, so its first few values count as well.
     sizes = (
         np.maximum.accumulate(states)
@@ -233,7 +235,7 @@ def _parting(low: Shot, high: Shot) -> tuple[int, Array]:
         + np.abs(states[:5]).max(axis=0)
     )
     is_apart = (np.abs(states - others) > CLOSE * sizes).any(axis=1)
-    is_apart |= (x - high.points[-1].x) * (x[-1] - x[0]) > 0
+    is_apart |= (x - high.run[-1, 0]) * (x[-1] - x[0]) > 0
     is_apart[0] = False
     count = int(is_apart.argmax()) if is_apart.any() else len(x)
     return count, others[count - 1]

@@ -20,7 +20,7 @@ from flintcore.numeric.refine.confirming import confirmed
 from flintcore.numeric.search.attempts import Attempt, Attempts, Round, by_newton, from_curve
 from flintcore.numeric.search.guesses import Guesser
 from flintcore.numeric.search.isolation import check_isolated
-from flintcore.numeric.search.ranking import Candidate, length_of
+from flintcore.numeric.search.ranking import Candidate, is_stiff, length_of
 from flintcore.numeric.search.refusal import refusal
 from flintcore.numeric.search.relatives import mirror_images, shortened
 from flintcore.numeric.search.sampled import curve_of_guess
@@ -176,7 +176,7 @@ class Search:
             return budgets.BRIEF_EFFORT
         is_plain = shape.turns <= least.turns + max(0, shape.all_nodes - least.all_nodes)
         is_plain = is_plain and shape.negative <= least.negative
-        return 0 if is_plain or best.is_stiff else budgets.GLANCE_EFFORT
+        return 0 if is_plain or is_stiff(best.curve) else budgets.GLANCE_EFFORT
 
     def _confirm(self, found: Candidate) -> bool:
         if found.trajectory is None and not found.is_false:

@@ -6,7 +6,6 @@ cycles again and again (Auerbach and others, Phys. Rev. Lett. 58, 1987).
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.search.guesses import Ansatz, Guesser
-from flintcore.numeric.search.integrator import Integrator, Point, dense
+from flintcore.numeric.search.integrator import Integrator, dense
 from flintcore.numeric.search.sampled import curve_through, with_fitted_parameters
 from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_POINTS, SEVERAL
 
@@ -29,21 +28,19 @@ def cycle_guesses(guesser: Guesser) -> Iterator[list[Curve]]:
     base = guesser.simplest(base.coordinate.length if guesser.knows_length else 1.0)
     stated = guesser.states(base, np.array([base.coordinate.low]))[0]
     nudge = 4 * CLOSE * (np.abs(stated).max() or 1) * np.cos(1 + np.arange(len(stated)))
-    unknowns = base.unknowns.tolist()
     if any(VARIABLE in rate.leaves for rate in form.explicit.rates):
         yield list(_forced(guesser, Integrator(form), base, stated))
         return
     runs = [(stated + nudge, 1, False), (stated + nudge, 1, True), (stated + nudge, -1, False)]
     for state, direction, is_stiff in (*runs, (stated - 32 * nudge, 1, False)):
-        step, own = base.coordinate.length / MOST_POINTS, Integrator(form, is_stiff)
-        points = own.points(0.0, state.tolist(), unknowns, step, direction * math.inf)
-        if len(run := list(islice(points, MOST_POINTS * (1 + 3 * is_stiff)))) > SEVERAL:
+        step, most = base.coordinate.length / MOST_POINTS, MOST_POINTS * (1 + 3 * is_stiff)
+        own = Integrator(form, is_stiff=is_stiff)
+        if (
+            len(run := own.run(0.0, [*state], base.unknowns, step, direction * math.inf, most))
+            > SEVERAL
+        ):
             # In a stiff flow the slopes are too rough to interpolate by.
-            x, states = (
-                dense(run)
-                if not is_stiff
-                else (np.array([p.x for p in run]), np.array([p.state for p in run]))
-            )
+            x, states = (run[:, 0], run[:, 1 : 1 + own.size]) if is_stiff else dense(run, own.size)
             loops = _returns(guesser, base, x, states)
             yield [_as_curve(guesser, base, *_part(x, states, *loop)) for loop in loops]
 
@@ -57,12 +54,13 @@ def _forced(
     guesser: Guesser, integrator: Integrator, base: Ansatz, state: Array
 ) -> Iterator[Curve]:
     """The period is that of the domain, so the map over it is iterated."""
-    low, high, run = base.coordinate.low, base.coordinate.high, [Point(0.0, state.tolist(), [])]
+    low, high, size = base.coordinate.low, base.coordinate.high, integrator.size
     for _ in range(SEVERAL):
-        points = integrator.points(low, run[-1].state, base.unknowns.tolist(), high - low, high)
-        if not (run := list(islice(points, MOST_POINTS))) or run[-1].x != high:
+        run = integrator.run(low, [*state], base.unknowns, high - low, high, MOST_POINTS)
+        if not len(run) or run[-1, 0] != high:
             return
-    yield curve_through(guesser, *dense(run), base.unknowns)
+        state = run[-1, 1 : 1 + size]
+    yield curve_through(guesser, *dense(run, size), base.unknowns)
 
 
 def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[Loop]:

@@ -1,151 +1,146 @@
-"""Initial value problems in plain floats, for guesses.
+"""Initial value problems in floats, for guesses.
 
 The steps are Dormand and Prince's 5(4) pair, or for a stiff autonomous problem Shampine and
 Reichelt's Rosenbrock 2(3) pair (SIAM J. Sci. Comput. 18, 1997).
+
+A run is an array with a row for each point: x, the states, their rates, and what is observed.
 """
 
-import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from flintcore.expressions.graph import partial
-from flintcore.numeric.budgets import spend
+from flintcore.expressions.graph import Expr
+from flintcore.numeric.budgets import STEP_EFFORT, spend
 from flintcore.numeric.collocation.array_program import ArrayProgram
-from flintcore.numeric.collocation.arrays import Array
+from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.form import Form
-from flintcore.numeric.search.thresholds import STEP_TOLERANCE
+from flintcore.numeric.search.thresholds import SAMPLES, STEP_TOLERANCE
+from flintcore.series.native import KERNEL
 
-_STEP_EFFORT = 1 / 40
-
-Vector = list[float]
-Rates = Callable[[float, Sequence[float], Sequence[float]], Vector]  # of x, states and unknowns
-
-
-class Point(NamedTuple):
-    x: float
-    state: Vector
-    slope: Vector
+# The weights of each stage, of which the last gives the new state, and then those of the error.
+_TABLEAU = np.array(
+    [
+        [1 / 5, 0, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
+        [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
+    ]
+)
 
 
 class Integrator:
-    def __init__(self, form: Form, is_stiff: bool = False) -> None:
-        states = form.explicit.states
-        self._step: Callable[..., tuple[Vector, Vector, Vector]] = _step
-        self._order = 3 if is_stiff else 5
-        if is_stiff:
-            slopes = [partial(rate, state) for rate in form.explicit.rates for state in states]
-            jacobian = ArrayProgram(slopes, [*states, *form.symbols], is_jacobian=True)
-            self._step = functools.partial(_stiff_step, jacobian.on_floats(len(states)))
-        programs = (ArrayProgram(p.explicit.rates, [*states, *form.symbols]) for p in form.pieces)
-        self._rates = [program.on_floats(len(states)) for program in programs]
+    def __init__(self, form: Form, observed: Sequence[Expr] = (), is_stiff: bool = False) -> None:
+        self.size, self._is_stiff = len(form.explicit.states), is_stiff
+        leaves = [*form.explicit.states, *form.symbols]
+        self._programs = [ArrayProgram([*p.explicit.rates, *observed], leaves) for p in form.pieces]
         self._breaks = [point.rough for point in form.points[1:-1]]
 
-    def points(
-        self, x: float, state: Vector, unknowns: Vector, step: float, stop: float
-    ) -> Iterator[Point]:
-        """From x towards `stop`, with this first step. They end early at a singularity."""
-        x, step, stop = float(x), float(step), float(stop)  # NumPy's floats are slower
+    def parts(
+        self, x: float, state: Sequence[float], unknowns: Array, step: float, stop: float
+    ) -> Iterator[Array]:
+        """The run from x towards `stop`, some rows at a time. It ends early at a singularity."""
         direction, start = (1 if stop > x else -1), x
-        lows, highs, step = state, state, direction * abs(step)
-        for rates, end in zip(
-            self._rates[::direction], [*self._breaks[::direction], stop], strict=True
-        ):
+        ranges, step = np.array([state, state], dtype=float), direction * abs(step)
+        ends = [*self._breaks[::direction], stop]
+        for program, end in zip(self._programs[::direction], ends, strict=True):
             end = direction * min(direction * end, direction * stop)
-            if direction * (end - x) <= 0:
-                continue
-            try:
-                slope = rates(x, state, unknowns)
-            except (ArithmeticError, ValueError):
-                return
-            if x == start:
-                yield Point(x, state, slope)
-            while x != end:
-                spend(_STEP_EFFORT)
-                following = end if direction * (x + step - end) > 0 else x + step
-                if abs(following - x) <= 1e-9 * abs(x - start) or not math.isfinite(following):
+            while direction * (end - x) > 0:
+                first = _row(program, x, state, unknowns)
+                if not math.isfinite(first[: 1 + 2 * self.size].sum()):
                     return
-                try:
-                    new, ahead, errors = self._step(rates, x, following - x, state, slope, unknowns)
-                    low, high = list(map(min, lows, new)), list(map(max, highs, new))
-                    ranges = [b - a for a, b in zip(low, high, strict=True)]
-                    floor = STEP_TOLERANCE * max(ranges) + 1e-300
-                    error = sum(abs(e) / (r + floor) for e, r in zip(errors, ranges, strict=True))
-                    error = error / STEP_TOLERANCE if error < math.inf else math.inf
-                except (ArithmeticError, ValueError):
-                    error = math.inf
-                step = (following - x) * min(
-                    4.0, max(0.2, 0.9 / (error + 1e-9) ** (1 / self._order))
-                )
-                if error <= 1:
-                    x, state, slope, lows, highs = following, new, ahead, low, high
-                    yield Point(x, state, slope)
+                rows = np.empty((SAMPLES, len(first)))
+                rows[0], arguments = first, (unknowns, ranges, rows, step, start, end)
+                if KERNEL is None or program.code is None or self._is_stiff:
+                    count, tries, step = self._advanced(program, *arguments)
+                else:
+                    count, tries, step = KERNEL.runge_kutta(
+                        program.code, _TABLEAU, *arguments, STEP_TOLERANCE
+                    )
+                spend(STEP_EFFORT * tries)
+                yield rows[x != start : count]
+                x, *state = rows[count - 1, : 1 + self.size].tolist()
+                if count < len(rows) and x != end:
+                    return
+
+    def run(
+        self, x: float, state: Sequence[float], unknowns: Array, step: float, stop: float, most: int
+    ) -> Array:
+        found = [np.zeros((0, 1 + 2 * self.size))]
+        for part in self.parts(x, state, unknowns, step, stop):
+            found.append(part)
+            if len(found) * SAMPLES > most:
+                break
+        return np.concatenate(found)
+
+    def _advanced(
+        self,
+        program: ArrayProgram,
+        unknowns: Array,
+        ranges: Array,
+        rows: Array,
+        step: float,
+        start: float,
+        end: float,
+    ) -> tuple[int, int, float]:
+        """Fill the rows after the first. The results are their count, the tries and the next step.
+
+        An error counts beside the range of its state so far, which `ranges` keeps.
+        """
+        count, tries, n = 1, 0, self.size
+        method, order = (_rosenbrock, 3) if self._is_stiff else (_dormand_prince, 5)
+        while count < len(rows) and (x := rows[count - 1, 0]) != end:
+            following = end if (x + step - end) * step > 0 else x + step
+            if not STEP_TOLERANCE * 1e-3 * abs(x - start) < abs(following - x) < math.inf:
+                break
+            row, errors = method(program, rows[count - 1], n, following, unknowns)
+            low, high = np.minimum(ranges[0], row[1 : 1 + n]), np.maximum(ranges[1], row[1 : 1 + n])
+            sizes = high - low + STEP_TOLERANCE * (high - low).max() + 1e-300
+            error, tries = (np.abs(errors) / sizes).sum() / STEP_TOLERANCE, tries + 1
+            step = (following - x) * min(4.0, max(0.2, 0.9 * error ** (-1 / order)))
+            if error <= 1:
+                rows[count], ranges[:], count = row, (low, high), count + 1
+        return count, tries, step
 
 
-def _step(
-    rates: Rates, x: float, h: float, y: Vector, k1: Vector, unknowns: Vector
-) -> tuple[Vector, Vector, Vector]:
-    """The new state, its slope, and the estimate of its error."""
-    k2 = rates(x + h / 5, [v + h * a / 5 for v, a in zip(y, k1, strict=False)], unknowns)
-    stage = [v + h * (3 / 40 * a + 9 / 40 * b) for v, a, b in zip(y, k1, k2, strict=False)]
-    k3 = rates(x + 0.3 * h, stage, unknowns)
-    stage = [
-        v + h * (44 / 45 * a - 56 / 15 * b + 32 / 9 * c)
-        for v, a, b, c in zip(y, k1, k2, k3, strict=False)
-    ]
-    k4 = rates(x + 0.8 * h, stage, unknowns)
-    stage = [
-        v + h * (19372 / 6561 * a - 25360 / 2187 * b + 64448 / 6561 * c - 212 / 729 * d)
-        for v, a, b, c, d in zip(y, k1, k2, k3, k4, strict=False)
-    ]
-    k5 = rates(x + 8 / 9 * h, stage, unknowns)
-    stage = [
-        v
-        + h * (9017 / 3168 * a - 355 / 33 * b + 46732 / 5247 * c + 49 / 176 * d - 5103 / 18656 * e)
-        for v, a, b, c, d, e in zip(y, k1, k2, k3, k4, k5, strict=False)
-    ]
-    k6 = rates(x + h, stage, unknowns)
-    new = [
-        v + h * (35 / 384 * a + 500 / 1113 * c + 125 / 192 * d - 2187 / 6784 * e + 11 / 84 * f)
-        for v, a, c, d, e, f in zip(y, k1, k3, k4, k5, k6, strict=False)
-    ]
-    k7 = rates(x + h, new, unknowns)
-    errors = [
-        h
-        * (
-            71 / 57600 * a
-            - 71 / 16695 * c
-            + 71 / 1920 * d
-            - 17253 / 339200 * e
-            + 22 / 525 * f
-            - g / 40
-        )
-        for a, c, d, e, f, g in zip(k1, k3, k4, k5, k6, k7, strict=False)
-    ]
-    return new, k7, errors
+def _row(program: ArrayProgram, x: float, state: Sequence[float] | Array, unknowns: Array) -> Array:
+    return np.concatenate([[x], state, program.at(DOUBLES, x)([*state, *unknowns])])
 
 
-def _stiff_step(
-    jacobian: Rates, rates: Rates, x: float, h: float, y: Vector, slope: Vector, unknowns: Vector
-) -> tuple[Vector, Vector, Vector]:
-    size, start = len(y), np.array(y)
-    matrix = np.reshape(jacobian(x, y, unknowns), (size, size))
-    inverse = np.linalg.inv(np.eye(size) - h / (2 + math.sqrt(2)) * matrix)
+def _dormand_prince(
+    program: ArrayProgram, row: Array, n: int, following: float, unknowns: Array
+) -> tuple[Array, Array]:
+    """The next row, and the estimate of its error."""
+    x, y, h, k = row[0], row[1 : 1 + n], following - row[0], np.zeros((len(_TABLEAU), n))
+    for stage, weights in enumerate(_TABLEAU[:-1]):
+        k[stage] = row[1 + n : 1 + 2 * n]
+        row = _row(program, x + h * weights.sum(), y + h * (weights @ k), unknowns)
+    row[0], k[-1] = following, row[1 + n : 1 + 2 * n]
+    return row, h * (_TABLEAU[-1] @ k)
+
+
+def _rosenbrock(
+    program: ArrayProgram, row: Array, n: int, following: float, unknowns: Array
+) -> tuple[Array, Array]:
+    x, y, slope, h = row[0], row[1 : 1 + n], row[1 + n : 1 + 2 * n], following - row[0]
+    matrix = program.slopes_at(DOUBLES, x)([*y, *unknowns])[:n, :n]
+    inverse = np.linalg.inv(np.eye(n) - h / (2 + math.sqrt(2)) * matrix)
     k1 = inverse @ slope
-    middle = np.array(rates(x, (start + h / 2 * k1).tolist(), unknowns))
+    middle = program.at(DOUBLES, x)([*(y + h / 2 * k1), *unknowns])[:n]
     k2 = inverse @ (middle - k1) + k1
-    new = (start + h * k2).tolist()
-    ahead = rates(x, new, unknowns)
-    k3 = inverse @ (ahead - (6 + math.sqrt(2)) * (k2 - middle) - 2 * (k1 - slope))
-    return new, ahead, (h / 6 * (k1 - 2 * k2 + k3)).tolist()
+    row = _row(program, following, y + h * k2, unknowns)
+    k3 = inverse @ (row[1 + n : 1 + 2 * n] - (6 + math.sqrt(2)) * (k2 - middle) - 2 * (k1 - slope))
+    return row, h / 6 * (k1 - 2 * k2 + k3)
 
 
-def interpolated(points: Sequence[Point], x: Array) -> Array:
-    """The states at x by cubic Hermite interpolation. The points may run either way."""
-    ordered = points if points[0].x < points[-1].x else points[::-1]
-    places, states, slopes = map(np.array, zip(*ordered, strict=True))
+def interpolated(run: Array, size: int, x: Array) -> Array:
+    """The states at x by cubic Hermite interpolation. The run may go either way."""
+    run = run if run[0, 0] < run[-1, 0] else run[::-1]
+    places, states, slopes = run[:, 0], run[:, 1 : 1 + size], run[:, 1 + size : 1 + 2 * size]
     n = np.clip(np.searchsorted(places, x) - 1, 0, len(places) - 2)
     h = (places[n + 1] - places[n])[:, None]
     s = np.clip((x - places[n])[:, None] / h, 0, 1)
@@ -154,8 +149,7 @@ def interpolated(points: Sequence[Point], x: Array) -> Array:
     return np.asarray(states[n] + s * chord + s * (1 - s) * bend)
 
 
-def dense(points: Sequence[Point]) -> tuple[Array, Array]:
+def dense(run: Array, size: int) -> tuple[Array, Array]:
     """Rising places, four to a step, and the states there."""
-    places = np.sort([point.x for point in points])
-    x = np.interp(np.arange(4 * len(places) - 3) / 4, np.arange(len(places)), places)
-    return x, interpolated(points, x)
+    x = np.interp(np.arange(4 * len(run) - 3) / 4, np.arange(len(run)), np.sort(run[:, 0]))
+    return x, interpolated(run, size, x)

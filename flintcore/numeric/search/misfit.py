@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flintcore.expressions.graph import partial, symbol
+from flintcore.expressions.graph import symbol
 from flintcore.expressions.model import Integral
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
@@ -45,11 +45,6 @@ class Misfit:
     def _rates(self) -> ArrayProgram:
         return ArrayProgram(self._tops, self._leaves)
 
-    @cached_property
-    def _slopes(self) -> ArrayProgram:
-        slopes = [partial(top, leaf) for top in self._tops for leaf in self._leaves]
-        return ArrayProgram(slopes, self._leaves, is_jacobian=True)
-
     def derivatives(self, templates: Sequence[Template], x: Array) -> list[Array]:
         return [t.derivatives(x, len(g) + 1) for t, g in zip(templates, self._groups, strict=True)]
 
@@ -72,8 +67,7 @@ class Misfit:
 
     def slopes(self, own: list[Array], unknowns: Array, x: Array) -> Array:
         """By point and function, the derivatives of its rate by the states and the unknowns."""
-        found = self._slopes.at(DOUBLES, x)(_leaves(own, unknowns))
-        return found.reshape(*found.shape[:-1], len(own), -1)
+        return self._rates.slopes_at(DOUBLES, x)(_leaves(own, unknowns))
 
     def of_integral(self, own: list[Array], unknowns: Array, x: Array) -> Array:
         """The residual of the condition on integrals."""

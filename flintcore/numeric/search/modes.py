@@ -112,7 +112,7 @@ def _dense(curve: Curve) -> Array:
     slopes, conditions = equations.jacobians(curve), equations.condition_jacobian(curve)
     block, total = nodes * size, curve.values.size
     matrix = np.zeros((total + len(conditions), total + size + len(curve.unknowns)))
-    pattern = curve.rule.pattern(size)
+    pattern = np.kron(curve.rule.slopes_and_end, np.eye(size))
     for n in range(count):
         rows = matrix[n * block : (n + 1) * block]
         rows[:, n * block : (n + 1) * block] = pattern

@@ -64,11 +64,11 @@ class Candidate:
         rates = Equations(self.curve).exponents(self.curve)[outermost]
         return bool((16 * np.abs(rates.imag) > np.abs(rates.real)).any())
 
-    @property
-    def is_stiff(self) -> bool:
-        """Whether a mode grows or dies across a finite domain by more than shots can follow."""
-        rates = np.abs(Equations(self.curve).exponents(self.curve)).max(axis=1)
-        return self.curve.form.is_finite and bool(rates.sum() > -math.log(np.finfo(float).eps))
+
+def is_stiff(curve: Curve) -> bool:
+    """Whether a mode grows or dies across a finite domain by more than floats can follow."""
+    rates = np.abs(Equations(curve).exponents(curve)).max(axis=1)
+    return curve.form.is_finite and bool(rates.sum() > -math.log(np.finfo(float).eps))
 
 
 def length_of(curve: Curve) -> float:

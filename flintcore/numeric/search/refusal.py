@@ -1,6 +1,7 @@
 """Say why a search found nothing, and what to try."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -20,6 +21,7 @@ from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.search.embedding import EXTRA, embedded, extra_of, forced, value_held
 from flintcore.numeric.search.guesses import Guesser
+from flintcore.numeric.search.ranking import is_stiff
 from flintcore.numeric.search.thresholds import ROUNDING
 from flintcore.series.floats import Breakdown
 
@@ -58,6 +60,8 @@ def refusal(
     remedy = "check the signs, the conditions and the constants"
     if form.surplus > 0:
         remedy += ", and that no condition is one too many"
+    if form.is_finite and not (shapes or form.is_linear) and _has_layers(form):
+        remedy += f", and whether it {_likely_cause(form.model)}"
     remedy += _more_to_say(form, hints, has_guess)
     if any(isinstance(end.place, str) for end in form.ends):
         return NoSolution(
@@ -65,6 +69,13 @@ def refusal(
             + remedy
         )
     return NoSolution(f"found no isolated solution{' but zero' * bool(shapes)}; {remedy}")
+
+
+def _has_layers(form: Form) -> bool:
+    with DOUBLES.active(), suppress(Breakdown, ArithmeticError, ValueError):
+        guesser = Guesser(form, ())
+        return is_stiff(guesser.curve(guesser.plain[0]))
+    return False
 
 
 def _more_to_say(form: Form, hints: Sequence[Hint], has_guess: bool) -> str:

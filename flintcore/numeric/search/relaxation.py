@@ -8,7 +8,7 @@ import numpy as np
 
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.curve import Curve
-from flintcore.numeric.collocation.discretisation import Equations, Linearisation
+from flintcore.numeric.collocation.discretisation import Equations, Linearisation, lengths
 from flintcore.numeric.search.thresholds import LARGE, MOST_STEPS, STEP_TOLERANCE
 from flintcore.series.floats import Breakdown
 
@@ -16,7 +16,9 @@ from flintcore.series.floats import Breakdown
 def relaxed(curve: Curve) -> Curve:
     functions = [group[0] for group in curve.form.groups]
     equations = Equations(curve)
-    inertia = first = equations.stiffness(curve)
+    slopes = equations.jacobians(curve) / lengths(curve)[..., None, None]
+    # At first it outweighs the derivative of each highest rate by its own function.
+    inertia = first = max(float(np.abs(slopes[..., g[-1], g[0]]).max()) for g in curve.form.groups)
     residual = equations.residual(curve)
     for _ in range(MOST_STEPS):
         if not inertia > STEP_TOLERANCE * first:

@@ -1,10 +1,9 @@
 """A shot from one end, and what becomes of it beside the conditions at the other."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,19 +18,17 @@ from flintcore.expressions.graph import (
     substitute,
 )
 from flintcore.numeric.collocation.array_program import ArrayProgram
-from flintcore.numeric.collocation.arrays import Array, distinct
+from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.truncation import with_local_ends
 from flintcore.numeric.search.guesses import Guesser, sign_changes
-from flintcore.numeric.search.integrator import Integrator, Point, Vector, dense
+from flintcore.numeric.search.integrator import Integrator, dense
 from flintcore.numeric.search.sampled import curve_through, has_limits
 from flintcore.numeric.search.starts import Start, Values
 from flintcore.numeric.search.stated import rough
 from flintcore.numeric.search.thresholds import CLOSE, SEVERAL, SHOT_STEPS, SMALL, STEP_TOLERANCE
 from flintcore.series.floats import Breakdown
-
-_TRAPPED = 2  # times in a row that a shot nears its limit and turns away
 
 
 class Tally(NamedTuple):
@@ -45,28 +42,16 @@ class Tally(NamedTuple):
     is_nearing: bool = False
     widest: float = 0.0  # of the gaps from which it has come nearer
 
-    def after(self, gap: float) -> "Tally":
-        crossings, side, returns, turns, old, was_nearing, widest = self
-        is_nearing = abs(gap) < abs(old)
-        if gap * side < 0:
-            crossings, returns, turns, is_nearing = crossings + 1, returns + bool(turns), 0, False
-            widest = max(widest, abs(old))
-        elif is_nearing:
-            widest = max(widest, abs(old))
-        elif was_nearing:
-            turns += 1
-        return Tally(
-            crossings, (gap > 0) - (gap < 0) or side, returns, turns, gap, is_nearing, widest
-        )
 
-
-@dataclass
-class Shot:
-    unknowns: Vector
-    points: list[Point] = field(default_factory=list)
-    tallies: list[Tally] = field(default_factory=list)  # by point
+class Shot(NamedTuple):
+    unknowns: Array
+    run: Array  # as the integrator gives it, with the far conditions last
+    tallies: Sequence[tuple[Any, ...]] = ()  # by point, the fields of a `Tally`
     # It changes where a solution lies between two shots: crossings, side and returns.
-    fate: tuple[int, int, int] | None = None
+    outcome: tuple[int, int, int] | None = None
+
+    def first(self, count: int) -> "Shot":
+        return Shot(self.unknowns, self.run[:count], self.tallies[:count])
 
 
 def far_conditions(form: Form, side: int) -> list[Expr]:
@@ -103,7 +88,7 @@ def free_place(form: Form, side: int) -> Expr | None:
 class Shooter:
     """The gap is the first of the `conditions`. A shot stops after `most` crossings of it.
 
-    At a free end it stops at the crossing of that number, where the next condition is its fate.
+    At a free end it stops at that crossing, where the next condition gives its outcome.
     """
 
     def __init__(
@@ -114,11 +99,12 @@ class Shooter:
         self.is_infinite = isinstance(self.far.place, str)
         self.settles = self.is_infinite and has_limits(self.form, self.far)
         self.is_free = free_place(self.form, self.far.side) is not None
-        self._integrator, self._steps = Integrator(self.form), 0
-        self._gaps = ArrayProgram(conditions, [*states, *self.form.symbols]).on_floats(len(states))
+        self._integrator, self._steps, self.size = Integrator(self.form, conditions), 0, len(states)
+        self._gap = ArrayProgram(conditions[:1], [*states, *self.form.symbols])
+        self._empty = np.zeros((0, 1 + 2 * self.size + len(conditions)))
 
     def shoot(self, values: Values) -> Shot:
-        shot = Shot([values[each] for each in self.form.symbols])
+        shot = Shot(np.array([values[each] for each in self.form.symbols]), self._empty)
         if self._steps > SHOT_STEPS * 2 * SEVERAL * max(self._most, 3) * (1 + 3 * self.is_infinite):
             raise Breakdown("the shots take too many steps")
         try:
@@ -127,7 +113,7 @@ class Shooter:
             return shot
         return self.continued(shot, *opening)
 
-    def continued(self, shot: Shot, x: float, state: Vector, step: float) -> Shot:
+    def continued(self, shot: Shot, x: float, state: Sequence[float], step: float) -> Shot:
         """The shot, which ends just before x, with what follows from this state."""
         stop = self.far.side * math.inf
         if not self.is_free:
@@ -136,63 +122,77 @@ class Shooter:
             return shot
         if self.far.is_open and math.isfinite(stop):
             stop -= (stop - x) * SMALL
-        tally, longest, has_moved = shot.tallies[-1] if shot.tallies else Tally(), 0.0, False
-        points = self._integrator.points(x, state, shot.unknowns, step, stop)
-        for point in islice(points, SHOT_STEPS * (self._most + 2)):
-            try:
-                gaps = self._gaps(point.x, point.state, shot.unknowns)
-            except (ArithmeticError, ValueError):
-                continue
-            tally = tally.after(gaps[0])
-            self._steps += 1
-            step = abs(point.x - shot.points[-1].x) if shot.points else 0.0
-            shot.points.append(point)
-            shot.tallies.append(tally)
-            if tally.crossings > self._most:
-                shot.fate = tally.crossings, self._side_at_crossing(shot), 0
-                return shot
-            if step < (longest := max(longest, step)) * SMALL:
-                break
-            if self.is_infinite and step:
-                change = max(abs(tally.gap - each.gap) for each in shot.tallies[-6::2])
-                has_moved |= change > CLOSE * abs(tally.gap)
-                has_settled = has_moved and change < 8 * STEP_TOLERANCE * abs(tally.gap)
-                has_left = self.settles and SMALL * abs(tally.gap) > tally.widest > 0
-                if tally.turns >= _TRAPPED or has_left or (has_settled and not tally.turns):
-                    break
-        if len(shot.points) > 1 and not self.is_free:
-            shot.fate = tally.crossings, tally.side, tally.returns * self.is_infinite
-        return shot
+        parts, column, tallies = [shot.run], 1 + 2 * self.size, list(shot.tallies)
 
-    def _side_at_crossing(self, shot: Shot) -> int:
-        """The sign of the last condition at a free end. Too many crossings leave no side."""
-        if not self.is_free:
-            return 0
-        before, after = (self._gaps(p.x, p.state, shot.unknowns) for p in shot.points[-2:])
-        value = before[-1] + (after[-1] - before[-1]) * before[0] / (before[0] - after[0])
-        return 1 if value > 0 else -1
+        def points() -> Iterator[list[float]]:
+            for part in self._integrator.parts(x, state, shot.unknowns, step, stop):
+                parts.append(part := part[np.isfinite(part[:, column:].sum(axis=1))])
+                yield from part[:, [0, column]].tolist()
+
+        last = shot.run[-1, 0] if tallies else math.nan
+        self._tally(islice(points(), SHOT_STEPS * (self._most + 2)), tallies, last)
+        self._steps += len(tallies) - len(shot.tallies)
+        run, outcome = np.concatenate(parts)[: len(tallies)], None
+        if len(run) > 1 and (tally := Tally(*tallies[-1])).crossings > self._most:
+            # Only a free end has a side here: that of its last condition, where the gap vanishes.
+            (a, b), (before, after) = run[-2:, column], run[-2:, -1]
+            side = 1 if before + (after - before) * a / (a - b) > 0 else -1
+            outcome = tally.crossings, side * self.is_free, 0
+        elif len(run) > 1 and not self.is_free:
+            outcome = tally.crossings, tally.side, tally.returns * self.is_infinite
+        return Shot(shot.unknowns, run, tallies, outcome)
+
+    def _tally(self, points: Iterable[list[float]], tallies: list[Any], last: float) -> None:
+        """Add one for each place and gap, until the outcome of the shot is clear."""
+        crossings, side, returns, turns, old, was_nearing, widest = (tallies or [Tally()])[-1]
+        longest, has_moved = 0.0, False
+        for x, gap in points:
+            size, step, last = abs(gap), abs(x - last), x
+            if (is_nearing := size < abs(old)) or gap * side < 0:
+                widest = max(widest, abs(old))
+            if gap * side < 0:
+                crossings, returns, turns, is_nearing = (
+                    crossings + 1,
+                    returns + bool(turns),
+                    0,
+                    False,
+                )
+            elif was_nearing and not is_nearing:
+                turns += 1
+            side, old, was_nearing = (gap > 0) - (gap < 0) or side, gap, is_nearing
+            tallies.append((crossings, side, returns, turns, gap, is_nearing, widest))
+            # Steps that shrink so much are running into a singularity.
+            if crossings > self._most or step < (longest := max(longest, step)) * SMALL:
+                return
+            if self.is_infinite and step > 0:
+                change = max([abs(gap - each[4]) for each in tallies[-6::2]])
+                has_moved |= change > CLOSE * size
+                has_settled = has_moved and change < 8 * STEP_TOLERANCE * size
+                has_left = self.settles and SMALL * size > widest > 0
+                # A shot that twice nears its limit and turns away is trapped.
+                if turns >= 2 or has_left or (has_settled and not turns):
+                    return
 
     def remoteness(self, shot: Shot) -> Array:
         """By point, the largest distance of a state from its limit, over its range so far."""
         known = dict(zip(self.form.symbols, shot.unknowns, strict=True))
         limits = (self.far.limit_of(state) for state in self.form.explicit.states)
         levels = np.array([math.nan if each is None else rough(each, known) for each in limits])
-        gaps = np.abs(np.array([point.state for point in shot.points]) - levels)
+        gaps = np.abs(shot.run[:, 1 : 1 + self.size] - levels)
         return np.asarray(np.nan_to_num(gaps / np.maximum.accumulate(gaps)).max(axis=1))
 
     def curve(self, shot: Shot, shift: float = 0.0) -> Curve:
         """The shot as a guess. Towards a limit, it is kept up to where it comes nearest."""
-        points, unknowns = shot.points, np.array(shot.unknowns)
+        points, unknowns = shot.run, shot.unknowns
         if self.settles and len(points) > 1:
             if (remoteness := self.remoteness(shot)[::-1]).min() > 1 / 2:
                 raise Breakdown("a shot never nears the limits")
             points = points[: len(points) - int(remoteness.argmin())]
         if len(points) < 2:
             raise Breakdown("a shot breaks down at once")
-        x, states = dense(points)
+        x, states = dense(points, self.size)
         if self.is_free:
-            rows = zip(x, states, strict=True)
-            gaps = np.array([self._gaps(float(a), b.tolist(), shot.unknowns)[0] for a, b in rows])
+            gaps = self._gap.at(DOUBLES, x)([*states.T, *unknowns])[:, 0]
             if not (ends := sign_changes(x, gaps)[:: self.far.side]):
                 raise Breakdown("a shot never meets the condition at the free end")
             return ended_at(self.guesser, self.far.side, ends[-1], x, states, unknowns)

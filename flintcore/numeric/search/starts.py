@@ -8,17 +8,17 @@ from flint import arb
 
 from flintcore.analysis.normal_form import LEFT, RIGHT
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, partial, substitute
-from flintcore.numeric.collocation.adaptation import ROUGH_BITS
 from flintcore.numeric.collocation.array_program import ArrayProgram
+from flintcore.numeric.collocation.arrays import DOUBLES
+from flintcore.numeric.collocation.thresholds import ROUGH_BITS
 from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.search.guesses import Guesser
-from flintcore.numeric.search.integrator import Vector
 from flintcore.numeric.search.stated import rough
 from flintcore.numeric.search.thresholds import SMALL
 from flintcore.series.floats import Breakdown
 
 Values = Mapping[Expr, float]  # of every unknown, and of each free state
-Opening = tuple[float, Vector, float]  # where a shot begins, its state, and its first step
+Opening = tuple[float, list[float], float]  # where a shot begins, its state, and its first step
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,12 @@ def _stated(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> 
     exprs = [solved.get(state, state) for state in states]
     needed = {*held, *(leaf for expr in exprs for leaf in expr.leaves)}
     free = tuple(leaf for leaf in (*states, *form.symbols) if leaf in needed)
-    run = ArrayProgram(exprs, free).on_floats(len(free))
     x = rough(end.place, {}) - end.side * SMALL * length * end.is_open
 
+    run = ArrayProgram(exprs, free).at(DOUBLES, x)
+
     def opening(values: Values) -> Opening:
-        return x, run(x, [values[leaf] for leaf in free], ()), SMALL * length
+        return x, run([values[leaf] for leaf in free]).tolist(), SMALL * length
 
     return Start(end.side, free, opening)
 
@@ -127,14 +128,13 @@ def _asymptotic(guesser: Guesser, end: EndKind, held: list[Expr]) -> Start:
 def _unstable(guesser: Guesser, end: EndKind, held: list[Expr], sign: int) -> Start:
     form, states = guesser.form, guesser.form.explicit.states
     limits = [end.limit_of(state) or ZERO for state in states]
-    slopes = [partial(rate, state) for rate in form.explicit.rates for state in states]
-    run = ArrayProgram(slopes, [*states, *form.symbols], is_jacobian=True).on_floats(len(states))
+    run = ArrayProgram(form.explicit.rates, [*states, *form.symbols]).slopes_at(DOUBLES, 0.0)
     frame = guesser.plain[0]
     height = np.ptp(guesser.states(frame, frame.coordinate.samples)[:, 0]) or 1.0
 
     def opening(values: Values) -> Opening:
         rest = [rough(limit, values) for limit in limits]
-        matrix = np.reshape(run(0.0, rest, [values[s] for s in form.symbols]), (len(states), -1))
+        matrix = run([*rest, *(values[s] for s in form.symbols)])[:, : len(states)]
         rates, modes = np.linalg.eig(-end.side * matrix)
         if (rates.real > 0).sum() != 1:
             raise Breakdown("more than one mode leaves the limit")

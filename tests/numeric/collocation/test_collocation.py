@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import flintcore as fc
+from flintcore.analysis.normal_form import normal_form
+from flintcore.expressions.functions import ANALYTIC
+from flintcore.numeric.collocation import array_program, linear, scaling
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Multiprecision
@@ -13,18 +16,23 @@ from flintcore.numeric.collocation.comparing import is_same, shape_of
 from flintcore.numeric.collocation.damped_newton import Diverged, newton
 from flintcore.numeric.collocation.discretisation import Equations, Linearisation
 from flintcore.numeric.collocation.form import form_of
-from flintcore.numeric.collocation.linear import Blocks, Factors, Singular
+from flintcore.numeric.collocation.linear import Factors, Jacobian, Singular
 from flintcore.numeric.collocation.meshing import first_curve, with_layers
 from flintcore.numeric.collocation.remeshing import coarsened, halved, remeshed
 from flintcore.numeric.collocation.rule import rule_of
+from flintcore.numeric.search import integrator
 
 BRATU = "y'' + exp(y) = 0, y(0) = 0, y(1) = 0"
 
 
-@pytest.fixture(autouse=True)
-def floats():
+@pytest.fixture(autouse=True, params=["kernel", "python"])
+def floats(request, monkeypatch):
+    form_of.cache_clear()
+    for module in (array_program, linear, scaling, integrator) if request.param == "python" else ():
+        monkeypatch.setattr(module, "KERNEL", None)
     with DOUBLES.active():
         yield
+    form_of.cache_clear()
 
 
 def curve_of(text, shape=lambda x: 0 * x, points=(0.25, 0.5, 0.75), unknowns=()):
@@ -50,36 +58,41 @@ def test_a_rule_is_exact_for_polynomials_of_its_degree(degree):
 
 
 @pytest.mark.parametrize(("counts", "degree"), [([1], 3), ([7], 3), ([61, 2, 30], 2), ([5, 4], 10)])
-def test_the_structured_solver_agrees_with_a_dense_one(counts, degree):
-    chance, n, extra, total = np.random.default_rng(1), 2, 1, sum(counts)
-    block, starts = (degree + 1) * n, np.cumsum([0, *counts])
-    inner = chance.normal(size=(total, block, degree * n))
-    outer = chance.normal(size=(total, block, 2 * n + extra))
-    conditions = chance.normal(size=(n + extra, len(starts) * n + extra))
-    dense = np.zeros((total * block + n + extra,) * 2)
-    for i in range(total):
-        rows, first = dense[i * block : (i + 1) * block], i * block
-        rows[:, first : first + block + n] = np.hstack(
-            [outer[i, :, :n], inner[i], outer[i, :, n:-1]]
-        )
-        rows[:, -1] = outer[i, :, -1]
-    dense[total * block :, [*(s * block + j for s in starts for j in range(n)), -1]] = conditions
-    right = dense @ (true := chance.normal(size=len(dense)))
-    parts = [slice(a, b) for a, b in zip(starts, starts[1:], strict=False)]
-    factors = Factors(Blocks(inner, outer, parts, conditions, n + extra, n + extra))
-    values, unknowns = factors.solve(
-        right[: total * block].reshape(total, -1), right[total * block :]
-    )
-    found = np.concatenate([values.ravel(), true[total * block : -1], unknowns])
-    assert np.abs(dense[: (total - 1) * block] @ (found - true)).max(initial=0) < 1e-6
-    assert unknowns == pytest.approx(true[-1:], rel=1e-4)
+def test_the_structured_solver_recovers_a_known_step(counts, degree):
+    chance, n, total, starts = np.random.default_rng(1), 2, sum(counts), np.cumsum([0, *counts])
+    rule, slopes = rule_of(degree, DOUBLES), chance.normal(size=(total, degree, n, n + 1)) / total
+    conditions, scales = chance.normal(size=(n + 1, len(starts) * n + 1)), chance.random((total, n))
+    values, unknown = chance.normal(size=(total, degree + 1, n)), 0.3
+    intervals = rule.slopes_and_end @ values
+    intervals[:, :-1] -= (slopes[..., :n] @ values[:, 1:, :, None])[..., 0] + slopes[
+        ..., n
+    ] * unknown
+    joints = np.concatenate([*values[starts[:-1], 0], intervals[-1, -1], [unknown]])
+    intervals[:, -1] -= np.vstack([values[1:, 0], intervals[-1, -1]])
+    jacobian = Jacobian(slopes, rule.slopes_and_end, scales, starts, np.ones(1), conditions, True)
+    factors = Factors(jacobian, n + 1, n + 1)
+    step, most, squares = factors.step(-intervals, -conditions @ joints)
+    assert step[:-1].reshape(values.shape) * scales[:, None] == pytest.approx(values, abs=1e-8)
+    assert step[-1:] * factors.unknown_scales == pytest.approx([unknown])
+    assert (most, squares) == pytest.approx((np.abs(step).max(), step @ step))
+
+
+def test_the_kernel_and_python_choose_the_same_scales(monkeypatch):
+    text = "f'' + f'/x = f/x^2 - f + f^3, f(0) = 0, f(inf) = 1"
+    curve = adapt(curve_of(text, np.tanh, (0.5, 1, 2, 4), [0.5]))
+    first = Linearisation(Equations(curve), curve)
+    for module in (linear, scaling):
+        monkeypatch.setattr(module, "KERNEL", None)
+    second = Linearisation(Equations(curve), replace(curve))
+    assert first.scales == pytest.approx(second.scales, rel=1e-12, abs=0)
+    assert first.unknown_scales == pytest.approx(second.unknown_scales, rel=1e-12)
 
 
 def test_the_jacobian_is_the_derivative_of_the_residual():
     curve = curve_of("y'' + k y y'^2 = x, y(0) = 0, y(1) = 1, y'(1/2) = k", np.sin, unknowns=[0.7])
     equations = Equations(curve)
-    before, linear = equations.residual(curve), Linearisation(equations, curve)
-    after = equations.residual(linear.moved(curve, linear.step(before), 1e-6))
+    before, factors = equations.residual(curve), Linearisation(equations, curve)
+    after = equations.residual(factors.moved(curve, factors.step(before), 1e-6))
     assert (before.intervals - after.intervals) / 1e-6 == pytest.approx(before.intervals, abs=1e-4)
     assert (before.conditions - after.conditions) / 1e-6 == pytest.approx(
         before.conditions, abs=1e-4
@@ -141,12 +154,27 @@ def test_curves_of_very_different_lengths_are_not_the_same():
     assert not is_same(narrow, curve_of(text, unknowns=[0]))
 
 
-def test_a_program_gives_the_same_on_arrays_and_on_floats():
-    form = form_of(
-        fc.Problem("y'' = y^(3/2) sin(pi x)/(1 + x)^2 - erf(y'), y(0) = 1, y(1) = 1").model
-    )
-    program = ArrayProgram(form.rates, form.states)
-    on_arrays = program.at(DOUBLES, np.array([0.3]))([np.array([2.0]), np.array([0.5])])[0]
-    true = [0.5, 2**1.5 * np.sin(0.3 * np.pi) / 1.69 - 0.5204998778130465]
-    assert list(on_arrays) == pytest.approx(true)
-    assert program.on_floats(2)(0.3, [2.0, 0.5], []) == pytest.approx(true)
+@pytest.mark.parametrize("name", [*ANALYTIC, "airyai"])
+def test_a_program_has_the_values_and_slopes_of_many_digits(name):
+    argument = {"acosh": "1 + x y", "airyai": "x"}.get(name, "x y")
+    text = f"y'' = y^(3/2) sin(pi x)/(1 + y')^2 - {name}({argument}), y(0) = 1, y(1) = 1"
+    normal = normal_form(fc.Problem(text).model)
+    program, wide = ArrayProgram(normal.rates, normal.states), Multiprecision(128)
+    x, leaves = np.array([0.3, 0.4]), [np.array([[2.0], [0.7]]), 0.5]
+    for method in (program.at, program.slopes_at):
+        true = wide.floats(method(wide, wide.array(x))([*map(wide.array, leaves)]))
+        assert method(DOUBLES, x)(leaves) == pytest.approx(true, rel=1e-13)
+
+
+def test_a_coefficient_that_overflows_in_floats_is_still_computed():
+    normal = normal_form(fc.Problem("y' = y exp(x)/(1 + exp(x)), y(0) = 1, y(1) = k").model)
+    run = ArrayProgram(normal.rates, normal.states).at(DOUBLES, np.array([0.0, 900.0]))
+    assert run([4.0])[:, 0] == pytest.approx([2, 4])
+
+
+@pytest.mark.parametrize("is_stiff", [False, True])
+def test_the_integrator_follows_a_solution_up_to_its_pole(is_stiff):
+    form = form_of(fc.Problem("y'' = 2 y^3, y(0) = 1, y(1/2) = 2").model)
+    run = integrator.Integrator(form, (), is_stiff).run(0.0, [1, 1], np.zeros(0), 0.1, 5.0, 9000)
+    assert run[-1, 0] == pytest.approx(1, abs=1e-3)
+    assert integrator.interpolated(run, 2, np.array([0.5]))[0] == pytest.approx([2, 4], rel=1e-3)
