@@ -118,6 +118,10 @@ class Tail(ABC, Generic[Number]):
         """The sign that a real expression keeps near the end, or 0 if that is not known."""
         return 0
 
+    def keeps_sign(self, expr: Expr, x: arb) -> bool | None:
+        """Whether the leading term outweighs all the others at x. None if they are not known."""
+        return None
+
 
 @dataclass(frozen=True)
 class PiecewiseSeries(Generic[Number]):

@@ -17,8 +17,9 @@ from flintcore.support.runtime import working_precision
 _NODES = 25  # of an interpolant, which is enough for a float on a usual piece
 _CONVERGED = 2.0**-40  # of its greatest value: its last coefficients are smaller
 _MOST_HALVINGS = 6  # of a piece, on which a singular expression never converges
-_TAIL_OCTAVES = 10  # of the distance past a cut, in which a tail is read before its last sign
+_TAIL_OCTAVES = 10  # of the distance past a cut, in which a tail is read if its terms do not tell
 _MOST_OCTAVES = 256
+_TURN_BITS = 40  # to which a turning point in a tail is found, so that its value has 80
 _NOISE = 4  # times its estimated error: a smaller value has no sign
 
 
@@ -102,16 +103,35 @@ def _polynomial_signs(piece: Piece, state: int, height: arb) -> Iterator[int]:
 
 def _tail_signs(series: PiecewiseSeries[Any], gap: Expr, side: int) -> Iterator[int]:
     """From the cut towards the end, without those that are not known."""
-    if (tail := series.tails.get(side)) is not None and tail.is_accurate:
-        with suppress(Breakdown):  # an amplitude may be lost in the error, and then has no sign
-            values = series.along(gap, tail, _doubling(series, side, _TAIL_OCTAVES)[1:])
-            yield from (2 * sign for sign in (*map(_sign, values), tail.sign(gap)) if sign)
+    return (2 * sign for _, value in _in_tail(series, gap, side) if (sign := _sign(value)))
 
 
-def _doubling(series: PiecewiseSeries[Any], side: int, count: int) -> list[arb]:
-    cut, end = series.cut(side), series.ends[side > 0].mid()
+def _in_tail(series: PiecewiseSeries[Any], expr: Expr, side: int) -> Iterator[tuple[arb, Any]]:
+    """Points and values from the cut on, until its leading term decides its sign.
+
+    The distance doubles, and a turning point is put between two points where the slopes differ.
+    """
+    if (tail := series.tails.get(side)) is None or not tail.is_accurate:
+        return
+    x, end = series.cut(side), series.ends[side > 0].mid()
     origin, ratio = (end, 0.5) if end.is_finite() else (series.cut(-side), 2.0)
-    return [(origin + (cut - origin) * ratio**k).mid() for k in range(count)]
+
+    def at(each: Expr, x: arb) -> Any:
+        return series.along(each, tail, [x])[0].real
+
+    with suppress(Breakdown):  # an amplitude may be lost in the error, and then has no sign
+        last, slope = tail.sign(expr), cache(lambda x: at(derivative(expr), x))
+        for k in range(_MOST_OCTAVES if last else _TAIL_OCTAVES):
+            yield x, (value := at(expr, x))
+            is_kept = tail.keeps_sign(expr, x) if last else False
+            if is_kept or (is_kept is None and k >= _TAIL_OCTAVES and _sign(value) == last):
+                yield x, last * abs(value.mid())  # its error may hide that sign
+                return
+            further = (origin + (x - origin) * ratio).mid()
+            if last and _sign(slope(x)) * _sign(slope(further)) < 0:
+                turn = bisected(slope, *sorted((x, further)), _TURN_BITS).mid()
+                yield turn, at(expr, turn)
+            x = further
 
 
 class Signs(NamedTuple):
@@ -146,19 +166,6 @@ def signs_of(series: PiecewiseSeries[Any], expr: Expr, bits: int) -> Signs:
         turns,
         [size for _, size in sizes],
     )
-
-
-def _in_tail(series: PiecewiseSeries[Any], expr: Expr, side: int) -> Iterator[tuple[arb, Any]]:
-    """Points and values from the cut on, until it has the sign that it keeps to the end."""
-    if (tail := series.tails.get(side)) is None or not tail.is_accurate:
-        return
-    with suppress(Breakdown):  # an amplitude may be lost in the error, and then has no sign
-        last = tail.sign(expr)
-        for k, x in enumerate(_doubling(series, side, _MOST_OCTAVES if last else _TAIL_OCTAVES)):
-            [value] = series.along(expr, tail, [x])
-            yield x, value
-            if k >= _TAIL_OCTAVES and _sign(value) == last:
-                break
 
 
 def _between_zeros(series: PiecewiseSeries[Any], expr: Expr, piece: Piece) -> list[arb]:

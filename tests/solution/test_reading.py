@@ -156,3 +156,8 @@ def test_a_peak_that_the_solution_places_is_integrated(line, integrand, exact):
 def test_a_source_that_a_parameter_places_is_not_stepped_over():
     with pytest.raises(fc.NoSolution, match="narrow term"):
         fc.solve("y' = 1 + 1e5 exp(-1e10 (x - a)^2), y(0) = 0, y(1) = b, 10 a = 3 y'(0)")
+
+
+def test_a_pair_of_poles_far_out_in_a_tail_diverges(decay):
+    with pytest.raises(fc.Divergent):
+        decay.integrate("y^5/(y^2 - 3e-50 y + 2e-100)^2")
