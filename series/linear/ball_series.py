@@ -35,16 +35,24 @@ def constants(exprs: Sequence[Expr], values: Values) -> list[acb]:
 
 
 def series_of(
-    exprs: Sequence[Expr], values: Values, point: acb, step: acb, count: int
+    exprs: Sequence[Expr],
+    values: Values,
+    point: acb,
+    step: acb,
+    count: int,
+    *,
+    is_rough: bool = False,
 ) -> list[list[acb]]:
     """The first terms in t of each expression at point + step t, without any zeros at the end.
 
-    They are not finite where Arb finds a singularity. Functions take their principal values.
+    They are enclosures, with principal values. They are not finite at a singularity, nor where a
+    special function has an inexact argument. With `is_rough` such a function is expanded at the
+    midpoint instead, and the balls are no enclosures.
     """
     with working_precision(ctx.prec, count):
         leaves: dict[Expr, Any] = {**values, VARIABLE: acb_series([point, step], prec=count)}
         try:
-            found = evaluate(exprs, _Series(), leaves)
+            found = evaluate(exprs, _Series(is_rough), leaves)
         except (ValueError, ZeroDivisionError):
             return [[acb("nan")] for _ in exprs]
         return [each.coeffs() if isinstance(each, acb_series) else [each] for each in found]
@@ -52,6 +60,9 @@ def series_of(
 
 class _Series(ComplexArithmetic[Any]):
     """A value that is free of the variable stays a ball."""
+
+    def __init__(self, is_rough: bool) -> None:
+        self._is_rough = is_rough
 
     def number(self, value: Fraction) -> acb:
         return COMPLEX_BALLS.number(value)
@@ -79,6 +90,8 @@ class _Series(ComplexArithmetic[Any]):
         if row.family is not None:
             if not first.imag.is_zero():
                 raise Unsupported(f"{name} is known only for real arguments; use another form")
+            if not (self._is_rough or first.is_exact()):
+                raise ValueError("its coefficients are enclosed only at an exact point")
             terms = coefficients(row.family, row.order, first.real.mid(), ctx.cap)
             return acb_series([acb(each) for each in terms])(
                 acb_series([0, *argument.coeffs()[1:]])

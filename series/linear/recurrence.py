@@ -1,5 +1,6 @@
 """The Taylor series of one solution of d_i(t) y_i' = sum over j of P_ij(t) y_j."""
 
+from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 from operator import mul
@@ -24,25 +25,25 @@ def solution_terms(
     rows: Sequence[Row], start: Sequence[acb], bits: int, most: int
 ) -> list[list[acb]] | None:
     """The terms of each state, until they are below 2^-bits. None if `most` are too few."""
-    size, zero, negligible = len(rows), acb(0), arb(2) ** -bits
+    zero, negligible = acb(0), arb(2) ** -bits
     longest = max(len(each) for row in rows for each in row)
-    inverses = [1 / row[size][0].mid() for row in rows]
-    sums = [[(j, terms) for j, terms in enumerate(row[:size]) if terms] for row in rows]
-    lagging = [row[size][1:] for row in rows]
-    states = [[each] for each in start]
-    slopes: list[list[acb]] = [[] for _ in start]
+    states, slopes = [deque([z]) for z in start], [deque[acb]() for _ in start]  # the latest first
+    sums = []
+    for (*entries, (first, *lagging)), own in zip(rows, slopes, strict=True):
+        inverse = 1 / first.mid()
+        pairs = zip((*entries, [-z for z in lagging]), (*states, own), strict=True)
+        sums.append([([z * inverse for z in terms], known) for terms, known in pairs if terms])
     small, run = 0, small_run([each for row in rows for each in row], bits)
-    for k in range(most):
-        for i in range(size):
-            total = -sum(map(mul, lagging[i], reversed(slopes[i])), zero)
-            for j, terms in sums[i]:
-                total = sum(map(mul, terms, reversed(states[j])), total)
-            slopes[i].append((total * inverses[i]).mid())
-        small += 1
-        for terms, own in zip(states, slopes, strict=True):
-            terms.append(own[-1] / (k + 1))
-            if not terms[-1].abs_upper() < negligible:
-                small = 0
-        if k >= longest and small >= run:
-            return states
+    for k in range(1, most + 1):
+        for row, own in zip(sums, slopes, strict=True):
+            total = zero
+            for terms, known in row:
+                total = sum(map(mul, terms, known), total)
+            own.appendleft(total.mid())
+        for known, own in zip(states, slopes, strict=True):
+            known.appendleft(own[0] / k)
+        is_small = states[0][0].abs_upper() < negligible
+        small = small + 1 if is_small and all(y[0].abs_upper() < negligible for y in states) else 0
+        if k > longest and small >= run:
+            return [list(reversed(each)) for each in states]
     return None

@@ -5,8 +5,10 @@ import random
 import pytest
 from flint import acb, acb_mat, arb
 
-from flintcore.expressions.graph import IMAGINARY, ONE, VARIABLE, ZERO, call, symbol
+import flintcore as fc
+from flintcore.expressions.graph import IMAGINARY, ONE, VARIABLE, ZERO, call, symbol, walk
 from flintcore.series.linear import sweep as sweeps
+from flintcore.series.linear.ball_series import series_of
 from flintcore.series.linear.form import Term, form_of
 from flintcore.series.linear.fractions import is_zero, over_one_denominator
 from flintcore.series.linear.sweep import Cell, TooLong, sweep
@@ -88,3 +90,21 @@ def test_a_series_with_long_gaps(either):
         series = [[*[acb(0)] * 30, acb(31) / 1024], [acb(1)]]
         swept = sweep([Cell([Term(0, 0, 0), Term(0, 1, 0)], series, [0], 56)], [acb(1)], [[acb(1)]])
         assert abs(swept.columns[0][0] / arb(2) ** swept.exponent - (acb(1) / 1024).exp()) < 1e-14
+
+
+def test_a_special_function_is_enclosed_or_refused():
+    airy = fc.Problem("y'' = airyai(x) y", ["y(0) = 0", "y(1) = 1"]).model.equations
+    [node] = (each for each in walk(airy) if each.op == "call")
+    with working_precision(64):
+        [exact] = series_of([node], {}, acb(1), acb(1), 2)
+        [wide] = series_of([node], {}, acb(arb(1, 0.1)), acb(1), 2)
+        assert exact[0].overlaps(acb(1).airy_ai()) and not wide[0].is_finite()
+
+
+@pytest.mark.parametrize("bits", [[56, 112, 168], [112, 112, 112]])
+def test_cells_may_be_crossed_with_fewer_bits(either, bits):
+    with working_precision(240):
+        rate = acb(1, 2) / 3
+        swept = sweep([constant_cell([[rate]], [0], 168)] * 3, [acb(1)], [[acb(1)]], bits)
+        error = abs(swept.columns[0][0] / arb(2) ** swept.exponent - (3 * rate).exp())
+        assert error < arb(2) ** (12 - bits[0])

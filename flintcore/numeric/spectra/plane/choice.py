@@ -14,28 +14,34 @@ from flint import acb
 
 from flintcore.numeric.spectra.plane.region import NotAnalytic, Region, check_no_zero
 from flintcore.series.linear.ball_series import Values
+from flintcore.series.linear.waves import forward
+from flintcore.support.runtime import working_precision
 
 # A wave leaves the domain through the end, or enters it there.
 Kind = Literal["decaying", "leaving", "entering"]
 Rates = Callable[[Values], Any]  # an array of complex floats
 
-# A wave exp(i k s) leaves if arg k lies within a quarter turn of this angle. So an open channel
-# has Re k > 0, a closed one decays, and the cut between them is far from both.
-_FORWARD = math.pi / 8
 _DIRECTIONS = numpy.exp(2j * numpy.pi * numpy.arange(-47, 49) / 96)
 _LEAST_COSINE = (
     0.25  # of the angle between a difference of rates and the direction that orders them
 )
-_QUADRATIC = 1e-3  # the share of k^2 that must be quadratic in a parameter for it to be a frequency
 _BRANCH_POINT = "two of the solutions at an end have the same rate"
 
 
-def scores(rates: Any, kind: Kind, heading: complex = 1) -> Any:
-    """The solutions that are meant have the least. `heading` is the phase of a frequency."""
+def scores(rates: Rates, kind: Kind, values: Values) -> Any:
+    """For each rate a number, which is least for the solutions that are meant."""
+
+    def square(at: Values) -> acb:
+        return acb(complex(-(((own := rates(at)) - own.mean()) ** 2).sum()))
+
+    own = rates(values)
     if kind == "decaying":
-        return rates.real
-    forward = heading * cmath.exp(1j * math.copysign(_FORWARD, heading.real))
-    return ((rates - rates.mean()) / 1j / forward).real * (-1 if kind == "leaving" else 1)
+        return own.real
+    with working_precision(64):
+        direction = complex((forward(square, values) or [acb(0.125).exp_pi_i()])[0])
+    return ((own - own.mean()) / 1j / direction * abs(direction)).real * (
+        -1 if kind == "leaving" else 1
+    )
 
 
 class Choice:
@@ -74,7 +80,7 @@ class Choice:
     def direction_at(self, values: Values) -> complex:
         """The direction of s in which the solutions that are meant there are the most recessive."""
         rates = self._rates(values)
-        order = numpy.argsort(self._scores(rates, values))
+        order = numpy.argsort(scores(self._rates, self.kind, values))
         wanted, others = rates[order[: self.count]], rates[order[self.count :]]
         differences = (others[:, None] - wanted).ravel()
         if not (differences.all() and numpy.isfinite(differences).all()):
@@ -87,7 +93,7 @@ class Choice:
     def is_meant(self, values: Values, has_path: bool = False) -> bool:
         """Whether the continued choice is the one that the condition makes at these values."""
         rates = self._rates(values)
-        own = self._scores(rates, values)
+        own = scores(self._rates, self.kind, values)
         order = numpy.argsort((rates * self.direction).real)
         wanted, others = order[: self.count], order[self.count :]
         slack = 1e-9 * abs(self.gap(rates))
@@ -98,25 +104,3 @@ class Choice:
         if has_path and abs(turned) > math.pi + 1e-9:
             return False
         return bool(own[wanted].max() <= own[others].min() + slack)
-
-    def _scores(self, rates: Any, values: Values) -> Any:
-        return scores(rates, self.kind, 1 if self.kind == "decaying" else self._heading(values))
-
-    def _heading(self, values: Values) -> complex:
-        """The phase of d(k^2)/d(omega) if a parameter is a frequency, and otherwise 1.
-
-        The group velocity then decides, which is right for a negative frequency too.
-        """
-
-        def square(at: Values) -> complex:
-            rates = self._rates(at)
-            return complex(-((rates - rates.mean()) ** 2).sum())
-
-        here = square(values)
-        for name, value in values.items():
-            step = abs(complex(value)) / 4 or 1.0
-            below, above = (square({**values, name: value + shift}) for shift in (-step, step))
-            curvature = 16 * (below + above - 2 * here)
-            if curvature.real > max(abs(curvature.imag), _QUADRATIC * abs(here)) and above != below:
-                return (above - below) / abs(above - below)
-        return 1

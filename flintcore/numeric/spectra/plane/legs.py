@@ -79,7 +79,8 @@ class Scaled:
         if self.form.is_polynomial:
             line = acb_poly([point, step])
             return [each(line).coeffs() for each in self._polynomials]
-        series = series_of((*self.form.factors, *more), values, point, step, self.count)
+        exprs = (*self.form.factors, *more)
+        series = series_of(exprs, values, point, step, self.count, is_rough=True)
         if not all(each[0].is_finite() for each in series if each):
             raise NotAnalytic(f"the equations are singular at {place_text(point)}")
         return series

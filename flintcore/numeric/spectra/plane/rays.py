@@ -14,6 +14,7 @@ from typing import Any
 import numpy
 from flint import acb, acb_mat
 
+from flintcore.expressions.graph import VARIABLE
 from flintcore.numeric.spectra.plane.choice import Choice, Kind
 from flintcore.numeric.spectra.plane.legs import Leg, Scaled
 from flintcore.numeric.spectra.plane.region import NotAnalytic
@@ -21,11 +22,7 @@ from flintcore.numeric.spectra.plane.sectors import ANGLE, WIDEST, widest_angle
 from flintcore.numeric.spectra.plane.starts import Start
 from flintcore.numeric.spectra.plane.survey import SURVEY_BITS, Survey
 from flintcore.series.linear.algebra import Minor, eigenvalues, shifted
-from flintcore.series.linear.ball_series import (
-    Values,
-    constants,
-    series_of,
-)
+from flintcore.series.linear.ball_series import Values, constants
 from flintcore.series.linear.sweep import Columns
 from flintcore.support.runtime import working_precision
 
@@ -99,7 +96,6 @@ class Ray(Start):
             Leg(scaled, *x, own) for x, own in zip(pairwise(points), dampings, strict=False)
         ]
         self._cut = points[0]
-        self._cut_series = series_of(scaled.form.factors, reference, self._cut, acb(1), 1)
         self._minor: Minor | None = None
         self.start(reference)
 
@@ -120,15 +116,10 @@ class Ray(Start):
 
     def start(self, values: Values, bits: int | None = None) -> tuple[Columns, acb]:
         """The wanted solutions at the cut, and about their product's size there."""
-        form, size = self.scaled.form, self.scaled.form.size
-        series = self._cut_series
-        if not form.is_separated:
-            series = series_of(form.factors, values, self._cut, acb(1), 1)
-        weights = constants(form.weights, values)
-        rows = [[acb(0)] * (size + 1) for _ in range(size)]
-        for (i, j, k), own in zip(form.terms, series, strict=True):
-            rows[i][j] += weights[k] * own[0] if own else 0
-        matrix = [[self.side * z / row[size] for z in row[:size]] for row in rows]
+        size, at = self.scaled.form.size, {**values, VARIABLE: self._cut}
+        matrix = [
+            [self.side * z.mid() for z in constants(row, at)] for row in self.scaled.form.matrix
+        ]
         turn = cmath.exp(1j * self.growth * self.route.angle)
         wanted, others = self.choice.split(eigenvalues(matrix), turn)
         product = reduce(mul, (acb_mat(shifted(matrix, rate)) for rate in wanted)).tolist()

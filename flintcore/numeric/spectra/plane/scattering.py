@@ -217,7 +217,9 @@ class Scattering(PlaneSolution):
             ]
             wrong = [
                 mode
-                for mode, score in zip(free, scores(rates_of(free), kind), strict=True)
+                for mode, score in zip(
+                    free, scores(lambda _: rates_of(free), kind, {}), strict=True
+                )
                 if score > 0
             ]
             modes = [mode for mode in modes if mode not in wrong]

@@ -89,7 +89,7 @@ def _factors(
     """The mantissa and binary exponent of each factor, and log2 of its derivative."""
     mantissas, exponents, slopes = [], [], []
     with working_precision(SURVEY_BITS):
-        for series in series_of(form.factors, values, acb(x), acb(1), 2):
+        for series in series_of(form.factors, values, acb(x), acb(1), 2, is_rough=True):
             value, slope, *_ = *series, acb(0), acb(0)
             exponent = max(min(size_of(value), 1e15), -1e15) // 1 if value.is_finite() else 0.0
             mantissas.append(complex(times_power_of_two(value, -int(exponent))))

@@ -4,13 +4,12 @@ Each condition at ordinary points is one more state. It is zero at both ends of 
 each of the condition's places it grows by the condition's term there.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
 
 from flint import acb, acb_mat, arb
 
-from flintcore.expressions.graph import IMAGINARY, ZERO, Expr, function, number, partial
-from flintcore.numbers.balls import to_ball
+from flintcore.expressions.graph import Expr, function, number
 from flintcore.proof.check.hypotheses import require
 from flintcore.proof.check.linear import rays
 from flintcore.proof.check.linear.analytic import enclosed
@@ -21,6 +20,7 @@ from flintcore.proof.check.linear.subspaces import Subspace, determinant
 from flintcore.proof.check.linear_certificate import Path, RayEnd, SeriesEnd
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.form import Matrix, form_of
+from flintcore.series.linear.waves import forward
 from flintcore.support.runtime import report
 
 _MOST_VERTICES = 3
@@ -127,63 +127,53 @@ class Determinant:
         if isinstance(end, SeriesEnd):
             found = series_start(block, matrix, side, end, self._all, self._bits)
             if waves:
-                trace = sum(
-                    (
-                        row[i]
-                        for i, row in enumerate(
-                            leading_matrix(sheared(block, matrix, side, end.shear))
-                        )
-                    ),
-                    ZERO,
-                )
-                for each in (IMAGINARY * (exponent - trace / states) for exponent in end.exponents):
-                    wavenumber, *slopes = enclosed(
-                        [each, *(partial(each, name) for name in box)], self._all[0]
-                    )
-                    self._check_wave(side, waves, wavenumber, slopes)
+                leading = leading_matrix(sheared(block, matrix, side, end.shear))
+
+                def at(values: Values) -> acb_mat:
+                    return acb_mat([enclosed(row, values) for row in leading])
+
+                mean = at(box).trace() / states
+                numbers = [acb(0, 1) * (z - mean) for z in enclosed(end.exponents, box)]
+                self._check_wave(side, waves, numbers, lambda values: rays.spread(at(values)))
             return Subspace(identity, list(map(self._padded, found)), True)
         matrix = rays.along_path(matrix, end, self._all[0])
-        frame, columns, rates, decays = rays.cone(block, matrix, end, box)
+        frame, columns, _, decays = rays.cone(block, matrix, end, box)
         points = rays.points_of(end)
         require(
             all(z.imag * points[0].imag >= 0 for z in points), "wave", "the path crosses the axis"
         )
         is_tied = any(block.end(side).place in each.rows for each in block.conditions)
+        is_outward = rays.is_real(end) and all(
+            side * (a - b).real > 0 for a, b in (*pairwise(points), (points[0], acb(0)))
+        )
         if named or limits or is_tied or not waves:
             nodes = [*named, *(function(each.function, each.order) for each in limits)]
-            is_outward = rays.is_real(end) and all(
-                side * (a - b).real > 0 for a, b in (*pairwise(points), (points[0], acb(0)))
-            )
             require(
                 is_outward and decays and set(nodes) <= set(block.states),
                 "ray",
                 "the solutions do not decay on the axis",
             )
-        turn = (side * points[0]) ** acb(1 + to_ball(end.growth))
-        for wavenumber in (rate / turn / acb(0, 1) for rate in rates if waves):
-            self._check_wave(
-                side,
-                waves,
-                wavenumber,
-                [wavenumber / z for z in self._all[0].values() if z.real < 0],
-            )
+        if waves:
+            self._check_wave(side, waves, *rays.wave_numbers(block, matrix, side, end, box))
+        if not is_outward:
+            rays.check_sector(block, matrix, side, end, box)
         space = Subspace(self._extended(frame), [self._padded(columns)] * len(self._all), True)
         for a, b in pairwise(points):
             space = self._stepped(space, matrix, a, b)
         return space
 
     def _check_wave(
-        self, side: int, directions: Collection[str], wavenumber: acb, slopes: Sequence[acb]
+        self,
+        side: int,
+        directions: Collection[str],
+        numbers: Sequence[acb],
+        squared: Callable[[Values], acb],
     ) -> None:
-        """exp(i k s) leaves if Re k > 0, if it decays, or if k grows with a frequency.
-
-        The theorem does not rest on this: it only keeps the theorem's meaning that of the word.
-        """
+        """Each wave exp(i k s) travels as stated, for all values in the box."""
         is_infinite = self._block.end(side).is_infinite
         enters = side > 0 if "ingoing" in directions else side < 0 and not is_infinite
-        k, *signs = (-z if enters else z for z in (wavenumber, *slopes))
-        is_forward = k.real.mid() > 0 or k.imag.mid() > 2 * abs(k.real).mid()
-        require(is_forward or any(z.real.mid() > 0 for z in signs), "wave")
+        forwards = [-each if enters else each for each in forward(squared, self._box)]
+        require(bool(forwards) and all((k / f).real > 0 for k in numbers for f in forwards), "wave")
 
     def _stepped(self, space: Subspace, matrix: Matrix, start: acb, end: acb) -> Subspace:
         for step in transfers(form_of(matrix), start, end, self._points, self._box, self._bits):

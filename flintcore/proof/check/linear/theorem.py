@@ -172,7 +172,7 @@ def _ray(block: Block, end: RayEnd) -> str:
         f"({states}), continued analytically from the axis along the straight lines from {path}, "
         "and on along the "
         f"ray from {exact_text(end.pole)} through the last of these points, "
-        f"lies in {space} on that ray"
+        f"lies in {space} on that ray. The coefficients are analytic between that path and the axis"
     )
 
 

@@ -40,7 +40,8 @@ def prove_isolated(
     """`centre_at(bits)` is right to so many bits of the scales, as `wanted` are for the digits."""
     blocks, names = blocks_of(model), [symbol(name) for name in model.symbols]
     require(len(blocks) == len(sketches), "eigenproblem", "its functions are not all coupled")
-    for lost in _OVERSTATEMENTS:
+    # Balls overstate more above second order, and a failed attempt costs as much as a good one.
+    for lost in _OVERSTATEMENTS[any(len(block.states) > 2 for block in blocks) :]:
         bits = max(wanted, 2 * lost) + lost + 16
         radii = tuple(Fraction(2) ** (round(math.log2(each)) - lost) for each in scales)
         middle = tuple(centre_at(bits))
