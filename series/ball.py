@@ -7,7 +7,6 @@ supply approximations, whose error is then bounded from a residual.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from fractions import Fraction
 
 from flint import arb, arb_poly, arb_series, ctx
@@ -19,7 +18,7 @@ from flintcore.expressions.special import bound_on_disc, coefficients
 from flintcore.numbers.balls import to_ball
 from flintcore.support.work import spend, spend_on_balls
 
-_ZERO = arb(0)
+_ZERO, _ONE, _UNIT_BALL = arb(0), arb(1), arb(0, 1)
 # The disc of Cauchy's estimate keeps clear of a singularity, and is not so wide that an entire
 # function grows large on it.
 _SHARE_OF_REACH, _WIDENING = 0.75, 16
@@ -30,11 +29,13 @@ class OutsideDomain(ArithmeticError):
     """A ball reaches a pole or a branch point, or is too wide to tell."""
 
 
-def _sum_of_sizes(coefficients: Iterable[arb]) -> arb:
-    return sum(map(abs, coefficients), _ZERO).upper()
+def _sum_of_sizes(polynomial: arb_poly) -> arb:
+    """A coefficient c times [-1, 1] holds |c|, so the product's value at 1 holds their sum."""
+    total: arb = (polynomial * _UNIT_BALL)(_ONE)
+    return total.upper()
 
 
-def _spend_on_product(first: int, second: int) -> None:
+def spend_on_product(first: int, second: int) -> None:
     """Arb's product is quadratic if the coefficients differ widely in size."""
     spend_on_balls((first + second) * min(1, first / 16, second / 16), ctx.prec)
     spend(first * second * ctx.prec**0.5 / 800)
@@ -48,7 +49,7 @@ class BallSeries:
     def __init__(self, polynomial: arb_poly, terms: int, error: arb = _ZERO) -> None:
         spend(3 + polynomial.length() * (0.25 + ctx.prec / 800))
         if polynomial.length() > terms:
-            error = error + _sum_of_sizes(polynomial.right_shift(terms).coeffs())
+            error = error + _sum_of_sizes(polynomial.right_shift(terms))
             polynomial = polynomial.truncate(terms)
         self.polynomial, self.terms, self.error = polynomial, terms, error.upper()
         self._size: arb | None = None
@@ -56,7 +57,7 @@ class BallSeries:
     def norm(self) -> arb:
         """An upper bound."""
         if self._size is None:
-            self._size = (_sum_of_sizes(self.polynomial.coeffs()) + self.error).upper()
+            self._size = (_sum_of_sizes(self.polynomial) + self.error).upper()
         return self._size
 
     def at(self, point: arb) -> arb:
@@ -88,7 +89,7 @@ class BallSeries:
         return BallSeries(self.polynomial - other.polynomial, self.terms, self.error + other.error)
 
     def __mul__(self, other: BallSeries) -> BallSeries:
-        _spend_on_product(self.polynomial.length(), other.polynomial.length())
+        spend_on_product(self.polynomial.length(), other.polynomial.length())
         error = _ZERO
         if not other.error.is_zero():
             error = error + self.norm() * other.error
@@ -105,7 +106,7 @@ class BallSeries:
     def _rough(self) -> arb_series:
         length = self.terms if self.polynomial.length() > 1 else 1
         spend_on_balls(_FUNCTION_PRODUCTS, ctx.prec)
-        _spend_on_product(length, 2 * length)
+        spend_on_product(length, 2 * length)
         return arb_series([c.mid() for c in self.polynomial.coeffs()], prec=length)
 
     def _from_rough(self, series: arb_series) -> BallSeries:
@@ -156,7 +157,7 @@ class BallSeries:
         return sine.widened(error), cosine.widened(error)
 
     def _exponential_error(self, size: arb, miss: arb, residual: arb) -> arb:
-        growth = _sum_of_sizes(self.polynomial.coeffs()[1:]).exp()
+        growth = _sum_of_sizes(self.polynomial.right_shift(1)).exp()
         error = growth * (miss + growth * residual)
         return error + (size + error) * self.error.expm1()
 

@@ -5,15 +5,21 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 
+from flintcore.analysis.ends.scales import NeedsRoot, Undecided
 from flintcore.api.solution import Solution
 from flintcore.errors import Divergent, InputError, LimitReached, NoSolution
 from flintcore.expressions.graph import Expr, function, number, symbol
 from flintcore.expressions.model import Functional, PointValue
+from flintcore.numeric.about import About
 from flintcore.numeric.accuracy import FellShort, to_digits
+from flintcore.numeric.ends.tail import LocalTail
 from flintcore.numeric.measuring import estimate
+from flintcore.numeric.refine.refined import RefinedTrajectory
 from flintcore.numeric.spectra import Eigensolution
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.write.candidate import ROUGH_BITS, samples
+from flintcore.proof.write.candidate import samples
+from flintcore.proof.write.expansions import powers_of
+from flintcore.proof.write.tuning import ROUGH_BITS
 from flintcore.series.floats import Breakdown, to_fraction
 
 _ROUGH_DIGITS = 20  # at which a quantity is told from zero, if more are not asked for
@@ -63,6 +69,16 @@ class Estimated:
             return Fraction(estimate(self._trajectory, quantity, self._digits, "it").value)
         except (Divergent, InputError, LimitReached, NoSolution):
             return Fraction(0)
+
+    def powers(
+        self, expr: Expr, side: int, origin: Fraction, bits: int, depth: int
+    ) -> dict[Fraction, Fraction] | None:
+        own = self._trajectory.system if isinstance(self._trajectory, About) else self._trajectory
+        with suppress(Breakdown, LimitReached, NoSolution, Undecided, NeedsRoot):
+            tail = own.series(bits).tails.get(side) if isinstance(own, RefinedTrajectory) else None
+            if isinstance(tail, LocalTail):
+                return powers_of(tail.solution, expr, origin, depth)
+        return None
 
     def span(self) -> tuple[Fraction, Fraction]:
         return self._trajectory.span()

@@ -136,7 +136,7 @@ def proved_value(solution: Solution, text: str, functional: Functional) -> Enclo
             return coarse
     except Refused as refusal:
         if not isinstance(refusal, TooWide) and refusal.hypothesis not in ("cover", "domain"):
-            raise NotProved(refusal.reason, _best(solution, solution.digits)) from None
+            raise NotProved(refusal.reason, solution._best(solution.digits)) from None
     try:
         finer = _proof(solution, proof.digits, None, {text: functional}, {})
     except NotProved:
@@ -148,16 +148,8 @@ def proved_value(solution: Solution, text: str, functional: Functional) -> Enclo
     is_alike = proof.nodes in (None, finer.nodes) and proof.normalisation == finer.normalisation
     if not (is_inside and is_alike):
         reason = Refused("width", f"ask certify for it, with values=[{text!r}]").reason
-        raise NotProved(reason, _best(solution, solution.digits))
+        raise NotProved(reason, solution._best(solution.digits))
     return finer.values[text]
-
-
-def _best(solution: Solution, digits: int) -> Solution:
-    """The estimate that a refusal carries. It has fewer digits if these cannot be reached."""
-    try:
-        return solution.refined(digits)
-    except LimitReached as error:
-        return error.estimate if isinstance(error.estimate, Solution) else solution
 
 
 def _quantities(problem: Problem, values: Iterable[Any]) -> dict[str, Functional]:
@@ -188,10 +180,10 @@ def _proof(
                 raise
             proof = prove(whole(problem.model), Rescaled(solution, digits), digits, nodes, required)
     except NotProved as refusal:
-        raise NotProved(refusal.reason, _best(solution, digits)) from None
+        raise NotProved(refusal.reason, solution._best(digits)) from None
     except MemoryError:
         raise LimitReached("the proof is out of memory; ask for fewer digits") from None
     except (LimitReached, InputError) as error:
         reason = Refused("shape", f"none could be written, as {error}").reason
-        raise NotProved(reason, _best(solution, digits)) from None
+        raise NotProved(reason, solution._best(digits)) from None
     return replace(proof, source=source_of(problem))

@@ -18,20 +18,19 @@ from flintcore.problem import Problem
 from flintcore.problem.fields import text_of
 from flintcore.proof.check import certificate_file
 from flintcore.proof.check.checker import check
-from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.theorem import check_linear
 from flintcore.proof.check.linear_certificate import LinearCertificate
 from flintcore.proof.check.record import Proof
-from flintcore.proof.check.rewritten.theorem import as_typed
+from flintcore.proof.check.rewritten.theorem import RewrittenProof, as_typed
 from flintcore.proof.check.theorem import is_free_name, spelled
 from flintcore.rewriting.rewritten import Choices, rewritten
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.limits import MAX_NAMES, check_digits
 from flintcore.support.runtime import ProgressCallback, running
-from flintcore.support.storage import path_of
+from flintcore.support.storage import path_of, read_whole
 from flintcore.support.work import OverBudget, metered
 
-_PART_BYTES = 1 << 22
 _LONGEST_REASON = 300  # characters
 # A value keeps its own text as its key only if that is one short formula, with no comment.
 _FORMULA = re.compile(r"(?!.*\(\*)[\w'+\-*/^(). ]{1,80}", re.ASCII)
@@ -59,7 +58,13 @@ class Verified:
         text = text_of(quantity, "a quantity")
         if text in self.parameters:
             return self.parameters[text]
-        return self.proof.enclose(self.problem.functional(text))
+        proof = self.proof
+        is_split = isinstance(proof, RewrittenProof) and proof.rewriting.choices.split
+        is_complex = is_split or not isinstance(proof, Proof)  # The other kind is an eigenvalue's.
+        try:
+            return proof.enclose(self.problem.functional(text, is_complex))
+        except Refused as refusal:
+            raise NotProved(refusal.reason) from None
 
     def to_latex(self) -> str:
         return self.proof.to_latex()
@@ -85,7 +90,7 @@ def verify(
     The theorem comes from the problem's text in the file and from the check alone. A file that
     cannot be read raises `InputError`, and one whose check fails raises `NotProved`.
     """
-    text = _read(path_of(path))
+    text = read_whole(path_of(path), certificate_file.MOST_BYTES)
     try:
         with metered(certificate_file.allowance(len(text))), running(progress, executor):
             return _verified(certificate_file.from_json(text))
@@ -119,6 +124,8 @@ def _verified(contents: certificate_file.Contents) -> Verified:
         linear = replace(linear, source=source_of(written))
         return Verified(_printable(written), digits, linear.parameters, FrozenMap(), None, linear)
     proof = check(rewriting.plain if rewriting else model, contents.certificate, digits)
+    base = () if written.model.about is None else whole(written.model.about).functions
+    require(proof.nonzero not in base, "non-trivial", "only the base is shown not to be zero")
     proof = as_typed(rewriting, proof) if rewriting else proof
     problem = _printable(written)
     hidden = written.integrals.keys() - problem.integrals.keys()
@@ -189,21 +196,3 @@ def _problem(source: Mapping[str, Any]) -> Problem:
             raise certificate_file.damaged("its base is not given as text")
         source = {**source, "about": _problem(source["about"])}
     return _quietly(source)
-
-
-def _read(path: str) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            is_large = os.fstat(file.fileno()).st_size > certificate_file.MOST_BYTES
-            # In parts, since a read reserves all the room that it is allowed.
-            parts: list[bytes] = []
-            while not is_large and (part := file.read(_PART_BYTES)):
-                parts.append(part)
-                is_large = len(parts) * _PART_BYTES > certificate_file.MOST_BYTES
-    except OSError as error:
-        raise InputError(f"cannot read {path!r}: {error.strerror}") from None
-    if is_large:
-        raise InputError(
-            f"cannot read {path!r}: a certificate has at most {certificate_file.MOST_BYTES} bytes"
-        )
-    return b"".join(parts)

@@ -6,6 +6,7 @@ from fractions import Fraction
 import flintcore as fc
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, derivative, substitute, symbol
+from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.arcs import layout_of
 from flintcore.proof.write.assembly import assemble
 from flintcore.proof.write.candidate import Aim
@@ -53,6 +54,8 @@ class Known:
 
     def value(self, node, place, bits):
         function, order = node.data
+        if function not in self._functions:
+            raise Refused("width", "only its parameters are known")
         expr = self._functions[function]
         for _ in range(order):
             expr = derivative(expr)
@@ -60,6 +63,9 @@ class Known:
 
     def estimate(self, quantity):
         return Fraction(0)
+
+    def powers(self, expr, side, origin, bits, depth):
+        return None
 
     def span(self):
         ends = self._model.left.place, self._model.right.place

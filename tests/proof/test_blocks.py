@@ -5,15 +5,19 @@ from fractions import Fraction
 import pytest
 from flint import arb
 
+from flintcore.analysis.ends import Chart, LocalProblem, LocalSolution
+from flintcore.analysis.ends.scales import Ring
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, call, function
+from flintcore.expressions.graph import VARIABLE, call, function, substitute
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.beyond import integral_beyond
 from flintcore.proof.check.tail import check_tail
-from flintcore.proof.write.approach import Approach
+from flintcore.proof.write.asymptote import asymptote, exit_count, limit_curve, with_series
 from flintcore.proof.write.balance import subsystems
 from flintcore.proof.write.blocks import choose_block
+from flintcore.proof.write.expansions import powers_of
 from flintcore.proof.write.numbers import middle
+from flintcore.proof.write.orbit import gap_from
 from flintcore.proof.write.shapes import Arrival
 from flintcore.support.runtime import working_precision
 from tests.proof.tails import end_of, refusal
@@ -22,12 +26,24 @@ r, f, g = VARIABLE, function("f"), function("g")
 F, FG = ["f(inf) = 0"], ["f(inf) = 0", "g(inf) = 0"]
 
 
-def tail_at(field, limits, radius, state, moves, wanted=-40, integrands=()):
-    """`moves` has a row for each exit: a direction in which the state may move."""
+def tail_at(field, limits, radius, state, moves, wanted=-40, integrands=(), series=()):
+    """`moves` has a row for each exit: a direction in which the state may move.
+
+    `series` has a formula for each state, which stands for its local solution.
+    """
     radius, state, scales = Fraction(radius), tuple(map(Fraction, state)), (0,) * len(state)
-    approach = Approach(field, limits)
-    for _ in range(2):  # The second call shows that the gap is not closing.
-        gap, gaps, curve = approach.measure(radius, state, scales, wanted)
+
+    def expand(expr):
+        if not series:
+            return None
+        known = LocalProblem(Chart("inf", 1), (), ())
+        with (ring := Ring(1, 40, 160)).active():
+            formula = substitute(expr, dict(zip(field.states, series, strict=True)))
+            return powers_of(LocalSolution(known, ring, {}, []), formula, Fraction(0), 30)
+
+    curve = with_series(field, asymptote(field, limits, expand), expand)
+    with working_precision(400):
+        gap, gaps, curve = gap_from(curve, radius, state, scales)
     frame = tuple(tuple(Fraction(move[j]) for move in moves) for j in range(len(state)))
     arrival = Arrival(radius, state, curve, gaps, scales, frame, len(moves), max(gap - 4, wanted))
     block = choose_block(field, limits, arrival, integrands)
@@ -113,7 +129,7 @@ def test_an_end_gets_a_small_block(name):
     symbols = dict(
         zip(field.states[field.moving :], map(Fraction, state[field.moving :]), strict=True)
     )
-    assert Approach(field, limits).exit_count(symbols) == len(moves)
+    assert exit_count(field, limits, limit_curve(field, limits), symbols) == len(moves)
 
 
 @pytest.mark.parametrize(
@@ -152,8 +168,8 @@ def state_of(exprs, radius):
 def test_a_forced_power_tail_to_thirty_digits():
     """The solution is 1/(1 + r), whose series in 1/r does not end."""
     field, limits = end_of("f'' = f + f^2 - (r^2 + 3 r)/(1 + r)^3", *F)
-    state = state_of([1 / (1 + r), -1 / (1 + r) ** 2], 90)
-    tail = tail_at(field, limits, 90, state, [[1, 1]], wanted=-110)
+    series = [1 / (1 + r), -1 / (1 + r) ** 2]
+    tail = tail_at(field, limits, 90, state_of(series, 90), [[1, 1]], -110, series=series)
     with working_precision(200):
         found = integral_beyond(tail, f**2)
         assert found.contains(arb(1) / 91) and found.rad() < 1e-30
@@ -162,8 +178,9 @@ def test_a_forced_power_tail_to_thirty_digits():
 def test_a_free_amplitude_beside_exponentials_to_thirty_digits():
     """f = 0 and g = -log(1 + A/r) solve it for every A."""
     field, limits = end_of(["f'' = (1 - g^2) f", "g'' + 2 g'/r = g'^2 + f^2"], *FG)
-    state = [0, 0, *state_of([-call("log", 1 + 3 / r), 3 / (r * (r + 3))], 90)]
-    tail = tail_at(field, limits, 90, state, [[1, 1, 0, 0], [0, 0, 1, 0]], wanted=-110)
+    series = [0 * r, 0 * r, -call("log", 1 + 3 / r), 3 / (r * (r + 3))]
+    moves = [[1, 1, 0, 0], [0, 0, 1, 0]]
+    tail = tail_at(field, limits, 90, state_of(series, 90), moves, -110, series=series)
     with working_precision(200):
         found = integral_beyond(tail, (r * function("g", 1)) ** 2)
         assert found.contains(arb(9) / 93) and found.rad() < 1e-30
@@ -174,8 +191,17 @@ def test_a_drifting_state_that_forces_a_power():
     field, limits = end_of(
         ["f' = g/r^2", "g' = h^2 - 1/r^2", "h'' = h"], "f(inf) = 0", "h(inf) = 0"
     )
-    state = [*state_of([-2 / r - 1 / (2 * r**2), 2 + 1 / r], 90), 0, 0]
-    tail = tail_at(field, limits, 90, state, [[1, 0, 0, 0], [0, 0, 1, 1]], wanted=-110)
+    series = [-2 / r - 1 / (2 * r**2), 2 + 1 / r, 0 * r, 0 * r]
+    moves = [[1, 0, 0, 0], [0, 0, 1, 1]]
+    tail = tail_at(field, limits, 90, state_of(series, 90), moves, -110, series=series)
     with working_precision(200):
         found = integral_beyond(tail, g / r**2)
         assert found.contains(arb(361) / 16200) and found.rad() < 1e-30
+
+
+def test_a_series_is_moved_to_the_origin_of_its_arc():
+    with (ring := Ring(1, 12, 64)).active():
+        solution = LocalSolution(LocalProblem(Chart("inf", 1), (), ()), ring, {}, [])
+        assert powers_of(solution, 1 / r, Fraction(2), 4) == {-1: 1, -2: -2, -3: 4, -4: -8}
+        assert powers_of(solution, 1 / r + call("log", r) / r**3 + r**-4, Fraction(0), 9) == {-1: 1}
+        assert powers_of(solution, call("log", r), Fraction(0), 9) is None

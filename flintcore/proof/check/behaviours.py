@@ -30,9 +30,7 @@ def check_stated(section: Section) -> tuple[Expr, ...]:
     # Lemma 4 has these equalities among its conditions.
     fixed = {symbol(name): formula for name, formula in tail.formal.fixed}
     remainders = (
-        tail.remainder(
-            section.quantity(function(x.function, x.order)), chart.local(substitute(x.expr, fixed))
-        )
+        tail.remainder(section.quantity(function(x.function, x.order)), chart.local(x.expr), fixed)
         for x in behaviours_at(end)
     )
     return tuple(chart.in_problem(x) for x in remainders)

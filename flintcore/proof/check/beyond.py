@@ -90,4 +90,4 @@ def _matters(central: Interval, spread: Interval) -> bool:
     """Whether the truncation at the centre is the largest error."""
     if not central.is_bounded:
         return spread.is_bounded
-    return _width(central) > max(_width(spread), Fraction(central.size) / 2**ctx.prec)
+    return _width(central) > max(_width(spread), central.size / 2**ctx.prec)

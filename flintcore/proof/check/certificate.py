@@ -3,25 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property
 
 from flint import arb, arb_mat, arb_poly, fmpq_mat, fmpz_poly
 
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Functional
-from flintcore.numbers.balls import midpoint_and_radius, to_ball, to_fmpq
+from flintcore.numbers.balls import from_binary, midpoint, to_ball, to_fmpq
 from flintcore.proof.check.block import Block, Formal
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.work import spend_on_fraction
 
 Vector = tuple[Fraction, ...]
 Matrix = tuple[Vector, ...]  # by rows
-
-
-@lru_cache(maxsize=256)
-def _integers(mantissas: tuple[int, ...]) -> fmpz_poly:
-    """Python's long integers are slow to convert, and each lemma reads the same ones."""
-    return fmpz_poly(list(mantissas))
 
 
 @dataclass(frozen=True)
@@ -31,17 +25,25 @@ class Polynomial:
     mantissas: tuple[int, ...]
     exponent: int
 
+    @cached_property
+    def _integers(self) -> fmpz_poly:
+        """Python's long integers are slow to convert, and each lemma reads the same ones."""
+        return fmpz_poly(list(self.mantissas))
+
+    def __reduce__(self) -> tuple[type["Polynomial"], tuple[tuple[int, ...], int]]:
+        return Polynomial, (self.mantissas, self.exponent)
+
     def balls(self) -> arb_poly:
-        return arb_poly(_integers(self.mantissas)) * arb((1, self.exponent))
+        return arb_poly(self._integers) * arb((1, self.exponent))
 
     def norm(self) -> arb:
         return arb((sum(map(abs, self.mantissas)), self.exponent))
 
     def at_zero(self) -> Fraction:
-        return sum(self.mantissas[:1]) * Fraction(2) ** self.exponent
+        return from_binary(sum(self.mantissas[:1]), self.exponent)
 
     def at_one(self) -> Fraction:
-        return sum(self.mantissas) * Fraction(2) ** self.exponent
+        return from_binary(sum(self.mantissas), self.exponent)
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ def upper_bound(ball: arb) -> Fraction:
     if ball.is_zero():
         return Fraction(0)
     # The floor keeps the fraction of a bound such as exp(-10^12) small enough to hold.
-    bound = midpoint_and_radius(ball.upper().max(arb((1, -(1 << 20)))).upper())[0]
+    bound = midpoint(ball.upper().max(arb((1, -(1 << 20)))).upper())
     spend_on_fraction(bound.numerator.bit_length(), bound.denominator.bit_length())
     return bound
 

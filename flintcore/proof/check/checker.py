@@ -68,7 +68,8 @@ def _check(model: Model, certificate: Certificate, digits: int, nodes: int | Non
         )
         require(bool(varying) or is_finite or is_stated, "non-trivial")
         # Or else any number would be an eigenvalue, with a normalisation such as E = 5.
-        require(certificate.normalisation is None or _is_nonzero(family), "non-trivial")
+        nonzero = _nonzero(family) if certificate.normalisation is not None else None
+        require(certificate.normalisation is None or nonzero is not None, "non-trivial")
         forms = conditions(family)
         with working_precision(certificate.bits):
             radii = check_chain(family.nodes, forms, list(family.landings.values()))
@@ -95,6 +96,7 @@ def _check(model: Model, certificate: Certificate, digits: int, nodes: int | Non
         digits=digits,
         parameters=parameters,
         normalisation=certificate.normalisation,
+        nonzero=nonzero,
         is_defined=is_defined,
         contact=tuple(power for section, end in ends for power in _contact(section, end)),
         approach=tuple(
@@ -176,13 +178,16 @@ def _varying(family: Family) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _is_nonzero(family: Family) -> bool:
-    return any(
-        abs(link.entry[j]) > link.reach[j]
+def _nonzero(family: Family) -> str | None:
+    """The first function that is shown not to vanish everywhere."""
+    shown = {
+        state.data[0]
         for section in family.sections
         for link in (patch.link for patch in section.patches[bool(section.series) :])
-        for j in range(section.field.moving)
-    )
+        for j, state in enumerate(section.field.states[: section.field.moving])
+        if abs(link.entry[j]) > link.reach[j]
+    }
+    return next((name for name in family.model.functions if name in shown), None)
 
 
 def _isolation(

@@ -21,17 +21,24 @@ from flintcore.expressions.functions import FUNCTIONS, is_known, lookup
 from flintcore.expressions.graph import PI, VARIABLE, Expr, call, derivative, number, special
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.block import Growth
-from flintcore.proof.check.intervals import INTERVALS, End, Interval, interval_bits
+from flintcore.proof.check.intervals import (
+    INTERVALS,
+    End,
+    Interval,
+    Rational,
+    as_fraction,
+    interval_bits,
+)
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import working_precision
 from flintcore.support.work import remembered, spend, spend_on_balls
 
-CONSTANT: Growth = (Fraction(0), Fraction(0))
-RECIPROCAL: Growth = (Fraction(0), Fraction(-1))
+CONSTANT: Growth = (Rational(0), Rational(0))
+RECIPROCAL: Growth = (Rational(0), Rational(-1))
 FEW_TERMS = 5  # enough for a sign; a cancellation of many terms needs more
 MOST_TERMS = 96  # the work grows as the cube of this
 
-_LINEAR: Growth = (Fraction(0), Fraction(1))
+_LINEAR: Growth = (Rational(0), Rational(1))
 _ZERO, _ONE = Interval.point(0), Interval.point(1)
 _UNIT = Interval(Fraction(0), Fraction(1))
 _NONNEGATIVE = Interval(Fraction(0), math.inf)
@@ -49,7 +56,7 @@ def _ratio(above: Growth, below: Growth) -> Growth:
 def _ball_products(factors: list[tuple[Terms, Terms]]) -> Terms:
     """The products of all pairs of terms. Balls and integer keys are far quicker than fractions."""
     growths = (growth for pair in factors for terms in pair for growth, _ in terms)
-    unit = math.lcm(*(x.denominator for growth in growths for x in growth))
+    unit = math.lcm(*(int(x.denominator) for growth in growths for x in growth))
 
     def balls(terms: Terms) -> list[tuple[int, int, arb]]:
         return [(int(g[0] * unit), int(g[1] * unit), w.ball()) for g, w in terms]
@@ -65,18 +72,18 @@ def _ball_products(factors: list[tuple[Terms, Terms]]) -> Terms:
             for (a, p, x), (b, q, y) in product(balls(left), balls(right)):
                 sums[a + b, p + q] += x * y
         for (a, p), ball in sums.items():
-            found.append(((Fraction(a, unit), Fraction(p, unit)), Interval.from_ball(ball)))
+            found.append(((Rational(a, unit), Rational(p, unit)), Interval.from_ball(ball)))
     return found
 
 
 class Far:
     def __init__(self, ring: FarRing, terms: Iterable[tuple[Growth, Interval]]) -> None:
         """Terms beyond the ring's number are absorbed by the last one that is kept."""
-        merged: dict[object, tuple[Growth, Interval]] = {}
+        merged: dict[Growth, Interval] = {}
         for growth, weight in terms:
-            key = growth[0].as_integer_ratio(), growth[1].as_integer_ratio()  # quicker to hash
-            merged[key] = growth, (merged[key][1] + weight if key in merged else weight)
-        order = sorted((term for term in merged.values() if term[1]), key=_growth, reverse=True)
+            merged[growth] = merged[growth] + weight if growth in merged else weight
+        order = [term for term in merged.items() if term[1]]
+        order.sort(key=_growth, reverse=True)
         spend(5 + 5 * len(merged))
         kept = order[: ring.terms]
         for growth, weight in order[ring.terms :]:
@@ -98,16 +105,17 @@ class Far:
         if other is self and len(self.terms) == 1:  # A square is not negative.
             (rate, power), weight = self.lead, self.terms[self.lead]
             return self.ring.term((weight * weight).meet(_NONNEGATIVE), (2 * rate, 2 * power))
-        (first, rest), (other_first, other_rest) = self._split(), other._split()
+        # The leading terms may have to cancel exactly. A product by one term is cheap as it is.
+        exact = FEW_TERMS if min(len(self.terms), len(other.terms)) > 1 else MOST_TERMS
+        (first, rest), (other_first, other_rest) = self._split(exact), other._split(exact)
         terms = [((g[0] + h[0], g[1] + h[1]), v * w) for g, v in first for h, w in other_first]
         if rest or other_rest:
             terms += _ball_products([(rest, other_first + other_rest), (first, other_rest)])
         return Far(self.ring, terms)
 
-    def _split(self) -> tuple[Terms, Terms]:
-        """The leading terms, which may have to cancel exactly, and the rest."""
+    def _split(self, count: int) -> tuple[Terms, Terms]:
         terms = list(self.terms.items())
-        return terms[:FEW_TERMS], terms[FEW_TERMS:]
+        return terms[:count], terms[count:]
 
     def __truediv__(self, other: Far) -> Far:
         return self * self.ring.root(other, Fraction(-1))
@@ -163,7 +171,7 @@ class Far:
                 if rate or power.denominator != 1 or not -_PIECES <= power <= 0:
                     total += weight * self.ring.span((rate, power))
                 else:
-                    low, high = (Fraction(n, _PIECES) ** int(-power) for n in (k - 1, k))
+                    low, high = (Rational(n, _PIECES) ** int(-power) for n in (k - 1, k))
                     total += weight * Interval(low, high)
             if total.low <= plain or total.low < 0:
                 return plain
@@ -183,11 +191,11 @@ class FarRing:
     """The `Arithmetic` of such values. It raises `OutsideDomain` unless all is analytic."""
 
     def __init__(self, radius: Fraction, terms: int = FEW_TERMS) -> None:
-        self.radius, self.terms = radius, terms
+        self.radius, self.terms = Rational(radius), terms
         self.variable = self.term(Interval.point(radius), _LINEAR)
 
     def term(self, weight: Interval, growth: Growth = CONSTANT) -> Far:
-        return Far(self, [(growth, weight)])
+        return Far(self, [((Rational(growth[0]), Rational(growth[1])), weight)])
 
     def combine(self, weights: Iterable[Fraction], values: Iterable[Far]) -> Far:
         """A linear combination."""
@@ -237,6 +245,8 @@ class FarRing:
 
     def root(self, base: Far, exponent: Fraction) -> Far:
         """The leading term is factored out, if it decides the sign."""
+        if exponent == -1 and len(base.terms) == 1:
+            return self.term(base.terms[base.lead].reciprocal(), _ratio(CONSTANT, base.lead))
         unit = base.over(base.lead)
         if not (unit.range().low > 0 or unit.range().high < 0):
             return self.term(base.range().power(exponent))
@@ -285,7 +295,7 @@ class FarRing:
             bessel = special("besselk", (1 + n) / 3, 2 * z ** Fraction(3, 2) / 3)
             formula = (1 - 2 * n) * z ** ((1 + n) / 2) * bessel / (PI * number(3) ** Fraction(1, 2))
             return evaluate([formula], self, {VARIABLE: argument})[0]
-        start = Fraction(least)
+        start = as_fraction(least)
         most = Interval.of(lambda: lookup(name).on_ball(to_ball(start)) * to_ball(start).exp()).high
         return self.term(Interval(Fraction(0), most)) * self.exp(-argument)
 
@@ -296,7 +306,7 @@ class FarRing:
         slope = argument.over(_LINEAR).range()
         if argument.lead == _LINEAR:
             slope = argument.terms[_LINEAR]
-        chosen = Fraction(slope.high if slope.high < 0 else max(slope.low, Fraction(0)))
+        chosen = Rational(slope.high if slope.high < 0 else max(slope.low, Fraction(0)))
         rest = argument - self.term(Interval.point(chosen), _LINEAR)
         if rest.lead > CONSTANT:
             rest = self.term(rest.range())

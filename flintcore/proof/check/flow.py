@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from weakref import WeakKeyDictionary
 
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat, arb_poly, ctx
 
 from flintcore.expressions.evaluation import evaluate
-from flintcore.expressions.graph import VARIABLE, Expr
+from flintcore.expressions.graph import ONE, VARIABLE, Expr
 from flintcore.numbers.balls import to_ball
 from flintcore.numbers.decimals import decimal_text
 from flintcore.proof.check.certificate import (
@@ -16,16 +16,14 @@ from flintcore.proof.check.certificate import (
     Polynomial,
     Step,
     Vector,
-    ball_matrix,
     column,
-    diagonal,
     upper_bound,
     upper_bounds,
 )
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import guarded, require
 from flintcore.proof.check.link import Link
-from flintcore.series.ball import BallSeries, BallSeriesRing
+from flintcore.series.ball import BallSeries, BallSeriesRing, spend_on_product
 from flintcore.support.runtime import working_precision
 from flintcore.support.work import metered, spend, spend_on_balls
 
@@ -71,7 +69,8 @@ class Stretch:
             ]
         with working_precision(coarse.bits, coarse.terms):
             divisors = (BallSeries(x.polynomial, coarse.terms, x.error) for x in values[size:])
-            return [x * d.reciprocal().norm() for x, d in zip(residuals, divisors, strict=True)]
+            triples = zip(residuals, divisors, field.denominators, strict=True)
+            return [x if expr is ONE else x * d.reciprocal().norm() for x, d, expr in triples]
 
     def jacobian(
         self, states: Sequence[BallSeries], also: Iterable[Expr] = ()
@@ -91,13 +90,20 @@ def norms(rows: Iterable[Iterable[BallSeries]]) -> arb_mat:
 def exponential(matrix: arb_mat, units: Vector) -> arb_mat:
     """U exp(U^-1 matrix U) U^-1, which keeps its digits when the states differ widely in size."""
     spend_on_balls(len(units) ** 3 * ctx.prec**0.5 / 4, ctx.prec)
-    there, back = (ball_matrix(diagonal(x)) for x in (units, tuple(1 / unit for unit in units)))
+    there, back = (arb_mat(len(units), len(units)) for _ in range(2))
+    for j, unit in enumerate(map(to_ball, units)):
+        there[j, j], back[j, j] = unit, 1 / unit
     return there * (back * matrix * there).exp() * back
 
 
-def dot(left: Iterable[BallSeries], right: Iterable[BallSeries]) -> BallSeries:
-    first, *rest = (a * b for a, b in zip(left, right, strict=True))
-    return sum(rest, first)
+def _residual(row: Sequence[BallSeries], column: Sequence[BallSeries], slope: arb_poly) -> arb:
+    """A bound of |row . column - slope|. The products are kept whole, as only the norm is used."""
+    total, error = -slope, arb(0)
+    for a, x in zip(row, column, strict=True):
+        spend_on_product(a.polynomial.length(), x.polynomial.length())
+        total += a.polynomial * x.polynomial
+        error += a.error * x.norm() + a.norm() * x.error
+    return BallSeries(total, total.length(), error).norm()
 
 
 def bound_step(task: tuple[VectorField, Fraction, Step]) -> Link:
@@ -127,13 +133,12 @@ def bound_step(task: tuple[VectorField, Fraction, Step]) -> Link:
         tube = [(2 * distance).upper() for distance in moved]
         states = [BallSeries(p.balls(), terms, b) for p, b in zip(step.orbit, tube, strict=True)]
         slopes = stretch.jacobian(states, field.rates)  # dF/dy may be defined where F is not
-        residual = norms(
-            (
-                dot(slopes[j], (row[k] for row in variation))
-                - BallSeries(polynomials[j][k].derivative(), terms)
-                for k in range(size)
-            )
-            for j in range(size)
+        columns = list(zip(*variation, strict=True))
+        residual = arb_mat(
+            [
+                [_residual(row, columns[k], x.derivative()) for k, x in enumerate(own)]
+                for row, own in zip(slopes, polynomials, strict=True)
+            ]
         )
         growth = exponential(norms(slopes), step.reach)
         defect, slack = growth * defect, growth * residual

@@ -7,19 +7,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from flint import arb, ctx
 
 from flintcore.expressions.functions import FUNCTIONS
-from flintcore.numbers.balls import midpoint_and_radius, to_ball
+from flintcore.numbers.balls import to_ball
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import working_precision
 from flintcore.support.work import spend, spend_on_balls, spend_on_fraction
 
-End = Fraction | float  # the only floats are the two infinities
+# GMP's rationals are as exact as Python's, compare and hash alike, and are twenty times as quick.
+if TYPE_CHECKING:
+    Rational = Fraction
+else:
+    from gmpy2 import mpq as Rational  # noqa: N812
 
+End = Rational | float  # the only floats are the two infinities
+
+_ENDS = (Rational, float)
 _LEAST_BITS = 256  # the working precision counts only if it is higher
 _MOST_BITS = 1 << 20  # in the size of an end, so that a tower of powers cannot exhaust the memory
 _LARGEST_EXPONENT = Fraction(1 << 14)  # exp is bounded by 0 or by infinity beyond this
@@ -40,20 +47,27 @@ def interval_bits() -> int:
     return max(_LEAST_BITS, ctx.prec)
 
 
+def as_fraction(value: End) -> Fraction:
+    """A finite end as Python's own kind of rational, which certificates and formulas hold."""
+    above, below = value.as_integer_ratio()
+    return Fraction(int(above), int(below))
+
+
+def _exactly(point: arb) -> Rational:
+    mantissa, exponent = map(int, point.man_exp())
+    return Rational(mantissa << exponent) if exponent >= 0 else Rational(mantissa, 1 << -exponent)
+
+
 def _sum(a: End, b: End) -> End:
     return a if isinstance(a, float) else b if isinstance(b, float) else a + b
 
 
 def _product(a: End, b: End) -> End:
     if not a or not b:
-        return Fraction(0)
+        return Rational(0)
     if isinstance(a, float) or isinstance(b, float):
         return math.inf if (a > 0) == (b > 0) else -math.inf
     return a * b
-
-
-def _is_negative(end: End) -> bool:
-    return (end if isinstance(end, float) else end.numerator) < 0
 
 
 def _shorten(end: End, rounding: Callable[[Fraction], int]) -> End:
@@ -63,20 +77,30 @@ def _shorten(end: End, rounding: Callable[[Fraction], int]) -> End:
     spend_on_fraction(above, below)
     if abs(above - below) > _MOST_BITS:
         raise OutsideDomain("a number is too large or too small to hold")
-    if min(above, below) <= 2 * interval_bits():
+    if above <= 2 * _LEAST_BITS or min(above, below) <= 2 * interval_bits():
         return end
-    unit = Fraction(2) ** (above - below - interval_bits())
+    unit = Rational(2) ** (above - below - interval_bits())
     return rounding(end / unit) * unit
 
 
-@dataclass(frozen=True)
 class Interval:
-    low: End
-    high: End
+    """It is never changed once it is made."""
+
+    __slots__ = ("high", "low")
+
+    def __init__(self, low: End | int, high: End | int) -> None:
+        self.low: End = low if isinstance(low, _ENDS) else Rational(low)
+        self.high: End = high if isinstance(high, _ENDS) else Rational(high)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Interval) and (self.low, self.high) == (other.low, other.high)
+
+    def __repr__(self) -> str:
+        return f"Interval({self.low}, {self.high})"
 
     @classmethod
-    def point(cls, value: Fraction | int) -> Interval:
-        return cls(Fraction(value), Fraction(value))
+    def point(cls, value: Rational | int) -> Interval:
+        return cls(exact := Rational(value), exact)
 
     @classmethod
     def around_zero(cls, radius: End) -> Interval:
@@ -99,13 +123,14 @@ class Interval:
             ball = arb(0, (ball.rad() + least).upper())
         if 0 < ball.rad() < least:
             ball += arb(0, least)
-        middle, radius = midpoint_and_radius(ball)
+        middle, radius = _exactly(ball.mid()), _exactly(ball.rad())
         spend(15 + (middle.denominator.bit_length() + radius.denominator.bit_length()) / 100)
         return cls(middle - radius, middle + radius)
 
     def ball(self) -> arb:
         """A ball that holds the interval, which must be bounded."""
-        return to_ball(Fraction(self.low)).union(to_ball(Fraction(self.high)))
+        low = to_ball(Rational(self.low))
+        return low if self.low == self.high else low.union(to_ball(Rational(self.high)))
 
     @property
     def size(self) -> End:
@@ -127,11 +152,11 @@ class Interval:
 
     def __mul__(self, other: Interval) -> Interval:
         a, b, c, d = self.low, self.high, other.low, other.high
-        if _is_negative(b):
+        if b < 0:
             a, b, c, d = -b, -a, -d, -c
-        if not _is_negative(a):
-            low = _product(b if _is_negative(c) else a, c)
-            return _rounded(low, _product(a if _is_negative(d) else b, d))
+        if a >= 0:
+            low = _product(b if c < 0 else a, c)
+            return _rounded(low, _product(a if d < 0 else b, d))
         ends = [_product(x, y) for x in (a, b) for y in (c, d)]
         return _rounded(min(ends), max(ends))
 
@@ -152,7 +177,7 @@ class Interval:
 
     def exp(self) -> Interval:
         def at(end: End) -> Interval:
-            held = Fraction(max(-_LARGEST_EXPONENT, min(end, _LARGEST_EXPONENT)))
+            held = Rational(max(-_LARGEST_EXPONENT, min(end, _LARGEST_EXPONENT)))
             return Interval.of(lambda: to_ball(held).exp())
 
         return Interval(

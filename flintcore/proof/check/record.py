@@ -27,6 +27,7 @@ class Proof:
     digits: int
     parameters: Mapping[str, Enclosure]
     normalisation: Functional | None  # a condition that was added to those of the problem
+    nonzero: str | None  # with that, the first function that is shown not to be zero
     is_defined: bool  # the equations as written are shown to be defined all along the solution
     contact: tuple[Fraction, ...]  # by leading behaviour: the gap is o(distance^this)
     approach: tuple[Growth, ...]  # by limit: the gap is O(exp(a |r|) |r|^p)

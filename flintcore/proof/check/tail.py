@@ -20,7 +20,7 @@ from flintcore.proof.check.chain import Joint
 from flintcore.proof.check.equations import VectorField, simplify
 from flintcore.proof.check.far import FEW_TERMS, MOST_TERMS, Far, FarRing
 from flintcore.proof.check.hypotheses import require, within_domain
-from flintcore.proof.check.intervals import Interval
+from flintcore.proof.check.intervals import Interval, as_fraction
 from flintcore.support.runtime import working_precision
 from flintcore.support.work import remembered, spend_on_fraction
 
@@ -152,7 +152,7 @@ def beyond(radius: Fraction) -> str:
     """The place that a refusal names. A float could overflow."""
     if abs(radius) < 10**300:
         return f"beyond {float(radius):.6g}"
-    return f"beyond {(arb(radius.numerator) / radius.denominator).str(6, radius=False)}"
+    return f"beyond {to_ball(radius).str(6, radius=False)}"
 
 
 def _is_well_formed(block: Block, states: int) -> bool:
@@ -195,7 +195,7 @@ def approach(tail: Tail, limit: Limit) -> Growth:
     tail.along([limit.value])  # raises unless it is defined
     gap = tail.along([simplify(tail.block.centre[j] - limit.value)])[0] + tail.offsets[j]
     require(gap.tends_to_zero(), "tail-limit", name)
-    return gap.lead
+    return as_fraction(gap.lead[0]), as_fraction(gap.lead[1])
 
 
 def _flat_face(tail: Tail, i: int, sign: Fraction) -> bool:
@@ -241,7 +241,7 @@ def entrance(block: Block, radius: Fraction) -> tuple[Joint, Vector, Vector]:
     size, zero = len(block.centre), Fraction(0)
     with within_domain("at the block's centre"):
         balls = evaluate(block.centre, BALLS, {VARIABLE: to_ball(radius)})
-        ends = [(Fraction(x.low), Fraction(x.high)) for x in map(Interval.from_ball, balls)]
+        ends = [(as_fraction(x.low), as_fraction(x.high)) for x in map(Interval.from_ball, balls)]
     centre = tuple((low + high) / 2 for low, high in ends)
     error = tuple((high - low) / 2 for low, high in ends)
     rows = {

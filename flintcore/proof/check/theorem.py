@@ -61,12 +61,18 @@ def statement(proof: Proof) -> str:
     if model.ties:
         lines += [opening, *(f"    {_tie(model, tie)}" for tie in model.ties)]
     if proof.normalisation is not None:
-        lines += ["and is not zero, but normalised by", f"    {_tie(model, proof.normalisation)}"]
+        lines += [not_zero(proof), f"    {_tie(model, proof.normalisation)}"]
     if proof.values:
         lines += ["For this solution,"]
         lines += [f"    {line}" for name in proof.values for line in _value(proof, name)]
     further = " ".join(filter(None, (*_shape(proof), _uniqueness(proof))))
     return "\n".join([*lines, *_wrapped(further), *_wrapped(_how(proof))])
+
+
+def not_zero(proof: Proof) -> str:
+    """A later function is named, as it may be of the solution that the problem is about."""
+    name = "" if proof.nonzero == proof.model.functions[0] else f"{proof.nonzero} "
+    return f"and {name}is not zero, but normalised by"
 
 
 def _wrapped(text: str) -> list[str]:

@@ -1,9 +1,10 @@
 """Choose the arcs of a certificate: where each begins, and how each end of the domain is met."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial as bound
 
 from flintcore.errors import InputError, LimitReached, Unsupported
 from flintcore.expressions.graph import (
@@ -16,18 +17,19 @@ from flintcore.expressions.graph import (
     substitute,
     symbol,
 )
-from flintcore.expressions.model import End, Functional, Integral, Limit, Model, System
+from flintcore.expressions.model import End, Functional, Integral, Model, System
 from flintcore.expressions.pieces import switches
 from flintcore.proof.check.certificate import Conserved
 from flintcore.proof.check.charts import Chart, as_limit
-from flintcore.proof.check.equations import VectorField, restrictions, simplify, vector_field
+from flintcore.proof.check.equations import restrictions, simplify, vector_field
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.nodes import counted_quantity
-from flintcore.proof.write.approach import Approach
-from flintcore.proof.write.candidate import ROUGH_BITS, Candidate, samples
+from flintcore.proof.write.asymptote import Asymptote, asymptote, exit_count, require_exits
+from flintcore.proof.write.candidate import Candidate, expansion, samples
 from flintcore.proof.write.cuts import Piece, pieces_of, rough
 from flintcore.proof.write.formal.end import FormalEnd
 from flintcore.proof.write.invariants import first_integral
+from flintcore.proof.write.tuning import ROUGH_BITS
 from flintcore.series.start import Start, analyse, expansions
 
 
@@ -38,6 +40,7 @@ class Closure:
     series: Start | None = None
     exits: int | None = None  # A block at a finite end lies in a logarithmic chart.
     formal: FormalEnd | None = None  # if the block is about a formal solution
+    curve: Asymptote | None = None  # and otherwise what it is about
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,9 @@ class Layout:
     right: Closure
     conserved: Conserved | None = None
 
-    def tails(self) -> Iterator[tuple[VectorField, tuple[Limit, ...], int]]:
-        """For each infinite end, the equations and limits as its block sees them, and the exits."""
-        ends = (self.left, self.model.left, 0, -1), (self.right, self.model.right, -1, 1)
-        for closure, end, i, direction in ends:
-            if closure.exits is not None and closure.formal is None:
-                chart = chart_of(self.pieces[i], direction, closure)
-                yield vector_field(chart.system(self.model)), chart.limits(end), closure.exits
+    @property
+    def curves(self) -> list[Asymptote]:
+        return [x.curve for x in (self.left, self.right) if x.curve is not None]
 
 
 def chart_of(piece: Piece, direction: int, far: Closure | None = None) -> Chart:
@@ -102,10 +101,14 @@ def layout_of(
     ties = len(model.ties) + (candidate.normalisation is not None)
     conserved = _conserved(model, candidate, pieces, ties, values, formal)
     ties -= conserved is not None
-    left, right = _closures(model, pieces, integrands, ties, values, formal, len(candidate.names))
+    left, right = _closures(model, candidate, pieces, integrands, ties, values, formal)
     ends = (left, model.left), (right, model.right)
     if len(pieces) == 1 and any(x.exits is not None and not end.is_infinite for x, end in ends):
         pieces = _cut_at_peak(model, candidate, pieces[0], values)
+    left, right = (
+        _with_curve(model, candidate, pieces[i], direction, closure)
+        for closure, (_, i, direction) in zip((left, right), both, strict=True)
+    )
     return Layout(model, tuple(integrands), tuple(pieces), left, right, conserved)
 
 
@@ -157,9 +160,32 @@ def _from_the_middle(
     return [replace(piece, is_shifted=is_far) for piece in pieces]
 
 
-def _exit_count(model: Model, piece: Piece, direction: int, values: Mapping[Expr, Fraction]) -> int:
+def _curve(model: Model, candidate: Candidate, chart: Chart) -> Asymptote:
+    limits = chart.limits(model.right if chart.direction > 0 else model.left)
+    leading = bound(expansion, candidate, chart, ROUGH_BITS // 2, 1)
+    return asymptote(vector_field(chart.system(model)), limits, leading)
+
+
+def _with_curve(
+    model: Model, candidate: Candidate, piece: Piece, direction: int, closure: Closure
+) -> Closure:
+    if closure.exits is None or closure.formal is not None:
+        return closure
+    curve = _curve(model, candidate, chart_of(piece, direction, closure))
+    require_exits(curve, closure.exits)
+    return replace(closure, curve=curve)
+
+
+def _exit_count(
+    model: Model,
+    candidate: Candidate,
+    piece: Piece,
+    direction: int,
+    values: Mapping[Expr, Fraction],
+) -> int:
     chart, end = chart_of(piece, direction), model.right if direction > 0 else model.left
-    return Approach(vector_field(chart.system(model)), chart.limits(end)).exit_count(values)
+    field = vector_field(chart.system(model))
+    return exit_count(field, chart.limits(end), _curve(model, candidate, chart), values)
 
 
 def _conserved(
@@ -175,7 +201,9 @@ def _conserved(
         return None
     field, cut = vector_field(chart_of(pieces[1], 1).system(model)), pieces[1].left
     exits = sum(
-        formal[end].conditions if end in formal else _exit_count(model, piece, direction, values)
+        formal[end].conditions
+        if end in formal
+        else _exit_count(model, candidate, piece, direction, values)
         for end, piece, direction in zip((model.left, model.right), pieces, (-1, 1), strict=True)
     )
     if exits + ties != field.moving + len(model.symbols) + 1:
@@ -190,16 +218,16 @@ def _conserved(
 
 def _closures(
     model: Model,
+    candidate: Candidate,
     pieces: Sequence[Piece],
     integrands: Sequence[Expr],
     ties: int,
     values: Mapping[Expr, Fraction],
     formal: Mapping[End, FormalEnd],
-    named: int,
 ) -> tuple[Closure, Closure]:
     """How to meet the two ends, so that there are as many conditions as unknowns."""
     unknowns = vector_field(chart_of(pieces[-1], 1).system(model)).moving + len(model.symbols)
-    failures: list[Exception] = []
+    named, failures = len(candidate.names), list[Exception]()
 
     def closure(end: End, conditions: int) -> Closure | None:
         """A way to meet this end that amounts to so many conditions."""
@@ -235,7 +263,7 @@ def _closures(
             or _lacks_series(chart_of(pieces[0], 1).system(model, model.left))
         )
     ):  # The left end would then agree to any count.
-        stated = _exit_count(model, pieces[-1], 1, values)
+        stated = _exit_count(model, candidate, pieces[-1], 1, values)
     for count in sorted(range(unknowns + 1), key=lambda n: (abs(n - stated), n)):
         right = closure(model.right, count)
         if right and (left := closure(model.left, unknowns - ties - count)):
@@ -262,7 +290,9 @@ def _series(system: System, wanted: int) -> Start:
             values = (*system.values, *(x - symbol(name) for name, x in slopes.items()))
             sloped = replace(system, values=values, symbols=(*system.symbols, *slopes))
             with suppress(InputError):
-                return replace(analyse(sloped, wanted), system=system)
+                start = analyse(sloped, wanted)
+                terms = (*((x.data[0], Fraction(1)) for x in slopes.values()), *start.terms)
+                return replace(start, system=system, terms=terms)
         raise
 
 

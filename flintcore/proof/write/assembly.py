@@ -18,11 +18,8 @@ from flintcore.proof.check.hypotheses import Refused, guarded
 from flintcore.proof.write.candidate import Aim, Candidate
 from flintcore.proof.write.drafts import Draft
 from flintcore.proof.write.numbers import NOTHING, size, two_to
+from flintcore.proof.write.tuning import CHAIN_LOSS, ROOM_BITS, SPARE_BITS
 from flintcore.support.runtime import working_precision
-
-_ROOM_BITS = 3  # between an offset and its reach: the checker doubles the radii that it tries
-_LOSS = 6  # bits that Lemma 4 may lose for each bit of growth: a variance, and an inverse
-_SPARE_BITS = 12  # by which the slack must lie below what the conditioning allows
 
 
 class IllConditioned(Refused):
@@ -55,7 +52,7 @@ def assemble(
         conserved,
     )
     growth = sum(x + 1 for draft in drafts for x in _growths(draft))
-    rough = replace(rough, bits=rough.fine_bits + math.ceil(_LOSS * growth) + 128)
+    rough = replace(rough, bits=rough.fine_bits + math.ceil(CHAIN_LOSS * growth) + 128)
     is_finite = not any(draft.block for draft in drafts)
     if is_finite:  # With the errors that were allowed, the radii measure the conditioning.
         drafts = [_with_tolerance(draft, aim.accuracy) for draft in drafts]
@@ -68,16 +65,16 @@ def assemble(
             for link, scales in zip(draft.links[bool(draft.series) :], draft.scales, strict=True)
         )
         conditioning = math.ceil(max(map(max, _levels(drafts, radii))) - max(defects))
-        if conditioning + _SPARE_BITS > aim.sharpness:
-            raise IllConditioned(conditioning + _SPARE_BITS - aim.sharpness)
+        if conditioning + SPARE_BITS > aim.sharpness:
+            raise IllConditioned(conditioning + SPARE_BITS - aim.sharpness)
         if not any(draft.series for draft in drafts):
             # The solution is unique within the reach, so that is made as wide as it may be.
             stretch = max(0.0, *(stride.stretch for stride in strides))
-            least = -3 * stretch - max(conditioning, aim.sharpness - 40) - _SPARE_BITS
+            least = -3 * stretch - max(conditioning, aim.sharpness - 40) - SPARE_BITS
 
     def reaching(radii: Radii) -> Certificate:
         named = {
-            name: two_to(max(size(radius) + _ROOM_BITS, unit + max(least, -aim.accuracy)))
+            name: two_to(max(size(radius) + ROOM_BITS, unit + max(least, -aim.accuracy)))
             for name, radius, unit in zip(symbols, radii[0], units, strict=True)
         }
         arcs = []
@@ -148,7 +145,7 @@ def _level(radii: Sequence[arb], scales: Sequence[int], defect: Vector) -> float
         *zip(map(size, radii), scales, strict=True),
         *zip(map(size, defect), scales, strict=False),
     )
-    return max(-(2.0**15), *(x - scale for x, scale in sizes)) + _ROOM_BITS
+    return max(-(2.0**15), *(x - scale for x, scale in sizes)) + ROOM_BITS
 
 
 def _with_tolerance(draft: Draft, accuracy: int) -> Draft:

@@ -1,6 +1,6 @@
-"""Guess the curve that the solution approaches, around which the block is built."""
+"""The curve that the solution approaches, around which the block is built, and the rates there."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -20,20 +20,19 @@ from flintcore.expressions.graph import (
 )
 from flintcore.expressions.model import Limit, derivative_name
 from flintcore.proof.check.block import Growth
-from flintcore.proof.check.certificate import ball_matrix, exact_matrix
+from flintcore.proof.check.certificate import ball_matrix
 from flintcore.proof.check.equations import VectorField, simplify
 from flintcore.proof.check.far import CONSTANT, RECIPROCAL
 from flintcore.proof.check.hypotheses import Refused, require
-from flintcore.proof.check.tail import rows_of
 from flintcore.proof.write.balance import Subsystem, minus, plus, subsystems
 from flintcore.proof.write.powers import FreePower, free_powers
 from flintcore.proof.write.remote import check_domain, coefficient, is_sharp, modes, remote
+from flintcore.proof.write.tuning import COARSE_BITS, FLAT
 from flintcore.support.runtime import working_precision
 
-_CORRECTIONS = 10  # exact terms in 1/r; `centres.py` adds more where they are needed
-_FLAT = 1e-12  # a rate below this, beside the largest, counts as zero
-_MODE_BITS = 256
 Rows = list[list[Fraction]]
+# From a formula, its coefficients by power of r, as the analysis of the end gives them.
+Expand = Callable[[Expr], Mapping[Fraction, Fraction] | None]
 
 
 @dataclass(frozen=True)
@@ -48,25 +47,19 @@ class Asymptote:
     needs_series: bool = False  # it is neared like a power, while other modes are exponential
     power: Fraction | None = None  # of a centre that balances a nonlinear term
     free: tuple[FreePower, ...] = ()  # left out of the centre until their amplitudes are known
-    drift: tuple[tuple[int, Expr], ...] = ()  # the drifting states' centres, once they are fitted
+    drift: tuple[tuple[int, Expr], ...] = ()  # the drifting states' centres, if they have series
 
 
 @lru_cache(maxsize=64)
-def asymptotes(field: VectorField, limits: tuple[Limit, ...]) -> tuple[Asymptote, ...]:
-    """The limit with its first terms in 1/r; or the power laws that a degenerate limit allows."""
+def limit_curve(field: VectorField, limits: tuple[Limit, ...]) -> Asymptote:
+    """The limit itself. It refuses at once what no radius can mend."""
     check_domain(field.rates, {})
     try:
         curve = _described(field, _limit(field, limits))
     except InputError:
         raise Refused("domain", "the equations are singular at the limit") from None
-    is_one_equation = field.rates[:-1] == field.states[1:] and curve.pinned[:1] == (0,)
-    if curve.is_algebraic and len(curve.decaying) == len(field.states) and is_one_equation:
-        linear = curve.rates[1] if curve.rates[1:] else 0.0
-        laws = [law for law in _power_laws(field, curve) if (law.power or 0) < linear]
-        if laws:
-            return tuple(laws)
     if mixed := _with_free_powers(field, curve):
-        return (mixed,)
+        return mixed
     for j, residual in zip(curve.decaying, _residuals(field, curve), strict=True):
         name = field.states[j].data[0]
         require(
@@ -74,9 +67,41 @@ def asymptotes(field: VectorField, limits: tuple[Limit, ...]) -> tuple[Asymptote
             "tail-drift",
             f"{name} drives its own highest derivative, but follows no line or free power",
         )
-    curve = _expanded(field, curve)
-    check_domain(field.rates, _centre(field, curve))
-    return (curve,)
+    return curve
+
+
+def asymptote(field: VectorField, limits: tuple[Limit, ...], expand: Expand) -> Asymptote:
+    """The limit; or its power law, if the nonlinear terms count at the order of the others."""
+    curve = limit_curve(field, limits)
+    is_one_equation = field.rates[:-1] == field.states[1:] and curve.pinned[:1] == (0,)
+    is_plain = curve.is_algebraic and len(curve.decaying) == len(field.states) and not curve.free
+    if is_plain and is_one_equation and (terms := expand(field.states[0] - curve.centre[0])):
+        centre = [curve.centre[0] + terms[max(terms)] * VARIABLE ** max(terms)]
+        while len(centre) < len(field.states):
+            centre.append(derivative(centre[-1]))
+        law = _described(field, replace(curve, centre=tuple(centre), power=max(terms)))
+        if law.rates != curve.rates:
+            return law
+    if not curve.free:
+        check_domain(field.rates, _centre(field, curve))
+    return curve
+
+
+def with_series(field: VectorField, curve: Asymptote, expand: Expand) -> Asymptote:
+    """With the further powers of r that the solution holds, if they are known."""
+    if curve.free or not (curve.is_algebraic or curve.needs_series):
+        return curve
+    exact, centre = _centre(field, curve), []
+    for state, rate in zip(field.states[: field.moving], field.rates, strict=False):
+        # The slope of a line must be exact, or the state would drift from it without bound.
+        base = exact.get(
+            state, exact.get(rate, ZERO) * VARIABLE * int(exact.get(rate, ZERO).is_constant)
+        )
+        if (terms := expand(state - base)) is None:
+            return curve
+        centre.append(add(base, *(c * VARIABLE**power for power, c in terms.items())))
+    drift = tuple((j, x) for j, x in enumerate(centre) if j not in curve.decaying)
+    return replace(curve, centre=tuple(centre[j] for j in curve.decaying), drift=drift)
 
 
 def _limit(field: VectorField, limits: tuple[Limit, ...]) -> Asymptote:
@@ -246,37 +271,10 @@ def limit_rates(
     """The real parts of that matrix's eigenvalues, descending."""
     if (matrix := limit_matrix(field, curve, part, values)) is None:
         return None
-    with working_precision(_MODE_BITS):
+    with working_precision(COARSE_BITS):
         rates = [rate for rate, _ in modes(ball_matrix(matrix))]
-    noise = _FLAT * max(map(abs, rates), default=0.0)
+    noise = FLAT * max(map(abs, rates), default=0.0)
     return [rate.real if abs(rate.real) > noise else 0.0 for rate in rates]
-
-
-def _expanded(field: VectorField, curve: Asymptote) -> Asymptote:
-    """Cancel the forcing's leading powers of r, one at a time."""
-    if curve.forcing is None or curve.forcing[0] or curve.forcing >= CONSTANT:
-        return curve
-    whole = Subsystem(curve.decaying, CONSTANT, (CONSTANT,) * len(curve.decaying))
-    rows = limit_matrix(field, curve, whole)
-    if rows is None or exact_matrix(rows).det() == 0:
-        return curve
-    growth, residuals = curve.forcing, list(map(remote, _residuals(field, curve)))
-    for _ in range(_CORRECTIONS):
-        leading = exact_matrix([coefficient(residual, growth)] for residual in residuals)
-        changes = zip(curve.centre, rows_of(exact_matrix(rows).solve(leading)), strict=True)
-        better = replace(curve, centre=tuple(x - c * VARIABLE ** growth[1] for x, (c,) in changes))
-        residuals = list(map(remote, _residuals(field, better)))
-        # An irrational coefficient is cancelled only to the digits of a short fraction.
-        left = max(abs(coefficient(residual, growth)) for residual in residuals)
-        if left * 2**30 >= max(abs(c) for (c,) in rows_of(leading)):
-            break
-        present = [each for residual in residuals for each in residual.terms]
-        curve = replace(better, forcing=max(present, default=None))
-        smaller = max((each for each in present if each < growth), default=None)
-        if smaller is None or smaller[0]:
-            break
-        growth = smaller
-    return curve
 
 
 def _with_free_powers(field: VectorField, curve: Asymptote) -> Asymptote | None:
@@ -311,36 +309,30 @@ def with_amplitudes(curve: Asymptote, radius: Fraction, gaps: Mapping[int, Fract
     return replace(curve, centre=tuple(centre))
 
 
-def _power_laws(field: VectorField, curve: Asymptote) -> Iterator[Asymptote]:
-    """For one equation: limit + A r^p, where a term of degree d balances the derivatives."""
-    order = len(curve.decaying)
+def exit_count(
+    field: VectorField,
+    limits: tuple[Limit, ...],
+    curve: Asymptote,
+    symbols: Mapping[Expr, Fraction],
+) -> int:
+    """How many modes do not tend to the limit, at these values of the parameters.
 
-    def law(amplitude: Fraction, power: Fraction) -> Asymptote:
-        centre = [curve.centre[0] + amplitude * VARIABLE**power]
-        while len(centre) < order:
-            centre.append(derivative(centre[-1]))
-        return replace(curve, centre=tuple(centre), power=power)
+    If that depends on the solution itself, as in a boundary layer, it is the number of limits.
+    """
+    count = len(curve.free)
+    for part in curve.subsystems:
+        if (rates := limit_rates(field, curve, part, symbols)) is None:
+            return len(limits)
+        count += sum(rate >= 0 for rate in rates)
+    return count
 
-    def miss(amplitude: Fraction, power: Fraction) -> Fraction:
-        residual = remote(_residuals(field, law(amplitude, power))[-1])
-        growth = (Fraction(0), power - order)
-        return coefficient(residual, growth) / amplitude if residual.lead <= growth else Fraction(0)
 
-    balances = set()
-    for term in terms_of(field.rates[-1]):
-        first, second = (
-            remote(centred(field, law(Fraction(1), Fraction(-n)), term)) for n in (1, 2)
+def require_exits(curve: Asymptote, count: int) -> None:
+    """Refuse at once if the rates at the limit cannot be parted after this many."""
+    if not curve.is_algebraic and len(rates := curve.rates) > count:
+        ceiling = min(0.0, rates[count - 1]) if count else 0.0
+        require(
+            rates[count] < ceiling or (curve.needs_series and not rates[count]),
+            "tail-entry",
+            "a rate at the limit vanishes or has the wrong sign, as in a tail that oscillates",
         )
-        degree = first.lead[1] - second.lead[1]
-        if degree > 1 and not first.lead[0]:
-            balances.add(((order + first.lead[1] + degree) / (1 - degree), degree))
-    for power, degree in sorted(each for each in balances if each[0] < 0):
-        for sign in (Fraction(1), Fraction(-1)):
-            try:
-                once, twice = miss(sign, power), miss(2 * sign, power)
-                nonlinear = (twice - once) / (2 ** float(degree - 1) - 1)
-                if nonlinear and (ratio := 1 - once / nonlinear) > 0:
-                    amplitude = Fraction(ratio ** float(1 / (degree - 1)))
-                    yield _described(field, law(sign * amplitude, power))
-            except (InputError, OverflowError):
-                continue

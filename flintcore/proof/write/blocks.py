@@ -12,19 +12,14 @@ from flintcore.proof.check.certificate import Matrix, Vector, exact_matrix
 from flintcore.proof.check.equations import VectorField, simplify
 from flintcore.proof.check.far import CONSTANT, Far
 from flintcore.proof.check.hypotheses import Refused, require, within_domain
+from flintcore.proof.check.intervals import as_fraction
 from flintcore.proof.check.tail import MOST_DECAYING, Tail, beyond, check_tail, rows_of
 from flintcore.proof.write.asymptote import centred, drift_lines
 from flintcore.proof.write.balance import minus, plus
 from flintcore.proof.write.numbers import dyadic, size, two_to
 from flintcore.proof.write.shapes import Arrival, Part, Shape, shapes
+from flintcore.proof.write.tuning import COARSE_BITS, DRIFT_BITS, ITERATIONS, ROOM, TRIES
 from flintcore.support.runtime import working_precision
-
-_BITS = 256
-_ROUNDS = 60  # of raising the radii; they grow for ever if the coupling outweighs the rates
-_REVISIONS = 6  # of the scales and of the drifting states' bounds, which the radii depend on
-_ROOM = Fraction(9, 8)  # by which a radius exceeds what is needed
-_DRIFT_BITS = 16  # a drifting state that forces nothing is known to this many bits in the block
-_DRIFT_ROOM = 256  # by which its bound exceeds its estimated uncertainty at least
 
 
 def choose_block(
@@ -38,7 +33,7 @@ def choose_block(
     decaying = len(arrival.curve.decaying)
     require(arrival.count <= decaying, "tail-exit", "more parameters than quantities that decay")
     require(decaying <= MOST_DECAYING, "shape", f"more than {MOST_DECAYING} quantities decay")
-    with working_precision(_BITS), within_domain(place):
+    with working_precision(COARSE_BITS), within_domain(place):
         centre = centres(field, arrival)
         for shape in shapes(field, arrival):
             try:
@@ -63,8 +58,10 @@ def centres(field: VectorField, arrival: Arrival) -> tuple[Expr, ...]:
     """Those of all states."""
     curve = arrival.curve
     values = {state: number(x) for state, x in zip(field.states, arrival.state, strict=True)}
-    lines = {field.states[j]: line for j, line in curve.drift}
-    lines = lines or drift_lines(field, curve, arrival.radius, values)
+    lines = {x: values[x] for x in field.states[field.moving :]}
+    lines |= {field.states[j]: line for j, line in curve.drift}
+    if not curve.drift:
+        lines = drift_lines(field, curve, arrival.radius, values)
     return tuple(lines.get(state) or centred(field, curve, state) for state in field.states)
 
 
@@ -108,7 +105,7 @@ class _Sizing:
         wander = tuple(4 * bound for bound in bounds)
         frame, scales = self._frame(radii), self._scales(decays)
         block = Block(centre, self.decaying, scales, frame, *self.groups, bounds, wander)
-        for _ in range(_REVISIONS):
+        for _ in range(TRIES):
             tail = Tail(field, arrival.radius, block)
             slower = [self._decay(tail, *each) for each in zip(self.shape, decays, strict=True)]
             if slower != decays:
@@ -138,7 +135,7 @@ class _Sizing:
             for part, decay in zip(self.shape, decays, strict=True)
             for j, shear in zip(part.subsystem.states, part.subsystem.shear, strict=True)
         }
-        return tuple(scales[j] for j in self.decaying)
+        return tuple((as_fraction(scales[j][0]), as_fraction(scales[j][1])) for j in self.decaying)
 
     def _decay(self, tail: Tail, part: Part, decay: Growth) -> Growth:
         """A part can shrink no faster than what forces it: the residual, and the other parts."""
@@ -158,7 +155,9 @@ class _Sizing:
                 # A scale that shrinks exponentially adds its own rate to those of the part.
                 decay = max(decay, minus(push, max(own.order, CONSTANT) if push[0] else own.order))
         if part.decay[0] and not decay[0] and part.entries:  # A high power is too fast at R.
-            return decay[0], max(decay[1], dyadic(part.decay[0] * self.arrival.radius, 8))
+            return decay[0], max(
+                decay[1], dyadic(as_fraction(part.decay[0]) * self.arrival.radius, 8)
+            )
         return decay
 
     def _spread(self, radii: list[Fraction]) -> list[Fraction]:
@@ -168,15 +167,17 @@ class _Sizing:
     def _arrivals(self, radii: list[Fraction], is_forcing: bool) -> Vector:
         bounds = []
         for j, tilt in zip(self.drifting, self.tilt[len(self.decaying) :], strict=True):
-            bound = _DRIFT_ROOM * (_dot(map(abs, tilt), self._spread(radii)) + self.blur[j])
-            loose = Fraction(0) if is_forcing else abs(self.arrival.state[j]) / 2**_DRIFT_BITS
+            bound = 2 ** (DRIFT_BITS // 2) * (
+                _dot(map(abs, tilt), self._spread(radii)) + self.blur[j]
+            )
+            loose = Fraction(0) if is_forcing else abs(self.arrival.state[j]) / 2**DRIFT_BITS
             bounds.append(two_to(size(max(bound, loose))))
         return tuple(bounds)
 
     def _drift(self, tail: Tail, j: int) -> Fraction:
         bound = tail.drift(j).integral_bound()
-        require(isinstance(bound, Fraction), "tail-drift", self.place)
-        return Fraction(bound)
+        require(not isinstance(bound, float), "tail-drift", self.place)
+        return as_fraction(bound)
 
     def _radii(self, tail: Tail) -> list[Fraction]:
         count, pulls, pushes = self.arrival.count, [], []
@@ -191,7 +192,7 @@ class _Sizing:
             )
             pushes.append(len(kin) * self._relative(tail.ring.combine(left, tail.forcing), own))
         radii = self.least
-        for _ in range(_ROUNDS):
+        for _ in range(ITERATIONS):
             spread, needs = self._spread(radii), []
             for i, (gap, kin) in enumerate(zip(self.least, self.kin, strict=True)):
                 landing = gap + (_dot(map(abs, self.tilt[i]), spread) if i >= count else 0)
@@ -199,12 +200,10 @@ class _Sizing:
                 if len(kin) == 2 and kin[0] >= count:
                     landing *= Fraction(3, 2)
                 held = sum(_dot(pulls[k], radii) + pushes[k] for k in kin)
-                needs.append(_ROOM * max(landing, held))
+                needs.append(ROOM * max(landing, held))
             if all(need <= radius for need, radius in zip(needs, radii, strict=True)):
                 return radii
-            needs = [
-                max(old, dyadic(new * _ROOM, 8)) for new, old in zip(needs, radii, strict=True)
-            ]
+            needs = [max(old, dyadic(new * ROOM, 8)) for new, old in zip(needs, radii, strict=True)]
             radii = [max(needs[k] for k in kin) for kin in self.kin]
         raise Refused("tail-exit", f"the rates are too weak for the coupling {self.place}")
 
@@ -213,7 +212,7 @@ class _Sizing:
         for growth in (rate.lead, CONSTANT):
             above, below = value.over(growth).range().size, rate.over(growth).least()
             if not isinstance(above, float) and below > 0:
-                return dyadic(above / Fraction(below), 16)
+                return dyadic(as_fraction(above / below), 16)
         raise Refused("tail-exit", f"a term outgrows the rates {self.place}")
 
 

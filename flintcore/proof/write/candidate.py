@@ -12,9 +12,7 @@ from flintcore.proof.check.charts import Chart
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.write.cuts import rough
 from flintcore.proof.write.numbers import dyadic, size, two_to
-
-ROUGH_BITS = 64
-_SAMPLES = 32
+from flintcore.proof.write.tuning import SAMPLES
 
 
 class Candidate(Protocol):
@@ -43,6 +41,15 @@ class Candidate(Protocol):
     def estimate(self, quantity: Functional) -> Fraction:
         """Its rough value, or zero if it cannot be told from that."""
 
+    def powers(
+        self, expr: Expr, side: int, origin: Fraction, bits: int, depth: int
+    ) -> Mapping[Fraction, Fraction] | None:
+        """A formula at an infinite end, by powers of side (x - origin), to so many orders.
+
+        It stops before a term of another kind. It is None if that is no small term, or if the end
+        has no expansion.
+        """
+
     def span(self) -> tuple[Fraction, Fraction]:
         """The part of the domain in which it has its shape."""
 
@@ -51,7 +58,7 @@ def samples(candidate: Candidate) -> list[Fraction]:
     """Points inside the span, with short binary expansions."""
     low, high = candidate.span()
     unit = two_to(size(high - low) - 12)
-    points = (low + (high - low) * Fraction(2 * n + 1, 2 * _SAMPLES) for n in range(_SAMPLES))
+    points = (low + (high - low) * Fraction(2 * n + 1, 2 * SAMPLES) for n in range(SAMPLES))
     return [round(x / unit) * unit for x in points]
 
 
@@ -72,6 +79,18 @@ def state_at(
         rest, slope = (rough(y, known | {x: Fraction(0)}, bits) for y in (local, partial(local, x)))
         known[x] = dyadic((candidate.value(x, place, bits) - rest) / slope, bits + 8)
     return tuple(known[x] for x in field.states)
+
+
+def expansion(
+    candidate: Candidate, chart: Chart, bits: int, depth: int, expr: Expr
+) -> Mapping[Fraction, Fraction] | None:
+    """A formula in an arc's variable and states, by powers of that variable as it tends to inf."""
+    if chart.edge is not None or chart.origin.leaves:
+        return None
+    mirrored = {x: chart.direction ** x.data[1] * x for x in expr.leaves if x.op == "function"}
+    expr = substitute(expr, mirrored | {VARIABLE: chart.position(VARIABLE)})
+    origin = rough(chart.origin, {}, bits) - chart.direction * chart.start
+    return candidate.powers(expr, chart.direction, origin, bits, depth)
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,8 @@ from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.equations import simplify
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.numbers import middle
+from flintcore.proof.write.tuning import COARSE_BITS, ITERATIONS, LONGEST_DENOMINATOR, SIGN_SAMPLES
 from flintcore.support.runtime import working_precision
-
-_BITS = 192
-_SAMPLES = 257  # a prime, so that few zeros are samples
-_BISECTIONS = 120
-_LONGEST_DENOMINATOR = 10**12
 
 
 @dataclass(frozen=True)
@@ -34,7 +30,7 @@ class Piece:
 def rough(expr: Expr, values: Mapping[Expr, Fraction], bits: int = 0) -> Fraction:
     if expr.op == "number":
         return Fraction(expr.data)
-    with working_precision(_BITS + bits):
+    with working_precision(COARSE_BITS + bits):
         [ball] = evaluate([expr], BALLS, {leaf: to_ball(values[leaf]) for leaf in expr.leaves})
         if not ball.is_finite():
             raise Refused("domain", "a place or the argument of a piecewise function has no value")
@@ -61,7 +57,7 @@ def pieces_of(
         for piece in pieces:
             analytic = on_piece(switch, dict(piece.signs))
             low, high = numeric(piece.left, piece.right), numeric(piece.right, piece.left)
-            margin = (high - low) / 2**_BISECTIONS
+            margin = (high - low) / 2 ** (2 * ITERATIONS)
             zeros = [
                 zero
                 for zero in _zeros(analytic, low, high, values)
@@ -88,10 +84,12 @@ def _zeros(
     def is_positive(x: Fraction) -> bool:
         return rough(expr, {**values, VARIABLE: x}) > 0
 
-    points = [low + (high - low) * Fraction(2 * n + 1, 2 * _SAMPLES) for n in range(_SAMPLES)]
+    points = [
+        low + (high - low) * Fraction(2 * n + 1, 2 * SIGN_SAMPLES) for n in range(SIGN_SAMPLES)
+    ]
     for (a, before), (b, after) in pairwise((x, is_positive(x)) for x in points):
         if before != after:
-            for _ in range(_BISECTIONS):
+            for _ in range(2 * ITERATIONS):
                 a, b = ((a + b) / 2, b) if is_positive((a + b) / 2) == before else (a, (a + b) / 2)
             yield _recognised(expr, a)
 
@@ -100,7 +98,7 @@ def _recognised(expr: Expr, zero: Fraction) -> Expr:
     """A fraction, a multiple of pi or a square root at which the expression is exactly zero."""
 
     def short(value: Fraction) -> Expr:
-        return number(value.limit_denominator(_LONGEST_DENOMINATOR))
+        return number(value.limit_denominator(LONGEST_DENOMINATOR))
 
     root = int(math.copysign(1, zero)) * short(zero**2) ** Fraction(1, 2)
     for guess in (short(zero), short(zero / rough(PI, {})) * PI, root):

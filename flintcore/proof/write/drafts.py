@@ -13,16 +13,13 @@ from flintcore.proof.check.contraction import StartSeries
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.link import Link
-from flintcore.proof.write.candidate import ROUGH_BITS, Aim, Candidate, samples, state_at
+from flintcore.proof.write.candidate import Aim, Candidate, samples, state_at
 from flintcore.proof.write.numbers import dyadic, largest, size
 from flintcore.proof.write.stepping import DraftStep, StepWriter, Tolerances
+from flintcore.proof.write.tuning import FAINT_BITS, MOST_STEPS, ROUGH_BITS, STRETCH
 from flintcore.support.runtime import report, working_precision
 
-GUARD_BITS = 12
-_MOST_STEPS = 20_000
-_STRETCH = 8  # bits by which a step may amplify an error; the tube must shrink three times as much
 _OVERSHOOT = Fraction(137, 128)  # the last step passes its end, which need not be rational
-_FAINTEST = 40  # bits below the largest function at which one counts as zero
 
 
 @dataclasses.dataclass
@@ -100,8 +97,8 @@ class Follower:
             )
         length, margin = size(width), 0 if is_exact else (end - position) / 2**24
         while position < end + margin:
-            if len(draft.strides) == _MOST_STEPS:
-                raise Refused("step-tube", f"it takes more than {_MOST_STEPS} steps")
+            if len(draft.strides) == MOST_STEPS:
+                raise Refused("step-tube", f"it takes more than {MOST_STEPS} steps")
             last = dyadic((end + margin - position) * _OVERSHOOT, 8)
             state = self.state(draft, position)
             scales = (
@@ -109,13 +106,13 @@ class Follower:
                 if floors
                 else self.scales(draft.field, state, length)
             )
-            tolerance = -self.aim.accuracy - _STRETCH
+            tolerance = -self.aim.accuracy - STRETCH
             allowed = Tolerances(
                 min(width, last),
                 scales,
                 tolerance,
                 max(0, -min(scales)),
-                _STRETCH,
+                STRETCH,
                 self.aim.sharpness,
             )
             stride = writer.stride(position, state, allowed)
@@ -141,6 +138,6 @@ def scales_of(
     top = max(sizes) if max(sizes) > -(2**20) else 0.0
     scales: list[int] = []
     for x, own in zip(field.states, sizes, strict=False):
-        least = scales[-1] - length if x.data[1] else top - _FAINTEST
+        least = scales[-1] - length if x.data[1] else top - FAINT_BITS
         scales.append(math.ceil(max(own, least)))
     return (*scales, *(math.ceil(size(x)) if x else 0 for x in state[field.moving :]))

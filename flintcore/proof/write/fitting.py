@@ -14,13 +14,10 @@ from flintcore.proof.check.charts import Chart
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.candidate import Candidate
 from flintcore.proof.write.numbers import dyadic, largest, middle, size, two_to
+from flintcore.proof.write.tuning import NEWTON_STEPS, ROOM_BITS, TRIES
 from flintcore.series.expansion import Expansion
 from flintcore.series.start import Start
 from flintcore.support.runtime import working_precision
-
-_NEAREST_BITS = 6  # the first point tried is this far inside the room, and each next as much nearer
-_TRIES = 6
-_NEWTON_STEPS = 24
 
 
 def coefficients(
@@ -31,8 +28,8 @@ def coefficients(
     named = known.keys() if chart.is_identity else start.system.symbols
     values = {name: Fraction(known[name]) for name in start.parameters if name in named}
     free = [name for name in start.parameters if name not in values]
-    for n in range(1, _TRIES + 1) if free else ():
-        radius = two_to((size(room) - n * _NEAREST_BITS) / start.ramification)
+    for n in range(1, TRIES + 1) if free else ():
+        radius = two_to((size(room) - n * (2 * ROOM_BITS)) / start.ramification)
         if fitted := _fit(start, chart, candidate, values, free, radius, bits):
             values |= fitted
             break
@@ -41,9 +38,10 @@ def coefficients(
     return tuple(dyadic(values[name], bits + 8) for name in start.parameters)
 
 
-def _matched(free: Sequence[str]) -> list[Expr]:
+def _matched(start: Start, free: Sequence[str]) -> list[Expr]:
     """For each coefficient, one more derivative of the function that it belongs to."""
-    owners = [name.split("[")[0].split("(")[0].rstrip("'") for name in free]
+    terms = dict(zip(reversed(start.parameters), reversed(start.terms), strict=False))
+    owners = [terms[name][0] for name in free]
     return [function(owner, owners[:k].count(owner)) for k, owner in enumerate(owners)]
 
 
@@ -57,7 +55,7 @@ def _fit(
     bits: int,
 ) -> dict[str, Fraction] | None:
     """Newton's method on the series at t = radius; None unless the series converges there."""
-    q, stated, nodes = start.ramification, max(map(len, start.leading)), _matched(free)
+    q, stated, nodes = start.ramification, max(map(len, start.leading)), _matched(start, free)
     # A coefficient of a high power shows only in the last digits of a value.
     bits += max(0, math.ceil(-size(radius) * stated))
     terms, place = stated + q * (bits // 4), chart.origin + chart.direction * radius**q
@@ -79,7 +77,7 @@ def _fit(
         target = arb_mat([[to_ball(x)] for x in wanted])
         for first in (1, -1):
             guess = [arb(first)] * len(free)
-            for _ in range(_NEWTON_STEPS):
+            for _ in range(2 * NEWTON_STEPS):
                 here, converges = sums(guess)
                 if not all(x.is_finite() for x in here.entries()):
                     break

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 from flint import arb, arb_mat
 
-from flintcore.proof.check.certificate import Matrix
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.write.numbers import NOTHING, largest, short_matrix, size
+from flintcore.proof.write.numbers import NOTHING, largest, size
 
 
 class Frames:
@@ -19,7 +18,7 @@ class Frames:
         self.field, self.count = field, tangents.ncols()
         self._forwards = self._backwards = arb_mat(self.count, self.count) ** 0
         self.scales: tuple[int, ...] = ()
-        self.frame: Matrix = ()
+        self.frame = tangents
         self.turn(tangents, length)
 
     @property
@@ -57,10 +56,8 @@ class Frames:
         self._forwards = (growth * self._forwards).mid()
         self._backwards = (self._backwards * growth.solve(growth**0, algorithm="approx")).mid()
         self.scales = tuple(scales)
-        self.frame = short_matrix(
-            arb_mat(
-                [[axis[j] * arb((1, scale)) for axis in axes] for j, scale in enumerate(scales)]
-            )
+        self.frame = arb_mat(
+            [[axis[j] * arb((1, s)) for axis in axes] for j, s in enumerate(scales)]
         )
 
 

@@ -5,10 +5,8 @@ from collections.abc import Iterable, Sequence
 from flintcore.expressions.graph import VARIABLE, Expr, split_power, walk
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.write.numbers import size
+from flintcore.proof.write.tuning import INTEGRAND_SHARE
 from flintcore.series.ball import BallSeries
-
-INTEGRAND_HALVINGS = 8  # of a link; if more were needed, the integrand is taken to be singular
-_SHARE = 0.8  # of the solution's bits, which exceed those of the enclosures by a margin
 
 
 def non_polynomial_parts(integrands: Sequence[Expr], field: VectorField) -> list[Expr]:
@@ -23,4 +21,4 @@ def non_polynomial_parts(integrands: Sequence[Expr], field: VectorField) -> list
 
 
 def converge(values: Iterable[BallSeries], bits: int) -> bool:
-    return all(size(x.error) <= size(x.norm()) - _SHARE * bits for x in values)
+    return all(size(x.error) <= size(x.norm()) - INTEGRAND_SHARE * bits for x in values)

@@ -6,11 +6,11 @@ from fractions import Fraction
 
 from flint import arb, arb_mat
 
-from flintcore.numbers.balls import midpoint_and_radius
+from flintcore.numbers.balls import from_binary, midpoint
 from flintcore.proof.check.certificate import Matrix, Polynomial
+from flintcore.proof.write.tuning import ROUGH_BITS
 
 NOTHING = -1e9  # the size of zero
-_SHORT_BITS = 60
 _MOST_BITS = 1 << 30  # of a number: a longer one is refused before the memory is asked for
 
 
@@ -18,14 +18,10 @@ def size(value: arb | Fraction) -> float:
     """log2 of the absolute value, or of that of a ball's midpoint."""
     if isinstance(value, Fraction):
         return math.log2(abs(value.numerator)) - math.log2(value.denominator) if value else NOTHING
-    if not value.mid().is_finite():
+    if not (centre := value.mid()).is_finite():
         return -NOTHING
-    mantissa, exponent = value.mid().man_exp()
-    return (
-        math.log2(abs(int(mantissa))) + max(NOTHING, min(int(exponent), -NOTHING))
-        if mantissa
-        else NOTHING
-    )
+    mantissa, exponent = map(int, centre.man_exp())
+    return math.log2(abs(mantissa)) + max(NOTHING, min(exponent, -NOTHING)) if mantissa else NOTHING
 
 
 def largest(values: Iterable[arb | Fraction]) -> float:
@@ -35,19 +31,20 @@ def largest(values: Iterable[arb | Fraction]) -> float:
 def two_to(exponent: float) -> Fraction:
     if abs(exponent) > _MOST_BITS:
         raise MemoryError
-    return Fraction(2) ** math.ceil(exponent)
+    return from_binary(1, math.ceil(exponent))
 
 
-def dyadic(value: Fraction, bits: int = _SHORT_BITS) -> Fraction:
+def dyadic(value: Fraction, bits: int = ROUGH_BITS) -> Fraction:
     """The value rounded to so many binary digits."""
     if not value:
         return value
-    unit = two_to(size(value) - bits)
-    return round(value / unit) * unit
+    place, (above, below) = math.ceil(size(value) - bits), value.as_integer_ratio()
+    above, below = (above, below << place) if place >= 0 else (above << -place, below)
+    return from_binary((2 * above + below) // (2 * below), place)
 
 
 def middle(ball: arb) -> Fraction:
-    return midpoint_and_radius(ball.mid())[0]
+    return midpoint(ball)
 
 
 def short_matrix(matrix: arb_mat) -> Matrix:

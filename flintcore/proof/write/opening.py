@@ -14,20 +14,23 @@ from flintcore.proof.check.certificate import Effort, Opening, Vector
 from flintcore.proof.check.contraction import StartSeries
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.write.integrands import INTEGRAND_HALVINGS, converge, non_polynomial_parts
+from flintcore.proof.write.integrands import converge, non_polynomial_parts
 from flintcore.proof.write.numbers import NOTHING, fixed_polynomial, largest, size, two_to
+from flintcore.proof.write.tuning import (
+    COARSE_BITS,
+    INTEGRAND_HALVINGS,
+    ITERATIONS,
+    LONGEST_HEAD,
+    ROUGH_BITS,
+    WIDEST_SERIES,
+)
 from flintcore.series.ball import OutsideDomain
 from flintcore.series.expansion import Expansion
 from flintcore.series.field import Field
 from flintcore.series.start import Start
 from flintcore.support.runtime import working_precision
 
-_COARSE_BITS = 192
-_NUDGE_BITS = 96  # of the difference quotients
-_GUARD_BITS = 64
-_LONGEST_HEAD = 160
-_HALVINGS = 60
-_WIDEST = 8  # log2 of the radius
+_NUDGE_BITS = COARSE_BITS // 2  # of the difference quotients
 
 
 class _Coefficients:
@@ -37,7 +40,7 @@ class _Coefficients:
         self, start: Start, field: VectorField, candidate: Vector, units: Vector, bits: int
     ):
         self.start, self.field, self.candidate = start, field, candidate
-        self.units, self.bits = units, bits + _GUARD_BITS
+        self.units, self.bits = units, bits + ROUGH_BITS
         self.states = field.states[: field.moving]
         self.exact = Field()
         named = {name: self.exact.of(symbol(name)) for name in start.parameters}
@@ -45,9 +48,9 @@ class _Coefficients:
         with working_precision(self.bits):
             self._centre = self._expansion(candidate)
         self._nudges = [unit * two_to(-_NUDGE_BITS) for unit in units]
-        with working_precision(max(self.bits, _COARSE_BITS + _NUDGE_BITS)):
+        with working_precision(max(self.bits, COARSE_BITS + _NUDGE_BITS)):
             self._base = (
-                self._centre if bits > _COARSE_BITS + _NUDGE_BITS else self._expansion(candidate)
+                self._centre if bits > COARSE_BITS + _NUDGE_BITS else self._expansion(candidate)
             )
             self._nudged = [
                 self._expansion(tuple(x + nudge * (i == k) for i, x in enumerate(candidate)))
@@ -75,7 +78,7 @@ class _Coefficients:
             return [self._centre.coefficient(state, n) for n in powers]
 
     def slopes(self, state: Expr, k: int, powers: range) -> list[arb]:
-        with working_precision(max(self.bits, _COARSE_BITS + _NUDGE_BITS)):
+        with working_precision(max(self.bits, COARSE_BITS + _NUDGE_BITS)):
             base, nudged, nudge = self._base, self._nudged[k], to_ball(self._nudges[k])
             return [
                 (nudged.coefficient(state, n) - base.coefficient(state, n)) / nudge for n in powers
@@ -101,12 +104,12 @@ class _Coefficients:
                 )
                 variation.append(
                     tuple(
-                        fixed_polynomial(r, int(max(largest(r), -1e6)) - _COARSE_BITS) for r in rows
+                        fixed_polynomial(r, int(max(largest(r), -1e6)) - COARSE_BITS) for r in rows
                     )
                 )
         reach = tuple(unit * two_to(-_NUDGE_BITS) for unit in self.units)
         spare = q * (max(self.start.system.orders) + 2)
-        efforts = Effort(self.bits, fine + spare), Effort(_COARSE_BITS, coarse + spare)
+        efforts = Effort(self.bits, fine + spare), Effort(COARSE_BITS, coarse + spare)
         return Opening(q, two_to(scale), heads, tuple(orbit), tuple(variation), reach, *efforts)
 
     def widest(self, terms: int, bits: float, sensitive: int, most: int) -> int:
@@ -143,7 +146,7 @@ def choose_opening(
     """
     coefficients = _Coefficients(start, field, candidate, units, bits)
     q, stated = start.ramification, max(map(len, start.leading))
-    most = _WIDEST if room is None else min(_WIDEST, math.floor(size(room) / q))
+    most = WIDEST_SERIES if room is None else min(WIDEST_SERIES, math.floor(size(room) / q))
 
     def trial(extra: int, scale: int, fine: int, coarse: int) -> StartSeries:
         opening = coefficients.opening(extra, scale, fine, coarse)
@@ -163,11 +166,11 @@ def choose_opening(
         if _contraction(trial(extra, tiny, short, short)) < 0.6:
             break
         extra += (stated + extra) // 2
-        if extra > _LONGEST_HEAD * q:
+        if extra > LONGEST_HEAD * q:
             raise Refused("start-contraction", "the start seems to be an irregular singular point")
     fine, coarse = lengths(extra)
     scale = coefficients.widest(fine, bits + 8, stated + extra, most)
-    for _ in range(_HALVINGS):
+    for _ in range(ITERATIONS):
         series = trial(extra, scale, coarse, coarse)
         if _contraction(series) < 0.75:
             series = trial(extra, scale, fine, coarse)

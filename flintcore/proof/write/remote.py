@@ -8,19 +8,17 @@ from fractions import Fraction
 from flint import acb_mat, arb, arb_mat
 
 from flintcore.expressions.evaluation import evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, split_power, split_weight, terms_of, walk
+from flintcore.expressions.graph import VARIABLE, Expr, walk
 from flintcore.proof.check.block import Growth
 from flintcore.proof.check.far import Far, FarRing
 from flintcore.proof.check.hypotheses import within_domain
-from flintcore.proof.check.intervals import Interval
+from flintcore.proof.check.intervals import Interval, as_fraction
+from flintcore.proof.write.tuning import FLAT, LOG_RADIUS, LONGEST_DENOMINATOR
 from flintcore.series.ball import OutsideDomain
 
-_LOG_RADIUS = 160  # so far out that a leading term is all there is
 _HUGE = Fraction(2) ** 4096
 _LINEAR = (Fraction(0), Fraction(1))
 _BLURRED = 1 - Fraction(1, 2**20)  # so that the stand-in for an exponential is not sharp
-_LONGEST_DENOMINATOR = 10**18
-_REAL = 1e-9  # an eigenvalue is real if its imaginary part is this small beside it
 # Stand-ins for an unknown value. The later ones serve where the first leaves a function's domain.
 _UNKNOWN = [Interval(Fraction(n, 64), Fraction(n + 1, 64)) for n in (23, 171, -24, -172)]
 
@@ -38,16 +36,11 @@ class _RemoteRing(FarRing):
         return value
 
 
-_RING = _RemoteRing(Fraction(2) ** _LOG_RADIUS)
+_RING = _RemoteRing(Fraction(2) ** LOG_RADIUS)
 
 
 def remote(expr: Expr, values: Mapping[Expr, Fraction] | None = None) -> Far:
     """Leaves with no value count as of order one, and what cannot be bounded as growing."""
-    pairs = [(weight, *split_power(rest)) for weight, rest in map(split_weight, terms_of(expr))]
-    if all(base is VARIABLE for _, base, _ in pairs):
-        # A sum of powers of r is its own expansion, which is in powers of r over the radius.
-        terms = (((Fraction(0), Fraction(n)), c * _RING.radius**n) for c, _, n in pairs)
-        return Far(_RING, ((growth, Interval.point(weight)) for growth, weight in terms))
     known = {leaf: _RING.number(value) for leaf, value in (values or {}).items()}
     for unknown in _UNKNOWN:
         leaves = {leaf: _RING.term(unknown) for leaf in expr.leaves} | known
@@ -78,11 +71,11 @@ def coefficient(value: Far, growth: Growth) -> Fraction:
     weight = value.terms.get(growth, Interval.point(0))
     if not weight.is_bounded:
         return Fraction(0)
-    whole, part = divmod(-_LOG_RADIUS * growth[1], 1)
-    scale = Fraction(2) ** whole * Fraction(Interval.point(2).power(part).low)
-    found = (Fraction(weight.low) + Fraction(weight.high)) / 2 * scale
+    whole, part = divmod(-LOG_RADIUS * as_fraction(growth[1]), 1)
+    scale = Fraction(2) ** whole * as_fraction(Interval.point(2).power(part).low)
+    found = as_fraction(weight.low + weight.high) / 2 * scale
     is_exact = weight.low == weight.high and not part
-    return found if is_exact else found.limit_denominator(_LONGEST_DENOMINATOR)
+    return found if is_exact else found.limit_denominator(LONGEST_DENOMINATOR**2)
 
 
 def modes(matrix: arb_mat) -> list[tuple[complex, list[arb]]]:
@@ -93,7 +86,7 @@ def modes(matrix: arb_mat) -> list[tuple[complex, list[arb]]]:
         value, vector = complex(ball.mid()), [vectors[j, k].mid() for j in range(len(values))]
         pivot = max(vector, key=lambda entry: abs(entry).mid())
         real, imaginary = zip(*(((x / pivot).real, (x / pivot).imag) for x in vector), strict=True)
-        if abs(value.imag) <= _REAL * abs(value):
+        if abs(value.imag) <= FLAT * abs(value):
             found.append([(complex(value.real), list(real))])
         elif value.imag > 0:
             found.append([(value, list(real)), (value, list(imaginary))])

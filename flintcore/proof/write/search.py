@@ -6,38 +6,36 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from flintcore.expressions.model import Functional, Limit, Model
+from flintcore.expressions.model import Functional, Model
 from flintcore.numbers.values import Enclosure
 from flintcore.proof.check.checker import check
-from flintcore.proof.check.equations import VectorField
-from flintcore.proof.check.hypotheses import Refused, require
+from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.quantities import TooWide
 from flintcore.proof.check.record import Proof
-from flintcore.proof.write.approach import Approach
 from flintcore.proof.write.arcs import Layout, layout_of
 from flintcore.proof.write.assembly import IllConditioned
-from flintcore.proof.write.candidate import ROUGH_BITS, Aim, Candidate
+from flintcore.proof.write.asymptote import Asymptote
+from flintcore.proof.write.candidate import Aim, Candidate
 from flintcore.proof.write.numbers import size
 from flintcore.proof.write.orbit import TooCoarse, TooFar
+from flintcore.proof.write.tuning import (
+    FINITE_SHARPNESS,
+    GUARD_BITS,
+    LEAST_WIDTH,
+    MARGIN,
+    MOST_EXTRA_BITS,
+    RETRIES,
+    ROUGH_BITS,
+    SHARPNESS,
+)
 from flintcore.proof.write.writing import Writer
 from flintcore.support.frozen import FrozenMap
 
 Quantities = Mapping[str, Functional]
 _NONE: Quantities = FrozenMap()
 
-_LEAST_WIDTH = 56  # bits; with fewer, the block would be tried where the equations still bend
-_MARGIN = 36  # bits between the candidate's accuracy and the enclosure's width
-_QUANTITY_BITS = 24  # more width, since values and integrals gather the errors of later steps
-_SHARPNESS = 28  # towards an infinite end, where the tangents grow and errors die out
-_FINITE_SHARPNESS = 44  # on a finite interval, where it must also cover the conditioning
-_LEAST_CLOSENESS = 12  # bits; a larger block would hold too much of the nonlinear terms
-_REFINEMENTS = 6
-_RETRIES = 2
-_NARROWINGS = 4
-_MOST_EXTRA_BITS = 6000  # that are spent on the relative digits of a tiny number
 _LINEAR = ("transversality", "reach", "landing")  # the hypotheses of Lemma 4
 _OF_AN_END = ("tail", "landing", "domain", "start-series", "shape")
-_STIFFEST = 32  # bits of the candidate for each of the result, beyond which no orbit is followed
 # No better certificate changes these.
 _FINAL = frozenset(
     {"explicit-form", "start-series", "start-conditions", "parameter-names", "tail-limit"}
@@ -46,40 +44,19 @@ _FINAL = frozenset(
 
 
 def first_aim(layout: Layout, digits: int, extra: int = 0) -> Aim:
-    width = max(_LEAST_WIDTH, math.ceil((digits + 2) * math.log2(10))) + extra
-    aims = [_tail_aim(*each, width) for each in layout.tails()]
-    if not aims and (layout.left.formal or layout.right.formal):
-        return Aim(width, width + _MARGIN, 0, _SHARPNESS)
-    if not aims:
-        return Aim(width, width + _MARGIN, 0, _FINITE_SHARPNESS)
-    return Aim(width, max(x.accuracy for x in aims), min(x.closeness for x in aims), _SHARPNESS)
+    width = max(LEAST_WIDTH, math.ceil((digits + 2) * math.log2(10))) + extra
+    closeness = min(map(_closeness, layout.curves), default=0)
+    is_open = layout.curves or layout.left.formal or layout.right.formal
+    # While the solution gains so many bits on its limit, its error gains about as many.
+    accuracy = max(width, 2 * closeness + 12) + MARGIN
+    return Aim(width, accuracy, closeness, SHARPNESS if is_open else FINITE_SHARPNESS)
 
 
-def _tail_aim(field: VectorField, limits: tuple[Limit, ...], count: int, width: int) -> Aim:
-    approach = Approach(field, limits)
-    approach.require_exits(count)
-    curve = approach.curves[0]
-    closeness = 10 if curve.power else 14 if curve.forcing else 24 if curve.is_algebraic else 40
-    needed, rates = float(width), curve.rates
+def _closeness(curve: Asymptote) -> int:
+    """The slower the limit is neared, the dearer is each bit."""
     if curve.free and curve.free[0].rival is None:
-        closeness = 4  # The block may be large, as the parameters' effect is far larger.
-    elif 0 < 2 * len(curve.free) < len(curve.decaying) or (curve.needs_series and 0 in rates):
-        needed *= 2.2  # The exponentials must die out with no help from the parameters' growth.
-    elif len(rates) > count > 0 and rates[count - 1] > 0 > rates[count]:
-        # The fastest mode eats digits while the slowest one earns them.
-        earning = rates[count - 1] - (0 if curve.forcing else rates[count])
-        cost = 1 + 1.1 * (rates[0] - rates[count - 1]) / earning
-        require(cost < _STIFFEST, "tail-exit", "the rates at the limit differ too widely")
-        needed *= min(16.0, cost)
-        if not curve.forcing or curve.power:
-            nearing = (curve.power or 0) - rates[count]
-            per_bit = (rates[0] - rates[count]) / nearing if nearing > 0 else 0.0
-            if per_bit:  # Where each bit of closeness is dear, a larger block is the cheaper way.
-                closeness = min(closeness, max(_LEAST_CLOSENESS, int(2 * width / per_bit) - 6))
-            needed = max(needed, (closeness + 6) * min(per_bit, 64.0 if curve.power else 16.0))
-    elif not curve.forcing and not curve.is_algebraic:
-        needed = max(needed, 2 * (closeness + 6))
-    return Aim(width, math.ceil(needed) + _MARGIN, closeness, _SHARPNESS)
+        return 4  # The block may be large, as the parameters' effect is far larger.
+    return 10 if curve.power else 14 if curve.forcing else 24 if curve.is_algebraic else 40
 
 
 def prove(
@@ -98,10 +75,10 @@ def prove(
 
     layout, proof, aim = _first_proof(model, candidate, digits, nodes, list(quantities.values()))
     best, missing = _stated(proof, candidate, quantities)
-    for n in range(_NARROWINGS):
+    for n in range(2 * RETRIES):
         lost = _lost_in_noise(proof) if nodes is not None or model.symbols else 0
         more = max(lost * aim.accuracy, *missing.values(), 0)
-        if not 0 < more <= _MOST_EXTRA_BITS:
+        if not 0 < more <= MOST_EXTRA_BITS:
             break
         try:
             proof, aim = _existence(layout, candidate, _narrower(aim, more, n), digits, nodes)
@@ -126,7 +103,7 @@ def _first_proof(
     for is_formal in (False, True):
         try:
             layout = layout_of(model, candidate, wanted, is_formal)
-            aim = first_aim(layout, digits, _QUANTITY_BITS * bool(wanted))
+            aim = first_aim(layout, digits, GUARD_BITS * bool(wanted))
             return layout, *_existence(layout, candidate, aim, digits, nodes)
         except Refused as refusal:
             refusals.append(refusal)
@@ -196,7 +173,7 @@ def _lost_in_noise(proof: Proof) -> bool:
         return False
     links = [link for own in proof.checked.links for link in own]
     return any(
-        all(abs(x) < radius * 2**_MARGIN for x, radius in zip(link.entry[:2], radii, strict=False))
+        all(abs(x) < radius * 2**MARGIN for x, radius in zip(link.entry[:2], radii, strict=False))
         for link, radii in zip(links, proof.checked.radii[1:], strict=True)
     )
 
@@ -205,10 +182,8 @@ def _existence(
     layout: Layout, candidate: Candidate, aim: Aim, digits: int, nodes: int | None
 ) -> tuple[Proof, Aim]:
     """A proof of the parameters, and the aim that it reached."""
-    shortfalls: list[tuple[int, float | None]] = []
     failures, final = 0, _FINAL
-    for field, limits, _ in layout.tails():
-        curve = Approach(field, limits).curves[0]
+    for curve in layout.curves:
         if curve.is_algebraic:  # On such a tail, Newton's method does not double the digits.
             candidate.confirm()
         if curve.is_algebraic and not curve.power:
@@ -218,32 +193,26 @@ def _existence(
         try:
             proof = check(layout.model, writer.certificate(), digits, nodes)
             return proof, replace(aim, closeness=writer.closeness)
-        except TooCoarse as refusal:
-            if candidate.confirm():
-                continue
-            shortfalls.append((aim.accuracy, refusal.shortfall))
-            accuracy = _next_accuracy(shortfalls)
-            ceiling = 4 * aim.width + (4000 if refusal.shortfall is None else 1000)
-            if len(shortfalls) > _REFINEMENTS or accuracy > max(ceiling, 2 * shortfalls[0][0]):
-                raise
-            aim = replace(aim, accuracy=math.ceil(accuracy))
         except Refused as refusal:
             if refusal.hypothesis not in _FINAL and candidate.confirm():
                 continue
             failures += 1
             is_final = refusal.hypothesis in final or isinstance(refusal, TooFar)
-            if refusal.hypothesis in _LINEAR and (
-                candidate.normalisation or not layout.model.is_half_line
-            ):
+            is_linear = refusal.hypothesis in _LINEAR and not isinstance(refusal, TooCoarse)
+            if is_linear and (candidate.normalisation or not layout.model.is_half_line):
                 missing = refusal.missing if isinstance(refusal, IllConditioned) else 0
                 refusal = IllConditioned(max(missing, 2 * aim.sharpness if aim.closeness else 0))
-            is_measured = isinstance(refusal, IllConditioned | TooWide)
-            if is_final or failures > _RETRIES + 2 * is_measured:
+            is_measured = isinstance(refusal, IllConditioned | TooWide | TooCoarse)
+            if is_final or failures > RETRIES + 2 * is_measured:
                 raise
             aim = _after(refusal, aim, failures)
 
 
 def _after(refusal: Refused, aim: Aim, failures: int) -> Aim:
+    if isinstance(refusal, TooCoarse):
+        return replace(
+            aim, accuracy=aim.accuracy + refusal.missing + (aim.accuracy // 4 << failures)
+        )
     if isinstance(refusal, IllConditioned):
         # Blunt matrices understate the conditioning, so the sharpness at least doubles.
         # The errors that it amplifies must then stay within a reach that is smaller by as much.
@@ -255,14 +224,3 @@ def _after(refusal: Refused, aim: Aim, failures: int) -> Aim:
     accuracy = math.ceil(aim.accuracy * (1 + more / aim.width)) + 16
     sharper = 0 if isinstance(refusal, TooWide) else 20
     return Aim(aim.width + more, accuracy, aim.closeness + 4, aim.sharpness + sharper)
-
-
-def _next_accuracy(shortfalls: list[tuple[int, float | None]]) -> float:
-    """Extrapolate how the shortfall falls, so that a hopeless case is seen at the second try."""
-    accuracy, missing = shortfalls[-1]
-    if missing is None:
-        return 2 * accuracy
-    if len(shortfalls) == 1 or (earlier := shortfalls[-2][1]) is None:
-        return accuracy + min(accuracy, max(3 * missing + 32, accuracy / 4))
-    gain = (earlier - missing) / (accuracy - shortfalls[-2][0])
-    return accuracy + 1.25 * missing / gain + 32 if gain > 0 else math.inf

@@ -19,12 +19,12 @@ from flintcore.proof.write.balance import Subsystem
 from flintcore.proof.write.numbers import dyadic, short_matrix
 from flintcore.proof.write.powers import FreePower
 from flintcore.proof.write.remote import modes
+from flintcore.proof.write.tuning import SPARE_BITS
 
 # The block shrinks at a rate between those of its exits and its entries. These are the shares of
 # the way to the entries' rate: for exponentials, and for powers, where integrals need fast decay.
 _SHARES = ((1 / 2, 7 / 8), (1 / 8, 1 / 2), (1 / 64, 1 / 8), (7 / 8, 63 / 64))
 _NUDGES = {"modes": 2**-20, "parted modes": 2**-5}  # by which equal rates are pulled apart
-_RATE_BITS = 12
 _ZERO, _ONE = Fraction(0), Fraction(1)
 Axes = tuple[tuple[Vector, ...], ...]  # in groups of one or two
 
@@ -113,12 +113,12 @@ def _part(
     kind: str, spectrum: Spectrum, count: int, share: float, fastest: Fraction
 ) -> Part | None:
     subsystem, rates = spectrum.subsystem, [rate.real for rate in spectrum.rates]
-    decay = -dyadic(fastest, _RATE_BITS), _ZERO
+    decay = -dyadic(fastest, SPARE_BITS), _ZERO
     if count < len(rates):
         least, most = max(0.0, -rates[count - 1]) if count else 0.0, -rates[count]
         if most <= least:
             return None
-        rate = -dyadic(Fraction(least + share * (most - least)), _RATE_BITS)
+        rate = -dyadic(Fraction(least + share * (most - least)), SPARE_BITS)
         decay = (_ZERO, rate) if subsystem.is_algebraic else (rate, _ZERO)
     if kind == "diamond" and count == 1 and (part := _diamond(spectrum, decay)):
         return part
@@ -141,7 +141,7 @@ def _diamond(spectrum: Spectrum, decay: Growth) -> Part | None:
         return None
     if not (jacobian[0, 0].is_zero() and jacobian[0, 1] == 1 and jacobian[1, 0] > 0):
         return None
-    slope = dyadic(Fraction(math.sqrt(jacobian[1, 0])), _RATE_BITS)
+    slope = dyadic(Fraction(math.sqrt(jacobian[1, 0])), SPARE_BITS)
     unsheared = Subsystem(part.states, CONSTANT, (CONSTANT, CONSTANT))
     return Part(unsheared, decay, (((_ONE, slope),),), (((_ONE, -slope),),), is_even=True)
 

@@ -5,27 +5,29 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
-from operator import mul
 
 from flint import arb, arb_mat
 
-from flintcore.expressions.graph import Expr
+from flintcore.expressions.graph import Expr, add, function, number
 from flintcore.proof.check.certificate import Effort, Polynomial, Vector
 from flintcore.proof.check.equations import VectorField, restrictions
 from flintcore.proof.check.flow import Stretch, exponential, norms
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.write.integrands import INTEGRAND_HALVINGS, converge, non_polynomial_parts
-from flintcore.proof.write.numbers import dyadic, mantissas, size, two_to
+from flintcore.proof.write.integrands import converge, non_polynomial_parts
+from flintcore.proof.write.numbers import dyadic, size, two_to
+from flintcore.proof.write.tuning import (
+    GUARD_BITS,
+    INTEGRAND_HALVINGS,
+    ITERATIONS,
+    MOST_EXTRA_BITS,
+    ROOM_BITS,
+    SPARE_BITS,
+)
 from flintcore.series.ball import BallSeries, OutsideDomain
 from flintcore.series.explicit import Explicit
 from flintcore.series.floats import FLOATS, Breakdown, float_precision
-from flintcore.series.stepper import Stepper
+from flintcore.series.stepper import Jet, Stepper
 from flintcore.support.runtime import working_precision
-
-_SHRINKINGS = 40
-_GUARD_BITS = 24
-_DEFECT_SLACK = 14  # bits by which a defect may exceed the last terms of the series
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class StepWriter:
         self._sources = [rate for rate in field.rates if not restrictions([rate]) <= slopes]
         self._terms = 32  # of the last fundamental matrix
         self._stepper = Stepper(Explicit(field.states[:moving], field.rates[:moving]))
+        self._variational = Stepper(_variational(field))
 
     def stride(self, left: Fraction, state: Vector, allowed: Tolerances) -> DraftStep:
         pairs = zip(state[: self.field.moving], allowed.scales, strict=False)
@@ -68,7 +71,7 @@ class StepWriter:
         bits = max(math.ceil(magnitude - allowed.tolerance), 48)
         order = math.ceil(bits * (0.45 if bits < 600 else 0.36)) + 16
         width, room = allowed.width, max(bits, math.ceil(allowed.magnitude - allowed.tolerance))
-        for _ in range(_SHRINKINGS):
+        for _ in range(ITERATIONS):
             try:
                 orbit, part = self._orbit(left, width, state, allowed, room, order)
             except (Breakdown, OverflowError):
@@ -78,16 +81,17 @@ class StepWriter:
             width = dyadic(width * Fraction(max(part, 2**-8)), 4)
         else:
             raise Refused("domain", f"the solution seems singular near {float(left):.6g}")
-        fine = Effort(room + _GUARD_BITS + math.ceil(1.5 * allowed.stretch), order + 8)
+        fine = Effort(room + GUARD_BITS + math.ceil(1.5 * allowed.stretch), order + 8)
         used = max(len(p.mantissas) for p in orbit)
         growth = min(1.6, 2 ** (0.9 * bits * (1 / used - 1 / order)))
         part = min(part, self._integrable(Stretch(self.field, left, width), orbit, fine, bits))
-        for _ in range(_SHRINKINGS):
+        for _ in range(ITERATIONS):
             if part < 1:
                 fraction = Fraction(max(1, math.floor(part * 256)), 256)
                 orbit = tuple(_narrowed(p, fraction) for p in orbit)
                 width, growth = width * fraction, 1.0
-            outcome = self._attempt(Stretch(self.field, left, width), orbit, fine, allowed, growth)
+            stretch = Stretch(self.field, left, width)
+            outcome = self._attempt(stretch, state, orbit, fine, allowed, growth)
             if isinstance(outcome, DraftStep):
                 return outcome
             part = outcome
@@ -120,25 +124,55 @@ class StepWriter:
         order: int,
     ) -> tuple[tuple[Polynomial, ...], float]:
         moving = self.field.moving
+        sizes = [allowed.tolerance + bits + scale for scale in allowed.scales[:moving]]
+        jet = self._jet(self._stepper, Stretch(self.field, left, width), state, sizes, bits, order)
+        constants = (
+            Polynomial((x.numerator,), 1 - x.denominator.bit_length()) for x in state[moving:]
+        )
+        return (*_polynomials(jet), *constants), jet.reach
+
+    def _jet(
+        self,
+        stepper: Stepper,
+        stretch: Stretch,
+        state: Vector,
+        sizes: Sequence[float],
+        bits: int,
+        order: int,
+    ) -> Jet:
+        """The state ends with the parameters, which have no `sizes`."""
         with float_precision(bits + 96):
-            values = [FLOATS.number(value) for value in state]
-            sizes = [allowed.tolerance + bits + scale for scale in allowed.scales[:moving]]
-            constants = self._stepper.constants(values[moving:], self.field.states[moving:])
-            point = FLOATS.number(left)
-            jet = self._stepper.jet(
-                point, float(width), values[:moving], sizes, constants, bits, order
+            values, count = [FLOATS.number(value) for value in state], len(sizes)
+            constants = stepper.constants(values[count:], self.field.states[self.field.moving :])
+            point, width = FLOATS.number(stretch.left), float(stretch.width)
+            return stepper.jet(
+                point, width, values[:count], [*map(float, sizes)], constants, bits, order
             )
-        orbit = [
-            Polynomial(tuple(map(int, terms)), exponent)
-            for terms, exponent in zip(jet.terms, jet.exponents, strict=True)
-        ]
-        for value in state[moving:]:
-            orbit.append(Polynomial((value.numerator,), 1 - value.denominator.bit_length()))
-        return tuple(orbit), jet.reach
+
+    def _fundamental(
+        self, stretch: Stretch, state: Vector, scales: Sequence[int], bits: int, order: int
+    ) -> tuple[tuple[Polynomial, ...], ...] | None:
+        """The solution of X' = A X, X(0) = 1, to so many bits. None if it needs a higher order."""
+        moving, places = self.field.moving, range(len(scales))
+        top = max(size(x) - scale for x, scale in zip(state[:moving], scales, strict=False))
+        units = [Fraction(j == k) for k in places for j in range(moving)]
+        sizes = [max(top, -MOST_EXTRA_BITS) + scale for scale in scales[:moving]]
+        sizes += [scales[j] - scales[k] for k in places for j in range(moving)]
+        start = (*state[:moving], *units, *state[moving:])
+        try:
+            jet = self._jet(self._variational, stretch, start, sizes, bits, order)
+        except (Breakdown, OverflowError):
+            return None
+        if jet.reach < 1:
+            return None
+        entries = _polynomials(jet)[moving:]
+        constants = (tuple(Polynomial((int(j == k),), 0) for k in places) for j in places[moving:])
+        return (*(tuple(entries[j::moving]) for j in range(moving)), *constants)
 
     def _attempt(
         self,
         stretch: Stretch,
+        state: Vector,
         orbit: tuple[Polynomial, ...],
         fine: Effort,
         allowed: Tolerances,
@@ -146,7 +180,7 @@ class StepWriter:
     ) -> DraftStep | float:
         """The stride, or the part of its width to try next."""
         terms = self._terms
-        bits = allowed.sharpness + _GUARD_BITS + 16 + math.ceil(3 * allowed.stretch)
+        bits = allowed.sharpness + GUARD_BITS + 16 + math.ceil(3 * allowed.stretch)
         while True:
             with working_precision(bits, terms):
                 try:
@@ -165,21 +199,21 @@ class StepWriter:
                 needed = -allowed.sharpness - amplified
                 blur = arb_mat([[entry.error for entry in row] for row in slopes])
                 if _scaled_size(blur, allowed.scales) < needed - amplified:
-                    variation = _fundamental(
-                        slopes, allowed.scales, bits, bits + math.floor(needed)
-                    )
-                    if variation is not None:
-                        break
+                    break
             if terms > 2 * allowed.sharpness + 5 * amplified + 16:
                 return 0.7
             terms = math.ceil(1.5 * terms)
+        sharp, order = math.ceil(-needed) + 6, math.ceil(2 * allowed.sharpness + 5 * amplified) + 32
+        if (variation := self._fundamental(stretch, state, allowed.scales, sharp, order)) is None:
+            return 0.7
+        terms = max(terms, len(variation[0][0].mantissas))
         coarse = Effort(bits, terms)
         try:
             defect = stretch.defect(orbit, fine, coarse)
         except OutsideDomain:
             return 0.5
         excess = max(size(d) - scale for d, scale in zip(defect, allowed.scales, strict=True))
-        if excess > allowed.tolerance + _DEFECT_SLACK + math.log2(fine.terms):
+        if excess > allowed.tolerance + SPARE_BITS + ROOM_BITS + math.log2(fine.terms):
             return 0.75
         with working_precision(bits):
             error = (gronwall * arb_mat([[d] for d in defect])).entries()
@@ -209,39 +243,18 @@ def _narrowed(polynomial: Polynomial, fraction: Fraction) -> Polynomial:
     return Polynomial(tuple(terms), polynomial.exponent)
 
 
-def _fundamental(
-    slopes: list[list[BallSeries]], scales: Sequence[int], bits: int, negligible: int
-) -> tuple[tuple[Polynomial, ...], ...] | None:
-    """Solve X' = A X, X(0) = 1 in fixed point. None unless its terms fall to `negligible` bits."""
-    places, most = range(len(scales)), slopes[0][0].terms
-    rows = [
-        [
-            (k, mantissas(entry.polynomial.coeffs(), scales[j] - scales[k] - bits))
-            for k, entry in enumerate(row)
-            if entry.polynomial.length()
-        ]
-        for j, row in enumerate(slopes)
-    ]
-    # A coefficient such as r^7 leaves gaps in the series, which are not its end.
-    marks = ([-1, *(n for n, x in enumerate(a) if x)] for row in rows for _, a in row)
-    gaps = (b - a for each in marks for a, b in pairwise(each))
-    patience, columns = max(4, 2 + max(gaps, default=0)), []
-    for start in places:
-        falling = [[int(j == start) << bits] for j in places]  # the newest term first
-        small = 0
-        for n in range(1, most):
-            sums = [sum(sum(map(mul, a, falling[k])) for k, a in row) >> bits for row in rows]
-            for terms, total in zip(falling, sums, strict=True):
-                terms.insert(0, total // n)
-            small = small + 1 if max(sums, key=abs).bit_length() < negligible else 0
-            if small == patience:
-                break
-        else:
-            return None
-        columns.append(falling)
-    return tuple(
-        tuple(
-            Polynomial(tuple(reversed(columns[k][j])), scales[j] - scales[k] - bits) for k in places
-        )
-        for j in places
-    )
+def _polynomials(jet: Jet) -> list[Polynomial]:
+    pairs = zip(jet.terms, jet.exponents, strict=True)
+    return [Polynomial(tuple(map(int, terms)), exponent) for terms, exponent in pairs]
+
+
+def _variational(field: VectorField) -> Explicit:
+    """The equations, followed by their linearisation for each column of the fundamental matrix."""
+    moving = field.moving
+    states, rates = list(field.states[:moving]), list(field.rates[:moving])
+    for k in range(len(field.states)):
+        column = [function(f"{x.data[0]} {k}", x.data[1]) for x in field.states[:moving]]
+        states += column
+        column += [number(Fraction(j == k)) for j in range(moving, len(field.states))]
+        rates += [add(*map(Expr.__mul__, row, column)) for row in field.jacobian[:moving]]
+    return Explicit(tuple(states), tuple(rates))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 from flintcore.expressions.graph import Expr, number, symbol
 from flintcore.proof.check.certificate import Certificate, Matrix, Vector
@@ -10,14 +11,16 @@ from flintcore.proof.check.equations import vector_field
 from flintcore.proof.check.hypotheses import within_domain
 from flintcore.proof.write.arcs import Closure, Layout, chart_of
 from flintcore.proof.write.assembly import assemble
-from flintcore.proof.write.candidate import Aim, Candidate
+from flintcore.proof.write.asymptote import Asymptote, with_series
+from flintcore.proof.write.candidate import Aim, Candidate, expansion
 from flintcore.proof.write.cuts import Piece, rough
-from flintcore.proof.write.drafts import GUARD_BITS, Draft, Follower, scales_of
+from flintcore.proof.write.drafts import Draft, Follower, scales_of
 from flintcore.proof.write.fitting import coefficients
 from flintcore.proof.write.formal.fit import plan_for
 from flintcore.proof.write.numbers import dyadic, size, two_to
 from flintcore.proof.write.opening import choose_opening
 from flintcore.proof.write.orbit import Orbit
+from flintcore.proof.write.tuning import MARGIN, SPARE_BITS
 
 _FIRST_STEP = Fraction(1, 16)  # of the span, for a tail that does not begin with a series
 
@@ -55,9 +58,10 @@ class Writer:
                         plan = self.plans[far.formal]
                         self.follower.follow(draft, plan.radius, True, plan.floors)
                         draft.block = plan.formal
-                    elif far.exits is not None:
-                        orbit = self.orbit(draft, direction)
-                        draft.block = orbit.block(self._settled(draft))
+                    elif far.exits is not None and far.curve is not None:
+                        orbit, curve = self.orbit(draft, direction), self._centre(draft, far.curve)
+                        limits = draft.chart.limits(model.right if direction > 0 else model.left)
+                        draft.block = orbit.block(limits, far.exits, curve, self._settled(draft))
                         reached.append(orbit.closeness)
                     else:
                         assert isinstance(piece.right, Expr)  # or else it would have exits
@@ -89,10 +93,19 @@ class Writer:
         scale = room or (Fraction(1) if named and chart.is_identity else self._length())
         values = coefficients(start, chart, self.candidate, scale, self.aim.accuracy)
         draft.units = tuple(two_to(size(x) - 1) if x else Fraction(1) for x in values)
-        bits = self.aim.accuracy + GUARD_BITS
+        bits = self.aim.accuracy + SPARE_BITS
         draft.series = choose_opening(start, field, values, draft.units, bits, room, integrands)
         draft.links.append(bound_start(draft.series))
         return draft
+
+    def _centre(self, draft: Draft, curve: Asymptote) -> Asymptote:
+        """Where a mode is a power, no exponential growth makes up for a rough centre."""
+        is_slow = any(part.is_algebraic for part in curve.subsystems)
+        bits = max(self.aim.closeness, self.aim.width if is_slow else MARGIN)
+        accuracy = self.aim.accuracy if is_slow else self.aim.closeness + 2 * SPARE_BITS
+        depth = bits // (6 if curve.is_algebraic else 3)  # With no fast mode, a large R is cheap.
+        expand = partial(expansion, self.candidate, draft.chart, accuracy, depth)
+        return with_series(draft.field, curve, expand)
 
     def _settled(self, draft: Draft) -> Fraction:
         """Where the solution ends. Between two wells, an eigenfunction only seems to have ended."""
@@ -108,10 +121,7 @@ class Writer:
 
     def orbit(self, draft: Draft, direction: int) -> Orbit:
         """The orbit that goes on from the draft to an infinite end."""
-        field, layout = draft.field, self.layout
-        end, closure = (
-            (self.model.right, layout.right) if direction > 0 else (self.model.left, layout.left)
-        )
+        field, closure = draft.field, self.layout.right if direction > 0 else self.layout.left
         if draft.series is None:
             length = self._length() if draft.chart.edge is None else Fraction(4)
             width = dyadic(length * _FIRST_STEP, 4)
@@ -129,9 +139,7 @@ class Writer:
                 (*draft.links[0].exit[: field.moving], *constants),
                 draft.links[0].jacobian,
             )
-        exits = closure.exits or 0
-        tangents = _mixed(columns, units, max(1, exits))
-        return Orbit(draft, draft.chart.limits(end), exits, state, tangents, width, self.aim)
+        return Orbit(self.follower, draft, state, _mixed(columns, units, closure.exits or 1), width)
 
 
 def _mixed(columns: Matrix, units: Vector, count: int) -> Matrix:

@@ -12,7 +12,7 @@ from functools import cache, cached_property
 
 from flint import arb
 
-from flintcore.expressions.graph import VARIABLE, Expr, partial, symbol, terms_of
+from flintcore.expressions.graph import VARIABLE, Expr, partial, substitute, symbol, terms_of
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.block import Expansion, Formal
 from flintcore.proof.check.equations import VectorField
@@ -210,11 +210,18 @@ class FormalTail:
         with working_precision(self.bits):
             return self.linear.along([expr], self.states)[0]
 
-    def remainder(self, quantity: Expr, behaviour: Expr) -> Expr:
-        """A formula w such that quantity = behaviour + O(w), and w = o(its smallest term)."""
+    def remainder(self, quantity: Expr, behaviour: Expr, fixed: Mapping[Expr, Expr]) -> Expr:
+        """A formula w such that quantity = behaviour + O(w), and w = o(its smallest term).
+
+        The `fixed` parameters equal these formulas. A term that they make vanish still counts.
+        """
         with self._working():
-            monomials, gap = self.sums.monomials, self.enclose(quantity - behaviour)
-            smallest, keys = smallest_term(self.sums, behaviour), [*gap.terms, *gap.errors]
+            monomials, stated = self.sums.monomials, substitute(behaviour, fixed)
+            sizes = term_sizes(self.sums, stated)
+            for key in term_sizes(self.sums, behaviour) if stated is not behaviour else ():
+                sizes += term_sizes(self.sums, substitute(monomials.expr(key), fixed))
+            gap, smallest = self.enclose(quantity - stated), min(sizes, key=monomials.level)
+            keys = [*gap.terms, *gap.errors]
             top = monomials.modulus(max(keys, key=monomials.level, default=smallest - monomials.r))
             # The theorem names neither the block's own amplitudes nor very long numbers.
             formula = monomials.expr(top)
@@ -223,7 +230,8 @@ class FormalTail:
                 top = next((x for x in bounds if monomials.vanishes(x - smallest)), smallest)
             ratios = (monomials.modulus(key) - top for key in keys)
             holds = all(not ratio or monomials.vanishes(ratio) for ratio in ratios)
-            require(holds and monomials.vanishes(top - smallest), "tail-limit", self.place)
+            holds = holds and all(monomials.vanishes(top - size) for size in sizes)
+            require(holds, "tail-limit", self.place)
             return monomials.expr(top)
 
     def limit(self, expr: Expr) -> Expr | None:
@@ -268,8 +276,8 @@ class FormalTail:
             ]
 
 
-def smallest_term(sums: Sums, behaviour: Expr) -> int:
-    """The key of its size. For a constant, that is 1.
+def term_sizes(sums: Sums, behaviour: Expr) -> list[int]:
+    """The keys of the sizes of its terms. For zero, that of 1.
 
     If its expansion has no end, the terms are those as written, and the parts that hold each
     parameter.
@@ -280,4 +288,4 @@ def smallest_term(sums: Sums, behaviour: Expr) -> int:
         held = (partial(behaviour, name) for name in behaviour.leaves - {VARIABLE})
         parts = [x for x in sums.of([*terms_of(behaviour), *held]) if x.terms]
         keys = [max(x.terms, key=sums.monomials.level) for x in parts]
-    return sums.monomials.modulus(min(keys, key=sums.monomials.level, default=0))
+    return [sums.monomials.modulus(key) for key in keys or [0]]

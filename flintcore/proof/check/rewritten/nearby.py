@@ -10,6 +10,7 @@ from flint import arb
 from flintcore.expressions import graph
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Functional, Place, PointValue
+from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import to_ball
 from flintcore.numbers.values import Enclosure
 from flintcore.proof.check.family import Section
@@ -27,7 +28,9 @@ def value_nearby(rewriting: Rewriting, plain: Proof, term: PointValue, window: P
     moving, at_point = rewriting.at_centre(term, window)
     require(len(at_point) == 1, "cover", "a complex value is too close to a switching point")
     assert isinstance(term.place, Expr)
-    checked = plain.checked
+    checked, own = plain.checked, rewriting.expression(graph.function(term.function, term.order))
+    is_smooth = all(switch.leaves <= {graph.VARIABLE} for switch in switches([own]))
+    require(is_smooth, "cover", "a value that may jump is too close to a moving point")
     slope = rewriting.expression(graph.function(term.function, term.order + 1))
     with working_precision(checked.certificate.fine_bits), guarded("beside a moving point"):
         value, distance = (

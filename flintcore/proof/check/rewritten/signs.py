@@ -4,6 +4,7 @@ from flintcore.errors import FlintcoreError
 from flintcore.expressions import graph
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Model, Place, PointValue
+from flintcore.expressions.pieces import switches
 from flintcore.expressions.printing import to_text
 from flintcore.proof.check.equations import simplify
 from flintcore.proof.check.family import Family, Section
@@ -92,6 +93,6 @@ def _follows(value: Expr, conditions: tuple[Expr, ...]) -> bool:
             return True
         leaf, *others = condition.leaves or (VARIABLE,)
         slope = graph.partial(condition, leaf)
-        if not others and slope.op == "number" and slope is not ZERO:
+        if not (others or switches([condition])) and slope.op == "number" and slope is not ZERO:
             given[leaf] = -graph.substitute(condition, {leaf: ZERO}) / slope
     return simplify(graph.substitute(value, given)) is ZERO

@@ -15,7 +15,7 @@ from flintcore.proof.check.hypotheses import guarded, require
 from flintcore.proof.check.record import Proof
 from flintcore.proof.check.rewritten.nearby import value_nearby
 from flintcore.proof.check.rewritten.signs import check_signs
-from flintcore.proof.check.theorem import is_free_name
+from flintcore.proof.check.theorem import is_free_name, not_zero
 from flintcore.rewriting.cores import has_dead_core
 from flintcore.rewriting.jumps import stated_jumps
 from flintcore.rewriting.rewritten import Rewriting
@@ -113,7 +113,7 @@ def _statement(proof: RewrittenProof) -> Iterator[str]:
     yield "that has"
     yield from (f"    {line}" for line in condition_lines(model))
     if proof.normalisation is not None:
-        yield "and is not zero, but normalised by"
+        yield not_zero(proof.plain)
         yield f"    {_spelled(proof.normalisation, variable)} = 0"
     if proof.values:
         yield "For this solution,"
@@ -137,7 +137,7 @@ def _statement(proof: RewrittenProof) -> Iterator[str]:
 
 def _senses(proof: RewrittenProof) -> Iterator[str]:
     model, rewriting = proof.model, proof.rewriting
-    if has_dead_core(model):
+    if has_dead_core(model) and not rewriting.choices.split:
         yield f"{model.functions[0]} is positive inside the domain."
     algebraic = [name for name, n in zip(model.functions, model.orders, strict=True) if not n]
     # Nothing is checked of a function with no derivative, but that its equation gives it.

@@ -10,9 +10,8 @@ from flintcore.proof.check.equations import simplify
 from flintcore.proof.check.formal.constants import UNIT
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.cuts import rough
+from flintcore.proof.write.tuning import FAINT_BITS
 from flintcore.series.field import Field
-
-_AGREEMENT = 2**40  # between a root and the candidate's value
 
 
 def solved_for(
@@ -30,7 +29,7 @@ def solved_for(
                 ):
                     with suppress(Refused):
                         error = abs(rough(root, values) - values[name])
-                        if error * _AGREEMENT < (abs(values[name]) or 1):
+                        if error * 2**FAINT_BITS < (abs(values[name]) or 1):
                             return name, root
     return None
 

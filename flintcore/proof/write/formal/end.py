@@ -25,14 +25,14 @@ from flintcore.proof.check.charts import Chart
 from flintcore.proof.check.equations import restrictions, vector_field
 from flintcore.proof.check.formal.arithmetic import Sums
 from flintcore.proof.check.formal.sums import Sum
+from flintcore.proof.check.formal.tail import GUARD_BITS as SUM_GUARD_BITS
 from flintcore.proof.check.formal.tail import (
-    GUARD_BITS,
     MOST_STATES,
-    smallest_term,
     state_sums,
+    term_sizes,
 )
 from flintcore.proof.check.hypotheses import Refused, require
-from flintcore.proof.write.candidate import ROUGH_BITS, Candidate, samples, state_at
+from flintcore.proof.write.candidate import Candidate, samples, state_at
 from flintcore.proof.write.cuts import rough
 from flintcore.proof.write.formal.constraints import solved_for
 from flintcore.proof.write.formal.heads import Heads, Stated
@@ -40,15 +40,17 @@ from flintcore.proof.write.formal.operator import TooNear, Unmatched
 from flintcore.proof.write.formal.rough import RoughSums
 from flintcore.proof.write.formal.seeds import gaussian
 from flintcore.proof.write.numbers import NOTHING, dyadic, largest, middle, size, two_to
+from flintcore.proof.write.tuning import (
+    FARTHEST,
+    MOST_FOLDS,
+    NEWTON_STEPS,
+    RADII,
+    ROUGH_BITS,
+    ROUNDS,
+    ROUNDS_PER_ORDER,
+)
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import working_precision
-
-RADII = 24  # that are tried
-NEWTON_STEPS = 16
-ROUNDS = 6  # levels of exact terms
-_ROUNDS_PER_ORDER = 2  # more, since each derivative multiplies the remainder by a rate
-_FARTHEST = 64  # times the first radius, to which the solution is followed to be rid of a mode
-_MOST_FOLDS = 300  # of the fastest exponential, on the way there
 
 
 class FormalEnd:
@@ -67,7 +69,7 @@ class FormalEnd:
         self.values = self.symbols(ROUGH_BITS)
         self.own: dict[Expr, tuple[int, Stated]] = {}  # its amplitudes: a function, and its term
         self.radius, self.rounds = self._first_radius(), ROUNDS
-        with working_precision(ROUGH_BITS + GUARD_BITS):
+        with working_precision(ROUGH_BITS + SUM_GUARD_BITS):
             heads = self._matched_heads(end)
             while self._add_amplitudes(heads):
                 heads = self._first_heads()
@@ -116,8 +118,8 @@ class FormalEnd:
             for _, x, weight in monomials.parts(key)
             if x.scale > 0
         ]
-        radius = self.radius * _FARTHEST
-        while any(c * (float(radius) ** a - float(start) ** a) > _MOST_FOLDS for a, c in rates):
+        radius = self.radius * FARTHEST
+        while any(c * (float(radius) ** a - float(start) ** a) > MOST_FOLDS for a, c in rates):
             radius = start + (radius - start) * Fraction(7, 8)
         return dyadic(radius, 12)
 
@@ -142,7 +144,7 @@ class FormalEnd:
             # A high derivative tends to zero if the function grows less than that power.
             holds = formula is ZERO and self.chart.edge is None
             require(holds, "tail-limit", "it is stated of a highest derivative")
-            self.rounds += _ROUNDS_PER_ORDER * each.order
+            self.rounds += ROUNDS_PER_ORDER * each.order
             yield Stated(
                 self.field.states.index(function(each.function)), ZERO, VARIABLE**each.order
             )
@@ -152,7 +154,8 @@ class FormalEnd:
         box = {name: to_ball(value or 1) for name, value in self.values.items()}
         for sums in (Sums(box, radius, ROUGH_BITS) for radius in self._radii(4)):
             with suppress(OutsideDomain):
-                key, terms = smallest_term(sums, formula), sums.of([formula])[0].terms
+                key = min(term_sizes(sums, formula), key=sums.monomials.level)
+                terms = sums.of([formula])[0].terms
                 sizes = [abs(c.ball) for k, c in terms.items() if sums.monomials.modulus(k) == key]
                 weight = two_to(size(sizes[0])) if sizes and formula.leaves else Fraction(1)
                 return weight * sums.monomials.expr(key)

@@ -14,8 +14,8 @@ from flintcore.proof.check.formal.sums import Sum
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.formal.operator import Operator
 from flintcore.proof.write.formal.rough import RoughSums
+from flintcore.proof.write.tuning import LONGEST_DENOMINATOR
 
-_LONGEST_DENOMINATOR = 10**4  # of the power of r in a coefficient's leading term
 Roots = list[tuple[Constant, int]]  # with their multiplicities
 
 
@@ -69,7 +69,7 @@ def _degree(sums: RoughSums, key: int) -> Fraction:
     rates = dict(sums.monomials.rates(key))
     if max(rates, default=POWER) > POWER:
         raise _unknown()
-    return Fraction(float(rates.get(POWER, 0))).limit_denominator(_LONGEST_DENOMINATOR)
+    return Fraction(float(rates.get(POWER, 0))).limit_denominator(math.isqrt(LONGEST_DENOMINATOR))
 
 
 def _keys(

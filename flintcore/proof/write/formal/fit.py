@@ -16,8 +16,8 @@ from flintcore.proof.check.block import Formal, Mode
 from flintcore.proof.check.formal.arithmetic import Sums
 from flintcore.proof.check.formal.constants import Constant
 from flintcore.proof.check.formal.sums import EXACT_LEVELS, Sum, log_size
+from flintcore.proof.check.formal.tail import GUARD_BITS as SUM_GUARD_BITS
 from flintcore.proof.check.formal.tail import (
-    GUARD_BITS,
     Linearisation,
     exact_levels,
     expanded,
@@ -25,26 +25,29 @@ from flintcore.proof.check.formal.tail import (
 )
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.tail import beyond
-from flintcore.proof.write.candidate import ROUGH_BITS, Aim
-from flintcore.proof.write.formal.end import NEWTON_STEPS, RADII, ROUNDS, FormalEnd
-from flintcore.proof.write.formal.heads import SPARE_LEVELS, Heads
+from flintcore.proof.write.candidate import Aim
+from flintcore.proof.write.formal.end import FormalEnd
+from flintcore.proof.write.formal.heads import Heads
 from flintcore.proof.write.formal.operator import Operator, TooNear
 from flintcore.proof.write.formal.rough import midpoints
 from flintcore.proof.write.formal.weights import Allowance, weights_of
 from flintcore.proof.write.numbers import dyadic, size, two_to
+from flintcore.proof.write.tuning import (
+    FAINT_BITS,
+    GUARD_BITS,
+    NEWTON_STEPS,
+    POWER_STRIDE,
+    RADII,
+    ROOM_BITS,
+    ROUGH_BITS,
+    ROUNDS,
+    SPARE_BITS,
+    SPARE_LEVELS,
+)
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import report, working_precision
 
 _MOST_ROUNDS = EXACT_LEVELS - 3
-_POWER_STRIDE = 8.0  # by which the radius grows if every mode is a power
-_FARTHEST = 2.0**64  # and by no more than this at once
-_MODE_BITS = 40  # of the modes, where the centre has gained terms of its own
-_TRUNCATION_BITS = 14  # by which a term that is left out lies below the allowances
-_CANCELLED_BITS = 24  # that a residual may lose beside the terms it is made of
-_STEP_BITS = 24  # by which the errors of the steps lie below the allowances
-_FIT_BITS = 4  # by which what is left of an entry lies below its allowance
-_EXCESS_BITS = 8  # by which a weight may exceed its allowance
-_SHARPNESS_BITS = 12  # of the aim's sharpness, that do not lower the allowances
 
 
 @dataclass(frozen=True)
@@ -88,18 +91,18 @@ class _Fit:
 
     def __init__(self, end: FormalEnd, aim: Aim, radius: Fraction, rounds: int) -> None:
         self.end, self.aim, self.radius, self.field = end, aim, radius, end.field
-        self.depth = aim.width + aim.sharpness - _SHARPNESS_BITS  # of the allowances
+        self.depth = aim.width + aim.sharpness - SPARE_BITS  # of the allowances
         self.levels = 40 + self.depth // 2  # of the centre, at most
         self.rounds, self.stride = rounds, 2.0
 
     def plan(self) -> Plan:
         end = self.end
-        with working_precision(ROUGH_BITS + GUARD_BITS):
+        with working_precision(ROUGH_BITS + SUM_GUARD_BITS):
             heads = end.heads(self.radius, ROUGH_BITS, ROUNDS // 2)
             self._measure(heads)
             self._foresee(heads)
         end.values |= end.symbols(self.accuracy)
-        with working_precision(self.bits + GUARD_BITS):
+        with working_precision(self.bits + SUM_GUARD_BITS):
             for _ in range(NEWTON_STEPS):
                 heads = end.heads(self.radius, self.bits, self.rounds)
                 if (centre := self._centre(heads)) is not None:
@@ -111,7 +114,7 @@ class _Fit:
         end, sums, monomials = self.end, heads.sums, heads.sums.monomials
         keys = (key for mode in heads.modes for each in mode for key in each.terms)
         steepest = max((x.scale for key in keys for _, x, _ in monomials.parts(key)), default=0)
-        self.stride = 1.6 ** (1 / steepest) if steepest > 0 else _POWER_STRIDE
+        self.stride = 1.6 ** (1 / steepest) if steepest > 0 else POWER_STRIDE
         self.targets = []
         for each in (*end.stated, *(term for _, term in end.own.values())):
             [smallest] = sums.of([each.smallest])
@@ -125,8 +128,8 @@ class _Fit:
         self.floors = [min(x.size for x in self.targets if x.state == j) for j in heads.firsts]
         here = max(0, *(x.size - y for x, y in zip(heads.centre, self.floors, strict=True)))
         anywhere = max(here, *(x - y for x, y in zip(end.peaks, self.floors, strict=True)))
-        self.accuracy = math.ceil(self.depth + anywhere + _STEP_BITS)
-        self.bits = math.ceil(self.depth + here + _TRUNCATION_BITS + _CANCELLED_BITS)
+        self.accuracy = math.ceil(self.depth + anywhere + GUARD_BITS)
+        self.bits = math.ceil(self.depth + here + SPARE_BITS + GUARD_BITS)
 
     def _foresee(self, heads: Heads) -> None:
         """Give up at once if the first terms fall too slowly."""
@@ -139,7 +142,7 @@ class _Fit:
                 continue
             last = min(lower, key=monomials.level)
             sizes = [size for key, size in value.sizes.items() if monomials.modulus(key) == last]
-            is_power, has_harmonics = stride == _POWER_STRIDE, len(sizes) > 2
+            is_power, has_harmonics = stride == POWER_STRIDE, len(sizes) > 2
             levels = self.levels / (1 + 3 * is_power + 4 * has_harmonics)  # Steps are then cheaper.
             wanted = min(x.size for x in self.targets if x.state == first)
             excess = max(sizes) - wanted + self.depth * len(lower) / levels
@@ -153,7 +156,7 @@ class _Fit:
         """The bits by which a monomial grows from R to this multiple of R."""
         monomials = heads.sums.monomials
         later = monomials.at(key, to_ball(self.radius * Fraction(stride)))
-        return log_size(later) - monomials.size(key) if stride < _FARTHEST else math.inf
+        return log_size(later) - monomials.size(key) if stride < 2.0**ROUGH_BITS else math.inf
 
     def _allowances(self, sums: Sums, modes: Sequence[Sequence[Sum]]) -> list[Allowance]:
         monomials, found = sums.monomials, []
@@ -172,7 +175,7 @@ class _Fit:
     def _centre(self, heads: Heads) -> list[Sum] | None:
         """By Newton's method. None if an amplitude that is a parameter had to be changed."""
         sums, level = heads.sums, heads.sums.monomials.level
-        floors = [x - self.depth - _TRUNCATION_BITS for x in self.floors]
+        floors = [x - self.depth - SPARE_BITS for x in self.floors]
         allowances = self._allowances(sums, heads.modes)
         centre, levels, is_fitted = list(heads.centre), self.levels, False
         for _ in range(2 * NEWTON_STEPS):
@@ -185,13 +188,13 @@ class _Fit:
             if any(x.size > y + self.depth / 2 for x, y in zip(changes, floors, strict=True)):
                 continue
             if is_fitted:
-                with sums.down_to(_MODE_BITS + _CANCELLED_BITS, 0):
-                    heads.adapt_modes(operator, _MODE_BITS, 5 * levels)
+                with sums.down_to(FAINT_BITS + GUARD_BITS, 0):
+                    heads.adapt_modes(operator, FAINT_BITS, 5 * levels)
             amplitudes = self.end.coordinates(heads, centre, self.radius, self.accuracy)
             excess = [size(x) - y.size for x, y in zip(amplitudes, allowances, strict=True)]
-            loose = [k for k, x in enumerate(allowances) if not x.exits and excess[k] > -_FIT_BITS]
+            loose = [k for k, x in enumerate(allowances) if not x.exits and excess[k] > -ROOM_BITS]
             # What is wrong in one amplitude shows in the others, so the worst is mended first.
-            margin = max((excess[k] + 4 * _FIT_BITS for k in loose), default=0)
+            margin = max((excess[k] + 4 * ROOM_BITS for k in loose), default=0)
             wrong = [x if excess[k] > margin else None for k, x in enumerate(amplitudes)]
             if self.end.move_amplitudes(heads, wrong, self.accuracy):
                 return None
@@ -212,7 +215,7 @@ class _Fit:
         stride, farthest = 1.0, max(2.0, float(self.end.horizon / self.radius))
         while heads.sums.monomials.exponential(key) and stride < farthest:
             stride *= 17 / 16
-            if self._gain(heads, key, stride) > bits + 2 * _FIT_BITS:
+            if self._gain(heads, key, stride) > bits + 2 * ROOM_BITS:
                 return stride
         return 0.0
 
@@ -232,7 +235,7 @@ class _Fit:
         states, *columns = (state_sums(field, each) for each in (exact, *modes))
         allowances = self._allowances(sums, modes)
         weights, excess = weights_of(Linearisation(field, sums, states, columns), allowances)
-        if excess > _EXCESS_BITS:
+        if excess > SPARE_BITS - ROOM_BITS:
             if self.rounds < _MOST_ROUNDS:  # The first inexact terms pass on the parameters' reach.
                 self.rounds, self.stride = _MOST_ROUNDS, 1.0
             raise TooNear("the remainder is too large")

@@ -10,10 +10,7 @@ from flintcore.proof.check.formal.tail import expanded, state_sums
 from flintcore.proof.write.formal.exponents import leading_keys
 from flintcore.proof.write.formal.operator import Operator, Unmatched
 from flintcore.proof.write.formal.rough import RoughSums
-
-_HEAD_BITS = 24  # The terms that count here are exact, and are kept however small they are.
-_SMALL_BITS = 2  # by which a term of a mode lies below the first at R
-SPARE_LEVELS = 4  # that may cancel
+from flintcore.proof.write.tuning import GUARD_BITS, ROOM_BITS, SPARE_LEVELS
 
 
 @dataclass(frozen=True)
@@ -46,12 +43,12 @@ class Heads:
             for each in (stated, [term for _, term in own])
         )
         seeds = {j: add(*(term.formula for i, term in own if i == j)) for j, _ in own}
-        with sums.down_to(_HEAD_BITS):
+        with sums.down_to(GUARD_BITS):
             self.centre = [self._first_terms(i, stated, seeds) for i in range(len(self.firsts))]
             first = max(len(set(map(sums.monomials.level, x.terms))) for x in self.centre)
             for n in range(rounds):
                 operator = Operator(field, sums, self.centre, self.is_free, SPARE_LEVELS)
-                with sums.down_to(_HEAD_BITS, first + n + SPARE_LEVELS):
+                with sums.down_to(GUARD_BITS, first + n + SPARE_LEVELS):
                     residuals = operator.residuals()
                 changes = operator.leading_correction(residuals)
                 if not any(x.terms for x in changes):
@@ -156,8 +153,8 @@ class Heads:
         operator = self._below(operator, j, key)
         mode = self.alone(j, key)
         for _ in range(min(self.rounds, EXACT_LEVELS)):
-            changes = operator.leading_correction(operator.applied(mode, _HEAD_BITS))
-            if changes[j].size > mode[j].size - _SMALL_BITS:  # The frame must stay invertible.
+            changes = operator.leading_correction(operator.applied(mode, GUARD_BITS))
+            if changes[j].size > mode[j].size - (ROOM_BITS - 1):  # The frame must stay invertible.
                 changes[j] = self.sums.whole({})
             mode = [a - b for a, b in zip(mode, changes, strict=True)]
         return mode

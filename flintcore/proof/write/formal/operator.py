@@ -18,13 +18,12 @@ from flintcore.proof.check.formal.sums import Sum
 from flintcore.proof.check.formal.tail import state_sums, tops_of
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.formal.rough import RoughSums, midpoints
+from flintcore.proof.write.tuning import FAINT_BITS, TRIES
 from flintcore.series.ball import OutsideDomain
 
 Term = tuple[int, int]  # a function or its equation, and the key of a monomial
 Pair = tuple[list[Sum], list[Sum]]  # a correction by function, and its image by equation
 _GENERIC_POWER = Fraction(3, 7 * 11 * 13)  # a power of r that is no exponent of a mode
-_DEEPEST = 12  # corrections that wait for one another
-_HEAD_BITS = 40
 
 
 class TooNear(OutsideDomain):
@@ -115,7 +114,7 @@ class Operator:
     def _generic_gain(self, i: int, j: int, exponential: int) -> tuple[int, float] | None:
         """The key and the size of the factor by which equation i multiplies such monomials of j."""
         key = exponential + self.monomials.power(_GENERIC_POWER)
-        image = self.image(j, self.sums.term(self.sums.constants.one, key), _HEAD_BITS)[i]
+        image = self.image(j, self.sums.term(self.sums.constants.one, key), FAINT_BITS)[i]
         factor = image.scaled(self.sums.constants.one, -key)
         if factor.lead is None or self.is_weak(factor.lead):
             return None
@@ -136,7 +135,7 @@ class Operator:
 
     def _pivot(self, block: list[int], target: Term, bits: float, used: set[Term]) -> Pair | None:
         """A correction whose image leads with this term. `used` are the monomials under way."""
-        for shift in self._shifts(block, target[1]) if len(used) < _DEEPEST else ():
+        for shift in self._shifts(block, target[1]) if len(used) < 2 * TRIES else ():
             terms = [(j, shift - gain) for j, gain, _ in self._gains(block, target)]
             pairs = {x: self._pair(x, bits) for x in terms if x not in used and self.is_free(*x)}
             leads = {x: lead for x, pair in pairs.items() if (lead := self._lead(block, pair[1]))}
@@ -160,7 +159,7 @@ class Operator:
         one = self.sums.constants.one
         value = self.sums.term(one if bits == math.inf else one.inexact(), term[1])
         change = [value if j == term[0] else self.sums.whole({}) for j in range(len(self.tops))]
-        return change, self.image(term[0], value, _HEAD_BITS if bits == math.inf else bits)
+        return change, self.image(term[0], value, FAINT_BITS if bits == math.inf else bits)
 
     def _insert(
         self, block: list[int], pair: Pair, target: Term, bits: float, used: set[Term]
@@ -214,7 +213,7 @@ class Operator:
                 term, count = max(terms, key=self._rank), count + 1
                 if count > most or excess[term] > self.sums.bits:
                     raise TooNear("the formal solution needs too many terms")
-                pair = self._removed(block, pair, term, excess[term] + _HEAD_BITS)
+                pair = self._removed(block, pair, term, excess[term] + FAINT_BITS)
         return [-midpoints(x) for x in pair[0]]
 
 

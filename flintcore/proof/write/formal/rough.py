@@ -12,8 +12,7 @@ from flintcore.proof.check.formal.arithmetic import Sums
 from flintcore.proof.check.formal.constants import UNIT, Constant
 from flintcore.proof.check.formal.sums import Errors, Sum, log_size
 from flintcore.proof.write.numbers import dyadic, middle
-
-_SPARE_BITS = 24  # of a coefficient in the certificate, and lost in a numerical root
+from flintcore.proof.write.tuning import GUARD_BITS
 
 
 class RoughSums(Sums):
@@ -21,7 +20,7 @@ class RoughSums(Sums):
 
     def __init__(self, values: Mapping[Expr, Fraction], radius: Fraction, bits: float) -> None:
         # A term that vanishes only at these very values must stay, so they are moved a little.
-        unit = 2 ** (ctx.prec - 2 * _SPARE_BITS)
+        unit = 2 ** (ctx.prec - 2 * GUARD_BITS)
         nudges = (Fraction(2 * n + 3, unit) for n in range(len(values)))
         pairs = zip(values.items(), nudges, strict=True)
         box = {name: to_ball(x + nudge * (x or 1)) for (name, x), nudge in pairs}
@@ -35,7 +34,7 @@ class RoughSums(Sums):
 
     def numerical(self, ball: acb) -> Constant:
         """A constant with no closed form, which the certificate gives as a fraction."""
-        total, blur = self.constants.number(0), abs(ball).upper() * arb((1, _SPARE_BITS - ctx.prec))
+        total, blur = self.constants.number(0), abs(ball).upper() * arb((1, GUARD_BITS - ctx.prec))
         for part, unit in ((ball.real, self.constants.one), (ball.imag, self.constants.unit)):
             if abs(part) > blur:
                 total += unit * self.constants.named(number(middle(part)), part + arb(0, blur))
@@ -60,7 +59,7 @@ class RoughSums(Sums):
                 head.append(constant.expr() * monomial)
                 continue
             # A small term needs few digits.
-            bits = round(max(0, self.bits + value.sizes[key] - value.size)) + _SPARE_BITS
+            bits = round(max(0, self.bits + value.sizes[key] - value.size)) + GUARD_BITS
             parts = (constant.ball.real, constant.ball.imag if phase else arb(0))
             real, imaginary = (
                 dyadic(middle(x), bits) if log_size(x) > log_size(constant.ball) - bits else 0

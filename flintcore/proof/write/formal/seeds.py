@@ -7,13 +7,12 @@ from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.formal.constants import Constant
 from flintcore.proof.check.formal.sums import Sum
 from flintcore.proof.check.formal.tail import state_sums
-from flintcore.proof.write.formal.heads import SPARE_LEVELS
 from flintcore.proof.write.formal.operator import Operator
 from flintcore.proof.write.formal.rough import RoughSums
+from flintcore.proof.write.tuning import NEWTON_STEPS, SPARE_LEVELS
 from flintcore.series.ball import OutsideDomain
 
 _GAUSSIAN_POWERS = (2, 4, 3)  # of r in log u
-_MOST_LARGE_TERMS = 12  # of log u
 
 
 def _miss(field: VectorField, sums: RoughSums, value: Sum) -> Sum:
@@ -47,7 +46,7 @@ def gaussian(
                 continue
             mode = VARIABLE ** (power - 1)
             logarithm = sums.of([factor.expr() * VARIABLE**power + shift * mode])[0]
-            for _ in range(_MOST_LARGE_TERMS):
+            for _ in range(NEWTON_STEPS):
                 centre = value(logarithm)
                 operator = Operator(field, sums, [centre], lambda *_: True, 2 * SPARE_LEVELS)
                 [residual] = operator.residuals()

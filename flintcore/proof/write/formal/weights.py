@@ -12,13 +12,10 @@ from flintcore.proof.check.formal.sums import Sum, log_size
 from flintcore.proof.check.formal.tail import Linearisation
 from flintcore.proof.write.formal.operator import TooNear
 from flintcore.proof.write.numbers import dyadic, middle, two_to
+from flintcore.proof.write.tuning import EXIT_FALL, ITERATIONS, SPARE_BITS, TRIES
 
-_REVISIONS = 5  # of the weights, on which the nonlinear terms depend
-_ROUNDS = 40
 _ROOM = Fraction(3, 2)
 _ENTRY_SHARE = Fraction(1, 4)  # of the way from a mode up to its allowance, at which it is bounded
-_EXIT_BITS = 16  # by which an exit that nothing forces lies below its allowance
-_EXIT_FALL = 32  # and the e-folds by which it falls from R to 2 R
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ def weights_of(linear: Linearisation, allowances: Sequence[Allowance]) -> tuple[
     """And the bits by which one of them exceeds its allowance at R."""
     sums, monomials = linear.sums, linear.sums.monomials
     fall = monomials.key(
-        Fraction(1), sums.constants.number(-dyadic(_EXIT_FALL / monomials.radius, 1))
+        Fraction(1), sums.constants.number(-dyadic(EXIT_FALL / monomials.radius, 1))
     )
     keys = [
         min(x.key, 0, key=monomials.level) + fall
@@ -42,13 +39,13 @@ def weights_of(linear: Linearisation, allowances: Sequence[Allowance]) -> tuple[
         else monomials.raised(x.key, _ENTRY_SHARE)
         for x in allowances
     ]
-    floors = sizes = [x.size - _EXIT_BITS * x.exits for x in allowances]
+    floors = sizes = [x.size - SPARE_BITS * x.exits for x in allowances]
 
     def factors(sizes: Sequence[float]) -> list[Fraction]:
         return [two_to(x - monomials.size(key)) for x, key in zip(sizes, keys, strict=True)]
 
     current = factors(sizes)
-    for _ in range(_REVISIONS):
+    for _ in range(TRIES):
         weights = (
             sums.term(sums.constants.number(c), k) for c, k in zip(current, keys, strict=True)
         )
@@ -110,7 +107,7 @@ def _factors(
             raise TooNear("the modes are coupled too strongly")
         pulls.append([dyadic(middle(x), 16) for x in ratios])  # The diagonal holds the forcing.
     found = floors
-    for _ in range(_ROUNDS):
+    for _ in range(ITERATIONS):
         needs = [
             _ROOM * sum(x * (1 if j == i else found[j]) for j, x in enumerate(row))
             for i, row in enumerate(pulls)
