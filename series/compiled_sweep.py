@@ -71,7 +71,5 @@ class _CompiledSweep(Sweep):
         return [*map(from_binary, self._call("values", to_binary(x)))]
 
     def polynomial(self, step: int, state: int) -> arb_poly:
-        data, width, exponent = self._call("terms", None, step, state)
-        starts = range(0, len(data), width)
-        terms = [int.from_bytes(data[n : n + width], "little", signed=True) for n in starts]
+        terms, exponent = self._call("terms", None, step, state)
         return arb_poly(terms) * arb((1, exponent))

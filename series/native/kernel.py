@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
-from gmpy2 import from_binary, get_context, mpfr, mpz, to_binary
+from gmpy2 import from_binary, get_context, is_integer, mpfr, sqrt, to_binary
 
 from flintcore.series.fixed import GUARD_BITS, is_odd
 from flintcore.series.floats import FLOATS, Position, Real
@@ -47,7 +47,7 @@ class PackedJet(Jet):
 
     @cached_property
     def terms(self) -> list[list[Any]]:  # type: ignore[override]
-        return [_integers(array("q", each), self._module.LIMB_BITS) for each in self._packed]
+        return [*map(self._module.terms, self._packed)]
 
     @cached_property
     def exponents(self) -> list[int]:  # type: ignore[override]
@@ -61,18 +61,6 @@ class PackedJet(Jet):
         return (
             super()._values(s, states, derivative) if found is None else [*map(from_binary, found)]
         )
-
-
-def _integers(words: Sequence[int], limb_bits: int) -> list[mpz]:
-    """The terms of a packed series: see series.h."""
-    terms, first = [], 1
-    while first < len(words):
-        last, term = first + words[first], 0
-        for limb in words[last:first:-1]:
-            term = (term << limb_bits) + limb
-        terms.append(mpz(term))
-        first = last + 1
-    return terms
 
 
 class Compiled:
@@ -118,10 +106,16 @@ class Compiled:
             if each.op == "known":
                 return [*map(to_binary, program.known_terms(place, x, step, constants, order))]
             if each.op == "pow":
-                return to_binary(x ** constants[each.constants[0]])
+                return to_binary(_power(x, constants[each.constants[0]]))
             return to_binary(FLOATS.call(each.name or each.op, x))
 
         return terms
+
+
+def _power(base: Real, exponent: Real) -> Real:
+    """A square root costs far less than the logarithm and exponential of a general power."""
+    twice = 2 * exponent
+    return sqrt(base) ** int(twice) if base > 0 and is_integer(twice) else base**exponent
 
 
 def _code(instruction: Instruction) -> int:

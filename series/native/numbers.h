@@ -56,6 +56,7 @@ typedef struct {
     Py_ssize_t room;      /* of `columns` and `result` */
     place low;            /* of columns[0] */
     Py_ssize_t used;
+    Py_ssize_t products; /* at most so many are in a column, since the last carry */
     wide *columns;
     limb *result;
 } Work;
@@ -125,7 +126,7 @@ static inline void prepare(Work *work, long bits) {
 /* Start a sum that ignores every column below `low`. */
 static inline void sum_start(Work *work, place low) {
     work->low = low;
-    work->used = 0;
+    work->used = work->products = 0;
 }
 
 /* Make the columns below `top` exist. */
@@ -133,40 +134,6 @@ static inline void sum_reach(Work *work, place top) {
     if (top - work->low > work->room) give_up(work);
     for (Py_ssize_t i = work->used; i < top - work->low; i++) work->columns[i] = 0;
     work->used = larger(work->used, top - work->low);
-}
-
-/* The upper part goes to the next column, so that no number of such additions overflows. */
-static inline void column_add(wide *column, wide value) {
-    column[0] += (limb)(value & (BASE - 1));
-    column[1] += value >> LIMB_BITS;
-}
-
-static inline void sum_add(Work *work, Number x, limb factor) {
-    if (!x.count) return;
-    sum_reach(work, top_of(x));
-    for (place i = larger(0, work->low - x.low); i < x.count; i++)
-        work->columns[x.low + i - work->low] += (wide)x.limbs[i * x.stride] * factor;
-}
-
-static inline void sum_add_product(Work *work, Number a, Number b) {
-    if (!a.count || !b.count) return;
-    place low = a.low + b.low, columns = a.count + b.count - 1;
-    sum_reach(work, low + columns + 1);
-    if (a.count == 1) { /* as most weights and steps are */
-        for (place c = larger(0, work->low - low); c < columns; c++)
-            column_add(work->columns + (low + c - work->low), (wide)a.limbs[0] * b.limbs[c * b.stride]);
-        return;
-    }
-    for (place c = larger(0, work->low - low); c < columns; c++) {
-        wide total = 0;
-        for (place i = larger(0, c - b.count + 1), last = smaller(c, a.count - 1); i <= last; i++)
-            total += (wide)a.limbs[i * a.stride] * b.limbs[(c - i) * b.stride];
-        column_add(work->columns + (low + c - work->low), total);
-    }
-}
-
-static inline void sum_scale(Work *work, int factor) {
-    for (Py_ssize_t i = 0; i < work->used; i++) work->columns[i] *= factor;
 }
 
 /* Leave the lowest limb of a total in its column, and return the rest. */
@@ -186,18 +153,55 @@ static inline void sum_carry(Work *work) {
         carry = split(columns + i, carry);
     }
     work->used = i;
+    work->products = 0;
 }
 
-/* Divide by 0 < k <= MAX_PRODUCTS^2, in two halves so that each division is of one word. */
+/* Make sure that each column can take so many more products of limbs. */
+static inline void sum_expect(Work *work, Py_ssize_t products) {
+    if (work->products + products > MAX_PRODUCTS) sum_carry(work);
+    work->products += products;
+}
+
+static inline void sum_add(Work *work, Number x, limb factor) {
+    if (!x.count) return;
+    sum_reach(work, top_of(x));
+    for (place i = larger(0, work->low - x.low); i < x.count; i++)
+        work->columns[x.low + i - work->low] += (wide)x.limbs[i * x.stride] * factor;
+}
+
+static inline void sum_add_product(Work *work, Number a, Number b) {
+    if (!a.count || !b.count) return;
+    place low = a.low + b.low, columns = a.count + b.count - 1;
+    sum_expect(work, a.count);
+    sum_reach(work, low + columns);
+    wide *sums = work->columns;
+    low -= work->low;
+    if (a.count == 1) { /* as most weights and steps are */
+        limb factor = a.limbs[0];
+        for (place c = larger(0, -low); c < columns; c++) sums[low + c] += (wide)factor * b.limbs[c * b.stride];
+        return;
+    }
+    for (place c = larger(0, -low); c < columns; c++) {
+        wide total = sums[low + c];
+        for (place i = larger(0, c - b.count + 1), last = smaller(c, a.count - 1); i <= last; i++)
+            total += (wide)a.limbs[i * a.stride] * b.limbs[(c - i) * b.stride];
+        sums[low + c] = total;
+    }
+}
+
+static inline void sum_scale(Work *work, int factor) {
+    sum_expect(work, work->products * (abs(factor) - 1));
+    for (Py_ssize_t i = 0; i < work->used; i++) work->columns[i] *= factor;
+}
+
+/* Divide by 0 < k <= MAX_PRODUCTS^2, with one division of words for each limb. */
 static inline void sum_divide(Work *work, limb k) {
-    const limb half = (limb)1 << (LIMB_BITS / 2);
-    limb rest = 0;
+    limb whole = BASE / k, part = BASE % k, rest = 0;
     sum_carry(work);
     for (Py_ssize_t i = work->used - 1; i >= 0; i--) {
-        limb digit = (limb)work->columns[i], upper = rest * half + digit / half;
-        limb lower = upper % k * half + digit % half;
-        work->columns[i] = upper / k * half + lower / k;
-        rest = lower % k;
+        limb digit = rest * part + (limb)work->columns[i];
+        work->columns[i] = rest * whole + digit / k;
+        rest = digit % k;
     }
 }
 

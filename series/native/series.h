@@ -72,7 +72,8 @@ static inline void sum_add_convolution(Work *work, const Series *a, const Series
         place column = a->low + b->low + p - work->low, lowest = larger(0, -column);
         while (q >= lowest && k + 1 - b->lengths[q] >= end) q--;
         if (q < lowest) continue;
-        sum_reach(work, work->low + column + q + 2);
+        sum_expect(work, end - first);
+        sum_reach(work, work->low + column + q + 1);
         const limb *left = a->limbs + p * a->capacity;
         for (; q >= lowest; q--) {
             Py_ssize_t j = larger(first, k + 1 - b->lengths[q]);
@@ -83,7 +84,7 @@ static inline void sum_add_convolution(Work *work, const Series *a, const Series
                 odd += (wide)left[j + 1] * right[k - j - 1];
             }
             if (j < end) even += (wide)left[j] * right[k - j];
-            column_add(work->columns + (column + q), even + odd);
+            work->columns[column + q] += even + odd;
         }
     }
 }

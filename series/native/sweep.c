@@ -472,26 +472,17 @@ static PyObject *run_steps(Work *work, void *arguments) {
                          (Py_ssize_t)(sweep->count * (1 + sweep->size) * sizeof(double)));
 }
 
-/* A polynomial as integers, in bytes of two's complement that are all as long, and their exponent. */
+/* A polynomial as integers, and their exponent. */
 static PyObject *run_terms(Work *work, void *arguments) {
     const Query *query = arguments;
     const Sweep *sweep = query->sweep;
     require(work, (size_t)query->index < (size_t)sweep->count && (size_t)query->state < (size_t)sweep->size,
             "no such polynomial");
     Polynomial p = sweep->segments[query->index]->polynomials[query->state];
-    place low = p.terms[0].low, top = low;
+    place low = p.terms[0].low;
     for (Py_ssize_t k = 0; k < p.count; k++)
-        if (p.terms[k].count) low = smaller(low, p.terms[k].low), top = larger(top, top_of(p.terms[k]));
-    Py_ssize_t bytes = LIMB_BITS / 8, width = (top - low + 1) * bytes;
-    unsigned char *all = reserve(work, p.count, width), *next = all;
-    for (const Number *term = p.terms; term < p.terms + p.count; term++) {
-        limb carry = 0;
-        for (place n = low; n <= top; n++) {
-            carry += term->low <= n && n < top_of(*term) ? term->limbs[n - term->low] : 0;
-            for (Py_ssize_t i = 0; i < bytes; i++, carry >>= 8) *next++ = (unsigned char)(carry & 255);
-        }
-    }
-    return Py_BuildValue("y#nL", all, p.count * width, width, (long long)(low * LIMB_BITS));
+        if (p.terms[k].count) low = smaller(low, p.terms[k].low);
+    return Py_BuildValue("NL", integers_of(work, p.terms, p.count, low), (long long)(low * LIMB_BITS));
 }
 
 /* Calls from Python */

@@ -412,7 +412,39 @@ static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {
     return run_job(run_values, &query);
 }
 
+PyObject *integers_of(Work *work, const Number *terms, Py_ssize_t count, place low) {
+    Py_XSETREF(work->held, PyList_New(count));
+    require(work, work->held != NULL, "no memory");
+    for (Py_ssize_t k = 0; k < count; k++) {
+        Number x = terms[k];
+        Py_ssize_t limbs = x.count ? top_of(x) - low : 0, length = limbs * (LIMB_BITS / 4) + 2;
+        char *text = reserve(work, length + 1, 1), *next = text + length;
+        limb sign = leading(x) < 0 ? -1 : 1, borrow = 0;
+        for (place n = low; n < low + limbs; n++) {
+            limb digit = (n < x.low ? 0 : sign * x.limbs[(n - x.low) * x.stride]) - borrow;
+            digit += (borrow = digit < 0) * BASE;
+            for (int i = 0; i < LIMB_BITS / 4; i++, digit >>= 4) *--next = "0123456789abcdef"[digit & 15];
+        }
+        text[0] = sign < 0 ? '-' : '+', text[1] = '0', text[length] = 0;
+        PyObject *integer = PyLong_FromString(text, NULL, 16);
+        require(work, integer != NULL, "no memory");
+        PyList_SET_ITEM(work->held, k, integer);
+    }
+    return Py_NewRef(work->held);
+}
+
+static PyObject *run_terms(Work *work, void *packed) {
+    Py_ssize_t count = PY_SSIZE_T_MAX;
+    Number *terms = unpack(work, packed, &count);
+    return integers_of(work, terms, count, terms[0].low);
+}
+
+static PyObject *py_terms(PyObject *Py_UNUSED(module), PyObject *packed) {
+    return run_job(run_terms, packed);
+}
+
 PyMethodDef taylor_methods[] = {
+    {"terms", py_terms, METH_O, "The terms of a packed series, as integers."},
     {"step", py_step, METH_VARARGS, "One Taylor step: the packed series, the order and the reach."},
     {"values", py_values, METH_VARARGS, "A derivative of each packed series at one point."},
     {NULL, NULL, 0, NULL},

@@ -42,6 +42,9 @@ void taylor_step(Work *work, Step *step);
 /* A derivative of a polynomial, whose terms it overwrites. The value lasts until the next result. */
 Number polynomial_value(Work *work, Number *terms, Py_ssize_t count, Number s, Py_ssize_t derivative);
 
+/* A list of Python integers, in units of the limb at `low`. No term may have a lower one. */
+PyObject *integers_of(Work *work, const Number *terms, Py_ssize_t count, place low);
+
 /* Run a job with a new `Work`. The result is None if the job gives up. */
 PyObject *run_job(PyObject *(*job)(Work *, void *), void *arguments);
 

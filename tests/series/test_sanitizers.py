@@ -14,6 +14,7 @@ COMPILER = shutil.which("gcc")
 TESTS = [
     "tests/series/test_kernels.py",
     "tests/series/test_sweep.py",
+    "tests/numeric/collocation/test_collocation.py",
     "tests/auxiliary/elimination/test_structured.py",
     "tests/numeric/spectra/test_cell_solutions.py",
 ]

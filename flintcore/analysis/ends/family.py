@@ -29,10 +29,9 @@ from flintcore.expressions.graph import VARIABLE, Expr, add, derivative, substit
 ROUGH_BITS = 32  # with which the modes are told apart
 # A divergent series of this length is accurate where a fast mode has fallen by about 2^-bits. With
 # no fast mode a distant cut costs little, and a series may be far shorter.
-_BITS_PER_TERM, _LEAST_TERMS, _SLOW_TERMS = 5, 7, 0.3
+_BITS_PER_TERM, _LEAST_TERMS, _SLOW_TERMS = 3, 7, 0.3
 # Likewise it then keeps few products of irrational powers, whose cost is their fourth power.
 _BITS_OF_POWERS, _MOST_POWER_WEIGHT = 400, 2.5
-_RUNGS = (ROUGH_BITS, 112, 208, 400)  # bits, enough for 20, 50 and 100 digits
 _MOST_DERIVATIVES = 12  # of a behaviour, among which a limit is sought
 
 Result = TypeVar("Result")
@@ -226,9 +225,6 @@ class Family:
         own = exact([values[leaf].real for leaf in self.problem.symbols])
 
         bits = max(bits, ROUGH_BITS)
-        if not (own or self.slow):
-            # Nothing but the precision changes, so a few expansions serve a whole solve.
-            bits = next((rung for rung in _RUNGS if rung >= bits), -(-bits // 128) * 128)
 
         def expand(shape: Shape) -> Result:
             family = self if shape == self.shape else replace(self, shape=shape)

@@ -19,8 +19,8 @@ Vector = list[Series]
 
 
 def dot(row: Sequence[Series], column: Sequence[Series]) -> Series:
-    products = (a * b for a, b in zip(row, column, strict=False) if a.parts and b.parts)
-    return sum(products, Series(row[0].ring))
+    pairs = zip(row, column, strict=False)
+    return Series(row[0].ring, [e for a, b in pairs if a.parts and b.parts for e in a.products(b)])
 
 
 class Block:

@@ -7,21 +7,28 @@ import math
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
 
-from flint import acb, arb, ctx
+from flint import acb, arb, arb_poly
 
 from flintcore.analysis.ends.arithmetic import Transseries, limit, sign
 from flintcore.analysis.ends.chart import Values
 from flintcore.analysis.ends.linearisation import Vector
 from flintcore.analysis.ends.operators import antiderivative
 from flintcore.analysis.ends.problem import LocalProblem
-from flintcore.analysis.ends.scales import CONSTANT, Order, Point, Ring, Undecided
+from flintcore.analysis.ends.scales import (
+    CONSTANT,
+    MOST_RAMIFICATION,
+    Order,
+    Point,
+    Ring,
+    Undecided,
+)
 from flintcore.analysis.ends.transseries import Series
 from flintcore.errors import Divergent
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, function
-from flintcore.support.runtime import working_precision
 
-_FIRST_STEP, _DEPTH_TOLERANCE, _MOST_DEPTH = 0.5, 0.04, 2000  # of the search for a cut
+_FIRST_STEP, _DEPTH_TOLERANCE, _MOST_DEPTH = 1.0, 0.01, 2000  # of the search for a cut
+_CUT_BITS = 4
 
 
 class LocalSolution:
@@ -44,18 +51,29 @@ class LocalSolution:
             return self
         return LocalSolution(self.problem, self.ring, {**values, **self.values}, self.states)  # type: ignore[arg-type]
 
+    def ramified(self, degree: int) -> "LocalSolution":
+        """The same solution, in powers of a root of s that is so many times higher."""
+        old = self.ring
+        if old.ramification * degree > MOST_RAMIFICATION:
+            raise Undecided("the expansion at the end needs too high a root of the variable")
+        ring = Ring(old.ramification * degree, old.length * degree, old.bits, old.power_weight)
+        with ring.active():
+            states = [each.in_ring(ring) for each in self.states]
+        return LocalSolution(self.problem, ring, self.values, states)
+
     def series(self, exprs: Iterable[Expr]) -> list[Series]:
         """Of expressions in the variable, functions and symbols, while the ring is active."""
         return list(map(self._node, exprs))
 
     def _node(self, node: Expr) -> Series:
-        known = self._known if any(x.op == "function" for x in node.leaves) else self._fixed
-        if node not in known:
+        if (found := self._known.get(node, self._fixed.get(node))) is None:
             if node.args or not node.leaves:
-                known[node] = Transseries(self.ring).of(node, self.series(node.args))
+                found = Transseries(self.ring).of(node, self.series(node.args))
             else:
-                known[node] = self._leaf(node)
-        return known[node]
+                found = self._leaf(node)
+            is_fixed = all(leaf.op != "function" for leaf in node.leaves)
+            (self._fixed if is_fixed else self._known)[node] = found
+        return found
 
     def _leaf(self, leaf: Expr) -> Series:
         ring, chart = self.ring, self.problem.chart
@@ -103,6 +121,18 @@ class LocalSolution:
         with self.ring.active():
             return sign(self.expanded(expr))
 
+    def keeps_sign(self, expr: Expr, x: arb) -> bool:
+        """Whether at x the leading terms that do not oscillate outweigh all the other terms."""
+        with self._active(x):
+            series, s = self.expanded(expr), self._point(x)
+            leading = {scale for scale, _ in series.leading() if not scale.oscillates}
+            first, total = arb(0), arb(0)
+            for scale, (start, terms, _, _) in series.parts.items():
+                size = abs(s.value(scale, start))
+                total += size * arb_poly([*map(abs, terms.coeffs())])(abs(s.t))
+                first += size * abs(terms[0]) * (scale in leading)
+            return bool(2 * first > total)
+
     def limit(self, expr: Expr) -> acb | None:
         """None if it grows or oscillates for ever."""
         with self.ring.active():
@@ -136,26 +166,37 @@ class LocalSolution:
     def depth_for(
         self, bits: float, least: float, integrand: Expr | None = None, direction: acb | int = 1
     ) -> float:
-        """The first depth from `least` on at which the series are right to so many bits."""
+        """The first depth from `least` on at which the series are right to so many bits.
 
-        def is_enough(depth: float) -> bool:
+        The error falls about linearly with the depth, so the secant method finds it.
+        """
+
+        def excess(depth: float) -> float:
             with self._precision(depth):
-                return (
-                    self._error(
-                        Point(direction * acb(depth).exp(), self.ring.ramification), integrand
-                    )
-                    <= -bits
-                )
+                point = Point(direction * acb(depth).exp(), self.ring.ramification)
+                return self._error(point, integrand) + bits
 
-        low, step = least, 0.0
-        while not is_enough(low + step):
-            low, step = low + step, 2 * step or _FIRST_STEP
+        # At first the error is taken to fall like the first term that a series lacks.
+        low, high, slope = least, math.inf, -self.ring.length / self.ring.ramification / math.log(2)
+        depth, found = least, excess(least)
+        if found <= 0:
+            return least
+        while not -_CUT_BITS <= found <= 0:
+            low, high = (depth, high) if found > 0 else (low, depth)
+            if high - low < _DEPTH_TOLERANCE:
+                return high
             if low > least + _MOST_DEPTH:
                 raise Undecided("the expansion at the end does not reach the accuracy wanted")
-        while step > _DEPTH_TOLERANCE:
-            step /= 2
-            low += 0 if is_enough(low + step) else step
-        return low + step
+            aim = depth - (found + _CUT_BITS / 2) / slope if slope < 0 else math.nan
+            if high == math.inf:
+                # Far out the error may rise again, so the steps only double.
+                farthest = 2 * low - least + _FIRST_STEP
+                aim = max(aim, low + _DEPTH_TOLERANCE) if low < aim < farthest else farthest
+            elif not low + (high - low) / 64 < aim < high - (high - low) / 64:
+                aim = (low + high) / 2
+            after = excess(aim)
+            slope, depth, found = (after - found) / (aim - depth), aim, after
+        return depth
 
     def position(self, depth: float, direction: acb | int = 1) -> acb:
         with self._precision(depth):
@@ -183,7 +224,7 @@ class LocalSolution:
         for own, size, slope, damping in zip(series, sizes, values, dampings, strict=False):
             if not slope.is_finite() and own.parts:
                 return math.inf
-            total = sum(rates := own.at(s, is_rate=True), acb(0))
+            total = sum(rates := own.rate_at(s), acb(0))
             if not (defect := (total - slope).abs_lower() + total.rad()).is_zero():
                 # A state that relaxes quickly turns a defect into a far smaller error.
                 size *= 1 + (abs(damping) if damping.is_finite() else 0)
@@ -200,8 +241,7 @@ class LocalSolution:
 
     def _precision(self, depth: float) -> AbstractContextManager[None]:
         """Next to a finite end, a coefficient such as 1 - x^2 cancels; far out a phase is large."""
-        with self.ring.active():
-            return working_precision(ctx.prec + 4 * math.ceil(max(depth, 0)), self.ring.length)
+        return self.ring.active(4 * math.ceil(max(depth, 0)))
 
     def _point(self, x: arb | acb) -> Point:
         return Point(self.problem.chart.s_at(x, self.values), self.ring.ramification)

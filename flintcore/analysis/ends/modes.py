@@ -9,9 +9,10 @@ from flint import acb
 from flintcore.analysis.ends.linearisation import Block, Linearisation, Vector, dot
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.operators import Monomial
-from flintcore.analysis.ends.problem import Bound, functions_in
+from flintcore.analysis.ends.problem import Bound
 from flintcore.analysis.ends.scales import CONSTANT, Order, Scale
 from flintcore.expressions.graph import partial
+from flintcore.expressions.linearity import functions_in
 
 
 class Label(NamedTuple):

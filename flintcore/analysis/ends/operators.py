@@ -7,6 +7,7 @@ The exponents of the solutions come from the Newton polygon, as in van Hoeij, J.
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from operator import mul
 from typing import NamedTuple
 
 from flint import acb, acb_mat, acb_poly, arb
@@ -118,7 +119,7 @@ class _Recurrence:
         while len(terms) < length and rest.length():
             size, first = min(self._chunk, length - len(terms)), start + len(terms)
             right, chunk = [rest[n] for n in range(size)], [acb(0)] * size
-            powers = [scale.power - acb(first + n) / q for n in range(size)]
+            powers, mids = [scale.power - acb(first + n) / q for n in range(size)], chunk[:]
             for n, power in enumerate(powers):
                 if is_zero(right[n]):
                     continue
@@ -126,14 +127,15 @@ class _Recurrence:
                     found.append(self._resonant(scale, first + n, right[n], part.weight))
                     continue
                 chunk[n] = right[n] / pivot
+                mids[n] = mid = chunk[n].mid()
                 for m, column in self._columns:
-                    if n + m < size:
-                        right[n + m] -= chunk[n].mid() * column(power)
+                    if n + m >= size:
+                        break
+                    right[n + m] -= mid * column(power)
             terms += chunk
-            chunk = [term.mid() for term in chunk]
             for row in self._rows if len(terms) < length else ():
-                rest -= row.truncate(length - len(terms) + size) * acb_poly(chunk)
-                chunk = [term * power for term, power in zip(chunk, powers, strict=True)]
+                rest -= row.truncate(length - len(terms) + size) * acb_poly(mids)
+                mids = [*map(mul, mids, powers)]
             rest = rest.right_shift(size)
         return [(scale, Part(start, acb_poly(terms), start + length, part.weight)), *found]
 

@@ -18,6 +18,7 @@ from flintcore.expressions.graph import (
     partial,
     substitute,
 )
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import End
 from flintcore.series.explicit import Explicit
 
@@ -126,10 +127,6 @@ def local_problem(end: End, side: int, explicit: Explicit) -> LocalProblem:
         Bound(node, is_strict=False) for node in dict.fromkeys(finite) if node not in leading
     ]
     return LocalProblem(chart, explicit.states, explicit.rates, (*bounds,), (*leading.items(),))
-
-
-def functions_in(expr: Expr) -> list[Expr]:
-    return sorted((leaf for leaf in expr.leaves if leaf.op == "function"), key=repr)
 
 
 def sizes_in(behaviour: Expr) -> tuple[Expr, ...]:

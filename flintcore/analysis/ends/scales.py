@@ -18,6 +18,8 @@ _GUARD_BITS = 32  # to which coefficients are right beyond those asked for; arit
 MOST_RAMIFICATION = 12  # a power with a larger denominator is treated as an irrational one
 _DECIMALS = 11  # to which two orders of size are compared
 
+_ZERO = acb(0)
+
 Exponent = Mapping[int, acb]  # Q, as the coefficient of s^(n/ramification) for each n > 0
 
 
@@ -49,14 +51,14 @@ class Order(NamedTuple):
 CONSTANT = Order()
 
 
-def is_zero(value: acb | arb) -> bool:
+def is_zero(value: acb) -> bool:
     """Coefficients carry their errors as radii, so one that may be zero has cancelled."""
-    return bool(value.contains(0))
+    return value.contains(_ZERO)
 
 
 def _clean(value: acb) -> acb:
     real, imag = value.real, value.imag
-    return acb(0 if is_zero(real) else real, 0 if is_zero(imag) else imag)
+    return acb(0 if real.contains(0) else real, 0 if imag.contains(0) else imag)
 
 
 def _rounded(value: arb) -> float:
@@ -102,15 +104,17 @@ class Point:
         self.s, self.log, self._ramification = s, s.log(), ramification
         self.t = 1 / s if ramification == 1 else (-self.log / ramification).exp()
         self._values: dict[Scale, acb] = {}
+        self.sums: dict[object, list[acb]] = {}  # by series, the values of its parts
 
-    def value(self, scale: Scale) -> acb:
+    def value(self, scale: Scale, index: int) -> acb:
+        """Of the monomial times t^index."""
         if scale not in self._values:
             terms = (c * self.t**-n for n, c in scale.exponent.items())
             found = sum(terms, scale.power * self.log).exp()
             self._values[scale] = (
                 found * self.log ** acb(to_ball(scale.logs)) if scale.logs else found
             )
-        return self._values[scale]
+        return self._values[scale] * self.t**index if index else self._values[scale]
 
     def rate(self, scale: Scale) -> acb:
         """The derivative of the monomial's logarithm by log s."""
@@ -129,8 +133,8 @@ class Ring:
         self._products: dict[tuple[Scale, Scale], tuple[Scale, int]] = {}
         self.unit = self.scale({}, acb(0), 0)[0]
 
-    def active(self) -> AbstractContextManager[None]:
-        return working_precision(self.bits + 3 * _GUARD_BITS, self.length)
+    def active(self, extra_bits: int = 0) -> AbstractContextManager[None]:
+        return working_precision(self.bits + 3 * _GUARD_BITS + extra_bits, self.length)
 
     def settled(self, value: acb) -> acb:
         """The midpoint with the radius of a converged coefficient, so that radii do not pile up."""
@@ -143,6 +147,10 @@ class Ring:
         return value + acb(error, error)
 
     def settled_terms(self, terms: acb_poly) -> acb_poly:
+        if terms(self._blur).imag.is_zero():  # only if every term is real
+            return (
+                acb_poly([0 if t.contains(_ZERO) else t.mid() for t in terms.coeffs()]) * self._blur
+            )
         return acb_poly([self.settled(term) for term in terms.coeffs()])
 
     def scale(self, exponent: Exponent, power: acb, logs: Fraction | int) -> tuple[Scale, int]:

@@ -6,9 +6,11 @@ a weight, which counts its small factors. A part that is too heavy beside the la
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 from flint import acb, acb_poly, acb_series
@@ -68,9 +70,9 @@ def _stripped(part: Part) -> Part | None:
     """Without the first terms that have cancelled. None if it is exactly zero."""
     terms = part.terms
     for n in range(terms.length()):
-        if not is_zero(terms[n]):
-            return Part(part.start + n, terms.right_shift(n), part.end, part.weight) if n else part
-        if not terms[n].is_finite():
+        if not is_zero(term := terms[n]):
+            return Part(part.start + n, terms.right_shift(n), part.end, part.weight)
+        if not term.is_finite():
             raise Undecided("a coefficient of the expansion is not finite")
     return None if part.end == EXACT else Part(part.end, _NO_TERMS, part.end, part.weight)
 
@@ -94,19 +96,25 @@ def _pruned(parts: dict[Scale, Part]) -> dict[Scale, Part]:
     return kept
 
 
+def _ends_beside(lost: Order, top: Order, scales: Iterable[Scale]) -> dict[Scale, int]:
+    """Where to end the parts of a series, whose terms far below one that was lost are useless."""
+    if lost.growth != top.growth or lost.power >= top.power:
+        return {}
+    least = 2 * lost.power - top.power
+    return {s: round((s.real_power - least) / s.step) for s in scales if s.growth == top.growth}
+
+
 class Series:
     """Use it only while its ring is active."""
 
     def __init__(self, ring: Ring, parts: Iterable[tuple[Scale, Part]] = ()) -> None:
-        found: dict[Scale, Part] = {}
+        sums: dict[Scale, Part] = {}
         for scale, part in parts:
-            found[scale] = _sum(found[scale], part, ring.length) if scale in found else part
-        for scale, part in [*found.items()]:
-            if part.terms[0].contains(0):
-                if own := _stripped(part):
-                    found[scale] = own
-                else:
-                    del found[scale]
+            sums[scale] = _sum(sums[scale], part, ring.length) if scale in sums else part
+        found = {}
+        for scale, part in sums.items():
+            if own := _stripped(part) if is_zero(part.terms[0]) else part:
+                found[scale] = own
         self.ring = ring
         self.parts: Mapping[Scale, Part] = _pruned(found) if len(found) > 1 else found
 
@@ -131,7 +139,7 @@ class Series:
 
     def __bool__(self) -> bool:
         """Whether any term is known to be nonzero."""
-        return any(part.is_known for part in self.parts.values())
+        return any(part.start < part.end for part in self.parts.values())
 
     def __add__(self, other: Series) -> Series:
         if not (self.parts and other.parts):
@@ -142,50 +150,48 @@ class Series:
         return self.times(-1)
 
     def __sub__(self, other: Series) -> Series:
-        return self + -other
+        if not other.parts:
+            return self
+        negated = [(s, Part(p[0], -p[1], p[2], p[3])) for s, p in other.parts.items()]
+        return Series(self.ring, [*self.parts.items(), *negated])
 
     def times(self, factor: acb | int) -> Series:
         pairs = self.parts.items()
-        return Series(self.ring, ((s, Part(p[0], p[1] * factor, p[2], p[3])) for s, p in pairs))
+        return Series(self.ring, [(s, Part(p[0], p[1] * factor, p[2], p[3])) for s, p in pairs])
 
     def __mul__(self, other: Series) -> Series:
-        ring, products = self.ring, []
         if not (self.parts and other.parts):
             return other if self.parts else self
-        pairs = [
-            (*ring.product(first, second), a, b)
-            for first, a in self.parts.items()
-            for second, b in other.parts.items()
-        ]
-        ends = self._ends_of_product(other, pairs) if len(pairs) > 1 else {}
-        for scale, index, a, b in pairs:
-            start = a.start + b.start + index
-            end = min(min(a.end + b.start, b.end + a.start) + index, ends.get(scale, EXACT))
-            if (length := max(end - start, 0)) < ring.length:
+        return Series(self.ring, self.products(other))
+
+    def products(self, other: Series, heaviest: float = math.inf) -> Iterator[tuple[Scale, Part]]:
+        """The product of each pair of parts, not yet summed. Of heavy ones, only the order."""
+        ring, pairs, is_square = self.ring, [], self is other
+        for n, (first, a) in enumerate(self.parts.items()):
+            for second, b in islice(other.parts.items(), n * is_square, None):
+                scale, index = ring.product(first, second)
+                pairs.append((scale, a.start + b.start + index, a, b))
+        ends: dict[Scale, int] = {}
+        if len(pairs) > 1:
+            heaviest = min(heaviest, MOST_WEIGHT + self._top_weight() + other._top_weight())
+            light = {scale for scale, _, a, b in pairs if a.weight + b.weight <= heaviest}
+            if heavy := [pair for pair in pairs if pair[0] not in light]:
+                top = max(scale.order(start) for scale, start, _, _ in pairs)
+                scale, start, a, b = max(heavy, key=lambda pair: pair[0].order(pair[1]))
+                yield scale, Part(start, _NO_TERMS, start, a.weight + b.weight)
+                pairs = [pair for pair in pairs if pair[0] in light]
+                ends = _ends_beside(scale.order(start), top, light)
+        for scale, start, a, b in pairs:
+            length = min(a.end - a.start, b.end - b.start, ends.get(scale, EXACT) - start)
+            if length <= 0:
+                yield scale, Part(start, _NO_TERMS, start, a.weight + b.weight)
+                continue
+            if length < ring.length:
                 terms = a.terms.truncate(length) * b.terms.truncate(length)
             else:
                 terms = a.terms * b.terms
-            part = _capped(start, terms, max(start, end), a.weight + b.weight, ring.length)
-            products.append((scale, part))
-        return Series(ring, products)
-
-    def _ends_of_product(
-        self, other: Series, pairs: Sequence[tuple[Scale, int, Part, Part]]
-    ) -> dict[Scale, int]:
-        """A heavy part gets no terms. Nor are terms kept that are far smaller than it is."""
-        heaviest = MOST_WEIGHT + self._top_weight() + other._top_weight()
-        light = {scale for scale, _, a, b in pairs if a.weight + b.weight <= heaviest}
-        heavy = [(s, a.start + b.start + n) for s, n, a, b in pairs if s not in light]
-        ends = {scale: -EXACT for scale, _ in heavy}
-        if heavy:
-            top = max(s.order(a.start + b.start + n) for s, n, a, b in pairs)
-            lost = max(scale.order(start) for scale, start in heavy)
-            for scale in light if lost.growth == top.growth and lost.power < top.power else ():
-                if scale.growth == top.growth:
-                    ends[scale] = round(
-                        (scale.real_power + top.power - 2 * lost.power) / scale.step
-                    )
-        return ends
+            terms = terms + terms if is_square and a is not b else terms
+            yield scale, _capped(start, terms, start + length, a.weight + b.weight, ring.length)
 
     def __truediv__(self, other: Series) -> Series:
         return self * other.power(Fraction(-1))
@@ -197,12 +203,9 @@ class Series:
     def rate(self) -> Series:
         """The derivative by log s."""
         ring, q, found = self.ring, self.ring.ramification, []
-        for scale, part in self.parts.items():
-            start, terms, end, weight = part
-            own = terms * (scale.power - acb(start) / q) - terms.derivative().left_shift(1) * (
-                acb(1) / q
-            )
-            found.append((scale, Part(start, own, end, weight)))
+        for scale, (start, terms, end, weight) in self.parts.items():
+            own = terms * (scale.power * q - start) - terms.derivative().left_shift(1)
+            found.append((scale, Part(start, own if q == 1 else own * (acb(1) / q), end, weight)))
             for n, c in scale.exponent.items():
                 found.append((scale, Part(start, terms * (c * n / q), end, weight).moved(-n)))
             if scale.logs:
@@ -218,6 +221,17 @@ class Series:
             mirrored = self.ring.scale(exponent, scale.power.conjugate(), scale.logs)[0]
             found.append((mirrored, part._replace(terms=terms)))
         return Series(self.ring, found)
+
+    def in_ring(self, ring: Ring) -> Series:
+        """The same series in a ring whose ramification is a multiple of this one's."""
+        ratio, found = ring.ramification // self.ring.ramification, []
+        for scale, (start, terms, end, weight) in self.parts.items():
+            exponent = {n * ratio: c for n, c in scale.exponent.items()}
+            own, index = ring.scale(exponent, scale.power, scale.logs)
+            spread = acb_poly([c for term in terms.coeffs() for c in (term, *[0] * (ratio - 1))])
+            part = Part(start * ratio, spread, min(end * ratio, EXACT), weight)
+            found.append((own, part.moved(index)))
+        return Series(ring, found)
 
     def settled(self) -> Series:
         """The known terms alone, as an exact sum."""
@@ -250,17 +264,24 @@ class Series:
             raise Undecided("the known terms of an expansion cancel")
         return found
 
-    def at(self, point: Point, is_rate: bool = False) -> list[acb]:
-        """The value of each part, or that of its derivative by log s."""
-        t, q, found = point.t, self.ring.ramification, []
-        for scale, part in self.parts.items():
-            if part.is_known:
-                value = part.terms(t)
-                if is_rate:
-                    slope = part.terms.derivative()(t) * t + value * part.start
-                    value = value * point.rate(scale) - slope / q
-                found.append(value * t**part.start * point.value(scale))
-        return found
+    def at(self, point: Point) -> list[acb]:
+        """The value of each part."""
+        if self not in point.sums:
+            point.sums[self] = [
+                terms(point.t) * point.value(scale, start)
+                for scale, (start, terms, end, _) in self.parts.items()
+                if start < end
+            ]
+        return point.sums[self]
+
+    def rate_at(self, point: Point) -> list[acb]:
+        """The derivative of each part by log s."""
+        q, known = self.ring.ramification, (e for e in self.parts.items() if e[1].is_known)
+        return [
+            value * (point.rate(scale) - acb(start) / q)
+            - terms.derivative()(point.t) * point.value(scale, start) * point.t / q
+            for (scale, (start, terms, _, _)), value in zip(known, self.at(point), strict=True)
+        ]
 
     @cached_property
     def factored(self) -> tuple[Scale, Part, Series]:
@@ -311,7 +332,7 @@ class Series:
     def _powers(self) -> list[Series]:
         found = [self]
         while found[-1] and len(found) <= MOST_WEIGHT and found[-1]._top_weight() <= MOST_WEIGHT:
-            found.append(found[-1] * self)
+            found.append(Series(self.ring, found[-1].products(self, MOST_WEIGHT)))
         return [*found[:-1], found[-1].unknown()]
 
     def unknown(self) -> Series:

@@ -66,6 +66,10 @@ class EndKind:
         """Whether the value of a function at this open end is one of the unknowns."""
         return False
 
+    def for_goal(self, bits: int) -> "EndKind":
+        """The same end, for a solver that will raise its accuracy in stages to so many bits."""
+        return self
+
     def tabulate(self, x: arb, unknowns: Unknowns, bits: int) -> list[arb]:
         """The states at the cut or anywhere beyond it, then any parameters that the end fixes."""
         return []

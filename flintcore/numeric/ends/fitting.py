@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from flint import arb, arb_mat
 
-from flintcore.analysis.ends import Family, LocalProblem, LocalSolution, Undecided
+from flintcore.analysis.ends import CONSTANT, Family, LocalProblem, LocalSolution, Undecided
 from flintcore.analysis.ends.balances import balances
 from flintcore.analysis.ends.family import ROUGH_BITS, with_determined
-from flintcore.analysis.ends.problem import functions_in
+from flintcore.analysis.ends.modes import Label
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, walk
+from flintcore.expressions.linearity import functions_in
 from flintcore.numeric.ends.end import EndKind
 
 # A mode is read where it is this share of the largest value: clear of the rough solution's error,
@@ -131,7 +132,7 @@ class Fitter:
         family = family.with_modes(values, (), self._depths[index], is_fast=False)
         while dropped and (fewer := family.without_largest()) != family:
             family, dropped = fewer, dropped - 1
-        amplitudes = self._slow_amplitudes(family, index)
+        amplitudes = self._slow_amplitudes(family, self._clearest(family.slow, index))
         solution = family.solution(values, amplitudes)
         index = self._innermost(solution, index)
         family = family.with_modes(values, amplitudes, self._depths[index], is_fast=True)
@@ -186,6 +187,16 @@ class Fitter:
             max(self._depths),
             lambda n: all(a <= _VISIBLE * b for a, b in zip(sizes[n], largest, strict=True)),
         )
+
+    def _clearest(self, modes: Sequence[Label], settled: int) -> int:
+        """Where to read slow modes: their series are best far out, but the cut bends a curve."""
+        depths = self._depths
+        if all(mode.order >= CONSTANT for mode in modes):
+            return max(depths)
+        if len(modes) > 1:  # the smallest is soon hidden
+            return settled
+        middle = (depths[settled] + depths[max(depths)]) / 2
+        return min(depths, key=lambda n: abs(depths[n] - middle))
 
     def _innermost(self, solution: LocalSolution, index: int) -> int:
         """The point from which on the rough solution is close to the local one."""

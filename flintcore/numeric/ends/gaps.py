@@ -11,7 +11,7 @@ from itertools import islice
 
 from flintcore.analysis.ends import LocalProblem, Undecided
 from flintcore.analysis.ends.family import expanded, implied_limits, trial_values
-from flintcore.analysis.ends.problem import functions_in, sizes_in, stated_values, summands
+from flintcore.analysis.ends.problem import sizes_in, stated_values, summands
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.graph import (
     VARIABLE,
@@ -25,6 +25,7 @@ from flintcore.expressions.graph import (
     substitute,
     walk,
 )
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import End
 from flintcore.numeric.ends.end import EndKind
 

@@ -11,10 +11,11 @@ from flint import arb
 from flintcore.analysis.ends import Family, LocalProblem, Undecided, local_problem
 from flintcore.analysis.ends.family import charted, expanded, trial_values, with_determined
 from flintcore.analysis.ends.newton import Mismatch, SlowLogarithms
-from flintcore.analysis.ends.problem import functions_in, summands
+from flintcore.analysis.ends.problem import summands
 from flintcore.analysis.normal_form import normal_form
 from flintcore.errors import FlintcoreError, Unsupported
 from flintcore.expressions.graph import VARIABLE, Expr
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import End, Integral, Model
 from flintcore.numeric.ends.counting import check_count, surplus
 from flintcore.numeric.ends.end import EndKind, Unknowns

@@ -39,6 +39,7 @@ class LocalEnd(EndKind):
     least_depth: float
     integrands: tuple[Expr, ...] = ()
     is_superposed: bool = False  # whether the cut lies where products of fast modes are negligible
+    least_bits: int = 0  # of its expansion, unless a rough one is asked for
 
     @property
     def totals(self) -> tuple[str, ...]:
@@ -47,10 +48,19 @@ class LocalEnd(EndKind):
     def _amplitudes(self, unknowns: Unknowns) -> list[arb]:
         return [unknowns[name] for name in self.unknowns[: len(self.family)]]
 
+    def for_goal(self, bits: int) -> EndKind:
+        """An expansion that holds no unknown serves every stage."""
+        family = self.family
+        is_fixed = not (family.problem.symbols or family.slow) and self.is_superposed
+        return replace(self, least_bits=bits + ROUGH_BITS) if is_fixed else self
+
+    def _bits(self, bits: int) -> int:
+        return bits if bits <= ROUGH_BITS else max(bits, self.least_bits)
+
     def solution(self, unknowns: Unknowns, bits: int) -> LocalSolution:
         make = self.family.superposed if self.is_superposed else self.family.solution
         with _as_breakdown():
-            found = make(values_of(unknowns), self._amplitudes(unknowns), bits)
+            found = make(values_of(unknowns), self._amplitudes(unknowns), self._bits(bits))
         return found.with_values({k: v for k, v in values_of(unknowns).items() if k.data[0] != "#"})
 
     def _whole(self, unknowns: Unknowns, bits: int) -> LocalSolution:
@@ -92,7 +102,9 @@ class LocalEnd(EndKind):
         coarse = max(bits // 2 if is_costly else bits, ROUGH_BITS)
         found = self.differences(x, unknowns, coarse, [name for name in names if name not in small])
         with _as_breakdown():
-            modes = family.fast_modes(values_of(unknowns), self._amplitudes(unknowns), bits)
+            modes = family.fast_modes(
+                values_of(unknowns), self._amplitudes(unknowns), self._bits(bits)
+            )
         zeros = [arb(0)] * (len(self.tabulated) - len(family.problem.states))
         return found | {
             name: [value.real.mid() for value in modes[n].at(x)] + zeros

@@ -1,8 +1,10 @@
 """A curve in floats as the first guess of multiple shooting, and whether it is too stiff."""
 
+import math
 from bisect import bisect_left
 
 import numpy as np
+from flint import arb
 from gmpy2 import mpfr
 
 from flintcore.analysis.ends.family import ROUGH_BITS
@@ -10,7 +12,8 @@ from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.graph import VARIABLE
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
-from flintcore.numeric.shooting.newton import Guess
+from flintcore.numeric.ends.end import EndKind
+from flintcore.numeric.shooting.newton import TAIL_BITS, Guess
 from flintcore.series.floats import FLOATS, Real
 from flintcore.series.sweep import Vector
 
@@ -23,29 +26,45 @@ _BITS_PER_E_FOLDING = 10  # a Taylor step to b bits follows a mode for b/10 e-fo
 
 
 class Candidate(Guess):
-    """Make it while floats are active."""
+    """A curve, with the ends and unknowns of `start`. Make it while floats are active."""
 
-    def __init__(self, curve: Curve) -> None:
-        self.problem = problem = curve.form
-        self.named, self.bits, self._curve = curve.named(), ROUGH_BITS, curve
+    def __init__(self, curve: Curve, start: Curve, goal: int) -> None:
+        ends = tuple(end.for_goal(goal) for end in start.form.ends)
+        self.problem = start.form if ends == start.form.ends else start.form.with_ends(ends)
+        self.named, self._curve = start.named(), curve
         self.typical = np.log2(curve.scales.max(axis=0)).tolist()
         self._leaves = dict(
             zip(curve.form.symbols, map(mpfr, curve.unknowns.tolist()), strict=True)
         )
-        self._bounds = np.append(curve.geometry[:, 0, 0], curve.geometry[-1, -1, 0])
         powers = np.vander(2 * curve.rule.nodes - 1)
         self._polynomials = np.linalg.solve(powers, curve.values).transpose(0, 2, 1).tolist()
         self._points = [points.tolist() for points in curve.mesh.points()]
-        self._cuts = {}
-        for end, n in zip(problem.ends, (0, -1), strict=True):
-            if end.is_open:
-                own = float(end.cut(self.named, self.bits))
-                self._cuts[end.side] = min(end.side * own, end.side * self._bounds[n])
+        self._cuts = {end.side: self._handover(end) for end in ends if end.is_open}
 
-    def states(self, zone: int, x: Real) -> Vector:
+    def _handover(self, end: EndKind) -> float:
+        """side * x, where the local solution takes over from the curve.
+
+        A cut bends the curve next to it, so this moves inwards while the two agree ever better.
+        """
+        curve, side, nodes = self._curve, end.side, [0, self._curve.degree // 2]
+        part, scales = curve.mesh.parts[-(side > 0)], np.exp2(self.typical)
+        points = (side * curve.geometry[part][:, nodes, 0]).ravel()[::-side].tolist()
+        states = curve.values[part][:, nodes].reshape(len(points), -1)[::-side]
+        cut = side * float(end.cut(self.named, ROUGH_BITS))
+        found, least = min(cut, side * curve.geometry[-(side > 0), -(side > 0), 0]), math.inf
+        if curve.form.end(side).tabulated:
+            return float(found)
+        for x, own in ((x, own) for x, own in zip(points, states, strict=True) if x <= cut):
+            local = end.tabulate(arb(side * x), self.named, ROUGH_BITS)[: len(own)]
+            if not (gap := np.max(np.abs(own - np.array(local, dtype=float)) / scales)) < least:
+                break
+            found, least = x, gap
+        return float(found)
+
+    def states(self, zone: int, tail_bits: int, x: Real) -> Vector:
         for side, cut in self._cuts.items():
             if side * x > cut and zone == (0 if side < 0 else len(self._points) - 1):
-                return self.tail(side, x)
+                return self.tail(side, x, ROUGH_BITS)
         chart, points = self._curve.form.zones[zone].chart, self._points[zone]
         u = float(evaluate([chart.coordinate], FLOATS, self._leaves | {VARIABLE: x})[0])
         n = min(max(bisect_left(points, u), 1), len(points) - 1) - 1
@@ -88,7 +107,7 @@ def is_stiff(curve: Curve, bits: int) -> bool:
     rates = growth / np.maximum(np.diff(bounds), np.finfo(float).tiny)
     for end, n in zip(curve.form.ends, (0, -1), strict=True):
         if isinstance(end.place, str):
-            cut = float(end.cut(curve.named(), min(bits, _LEAST_BITS)))
+            cut = float(end.for_goal(bits).cut(curve.named(), _LEAST_BITS + TAIL_BITS))
             bounds = (np.minimum if n else np.maximum)(bounds, cut)
             # A mode that is a power of x adds little beyond the curve.
             bounds[n] = cut if rates[n] * abs(bounds[n]) > _STEEPEST_POWER else bounds[n]

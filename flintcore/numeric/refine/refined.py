@@ -6,6 +6,7 @@ from typing import Any
 
 from flint import arb
 
+from flintcore.analysis.ends.family import ROUGH_BITS
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import function
 from flintcore.expressions.model import PointValue
@@ -19,7 +20,8 @@ from flintcore.numeric.refine.candidate import Candidate
 from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.refine.sketch import sketch_of
 from flintcore.numeric.refine.tails import assembled
-from flintcore.numeric.shooting.doubling import Moved, Stage, first_goal, refined, started
+from flintcore.numeric.shooting.doubling import LEAST_BITS, Moved, Stage, refined, started
+from flintcore.numeric.shooting.newton import TAIL_BITS
 from flintcore.numeric.trajectory import SeriesTrajectory
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
@@ -91,35 +93,35 @@ class ShotTrajectory(RefinedTrajectory):
         super().__init__(rough, start)
         self._stage: Stage | None = None
 
-    def _refined(self, bits: int, is_checked: bool) -> PiecewiseSeries[arb]:
+    def _refined(self, goal: int, enough: int, tail_bits: int = 0) -> PiecewiseSeries[arb]:
         if self._stage is None:
             with DOUBLES.active():
-                guess = Candidate(self.start)
-            self._stage = started(guess, bits)
-        stage = self._stage = refined(self._stage, bits, is_checked)
-        iterate, trusted = stage.iterate, stage.trusted(is_checked)
-        gain = max(0.0, trusted + iterate.change)
+                guess = Candidate(self.rough, self.start, goal)
+            self._stage = started(guess, goal)
+        stage = self._stage = refined(self._stage, goal, enough)
+        iterate, gain = stage.iterate, max(0.0, stage.trusted + stage.iterate.change)
+        bits = max(enough, int(stage.trusted))
         with working_precision(iterate.precision):
             pieces, unknowns = list(iterate.pieces(gain)), iterate.unknowns(gain)
             return assembled(
-                iterate.problem, pieces, unknowns, max(bits, int(trusted)), iterate.precision
+                iterate.problem,
+                pieces,
+                unknowns,
+                bits,
+                iterate.precision,
+                tail_bits or iterate.bits + TAIL_BITS,
             )
 
     def first_series(self, bits: int) -> PiecewiseSeries[arb]:
-        """The solution to the first precision on the way to so many bits, if it is isolated."""
-        goal = max(first_goal(bits), _SURPLUS_BITS if self.start.form.surplus > 0 else 0)
-        series = self.series(goal) if goal >= bits else self._refined(goal, False)
-        if self._stage is None or not self._stage.shown:
+        """The solution on the way to so many bits, if it is isolated. Its tails are rough."""
+        enough = _SURPLUS_BITS if self.start.form.surplus > 0 else min(bits, LEAST_BITS)
+        series = self._refined(max(bits, enough), enough, ROUGH_BITS)
+        if self._stage is None or not self._stage.trusted:
             raise Moved
         return series
 
     def series(self, bits: int) -> PiecewiseSeries[arb]:
         with self._lock:
             if self._best is None or self._best.bits < bits:
-                self._best = self._refined(bits, True)
+                self._best = self._refined(bits, bits)
             return self._best
-
-    def unconfirmed_parameters(self, bits: int) -> dict[str, Measured]:
-        with self._lock:
-            is_known = self._best is not None and self._best.bits >= bits
-            return self._parameters(self.series(bits) if is_known else self._refined(bits, False))

@@ -26,6 +26,7 @@ def assembled(
     unknowns: Sequence[arb],
     bits: int,
     precision: int,
+    tail_bits: int = 0,
 ) -> PiecewiseSeries[arb]:
     """The radii of the unknowns are their errors."""
     leaves = dict(zip(problem.symbols, unknowns, strict=True))
@@ -39,7 +40,7 @@ def assembled(
     )
     named = dict(zip(problem.unknowns, unknowns, strict=True))
     tails = {
-        end.side: end.tail(named, bits) if end.tabulated else _CutTail(end, inner)
+        end.side: end.tail(named, tail_bits or bits) if end.tabulated else _CutTail(end, inner)
         for end in problem.ends
         if end.is_open
     }

@@ -10,7 +10,7 @@ from flintcore.numeric.shooting.newton import GROWTH_SHARE, Cleared, Guess, Iter
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
 
-_LEAST_BITS = 64  # a sweep with fewer is hardly quicker
+LEAST_BITS = 64  # a sweep with fewer is hardly quicker
 _MARGIN = 8  # bits, allowed for the constants in the estimates here
 _FARTHEST = -4  # log2 of a correction beyond which it would be another solution
 _MAX_LOSS = 256  # bits: a problem that is worse conditioned is taken as singular
@@ -33,46 +33,32 @@ class Stage:
 
     iterate: Iterate
     expected: float  # from the errors of the steps and of Newton's method
-    # Those by which the last correction shows that the iterate before was right. It is 0 until the
-    # Jacobian is accurate enough to show that the solution is isolated.
-    shown: float = 0.0
+    # Those that its errors are estimated from. It is 0 until two sweeps have been compared, with
+    # a Jacobian that is accurate enough to show that the solution is isolated.
+    trusted: float = 0.0
     curvature: float = math.inf  # at least log2 of a correction over the square of the one before
-
-    def trusted(self, is_checked: bool) -> float:
-        """What is expected counts once half of it is shown.
-
-        At a cut it counts only after the estimates have held at several precisions.
-        """
-        is_cut = is_checked and any(end.is_open for end in self.iterate.problem.ends)
-        if is_cut and self.shown < 2 * _LEAST_BITS:
-            return self.shown
-        return max(self.shown, min(self.expected - _MARGIN / 2, 2 * self.shown))
-
-
-def first_goal(goal: int) -> int:
-    """The least of the goal, its half, its quarter and so on that is worth a sweep."""
-    return max(_next_bits(0, goal, GROWTH_SHARE) - 2 * _MARGIN, min(goal, _LEAST_BITS))
 
 
 def started(guess: Guess, goal: int) -> Stage:
     """The first sweeps, from a guess in floats.
 
     Where a function is far below the error of that guess, a sweep finds only as many more of its
-    leading zeros as it has bits. If one more does not settle it, it is found afresh from zero.
+    leading zeros as it has bits. If a second does not settle it, it is found afresh from zero.
     """
-    bits = _next_bits(0, goal, GROWTH_SHARE)
-    iterate = newton_step(guess, bits, _LEAST_BITS)
-    while iterate.loss > bits - 4 * _MARGIN:
-        bits = int(_checked(iterate, math.inf).loss) + _LEAST_BITS
+    iterate = newton_step(guess, LEAST_BITS, LEAST_BITS)
+    while iterate.loss > iterate.bits - 4 * _MARGIN:
+        bits = int(_checked(iterate, math.inf).loss) + LEAST_BITS
         iterate = newton_step(guess, bits, bits)
-    if _lost_length(_checked(iterate)):
-        iterate = _checked(newton_step(iterate, bits, bits))
-    before = math.inf
-    while 0 < (lost := _lost_length(iterate)) < before:
+    stage, before = _advanced(_first_stage(iterate), goal, bool(_lost_length(iterate))), math.inf
+    while 0 < (lost := _lost_length(last := stage.iterate)) < before:
         with suppress(Breakdown):  # the equations may have no series at zero
-            iterate = _checked(newton_step(Cleared(iterate), bits, bits))
-        before, iterate = lost * (1 - 1 / _LEAST_BITS), _checked(newton_step(iterate, bits, bits))
-    return Stage(iterate, _expected(iterate, 0.0))
+            stage = _first_stage(newton_step(Cleared(last), last.bits, last.bits))
+        before, stage = lost * (1 - 1 / LEAST_BITS), _advanced(stage, min(goal, last.bits), True)
+    return stage
+
+
+def _first_stage(iterate: Iterate) -> Stage:
+    return Stage(_checked(iterate), _expected(iterate, 0.0))
 
 
 def _lost_length(iterate: Iterate) -> float:
@@ -85,30 +71,38 @@ def _lost_length(iterate: Iterate) -> float:
     )
 
 
-def refined(stage: Stage, goal: int, is_checked: bool = True) -> Stage:
-    """To so many bits. If it stalls, the result has fewer, as its errors show."""
+def refined(stage: Stage, goal: int, enough: int) -> Stage:
+    """Towards the goal, until it has enough bits. If it stalls it has fewer, as its errors show."""
     stalls = 0
-    while stage.trusted(is_checked) < goal and stalls < _PATIENCE:
-        last, known, loss = stage.iterate, stage.expected, math.ceil(stage.iterate.loss)
-        report("refining (bits)", min(max(int(known), 0), goal), goal)
-        share = last.steepest / last.bits
-        bits = _next_bits(known, max(goal, loss), min(share, GROWTH_SHARE)) + loss
-        # Sweeps that are compared differ in precision, and so in mesh, order and cuts.
-        bits = max(bits, last.bits + _MARGIN)
-        lacking = max(bits - known, loss + 2 * _MARGIN)
-        # Along a step both the residual and the rounding of the Jacobian grow.
-        column_bits = int(min(bits, lacking + 2 * share * bits + _MARGIN))
-        iterate = _checked(newton_step(last, bits, column_bits))
-        if iterate.misfit > max(last.misfit - 1, iterate.change - 1, 4 * _MARGIN + loss - bits):
-            raise Contradicted
-        is_isolated = iterate.loss + _MARGIN < min(column_bits, -iterate.change)
-        shown = min(-iterate.change, bits - iterate.loss) if is_isolated else 0.0
-        curvature = min(stage.curvature, iterate.change - 2 * (last.change + last.steepest))
-        stalls = stalls + 1 if iterate.change > last.change - 1 else 0
-        # A correction that is larger than was expected shows an error that the estimates lack.
-        unexplained = max(0.0, known + iterate.change)
-        stage = Stage(iterate, _expected(iterate, curvature) - unexplained, shown, curvature)
+    while stage.trusted < enough and stalls < _PATIENCE:
+        report("refining (bits)", min(max(int(stage.expected), 0), goal), goal)
+        last, stage = stage.iterate, _advanced(stage, goal)
+        stalls = stalls + 1 if stage.iterate.change > last.change - 1 else 0
     return stage
+
+
+def _advanced(stage: Stage, goal: int, has_full_columns: bool = False) -> Stage:
+    """One more sweep. Its correction is the error of the last one."""
+    last, known, loss = stage.iterate, stage.expected, math.ceil(stage.iterate.loss)
+    share = last.steepest / last.bits
+    aim = _next_bits(known, max(goal, loss), min(share, GROWTH_SHARE))
+    # Sweeps that are compared differ in precision, and so in mesh, order and cuts.
+    bits = max(aim + loss + 2 * _MARGIN, last.bits + _MARGIN)
+    lacking = max(bits - known, loss + 2 * _MARGIN)
+    # Along a step both the residual and the rounding of the Jacobian grow.
+    column_bits = bits if has_full_columns else int(min(bits, lacking + 2 * share * bits + _MARGIN))
+    iterate = _checked(newton_step(last, bits, column_bits))
+    if iterate.misfit > max(last.misfit - 1, iterate.change - 1, 4 * _MARGIN + loss - bits):
+        raise Contradicted
+    curvature = min(stage.curvature, iterate.change - 2 * (last.change + last.steepest))
+    # A correction that is larger than was expected shows an error that the estimates lack.
+    expected = _expected(iterate, curvature) - max(0.0, known + iterate.change)
+    if not iterate.loss + _MARGIN < min(column_bits, -iterate.change):
+        return Stage(iterate, expected, 0.0, curvature)
+    # Whatever error the steps and cuts left in the last sweep is less by the bits added since.
+    shown = min(-iterate.change, bits - iterate.loss)
+    trusted = max(shown, min(expected - _MARGIN / 2, shown + bits - last.bits))
+    return Stage(iterate, expected, trusted, curvature)
 
 
 def _checked(iterate: Iterate, farthest: float = _FARTHEST) -> Iterate:
@@ -135,6 +129,6 @@ def _next_bits(known: float, goal: int, share: float) -> int:
     A change grows in one step by this share of the bits, and Newton's error is its square.
     """
     bits = float(goal)
-    while (before := bits * (1 / 2 + share)) > max(known - _MARGIN / 2, 0.75 * _LEAST_BITS):
+    while (before := bits * (1 / 2 + share)) > max(known - _MARGIN / 2, 0.75 * LEAST_BITS):
         bits = before
-    return max(_LEAST_BITS, math.ceil(bits) + 2 * _MARGIN)
+    return math.ceil(bits)

@@ -8,7 +8,7 @@ Sizes are log2 of magnitudes.
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
 from operator import sub
 
@@ -20,7 +20,15 @@ from flintcore.numeric.boundary_problem import BoundaryProblem
 from flintcore.numeric.budgets import spend
 from flintcore.numeric.shooting.linearisation import Correction, Linearisation, finite
 from flintcore.series.compiled_sweep import swept
-from flintcore.series.floats import Breakdown, Real, float_precision, from_ball, size_of, to_ball
+from flintcore.series.floats import (
+    Breakdown,
+    Real,
+    ball_size,
+    float_precision,
+    from_ball,
+    size_of,
+    to_ball,
+)
 from flintcore.series.sweep import Course, Flow, Sweep, Vector
 from flintcore.solution.piecewise import Piece
 from flintcore.support.runtime import working_precision
@@ -28,7 +36,8 @@ from flintcore.support.runtime import working_precision
 _SPARE_BITS = 64  # of the numbers, over those of the steps
 # Newton's error is the square of a change that has grown along a step, so that growth is limited.
 _LEAST_GROWTH, GROWTH_SHARE = 4, 1 / 16
-_TAIL_GRAIN = 32
+TAIL_BITS = 8
+_CUT_RATIO = 1.03
 _SETTLED_BITS = 8  # a function that changes by less of its local size has its sign and size
 
 _flow = lru_cache(maxsize=64)(Flow)
@@ -38,24 +47,19 @@ class Guess(ABC):
     problem: BoundaryProblem
     named: dict[str, arb]  # the unknowns
     typical: Sequence[float]  # by state, the largest size
-    bits: int  # of its tails too
     sweeps: Sequence[Sweep] = ()  # by zone, if it has them
 
     @abstractmethod
-    def states(self, zone: int, x: Real) -> Vector:
+    def states(self, zone: int, tail_bits: int, x: Real) -> Vector:
         """At a point where it has no sweep."""
 
     @abstractmethod
     def first_length(self, zone: int, x: Real) -> float:
         """A length that may suit the first step of a zone, which starts at x."""
 
-    def tail(self, side: int, x: Real) -> Vector:
-        return [
-            *map(
-                finite,
-                self.problem.end(side).tabulate(to_ball(x), self.named, _tail_bits(self.bits)),
-            )
-        ][: len(self.problem.states)]
+    def tail(self, side: int, x: Real, bits: int) -> Vector:
+        values = self.problem.end(side).tabulate(to_ball(x), self.named, bits)
+        return [*map(finite, values[: len(self.problem.states)])]
 
 
 class Iterate(Guess):
@@ -116,8 +120,8 @@ class Iterate(Guess):
                     found[-1][step] += group
         return found
 
-    def states(self, zone: int, x: Real) -> Vector:
-        return self.tail(-1 if x < self.sweeps[0].points[0] else 1, x)
+    def states(self, zone: int, tail_bits: int, x: Real) -> Vector:
+        return self.tail(-1 if x < self.sweeps[0].points[0] else 1, x, tail_bits)
 
     def first_length(self, zone: int, x: Real) -> float:
         length, left = self.sweeps[zone].lengths[0], self.problem.ends[0]
@@ -128,32 +132,40 @@ class Iterate(Guess):
 
     def unknowns(self, gain: float) -> list[arb]:
         """With their errors, if the next correction is smaller by so many bits than this one."""
-        share, unit = arb((4, -int(gain))), arb((2, -self.bits))
-        rows = zip(self.named.values(), *self._correction[:2], strict=True)
-        return [
-            arb(
-                value, (share * abs(to_ball(a)) + unit * (abs(to_ball(b)) + abs(value))).abs_upper()
-            )
-            for value, a, b in rows
-        ]
+        found = []
+        for value, shift, response in zip(self.named.values(), *self._correction[:2], strict=True):
+            size = max(ball_size(value), size_of(shift))
+            left = size + self._left(size_of(shift) - size, gain)
+            rounding = arb((2, -self.bits)) * (abs(to_ball(response)) + abs(value))
+            found.append(arb(value, (arb(2) ** left + rounding).abs_upper()))
+        return found
+
+    def _left(self, change: float, gain: float) -> float:
+        """The relative error after a relative correction. Newton's method at best squares it."""
+        return change + 2 - (gain if self.problem.is_linear else min(gain, max(-change, 0.0)))
 
     def pieces(self, gain: float) -> Iterator[Piece]:
-        """Likewise. A state shares the relative error of its function."""
-        size, groups = len(self.typical), self.problem.groups
+        """Likewise."""
         for zone, (sweep, sizes) in enumerate(
             zip(self.sweeps, self._correction.sizes, strict=True)
         ):
-            errors = [max(a + 2 - gain, b + 1 - self.bits) for a, b in zip(*sizes, strict=True)]
             for step, (low, high) in enumerate(pairwise(map(to_ball, sweep.points))):
-                scales, own = sweep.scales[step * size : (step + 1) * size], []
-                for group in groups:
-                    first, last = (
-                        max(1 - self.bits, *(errors[node * size + i] - scales[i] for i in group))
-                        for node in (step, step + 1)
-                    )
-                    own += [(scales[i] + first, scales[i] + last) for i in group]
+                own = partial(self._errors, sweep, sizes, step, gain)
                 length, polynomials = arb(sweep.lengths[step]), partial(sweep.polynomial, step)
-                yield Piece(low, high, low, length, polynomials, own, zone)
+                yield Piece(low, high, low, length, polynomials, cache(own), zone)
+
+    def _errors(
+        self, sweep: Sweep, sizes: Sequence[Sequence[float]], step: int, gain: float, state: int
+    ) -> tuple[float, float]:
+        """At both ends of a step. A state shares the relative error of its function."""
+        size, (moves, responses), found = len(self.typical), sizes, []
+        group = next(group for group in self.problem.groups if state in group)
+        scales = sweep.scales[step * size : (step + 1) * size]
+        for first in (step * size, (step + 1) * size):
+            change = max([moves[first + i] - scales[i] for i in group])
+            response = max(0.0, *[responses[first + i] - scales[i] for i in group])
+            found.append(scales[state] + max(self._left(change, gain), response + 1 - self.bits))
+        return found[0], found[1]
 
 
 class Cleared(Guess):
@@ -164,14 +176,14 @@ class Cleared(Guess):
 
     def __init__(self, iterate: Iterate) -> None:
         self._iterate, self.problem, self.named = iterate, iterate.problem, iterate.named
-        self.typical, self.bits = iterate.typical, iterate.bits
+        self.typical = iterate.typical
 
-    def states(self, zone: int, x: Real) -> Vector:
+    def states(self, zone: int, tail_bits: int, x: Real) -> Vector:
         sweep, (left, right) = self._iterate.sweeps[zone], self.problem.ends
         if (left.is_open and x < self._iterate.sweeps[0].points[0]) or (
             right.is_open and x > self._iterate.sweeps[-1].points[-1]
         ):
-            return self._iterate.states(zone, x)
+            return self._iterate.states(zone, tail_bits, x)
         step = min(max(bisect_right(sweep.points, x), 1), len(sweep.lengths)) - 1
         lost = self._iterate.lost[zone][step]
         return [0 * value if i in lost else value for i, value in enumerate(sweep.at(x))]
@@ -182,14 +194,14 @@ class Cleared(Guess):
 
 def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
     """The steps are right to `bits`, and the Jacobian to `column_bits`."""
-    problem, tail_bits = guess.problem, _tail_bits(bits)
+    problem, tail_bits = guess.problem, bits + TAIL_BITS
     precision = tail_bits + _SPARE_BITS
     with working_precision(precision):
-        places = _places(guess, bits, tail_bits)
+        places = _places(guess, tail_bits)
         if (cancelled := _cancelled_bits(problem, places)) > _SPARE_BITS / 4:
             precision += cancelled
     with working_precision(precision), float_precision(precision):
-        places = _places(guess, bits, tail_bits) if cancelled > _SPARE_BITS / 4 else places
+        places = _places(guess, tail_bits) if cancelled > _SPARE_BITS / 4 else places
         unknowns, courses = [*map(from_ball, guess.named.values())], []
         for zone, (begin, end) in enumerate(pairwise(map(finite, places))):
             flow = _flow(problem.states, problem.pieces[zone].rates, problem.symbols)
@@ -202,7 +214,7 @@ def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
                 bits if problem.is_linear else _LEAST_GROWTH + bits * GROWTH_SHARE,
                 guess.typical,
                 (bits, column_bits),
-                partial(guess.states, zone),
+                partial(guess.states, zone, tail_bits),
                 guess.sweeps[zone] if guess.sweeps else None,
                 (outer[0] and problem.ends[0].is_open, outer[1] and problem.ends[1].is_open),
             )
@@ -213,18 +225,13 @@ def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
         return Iterate(guess, sweeps, correction, (bits, column_bits), precision)
 
 
-def _tail_bits(bits: int) -> int:
-    """A local solution is costly to expand, so sweeps of like precision share one."""
-    return -(-bits // _TAIL_GRAIN) * _TAIL_GRAIN
-
-
 def _point(guess: Guess, index: int) -> arb:
     place = guess.problem.points[index].place
     leaves = dict(zip(guess.problem.symbols, guess.named.values(), strict=True))
     return arb(place) if isinstance(place, str) else evaluate([place], BALLS, leaves)[0].mid()
 
 
-def _places(guess: Guess, bits: int, tail_bits: int) -> list[arb]:
+def _places(guess: Guess, tail_bits: int) -> list[arb]:
     """The points between which the zones lie, with cuts in place of open ends."""
     problem = guess.problem
     places = [_point(guess, index) for index in range(len(problem.points))]
@@ -242,12 +249,17 @@ def _places(guess: Guess, bits: int, tail_bits: int) -> list[arb]:
                 limit = mark + end.side * abs(mark) / 4
             is_between = end.side * (stated[outer] - limit) > 0
             cut = limit.mid() if is_between and not end.side * (cut - limit) > 0 else cut
-        # Sweeps that share an expansion must still differ in their cuts.
-        origin = stated[outer] if stated[outer].is_finite() else marks[0]
-        factor = 1 + (bits % _TAIL_GRAIN or _TAIL_GRAIN) / tail_bits
-        places[outer] = (
-            origin + (cut - origin) * factor ** (-1 if origin is stated[outer] else 1)
-        ).mid()
+        # Two sweeps can check each other's cuts only if those differ.
+        if guess.sweeps:
+            origin, ratio = (
+                (stated[outer], 1 / _CUT_RATIO)
+                if stated[outer].is_finite()
+                else (marks[0], _CUT_RATIO)
+            )
+            before = to_ball(guess.sweeps[outer].points[outer]) - origin
+            if 1 / _CUT_RATIO < (cut - origin) / before < _CUT_RATIO:
+                cut = (origin + before * ratio).mid()
+        places[outer] = cut
     if not all(a < b for a, b in pairwise(places)):
         raise Breakdown("a free end or break has passed its neighbour")
     return places

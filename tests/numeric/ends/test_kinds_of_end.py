@@ -100,3 +100,11 @@ def test_the_closed_form_is_found(name):
 def test_a_free_coefficient_at_a_singular_right_end_is_a_parameter():
     mirrored = fc.Problem("y'' = y^(3/2)/sqrt(1 - x)", ["y(-inf) = 0", "y(1) = 1"])
     assert str(fc.solve(mirrored, digits=10).parameters["y'(1)"]) == "1.5880710226"
+
+
+def test_an_integrand_may_need_a_root_that_the_solution_does_not():
+    solution = fc.solve(fc.Problem("y'' = y", ["y(0) = 1", "y(inf) = 0"], variable="x"), digits=15)
+    found = solution["integral(y exp(x - sqrt(x)))"]
+    assert abs(found.value - 2) <= found.error < 1e-14
+    with pytest.raises(fc.FlintcoreError, match="diverge"):
+        solution["integral(y exp(x + sqrt(x)))"]
