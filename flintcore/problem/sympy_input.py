@@ -11,7 +11,7 @@ from flintcore.support.limits import MAX_NESTING, exact_number
 
 
 class _Printer(StrPrinter):  # type: ignore[misc]
-    """Only what `str` would print ambiguously or not exactly."""
+    """Overrides `str` only where it would print ambiguously or not exactly."""
 
     def _print_Exp1(self, expr: Any) -> str:
         return "exp(1)"

@@ -121,7 +121,7 @@ class _Integration:
         return state
 
     def __call__(self, distance: Fraction, derivative: int) -> Fraction | None:
-        """None where the derivative is infinite."""
+        """The derivative at this distance, or None where it is infinite."""
         try:
             with float_precision(self._bits + _GUARD_BITS):
                 while self._reached < distance and not self._is_at_rest:

@@ -156,7 +156,7 @@ def find_functions(
 def find_algebraic(
     equations: Sequence[Use], count: int, taken: Collection[str], variable: str | None
 ) -> tuple[str, ...]:
-    """So many more functions, from the equations that hold no derivative: the u of 2 u + p = 0."""
+    """`count` more functions, from the equations with no derivative: the u of 2 u + p = 0."""
     differential = {use.clause for use in equations if use.derived}
     free = [u for u in equations if u.clause not in differential and u.name not in taken]
     variables = (variable,) if variable else PLAIN_VARIABLES

@@ -47,7 +47,7 @@ def is_script(text: str) -> bool:
 
 
 def read_script(texts: Sequence[str], outside: Outside) -> Script | None:
-    """None if the texts are plain statements."""
+    """The script that the texts form, or None if they are plain statements."""
     if not any(map(is_script, texts)):
         return None
     from flintcore.problem.scripts.reading import read

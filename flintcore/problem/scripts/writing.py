@@ -37,7 +37,7 @@ _WITH_LISTS = ("Piecewise", "Integrate", "NIntegrate")
 
 
 def is_built_in(name: Term) -> bool:
-    """Not gamma or delta, which scripts use for their own functions."""
+    """Whether the name is a built-in function. Scripts may use gamma and delta for their own."""
     is_known = isinstance(name, str) and (standard_name(name) in ALWAYS or name in APPLIED_WORDS)
     return is_known and name not in GREEK_FUNCTIONS
 
