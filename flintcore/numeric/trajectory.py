@@ -80,7 +80,7 @@ class Trajectory(ABC):
 
 
 class SeriesTrajectory(Trajectory):
-    """One that is computed as a `PiecewiseSeries`, from which everything else is read."""
+    """A trajectory computed as a `PiecewiseSeries`, from which everything else is read."""
 
     @abstractmethod
     def series(self, bits: int) -> PiecewiseSeries[Any]:
@@ -136,5 +136,5 @@ def _position(series: PiecewiseSeries[Any], place: Place) -> arb:
 
 
 def named_integral(name: str) -> str:
-    """For a message. One with no name of its own goes by its text."""
+    """An integral as a message names it. One with no name of its own goes by its text."""
     return name if name.startswith("integral(") else f"the integral {name}"

@@ -39,7 +39,7 @@ _EXPONENTIALS = {
 
 
 def limit(series: Series) -> acb | None:
-    """None if it grows or oscillates for ever."""
+    """The limit at the end, or None if the series grows or oscillates for ever."""
     if (order := series.order) is None or order < CONSTANT:
         return acb(0)
     (scale, part), *others = series.leading()
@@ -47,7 +47,7 @@ def limit(series: Series) -> acb | None:
 
 
 def sign(series: Series) -> int | None:
-    """That of a real series close enough to the end. None if it oscillates."""
+    """The sign of a real series close enough to the end, or None if it oscillates."""
     leading = series.leading()
     steady = sum((part.terms[0].real for scale, part in leading if not scale.oscillates), 0)
     swing = sum(abs(part.terms[0]) for scale, part in leading if scale.oscillates)

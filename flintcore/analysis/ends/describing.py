@@ -29,7 +29,7 @@ def _sum(terms: Iterable[tuple[float, str]]) -> str:
 
 
 class Writer:
-    """It writes powers of |x| at infinity, and of the distance at a finite end."""
+    """Writes series as text, in powers of |x| at infinity and of the distance at a finite end."""
 
     def __init__(self, chart: Chart, variable: str) -> None:
         self._sign = 1 if isinstance(chart.place, str) else -1

@@ -117,7 +117,7 @@ class LocalSolution:
         return series.order
 
     def sign(self, expr: Expr) -> int | None:
-        """That of an expression close enough to the end. None if it oscillates."""
+        """The sign of an expression close enough to the end, or None if it oscillates."""
         with self.ring.active():
             return sign(self.expanded(expr))
 
@@ -134,7 +134,7 @@ class LocalSolution:
             return bool(2 * first > total)
 
     def limit(self, expr: Expr) -> acb | None:
-        """None if it grows or oscillates for ever."""
+        """The limit of an expression, or None if it grows or oscillates for ever."""
         with self.ring.active():
             return limit(self.expanded(expr))
 

@@ -1,13 +1,15 @@
 """Newton's method on transseries: from leading terms to a local solution."""
 
+from flintcore.analysis.ends.linearisation import Vector
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Excess, Modes
 from flintcore.analysis.ends.scales import Order, Undecided
-from flintcore.analysis.ends.transseries import Progress
+from flintcore.analysis.ends.transseries import Progress, Series
 
 # A correction may be larger than all before it, as where a resonance brings a logarithm. One that
 # keeps being so shows that the leading terms are wrong.
 _MOST_RISES = 4
+_SHORT = 12
 _MOST_MONOMIALS = 120  # in a solution: the work of a product grows as their square
 _UNCHECKED_ROUNDS = 2  # a first correction may hold terms that the next one cancels
 
@@ -31,6 +33,8 @@ class SlowLogarithms(Undecided):
 def converged(solution: LocalSolution, modes: Modes | None = None) -> tuple[LocalSolution, Modes]:
     """The solution that begins so, and the modes about it. Those given serve for the first step."""
     problem, rises, before, progress = solution.problem, 0, solution.states, Progress()
+    if modes is None and not problem.is_linear:
+        before = _from_shorter(solution)
     highest: list[Order | None] = [None] * len(problem.states)
     for rounds in range(solution.ring.bits + solution.ring.length):
         solution = solution.with_states([each.settled() for each in before])
@@ -40,8 +44,7 @@ def converged(solution: LocalSolution, modes: Modes | None = None) -> tuple[Loca
         if len(scales) > _MOST_MONOMIALS:
             break
         modes = modes or Modes(solution)
-        pairs = zip(solution.series(problem.slopes), solution.states, strict=True)
-        step = modes.linear.nearly_solved([slope - state.rate() for slope, state in pairs])
+        step = _correction(solution, modes)
         moved, is_done = progress.moved(solution.states, step), progress.is_done
         before, excess = modes.reduced(moved, False)
         if excess is not None and (is_done or rounds >= _UNCHECKED_ROUNDS):
@@ -56,3 +59,29 @@ def converged(solution: LocalSolution, modes: Modes | None = None) -> tuple[Loca
         if not problem.is_linear and any(each.powers_alone() for each in step):
             modes = None
     raise Undecided("the expansion at the end does not converge")
+
+
+def _correction(solution: LocalSolution, modes: Modes) -> Vector:
+    pairs = zip(solution.series(solution.problem.slopes), solution.states, strict=True)
+    return modes.linear.nearly_solved([slope - state.rate() for slope, state in pairs])
+
+
+def _from_shorter(solution: LocalSolution) -> Vector:
+    """Each step doubles the terms of a power series that are right, so the first need few."""
+    ring, states = solution.ring, solution.states
+    for halvings in (
+        range((ring.length // _SHORT).bit_length() + 1, 0, -1) if ring.length > 4 * _SHORT else ()
+    ):
+        short = ring.with_length((ring.length >> halvings) + _SHORT // 2)
+        own = [Series(short, each.parts.items()) for each in states]
+        about = LocalSolution(solution.problem, short, solution.values, own)
+        try:
+            step = _correction(about, Modes(about))
+        except Undecided:
+            break
+        if not any(step) or any(each.parts.keys() - {ring.unit} for each in (*own, *step)):
+            break
+        states = [
+            Series(ring, (a + b).parts.items()).settled() for a, b in zip(own, step, strict=True)
+        ]
+    return states

@@ -166,7 +166,7 @@ def antiderivative(series: Series) -> Series:
 
 
 def roots(coefficients: dict[int, acb], ring: Ring) -> list[tuple[acb, int]]:
-    """Those of the polynomial with these coefficients by power, and their multiplicities."""
+    """The roots of the polynomial with these coefficients by power, and their multiplicities."""
     lowest, top = min(coefficients), max(coefficients)
     whole = acb_poly([coefficients.get(j, 0) for j in range(lowest, top + 1)])
     found = [(acb(0), lowest)] if lowest else []

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from copy import copy
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -78,7 +79,7 @@ class Scale:
         self.growth = (*((math.copysign(n, c), c) for n, c in reals if c), (0.0, 0.0))
 
     def order(self, index: int) -> Order:
-        """That of this monomial times s^(-index/ramification)."""
+        """The order of this monomial times s^(-index/ramification)."""
         if index not in self._orders:
             power = round(self.real_power - index * self.step, _DECIMALS)
             self._orders[index] = Order(self.growth, power, self.logs)
@@ -135,6 +136,12 @@ class Ring:
 
     def active(self, extra_bits: int = 0) -> AbstractContextManager[None]:
         return working_precision(self.bits + 3 * _GUARD_BITS + extra_bits, self.length)
+
+    def with_length(self, length: int) -> Ring:
+        """A ring with the same monomials."""
+        other = copy(self)
+        other.length = length
+        return other
 
     def settled(self, value: acb) -> acb:
         """The midpoint with the radius of a converged coefficient, so that radii do not pile up."""

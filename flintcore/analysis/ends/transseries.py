@@ -248,7 +248,7 @@ class Series:
 
     @property
     def order(self) -> Order | None:
-        """That of its largest term, known or not. None if it is exactly zero."""
+        """The order of the largest term, known or not. None if the series is exactly zero."""
         return max((scale.order(part.start) for scale, part in self.parts.items()), default=None)
 
     @property

@@ -172,7 +172,7 @@ class Fitter:
         calls = (node for node in walk(self.problem.rates) if node.op == "call")
         return any(node.leaves == {VARIABLE} and lookup(node.data).is_periodic for node in calls)
 
-    def _first_settled(self) -> int:
+    def _first_settled(self, share: float = _VISIBLE) -> int:
         """The point from which on every gap is small. The cut itself, if a behaviour is stated."""
         end, sizes = self._end, []
         gaps = [gap for gap in end.gaps if {*functions_in(gap)} <= {*self.problem.states}]
@@ -185,18 +185,15 @@ class Fitter:
         largest = [max(column) for column in zip(*sizes, strict=True)]
         return self._walk(
             max(self._depths),
-            lambda n: all(a <= _VISIBLE * b for a, b in zip(sizes[n], largest, strict=True)),
+            lambda n: all(a <= share * b for a, b in zip(sizes[n], largest, strict=True)),
         )
 
     def _clearest(self, modes: Sequence[Label], settled: int) -> int:
         """Where to read slow modes: their series are best far out, but the cut bends a curve."""
-        depths = self._depths
         if all(mode.order >= CONSTANT for mode in modes):
-            return max(depths)
-        if len(modes) > 1:  # the smallest is soon hidden
-            return settled
-        middle = (depths[settled] + depths[max(depths)]) / 2
-        return min(depths, key=lambda n: abs(depths[n] - middle))
+            return max(self._depths)
+        # Of several that die away, the smallest is soon hidden.
+        return settled if modes[1:] else self._first_settled(_VISIBLE**2)
 
     def _innermost(self, solution: LocalSolution, index: int) -> int:
         """The point from which on the rough solution is close to the local one."""

@@ -156,7 +156,7 @@ def _is_irregular(problem: LocalProblem) -> bool:
 
 
 def _trial_families(end: EndKind) -> list[Family]:
-    """One for each number of modes that some values of the parameters admit, from the least."""
+    """A family for each number of modes that some values of the parameters admit, fewest first."""
     assert end.problem is not None
     found, failures = dict[int, Family](), list[Undecided]()
     for values in trial_values(end.problem):
@@ -174,7 +174,10 @@ def _trial_families(end: EndKind) -> list[Family]:
 
 
 def _most_conditions(end: EndKind) -> int:
-    """That limits can amount to. A behaviour with no expansion is taken for as many as it must."""
+    """The most conditions that the limits can amount to.
+
+    A behaviour with no expansion is taken for as many as it must.
+    """
     assert end.problem is not None
     with suppress(Mismatch):
         if families := _trial_families(end):

@@ -15,7 +15,10 @@ _TRIAL_POINTS = (math.pi**2, math.e**3)  # at which two behaviours are compared
 def principal_values(
     model: Model, values: Mapping[str, float], targets: Mapping[str, float]
 ) -> dict[str, float]:
-    """Those nearest to the targets. With none, an amplitude is positive and a phase is least."""
+    """Among equivalent phases and amplitudes, the values nearest to the targets.
+
+    With no targets, an amplitude is positive and a phase is least.
+    """
     found = dict(values)
     for end, side in ((model.left, -1), (model.right, 1)):
         for behaviour in (each.expr for each in end.all_behaviours):

@@ -60,7 +60,7 @@ def _with_local_solutions(rough: Curve) -> tuple[Curve, Curve]:
 
 
 def _shot(rough: Curve, start: Curve, bits: int) -> ShotTrajectory | None:
-    """None if the steps meet a point where the solution has no Taylor series."""
+    """The solution by Taylor shooting, or None if it has no Taylor series at some point."""
     trajectory = ShotTrajectory(rough, start)
     try:
         signs = _signs(rough, series := trajectory.first_series(bits))
@@ -99,7 +99,7 @@ def _collocated(rough: Curve, start: Curve, bits: int) -> CollocatedTrajectory:
 
 
 def _signs(rough: Curve, series: PiecewiseSeries[arb]) -> list[int]:
-    """Those of the first quantity that is not constant."""
+    """The signs of the first quantity that is not constant."""
     found = (node_signs(series, *each) for each in quantities(rough.form))
     return next((signs for signs in found if signs is not None), [])
 

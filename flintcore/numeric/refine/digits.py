@@ -21,7 +21,7 @@ _GUARD_PER_DEPTH = 3  # bits: next to an end at x = 1, a coefficient such as 1 -
 
 @dataclass(frozen=True)
 class CurvePair:
-    """They differ in degree, cuts, precision and the length of their series."""
+    """Two curves that differ in degree, cuts, precision and the length of their series."""
 
     coarse: Curve
     fine: Curve

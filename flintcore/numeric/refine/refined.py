@@ -87,7 +87,7 @@ class RefinedTrajectory(SeriesTrajectory):
 
 
 class ShotTrajectory(RefinedTrajectory):
-    """It is refined by Taylor multiple shooting."""
+    """A solution that is refined by Taylor multiple shooting."""
 
     def __init__(self, rough: Curve, start: Curve) -> None:
         super().__init__(rough, start)
