@@ -12,13 +12,12 @@ from flintcore.analysis.linear import (
     LinearSystem,
     OtherKind,
     degree_of,
-    functions_in,
-    is_linear,
     linear_parts,
     linear_system,
 )
 from flintcore.errors import InputError
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, substitute, symbol
+from flintcore.expressions.linearity import functions_in, is_linear
 from flintcore.expressions.model import Integral, Model, PointValue
 
 _MAX_DEGREE = 8  # of an integrand that normalises

@@ -34,10 +34,6 @@ if TYPE_CHECKING:
 
     from flintcore.numeric.spectra.plane.statement import Statement
 
-_PLOT_DIGITS = 6  # more than a picture shows
-_POTENTIAL_POINTS = 800
-_HEIGHT = 0.45  # of an eigenfunction in the plot, in units of the mean distance between levels
-
 
 @dataclass(frozen=True, repr=False)
 class Spectrum(Tabular, Sequence[Solution]):
@@ -127,15 +123,15 @@ class Spectrum(Tabular, Sequence[Solution]):
         unit = spread / (len(heights) - 1) if spread > 1e-6 * abs(heights[0]) else 0.0
         unit = unit or abs(heights[0]) / 2 or 1.0
         for index, (level, height) in enumerate(zip(self.levels, heights, strict=True)):
-            profile = Profile(level._trajectory, _PLOT_DIGITS)
+            profile = Profile(level._trajectory, digits=6)  # more than a picture shows
             xs, ys = sampled(profile[model.functions[0]], low, high)
-            scale = _HEIGHT * unit / (max(map(abs, ys)) or 1.0)
+            scale = 0.45 * unit / (max(map(abs, ys)) or 1.0)  # so that neighbours do not cross
             axes.axhline(height, color="0.8", linewidth=0.6)
             style: dict[str, Any] = {**line_style(index), "linestyle": "-", "linewidth": 1.3}
             axes.plot(xs, height + scale * numpy.array(ys), label=str(level.nodes), **style)
         bottom, top = min(heights) - unit, max(heights) + unit
         if isinstance(first, spectra.Level):
-            points = numpy.linspace(float(low), float(high), _POTENTIAL_POINTS)
+            points = numpy.linspace(float(low), float(high), num=800)
             potential = numpy.array(first.potential(points.tolist()))
             axes.plot(points, potential, color="0.5", linewidth=1.6, label="potential", zorder=1.8)
             deepest = numpy.nanmin([bottom + unit, *potential])

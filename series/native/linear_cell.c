@@ -7,15 +7,14 @@
 #define PY_SSIZE_T_CLEAN
 #include "series.h"
 
-#define NOISE_BITS 4   /* as _NOISE in linear_series.py */
+#define NOISE_BITS 4   /* as in `_solution` of the reference */
 #define SPARE_TERMS 24 /* a series gains more than a bit a term, once it has begun to fall */
-#define MAX_HALVINGS 12
 
 typedef struct {
     PyObject *a, *b, *c, *w, *eigenvalue, *value, *slope;
     long bits, precision;
     Py_ssize_t gap;
-    int halvings;
+    int wants_terms;
 } Request;
 
 /* A coefficient, without the terms that it ends in and that are too small to matter. */
@@ -113,20 +112,6 @@ static void append_edges(Work *work, const Factor *y) {
         }
 }
 
-/* y at the points that halve the cell so many times. */
-static void append_inside(Work *work, const Factor *y, int halvings) {
-    for (int j = 2 - (1 << halvings); j < 1 << halvings; j += 2) {
-        Number t = from_double(work, ldexp(j, -halvings), 0), total = ZERO;
-        for (Py_ssize_t k = y->count - 1; k >= 0; k--) {
-            sum_start(work, y->terms.low - 1);
-            sum_add_product(work, total, t);
-            sum_add(work, term_of(&y->terms, k), 1);
-            total = k ? sum_result(work, work->low) : sum_kept(work);
-        }
-        append(work, to_python(work, total));
-    }
-}
-
 /* z = dy / d lambda, if y starts as it does whatever lambda is. */
 static Factor derivative(Work *work, const Equation *equation, const Request *request,
                          const Factor *y, double size) {
@@ -141,9 +126,8 @@ static Factor derivative(Work *work, const Equation *equation, const Request *re
 
 static PyObject *run(Work *work, const Request *request) {
     if (setjmp(work->exit)) return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
-    require(work, request->gap > 0 && request->halvings >= 0, "expected positive sizes");
+    require(work, request->gap > 0, "expected a positive gap");
     if (request->bits > MAX_BITS || request->gap > MAX_PRODUCTS) give_up(work);
-    if (request->halvings > MAX_HALVINGS) give_up(work);
     prepare(work, (long)larger(request->precision, request->bits));
     double bits = (double)request->bits;
     Equation equation = {
@@ -166,8 +150,8 @@ static PyObject *run(Work *work, const Request *request) {
     double size = fmax(size_of(value), size_of(slope));
     if (size == NOTHING) give_up(work);
     Factor y = solve(work, &equation, value, slope, NULL, NULL, size, request->bits);
-    if (request->halvings)
-        append_inside(work, &y, request->halvings);
+    if (request->wants_terms)
+        for (Py_ssize_t k = 0; k < y.count; k++) append(work, to_python(work, term_of(&y.terms, k)));
     else {
         Factor z = derivative(work, &equation, request, &y, size);
         append_edges(work, &y);
@@ -179,7 +163,7 @@ static PyObject *run(Work *work, const Request *request) {
 static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {
     Request r = {0};
     if (!PyArg_ParseTuple(args, "SSSSnSlli|SS", &r.a, &r.b, &r.c, &r.w, &r.gap, &r.eigenvalue,
-                          &r.bits, &r.precision, &r.halvings, &r.value, &r.slope))
+                          &r.bits, &r.precision, &r.wants_terms, &r.value, &r.slope))
         return NULL;
     Work work = {0};
     PyObject *result = run(&work, &r);
@@ -189,6 +173,6 @@ static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {
 
 PyMethodDef linear_cell_methods[] = {
     {"cell_values", py_values, METH_VARARGS,
-     "At the edges, two basic solutions, or a given one and dy / d lambda. With halvings, y inside."},
+     "At the edges, two basic solutions, or a given one and dy / d lambda. Or the terms of a given one."},
     {NULL, NULL, 0, NULL},
 };

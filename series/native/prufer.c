@@ -67,8 +67,21 @@ static inline Pair over(Pair a, Pair b) {
     return exact_sum(first, minus(a, times(of(first), b)).hi / b.hi);
 }
 
+/* For a whole number below 2^26, whose products with the halves of a double are exact. */
+static inline Pair over_whole(Pair a, double n) {
+    double first = a.hi / n;
+#ifdef FP_FAST_FMA
+    double second = (fma(-first, n, a.hi) + a.lo) / n, sum = first + second;
+#else
+    double u = 134217729.0 * first, upper = u - (u - first);
+    double second = (((a.hi - upper * n) - (first - upper) * n) + a.lo) / n, sum = first + second;
+#endif
+    return (Pair){sum, second - (sum - first)};
+}
+
 /* The sum of f_j y_(k-j) in doubles. The sizes of the products are added to `size`. */
 static inline double rough_sum(Terms f, const Pair *y, Py_ssize_t k, double *size) {
+    if (!f.count || k < 0) return 0;
     double sums[2] = {0, 0}, sizes[2] = {0, 0};
     Py_ssize_t j = smaller(k, f.count - 1);
     for (; j > 0; j -= 2)
@@ -93,12 +106,16 @@ static inline void convolve(Pair *sum, Terms f, const Pair *y, Py_ssize_t k) {
 
 /* The sums of the even and of the odd terms. Terms below `small` need only doubles. */
 static void add_up(const Pair *terms, Py_ssize_t count, double small, Pair sums[2]) {
-    double rest[2] = {0, 0};
-    sums[0] = sums[1] = of(0);
-    for (Py_ssize_t k = count - 1; k >= 0; k--)
-        if (fabs(terms[k].hi) < small) rest[k % 2] += terms[k].hi;
-        else sums[k % 2] = plus(sums[k % 2], terms[k]);
-    for (int k = 0; k < 2; k++) sums[k] = plus(sums[k], of(rest[k]));
+    for (int parity = 0; parity < 2; parity++) {
+        Pair sum = {0, 0};
+        for (Py_ssize_t k = parity; k < count; k += 2)
+            if (fabs(terms[k].hi) < small) sum.lo += terms[k].hi;
+            else {
+                Pair total = exact_sum(sum.hi, terms[k].hi);
+                sum = (Pair){total.hi, sum.lo + (total.lo + terms[k].lo)};
+            }
+        sums[parity] = exact_sum(sum.hi, sum.lo);
+    }
 }
 
 /* The series from this value and slope, with the force w * forced if that is given. Its terms are
@@ -126,8 +143,8 @@ static Terms solve(Work *work, const Cell *cell, State start, const Pair *forced
             convolve(&sum, cell->a, curvatures, k - 1);
             if (forced) convolve(&sum, cell->w, forced, k);
             curvatures[k] = exact_sum(-sum.hi, -sum.lo);
-            slopes[k + 1] = over(curvatures[k], of((double)(k + 1)));
-            y[k + 2] = over(slopes[k + 1], of((double)(k + 2)));
+            slopes[k + 1] = over_whole(curvatures[k], (double)(k + 1));
+            y[k + 2] = over_whole(curvatures[k], (double)((k + 1) * (k + 2)));
         }
         quiet = fabs(y[k + 2].hi) < unit ? quiet + 1 : 0;
     }
@@ -145,9 +162,12 @@ static Terms trimmed(Terms f, double unit) {
 }
 
 static double value_at(Terms f, double t) {
-    double total = 0;
-    for (Py_ssize_t k = f.count - 1; k >= 0; k--) total = total * t + f.terms[k].hi;
-    return total;
+    double even = 0, odd = 0; /* two chains keep the multiplier busy */
+    for (Py_ssize_t k = (f.count + 1) / 2 * 2 - 2; k >= 0; k -= 2) {
+        even = even * (t * t) + f.terms[k].hi;
+        odd = odd * (t * t) + (k + 1 < f.count ? f.terms[k + 1].hi : 0);
+    }
+    return even + t * odd;
 }
 
 /* An item is (doubles, bits, least bits, least rate), and then any jump. The doubles are the counts
@@ -240,10 +260,11 @@ static double norm_on(Work *work, const Request *request, const Cell *cell, Stat
     Pair terms[MAX_TERMS] = {{0, 0}};
     Terms y = {larger(cell->basis[0].count, cell->basis[1].count), terms};
     double unit = fmax(ldexp(1, -(int)request->slope_bits), cell->unit), size = 0;
+    const double small = ldexp(unit, DOUBLE_BITS);
     for (int i = 0; i < 2; i++)
         for (Py_ssize_t k = 0; k < cell->basis[i].count; k++) {
             Pair factor = i ? middle.slope : middle.y, term = cell->basis[i].terms[k];
-            if (fabs(term.hi) < 1 / 256.0) terms[k].hi += factor.hi * term.hi;
+            if (fabs(term.hi) < small) terms[k].hi += factor.hi * term.hi;
             else terms[k] = plus(terms[k], times(factor, term));
         }
     int sign = is_positive(nodes[0].state), parts = request->parts;
@@ -381,7 +402,7 @@ static void advance(Work *work, const Tape *tape, Entry *entries, Py_ssize_t ste
         else if (!k)
             y = first_term(work, tape, own - entries, a->y[0]);
         else if (op == CHAIN)
-            y = over(times(weight, product_term(a->d, a->count, b->y, k)), of(k));
+            y = over_whole(times(weight, product_term(a->d, a->count, b->y, k)), k);
         else {
             y = op == LOG ? a->d[k] : times(weight, product_term(a->d, a->count, own->y, k));
             y = over(minus(y, product_term(a->y, a->count, own->d, k)), times(a->y[0], of(k)));

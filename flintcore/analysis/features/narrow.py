@@ -15,7 +15,17 @@ from itertools import combinations
 from flint import arb
 
 from flintcore.analysis.features.intervals import Enclosures, values_at
-from flintcore.analysis.features.sign_changes import BITS, OCTAVES, as_rational, sign_changes
+from flintcore.analysis.features.sign_changes import as_rational, sign_changes
+from flintcore.analysis.features.tuning import (
+    BITS,
+    MOST_ZEROS,
+    OCTAVES,
+    RESOLUTION,
+    SHARE,
+    SPIKE,
+    STEEP,
+    THIN,
+)
 from flintcore.expressions.functions import Domain, lookup
 from flintcore.expressions.graph import (
     VARIABLE,
@@ -28,13 +38,6 @@ from flintcore.expressions.graph import (
 )
 from flintcore.numbers.balls import to_ball
 from flintcore.support.runtime import working_precision
-
-_MAX_FEATURES = 64  # of one part. One with more oscillates, and only the first are found.
-_SPIKE = 1 / 32  # of the distance between two features of an oscillation
-_STEEP = 8  # a power with this exponent changes as an exponential does
-_SHARE = 4  # a feature is as wide as a coefficient needs for 1/4 of its change
-_THIN = 2.0**-8  # the share of the domain below which a change at an end is a layer
-_RESOLUTION = 2.0**-44  # the relative distance within which two floats are one point
 
 
 @dataclass(frozen=True)
@@ -71,21 +74,21 @@ def _features(exprs: tuple[Expr, ...], low: float, high: float) -> tuple[Feature
         indicators = dict.fromkeys(_indicators(exprs, parts))
     smooth = [part for part in parts if not any(map(_jumps, walk([part])))]
     for indicator in indicators:
-        found = sign_changes(indicator, low, high, _MAX_FEATURES)
-        if len(found) > _MAX_FEATURES:
+        found = sign_changes(indicator, low, high, MOST_ZEROS)
+        if len(found) > MOST_ZEROS:
             # A mesh sees an oscillation everywhere, unless it is a row of spikes.
             first, second = found[len(found) // 2 :][:2]
             width = min(_measured(smooth, x, low, high).width for x in (first, second))
-            found = found if width < _SPIKE * (second - first) else ()
+            found = found if width < SPIKE * (second - first) else ()
         for x in found:
             known = (low, high, *map(float, centres))
-            if not any(math.isclose(x, y, rel_tol=_RESOLUTION) for y in known):
+            if not any(math.isclose(x, y, rel_tol=RESOLUTION) for y in known):
                 centres.append(x)
     inner = [_measured(smooth, x, low, high) for x in centres]
     curved = [part for part in smooth if part.op not in ("add", "mul") and not is_tame(part)]
     ends = [Fraction(end) for end in (low, high) if math.isfinite(end) and curved]
     layers = [_measured(curved, x, low, high) for x in ends]
-    inner += [each for each in layers if each.width < _THIN * each.span]
+    inner += [each for each in layers if each.width < THIN * each.span]
     return tuple(sorted(inner, key=lambda each: each.centre))
 
 
@@ -98,13 +101,13 @@ def is_tame(node: Expr) -> bool:
     if node.op == "call":
         return lookup(node.data).is_periodic
     if node.op == "pow":
-        return node.args[1].op == "number" and node.args[1].data in range(_STEEP)
+        return node.args[1].op == "number" and node.args[1].data in range(STEEP)
     return node.op in ("add", "mul", "variable")
 
 
 def _is_steep(factor: Expr) -> bool:
     if factor.op == "pow" and factor.leaves:
-        return factor.args[1].op != "number" or abs(factor.args[1].data) >= _STEEP
+        return factor.args[1].op != "number" or abs(factor.args[1].data) >= STEEP
     return factor.op == "call" and factor.data in ("exp", "cosh", "sinh") and bool(factor.leaves)
 
 
@@ -140,7 +143,8 @@ def _indicators(exprs: Sequence[Expr], parts: list[Expr]) -> Iterator[Expr]:
         if may_dip or (part.op == "add" and part in inside):
             for pair in combinations(part.args, 2):
                 if any(_is_steep(factor) for term in pair for factor in factors_of(term)):
-                    yield _log_size(pair[0]) - _log_size(pair[1])
+                    is_exact = as_rational(ratio := (pair[0] / pair[1]) ** 2)
+                    yield ratio - 1 if is_exact else _log_size(pair[0]) - _log_size(pair[1])
     for node in nodes:
         # A product such as x^100 exp(-x) peaks where none of its factors does.
         own = [each for each in node.args if node.op == "mul" and each.leaves == {VARIABLE}]
@@ -164,7 +168,7 @@ def _measured(parts: list[Expr], centre: Fraction, low: float, high: float) -> F
                 for part, own in _widths(parts, to_ball(centre), first).items():
                     # A pole that was rounded to a float looks like a feature beside that float.
                     is_entire = part.op == "call" and lookup(part.data).domain == Domain()
-                    if own > _RESOLUTION * abs(x) or (is_entire and x in (low, high)):
+                    if own > RESOLUTION * abs(x) or (is_entire and x in (low, high)):
                         width = min(width, own)
     return Feature(x, width, span)
 
@@ -179,19 +183,25 @@ def _widths(parts: list[Expr], centre: arb, offset: arb) -> dict[Expr, float]:
     # A part with no limit is singular there, which is no feature.
     limits = {part: y for part, y, z, far in rows if abs(y - z) * 2**20 <= abs(y) + abs(far)}
     greatest, widths = dict.fromkeys(limits, arb(0)), {}
-    enclosures = Enclosures(parts := list(limits))
+    enclosures, noise = Enclosures(parts := list(limits)), arb(2) ** -BITS
     for _ in range(OCTAVES):
         if not limits:
             break
         x = centre + offset
-        ranges = enclosures.on(*((nearest, x) if offset > 0 else (x, nearest)))
-        for part, value, (least, most) in zip(parts, values_at(parts, x), ranges, strict=True):
+        is_changing = False
+        for part, value in zip(parts, values_at(parts, x), strict=True):
             if part in limits:
                 change = (value - limits[part]).abs_lower()
                 greatest[part] = max(greatest[part], change)
-                if _SHARE * change > greatest[part]:
-                    widths[part] = abs(float(offset))
-                if _SHARE * (most - least) <= greatest[part] + abs(limits[part]) * arb(2) ** -BITS:
+                if SHARE * change > greatest[part]:
+                    widths[part], is_changing = abs(float(offset)), True
+        if not is_changing:
+            ranges = enclosures.on(*((nearest, x) if offset > 0 else (x, nearest)))
+            for part, (least, most) in zip(parts, ranges, strict=True):
+                if (
+                    part in limits
+                    and SHARE * (most - least) <= greatest[part] + abs(limits[part]) * noise
+                ):
                     del limits[part]
         offset /= 2
     return widths

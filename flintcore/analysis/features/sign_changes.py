@@ -16,6 +16,7 @@ from typing import Any
 from flint import arb, fmpq_poly
 
 from flintcore.analysis.features.intervals import Enclosures, product, sign_of, values_at
+from flintcore.analysis.features.tuning import BITS, LOCATED_BITS, MOST_PIECES, MOST_ZEROS, OCTAVES
 from flintcore.expressions.graph import (
     VARIABLE,
     Expr,
@@ -29,13 +30,6 @@ from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numbers.balls import midpoint_and_radius, to_ball, to_fmpq
 from flintcore.support.runtime import working_precision
 
-BITS = 256
-OCTAVES = 400  # distances from 2^-400 to 2^400 are searched, about 1e-120 to 1e120
-LOCATED_BITS = 100  # the relative accuracy of a point
-_MAX_DEGREE = 64  # of a rational function whose zeros are isolated exactly
-# A function that oscillates for ever, or cancels to zero, is never done. After so many pieces
-# the signs at the ends of those that are left decide.
-_MAX_PIECES = 1000
 # These change sign where their argument does.
 _PASSES_ZERO = frozenset(("sinh", "tanh", "asin", "atan", "asinh", "atanh", "erf"))
 
@@ -124,7 +118,7 @@ def as_rational(expr: Expr) -> tuple[fmpq_poly, fmpq_poly] | None:
             found[node] = top // common, bottom // common
         elif node is not VARIABLE:
             base, power = split_power(node)
-            if base is node or abs(power) * max(p.degree() for p in found[base]) > _MAX_DEGREE:
+            if base is node or abs(power) * max(p.degree() for p in found[base]) > MOST_ZEROS:
                 return None
             top, bottom = found[base][:: 1 if power > 0 else -1]
             found[node] = top ** abs(power), bottom ** abs(power)
@@ -161,11 +155,12 @@ def _middle(near: arb, far: arb) -> arb:
 
 
 def _by_bisection(expr: Expr, low: Bound, high: Bound, most: int) -> Iterator[Fraction]:
-    slope = derivative(expr)
-    enclosures, curvature = (
-        Enclosures([expr, slope]),
-        cache(lambda: Enclosures([derivative(slope)])),
-    )
+    farthest = 2**OCTAVES
+    whole = (to_ball(Fraction(max(-farthest, min(x, farthest)))) for x in (low, high))
+    if sign_of(Enclosures([expr]).on(*whole)[0]):
+        return
+    enclosures = Enclosures([expr, slope := derivative(expr)])
+    curvature = cache(lambda: Enclosures([derivative(slope)]))
     # Wide pieces and moderate distances come first, in case there is no end to the work.
     pending = [(0.0, -k, ray) for k, ray in enumerate(_rays(low, high), 1)][::-1]
     count, changes = 0, 0
@@ -183,14 +178,14 @@ def _by_bisection(expr: Expr, low: Bound, high: Bound, most: int) -> Iterator[Fr
         count += 1
         # Next to a zero that it only touches, no enclosure would ever exclude zero.
         if is_convex := rise * other_rise < 0 and sign_of(curvature().on(a, b)[0]):
-            turn = to_ball(_located(slope, a, b, sign_of((rise, rise)))).mid()
+            turn = to_ball(located(slope, a, b, sign_of((rise, rise)))).mid()
             [value] = values_at([expr], turn)
             if abs(value) > (abs(first) + abs(last)) * arb(2) ** -(3 * LOCATED_BITS // 2):
                 signs.append((turn, sign_of((value, value))))
         is_done = (
             is_convex
             or sign_of(slopes)
-            or count > _MAX_PIECES
+            or count > MOST_PIECES
             or far - near < far * arb(2) ** -LOCATED_BITS
             or abs(values[1] - values[0]) < 4 * (first.rad() + last.rad())  # lost in rounding
             or not (first.is_finite() or last.is_finite() or far > 4 * near)  # undefined
@@ -207,17 +202,17 @@ def _by_bisection(expr: Expr, low: Bound, high: Bound, most: int) -> Iterator[Fr
     brackets = [(a, b, sign) for (a, sign), (b, other) in pairwise(signs) if sign != other]
     brackets.sort(key=lambda each: abs(each[0]))
     yield Fraction(0)
-    yield from (_located(expr, *each) for each in brackets[: 2 * most])
+    yield from (located(expr, *each) for each in brackets[: 2 * most])
 
 
-def _located(expr: Expr, a: arb, b: arb, sign: int) -> Fraction:
+def located(expr: Expr, a: arb, b: arb, sign: int, bits: int = LOCATED_BITS) -> Fraction:
     """By Newton's method inside the bracket, at whose left end the function has this sign."""
     exprs, x, last = [expr, derivative(expr)], a, b - a
     if a < 0 < b:
         [value] = values_at([expr], arb(0))
         if not sign_of((value, value)):
             return Fraction(0)
-    for _ in range(4 * OCTAVES):
+    for _ in range(4 * OCTAVES + bits):
         value, slope = values_at(exprs, x)
         if not (own := sign_of((value, value))):
             break
@@ -226,6 +221,6 @@ def _located(expr: Expr, a: arb, b: arb, sign: int) -> Fraction:
         if not (a <= x - step <= b and abs(step) < last / 2):
             step = x - (_middle(a, b) if a > 0 else -_middle(-b, -a) if b < 0 else (a + b) / 2)
         x, last = (x - step).mid(), abs(step)
-        if last < abs(x) * arb(2) ** -LOCATED_BITS:
+        if last < abs(x) * arb(2) ** -bits:
             break
     return midpoint_and_radius(x)[0]

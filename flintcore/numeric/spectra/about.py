@@ -13,11 +13,13 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from flintcore.analysis.eigenproblem import read_eigenproblem
-from flintcore.analysis.linear import OtherKind, functions_in
+from flintcore.analysis.linear import OtherKind
 from flintcore.analysis.normal_form import rough_place
 from flintcore.errors import LimitReached, Unsupported
 from flintcore.expressions.graph import Expr, function, number, substitute, symbol
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import End, Model, PointValue
+from flintcore.numeric.spectra.tuning import SIGN_NOISE
 from flintcore.numeric.spectra.uncounted.levels import Choice
 from flintcore.numeric.spectra.uncounted.pencil import Proposals
 from flintcore.numeric.spectra.uncounted.polynomial import as_polynomial
@@ -25,7 +27,6 @@ from flintcore.numeric.spectra.uncounted.symbol import Array, Tables
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.series.floats import Breakdown
 
-_NOISE = 1e-4  # of an eigenfunction's peak: a smaller value in floats has no sign
 _PANELS, _DEGREE = 8, 16  # of the interpolants across the span of the base
 
 
@@ -51,7 +52,7 @@ def level_about(
     if model.orders == (2,) and not model.ties:
         # By Sturm's theorem, a function with more zeros than its index shows a skipped level.
         values = shapes[function(model.functions[0])](proposals.nodes(index))
-        if np.count_nonzero(np.diff(values[abs(values) > _NOISE] > 0)) > index:
+        if np.count_nonzero(np.diff(values[abs(values) > SIGN_NOISE] > 0)) > index:
             raise LimitReached(f"a level below level {index} was not resolved; ask for a lower one")
     if stated := problem.normalisation:
         total = sum(
@@ -97,7 +98,7 @@ class _Table:
                 ends = (self._low + self._width * np.array([index, index + 1])).clip(*self._domain)
                 self._panels[index] = Chebyshev.interpolate(self._read, _DEGREE, ends)
             series = self._panels[index]
-            if np.abs(series.coef[-2:]).max() < _NOISE**2 * np.abs(series.coef).max():
+            if np.abs(series.coef[-2:]).max() < SIGN_NOISE**2 * np.abs(series.coef).max():
                 values[indices == index] = series(x[indices == index])
         if (is_left := np.isnan(values)).any():
             values[is_left] = self._read(x[is_left])

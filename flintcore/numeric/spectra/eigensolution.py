@@ -6,10 +6,11 @@ from typing import Any
 from flint import arb
 
 from flintcore.analysis.eigenproblem import Amplitude, Condition, Eigenproblem
-from flintcore.analysis.linear import OtherKind, degree_of, functions_in
+from flintcore.analysis.linear import OtherKind, degree_of
 from flintcore.errors import Divergent, NoSolution, Unsupported
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import ONE, Expr, add, function, number, substitute, symbol
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import Functional, Integral, Model, Place, PointValue
 from flintcore.numbers.balls import midpoint_and_radius, to_ball
 from flintcore.numeric.accuracy import Measured

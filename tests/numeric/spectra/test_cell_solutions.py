@@ -56,9 +56,10 @@ def test_the_kernel_agrees_with_the_reference(kernel, monkeypatch, seed):
         def results():
             own = CellSolutions(series, value, width)
             edges = [*own.basis(), *own.with_derivative(middle, width)]
-            return own, [edges[k : k + 4] for k in range(0, 16, 4)], own.signs(middle, 3)
+            return own, [edges[k : k + 4] for k in range(0, 16, 4)], own.signs(middle, 8)
 
         ours, found, signs = results()
+        assert ours._compiled(width)  # it did not fall back
         monkeypatch.setattr(cell_solutions, "KERNEL", None)
         _, expected, right_signs = results()
         for own, right in zip(found, expected, strict=True):
@@ -66,14 +67,13 @@ def test_the_kernel_agrees_with_the_reference(kernel, monkeypatch, seed):
             # A slope sums the rounding of each term, times its degree.
             assert error <= max(map(abs, right)) * width**2 * mpfr(2) ** (4 - width)
         assert signs == right_signs
-        assert "_basis" not in vars(ours)  # it did not fall back
 
 
 def test_the_reference_takes_over_from_a_series_that_is_too_long(kernel):
     slow = Series(60, 0, [[arb(0.875)], [], [arb(1)], []], (mpfr(1), mpfr(1)))
     with float_precision(120):
         solutions = CellSolutions(slow, mpfr(1), 60)
-        assert len(solutions.basis()) == 8 and "_basis" in vars(solutions)
+        assert len(solutions.basis()) == 8 and not solutions._compiled(60)
 
 
 def test_damaged_input_is_refused(kernel):

@@ -48,6 +48,8 @@ EXACT = [
     ("irrational exponent", "-y'' + y/x^2 = E y", BOX, 0,
      lambda: besseljzero(sqrt(5) / 2, 1) ** 2),
     ("double exponent", "-y'' - y/(4 x^2) = E y", BOX, 1, lambda: besseljzero(0, 2) ** 2),
+    ("double exponent that is rounded", "y'' + y'/(3 x) + y/(9 x^2) + E y = 0", BOX, 0,
+     lambda: besseljzero(0, 1) ** 2),
     ("lesser exponent", "-y'' - 0.24 y/x^2 = E y", "y ~ x^(2/5); y(1) = 0", 0,
      lambda: root(lambda z: besselj(-mpf(1) / 10, z), 2.2) ** 2),
     ("exponent that holds E", "((1 - x^2) y')' + (12 + E/(1 - x^2)) y = 0",

@@ -7,6 +7,7 @@ import pytest
 
 import flintcore as fc
 from flintcore.analysis.eigenproblem import read_eigenproblem
+from flintcore.numeric.spectra.uncounted.counting import Zeros
 from flintcore.numeric.spectra.uncounted.levels import Choice, Levels
 from flintcore.numeric.spectra.uncounted.pencil import Proposals
 from flintcore.numeric.spectra.uncounted.polynomial import as_polynomial
@@ -53,7 +54,11 @@ def test_a_pencil_proposes_the_first_levels(text, expected):
 
 
 @pytest.mark.slow
-def test_an_index_that_is_not_counted_is_not_claimed():
+def test_an_index_that_is_not_counted_is_not_claimed(monkeypatch):
+    def refuse(*_):
+        raise fc.Unsupported("a singular end has no known expansion")
+
+    monkeypatch.setattr(Zeros, "extend", refuse)
     text = "-u'' + sqrt(x) v = E u, -v'' + sqrt(x) u = E v, u(0) = 0, v(0) = 0, u(1) = 0, v(1) = 0"
     found = fc.solve(text, nodes=1, digits=8)
     same = fc.solve("-u'' + sqrt(x) u = E u, u(0) = 0, u(1) = 0", digits=8)

@@ -12,27 +12,24 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any, Literal
 
-from flint import arb, arb_series, ctx, fmpq
+from flint import arb, arb_series, ctx
 from gmpy2 import mpq
 
-from flintcore.analysis.features import features, sign_changes
-from flintcore.analysis.features.sign_changes import LOCATED_BITS
+from flintcore.analysis.features import features, sign_changes, zeros
+from flintcore.analysis.features.sign_changes import located
+from flintcore.analysis.features.tuning import LOCATED_BITS
 from flintcore.analysis.normal_form import rough_place
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, number, partial, substitute, walk
 from flintcore.expressions.model import Place
 from flintcore.expressions.pieces import switches
+from flintcore.numbers.balls import to_ball
 from flintcore.numeric.spectra.counted.coefficients import constant
+from flintcore.numeric.spectra.tuning import BITS, MOST_BREAKS
 from flintcore.support.runtime import working_precision
 
 Position = Any  # an mpq, or an infinite float at an end that the panels never reach
 Approach = Literal["regular", "octaves", "logarithms"]  # how the panels near an end
-_BITS = 256  # exact points that agree to so many bits are one
-_LOCATED = 2.0 ** (8 - LOCATED_BITS)  # the relative error of a change of sign
-_MOST_BREAKS = 200  # of one switch that become landmarks; cells find the others by halving
-
-
-def to_ball(position: Position) -> arb:
-    return arb(fmpq(int(position.numerator), int(position.denominator)))
+_LOCATED = math.ldexp(1, 8 - LOCATED_BITS)  # the relative error of a change of sign
 
 
 def to_position(ball: arb) -> Position:
@@ -60,16 +57,9 @@ class Point:
         return self._known[1]
 
     def _zero(self, bits: int) -> arb:
-        """By bisection."""
         low, high = sorted((to_ball(self.near) * (1 + arb(k * _LOCATED))).mid() for k in (-1, 1))
-        is_rising = constant(self.expr, {VARIABLE: high}) > 0
-        for _ in range(bits):
-            middle = ((low + high) / 2).mid()
-            value = constant(self.expr, {VARIABLE: middle})
-            if not abs(value) > 0:
-                return middle
-            low, high = (low, middle) if (value > 0) == is_rising else (middle, high)
-        return low
+        sign = -1 if constant(self.expr, {VARIABLE: high}) > 0 else 1
+        return to_ball(located(self.expr, low, high, sign, bits)).mid()
 
 
 @dataclass(frozen=True)
@@ -137,9 +127,9 @@ class Panel:
         return int(width.denominator.bit_length() + int(abs(self.stop)).bit_length())
 
 
-def landmarks(exprs: Sequence[Expr], left: Place, right: Place) -> list[Point]:
-    """The finite ends, and between them the breaks, the zeros of linear parts and the features."""
-    with working_precision(_BITS):
+def landmarks(exprs: Sequence[Expr], slope: Expr, left: Place, right: Place) -> list[Point]:
+    """The finite ends, the breaks, the features, and the zeros of linear parts and of `slope`."""
+    with working_precision(BITS):
         low, high = rough_place(left, -1), rough_place(right, 1)
         first, last = (None if isinstance(end, str) else Point(end) for end in (left, right))
         points = [end for end in (first, last) if end is not None]
@@ -155,18 +145,20 @@ def landmarks(exprs: Sequence[Expr], left: Place, right: Place) -> list[Point]:
             return new
 
         parts = (n for n in walk(exprs) if n.leaves == {VARIABLE} and n.op in ("add", "variable"))
-        linear = {n: slope for n in parts if (slope := partial(n, VARIABLE)).is_constant}
-        for part, slope in linear.items():
-            if slope is not ZERO:
-                place(Point(-substitute(part, {VARIABLE: ZERO}) / slope), 0.0)
+        linear = {n: rate for n in parts if (rate := partial(n, VARIABLE)).is_constant}
+        for part, rate in linear.items():
+            if rate is not ZERO:
+                place(Point(-substitute(part, {VARIABLE: ZERO}) / rate), 0.0)
         for switch in switches(exprs):
             if switch not in linear:
-                for x in sign_changes(switch, low, high, _MOST_BREAKS):
+                for x in sign_changes(switch, low, high, MOST_BREAKS):
                     place(Point(switch, x), abs(float(x)) * _LOCATED)
         for each in features(exprs, low, high):
             room = each.width + math.ulp(each.centre)
             if point := place(Point(number(Fraction(each.centre))), room):
                 point.width = min(point.width, each.width)
+        for centre in zeros(slope, low, high):
+            place(Point(number(Fraction(centre))), 4 * math.ulp(centre))
         return sorted(points, key=lambda point: point.ball().mid()) or [Point(ZERO)]
 
 

@@ -21,7 +21,7 @@ from flintcore.errors import Unsupported
 from flintcore.expressions.graph import ONE, Expr, split_power, walk
 from flintcore.numeric.spectra.counted.axis import Axis, Panel, Position
 from flintcore.numeric.spectra.counted.cell_solutions import Series
-from flintcore.numeric.spectra.counted.coefficients import NoSeries, log2, taylor
+from flintcore.numeric.spectra.counted.coefficients import NoSeries, taylor
 from flintcore.numeric.spectra.counted.pair_series import PairSeries
 from flintcore.numeric.spectra.counted.sturm_liouville import Monic
 from flintcore.numeric.spectra.tuning import (
@@ -31,7 +31,7 @@ from flintcore.numeric.spectra.tuning import (
     PAIR_BITS,
     SEARCH_BITS,
 )
-from flintcore.series.floats import Breakdown, Real, float_precision, from_ball
+from flintcore.series.floats import Breakdown, Real, ball_size, float_precision, from_ball
 from flintcore.series.linear.fractions import is_rational, over_one_denominator
 from flintcore.support.runtime import working_precision
 
@@ -113,7 +113,7 @@ def _check_leading(terms: list[Any]) -> None:
     """A recurrence with a leading polynomial converges only as far as that has no zero."""
     if len(terms) > 1:
         inverse = 1 / arb_series(terms[:24], prec=24)
-        if any(log2(inverse[k]) > -30 for k in (21, 22, 23)):
+        if any(ball_size(inverse[k]) > -30 for k in (21, 22, 23)):
             raise NoSeries
 
 
@@ -267,7 +267,7 @@ class Mesh:
         index = int(math.floor(start) if direction > 0 else math.ceil(start) - 1)
         if index not in self._panels:
             panel = self.axis.panel(index)
-            size = log2(2 * panel.half_width() * panel.length())
+            size = math.floor(ball_size(4 * panel.half_width() * panel.length()))
             self._panels[index] = Cell(self, panel, mpq(index), mpq(index + 1), size)
         cell, width = self._panels[index], max(accuracy.width, PAIR_BITS) + 2 * FINER_BITS
         while True:

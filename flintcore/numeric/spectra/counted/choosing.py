@@ -18,14 +18,11 @@ from flintcore.numeric.spectra.counted.level import Eigenvalue, Level, Shape
 from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.sturm_liouville import as_sturm_liouville
 from flintcore.numeric.spectra.parameter import LAMBDA
+from flintcore.numeric.spectra.tuning import BITS, MOST_CELLS, SEARCH_BITS
 from flintcore.series import floats
 from flintcore.series.floats import float_precision, from_ball
 from flintcore.support.limits import MAX_NODES
 from flintcore.support.runtime import working_precision
-
-_BITS = 256
-_CLUSTER_BITS = 36  # levels that agree to more are parted only when that is needed
-_MOST_LEVELS_BELOW = 20_000  # of a value given as `near`
 
 
 def countable(eigenproblem: Eigenproblem) -> CountedProblem:
@@ -34,7 +31,7 @@ def countable(eigenproblem: Eigenproblem) -> CountedProblem:
     left, right = eigenproblem.model.left.place, eigenproblem.model.right.place
     if poles(equation.monic[0], rough_place(left, -1), rough_place(right, 1)):
         raise OtherKind  # p vanishes or is infinite there, and a shot would take that for a barrier
-    with working_precision(_BITS), float_precision(_BITS):
+    with working_precision(BITS), float_precision(BITS):
         problem = CountedProblem(equation)
         if not problem.survey.has_positive_weight and problem.survey.has_negative_weight:
             problem = problem.negated()
@@ -54,7 +51,7 @@ def _is_left_definite(problem: CountedProblem) -> bool:
 
 
 def chosen(problem: CountedProblem, nodes: int | None, near: Fraction | None) -> Level:
-    with working_precision(_BITS), float_precision(_BITS):
+    with working_precision(BITS), float_precision(BITS):
         branch, value = 0, None
         if near is not None:
             problem, branch, value = _near(problem, near)
@@ -67,14 +64,14 @@ def chosen(problem: CountedProblem, nodes: int | None, near: Fraction | None) ->
 
 
 def indexed(counts: Counts, index: int, branch: int = 0) -> Level:
-    with working_precision(_BITS), float_precision(_BITS):
+    with working_precision(BITS), float_precision(BITS):
         return _real(_located(counts, index, branch))
 
 
 def _located(counts: Counts, index: int, branch: int) -> Shape:
     problem = counts.problem
     try:
-        located = counts.locate(index, _CLUSTER_BITS)
+        located = counts.locate(index, SEARCH_BITS + 8)  # a closer pair is parted when need be
     except PastTheLast as last:
         if problem.has_bands:
             raise _among_bands(problem, f"only {last.count} lie lower") from None
@@ -156,20 +153,15 @@ def _nearest(counts: Counts, value: arb, near: Fraction, branch: int) -> Level:
     if threshold is not None and rough > threshold - 1e-18 * counts.size(threshold):
         if problem.has_bands:
             raise _among_bands(problem, "near= lies there")
-        if (
-            rough > threshold + 1e-18 * counts.size(threshold)
-            or problem.most_phase > _MOST_LEVELS_BELOW
-        ):
+        if rough > threshold + 1e-18 * counts.size(threshold) or problem.most_phase > MOST_CELLS:
             raise NoSolution(
                 f"near= lies in the continuum{_threshold(problem)}, and an eigenvalue there has no "
                 "index and is not sought; ask for a value below it, or for a level by its nodes"
             )
         rough = threshold - 1e-18 * counts.size(threshold)
     phase = problem.survey.phase(float(rough))
-    if phase > 3 * _MOST_LEVELS_BELOW:
-        raise LimitReached(
-            f"near= lies above more than {_MOST_LEVELS_BELOW} levels; ask for a lower one"
-        )
+    if phase > 3 * MOST_CELLS:
+        raise LimitReached(f"near= lies above more than {MOST_CELLS} levels; ask for a lower one")
     # Far below every well a shot takes many steps, and would count nothing.
     is_deep = not phase and not problem.breaks and not any(end.may_bind for end in problem.ends)
     below = 0 if is_deep else counts.at(rough).below

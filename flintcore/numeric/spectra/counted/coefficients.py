@@ -28,12 +28,6 @@ def sample(exprs: Sequence[Expr], points: Sequence[arb]) -> list[list[arb]]:
     return [sampled(expr, {VARIABLE: points}, {}) for expr in exprs]
 
 
-def log2(ball: arb) -> int:
-    """About log2 of the size of the midpoint, and never less."""
-    mantissa, exponent = ball.mid().man_exp()
-    return int(mantissa.bit_length() + exponent) if mantissa else -(10**9)
-
-
 class _Taylor(TruncatedSeries):
     """A piecewise function takes the piece on which the series starts."""
 

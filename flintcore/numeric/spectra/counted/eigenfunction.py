@@ -12,7 +12,6 @@ import gmpy2
 from flint import arb, arb_poly
 
 from flintcore.analysis.features.intervals import values_at
-from flintcore.analysis.linear import functions_in
 from flintcore.expressions.graph import (
     ONE,
     VARIABLE,
@@ -22,8 +21,10 @@ from flintcore.expressions.graph import (
     substitute,
     symbol,
 )
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.pieces import on_piece, switches
-from flintcore.numeric.spectra.counted.axis import Position, to_ball
+from flintcore.numbers.balls import to_ball
+from flintcore.numeric.spectra.counted.axis import Position
 from flintcore.numeric.spectra.counted.cell_solutions import State
 from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.prufer import Step, Trace
@@ -36,7 +37,6 @@ from flintcore.support.runtime import working_precision
 
 _ORIGINS = symbol("<left origin>"), symbol("<right origin>")
 _SECOND = function("<second state>")
-_E_FOLDS = 3  # of the distance to an end in one piece, over which Gauss's rule in x misses nothing
 
 
 @dataclass
@@ -52,8 +52,8 @@ class _Polynomials:
     def _both(self) -> tuple[arb_poly, arb_poly]:
         panel = self.step.cell.panel
         with working_precision(self.precision), floats.float_precision(self.precision):
-            terms, unit = self.step.solutions.terms(self.factors)
-            y = arb_poly([int(term) for term in terms]) * floats.to_ball(shifted(self.scale, unit))
+            terms = self.step.solutions.terms(self.factors)
+            y = arb_poly([*map(floats.to_ball, terms)]) * floats.to_ball(self.scale)
             stretch = panel.half_width() * (1 if panel.is_logarithmic else panel.length())
             return y, y.derivative() * (1 / stretch)
 
@@ -152,7 +152,8 @@ class Eigenfunction:
                 low, high, origin + middle * length, half * length, polynomials, errors, zone
             )
             return
-        count = math.ceil(abs(panel.stop - panel.start) / _E_FOLDS)
+        # Over three e-folds of the distance to an end, Gauss's rule in x misses nothing.
+        count = math.ceil(abs(panel.stop - panel.start) / 3)
         shares = [k / count for k in range(count + 1)]
         points = [low, *(x.mid() for x in panel.points([*map(arb, shares[1:-1])])), high]
         rate = max(0, size_of(max(map(mul, rates, step.stretches)) / abs(float(half))))

@@ -15,11 +15,9 @@ from flintcore.numeric.spectra.counted.layout import Cover, Layout, lay_out
 from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.prufer import Shot, Step, Trace, carried
 from flintcore.numeric.spectra.counted.starts import Start
+from flintcore.numeric.spectra.tuning import BITS, FINER_BITS
 from flintcore.series.floats import Real, float_precision, from_ball, shifted, size_of
 from flintcore.support.runtime import working_precision
-
-_CHECK_BITS = 128
-_MOST_CURVATURE = 0.6  # d d'' / d'^2 is 1/2 at a double zero, and large between two simple ones
 
 
 def _ratios(problem: CountedProblem) -> list[Real]:
@@ -46,8 +44,8 @@ def is_self_adjoint(problem: CountedProblem) -> bool:
     if problem.equation.coupling is None:
         return True
     value = problem.guess(math.pi) or mpfr(0)
-    p = _defect(_whole(problem, value, _CHECK_BITS), value)[1].p[-1]
-    return size_of(p * math.prod(_ratios(problem)) - 1) < 16 - _CHECK_BITS
+    p = _defect(_whole(problem, value, BITS // 2), value)[1].p[-1]
+    return size_of(p * math.prod(_ratios(problem)) - 1) < FINER_BITS - BITS // 2
 
 
 def lost_bits(problem: CountedProblem, value: Real) -> int:
@@ -70,7 +68,7 @@ def shoot_around(
         slope, step = math.pi * (below + 1) / size, mpfr("inf")
         if not d:
             step = mpfr(0)
-        elif abs(d * bend) < _MOST_CURVATURE * rise * rise:
+        elif abs(d * bend) < 0.6 * rise * rise:  # it is 1/2 at a double zero, and large between two
             step = -nudge * d * rise / (rise * rise - d * bend)
         angle = -step * slope
         if not abs(angle) < math.pi / 2:

@@ -13,12 +13,12 @@ from flintcore.expressions.graph import ONE, ZERO
 from flintcore.expressions.pieces import switches
 from flintcore.numeric.spectra.counted.axis import Axis, Position
 from flintcore.numeric.spectra.counted.cells import Accuracy
-from flintcore.numeric.spectra.counted.coefficients import NoSeries, log2, taylor
+from flintcore.numeric.spectra.counted.coefficients import NoSeries, taylor
 from flintcore.numeric.spectra.counted.fuchsian import Fuchsian, limits_at
-from flintcore.numeric.spectra.counted.starts import BITS, SAME, End, Regular, Start
+from flintcore.numeric.spectra.counted.starts import End, Regular, Start
 from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, Boundary, Monic, Y
 from flintcore.numeric.spectra.parameter import LAMBDA
-from flintcore.numeric.spectra.tuning import FINER_BITS
+from flintcore.numeric.spectra.tuning import BITS, FAR, FINER_BITS, SAME
 from flintcore.series.floats import Breakdown, Real, from_ball, to_ball
 from flintcore.support.runtime import working_precision
 
@@ -26,7 +26,7 @@ from flintcore.support.runtime import working_precision
 def end_of(monic: Monic, boundary: Boundary, side: int) -> End:
     """The kind of an end, from the coefficients there."""
     plain, (b, c, w) = End(monic, boundary, side), monic
-    with working_precision(BITS):
+    with working_precision(4 * FAR):
         if not plain.is_infinite:
             if _is_analytic(plain):
                 return Regular(monic, boundary, side)
@@ -59,33 +59,36 @@ class Frobenius(Fuchsian):
     def __init__(self, monic: Monic, boundary: Boundary, side: int, end: RegularSingular) -> None:
         self._end, self._step = end, float(end.step)
         self._expansions: dict[int, frobenius.Frobenius[arb]] = {}  # by their bits
-        (b, c), (_, q) = (self._limits(self._at(arb(k), BITS // 4)) for k in (0, 1))
+        self._sound: set[tuple[int, Accuracy]] = set()  # the joints that have been checked
+        (b, c), (_, q) = (self._at(arb(k), BITS)[1] for k in (0, 1))
         super().__init__(monic, boundary, side, [b, c, q.mid() - c.mid()])
         self.loss = 0.0  # its series starts far from the end
-        if self.choice == "other" and self._series(arb.const_euler(), BITS // 4) is None:
+        if self.choice == "other" and self._series(arb.const_euler(), BITS) is None:
             raise OtherKind  # that solution has a logarithm
 
-    def _at(self, value: arb, bits: int) -> frobenius.Recurrence[arb]:
+    def _at(self, value: arb, bits: int) -> tuple[frobenius.Recurrence[arb], tuple[arb, arb]]:
+        """The system for y and d y', and the limits of d b and d^2 (c + lambda w)."""
         if bits not in self._expansions:
             self._expansions[bits] = frobenius.Frobenius(self._end, bits, arb)
-        return self._expansions[bits].at({LAMBDA: value})
-
-    def _limits(self, recurrence: frobenius.Recurrence[arb]) -> tuple[arb, arb]:
-        """Those of d b and d^2 (c + lambda w), from the system for y and d y'."""
-        root = self._end.step.denominator
+        recurrence, root = self._expansions[bits].at({LAMBDA: value}), self._end.step.denominator
         (_, upper), (lower, last) = recurrence.leading
-        return 1 - last.real / root, -(upper * lower).real / root**2
+        rounded = arb(1, (1, 8 - bits))  # or a double exponent would split by the root of that
+        return recurrence, (
+            1 - last.real * rounded / root,
+            -(upper * lower).real * rounded / root**2,
+        )
 
     def _series(
         self, value: arb, bits: int, reach: float | None = None
     ) -> frobenius.FrobeniusSeries[arb] | None:
-        recurrence = self._at(value, 64 * math.ceil(bits / 64))
-        exponent = self.exponent(*self._limits(recurrence)) * self._end.step.denominator
-        return recurrence.solution(exponent.mid(), 0, reach, bits, self.choice == "other")
+        with working_precision((expanded := 64 * math.ceil(bits / 64)) + 2 * FINER_BITS):
+            recurrence, limits = self._at(value, expanded)
+            exponent = (self.exponent(*limits) * self._end.step.denominator).mid()
+            return recurrence.solution(exponent, 0, reach, bits, self.choice == "other")
 
     def _is_resonant(self, difference: float) -> bool:
         """The roots in the text may cancel, so the powers that do occur decide."""
-        series, root = self._series(arb.const_euler(), BITS // 4), self._end.step.denominator
+        series, root = self._series(arb.const_euler(), BITS), self._end.step.denominator
         terms = series.terms[0] if series else []
         noise = SAME**4 * min(
             (abs(each.mid()) for each in terms[::root] if not each.is_zero()), default=0
@@ -95,24 +98,25 @@ class Frobenius(Fuchsian):
 
     def stop(self, axis: Axis, values: Sequence[float], accuracy: Accuracy, reach: Position) -> int:
         """The first joint within which the terms fall fourfold, so that y has at most one zero."""
-        count, width = 0, accuracy.width + FINER_BITS
-        for value in map(arb, set(values)):
-            with working_precision(2 * width):
-                few = self._series(value, width)
-            radius = few.radius() if few else 0.0
-            while not (
-                self.covers(axis, count, reach) and self._holds(axis, count, value, width, radius)
+        radius, width = math.inf, accuracy.width + FINER_BITS
+        with working_precision(2 * width):
+            for value in map(arb, set(values)):
+                radius = min(radius, few.radius() if (few := self._series(value, width)) else 0.0)
+            octaves = float(abs(axis.offset(self.side, 0)).log()) / math.log(2)
+        first = octaves - math.log2(min(max(radius, 1e-300), 1e300) / 4) / self._step
+        for count in range(max(0, math.ceil(first)), 2000):
+            if self.covers(axis, count, reach) and (
+                (count, accuracy) in self._sound or self._holds(axis, count, value, width)
             ):
-                if (count := count + 1) > 2000:
-                    raise Breakdown("the series at an end does not converge")
-        return count
+                self._sound.add((count, accuracy))
+                return count
+        raise Breakdown("the series at an end does not converge")
 
-    def _holds(self, axis: Axis, count: int, value: arb, width: int, radius: float) -> bool:
-        """The series must solve the equation at the joint: a narrow feature may lie before it."""
+    def _holds(self, axis: Axis, count: int, value: arb, width: int) -> bool:
+        """The first terms cannot show a late one that is large, or a narrow feature."""
         with working_precision(2 * width + 4 * count), suppress(frobenius.NoSeries):
             offset = axis.offset(self.side, count)
-            if (t := float(abs(offset) ** self._step)) > radius / 4:
-                return False
+            t = float(abs(offset) ** self._step)
             if (series := self._series(value, width, t)) is None or t > series.radius() / 4:
                 return False
             exponent, step, terms = self._scaled(series, offset)
@@ -120,8 +124,8 @@ class Frobenius(Fuchsian):
             b, c, w = self.scaled(offset)
             q = c + value * w
             parts = [a * (p * (p - 1 + b) + q) for a, p in zip(terms.coeffs(), powers, strict=True)]
-            size = log2(1 + abs(b * exponent) + abs(q))
-            return log2(abs(sum(parts, arb(0))).upper()) < size - width + 2 * FINER_BITS
+            allowed = (1 + abs(b * exponent) + abs(q)) * arb((1, 2 * FINER_BITS - width))
+            return abs(sum(parts, arb(0))) < allowed
         return False
 
     def _scaled(

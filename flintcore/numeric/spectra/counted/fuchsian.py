@@ -11,17 +11,16 @@ from flintcore.errors import NoSolution
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO
 from flintcore.numeric.spectra.counted.axis import Approach, Axis, Position
 from flintcore.numeric.spectra.counted.cells import Accuracy
-from flintcore.numeric.spectra.counted.coefficients import constant, log2
-from flintcore.numeric.spectra.counted.starts import BITS, FAR, SAME, End, Local, Start, Trend
+from flintcore.numeric.spectra.counted.coefficients import constant
+from flintcore.numeric.spectra.counted.starts import End, Local, Start, Trend
 from flintcore.numeric.spectra.counted.sturm_liouville import Boundary, Form, Monic
 from flintcore.numeric.spectra.parameter import LAMBDA
-from flintcore.series.floats import Breakdown, Real, from_ball, to_ball
+from flintcore.numeric.spectra.tuning import FAR, MOST_DOUBLINGS, SAME, SETTLED
+from flintcore.series.floats import Breakdown, Real, ball_size, from_ball, to_ball
 from flintcore.support.runtime import working_precision
 
 # The principal solution is the smaller one at the end. A mixed one is a sum of both.
 Choice = Literal["principal", "other", "mixed"]
-_MOST_DOUBLINGS = 18  # of log d, before the coefficients have reached their limits
-_SETTLED = 1e-4  # the most that a coefficient with a limit may still change, very near to the end
 
 
 def limits_at(end: End) -> list[arb] | None:
@@ -31,9 +30,9 @@ def limits_at(end: End) -> list[arb] | None:
     with working_precision(16 * FAR):
         limits = []
         for near, nearer in zip(*(end.scaled(end.far(k * FAR)) for k in (1, 4)), strict=True):
-            if not abs(near - nearer) < _SETTLED * (1 + abs(near)):
+            if not abs(near - nearer) < SETTLED * (1 + abs(near)):
                 return None
-            is_zero = abs(nearer) < _SETTLED * abs(near) or abs(nearer) < SAME**8
+            is_zero = abs(nearer) < SETTLED * abs(near) or abs(nearer) < SAME**8
             limits.append(arb(0) if is_zero else nearer.mid())
         return limits
 
@@ -139,7 +138,7 @@ class Fuchsian(End):
 
     def threshold(self) -> arb | None:
         b, c, w = self.limits
-        with working_precision(BITS):
+        with working_precision(4 * FAR):
             return _discriminant(b, c) / (4 * w) if w > 0 else None
 
     def exponent(self, b: arb, q: arb) -> arb:
@@ -158,7 +157,7 @@ class Fuchsian(End):
 
     def stop(self, axis: Axis, values: Sequence[float], accuracy: Accuracy, reach: Position) -> int:
         outer = self._at_joint(axis, 1, accuracy.width)
-        for count in range(1, _MOST_DOUBLINGS):
+        for count in range(1, MOST_DOUBLINGS):
             inner, outer = outer, self._at_joint(axis, count + 1, 2 * accuracy.width)
             bits = accuracy.bits + 8 + int(1.5 * self.loss * 2**count)
             sizes = (0, 0, accuracy.eigenvalue_bits)
@@ -168,7 +167,7 @@ class Fuchsian(End):
             if (
                 is_deep
                 and self.covers(axis, count, reach)
-                and all(log2(u - v) + size < -bits for u, v, size in rows)
+                and all(ball_size(u - v) + size < -bits for u, v, size in rows)
             ):
                 return count
         raise Breakdown("the coefficients near an end reach their limits too slowly")

@@ -76,7 +76,8 @@ class Layout:
         end, count, span = self.problem.ends[side], self.counts[side], self.spans[-side]
         if count is not None:
             with float_precision(2 * self.accuracy.width):
-                return end.start(self.problem.axis, value, self.accuracy, count, norm_bits)
+                accuracy = self.accuracy._replace(width=self.accuracy.width - spare)
+                return end.start(self.problem.axis, value, accuracy, count, norm_bits)
         rate = math.sqrt(-span.outline.squares(self.low, self.high)[-side])
         rate = end.inward * (1 + spare / 16) * rate - span.outline.drifts[-side]
         return Start(mpfr(1), rate / span.series.stretches[side])

@@ -27,20 +27,19 @@ from flintcore.numeric.spectra.counted.starts import End
 from flintcore.numeric.spectra.counted.tails import PowerTail, local_tail
 from flintcore.numeric.spectra.eigensolution import Eigensolution
 from flintcore.numeric.spectra.parameter import LAMBDA, parameter_at
-from flintcore.numeric.spectra.tuning import FINER_BITS, MOST_SEARCH_BITS
+from flintcore.numeric.spectra.tuning import (
+    BITS,
+    FINER_BITS,
+    GUARD_BITS,
+    MOST_CELLS,
+    MOST_SEARCH_BITS,
+    SEARCH_BITS,
+    SPAN_E_FOLDS,
+)
 from flintcore.numeric.trajectory import FLOAT_BITS, SeriesTrajectory, named_integral
 from flintcore.series.floats import Breakdown, Real, float_precision, shifted, size_of, to_ball
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
-
-# The search usually gives so many bits, though it vouches for fewer. No coarser shot is made.
-_USUALLY_FOUND_BITS = 40
-_MOST_STEPS = 12  # of Newton's method at one precision
-_FARTHEST_E_FOLDS = 20_000  # a value further down a tail is given as zero, with an absolute error
-_FLOAT_E_FOLDS = 800  # a value further down a tail is zero as a float
-_SPAN_E_FOLDS = 6
-_ZERO_BITS = 240  # that are spent on telling lambda from zero
-_KEPT = 4  # eigenfunctions
 
 
 class Eigenvalue:
@@ -48,7 +47,7 @@ class Eigenvalue:
 
     def __init__(self, counts: Counts, index: int, located: Located) -> None:
         self.counts, self.index, self.located = counts, index, located
-        self._checked: Measured | None = None
+        self._checked = 0, Measured(located.value, located.error)  # with the bits that were asked
 
     def size(self) -> Real:
         return self.counts.size(self.located.value)
@@ -76,10 +75,11 @@ class Eigenvalue:
         return step
 
     def refine(self, bits: int) -> None:
-        for _ in range(_MOST_STEPS):
+        for _ in range(2 * bits.bit_length()):
             if self.located.error <= shifted(self.size(), 1 - bits):
                 return
-            if _USUALLY_FOUND_BITS < (half := (bits + self.closeness()) // 2 + 2) < bits - 8:
+            # A shot of the search usually gives its guard bits too, so no coarser one is made.
+            if SEARCH_BITS + GUARD_BITS < (half := (bits + self.closeness()) // 2 + 2) < bits - 8:
                 self.refine(half)
             self._newton(max(bits, self.closeness() + FINER_BITS))
         raise Breakdown("Newton's method does not settle")
@@ -91,14 +91,15 @@ class Eigenvalue:
         return bool(self.located.gap)
 
     def measured(self, bits: int) -> Measured:
-        with working_precision(64), float_precision(64):
-            if not self.part(bits):
-                return Measured(self.located.value, self.located.error)
-            if self._checked is None or self._checked.error > shifted(self.size(), 4 - bits):
-                self.refine(bits)
-                step = self._newton(max(bits, self.closeness() + FINER_BITS) + FINER_BITS // 2)
-                self._checked = Measured(self.located.value, 4 * step + self.located.error)
-            return self._checked
+        """Call it inside `working_precision` and `float_precision`."""
+        if not self.part(bits):
+            return Measured(self.located.value, self.located.error)
+        if self._checked[0] < bits:
+            most = self.counts.problem.pair_bits  # which nearly enough is worth its speed
+            self.refine(first := most if most < bits < most + FINER_BITS // 4 else bits)
+            step = self._newton(max(first, self.closeness() + FINER_BITS) + FINER_BITS // 2)
+            self._checked = bits, Measured(self.located.value, 4 * step + self.located.error)
+        return self._checked[1]
 
 
 class Shape(SeriesTrajectory):
@@ -119,11 +120,11 @@ class Shape(SeriesTrajectory):
         """Whether a real value of the parameter gives this lambda."""
         if self.branch is LAMBDA:
             return True
-        with working_precision(64):
+        with working_precision(64), float_precision(64):
             located = self.eigenvalue.located
             rough = arb(to_ball(located.value), 64 * to_ball(located.error))
             return constant(self.branch, {LAMBDA: rough}).is_finite() or (
-                parameter_at(self.branch, self.eigenvalue.measured(_ZERO_BITS).ball()).is_finite()
+                parameter_at(self.branch, self.eigenvalue.measured(BITS).ball()).is_finite()
             )
 
     def parameters(self, bits: int) -> dict[str, Measured]:
@@ -133,7 +134,7 @@ class Shape(SeriesTrajectory):
             small = size_of(eigenvalue.size()) - size_of(max(abs(located.value), located.error))
             found = eigenvalue.measured(bits + min(int(small), 32))
             if abs(found.value) <= found.error:  # it may be tiny, and not zero
-                found = eigenvalue.measured(max(2 * bits, _ZERO_BITS))
+                found = eigenvalue.measured(max(2 * bits, BITS))
             if self.branch is not LAMBDA:
                 found = Measured.of_ball(parameter_at(self.branch, found.ball()))
             return {self.problem.equation.parameter: found}
@@ -172,7 +173,7 @@ class Shape(SeriesTrajectory):
                 symbol(problem.equation.parameter): parameter_at(self.branch, ball),
             }
             found = Eigenfunction(problem, (first, second), self.anchor, unknowns, bits)
-        self._kept = [found, *self._kept[: _KEPT - 1]]
+        self._kept = [found, *self._kept[:3]]
         return found
 
     def series(self, bits: int) -> PiecewiseSeries[arb]:
@@ -189,9 +190,11 @@ class Shape(SeriesTrajectory):
         value = float(self.eigenvalue.located.value)
         with working_precision(series.precision + x.bits()):
             position = problem.axis.position(x)
-        low, high = problem.survey.extent(value, _FARTHEST_E_FOLDS)
+        low, high = problem.survey.extent(value, MOST_CELLS)
         if not low <= position <= high and type(problem.ends[int(position > high)]) is End:
-            low, high = problem.survey.extent(value, _FLOAT_E_FOLDS)
+            low, high = problem.survey.extent(
+                value, -1.1 * math.log(math.ulp(0.0))
+            )  # it is zero as a float
             position = max(low, min(high, position))
         return self._solved(bits, Cover((position,), 2)).series
 
@@ -246,7 +249,7 @@ class Shape(SeriesTrajectory):
 
     def span(self) -> tuple[Fraction, Fraction]:
         problem, edges = self.problem, []
-        extent = problem.survey.extent(float(self.eigenvalue.located.value), _SPAN_E_FOLDS)
+        extent = problem.survey.extent(float(self.eigenvalue.located.value), SPAN_E_FOLDS)
         with working_precision(128):
             for end, position in zip(problem.ends, extent, strict=True):
                 x = problem.axis.point(position) if end.is_infinite else end.origin()

@@ -9,19 +9,18 @@ from gmpy2 import mpfr
 from flintcore.expressions.graph import ZERO, derivative, partial, substitute
 from flintcore.expressions.pieces import switches
 from flintcore.numeric.spectra.counted.axis import Axis, landmarks
-from flintcore.numeric.spectra.counted.cells import Mesh
+from flintcore.numeric.spectra.counted.cells import Accuracy, Mesh
 from flintcore.numeric.spectra.counted.coefficients import sample
 from flintcore.numeric.spectra.counted.frobenius import end_of
-from flintcore.numeric.spectra.counted.starts import BITS, Regular, liouville_form
+from flintcore.numeric.spectra.counted.starts import Regular, liouville_form
 from flintcore.numeric.spectra.counted.sturm_liouville import SturmLiouville
 from flintcore.numeric.spectra.counted.survey import Survey
 from flintcore.numeric.spectra.parameter import LAMBDA
+from flintcore.numeric.spectra.tuning import FAR, PAIR_BITS, ROUNDING
 from flintcore.series.floats import Real, float_precision, from_ball
 from flintcore.series.linear.fractions import is_rational
+from flintcore.series.native import KERNEL
 from flintcore.support.runtime import working_precision
-
-_JUST_POSITIVE = 1e-6  # of the scale of lambda
-_BELOW_THRESHOLD = 1e-9  # of its size: nearer than this, floats cannot tell the phase
 
 
 class Jump(NamedTuple):
@@ -42,17 +41,22 @@ class CountedProblem:
         self.equation, self.model, monic = equation, equation.problem.model, equation.monic
         self.ends = [end_of(monic, each, side) for side, each in enumerate(equation.boundaries)]
         c, w = liouville_form(monic)
-        exprs = [*monic, *equation.other]
-        if (w.leaves or monic[0] is not ZERO) and is_rational(c / w):
-            exprs.append(derivative(c / w))  # its zeros are the wells
+        # In a rational potential that Liouville's form has made, no term shows where a well is.
+        is_made = (w.leaves or monic[0] is not ZERO) and is_rational(c / w)
+        slope, places = (
+            derivative(c / w) if is_made else ZERO,
+            (self.model.left.place, self.model.right.place),
+        )
         self.axis = Axis(
-            landmarks(exprs, self.model.left.place, self.model.right.place),
+            landmarks([*monic, *equation.other], slope, *places),
             [end.is_infinite for end in self.ends],
             [end.approach for end in self.ends],
         )
         self.survey = Survey(c, w, self.axis)
         self.is_definite = not self.survey.has_negative_weight
         self.has_drift = monic[0] is not ZERO or "logarithms" in self.axis.approaches
+        # The most that a shot in double-doubles gives.
+        self.pair_bits = PAIR_BITS - Accuracy.of(0, 0, self.has_drift).width if KERNEL else 0
         # The positions at which y' may jump.
         self.breaks = range(1, len(self.axis.core) if switches(equation.other) else 1)
         self.threshold: Real | None = None  # where the continuum begins
@@ -75,7 +79,7 @@ class CountedProblem:
 
     def _measure(self) -> None:
         survey = self.survey
-        with float_precision(BITS):
+        with float_precision(4 * FAR):
             thresholds = [end.threshold() for end in self.ends]
             self.threshold = min((from_ball(x) for x in thresholds if x is not None), default=None)
         self.has_bands = any(end.has_bands for end in self.ends)
@@ -83,7 +87,7 @@ class CountedProblem:
         self.floor = -math.inf if self.is_definite else 0.0
         self.ceiling, self.most_phase = math.inf, math.inf
         if self.threshold is not None:
-            self.ceiling = float(self.threshold) - _BELOW_THRESHOLD * abs(float(self.threshold))
+            self.ceiling = float(self.threshold) - ROUNDING * abs(float(self.threshold))
             self.most_phase = survey.phase(self.ceiling)
         # lambda's scale and a wavelength, from where the first two levels should be.
         self.scale, length = 0.0, 0.0
@@ -98,7 +102,7 @@ class CountedProblem:
         self.scale = self.scale or 1.0
         # A weight that is negative far out makes a solution die away there, but not at lambda = 0.
         is_negative = any(end.is_infinite and survey.samples[-end.side].w < 0 for end in self.ends)
-        self.below_all = mpfr(self.scale * _JUST_POSITIVE * is_negative)  # if it is not definite
+        self.below_all = mpfr(self.scale * 1e-6 * is_negative)  # if it is not definite
         losses = [end.loss for end in self.ends]
         self.mesh = Mesh(
             self.equation.monic, self.axis, min(length, 1e6) or 1.0, self.scale, losses

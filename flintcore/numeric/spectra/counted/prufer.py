@@ -15,11 +15,10 @@ from gmpy2 import mpfr
 
 from flintcore.numeric.spectra.counted import cell_solutions
 from flintcore.numeric.spectra.counted.cell_solutions import CellSolutions, State, to_pair
-from flintcore.numeric.spectra.counted.cells import Accuracy
 from flintcore.numeric.spectra.counted.layout import Cover, Layout, Span, Starts, lay_out
 from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.starts import Start
-from flintcore.numeric.spectra.tuning import FINER_BITS, PAIR_BITS, RADIANS_BETWEEN_SIGNS
+from flintcore.numeric.spectra.tuning import FINER_BITS, RADIANS_BETWEEN_SIGNS
 from flintcore.series.floats import Real, float_precision, shifted
 from flintcore.support.runtime import working_precision
 
@@ -90,7 +89,7 @@ class Step:
     def zeros(self, factors: State, states: tuple[State, State]) -> int:
         """Those after the left edge, up to and at the right one."""
         radians = 2 * math.sqrt(max(0.0, *self._squares))
-        inside = self.solutions.signs(factors, int(radians / RADIANS_BETWEEN_SIGNS).bit_length())
+        inside = self.solutions.signs(factors, 1 + int(radians / RADIANS_BETWEEN_SIGNS))
         signs = [_is_positive(states[0]), *inside, _is_positive(states[1])]
         return sum(one != other for one, other in pairwise(signs))
 
@@ -183,7 +182,7 @@ def shoot(problem: CountedProblem, value: Real, bits: int, slope_bits: int, coun
 
 def _layout_for(problem: CountedProblem, value: Real, bits: int) -> Layout:
     """An earlier one, if it suits. A new one has room for the shots that are likely to follow."""
-    most, rough = PAIR_BITS - Accuracy.of(0, 0, problem.has_drift).width, float(value)
+    most, rough = problem.pair_bits, float(value)
     if bits > most:  # enough for the shot that checks this one, too
         suited = (each for each in problem.layouts if bits <= each <= bits + 2 * FINER_BITS)
         most = min(suited, default=bits + FINER_BITS // 2)

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from flint import arb, arb_poly
-from gmpy2 import mpfr
+from gmpy2 import get_context, mpfr
 
 from flintcore.analysis.features.intervals import values_at
 from flintcore.analysis.linear import OtherKind
@@ -31,14 +31,10 @@ from flintcore.numeric.spectra.counted.cells import Accuracy
 from flintcore.numeric.spectra.counted.coefficients import constant, sample
 from flintcore.numeric.spectra.counted.sturm_liouville import Boundary, Form, Monic
 from flintcore.numeric.spectra.parameter import LAMBDA
+from flintcore.numeric.spectra.tuning import FAR, GROWTH, SAME, SAMPLES
 from flintcore.series.floats import Real, from_ball, to_ball
 from flintcore.support.runtime import working_precision
 
-BITS = 1024  # of the work that tells the kinds of end apart
-FAR = 256  # what holds at an end is read at the distance 2 to this power, or to its negative
-SAME = 1e-12  # exponents are compared to this
-_GROWTH = 1.5  # a potential that grows by this factor as the distance is squared has no limit
-_SAMPLES = 24  # of a potential that may oscillate far out
 _NONE = mpfr(0)
 
 
@@ -114,16 +110,16 @@ class End:
     def threshold(self) -> arb | None:
         """Where the continuum that comes from this end begins, if there is one."""
         for self.octaves in (FAR, 32, 8):  # exp(exp(x)) is out of range very far out
-            with working_precision(BITS):
+            with working_precision(4 * FAR):
                 near, far = self._potentials(self.octaves // 2), self._potentials(self.octaves)
                 if near is None or far is None:
                     continue
                 if not near or not far:
                     return None
                 before, now = (max(map(abs, each)) for each in (near, far))
-                if min(far) > _GROWTH * before:
+                if min(far) > GROWTH * before:
                     return None
-                if max(far) < -_GROWTH * before:
+                if max(far) < -GROWTH * before:
                     if not self.is_infinite and now < before * arb(2) ** (self.octaves - 1):
                         raise OtherKind  # it falls more slowly than -1 / d^2, so it has levels
                     raise self.oscillates()
@@ -137,7 +133,7 @@ class End:
     def _potentials(self, octaves: int) -> list[arb] | None:
         """The lambda that makes each of a few points a turning point, where w is positive."""
         calls = (lookup(node.data) for node in walk(self.monic) if node.op == "call")
-        count = _SAMPLES if any(row.is_periodic or row.family for row in calls) else 1
+        count = 2 * SAMPLES if any(row.is_periodic or row.family for row in calls) else 1
         # Uneven steps, which no period can match.
         offsets = (self.far(octaves) * (1 + math.sqrt(k + 0.3) / 2**20) for k in range(count))
         values = sample(liouville_form(self.monic), [self.origin() + d for d in offsets])
@@ -188,7 +184,7 @@ class End:
         is_plain = not any(factor.leaves for form in self.boundary.forms for factor in form[:2])
         if is_plain and self.monic[0] is ZERO and type(self) is End:
             return True  # with no drift, it is an exponential
-        with working_precision(BITS):
+        with working_precision(4 * FAR):
             ball = to_ball(value)
             solution = self.local(ball)
             return all(self.trend(form, ball, solution).meets(form) for form in self.boundary.forms)
@@ -235,6 +231,7 @@ class Regular(End):
             for each in relation
             for part in (substitute(each, {LAMBDA: ZERO}), partial(each, LAMBDA))
         ]
+        self._rounded: dict[int, list[Real]] = {}  # those parts, by precision
         self.may_bind = ZERO not in relation
         self.holds_eigenvalue = any(LAMBDA in each.leaves for each in relation)
         a0, a1, b0, b1 = map(constant, self._parts)
@@ -258,8 +255,10 @@ class Regular(End):
         return 0
 
     def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int) -> Start:
-        with working_precision(2 * accuracy.width):
-            a0, a1, b0, b1 = map(from_ball, values_at(self._parts, arb(0)))
+        if (precision := get_context().precision) not in self._rounded:
+            with working_precision(precision):
+                self._rounded[precision] = [*map(from_ball, values_at(self._parts, arb(0)))]
+        a0, a1, b0, b1 = self._rounded[precision]
         y, slope = b0 + value * b1, -(a0 + value * a1)
         sign = 1 if (y or self.inward * slope) > 0 else -1
         # Where y changes sign at the end, the angle goes on although a zero is lost.

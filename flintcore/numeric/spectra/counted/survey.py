@@ -15,17 +15,19 @@ from flint import arb
 from gmpy2 import mpq
 
 from flintcore.expressions.graph import Expr
-from flintcore.numeric.spectra.counted.axis import Axis, Position, to_ball
+from flintcore.numbers.balls import to_ball
+from flintcore.numeric.spectra.counted.axis import Axis, Position
 from flintcore.numeric.spectra.counted.coefficients import sample
-from flintcore.numeric.spectra.tuning import BITS
+from flintcore.numeric.spectra.tuning import (
+    BITS,
+    MOST_SAMPLES,
+    OCTAVES,
+    RESOLVED,
+    ROUNDING,
+    SAMPLES,
+    TINY,
+)
 from flintcore.support.runtime import working_precision
-
-_OCTAVES = 128  # of the distance that are sampled towards an open end, ever more sparsely
-_EVEN_SAMPLES = 16  # in each panel of the core
-_MOST_SAMPLES = 3000  # a periodic potential has no end of minima
-_RESOLVED = 0.05  # the potential's rise between samples, in units of their distance^-2
-_TINY = 1e-150  # guesses are bisected in asinh(lambda / this), so that no scale is assumed
-_HUGE = 1e300
 
 _Point = tuple[Position, arb, float, float]  # with x, dx / d position and Langer's term there
 
@@ -47,7 +49,7 @@ class Survey:
         with working_precision(BITS):
             grids = self._outer(0), self._inside(sorted(set(self._inner_grid()))), self._outer(1)
             self.samples = self._sampled([point for grid in grids for point in grid])
-            while len(self.samples) < _MOST_SAMPLES and (
+            while len(self.samples) < MOST_SAMPLES and (
                 new := self._sampled(self._inside(self._around_minima()))
             ):
                 self.samples = sorted(self.samples + new)
@@ -57,7 +59,7 @@ class Survey:
         self._rows = [
             (s.c, s.w, s.stretch * float(after - before) / 2) for s, before, after in spans
         ]
-        self._phases = [(-1 / _TINY, 0.0), (1 / _TINY, math.inf)]  # all so far, in order
+        self._phases = [(-1 / TINY, 0.0), (1 / TINY, math.inf)]  # all so far, in order
         self.has_positive_weight = any(each.w > 0 for each in self.samples)
         self.has_negative_weight = any(each.w < 0 for each in self.samples)
 
@@ -71,7 +73,7 @@ class Survey:
         axis = self._axis
         lengths = [abs(float(2 * panel.half_width() * panel.length())) for panel in axis.core]
         for index, length in enumerate(lengths):
-            yield from (index + mpq(2 * k + 1, 2 * _EVEN_SAMPLES) for k in range(_EVEN_SAMPLES))
+            yield from (index + mpq(2 * k + 1, 2 * SAMPLES) for k in range(SAMPLES))
             for joint, direction in ((index, 1), (index + 1, -1)):
                 if 0 <= (k := joint - axis.infinite[0]) < len(axis.points):
                     width = min(axis.points[k].width, *lengths[max(joint - 1, 0) : joint + 1])
@@ -85,7 +87,7 @@ class Survey:
             return []
         counts = {k: 2 ** (k + 1) for k in range(6)}
         if approach == "octaves":
-            counts = {k: 4 if k < 8 else 1 for k in range(_OCTAVES) if k < 16 or not k % 4}
+            counts = {k: 4 if k < 8 else 1 for k in range(OCTAVES) if k < 16 or not k % 4}
         ratio = 2.0 if approach == "logarithms" or axis.infinite[side] else 0.5  # of the panels
         places = [(k, (j + 0.5) / parts) for k, parts in counts.items() for j in range(parts)]
         shares = [arb(ratio**k) * (t + 1 / (ratio - 1)) - 1 / (ratio - 1) for k, t in places]
@@ -138,11 +140,11 @@ class Survey:
             own, before = samples[k], samples[k - 1].position if k else ends[0]
             after = samples[k + 1].position if k + 1 < len(samples) else ends[1]
             distance = own.stretch * float(after - before) / 2
-            is_coarse = rise * abs(own.w) * distance * distance > _RESOLVED
+            is_coarse = rise * abs(own.w) * distance * distance > RESOLVED
             if (
                 is_coarse
-                and rise > 1e-9 * abs(own.potential)
-                and 2.0**-_OCTAVES < after - before < math.inf
+                and rise > ROUNDING * abs(own.potential)
+                and 2.0**-OCTAVES < after - before < math.inf
             ):
                 finer |= {(own.position + before) / 2, (own.position + after) / 2}
         return sorted(finer)
@@ -162,8 +164,8 @@ class Survey:
             if low <= a and b <= high and below > 0 and above < 4 * below + math.pi:
                 value = a + (b - a) * min(max((phase - below) / (above - below), 0.05), 0.95)
             else:
-                a, b = (math.asinh(each / _TINY) for each in (max(a, low), min(b, high)))
-                value = math.sinh((a + b) / 2) * _TINY
+                a, b = (math.asinh(each / TINY) for each in (max(a, low), min(b, high)))
+                value = math.sinh((a + b) / 2) * TINY
             if abs(self.phase(value) - phase) < 0.02 * min(1.0, phase):
                 break
         return value
@@ -214,4 +216,4 @@ class Survey:
 
 
 def _to_float(ball: arb) -> float:
-    return max(-_HUGE, min(_HUGE, float(ball)))
+    return max(-1e300, min(1e300, float(ball)))

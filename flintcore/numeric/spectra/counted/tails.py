@@ -13,20 +13,20 @@ from flint import arb, arb_poly, ctx
 
 from flintcore.analysis.ends import Chart, LocalSolution, Mode, Undecided, combination, linear_modes
 from flintcore.analysis.features import fixed_parts, poles
-from flintcore.analysis.linear import functions_in, linear_parts
+from flintcore.analysis.linear import linear_parts
 from flintcore.analysis.normal_form import normal_form, rough_place
 from flintcore.expressions.graph import VARIABLE, Expr, symbol
+from flintcore.expressions.linearity import functions_in
 from flintcore.numeric.ends.tail import LocalTail
 from flintcore.numeric.spectra.counted.frobenius import Frobenius
 from flintcore.numeric.spectra.counted.fuchsian import Fuchsian
-from flintcore.numeric.spectra.counted.starts import BITS, SAME, End, Local, Regular, Start, Trend
+from flintcore.numeric.spectra.counted.starts import End, Local, Regular, Start, Trend
 from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, Form, SturmLiouville, Y
 from flintcore.numeric.spectra.parameter import LAMBDA
+from flintcore.numeric.spectra.tuning import FAR, PLAIN_DECAY, SAME
 from flintcore.solution.piecewise import PiecewiseSeries, Tail
 from flintcore.solution.samples import sampled
 from flintcore.support.runtime import working_precision
-
-_PLAIN_DECAY = 1 / 16  # a lesser power of the distance may be a logarithm in disguise
 
 
 @dataclass
@@ -42,7 +42,7 @@ class _OwnTail(Tail[arb]):
 
     def _trend(self, node: Expr, solution: Callable[[arb], list[Local]]) -> Trend:
         (of_y, of_slope), _ = linear_parts(self.equation.in_y(node), [Y, SLOPE])
-        with working_precision(BITS):
+        with working_precision(4 * FAR):
             value = self.unknowns[LAMBDA].mid()
             return self.end.trend(Form(of_y, of_slope), value, solution(value))
 
@@ -52,7 +52,7 @@ class _OwnTail(Tail[arb]):
         if far.is_zero():
             return math.inf
         decay = float((near / far).log()) / math.log(2) / (self.end.octaves // 2)
-        return decay - _PLAIN_DECAY / 2 if decay > _PLAIN_DECAY else None
+        return decay - PLAIN_DECAY / 2 if decay > PLAIN_DECAY else None
 
 
 @dataclass
@@ -76,7 +76,7 @@ class NegligibleTail(_OwnTail):
         low, high = sorted((float(self.accurate), end))
         if any(poles(part, low, high) for part in fixed_parts([integrand])):
             return None  # only the true values show that it diverges there
-        with working_precision(BITS):
+        with working_precision(4 * FAR):
             for d, log_size, rate, _ in self.end.local(self.unknowns[LAMBDA].mid()):
                 y = arb(0, log_size.exp().abs_upper())
                 sizes.append(
@@ -153,7 +153,7 @@ class PowerTail(_OwnTail):
 
     def decay(self, integrand: Expr) -> float | None:
         nodes, sizes = functions_in(integrand), []
-        with working_precision(BITS):
+        with working_precision(4 * FAR):
             for d in map(self.end.far, (self.end.octaves // 2, self.end.octaves)):
                 varying = {node: [y] for node, y in zip(nodes, self._at(nodes, d), strict=True)}
                 varying[VARIABLE] = [self.end.origin() + d]

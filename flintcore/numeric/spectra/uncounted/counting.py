@@ -19,16 +19,12 @@ from flintcore.numeric.spectra.plane.legs import place_text
 from flintcore.numeric.spectra.plane.modes import Mode
 from flintcore.numeric.spectra.plane.refinement import Root
 from flintcore.numeric.spectra.plane.winding import CLUSTER, Rectangle
+from flintcore.numeric.spectra.tuning import MOST_LEVELS, RATIO, ROUNDING, SAMPLES, SIGN_NOISE
 from flintcore.numeric.spectra.uncounted.order import Order
 from flintcore.numeric.spectra.uncounted.polynomial import Polynomial
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import working_precision
-
-_MOST_LEVELS = 2000
-_RATIO = 8  # of a rectangle's distance from zero to its length, beyond which lambda is shifted
-_ROUNDING = 1e-9  # of a zero that the search gives, beside its rectangle
-_SIGN_POINTS = 64  # at which an eigenfunction is read for its first sign
 
 
 class Zeros:
@@ -43,14 +39,14 @@ class Zeros:
     def extend(self, levels: int) -> bool:
         """Search one more rectangle, for about so many levels. False if there is none."""
         low, sign = self.reached, self.order.sign
-        if len(self.values) > _MOST_LEVELS:
-            raise LimitReached(f"only {_MOST_LEVELS} levels are sought; ask for one of those")
+        if len(self.values) > MOST_LEVELS:
+            raise LimitReached(f"only {MOST_LEVELS} levels are sought; ask for one of those")
         if (high := self.order.step(low, levels)) is None:
             return False
         # Where lambda nearly cancels a constant, steps are long only if it is measured from there.
         shift = Fraction(0)
-        if abs(high) > _RATIO * (high - low):
-            shift = Fraction(sign * high).limit_denominator(math.ceil(_RATIO / (high - low)))
+        if abs(high) > RATIO / 2 * (high - low):
+            shift = Fraction(sign * high).limit_denominator(math.ceil(RATIO / 2 / (high - low)))
         shifted = statement.read(self.problem.shifted(shift))
         if shifted is None or len(shifted.blocks) > 1:
             raise Breakdown("it has no matching determinant")
@@ -70,7 +66,7 @@ class Zeros:
             if least <= sign * (z := root.rough[0] + float(shift)).real < high:
                 if abs(z.imag) < tolerance:
                     self._roots.append((root, shift))
-                    self.values.append(z.real if abs(z) > _ROUNDING * box.size else 0.0)
+                    self.values.append(z.real if abs(z) > ROUNDING * box.size else 0.0)
                 elif z.imag > 0:
                     self._complex.append(z)
         self.reached = high
@@ -122,10 +118,10 @@ class RealMode(Trajectory):
         import numpy
 
         low, high = map(float, self.span())
-        points = numpy.linspace(low, high, _SIGN_POINTS + 2)[1:-1]
+        points = numpy.linspace(low, high, 4 * SAMPLES + 2)[1:-1]
         rows = [self.mode.floats(name, 0, points).real for name in self.model.functions]
         values = numpy.concatenate(rows)
-        return 1 if values[numpy.argmax(abs(values) > 1e-4 * abs(values).max())] > 0 else -1
+        return 1 if values[numpy.argmax(abs(values) > SIGN_NOISE * abs(values).max())] > 0 else -1
 
     def _in_lambda(self, expr: Expr) -> Expr:
         unknown = symbol(self._name)

@@ -19,20 +19,16 @@ from flintcore.numbers.balls import to_ball
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.spectra.eigensolution import Eigensolution, squares
 from flintcore.numeric.spectra.parameter import LAMBDA
+from flintcore.numeric.spectra.tuning import AGREEMENT, LARGEST, LONGEST_GAP, MOST_AT_ONCE
 from flintcore.numeric.spectra.uncounted.counting import Zeros
 from flintcore.numeric.spectra.uncounted.order import Order
 from flintcore.numeric.spectra.uncounted.pencil import Proposals
 from flintcore.numeric.spectra.uncounted.polynomial import Polynomial
-from flintcore.numeric.spectra.uncounted.symbol import LARGEST, Symbol, Tables
-from flintcore.numeric.trajectory import Trajectory
+from flintcore.numeric.spectra.uncounted.symbol import Symbol, Tables
+from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.support.limits import check_nodes
 from flintcore.support.runtime import working_precision
-
-_FIRST_BITS = 64  # to which a level is confirmed
-_MOST_AT_ONCE = 8  # levels in one interval
-_LONGEST_GAP = 40  # the levels that the symbol expects, with no real one among them
-_MOST_MOVE = 0.01  # of a level from the value that a matrix gave
 
 
 class Source(Protocol):
@@ -59,7 +55,7 @@ class Choice:
         self.problem, self._near, self._target = problem, near, 0.0
         self.branch = problem.branches[-1 if near is not None and near < 0 else 0]
         if near is not None:
-            with working_precision(_FIRST_BITS):
+            with working_precision(FLOAT_BITS):
                 self._target = float(
                     evaluate([problem.eigenvalue], BALLS, {problem.unknown: to_ball(near)})[0]
                 )
@@ -68,7 +64,7 @@ class Choice:
 
     def parameter(self, value: float) -> float:
         """It is nan if no real one gives this lambda."""
-        with working_precision(_FIRST_BITS):
+        with working_precision(FLOAT_BITS):
             return float(evaluate([self.branch], BALLS, {LAMBDA: arb(value)})[0])
 
     def index(self, source: Source, nodes: int | None) -> int:
@@ -114,7 +110,7 @@ class Choice:
         """A spectrum may go on with complex eigenvalues alone, so a long gap ends the search."""
         last = source.values[-1] if source.values else self.order.sign * self.order.start
         gap = self.symbol.phase(last, self.order.sign * source.reached)
-        return gap < _LONGEST_GAP * math.pi and source.extend(min(levels, _MOST_AT_ONCE))
+        return gap < LONGEST_GAP * math.pi and source.extend(min(levels, MOST_AT_ONCE))
 
     def _missing(self, source: Source, what: str) -> NoSolution:
         count, edge = len(source.values), self.parameter(self.order.sign * self.order.threshold)
@@ -144,8 +140,8 @@ class Levels:
     def level(self, nodes: int | None) -> Eigensolution:
         found = Eigensolution(self._problem.problem, self._shape(nodes), self._weight())
         if found.has_stated_size:
-            with working_precision(2 * _FIRST_BITS):
-                found.scale(_FIRST_BITS)  # which refuses a size that cannot be met
+            with working_precision(2 * FLOAT_BITS):
+                found.scale(FLOAT_BITS)  # which refuses a size that cannot be met
         return found
 
     def _shape(self, nodes: int | None) -> Trajectory:
@@ -164,8 +160,8 @@ class Levels:
             raise uncounted from None
         rough = choice.parameter(self._proposals.values[index])
         found = searched(self._problem.problem, None, Fraction(rough))
-        value = float(found.parameters(_FIRST_BITS)[self._problem.unknown.data].value)
-        if not math.isclose(value, rough, rel_tol=_MOST_MOVE, abs_tol=_MOST_MOVE**3):
+        value = float(found.parameters(FLOAT_BITS)[self._problem.unknown.data].value)
+        if not math.isclose(value, rough, rel_tol=10 * AGREEMENT, abs_tol=AGREEMENT**2):
             raise uncounted
         found.nodes = index
         found.notes = (
@@ -185,7 +181,7 @@ class Levels:
             or sign_changes(weight, symbol.edges[0], symbol.edges[-1])
         ):
             return ONE
-        with working_precision(_FIRST_BITS):
+        with working_precision(FLOAT_BITS):
             [inside] = values_at([weight], arb(symbol.points[len(symbol.points) // 2]))
         return weight if inside > 0 else -weight
 
@@ -199,7 +195,7 @@ def searched(problem: Eigenproblem, nodes: int | None, near: Fraction | None) ->
     failures = []
     for each in [model] if problem.normalisation else _with_sizes(model):
         try:
-            return Search(each, check_nodes(nodes), hints, _FIRST_BITS).best()
+            return Search(each, check_nodes(nodes), hints, FLOAT_BITS).best()
         except FlintcoreError as failure:
             failures.append(failure)
     raise failures[-1]

@@ -5,14 +5,16 @@ It runs towards the side on which the levels go on. If they do both ways, it sta
 
 import math
 
-from flintcore.numeric.spectra.uncounted.symbol import LARGEST, Symbol, crossing
-
-_RATIO = 16  # by which an interval with no level to be expected is longer than the next
-_NEAREST = 2.0**-36  # of the size of a threshold: no level is sought nearer to the continuum
-_CLEAR = 8  # e-folds from a singular end, beyond which the coefficients may be frozen
-_NEAR = 0.25  # e-folds from a singular end, within which a well holds no deep level
-_SHARE = 0.77  # of the way to a continuum that one interval may go
-_FIRST_PHASE = 0.2  # radians of oscillation, short of which no level is to be expected
+from flintcore.numeric.spectra.tuning import (
+    CLEAR_E_FOLDS,
+    FIRST_PHASE,
+    LARGEST,
+    NEAR_E_FOLDS,
+    NEAREST,
+    RATIO,
+    SHARE,
+)
+from flintcore.numeric.spectra.uncounted.symbol import Symbol, crossing
 
 
 class Order:
@@ -21,7 +23,7 @@ class Order:
     def __init__(self, symbol: Symbol, near: float | None = None) -> None:
         """`near` chooses the side of a spectrum that goes on both ways."""
         self._symbol = symbol
-        sides = [side for side in (-1, 1) if symbol.reach(side * LARGEST) > _CLEAR]
+        sides = [side for side in (-1, 1) if symbol.reach(side * LARGEST) > CLEAR_E_FOLDS]
         self.is_endless, self.sign = bool(sides), max(sides, default=1)
         self.origin = -LARGEST  # short of which no level counts
         if len(sides) == 2:
@@ -40,10 +42,10 @@ class Order:
 
     def _middle(self) -> float:
         """Zero, or else the middle of a gap between two continua if zero is not well inside it."""
-        trials = (sign * float(_RATIO) ** k for k in range(-30, 36) for sign in (-1, 1))
+        trials = (sign * float(RATIO) ** k for k in range(-30, 36) for sign in (-1, 1))
         inside = next((t for t in (0.0, *trials) if not self._symbol.has_continuum(t)), 0.0)
         low, high = (sign * self._edge(sign, sign * inside) for sign in (-1, 1))
-        is_inside = min(-low, high) > (high - low) / _RATIO or math.isinf(high - low)
+        is_inside = min(-low, high) > (high - low) / RATIO or math.isinf(high - low)
         return 0.0 if is_inside else (low + high) / 2
 
     def after(self, value: float, phase: float) -> float:
@@ -57,34 +59,34 @@ class Order:
         """A value short of every level."""
         symbol = self._symbol
         if not self.is_endless:
-            return -(_RATIO**2) * max(map(abs, self._layers), default=1.0)
+            return -(RATIO**2) * max(map(abs, self._layers), default=1.0)
         if self.origin > -LARGEST:
             return self.origin - (self.after(self.origin, math.pi) - self.origin) / 1000
         # Next to a singular end the rates may fail to split however far back lambda is.
         usual = max(symbol.reach(-self.sign * LARGEST**power) for power in (0.25, 0.5))
-        least = max(2 * usual if usual < _CLEAR else 0, _NEAR)
+        least = max(2 * usual if usual < CLEAR_E_FOLDS else 0, NEAR_E_FOLDS)
         bottom = crossing(lambda t: symbol.reach(self.sign * t) > least, -LARGEST, LARGEST, 0)
         # Two ends can hold a level between them while they are a few e-folds apart.
         spread = self.after(bottom, 3 * math.pi) - bottom
-        if least > _NEAR:
-            spread = max(spread, -_RATIO * bottom)
+        if least > NEAR_E_FOLDS:
+            spread = max(spread, -RATIO * bottom)
         return min(bottom - (spread or 1.0), 4 * min(self._layers, default=0.0), bottom * 1.01)
 
     def step(self, low: float, levels: int) -> float | None:
         """The end of an interval from `low` with about so many levels, or None after the last."""
         if not self.is_endless:
-            least = min(map(abs, self._layers), default=1.0) / _RATIO
+            least = min(map(abs, self._layers), default=1.0) / RATIO
             if low > 0:
-                return low * _RATIO if low < -self.start else None
-            return low / _RATIO if low < -least else least
+                return low * RATIO if low < -self.start else None
+            return low / RATIO if low < -least else least
         room = self.threshold - low
         if (
             low >= LARGEST / 2
-            or room <= _NEAREST * (abs(self.threshold) or abs(self.start)) < math.inf
+            or room <= NEAREST * (abs(self.threshold) or abs(self.start)) < math.inf
         ):
             return None
-        first = self.after(low, _FIRST_PHASE)
+        first = self.after(low, FIRST_PHASE)
         high = self.after(first, (levels + 0.37) * math.pi)
-        if first - low > _RATIO * (high - first) and high - low < room * _SHARE:
-            high = first - (first - low) / _RATIO
-        return min(high, low + room * _SHARE)
+        if first - low > RATIO * (high - first) and high - low < room * SHARE:
+            high = first - (first - low) / RATIO
+        return min(high, low + room * SHARE)

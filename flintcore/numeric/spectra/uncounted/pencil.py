@@ -11,22 +11,17 @@ from functools import cache, cached_property, partial
 import numpy as np
 from numpy.polynomial import legendre
 
-from flintcore.analysis.linear import by_power, functions_in, linear_parts
+from flintcore.analysis.linear import by_power, linear_parts
 from flintcore.analysis.normal_form import rough_place
 from flintcore.expressions.graph import Expr, function, symbol
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import PointValue
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, one_thread
+from flintcore.numeric.spectra.tuning import AGREEMENT, MOST_ROWS, PENCILS, RADIANS, SIGN_NOISE
 from flintcore.numeric.spectra.uncounted.order import Order
 from flintcore.numeric.spectra.uncounted.symbol import Array, Symbol
 from flintcore.series.floats import Breakdown
-
-_DEGREES = 13, 18  # of the two pencils that must agree
-_E_FOLDS = 10, 14  # by which their modes have died away at a cut-off
-_RADIANS = 5  # or e-folds, across one element
-_NEAREST = 1000  # times shorter than the domain is the last element at a singular end
-_LARGEST = 1500  # matrix
-_AGREEMENT = 1e-3  # of two eigenvalues, beside the interval that they lie in
 
 
 class Proposals:
@@ -43,16 +38,16 @@ class Proposals:
         if (high := self.order.step(low, levels)) is None:
             return False
         span = sign * low, sign * high
-        for radians in (_RADIANS, _RADIANS / 2, _RADIANS / 4):
+        for radians in (RADIANS, RADIANS / 2, RADIANS / 4):
             coarse, fine = (
                 Pencil(self._symbol, _edges(self._symbol, span, e_folds, radians), degree, span)
-                for degree, e_folds in zip(_DEGREES, _E_FOLDS, strict=True)
+                for degree, e_folds in PENCILS
             )
             found = sorted(
                 (m for m in fine.modes if low <= sign * m[0] < high), key=lambda m: sign * m[0]
             )
             rough = np.array([math.inf, *(value for value, _ in coarse.modes)])
-            if all(np.abs(rough - value).min() < _AGREEMENT * (high - low) for value, _ in found):
+            if all(np.abs(rough - value).min() < AGREEMENT * (high - low) for value, _ in found):
                 self.values += [value for value, _ in found]
                 self._modes += [(fine, vector) for _, vector in found]
                 self.reached = high
@@ -65,7 +60,7 @@ class Proposals:
         values = np.concatenate(
             [pencil.read(function(name), vector, pencil.nodes) for name in pencil.orders]
         )
-        first = values[np.argmax(abs(values) > 1e-4 * abs(values).max())]
+        first = values[np.argmax(abs(values) > SIGN_NOISE * abs(values).max())]
         vector = vector * np.sign(first) / abs(values).max()
         return {node: partial(pencil.read, node, vector) for node in self._symbol.system.states}
 
@@ -92,13 +87,13 @@ def _edges(symbol: Symbol, span: tuple[float, float], e_folds: float, radians: f
     low, high = (_cut(symbol, span[1], e_folds, side) for side in (0, 1))
     bounds = symbol.bounds.clip(low, high)
     speeds = np.max([np.abs(symbol.rates(value)).max(axis=1) for value in span], axis=0)
-    speeds *= symbol.distances * _NEAREST > high - low
+    speeds *= symbol.distances > AGREEMENT * (high - low)
     phase = np.concatenate(
         [[0], np.cumsum((speeds + 2 * radians / (high - low)) * np.diff(bounds))]
     )
     count = math.ceil(phase[-1] / radians)
-    if count * _DEGREES[1] * len(symbol.model.functions) > _LARGEST:
-        raise Breakdown(f"a matrix of {_LARGEST} rows does not resolve it")
+    if count * PENCILS[1][0] * len(symbol.model.functions) > MOST_ROWS:
+        raise Breakdown(f"a matrix of {MOST_ROWS} rows does not resolve it")
     edges = np.interp(np.linspace(0, phase[-1], count + 1)[1:-1], phase, bounds)
     fixed = np.array([low, *(x for x in symbol.marks if low < x < high), high])
     is_apart = np.abs(edges[:, None] - fixed).min(axis=1) > 1e-3 * (high - low) / count

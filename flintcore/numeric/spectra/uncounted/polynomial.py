@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import TypeVar
 
 from flintcore.analysis.eigenproblem import Amplitude, Eigenproblem
-from flintcore.analysis.linear import OtherKind, by_power, functions_in, linear_parts
+from flintcore.analysis.linear import OtherKind, by_power, linear_parts
 from flintcore.expressions.graph import ZERO, Expr, add, function, symbol
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import End, Functional, Integral, Model, PointValue
 from flintcore.numeric.ends.regular import is_regular
 from flintcore.numeric.spectra.parameter import inverses

@@ -13,23 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from flintcore.analysis.linear import functions_in, linear_parts, linear_system
+from flintcore.analysis.linear import linear_parts, linear_system
 from flintcore.analysis.normal_form import normal_form
 from flintcore.expressions.graph import ZERO, Expr, function, symbol
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import Functional, Model, PointValue
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES
+from flintcore.numeric.spectra.tuning import LARGEST, RATE_NOISE, ROUNDING, SAMPLES
 from flintcore.numeric.spectra.uncounted.polynomial import is_open
 
 Array = Any
 Tables = Mapping[Expr, Callable[[Array], Array]]  # coefficients that are known only as values
-
-LARGEST = 1e45  # the range of |lambda| that is examined, whose reciprocal is the smallest
-_OCTAVES = 40  # of the distance towards an open end, on both sides of 1
-_EVEN_POINTS = 32  # between two features
-_NOISE = 1e-7  # of a multiple rate in floats, beside the largest
-
-_KINK = 0.5  # in the logarithm of a singular value, which shows a zero between two samples
 
 
 class Symbol:
@@ -68,9 +63,9 @@ class Symbol:
         marks = sorted({*self.marks, *more}) or [0.0]
         unit = marks[-1] - marks[0] or 1.0
         if span:  # a table's features are not known, but are most often at an end or at zero
-            features = [*features, *((x, unit / _EVEN_POINTS**2) for x in (0.0, *self.marks))]
-        steps = unit * 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 0.5)
-        grid = [np.linspace(a, b, _EVEN_POINTS + 1) for a, b in pairwise(marks)]
+            features = [*features, *((x, unit / (2 * SAMPLES) ** 2) for x in (0.0, *self.marks))]
+        steps = unit * 2.0 ** np.arange(-40, 40, 0.5)  # to about the spacing of floats
+        grid = [np.linspace(a, b, 2 * SAMPLES + 1) for a, b in pairwise(marks)]
         for centre, width in features:
             offsets = steps[(width / 8 < steps) & (steps < unit)]
             grid += [centre - offsets, centre + offsets]
@@ -83,7 +78,7 @@ class Symbol:
         probe = self.at(points)(math.e).reshape(len(points), -1)
         is_kept = np.isfinite(probe).all(axis=1) & (np.abs(probe) < 1e150).all(axis=1)
         # A point with the same matrix as the one before it adds nothing.
-        is_kept[1:-1] &= ~np.isclose(probe[1:-1], probe[:-2], 1e-9, 0).all(axis=1)
+        is_kept[1:-1] &= ~np.isclose(probe[1:-1], probe[:-2], ROUNDING, 0).all(axis=1)
         [kept] = np.nonzero(is_kept)
         self.points, self.bounds = points[kept], bounds[[*kept, -1]]
 
@@ -113,8 +108,10 @@ class Symbol:
         rates = self.rates(value)
         numbers, largest = np.abs(rates.imag), np.abs(rates).max(axis=1, keepdims=True)
         middle = rates.real[:, [min(self._split, self.size - 1)]]
-        is_wave = (np.abs(rates.real - middle) < _NOISE * numbers) & (numbers > _NOISE * largest)
-        is_closed = is_wave.any(axis=1) & (self.gaps(rates) <= _NOISE * largest[:, 0])
+        is_wave = (np.abs(rates.real - middle) < RATE_NOISE * numbers) & (
+            numbers > RATE_NOISE * largest
+        )
+        is_closed = is_wave.any(axis=1) & (self.gaps(rates) <= RATE_NOISE * largest[:, 0])
         return is_closed, np.sort(numbers, axis=1)
 
     def phase(self, low: float, high: float) -> float:
@@ -129,7 +126,9 @@ class Symbol:
         """
         rates = self.rates(value)
         sizes, split = np.abs(rates).max(axis=1), min(max(self._split, 1), self.size - 1)
-        is_lopsided = np.maximum(rates[:, split - 1].real, -rates[:, split].real) > _NOISE * sizes
+        is_lopsided = (
+            np.maximum(rates[:, split - 1].real, -rates[:, split].real) > RATE_NOISE * sizes
+        )
         distances = self.distances[self.oscillates(value)[0] | is_lopsided]
         return float(distances.max(initial=0) * max(sizes[self.distances.argmax()], 1e-300))
 
@@ -146,8 +145,9 @@ class Symbol:
             for matrices in self._layer_conditions(values):
                 least = np.linalg.svd(_finite(matrices), compute_uv=False)[:, -1]
                 logs = np.log(np.maximum(least, 1e-300))
-                is_clear = np.minimum(least[2:], least[:-2]) > _NOISE
-                found += values[1:-1][(np.diff(logs, 2) > _KINK) & is_clear].tolist()
+                is_clear = np.minimum(least[2:], least[:-2]) > RATE_NOISE
+                # A kink in the logarithm shows a zero between two samples.
+                found += values[1:-1][(np.diff(logs, 2) > 0.5) & is_clear].tolist()
         return sorted(found)
 
     def _modes(self, x: float, values: Array, side: int) -> tuple[Array, Array]:
@@ -163,7 +163,7 @@ class Symbol:
     def _layer_conditions(self, values: Array) -> Iterator[Array]:
         """For each value, a matrix of unit size that is singular if there is a layer."""
         for x in self.edges[1:-1]:
-            hair = 1e-9 * min(abs(x - other) for other in (*self.edges, x + 1) if other != x)
+            hair = ROUNDING * min(abs(x - other) for other in (*self.edges, x + 1) if other != x)
             (left, sizes), (right, _) = (self._modes(x + k * hair, values, k) for k in (-1, 1))
             yield np.concatenate([_orthonormal(left / sizes), _orthonormal(right / sizes)], axis=2)
         sides = [side for side in (0, 1) if not self.is_open[side]]
@@ -171,7 +171,7 @@ class Symbol:
         rows += map(self._at_ends, self.model.ties)
         blocks = []
         for side in sides:
-            x = self.edges[-side] + 1e-9 * (self.points[-side] - self.edges[-side])
+            x = self.edges[-side] + ROUNDING * (self.points[-side] - self.edges[-side])
             vectors, sizes = self._modes(x, values, 1 - 2 * side)
             exprs = [each for row in rows for each in self._in_states(row.get(side, ZERO))]
             known = [table(np.array([x])) for table in self.tables.values()]
