@@ -13,6 +13,7 @@ from flintcore.api.solving import hints_of, near_of, solve, solved_about
 from flintcore.expressions.model import Model
 from flintcore.numbers.complex_values import has_imaginary_part
 from flintcore.numbers.values import Estimate
+from flintcore.numeric.accuracy import working_bits
 from flintcore.numeric.branches.following import BranchFollower
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.trajectory import Trajectory
@@ -34,7 +35,9 @@ class Steps:
         self.problem_at = lru_cache(maxsize=4)(lambda x: problem.with_constants({constant: x}))
         self._modes: dict[Fraction, Any] = {}  # of a complex eigenproblem
         self._solved: dict[Fraction, Solution] = {}  # of a problem that is rewritten
-        self._branch = BranchFollower(constant, self._model_at, nodes, self._hints_at, self._locate)
+        self._branch = BranchFollower(
+            constant, self._model_at, nodes, self._hints_at, self._locate, working_bits(digits)
+        )
 
     def at(self, value: Fraction) -> Trajectory:
         """The solution at this value, to a low precision."""

@@ -1,6 +1,6 @@
 """Budgets for a search, counted in work so that the outcome is the same on any machine.
 
-The unit is about half the cost of factorising a small Jacobian, which takes a millisecond or two.
+The unit is about the cost of factorising a small Jacobian.
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ PATH_EFFORT = 3000  # one continuation; or all that follows a solution that is u
 NEWTON_EFFORT = 1000  # a run of Newton's method that needs more is lost; also a false candidate
 BRIEF_EFFORT = 300  # all that follows a solution that is likely to be meant
 GLANCE_EFFORT = 60  # the same, if only its sign or its extrema could be better
+LOCAL_END_EFFORT = 30  # fitting the local solutions at an end to a curve
 STEP_EFFORT = 1 / 60  # one step of a shot
 
 

@@ -21,18 +21,18 @@ from flintcore.numeric.collocation.damped_newton import newton
 from flintcore.numeric.collocation.discretisation import Equations, Linearisation, Residual
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.remeshing import coarsened
+from flintcore.numeric.collocation.thresholds import (
+    LONGEST_STEP,
+    MESH_GROWTH,
+    MOST_STEPS,
+    NEGLIGIBLE,
+    ROUNDING,
+    SETTLED,
+    SHARPEST_TURN,
+    USUAL_TURN,
+)
 from flintcore.numeric.collocation.truncation import examine
 from flintcore.series.floats import Breakdown
-
-# Arclength counts each state in units of its largest size so far, and the parameter in its `unit`.
-LONGEST_STEP = 0.25
-SHORTEST_STEP = 2.0**-24
-_USUAL_TURN, _SHARPEST_TURN = 0.15, 0.4  # radians between the tangents at the ends of a step
-_ROUNDING = 2.0**-40  # a smaller part of a tangent is dropped, so that a zero function stays zero
-FLOOR = 2.0**-6  # of a function's size along the branch
-_MESH_GROWTH = 1.3  # after which needless points are removed
-_MAX_SECANTS = 30
-_LANDED = 2.0**-24  # of the change over a step
 
 
 def form_with_pin(model: Model) -> Form:
@@ -61,10 +61,11 @@ def pinned(curve: Curve, index: int, value: float | None = None) -> Curve:
 
 def combined(*terms: tuple[float, Curve]) -> Curve:
     """A linear combination of curves on one mesh."""
-    values, unknowns = (
-        sum(w * getattr(c, key) for w, c in terms) for key in ("values", "unknowns")
-    )
-    return replace(terms[0][1], values=np.asarray(values), unknowns=np.asarray(unknowns))
+    (weight, first), *others = terms
+    values, unknowns = weight * first.values, weight * first.unknowns
+    for weight, curve in others:
+        values, unknowns = values + weight * curve.values, unknowns + weight * curve.unknowns
+    return first.with_values(values, unknowns)
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ class Arclength:
 
     def see(self, curve: Curve) -> None:
         sizes = np.maximum(self.sizes, np.abs(curve.values).max(axis=(0, 1)))
-        span, noise = np.ptp(curve.geometry[..., 0]), _ROUNDING * sizes.max()
+        span, noise = np.ptp(curve.geometry[..., 0]), 100 * ROUNDING * sizes.max()
         for group in self._form.groups:
             # A function that is zero shows no scale of its own.
             least = sizes[group[0]] if sizes[group[0]] > noise else 1.0
@@ -123,12 +124,12 @@ class Arclength:
         self._units = np.where(self._magnitudes > noise, self._magnitudes, np.inf)
         self._counted = np.arange(len(self._units)) < named
         self._units[self._index] = self.unit
-        tails = (end.unknowns for end in self._form.ends if isinstance(end.place, str))
-        self._units[np.isin(self._form.unknowns, [name for own in tails for name in own])] = np.inf
+        for end in (end for end in self._form.ends if isinstance(end.place, str)):
+            self._units[list(map(self._form.unknowns.index, end.unknowns))] = np.inf
 
     def floored(self, point: Point) -> Point:
         """With sizes for functions that may vanish there, as at a branch point of zero."""
-        floors = tuple(FLOOR * float(self.sizes[group[0]]) for group in self._form.groups)
+        floors = tuple(SETTLED * float(self.sizes[group[0]]) for group in self._form.groups)
         return replace(point, curve=replace(point.curve, floors=floors))
 
     def inner(self, a: Curve, b: Curve) -> float:
@@ -145,9 +146,10 @@ class Arclength:
     def normalised(self, direction: Curve) -> Curve:
         return self.cleaned(combined((self.inner(direction, direction) ** -0.5, direction)))
 
-    def cleaned(self, curve: Curve, rounding: float = _ROUNDING) -> Curve:
+    def cleaned(self, curve: Curve, rounding: float = 100 * ROUNDING) -> Curve:
+        """Without the states that are mere rounding, so that a zero function stays zero."""
         is_kept = np.abs(curve.values).max(axis=(0, 1)) > rounding * self.sizes
-        return replace(curve, values=curve.values * is_kept)
+        return curve.with_values(curve.values * is_kept, curve.unknowns)
 
     def relative(self, change: Curve) -> Array:
         """Each coordinate in its unit, or 0 if it cannot be pinned."""
@@ -191,10 +193,10 @@ class Continuation:
 
     def _tangent(self, curve: Curve, sign: float) -> tuple[Curve, Equations, Linearisation]:
         """Along which the pinned value changes with this sign."""
-        conditions = np.zeros(len((equations := Equations(curve)).residual(curve).conditions))
+        equations, conditions = Equations(curve), np.zeros(len(curve.form.rows.exprs))
         conditions[curve.form.last_tie] = -sign
         linear = Linearisation(equations, curve)
-        change = linear.step(Residual(np.zeros_like(curve.values), conditions, 0))
+        change = linear.step(Residual(np.zeros_like(curve.values), conditions))
         return self.metric.normalised(linear.moved(combined((0, curve)), change)), equations, linear
 
     def reverse(self) -> None:
@@ -211,7 +213,7 @@ class Continuation:
         turn = math.acos(min(1.0, max(-1.0, metric.inner(start.tangent, tangent))))
         # A point far from the tangent may be on another branch that runs alongside.
         turn = max(turn, 2 * metric.distance(curve, guess) / length)
-        if not turn < _SHARPEST_TURN * self._boldness:
+        if not turn < SHARPEST_TURN * self._boldness:
             raise Breakdown("the branch turns too sharply")
         first = Point(pinned(start.curve, index), start.tangent)
         # An arc is longer than its chord.
@@ -228,7 +230,7 @@ class Continuation:
 
     def shorten(self) -> None:
         self.length /= 2
-        if self.length < SHORTEST_STEP:
+        if self.length < NEGLIGIBLE**2:
             raise Breakdown("the branch ends, or changes too fast to be followed")
 
     def cut_at(self, step: Step, test: Callable[[Curve], float]) -> Step:
@@ -237,8 +239,8 @@ class Continuation:
             (0.0, test(step.start.curve)),
             (self.length, test(step.end.curve)),
         )
-        tolerance = _LANDED * abs(after - before)
-        for _ in range(_MAX_SECANTS):
+        tolerance = NEGLIGIBLE**2 * abs(after - before)
+        for _ in range(MOST_STEPS):
             if abs(after) <= tolerance:
                 break
             length = (near * after - far * before) / (after - before)
@@ -251,19 +253,18 @@ class Continuation:
         """Go to its end. If a finer mesh has no solution there, stay and raise `Breakdown`."""
         old = step.end
         assert old.curve.pin is not None
-        is_grown = len(old.curve.mesh) > _MESH_GROWTH * self._intervals
+        is_grown = len(old.curve.mesh) > MESH_GROWTH * self._intervals
         curve = self._meshed(coarsened(old.curve) if is_grown else old.curve, not is_grown)
         self.metric.see(curve)
         if curve.mesh is old.curve.mesh:
             tangent = self.metric.normalised(old.tangent)
         else:
-            tangent = self._tangent(curve, np.sign(coordinates(old.tangent)[old.curve.pin.index]))[
-                0
-            ]
+            sign = np.sign(coordinates(old.tangent)[old.curve.pin.index])
+            tangent = self._tangent(curve, sign)[0]
         self._intervals = len(curve.mesh) if is_grown else self._intervals
         self.point = Point(curve, tangent, self.point.arclength + step.length)
         turn = step.turn / self._boldness
-        self.length = min(longest, self.length * _USUAL_TURN / max(turn, _USUAL_TURN / 2))
+        self.length = min(longest, self.length * USUAL_TURN / max(turn, USUAL_TURN / 2))
 
 
 def holding(curve: Curve, unknown: str, value: float | None = None) -> Curve:
@@ -274,7 +275,6 @@ def continued(
     curve: Curve,
     parameter: str,
     value: float,
-    most_steps: int,
     unit: float | None = None,
     sign: int = 1,
     boldness: float = 1.0,
@@ -282,14 +282,14 @@ def continued(
     """The first solution along the branch at which the parameter has this value.
 
     The walk starts towards the value, or with this sign in the curve's pinned value if it has one.
-    It passes folds, and raises `Breakdown` if it needs more steps.
+    It passes folds, and raises `Breakdown` if it needs too many steps.
     """
     begin = float(curve.named()[parameter])
     metric = Arclength(curve.form, parameter, unit or abs(value - begin) or 1.0)
     sign = sign if curve.pin else 1 if value > begin else -1
     start = curve if curve.pin else holding(curve, parameter)
     walk = Continuation(start, metric, sign, boldness=boldness)
-    for _ in range(most_steps):
+    for _ in range(MOST_STEPS):
         step = walk.trial()
         before, after = (metric.parameter(each.curve) - value for each in (step.start, step.end))
         try:

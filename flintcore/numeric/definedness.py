@@ -132,8 +132,16 @@ def _near_end(trajectory: Trajectory, end: End, side: int, expr: Expr, bits: int
     """The size of an expression at each of the depths."""
     assert isinstance(end.place, Expr)
     (low, high), sizes = trajectory.span(), []
+    length = high - low
+    if isinstance(trajectory, SeriesTrajectory):
+        # The local solution may hold only within a layer that is far narrower than the domain.
+        series = trajectory.series(_BITS[0])
+        if side in series.tails and series.tails[side].is_accurate:
+            with working_precision(series.precision):
+                reach = float(abs(series.cut(side) - series.ends[side > 0]))
+            length = min(length, Fraction(2) ** math.frexp(reach)[1] * _DEPTHS[0])
     for depth in _DEPTHS:
-        at = _at([Requirement("nonzero", expr)], end.place - side * (high - low) / 2**depth)
+        at = _at([Requirement("nonzero", expr)], end.place - side * length / 2**depth)
         with working_precision(2 * bits):
             terms = measured_terms(trajectory, at, bits)
             leaves = {symbol(key): each.ball() for key, each in terms.items()}

@@ -185,7 +185,7 @@ static PyObject *runge_kutta(PyObject *Py_UNUSED(module), PyObject *args) {
     double *highs = lows + n;
     const Slot *found = slots + count - results;
     EACH(i, p) slots[1 + n + i].value = unknowns[i];
-    for (double *row = rows; done < table[0] && row[0] != end; tries++) {
+    for (double *row = rows; done < table[0] && tries < table[0] * table[0] && row[0] != end; tries++) {
         double x = row[0], following = (x + step - end) * step > 0 ? end : x + step, h = following - x;
         if (fabs(h) <= tolerance * 1e-3 * fabs(x - start) || !isfinite(following)) break;
         memcpy(k, row + 1 + n, n * sizeof(double));

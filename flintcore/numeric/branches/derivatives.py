@@ -15,7 +15,7 @@ from flintcore.expressions.model import Functional, Model
 from flintcore.numeric.branches.extended import Prediction
 from flintcore.numeric.branches.starting import isolated
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
-from flintcore.numeric.continuation import FLOOR
+from flintcore.numeric.collocation.thresholds import SETTLED
 from flintcore.numeric.refine.confirming import confirmed
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
@@ -40,7 +40,8 @@ def with_derivatives(
     for constant in constants:
         varied = variation(model, model.symbols, {constant: ONE}, names_in(extended))
         extended = joined(extended, varied.problem())
-        guess |= _no_change(guess, varied, abs(rough_place(values[constant], 1)) or 1.0)
+        with DOUBLES.active():
+            guess |= _no_change(guess, varied, abs(rough_place(values[constant], 1)) or 1.0)
         for name, each in functional.derivatives:
             if each.constant == constant:
                 change = varied.of_functional(each.quantity)
@@ -69,7 +70,7 @@ def _no_change(base: Prediction, varied: Variation, unit: float) -> Prediction:
         return np.zeros((len(x), max(varied.model.orders)))
 
     floors = {
-        new: FLOOR * float(np.abs(base.functions[old](base.points)[:, 0]).max()) / unit
+        new: SETTLED * float(np.abs(base.functions[old](base.points)[:, 0]).max()) / unit
         for old, new in varied.functions.items()
     }
     return Prediction(dict.fromkeys(floors, zeros), {}, base.points, floors=floors)

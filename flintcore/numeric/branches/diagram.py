@@ -12,6 +12,7 @@ from flintcore.errors import NoSolution
 from flintcore.expressions.model import Functional, Model
 from flintcore.numeric.branches.extended import Extender
 from flintcore.numeric.branches.starting import first_point, isolated, zero_solution
+from flintcore.numeric.branches.thresholds import BRANCH_STEPS
 from flintcore.numeric.branches.tracing import Event, Tracer, crossing_start, slope_of
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.curve import Curve
@@ -23,8 +24,6 @@ from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.search.ranking import rough_value
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
-
-MOST_STEPS = 600  # in each direction
 
 
 @dataclass(frozen=True)
@@ -136,12 +135,12 @@ def _one_way(
             f"itself; start from another value of {name}"
         ) from None
     found: list[Point | Event] = []
-    why = f"the branch has not ended after {MOST_STEPS} steps"
+    why = f"the branch has not ended after {BRANCH_STEPS} steps"
     try:
         for each in tracer:
             report("following the branch", len(found))
             found.append(each)
-            if len(found) > MOST_STEPS:
+            if len(found) > BRANCH_STEPS:
                 break
     except Breakdown as failure:
         why = str(failure)

@@ -27,16 +27,15 @@ from flintcore.expressions.graph import (
 from flintcore.expressions.joining import joined
 from flintcore.expressions.model import End, Functional, Model, PointValue
 from flintcore.numbers.decimals import round_significant, round_to_place
+from flintcore.numeric.branches.thresholds import DIFFERENCE
 from flintcore.numeric.collocation.adaptation import adapt
-from flintcore.numeric.collocation.arrays import Array
+from flintcore.numeric.collocation.arrays import Array, distinct
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.fitting import completed
 from flintcore.numeric.collocation.form import Form, form_of
-from flintcore.numeric.collocation.meshing import completed, first_curve
+from flintcore.numeric.collocation.meshing import first_curve
 from flintcore.numeric.continuation import Point, combined
 from flintcore.support.frozen import FrozenMap
-
-_DIFFERENCE = 2.0**-20  # of a unit tangent, by which it becomes a guess at fixed places
-_MARGIN = 0.05  # of the domain, next to each end, where no null vector is normalised
 
 Sampler = Callable[[Array], Array]  # from places to the states of one function
 
@@ -101,10 +100,10 @@ class Prediction:
 def _change(curve: Curve, direction: Curve, varied: Variation, factor: float) -> Prediction:
     """A multiple of a direction along the curve's mesh, as changes at fixed places."""
     before, after = (
-        Prediction.of(combined((1, curve), (s * _DIFFERENCE, direction))) for s in (-1, 1)
+        Prediction.of(combined((1, curve), (s * DIFFERENCE, direction))) for s in (-1, 1)
     )
     floors = {new: abs(factor) * before.floors.get(old, 0) for old, new in varied.functions.items()}
-    factor /= 2 * _DIFFERENCE
+    factor /= 2 * DIFFERENCE
 
     def sampler(name: str) -> Sampler:
         return lambda x: (after.functions[name](x) - before.functions[name](x)) * factor
@@ -121,8 +120,8 @@ def _change(curve: Curve, direction: Curve, varied: Variation, factor: float) ->
 def peak_of(guess: Prediction, sizes: Mapping[str, float]) -> tuple[PointValue, float]:
     """A value of one of these functions near its largest, at a place with few digits."""
     ends, inner = guess.points[[0, -1]], guess.points
-    x = np.union1d(inner, np.linspace(inner[:-1], inner[1:], 4).ravel())
-    x = x[int(_MARGIN * len(x)) + 1 : -int(_MARGIN * len(x)) - 1]
+    x = distinct(inner, np.linspace(inner[:-1], inner[1:], 4))
+    x = x[len(x) // 20 + 1 : -(len(x) // 20) - 1]  # not next to an end
     heights = {name: np.abs(guess.functions[name](x)[:, 0]) / size for name, size in sizes.items()}
     name = max(heights, key=lambda each: heights[each].max())
     peak, highest = float(x[heights[name].argmax()]), heights[name].max() * sizes[name]

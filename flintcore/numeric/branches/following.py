@@ -11,22 +11,19 @@ from flintcore.expressions.model import Model
 from flintcore.numbers.values import Estimate
 from flintcore.numeric.branches.extended import Extender, Prediction
 from flintcore.numeric.branches.starting import first_point, guess_of
+from flintcore.numeric.branches.thresholds import BRANCH_STEPS, ON_TANGENT, SWEEP_BITS
 from flintcore.numeric.branches.tracing import Event, Tracer
 from flintcore.numeric.collocation.arrays import DOUBLES
+from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import form_of
-from flintcore.numeric.continuation import LONGEST_STEP, Arclength, Point
+from flintcore.numeric.collocation.thresholds import LONGEST_STEP, MOST_STEPS
+from flintcore.numeric.continuation import Arclength, Point, holding
 from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.confirming import LEAST_BITS, confirmed
 from flintcore.numeric.resuming import resume
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown, to_fraction
-
-_SHARE = LONGEST_STEP / 4
-_BITS = 22  # of the curves, which only have to lead to the next value
-_MOST_STEPS = 400
-_STEPS_BEFORE_SEARCH = 24
-_ON_TANGENT = 1 / 8  # of the way that a parameter has moved: how far it may be from its tangent
 
 
 class Turn(NoSolution):
@@ -48,7 +45,7 @@ class BranchFollower:
     """The first solution is the one that `nodes` and the hints choose.
 
     `model_at(None)` is the model in which the constant is a symbol. `locate` gives the constant's
-    digits at an event.
+    digits at an event. `bits` is the accuracy that will be asked of each solution.
     """
 
     def __init__(
@@ -58,10 +55,13 @@ class BranchFollower:
         nodes: int | None,
         hints_at: Callable[[Fraction], Sequence[Hint]],
         locate: Callable[[Event], Estimate],
+        bits: int,
     ) -> None:
         self._constant, self._model_at, self._locate = constant, model_at, locate
-        self._nodes, self._hints_at = nodes, hints_at
+        self._nodes, self._hints_at, self._bits = nodes, hints_at, bits
         self._solved: dict[Fraction, Trajectory] = {}
+        self._reached: dict[Fraction, Curve] = {}  # with the constant as an unknown
+        self._symbolic: Model | None = None
         self._turns: list[Turn] = []
 
     def at(self, value: Fraction) -> Trajectory:
@@ -73,7 +73,7 @@ class BranchFollower:
     def _find(self, value: Fraction) -> Trajectory:
         model = self._model_at(value)
         if not self._solved:
-            return find(model, self._nodes, self._hints_at(value), LEAST_BITS)
+            return find(model, self._nodes, self._hints_at(value), self._bits)
         begin = min(self._solved, key=lambda known: abs(known - value))
         known = self._solved[begin]
         if read_eigenproblem(model) is not None:
@@ -84,14 +84,19 @@ class BranchFollower:
             if (begin - turn.value.value) * (value - turn.value.value) < 0:
                 raise turn
         try:
-            symbolic = self._model_at(None)
+            symbolic = self._symbolic = self._symbolic or self._model_at(None)
             with DOUBLES.active():
                 is_continuous = form_of(known.model).unknowns == form_of(model).unknowns
-                start = first_point(symbolic, guess_of(known), self._constant, begin, _BITS)
+                if (start := self._reached.get(begin)) is None:
+                    start = first_point(
+                        symbolic, guess_of(known), self._constant, begin, SWEEP_BITS
+                    )
+                start = holding(start, self._constant)
                 bounds = float(min(begin, value)), float(max(begin, value))
                 extender = Extender(symbolic, self._constant)
                 # One step may then reach the next value.
-                metric = Arclength(start.form, self._constant, (bounds[1] - bounds[0]) / _SHARE)
+                unit = (bounds[1] - bounds[0]) * 8 / LONGEST_STEP
+                metric = Arclength(start.form, self._constant, unit)
                 tracer = Tracer(extender, start, 1 if value > begin else -1, bounds, None, metric)
         except (FlintcoreError, Breakdown):
             is_continuous = False
@@ -99,22 +104,23 @@ class BranchFollower:
         return self._follow(tracer, value, known) if is_continuous else self._search(value, known)
 
     def _search(self, value: Fraction, known: Trajectory) -> Trajectory:
-        return find(self._model_at(value), known.nodes, (), LEAST_BITS)
+        return find(self._model_at(value), known.nodes, (), self._bits)
 
     def _follow(self, tracer: Tracer, value: Fraction, known: Trajectory) -> Trajectory:
         points = iter(tracer)
         try:
-            for count in range(_MOST_STEPS):
+            for count in range(BRANCH_STEPS):
                 with DOUBLES.active():
                     each = next(points, None)
                     if each is None:
-                        curve = Prediction.of(tracer.walk.point.curve).solved(self._model_at(value))
+                        self._reached[value] = tracer.walk.point.curve
+                        curve = Prediction.of(self._reached[value]).solved(self._model_at(value))
                 if each is None:
-                    return confirmed(curve, LEAST_BITS)
+                    return confirmed(curve, self._bits)
                 if isinstance(each, Event) and each.turns:
                     self._turns.append(Turn(self._constant, each.kind, self._locate(each)))
                     raise self._turns[-1]
-                is_slow = count == _STEPS_BEFORE_SEARCH and not self._hints_at(value)
+                is_slow = count == MOST_STEPS // 2 and not self._hints_at(value)
                 if is_slow and (found := self._ahead(tracer.walk.point, value, known)):
                     return found
         except Breakdown:
@@ -140,5 +146,5 @@ class BranchFollower:
         )
         index, move = names.index(self._constant), new - point.curve.unknowns
         miss = move - point.tangent.unknowns * move[index] / point.tangent.unknowns[index]
-        is_straight = np.abs(miss) <= _ON_TANGENT * np.abs(move) + 1e-5 * np.abs(new)
+        is_straight = np.abs(miss) <= ON_TANGENT * np.abs(move) + 1e-5 * np.abs(new)
         return found if len(names) > 1 and is_straight.all() else None

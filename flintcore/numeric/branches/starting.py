@@ -11,14 +11,14 @@ from flintcore.errors import FlintcoreError, Unsupported
 from flintcore.expressions.graph import ZERO, Expr, partial, substitute, symbol
 from flintcore.expressions.model import Model, PointValue
 from flintcore.numeric.branches.extended import Prediction, Sampler, equal_to, peak_of
-from flintcore.numeric.branches.tracing import BITS
+from flintcore.numeric.branches.thresholds import BRANCH_BITS
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.thresholds import ROUGH_DEGREE
 from flintcore.numeric.continuation import form_with_pin, holding
 from flintcore.numeric.spectra import Eigensolution
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 
-_INTERVALS, _INTERVALS_PER_NODE = 16, 2  # of the first mesh for a solution that has none
 _DISTANCES = 2.0 ** np.arange(-2, 7)  # of that mesh towards an infinite end, for the zero solution
 
 
@@ -31,7 +31,7 @@ def guess_of(trajectory: Trajectory) -> Prediction:
         return lambda x: np.stack([trajectory.floats(name, k, x) for k in range(order)], axis=1)
 
     # The ends themselves are left out, since a derivative may be infinite there.
-    points = np.linspace(low, high, _INTERVALS + _INTERVALS_PER_NODE * trajectory.nodes + 1)[1:-1]
+    points = np.linspace(low, high, 2 * (ROUGH_DEGREE + trajectory.nodes) + 1)[1:-1]
     functions = {n: sampler(n, k) for n, k in zip(model.functions, model.orders, strict=True)}
     unknowns = {n: float(x.value) for n, x in trajectory.parameters(FLOAT_BITS).items()}
     return Prediction(functions, unknowns, points, has_cuts=False)
@@ -96,7 +96,7 @@ def zero_solution(model: Model) -> Prediction | None:
 
 
 def first_point(
-    model: Model, guess: Prediction, constant: str, value: Fraction, bits: int = BITS
+    model: Model, guess: Prediction, constant: str, value: Fraction, bits: int = BRANCH_BITS
 ) -> Curve:
     """On a model in which the constant is a parameter, which is pinned."""
     guess = replace(guess, unknowns={**guess.unknowns, constant: float(value)})

@@ -12,10 +12,17 @@ from flintcore.errors import FlintcoreError
 from flintcore.expressions.model import Functional
 from flintcore.numeric.branches.crossings import crossings, resolving_null_vectors
 from flintcore.numeric.branches.extended import Extender, Prediction
+from flintcore.numeric.branches.thresholds import (
+    BRANCH_STEPS,
+    COINCIDENT,
+    DIFFERENCE,
+    NOISE,
+    OVERSHOOT,
+)
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.damped_newton import newton
+from flintcore.numeric.collocation.thresholds import LONGEST_STEP
 from flintcore.numeric.continuation import (
-    LONGEST_STEP,
     Arclength,
     Continuation,
     Point,
@@ -28,13 +35,6 @@ from flintcore.numeric.continuation import (
 from flintcore.numeric.search.ranking import rough_value
 from flintcore.series.floats import Breakdown
 
-BITS = 30  # of the curves along a branch: close folds must stand clear of their error
-_NOISE = 2.0**-26  # of a slope, or of an imperfection
-_COINCIDENT = LONGEST_STEP * 2.0**-9  # a turn within so short a step of a branch point is its own
-_OVERSHOOT = 1.15  # times the distance to a crossing, so that a step passes one but not two
-_DIFFERENCE = 2.0**-16  # of arclength, for the slope of a quantity
-_NEAR_BOUND = 2.0**-20  # of the range: a branch may tend to its end without reaching it
-_STEPS_TO_EXTREMUM = 200
 _DEPARTURES = (90, 45, 135, 15, 165)  # degrees from one branch, at which the other is sought
 
 Ending = Literal["range", "until", "closed"]
@@ -56,8 +56,8 @@ class Event:
 
 def slope_of(quantity: Callable[[Curve], float], point: Point) -> float:
     """By arclength."""
-    ahead, behind = (combined((1, point.curve), (s * _DIFFERENCE, point.tangent)) for s in (1, -1))
-    return (quantity(ahead) - quantity(behind)) / (2 * _DIFFERENCE)
+    ahead, behind = (combined((1, point.curve), (s * DIFFERENCE, point.tangent)) for s in (1, -1))
+    return (quantity(ahead) - quantity(behind)) / (2 * DIFFERENCE)
 
 
 def turning_share(step: Step, quantity: Callable[[Curve], float], noise: float) -> float | None:
@@ -68,15 +68,18 @@ def turning_share(step: Step, quantity: Callable[[Curve], float], noise: float) 
         return None
     # The slope of the cubic through both ends is first + (last - first) s + bulge s (1 - s).
     bulge = 6 * mean - 3 * (first + last)
-    slopes = np.polynomial.Polynomial([first, last - first + bulge, -bulge])
+    slopes = [-bulge, last - first + bulge, first]
     is_clear = abs(bulge) * step.length < noise
     if first * last < 0:
         if abs(bulge) > abs(last - first) and not is_clear:
             raise Breakdown("it may turn three times")
-        roots = slopes.roots().real
+        roots = np.roots(slopes).real
         return float(roots[np.abs(roots - 0.5).argmin()])
     vertex = min(1.0, max(0.0, 0.5 + (last - first) / (2 * bulge))) if bulge else 0.0
-    if slopes(vertex) * np.sign(first + last) < min(abs(first), abs(last)) / 2 and not is_clear:
+    if (
+        np.polyval(slopes, vertex) * np.sign(first + last) < min(abs(first), abs(last)) / 2
+        and not is_clear
+    ):
         raise Breakdown("it may turn twice")
     return None
 
@@ -125,7 +128,7 @@ class Tracer:
                 step, ending = self._ended(step)
                 crossed = crossings(step)
                 event = self._event(step, crossed.inside)
-                ahead = max(_OVERSHOOT * crossed.ahead * step.length, _COINCIDENT)
+                ahead = max(OVERSHOOT * crossed.ahead * step.length, COINCIDENT)
                 walk.accept(step, min(LONGEST_STEP, ahead))
             except (Breakdown, FlintcoreError):
                 walk.shorten()
@@ -150,7 +153,7 @@ class Tracer:
 
     def _is_at_bound(self) -> bool:
         value, rate = map(self.metric.parameter, (self.walk.point.curve, self.walk.point.tangent))
-        return abs(value - self._bounds[rate > 0]) < _NEAR_BOUND * self._unit
+        return abs(value - self._bounds[rate > 0]) < DIFFERENCE / 4 * self._unit
 
     def _ended(self, step: Step) -> tuple[Step, Ending | None]:
         """Up to the first end of the branch in it."""
@@ -185,20 +188,20 @@ class Tracer:
         if before * after >= 0 or distance(step.at(before / (before - after)).curve) > step.length:
             return None
         step = walk.cut_at(step, offset)
-        return step if distance(step.end.curve) < _NOISE**0.5 else None
+        return step if distance(step.end.curve) < NOISE**0.5 else None
 
     def _event(self, step: Step, crossed: list[tuple[float, Curve]]) -> Event | None:
         """It raises `Breakdown` if the step must be shorter to tell."""
         metric, extender = self.metric, self._extender
-        turn = turning_share(step, metric.parameter, _NOISE * self._unit)
-        if len(crossed) + (turn is not None) > 1 and step.length > _COINCIDENT:
+        turn = turning_share(step, metric.parameter, NOISE * self._unit)
+        if len(crossed) + (turn is not None) > 1 and step.length > COINCIDENT:
             raise Breakdown("two points lie in one step")
         if crossed:
             share, null = crossed[0]
             near, null = metric.floored(step.at(share)), metric.normalised(null)
             curve, name = extender.branch_point(near, null, metric.sizes)
             check_within(step, metric, curve)
-            if abs(curve.named()[name]) > _NOISE * metric.sizes.max():
+            if abs(curve.named()[name]) > NOISE * metric.sizes.max():
                 raise Breakdown("the branches pass close by, but do not meet")
             value = float(curve.named()[extender.constant])
             return Event(
@@ -208,7 +211,7 @@ class Tracer:
             return None
         curve = extender.fold(near := metric.floored(step.at(turn)), metric.sizes)
         check_within(step, metric, curve)
-        value, margin = float(curve.named()[extender.constant]), _NOISE * self._unit
+        value, margin = float(curve.named()[extender.constant]), NOISE * self._unit
         if not self._bounds[0] - margin < value < self._bounds[1] + margin:
             raise Breakdown("the branch leaves the range before it turns")
         return Event("fold", curve, value, near, copy(metric))
@@ -226,15 +229,15 @@ def stationary_point(extender: Extender, start: Curve, quantity: Functional, sig
     if sign * slope_of(value, walk.point) > 0:
         walk.reverse()
     # The start may be the extremum itself, so the walk begins a little before it.
-    walk.length = _COINCIDENT
+    walk.length = COINCIDENT
     walk.accept(walk.trial())
     walk.length = LONGEST_STEP / 4
     if sign * slope_of(value, walk.point) < 0:
         walk.reverse()
-    for _ in range(_STEPS_TO_EXTREMUM):
+    for _ in range(BRANCH_STEPS // 3):
         step = walk.trial()
         try:
-            noise = _NOISE * abs(value(step.start.curve))
+            noise = NOISE * abs(value(step.start.curve))
             if (share := turning_share(step, value, noise)) is not None:
                 curve = extender.stationary_point(metric.floored(step.at(share)), quantity)
                 check_within(step, metric, curve)
@@ -254,7 +257,7 @@ def crossing_start(event: Event) -> Curve:
     # Newton's method goes to the branch that is nearer to the direction of its first step.
     for angle in np.radians(_DEPARTURES):
         direction = combined((math.sin(angle), across), (math.cos(angle), tangent))
-        guess = metric.cleaned(combined((1, near), (LONGEST_STEP / 4, direction)), _NOISE**0.5)
+        guess = metric.cleaned(combined((1, near), (LONGEST_STEP / 4, direction)), NOISE**0.5)
         try:
             curve = newton(pinned(guess, metric.fastest(direction)))
         except Breakdown:

@@ -7,6 +7,7 @@ import numpy as np
 
 from flintcore.analysis.normal_form import octaves_of
 from flintcore.errors import NoSolution
+from flintcore.numeric.budgets import LOCAL_END_EFFORT, spend
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
@@ -66,7 +67,10 @@ def adapt(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
 def _with_better_ends(curve: Curve, cuts: Sequence[Cut]) -> Curve:
     sides = [cut.side for cut in cuts if cut.needs_series]
     is_plain = curve.arithmetic == DOUBLES and curve.pin is None
-    return with_local_ends(curve, sides)[0] if sides and is_plain else curve
+    if not (sides and is_plain):
+        return curve
+    spend(LOCAL_END_EFFORT)
+    return with_local_ends(curve, sides)[0]
 
 
 def _is_short(curve: Curve) -> bool:

@@ -6,7 +6,8 @@ Only the midpoints of the balls are used. Arb serves for its functions and its m
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -22,13 +23,18 @@ from flintcore.numeric.collocation.thresholds import HELPER_BITS
 from flintcore.support.runtime import working_precision
 
 Array = NDArray[Any]
-_BLAS = ThreadpoolController()
+_BLAS, _is_limited = ThreadpoolController(), ContextVar[bool]("is_limited")
 
 
-def one_thread() -> AbstractContextManager[object]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """The matrices are small. On a busy machine, BLAS's threads make them several times slower."""
-    limited: AbstractContextManager[object] = _BLAS.limit(limits=1, user_api="blas")
-    return limited
+    token = _is_limited.set(True)
+    try:
+        with nullcontext() if token.old_value is True else _BLAS.limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _is_limited.reset(token)
 
 
 def distinct(*arrays: Any) -> Array:

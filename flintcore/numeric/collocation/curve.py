@@ -121,6 +121,10 @@ class Curve:
 
     def joints(self) -> Array:
         """The states at each of the form's points."""
+        return self._joints
+
+    @cached_property
+    def _joints(self) -> Array:
         last = self.arithmetic.product(self.rule.end, self.values[-1:])[0]
         return np.concatenate([self.values[self.mesh.starts[:-1], 0], last])
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from flint import arb
@@ -13,6 +12,7 @@ from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct, finit
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve, Mesh, snapped
 from flintcore.numeric.collocation.discretisation import Equations
+from flintcore.numeric.collocation.fitting import completed
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.remeshing import with_points
 from flintcore.numeric.collocation.thresholds import (
@@ -140,35 +140,6 @@ def carried(
 
     moved = first_curve(form, states, unknowns, points * ratio + offset, has_cuts=True)
     return completed(moved, form.end_unknowns)
-
-
-def completed(curve: Curve, chosen: Sequence[int]) -> Curve:
-    """With the chosen unknowns fitted to the conditions, by the Gauss-Newton method."""
-    if not chosen:
-        return curve
-    equations, first = Equations(curve), len(curve.form.points) * len(curve.form.states)
-    points = [*(part.start for part in curve.mesh.parts), -1]
-    joints = curve.scales[points]
-    # Close to an end a derivative tells little, beside its function over the distance.
-    for group in curve.form.normal.chains:
-        natural = joints[:, group[:1]] / curve.geometry[points, :1, 1] ** np.arange(len(group))
-        joints[:, group] = np.maximum(joints[:, group], natural)
-    for _ in range(12):
-        matrix = equations.condition_jacobian(curve)
-        scales = np.abs(matrix[:, :first]) @ joints.ravel()
-        scales[scales == 0] = 1
-        misses = equations.conditions(curve, curve.joints()) / scales
-        matrix = matrix[:, first:][:, chosen] / scales[:, None]
-        if not (np.isfinite(matrix).all() and np.isfinite(misses).all()):
-            break
-        sizes = np.abs(matrix).max(axis=0) + np.finfo(float).tiny
-        unknowns = curve.unknowns.copy()
-        step = np.linalg.lstsq(matrix / sizes, misses, rcond=None)[0]
-        unknowns[list(chosen)] -= step / sizes
-        curve = replace(curve, unknowns=unknowns)
-        if np.abs(step).max() < ROUNDING + 1e-3 * np.abs(misses - matrix / sizes @ step).max():
-            break
-    return curve
 
 
 def _spaced(u: Array, is_open: list[bool]) -> Array:

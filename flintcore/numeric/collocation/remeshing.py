@@ -95,6 +95,8 @@ def with_cut(curve: Curve, side: int, trusted: float, depth: float, decay: float
         joint = own[len(inner)]
     points[zone] = np.append(inner, joint)[::side]
     curve = with_points(curve, points)
+    if depth <= trusted <= chart.depth(side, own[-1]):
+        return curve
     trusted = chart.depth(side, joint)
     is_clear = chart.depth(side, own[-1]) > trusted + 1
     depth = max(depth, trusted + min(0.25, curve.form.end(side).settling_depth))

@@ -14,6 +14,7 @@ LEAST_FUNCTION, LEAST_DERIVATIVE = 1e-8, 1e-5
 
 # Iterations.
 MOST_STEPS = 50  # of an iteration or a continuation that is getting anywhere
+FIT_STEPS = 12  # of a fit of a few numbers
 PATIENCE = 6  # moves of the cuts in a row that may gain nothing
 BEST_GAIN = 36  # bits in one step, on which a new Jacobian in floats would hardly improve
 COLLAPSE = 1e-30  # a curve that shrinks by this factor is on its way to zero
@@ -33,3 +34,8 @@ CAUTIOUS_WIDTHS = 3  # settling depths by which a cut moves while the decay is u
 EXPONENTIAL = 1.6  # a decay that quickens so in a unit of depth is exponential; a power has 1
 LEAST_DECAY = 0.05  # bits for each unit of depth, below which a gap is not seen to fall
 STEEPEST_POWER = 64.0  # of the distance: a tail or a mode that falls faster is exponential
+
+# Continuation. Arclength counts each state in units of its largest size so far.
+LONGEST_STEP = 0.25
+USUAL_TURN, SHARPEST_TURN = 0.15, 0.4  # radians between the tangents at the ends of a step
+MESH_GROWTH = 1.3  # after which needless points are removed

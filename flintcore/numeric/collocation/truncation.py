@@ -103,7 +103,9 @@ def drawn_in(curve: Curve, is_first: bool = True) -> Curve:
         depth = max([depth, *(_depth_at(curve, side, x) for x in marks)])
         present, width = depth_of(curve, side), end.settling_depth
         if present > depth + 2 * width or (is_local and present < depth):
-            curve = Cut(side, 0.0, min(depth, present), depth + width).moved(curve)
+            # A curve that has been solved needs only to be cut short.
+            trusted = depth + width if present > depth and not is_first else min(depth, present)
+            curve = Cut(side, 0.0, trusted, depth + width).moved(curve)
     return curve
 
 

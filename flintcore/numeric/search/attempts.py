@@ -20,12 +20,11 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.form import form_of
 from flintcore.numeric.collocation.meshing import carried, with_layers
+from flintcore.numeric.collocation.thresholds import ROUNDING
 from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.relaxation import relaxed
 from flintcore.numeric.search.thresholds import FEW, SEVERAL
 from flintcore.series.floats import Breakdown
-
-_EXACT = 1e-12  # relative to a constant, a residual within which it is a solution
 
 
 @dataclass(frozen=True)
@@ -244,7 +243,7 @@ def _while_sound(guesses: Iterable[Item]) -> Iterator[Item]:
 
 def _is_solved(curve: Curve) -> bool:
     residual = Equations(curve).residual(curve)
-    tolerance = _EXACT * (np.abs(curve.values).max() or _EXACT)
+    tolerance = 100 * ROUNDING * (np.abs(curve.values).max() or ROUNDING)
     return all(
         np.abs(each).max() <= tolerance for each in (residual.intervals, residual.conditions)
     )

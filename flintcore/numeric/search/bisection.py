@@ -17,14 +17,13 @@ from flintcore.expressions.model import PointValue
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.thresholds import MOST_STEPS
 from flintcore.numeric.search.guesses import Guesser
 from flintcore.numeric.search.integrator import dense, interpolated
 from flintcore.numeric.search.shots import Shooter, Shot, far_conditions, free_place
 from flintcore.numeric.search.starts import Values, start_values, starts
-from flintcore.numeric.search.thresholds import CLOSE, FEW, MOST_STEPS, SEVERAL
+from flintcore.numeric.search.thresholds import BISECTION_BITS, CLOSE, FEW, SEVERAL
 from flintcore.series.floats import Breakdown
-
-_BITS = 8  # that one bisection gains
 
 Bracket = tuple[float, float]
 
@@ -120,7 +119,7 @@ class Scan:
             least = min(abs(each) for each in offsets)
             if near * far > 0 and far / near > 4:
                 self._shoot(math.copysign(math.sqrt(near * far), far))
-            elif high - low > max(abs(far), least) * 2.0**-_BITS:
+            elif high - low > max(abs(far), least) * 2.0**-BISECTION_BITS:
                 # Off centre, so as not to land on a round number that is itself a solution.
                 self._shoot(low + (high - low) * 31 / 64)
             else:
@@ -179,7 +178,7 @@ class Scan:
             reached, (x, *state) = count, shared.run[-1, : 1 + size].tolist()
             ends = np.array([[*state, *low.unknowns], [*other, *high.unknowns]])
             shares, step = [0.0, 1.0], x - shared.run[-2, 0]
-            for _ in range(_BITS):
+            for _ in range(BISECTION_BITS):
                 share = sum(shares) / 2
                 start = ends[0] + share * (ends[1] - ends[0])
                 middle = shared.first(count - 1)._replace(unknowns=start[size:])

@@ -24,12 +24,10 @@ from flintcore.numeric.search.ranking import Candidate, is_stiff, length_of
 from flintcore.numeric.search.refusal import refusal
 from flintcore.numeric.search.relatives import mirror_images, shortened
 from flintcore.numeric.search.sampled import curve_of_guess
-from flintcore.numeric.search.thresholds import FEW, STEP_TOLERANCE
+from flintcore.numeric.search.thresholds import FEW, STEP_TOLERANCE, UNLIKE
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
-
-_UNLIKE = 0.75  # of their sizes: a solution so far from a guess has another shape
 
 
 class Search:
@@ -105,7 +103,7 @@ class Search:
     def _is_unlike_guess(self, best: Candidate) -> bool:
         """A flat guess, such as zero, tells of no shape."""
         with DOUBLES.active():
-            is_far = self._guess is not None and distance_between(self._guess, best.curve) > _UNLIKE
+            is_far = self._guess is not None and distance_between(self._guess, best.curve) > UNLIKE
             return is_far and self._guess is not None and not shape_of(self._guess).is_constant
 
     def _refusal(self) -> Exception:

@@ -8,15 +8,17 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from flintcore.expressions.graph import VARIABLE
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.fitting import with_fitted_parameters
 from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.integrator import Integrator, dense
-from flintcore.numeric.search.sampled import curve_through, with_fitted_parameters
-from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_POINTS, SEVERAL
+from flintcore.numeric.search.sampled import curve_through
+from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_POINTS, NOISE, SEVERAL
 
 Loop = tuple[float, float]  # where it begins and ends
 
@@ -76,30 +78,29 @@ def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[Lo
     shares = (gaps[at] / (gaps[at] - gaps[at + 1]))[:, None]
     crossings = states[at] + shares * (states[at + 1] - states[at])
     places = x[at] + shares[:, 0] * (x[at + 1] - x[at])
-    hinted = _hinted(guesser, base)
-    centre, extent = states.mean(axis=0), np.ptp(states, axis=0) + 1e-300
+    if len(at) < 3:
+        return []
+    hinted, extent = _hinted(guesser, base), np.ptp(states, axis=0) + 1e-300
+    # Loops that start in the same place, and cross as often, are one cycle.
+    cells = np.round(4 * (crossings - states.mean(axis=0)) / extent).tolist()
+    highs, lows = (bound.reduceat(states, at)[:-1] for bound in (np.maximum, np.minimum))
     best: dict[tuple[int, ...], tuple[float, Loop]] = {}
-    for n in range(len(at)):
-        least = LARGE
-        for count in range(2, min(SEVERAL + 1, len(at) - n), 2):
-            loop = slice(at[n], at[n + count] + 2)
-            sizes = np.ptp(states[loop], axis=0) + 1e-9 * extent
-            miss = (np.abs(crossings[n + count] - crossings[n]) / sizes).max()
-            # A longer loop that returns no closer only repeats the shorter one.
-            if not miss < least:
-                continue
-            least = miss / 4 if miss > CLOSE / 4 else 0
-            misses = [abs(crossings[n, i] - value) / sizes[i] for i, value in hinted]
-            if guesser.knows_length and not guesser.free:
-                misses.append(
-                    abs(math.log((places[n + count] - places[n]) / base.coordinate.length))
-                )
-            # A slow spiral about an equilibrium returns closely too, but its loops are small.
-            score = miss + sum(misses) + LARGE * (count / SEVERAL - (sizes / extent).min())
-            # Loops that start in the same place, and cross as often, are one cycle.
-            key = count, *np.round(4 * (crossings[n] - centre) / extent)
-            if score < best.get(key, (math.inf,))[0]:
-                best[key] = score, (places[n], places[n + count])
+    least = np.full(len(at), LARGE)
+    for count in range(2, min(SEVERAL + 1, len(at)), 2):
+        high, low = (sliding_window_view(each, count, axis=0) for each in (highs, lows))
+        sizes, starts = high.max(axis=2) - low.min(axis=2) + NOISE * extent, crossings[:-count]
+        miss = (np.abs(crossings[count:] - starts) / sizes).max(axis=1)
+        # A longer loop that returns no closer only repeats the shorter one.
+        (closer,) = np.nonzero(miss < least[:-count])
+        least[closer] = np.where(miss > CLOSE / 4, miss / 4, 0)[closer]
+        # A slow spiral about an equilibrium returns closely too, but its loops are small.
+        scores = miss + LARGE * (count / SEVERAL - (sizes / extent).min(axis=1))
+        scores += sum(np.abs(starts[:, i] - value) / sizes[:, i] for i, value in hinted)
+        if guesser.knows_length and not guesser.free:
+            scores += np.abs(np.log((places[count:] - places[:-count]) / base.coordinate.length))
+        for n in closer.tolist():
+            if scores[n] < best.get(key := (count, *cells[n]), (math.inf,))[0]:
+                best[key] = scores[n], (places[n], places[n + count])
     ranked = sorted(best, key=lambda key: best[key][0])
     # The shortest cycle is the one that is meant, even if the flow returns closer to others.
     shortest = sorted(ranked, key=lambda key: key[0])[:2]

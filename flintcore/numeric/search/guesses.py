@@ -16,15 +16,15 @@ from flintcore.analysis.normal_form import octaves_of
 from flintcore.expressions.graph import Expr, number, partial, symbol
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.fitting import completed
 from flintcore.numeric.collocation.form import Form
-from flintcore.numeric.collocation.meshing import completed, first_curve
+from flintcore.numeric.collocation.meshing import first_curve
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.search.misfit import Misfit
 from flintcore.numeric.search.stated import StatedValues, rough
 from flintcore.numeric.search.templates import Coordinate, Template, fitted
-from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, ROUNDING, SEVERAL
+from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_OCTAVES, NOISE, SEVERAL
 
-_MOST_OCTAVES = 160  # from 1, of a length: its sixth power is still a float
 _NEAR_LENGTHS = 2.0 ** np.array([0, 1, -1, 2, -2, 3, -3])  # times the best length
 _PLAIN_AMPLITUDES = (1.0, -1.0, 4.0, 0.25, -4.0, 16.0)  # where the equations suggest none
 
@@ -91,7 +91,7 @@ class Guesser:
         exprs = [*self.form.rates, *model.left.expressions, *model.right.expressions]
         exprs += [expr for tie in model.ties for expr in tie.expressions]
         exprs += [number(hint.value) for hint in self.hints]
-        return min(2 * octaves_of(exprs) + 6, _MOST_OCTAVES)
+        return min(2 * octaves_of(exprs) + 6, MOST_OCTAVES)
 
     def _frame(self, length: float) -> tuple[Coordinate, dict[Expr, float]]:
         """The coordinate of this length, and the unknowns that it fixes: those of a free end."""
@@ -227,7 +227,7 @@ class Guesser:
                 continue
             signs = np.sign(misses(direction, sign * amplitudes[:, None], np.arange(len(bases))))
             # Beside a large constant, a tiny bump is all rounding.
-            is_root = (signs[:-1] * signs[1:] < 0) & (amplitudes[1:, None] > ROUNDING * levels)
+            is_root = (signs[:-1] * signs[1:] < 0) & (amplitudes[1:, None] > NOISE * levels)
             below, at = np.nonzero(is_root & (is_root.cumsum(axis=0) <= FEW))
             finer = sign * np.geomspace(amplitudes[below], amplitudes[below + 1], 9)
             for n, grid, values in zip(at, finer.T, misses(direction, finer, at).T, strict=True):

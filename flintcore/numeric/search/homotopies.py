@@ -13,21 +13,17 @@ from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.comparing import shape_of
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
+from flintcore.numeric.collocation.fitting import with_fitted_parameters
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.continuation import continued, holding, pinned
 from flintcore.numeric.search.embedding import EXTRA, embedded, forced, moved_to, value_held
 from flintcore.numeric.search.guesses import Bound
-from flintcore.numeric.search.sampled import with_fitted_parameters
-from flintcore.numeric.search.thresholds import MOST_STEPS
+from flintcore.numeric.search.thresholds import BOLDNESS
 from flintcore.series.floats import Breakdown
-
-_BOLDNESS = 4.0  # only the end of the path matters, and that is ranked like any other solution
 
 
 def _to_zero(start: Curve, form: Form, unit: float | None = None, sign: int = 1) -> Curve:
-    return adapt(
-        moved_to(continued(start, EXTRA.data, 0.0, MOST_STEPS, unit, sign, _BOLDNESS), form)
-    )
+    return adapt(moved_to(continued(start, EXTRA.data, 0.0, unit, sign, BOLDNESS), form))
 
 
 def from_small_gain(guess: Curve) -> Curve:

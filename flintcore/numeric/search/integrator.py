@@ -93,7 +93,7 @@ class Integrator:
         """
         count, tries, n = 1, 0, self.size
         method, order = (_rosenbrock, 3) if self._is_stiff else (_dormand_prince, 5)
-        while count < len(rows) and (x := rows[count - 1, 0]) != end:
+        while count < len(rows) and tries < len(rows) ** 2 and (x := rows[count - 1, 0]) != end:
             following = end if (x + step - end) * step > 0 else x + step
             if not STEP_TOLERANCE * 1e-3 * abs(x - start) < abs(following - x) < math.inf:
                 break

@@ -14,9 +14,8 @@ from flintcore.numeric.collocation.comparing import is_same
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations, Linearisation, Residual
 from flintcore.numeric.collocation.remeshing import halved
+from flintcore.numeric.collocation.thresholds import CLEAR_BITS, SETTLED
 from flintcore.series.floats import Breakdown
-
-_MORE_BITS = 6  # of the second solution
 
 
 class NotIsolated(Breakdown):
@@ -30,10 +29,10 @@ def check_isolated(curve: Curve) -> None:
     # A family is conditioned as badly as its curve is accurate.
     if (first := _condition(curve)) < 2 * curve.bits / 3:
         return
-    finer = replace(halved(curve, np.ones(len(curve.mesh), bool)), bits=curve.bits + _MORE_BITS)
+    finer = replace(halved(curve, np.ones(len(curve.mesh), bool)), bits=curve.bits + CLEAR_BITS + 1)
     try:
         finer = adapt(finer)
-        is_steady = abs(_condition(finer) - first) < 1 and is_same(curve, finer, 2.0**-_MORE_BITS)
+        is_steady = abs(_condition(finer) - first) < 1 and is_same(curve, finer, SETTLED)
     except Breakdown:
         is_steady = False
     if not is_steady:
@@ -48,7 +47,7 @@ def _condition(curve: Curve) -> float:
     shares = (variation.cumsum().reshape(variation.shape) - variation / 2) / (variation.sum() or 1)
     forces = rises * np.sin(4 * shares[..., None] + np.arange(rises.shape[2]))
     conditions = np.zeros(len(curve.form.rows.exprs))
-    residual = Residual(np.pad(forces, ((0, 0), (0, 1), (0, 0))), conditions, 0)
+    residual = Residual(np.concatenate([forces, 0 * forces[:, :1]], axis=1), conditions)
     step = Linearisation(equations, curve).step(residual)
     # Where a symmetry makes a condition redundant, the change shows at a cut, and means nothing.
     moves = step.values[:, 1:] * (curve.scales / curve.scales.max(axis=0))[:, None]

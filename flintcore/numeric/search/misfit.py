@@ -13,11 +13,9 @@ from flintcore.expressions.graph import symbol
 from flintcore.expressions.model import Integral
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.collocation.fitting import TINY, gauss_newton
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.search.templates import Template
-from flintcore.numeric.search.thresholds import ROUNDING, SEVERAL, SMALL
-
-_TINY = np.finfo(float).tiny
 
 
 class Misfit:
@@ -98,7 +96,7 @@ class Misfit:
     def least(
         self, own: list[Array], unknowns: Array, x: Array, free: Sequence[int], bumps: list[Array]
     ) -> tuple[Array, Array, Array]:
-        """Fit the free unknowns and the heights of the bumps, by the damped Gauss-Newton method.
+        """Fit the free unknowns and the heights of the bumps.
 
         By guess, it gives the unknowns, the heights, and the misfit: the residual of the equations
         over the size of their terms. `bumps` is empty, or like `own`.
@@ -110,19 +108,18 @@ class Misfit:
             heights = point[:, len(free) :].T[..., None, None]
             return [a + h * b for a, h, b in zip(own, heights, bumps, strict=False)] or own, values
 
-        point = np.hstack([unknowns[:, list(free)], np.zeros((len(x), len(bumps)))])
-        share = np.ones((len(x), 1))
-        residuals, slopes, sizes = self._examined(own, unknowns, x, free)
-        for _ in range(SEVERAL if point.size else 0):
-            misses = (residuals / (sizes + _TINY)).reshape(len(x), -1)
-            matrix = self._jacobian(slopes, free, bumps) / (sizes + _TINY)[..., None]
-            step = share * _least_squares(matrix.reshape(*misses.shape, -1), misses)
-            if (np.abs(step) <= SMALL * np.abs(point)).all():
-                break
-            following = self.residuals(*state(point + step), x) / (sizes + _TINY)
-            is_better = ((following**2).sum(axis=(1, 2)) < (misses**2).sum(axis=1))[:, None]
-            point, share = point + step * is_better, np.where(is_better, 1.0, share / 4)
+        def linearised(point: Array) -> tuple[Array, Array]:
             residuals, slopes, sizes = self._examined(*state(point), x, free)
+            matrix = -self._jacobian(slopes, free, bumps).reshape(len(x), -1, point.shape[1])
+            return matrix, np.broadcast_to(sizes + TINY, residuals.shape).reshape(len(x), -1)
+
+        if (point := np.hstack([unknowns[:, list(free)], np.zeros((len(x), len(bumps)))])).size:
+            point = gauss_newton(
+                lambda point: self.residuals(*state(point), x).reshape(len(x), -1),
+                linearised,
+                point,
+            )
+        residuals, _, sizes = self._examined(*state(point), x, free)
         shares = np.where(sizes == 0, 1.0, np.abs(residuals).sum(axis=1, keepdims=True) / sizes)
         misfits = shares.mean(axis=(1, 2))
         return state(point)[1], point[:, len(free) :], np.where(np.isnan(misfits), np.inf, misfits)
@@ -134,15 +131,6 @@ class Misfit:
             columns.append((slopes[..., self._groups[n]] * bump[..., None, :-1]).sum(axis=-1))
             columns[-1][..., n] -= bump[..., -1]
         return np.stack(columns, axis=-1)
-
-
-def _least_squares(matrices: Array, rights: Array) -> Array:
-    """For a stack of small systems. One that is not finite gets no step."""
-    is_finite = np.isfinite(matrices.sum(axis=(1, 2)) + rights.sum(axis=1))
-    matrices = np.where(is_finite[:, None, None], matrices, 0)
-    units = np.abs(matrices).max(axis=1, keepdims=True) + _TINY
-    inverses = np.linalg.pinv(matrices / units, ROUNDING)
-    return np.asarray((inverses @ np.nan_to_num(rights)[..., None])[..., 0] / units[:, 0])
 
 
 def _leaves(own: list[Array], unknowns: Array) -> list[Array]:

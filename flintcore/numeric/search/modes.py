@@ -14,15 +14,21 @@ from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.comparing import shape_of
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
+from flintcore.numeric.collocation.fitting import with_fitted_parameters
 from flintcore.numeric.collocation.meshing import integrated
 from flintcore.numeric.collocation.remeshing import halved, remeshed
+from flintcore.numeric.collocation.thresholds import ROUGH_DEGREE
 from flintcore.numeric.search.guesses import Guesser
-from flintcore.numeric.search.sampled import with_fitted_parameters
-from flintcore.numeric.search.thresholds import CLOSE, FEW, STEP_TOLERANCE
+from flintcore.numeric.search.thresholds import (
+    CLOSE,
+    FEW,
+    MOST_OCTAVES,
+    SAMPLES,
+    SEVERAL,
+    STEP_TOLERANCE,
+)
 
-_DEGREE = 4  # of the coarse discretisation, whose matrices are dense
-_MOST_ROWS = 600
-_EXPONENTS = range(-100, 100)  # of the height of a mode
+_EXPONENTS = range(-MOST_OCTAVES, MOST_OCTAVES)  # of the height of a mode
 
 
 def mode_guesses(guesser: Guesser, nodes: int) -> Iterator[list[Curve]]:
@@ -67,8 +73,9 @@ def _modes(curve: Curve, parameter: int, nodes: int) -> Iterator[tuple[Curve, Cu
     """The trivial curve at each eigenvalue, and its mode, whose largest function has height 1."""
     while len(curve.mesh) < 2 * nodes + 4:
         curve = halved(curve, np.ones(len(curve.mesh), bool))
-    coarse = remeshed(curve, curve.mesh, _DEGREE, DOUBLES)
-    if coarse.values.size > _MOST_ROWS + 40 * nodes:
+    # The matrices are dense, so the discretisation is coarse.
+    coarse = remeshed(curve, curve.mesh, ROUGH_DEGREE // 2, DOUBLES)
+    if coarse.values.size > SAMPLES * (SEVERAL + 1 + nodes):
         return
     unit = np.eye(len(curve.unknowns))[parameter]
     first, second = (_dense(replace(coarse, unknowns=coarse.unknowns + n * unit)) for n in (0, 1))

@@ -18,9 +18,8 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.reading import value_at
+from flintcore.numeric.search.thresholds import RANKED_DIGITS
 from flintcore.numeric.trajectory import Trajectory
-
-_DIGITS = 4  # two numbers in floats that agree to so many do not decide the order
 
 
 @dataclass
@@ -47,13 +46,13 @@ class Candidate:
         """A constant function comes last, then nodes count, and then a free end comes soonest."""
         shape, length = self.shape, length_of(self.curve)
         return (
-            round(self.distance, _DIGITS),
+            round(self.distance, RANKED_DIGITS),
             shape.constants,
             shape.all_nodes,
-            float(f"{length:.{_DIGITS}g}"),
+            float(f"{length:.{RANKED_DIGITS}g}"),
             shape.negative,
             shape.turns,
-            float(f"{shape.size:.{_DIGITS}g}"),
+            float(f"{shape.size:.{RANKED_DIGITS}g}"),
         )
 
     @property

@@ -17,15 +17,14 @@ from flintcore.numeric.collocation.comparing import Shape
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.linear import Singular
 from flintcore.numeric.collocation.remeshing import remeshed
+from flintcore.numeric.collocation.thresholds import ROUGH_BITS, ROUGH_DEGREE
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.search.embedding import EXTRA, embedded, extra_of, forced, value_held
 from flintcore.numeric.search.guesses import Guesser
 from flintcore.numeric.search.ranking import is_stiff
-from flintcore.numeric.search.thresholds import ROUNDING
+from flintcore.numeric.search.thresholds import NOISE
 from flintcore.series.floats import Breakdown
-
-_DEGREE, _BITS = 16, 36
 
 
 def refusal(
@@ -102,7 +101,7 @@ def _likely_cause(model: Model) -> str:
 
 def _of_linear(form: Form, has_constant: bool, failures: Sequence[Exception]) -> str | None:
     force = _holding_force(form)
-    if force is not None and force < ROUNDING:
+    if force is not None and force < NOISE:
         return (
             "the solutions form a family, as far as 9 digits can tell: the problem is linear, and "
             "its conditions leave a multiple free, or fix it only very weakly; check the "
@@ -140,7 +139,9 @@ def _holding_force(form: Form) -> float | None:
         with DOUBLES.active():
             guesser = Guesser(bordered, ())
             curve = guesser.curve(guesser.simplest(1.0))
-            curve = adapt(replace(remeshed(curve, curve.mesh, _DEGREE, DOUBLES), bits=_BITS))
+            curve = adapt(
+                replace(remeshed(curve, curve.mesh, 2 * ROUGH_DEGREE, DOUBLES), bits=2 * ROUGH_BITS)
+            )
             top = curve.scales[:, bordered.groups[0][-1]].max() / (high - low)
             return float(abs(extra_of(curve)) / top)
     except (Breakdown, FlintcoreError):

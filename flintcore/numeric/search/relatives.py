@@ -11,10 +11,10 @@ from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
-from flintcore.numeric.collocation.meshing import completed
+from flintcore.numeric.collocation.fitting import completed
 from flintcore.numeric.search.guesses import Guesser, sign_changes
 from flintcore.numeric.search.shots import ended_at, far_conditions, free_place
-from flintcore.numeric.search.thresholds import CLOSE, LARGE, ROUNDING, SEVERAL, STEP_TOLERANCE
+from flintcore.numeric.search.thresholds import CLOSE, LARGE, NOISE, SEVERAL, STEP_TOLERANCE
 
 
 def mirror_images(curve: Curve) -> Iterator[Curve]:
@@ -27,7 +27,7 @@ def mirror_images(curve: Curve) -> Iterator[Curve]:
         signs[np.concatenate(chosen)] = -1
         image = replace(curve, values=curve.values * signs)
         misses = np.abs(equations.rises(image) - rises * signs)
-        if (misses <= ROUNDING * np.abs(rises).max(axis=(0, 1))).all():
+        if (misses <= NOISE * np.abs(rises).max(axis=(0, 1))).all():
             yield completed(image, curve.form.end_unknowns)
 
 

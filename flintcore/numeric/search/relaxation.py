@@ -9,7 +9,8 @@ import numpy as np
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations, Linearisation, lengths
-from flintcore.numeric.search.thresholds import LARGE, MOST_STEPS, STEP_TOLERANCE
+from flintcore.numeric.collocation.thresholds import MOST_STEPS
+from flintcore.numeric.search.thresholds import LARGE, STEP_TOLERANCE
 from flintcore.series.floats import Breakdown
 
 

@@ -1,8 +1,7 @@
 """Curves from sampled states: those of a shot, or of the guess that the user gives."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -13,16 +12,15 @@ from flintcore.expressions.model import Model
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct
 from flintcore.numeric.collocation.curve import Curve
-from flintcore.numeric.collocation.discretisation import Equations
+from flintcore.numeric.collocation.fitting import completed, with_fitted_parameters
 from flintcore.numeric.collocation.form import Form
-from flintcore.numeric.collocation.meshing import completed, first_curve
+from flintcore.numeric.collocation.meshing import first_curve
+from flintcore.numeric.collocation.thresholds import MOST_STEPS, ROUGH_DEGREE
 from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.hints import Guess, Rough, Samples
 from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.stated import rough
-from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_POINTS, MOST_STEPS
-
-_STRIDE = 6  # points in one interval of a fine mesh
+from flintcore.numeric.search.thresholds import CLOSE, LARGE, MOST_POINTS
 
 
 def curve_through(
@@ -42,7 +40,7 @@ def curve_through(
     form, span = guesser.form, x[-1] - x[0]
     moves = np.abs(np.diff(states, axis=0)) / _ranges(states)
     variation = np.append(
-        0.0, np.cumsum(moves.max(axis=1) + np.diff(x) / span + is_fine * LARGE / _STRIDE)
+        0.0, np.cumsum(moves.max(axis=1) + np.diff(x) / span + is_fine * LARGE / (ROUGH_DEGREE - 2))
     )
     count = min(math.ceil(variation[-1] / LARGE), MOST_POINTS // 4)
     mesh = np.interp(np.linspace(0, variation[-1], count + 1), variation, x)
@@ -80,24 +78,6 @@ def has_limits(form: Form, end: EndKind) -> bool:
 
 def _ranges(states: Array) -> Array:
     return np.asarray(np.ptp(states, axis=0) + 1e-9 * np.abs(states).max(axis=0) + 1e-300)
-
-
-def with_fitted_parameters(curve: Curve, free: Sequence[int], rows: Sequence[int] = ()) -> Curve:
-    """With these unknowns fitted to the equations of some states, or of all, by least squares."""
-    rows, free = list(rows or range(len(curve.form.states))), list(free)
-    equations, columns = Equations(curve), [len(curve.form.states) + n for n in free]
-    lengths = curve.geometry[:, 1:, 1] * curve.mesh.widths(DOUBLES)[:, None]
-    weights = lengths[..., None] ** -0.5 / curve.scales.max(axis=0)[rows]
-    for _ in range(FEW if free else 0):
-        misses = equations.residual(curve).intervals[:, :-1, rows] * weights
-        slopes = equations.jacobians(curve)[:, :, rows][..., columns] * weights[..., None]
-        matrix = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(-1, len(free))
-        units = np.abs(matrix).max(axis=0) + np.finfo(float).tiny
-        right = np.nan_to_num(misses, posinf=0, neginf=0).ravel()
-        unknowns = curve.unknowns.copy()
-        unknowns[free] += np.linalg.lstsq(matrix / units, right, rcond=None)[0] / units
-        curve = replace(curve, unknowns=unknowns)
-    return curve
 
 
 def curve_of_guess(guesser: Guesser, guess: Guess, is_fine: bool = False) -> Curve:

@@ -12,11 +12,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from flintcore.numeric.collocation.arrays import Array
-from flintcore.numeric.search.thresholds import FEW, ROUNDING, SAMPLES
+from flintcore.numeric.collocation.thresholds import ROUNDING
+from flintcore.numeric.search.thresholds import FEW, NOISE, SAMPLES, SETTLED_LENGTHS
 
 _DISTANCES = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 11])  # of mesh points, in lengths
-_FLAT = 1e-13  # of a constant: the rounding of its fit
-_SAMPLED_LENGTHS = 8.0  # beyond which a template has settled
 
 Behaviour = Callable[[Array, int], Array]  # from points and a count, as `Template.derivatives`
 
@@ -81,8 +80,8 @@ class Coordinate:
     @cached_property
     def samples(self) -> Array:
         """Evenly spaced, where t changes."""
-        low = max(self.low, self.origin - _SAMPLED_LENGTHS * self.length)
-        high = min(self.high, self.origin + _SAMPLED_LENGTHS * self.length)
+        low = max(self.low, self.origin - SETTLED_LENGTHS * self.length)
+        high = min(self.high, self.origin + SETTLED_LENGTHS * self.length)
         return low + (high - low) * (np.arange(SAMPLES) + 0.5) / SAMPLES
 
 
@@ -134,7 +133,7 @@ class Template:
             return self
         if math.isfinite(coordinate.high - coordinate.low):
             # A quarter of a wave is missing at each end where the bump does not vanish.
-            left, right = (np.abs([self.in_t[0], self.in_t.sum()]) > ROUNDING) * np.pi / 2
+            left, right = (np.abs([self.in_t[0], self.in_t.sum()]) > NOISE) * np.pi / 2
             sine = (1.0, (nodes + 1) * np.pi - left - right, left)
             return Template(coordinate, np.zeros(1), np.zeros(1), sine)
         zeros = (1 - np.cos(np.pi * np.arange(1, nodes + 1) / (nodes + 1))) / 2
@@ -174,7 +173,7 @@ def fitted(
     weights = inverse @ (values * [length**each.order for each in stated])
     # A constant must be exact, or its rounding would pass for a shape.
     base = _template(
-        coordinate, growth, weights * (np.abs(weights) > _FLAT * np.abs(weights).max())
+        coordinate, growth, weights * (np.abs(weights) > 10 * ROUNDING * np.abs(weights).max())
     )
     return replace(base, behaviour=behaviour), _template(coordinate, growth, bump)
 
@@ -196,7 +195,7 @@ def _fit(unit: Coordinate, places: tuple[tuple[int, float], ...]) -> tuple[int, 
     inverse, bump = np.zeros((size, len(x))), np.zeros(size)
     for n in range(size):
         weights = inverse @ matrix[:, n]
-        if np.abs(matrix @ weights - matrix[:, n]).max(initial=0) > ROUNDING:
+        if np.abs(matrix @ weights - matrix[:, n]).max(initial=0) > NOISE:
             chosen.append(n)
             inverse[chosen] = np.linalg.pinv(matrix[:, chosen])
         elif not bump.any():

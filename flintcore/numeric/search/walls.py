@@ -13,27 +13,27 @@ import numpy as np
 from flintcore.expressions.graph import function, partial
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.array_program import ArrayProgram
-from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.collocation.arrays import DOUBLES, Array, finite
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.fitting import gauss_newton
 from flintcore.numeric.collocation.meshing import carried
 from flintcore.numeric.collocation.remeshing import coarsened
+from flintcore.numeric.collocation.thresholds import MOST_STEPS
 from flintcore.numeric.search.embedding import EXTRA, embedded, extra_of, forced, value_held
 from flintcore.numeric.search.guesses import Ansatz, Guesser, best_length, sign_changes
 from flintcore.numeric.search.relaxation import relaxed
 from flintcore.numeric.search.templates import Coordinate, Template
 from flintcore.numeric.search.thresholds import (
+    CLOSE,
     FEW,
     LARGE,
-    MOST_STEPS,
-    ROUNDING,
+    NOISE,
     SAMPLES,
     SMALL,
-    STEP_TOLERANCE,
 )
 from flintcore.series.floats import Breakdown
 
-_RADII, _THIN = 2.0 ** np.arange(0, 12, 0.5), 3.0  # in widths
-_LARGEST_MOVE = 2.0  # a factor of the radius
+_RADII = 2.0 ** np.arange(0, 12, 0.5)  # in widths
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def wall_guesses(guesser: Guesser) -> list[Wall]:
         radii = sign_changes(_RADII, (misfit.residuals(own, base.unknowns, x) * slopes).sum((1, 2)))
         # The balance on this straight path may be far from that on the true, curved one.
         guess = step(inside, width, radii[0] if radii else _RADII[len(_RADII) // 3])
-        found.append(Wall(guesser.rated([guess])[0], bool(radii) and radii[0] > _THIN))
+        found.append(Wall(guesser.rated([guess])[0], bool(radii) and radii[0] > FEW))
     return found
 
 
@@ -83,28 +83,25 @@ def _equilibria(
     )
     # Sines of squares are as good as random, and need no import.
     directions = np.sin(np.arange(1, 1 + len(spread) * len(limits)) ** 2).reshape(len(spread), -1)
-    points, found = limits + spread * directions, [limits]
-    for _ in range(MOST_STEPS):
-        own = misfit.constants(points)
-        matrices = misfit.slopes(own, unknowns, far)[..., misfit.functions]
-        is_regular = np.abs(np.nan_to_num(np.linalg.det(matrices), posinf=0, neginf=0)) > 0
-        residuals = misfit.residuals(own, unknowns, far)[is_regular, :, None]
-        step = np.linalg.solve(matrices[is_regular], residuals)[..., 0]
-        points = points[is_regular] + step
-        sizes = np.abs(points - limits).max(axis=1, initial=0)
-        is_done = np.abs(step).max(axis=1, initial=0) <= STEP_TOLERANCE * sizes
-        for point, size in zip(points[is_done], sizes[is_done], strict=True):
-            least = SMALL * size + ROUNDING * np.abs(point).max()
-            if np.abs(point - found).max(axis=1).min() > least:
-                found.append(point)
-        if not len(points := points[~is_done & (sizes > spread[0] * SMALL)]):
-            break
+
+    def residuals(offsets: Array) -> Array:
+        return misfit.residuals(misfit.constants(limits + offsets), unknowns, far)
+
+    def linearised(offsets: Array) -> tuple[Array, Array]:
+        slopes = misfit.slopes(misfit.constants(limits + offsets), unknowns, far)
+        matrix = -slopes[..., misfit.functions]
+        return matrix, np.abs(matrix).max(axis=2)
+
+    offsets, found = gauss_newton(residuals, linearised, spread * directions, MOST_STEPS), [limits]
+    misses, sizes = np.abs(residuals(offsets) / linearised(offsets)[1]), np.abs(offsets).max(axis=1)
+    is_solved = (misses.max(axis=1) <= SMALL * sizes) & (sizes > spread[0] * SMALL)
+    for point, size in zip(limits + offsets[is_solved], sizes[is_solved], strict=True):
+        if np.abs(point - found).max(axis=1).min() > CLOSE * size + NOISE * np.abs(point).max():
+            found.append(point)
     others = np.array(found[1:]).reshape(-1, len(limits))
     if not len(others):
         return []
-    slopes = np.nan_to_num(
-        misfit.slopes(misfit.constants(others), unknowns, far), posinf=0, neginf=0
-    )
+    slopes = finite(misfit.slopes(misfit.constants(others), unknowns, far))
     # A solution can stay long only at an equilibrium about which it does not oscillate.
     is_lasting = (np.linalg.eigvals(slopes[..., misfit.functions]).real > 0).all(axis=1)
     order = np.lexsort(
@@ -141,9 +138,7 @@ def balanced_wall(guess: Curve, coordinate: Coordinate) -> Curve:
         drag = extra_of(curve)
         if earlier is not None and drag != earlier[1]:
             slope = (drag - earlier[1]) / (1 / radius - 1 / earlier[0])
-        ratio = (
-            np.clip(1 - drag * radius / slope, 1 / _LARGEST_MOVE, _LARGEST_MOVE) if slope else 0.8
-        )
+        ratio = np.clip(1 - drag * radius / slope, 1 / 2, 2) if slope else 0.8
         earlier, shift = (radius, drag), radius * (1 / float(ratio) - 1)
         radius += shift
         if abs(shift) < LARGE * width or abs(radius) < width:

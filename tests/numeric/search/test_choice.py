@@ -124,3 +124,8 @@ def test_an_excited_state_loads_again(tmp_path):
     excited.save(tmp_path / "excited.json")
     loaded = fc.load_result(tmp_path / "excited.json")
     assert float(loaded.refined(15)["f(0)"]) == pytest.approx(4.1500940)
+
+
+def test_a_condition_at_a_singular_end_is_read_inside_a_narrow_layer():
+    problem = fc.Problem("y'' + 2 y'/r = -1e24 exp(-1e8 r) - 3, y'(0) = 0, y(1) = 0")
+    assert float(fc.solve(problem, digits=8)["y'(1)"]) == pytest.approx(-3)
