@@ -30,8 +30,6 @@ class Estimated:
 
     def __init__(self, solution: Solution, digits: int) -> None:
         self._trajectory, self._digits = solution._trajectory, max(digits, _ROUGH_DIGITS)
-        self._measure = self._trajectory.unconfirmed_parameters
-        self._last: tuple[int, dict[str, Fraction]] | None = None  # the bits asked, and the answer
         self.names = tuple(solution.parameters)
         level = self._trajectory
         self.normalisation = level.normalisation()
@@ -41,20 +39,10 @@ class Estimated:
     def parameters(self, bits: int) -> dict[str, Fraction]:
         digits = math.ceil(bits * math.log10(2))
         try:
-            finer = to_digits(self._measure, digits)
+            finer = to_digits(self._trajectory.parameters, digits)
         except (FellShort, LimitReached, NoSolution):
             raise _unreached(bits) from None
-        self._last = bits, {name: Fraction(number.value) for name, number in finer.items()}
-        return self._last[1]
-
-    def confirm(self) -> bool:
-        was_confirmed = self._measure == self._trajectory.parameters
-        self._measure = self._trajectory.parameters
-        if was_confirmed or self._last is None:
-            return False
-        bits, old = self._last
-        new = self.parameters(bits)
-        return any(abs(old[name] - x) * 2**bits > abs(x) for name, x in new.items())
+        return {name: Fraction(number.value) for name, number in finer.items()}
 
     def value(self, node: Expr, place: Expr, bits: int) -> Fraction:
         name, order = node.data

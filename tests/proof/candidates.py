@@ -4,12 +4,15 @@ from dataclasses import replace
 from fractions import Fraction
 
 import flintcore as fc
+from flintcore.analysis.ends import Chart, LocalProblem, LocalSolution
+from flintcore.analysis.ends.scales import Ring
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, derivative, substitute, symbol
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.arcs import layout_of
 from flintcore.proof.write.assembly import assemble
 from flintcore.proof.write.candidate import Aim
+from flintcore.proof.write.expansions import powers_of
 from flintcore.proof.write.numbers import middle
 from flintcore.proof.write.search import first_aim
 from flintcore.proof.write.writing import Writer
@@ -30,9 +33,12 @@ def exact(expr, bits=400):
 
 
 class Known:
-    """The parameters are numbers or texts, and the functions are formulas in the variable."""
+    """The parameters are numbers or texts, and the functions are formulas in the variable.
 
-    def __init__(self, model, parameters, functions=(), span=None, normalisation=None):
+    `tails` are formulas that have the functions' first powers at infinity.
+    """
+
+    def __init__(self, model, parameters, functions=(), span=None, normalisation=None, tails=()):
         self.names, self.normalisation = tuple(parameters), normalisation
         self._parameters = {
             name: formula(value) if isinstance(value, str) else 0 * VARIABLE + value
@@ -42,12 +48,11 @@ class Known:
         pairs = zip(model.functions, texts, strict=False)
         self._functions = {name: formula(text, model.variable) for name, text in pairs}
         self._model, self._span = model, span
+        pairs = zip(model.functions, tails, strict=False)
+        self._tails = {name: formula(text, model.variable) for name, text in pairs}
 
     def parameters(self, bits):
         return {name: exact(value, bits) for name, value in self._parameters.items()}
-
-    def confirm(self):
-        return False
 
     def _number(self, expr, bits):
         return exact(substitute(expr, {symbol(k): x for k, x in self._parameters.items()}), bits)
@@ -65,7 +70,15 @@ class Known:
         return Fraction(0)
 
     def powers(self, expr, side, origin, bits, depth):
-        return None
+        if not self._tails:
+            return None
+        values = {x: self._tails[x.data[0]] for x in expr.leaves if x.op == "function"}
+        for node in values:
+            for _ in range(node.data[1]):
+                values[node] = derivative(values[node])
+        with (ring := Ring(1, depth, bits)).active():
+            solution = LocalSolution(LocalProblem(Chart("inf", side), (), ()), ring, {}, [])
+            return powers_of(solution, substitute(expr, values), origin, depth)
 
     def span(self):
         ends = self._model.left.place, self._model.right.place

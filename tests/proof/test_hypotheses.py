@@ -53,6 +53,7 @@ PROBLEMS = {
     "stiff": ("f'' = r f' + 2 f", ["f'(0) = -1", "f(inf) = 0"], {"f(0)": ROOT_TWO_OVER_PI}),
     "root": ("f'' = f^(3/2)/sqrt(r)", ["f(0) = 1", "f(inf) = 0"], {"f'(0)": THOMAS_FERMI}),
 }
+TAILS = {"power law": ["sqrt(2)/r"], "root": ["144/r^3"]}
 QUICK = {"saddle", "confining", "power law", "stiff"}
 
 
@@ -64,8 +65,11 @@ def model_of(equation, conditions):
 def genuine(kind):
     equation, conditions, values = PROBLEMS[kind]
     model, values = model_of(equation, conditions), {k: Fraction(v) for k, v in values.items()}
-    aim = first_aim(layout_of(model, Known(model, values)), DIGITS)
-    return model, certificate_of(model, values, DIGITS, accuracy=aim.accuracy + 24)
+    known = Known(model, values, tails=TAILS.get(kind, ()))
+    aim = first_aim(layout_of(model, known), DIGITS)
+    # With no values to go on from, the parameters must outlast the exponential mode.
+    more = aim.width if kind == "mixed" else 24
+    return model, certificate_of(model, known, DIGITS, accuracy=aim.accuracy + more)
 
 
 def refusal(model, certificate, digits=DIGITS, nodes=None):
@@ -124,7 +128,8 @@ def test_the_orbit_of_a_wrong_candidate_proves_nothing_false(kind):
     *others, last = true.arcs[0].candidate
     values = dict(zip(true.arcs[0].parameters, (*others, last + Fraction(1, 10**10)), strict=True))
     with pytest.raises(Refused):
-        check(model, certificate_of(model, values, DIGITS), DIGITS)
+        known = Known(model, values, tails=TAILS.get(kind, ()))
+        check(model, certificate_of(model, known, DIGITS), DIGITS)
 
 
 @pytest.mark.parametrize("kind", sorted(PROBLEMS.keys() - {"power", "stiff"}))  # their blocks move

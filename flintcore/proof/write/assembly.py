@@ -1,16 +1,16 @@
 """Run Lemma 4 on the drafts' rough errors, to learn how far each link must reach."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from flint import arb
+from flint import arb, arb_mat
 
 from flintcore.expressions.graph import Expr
 from flintcore.expressions.model import Integral, Model
 from flintcore.proof.check.boundary import conditions
-from flintcore.proof.check.certificate import Arc, Certificate, Conserved, Step, Vector
+from flintcore.proof.check.certificate import Arc, Certificate, Conserved, Step, Vector, ball_matrix
 from flintcore.proof.check.chain import Linearised
 from flintcore.proof.check.family import Family, sections_of
 from flintcore.proof.check.forms import Radii
@@ -18,7 +18,7 @@ from flintcore.proof.check.hypotheses import Refused, guarded
 from flintcore.proof.write.candidate import Aim, Candidate
 from flintcore.proof.write.drafts import Draft
 from flintcore.proof.write.numbers import NOTHING, size, two_to
-from flintcore.proof.write.tuning import CHAIN_LOSS, ROOM_BITS, SPARE_BITS
+from flintcore.proof.write.tuning import CHAIN_LOSS, ROOM_BITS, ROUGH_BITS, SPARE_BITS
 from flintcore.support.runtime import working_precision
 
 
@@ -51,7 +51,7 @@ def assemble(
         0,
         conserved,
     )
-    growth = sum(x + 1 for draft in drafts for x in _growths(draft))
+    growth = sum(map(_growth, drafts))
     rough = replace(rough, bits=rough.fine_bits + math.ceil(CHAIN_LOSS * growth) + 128)
     is_finite = not any(draft.block for draft in drafts)
     if is_finite:  # With the errors that were allowed, the radii measure the conditioning.
@@ -95,13 +95,16 @@ def assemble(
     return reaching(radii)
 
 
-def _growths(draft: Draft) -> Iterator[float]:
-    """By step, the bits by which it may amplify an offset. A stiff mode that decays adds none."""
-    links = draft.links[bool(draft.series) :]
-    for stride, link, scales in zip(draft.strides, links, draft.scales, strict=True):
-        rows = zip(link.jacobian, scales, strict=True)
-        sizes = (size(x) + b - a for row, a in rows for x, b in zip(row, scales, strict=True))
-        yield max(0.0, min(stride.stretch, max(sizes)))
+def _growth(draft: Draft) -> float:
+    """The most bits by which a run of steps widens a ball. A stiff mode that decays adds none."""
+    most, radii = 0.0, [arb(0)] * len(draft.field.states)
+    with working_precision(ROUGH_BITS):
+        for link, scales in zip(draft.links[bool(draft.series) :], draft.scales, strict=True):
+            units = [arb((1, scale)) for scale in scales]
+            balls = arb_mat([[arb(0, x.max(unit))] for x, unit in zip(radii, units, strict=True)])
+            radii = [x.rad() for x in (ball_matrix(link.jacobian) * balls).entries()]
+            most = max(most, *(size(x) - scale for x, scale in zip(radii, scales, strict=True)))
+    return most
 
 
 def _radii(

@@ -27,13 +27,7 @@ class Candidate(Protocol):
         """The condition that fixes its amplitude, if the problem has none."""
 
     def parameters(self, bits: int) -> Mapping[str, Fraction]:
-        """Each to this relative accuracy, or zero if it cannot be told from that.
-
-        Until `confirm` is called, that accuracy is only expected.
-        """
-
-    def confirm(self) -> bool:
-        """Make sure of the parameters' accuracy from now on. True if the last ones lacked it."""
+        """Each to this relative accuracy, or zero if it cannot be told from that."""
 
     def value(self, node: Expr, place: Expr, bits: int) -> Fraction:
         """That of a function or derivative."""

@@ -183,19 +183,14 @@ def _existence(
 ) -> tuple[Proof, Aim]:
     """A proof of the parameters, and the aim that it reached."""
     failures, final = 0, _FINAL
-    for curve in layout.curves:
-        if curve.is_algebraic:  # On such a tail, Newton's method does not double the digits.
-            candidate.confirm()
-        if curve.is_algebraic and not curve.power:
-            final |= {"tail-exit", "tail-entry"}  # The block looks the same at every large R.
+    if any(curve.is_algebraic and not curve.power for curve in layout.curves):
+        final |= {"tail-exit", "tail-entry"}  # The block looks the same at every large R.
     while True:
         writer = Writer(layout, candidate, aim)
         try:
             proof = check(layout.model, writer.certificate(), digits, nodes)
             return proof, replace(aim, closeness=writer.closeness)
         except Refused as refusal:
-            if refusal.hypothesis not in _FINAL and candidate.confirm():
-                continue
             failures += 1
             is_final = refusal.hypothesis in final or isinstance(refusal, TooFar)
             is_linear = refusal.hypothesis in _LINEAR and not isinstance(refusal, TooCoarse)

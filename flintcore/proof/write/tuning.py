@@ -46,6 +46,7 @@ DRIFT_BITS = 16  # to which a drifting state that forces nothing is known in a b
 ROUNDS = 6  # levels of exact terms, so that the parameters' reach leaves little in the remainder
 ROUNDS_PER_ORDER = 2  # more, since each derivative multiplies the remainder by a rate
 SPARE_LEVELS = 4  # of exact terms that may cancel
+FORMAL_WORK = 9e6  # units of support/work.py for one expansion of up to 100 bits: about 25 s
 RADII = 24  # that are tried
 FARTHEST = 64  # times the first radius, to which the solution is followed to be rid of a mode
 MOST_FOLDS = 300  # e-folds of the fastest exponential on the way there, which set the steps

@@ -32,6 +32,8 @@ Ratio = Callable[[int], Fraction | int]
 def log_size(ball: acb | arb) -> float:
     """About log2 of its largest absolute value."""
     bound = ball.abs_upper()
+    if 1e-300 < (rough := float(bound)) < 1e300:
+        return math.frexp(rough)[1]
     if not bound.is_finite():
         raise OutsideDomain("a value is not finite")
     mantissa, exponent = bound.man_exp()

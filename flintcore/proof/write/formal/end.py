@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from itertools import islice
 
@@ -42,6 +42,7 @@ from flintcore.proof.write.formal.seeds import gaussian
 from flintcore.proof.write.numbers import NOTHING, dyadic, largest, middle, size, two_to
 from flintcore.proof.write.tuning import (
     FARTHEST,
+    FORMAL_WORK,
     MOST_FOLDS,
     NEWTON_STEPS,
     RADII,
@@ -51,6 +52,22 @@ from flintcore.proof.write.tuning import (
 )
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import working_precision
+from flintcore.support.work import OverBudget, metered
+
+
+@contextmanager
+def bounded_work(bits: int) -> Iterator[None]:
+    """Each product of sums reports its cost before it runs, so a hopeless expansion stops early."""
+    try:
+        with metered(FORMAL_WORK * max(1.0, bits / 100) ** 4):
+            yield
+    except OverBudget:
+        raise TooLong from None
+
+
+class TooLong(Refused):
+    def __init__(self) -> None:
+        super().__init__("tail-limit", "the formal solution has too many terms to be expanded")
 
 
 class FormalEnd:
@@ -69,7 +86,7 @@ class FormalEnd:
         self.values = self.symbols(ROUGH_BITS)
         self.own: dict[Expr, tuple[int, Stated]] = {}  # its amplitudes: a function, and its term
         self.radius, self.rounds = self._first_radius(), ROUNDS
-        with working_precision(ROUGH_BITS + SUM_GUARD_BITS):
+        with bounded_work(0), working_precision(ROUGH_BITS + SUM_GUARD_BITS):
             heads = self._matched_heads(end)
             while self._add_amplitudes(heads):
                 heads = self._first_heads()
@@ -118,7 +135,9 @@ class FormalEnd:
             for _, x, weight in monomials.parts(key)
             if x.scale > 0
         ]
-        radius = self.radius * FARTHEST
+        # A mode such as exp(-sqrt(r)) needs a longer way to fall as far, and allows longer steps.
+        degree = min(max(0.25, max((a for a, _ in rates), default=1.0)), 1.0)
+        radius = self.radius * round(FARTHEST ** (1 / degree))
         while any(c * (float(radius) ** a - float(start) ** a) > MOST_FOLDS for a, c in rates):
             radius = start + (radius - start) * Fraction(7, 8)
         return dyadic(radius, 12)

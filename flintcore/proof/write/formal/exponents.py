@@ -158,7 +158,12 @@ def _roots(sums: RoughSums, polynomial: Sequence[Constant]) -> Roots:
 
 def _square_root(sums: RoughSums, square: Constant) -> Constant:
     if not square.ball.imag.contains(0):
-        return sums.numerical(square.ball.sqrt())
+        # The root of i times a real number is exact. Two unrelated atoms would never cancel.
+        unit, sign = sums.constants.unit, sums.constants.number(1 if square.ball.imag > 0 else -1)
+        half = square * unit * sign / sums.constants.number(-2)
+        if half.exact is None or not half.ball.imag.is_zero():
+            return sums.numerical(square.ball.sqrt())
+        return sums.constants.root(half, Fraction(1, 2)) * (sums.constants.one + sign * unit)
     if square.ball.real > 0:
         return sums.constants.root(square, Fraction(1, 2))
     return sums.constants.root(-square, Fraction(1, 2)) * sums.constants.unit

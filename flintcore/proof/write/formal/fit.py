@@ -26,7 +26,7 @@ from flintcore.proof.check.formal.tail import (
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.tail import beyond
 from flintcore.proof.write.candidate import Aim
-from flintcore.proof.write.formal.end import FormalEnd
+from flintcore.proof.write.formal.end import FormalEnd, bounded_work
 from flintcore.proof.write.formal.heads import Heads
 from flintcore.proof.write.formal.operator import Operator, TooNear
 from flintcore.proof.write.formal.rough import midpoints
@@ -69,6 +69,11 @@ class Target:
 
 def plan_for(end: FormalEnd, aim: Aim) -> Plan:
     """At the first radius that will do."""
+    with bounded_work(aim.width):
+        return _first_plan(end, aim)
+
+
+def _first_plan(end: FormalEnd, aim: Aim) -> Plan:
     radius, reason, strikes, rounds = end.radius, "", 0, end.rounds - 1 + aim.sharpness // 16
     for tries in range(RADII):
         report("expanding at infinity", tries)
