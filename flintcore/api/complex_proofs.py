@@ -18,11 +18,11 @@ from flintcore.numeric.accuracy import working_bits
 from flintcore.numeric.spectra.plane.frobenius import SeriesStart
 from flintcore.numeric.spectra.plane.layout import Layout
 from flintcore.numeric.spectra.plane.modes import Mode
-from flintcore.numeric.spectra.plane.outlines import meeting_place
+from flintcore.numeric.spectra.plane.profiles import rounding
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.refinement import values_at
 from flintcore.numeric.spectra.plane.region import bits_for
-from flintcore.numeric.spectra.plane.starts import Regular
+from flintcore.numeric.spectra.plane.starts import Regular, Start
 from flintcore.problem import Problem
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.theorem import LinearProof
@@ -163,5 +163,17 @@ def _sketches(mode: Mode) -> list[Sketch]:
             else:
                 require(isinstance(start, Regular), "start-series", "an end is an irregular point")
                 ends.append(None)
-        found.append(Sketch(ends[0], meeting_place(mode, index, starts), ends[1]))
+        found.append(Sketch(ends[0], _meeting_place(mode, index, starts), ends[1]))
     return found
+
+
+def _meeting_place(mode: Mode, index: int, starts: dict[int, Start]) -> float:
+    """A point of the axis at which the eigenfunction of a block is about at its largest."""
+    series = mode.series(index, mode.root.search_bits)
+    low, high = (float(starts[side].place.real) for side in (-1, 1))
+    pieces = [each for each in series.pieces if low <= float(each.low) <= float(each.high) <= high]
+    if not pieces:  # a proof's rays leave the axis a little further out
+        shifts = (side * each.unit for side, each in starts.items() if isinstance(each, Ray))
+        return (low + high) / 2 + sum(shifts) * IRRATIONAL / 64
+    best = max(pieces, key=lambda each: (rounding(each, 0), float(each.high - each.low)))
+    return float(best.low + IRRATIONAL * (best.high - best.low))

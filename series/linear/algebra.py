@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from flint import acb, acb_mat, ctx
 
@@ -11,6 +12,15 @@ from flintcore.series.linear.ball_series import size_of
 
 Rows = Sequence[Sequence[acb]]
 _PREFERENCE = 12  # bits by which a pivot in the last column may be smaller than one in the first
+
+
+class NotAnalytic(Breakdown):
+    """A region of the parameters is too near a branch point or a singularity for one formula."""
+
+    def __init__(self, reason: str, weights: Any = None) -> None:
+        """If that point is known, it is about the sum of the region's samples times `weights`."""
+        super().__init__(reason)
+        self.weights = weights
 
 
 def eigenvalues(rows: Rows) -> list[acb]:

@@ -19,8 +19,7 @@ from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.scales import Ring
 from flintcore.analysis.ends.transseries import Part, Series
 from flintcore.numbers.balls import to_ball
-from flintcore.series.floats import Breakdown
-from flintcore.series.linear.algebra import Minor, dot, eigenvalues, shifted, solve
+from flintcore.series.linear.algebra import Minor, NotAnalytic, dot, eigenvalues, shifted, solve
 from flintcore.series.linear.ball_series import constants, size_of
 
 Number = TypeVar("Number", arb, acb)
@@ -30,7 +29,7 @@ _FEW_TERMS = 16  # enough to show the radius of convergence, and the first term 
 _BLOCK = 32  # terms found one by one, before FLINT multiplies them by a long coefficient at once
 
 
-class NoSeries(Breakdown):
+class NoSeries(NotAnalytic):
     """The series does not converge at the reach, or the exponents are not defined."""
 
 
@@ -138,7 +137,7 @@ class Recurrence(Generic[Number]):
         gaps = [complex(z - exponent) for z in self.exponents]
         resonant = {round(g.real) for g in gaps if abs(g - round(g.real)) < SAME_EXPONENT}
         least = max(*resonant, 2 if reach else _FEW_TERMS * self.end.root)
-        terms = [[self._number(z)] for z in vectors[index]]
+        terms: list[list[Number]] = [[self._number(z)] for z in vectors[index]]
         slopes = [[own[0] * exponent] for own in terms]
         polynomial: Any = arb_poly if isinstance(exponent, arb) else acb_poly
         factors = (polynomial(own if reach else own[: least + 1]) for own in self._factors)

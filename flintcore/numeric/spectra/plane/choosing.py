@@ -9,17 +9,13 @@ from flintcore.expressions.model import Model
 from flintcore.numbers.complex_values import ExactComplex
 from flintcore.numeric.spectra.plane import search
 from flintcore.numeric.spectra.plane.modes import Mode
-from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Root
+from flintcore.numeric.spectra.plane.refinement import Root
 from flintcore.numeric.spectra.plane.scattering import Scattering, is_scattering
 from flintcore.numeric.spectra.plane.statement import Statement, read
-from flintcore.numeric.spectra.plane.tuning import MAX_BITS
+from flintcore.numeric.spectra.plane.tuning import MAX_BITS, NEGLIGIBLE, SEARCH_BITS
 from flintcore.numeric.spectra.plane.winding import Rectangle
 from flintcore.series.floats import Breakdown
 from flintcore.support.limits import check_count
-
-_NEAR_SIDE = 1e-8  # the share of a rectangle within which digits decide if an eigenvalue is inside
-_SIDE_DIGITS = 30
-_THINNEST = 1e-7  # of a rectangle beside its distance from zero: its corners are floats
 
 
 def by_distance(
@@ -54,11 +50,13 @@ def inside(
     if len(statement.eigenvalues) > 1 or statement.constraints:
         raise InputError("within= needs a problem with one free eigenvalue; use near=")
     box = Rectangle(complex(low), complex(high))
-    box = box.widened(max(_THINNEST * abs(box.centre) - box.size, 0) or (0 if box.size else 1))
+    # Its corners are floats, so it must not be too small beside its distance from zero.
+    box = box.widened(
+        max(100 * NEGLIGIBLE * abs(box.centre) - box.size, 0) or (0 if box.size else 1)
+    )
     try:
         found = search.within(statement, box)
-        near = [each for each in found.roots if each.rough[0] in box.widened(_NEAR_SIDE * box.size)]
-        kept = [each for each in near if _is_inside(each, low, high, box)]
+        kept = [each for each in found.roots if _is_inside(each, low, high, box.size)]
         ordered = search.by_distance(kept, centre)
         modes = _first_explained([Mode(each, k) for k, each in enumerate(ordered)])
     except Breakdown as failure:
@@ -86,12 +84,14 @@ def _first_explained(modes: list[Mode]) -> list[Mode]:
     return [each.explained() for each in modes[:1]] + modes[1:]
 
 
-def _is_inside(root: Root, low: ExactComplex, high: ExactComplex, box: Rectangle) -> bool:
-    """One that cannot be told from a point of a side is inside."""
-    if root.rough[0] in Rectangle(complex(low), complex(high)).widened(-_NEAR_SIDE * box.size):
-        return True
+def _is_inside(root: Root, low: ExactComplex, high: ExactComplex, size: float) -> bool:
+    """Near a side 30 digits decide. One that cannot be told from a point of the side is inside."""
+    box = Rectangle(complex(low), complex(high))
+    surely, perhaps = (root.rough[0] in box.widened(k * NEGLIGIBLE * size) for k in (-10, 10))
+    if surely or not perhaps:
+        return surely
     [name] = root.statement.eigenvalues
-    value: Any = Mode(root).parameters(round(3.4 * _SIDE_DIGITS))[name].estimate(_SIDE_DIGITS)
+    value: Any = Mode(root).parameters(102)[name].estimate(30)
     parts = ((value.real, low.real, high.real), (value.imag, low.imag, high.imag))
     return all(a - Fraction(x.error) <= x.value <= b + Fraction(x.error) for x, a, b in parts)
 

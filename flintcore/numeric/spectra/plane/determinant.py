@@ -13,10 +13,10 @@ from flintcore.numeric.spectra.plane.formal import meets_limits
 from flintcore.numeric.spectra.plane.layout import SIDES, Layout
 from flintcore.numeric.spectra.plane.legs import Leg
 from flintcore.numeric.spectra.plane.rays import Ray
-from flintcore.numeric.spectra.plane.region import NotAnalytic, Precision, Region
+from flintcore.numeric.spectra.plane.region import Precision, Region
 from flintcore.numeric.spectra.plane.starts import Start
 from flintcore.numeric.spectra.plane.statement import Block
-from flintcore.series.linear.algebra import combination, determinant, dot
+from flintcore.series.linear.algebra import NotAnalytic, combination, determinant, dot
 from flintcore.series.linear.ball_series import Values, constants, times_power_of_two
 from flintcore.series.linear.sweep import Columns, Swept
 from flintcore.support.runtime import working_precision

@@ -16,16 +16,14 @@ from flintcore.analysis.ends import combination as mode_combination
 from flintcore.analysis.linear import functions_in
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.graph import ONE, Expr, add, function
-from flintcore.numeric.spectra.plane.choice import Choice
 from flintcore.numeric.spectra.plane.region import Region
-from flintcore.numeric.spectra.plane.starts import Start
+from flintcore.numeric.spectra.plane.starts import Choice, Start
 from flintcore.numeric.spectra.plane.statement import Block
+from flintcore.numeric.spectra.plane.tuning import NEGLIGIBLE
+from flintcore.numeric.trajectory import FLOAT_BITS
 from flintcore.series.linear.algebra import Minor, combination, normalised
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.sweep import Columns
-
-_DIFFERENT = 1e-9  # the share by which two exponents must differ
-_CHOICE_BITS = 64
 
 
 class Basis(NamedTuple):
@@ -62,7 +60,7 @@ def rates_of(modes: Sequence[Mode]) -> Any:
     """The largest term of their exponents in which the modes differ."""
     for power in sorted({p for mode in modes for p, _ in mode.exponent}, reverse=True):
         rates = numpy.array([complex(dict(mode.exponent).get(power, 0)) for mode in modes])
-        if abs(rates - rates[0]).max() > _DIFFERENT * abs(rates).max():
+        if abs(rates - rates[0]).max() > NEGLIGIBLE * abs(rates).max():
             return rates
     return numpy.array([complex(mode.power) for mode in modes])
 
@@ -92,7 +90,7 @@ def selection(block: Block, side: int, region: Region, count: int) -> Selection:
     """Of an eigenproblem: the waves that are meant, or the smallest that meet the conditions."""
     if block.end(side).waves:
         choice = Choice(
-            lambda at: rates_of(modes_at(block, side, at, _CHOICE_BITS)),
+            lambda at: rates_of(modes_at(block, side, at, FLOAT_BITS)),
             block.kind(side),
             count,
             region,
@@ -121,13 +119,10 @@ def selection(block: Block, side: int, region: Region, count: int) -> Selection:
 def meets_limits(block: Block, side: int, values: Values, count: int) -> bool:
     """Whether so many of the most recessive modes tend to zero, or are bounded, as is stated."""
     try:
-        largest = modes_at(block, side, values, _CHOICE_BITS)[count - 1].order
+        modes = modes_at(block, side, values, FLOAT_BITS)[:count]
+        return all(meets_conditions(block, side, each.solution) for each in modes)
     except Undecided as failure:
         raise Unsupported(f"cannot tell whether a solution has its limit: {failure}") from None
-    end = block.end(side)
-    limits = (largest._replace(power=largest.power - each.order) for each in end.limits)
-    bounded = (largest._replace(power=largest.power - each.data[1]) for each in end.bounded)
-    return all(each < CONSTANT for each in limits) and all(each <= CONSTANT for each in bounded)
 
 
 def meets_conditions(block: Block, side: int, solution: LocalSolution) -> bool:
@@ -169,7 +164,7 @@ class Formal(Start):
         self.count, self.place = len(columns), acb(modes[0].solution.position(depth).real)
 
     def basis(self, values: Values, bits: int | None = None) -> Basis:
-        own = max(bits or self.region.bits, _CHOICE_BITS)
+        own = max(bits or self.region.bits, FLOAT_BITS)
         if self._last is None or self._last[0] is not values or self._last[1] != own:
             self._last = values, own, self._select(modes_at(self.block, self.side, values, own))
         return self._last[2]

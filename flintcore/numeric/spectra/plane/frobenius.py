@@ -12,20 +12,16 @@ from flintcore.analysis.ends.linear.frobenius import (
     SAME_EXPONENT,
     Frobenius,
     FrobeniusSeries,
-    NoSeries,
     Recurrence,
 )
-from flintcore.analysis.ends.linear.singularity import RegularSingular
-from flintcore.numeric.spectra.plane.choice import Choice
 from flintcore.numeric.spectra.plane.formal import meets_conditions
-from flintcore.numeric.spectra.plane.region import LOST_BITS, NotAnalytic, Region
-from flintcore.numeric.spectra.plane.starts import Start
+from flintcore.numeric.spectra.plane.region import Region
+from flintcore.numeric.spectra.plane.starts import Choice, Start, decaying
 from flintcore.numeric.spectra.plane.statement import Block
-from flintcore.series.linear.algebra import Minor, determinant
+from flintcore.numeric.spectra.plane.tuning import LOST_BITS, SERIES_SHARE
+from flintcore.series.linear.algebra import Minor, NotAnalytic, determinant
 from flintcore.series.linear.ball_series import Values, size_of
 from flintcore.series.linear.sweep import Columns
-
-_SHARE = 1 / 24  # of the radius of convergence, at which the steps take over from the series
 
 
 class TooFewSeries(Exception):
@@ -35,37 +31,31 @@ class TooFewSeries(Exception):
 class SeriesStart(Start):
     """The series are summed at t = `reach`, which is at most `room`.
 
-    Without a count, all the solutions that decay at the reference are wanted.
+    With the count 0, all the solutions that decay at the reference are wanted.
     """
 
-    def __init__(
-        self,
-        block: Block,
-        side: int,
-        end: RegularSingular,
-        region: Region,
-        count: int | None,
-        room: float,
-    ) -> None:
+    def __init__(self, block: Block, side: int, region: Region, count: int, room: float) -> None:
+        end = block.singularity(side)
+        assert end is not None
         self.block, self.side, self.end, self.region = block, side, end, region
         self.kind, self._frobenius = block.kind(side), Frobenius(end, region.bits, acb)
         reference, samples = region.reference, region.samples
         here, there = (self._rates(each) for each in (reference, samples[1]))
-        self.count = count or min(max(int((here.real < 0).sum()), 1), block.size - 1)
+        self.count = count or decaying(here)
         is_fixed = numpy.allclose(numpy.poly(here), numpy.poly(there), rtol=1e-13, atol=1e-13)
         if self.kind == "decaying" and is_fixed:
             self._fixed = self._admitted()
         else:
             self.choice = Choice(self._rates, self.kind, self.count, region)
         probes = (s for each in samples[:: len(samples) // 4] for s in self.solutions(each))
-        reach = min(room, _SHARE ** (1 / end.root) * min(each.radius() for each in probes))
+        reach = min(room, SERIES_SHARE ** (1 / end.root) * min(each.radius() for each in probes))
         self.reach = reach if reach < math.inf else 1.0
         self.place = acb(end.x_at(self.reach))
         leading = [[own[0] for own in each.terms[::-1]] for each in self.solutions(reference)]
         self._rows = Minor.of(leading, self.count).columns
 
     def start(self, values: Values, bits: int | None = None) -> tuple[Columns, acb]:
-        recurrence = self._recurrence(values)
+        recurrence = self._frobenius.at(values)
         found = self._solutions(recurrence, self.reach, bits)
         factor = 1 / determinant([[each.terms[-1 - j][0] for j in self._rows] for each in found])
         if self.choice is not None:
@@ -76,14 +66,14 @@ class SeriesStart(Start):
         return [each.state(arb(self.reach)) for each in found], factor
 
     def local(self, values: Values, weights: Sequence[acb]) -> LocalSolution:
-        recurrence = self._recurrence(values)
+        recurrence = self._frobenius.at(values)
         parts = list(zip(self._solutions(recurrence, self.reach), weights, strict=True))
         return recurrence.local(parts, self.region.bits - LOST_BITS)
 
     def is_meant(self, values: Values) -> bool:
         if self.choice is None:
             return True
-        recurrence = self._recurrence(values)
+        recurrence = self._frobenius.at(values)
         return self.choice.is_meant(values) and (
             self.kind != "decaying"
             or all(self._meets(recurrence, each) for each in self._solutions(recurrence))
@@ -92,7 +82,7 @@ class SeriesStart(Start):
     def vanishes(self, values: Values) -> bool:
         if self.choice is None:
             return False
-        wanted, others = self._exponents(self._recurrence(values))
+        wanted, others = self._exponents(self._frobenius.at(values))
         gaps = [complex(other - own) for own in wanted for other in others]
         if not any(round(g.real) > 0 and abs(g - round(g.real)) < SAME_EXPONENT for g in gaps):
             return False
@@ -104,30 +94,19 @@ class SeriesStart(Start):
 
     def solutions(self, values: Values) -> list[FrobeniusSeries[acb]]:
         """With only their first terms."""
-        return self._solutions(self._recurrence(values))
-
-    def _recurrence(self, values: Values) -> Recurrence[acb]:
-        recurrence = self._frobenius.at(values)
-        try:
-            assert recurrence.leading
-        except NoSeries as failure:
-            raise NotAnalytic(str(failure)) from None
-        return recurrence
+        return self._solutions(self._frobenius.at(values))
 
     def _solutions(
         self, recurrence: Recurrence[acb], reach: float | None = None, bits: int | None = None
     ) -> list[FrobeniusSeries[acb]]:
         chosen = _indexed(self._exponents(recurrence)[0]) if self.choice else self._fixed
-        try:
-            found = [recurrence.solution(*each, reach, bits, not self.choice) for each in chosen]
-        except NoSeries as failure:
-            raise NotAnalytic(str(failure)) from None
+        found = [recurrence.solution(*each, reach, bits, not self.choice) for each in chosen]
         if None in found:
             raise NotAnalytic("a solution at a singular end has a logarithm")
         return list(filter(None, found))
 
     def _rates(self, values: Values) -> Any:
-        return numpy.array([-complex(z) for z in self._recurrence(values).exponents])
+        return numpy.array([-complex(z) for z in self._frobenius.at(values).exponents])
 
     def _exponents(self, recurrence: Recurrence[acb]) -> tuple[list[acb], list[acb]]:
         """Those that are wanted, and the others."""
@@ -137,7 +116,7 @@ class SeriesStart(Start):
 
     def _admitted(self) -> list[tuple[acb, int]]:
         """Of the solutions that have no logarithm and meet the conditions, the smallest."""
-        recurrence, found = self._recurrence(self.region.reference), []
+        recurrence, found = self._frobenius.at(self.region.reference), []
         for pair in _indexed(sorted(recurrence.exponents, key=lambda z: -complex(z).real)):
             if (series := recurrence.solution(*pair)) and self._meets(recurrence, series):
                 found.append(pair)

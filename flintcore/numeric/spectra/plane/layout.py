@@ -75,9 +75,7 @@ class Layout:
         end, is_infinite = block.singularity(side), block.end(side).is_infinite
         is_exponential = end is not None and end.chart.rate is not None
         # Of a system, the two ends need not admit equally many solutions.
-        wanted = (
-            None if other is None and block.size > 2 and block.kind(side) == "decaying" else count
-        )
+        wanted = 0 if other is None and block.size > 2 and block.kind(side) == "decaying" else count
         if end is not None and not (is_exponential and self._for_proof):
             if is_exponential:
                 room = float(end.t_at(arb(side * self._departure(side, marks)[0]))) / 2
@@ -85,8 +83,9 @@ class Layout:
                 room = self._room(side, marks) ** float(end.step)
             with suppress(TooFewSeries):
                 if not is_exponential or 0 < room < math.inf:
-                    own = wanted if is_exponential else count
-                    return SeriesStart(block, side, end, self.region, own, room)
+                    return SeriesStart(
+                        block, side, self.region, wanted if is_exponential else count, room
+                    )
         if is_infinite and (end is None or is_exponential):
             if isinstance(other, SeriesStart) and not block.end(-side).is_infinite:
                 marks.append(float(other.end.x_at(8 ** float(other.end.step) * other.reach)))
@@ -137,11 +136,8 @@ class Layout:
 
 def _roots(terms: Sequence[acb], side: int) -> list[complex]:
     top = max((z.abs_upper() for z in terms), default=0)
-    return (
-        (side * numpy.roots([complex(z / top) for z in reversed(terms)])).tolist()
-        if terms[1:]
-        else []
-    )
+    floats = [complex(z / top) for z in reversed(terms)]
+    return list(side * numpy.roots(floats)) if terms[1:] else []
 
 
 def _miscounted(surplus: int) -> str:

@@ -9,7 +9,7 @@ import numpy
 from flint import acb, acb_poly, arb
 
 from flintcore.expressions.graph import Expr
-from flintcore.numeric.spectra.plane.region import NotAnalytic, Precision, Region, check_no_zero
+from flintcore.numeric.spectra.plane.region import Precision, Region, check_no_zero
 from flintcore.numeric.spectra.plane.tuning import (
     LARGEST,
     LEAST_SHARE,
@@ -21,6 +21,7 @@ from flintcore.numeric.spectra.plane.tuning import (
     SHRINK,
 )
 from flintcore.series.floats import Breakdown
+from flintcore.series.linear.algebra import NotAnalytic
 from flintcore.series.linear.ball_series import (
     Values,
     constants,

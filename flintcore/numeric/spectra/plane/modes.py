@@ -22,18 +22,15 @@ from flintcore.numeric.spectra.plane.legs import place_text
 from flintcore.numeric.spectra.plane.profiles import rounding, series_of
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.refinement import Root, values_at
-from flintcore.numeric.spectra.plane.region import LOST_BITS, bits_for
+from flintcore.numeric.spectra.plane.region import bits_for
 from flintcore.numeric.spectra.plane.solutions import PlaneSolution, measured, value_of
+from flintcore.numeric.spectra.plane.tuning import CLUSTER, LOST_BITS, WIDTH_BITS
 from flintcore.series.linear.algebra import Minor, combination
 from flintcore.series.linear.ball_series import Values, constants, size_of
 from flintcore.series.linear.sweep import LIMB_BITS
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.solution.quadrature import integral
 from flintcore.support.runtime import working_precision
-
-_LEVEL = 1e-6  # the angle within which a wavenumber is taken as real
-_MAX_RAISES = 4
-_WIDTH_BITS = 1200  # to which the width of a resonance is sought, if it does not show sooner
 
 
 class Mode(PlaneSolution):
@@ -76,24 +73,17 @@ class Mode(PlaneSolution):
 
     def _eigenvalues(self, bits: int) -> list[Measured]:
         root, coarse, step = self.root, bits_for(bits) + self.extra_bits, LIMB_BITS
-        for _ in range(_MAX_RAISES):
-            pairs = list(zip(root.at(coarse), root.at(coarse + LIMB_BITS), strict=True))
-            with working_precision(2 * coarse):
-                # Rounding is relative to the scale, where an eigenvalue is zero.
-                floors = [arb(s) * arb((1, LOST_BITS - coarse - LIMB_BITS)) for s in root.scales]
-                errors = [(a - b).abs_upper() + f for (a, b), f in zip(pairs, floors, strict=True)]
-                sizes = [
-                    max(b.abs_upper(), arb(s)) for (_, b), s in zip(pairs, root.scales, strict=True)
-                ]
-                found = [
-                    measured(b, b + e, coarse + LIMB_BITS)
-                    for (_, b), e in zip(pairs, errors, strict=True)
-                ]
-                is_settled = all(
-                    e < s * arb((1, -bits)) for e, s in zip(errors, sizes, strict=True)
-                )
-                is_hidden = not abs(pairs[0][1].imag) > 4 * errors[0] and self._is_open()
-            if is_settled and not (is_hidden and 2 * coarse <= _WIDTH_BITS):
+        for _ in range(4):  # `to_digits` asks again if these are not enough
+            fine, found, is_settled = coarse + LIMB_BITS, [], True
+            for a, b, scale in zip(root.at(coarse), root.at(fine), root.scales, strict=True):
+                with working_precision(2 * coarse):
+                    # Rounding is relative to the scale, where an eigenvalue is zero.
+                    error = (a - b).abs_upper() + scale * arb((1, LOST_BITS - fine))
+                    is_settled &= error < max(b.abs_upper(), arb(scale)) * arb((1, -bits))
+                    found.append(measured(b, b + error, fine))
+            first: Any = found[0]
+            is_hidden = not abs(first.imag.value) > first.imag.error and self._is_open()
+            if is_settled and not (is_hidden and 2 * coarse <= WIDTH_BITS):
                 break
             coarse, step = coarse + (coarse if is_settled else step), 2 * step
         return found
@@ -110,7 +100,7 @@ class Mode(PlaneSolution):
             start = determinant.starts[side]
             if start.choice is not None:
                 with working_precision(determinant.region.precision):
-                    if abs(start.choice.direction_at(values).real) < _LEVEL:
+                    if abs(start.choice.direction_at(values).real) < CLUSTER:
                         return True
         return False
 

@@ -2,9 +2,8 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 from flint import acb, acb_mat, acb_poly, arb
 
@@ -34,12 +33,13 @@ def series_of(
     sweeps, pieces = matching.sweeps[-1], list[Piece]()
     bases = [matching.starts[-1], *(each.columns for each in sweeps)]
     for zone, leg in reversed(list(enumerate(determinant.axis))):
-        index = len(sweeps) - len(determinant.axis) + zone
-        found, own[-1] = _pieces(leg, values, bases[index], own[-1], zone)
-        pieces[:0] = found
+        if leg.cells:
+            before, after = bases[zone - len(determinant.axis) - 1 :][:2]
+            found, own[-1] = _pieces(leg, values, before, combination(after, own[-1]), zone)
+            pieces[:0] = found
     states = {-1: combination(bases[-1 - len(determinant.axis)], own[-1])}
     states[1] = combination(
-        matching.sweeps[1][-1].columns if matching.sweeps[1] else matching.starts[1], own[1]
+        [matching.starts[1], *(s.columns for s in matching.sweeps[1])][-1], own[1]
     )
     tails: dict[int, Tail[acb]] = {}
     for side, start in determinant.starts.items():
@@ -85,32 +85,21 @@ def _reduced(block: Block, zone: int, expr: Expr) -> Expr:
     return on_piece(substitute(expr, higher), block.signs[zone])
 
 
-@dataclass
-class _Polynomials:
-    """Those of one cell, made when they are first read."""
-
-    leg: Leg
-    cell: Cell
-    values: Values
-    state: list[acb]
-
-    @cached_property
-    def _all(self) -> list[acb_poly]:
-        with working_precision(self.leg.scaled.region.precision):
-            return list(map(acb_poly, self.leg.terms(self.cell, self.values, self.state)))
-
-    def __call__(self, index: int) -> acb_poly:
-        return self._all[index]
-
-
 def _pieces(
-    leg: Leg, values: Values, columns: Columns, weights: list[acb], zone: int
+    leg: Leg, values: Values, columns: Columns, state: list[acb], zone: int
 ) -> tuple[list[Piece], list[acb]]:
-    """The pieces of a leg on the axis, and the weights of its first columns, given the last."""
-    whole = leg.sweep(values, columns)
-    if not leg.cells:
-        return [], weights
-    state, factors = combination(whole.columns, weights), leg.scaled.weights(values)
+    """The solution on a leg of the axis that ends in a state, and its weights of the columns."""
+
+    def polynomials(cell: Cell, first: list[acb]) -> Callable[[int], acb_poly]:
+        @cache
+        def made() -> list[acb_poly]:
+            with working_precision(leg.scaled.region.precision):
+                return list(map(acb_poly, leg.terms(cell, values, first)))
+
+        return lambda index: made()[index]
+
+    leg.sweep(values, columns)  # which splits any cell that is too long
+    factors = leg.scaled.weights(values)
     steps: list[tuple[Cell, Columns, Swept]] = []
     for cell in leg.cells_at(values):
         steps.append((cell, columns, swept := sweep([cell], factors, columns)))
@@ -124,9 +113,7 @@ def _pieces(
         errors = [(max(size, -1e9) + scale - leg.bits,) * 2 for scale in cell.scales]
         origin, step = shape.point.real, shape.step.real
         low, high = sorted([origin, (origin + step).mid()])
-        pieces.append(
-            Piece(low, high, origin, step, _Polynomials(leg, cell, values, state), errors, zone)
-        )
+        pieces.append(Piece(low, high, origin, step, polynomials(cell, state), errors, zone))
     return sorted(pieces, key=lambda each: each.low), weights
 
 
@@ -139,25 +126,13 @@ def _fitted(columns: Columns, state: Sequence[acb], scales: Sequence[int]) -> li
     return solve(adjoint * matrix, adjoint * right).entries()
 
 
-def _derived(
-    block: Block, side: int, nodes: Sequence[Expr], state: Sequence[acb], at: Values
-) -> list[acb]:
-    states, zone = block.system.states, min(-side, 0)
-    if all(each in states for each in nodes):
-        return [state[states.index(each)] for each in nodes]
-    return constants(
-        [_reduced(block, zone, each) for each in nodes],
-        {**at, **dict(zip(states, state, strict=True))},
-    )
-
-
 class RayTail(Tail[acb]):
     """Values further out come from a ray that leaves the axis beyond them."""
 
     def __init__(self, block: Block, ray: Ray, values: Values, state: list[acb]) -> None:
         self.ray, self.cut = ray, ray.origin
         self._block, self._values, self._state = block, values, state
-        self._pieces, self._lows = list[Piece](), list[float]()
+        self._pieces: list[Piece] = []
 
     def extend(self, reach: float) -> list[Piece]:
         """The pieces from the cut to side * x = reach, which becomes the cut."""
@@ -168,24 +143,21 @@ class RayTail(Tail[acb]):
             for leg in ray.legs:
                 columns = leg.sweep(self._values, columns).columns
             leg = Leg(old.scaled, ray.place, acb(side * self.cut))
-            ended = leg.sweep(self._values, columns).columns
-            weights = _fitted(ended, self._state, leg.cells[-1].scales)
             zone = len(self._block.matrices) - 1 if side > 0 else 0
-            pieces, weights = _pieces(leg, self._values, columns, weights, zone)
+            pieces, weights = _pieces(leg, self._values, columns, self._state, zone)
             self.cut, self._state = reach, combination(columns, weights)
         self._pieces = sorted([*self._pieces, *pieces], key=lambda each: each.low)
-        self._lows = [float(each.low) for each in self._pieces]
         return pieces
 
     def values(self, nodes: Sequence[Expr], x: arb) -> list[acb]:
         ray = self.ray
         if (wanted := ray.side * float(x)) >= self.cut:
             self.extend(wanted + (wanted - ray.origin) / 2 + 2 * ray.unit)
-        piece = self._pieces[max(bisect_right(self._lows, float(x)) - 1, 0)]
+        piece = self._pieces[max(bisect_right(self._pieces, x, key=lambda each: each.low) - 1, 0)]
         s = piece.argument(x)
-        state = [piece.polynomial(k)(s) for k in range(self._block.size)]
-        found = _derived(self._block, ray.side, nodes, state, {**self._values, VARIABLE: acb(x)})
-        return [z.mid() for z in found]
+        at = {y: piece.polynomial(k)(s) for k, y in enumerate(self._block.system.states)}
+        exprs = [_reduced(self._block, piece.zone, each) for each in nodes]
+        return [z.mid() for z in constants(exprs, {**self._values, **at, VARIABLE: acb(x)})]
 
     def limit(self, node: Expr) -> acb | None:
         return acb(0) if self.ray.fall(self._values) > 0 else None

@@ -1,6 +1,6 @@
 """An infinite end: the solutions that are recessive along a ray into the complex plane.
 
-Steps inwards along the ray damp every error, so the rates at its far end are start enough.
+Steps inwards along the ray damp every error, so eigenvectors at its far end may start them.
 """
 
 import cmath
@@ -15,25 +15,23 @@ import numpy
 from flint import acb, acb_mat
 
 from flintcore.expressions.graph import VARIABLE
-from flintcore.numeric.spectra.plane.choice import Choice, Kind
 from flintcore.numeric.spectra.plane.legs import Leg, Scaled
-from flintcore.numeric.spectra.plane.region import NotAnalytic
-from flintcore.numeric.spectra.plane.sectors import ANGLE, WIDEST, widest_angle
-from flintcore.numeric.spectra.plane.starts import Start
-from flintcore.numeric.spectra.plane.survey import SURVEY_BITS, Survey
-from flintcore.series.linear.algebra import Minor, eigenvalues, shifted
+from flintcore.numeric.spectra.plane.sectors import widest_angle
+from flintcore.numeric.spectra.plane.starts import Choice, Kind, Start, decaying
+from flintcore.numeric.spectra.plane.survey import Survey
+from flintcore.numeric.spectra.plane.tuning import (
+    ANGLE,
+    FAR,
+    MAX_COST,
+    NEGLIGIBLE,
+    OCTAVES,
+    SEARCH_BITS,
+    WIDEST,
+)
+from flintcore.series.linear.algebra import Minor, NotAnalytic, eigenvalues, shifted
 from flintcore.series.linear.ball_series import Values, constants
 from flintcore.series.linear.sweep import Columns
 from flintcore.support.runtime import working_precision
-
-_OCTAVES = 120  # of the distances at which a ray is surveyed, three in each
-_CHUNK = 18  # of those distances, which are surveyed at once
-_FAR = 2.0**48  # in units of the problem's length: where the coefficients show their limits
-_CHEAP_DECAY = 8  # the same for solutions that decay on the axis, which is their own path
-_PROBE = 2.0**10  # in units of the problem's length: where directions are compared
-_LEVEL = 1e-9  # a real part that is so small beside the largest rate is taken as zero
-_MAX_COST = 30_000  # e-folds of the fastest solution along a ray
-_CHEAP = 1.5  # times the damping: a cost at which no other ray is tried
 
 
 @dataclass(frozen=True)
@@ -57,35 +55,24 @@ class Ray(Start):
     choice: Choice
 
     def __init__(
-        self,
-        scaled: Scaled,
-        side: int,
-        origin: float,
-        height: float,
-        kind: Kind,
-        count: int | None,
+        self, scaled: Scaled, side: int, origin: float, height: float, kind: Kind, count: int
     ) -> None:
         """A path that turns back first rises to `height`.
 
-        Without a count, all that decay at the reference are wanted.
+        With the count 0, all that decay at the reference are wanted.
         """
         self.scaled, self.side, self.origin, self.height = scaled, side, origin, height
         self.place = acb(side * origin)
         self._survey = survey = Survey(scaled, side)
         self.unit = self._length()
-        far = max(self.unit, abs(origin), 1.0) * _FAR
-        while numpy.isnan(survey.rates([origin + 2 * far])).any() and far > self.unit / _FAR:
+        far = max(self.unit, abs(origin), 1.0) * FAR
+        while numpy.isnan(survey.rates([origin + 2 * far])).any() and far > self.unit / FAR:
             far /= 2 if far < 64 * self.unit else 16
         self._far = origin + far
         reference = scaled.region.reference
-        if count is None:
-            count = min(
-                max(int((self.far_rates(reference).real < 0).sum()), 1), scaled.form.size - 1
-            )
-        self.count, self.choice = (
-            count,
-            Choice(self.far_rates, kind, count, scaled.region, survey.all_rates(self._far)),
-        )
+        self.count = count or decaying(self.far_rates(reference))
+        sampled = survey.all_rates(self._far)
+        self.choice = Choice(self.far_rates, kind, self.count, scaled.region, sampled)
         gaps = [abs(self.choice.gap(survey.rates_for(origin + k * far, reference))) for k in (1, 2)]
         # The rates differ by about |x|^growth.
         self.growth = round(12 * math.log2(gaps[1] / gaps[0])) / 12 if gaps[1] else -1.0
@@ -107,7 +94,7 @@ class Ray(Start):
         rates = self.far_rates(values)
         wanted, _ = self.choice.split(list(map(acb, rates)))
         rate = max(complex(z).real for z in wanted) / abs(rates).max()
-        return int(rate < -_LEVEL) - int(rate > _LEVEL)
+        return int(rate < -NEGLIGIBLE) - int(rate > NEGLIGIBLE)
 
     def is_meant(self, values: Values) -> bool:
         if self.choice.kind == "decaying" and self.fall(values) < 0:
@@ -141,7 +128,7 @@ class Ray(Start):
 
         It leaves the axis beyond the origin, which may be a break.
         """
-        with working_precision(SURVEY_BITS):
+        with working_precision(SEARCH_BITS):
             route = self._best_route(bits * math.log(2), False)
         return [self.side * (z + self.unit / 4) for z in route.vertices]
 
@@ -151,12 +138,12 @@ class Ray(Start):
         own, other = (abs(self._survey.rates_for(place, each)).max() for each in (values, smaller))
         return self.growth > 0 and bool(own > 2 * other)
 
-    def shown(self, turns: float) -> float:
-        """The distance along the axis in which the solutions turn or grow by so much."""
-        distances = self._distances(3 * _CHUNK)
+    def shown(self) -> float:
+        """The length of axis that a plot shows: about one turn or three decades of a solution."""
+        distances = self._distances(OCTAVES // 2)
         slowest = abs(self._survey.rates(self.origin + distances)).min(axis=(1, 2))
         totals = numpy.cumsum(slowest * numpy.diff(distances, prepend=0))
-        return float(distances[min((totals < turns).sum(), len(distances) - 1)])
+        return float(distances[min((totals < 7).sum(), len(distances) - 1)])
 
     def _length(self) -> float:
         """A distance over which the solutions change little."""
@@ -166,7 +153,7 @@ class Ray(Start):
             return abs(self._survey.rates(self.origin + lengths)).max(axis=(1, 2)) * lengths <= 1
 
         direction = 1 if is_short(numpy.array([first]))[0] else -1
-        for start in range(1, _OCTAVES, 6):
+        for start in range(1, OCTAVES, 6):
             lengths = first * 2.0 ** (direction * numpy.arange(start, start + 6))
             if (changed := is_short(lengths) != (direction > 0)).any():
                 return float(lengths[changed.argmax()]) / (2 if direction > 0 else 1)
@@ -180,7 +167,7 @@ class Ray(Start):
         ideal, is_decaying = quantum * round(ideal / quantum), self.choice.kind == "decaying"
         angles = [0.0]
         if ideal and (may_flatten or not is_decaying):
-            far = min(self._far - self.origin, _PROBE * max(self.unit, abs(self.origin)))
+            far = min(self._far - self.origin, 1024 * max(self.unit, abs(self.origin)))
             widest = widest_angle(
                 self.scaled.form,
                 self.scaled.region.reference,
@@ -197,10 +184,9 @@ class Ray(Start):
             angles = [0.0, *turned] if is_flat else [*turned, 0.0]
         best = None
         for angle in dict.fromkeys(angles):
-            best = (
-                self._route(angle, damping, best.cost if best else _MAX_COST, may_flatten) or best
-            )
-            if best and best.cost < (_CHEAP_DECAY if is_decaying else _CHEAP) * damping:
+            best = self._route(angle, damping, best.cost if best else MAX_COST, may_flatten) or best
+            # No ray costs less than half the damping, and the axis is worth a higher price.
+            if best and best.cost < (8 if is_decaying else 1.5) * damping:
                 break
         if best is None:
             raise NotAnalytic("no path to infinity sets the wanted solutions apart from the others")
@@ -211,12 +197,12 @@ class Ray(Start):
     ) -> Route | None:
         """None unless an error at the cut is damped by so many e-folds, at less than this cost."""
         heading, count = cmath.exp(1j * angle), self.choice.count
-        rise = 1j * math.copysign(self.height, angle) if heading.real < -1e-9 else 0
+        rise = 1j * math.copysign(self.height, angle) if heading.real < -NEGLIGIBLE else 0
         corner = self.origin + rise
         ordering = self.choice.direction * cmath.exp(-1j * self.growth * angle)
         rates: Any = None
-        for start in range(0, 3 * _OCTAVES, _CHUNK):
-            distances = self._distances(start + _CHUNK)
+        for start in range(0, 3 * OCTAVES, 18):  # six octaves at a time
+            distances = self._distances(start + 18)
             more = self._survey.rates(corner + distances[start:] * heading)
             rates = more if rates is None else numpy.concatenate([rates, more])
             ordered = numpy.take_along_axis(rates, numpy.argsort((rates * ordering).real), 2)

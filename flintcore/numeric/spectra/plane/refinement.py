@@ -11,19 +11,23 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from flintcore.expressions.graph import Expr, symbol
 from flintcore.numeric.spectra.plane.determinant import Determinant
-from flintcore.numeric.spectra.plane.region import LOST_BITS, Precision, Region, bits_for
+from flintcore.numeric.spectra.plane.region import Precision, Region, bits_for
 from flintcore.numeric.spectra.plane.statement import Statement
-from flintcore.numeric.spectra.plane.tuning import MAX_STEPS, SAMPLES
+from flintcore.numeric.spectra.plane.tuning import (
+    LOST_BITS,
+    MAX_STEPS,
+    OWN_REGION,
+    ROUGH_BITS,
+    SAMPLES,
+    SEARCH_BITS,
+)
 from flintcore.numeric.spectra.plane.winding import Function, Rectangle
 from flintcore.series.floats import Breakdown
 from flintcore.series.linear.ball_series import Values, constants, size_of
 from flintcore.series.linear.sweep import LIMB_BITS
 from flintcore.support.runtime import report, working_precision
 
-SEARCH_BITS = 2 * LIMB_BITS
-ROUGH_BITS = 44  # to which the search finds a zero
 _CONSTANT = "the determinant does not change with the eigenvalues"
-_REACH = 2.0**-12  # of the region round a zero, beside its scale
 
 Point = tuple[acb, ...]  # a value of each eigenvalue
 
@@ -122,7 +126,7 @@ class Root:
         """For a small region round the zero."""
         turns = (cmath.exp(1j * math.tau * k / SAMPLES) for k in range(SAMPLES))
         pairs = list(zip(self.rough, self.scales, strict=True))
-        samples = [[z + _REACH * scale * turn for z, scale in pairs] for turn in turns]
+        samples = [[z + OWN_REGION * scale * turn for z, scale in pairs] for turn in turns]
         return Determinants(self.statement, self.rough, samples)
 
     def correction(self, point: Sequence[complex]) -> list[complex]:
@@ -245,7 +249,7 @@ class Root:
     def _in_cluster(self, determinant: Determinant, centre: acb, bits: int) -> Point:
         """Fit polynomials on ever smaller circles, until their roots part or the circle is tiny."""
         count, [scale] = self.multiplicity, self.scales
-        radius = arb(scale) * _REACH / 4
+        radius = arb(scale) * OWN_REGION / 4
         turns = [acb(arb(2 * k) / (count + 1)).exp_pi_i() for k in range(count + 1)]
         for _ in range(bits):
             values = [determinant(values_at(self.statement, [centre + radius * t])) for t in turns]

@@ -6,21 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy
 
-from flintcore.series.floats import Breakdown
+from flintcore.numeric.spectra.plane.tuning import GREATEST_CHANGE, LOST_BITS
+from flintcore.series.linear.algebra import NotAnalytic
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.sweep import LIMB_BITS
-
-LOST_BITS = 24  # to rounding in a sweep, as a rule
-_GREATEST_CHANGE = 0.5  # between neighbouring samples: a zero then lies two spacings away
-
-
-class NotAnalytic(Breakdown):
-    """No one determinant serves the region, as it is too near a branch point or a singularity."""
-
-    def __init__(self, reason: str, weights: Any = None) -> None:
-        """If that point is known, it is about the sum of the region's samples times `weights`."""
-        super().__init__(reason)
-        self.weights = weights
 
 
 @dataclass(frozen=True)
@@ -72,5 +61,5 @@ def check_no_zero(samples: Any, what: str, factors: int = 1) -> None:
     changes = numpy.log(values / numpy.roll(values, 1))
     if abs(turn := changes.sum()) > numpy.pi:
         raise NotAnalytic(what, (changes + numpy.roll(changes, -1)) / (2 * turn))
-    if not abs(changes).max() <= factors * _GREATEST_CHANGE:
+    if not abs(changes).max() <= min(factors, 4) * GREATEST_CHANGE:
         raise NotAnalytic(what)

@@ -26,14 +26,13 @@ from flintcore.expressions.display import place_text
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, function, substitute, symbol
 from flintcore.expressions.model import Model, PointValue, derivative_name
 from flintcore.numeric.accuracy import Measured
-from flintcore.numeric.spectra.plane.choice import scores
 from flintcore.numeric.spectra.plane.determinant import Determinant
 from flintcore.numeric.spectra.plane.formal import Basis, Bound, Formal, forbidden_terms, rates_of
 from flintcore.numeric.spectra.plane.layout import SIDES, Layout
 from flintcore.numeric.spectra.plane.profiles import series_of
 from flintcore.numeric.spectra.plane.region import Region
 from flintcore.numeric.spectra.plane.solutions import PlaneSolution
-from flintcore.numeric.spectra.plane.starts import Regular, Start
+from flintcore.numeric.spectra.plane.starts import Regular, Start, scores
 from flintcore.numeric.spectra.plane.statement import Block, holds_parts
 from flintcore.series.linear.algebra import Minor, dot, normalised
 from flintcore.series.linear.ball_series import constants, size_of

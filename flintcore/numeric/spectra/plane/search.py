@@ -11,10 +11,11 @@ from flint import acb
 from flintcore.errors import LimitReached, NoSolution
 from flintcore.numeric.spectra.plane.legs import place_text
 from flintcore.numeric.spectra.plane.rays import Ray
-from flintcore.numeric.spectra.plane.refinement import SEARCH_BITS, Patch, Root, values_at
-from flintcore.numeric.spectra.plane.region import NotAnalytic, precision_for
+from flintcore.numeric.spectra.plane.refinement import Patch, Root, values_at
+from flintcore.numeric.spectra.plane.region import precision_for
 from flintcore.numeric.spectra.plane.statement import Statement
 from flintcore.numeric.spectra.plane.tuning import (
+    CLUSTER,
     FARTHEST,
     LEFT_OUT,
     MARGIN,
@@ -24,9 +25,9 @@ from flintcore.numeric.spectra.plane.tuning import (
     MAX_ZEROS,
     NEGLIGIBLE,
     SAMPLES,
+    SEARCH_BITS,
 )
 from flintcore.numeric.spectra.plane.winding import (
-    CLUSTER,
     Noisy,
     Rectangle,
     Winding,
@@ -34,6 +35,7 @@ from flintcore.numeric.spectra.plane.winding import (
     muller,
 )
 from flintcore.series.floats import Breakdown
+from flintcore.series.linear.algebra import NotAnalytic
 from flintcore.series.linear.sweep import LIMB_BITS
 from flintcore.support.runtime import working_precision
 

@@ -9,13 +9,11 @@ from flint import acb
 
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, Expr, split_power, walk
+from flintcore.numeric.spectra.plane.tuning import ANGLE, WIDEST
 from flintcore.series.linear.ball_series import Values, constants, size_of
 from flintcore.series.linear.form import Form
 
-WIDEST = 5 * math.pi / 6  # a ray that turns further comes too near the singular points
-ANGLE = math.pi / 48  # between the directions that are tested
 _UPRIGHT = math.pi / 2 - ANGLE
-_TAME_BITS = 40  # by which a coefficient may be larger off the axis than on it
 
 
 def widest_angle(form: Form, values: Values, origin: float, far: float, sign: float) -> float:
@@ -47,7 +45,7 @@ def widest_angle(form: Form, values: Values, origin: float, far: float, sign: fl
     periodic = {node for node in calls if lookup(node.data).is_periodic or node.args[0] in level}
     if _may_have_poles(form, nodes, periodic):
         return 0.0
-    ceilings = [max(each, 0) + _TAME_BITS for each in sizes(0)]
+    ceilings = [max(each, 0) + 40 for each in sizes(0)]  # a power of x changes by far less
     for k in range(1, round(_UPRIGHT / ANGLE) + 1):
         is_alike = all(a in (0, b) for a, b in zip(first, signs(sign * k * ANGLE), strict=True))
         if not (is_alike and all(map(le, sizes(sign * k * ANGLE), ceilings))):

@@ -22,8 +22,6 @@ from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.solution.quadrature import integral
 from flintcore.support.runtime import working_precision
 
-_SHOWN = 7  # radians or e-folds of a tail that a plot shows
-
 
 def measured(fine: acb, coarse: acb, bits: int) -> Measured:
     """`bits` is the precision of the finer."""
@@ -93,7 +91,7 @@ class PlaneSolution(Trajectory):
         for side, end in zip((-1, 1), series.ends, strict=True):
             tail, x = series.tails.get(side), float(end)
             if isinstance(tail, RayTail):
-                x = side * (tail.ray.origin + tail.ray.shown(_SHOWN))
+                x = side * (tail.ray.origin + tail.ray.shown())
             elif math.isinf(x):
                 x = float(series.cut(side))
                 x += side * abs(x - float(series.cut(-side))) / 2

@@ -28,7 +28,7 @@ from flintcore.expressions.graph import (
 )
 from flintcore.expressions.model import End, Functional, Integral, Model, Place, PointValue
 from flintcore.expressions.pieces import on_piece
-from flintcore.numeric.spectra.plane.choice import Kind
+from flintcore.numeric.spectra.plane.starts import Kind
 from flintcore.series.linear.form import Matrix, form_of
 from flintcore.series.linear.fractions import over_one_denominator
 

@@ -9,13 +9,10 @@ import numpy
 from flint import acb
 
 from flintcore.numeric.spectra.plane.legs import Scaled
+from flintcore.numeric.spectra.plane.tuning import LARGEST, SAMPLES, SEARCH_BITS
 from flintcore.series.linear.ball_series import Values, series_of, size_of, times_power_of_two
 from flintcore.series.linear.form import Form
 from flintcore.support.runtime import working_precision
-
-SURVEY_BITS = 96
-_LARGEST = 300  # log2 of an entry that is surveyed
-_SAMPLES = 8  # of a region's, which are enough to choose a path
 
 
 class Survey:
@@ -23,7 +20,7 @@ class Survey:
 
     def __init__(self, scaled: Scaled, side: int) -> None:
         self.scaled, self.form, self.side = scaled, scaled.form, side
-        self._weights = scaled.table[:: max(len(scaled.table) // _SAMPLES, 1)]
+        self._weights = scaled.table[:: max(len(scaled.table) // SAMPLES, 1)]
         self._rows, self._columns, self._which = numpy.array(self.form.terms).T
         self._tables: dict[complex, Any] = {}
 
@@ -62,7 +59,7 @@ class Survey:
             own = self._rows == i
             exponents[:, own] -= exponents[:, own & (self._columns == size)].max(axis=1)[:, None]
         entries = numpy.where(
-            exponents > _LARGEST, math.nan, mantissas * 2 ** exponents.clip(-2000, _LARGEST)
+            exponents > LARGEST, math.nan, mantissas * 2 ** exponents.clip(-2000, LARGEST)
         )
         table = numpy.zeros((len(places), len(self.form.weights), size, size + 1), complex)
         table[:, self._which, self._rows, self._columns] = entries
@@ -83,12 +80,10 @@ class Survey:
         return found
 
 
-def _factors(
-    form: Form, x: complex, values: Values
-) -> tuple[list[complex], list[float], list[float]]:
+def _factors(form: Form, x: complex, values: Values) -> tuple[list[Any], ...]:
     """The mantissa and binary exponent of each factor, and log2 of its derivative."""
     mantissas, exponents, slopes = [], [], []
-    with working_precision(SURVEY_BITS):
+    with working_precision(SEARCH_BITS):
         for series in series_of(form.factors, values, acb(x), acb(1), 2, is_rough=True):
             value, slope, *_ = *series, acb(0), acb(0)
             exponent = max(min(size_of(value), 1e15), -1e15) // 1 if value.is_finite() else 0.0
@@ -99,5 +94,5 @@ def _factors(
 
 
 @lru_cache(maxsize=8192)
-def _separated_factors(form: Form, x: complex) -> tuple[list[complex], list[float], list[float]]:
+def _separated_factors(form: Form, x: complex) -> tuple[list[Any], ...]:
     return _factors(form, x, {})

@@ -8,23 +8,19 @@ from itertools import pairwise
 
 from flint import acb
 
-from flintcore.numeric.spectra.plane.region import NotAnalytic
+from flintcore.numeric.spectra.plane.tuning import CLUSTER as CLUSTER
+from flintcore.numeric.spectra.plane.tuning import (
+    CUTS,
+    DIFFERENCE,
+    MAX_BEND,
+    MAX_MISFIT,
+    MAX_STEPS,
+    NOISE_DEPTH,
+    ROUGH_DIFFERENCE,
+)
 from flintcore.series.floats import Breakdown
+from flintcore.series.linear.algebra import NotAnalytic
 from flintcore.support.runtime import report
-
-_CUTS = (0.4871, 0.5393, 0.4517)  # shares of a side: a zero is unlikely to lie on any of them
-_DIFFERENCE = 2.0**-30  # the step of a difference quotient, beside the rectangle
-_ROUGH_DIFFERENCE = 2.0**-14
-_TRUSTED_BITS = 46  # a quotient with that step needs so many
-_MAX_BEND = 1.5  # the change of the logarithm's slope along a segment, times its length
-_MAX_MISFIT = 0.25  # between the logarithm's change along a segment and the trapezoid rule
-_NOISE_DEPTH = 6  # halvings of a side after which the function is tested for rounding noise
-_SHORTEST = 2.0**-26  # of a segment, beside the rectangle
-CLUSTER = 2.0**-20  # zeros that are nearer than this, beside the rectangle, are found as one
-_FLAT = 2.0**-12  # a change of the logarithm across the rectangle
-_SETTLED = 2.0**-40
-_MAX_STEPS = 24  # of Muller's method
-_MAX_GUESSED = 3  # zeros in a rectangle that are sought without dividing it
 
 Function = Callable[[acb], acb]
 
@@ -112,16 +108,13 @@ class Rectangle:
         inner = Rectangle.around(self.nearest(z), 0.19 * self.size).within(self)
         return [each for each in (*self.without(inner), inner) if each.area]
 
-    def halves(self, share: float = _CUTS[0]) -> tuple["Rectangle", "Rectangle"]:
+    def halves(self, share: float = CUTS[0]) -> tuple["Rectangle", "Rectangle"]:
         low, high = self.low, self.high
-        cut = low + (high - low) * share
-        if (high - low).real >= (high - low).imag:
-            return Rectangle(low, complex(cut.real, high.imag)), Rectangle(
-                complex(cut.real, low.imag), high
-            )
-        return Rectangle(low, complex(high.real, cut.imag)), Rectangle(
-            complex(low.real, cut.imag), high
+        cut, is_wide = low + (high - low) * share, (high - low).real >= (high - low).imag
+        first, second = (
+            complex(cut.real, z.imag) if is_wide else complex(z.real, cut.imag) for z in (high, low)
         )
+        return Rectangle(low, first), Rectangle(second, high)
 
 
 class Winding:
@@ -129,11 +122,8 @@ class Winding:
 
     def __init__(self, function: Function, whole: Rectangle, is_rough: bool = False) -> None:
         """A rough function has about 36 bits, and counts only zeros far from the sides."""
-        self._function, self._whole = function, whole
-        self._step, self._is_rough = (
-            whole.size * (_ROUGH_DIFFERENCE if is_rough else _DIFFERENCE),
-            is_rough,
-        )
+        self._function, self._whole, self._is_rough = function, whole, is_rough
+        self._step = whole.size * (ROUGH_DIFFERENCE if is_rough else DIFFERENCE)
         self._samples: dict[complex, tuple[complex, complex]] = {}
         self._lines: dict[tuple[bool, float], set[complex]] = {}
 
@@ -152,7 +142,8 @@ class Winding:
 
     def is_flat(self) -> bool:
         """Whether it hardly changes at a sample, as it would if rounding hid the parameter."""
-        return any(abs(slope) * self._whole.size < _FLAT for _, slope in self._samples.values())
+        slopes = (slope for _, slope in self._samples.values())
+        return any(abs(slope) * self._whole.size < 4 * ROUGH_DIFFERENCE for slope in slopes)
 
     def zeros(self) -> list[complex]:
         """Each as often as its multiplicity."""
@@ -163,7 +154,7 @@ class Winding:
             box, count, total = boxes.pop()
             report("locating eigenvalues", len(found), whole)
             inside = [z for z in found if z in box]
-            while 0 < (missing := count - len(inside)) <= _MAX_GUESSED:
+            while 0 < (missing := count - len(inside)) <= 3:  # the mean of more is a poor guess
                 guess = (total - sum(inside)) / missing
                 zero = muller(
                     box.nearest(guess), box.size / 64, box, deflated(self._function, inside)
@@ -181,7 +172,7 @@ class Winding:
         return found
 
     def _divided(self, box: Rectangle, count: int) -> list[tuple[Rectangle, int, complex]]:
-        for share in _CUTS:
+        for share in CUTS:
             try:
                 parts = [(half, *self.count(half)) for half in box.halves(share)]
             except OnEdge:
@@ -205,15 +196,15 @@ class Winding:
             expected, change = (slope_a + slope_b) / 2 * (b - a), log_b - log_a
             change += 1j * math.tau * round((expected - change).imag / math.tau)
             if (
-                abs((slope_b - slope_a) * (b - a)) <= _MAX_BEND
-                and abs(change - expected) <= _MAX_MISFIT
+                abs((slope_b - slope_a) * (b - a)) <= MAX_BEND
+                and abs(change - expected) <= MAX_MISFIT
             ):
                 yield a, b, change
                 continue
             middle = (a + b) / 2
-            if abs(b - a) < _SHORTEST * self._whole.size:
+            if abs(b - a) < 16 * DIFFERENCE * self._whole.size:
                 raise OnEdge("the determinant jumps")
-            if depth == _NOISE_DEPTH:
+            if depth == NOISE_DEPTH:
                 if self._is_rough:
                     raise Noisy("a zero is too near a side")
                 self._check_noise(middle)
@@ -234,9 +225,10 @@ class Winding:
         return self._samples[z]
 
     def _check_noise(self, z: complex) -> None:
+        """The noise must be far below the changes from which slopes are taken."""
         step = self._step * 2.0**-16
         a, b, c = (self._function(acb(z) + k * step) for k in (-1, 0, 1))
-        if not abs(complex((a + c - 2 * b) / b)) < 2.0**-_TRUSTED_BITS:
+        if not abs(complex((a + c - 2 * b) / b)) < DIFFERENCE * 2.0**-16:
             raise Noisy("the determinant is not smooth")
 
 
@@ -255,7 +247,7 @@ def muller(
     own = rough or function
     points = [acb(guess) + step * turn for turn in (0.7 + 0.4j, -0.8 + 0.3j, 0.02 - 0.01j)]
     values, bounds = [own(z) for z in points], box.widened(box.size / 2)
-    for _ in range(_MAX_STEPS):
+    for _ in range(MAX_STEPS):
         (a, b, c), (u, v, w) = points[-3:], values[-3:]
         slope = (w - v) / (c - b)
         bend = (slope - (v - u) / (b - a)) / (c - a)
@@ -264,11 +256,11 @@ def muller(
         change = (2 * w / max(slope + root, slope - root, key=lambda z: z.abs_upper()).mid()).mid()
         if not change.is_finite() or complex(z := (c - change).mid()) not in bounds:
             return None
-        if abs(complex(change)) < _SETTLED * box.size and own is function:
+        if abs(complex(change)) < CLUSTER**2 * box.size and own is function:
             # Beside a far point at which the function is huge, a step is short at no zero.
             beside = (rough or function)((c + CLUSTER * box.size).mid())
             return complex(z) if 256 * w.abs_upper() < beside.abs_upper() else None
-        own = function if abs(complex(change)) < _ROUGH_DIFFERENCE * box.size else own
+        own = function if abs(complex(change)) < ROUGH_DIFFERENCE * box.size else own
         points.append(z)
         values.append(own(z))
     return None

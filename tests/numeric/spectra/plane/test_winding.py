@@ -9,8 +9,8 @@ import pytest
 from flint import acb
 
 import flintcore as fc
-from flintcore.numeric.spectra.plane.region import NotAnalytic
 from flintcore.numeric.spectra.plane.winding import Rectangle, Winding
+from flintcore.series.linear.algebra import NotAnalytic
 from flintcore.support.runtime import working_precision
 
 BOX = Rectangle(-1 - 1j, 1 + 1j)
