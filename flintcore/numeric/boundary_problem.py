@@ -167,7 +167,7 @@ class BoundaryProblem:
 
     @cached_property
     def end_unknowns(self) -> list[int]:
-        """Those that neither the equations nor the places hold, which follow from a curve."""
+        """The indices of the unknowns in no equation or place. A curve determines them."""
         places = [point.place for point in self.points if isinstance(point.place, Expr)]
         held = {leaf for expr in (*self.rates, *places) for leaf in expr.leaves}
         return [n for n, each in enumerate(self.symbols) if each not in held]

@@ -21,7 +21,7 @@ _ROUGH_BITS = 24
 
 
 def _eigenvalue_name(model: Model) -> str | None:
-    """None unless it is a linear eigenproblem."""
+    """The name of the eigenvalue, or None unless the model is a linear eigenproblem."""
     if not model.symbols:
         return None
     from flintcore.numeric import spectra
@@ -30,7 +30,7 @@ def _eigenvalue_name(model: Model) -> str | None:
 
 
 def parameter_names(model: Model) -> tuple[str, ...]:
-    """Those of a solution, in the order in which `near` takes values without names."""
+    """The parameters of a solution, in the order in which `near` takes values without names."""
     if (name := _eigenvalue_name(model)) is not None:
         return (name,)
     from flintcore.numeric.collocation.form import form_of

@@ -35,7 +35,7 @@ class Hint:
         return self.miss(found, scale) <= min(_FAR / 4, 0.6 * 10.0 ** (1 - digits) / leading)
 
     def notes(self, found: float, scale: float = 0.0) -> Iterator[str]:
-        """One, if the solution that was chosen lies far from the hint."""
+        """A note, if the solution that was chosen lies far from the hint."""
         if self.miss(found, scale) > _FAR:
             yield (
                 f"near gives {self.name} = {float(self.value):.4g}, but the nearest solution found "

@@ -41,12 +41,12 @@ class Diagram:
 
     @property
     def parameters(self) -> list[str]:
-        """Those of the problem that can be read at every point."""
+        """The problem's parameters that can be read at every point."""
         names = [n for n in parameters_of(self.points[0].curve.form) if not set(n) & set("#[")]
         return names if names[1:] else [*names, f"{self.extender.model.functions[0]}(0)"]
 
     def smooth(self, quantity: Functional, count: int) -> list[float]:
-        """So many values in each step, by cubic interpolation."""
+        """The quantity at `count` points in each step, by cubic interpolation."""
         with DOUBLES.active():
             value = partial(rough_value, functional=quantity)
             known = [(value(p.curve), slope_of(value, p), p.arclength) for p in self.points]
@@ -101,7 +101,7 @@ def traced(
     until: Functional | None,
     metric: Arclength | None = None,
 ) -> Diagram:
-    """It runs the way in which the start's pinned value rises."""
+    """The branch through `start`, ordered so that the start's pinned value rises."""
     with DOUBLES.active():
         ahead, last = _one_way(extender, start, 1, bounds, until, metric)
         behind, first = ahead[:1], last

@@ -156,7 +156,7 @@ class Extender:
     taken: Collection[str] = ()
 
     def variation(self, change: Expr, *others: Variation) -> Variation:
-        """That in which the constant changes by so much."""
+        """The variational problem in which the constant changes by `change`."""
         taken = {*self.taken, *(name for each in others for name in names_in(each.problem()))}
         return variation(self.model, self.model.symbols, {self.constant: change}, taken)
 

@@ -191,7 +191,7 @@ class Tracer:
         return step if distance(step.end.curve) < NOISE**0.5 else None
 
     def _event(self, step: Step, crossed: list[tuple[float, Curve]]) -> Event | None:
-        """It raises `Breakdown` if the step must be shorter to tell."""
+        """The event within a step, if any. Raises `Breakdown` if a shorter step is needed."""
         metric, extender = self.metric, self._extender
         turn = turning_share(step, metric.parameter, NOISE * self._unit)
         if len(crossed) + (turn is not None) > 1 and step.length > COINCIDENT:

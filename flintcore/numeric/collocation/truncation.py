@@ -78,7 +78,7 @@ def _position(curve: Curve, side: int) -> arb:
 
 
 def _depth_at(curve: Curve, side: int, x: arb) -> float:
-    """It is -inf at a point before the outermost zone."""
+    """The depth of x in the outermost zone, or -inf at a point before that zone."""
     chart = curve.form.outer_zone(side).chart
     leaves = {symbol(name): value for name, value in curve.named().items()} | {VARIABLE: x}
     u = float(evaluate([chart.coordinate], BALLS, leaves)[0])

@@ -194,7 +194,7 @@ class Scan:
         return shared
 
     def _shifts(self, shot: Shot) -> list[float]:
-        """Those that bring a shot to meet the condition that fixes its place."""
+        """The shifts in x that make a shot meet the condition that fixes its place."""
         form, (x, states) = self._shooter.form, dense(shot.run, self._shooter.size)
         for tie in form.model.ties:
             if len(tie.terms) == 1 and isinstance(term := tie.terms[0][1], PointValue):

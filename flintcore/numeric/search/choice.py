@@ -147,7 +147,7 @@ class Search:
         return best is None or bool(best.shape.constants) or fewest <= best.shape.nodes
 
     def _effort_to_improve(self, best: Candidate, effort: Budget) -> float:
-        """It is 0 if the candidate is as good as the conditions allow, by every rule."""
+        """The effort to spend on a better candidate: 0 if the conditions allow no better."""
         shape, hinted = best.shape, list(zip(self._hints, best.readings, strict=True))
         if self._form.is_linear:
             return 0

@@ -24,7 +24,7 @@ Loop = tuple[float, float]  # where it begins and ends
 
 
 def cycle_guesses(guesser: Guesser) -> Iterator[list[Curve]]:
-    """Those of each run."""
+    """Guesses at a cycle: one list for each run."""
     form, base = guesser.form, guesser.plain[0]
     # Fitted to a curve that does not move, a period would vanish.
     base = guesser.simplest(base.coordinate.length if guesser.knows_length else 1.0)

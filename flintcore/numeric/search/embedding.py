@@ -17,7 +17,7 @@ _HELD = symbol("#held")
 
 
 def embedded(form: Form, model: Model, held: Functional | None = None) -> Form:
-    """For a model that differs from the form's by terms in `EXTRA`.
+    """The form of a model that differs from this form's by terms in `EXTRA`.
 
     Its last condition is `held`, or else a place for a curve's pin. The ends stay as they were:
     only the member of the family that is the problem itself needs them to be exact.

@@ -65,7 +65,7 @@ class StatedValues:
         self._last: tuple[Mapping[Expr, float], list[list[Stated]]] | None = None
 
     def by_function(self, known: Mapping[Expr, float]) -> list[list[Stated]]:
-        """Those that need no unknown but the known ones."""
+        """The stated values of each function that need no unknowns but the known ones."""
         if self._last is None or self._last[0] != known:
             found: dict[str, dict[tuple[int, float], float]] = {n: {} for n in self._functions}
             for node, place, expr in self._triples:

@@ -118,7 +118,7 @@ class Template:
         return self.behaviour is None and not any([*self.in_t[1:], *self.in_x, self.sine[0]])
 
     def plus(self, other: "Template", amplitude: float) -> "Template":
-        """Only the other may have a sine."""
+        """This template plus a multiple of another. Only the other may have a sine."""
         in_t, in_x = (
             _sum(self.in_t, amplitude * other.in_t),
             _sum(self.in_x, amplitude * other.in_x),
