@@ -58,7 +58,7 @@ class Eigenproblem:
 
 @lru_cache(maxsize=64)
 def read_eigenproblem(model: Model) -> Eigenproblem | None:
-    """None unless all multiples of a solution are solutions, but for one normalisation."""
+    """The model as an eigenproblem, or None. But for one normalisation, it must be homogeneous."""
     try:
         return _read(model) if model.symbols else None
     except (OtherKind, InputError):

@@ -59,7 +59,7 @@ def fixed_parts(exprs: Sequence[Expr]) -> list[Expr]:
 
 
 def features(exprs: Sequence[Expr], low: float, high: float) -> list[Feature]:
-    """Those between two ends, which may be infinite, in order.
+    """The narrow features between two ends, which may be infinite, in order.
 
     The expressions may hold anything. Only their parts in the variable alone count.
     """

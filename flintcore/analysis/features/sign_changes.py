@@ -44,7 +44,7 @@ def zeros(expr: Expr, low: float, high: float, most: int = 128) -> list[float]:
 
 @lru_cache(maxsize=512)
 def sign_changes(expr: Expr, low: Bound, high: Bound, most: int = 128) -> tuple[Fraction, ...]:
-    """Those in the open interval, in order. If more than `most` are given, there may be others."""
+    """The changes of sign in the open interval, in order. If over `most`, there may be others."""
     with working_precision(BITS):
         points = sorted({x for x in _candidates(expr, low, high, most) if low < x < high})
         if not points:

@@ -46,7 +46,7 @@ class Eigensolution(Trajectory):
         return self._weight
 
     def norm(self, bits: int) -> arb:
-        """That of the shape, squared."""
+        """The squared norm of the shape."""
         return self._sum(Condition(((ONE, Integral(self._weight * squares(self.model))),)), bits)
 
     def amplitude(self, side: int, bits: int) -> arb:

@@ -26,7 +26,7 @@ Recognised = CountedProblem | Polynomial | Eigenproblem
 
 @lru_cache(maxsize=4)
 def recognise(model: Model) -> Recognised | None:
-    """None unless it is real, linear and homogeneous, with one eigenvalue."""
+    """The model as a real, linear, homogeneous problem with one eigenvalue; or None."""
     problem = None if model.extras - {"fluxes"} else read_eigenproblem(model)
     if problem is None or len(problem.eigenvalues) > 1:
         return None

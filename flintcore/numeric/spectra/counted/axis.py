@@ -228,7 +228,7 @@ class Axis:
         return self.panel(int(index)).points([to_ball(position - index)])[0]
 
     def position(self, x: arb) -> Position:
-        """For a point strictly inside the domain."""
+        """The position of a point strictly inside the domain."""
         index = 0
         while index > self.ends[0] and x.mid() < self.point(mpq(index)).mid():
             index -= 1

@@ -141,7 +141,7 @@ class CellSolutions:
         return [*map(from_binary, found or ())]
 
     def basis(self) -> Edges:
-        """Those of the solution that is 1 to first order, and then of the one that is t."""
+        """The edge values of the solution that is 1 to first order, then of the one that is t."""
         return self._compiled(self.width) or [
             edge for each in self._basis for edge in _edges(each, -self.width)
         ]
@@ -153,7 +153,7 @@ class CellSolutions:
         return [shifted(mpfr(each), unit) for each in terms]
 
     def with_derivative(self, middle: State, bits: int) -> Edges:
-        """Those of a solution, and then of its derivative in lambda, to so many bits."""
+        """The edge values of a solution, then of its derivative in lambda, to so many bits."""
         if found := self._compiled(bits, middle):
             return found
         (y, unit), series = self._from(middle, bits), self.series

@@ -147,7 +147,7 @@ class Cell:
         return self._series and Outline(self._series)
 
     def series(self, low: float, high: float, accuracy: Accuracy) -> Series | None:
-        """None if the cell is too long for its series, or for some lambda between the two."""
+        """The series for lambda from `low` to `high`, or None if the cell is too long for it."""
         if (outline := self.outline) is None:
             return None
         least, most = outline.range_for(accuracy.rate)

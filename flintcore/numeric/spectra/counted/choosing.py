@@ -26,7 +26,7 @@ from flintcore.support.runtime import working_precision
 
 
 def countable(eigenproblem: Eigenproblem) -> CountedProblem:
-    """One whose levels cannot be counted by their zeros is `OtherKind`."""
+    """The problem, ready for counting. Raises `OtherKind` if zeros do not count its levels."""
     equation = as_sturm_liouville(eigenproblem)
     left, right = eigenproblem.model.left.place, eigenproblem.model.right.place
     if poles(equation.monic[0], rough_place(left, -1), rough_place(right, 1)):

@@ -41,7 +41,7 @@ _SECOND = function("<second state>")
 
 @dataclass
 class _Polynomials:
-    """Those of one cell, made when they are first read."""
+    """The polynomials of one cell, made when they are first read."""
 
     step: Step
     factors: State

@@ -79,7 +79,7 @@ def shoot_around(
 def periodic_solution(
     layout: Layout, value: Real, spare: int, bits: int, free_state: int | None
 ) -> Trace:
-    """It starts positive. At a double level every state is one, and `free_state` chooses."""
+    """The periodic solution that starts positive. At a double level, `free_state` chooses it."""
     (a, b, c, d), from_zero = _defect(layout, value, spare)
     y, slope = (b, -a) if abs(a) + abs(b) > abs(c) + abs(d) else (d, -c)
     if free_state is not None:

@@ -24,7 +24,7 @@ Choice = Literal["principal", "other", "mixed"]
 
 
 def limits_at(end: End) -> list[arb] | None:
-    """Those of d b, d^2 c and d^2 w, if they have them."""
+    """The limits of d b, d^2 c and d^2 w at the end, if they exist."""
     if end.is_infinite and end.monic[2].is_constant:
         return None
     with working_precision(16 * FAR):

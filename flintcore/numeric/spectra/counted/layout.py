@@ -43,7 +43,7 @@ class Starts(NamedTuple):
 
 @dataclass
 class Layout:
-    """It serves each lambda from `low` to `high`, and any shot that spares some of its bits."""
+    """Cells that serve each lambda from `low` to `high`, also in shots of fewer bits."""
 
     problem: CountedProblem
     low: float

@@ -24,7 +24,7 @@ _CODES = "constant", "variable", "linear", "mul", "div", "pow", "log", "chain"  
 
 class PairSeries:
     def __init__(self, form: Sequence[Expr]) -> None:
-        """It is `Unsupported` without the kernel, and for a piecewise or special function."""
+        """Raises `Unsupported` without the kernel, and for a piecewise or special function."""
         tape = lower(form)
         if cell_solutions.KERNEL is None or any(step.op not in _CODES for step in tape.values()):
             raise Unsupported("the kernel has no series of these coefficients")

@@ -87,7 +87,7 @@ class Step:
         return p[0] * (y0 * dz0 - dy0 * z0) / left - p[1] * last
 
     def zeros(self, factors: State, states: tuple[State, State]) -> int:
-        """Those after the left edge, up to and at the right one."""
+        """The number of zeros after the left edge, up to and at the right one."""
         radians = 2 * math.sqrt(max(0.0, *self._squares))
         inside = self.solutions.signs(factors, 1 + int(radians / RADIANS_BETWEEN_SIGNS))
         signs = [_is_positive(states[0]), *inside, _is_positive(states[1])]
@@ -206,7 +206,7 @@ def _layout_for(problem: CountedProblem, value: Real, bits: int) -> Layout:
 
 
 def _compiled(layout: Layout, value: Real, spare: int, slope_bits: int) -> Shot | None:
-    """None without the kernel, or if double-doubles are not enough."""
+    """The shot by the kernel. None without a kernel, or if double-doubles are not enough."""
     if cell_solutions.KERNEL is None or spare < layout.least_spare:
         return None
     slope_bits = min(slope_bits, 46)  # the angle and its slope come as doubles

@@ -189,7 +189,7 @@ class Survey:
         return sum(math.sqrt(max(0.0, -c - value * w)) * dx for c, w, dx in self._rows)
 
     def length(self, value: float) -> float:
-        """That of the region where solutions oscillate."""
+        """The length of the region where solutions oscillate."""
         inside = sum(dx for c, w, dx in self._rows if c + value * w > 0)
         return inside or self._rows[self.samples.index(self._lowest)][2]
 

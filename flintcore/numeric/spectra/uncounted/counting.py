@@ -18,7 +18,8 @@ from flintcore.numeric.spectra.plane import search, statement
 from flintcore.numeric.spectra.plane.legs import place_text
 from flintcore.numeric.spectra.plane.modes import Mode
 from flintcore.numeric.spectra.plane.refinement import Root
-from flintcore.numeric.spectra.plane.winding import CLUSTER, Rectangle
+from flintcore.numeric.spectra.plane.tuning import CLUSTER
+from flintcore.numeric.spectra.plane.winding import Rectangle
 from flintcore.numeric.spectra.tuning import MOST_LEVELS, RATIO, ROUNDING, SAMPLES, SIGN_NOISE
 from flintcore.numeric.spectra.uncounted.order import Order
 from flintcore.numeric.spectra.uncounted.polynomial import Polynomial

@@ -63,7 +63,7 @@ class Choice:
         self.order = Order(self.symbol, None if near is None else self._target)
 
     def parameter(self, value: float) -> float:
-        """It is nan if no real one gives this lambda."""
+        """The real parameter that gives this lambda, or nan if there is none."""
         with working_precision(FLOAT_BITS):
             return float(evaluate([self.branch], BALLS, {LAMBDA: arb(value)})[0])
 
@@ -123,7 +123,7 @@ class Choice:
 
 
 class Levels:
-    """Those of one problem, which share their work."""
+    """The levels of one problem, which share their work."""
 
     def __init__(self, problem: Polynomial, near: Fraction | None = None) -> None:
         self._problem, self._choice = problem, Choice(problem, near)

@@ -86,7 +86,10 @@ def is_open(model: Model, end: End) -> bool:
 
 
 def check_conditions(problem: Eigenproblem) -> None:
-    """It is `OtherKind` unless they can single out the levels. An open end may have any number."""
+    """Raise `OtherKind` unless the conditions can single out the levels.
+
+    An open end may have any number of conditions.
+    """
     model = problem.model
     ends = model.left, model.right
     if problem.amplitudes or any(end.all_behaviours or end.remainders for end in ends):
@@ -101,7 +104,7 @@ def check_conditions(problem: Eigenproblem) -> None:
 
 
 def as_polynomial(problem: Eigenproblem) -> Polynomial:
-    """One that holds its parameter in any other way is `OtherKind`."""
+    """The problem as a polynomial in its parameter. Raises `OtherKind` if it is not one."""
     unknown = symbol(problem.eigenvalues[0])
 
     def expanded(pairs: list[tuple[Expr, Item]]) -> Row[Item]:
