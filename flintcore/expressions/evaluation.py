@@ -3,8 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from functools import lru_cache, reduce
-from operator import add, mul
+from functools import lru_cache
 from typing import Any, Generic, Protocol, TypeVar
 
 from flint import acb, arb, ctx
@@ -16,6 +15,7 @@ from flintcore.numbers.balls import to_ball
 from flintcore.support.work import spend_on_balls
 
 Value = TypeVar("Value")
+_ONE = Fraction(1)
 
 
 class Arithmetic(Protocol[Value]):
@@ -51,44 +51,63 @@ def integer_power(base: Any, exponent: int) -> Any:
 
 
 @lru_cache(maxsize=512)
-def _order(roots: tuple[Expr, ...]) -> list[Expr]:
-    """Inner loops evaluate the same few expressions again and again."""
-    return walk(roots)
+def _plan(roots: tuple[Expr, ...]) -> tuple[list[tuple[str, Any, list[int]]], list[int]]:
+    """The operation, data and operands of each node, and where the roots are among the nodes.
+
+    Inner loops evaluate the same few expressions again and again.
+    """
+    places = {node: k for k, node in enumerate(walk(roots))}
+    steps = []
+    for node in places:
+        op, data = node.op, node.data
+        if op == "pow" and node.args[1].op == "number":
+            exponent = node.args[1].data
+            op, data = ("whole", int(exponent)) if exponent.denominator == 1 else ("root", exponent)
+        elif op not in ("number", "pi", "i", "add", "mul", "pow", "call", "part"):
+            op, data = "leaf", node
+        steps.append((op, data, [places[argument] for argument in node.args]))
+    return steps, [places[root] for root in roots]
 
 
 def evaluate(
     roots: Iterable[Expr], arithmetic: Arithmetic[Value], leaves: Mapping[Expr, Value]
 ) -> list[Value]:
     """The values of the roots, given those of the variable, symbols and functions they use."""
-    roots = tuple(roots)
-    values: dict[Expr, Any] = {}
-    spend_on_balls(2 * len(nodes := _order(roots)), ctx.prec)
-    for node in nodes:
-        args = [values[argument] for argument in node.args]
-        if node.op == "number":
-            values[node] = arithmetic.number(node.data)
-        elif node.op == "pi":
-            values[node] = arithmetic.pi()
-        elif node.op in ("add", "mul"):
-            values[node] = reduce(add if node.op == "add" else mul, args)
-        elif node.op == "call":
-            values[node] = arithmetic.call(node.data, args[0])
-        elif node.op in ("i", "part"):
-            if not isinstance(arithmetic, ComplexArithmetic):
-                raise Unsupported("this needs real numbers, and an expression here is complex")
-            values[node] = arithmetic.part(node.data, args[0]) if args else arithmetic.imaginary()
-        elif node.op != "pow":
-            values[node] = leaves[node]
-        elif node.args[1].op != "number":
-            values[node] = arithmetic.call("exp", args[1] * arithmetic.call("log", args[0]))
-        elif (exponent := node.args[1].data).denominator != 1:
-            values[node] = arithmetic.root(args[0], exponent)
-        elif exponent > 0:
-            values[node] = integer_power(args[0], int(exponent))
+    steps, outputs = _plan(tuple(roots))
+    spend_on_balls(2 * len(steps), ctx.prec)
+    values: list[Any] = []
+    value: Any
+    for op, data, args in steps:
+        if op == "number":
+            value = arithmetic.number(data)
+        elif op == "mul":
+            value = values[args[0]]
+            for k in args[1:]:
+                value = value * values[k]
+        elif op == "add":
+            value = values[args[0]]
+            for k in args[1:]:
+                value = value + values[k]
+        elif op == "leaf":
+            value = leaves[data]
+        elif op == "whole":
+            value = values[args[0]] if data > 0 else arithmetic.number(_ONE) / values[args[0]]
+            value = integer_power(value, abs(data))
+        elif op == "call":
+            value = arithmetic.call(data, values[args[0]])
+        elif op == "root":
+            value = arithmetic.root(values[args[0]], data)
+        elif op == "pow":
+            value = values[args[1]] * arithmetic.call("log", values[args[0]])
+            value = arithmetic.call("exp", value)
+        elif op == "pi":
+            value = arithmetic.pi()
+        elif isinstance(arithmetic, ComplexArithmetic):
+            value = arithmetic.part(data, values[args[0]]) if args else arithmetic.imaginary()
         else:
-            one: Any = arithmetic.number(Fraction(1))
-            values[node] = integer_power(one / args[0], -int(exponent))
-    return [values[root] for root in roots]
+            raise Unsupported("this needs real numbers, and an expression here is complex")
+        values.append(value)
+    return [values[k] for k in outputs]
 
 
 class Balls:

@@ -16,23 +16,27 @@ def integer_text(value: int) -> str:
 
 def decimal_exponent(value: Fraction) -> int:
     """The e with 10^e <= |value| < 10^(e + 1). The value must not be zero."""
-    size = abs(value)
-    bits = size.numerator.bit_length() - size.denominator.bit_length()
-    exponent = math.floor(bits * math.log10(2))
-    while Fraction(10) ** exponent > size:
-        exponent -= 1
-    while Fraction(10) ** (exponent + 1) <= size:
+    top, bottom = abs(value.numerator), value.denominator
+    exponent = math.floor((top.bit_length() - bottom.bit_length() - 1) * math.log10(2)) - 1
+    top, bottom = _over_power_of_ten(top, bottom, exponent)
+    while top >= (bottom := bottom * 10):
         exponent += 1
     return exponent
 
 
+def _over_power_of_ten(top: int, bottom: int, place: int) -> tuple[int, int]:
+    return (top, bottom * 10**place) if place >= 0 else (top * 10**-place, bottom)
+
+
 def round_to_place(value: Fraction, place: int, rounding: Rounding = "nearest") -> Fraction:
     """Round to a multiple of 10^place; "down" and "up" go towards minus and plus infinity."""
-    unit = Fraction(10) ** place
-    steps = value / unit
-    if rounding == "nearest":
-        return round(steps) * unit
-    return (math.floor(steps) if rounding == "down" else math.ceil(steps)) * unit
+    top, bottom = _over_power_of_ten(value.numerator, value.denominator, place)
+    steps, rest = divmod(top, bottom)
+    if rounding == "nearest":  # a tie goes to the even one
+        steps += 2 * rest + steps % 2 > bottom
+    elif rounding == "up":
+        steps += rest > 0
+    return Fraction(*_over_power_of_ten(steps, 1, -place))
 
 
 def round_significant(value: Fraction, digits: int, rounding: Rounding = "nearest") -> Fraction:
