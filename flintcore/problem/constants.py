@@ -31,7 +31,7 @@ def constant_clauses(constants: Mapping[str, Fraction | str]) -> dict[str, Claus
 def constant_values(
     constants: Mapping[str, Fraction | str], symbolic: Iterable[str] = ()
 ) -> dict[str, Expr]:
-    """Constants given as text may use each other, and then depend on the symbolic ones."""
+    """The value of each constant. One given as text may use others, even symbolic ones."""
     values = {n: graph.number(v) for n, v in constants.items() if not isinstance(v, str)}
     clauses = constant_clauses(constants)
     needs = {name: [use.name for use in uses([clause])] for name, clause in clauses.items()}

@@ -47,13 +47,13 @@ def with_products(
     constants: Collection[str],
     variable: str | None,
 ) -> tuple[tuple[str, ...], tuple[str, ...], list[list[str]]]:
-    """LaTeX's ff'' and xy' as f f'' and x y', with the factors of each name that was split."""
+    """Split LaTeX's ff'' and xy' into f f'' and x y'. It also returns each name's factors."""
     products: list[list[str]] = []
     for _ in range(_MOST_PRODUCTS):
         try:
             Statements(equations, conditions, {}, constants, variable)
             break
-        except FlintcoreError as error:  # one that stays is met again when the problem is read
+        except FlintcoreError as error:  # any other is raised again by the real reading
             factors = product_in(error, [*equations, *conditions], constants)
         if factors is None or factors in products:
             break
@@ -69,7 +69,7 @@ def unknown_factors(
     constants: Mapping[str, Fraction | str],
     variable: str | None,
 ) -> frozenset[str]:
-    """Names such as gamma that stand before brackets, yet are parameters: conditions fix them."""
+    """The names such as gamma before a bracket that are parameters, as conditions fix them."""
     texts = [*equations, *conditions]
     names = doubtful_functions(texts, lexicon_of(texts, constants, variable))
     if not names:
@@ -87,14 +87,14 @@ def unknown_factors(
 
 
 def shorter_ranges(bounds: list[str]) -> Iterator[tuple[tuple[str, ...], list[str]]]:
-    """A call's range, and then less of it, with what is left out: its conditions come first."""
+    """Each subset of a call's bounds, largest first, with the bounds that it leaves out."""
     for count in reversed(range(len(bounds) + 1)):
         for kept in combinations(bounds, count):
             yield kept, [bound for bound in bounds if bound not in kept]
 
 
 def has_euler_place(statements: Statements) -> bool:
-    """Whether e is a place, as in y(e) = 0, and no coefficient. Nobody calls a free end e."""
+    """Whether e occurs only as a place, as in y(e) = 0, where it must be Euler's number."""
     in_equations = any(
         use.name == "e" and not use.clause.source.text[use.node.end :].lstrip().startswith("^")
         for use in uses(statements.equations)
@@ -113,7 +113,7 @@ def has_euler_place(statements: Statements) -> bool:
 def variable_of_eigenproblem(
     equations: Sequence[str], conditions: Sequence[str], constants: Mapping[str, Fraction | str]
 ) -> str | None:
-    """The variable, if its rivals can only be parameters, as P is in y'' + P y = 0 with zeros."""
+    """The variable, if the other candidate must be a parameter, as P in y'' + P y = 0."""
     try:
         plain = Statements(equations, conditions, {}, constants, None)
         if plain.variable not in _EITHER or plain.variable not in plain.names:

@@ -97,7 +97,7 @@ def constants_of(value: Any) -> dict[str, Fraction | str]:
 
 
 def definitions_apart(value: Any) -> tuple[tuple[str, ...], dict[Any, Any]]:
-    """Among the constants, a key such as V(f) gives a helper definition."""
+    """Split the constants into helper definitions, with keys such as V(f), and the rest."""
     items = dict(_items(value, "constants", '{"n": 1}'))
     heads = [key for key in items if isinstance(key, str) and re.fullmatch(r"\S+\(.+\)", key)]
     definitions = tuple(f"{head} := {constant_of(items.pop(head), head)}" for head in heads)
@@ -116,7 +116,7 @@ def _has_controls(text: str) -> bool:
 
 
 def label_of(value: Any, what: str) -> str:
-    """Free text that is shown to people, so it may hold no control characters."""
+    """Check free text that is shown to people: it may hold no control characters."""
     label = " ".join(value.split()) if isinstance(value, str) else None
     if label is None or len(label) > 200 or _has_controls(label):
         raise InputError(f"{what} must be plain text of up to 200 characters, not {brief(value)}")

@@ -55,7 +55,7 @@ def file_bytes(path: str | os.PathLike[str]) -> bytes:
 
 
 def decode(data: bytes, origin: str, most: int = MAX_FILE_BYTES) -> str:
-    """UTF-8, UTF-16 or UTF-32, or else the Windows code page for western Europe."""
+    """Decode UTF-8, UTF-16 or UTF-32, or else the Windows code page for western Europe."""
     if len(data) > most:
         raise LimitReached(f"{origin} is past the limit of {most} bytes")
     from json import detect_encoding  # by the byte-order mark, or by where the zero bytes are
@@ -105,7 +105,7 @@ def text_fields(text: str, origin: str, depth: int = 0) -> dict[str, Any]:
 
 
 def _base_fields(about: Any, origin: str, depth: int) -> Any:
-    """A table may name its `problem`, in the catalogue or in a file beside this one."""
+    """The fields of `about`, with any `problem` read from the catalogue or a file beside this."""
     table = {"problem": about} if isinstance(about, str) else about
     if not isinstance(table, dict) or not isinstance(name := table.get("problem"), str):
         return about
@@ -124,7 +124,7 @@ def _has_call(equations: Any) -> bool:
 
 
 def _check_format(document: dict[str, Any], origin: str) -> None:
-    """Before the other keys, which a later format may have changed."""
+    """Refuse another format. This comes first, since that may have other keys."""
     for key, value in document.items():
         if key.strip().casefold() == "format" and brief(value).strip("' ") != str(FORMAT):
             raise Unsupported(
@@ -134,7 +134,7 @@ def _check_format(document: dict[str, Any], origin: str) -> None:
 
 
 def _document(text: str, origin: str) -> dict[str, Any]:
-    """Decimals stay text, so that they are exact at any length."""
+    """Parse TOML or JSON. Decimals stay text, so that they are exact at any length."""
     is_json = re.match(r'\s*(\{|\[\s*[{"]|/[/*])', text) is not None
     if not is_json and _has_deep_keys(text):
         raise LimitReached(f"{origin} is nested too deeply for a problem file")
@@ -171,7 +171,7 @@ def _reader(is_json: bool) -> tuple[Callable[[str], Any], type[Exception]]:
 
 
 def _has_deep_keys(text: str) -> bool:
-    """The TOML reader takes quadratic time and memory for a key with many dots."""
+    """Whether keys have so many dots that the TOML reader's quadratic cost would matter."""
     dots = [(line.lstrip()[:1], line.count(".")) for line in text.split("\n")]
     deep_table = any(first == "[" and count > MAX_NESTING for first, count in dots)
     return deep_table or sum(count**2 for first, count in dots if first != "#") > 2_000_000

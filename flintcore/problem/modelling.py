@@ -75,7 +75,7 @@ class Known(NamedTuple):
 def inherited_constants(
     known: Known | None, own: Mapping[str, Fraction | str]
 ) -> dict[str, Fraction | str]:
-    """The constants of the base. Its names cannot be given other meanings."""
+    """The constants of the problem that this one is about. Its names may not be redefined."""
     if known is None:
         return {}
     for name, value in own.items():
@@ -183,7 +183,7 @@ class Statements:
         is_complex = is_complex or any(constants[n].is_complex for n in self.names & {*constants})
         is_complex = is_complex or (self.known is not None and self.known.model.is_complex)
         if names and not is_complex:
-            with suppress(FlintcoreError):  # one that stays is met again with the unit
+            with suppress(FlintcoreError):  # it is raised again in the complex reading
                 model = self.model(constants)
                 if names.isdisjoint(model.symbols):
                     return Numbers(names)  # only in an integrand
@@ -267,8 +267,12 @@ class Statements:
             tuple(terms.items()),
             base,
         )
-        model = replace(model, left=_evaluated(model, left), right=_evaluated(model, right))
-        needed = _needed(model)
+        model = replace(
+            model,
+            left=_without_regular_fluxes(model, left),
+            right=_without_regular_fluxes(model, right),
+        )
+        needed = _required_by_conditions(model)
         scope.check_piecewise(conditions + needed)
         self._check_none_cancels(model, needed + [each.expr for each in needs])
         parameters = len(set(symbols) - scope.symbolic)
@@ -276,7 +280,7 @@ class Statements:
         return _with_moved_places(model, scope.moving[1]) if scope.moving else model
 
     def _check_none_cancels(self, model: Model, needed: Sequence[Expr]) -> None:
-        """Nothing could show that k/k is defined, if k is nowhere else."""
+        """Refuse a parameter that occurs only in k/k: nothing could show that it is not zero."""
         lost = {leaf.data for expr in needed for leaf in expr.leaves if leaf.op == "symbol"}
         for use in uses(self.clauses):
             if use.name in lost and use.name not in (*model.symbols, *self._given_symbols):
@@ -304,8 +308,8 @@ class Statements:
         return tuple(orders.values())
 
 
-def _evaluated(model: Model, end: End) -> End:
-    """At a regular end every derivative is finite, so a factor that vanishes there is just zero."""
+def _without_regular_fluxes(model: Model, end: End) -> End:
+    """Evaluate limits such as x y' -> 0 at a regular end, where y' is finite."""
     has_fluxes = any(graph.VARIABLE in value.leaves for value in end.values)
     if not has_fluxes or isinstance(end.place, str) or is_singular(model, end.place):
         return end
@@ -326,7 +330,7 @@ def _check_one_sign(equations: Sequence[Clause]) -> None:
             raise first.source.error(message, first.tree.start, first.tree.end)
 
 
-def _needed(model: Model) -> list[Expr]:
+def _required_by_conditions(model: Model) -> list[Expr]:
     """The expressions of the requirements of the conditions."""
     needs: list[Requirement] = []
     for end in (model.left, model.right):

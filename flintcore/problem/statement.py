@@ -83,10 +83,10 @@ class Problem:
     warnings: tuple[str, ...] = field(compare=False)  # of text that often means something else
     notes: tuple[str, ...] = field(compare=False)  # of what was passed over or has an exact form
     about: Base | None = field(compare=False)
-    _near: Mapping[str, str] = field(compare=False)  # that a pasted call gives, as eigs its shift
-    _guess: Mapping[str, str] = field(compare=False)  # a pasted call's own
+    _near: Mapping[str, str] = field(compare=False)  # from a pasted call, such as eigs's shift
+    _guess: Mapping[str, str] = field(compare=False)  # from a pasted call
     _numbers: Numbers = field(compare=False)
-    _own: frozenset[str] = field(compare=False)
+    _own: frozenset[str] = field(compare=False)  # names such as gamma that are parameters here
 
     def __init__(
         self,
@@ -99,20 +99,28 @@ class Problem:
         name: str | None = None,
         about: Any = None,
     ) -> None:
-        self._read(equations, conditions, constants, integrals, variable, name, _base_of(about))
+        self._read(equations, conditions, constants, integrals, variable, name, about)
         for message in self.warnings:
             warn(message, AmbiguityWarning, stacklevel=2)
+
+    @classmethod
+    def _derived(cls, equations: Any, conditions: Any = None, **options: Any) -> "Problem":
+        """As the constructor, but it raises no warnings: nobody has just typed this text."""
+        problem = cls.__new__(cls)
+        problem._read(equations, conditions, **options)
+        return problem
 
     def _read(
         self,
         equations: Any,
         conditions: Any,
-        constants: Any,
-        integrals: Any,
-        variable: Any,
-        name: Any,
-        about: Base | None,
+        constants: Any = None,
+        integrals: Any = None,
+        variable: Any = None,
+        name: Any = None,
+        about: Any = None,
     ) -> None:
+        about = _base_of(about)
         helpers, constants = fields.definitions_apart(constants)
         given = fields.constants_of(constants)
         integrands = fields.integrals_of(integrals)
@@ -124,15 +132,13 @@ class Problem:
         variable = variable or (known and known.model.variable)
         script = read_script([*equations, *stated], Outside(given, integrands.values()))
         if script:
-            equations, given = (
-                tuple(script.statements),
-                fields.constants_of(script.constants) | given,
-            )
+            equations = tuple(script.statements)
+            given = fields.constants_of(script.constants) | given
             variable = variable or (
                 script.variable and fields.name_of(script.variable, "the variable")
             )
             fields.check_length([*equations, *given.values(), *script.bounds])
-        if not script:
+        else:
             equations, stated = (tuple(map(with_labels_last, each)) for each in (equations, stated))
         may_juxtapose = not script and is_latex([*equations, *stated])
         if script or conditions is None:
@@ -242,7 +248,7 @@ class Problem:
         """
         text, model = fields.text_of(text, "a quantity"), self._model_for(is_complex)
         if text in self.integrals:  # its name may be any text
-            return Functional(graph.symbol(text), ((text, model.integral(text)),))
+            return Functional.of_term(text, model.integral(text))
         functional = self._quantity(text, is_complex)
         if functional.derivatives and not derivatives:
             raise Unsupported(
@@ -256,7 +262,7 @@ class Problem:
         text = fields.text_of(text, "a quantity")
         if text in self.integrals:
             integral = self.symbolic_model([constant], in_places=True).integral(text)
-            return Functional(graph.symbol(text), ((text, integral),))
+            return Functional.of_term(text, integral)
         return self._quantity(text, False, constant)
 
     def _quantity(self, text: str, is_complex: bool, symbolic: str = "") -> Functional:

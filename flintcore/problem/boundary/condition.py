@@ -41,7 +41,7 @@ class Condition(NamedTuple):
 
 
 def read_conditions(clause: Clause, scope: Scope) -> Iterator[Condition]:
-    """f(0) = f'(0) = 0 is two conditions."""
+    """The conditions of one clause: f(0) = f'(0) = 0 has two."""
     tree = clause.tree
     stated = tree.parts[0] if tree.kind == "qualified" else tree
     if stated.kind != "relation":

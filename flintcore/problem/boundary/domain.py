@@ -138,7 +138,7 @@ def _expressions(conditions: Iterable[Condition]) -> list[Expr]:
 
 
 def _linear_parts(conditions: Sequence[Condition]) -> list[Expr]:
-    """The sums such as 1 - r that the variable stands in, or else the variable itself."""
+    """The linear sums, such as 1 - r, in the behaviours; and r itself if it stands alone."""
     nodes = graph.walk(_expressions(conditions))
     sums = [n for n in nodes if n.op == "add" and graph.partial(n, VARIABLE).op == "number"]
     sums = [node for node in sums if VARIABLE in node.leaves]
@@ -149,7 +149,7 @@ def _linear_parts(conditions: Sequence[Condition]) -> list[Expr]:
 
 
 def _centre(conditions: Sequence[Condition]) -> Place | None:
-    """The one point that the behaviours are written in powers of the distance from, if any."""
+    """The one point a, if the behaviours are written in powers of x - a."""
     centres: list[Place] = []
     for part in _linear_parts(conditions):
         slope = graph.partial(part, VARIABLE)
@@ -162,7 +162,7 @@ def _centre(conditions: Sequence[Condition]) -> Place | None:
 
 
 def _start_of_half_line(conditions: Sequence[Condition]) -> Place:
-    """1 if the variable only occurs in factors (r - 1), and otherwise 0."""
+    """The a of factors (r - a), if the variable occurs only in those, and otherwise 0."""
     centre, parts = _centre(conditions), _linear_parts(conditions)
     written = [condition.target for condition in conditions]
     are_factors = all(part not in written and VARIABLE in part.args for part in parts)

@@ -156,7 +156,7 @@ def _value(condition: Condition, place: Expr) -> Expr:
 
 
 def _is_flux(difference: Expr, place: Expr) -> bool:
-    """Whether it is such as sqrt(x) y' -> y as x -> 0, with a factor that vanishes at the end.
+    """Whether a factor of a function vanishes at the end, as in sqrt(x) y' -> y as x -> 0.
 
     What the factor multiplies may be infinite there, so the product is not simply zero.
     """

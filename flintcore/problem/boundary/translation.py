@@ -54,7 +54,7 @@ def _note(choice: str) -> str:
 
 
 def _is_periodic(model: Model) -> bool:
-    """Whether the conditions say that each state ends as it began, and no more."""
+    """Whether the conditions only say that each state is the same at both ends."""
 
     def is_return(tie: Functional) -> bool:
         states = {(t.function, t.order) for _, t in tie.terms if isinstance(t, PointValue)}

@@ -81,7 +81,7 @@ def _check_once(found: Mapping[Clause, tuple[str, Definition]]) -> None:
 
 
 def uses_through(clauses: Sequence[Clause], definitions: Mapping[str, Definition]) -> Iterator[Use]:
-    """The uses of names, where a defined name gives way to those in its definition."""
+    """The uses of names, with each defined name replaced by those in its definition."""
     seen: set[str] = set()
     pending = list(uses(clauses))[::-1]
     while pending:

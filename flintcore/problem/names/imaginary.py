@@ -9,7 +9,7 @@ from flintcore.problem.names.uses import Use
 
 
 def imaginary_names(found: Iterable[Use], own: Collection[str]) -> frozenset[str]:
-    """The names that can be the unit. Beside i, a capital I is a name of the problem's own."""
+    """The names that may be the imaginary unit. If i is one, I is an ordinary name."""
     free = [use for use in found if use.name in ("i", "I", "j") and use.name not in own]
     names = {use.name for use in free}
     if not all(_follows_number(use) for use in free if use.name == "j"):
@@ -36,6 +36,7 @@ def is_fixed(model: Model, names: Collection[str]) -> bool:
 
 
 def _count(model: Model, end: End, names: Collection[str]) -> int:
+    """How many conditions an end usually amounts to."""
     orders = dict(zip(model.functions, model.orders, strict=True))
     count = len(end.values) + len(end.bounded)
     count += sum(orders[name] for name in {each.function for each in end.all_behaviours})

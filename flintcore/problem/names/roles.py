@@ -34,13 +34,13 @@ def is_point(group: Node | None, constants: Collection[str]) -> bool:
     return group.parts[0].kind == "relation" or all(n in constants or n in RESERVED for n in names)
 
 
-class Domain(NamedTuple):
+class StatedDomain(NamedTuple):
     variable: str
     start: Node | None
     end: Node | None
 
 
-def domain_of(clause: Clause, variable: str | None = None) -> Domain | None:
+def domain_of(clause: Clause, variable: str | None = None) -> StatedDomain | None:
     """The parts of r > 0, r < R or 0 < r < inf."""
     sides, signs = clause.tree.parts[::2], {sign.text for sign in clause.tree.parts[1::2]}
     if signs not in ({"<"}, {">"}) or len(sides) > 3:
@@ -51,8 +51,8 @@ def domain_of(clause: Clause, variable: str | None = None) -> Domain | None:
             name for name in (variable, *USUAL_VARIABLES) if name in (start.name, middle.name)
         ]
         if middle.name in (None, "inf", "pi") or next(filter(None, likely), None) == start.name:
-            return Domain(start.name, None, middle)
-    return Domain(middle.name, start, end[0] if end else None) if middle.name else None
+            return StatedDomain(start.name, None, middle)
+    return StatedDomain(middle.name, start, end[0] if end else None) if middle.name else None
 
 
 def is_approach(clause: Clause) -> bool:
@@ -62,7 +62,7 @@ def is_approach(clause: Clause) -> bool:
 
 
 def with_approaches(conditions: Sequence[Clause], equations: Sequence[Use]) -> list[Clause]:
-    """In "f -> 1, r -> inf", the second part says where the first holds."""
+    """Join each "r -> inf" to the conditions before it, as in "f -> 1, r -> inf"."""
     found = [*equations, *uses(conditions)]
     functions = {use.name for use in found if use.derived or is_point(use.argument, ())}
     joined: list[Clause] = []
@@ -124,7 +124,7 @@ def _outside_integrals(clause: Clause) -> Iterator[Use]:
 
 
 def _applied(tree: Node) -> Iterator[Node]:
-    """What is followed by a bracket."""
+    """The nodes that a bracket follows."""
     for run in tree.walk():
         yield from (a for a, b in pairwise(run.parts) if b.kind == "group" and run.kind == "run")
 
@@ -156,7 +156,7 @@ def find_functions(
 def find_algebraic(
     equations: Sequence[Use], count: int, taken: Collection[str], variable: str | None
 ) -> tuple[str, ...]:
-    """`count` more functions, from the equations with no derivative: the u of 2 u + p = 0."""
+    """Find `count` functions in the equations with no derivative: the u of 2 u + p = 0."""
     differential = {use.clause for use in equations if use.derived}
     free = [u for u in equations if u.clause not in differential and u.name not in taken]
     variables = (variable,) if variable else PLAIN_VARIABLES

@@ -43,7 +43,7 @@ def check_run_together(
         settled.add(name)
         meant, factors = None if name in explained else _with_lost_signs(name, suspects), None
         for pieces in _splittings(name, known, suspects, strangers=name not in functions):
-            # Pr is a plain name where neither P nor r occurs. Only x is suspected unseen.
+            # Pr is a plain name unless P or r occurs. An x is suspected even if none does.
             is_unseen = names.isdisjoint(pieces) and not {*constants, "x"} & {*pieces}
             is_product = known.issuperset(pieces) or suspects.intersection(pieces)
             if len(pieces) > 1 and is_product and (use.clause.may_vary or not is_unseen):

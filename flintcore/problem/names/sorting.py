@@ -93,7 +93,7 @@ def _equations(
     definitions: Mapping[str, Definition],
     variable: str | None,
 ) -> set[Clause]:
-    """If there are more than functions, some are conditions: y'(R) = 0, or f = 0 before `at`."""
+    """The candidates that are equations. Any surplus, such as y'(R) = 0, are conditions."""
     found = {clause: list(uses_through([clause], definitions)) for clause in candidates}
     derived = [use for each in found.values() for use in each if use.derived]
     functions = {use.name for use in derived}

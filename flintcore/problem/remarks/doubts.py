@@ -54,6 +54,8 @@ def _ends_in_exponent(parts: Sequence[Node]) -> bool:
 
 
 class _Finder:
+    """Each method finds one kind of doubtful text. Its docstring gives examples."""
+
     def __init__(self, clauses: Sequence[Clause], model: Model, constants: Collection[str]) -> None:
         self.model, self.constants, self.text = model, constants, ""
         runs = (node.parts for c in clauses for node in c.nodes if node.kind == "run")
@@ -203,7 +205,7 @@ class _Finder:
             ends = (model.left, model.right)
             count = len(model.ties) + sum(len(end.values + end.limits) for end in ends)
             surplus = count - sum(model.orders) - len(model.symbols)
-            more = int(digits.text) - model.orders[model.functions.index(name)]
+            more = int(digits.text) - model.order_of(name)
             if self.has_raised_orders or 0 < more <= surplus + len(model.symbols) and surplus > 0:
                 meant = f"{name}^({digits.text})({model.variable})"
                 yield (

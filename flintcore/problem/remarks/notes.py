@@ -52,7 +52,7 @@ def find_notes(model: Model) -> Iterator[str]:
 
 
 def _at_singular_point(model: Model, end: End) -> str:
-    """A value as small as the offset, as in f(1e-6) = 1e-6, belongs to the stand-in too."""
+    """The exact conditions. A value as small as the offset, as in f(1e-6) = 1e-6, becomes 0."""
     values = []
     for value in end.values:
         terms = graph.terms_of(value)
@@ -86,7 +86,7 @@ def _as_limits(model: Model, end: End) -> tuple[Limit, ...]:
 
 
 def _far_state(nodes: list[Expr], limits: list[Limit], x: arb) -> dict[Expr, arb]:
-    """Each function as the power of x that its lowest limit gives. Whatever is left is 1."""
+    """Each function far out, as the power of x that its lowest limit gives. Other leaves are 1."""
     lowest = {each.function: each for each in sorted(limits, key=lambda each: -each.order)}
     state = {node: arb(1) for node in nodes if node.op == "symbol"} | {VARIABLE: x}
     for node in nodes:

@@ -32,7 +32,7 @@ class _Chebop:
     fields: Mapping[str, Term]
 
     def with_field(self, name: str, value: Term) -> "_Chebop":
-        """A `bc` that is a number or a word sets both ends."""
+        """A copy with one field set. A `bc` that is a number or a word sets both ends."""
         changes = {name: value}
         if name == "bc" and value != _NOTHING and head(value) != "#function":
             changes = {"lbc": value, "rbc": value, "bc": _NOTHING}
@@ -91,7 +91,7 @@ class Chebfun(Matlab):
         return self.apply(value, [_X]) if is_function else value
 
     def finish(self) -> None:
-        """With no call, the last chebop is zero, if nothing else is done with it."""
+        """If nothing solves the last chebop, and nothing else uses it, set it equal to zero."""
         for name, value in reversed(self.values.items()):
             if isinstance(value, _Chebop) and name in self.used:
                 raise self.error(

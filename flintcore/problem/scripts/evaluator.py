@@ -14,8 +14,8 @@ from flintcore.problem.scripts.terms import (
     ARITHMETIC,
     RELATIONS,
     Call,
-    Constant,
     Evaluated,
+    NamedNumber,
     Term,
     Unread,
     fresh,
@@ -78,14 +78,14 @@ class Evaluator(Workspace):
         return self.parser(self.source).script()
 
     def finish(self) -> None:
-        """A solver's call in a function that is never called needs values for its arguments."""
+        """If a solver is called only inside a function that nothing calls, call that function."""
         for value in list(self.values.values()):
             if head(value) == "#function" and not words(value).isdisjoint(self.solvers):
                 names = [*map(written, value[1])]
                 self.apply(value, [x if x in self.given else varying(x) for x in names])
 
     def statement(self, term: Term) -> Term:
-        """An unknown call whose value is not used is there for its effect on its arguments."""
+        """Evaluate a statement. An unknown call may change its arguments, so they become unread."""
         value = self.evaluate(term)
         if head(term) != "#block" and isinstance(head(value), Unread):
             self.lose(self.values)
@@ -157,11 +157,11 @@ class Evaluator(Workspace):
         return self.apply(function, list(spliced))
 
     def is_followed(self, function: Term) -> bool:
-        """Whether it is known to evaluate each of its arguments once, in order."""
+        """Whether the function is known to evaluate each of its arguments once, in order."""
         return not (is_name(function) or function == "#block") or function in self.harmless
 
     def _unfollowed(self, function: Term, arguments: Sequence[Term]) -> list[Term]:
-        """An unknown call may be a loop or a branch, so what its arguments assign is lost."""
+        """Evaluate the arguments of an unknown call, which may be a loop or a branch."""
         values, solving = [], []
         with self.uncertainly():
             for argument in arguments:
@@ -267,7 +267,7 @@ class Evaluator(Workspace):
         return value
 
     def replaced(self, value: Term, rules: Mapping[Term, Term]) -> Term:
-        """Only names and values of functions are found as the language would find them."""
+        """Substitute for names and values of functions. Any other pattern gives `Unread`."""
         for key in rules:
             if isinstance(key, Unread):
                 return key
@@ -278,7 +278,7 @@ class Evaluator(Workspace):
         return self.bounded(substituted(value, rules))
 
     def with_rules(self, value: Term, rules: Iterable[Term]) -> Term:
-        """All at once, and the first rule for a name wins. A number becomes a constant."""
+        """Apply rules all at once; the first for a name wins. A number becomes a constant."""
         found: dict[Term, Term] = {}
         for rule in rules:
             if head(rule) not in ("->", ":>", "==") or len(rule) != 3:
@@ -288,15 +288,15 @@ class Evaluator(Workspace):
         return self.again(self.replaced(value, found))
 
     def is_solving(self) -> bool:
-        """A solver asks this first. In a loop or a branch, its call is made again afterwards."""
+        """Whether a solver's call counts now. One in a loop or a branch is repeated afterwards."""
         self._solvers_met += 1
         return self._uncertain is None
 
     def solved(self, call: Call) -> Term:
-        """Take the call. One with no conditions only asks for the general solution."""
+        """Record the call. If it has no conditions, reading goes on to the next."""
         outside = {written(name): self.evaluate(value) for name, value in self.locals}
         free = words(tuple(call.statements)) - {call.variable, *self.given}
-        if taken := {x: v for x, v in outside.items() if x in free and isinstance(v, Constant)}:
+        if taken := {x: v for x, v in outside.items() if x in free and isinstance(v, NamedNumber)}:
             self.note(f"{', '.join(taken)} has no value outside, and takes the local one")
             call = call._replace(statements=[substituted(x, taken) for x in call.statements])
         self._calls.append(call)

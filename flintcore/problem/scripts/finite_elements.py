@@ -8,7 +8,7 @@ ONE_VARIABLE = "only ordinary differential equations are solved, with one range 
 
 
 def with_natural_conditions(script: Evaluator, call: Call, functions: list[Term]) -> Call:
-    """DirichletCondition at its ends, and zero flux at the others, as finite elements have it."""
+    """Place each DirichletCondition, and add zero flux at an end that has no condition."""
     if not call.ends or None in call.ends:
         raise script.error(ONE_VARIABLE, "Eigen")
     kept = [each for statement in call.statements for each in _placed(script, call, statement)]

@@ -11,7 +11,7 @@ from flintcore.problem.scripts.mathematica_syntax import MathematicaParser
 from flintcore.problem.scripts.terms import (
     IMAGINARY,
     Call,
-    Constant,
+    NamedNumber,
     Term,
     Unread,
     fresh,
@@ -104,9 +104,7 @@ class Mathematica(Evaluator):
                 if all(is_name(x) or head(x) == "=" and is_name(x[1]) for x in declared):
                     return self._scope(kind, declared, body)
             case ("Table" | "Sum" as kind, body, ("{}", name, *bounds)) if is_name(name) and bounds:
-                unread = super().held(
-                    term
-                )  # which finds any solver's call, and what the body assigns
+                unread = super().held(term)  # to find any solver's call, and what is assigned
                 values = self._table(body, name, bounds)
                 return ("+" if kind == "Sum" else "{}", *values) if values else unread
             case (name, *arguments) if name in self.solvers:
@@ -123,7 +121,7 @@ class Mathematica(Evaluator):
         return values
 
     def _key(self, target: Term) -> Term | None:
-        """Under which a name, eq[1] or Subscript[a, 1] is stored."""
+        """The key under which a name, eq[1] or Subscript[a, 1] is stored."""
         if is_name(target) or not isinstance(target, tuple) or not is_name(target[0]):
             return target if is_name(target) else None
         name, *indices = target[1:] if target[0] == "Subscript" and target[1:] else target
@@ -268,7 +266,7 @@ class Mathematica(Evaluator):
             case ("{}", variable, last):  # the conditions give the start
                 value = ("{}", variable, None, last)
         variable, *ends = members(value) or [None]
-        if isinstance(variable, Constant):
+        if isinstance(variable, NamedNumber):
             raise self.error(f"{variable.name} has a value, so it is no variable; clear it", solver)
         if not is_name(variable) or len(ends) not in (0, 2):
             raise self.error(ONE_VARIABLE, solver)

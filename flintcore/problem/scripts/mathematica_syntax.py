@@ -1,4 +1,4 @@
-"""Mathematica's many ways to write one term, each as the plainest."""
+"""The parser for Mathematica. It reduces each way to write a term to the plainest one."""
 
 import re
 from itertools import pairwise
@@ -183,7 +183,7 @@ def _defined_name(left: Term) -> Term:
 
 
 def _told_apart(found: list[Token]) -> dict[str, str]:
-    """To Mathematica, lambda is not λ and ε is not ϵ. One of each pair gets an index."""
+    """New names for pairs that only Mathematica tells apart, as lambda and λ, or ε and ϵ."""
     spellings: dict[str, set[str]] = {}
     for token in found:
         spellings.setdefault(token.text, set()).add(token.written)

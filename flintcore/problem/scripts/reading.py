@@ -8,7 +8,7 @@ from flintcore.problem.parsing.source import Source
 from flintcore.problem.parsing.tokens import tokenize
 from flintcore.problem.scripts.evaluator import Evaluator
 from flintcore.problem.scripts.script import Script
-from flintcore.problem.scripts.terms import Call, Constant, Term, head, is_name, walk, written
+from flintcore.problem.scripts.terms import Call, NamedNumber, Term, head, is_name, walk, written
 
 
 def read(script: Evaluator, integrands: Collection[str]) -> Script:
@@ -79,6 +79,6 @@ def _definitions(
                 names = [f"arg{n}" for n in range(len(value[1]))]
                 yield (name, *names), script.apply(value, list(names))
             elif (value := script.value_of(name)) != (name, variable) or isinstance(
-                value, Constant
+                value, NamedNumber
             ):
                 yield name, value

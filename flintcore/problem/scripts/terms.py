@@ -32,7 +32,7 @@ _SERIALS = count()
 
 
 @dataclass(frozen=True, eq=False)
-class Constant:
+class NamedNumber:
     """A number that was assigned to a name. The problem keeps the name, so it can be changed."""
 
     name: str
@@ -104,7 +104,7 @@ def members(term: Term) -> list[Term]:
 
 
 def threaded(terms: Iterable[Term]) -> list[tuple[Term, ...]] | None:
-    """Element by element, if there are lists among the terms and they have one length."""
+    """Zip the lists among the terms, repeating the others. None unless they have one length."""
     terms = list(terms)
     lengths = {len(term) for term in terms if head(term) == "{}"}
     if len(lengths) != 1:
@@ -113,7 +113,7 @@ def threaded(terms: Iterable[Term]) -> list[tuple[Term, ...]] | None:
 
 
 def substituted(term: Term, values: Mapping[Term, Term]) -> Term:
-    """All at once."""
+    """Substitute all the values at once."""
     if term in values:
         return values[term]
     if not isinstance(term, tuple):
@@ -133,7 +133,7 @@ def written(name: str) -> str:
 
 
 def serial(name: Term) -> int:
-    """A bound name that was made later has a larger one."""
+    """The serial number of a bound name, which rises with time; -1 for any other."""
     return int(name.rpartition("$")[2]) if is_name(name) and written(name) != name else -1
 
 

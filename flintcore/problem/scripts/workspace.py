@@ -11,7 +11,7 @@ from flintcore.problem.constants import constant_values
 from flintcore.problem.parsing.source import Source
 from flintcore.problem.scripts.parser import Parser
 from flintcore.problem.scripts.terms import (
-    Constant,
+    NamedNumber,
     Term,
     Unread,
     fresh,
@@ -21,7 +21,7 @@ from flintcore.problem.scripts.terms import (
     walk,
     written,
 )
-from flintcore.problem.scripts.writing import Writer, is_constant
+from flintcore.problem.scripts.writing import TermWriter, is_constant
 from flintcore.support.limits import MAX_TEXT
 
 _MOST_STEPS = 30 * MAX_TEXT  # in all, however the assignments multiply
@@ -36,8 +36,10 @@ class Workspace:
         self.values: dict[Term, Term] = {}
         self.used: set[Term] = set()  # the names whose present values have been looked up
         self.notes: dict[str, None] = {}
-        self.fixed: set[Constant] = set()  # those that chose an element, so they cannot be changed
-        self._constants: dict[tuple[str, Term], Constant] = {}
+        self.fixed: set[NamedNumber] = (
+            set()
+        )  # those that chose an element, so they cannot be changed
+        self._constants: dict[tuple[str, Term], NamedNumber] = {}
         self._uncertain: int | None = None  # in a loop or a branch, the serial at which it began
         self._steps = 0
 
@@ -53,8 +55,8 @@ class Workspace:
     ) -> FlintcoreError:
         return self.writer().error(Unread(message, word, kind))
 
-    def writer(self, variable: str | None = None) -> Writer:
-        return Writer(self.source, self.parser.grammar.applies, variable)
+    def writer(self, variable: str | None = None) -> TermWriter:
+        return TermWriter(self.source, self.parser.grammar.applies, variable)
 
     def spend(self, steps: int) -> None:
         self._steps += steps
@@ -68,14 +70,14 @@ class Workspace:
 
     @contextmanager
     def uncertainly(self) -> Iterator[None]:
-        """Run what may be skipped or repeated. Only the names made meanwhile get known values."""
+        """Run code that may be skipped or repeated. Older names that it assigns become unread."""
         outer, self._uncertain = self._uncertain, serial(fresh("loop"))
         yield
         self._uncertain = outer
 
     @contextmanager
     def hiding(self, values: Mapping[Term, Term | None]) -> Iterator[None]:
-        """Names have other values, or none, for a while. If the problem is found, for good."""
+        """Give names other values, or none, in a block. They stay if the problem is found there."""
         before = {name: self.values.get(name) for name in values}
         self._put(values)
         yield
@@ -124,15 +126,15 @@ class Workspace:
     def named(self, name: str, value: Term) -> Term:
         if not is_constant(value := self.bounded(value), self.given):
             return value
-        return self._constants.setdefault((written(name), value), Constant(written(name), value))
+        return self._constants.setdefault((written(name), value), NamedNumber(written(name), value))
 
     def eigenvalue(self, operators: Sequence[Term]) -> str:
-        """A name for it that the problem does not use."""
+        """A name for the eigenvalue that the problem does not use."""
         parts = walk(tuple(operators))
         taken = {
             *self.given,
             *self.values,
-            *(x.name if isinstance(x, Constant) else x for x in parts),
+            *(x.name if isinstance(x, NamedNumber) else x for x in parts),
         }
         name = next(x for n in count() if (x := f"lambda{n or ''}") not in taken)
         self.note(f"the eigenvalue is called {name}; choose its index with nodes")
@@ -149,7 +151,7 @@ class Workspace:
     def whole_number(self, term: Term) -> int | None:
         if not is_constant(term, ()):
             return None
-        self.fixed.update(part for part in walk(term) if isinstance(part, Constant))
+        self.fixed.update(part for part in walk(term) if isinstance(part, NamedNumber))
         value = self.number(term)
         is_whole = value is not None and value.op == "number" and value.data.denominator == 1
         return int(value.data) if value is not None and is_whole else None

@@ -19,7 +19,7 @@ from flintcore.problem.scripts.terms import (
     ARITHMETIC,
     IMAGINARY,
     RELATIONS,
-    Constant,
+    NamedNumber,
     Term,
     Unread,
     head,
@@ -37,7 +37,7 @@ _WITH_LISTS = ("Piecewise", "Integrate", "NIntegrate")
 
 
 def is_built_in(name: Term) -> bool:
-    """Whether the name is a built-in function. Scripts may use gamma and delta for their own."""
+    """Whether it is a built-in function. Scripts use gamma and delta for their own."""
     is_known = isinstance(name, str) and (standard_name(name) in ALWAYS or name in APPLIED_WORDS)
     return is_known and name not in GREEK_FUNCTIONS
 
@@ -48,7 +48,7 @@ def is_constant(term: Term, given: Collection[str]) -> bool:
         return is_known and all(is_constant(part, given) for part in term[1:])
     if isinstance(term, str):
         return is_number(term) or term in given or term in (IMAGINARY, "pi", "Pi", *NAMED_NUMBERS)
-    return isinstance(term, Constant)
+    return isinstance(term, NamedNumber)
 
 
 def is_own(function: Term) -> bool:
@@ -76,13 +76,13 @@ def differentiated(term: Term) -> set[Term]:
     return {f for x in walk(term) if head(x) == "#diff" for f in taken_at(x[2], x[1])}
 
 
-class Writer:
+class TermWriter:
     """Numbers are written out, until `name_constants` lets them keep their names."""
 
     def __init__(self, source: Source, bracket: str, variable: str | None) -> None:
         self._source, self._variable = source, variable
         self._brackets = "[]" if bracket == "[" else "()"
-        self._names: dict[Constant, str] = {}
+        self._names: dict[NamedNumber, str] = {}
         self._functions: Collection[Term] | None = None  # the unknown ones, once they are known
         self._length = 0
         self.constants: dict[str, str] = {}
@@ -101,15 +101,15 @@ class Writer:
             return str(target)
         return f"{target[0]}{', '.join(target[1:]).join(self._brackets)}"
 
-    def name_constants(self, terms: Iterable[Term], fixed: Collection[Constant]) -> None:
+    def name_constants(self, terms: Iterable[Term], fixed: Collection[NamedNumber]) -> None:
         """A constant keeps its name unless a symbol or another constant of the problem has it."""
         pending, symbols = list(terms), {self._variable or "", *DIFFERENTIATORS}
         self._functions = taken_at(tuple(pending), self._variable) | differentiated(tuple(pending))
         self._functions |= {x[1] for x in walk(tuple(pending)) if head(x) == "'"}
-        found: dict[Constant, None] = {}
+        found: dict[NamedNumber, None] = {}
         for term in pending:
             for part in walk(term):
-                if isinstance(part, Constant) and part not in found:
+                if isinstance(part, NamedNumber) and part not in found:
                     found[part] = None
                     pending.append(part.value)
                 elif is_name(part) and not re.fullmatch(r"s\$[0-9]+", part):
@@ -124,7 +124,7 @@ class Writer:
         self._length += 1
         if self._length > 10 * MAX_TEXT:
             raise self.error(Unread("the assignments expand past the limit", kind=LimitReached))
-        if isinstance(term, Constant) and term not in self._names:
+        if isinstance(term, NamedNumber) and term not in self._names:
             return self.text(term.value, least)
         text, tightness = self._text(term)
         return f"({text})" if tightness < least else text
@@ -133,7 +133,7 @@ class Writer:
         match term:
             case Unread():
                 raise self.error(term)
-            case Constant():
+            case NamedNumber():
                 if (name := self._names[term]) not in self.constants:
                     self.constants[name] = self.text(term.value)
                 return name, _WORD
@@ -235,7 +235,7 @@ def _unreadable(term: Term) -> Unread:
         return unread
     if head(term) in ("#function", "#formula") or head(head(term)) in ("#function", "#formula"):
         return Unread("a function lacks its arguments, or has the wrong number of them")
-    if isinstance(head(term), tuple | Constant) or is_number(head(term)):
+    if isinstance(head(term), tuple | NamedNumber) or is_number(head(term)):
         return Unread("a value is called as a function; for a product, write *", "(")
     word = str(head(term) or term)[:30]
     what = {"{}": "a list", ",": "a sequence", "[]": "an element", "'": "a prime"}.get(word, word)
@@ -243,7 +243,7 @@ def _unreadable(term: Term) -> Unread:
 
 
 def _can_name(name: str) -> bool:
-    """A script may call a number inf, which no constant can be called."""
+    """Whether a constant may have this name. A script may use a reserved one, such as inf."""
     try:
         return name_of(name, "a constant") == name
     except InputError:
