@@ -113,6 +113,7 @@ def solved_about(problem: Problem, nodes: int | None, near: Any, digits: int) ->
     found = base.solution or solve(base.problem, digits=1, nodes=base.nodes, near=base.near)
     if (
         not isinstance(found, Solution)
+        or found._is_complex
         or found._trajectory.model.functions != whole(base.problem.model).functions
     ):
         raise InputError("about needs a real Solution, from solve, certify or load_result")

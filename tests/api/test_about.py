@@ -75,3 +75,9 @@ def test_a_sweep_keeps_the_index_of_a_level():
         about=KINK,
     )
     assert [float(x) for x in fc.sweep(modes, "c", [1, 2], digits=8)["E"]] == [-4, -9]
+
+
+def test_a_complex_solution_of_a_real_problem_is_no_base():
+    base = fc.solve("y'' + 4 exp(y) = 0, y(0) = 0, y(1) = 0", near="4 + 2i", digits=3)
+    with pytest.raises(fc.InputError, match="real Solution"):
+        fc.solve(fc.Problem("g'' = y", ["g(0) = 0", "g(1) = 0"], about=base))

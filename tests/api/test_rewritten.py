@@ -168,3 +168,10 @@ def test_a_switch_just_before_the_end_is_found():
 def test_a_switch_too_brief_or_too_far_out_to_place_is_not_passed_over(text):
     with pytest.raises(fc.Unsupported, match="switch"):
         fc.solve(text, digits=20)
+
+
+def test_the_imaginary_part_of_a_root_of_a_negative_value_is_not_taken_for_zero():
+    proved = fc.certify("y'' = y, y(0) = -1, y(1) = -2", digits=5)
+    assert 0 in proved["i^2 Im(sqrt(-y(0)))"]
+    with pytest.raises(fc.NotProved):
+        proved["i^2 Im(sqrt(y(0)))"]

@@ -8,6 +8,7 @@ from flintcore.expressions import graph
 from flintcore.expressions.display import place_text, term_name
 from flintcore.expressions.graph import ZERO, Expr
 from flintcore.expressions.model import Derivative, Functional, Integral, Model, Place, PointValue
+from flintcore.expressions.needs import of_graph
 from flintcore.expressions.pieces import switches
 from flintcore.expressions.printing import to_text
 from flintcore.problem.formulas.budget import check_sizes
@@ -124,4 +125,9 @@ def of_real_solution(functional: Functional) -> Functional:
             return None
         return {"Im": ZERO, "abs": graph.call("abs", args[0])}.get(node.data, args[0])
 
-    return replace(functional, formula=graph.transform(functional.formula, rule))
+    # Im(sqrt(f(0))) becomes 0, which no longer shows that f(0) must not be negative.
+    parts = (node for node in graph.walk([functional.formula]) if node.op == "part")
+    inside = of_graph(node.args[0] for node in parts if not node.args[0].is_complex)
+    needs = (*functional.requirements, *(replace(each, is_folded=True) for each in inside))
+    formula = graph.transform(functional.formula, rule)
+    return replace(functional, formula=formula, requirements=needs)
