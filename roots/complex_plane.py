@@ -8,17 +8,18 @@ from flint import acb, acb_poly, arb, fmpz_poly
 from flintcore.errors import LimitReached
 from flintcore.numbers.balls import to_ball
 from flintcore.numbers.complex_values import ComplexEnclosure, ExactComplex
+from flintcore.numbers.decimals import BITS_PER_DIGIT
 from flintcore.support.runtime import report, working_precision
 
-_MOST_DEGREE = 300  # of a polynomial whose roots are all listed; they crowd, so it takes long
+_MOST_DEGREE = 300  # for listing all roots, which takes long because they cluster
 _SQUARINGS = 48  # tell apart distances that differ by one part in 10^13
-_KEPT_TERMS = 16  # once the roots have been spread out, the others do not bear on the nearest
-_AGREEMENT = 10**6  # of the iteration with the root that it leads to, unless precision ran out
+_KEPT_TERMS = 16  # once the roots have been spread out, the others do not affect the nearest
+_AGREEMENT = 10**6  # Graeffe's estimate is within one part in so many, unless precision ran out
 _ATTEMPTS, _NEWTON_STEPS, _GUARD_BITS = 5, 60, 64
 
 
 def _bits(digits: int) -> int:
-    return math.ceil((digits + 2) * math.log2(10))
+    return math.ceil((digits + 2) * BITS_PER_DIGIT)
 
 
 def complex_roots(polynomial: fmpz_poly, digits: int) -> list[ComplexEnclosure]:
@@ -36,7 +37,7 @@ def complex_roots(polynomial: fmpz_poly, digits: int) -> list[ComplexEnclosure]:
 
 
 def nearest_root(polynomial: fmpz_poly, point: ExactComplex, digits: int) -> ComplexEnclosure:
-    """The rectangle is proved to hold a root. That no root is nearer is only computed.
+    """A rectangle proved to hold a root. That no root is nearer to `point` is not proved.
 
     The degree must be positive.
     """

@@ -6,7 +6,8 @@ from fractions import Fraction
 
 from flint import arb, arb_mat
 
-from flintcore.roots.points import Point, exact_middle, log2, shortened, size
+from flintcore.numbers.balls import midpoint
+from flintcore.roots.points import Point, log2, shortened, size
 from flintcore.support.runtime import working_precision
 
 # The values at each of the points, precise enough to place a zero to so many bits.
@@ -84,4 +85,4 @@ def _step(sample: Sampler, point: Point, scales: list[Fraction], bits: int) -> P
             return None
         if not all(entry.is_finite() and abs(entry) < 2 ** (2 * shift) for entry in solved):
             return None
-        return tuple(exact_middle(entry) / 2**shift for entry in solved)
+        return tuple(midpoint(entry) / 2**shift for entry in solved)

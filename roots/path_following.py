@@ -14,7 +14,7 @@ NUDGE = Fraction(1, 2**40)
 def continue_zero(
     family: Callable[[Fraction], Sampler], zero: Point, origin: Fraction, goal: Fraction
 ) -> tuple[Fraction, Point]:
-    """Where the zero got to: the goal, unless it met another zero or left the domain before.
+    """The constant reached, and the zero there. It stops early at a fold or the domain's edge.
 
     A step counts only if the tangents at both of its ends predict the other end, which a jump to
     a neighbouring branch fails.

@@ -4,14 +4,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from flint import arb
-
 Point = tuple[Fraction, ...]
-
-
-def exact_middle(ball: arb) -> Fraction:
-    mantissa, exponent = ball.mid().man_exp()
-    return int(mantissa) * Fraction(2) ** int(exponent)
 
 
 def log2(value: Fraction) -> float:
@@ -41,7 +34,7 @@ def shared_digits(first: Point, second: Point) -> float:
 
 
 def nearest(points: Sequence[Point], target: Point) -> Point:
-    """The nearest in the ordinary sense; of two equally near, the greater."""
+    """The point nearest to the target; of two equally near, the greater."""
     return max(
         points,
         key=lambda point: (-sum((a - b) ** 2 for a, b in zip(point, target, strict=True)), point),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from flintcore.roots.points import Point, nearest, shared_digits
 
-# A root's score, given its agreement: never more, and minus infinity if it cannot be meant.
+# A root's score: at most its agreement, and minus infinity if it cannot be the root sought.
 Merit = Callable[[Point, float], float]
 
 MOST_DIGITS = 200.0  # the agreement of equal roots
@@ -16,12 +16,12 @@ _CLEAR_LEAD = 0.5  # the digits by which the best root must lead
 _EARLIER_SET = 0.3  # the digits that a root loses if it is not of the last and best set
 _FLOAT_GAP = 1e-12  # floats cannot measure a smaller relative distance
 _MIRROR_DIGITS = 20  # roots whose absolute values share so many are mirror images
-_CROWD_DIGITS = 4  # roots that share so many belong to one crowd, however well the orders agree
+_CLUSTER_DIGITS = 4  # roots that share so many belong to one cluster, however well the orders agree
 TRUSTED_DIGITS = 2.0  # fewer shared digits than this arise by chance
 
 
 class RankedRoot(NamedTuple):
-    """A root that has near relatives in other sets."""
+    """A root, and how closely it recurs in the other sets."""
 
     point: Point
     agreement: float  # digits shared with them
@@ -107,7 +107,7 @@ def _compared(
 def _best(
     ranked: list[RankedRoot], merit: Merit, count: int, spread: float = math.inf
 ) -> list[RankedRoot]:
-    """Merits are dear, so they are taken only for roots that could still make the list."""
+    """The best distinct roots. `merit` is slow, so only those that could be kept are scored."""
     kept: list[RankedRoot] = []
     for root in sorted(ranked, key=_order, reverse=True):
         if kept and root.score < kept[0].score - spread:
@@ -130,9 +130,9 @@ def _order(root: RankedRoot) -> tuple[float, Point]:
 
 
 def _alike(root: RankedRoot, better: RankedRoot) -> bool:
-    """Whether it is a lesser member of the better root's crowd, or of its mirror image."""
+    """Whether the root lies in the better root's cluster, or in its mirror image."""
     sizes = (tuple(map(abs, each.point)) for each in (root, better))
-    return shared_digits(*sizes) >= max(1.0, min(root.agreement - 1, _CROWD_DIGITS))
+    return shared_digits(*sizes) >= max(1.0, min(root.agreement - 1, _CLUSTER_DIGITS))
 
 
 def is_doubtful(ranked: Sequence[RankedRoot]) -> bool:

@@ -1,7 +1,7 @@
 """Every real zero of an analytic function in an interval, approximately.
 
-Iterating from one guess stalls among crowded zeros. A Chebyshev interpolant sees the whole crowd
-at once, at every scale.
+Iterating from one guess stalls among clustered zeros. A Chebyshev interpolant sees the whole
+cluster at once, at every scale.
 """
 
 from collections.abc import Sequence
@@ -10,14 +10,14 @@ from functools import lru_cache
 
 from flint import arb, arb_mat, fmpq, fmpz_poly
 
-from flintcore.numbers.balls import to_ball
+from flintcore.numbers.balls import midpoint, to_ball
 from flintcore.roots.iteration import Sampler
-from flintcore.roots.points import exact_middle, log2, shortened, size
+from flintcore.roots.points import log2, shortened, size
 from flintcore.roots.real import isolate
 from flintcore.support.runtime import working_precision
 
 BITS = 160
-_CROWD_BITS = 1200
+_CLUSTER_BITS = 1200
 _NOISE = 2**16  # an error so small comes from rounding, and more nodes cannot help
 _MOST_BRACKETS = 8
 # The zeros are settled when the interpolant's error moves them by less than this, over the radius.
@@ -27,9 +27,9 @@ SETTLED = Fraction(1, 2**12)
 def zeros_within(
     sample: Sampler, centre: Fraction, radius: Fraction, most_nodes: int = 64, depth: int = BITS
 ) -> list[Fraction]:
-    """Ascending. If they have not settled with `most_nodes`, those that the signs there show.
+    """The zeros, ascending. If `most_nodes` do not settle them, only those at a change of sign.
 
-    `depth` is the interpolant's precision. It is raised where a crowd is too tight for it.
+    `depth` is the interpolant's precision. It is raised where a cluster is too tight for it.
     """
     bits = depth + max(0, int(log2(size(centre) / radius)))
     values: list[arb] = []
@@ -51,8 +51,8 @@ def zeros_within(
         error = 1 + (last if last >= before else 4 * abs(series[-1]) + last * last // before)
         if all(_agree(zeros, _zeros(model + shift, 24)) for shift in (error, -error)):
             return [centre + radius * zero for zero in zeros]
-        if error < _NOISE and depth < _CROWD_BITS:
-            return zeros_within(sample, centre, radius, most_nodes, _CROWD_BITS)
+        if error < _NOISE and depth < _CLUSTER_BITS:
+            return zeros_within(sample, centre, radius, most_nodes, _CLUSTER_BITS)
         if 2 * degree > most_nodes:
             return _between_signs(sample, [centre + radius * x for x in nodes], values, bits)
         degree *= 2
@@ -61,7 +61,7 @@ def zeros_within(
 def _between_signs(
     sample: Sampler, places: Sequence[Fraction], values: Sequence[arb], bits: int
 ) -> list[Fraction]:
-    """A poor interpolant invents zeros wherever the function is small; a change of sign cannot."""
+    """The zeros at changes of sign, for when a poor interpolant would invent others."""
     changes = [i for i in range(len(places) - 1) if (values[i] > 0) != (values[i + 1] > 0)]
     changes.sort(key=lambda i: abs(2 * i + 2 - len(places)))
     return sorted(
@@ -79,7 +79,7 @@ def _regula_falsi(
         if at_b.is_zero() or abs(a - b) < close:
             break
         with working_precision(64):
-            share = exact_middle(at_b.mid() / (at_b - at_a).mid()) if step > 3 else Fraction(1, 2)
+            share = midpoint(at_b.mid() / (at_b - at_a).mid()) if step > 3 else Fraction(1, 2)
         c = shortened(b + (a - b) * share, bits)
         ((at_c,),) = sample([(c,)], bits)
         if abs(c - b) < close or not at_c.is_finite():
@@ -93,11 +93,11 @@ def _regula_falsi(
 @lru_cache(maxsize=8)
 def _nodes(degree: int, bits: int) -> tuple[Fraction, ...]:
     with working_precision(bits + 16):
-        return tuple(exact_middle(arb.cos_pi_fmpq(fmpq(j, degree))) for j in range(degree + 1))
+        return tuple(midpoint(arb.cos_pi_fmpq(fmpq(j, degree))) for j in range(degree + 1))
 
 
 def _levelled(values: Sequence[arb], bits: int) -> Sequence[arb]:
-    """Times a positive function that takes out a steep trend."""
+    """The values times an exponential that takes out a steep trend."""
     with working_precision(bits + 16):
         right, left = (max(abs(v).mid() for v in side) for side in (values[:2], values[-2:]))
         trend = ((left / right).log() / 2).mid() if right > 0 and left > 0 else arb(0)
@@ -118,7 +118,7 @@ def _chebyshev_series(values: Sequence[arb], bits: int) -> list[int]:
         table = arb_mat([[cosines[n * j % (2 * degree)] for j in span] for n in span])
         column = arb_mat([[w * value / unit] for w, value in zip(weights, values, strict=True)])
         sums = (table * column).entries()
-        return [round(w * exact_middle(total)) for w, total in zip(weights, sums, strict=True)]
+        return [round(w * midpoint(total)) for w, total in zip(weights, sums, strict=True)]
 
 
 def _zeros(model: fmpz_poly, bits: int) -> list[Fraction]:

@@ -3,9 +3,6 @@
 Such a problem prints, saves and is proved like any other, and its theorem speaks of that text.
 """
 
-import warnings
-
-from flintcore.errors import AmbiguityWarning
 from flintcore.expressions.display import condition_lines, domain_line
 from flintcore.expressions.model import Model
 from flintcore.expressions.printing import to_text
@@ -27,14 +24,12 @@ def restated(model: Model, origin: Problem, name: str, about: object = None) -> 
         and not value.leaves
         and not closest(key, model.symbols)
     }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AmbiguityWarning)  # the text was not typed
-        return Problem(
-            [f"{to_text(equation, model.variable)} = 0" for equation in model.equations],
-            [*condition_lines(model), domain_line(model)],
-            constants=constants,
-            integrals={key: to_text(value, model.variable) for key, value in model.integrals},
-            variable=model.variable,
-            name=name if origin.name is None else f"{origin.name}: {name}",
-            about=about,
-        )
+    return Problem._derived(
+        [f"{to_text(equation, model.variable)} = 0" for equation in model.equations],
+        [*condition_lines(model), domain_line(model)],
+        constants=constants,
+        integrals={key: to_text(value, model.variable) for key, value in model.integrals},
+        variable=model.variable,
+        name=name if origin.name is None else f"{origin.name}: {name}",
+        about=about,
+    )

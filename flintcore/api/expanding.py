@@ -10,9 +10,9 @@ from typing import Any, overload
 from flintcore.api.centring import centre_of
 from flintcore.errors import LimitReached, NeedsLogarithms
 from flintcore.expressions import graph
+from flintcore.expressions.display import place_text
 from flintcore.expressions.printing import to_latex, to_text
 from flintcore.problem import Problem
-from flintcore.problem.formulas.places import place_text
 from flintcore.problem.verb_checks import check_problem, check_symbols
 from flintcore.series.expansion import Expansion
 from flintcore.series.field import Field

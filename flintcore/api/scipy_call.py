@@ -12,7 +12,7 @@ import numpy
 from flintcore.api.solution import Solution
 from flintcore.api.solving import solve
 from flintcore.errors import ConditionError, InputError, LimitReached, NoSolution
-from flintcore.problem.formulas.places import place_text
+from flintcore.expressions.display import place_text
 from flintcore.support.limits import MAX_FUNCTIONS, check_count, check_digits
 from flintcore.support.runtime import ProgressCallback
 from flintcore.tracing.problems import Arguments, traced_problem

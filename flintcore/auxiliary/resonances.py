@@ -3,12 +3,13 @@
 from typing import Any
 
 from flintcore.auxiliary.choice.orders import OrderSequence
-from flintcore.auxiliary.enclosure.boxes import BITS_PER_DIGIT, trimmed
+from flintcore.auxiliary.enclosure.boxes import trimmed
 from flintcore.auxiliary.matrix.pivots import check_columns
 from flintcore.auxiliary.options import ApproximantOptions
 from flintcore.auxiliary.results.approximant import Approximant
 from flintcore.errors import LimitReached, NoSolution, Unsupported
 from flintcore.numbers.complex_values import ExactComplex, parts_of
+from flintcore.numbers.decimals import BITS_PER_DIGIT
 from flintcore.problem import Problem
 from flintcore.problem.verb_checks import check_near
 from flintcore.roots.complex_plane import nearest_root

@@ -24,7 +24,7 @@ def from_binary(mantissa: int, exponent: int) -> Fraction:
 
 
 def midpoint(ball: arb) -> Fraction:
-    """Exactly. The ball must be finite."""
+    """The exact midpoint of a finite ball."""
     return from_binary(*map(int, ball.mid().man_exp()))
 
 

@@ -148,7 +148,7 @@ def _quotient(top: Any, bottom: Any) -> Any:
 
 
 def _joined(real: Any, imag: Any) -> Any:
-    """Floats, arrays and mpmath's numbers keep their own complex types."""
+    """A complex number from its parts. Floats, arrays and mpmath keep their own types."""
     if isinstance(real, Fraction) and isinstance(imag, Fraction):
         return ExactComplex(real, imag)
     return real + 1j * imag

@@ -8,6 +8,8 @@ from gmpy2 import mpz, remove
 
 Rounding = Literal["nearest", "down", "up"]
 
+BITS_PER_DIGIT = math.log2(10)
+
 
 def integer_text(value: int) -> str:
     # str(int) refuses numbers of more than 4300 digits.

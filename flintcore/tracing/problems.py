@@ -1,6 +1,5 @@
 """The problem that the arguments of SciPy's solve_bvp state."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy
 from flint import acb
 
-from flintcore.errors import AmbiguityWarning, FlintcoreError, InputError, Unsupported
+from flintcore.errors import FlintcoreError, InputError, Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
@@ -68,16 +67,14 @@ def traced_problem(given: Arguments) -> tuple[Problem, list[str]]:
         for n, row in enumerate(given.singular):
             terms = (run.formula(c) * each for c, each in zip(row, functions, strict=True))
             slopes[n] += graph.add(*terms) / (VARIABLE - low)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AmbiguityWarning)  # the text was not typed
-        problem = Problem(
-            [f"{name}' = {to_text(slope, 'x')}" for name, slope in zip(names, slopes, strict=True)],
-            [
-                *(f"{to_text(each)} = 0" for each in residuals if each is not ZERO),
-                f"{to_text(low)} < x < {to_text(high)}",
-            ],
-            variable="x",
-        )
+    problem = Problem._derived(
+        [f"{name}' = {to_text(slope, 'x')}" for name, slope in zip(names, slopes, strict=True)],
+        [
+            *(f"{to_text(each)} = 0" for each in residuals if each is not ZERO),
+            f"{to_text(low)} < x < {to_text(high)}",
+        ],
+        variable="x",
+    )
     return problem, [_note(value, formula) for value, formula in run.floats.items()]
 
 

@@ -31,7 +31,7 @@ class _Module:
 
 
 def rebound(function: Callable[..., Any], run: Run) -> Callable[..., Any]:
-    """The functions that it calls are copied too, unless they are those of a library."""
+    """Copy the function, and those that it calls, except for NumPy's and SciPy's."""
     makers = {id(getattr(numpy, name)) for name in (*_MAKERS, *_MAKERS_LIKE)}
     copies: dict[int, Any] = {}
 
@@ -72,7 +72,7 @@ def rebound(function: Callable[..., Any], run: Run) -> Callable[..., Any]:
 
 
 def _made(run: Run, maker: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """Arrays of floats hold objects instead. Those of integers and of truth values are indices."""
+    """Make an array, with symbols in place of floats. Integer and Boolean arrays stay."""
     made = maker(*arguments, **options)
     if made.dtype.kind not in "fcO":
         return made

@@ -60,7 +60,7 @@ class Trace:
         return float(struct.unpack("d", struct.pack("Q", _SIGNALLING | len(self._stored) - 1))[0])
 
     def is_positive(self, margin: Expr) -> bool:
-        """The answer on this branch. That it is zero at single points makes no difference."""
+        """Whether the margin is positive on this branch. Isolated zeros are ignored."""
         if margin.is_complex:
             raise Unsupported("it compares complex numbers")
         if not margin.leaves:

@@ -122,7 +122,7 @@ class Run(Trace):
         return x.is_complex or self.is_complex and bool(x.leaves - {VARIABLE})
 
     def _switch(self, name: str, x: Expr) -> Expr:
-        """A switch of a known argument is a branch, which the domain often decides."""
+        """abs or sign of x. If x holds no unknown, it is a branch that the domain may decide."""
         if x.leaves - {VARIABLE}:
             return graph.call(name, x)
         sign = 0 if x is graph.ZERO else 1 if self.is_positive(x) else -1
@@ -154,7 +154,7 @@ class Run(Trace):
         return out[0]
 
     def function(self, function: Any, arguments: Any, options: dict[str, Any]) -> Any:
-        """NotImplemented, but for those of NumPy's functions that would insist on floats."""
+        """Evaluate a NumPy function that would insist on floats; NotImplemented for the others."""
         first: Any = arguments[0] if arguments else None
         match function.__name__:
             case "nan_to_num":

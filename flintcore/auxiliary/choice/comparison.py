@@ -11,7 +11,7 @@ from itertools import islice
 
 from flintcore.auxiliary.choice.orders import OrderCondition, OrderSequence, Window
 from flintcore.auxiliary.elimination.polynomials import NotAlgebraic
-from flintcore.numbers.decimals import decimal_exponent
+from flintcore.numbers.decimals import BITS_PER_DIGIT, decimal_exponent
 from flintcore.roots.points import Point, shortened
 from flintcore.roots.ranking import TRUSTED_DIGITS, RankedRoot, rank
 from flintcore.support.limits import MAX_ORDER
@@ -28,9 +28,9 @@ _RESULTANT_DEGREE = 700
 _FEWEST_SETS = 3  # until so many orders have roots to compare, the limits above are relaxed
 
 # Orders above the one asked for tell which of its roots is nearest to the limit. They are searched
-# up to so many columns: for one parameter, for a system, and for a root that is still in a crowd.
-_HIGHER_COLUMNS, _HIGHER_SYSTEM_COLUMNS, _HIGHER_CROWD_COLUMNS = 24, 16, 50
-_OUT_OF_CROWD_DIGITS = 6
+# up to so many columns: for one parameter, for a system, and for a root that is still in a cluster.
+_HIGHER_COLUMNS, _HIGHER_SYSTEM_COLUMNS, _HIGHER_CLUSTER_COLUMNS = 24, 16, 50
+_OUT_OF_CLUSTER_DIGITS = 6
 _DECISIVE_RATIO = 8  # the search ends once a root of the goal is so much nearer than the next
 
 _CLEAR_DIGITS = 3.0  # a root that scores so much, and has no rival, stands out
@@ -196,8 +196,8 @@ class OrderComparison:
             return False
         if columns <= _HIGHER_COLUMNS:
             return self._offset <= MAX_ORDER
-        is_in_crowd = TRUSTED_DIGITS < best < _OUT_OF_CROWD_DIGITS
-        return columns <= _HIGHER_CROWD_COLUMNS and self._offset <= 2 and is_in_crowd
+        is_in_cluster = TRUSTED_DIGITS < best < _OUT_OF_CLUSTER_DIGITS
+        return columns <= _HIGHER_CLUSTER_COLUMNS and self._offset <= 2 and is_in_cluster
 
     def _use_goal_roots(self) -> None:
         """Roots of the goal that are known already narrow the window of the order below."""
@@ -251,7 +251,7 @@ class OrderComparison:
 def window_around(root: RankedRoot) -> Window:
     """Where the next order's root should lie: within four times the last orders' disagreement."""
     most_digits, guard_bits = 60, 24
-    bits = int(min(root.agreement, most_digits) * math.log2(10))
+    bits = int(min(root.agreement, most_digits) * BITS_PER_DIGIT)
     centre = tuple(shortened(x, max(bits, 0) + guard_bits) for x in root.point)
     return Window(centre, min(_WIDEST, Fraction(2) ** (2 - bits)))
 

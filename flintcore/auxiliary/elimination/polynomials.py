@@ -36,8 +36,8 @@ from flintcore.auxiliary.matrix.pivots import Pivoting
 from flintcore.errors import LimitReached, NoSolution
 from flintcore.expressions.evaluation import BALLS
 from flintcore.expressions.graph import Expr, symbol
-from flintcore.numbers.balls import from_fmpq, to_ball, to_fmpq
-from flintcore.roots.points import Point, exact_middle
+from flintcore.numbers.balls import from_fmpq, midpoint, to_ball, to_fmpq
+from flintcore.roots.points import Point
 from flintcore.series.expansion import Expansion
 from flintcore.series.field import Field, Ratio
 from flintcore.series.start import Start
@@ -78,7 +78,7 @@ class RoundingField(Field):
     def _rounded(self, ball: arb) -> Ratio:
         if not ball.is_finite() or abs(ball.mid().man_exp()[1]) > self.MOST_EXPONENT:
             raise NotAlgebraic
-        return self.number(0 if ball.contains(0) else exact_middle(ball))
+        return self.number(0 if ball.contains(0) else midpoint(ball))
 
 
 class ExactSeries:

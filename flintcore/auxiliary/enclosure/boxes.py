@@ -12,7 +12,7 @@ from flintcore.auxiliary.matrix.determinants import Determinants, DeterminantSam
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import Expr
 from flintcore.numbers.balls import to_ball
-from flintcore.numbers.decimals import round_significant
+from flintcore.numbers.decimals import BITS_PER_DIGIT, round_significant
 from flintcore.numbers.values import Enclosure
 from flintcore.roots.inexact import real_roots_of_balls
 from flintcore.roots.iteration import Sampler, newton
@@ -21,7 +21,6 @@ from flintcore.roots.points import Point, size
 from flintcore.roots.real import real_roots
 from flintcore.support.runtime import report, working_precision
 
-BITS_PER_DIGIT = math.log2(10)
 _ATTEMPTS = 4  # each with a box of half as many digits again
 _GUARD_BITS = 64
 _POLISH_REACH, _POLISH_STEPS = Fraction(1, 256), 6  # a seed that needs more is not near its root

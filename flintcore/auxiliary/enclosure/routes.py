@@ -6,7 +6,6 @@ from typing import NamedTuple
 from flintcore.auxiliary.choice.orders import ROOT_BITS, OrderCondition
 from flintcore.auxiliary.elimination.exact_forms import ExactCondition, as_condition, fits
 from flintcore.auxiliary.enclosure.boxes import (
-    BITS_PER_DIGIT,
     are_apart,
     enclose_common_root,
     enclose_zero,
@@ -14,6 +13,7 @@ from flintcore.auxiliary.enclosure.boxes import (
     trimmed,
 )
 from flintcore.errors import LimitReached, NoSolution
+from flintcore.numbers.decimals import BITS_PER_DIGIT
 from flintcore.roots.krawczyk import Box
 from flintcore.roots.points import Point, shared_digits
 from flintcore.roots.real import enclose
@@ -26,7 +26,7 @@ _AUTO_WORK, _MOST_WORK = 30_000, 250_000
 _AUTO_COLUMNS = 10  # the same as the first, for polynomials in several generators
 # Up to so many columns, so many roots besides the chosen one get a box too.
 _ALL_ROOTS_COLUMNS, _MOST_ROOTS = 16, 48
-_CROWDED_DIGITS = 20  # Newton's method must start at a higher precision to keep such roots apart
+_CLUSTER_DIGITS = 20  # Newton's method must start at a higher precision to keep such roots apart
 _NARROW_DIGITS = int(ROOT_BITS / BITS_PER_DIGIT)
 _SPARE_BITS = 3  # with these, the roots need no second refinement for their enclosures
 
@@ -119,7 +119,7 @@ def _by_boxes(
         if name == "exact":
             return enclose_common_root(goal.exact_conditions, point, most)
         closest = max((shared_digits(point, p) for p in goal.roots if p != point), default=0)
-        known = int(closest * BITS_PER_DIGIT) + 32 if closest > _CROWDED_DIGITS else 0
+        known = int(closest * BITS_PER_DIGIT) + 32 if closest > _CLUSTER_DIGITS else 0
         return enclose_zero(goal.determinants, goal.sample, point, most, known)
 
     def enclosed(point: Point) -> EnclosedRoots:

@@ -10,7 +10,7 @@ from flint import arb, arb_poly, fmpz_poly
 
 from flintcore.auxiliary.elimination.exact_forms import ExactCondition, ExactForms, fits
 from flintcore.auxiliary.elimination.polynomials import ExactSeries, value_at
-from flintcore.auxiliary.enclosure.boxes import BITS_PER_DIGIT, enclose_zero, widened
+from flintcore.auxiliary.enclosure.boxes import enclose_zero, widened
 from flintcore.auxiliary.matrix.determinants import (
     Determinants,
     DeterminantSampler,
@@ -22,7 +22,7 @@ from flintcore.errors import NoSolution
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import symbol
 from flintcore.expressions.model import derivative_name
-from flintcore.numbers.decimals import decimal_text
+from flintcore.numbers.decimals import BITS_PER_DIGIT, decimal_text
 from flintcore.numbers.values import Enclosure
 from flintcore.problem import Problem
 from flintcore.roots.krawczyk import Box

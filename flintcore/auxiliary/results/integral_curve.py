@@ -14,13 +14,13 @@ from typing import Any
 
 from flint import arb
 
-from flintcore.auxiliary.enclosure.boxes import BITS_PER_DIGIT
 from flintcore.auxiliary.results.equation import AuxiliaryEquation, CurveCoefficients, CurveSource
 from flintcore.errors import InputError, NoSolution
 from flintcore.expressions import graph
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.model import Limit, derivative_name
 from flintcore.numbers.balls import to_ball
+from flintcore.numbers.decimals import BITS_PER_DIGIT
 from flintcore.numbers.values import Estimate
 from flintcore.series.expansion import Expansion
 from flintcore.series.explicit import Explicit
