@@ -25,7 +25,10 @@ _LARGEST = Fraction(10**100)  # the search works in floats, and multiplies them
 
 
 def find(problem: Problem, nodes: int | None, near: Any) -> Trajectory | None:
-    """None unless it is a scattering problem, or an eigenproblem with complex text or `near`."""
+    """The solution of a scattering problem, or of an eigenproblem with complex text or `near`.
+
+    None for any other problem.
+    """
     if not (problem.model.is_complex or has_imaginary_part(near)) or problem.model.extras - set(
         EXTRAS
     ):
@@ -48,7 +51,7 @@ def is_in_plane(trajectory: Trajectory) -> bool:
 
 
 def resumed(problem: Problem, index: int, sketch: Any) -> Trajectory | None:
-    """None unless the sketch is that of a solution in the plane."""
+    """The solution in the complex plane that a sketch describes, or None for any other sketch."""
     if not isinstance(sketch, dict) or "plane" not in sketch:
         return None
     from flintcore.numeric.spectra.plane import choosing

@@ -39,7 +39,7 @@ _MARGINS = (Fraction(1, 2000), Fraction(1, 10**7))  # of a rectangle, whose side
 def certify_mode(
     solution: Solution, digits: int, values: Mapping[str, Functional], source: Mapping[str, Any]
 ) -> Solution:
-    """For a solution that the matching determinant gave."""
+    """Prove a solution that the matching determinant gave."""
     mode, estimate = solution._trajectory, solution.refined(digits)
     try:
         if not isinstance(mode, Mode):
@@ -65,7 +65,7 @@ def counted(
     levels: Sequence[Solution],
     source: Mapping[str, Any],
 ) -> LinearProof:
-    """That a rectangle a little larger than the one asked holds only these proved levels."""
+    """A proof that a rectangle a little larger than the one asked holds only these levels."""
     model, (low, high) = problem.complex_model(), corners
     require(not (model.left.is_infinite or model.right.is_infinite), "count", "an end is infinite")
     boxes = [level.parameters[model.symbols[0]] for level in levels]

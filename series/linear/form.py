@@ -93,5 +93,5 @@ def combined(
 
 @lru_cache(maxsize=256)
 def form_of(matrix: Matrix, every_pole: bool = False) -> Form:
-    """That of y' = matrix y. With `every_pole`, no factor has a denominator."""
+    """The form of y' = matrix y. With `every_pole`, no factor has a denominator."""
     return Form(matrix, every_pole)

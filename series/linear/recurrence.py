@@ -12,7 +12,7 @@ _LONG = 24  # terms of a coefficient, beyond which it counts only where it still
 
 
 def small_run(series: Sequence[Sequence[acb]], bits: int) -> int:
-    """So many small terms in a row end a solution's series, though x^30 leaves long gaps in it."""
+    """How many small terms in a row end a solution's series; a factor x^30 leaves long gaps."""
     run, least = min(max(map(len, series)), _LONG), arb(2) ** (-bits // 2)
     for terms in series:
         sizes = [z.abs_upper() for z in terms[_LONG - 1 :]]

@@ -145,7 +145,7 @@ def _compiled(
     bits: int,
     operations: list[float],
 ) -> Columns | None:
-    """None if there is no kernel, or a number is out of its range."""
+    """The sweep by the kernel. None without a kernel, or if a number is out of its range."""
     if getattr(KERNEL, "LIMB_BITS", 0) != LIMB_BITS or not hasattr(KERNEL, "linear_sweep"):
         return None
     size, widths = len(columns[0]), [each // LIMB_BITS + 1 for each in (bits, cells[0].bits)]

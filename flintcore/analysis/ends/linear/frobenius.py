@@ -196,7 +196,7 @@ class Recurrence(Generic[Number]):
             return LocalSolution(end.problem, ring, self.values, states)
 
     def _longest_gap(self) -> int:
-        """So many small terms in a row need not end a series, as its coefficients skip powers."""
+        """The longest gap between powers in the factors. A series may skip so many terms."""
         powers = {k for own in self._factors for k, z in enumerate(own) if not z.is_zero()}
         return max((b - a for a, b in pairwise(sorted(powers))), default=1)
 

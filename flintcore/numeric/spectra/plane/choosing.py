@@ -46,7 +46,7 @@ def by_distance(
 def inside(
     statement: Statement, low: ExactComplex, high: ExactComplex, centre: complex = 0j
 ) -> tuple[list[Mode], list[str]]:
-    """Those in a closed rectangle, in order of distance from `centre`, and notes on the search."""
+    """The modes in a closed rectangle, nearest to `centre` first, and notes on the search."""
     if len(statement.eigenvalues) > 1 or statement.constraints:
         raise InputError("within= needs a problem with one free eigenvalue; use near=")
     box = Rectangle(complex(low), complex(high))

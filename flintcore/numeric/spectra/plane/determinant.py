@@ -36,7 +36,7 @@ class Matching:
 
 
 class Determinant:
-    """It is analytic on its region. Another region's may differ by a factor that has no zeros."""
+    """A determinant, analytic on its region. Another region's may differ by a nonzero factor."""
 
     def __init__(
         self, block: Block, region: Region, starts: dict[int, Start] | None = None

@@ -109,7 +109,7 @@ class SeriesStart(Start):
         return numpy.array([-complex(z) for z in self._frobenius.at(values).exponents])
 
     def _exponents(self, recurrence: Recurrence[acb]) -> tuple[list[acb], list[acb]]:
-        """Those that are wanted, and the others."""
+        """The exponents that are wanted, and the others."""
         assert self.choice is not None
         wanted, others = self.choice.split([-z for z in recurrence.exponents])
         return [-z for z in wanted], [-z for z in others]

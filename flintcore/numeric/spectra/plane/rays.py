@@ -50,7 +50,7 @@ class Route:
 
 
 class Ray(Start):
-    """It starts at x = side * origin, beyond the singular points and the features."""
+    """A ray that starts at x = side * origin, beyond the singular points and the features."""
 
     choice: Choice
 
@@ -195,7 +195,7 @@ class Ray(Start):
     def _route(
         self, angle: float, damping: float, budget: float, may_flatten: bool
     ) -> Route | None:
-        """None unless an error at the cut is damped by so many e-folds, at less than this cost."""
+        """A route within the budget that damps an error at the cut by so many e-folds, or None."""
         heading, count = cmath.exp(1j * angle), self.choice.count
         rise = 1j * math.copysign(self.height, angle) if heading.real < -NEGLIGIBLE else 0
         corner = self.origin + rise

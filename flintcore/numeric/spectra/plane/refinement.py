@@ -37,7 +37,7 @@ def values_at(statement: Statement, point: Sequence[acb | complex]) -> dict[Expr
 
 
 class Determinants:
-    """Those of every block on one region, at each precision that is asked for."""
+    """The determinants of every block on one region, at each precision that is asked for."""
 
     def __init__(
         self,
@@ -112,7 +112,7 @@ class Root:
 
     @property
     def extra_bits(self) -> int:
-        """Those that cancellation is known to cost."""
+        """The bits that cancellation is known to cost."""
         return self.search_bits - SEARCH_BITS
 
     def determinants(self, bits: int) -> list[Determinant]:
@@ -123,7 +123,7 @@ class Root:
 
     @cached_property
     def own(self) -> "Determinants":
-        """For a small region round the zero."""
+        """The determinants for a small region round the zero."""
         turns = (cmath.exp(1j * math.tau * k / SAMPLES) for k in range(SAMPLES))
         pairs = list(zip(self.rough, self.scales, strict=True))
         samples = [[z + OWN_REGION * scale * turn for z, scale in pairs] for turn in turns]

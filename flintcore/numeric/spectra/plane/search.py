@@ -119,7 +119,7 @@ def within(statement: Statement, wanted: Rectangle) -> Found:
 
 
 def nearest(statement: Statement, centre: complex, number: int = 1) -> Found:
-    """So many, in order of distance. In a tie, the one to the right or above is first."""
+    """The `number` zeros nearest to `centre`. In a tie, the one to the right or above is first."""
     reach = abs(centre) / 32 or natural_size(statement)
     known, reach = _by_iteration(statement, centre, reach) if centre else ([], reach)
     if known and number == 1:

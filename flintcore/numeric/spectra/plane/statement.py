@@ -75,7 +75,7 @@ class Block:
         return "leaving" if side > 0 or end.is_infinite else "entering"
 
     def singularity(self, side: int) -> RegularSingular | None:
-        """None unless the end is an ordinary or a regular singular point."""
+        """The system at an ordinary or a regular singular end; None at any other."""
         matrix, place = self.matrices[min(-side, 0)], self.end(side).place
         return regular_singular(matrix, self.system.states, place, side)
 
@@ -163,7 +163,7 @@ class Statement:
 
 @lru_cache(maxsize=16)
 def read(model: Model) -> Statement | None:
-    """None unless it is a linear and holomorphic eigenproblem, or several that share parameters."""
+    """The model as linear, holomorphic eigenproblems, which may share parameters; or None."""
     inner = replace(model, ties=tuple(tie for tie in model.ties if tie.terms))
     if holds_parts(model.equations) or model.left.behaviours or model.right.behaviours:
         _check_no_free_wave(inner)

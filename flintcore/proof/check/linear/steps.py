@@ -90,7 +90,7 @@ def transfers(
 def _step(
     form: Form, x: acb, step: acb, points: Sequence[Values], box: Values, bits: int, count: int
 ) -> Step | None:
-    """None if the step is too long."""
+    """One validated step, or None if it is too long."""
     if (factors := models(form, box, box, x, step, count)) is None:
         return None
     widest = rows_of(form, factors, box)

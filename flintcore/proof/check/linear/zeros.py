@@ -83,7 +83,7 @@ def _is_part(node: Expr) -> bool:
 
 
 def count_zeros(model: Model, blocks: Sequence[Block], count: Count) -> tuple[int, int]:
-    """Those in the rectangle, which has none on its sides; and the steps."""
+    """The number of zeros in the rectangle, which has none on its sides; and that of steps."""
     size, ratio = count.points, count.ratio
     require(
         len(model.symbols) == len(blocks) == 1 and all(t.terms for t in model.ties), "eigenproblem"
