@@ -22,7 +22,7 @@ from flintcore.numeric.hints import Hint
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.problem import Problem
 from flintcore.problem.constants import constant_values
-from flintcore.problem.verb_checks import check_near, check_problem
+from flintcore.problem.verb_checks import by_name, check_problem
 from flintcore.support.limits import (
     MAX_LEVEL,
     brief,
@@ -117,10 +117,7 @@ def solved_about(problem: Problem, nodes: int | None, near: Any, digits: int) ->
         or found._trajectory.model.functions != whole(base.problem.model).functions
     ):
         raise InputError("about needs a real Solution, from solve, certify or load_result")
-    if not (near is None or isinstance(near, Mapping)):
-        names = problem.model.symbols
-        near = {names[index]: value for index, value in check_near(near, names).items()}
-    hints = hints_of(problem, near)
+    hints = hints_of(problem, None if near is None else by_name(near, problem.model.symbols))
     return find_about(problem.model, found._trajectory, nodes, hints, working_bits(digits))
 
 
@@ -151,7 +148,7 @@ def hints_of(problem: Problem, near: Any) -> list[Hint]:
         names = parameter_names(problem.model)
         if len(near if isinstance(near, list | tuple) else [near]) < len(names):
             names = _without_amplitudes(names, problem)
-        near = {names[index]: value for index, value in check_near(near, names).items()}
+        near = by_name(near, names)
     return [_hint(problem, name, value) for name, value in near.items()]
 
 

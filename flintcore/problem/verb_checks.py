@@ -44,16 +44,21 @@ def check_symbols(symbols: object) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name_of(name, "a constant") for name in names))
 
 
+def by_name(near: Any, names: Sequence[str], option: str = "near") -> Mapping[Any, Any]:
+    """Values that have names already, or else one for each of these names."""
+    if isinstance(near, Mapping):
+        return near
+    values = near if isinstance(near, list | tuple) else [near]
+    if len(values) != len(names):
+        raise InputError(f"give {option} by name; the parameters are {', '.join(names)}")
+    return dict(zip(names, values, strict=True))
+
+
 def check_near(near: Any, names: Sequence[str], option: str = "near") -> dict[int, Fraction]:
-    """The given values, by the place of their names."""
+    """The given real values, by the place of their names."""
     if near is None:
         return {}
-    if not isinstance(near, Mapping):
-        values = near if isinstance(near, list | tuple) else [near]
-        if len(values) != len(names):
-            raise InputError(f"give {option} by name; the parameters are {', '.join(names)}")
-        near = dict(zip(names, values, strict=True))
-    near = {_spelled(name): value for name, value in near.items()}
+    near = {_spelled(name): value for name, value in by_name(near, names, option).items()}
     for name in near:
         if name not in names:
             raise UnknownSymbol(
