@@ -24,9 +24,8 @@ from flintcore.series.floats import (
 
 BITS_PER_DIGIT = math.log2(10)
 _PRINTED_BITS = 7  # so that the one further digit that is printed is right as well
-_SPARE_BITS = 8
-_MAX_RAISES = 5
-_LEAST_SHARE = 1 / 16
+_SPARE_BITS = 8  # so that one computation is usually enough
+_MAX_RAISES = 5  # each may double the bits
 
 
 @dataclass(frozen=True)
@@ -131,6 +130,8 @@ def to_digits(
             best = measured
         # An amplitude under a larger term, or a root, gains only a share of each further bit.
         share = 1.0 if last is None else (_bits(measured) - last[1]) / (bits - last[0])
-        missing = (wanted - _bits(measured) + _SPARE_BITS) / min(max(share, _LEAST_SHARE), 1.0)
+        missing = (wanted - _bits(measured) + _SPARE_BITS) / min(
+            max(share, 1 / (2 * _SPARE_BITS)), 1.0
+        )
         last, bits = (bits, _bits(measured)), bits + math.ceil(min(missing, bits)) + _SPARE_BITS
     raise FellShort(reason, best)

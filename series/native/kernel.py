@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
-from gmpy2 import from_binary, get_context, is_integer, mpfr, sqrt, to_binary
+from gmpy2 import from_binary, get_context, mpfr, sqrt, to_binary
 
 from flintcore.series.fixed import GUARD_BITS, is_odd
 from flintcore.series.floats import FLOATS, Position, Real
@@ -115,7 +115,7 @@ class Compiled:
 def _power(base: Real, exponent: Real) -> Real:
     """A square root costs far less than the logarithm and exponential of a general power."""
     twice = 2 * exponent
-    return sqrt(base) ** int(twice) if base > 0 and is_integer(twice) else base**exponent
+    return sqrt(base) ** int(twice) if base > 0 and twice == int(twice) else base**exponent
 
 
 def _code(instruction: Instruction) -> int:

@@ -11,14 +11,8 @@ from flint import acb, acb_poly
 from flintcore.analysis.ends.operators import antiderivative
 from flintcore.analysis.ends.scales import CONSTANT, Ring, Undecided, is_zero
 from flintcore.analysis.ends.special import airy, bessel
-from flintcore.analysis.ends.transseries import (
-    EXACT,
-    MOST_WEIGHT,
-    Part,
-    Series,
-    as_power_series,
-    polynomial_of,
-)
+from flintcore.analysis.ends.transseries import EXACT, Part, Series, as_power_series, polynomial_of
+from flintcore.analysis.ends.tuning import MOST_WEIGHT
 from flintcore.expressions.evaluation import (
     COMPLEX_BALLS,
     ComplexArithmetic,

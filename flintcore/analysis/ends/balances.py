@@ -11,11 +11,11 @@ from flint import acb
 from flintcore.analysis.ends.chart import Values
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.problem import LocalProblem, summands
-from flintcore.analysis.ends.scales import MOST_RAMIFICATION, NeedsRoot, Ring, Undecided
+from flintcore.analysis.ends.scales import NeedsRoot, Ring, Undecided
 from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.tuning import FEW_TERMS, MOST_RAMIFICATION, ROUGH_BITS
 from flintcore.expressions.graph import ZERO, Expr, derivative
 
-_TERMS, _BITS = 8, 64
 _TRIAL_POWERS = (2**0.5, 3**0.5)  # with no rational relation, so that no two terms cancel
 
 # From a term and p, its power of s and its coefficient. None if it is exponentially small.
@@ -26,7 +26,7 @@ def balances(
     problem: LocalProblem, values: Values, limit: Expr = ZERO, signs: tuple[int, ...] = (1, -1)
 ) -> list[Expr]:
     """Each c s^p for which y = limit + c s^p makes the largest terms of one equation cancel."""
-    chart, ring = problem.chart, Ring(1, _TERMS, _BITS)
+    chart, ring = problem.chart, Ring(1, FEW_TERMS, 2 * ROUGH_BITS)
     if chart.rate is not None or len({state.data[0] for state in problem.states}) > 1:
         return []
     terms = [derivative(problem.states[-1]), *summands(-problem.rates[-1])]

@@ -6,15 +6,13 @@ from fractions import Fraction
 from flintcore.analysis.ends.chart import Chart
 from flintcore.analysis.ends.modes import Label
 from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.tuning import MOST_RAMIFICATION
 from flintcore.expressions.graph import VARIABLE, ZERO
 from flintcore.expressions.printing import to_text
 
-_SIMPLE = 24  # the largest denominator of a number that is written as a fraction
-_SHOWN_TERMS = 2
-
 
 def _number(value: float) -> str:
-    near = Fraction(value).limit_denominator(_SIMPLE)
+    near = Fraction(value).limit_denominator(2 * MOST_RAMIFICATION)
     return str(near) if abs(near - value) < 1e-9 * abs(value) else f"{value + 0.0:.6g}"
 
 
@@ -67,7 +65,7 @@ class Writer:
         return ", ".join(dict.fromkeys(texts))
 
     def series(self, series: Series) -> str:
-        """Its largest terms that do not oscillate."""
+        """The two largest terms that do not oscillate."""
         q, terms = series.ring.ramification, []
         for scale, part in series.parts.items():
             exponent = [(n / q, complex(c)) for n, c in sorted(scale.exponent.items())][::-1]
@@ -75,5 +73,5 @@ class Writer:
                 if not term.contains(0) and not scale.oscillates:
                     factor = self._monomial(exponent, scale.real_power - n / q, scale.logs)
                     terms.append((scale.order(n), float(term.real), factor))
-        shown = _sum(term[1:] for term in sorted(terms, reverse=True)[:_SHOWN_TERMS]) or "0"
-        return shown + " + ..." * (len(terms) > _SHOWN_TERMS)
+        shown = _sum(term[1:] for term in sorted(terms, reverse=True)[:2]) or "0"
+        return shown + " + ..." * (len(terms) > 2)

@@ -6,10 +6,8 @@ from flintcore.analysis.ends.chart import Values
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.problem import LocalProblem
 from flintcore.analysis.ends.scales import Exponent, Ring, Undecided
+from flintcore.analysis.ends.tuning import ROUGH_BITS, VISIBLE
 from flintcore.expressions.graph import Expr
-
-_FIRST_STEP = 2.0**-10  # of the secant method, relative to the value
-_MOST_STEPS = 60
 
 
 def _first_defect(problem: LocalProblem, ring: Ring, values: Values) -> tuple[object, acb]:
@@ -41,10 +39,10 @@ def resolved(problem: LocalProblem, ring: Ring, values: Values) -> dict[Expr, ac
     found = {leaf: acb(value) for leaf, value in values.items()}
     for name in problem.determined:
         # The value given may be right already, and then would not show which term it cancels.
-        a = (found[name] * (1 + _FIRST_STEP) + _FIRST_STEP**2).mid()
-        b = (a * (1 + _FIRST_STEP)).mid()
+        a = (found[name] * (1 + VISIBLE) + VISIBLE**2).mid()
+        b = (a * (1 + VISIBLE)).mid()
         place, before = _first_defect(problem, ring, found | {name: a})
-        for _ in range(_MOST_STEPS):
+        for _ in range(ring.bits + ROUGH_BITS):
             found[name] = ring.settled(b)
             other, defect = _first_defect(problem, ring, found)
             if other != place:
@@ -53,7 +51,7 @@ def resolved(problem: LocalProblem, ring: Ring, values: Values) -> dict[Expr, ac
             if not step.is_finite():
                 raise Undecided(f"the equations do not fix {name.data} at the end")
             a, b, before = b, (b - step).mid(), defect
-            b = acb(0) if abs(b) < abs(step) * 2.0**-24 else b
+            b = acb(0) if abs(b) < abs(step) * VISIBLE**3 else b
         else:
             raise Undecided(f"no value of {name.data} suits the equations at the end")
     return found

@@ -20,19 +20,20 @@ from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Label, Modes
 from flintcore.analysis.ends.newton import Mismatch, converged
 from flintcore.analysis.ends.problem import LocalProblem, summands
-from flintcore.analysis.ends.scales import CONSTANT, MOST_RAMIFICATION, NeedsRoot, Ring, Undecided
+from flintcore.analysis.ends.scales import CONSTANT, NeedsRoot, Ring, Undecided
 from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.tuning import (
+    BITS_OF_POWERS,
+    BITS_PER_TERM,
+    CONVERGENT_TERMS,
+    FEW_TERMS,
+    MOST_POWER_WEIGHT,
+    MOST_RAMIFICATION,
+    ROUGH_BITS,
+)
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, add, derivative, substitute, walk
-
-ROUGH_BITS = 32  # with which the modes are told apart
-# A divergent series of this length is accurate where a fast mode has fallen by about 2^-bits. With
-# no fast mode a distant cut costs little, and a series may be far shorter.
-_BITS_PER_TERM, _LEAST_TERMS, _SLOW_TERMS = 3, 7, 0.3
-# Likewise it then keeps few products of irrational powers, whose cost is their fourth power.
-_BITS_OF_POWERS, _MOST_POWER_WEIGHT = 400, 2.5
-_MOST_DERIVATIVES = 12  # of a behaviour, among which a limit is sought
 
 Result = TypeVar("Result")
 Exact = tuple[tuple[int, int], ...]  # mantissas and exponents: numbers that a cache can compare
@@ -45,10 +46,11 @@ class Shape(NamedTuple):
     steepness: float = 1.0  # 0 if there is no fast mode
 
     def ring(self, bits: int, accuracy: int) -> Ring:
-        terms = bits / _BITS_PER_TERM if self.steepness else _SLOW_TERMS * bits**0.8
-        terms = max(self.steepness, 1) * (max(terms, ROUGH_BITS / _BITS_PER_TERM) + _LEAST_TERMS)
+        """With no fast mode a distant cut costs little, so the series may be far shorter."""
+        terms = bits / BITS_PER_TERM if self.steepness else CONVERGENT_TERMS * bits**0.8
+        terms = max(self.steepness, 1) * (max(terms, ROUGH_BITS / BITS_PER_TERM) + FEW_TERMS)
         is_far = not self.steepness or bits <= ROUGH_BITS
-        weight = min(max(_BITS_OF_POWERS / bits, 1), _MOST_POWER_WEIGHT) if is_far else 1
+        weight = min(max(BITS_OF_POWERS / bits, 1), MOST_POWER_WEIGHT) if is_far else 1
         return Ring(self.ramification, self.ramification * math.ceil(terms), accuracy, weight)
 
     def suited_to(self, modes: Modes) -> "Shape":
@@ -116,7 +118,7 @@ def implied_limits(
 ) -> Iterator[tuple[Expr, Expr]]:
     """The limits of a function that behaves so and of its derivatives, where they are plain."""
     with suppress(Undecided):
-        for _ in range(_MOST_DERIVATIVES):
+        for _ in range(2 * FEW_TERMS):
             terms = summands(behaviour)
             rest = [term for term in terms if not term.is_constant]
             orders = [each.order for each in expanded(problem, next(trial_values(problem)), rest)]
@@ -224,11 +226,9 @@ class Family:
     ) -> Result:
         own = exact([values[leaf].real for leaf in self.problem.symbols])
 
-        bits = max(bits, ROUGH_BITS)
-
         def expand(shape: Shape) -> Result:
             family = self if shape == self.shape else replace(self, shape=shape)
-            stage = _stage(family, own, exact(amplitudes), bits)
+            stage = _stage(family, own, exact(amplitudes), max(bits, ROUGH_BITS))
             with stage.modes.ring.active():
                 return use(stage)
 
@@ -247,6 +247,11 @@ class Family:
             return Family(self.problem, shape, slow, fast, (*self.depths, *[depth][: len(found)]))
 
         return self._on_stage(use, values, amplitudes)
+
+    def with_all_modes(self, values: Values, amplitude: int) -> "Family":
+        """With every mode that the conditions admit, if each slow one has this amplitude."""
+        slow = self.with_modes(values, (), 0.0, is_fast=False)
+        return slow.with_modes(values, [arb(amplitude)] * len(slow), 0.0, is_fast=True)
 
     def without_largest(self) -> "Family":
         """Without the largest mode that dies away, of the latest stage. Itself if there is none."""

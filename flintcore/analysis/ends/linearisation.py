@@ -13,7 +13,8 @@ from flint import acb
 
 from flintcore.analysis.ends.operators import Monomial, Operator
 from flintcore.analysis.ends.scales import Ring, Undecided
-from flintcore.analysis.ends.transseries import MOST_WEIGHT, Progress, Series
+from flintcore.analysis.ends.transseries import Progress, Series
+from flintcore.analysis.ends.tuning import MOST_WEIGHT
 
 Vector = list[Series]
 

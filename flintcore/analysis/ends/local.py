@@ -14,21 +14,12 @@ from flintcore.analysis.ends.chart import Values
 from flintcore.analysis.ends.linearisation import Vector
 from flintcore.analysis.ends.operators import antiderivative
 from flintcore.analysis.ends.problem import LocalProblem
-from flintcore.analysis.ends.scales import (
-    CONSTANT,
-    MOST_RAMIFICATION,
-    Order,
-    Point,
-    Ring,
-    Undecided,
-)
+from flintcore.analysis.ends.scales import CONSTANT, Order, Point, Ring, Undecided
 from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.tuning import CUT_BITS, DEPTH_TOLERANCE, FARTHEST, MOST_RAMIFICATION
 from flintcore.errors import Divergent
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, function
-
-_FIRST_STEP, _DEPTH_TOLERANCE, _MOST_DEPTH = 1.0, 0.01, 2000  # of the search for a cut
-_CUT_BITS = 4
 
 
 class LocalSolution:
@@ -181,17 +172,17 @@ class LocalSolution:
         depth, found = least, excess(least)
         if found <= 0:
             return least
-        while not -_CUT_BITS <= found <= 0:
+        while not -CUT_BITS <= found <= 0:
             low, high = (depth, high) if found > 0 else (low, depth)
-            if high - low < _DEPTH_TOLERANCE:
+            if high - low < DEPTH_TOLERANCE:
                 return high
-            if low > least + _MOST_DEPTH:
+            if low > least + 10 * FARTHEST:
                 raise Undecided("the expansion at the end does not reach the accuracy wanted")
-            aim = depth - (found + _CUT_BITS / 2) / slope if slope < 0 else math.nan
+            aim = depth - (found + CUT_BITS / 2) / slope if slope < 0 else math.nan
             if high == math.inf:
                 # Far out the error may rise again, so the steps only double.
-                farthest = 2 * low - least + _FIRST_STEP
-                aim = max(aim, low + _DEPTH_TOLERANCE) if low < aim < farthest else farthest
+                farthest = 2 * low - least + 1
+                aim = max(aim, low + DEPTH_TOLERANCE) if low < aim < farthest else farthest
             elif not low + (high - low) / 64 < aim < high - (high - low) / 64:
                 aim = (low + high) / 2
             after = excess(aim)

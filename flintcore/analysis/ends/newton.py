@@ -5,13 +5,13 @@ from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Excess, Modes
 from flintcore.analysis.ends.scales import Order, Undecided
 from flintcore.analysis.ends.transseries import Progress, Series
-
-# A correction may be larger than all before it, as where a resonance brings a logarithm. One that
-# keeps being so shows that the leading terms are wrong.
-_MOST_RISES = 4
-_SHORT = 12
-_MOST_MONOMIALS = 120  # in a solution: the work of a product grows as their square
-_UNCHECKED_ROUNDS = 2  # a first correction may hold terms that the next one cancels
+from flintcore.analysis.ends.tuning import (
+    FEW_TERMS,
+    MOST_MONOMIALS,
+    MOST_RISES,
+    ROUGH_BITS,
+    UNCHECKED_ROUNDS,
+)
 
 
 class Mismatch(Undecided):
@@ -41,20 +41,20 @@ def converged(solution: LocalSolution, modes: Modes | None = None) -> tuple[Loca
         scales = {scale for each in solution.states for scale in each.parts}
         if any(scale.logs < 0 or scale.logs.denominator > 1 for scale in scales):
             raise SlowLogarithms
-        if len(scales) > _MOST_MONOMIALS:
+        if len(scales) > MOST_MONOMIALS:
             break
         modes = modes or Modes(solution)
         step = _correction(solution, modes)
         moved, is_done = progress.moved(solution.states, step), progress.is_done
         before, excess = modes.reduced(moved, False)
-        if excess is not None and (is_done or rounds >= _UNCHECKED_ROUNDS):
+        if excess is not None and (is_done or rounds >= UNCHECKED_ROUNDS):
             raise Mismatch(excess)
         if is_done and before is moved:
             return solution.with_states(before), modes
         orders = list(zip(highest, (each.known_order for each in step), strict=True))
         rises += any(old and new and new > old for old, new in orders)
         highest = [max(filter(None, pair), default=None) for pair in orders]
-        if rises > _MOST_RISES:
+        if rises > MOST_RISES:
             break
         if not problem.is_linear and any(each.powers_alone() for each in step):
             modes = None
@@ -69,10 +69,9 @@ def _correction(solution: LocalSolution, modes: Modes) -> Vector:
 def _from_shorter(solution: LocalSolution) -> Vector:
     """Each step doubles the terms of a power series that are right, so the first need few."""
     ring, states = solution.ring, solution.states
-    for halvings in (
-        range((ring.length // _SHORT).bit_length() + 1, 0, -1) if ring.length > 4 * _SHORT else ()
-    ):
-        short = ring.with_length((ring.length >> halvings) + _SHORT // 2)
+    count = (ring.length // FEW_TERMS).bit_length()
+    for halvings in range(count, 0, -1) if ring.bits > ROUGH_BITS and count > 2 else ():
+        short = ring.with_length((ring.length >> halvings) + FEW_TERMS)
         own = [Series(short, each.parts.items()) for each in states]
         about = LocalSolution(solution.problem, short, solution.values, own)
         try:

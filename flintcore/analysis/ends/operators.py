@@ -13,10 +13,9 @@ from typing import NamedTuple
 from flint import acb, acb_mat, acb_poly, arb
 
 from flintcore.analysis.ends.scales import Exponent, NeedsRoot, Ring, Scale, Undecided, is_zero
-from flintcore.analysis.ends.transseries import EXACT, MOST_WEIGHT, Part, Progress, Series
+from flintcore.analysis.ends.transseries import EXACT, Part, Progress, Series
+from flintcore.analysis.ends.tuning import FEW_TERMS, MOST_WEIGHT
 from flintcore.numbers.balls import to_ball
-
-_LEAST_CHUNK = 12  # terms found one by one, before FLINT updates the rest in one product
 
 
 class Monomial(NamedTuple):
@@ -100,7 +99,8 @@ class _Recurrence:
         self._valuation = lowest = min(part.start for part in parts.values())
         ends = (part.end for each in operator.coefficients for part in each.parts.values())
         self._length = min(min(ends) - lowest, self._ring.length)
-        self._chunk = _LEAST_CHUNK + self._length // _LEAST_CHUNK
+        # So many terms are found one by one, before FLINT updates the rest in one product.
+        self._chunk = FEW_TERMS + self._length // (2 * FEW_TERMS)
         self._rows = [
             parts[j].terms.left_shift(min(parts[j].start - lowest, self._length))
             if j in parts

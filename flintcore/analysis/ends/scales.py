@@ -11,13 +11,10 @@ from typing import NamedTuple
 
 from flint import acb, acb_poly, arb
 
+from flintcore.analysis.ends.tuning import DECIMALS, MOST_RAMIFICATION, ROUGH_BITS
 from flintcore.errors import Unsupported
 from flintcore.numbers.balls import to_ball
 from flintcore.support.runtime import working_precision
-
-_GUARD_BITS = 32  # to which coefficients are right beyond those asked for; arithmetic has thrice it
-MOST_RAMIFICATION = 12  # a power with a larger denominator is treated as an irrational one
-_DECIMALS = 11  # to which two orders of size are compared
 
 _ZERO = acb(0)
 
@@ -63,7 +60,7 @@ def _clean(value: acb) -> acb:
 
 
 def _rounded(value: arb) -> float:
-    return float(f"{float(value):.{_DECIMALS}e}")
+    return float(f"{float(value):.{DECIMALS}e}")
 
 
 class Scale:
@@ -81,7 +78,7 @@ class Scale:
     def order(self, index: int) -> Order:
         """The order of this monomial times s^(-index/ramification)."""
         if index not in self._orders:
-            power = round(self.real_power - index * self.step, _DECIMALS)
+            power = round(self.real_power - index * self.step, DECIMALS)
             self._orders[index] = Order(self.growth, power, self.logs)
         return self._orders[index]
 
@@ -129,13 +126,13 @@ class Ring:
     def __init__(self, ramification: int, length: int, bits: int, power_weight: float = 1) -> None:
         self.power_weight = power_weight  # of an irrational power: see `transseries`
         self.ramification, self.length, self.bits = ramification, length, bits
-        self._blur = acb(arb(1, arb(2) ** -(bits + _GUARD_BITS)))
+        self._blur = acb(arb(1, arb(2) ** -(bits + ROUGH_BITS)))
         self._scales: dict[tuple[object, ...], list[Scale]] = {}
         self._products: dict[tuple[Scale, Scale], tuple[Scale, int]] = {}
         self.unit = self.scale({}, acb(0), 0)[0]
 
     def active(self, extra_bits: int = 0) -> AbstractContextManager[None]:
-        return working_precision(self.bits + 3 * _GUARD_BITS + extra_bits, self.length)
+        return working_precision(self.bits + 3 * ROUGH_BITS + extra_bits, self.length)
 
     def with_length(self, length: int) -> Ring:
         """A ring with the same monomials."""
@@ -166,7 +163,7 @@ class Ring:
         exponent = {n: _clean(c) for n, c in exponent.items() if not is_zero(c)}
         if not all(value.is_finite() for value in (power, *exponent.values())):
             raise Undecided("an exponent is not finite")
-        whole = math.floor(round(float(power.real) * q, _DECIMALS - 2))
+        whole = math.floor(round(float(power.real) * q, DECIMALS - 2))
         power = _clean(power - acb(whole) / q)
         numbers = [power, *(exponent[n] for n in sorted(exponent))]
         rough = (round(float(power.real), 6), *(f"{abs(complex(c)):.5e}" for c in numbers[1:]))

@@ -15,21 +15,16 @@ from typing import NamedTuple
 
 from flint import acb, acb_poly, acb_series
 
-from flintcore.analysis.ends.scales import (
-    Exponent,
-    Order,
-    Point,
-    Ring,
-    Scale,
-    Undecided,
-    is_zero,
+from flintcore.analysis.ends.scales import Exponent, Order, Point, Ring, Scale, Undecided, is_zero
+from flintcore.analysis.ends.tuning import (
+    BITS_OF_HARMONICS,
+    EXPONENTIAL_WEIGHT,
+    FEW_TERMS,
+    MOST_WEIGHT,
 )
 from flintcore.numbers.balls import to_ball
 
 EXACT = 10**9  # the `end` of a part with no unknown terms
-# So a series keeps the square of a decaying exponential, and the eighth power of anything else.
-MOST_WEIGHT, EXPONENTIAL_WEIGHT = 8, 3
-_BITS_OF_HARMONICS = 80  # at which an oscillation has the weight 1
 _NO_TERMS = acb_poly([])
 
 
@@ -64,6 +59,13 @@ def _sum(a: Part, b: Part, length: int) -> Part:
     if gap >= length:
         return _capped(a.start, a.terms, min(end, b.start), weight, length)
     return _capped(a.start, a.terms + b.terms.left_shift(gap), end, weight, length)
+
+
+def _low_product(a: acb_poly, b: acb_poly, length: int) -> acb_poly:
+    """With at least so many terms right. Only a series of FLINT's can skip the others."""
+    if min(a.length(), b.length(), length) < 2 * FEW_TERMS:
+        return a * b
+    return acb_poly((acb_series(a, prec=length) * acb_series(b, prec=length)).coeffs())
 
 
 def _stripped(part: Part) -> Part | None:
@@ -131,8 +133,7 @@ class Series:
         sign = scale.order(0).exponential_sign
         weight: float = -EXPONENTIAL_WEIGHT * sign if sign else scale is not ring.unit
         if scale.exponent and not sign:
-            # Each period before the cut costs a solver time, so more bits need more harmonics.
-            weight = min(_BITS_OF_HARMONICS / ring.bits, 2)
+            weight = min(BITS_OF_HARMONICS / ring.bits, 2)
         elif not (scale.exponent or scale.power.is_zero()):
             weight = ring.power_weight
         return cls(ring, [(scale, Part(index, acb_poly([1]), EXACT, weight))])
@@ -186,11 +187,10 @@ class Series:
             if length <= 0:
                 yield scale, Part(start, _NO_TERMS, start, a.weight + b.weight)
                 continue
-            if length < ring.length:
-                terms = a.terms.truncate(length) * b.terms.truncate(length)
-            else:
-                terms = a.terms * b.terms
+            terms = _low_product(a.terms, b.terms, min(length, ring.length))
             terms = terms + terms if is_square and a is not b else terms
+            if a.terms.length() + b.terms.length() > ring.length + 1:
+                length = min(length, ring.length)
             yield scale, _capped(start, terms, start + length, a.weight + b.weight, ring.length)
 
     def __truediv__(self, other: Series) -> Series:
@@ -228,7 +228,9 @@ class Series:
         for scale, (start, terms, end, weight) in self.parts.items():
             exponent = {n * ratio: c for n, c in scale.exponent.items()}
             own, index = ring.scale(exponent, scale.power, scale.logs)
-            spread = acb_poly([c for term in terms.coeffs() for c in (term, *[0] * (ratio - 1))])
+            spread = acb_poly(
+                [c for term in terms.coeffs() for c in (term, *[acb(0)] * (ratio - 1))]
+            )
             part = Part(start * ratio, spread, min(end * ratio, EXACT), weight)
             found.append((own, part.moved(index)))
         return Series(ring, found)
@@ -388,4 +390,4 @@ class Progress:
 
 
 def as_power_series(terms: acb_poly, length: int) -> acb_series:
-    return acb_series(terms.coeffs(), prec=length)
+    return acb_series(terms, prec=length)

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from flint import arb
 
 from flintcore.analysis.ends import LocalProblem
+from flintcore.analysis.ends.tuning import ROUGH_BITS
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, symbol
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, symbol
 from flintcore.expressions.model import Place
 from flintcore.solution.piecewise import Tail
 
 Unknowns = Mapping[str, arb]
-_SPARE_BITS = 16  # of a difference quotient, beyond half of those of the values
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,9 @@ class EndKind:
 
     def behaviour(self, name: str) -> Expr | None:
         """The g of a condition name ~ g."""
-        return next((g for node, g in self.behaviours if node.data == (name, 0)), None)
+        return dict(self.behaviours).get(function(name))
 
-    def is_free(self, function: Expr) -> bool:
+    def is_free(self, node: Expr) -> bool:
         """Whether the value of a function at this open end is one of the unknowns."""
         return False
 
@@ -103,10 +103,8 @@ class EndKind:
         base, found = self.tabulate(x, unknowns, bits), {}
         for name in names:
             value = unknowns[name].mid()
-            step = (arb(1) if value.is_zero() else abs(value)) * arb(2) ** -(
-                bits // 2 + _SPARE_BITS
-            )
-            moved = (value + step).mid()
+            size = arb(1) if value.is_zero() else abs(value)
+            moved = (value + size * arb((1, -(bits + ROUGH_BITS) // 2))).mid()
             pairs = zip(self.tabulate(x, {**unknowns, name: moved}, bits), base, strict=True)
             found[name] = [((a - b) / (moved - value)).mid() for a, b in pairs]
         return found

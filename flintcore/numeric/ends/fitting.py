@@ -5,27 +5,20 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from itertools import accumulate
 from typing import NamedTuple
 
 from flint import arb, arb_mat
 
 from flintcore.analysis.ends import CONSTANT, Family, LocalProblem, LocalSolution, Undecided
 from flintcore.analysis.ends.balances import balances
-from flintcore.analysis.ends.family import ROUGH_BITS, with_determined
-from flintcore.analysis.ends.modes import Label
+from flintcore.analysis.ends.family import with_determined
+from flintcore.analysis.ends.tuning import FIT_STEPS, FURTHER, MOST_WAVES, ROUGH_BITS, VISIBLE
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, walk
 from flintcore.expressions.linearity import functions_in
 from flintcore.numeric.ends.end import EndKind
-
-# A mode is read where it is this share of the largest value: clear of the rough solution's error,
-# and small enough for its series. The series must be as good there.
-_VISIBLE = 2.0**-7
-_FURTHER = 2.0  # the depth by which a cut may lie further out, for the sake of a cheaper tail
-_MOST_WAVES = 6  # oscillating parts, beyond which a limit is cheaper to impose at a cut
-_FIT_STEPS = 8
-_STEP = 2.0**-24  # relative, of a difference quotient
 
 Points = Sequence[tuple[arb, Sequence[float]]]  # x and the states, from the inside to the cut
 
@@ -46,10 +39,11 @@ def has_spare_power(end: EndKind, values: dict[Expr, arb]) -> bool:
     """Whether a power that dies away is a mode too many, which then need not be expanded."""
     assert end.problem is not None
     with suppress(Undecided):
-        family = Family(end.problem).with_modes(values, (), 0.0, is_fast=False)
-        if family.without_largest() != family:
-            family = family.with_modes(values, [arb(0)] * len(family), 0.0, is_fast=True)
-            return family.conditions < len(end.approximate)
+        labels = Family(end.problem).labels(values)
+        if any(not label.exponent and label.order < CONSTANT for label in labels):
+            family = Family(end.problem).with_all_modes(values, 0)
+            is_dying = any(label.order < CONSTANT for label in family.slow)
+            return is_dying and family.conditions < len(end.approximate)
     return False
 
 
@@ -74,20 +68,15 @@ def fitted(end: EndKind, points: Points, values: dict[Expr, arb], dropped: int =
 
 
 def _shifts(end: EndKind, points: Points) -> list[Fraction]:
+    """The last point at which the highest state is half as far from its limit as it ever is."""
     assert end.problem is not None
-    if isinstance(end.place, str) and end.problem.chart.rate is None:
-        rates = [
-            abs(states[len(end.problem.states) - 1] - points[-1][1][len(end.problem.states) - 1])
-            for _, states in points
-        ]
-        centre = next(
-            float(x)
-            for (x, _), rate in zip(points[::-1], rates[::-1], strict=True)
-            if 2 * rate >= max(rates)
-        )
-        if 4 * abs(centre) > abs(float(points[-1][0]) - centre) > 0:
-            return [Fraction(centre)]
-    return []
+    if not isinstance(end.place, str) or end.problem.chart.rate is not None:
+        return []
+    last, (cut, limits) = len(end.problem.states) - 1, points[-1]
+    gaps = {float(x): abs(states[last] - limits[last]) for x, states in points[::-1]}
+    largest = max(gaps.values())
+    centre = next(x for x, gap in gaps.items() if 2 * gap >= largest)
+    return [Fraction(centre)] if 4 * abs(centre) > abs(float(cut) - centre) > 0 else []
 
 
 class Fitter:
@@ -98,12 +87,8 @@ class Fitter:
         self._depths = {n: float(s.log()) for s, n in pairs if s > 0}
         self._points, size = points, len(end.problem.states)
         # By point and state, the size that the error of the rough solution is relative to.
-        self._scales = [[math.ulp(0.0)] * size]
-        for _, states in points:
-            self._scales.append(
-                [max(a, abs(b)) for a, b in zip(self._scales[-1], states, strict=False)]
-            )
-        del self._scales[0]
+        sizes = ([max(abs(each), math.ulp(0.0)) for each in states[:size]] for _, states in points)
+        self._scales = [*accumulate(sizes, lambda a, b: [*map(max, a, b)])]
         if not self._depths:
             raise TooNear
 
@@ -132,7 +117,7 @@ class Fitter:
         family = family.with_modes(values, (), self._depths[index], is_fast=False)
         while dropped and (fewer := family.without_largest()) != family:
             family, dropped = fewer, dropped - 1
-        amplitudes = self._slow_amplitudes(family, self._clearest(family.slow, index))
+        amplitudes = self._slow_amplitudes(family, index)
         solution = family.solution(values, amplitudes)
         index = self._innermost(solution, index)
         family = family.with_modes(values, amplitudes, self._depths[index], is_fast=True)
@@ -149,21 +134,21 @@ class Fitter:
         modes = short.fast_modes(values, slow) if family.fast else []
         while modes:
             columns = [self._scaled(mode, index) for mode in modes]
-            amplitudes = slow + _least_squares(columns, self._misses(solution, index))
+            amplitudes = slow + least_squares(columns, self._misses(solution, index))
             error = make(values, amplitudes).error(self._points[index][0])
-            if error < math.log2(_VISIBLE) / 2 or index + 1 == len(self._points):
+            if error < math.log2(VISIBLE) / 2 or index + 1 == len(self._points):
                 break
             index += 1
         depth, solution = self._depths[index], make(values, amplitudes)
         is_superposed = (
-            is_small and solution.error(solution.position(depth + _FURTHER)) < -ROUGH_BITS / 2
+            is_small and solution.error(solution.position(depth + FURTHER)) < -ROUGH_BITS / 2
         )
         if not is_superposed:
             solution = short.solution(values, amplitudes)
         waves = sum(scale.oscillates for scale in solution.states[0].parts if scale.exponent)
-        if waves > _MOST_WAVES and not self._end.behaviours and self._has_waves():
+        if waves > MOST_WAVES and not self._end.behaviours and self._has_waves():
             raise Undecided("the harmonics of a coefficient would put the cut too far out")
-        if (error := solution.error(self._points[-1][0])) > math.log2(_VISIBLE):
+        if (error := solution.error(self._points[-1][0])) > math.log2(VISIBLE):
             raise TooNear("the series at the end are not yet accurate at the cut")
         return Fit(family, amplitudes, depth, is_superposed, error)
 
@@ -172,7 +157,7 @@ class Fitter:
         calls = (node for node in walk(self.problem.rates) if node.op == "call")
         return any(node.leaves == {VARIABLE} and lookup(node.data).is_periodic for node in calls)
 
-    def _first_settled(self, share: float = _VISIBLE) -> int:
+    def _first_settled(self) -> int:
         """The point from which on every gap is small. The cut itself, if a behaviour is stated."""
         end, sizes = self._end, []
         gaps = [gap for gap in end.gaps if {*functions_in(gap)} <= {*self.problem.states}]
@@ -185,22 +170,15 @@ class Fitter:
         largest = [max(column) for column in zip(*sizes, strict=True)]
         return self._walk(
             max(self._depths),
-            lambda n: all(a <= share * b for a, b in zip(sizes[n], largest, strict=True)),
+            lambda n: all(a <= VISIBLE * b for a, b in zip(sizes[n], largest, strict=True)),
         )
-
-    def _clearest(self, modes: Sequence[Label], settled: int) -> int:
-        """Where to read slow modes: their series are best far out, but the cut bends a curve."""
-        if all(mode.order >= CONSTANT for mode in modes):
-            return max(self._depths)
-        # Of several that die away, the smallest is soon hidden.
-        return settled if modes[1:] else self._first_settled(_VISIBLE**2)
 
     def _innermost(self, solution: LocalSolution, index: int) -> int:
         """The point from which on the rough solution is close to the local one."""
 
         def is_close(n: int) -> bool:
-            is_near = max(map(abs, self._misses(solution, n))) < _VISIBLE
-            return is_near and solution.error(self._points[n][0]) < math.log2(_VISIBLE)
+            is_near = max(map(abs, self._misses(solution, n))) < VISIBLE
+            return is_near and solution.error(self._points[n][0]) < math.log2(VISIBLE)
 
         return self._walk(index, is_close)
 
@@ -218,6 +196,18 @@ class Fitter:
         return [state / scale - own for state, scale, own in triples]
 
     def _slow_amplitudes(self, family: Family, index: int) -> list[arb]:
+        """Modes that last are read at the cut, and others as soon as their series is good."""
+        last = max(self._depths)
+        if all(mode.order >= CONSTANT for mode in family.slow):
+            return self._read_at(family, last)
+        solution = family.solution(self._values, amplitudes := self._read_at(family, index))
+        errors = (
+            (n, solution.error(self._points[n][0])) for n in range(index, (index + last) // 2 + 1)
+        )
+        best = next((n for n, error in errors if error < math.log2(VISIBLE)), (index + last) // 2)
+        return amplitudes if best == index else self._read_at(family, best)
+
+    def _read_at(self, family: Family, index: int) -> list[arb]:
         """By the Gauss-Newton method. At first each state's largest mode is all that it lacks."""
         values, (x, states) = self._values, self._points[index]
         base = Family(family.problem, family.shape).solution(values).at(x)
@@ -226,28 +216,31 @@ class Fitter:
             (states[label.state] - base[label.state].real).mid() * (label == largest[label.state])
             for label in family.slow
         ]
-        for _ in range(_FIT_STEPS if amplitudes else 0):
+        for _ in range(FIT_STEPS if amplitudes else 0):
             misses, columns = self._misses(family.solution(values, amplitudes), index), []
             for n, label in enumerate(family.slow):
-                step = _STEP * (abs(float(amplitudes[n])) or self._scales[index][label.state] or 1)
+                step = VISIBLE**3 * (
+                    abs(float(amplitudes[n])) or self._scales[index][label.state] or 1
+                )
                 moved = [a + step * (i == n) for i, a in enumerate(amplitudes)]
                 pairs = zip(
                     misses, self._misses(family.solution(values, moved), index), strict=True
                 )
                 columns.append([(a - b) / step for a, b in pairs])
-            steps = _least_squares(columns, misses)
+            steps = least_squares(columns, misses)
             amplitudes = [(a + b).mid() for a, b in zip(amplitudes, steps, strict=True)]
             if all(abs(b) <= abs(a) / 8 for a, b in zip(amplitudes, steps, strict=True)):
                 break
         return amplitudes
 
 
-def _least_squares(columns: Sequence[Sequence[arb]], right: Sequence[arb]) -> list[arb]:
+def least_squares(columns: Sequence[Sequence[arb]], right: Sequence[arb]) -> list[arb]:
+    """To a few digits. A column that the others nearly span gets a small factor."""
     sizes = [sum(map(abs, column), arb(0)).mid() for column in columns]
     rows = arb_mat([[each / size for each in c] for c, size in zip(columns, sizes, strict=True)])
     normal = rows * rows.transpose()
     for n in range(len(sizes)):
-        normal[n, n] += _STEP**2
+        normal[n, n] += VISIBLE**7
     found = normal.solve(rows * arb_mat([[each] for each in right]), True, "approx").entries()
     if not all(each.is_finite() for each in found):
         raise Undecided("the modes at the end are not independent")

@@ -12,6 +12,7 @@ from flintcore.analysis.ends import Family, LocalProblem, Undecided, local_probl
 from flintcore.analysis.ends.family import charted, expanded, trial_values, with_determined
 from flintcore.analysis.ends.newton import Mismatch, SlowLogarithms
 from flintcore.analysis.ends.problem import summands
+from flintcore.analysis.ends.tuning import FARTHEST, FIRST_GROWTH
 from flintcore.analysis.normal_form import normal_form
 from flintcore.errors import FlintcoreError, Unsupported
 from flintcore.expressions.graph import VARIABLE, Expr
@@ -23,13 +24,10 @@ from flintcore.numeric.ends.fitting import Fit, Points, fitted, has_spare_power
 from flintcore.numeric.ends.gaps import gap_end, with_count
 from flintcore.numeric.ends.limits import no_such_behaviour
 from flintcore.numeric.ends.local import local_end, values_of
-from flintcore.numeric.ends.regular import is_regular, regular_end
+from flintcore.numeric.ends.regular import is_regular
 from flintcore.numeric.ends.series import local_system, series_end
 from flintcore.series.floats import Breakdown
 from flintcore.series.start import expansions
-
-_FIRST_GROWTH = 16  # e-foldings or radians of a stated behaviour, up to a first cut
-_ANY_DEPTH = -200.0  # from which the cut of a convergent series is sought
 
 
 @lru_cache(maxsize=16)
@@ -55,7 +53,7 @@ def _kinds(model: Model, side: int) -> Iterator[EndKind]:
     """The ways to treat an end, each with more local solutions than the one before."""
     end, piece = model.right if side > 0 else model.left, normal_form(model).outer_piece(side)
     if not (end.is_infinite or end.all_behaviours) and is_regular(end, piece.explicit.rates):
-        yield regular_end(end, side)
+        yield EndKind(end.place, side, exact=end.values)
         return
     problem, objection = charted(local_problem(end, side, piece.explicit)), None
     try:
@@ -124,7 +122,7 @@ def _counted(model: Model, stated: End, end: EndKind) -> Iterator[EndKind]:
             )
         else:
             steep = (label.exponent[0] for label in family.fast)
-            least = max((-math.log(abs(c)) / p for p, c in steep), default=_ANY_DEPTH)
+            least = max((-math.log(abs(c)) / p for p, c in steep), default=-FARTHEST)
             least = max(least, 0.0) if stated.is_infinite and not family.fast else least
             depths = (*family.depths[:-1], least) if family.fast else family.depths
             yield local_end(end, replace(family, depths=depths), least, _totals(model, end.side))
@@ -139,19 +137,15 @@ def _suited(end: EndKind, family: Family) -> EndKind:
         return end
     for series in expanded(problem, next(trial_values(problem)), [g for _, g in end.behaviours]):
         for n, c in (max(scale.exponent.items()) for scale in series.parts if scale.exponent):
-            depths.append(math.log(_FIRST_GROWTH / abs(complex(c))) * series.ring.ramification / n)
+            depths.append(math.log(FIRST_GROWTH / abs(complex(c))) * series.ring.ramification / n)
     return replace(end, steepness=family.shape.steepness, first_depth=max(depths, default=math.inf))
 
 
 def _is_irregular(problem: LocalProblem) -> bool:
     """Whether a finite end has a mode with an exponential factor."""
-    with suppress(Undecided):
-        labels = (
-            []
-            if isinstance(problem.chart.place, str)
-            else Family(problem).labels(next(trial_values(problem)))
-        )
-        return any(label.exponent for label in labels)
+    if not isinstance(problem.chart.place, str):
+        with suppress(Undecided):
+            return any(e.exponent for e in Family(problem).labels(next(trial_values(problem))))
     return False
 
 
@@ -161,10 +155,7 @@ def _trial_families(end: EndKind) -> list[Family]:
     found, failures = dict[int, Family](), list[Undecided]()
     for values in trial_values(end.problem):
         try:
-            family = Family(with_determined(end.problem, values))
-            family = family.with_modes(values, (), 0.0, is_fast=False)
-            amplitudes = [arb(1)] * len(family)
-            family = family.with_modes(values, amplitudes, 0.0, is_fast=True)
+            family = Family(with_determined(end.problem, values)).with_all_modes(values, 1)
             found.setdefault(-family.conditions, family)
         except Undecided as error:
             failures.append(error)

@@ -1,21 +1,19 @@
 """An open end with local solutions in transseries, whose amplitudes are unknowns."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 
 from flint import acb, arb
 
 from flintcore.analysis.ends import Family, LocalSolution, Undecided
-from flintcore.analysis.ends.family import ROUGH_BITS
-from flintcore.analysis.ends.transseries import MOST_WEIGHT
+from flintcore.analysis.ends.tuning import DECIMALS, MOST_WEIGHT, ROUGH_BITS
 from flintcore.errors import Divergent
 from flintcore.expressions.graph import Expr, symbol
 from flintcore.numeric.ends.end import EndKind, Unknowns, tabulated_states
 from flintcore.numeric.ends.tail import LocalTail
 from flintcore.series.floats import Breakdown
-
-_ROUNDING = 1e-12  # of a depth
 
 
 @contextmanager
@@ -45,27 +43,28 @@ class LocalEnd(EndKind):
     def totals(self) -> tuple[str, ...]:
         return self.unknowns[len(self.family) :]
 
-    def _amplitudes(self, unknowns: Unknowns) -> list[arb]:
-        return [unknowns[name] for name in self.unknowns[: len(self.family)]]
-
     def for_goal(self, bits: int) -> EndKind:
         """An expansion that holds no unknown serves every stage."""
         family = self.family
         is_fixed = not (family.problem.symbols or family.slow) and self.is_superposed
         return replace(self, least_bits=bits + ROUGH_BITS) if is_fixed else self
 
-    def _bits(self, bits: int) -> int:
-        return bits if bits <= ROUGH_BITS else max(bits, self.least_bits)
+    def _arguments(self, unknowns: Unknowns, bits: int) -> tuple[dict[Expr, arb], list[arb], int]:
+        """The parameters, amplitudes and bits of an expansion."""
+        amplitudes = [unknowns[name] for name in self.unknowns[: len(self.family)]]
+        least = self.least_bits if bits > ROUGH_BITS else 0
+        return values_of(unknowns), amplitudes, max(bits, least)
 
-    def solution(self, unknowns: Unknowns, bits: int) -> LocalSolution:
-        make = self.family.superposed if self.is_superposed else self.family.solution
-        with _as_breakdown():
-            found = make(values_of(unknowns), self._amplitudes(unknowns), self._bits(bits))
-        return found.with_values({k: v for k, v in values_of(unknowns).items() if k.data[0] != "#"})
-
-    def _whole(self, unknowns: Unknowns, bits: int) -> LocalSolution:
-        found = self.family.solution(values_of(unknowns), self._amplitudes(unknowns), bits)
-        return found.with_values(values_of(unknowns))
+    def solution(self, unknowns: Unknowns, bits: int, is_whole: bool = False) -> LocalSolution:
+        """A whole one has the products of its fast modes, even if the cut does not need them."""
+        make = (
+            self.family.superposed if self.is_superposed and not is_whole else self.family.solution
+        )
+        values, amplitudes, bits = self._arguments(unknowns, bits)
+        with nullcontext() if is_whole else _as_breakdown():
+            return make(values, amplitudes, bits).with_values(
+                {k: v for k, v in values.items() if k.data[0] != "#"}
+            )
 
     def tabulate(self, x: arb, unknowns: Unknowns, bits: int) -> list[arb]:
         solution = self.solution(unknowns, bits)
@@ -76,8 +75,8 @@ class LocalEnd(EndKind):
         found += [acb(solution.values[name]) for name in self.family.problem.determined]
         return [value.real.mid() for value in found]
 
-    def is_free(self, function: Expr) -> bool:
-        return bool(self.family.fast) or self.limit_of(function) is None
+    def is_free(self, node: Expr) -> bool:
+        return bool(self.family.fast) or self.limit_of(node) is None
 
     def beyond(self, x: arb, unknowns: Unknowns, bits: int) -> dict[int, arb]:
         """Short of the proper cut, a divergent series is better with few terms."""
@@ -102,9 +101,7 @@ class LocalEnd(EndKind):
         coarse = max(bits // 2 if is_costly else bits, ROUGH_BITS)
         found = self.differences(x, unknowns, coarse, [name for name in names if name not in small])
         with _as_breakdown():
-            modes = family.fast_modes(
-                values_of(unknowns), self._amplitudes(unknowns), self._bits(bits)
-            )
+            modes = family.fast_modes(*self._arguments(unknowns, bits))
         zeros = [arb(0)] * (len(self.tabulated) - len(family.problem.states))
         return found | {
             name: [value.real.mid() for value in modes[n].at(x)] + zeros
@@ -124,7 +121,7 @@ class LocalEnd(EndKind):
             named[name] = (sum(own, acb(0)) * ratio / acb(label.phase)).real.mid()
         # Before that point a fast mode would magnify the error of its amplitude.
         family = replace(family, depths=(*family.depths[:-1], depth))
-        return replace(self, family=family, least_depth=depth - _ROUNDING), named
+        return replace(self, family=family, least_depth=depth - 10.0**-DECIMALS), named
 
     def depth_for(self, unknowns: Unknowns, bits: int) -> float:
         solution, depth = self.solution(unknowns, bits), self.least_depth
@@ -142,7 +139,7 @@ class LocalEnd(EndKind):
         return self.solution(unknowns, bits).position(self.depth_for(unknowns, bits)).real
 
     def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
-        return LocalTail.of(self.solution, self._whole, unknowns, bits)
+        return LocalTail.of(self.solution, partial(self.solution, is_whole=True), unknowns, bits)
 
 
 def local_end(

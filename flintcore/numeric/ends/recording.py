@@ -9,11 +9,12 @@ from __future__ import annotations
 import operator
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from flint import arb
+from flint import arb, arb_poly
 
 from flintcore.expressions.evaluation import BALLS
 from flintcore.expressions.graph import function
@@ -23,29 +24,25 @@ from flintcore.series.start import Start
 _Operation = tuple[Callable[[Any, Any], arb], int, int]  # and the places of its two operands
 
 
+@dataclass(slots=True)
 class _Value:
-    __slots__ = ("place", "recording")
-
-    def __init__(self, recording: Recording, place: int) -> None:
-        self.recording, self.place = recording, place
-
-    def _with(self, operation: Callable[[Any, Any], arb], other: _Value) -> _Value:
-        return self.recording.emit(operation, self.place, other.place)
+    recording: Recording
+    place: int
 
     def __add__(self, other: _Value) -> _Value:
-        return self._with(operator.add, other)
+        return self.recording.emit(operator.add, self.place, other.place)
 
     def __sub__(self, other: _Value) -> _Value:
-        return self._with(operator.sub, other)
+        return self.recording.emit(operator.sub, self.place, other.place)
 
     def __mul__(self, other: _Value) -> _Value:
-        return self._with(operator.mul, other)
+        return self.recording.emit(operator.mul, self.place, other.place)
 
     def __truediv__(self, other: _Value) -> _Value:
-        return self._with(operator.truediv, other)
+        return self.recording.emit(operator.truediv, self.place, other.place)
 
     def __neg__(self) -> _Value:
-        return self._with(lambda value, _: -value, self)
+        return self.recording.emit(lambda value, _: -value, self.place)
 
 
 class Recording:
@@ -75,7 +72,7 @@ class Recording:
     def root(self, base: _Value, exponent: Fraction) -> _Value:
         return self.emit(lambda value, _: BALLS.root(value, exponent), base.place)
 
-    def replay(self, parameters: Sequence[arb], terms: int) -> dict[str, list[arb]]:
+    def replay(self, parameters: Sequence[arb], terms: int) -> dict[str, arb_poly]:
         with self._lock:
             for n in range(len(self._counts) - 1, terms):
                 for name, own in self._results.items():
@@ -84,7 +81,8 @@ class Recording:
         values = [arb(0), *parameters]
         for operation, left, right in self._operations[: self._counts[terms]]:
             values.append(operation(values[left], values[right]))
-        return {name: [values[n].mid() for n in own[:terms]] for name, own in self._results.items()}
+        results = self._results.items()
+        return {name: arb_poly([values[n].mid() for n in own[:terms]]) for name, own in results}
 
 
 @lru_cache(maxsize=8)

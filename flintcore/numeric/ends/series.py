@@ -4,7 +4,7 @@ The series covers the stretch up to the cut, and its free coefficients are unkno
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -15,6 +15,13 @@ from flintcore.analysis.ends import LocalProblem, LocalSolution, Undecided
 from flintcore.analysis.ends.family import Exact, exact
 from flintcore.analysis.ends.scales import NeedsRoot, Ring
 from flintcore.analysis.ends.transseries import Part, Series
+from flintcore.analysis.ends.tuning import (
+    CONVERGENT_TERMS,
+    DEFECT_BITS,
+    FARTHEST,
+    FEW_TERMS,
+    ROUGH_BITS,
+)
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, function, substitute, symbol
 from flintcore.expressions.model import End, Model, System
@@ -22,14 +29,8 @@ from flintcore.expressions.printing import to_text
 from flintcore.numeric.ends.end import EndKind, Unknowns, tabulated_states
 from flintcore.numeric.ends.recording import recording_of
 from flintcore.numeric.ends.tail import LocalTail
-from flintcore.series.floats import Breakdown
+from flintcore.series.floats import Breakdown, ball_size
 from flintcore.series.start import Start
-
-_TERMS = 0.4  # times bits^0.8: more terms would cost more than the steps that they save
-_FARTHEST = 200.0  # the logarithm of the reach of a series that terminates
-_DEFECT_BITS = 10  # by which a defect exceeds the error, since it holds a derivative
-_UNCHECKED_BITS = 24  # of the search, whose candidates are refined afterwards
-_LAST_TERMS = 4  # several, since a series may hold only every other power
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,24 +41,30 @@ class SeriesEnd(EndKind):
     states: tuple[Expr, ...]
     names: tuple[str, ...] = field(compare=False)  # of the start's parameters, as unknowns
 
-    def is_free(self, function: Expr) -> bool:
+    def is_free(self, node: Expr) -> bool:
         leading = dict(zip(self.start.system.functions, self.start.leading, strict=True))
-        return any(term.leaves for term in leading.get(function.data[0], ())[:1])
+        return any(term.leaves for term in leading.get(node.data[0], ())[:1])
 
-    def tabulate(self, x: arb, unknowns: Mapping[str, arb], bits: int) -> list[arb]:
-        series = self.series(unknowns, bits)
-        distance = self.distance(x)
-        return [self.summed(series, state, distance) for state in self.states]
+    def tabulate(self, x: arb, unknowns: Unknowns, bits: int) -> list[arb]:
+        series, distance, q = self.series(unknowns, bits), self.distance(x), self.start.ramification
+        root, found = distance.root(q), []
+        for name, order in (state.data for state in self.states):
+            terms = series[name]
+            for j in range(order):  # each is the derivative by x, times distance^(j + 1)
+                terms = (terms.derivative().left_shift(1) - j * q * terms) * (arb(-self.side) / q)
+            found.append(terms(root) / distance**order)
+        return found
 
     def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
         return self.differences(x, unknowns, bits, self.names)
 
     def cut(self, unknowns: Unknowns, bits: int) -> arb:
-        depth = -min(self._reach(unknowns, bits), _FARTHEST)
-        if bits > _UNCHECKED_BITS or depth == -_FARTHEST:
+        depth = -min(self._reach(unknowns, bits), FARTHEST)
+        # The cuts of the search need no check, since its candidates are refined afterwards.
+        if bits >= ROUGH_BITS or depth == -FARTHEST:
             # The last terms may vanish by chance, as in a series in x^8, but the defect cannot.
             try:
-                depth = self._solution(unknowns, bits).depth_for(bits - _DEFECT_BITS, depth)
+                depth = self._solution(unknowns, bits).depth_for(bits - DEFECT_BITS, depth)
             except (Undecided, NeedsRoot):
                 depth = max(depth, 0) + bits * self.start.ramification / self.terms(bits)
         return self.side * (self.distance(arb(0)) - arb(-depth).exp().mid())
@@ -69,12 +76,10 @@ class SeriesEnd(EndKind):
         assert self.problem is not None
         ring = Ring(self.start.ramification, self.terms(bits), bits)
         with ring.active():
-            known = {
-                function(name): Series(
-                    ring, [(ring.unit, Part(0, ring.settled_terms(acb_poly(terms)), len(terms)))]
-                )
-                for name, terms in self.series(unknowns, bits).items()
-            }
+            known = {}
+            for name, terms in self.series(unknowns, bits).items():
+                part = Part(0, ring.settled_terms(acb_poly(terms)), ring.length)
+                known[function(name)] = Series(ring, [(ring.unit, part)])
             functions = replace(self.problem, states=tuple(known))
             values = {symbol(name): value for name, value in unknowns.items()}
             states = LocalSolution(functions, ring, values, [*known.values()]).series(self.states)
@@ -86,43 +91,31 @@ class SeriesEnd(EndKind):
 
     def terms(self, bits: int) -> int:
         longest = max(map(len, self.start.leading))
-        return longest + self.start.ramification * (
-            round(_TERMS * math.pow(bits, 0.8)) + _LAST_TERMS
-        )
+        more = round(CONVERGENT_TERMS * math.pow(bits, 0.8)) + FEW_TERMS // 2
+        return longest + self.start.ramification * more
 
-    def series(self, unknowns: Mapping[str, arb], bits: int) -> dict[str, list[arb]]:
+    def series(self, unknowns: Unknowns, bits: int) -> dict[str, arb_poly]:
         if not all(unknowns[name].is_finite() for name in self.names):
             raise Breakdown("a parameter is not finite")
         return _series(
             self.start, self.terms(bits), exact([unknowns[n] for n in self.names]), ctx.prec
         )
 
-    def summed(self, series: Mapping[str, Sequence[arb]], node: Expr, distance: arb) -> arb:
-        """A function or derivative. At the end itself, an infinite one is NaN."""
-        name, order = node.data
-        q, terms = self.start.ramification, list(series[name])
-        for j in range(order):
-            terms = [term * (-self.side * (n - j * q)) / q for n, term in enumerate(terms)]
-        if distance.is_zero():
-            is_finite = all(term.is_zero() for term in terms[: order * q])
-            return arb(terms[order * q] if is_finite else "nan")
-        return arb(arb_poly(terms)(distance.root(q)) / distance**order)
-
-    def _reach(self, unknowns: Mapping[str, arb], bits: int) -> float:
+    def _reach(self, unknowns: Unknowns, bits: int) -> float:
         """The logarithm of the distance up to which the series is right to so many bits."""
         q, reach = self.start.ramification, math.inf
+        last = self.terms(bits) - q * FEW_TERMS // 2  # a series may hold only every other power
         for terms in self.series(unknowns, bits).values():
-            sizes = [(n, float(abs(t).log())) for n, t in enumerate(terms) if not t.is_zero()]
-            last = len(terms) - q * _LAST_TERMS
+            sizes = [(n, ball_size(t)) for n, t in enumerate(terms.coeffs()) if not t.is_zero()]
             early = [(n, size) for n, size in sizes if n < last]
             for n, size in sizes[len(early) :] if early else ():
-                roots = ((first - bits * math.log(2) - size) / (n - j) for j, first in early)
-                reach = min(reach, q * max(roots))
+                roots = ((first - bits - size) / (n - j) for j, first in early)
+                reach = min(reach, q * math.log(2) * max(roots))
         return reach
 
 
 @lru_cache(maxsize=8)
-def _series(start: Start, terms: int, parameters: Exact, precision: int) -> dict[str, list[arb]]:
+def _series(start: Start, terms: int, parameters: Exact, precision: int) -> dict[str, arb_poly]:
     return recording_of(start).replay([arb(each) for each in parameters], terms)
 
 
@@ -130,10 +123,10 @@ def _is_unmoved(end: End, side: int) -> bool:
     return side < 0 and isinstance(end.place, Expr) and end.place.op == "number"
 
 
-def from_end(expr: Expr, end: EndKind | End, side: int) -> Expr:
+def _from_end(expr: Expr, end: End, side: int) -> Expr:
     """An expression with the distance from the end as its variable."""
     assert isinstance(end.place, Expr)
-    if side < 0 and end.place.op == "number":
+    if _is_unmoved(end, side):
         return expr
     turned = {n: (-side) ** n.data[1] * n for n in expr.leaves if n.op == "function"}
     return substitute(expr, turned | {VARIABLE: end.place - side * VARIABLE})
@@ -146,10 +139,10 @@ def local_system(model: Model, end: End, side: int, equations: Sequence[Expr]) -
         model.variable,
         model.functions,
         model.orders,
-        tuple(from_end(equation, end, side) for equation in equations),
+        tuple(_from_end(equation, end, side) for equation in equations),
         end.place.data if _is_unmoved(end, side) else Fraction(0),
-        tuple(from_end(value, end, side) for value in end.values),
-        tuple((name, from_end(behaviour, end, side)) for name, behaviour in end.leading),
+        tuple(_from_end(value, end, side) for value in end.values),
+        tuple((name, _from_end(behaviour, end, side)) for name, behaviour in end.leading),
         model.symbols,
     )
 

@@ -9,8 +9,8 @@ from typing import Any, Self, TypeVar
 from flint import acb, arb
 
 from flintcore.analysis.ends import LocalSolution, Undecided
-from flintcore.analysis.ends.family import ROUGH_BITS
 from flintcore.analysis.ends.scales import NeedsRoot
+from flintcore.analysis.ends.tuning import CUT_BITS, ROUGH_BITS
 from flintcore.errors import Divergent
 from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.expressions.linearity import is_linear
@@ -49,7 +49,9 @@ class LocalTail(Tail[Any]):
             moved = {name: (v.mid() + (-1) ** n * v.rad()).mid() for n, (name, v) in pairs}
         # An error far below that of the series is not worth another expansion.
         moved |= {
-            name: own[name] for name, v in unknowns.items() if v.rel_accuracy_bits() > bits + 8
+            name: own[name]
+            for name, v in unknowns.items()
+            if v.rel_accuracy_bits() > bits + 2 * CUT_BITS
         }
         return cls(
             lambda is_moved: make(moved if is_moved else own, bits),

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache, partial
+from operator import sub
 
 from flint import arb, arb_mat, arb_poly
 
@@ -10,10 +11,12 @@ from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.truncation import depth_of
+from flintcore.numeric.ends.fitting import least_squares
 from flintcore.numeric.ends.local import LocalEnd
-from flintcore.numeric.refine.digits import FINER_BITS, CurvePair, pair_from
+from flintcore.numeric.refine.digits import CurvePair, pair_from
 from flintcore.numeric.refine.refined import RefinedTrajectory
 from flintcore.numeric.refine.tails import assembled
+from flintcore.numeric.shooting.tuning import FINER_BITS, SETTLING_DEPTHS
 from flintcore.series.floats import NOTHING, ball_size
 from flintcore.solution.gauss import gauss_rule
 from flintcore.solution.piecewise import Piece, PiecewiseSeries
@@ -21,7 +24,6 @@ from flintcore.solution.samples import sampled
 from flintcore.support.runtime import working_precision
 
 _COMPARED = (-0.9, -0.55, 0.6, 0.95)  # of an interval [-1, 1]: two points for the error at each end
-_SETTLING_DEPTHS = 4  # by which a cut lies beyond a point that is asked for
 
 
 class CollocatedTrajectory(RefinedTrajectory):
@@ -59,7 +61,7 @@ class CollocatedTrajectory(RefinedTrajectory):
             has_limit = isinstance(end.place, str) and end.limit_of(node) is not None
             if has_limit and series.value(node, x).rad() < arb((1, FINER_BITS - bits)):
                 return series
-        depth = zone.chart.depth(side, float(u)) + _SETTLING_DEPTHS * end.settling_depth
+        depth = zone.chart.depth(side, float(u)) + SETTLING_DEPTHS * end.settling_depth
         return self.pair(bits, {side: max(depth, depth_of(pair.coarse, side))})[1]
 
 
@@ -107,12 +109,10 @@ def _amplitude_gaps(pair: CurvePair, index: int, cut: arb) -> dict[str, arb]:
     names = end.unknowns[len(end.family.slow) : len(end.family)]
     slopes = end.slopes(cut, pair.fine.named(), bits)
     own, rough = (
-        arb_mat([curve.form.ends[index].tabulate(cut, curve.named(), curve.bits)]).transpose()
-        for curve in (pair.fine, pair.coarse)
+        c.form.ends[index].tabulate(cut, c.named(), c.bits) for c in (pair.fine, pair.coarse)
     )
-    modes = arb_mat([slopes[name] for name in names])
-    gaps = (modes * modes.transpose()).solve(modes * (own - rough), True, "approx")
-    return dict(zip(names, gaps.entries(), strict=True))
+    gaps = least_squares([slopes[name] for name in names], [*map(sub, own, rough)])
+    return dict(zip(names, gaps, strict=True))
 
 
 def _along(curve: Curve, expr: Expr, points: Sequence[arb]) -> list[arb]:

@@ -15,6 +15,7 @@ from flintcore.numeric.collocation.comparing import (
     quantities,
 )
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.linear import Singular
 from flintcore.numeric.collocation.truncation import with_local_ends
 from flintcore.numeric.definedness import check_solution
 from flintcore.numeric.ends.limits import check_limits
@@ -23,15 +24,19 @@ from flintcore.numeric.refine.candidate import can_shoot, is_stiff
 from flintcore.numeric.refine.collocated import CollocatedTrajectory
 from flintcore.numeric.refine.refined import ShotTrajectory
 from flintcore.numeric.shooting.doubling import Moved
-from flintcore.numeric.shooting.linearisation import Singular
+from flintcore.numeric.shooting.tuning import (
+    CONFIRMING_BITS,
+    FIRST_BITS,
+    MARGIN,
+    MOST_COUNTING_BITS,
+    MOST_LOSS,
+)
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.solution.zeros import node_signs, sign_changes
 
-LEAST_BITS, _MOST_BITS = 48, 128  # with which a solution is confirmed
-_MOST_COUNTING_BITS = 800  # with which nodes are counted
-_SIGN_BITS = 8  # a base may be negative by the error of the curve, and so many bits more
+LEAST_BITS = CONFIRMING_BITS
 
 
 def confirmed(rough: Curve, bits: int) -> Trajectory:
@@ -65,7 +70,7 @@ def _shot(rough: Curve, start: Curve, bits: int) -> ShotTrajectory | None:
     try:
         signs = _signs(rough, series := trajectory.first_series(bits))
         # Where the function seems to touch its level, it may cross it twice.
-        while _touches(signs) and series.bits < 2 * _MOST_BITS:
+        while _touches(signs) and series.bits < MOST_LOSS:
             signs = _signs(rough, series := trajectory.series(2 * series.bits))
         trajectory.nodes = sign_changes(signs)
     except Breakdown as failure:
@@ -83,13 +88,15 @@ def _collocated(rough: Curve, start: Curve, bits: int) -> CollocatedTrajectory:
     is_stated = rough.form.surplus >= 0 and not any(end.behaviours for end in rough.form.ends)
     start = rough if has_fast_modes and is_stated else start
     trajectory = CollocatedTrajectory(rough, start)
-    pair, series = trajectory.pair(bits if LEAST_BITS <= bits <= _MOST_BITS else LEAST_BITS, {})
+    pair, series = trajectory.pair(
+        bits if CONFIRMING_BITS <= bits <= FIRST_BITS else CONFIRMING_BITS, {}
+    )
     with pair.coarse.arithmetic.active():
         if not is_same(rough, pair.coarse.rough):
             raise Moved
         _check_roots(pair.coarse)
     # A feature or a source far out may bring a node, so the curve must be known past it.
-    while 2 * series.bits <= _MOST_COUNTING_BITS:
+    while 2 * series.bits <= MOST_COUNTING_BITS:
         with pair.coarse.arithmetic.active():
             if is_clear_at_features(pair.coarse) and not is_source_gaining(pair.coarse):
                 break
@@ -119,5 +126,5 @@ def _check_roots(curve: Curve) -> None:
         if bases:
             run = ArrayProgram(bases, form.leaves).at(curve.arithmetic, u[part])
             values = curve.arithmetic.floats(run(curve.leaves(curve.values[part, 1:])))
-            if (values < -np.abs(values).max(axis=(0, 1)) * 2.0 ** (_SIGN_BITS - curve.bits)).any():
+            if (values < -np.abs(values).max(axis=(0, 1)) * 2.0 ** (MARGIN - curve.bits)).any():
                 raise Breakdown("a fractional power has a negative base along the solution")

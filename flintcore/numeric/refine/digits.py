@@ -10,13 +10,13 @@ from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.remeshing import remeshed
 from flintcore.numeric.collocation.truncation import depth_of, examine
+from flintcore.numeric.shooting.tuning import (
+    BITS_PER_DEGREE,
+    CONFIRMING_BITS,
+    FINER_BITS,
+    FIRST_BITS,
+)
 from flintcore.support.runtime import report
-
-FINER_BITS = 12  # that the second curve has more than the first
-_BITS_PER_DEGREE = 3.4  # what a mesh from the search gains for each degree, on most intervals
-_GUARD_BITS = 48  # for sums over the mesh, and stiff rates
-_FIRST_BITS = 160  # the most that are sought straight from floats; then they may double
-_GUARD_PER_DEPTH = 3  # bits: next to an end at x = 1, a coefficient such as 1 - x^2 cancels
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def pair_from(curve: Curve, bits: int, depths: Mapping[int, float]) -> CurvePair
 
 def refined(curve: Curve, bits: int, depths: Mapping[int, float]) -> Curve:
     bits = max(bits, curve.bits)
-    if bits > max(_FIRST_BITS, 2 * curve.bits):
+    if bits > max(FIRST_BITS, 2 * curve.bits):
         curve = refined(curve, math.ceil(bits / 2), {})
     report("refining (bits)", curve.bits, bits)
     with curve.arithmetic.active():
@@ -56,12 +56,11 @@ def refined(curve: Curve, bits: int, depths: Mapping[int, float]) -> Curve:
             ):
                 cut = cut if cut.mismatch > -bits else cut.unmoved(curve)
                 curve = replace(cut, depth=max(cut.depth, least)).moved(curve)
+    # Next to an end at x = 1, a coefficient such as 1 - x^2 cancels: e^-depth, twice over.
     finite = (end for end in curve.form.ends if end.is_open and not isinstance(end.place, str))
-    guard = _GUARD_BITS + _GUARD_PER_DEPTH * max(
-        (depth_of(curve, end.side) for end in finite), default=0
-    )
+    guard = CONFIRMING_BITS + 3 * max([0, *(depth_of(curve, end.side) for end in finite)])
     # In whole words, so that the rules are shared between problems.
-    arithmetic = Multiprecision(64 * math.ceil((bits + max(guard, _GUARD_BITS)) / 64))
+    arithmetic = Multiprecision(64 * math.ceil((bits + guard) / 64))
     with arithmetic.active():
-        degree = math.ceil(bits / _BITS_PER_DEGREE) + 2
+        degree = math.ceil(bits / BITS_PER_DEGREE) + 2
         return adapt(replace(remeshed(curve, curve.mesh, degree, arithmetic), bits=bits))

@@ -1,23 +1,21 @@
-"""Read the parameters and values of one curve, while its arithmetic is active."""
+"""The parameters that a problem reports, and the values of a curve in floats."""
 
 import math
-from collections.abc import Sequence
 
+import numpy as np
 from flint import arb
 
-from flintcore.errors import InputError
+from flintcore.analysis.ends.tuning import FEW_TERMS, ROUGH_BITS
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, symbol
 from flintcore.expressions.model import Place, PointValue, derivative_name
 from flintcore.expressions.printing import to_text
 from flintcore.numbers.decimals import exact_text
-from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.ends.end import EndKind
+from flintcore.numeric.ends.local import values_of
 from flintcore.numeric.ends.series import SeriesEnd
-
-_SAME_PLACE = 2.0**-50  # so that a float rounded from an end such as pi counts as that end
 
 
 def parameters_of(form: Form) -> dict[str, Expr | PointValue]:
@@ -33,24 +31,24 @@ def parameters_of(form: Form) -> dict[str, Expr | PointValue]:
     for index, place in enumerate(places):
         if found and index:
             break
-        text = exact_text(place.data) if place.op == "number" else to_text(place)
         if index or not isinstance(left, SeriesEnd):
             for name, order in (state.data for state in _free_states(form, place)):
-                found[f"{derivative_name(name, order)}({text})"] = PointValue(name, order, place)
+                found[f"{derivative_name(name, order)}({_text(place)})"] = PointValue(
+                    name, order, place
+                )
     if not found:
         name, place = form.model.functions[0], places[-1]
         for end in form.ends:
             # At such an end the function may be infinite.
-            if (
-                end.place is place
-                and end.is_open
-                and end.limit_of(function(name)) is None
-                and not isinstance(end, SeriesEnd)
-            ):
+            is_known = isinstance(end, SeriesEnd) or end.limit_of(function(name)) is not None
+            if end.place is place and end.is_open and not is_known:
                 place = (place + places[0]) / 2 if places[1:] else place - end.side
-                text = exact_text(place.data) if place.op == "number" else to_text(place)
-        found[f"{name}({text})"] = PointValue(name, 0, place)
+        found[f"{name}({_text(place)})"] = PointValue(name, 0, place)
     return found
+
+
+def _text(place: Expr) -> str:
+    return exact_text(place.data) if place.op == "number" else to_text(place)
 
 
 def _free_states(form: Form, place: Expr) -> list[Expr]:
@@ -84,77 +82,28 @@ def _is_finite(state: Expr, end: EndKind) -> bool:
     return is_named or not (end.is_open and state.data[1])
 
 
-def constant(curve: Curve, expr: Expr) -> arb:
-    return evaluate(
-        [expr], BALLS, dict(zip(curve.form.symbols, curve.named().values(), strict=True))
-    )[0]
-
-
-def locate(curve: Curve, place: Place) -> tuple[int, arb]:
-    """The zone and the coordinate of a place. An open end has an infinite coordinate."""
-    form = curve.form
-    ends = [point.place for point in form.points]
-    bounds = [arb(p) if isinstance(p, str) else constant(curve, p).mid() for p in ends]
-    x = arb(place) if isinstance(place, str) else constant(curve, place).mid()
-    for side, index in ((LEFT, 0), (RIGHT, -1)):
-        is_beyond = side * x >= side * bounds[index]
-        is_close = x.is_finite() and abs(x - bounds[index]) <= _SAME_PLACE * abs(x)
-        if is_beyond and not (is_close or place == ends[index]):
-            shown = [
-                p if isinstance(p, str) else f"{float(b):.10g}"
-                for p, b in zip(ends, bounds, strict=True)
-            ]
-            raise InputError(
-                f"that point lies outside the domain, from {shown[0]} to {shown[-1]}; ask within it"
-            )
-        if place == ends[index] or (is_beyond and form.end(side).is_open) or x == bounds[index]:
-            chart = form.outer_zone(side).chart
-            u = side * math.inf if chart.is_open(side) else chart.closed_end(side)
-            return index % len(form.zones), arb(u)
-    zone = sum(x >= bound for bound in bounds[1:-1])
-    leaves = dict(zip(form.symbols, curve.named().values(), strict=True)) | {VARIABLE: x}
-    return zone, evaluate([form.zones[zone].chart.coordinate], BALLS, leaves)[0].mid()
-
-
-def side_beyond(curve: Curve, zone: int, u: arb) -> int:
-    """The side whose cut the coordinate lies beyond, or 0."""
-    for side, outermost in ((LEFT, 0), (RIGHT, len(curve.form.zones) - 1)):
-        if (
-            zone == outermost
-            and curve.form.end(side).is_open
-            and side * u > side * curve.mesh.cut(side)
-        ):
-            return side
-    return 0
-
-
 def value_at(curve: Curve, node: Expr, place: Place) -> tuple[arb, float]:
-    """The value, and the size beside which its error is small. Beyond a cut it is the one there."""
-    form = curve.form
-    zone, u = locate(curve, place)
-    own = form.zones[zone]
-    if side := side_beyond(curve, zone, u):
-        end = form.end(side)
-        x = constant(curve, place) if isinstance(place, Expr) and u.is_finite() else None
-        if isinstance(end, SeriesEnd):
-            series = end.series(curve.named(), curve.bits + 8 * node.data[1])
-            return end.summed(series, node, arb(0) if x is None else end.distance(x)), 0.0
-        if end.tabulated:
-            tail = end.tail(curve.named(), curve.bits)
-            found = tail.limit(node) if x is None else tail.values([node], x)[0]
-            return arb("nan") if found is None else found, 0.0
-        u = arb(curve.mesh.cut(side))
-    point = curve.arithmetic.array([u])
-    scales = curve.scales[curve.mesh.locate(zone, curve.arithmetic.floats(point))[0]]
-    scale = scales[form.states.index(node)] if node in form.states else 0.0
-    if side and (limit := form.end(side).limit_of(node)) is not None:
-        return constant(curve, limit), float(scale)
-    leaves = _balls([*curve.at(zone, point)[0], *curve.unknowns])
-    known = dict(zip(form.leaves, leaves, strict=True)) | {VARIABLE: u}
-    return evaluate([node if node in form.states else own.charted(node)], BALLS, known)[0], float(
-        scale
-    )
+    """The value on a curve in floats, and the size beside which its error is small.
 
-
-def _balls(values: Sequence[object]) -> list[arb]:
-    return [value.mid() if isinstance(value, arb) else arb(float(value)) for value in values]  # type: ignore[arg-type]
+    It is NaN outside the domain. Beyond a cut it comes from the end, if that knows it.
+    """
+    form, named, leaves = curve.form, curve.named(), values_of(curve.named())
+    x = arb(place) if isinstance(place, str) else evaluate([place], BALLS, leaves)[0].mid()
+    index = max(int(np.searchsorted(curve.geometry[:, 0, 0], float(x), "right")) - 1, 0)
+    scale = float(curve.scales[index, form.states.index(node)]) if node in form.states else 0.0
+    cuts = curve.geometry[0, 0, 0], curve.geometry[-1, -1, 0]
+    for end, bound, cut in zip(form.ends, form.span(named), cuts, strict=True):
+        is_end = place == end.place or math.isclose(x, bound)
+        if end.side * (float(x) - bound) > 0 and not is_end:
+            return arb("nan"), 0.0
+        if end.is_open and (is_end or end.side * (x - cut) > 0):
+            if end.tabulated:
+                tail = end.tail(named, ROUGH_BITS + FEW_TERMS * node.data[1])
+                found = tail.limit(node) if is_end else tail.values([node], x)[0]
+                return arb("nan") if found is None else found, 0.0
+            if (limit := end.limit_of(node)) is not None:
+                return evaluate([limit], BALLS, leaves)[0], scale
+            x = arb(cut)
+    states = map(arb, curve.at_positions(np.array([float(x)]))[0].tolist())
+    leaves |= {**dict(zip(form.states, states, strict=True)), VARIABLE: x}
+    return evaluate([form.pieces[curve.mesh.zone[index]].reduced(node)], BALLS, leaves)[0], scale

@@ -1,12 +1,13 @@
 """A confirmed solution, which adds digits when they are asked for."""
 
+import sys
 import threading
 from fractions import Fraction
 from typing import Any
 
 from flint import arb
 
-from flintcore.analysis.ends.family import ROUGH_BITS
+from flintcore.analysis.ends.tuning import ROUGH_BITS
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import function
 from flintcore.expressions.model import PointValue
@@ -16,19 +17,15 @@ from flintcore.numeric.accuracy import Measured
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.comparing import extent_of
 from flintcore.numeric.collocation.curve import Curve
-from flintcore.numeric.refine.candidate import Candidate
+from flintcore.numeric.refine.candidate import first_guess
 from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.refine.sketch import sketch_of
 from flintcore.numeric.refine.tails import assembled
-from flintcore.numeric.shooting.doubling import LEAST_BITS, Moved, Stage, refined, started
-from flintcore.numeric.shooting.newton import TAIL_BITS
-from flintcore.numeric.trajectory import SeriesTrajectory
+from flintcore.numeric.shooting.doubling import Moved, Stage, refined, started
+from flintcore.numeric.shooting.tuning import LEAST_BITS, MARGIN, SURPLUS_BITS
+from flintcore.numeric.trajectory import FLOAT_BITS, SeriesTrajectory
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
-
-_END_DIGITS = 17  # of an end that is no short decimal, on a grid
-_END_BITS = 60
-_SURPLUS_BITS = 100  # to which a surplus condition must hold, however few digits are asked
 
 
 class RefinedTrajectory(SeriesTrajectory):
@@ -78,8 +75,10 @@ class RefinedTrajectory(SeriesTrajectory):
             elif end.place.op == "number":
                 found.append(end.place.data)
             else:
-                x = midpoint_and_radius(self.series(_END_BITS).ends[end.side > 0])[0]
-                found.append(round_significant(x, _END_DIGITS, "down" if end.side > 0 else "up"))
+                x = midpoint_and_radius(self.series(FLOAT_BITS).ends[end.side > 0])[0]
+                found.append(
+                    round_significant(x, sys.float_info.dig + 2, "down" if end.side > 0 else "up")
+                )
         return found[0], found[1]
 
     def sketch(self) -> dict[str, Any]:
@@ -96,7 +95,7 @@ class ShotTrajectory(RefinedTrajectory):
     def _refined(self, goal: int, enough: int, tail_bits: int = 0) -> PiecewiseSeries[arb]:
         if self._stage is None:
             with DOUBLES.active():
-                guess = Candidate(self.rough, self.start, goal)
+                guess = first_guess(self.rough, self.start, goal)
             self._stage = started(guess, goal)
         stage = self._stage = refined(self._stage, goal, enough)
         iterate, gain = stage.iterate, max(0.0, stage.trusted + stage.iterate.change)
@@ -109,12 +108,12 @@ class ShotTrajectory(RefinedTrajectory):
                 unknowns,
                 bits,
                 iterate.precision,
-                tail_bits or iterate.bits + TAIL_BITS,
+                tail_bits or iterate.bits + MARGIN,
             )
 
     def first_series(self, bits: int) -> PiecewiseSeries[arb]:
         """The solution on the way to so many bits, if it is isolated. Its tails are rough."""
-        enough = _SURPLUS_BITS if self.start.form.surplus > 0 else min(bits, LEAST_BITS)
+        enough = SURPLUS_BITS if self.start.form.surplus > 0 else min(bits, LEAST_BITS)
         series = self._refined(max(bits, enough), enough, ROUGH_BITS)
         if self._stage is None or not self._stage.trusted:
             raise Moved

@@ -11,13 +11,10 @@ from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, substitute
 from flintcore.numeric.boundary_problem import BoundaryProblem
 from flintcore.numeric.ends.end import EndKind
+from flintcore.numeric.shooting.tuning import LEAST_DECAY, OCTAVES, STEEPEST_POWER
 from flintcore.series.floats import ball_size
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.solution.samples import sampled
-
-_OCTAVES = 4  # of the distance, over which the fall of an integrand is measured
-_LEAST_DECAY = 0.01  # an integrand that falls as a smaller power is not seen to fall
-_STEEPEST_POWER = 64  # a coefficient that grows faster may overtake any tail
 
 
 def assembled(
@@ -79,10 +76,10 @@ class _CutTail(Tail[arb]):
                 last = substitute(integrand, limits)
                 if last.is_constant and abs(evaluate([last], BALLS, inner.unknowns)[0]) > 0:
                     return 0.0
-            far = [origin + (inner.cut(side) - origin) * 2**k for k in (_OCTAVES, 2 * _OCTAVES)]
+            far = [origin + (inner.cut(side) - origin) * 2**k for k in (OCTAVES, 2 * OCTAVES)]
             frozen = {node: [arb(0.5).sqrt()] * 2 for node in nodes}
             near, beyond = sampled(integrand, {**frozen, VARIABLE: far}, inner.unknowns)
-            if abs(beyond) > abs(near) * arb(2) ** (_OCTAVES * _STEEPEST_POWER):
+            if abs(beyond) > abs(near) * arb(2) ** (OCTAVES * 4 * STEEPEST_POWER):
                 return None
         # log2 of the distance and of the density in its logarithm, where that exceeds its error.
         seen = []
@@ -90,10 +87,10 @@ class _CutTail(Tail[arb]):
             x = ((piece.low + piece.high) / 2).mid()
             if not (value := inner.along(integrand, piece, [x])[0]).contains(0):
                 seen.append((ball_size(x - origin), ball_size(value * (x - origin))))
-                if abs(seen[-1][0] - seen[0][0]) > _OCTAVES:
+                if abs(seen[-1][0] - seen[0][0]) > OCTAVES:
                     break
         if len(seen) < 2:
             return 1.0
         (last_depth, last_size), (depth, size) = seen[0], max(seen[1:], key=lambda each: each[1])
         decay = (size - last_size) / abs(last_depth - depth)
-        return decay if decay > _LEAST_DECAY else None
+        return decay if decay > LEAST_DECAY else None

@@ -5,16 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
-from flintcore.numeric.shooting.linearisation import Singular
-from flintcore.numeric.shooting.newton import GROWTH_SHARE, Cleared, Guess, Iterate, newton_step
+from flintcore.numeric.collocation.linear import Singular
+from flintcore.numeric.shooting.newton import Guess, Iterate, newton_step
+from flintcore.numeric.shooting.tuning import GROWTH_SHARE, LEAST_BITS, MARGIN, MOST_LOSS, PATIENCE
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
-
-LEAST_BITS = 64  # a sweep with fewer is hardly quicker
-_MARGIN = 8  # bits, allowed for the constants in the estimates here
-_FARTHEST = -4  # log2 of a correction beyond which it would be another solution
-_MAX_LOSS = 256  # bits: a problem that is worse conditioned is taken as singular
-_PATIENCE = 3  # sweeps in a row that may gain nothing
 
 
 class Moved(Breakdown):
@@ -46,13 +41,13 @@ def started(guess: Guess, goal: int) -> Stage:
     leading zeros as it has bits. If a second does not settle it, it is found afresh from zero.
     """
     iterate = newton_step(guess, LEAST_BITS, LEAST_BITS)
-    while iterate.loss > iterate.bits - 4 * _MARGIN:
+    while iterate.loss > iterate.bits - 4 * MARGIN:
         bits = int(_checked(iterate, math.inf).loss) + LEAST_BITS
         iterate = newton_step(guess, bits, bits)
     stage, before = _advanced(_first_stage(iterate), goal, bool(_lost_length(iterate))), math.inf
     while 0 < (lost := _lost_length(last := stage.iterate)) < before:
         with suppress(Breakdown):  # the equations may have no series at zero
-            stage = _first_stage(newton_step(Cleared(last), last.bits, last.bits))
+            stage = _first_stage(newton_step(last.guess(is_cleared=True), last.bits, last.bits))
         before, stage = lost * (1 - 1 / LEAST_BITS), _advanced(stage, min(goal, last.bits), True)
     return stage
 
@@ -74,7 +69,7 @@ def _lost_length(iterate: Iterate) -> float:
 def refined(stage: Stage, goal: int, enough: int) -> Stage:
     """Towards the goal, until it has enough bits. If it stalls it has fewer, as its errors show."""
     stalls = 0
-    while stage.trusted < enough and stalls < _PATIENCE:
+    while stage.trusted < enough and stalls < PATIENCE:
         report("refining (bits)", min(max(int(stage.expected), 0), goal), goal)
         last, stage = stage.iterate, _advanced(stage, goal)
         stalls = stalls + 1 if stage.iterate.change > last.change - 1 else 0
@@ -87,26 +82,27 @@ def _advanced(stage: Stage, goal: int, has_full_columns: bool = False) -> Stage:
     share = last.steepest / last.bits
     aim = _next_bits(known, max(goal, loss), min(share, GROWTH_SHARE))
     # Sweeps that are compared differ in precision, and so in mesh, order and cuts.
-    bits = max(aim + loss + 2 * _MARGIN, last.bits + _MARGIN)
-    lacking = max(bits - known, loss + 2 * _MARGIN)
+    bits = max(aim + loss + 2 * MARGIN, last.bits + MARGIN)
+    lacking = max(bits - known, loss + 2 * MARGIN)
     # Along a step both the residual and the rounding of the Jacobian grow.
-    column_bits = bits if has_full_columns else int(min(bits, lacking + 2 * share * bits + _MARGIN))
-    iterate = _checked(newton_step(last, bits, column_bits))
-    if iterate.misfit > max(last.misfit - 1, iterate.change - 1, 4 * _MARGIN + loss - bits):
+    column_bits = bits if has_full_columns else int(min(bits, lacking + 2 * share * bits + MARGIN))
+    iterate = _checked(newton_step(last.guess(), bits, column_bits))
+    if iterate.misfit > max(last.misfit - 1, iterate.change - 1, 4 * MARGIN + loss - bits):
         raise Contradicted
     curvature = min(stage.curvature, iterate.change - 2 * (last.change + last.steepest))
     # A correction that is larger than was expected shows an error that the estimates lack.
     expected = _expected(iterate, curvature) - max(0.0, known + iterate.change)
-    if not iterate.loss + _MARGIN < min(column_bits, -iterate.change):
+    if not iterate.loss + MARGIN < min(column_bits, -iterate.change):
         return Stage(iterate, expected, 0.0, curvature)
     # Whatever error the steps and cuts left in the last sweep is less by the bits added since.
     shown = min(-iterate.change, bits - iterate.loss)
-    trusted = max(shown, min(expected - _MARGIN / 2, shown + bits - last.bits))
+    trusted = max(shown, min(expected - MARGIN / 2, shown + bits - last.bits))
     return Stage(iterate, expected, trusted, curvature)
 
 
-def _checked(iterate: Iterate, farthest: float = _FARTHEST) -> Iterate:
-    if iterate.loss > _MAX_LOSS:
+def _checked(iterate: Iterate, farthest: float = -MARGIN / 2) -> Iterate:
+    """A correction beyond the farthest would lead to another solution."""
+    if iterate.loss > MOST_LOSS:
         raise Singular
     if iterate.change > farthest:
         raise Moved
@@ -119,7 +115,7 @@ def _expected(iterate: Iterate, curvature: float) -> float:
         - iterate.loss
         - 2
     )
-    quadratic = -2 * (iterate.change + iterate.steepest) - max(curvature, 0.0) - _MARGIN / 2
+    quadratic = -2 * (iterate.change + iterate.steepest) - max(curvature, 0.0) - MARGIN / 2
     return linear if iterate.problem.is_linear else min(linear, quadratic)
 
 
@@ -129,6 +125,6 @@ def _next_bits(known: float, goal: int, share: float) -> int:
     A change grows in one step by this share of the bits, and Newton's error is its square.
     """
     bits = float(goal)
-    while (before := bits * (1 / 2 + share)) > max(known - _MARGIN / 2, 0.75 * LEAST_BITS):
+    while (before := bits * (1 / 2 + share)) > max(known - MARGIN / 2, 0.75 * LEAST_BITS):
         bits = before
     return math.ceil(bits)

@@ -21,6 +21,7 @@ from gmpy2 import get_context, mpfr
 from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, partial
 from flintcore.numeric.boundary_problem import CUTS, BoundaryProblem
+from flintcore.numeric.collocation.linear import Singular
 from flintcore.series.floats import (
     FLOATS,
     Breakdown,
@@ -37,11 +38,6 @@ from flintcore.support.runtime import working_precision
 Matrix = list[Vector]  # by row
 
 _ZERO, _ONE = mpfr(0), mpfr(1)
-
-
-class Singular(Breakdown):
-    def __str__(self) -> str:
-        return "the conditions do not single out one solution"
 
 
 class Correction(NamedTuple):

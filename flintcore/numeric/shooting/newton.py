@@ -5,20 +5,21 @@ and the conditions are then linearised together, and the correction is added to 
 Sizes are log2 of magnitudes.
 """
 
-from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
 from operator import sub
 
 from flint import arb
-from gmpy2 import mpfr
+from gmpy2 import get_context, mpfr
 
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.numeric.boundary_problem import BoundaryProblem
 from flintcore.numeric.budgets import spend
 from flintcore.numeric.shooting.linearisation import Correction, Linearisation, finite
+from flintcore.numeric.shooting.tuning import CUT_RATIO, GROWTH_SHARE, LEAST_BITS, MARGIN
 from flintcore.series.compiled_sweep import swept
 from flintcore.series.floats import (
     Breakdown,
@@ -33,36 +34,31 @@ from flintcore.series.sweep import Course, Flow, Sweep, Vector
 from flintcore.solution.piecewise import Piece
 from flintcore.support.runtime import working_precision
 
-_SPARE_BITS = 64  # of the numbers, over those of the steps
-# Newton's error is the square of a change that has grown along a step, so that growth is limited.
-_LEAST_GROWTH, GROWTH_SHARE = 4, 1 / 16
-TAIL_BITS = 8
-_CUT_RATIO = 1.03
-_SETTLED_BITS = 8  # a function that changes by less of its local size has its sign and size
-
 _flow = lru_cache(maxsize=64)(Flow)
 
 
-class Guess(ABC):
+@dataclass(frozen=True)
+class Guess:
     problem: BoundaryProblem
     named: dict[str, arb]  # the unknowns
     typical: Sequence[float]  # by state, the largest size
-    sweeps: Sequence[Sweep] = ()  # by zone, if it has them
+    inner: Callable[[int, Real], Vector]  # the states in a zone
+    cuts: dict[int, Real]  # by open side, where its local solution takes over
+    lengths: Sequence[float]  # by zone, a first step to try
+    sweeps: Sequence[Sweep] = ()  # by zone, to be read in place of `inner`
+    tail_bits: int = 0  # of the local solutions, unless they are those of the next sweep
 
-    @abstractmethod
     def states(self, zone: int, tail_bits: int, x: Real) -> Vector:
-        """At a point where it has no sweep."""
-
-    @abstractmethod
-    def first_length(self, zone: int, x: Real) -> float:
-        """A length that may suit the first step of a zone, which starts at x."""
-
-    def tail(self, side: int, x: Real, bits: int) -> Vector:
-        values = self.problem.end(side).tabulate(to_ball(x), self.named, bits)
-        return [*map(finite, values[: len(self.problem.states)])]
+        for side, cut in self.cuts.items():
+            if side * (x - cut) > 0 and zone == (0 if side < 0 else len(self.lengths) - 1):
+                end, bits = self.problem.end(side), self.tail_bits or tail_bits
+                return [*map(finite, end.tabulate(to_ball(x), self.named, bits))][
+                    : len(self.typical)
+                ]
+        return self.inner(zone, x)
 
 
-class Iterate(Guess):
+class Iterate:
     """The result of a Newton step.
 
     `change` is the size of the correction, and `loss` that of the response to an error in the
@@ -70,21 +66,12 @@ class Iterate(Guess):
     """
 
     def __init__(
-        self,
-        guess: Guess,
-        sweeps: list[Sweep],
-        correction: Correction,
-        bits: tuple[int, int],
-        precision: int,
+        self, guess: Guess, sweeps: list[Sweep], correction: Correction, bits: tuple[int, int]
     ) -> None:
         self.problem, self.typical, self.sweeps = guess.problem, guess.typical, sweeps
-        (self.bits, self.column_bits), self.precision, self._correction = (
-            bits,
-            precision,
-            correction,
-        )
-        self.change, self.loss = correction.misfit, 0.0
-        self.misfit = correction.misfit
+        (self.bits, self.column_bits), self._correction = bits, correction
+        self.change, self.misfit, self.loss = correction.misfit, correction.misfit, 0.0
+        self.precision = get_context().precision
         self.steepest = max(sweep.steepest for sweep in sweeps)
         size = len(self.typical)
         lowest = [i - state.data[1] for i, state in enumerate(self.problem.states)]
@@ -113,22 +100,33 @@ class Iterate(Guess):
         for sweep, (moves, _) in zip(self.sweeps, self._correction.sizes, strict=True):
             changes, scales = [*map(sub, moves, sweep.scales)], sweep.scales
             found.append([[] for _ in sweep.lengths])
-            for index in (n for n, change in enumerate(changes) if change > -_SETTLED_BITS):
+            for index in (n for n, change in enumerate(changes) if change > -MARGIN):
                 step, state = divmod(index, size)
                 group = next(group for group in self.problem.groups if state in group)
-                if scales[step * size + group[0]] < self.typical[group[0]] - _SETTLED_BITS:
+                if scales[step * size + group[0]] < self.typical[group[0]] - MARGIN:
                     found[-1][step] += group
         return found
 
-    def states(self, zone: int, tail_bits: int, x: Real) -> Vector:
-        return self.tail(-1 if x < self.sweeps[0].points[0] else 1, x, tail_bits)
+    def guess(self, is_cleared: bool = False) -> Guess:
+        """A cleared guess is zero where a function is lost in its error.
 
-    def first_length(self, zone: int, x: Real) -> float:
-        length, left = self.sweeps[zone].lengths[0], self.problem.ends[0]
-        if zone or not left.is_open or isinstance(left.place, str):
-            return length
-        place = from_ball(_point(self, 0))
-        return length * float((x - place) / (self.sweeps[0].points[0] - place))
+        The next correction is then the function itself, to the relative accuracy of the Jacobian.
+        """
+
+        def cleared(zone: int, x: Real) -> Vector:
+            sweep = self.sweeps[zone]
+            lost = self.lost[zone][
+                min(max(bisect_right(sweep.points, x), 1), len(sweep.lengths)) - 1
+            ]
+            return [0 * value if i in lost else value for i, value in enumerate(sweep.at(x))]
+
+        places = {-1: self.sweeps[0].points[0], 1: self.sweeps[-1].points[-1]}
+        cuts = {end.side: places[end.side] for end in self.problem.ends if end.is_open}
+        lengths, sweeps = (
+            [each.lengths[0] for each in self.sweeps],
+            () if is_cleared else self.sweeps,
+        )
+        return Guess(self.problem, self.named, self.typical, cleared, cuts, lengths, sweeps)
 
     def unknowns(self, gain: float) -> list[arb]:
         """With their errors, if the next correction is smaller by so many bits than this one."""
@@ -146,21 +144,17 @@ class Iterate(Guess):
 
     def pieces(self, gain: float) -> Iterator[Piece]:
         """Likewise."""
-        for zone, (sweep, sizes) in enumerate(
-            zip(self.sweeps, self._correction.sizes, strict=True)
-        ):
+        for zone, sweep in enumerate(self.sweeps):
             for step, (low, high) in enumerate(pairwise(map(to_ball, sweep.points))):
-                own = partial(self._errors, sweep, sizes, step, gain)
+                own = partial(self._errors, zone, step, gain)
                 length, polynomials = arb(sweep.lengths[step]), partial(sweep.polynomial, step)
                 yield Piece(low, high, low, length, polynomials, cache(own), zone)
 
-    def _errors(
-        self, sweep: Sweep, sizes: Sequence[Sequence[float]], step: int, gain: float, state: int
-    ) -> tuple[float, float]:
+    def _errors(self, zone: int, step: int, gain: float, state: int) -> tuple[float, float]:
         """At both ends of a step. A state shares the relative error of its function."""
-        size, (moves, responses), found = len(self.typical), sizes, []
+        size, (moves, responses), found = len(self.typical), self._correction.sizes[zone], []
         group = next(group for group in self.problem.groups if state in group)
-        scales = sweep.scales[step * size : (step + 1) * size]
+        scales = self.sweeps[zone].scales[step * size : (step + 1) * size]
         for first in (step * size, (step + 1) * size):
             change = max([moves[first + i] - scales[i] for i in group])
             response = max(0.0, *[responses[first + i] - scales[i] for i in group])
@@ -168,50 +162,29 @@ class Iterate(Guess):
         return found[0], found[1]
 
 
-class Cleared(Guess):
-    """An iterate with zero where a function is lost in its error.
-
-    The next correction is then the function itself, to the relative accuracy of the Jacobian.
-    """
-
-    def __init__(self, iterate: Iterate) -> None:
-        self._iterate, self.problem, self.named = iterate, iterate.problem, iterate.named
-        self.typical = iterate.typical
-
-    def states(self, zone: int, tail_bits: int, x: Real) -> Vector:
-        sweep, (left, right) = self._iterate.sweeps[zone], self.problem.ends
-        if (left.is_open and x < self._iterate.sweeps[0].points[0]) or (
-            right.is_open and x > self._iterate.sweeps[-1].points[-1]
-        ):
-            return self._iterate.states(zone, tail_bits, x)
-        step = min(max(bisect_right(sweep.points, x), 1), len(sweep.lengths)) - 1
-        lost = self._iterate.lost[zone][step]
-        return [0 * value if i in lost else value for i, value in enumerate(sweep.at(x))]
-
-    def first_length(self, zone: int, x: Real) -> float:
-        return self._iterate.first_length(zone, x)
-
-
 def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
     """The steps are right to `bits`, and the Jacobian to `column_bits`."""
-    problem, tail_bits = guess.problem, bits + TAIL_BITS
-    precision = tail_bits + _SPARE_BITS
+    problem, tail_bits = guess.problem, bits + MARGIN
+    precision = tail_bits + LEAST_BITS
     with working_precision(precision):
         places = _places(guess, tail_bits)
-        if (cancelled := _cancelled_bits(problem, places)) > _SPARE_BITS / 4:
+        if (cancelled := _cancelled_bits(problem, places)) > 2 * MARGIN:
             precision += cancelled
     with working_precision(precision), float_precision(precision):
-        places = _places(guess, tail_bits) if cancelled > _SPARE_BITS / 4 else places
+        places = _places(guess, tail_bits) if cancelled > 2 * MARGIN else places
         unknowns, courses = [*map(from_ball, guess.named.values())], []
         for zone, (begin, end) in enumerate(pairwise(map(finite, places))):
             flow = _flow(problem.states, problem.pieces[zone].rates, problem.symbols)
             outer = zone == 0, zone == len(problem.pieces) - 1
+            length = guess.lengths[zone]
+            if zone == 0 and problem.ends[0].is_open:  # the end is a singular point
+                length = min(length, float(places[0] - _point(guess, 0)) / 4)
             course = Course(
                 flow,
                 [unknowns[i] for i in flow.live],
                 _stops(problem, zone, begin, end),
-                guess.first_length(zone, begin),
-                bits if problem.is_linear else _LEAST_GROWTH + bits * GROWTH_SHARE,
+                length,
+                bits if problem.is_linear else MARGIN / 2 + bits * GROWTH_SHARE,
                 guess.typical,
                 (bits, column_bits),
                 partial(guess.states, zone, tail_bits),
@@ -222,7 +195,7 @@ def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
         sweeps = [*map(swept, courses)]
         spend(sum(len(sweep.lengths) for sweep in sweeps) / 4)
         correction = Linearisation(problem, guess.named, courses, sweeps, tail_bits).correct()
-        return Iterate(guess, sweeps, correction, (bits, column_bits), precision)
+        return Iterate(guess, sweeps, correction, (bits, column_bits))
 
 
 def _point(guess: Guess, index: int) -> arb:
@@ -251,14 +224,10 @@ def _places(guess: Guess, tail_bits: int) -> list[arb]:
             cut = limit.mid() if is_between and not end.side * (cut - limit) > 0 else cut
         # Two sweeps can check each other's cuts only if those differ.
         if guess.sweeps:
-            origin, ratio = (
-                (stated[outer], 1 / _CUT_RATIO)
-                if stated[outer].is_finite()
-                else (marks[0], _CUT_RATIO)
-            )
+            origin = stated[outer] if stated[outer].is_finite() else marks[0]
             before = to_ball(guess.sweeps[outer].points[outer]) - origin
-            if 1 / _CUT_RATIO < (cut - origin) / before < _CUT_RATIO:
-                cut = (origin + before * ratio).mid()
+            if 1 / CUT_RATIO < (cut - origin) / before < CUT_RATIO:
+                cut = (origin + before * CUT_RATIO ** (-1 if origin is stated[outer] else 1)).mid()
         places[outer] = cut
     if not all(a < b for a, b in pairwise(places)):
         raise Breakdown("a free end or break has passed its neighbour")
