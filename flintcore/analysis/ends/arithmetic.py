@@ -72,7 +72,16 @@ class Transseries(ComplexArithmetic[Series]):
         return base.power(exponent)
 
     def part(self, name: str, argument: Series) -> Series:
-        raise Undecided(f"{name} is not analytic")
+        """On the real axis, where the conjugate of a series is that of its terms."""
+        if name == "arg":
+            if argument.factored[0].oscillates:
+                raise Undecided("the argument of a complex number turns for ever at the end")
+            return self.part("Im", self._log(argument))
+        other = argument.conjugate()
+        if name == "abs":
+            return (argument * other).power(Fraction(1, 2))
+        own, mirrored = {"conj": (0, 1), "Re": (0.5, 0.5), "Im": (-0.5j, 0.5j)}[name]
+        return argument.times(acb(own)) + other.times(acb(mirrored))
 
     def of(self, node: Expr, args: Sequence[Series]) -> Series:
         """One node of the graph, from the series of its operands."""
