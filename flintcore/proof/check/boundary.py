@@ -15,7 +15,7 @@ from flintcore.proof.check.hypotheses import require
 
 
 def conditions(family: Family) -> list[Form]:
-    """Those of the problem, and those that make one function of the arcs."""
+    """The conditions of the problem, and those that make one function of the arcs."""
     found = [*_copies(family), *_matches(family), *_exits(family)]
     for end in (family.model.left, family.model.right):
         section = family.section_at(end)

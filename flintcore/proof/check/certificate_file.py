@@ -217,7 +217,7 @@ class _Reader:
         return self._nodes[place]
 
     def _node(self, row: Any, where: str) -> Expr:
-        """It is made with the graph's own functions, which know only the table of functions."""
+        """One node, made with the graph's own functions, which know only the table of functions."""
         try:
             match row:
                 case ["number", value]:

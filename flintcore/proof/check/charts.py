@@ -122,7 +122,7 @@ class Chart:
         )
 
     def limits(self, end: End) -> tuple[Limit, ...]:
-        """Those that a block at this end must have."""
+        """The limits that a block at this end must have."""
         if self.edge is not None:
             return tuple(filter(None, map(as_limit, end.values)))
         return tuple(

@@ -121,7 +121,7 @@ def _check(model: Model, certificate: Certificate, digits: int, nodes: int | Non
 
 
 def _links(model: Model, sections: Sequence[Section], links: list[list[Link]]) -> list[list[Link]]:
-    """Those of the openings, each followed by those of its arc's steps."""
+    """For each arc, the link of its opening and then the links of its steps."""
     tasks = [
         (x.field, *each) for x in sections for each in zip(x.joints, x.arc.steps, strict=False)
     ]

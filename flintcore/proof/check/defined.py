@@ -101,7 +101,7 @@ def _needs(noted: Iterable[Requirement], exprs: Iterable[Expr]) -> list[Requirem
 def _needs_on(
     section: Section, noted: Iterable[Requirement], exprs: Sequence[Expr]
 ) -> list[Requirement]:
-    """Those of one piece: a formula that a step switches off there needs nothing."""
+    """The requirements on one piece. A formula that a step switches off there needs nothing."""
     pieces = [on_piece(expr, dict(section.arc.signs)) for expr in exprs]
     return _needs((x for x in noted if x.is_folded), pieces)
 

@@ -71,7 +71,7 @@ class Section:
 
     @property
     def limits(self) -> tuple[Limit, ...]:
-        """Those that its block must have, in the arc's variable."""
+        """The limits that the arc's block must have, in the arc's variable."""
         return self.chart.limits(self.far_end) if self.far_end else ()
 
     def is_edge(self, place: Place) -> bool:

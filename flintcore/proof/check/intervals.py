@@ -84,7 +84,7 @@ def _shorten(end: End, rounding: Callable[[Fraction], int]) -> End:
 
 
 class Interval:
-    """It is never changed once it is made."""
+    """An immutable interval."""
 
     __slots__ = ("high", "low")
 
@@ -212,7 +212,7 @@ class Interval:
         return whole.meet(Interval.of(lambda: FUNCTIONS[name].on_ball(self.ball())))
 
     def _monotone(self, name: str) -> Interval:
-        """Those with an unbounded domain all increase."""
+        """The range of a monotone function. Those with an unbounded domain all increase."""
         row, bound = FUNCTIONS[name], _MONOTONE[name]
         low, high = row.domain.low, row.domain.high
         if not ((low is None or self.low > low) and (high is None or self.high < high)):

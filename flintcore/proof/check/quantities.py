@@ -125,7 +125,7 @@ def parameter(family: Family, name: str) -> Form:
         return family.at(leaf, model.left.place)
     ties = (*model.ties, *filter(None, [family.certificate.normalisation]))
     stated = (x.place for tie in ties for _, x in tie.terms if isinstance(x, PointValue))
-    for place in (*stated, model.right.place, ZERO):
+    for place in (*stated, model.right.place, ZERO, *family.certificate.cuts):
         if (leaf := _derivative_at(model, name, place)) is not None:
             family.check_leaves(leaf)
             return family.at(leaf, place)

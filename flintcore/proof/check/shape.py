@@ -37,7 +37,7 @@ def is_understood(record: Any) -> bool:
 
 
 def item_types(kind: Any, length: int) -> tuple[Any, ...]:
-    """Those of the items of a tuple of this length."""
+    """The types of the items of a tuple of this length."""
     items = get_args(kind)
     return items[:1] * length if items[-1] is Ellipsis else items
 
@@ -57,7 +57,7 @@ def check_shape(certificate: Certificate) -> None:
 
 
 def _has_type(value: Any, kind: Any, parts: list[Any]) -> bool:
-    """It collects the expressions and records that it passes."""
+    """Whether the value has this type. The expressions and records met are added to `parts`."""
     if kind in (int, Fraction, str, NoneType):
         return type(value) is kind
     if (origin := get_origin(kind)) is Literal:

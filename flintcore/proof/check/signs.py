@@ -58,7 +58,7 @@ def cells(
 
 
 def _sign(series: BallSeries, low: Fraction, high: Fraction) -> int:
-    """That on [low, high], or 0 if none is shown."""
+    """The sign on [low, high], or 0 if none is shown."""
     spend(series.polynomial.length() ** 2 / 16)
     cell = arb_poly([to_ball((low + high) / 2), to_ball((high - low) / 2)])
     values = BallSeries(series.polynomial(cell), series.terms, series.error).at(arb(0, 1))
@@ -119,7 +119,7 @@ def signs_shown(family: Family, section: Section, quantity: Expr, radii: Radii) 
 
 
 def last_sign(family: Family, section: Section, quantity: Expr, radii: Radii) -> int:
-    """That of a quantity far enough out in the arc's block, or 0 if none is shown."""
+    """The sign of a quantity far enough out in the arc's block, or 0 if none is shown."""
     try:
         return _in_tail(family, section.tail, quantity, radii).last_sign() if section.tail else 0
     except OutsideDomain:

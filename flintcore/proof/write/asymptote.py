@@ -195,7 +195,7 @@ def drift_lines(
 
 
 def _antiderivative(term: Expr) -> Expr:
-    """That of a multiple of a power of r, and otherwise zero."""
+    """An antiderivative of a multiple of a power of r; zero for any other term."""
     if (
         term is ZERO
         or (power := simplify(VARIABLE * partial(term, VARIABLE) / term)).op != "number"

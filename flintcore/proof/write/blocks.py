@@ -55,7 +55,7 @@ def choose_block(
 
 
 def centres(field: VectorField, arrival: Arrival) -> tuple[Expr, ...]:
-    """Those of all states."""
+    """The centres of all states."""
     curve = arrival.curve
     values = {state: number(x) for state, x in zip(field.states, arrival.state, strict=True)}
     lines = {x: values[x] for x in field.states[field.moving :]}

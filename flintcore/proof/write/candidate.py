@@ -30,7 +30,7 @@ class Candidate(Protocol):
         """Each to this relative accuracy, or zero if it cannot be told from that."""
 
     def value(self, node: Expr, place: Expr, bits: int) -> Fraction:
-        """That of a function or derivative."""
+        """The value of a function or derivative."""
 
     def estimate(self, quantity: Functional) -> Fraction:
         """Its rough value, or zero if it cannot be told from that."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 
+from flintcore.analysis.features import sign_changes
 from flintcore.errors import InputError
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import PI, VARIABLE, ZERO, Expr, number, partial, substitute
@@ -15,7 +16,7 @@ from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.equations import simplify
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.numbers import middle
-from flintcore.proof.write.tuning import COARSE_BITS, ITERATIONS, LONGEST_DENOMINATOR, SIGN_SAMPLES
+from flintcore.proof.write.tuning import COARSE_BITS, LONGEST_DENOMINATOR, ROUGH_BITS
 from flintcore.support.runtime import working_precision
 
 
@@ -57,7 +58,7 @@ def pieces_of(
         for piece in pieces:
             analytic = on_piece(switch, dict(piece.signs))
             low, high = numeric(piece.left, piece.right), numeric(piece.right, piece.left)
-            margin = (high - low) / 2 ** (2 * ITERATIONS)
+            margin = (high - low) / 2**ROUGH_BITS
             zeros = [
                 zero
                 for zero in _zeros(analytic, low, high, values)
@@ -75,23 +76,14 @@ def pieces_of(
 def _zeros(
     expr: Expr, low: Fraction, high: Fraction, values: Mapping[Expr, Fraction]
 ) -> Iterator[Expr]:
-    """Exactly, and in order."""
+    """The zeros between `low` and `high`, as exact expressions, in order."""
     slope = partial(expr, VARIABLE)
     if slope.is_constant:
         yield from () if slope is ZERO else [simplify(-substitute(expr, {VARIABLE: ZERO}) / slope)]
         return
-
-    def is_positive(x: Fraction) -> bool:
-        return rough(expr, {**values, VARIABLE: x}) > 0
-
-    points = [
-        low + (high - low) * Fraction(2 * n + 1, 2 * SIGN_SAMPLES) for n in range(SIGN_SAMPLES)
-    ]
-    for (a, before), (b, after) in pairwise((x, is_positive(x)) for x in points):
-        if before != after:
-            for _ in range(2 * ITERATIONS):
-                a, b = ((a + b) / 2, b) if is_positive((a + b) / 2) == before else (a, (a + b) / 2)
-            yield _recognised(expr, a)
+    held = {leaf: number(values[leaf]) for leaf in expr.leaves - {VARIABLE}}
+    for zero in sign_changes(substitute(expr, held), low, high):
+        yield _recognised(expr, zero)
 
 
 def _recognised(expr: Expr, zero: Fraction) -> Expr:

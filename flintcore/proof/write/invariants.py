@@ -25,7 +25,7 @@ _PARTNERS = {"sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}
 
 
 def first_integral(field: VectorField) -> Expr | None:
-    """One whose rate cancels exactly, such as an energy."""
+    """A quantity whose derivative cancels exactly, such as an energy; or None."""
     if any(VARIABLE in rate.leaves for rate in field.rates):
         return None
     trials = list(dict.fromkeys(split_weight(x)[1] for x in _likely_terms(field)))

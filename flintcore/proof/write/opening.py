@@ -34,7 +34,7 @@ _NUDGE_BITS = COARSE_BITS // 2  # of the difference quotients
 
 
 class _Coefficients:
-    """Those of each state at the candidate, and their derivatives by the parameters."""
+    """The coefficients of each state at the candidate, and their derivatives by the parameters."""
 
     def __init__(
         self, start: Start, field: VectorField, candidate: Vector, units: Vector, bits: int

@@ -149,7 +149,7 @@ def gap_from(
 
 
 def _offsets(curve: Asymptote, radius: Fraction, state: Vector) -> dict[int, Fraction]:
-    """Those of the decaying states, and of the drifting ones that have series."""
+    """The offsets from the centre of the decaying states, and of drifting ones that have series."""
     centre = dict(zip(curve.decaying, curve.centre, strict=True)) | dict(curve.drift)
     values = evaluate(centre.values(), BALLS, {VARIABLE: to_ball(radius)})
     gaps = {j: to_ball(state[j]) - x for j, x in zip(centre, values, strict=True)}

@@ -21,7 +21,7 @@ class FreePower:
 
 
 def free_powers(field: VectorField, centre: Mapping[Expr, Expr]) -> tuple[FreePower, ...]:
-    """Those of second order that no other function drives linearly, at these limits."""
+    """The free powers of second-order functions that no other drives linearly, at these limits."""
     found = []
     for j, state in enumerate(field.states[: field.moving]):
         name, order = state.data
@@ -42,7 +42,7 @@ def free_powers(field: VectorField, centre: Mapping[Expr, Expr]) -> tuple[FreePo
 
 
 def _exponents(stiffness: Expr, damping: Expr) -> tuple[Fraction, Fraction | None] | None:
-    """Those of f'' = stiffness f + damping f', the lower first, if it is a rational number."""
+    """The exponents of f'' = stiffness f + damping f', the lower first, if that is rational."""
     pull, drag, zero = remote(stiffness), remote(damping), Fraction(0)
     degree = max(drag.lead[1] if drag.terms else Fraction(-1), Fraction(-1))
     if drag.lead[0] > 0 or (pull.terms and pull.lead > (zero, degree - 1)):

@@ -67,7 +67,7 @@ def check_domain(exprs: Iterable[Expr], centre: Mapping[Expr, Expr]) -> None:
 
 
 def coefficient(value: Far, growth: Growth) -> Fraction:
-    """That of a power of r, as a short fraction."""
+    """The coefficient of a power of r, as a short fraction."""
     weight = value.terms.get(growth, Interval.point(0))
     if not weight.is_bounded:
         return Fraction(0)

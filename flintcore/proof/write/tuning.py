@@ -33,7 +33,6 @@ INTEGRAND_HALVINGS = 8  # of a link; if more were needed, the integrand is taken
 
 # Sampling and recognising.
 SAMPLES = 32  # of the candidate, for its size and its peak
-SIGN_SAMPLES = 257  # of the argument of a piecewise function: a prime, so that few are zeros
 LONGEST_DENOMINATOR = 10**12  # of a fraction that is recognised from its digits
 FLAT = 1e-12  # a part of an eigenvalue that is this small beside the largest counts as zero
 LOG_RADIUS = 160  # log2 of a place so far out that a leading term is all there is

@@ -143,7 +143,7 @@ class Writer:
 
 
 def _mixed(columns: Matrix, units: Vector, count: int) -> Matrix:
-    """So many directions in which the state can move. If there are more, mixtures of them all."""
+    """`count` directions in which the state can move. If there are more, mixtures of them all."""
     if count == len(units):
         return tuple(tuple(x * unit for x, unit in zip(row, units, strict=True)) for row in columns)
     # Every minor of a Cauchy matrix is nonzero, so no direction is left out.

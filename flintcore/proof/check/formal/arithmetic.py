@@ -32,7 +32,7 @@ class Sums(Space):
         return evaluate(exprs, self, leaves)
 
     def real_part(self, term: Expr) -> Sum:
-        """That of a formula which may hold `UNIT` in sums, products and exponents."""
+        """The real part of a formula which may hold `UNIT` in sums, products and exponents."""
         if UNIT not in term.leaves:
             return self.of([term])[0]
         for node in walk([term]):

@@ -222,7 +222,7 @@ class Constants:
         )
 
     def summands(self, value: Constant) -> Iterator[tuple[Fraction, Constant, bool]]:
-        """It is the sum of each weight times a constant, and times i where the flag is set."""
+        """The value as terms (weight, constant, whether times i), which sum to it."""
         assert value.exact is not None
         for exponents, weight in value.exact[0].terms():
             rest = _CONTEXT.from_dict({(*exponents[:-1], 0): 1})

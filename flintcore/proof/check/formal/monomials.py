@@ -48,7 +48,7 @@ class Monomials:
         self.log = self.key(LOG, constants.one)
 
     def key(self, scale: Fraction, factor: Constant) -> int:
-        """That of exp(factor times the scale)."""
+        """The key of exp(factor times the scale)."""
         if factor.exact is None:
             raise OutsideDomain("an exponent has no exact form")
         key = 0
@@ -114,7 +114,7 @@ class Monomials:
         return sorted(found.items(), key=lambda pair: -pair[0])
 
     def _level(self, key: int) -> Level:
-        """It sorts monomials by their growth. No bound relies on it."""
+        """A key that sorts monomials by their growth. No bound relies on it."""
         rates = ((float(scale) + 2, float(x)) for scale, x in self.rates(key) if abs(x) > 0)
         return (*((math.copysign(rank, x), x) for rank, x in rates), (0.0, 0.0))
 
@@ -197,7 +197,7 @@ class Monomials:
 
 
 def _on_scale(scale: Fraction, point: arb) -> arb:
-    """It is nan for log log r unless r > 1."""
+    """The scale at a point: a power of r, log r, or log log r, which is nan unless r > 1."""
     if scale > 0:
         return point ** to_ball(scale)
     return point.log() if scale == POWER else point.log().log()

@@ -288,7 +288,7 @@ class Sum:
         return sum(values, acb(0)).real + arb(0, sum(errors, arb(0)).upper())
 
     def integral(self) -> arb:
-        """That of a real function over [R, inf). It is finite only if it converges absolutely.
+        """The integral of a real function over [R, inf); finite only if absolutely convergent.
 
         Terms are integrated by parts for as long as that makes the rest smaller.
         """

@@ -78,7 +78,7 @@ class Linearisation:
 
     @cached_property
     def inverse(self) -> Matrix:
-        """Those columns of the frame's inverse that belong to the equations, by Cramer's rule."""
+        """The columns of the frame's inverse that belong to the equations, by Cramer's rule."""
         size = len(self.modes)
         everything = tuple(range(size))
 
@@ -250,7 +250,7 @@ class FormalTail:
             return self.enclose(expr).at(to_ball(point))
 
     def integral(self, integrand: Expr) -> arb:
-        """That over [R, inf), which converges absolutely."""
+        """The integral over [R, inf), which must converge absolutely."""
         with self._working():
             total = self.enclose(integrand).integral()
             require(total.is_finite(), "tail-integral", self.place)

@@ -1,6 +1,7 @@
 """One end as a formal solution meets it: what is stated, what is free, and how many conditions."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from fractions import Fraction
@@ -32,7 +33,7 @@ from flintcore.proof.check.formal.tail import (
     term_sizes,
 )
 from flintcore.proof.check.hypotheses import Refused, require
-from flintcore.proof.write.candidate import Candidate, samples, state_at
+from flintcore.proof.write.candidate import Candidate, expansion, samples, state_at
 from flintcore.proof.write.cuts import rough
 from flintcore.proof.write.formal.constraints import solved_for
 from flintcore.proof.write.formal.heads import Heads, Stated
@@ -46,6 +47,7 @@ from flintcore.proof.write.tuning import (
     MOST_FOLDS,
     NEWTON_STEPS,
     RADII,
+    ROOM,
     ROUGH_BITS,
     ROUNDS,
     ROUNDS_PER_ORDER,
@@ -83,7 +85,7 @@ class FormalEnd:
         self.peaks = [max(x, max(peaks) - ROUGH_BITS) for x in peaks]  # log2, by function
         self.units: dict[Expr, Fraction] = {}  # of its amplitudes
         self.fixed: dict[Expr, Expr] = {}  # the parameters that the equations determine
-        self.values = self.symbols(ROUGH_BITS)
+        self.values, self._sharp = self.symbols(ROUGH_BITS), 0
         self.own: dict[Expr, tuple[int, Stated]] = {}  # its amplitudes: a function, and its term
         self.radius, self.rounds = self._first_radius(), ROUNDS
         with bounded_work(0), working_precision(ROUGH_BITS + SUM_GUARD_BITS):
@@ -92,6 +94,7 @@ class FormalEnd:
                 heads = self._first_heads()
             self.horizon = self._horizon(heads)
             self.radius = min(self.radius, self.horizon)
+            self._gaps = _exponent_gaps(heads)
             exits = sum(not heads.is_admissible(mode) for mode in heads.modes)
         self.conditions = exits + len(self.fixed) - len(self.own)
 
@@ -117,6 +120,17 @@ class FormalEnd:
         known = self.candidate.parameters(bits)
         return {symbol(x): dyadic(Fraction(known[x]), bits + 8) for x in self.model.symbols}
 
+    def sharpen(self, bits: int) -> None:
+        """Take the parameters to so many bits, and those amplitudes that the analysis knows."""
+        self.values |= self.symbols(bits)
+        known = {VARIABLE, *map(symbol, self.model.symbols)}
+        for name, (_, term) in self.own.items() if bits > self._sharp else ():
+            if (monomial := partial(term.formula, name)).leaves <= known:
+                ratio = self.field.states[term.state] / monomial
+                terms = expansion(self.candidate, self.chart, bits, ROUNDS, ratio) or {}
+                self.values[name] = dyadic(terms.get(Fraction(0), self.values[name]), bits)
+        self._sharp = max(self._sharp, bits)
+
     def _first_radius(self) -> Fraction:
         chart = self.chart
         if chart.edge is not None:
@@ -141,6 +155,15 @@ class FormalEnd:
         while any(c * (float(radius) ** a - float(start) ** a) > MOST_FOLDS for a, c in rates):
             radius = start + (radius - start) * Fraction(7, 8)
         return dyadic(radius, 12)
+
+    def radius_for(self, bits: int) -> Fraction:
+        """The least term of a divergent series is about exp(-|Q|), for the nearest mode exp(Q)."""
+        radius = self.radius
+        while radius < self.horizon and any(
+            abs(sum(c * float(radius) ** a for a, c in gap)) < bits for gap in self._gaps
+        ):
+            radius = dyadic(radius * ROOM, 8)
+        return radius
 
     def _stated(self, end: End) -> Iterator[Stated]:
         """In a logarithmic chart, a condition on a function counts as its limit."""
@@ -189,7 +212,7 @@ class FormalEnd:
         return Heads(self.field, sums, self.stated, list(self.own.values()), rounds)
 
     def _first_heads(self) -> Heads:
-        """Only their orders are wanted, so any radius serves at which they can be found."""
+        """Rough heads. Only their orders are wanted, so any radius at which they exist will do."""
         for radius in self._radii(4):
             try:
                 return self.heads(radius, ROUGH_BITS, ROUNDS // 2)
@@ -280,3 +303,15 @@ class FormalEnd:
                     change = error * (mode.terms[key] / slope.terms[key]).ball.real
                     self.values[name] = dyadic(self.values[name] + middle(change), bits)
         return self.values != before
+
+
+def _exponent_gaps(heads: Heads) -> list[list[tuple[float, complex]]]:
+    """Each mode over each power series of the centre is exp(the sum of c r^a): the pairs (a, c)."""
+    monomials = heads.sums.monomials
+    waves = Counter(
+        (j, monomials.exponential(key)) for j, x in enumerate(heads.centre) for key in x.terms
+    )
+    series = {wave for (_, wave), count in waves.items() if count >= ROUNDS // 2}
+    leads = (max(x.terms, key=monomials.level) for mode in heads.modes for x in mode if x.terms)
+    gaps = {monomials.exponential(key) - wave for key in leads for wave in series} - {0}
+    return [[(float(a), complex(c.ball)) for a, c in monomials.factors(gap)] for gap in gaps]

@@ -75,7 +75,7 @@ def _degree(sums: RoughSums, key: int) -> Fraction:
 def _keys(
     sums: RoughSums, coefficients: Sequence[Sum], steepest: float | Fraction
 ) -> Iterator[int]:
-    """Those whose logarithmic derivative is of a lower order than r^steepest."""
+    """The keys of the modes whose logarithmic derivative is of a lower order than r^steepest."""
     monomials, number = sums.monomials, sums.constants.number
     leads = {k: x.lead for k, x in enumerate(coefficients) if x.lead is not None}
     degrees = {k: _degree(sums, key) for k, key in leads.items()}
@@ -110,7 +110,7 @@ def _keys(
 
 
 def _shifted(coefficients: Sequence[Sum], rate: Sum) -> list[Sum]:
-    """Those of the operator with d/dr + rate in place of d/dr."""
+    """The coefficients of the operator with d/dr + rate in place of d/dr."""
     zero = rate.space.whole({})
     found, power = [zero] * len(coefficients), [rate.space.number(1)]
     for coefficient in coefficients:
@@ -121,7 +121,7 @@ def _shifted(coefficients: Sequence[Sum], rate: Sum) -> list[Sum]:
 
 
 def _roots(sums: RoughSums, polynomial: Sequence[Constant]) -> Roots:
-    """Exactly, if it has factors of degree two at most."""
+    """The roots, which are exact if the polynomial has factors of degree two at most."""
     number, degree = sums.constants.number, len(polynomial) - 1
     monic = [x / polynomial[-1] for x in polynomial]
     if degree == 0:

@@ -74,7 +74,8 @@ def plan_for(end: FormalEnd, aim: Aim) -> Plan:
 
 
 def _first_plan(end: FormalEnd, aim: Aim) -> Plan:
-    radius, reason, strikes, rounds = end.radius, "", 0, end.rounds - 1 + aim.sharpness // 16
+    radius, rounds = end.radius_for(aim.width + aim.sharpness), end.rounds - 1 + aim.sharpness // 16
+    reason, strikes = "", 0
     for tries in range(RADII):
         report("expanding at infinity", tries)
         fit = _Fit(end, aim, radius, rounds)
@@ -92,7 +93,7 @@ def _first_plan(end: FormalEnd, aim: Aim) -> Plan:
 
 
 class _Fit:
-    """It raises `OutsideDomain` if the radius is too small, and `stride` says by what factor."""
+    """One fit. Raises `OutsideDomain` if the radius is too small; `stride` says by what factor."""
 
     def __init__(self, end: FormalEnd, aim: Aim, radius: Fraction, rounds: int) -> None:
         self.end, self.aim, self.radius, self.field = end, aim, radius, end.field
@@ -106,7 +107,7 @@ class _Fit:
             heads = end.heads(self.radius, ROUGH_BITS, ROUNDS // 2)
             self._measure(heads)
             self._foresee(heads)
-        end.values |= end.symbols(self.accuracy)
+        end.sharpen(self.accuracy)
         with working_precision(self.bits + SUM_GUARD_BITS):
             for _ in range(NEWTON_STEPS):
                 heads = end.heads(self.radius, self.bits, self.rounds)

@@ -145,7 +145,7 @@ class Heads:
             self.modes[k] = [a - b for a, b in zip(mode, changes, strict=True)]
 
     def _below(self, operator: Operator, j: int, key: int) -> Operator:
-        """One whose corrections keep the leading term of a mode."""
+        """The operator, restricted so that its corrections keep the leading term of a mode."""
         level = self.sums.monomials.level
         return operator.allowing(lambda i, other: i != j or level(other) < level(key))
 

@@ -99,7 +99,7 @@ class Operator:
         return [list(x) for x in sorted(groups, key=lambda x: (len(reach[x[0]]), x))]
 
     def image(self, j: int, value: Sum, bits: float) -> list[Sum]:
-        """That of a change of one function."""
+        """The image of a change of one function."""
         found = [self.sums.whole({})] * len(self.tops)
         for k in self.spans[j]:
             found = [x - value.times(row[k], bits) for x, row in zip(found, self.rows, strict=True)]

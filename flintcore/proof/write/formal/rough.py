@@ -48,7 +48,7 @@ class RoughSums(Sums):
         return (rate > 0) - (rate < 0)
 
     def expansion(self, value: Sum, is_real: bool = False) -> Expansion:
-        """That of its real part. If it is real already, one of two conjugate terms is enough."""
+        """The expansion of the real part. A real value needs one of each two conjugate terms."""
         head, rest = list[Expr](), list[Expr]()
         for key in sorted(value.terms, key=self.monomials.level, reverse=True):
             constant, phase = value.terms[key], self.phase(key)
