@@ -99,6 +99,10 @@ class BoundaryProblem:
             end.limit_of(function(name)) is not None for name in names
         )
 
+    def values_of(self, known: Mapping[str, float]) -> list[float]:
+        """A start for each unknown: the rough place of a break, what is known, or zero."""
+        return [self.breaks.get(each, known.get(each.data, 0.0)) for each in self.symbols]
+
     def span(self, unknowns: Mapping[str, arb]) -> list[float]:
         """The places of the two ends."""
         leaves = {symbol(name): value for name, value in unknowns.items()}

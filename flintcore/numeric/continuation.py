@@ -12,6 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from flintcore.errors import FlintcoreError
 from flintcore.expressions.graph import ZERO, symbol
 from flintcore.expressions.model import Functional, Model, PointValue
 from flintcore.numeric.collocation.adaptation import adapt
@@ -266,6 +267,21 @@ class Continuation:
         turn = step.turn / self._boldness
         self.length = min(longest, self.length * USUAL_TURN / max(turn, USUAL_TURN / 2))
 
+    def until(
+        self, look: Callable[[Step], Curve | None], most_steps: int, longest: float = LONGEST_STEP
+    ) -> Curve:
+        """The first curve that `look` finds in a step. If `look` fails, the step is shortened."""
+        for _ in range(most_steps):
+            step = self.trial()
+            try:
+                if (found := look(step)) is not None:
+                    return found
+                self.accept(step, longest)
+            except (Breakdown, FlintcoreError):
+                self.shorten()
+        where = self.metric.parameter(self.point.curve)
+        raise Breakdown(f"the branch was followed for {most_steps} steps, as far as {where:.4g}")
+
 
 def holding(curve: Curve, unknown: str, value: float | None = None) -> Curve:
     return pinned(curve, coordinate_of(curve, unknown), value)
@@ -288,14 +304,12 @@ def continued(
     metric = Arclength(curve.form, parameter, unit or abs(value - begin) or 1.0)
     sign = sign if curve.pin else 1 if value > begin else -1
     start = curve if curve.pin else holding(curve, parameter)
-    walk = Continuation(start, metric, sign, boldness=boldness)
-    for _ in range(MOST_STEPS):
-        step = walk.trial()
+
+    def landed(step: Step) -> Curve | None:
         before, after = (metric.parameter(each.curve) - value for each in (step.start, step.end))
-        try:
-            if before * after <= 0:
-                return adapt(holding(step.at(before / (before - after)).curve, parameter, value))
-            walk.accept(step, longest=4 * LONGEST_STEP)
-        except Breakdown:
-            walk.shorten()
-    raise Breakdown("the continuation takes too many steps")
+        if before * after > 0:
+            return None
+        return adapt(holding(step.at(before / (before - after)).curve, parameter, value))
+
+    walk = Continuation(start, metric, sign, boldness=boldness)
+    return walk.until(landed, MOST_STEPS, 4 * LONGEST_STEP)

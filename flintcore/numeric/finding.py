@@ -12,12 +12,11 @@ from flintcore.analysis.normal_form import before_breaks
 from flintcore.errors import InputError, NoSolution, UnknownSymbol
 from flintcore.expressions.model import Model
 from flintcore.numeric.budgets import BRIEF_EFFORT
+from flintcore.numeric.collocation.thresholds import ROUGH_BITS
 from flintcore.numeric.definedness import check_solution
 from flintcore.numeric.hints import Guess, Hint
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.support.limits import check_nodes
-
-_ROUGH_BITS = 24
 
 
 def _eigenvalue_name(model: Model) -> str | None:
@@ -87,7 +86,7 @@ def _level(model: Model, nodes: int | None, hints: Sequence[Hint]) -> Trajectory
     assert eigenproblem is not None
     check_solution(level := spectra.level(eigenproblem, nodes, hints[0].value if hints else None))
     for hint in (hint for hint in hints if hint.value):
-        found = float(level.parameters(_ROUGH_BITS)[hint.name].value)
+        found = float(level.parameters(ROUGH_BITS)[hint.name].value)
         level.notes = (*level.notes, *hint.notes(found))
     return level
 

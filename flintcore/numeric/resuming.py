@@ -11,10 +11,9 @@ from flintcore.expressions.model import Functional, Model
 from flintcore.numeric import spectra
 from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Hint
+from flintcore.numeric.shooting.tuning import CONFIRMING_BITS
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
-
-_BITS = 48  # with which a solution is confirmed
 
 
 def resume(
@@ -43,11 +42,11 @@ def resume(
         for name, source in sources.items()
         if name in parameters
     ]
-    return find(model, None, hints, _BITS)
+    return find(model, None, hints, CONFIRMING_BITS)
 
 
 def _from_sketch(model: Model, sketch: Any) -> Trajectory:
     from flintcore.numeric.refine.confirming import confirmed
     from flintcore.numeric.refine.sketch import curve_of
 
-    return confirmed(curve_of(model, sketch), _BITS)
+    return confirmed(curve_of(model, sketch), CONFIRMING_BITS)

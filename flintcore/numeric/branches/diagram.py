@@ -19,9 +19,9 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.continuation import Arclength, Point, combined
 from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Hint
-from flintcore.numeric.refine.confirming import LEAST_BITS
 from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.search.ranking import rough_value
+from flintcore.numeric.shooting.tuning import CONFIRMING_BITS
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
 
@@ -84,7 +84,7 @@ def start_of(
         if start and hints and all(rough_value(start, h.functional) == h.value for h in hints):
             return symbolic, start
     try:
-        found = find(model, nodes, hints, LEAST_BITS)
+        found = find(model, nodes, hints, CONFIRMING_BITS)
     except NoSolution:
         if start is None:
             raise

@@ -57,11 +57,8 @@ class Prediction:
             form.states[group[0]].data[0]: lambda x, group=group: curve.at_positions(x)[:, group]  # type: ignore[misc]
             for group in form.groups
         }
-        points = np.append(curve.geometry[:, 0, 0], curve.geometry[-1, -1, 0])
-        unknowns = dict(zip(form.unknowns, curve.unknowns, strict=True))
-        return cls(
-            functions, unknowns, points, True, dict(zip(functions, curve.floors, strict=False))
-        )
+        floors = dict(zip(functions, curve.floors, strict=False))
+        return cls(functions, curve.rough_unknowns(), curve.bounds(), True, floors)
 
     def __or__(self, other: "Prediction") -> "Prediction":
         functions = {**self.functions, **other.functions}
@@ -81,9 +78,7 @@ class Prediction:
         return adapt(self.on(form_of(model), bits))
 
     def on(self, form: Form, bits: int) -> Curve:
-        model = form.model
-        known = {**{each.data: x for each, x in form.breaks.items()}, **self.unknowns}
-        unknowns = np.array([known.get(name, 0.0) for name in form.unknowns], dtype=float)
+        model, unknowns = form.model, np.array(form.values_of(self.unknowns), dtype=float)
 
         def states(x: Array) -> Array:
             sampled = {name: self.functions[name](x) for name in model.functions}
@@ -143,10 +138,6 @@ def _sizes(curve: Curve, varied: Variation, sizes: Array) -> dict[str, float]:
     return {new: float(sizes[groups[old]]) for old, new in varied.functions.items()}
 
 
-def _rate(direction: Curve, constant: str) -> float:
-    return float(direction.unknowns[direction.form.unknowns.index(constant)])
-
-
 @dataclass(frozen=True)
 class Extender:
     """`model` has the constant as its last parameter. No new name is one of those `taken`."""
@@ -179,7 +170,9 @@ class Extender:
             value = -substitute(change.formula, {own: ZERO}) / partial(change.formula, own)
             varied, ties = replace(varied, symbols={**varied.symbols, held[0]: value}), []
         extended = joined(self.model, varied.problem(), *ties)
-        slope = _change(near.curve, near.tangent, varied, 1 / _rate(near.tangent, self.constant))
+        slope = _change(
+            near.curve, near.tangent, varied, 1 / near.tangent.rough_unknowns()[self.constant]
+        )
         return (Prediction.of(near.curve) | slope).solved(extended, near.curve.bits)
 
     def branch_point(self, near: Point, null: Curve, sizes: Array) -> tuple[Curve, str]:
@@ -195,7 +188,7 @@ class Extender:
         first = own.variation(ZERO)
         second = own.variation(ONE, first)
         pair: Sequence[Curve] = (near.tangent, null)
-        rates = [_rate(each, self.constant) for each in pair]
+        rates = [each.rough_unknowns()[self.constant] for each in pair]
         across = combined((rates[1], pair[0]), (-rates[0], pair[1]))
         across = combined((1 / np.abs(across.values / sizes).max(), across))
         term, value = peak_of(

@@ -20,8 +20,9 @@ from flintcore.numeric.collocation.thresholds import LONGEST_STEP, MOST_STEPS
 from flintcore.numeric.continuation import Arclength, Point, holding
 from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Hint
-from flintcore.numeric.refine.confirming import LEAST_BITS, confirmed
+from flintcore.numeric.refine.confirming import confirmed
 from flintcore.numeric.resuming import resume
+from flintcore.numeric.shooting.tuning import CONFIRMING_BITS
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown, to_fraction
 
@@ -78,7 +79,9 @@ class BranchFollower:
         known = self._solved[begin]
         if read_eigenproblem(model) is not None:
             # A level keeps its index. Its old value tells which sign of a squared one is meant.
-            old = {name: to_fraction(x.value) for name, x in known.parameters(LEAST_BITS).items()}
+            old = {
+                name: to_fraction(x.value) for name, x in known.parameters(CONFIRMING_BITS).items()
+            }
             return resume(model, old, known.nodes)
         for turn in self._turns:
             if (begin - turn.value.value) * (value - turn.value.value) < 0:

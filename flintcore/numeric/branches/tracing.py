@@ -234,19 +234,15 @@ def stationary_point(extender: Extender, start: Curve, quantity: Functional, sig
     walk.length = LONGEST_STEP / 4
     if sign * slope_of(value, walk.point) < 0:
         walk.reverse()
-    for _ in range(BRANCH_STEPS // 3):
-        step = walk.trial()
-        try:
-            noise = NOISE * abs(value(step.start.curve))
-            if (share := turning_share(step, value, noise)) is not None:
-                curve = extender.stationary_point(metric.floored(step.at(share)), quantity)
-                check_within(step, metric, curve)
-                return curve
-            walk.accept(step)
-        except (Breakdown, FlintcoreError):
-            walk.shorten()
-    where = metric.parameter(walk.point.curve)
-    raise Breakdown(f"it has not turned by {extender.constant} = {where:.4g}")
+
+    def turned(step: Step) -> Curve | None:
+        if (share := turning_share(step, value, NOISE * abs(value(step.start.curve)))) is None:
+            return None
+        curve = extender.stationary_point(metric.floored(step.at(share)), quantity)
+        check_within(step, metric, curve)
+        return curve
+
+    return walk.until(turned, BRANCH_STEPS // 3)
 
 
 def crossing_start(event: Event) -> Curve:

@@ -4,7 +4,6 @@ Only the midpoints of the balls are used. Arb serves for its functions and its m
 """
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
@@ -48,57 +47,20 @@ def finite(values: Array) -> Array:
     return np.where(np.isfinite(values), values, 0.0)
 
 
-class ArrayArithmetic(ABC):
-    precision: int  # of Arb, while this arithmetic is active
-    dtype: type
+class ArrayArithmetic:
+    """The arithmetic of floats. `Multiprecision` has the same operations on balls."""
+
+    precision: int = HELPER_BITS  # of Arb, while this arithmetic is active
+    dtype: type = float
+
+    def __reduce__(self) -> Any:
+        return "DOUBLES" if self is DOUBLES else (type(self), (self.precision,))
 
     @contextmanager
     def active(self) -> Iterator[None]:
         """An undefined result is NaN in this block, and raises no warning."""
         with working_precision(self.precision), np.errstate(all="ignore"), one_thread():
             yield
-
-    @abstractmethod
-    def number(self, value: Fraction) -> Any: ...
-
-    @abstractmethod
-    def array(self, values: Any) -> Array:
-        """Floats or balls as numbers of this arithmetic."""
-
-    @abstractmethod
-    def call(self, name: str, argument: Any) -> Any: ...
-
-    @abstractmethod
-    def root(self, base: Any, exponent: Fraction, is_zero_outside: bool) -> Any:
-        """A fractional power. It is zero or NaN, as asked, where the base is not positive."""
-
-    @abstractmethod
-    def floats(self, values: Array, shift: int = 0) -> Array:
-        """The values times 2^shift."""
-
-    @abstractmethod
-    def sizes(self, values: Array) -> Array:
-        """log2 of each absolute value."""
-
-    @abstractmethod
-    def moved(self, values: Array, step: Array, shift: int) -> Array:
-        """The values plus floats times 2^-shift."""
-
-    @abstractmethod
-    def product(self, matrix: Any, values: Array) -> Array:
-        """The product of a matrix with each of a stack of matrices."""
-
-    @abstractmethod
-    def matrix(self, rows: Array) -> Any:
-        """A matrix of balls in the form that `product` takes."""
-
-
-class Doubles(ArrayArithmetic):
-    precision = HELPER_BITS
-    dtype = float
-
-    def __reduce__(self) -> str:
-        return "DOUBLES"
 
     def number(self, value: Fraction) -> Any:
         try:
@@ -107,29 +69,36 @@ class Doubles(ArrayArithmetic):
             return np.float64(math.inf if value > 0 else -math.inf)
 
     def array(self, values: Any) -> Array:
+        """Floats or balls as numbers of this arithmetic."""
         return np.asarray(values, dtype=float)
 
     def call(self, name: str, argument: Any) -> Any:
         return lookup(name).on_array(argument)
 
     def root(self, base: Any, exponent: Fraction, is_zero_outside: bool) -> Any:
+        """A fractional power. It is zero or NaN, as asked, where the base is not positive."""
         return np.where(
             base <= 0, 0.0 if is_zero_outside else np.nan, np.power(base, float(exponent))
         )
 
     def floats(self, values: Array, shift: int = 0) -> Array:
+        """The values times 2^shift."""
         return np.ldexp(values, shift) if shift else values
 
     def sizes(self, values: Array) -> Array:
+        """log2 of each absolute value."""
         return np.asarray(np.log2(np.abs(values)))
 
     def moved(self, values: Array, step: Array, shift: int) -> Array:
+        """The values plus floats times 2^-shift."""
         return values + step
 
     def product(self, matrix: Any, values: Array) -> Array:
+        """The product of a matrix with each of a stack of matrices."""
         return np.asarray(matrix @ values)
 
     def matrix(self, rows: Array) -> Any:
+        """A matrix in the form that `product` takes."""
         return rows.astype(float)
 
 
@@ -188,4 +157,4 @@ class Multiprecision(ArrayArithmetic):
         return arb_mat(rows.tolist()).mid()
 
 
-DOUBLES = Doubles()
+DOUBLES = ArrayArithmetic()

@@ -8,7 +8,6 @@ import numpy as np
 from flintcore.analysis.features import fixed_parts
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.graph import ZERO, Expr, function, partial, substitute
-from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
@@ -65,15 +64,7 @@ def _gaps(curve: Curve) -> tuple[Array, Array]:
     """By point and quantity, the distances from the levels, plain and in units of the error."""
     form, arithmetic = curve.form, curve.arithmetic
     own = quantities(form)
-    u = curve.mesh.coordinates(curve.rule, arithmetic)[:, 1:]
-    gaps = np.concatenate(
-        [
-            ArrayProgram([zone.charted(node - level) for node, level in own], form.leaves).at(
-                arithmetic, u[part]
-            )(curve.leaves(curve.values[part, 1:]))
-            for zone, part in zip(form.zones, curve.mesh.parts, strict=True)
-        ]
-    )
+    gaps = curve.along([node - level for node, level in own])
     states = [form.states.index(node) if node in form.states else 0 for node, _ in own]
     clear = (
         arithmetic.floats(gaps, min(curve.bits - CLEAR_BITS, 900)) / curve.scales[:, None, states]
@@ -154,11 +145,8 @@ def _source_sizes(curve: Curve, side: int) -> Array | None:
         return None
     if not any(part.op == "call" for part in fixed_parts([source])):
         return None
-    ratio = zone.charted(source / (form.states[0] - limits[form.states[0]]))
-    part, arithmetic = curve.mesh.parts[0 if side == LEFT else -1], curve.arithmetic
-    u = curve.mesh.coordinates(curve.rule, arithmetic)[part, 1:]
-    run = ArrayProgram([ratio], form.leaves).at(arithmetic, u)
-    return arithmetic.sizes(run(curve.leaves(curve.values[part, 1:]))[..., 0])
+    ratios = curve.along([source / (form.states[0] - limits[form.states[0]])])
+    return curve.arithmetic.sizes(ratios[curve.mesh.parts[0 if side == LEFT else -1], :, 0])
 
 
 def _relative_gaps(curve: Curve, side: int) -> tuple[Array, Array]:

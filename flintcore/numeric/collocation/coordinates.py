@@ -7,6 +7,7 @@ An end that a chart moves to infinity is open: the mesh stops short of it, at a 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from flintcore.analysis.normal_form import LEFT as LEFT
 from flintcore.analysis.normal_form import RIGHT as RIGHT
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, call, derivative
 from flintcore.expressions.model import Place
-from flintcore.numeric.collocation.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -76,16 +76,12 @@ class Chart:
         """The coordinate of an end that is not open."""
         return 1.0 if side == RIGHT and not (self.is_left_open or self.is_right_open) else 0.0
 
-    def depth(self, side: int, u: float) -> float:
+    def depth(self, side: int, u: Any) -> Any:
         """How far u is towards an open end: about the logarithm of a distance, rising to it."""
         if not self._is_hyperbolic:
             return side * u
-        if side * u <= 0:
-            return -math.inf
-        return side * u + math.log(-math.expm1(-2 * side * u) / 2)
-
-    def depths(self, side: int, u: Array) -> Array:
-        return np.log(np.sinh(np.maximum(side * u, 0))) if self._is_hyperbolic else side * u
+        with np.errstate(divide="ignore"):
+            return side * u + np.log(-np.expm1(-2 * np.maximum(side * u, 0)) / 2)
 
     def pace(self, side: int, u: float) -> float:
         """The derivative of u by the depth."""

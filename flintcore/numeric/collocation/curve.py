@@ -1,5 +1,6 @@
 """A piecewise polynomial on a mesh, with values of the unknowns: one approximate solution."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from flintcore.expressions.graph import Expr
+from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, ArrayArithmetic
 from flintcore.numeric.collocation.coordinates import LEFT
 from flintcore.numeric.collocation.form import Form
@@ -144,6 +147,21 @@ class Curve:
         return np.concatenate(
             [z.geometry.at(DOUBLES, u[part])([*rough.unknowns]) for z, part in pairs]
         )
+
+    def bounds(self) -> Array:
+        """In floats, x at the ends of the intervals."""
+        return np.append(self.geometry[:, 0, 0], self.geometry[-1, -1, 0])
+
+    def rough_unknowns(self) -> dict[str, float]:
+        return dict(zip(self.form.unknowns, self.rough.unknowns.tolist(), strict=True))
+
+    def along(self, exprs: Sequence[Expr]) -> Array:
+        """By interval and Gauss point, the values of expressions in x, states and unknowns."""
+        u, found = self.mesh.coordinates(self.rule, self.arithmetic)[:, 1:], []
+        for zone, part in zip(self.form.zones, self.mesh.parts, strict=True):
+            program = ArrayProgram([*map(zone.charted, exprs)], self.form.leaves)
+            found.append(program.at(self.arithmetic, u[part])(self.leaves(self.values[part, 1:])))
+        return np.concatenate(found)
 
     def at_positions(self, x: Array) -> Array:
         """The states at floats. Beyond a cut, they are those at the cut."""

@@ -33,7 +33,7 @@ def gauss_newton(
         is_flat = np.abs(step) <= NEGLIGIBLE * np.abs(scaled).max(axis=1, keepdims=True)
         step = finite(step / units[:, 0])
         if (is_flat | (np.abs(step) <= NEGLIGIBLE * np.abs(points))).all():
-            return points - step * ~is_flat
+            return np.asarray(points - step * ~is_flat)
         # A number that cancels to rounding is zero, so that a zero solution is exact.
         step = np.where(np.abs(points - step) < NEGLIGIBLE**3 * np.abs(points), points, step)
         following = residuals(points - step)

@@ -65,9 +65,10 @@ class Factors:
         """Newton's step in units of the scales, its largest entry, and its sum of squares."""
         if KERNEL is None:
             step = self._factors.solve(self._inverse, intervals, conditions)
-            return step, np.abs(step).max(), step @ step
+            return step, float(np.abs(step).max()), float(step @ step)
         step, intervals = np.empty(intervals.size + len(self.unknown_scales)), intervals.copy()
-        return step, *KERNEL.solve(self._factors, self._inverse, intervals, conditions, step)
+        most, squares = KERNEL.solve(self._factors, self._inverse, intervals, conditions, step)
+        return step, most, squares
 
 
 class _Elimination:

@@ -83,7 +83,7 @@ def first_curve(
             past = end.settling_depth if isinstance(end.place, str) else past
             is_cut = has_cuts if isinstance(has_cuts, bool) else side in has_cuts
             past = 0.0 if is_cut and len(u) else past
-            deepest = max((chart.depth(side, each) for each in u), default=-np.inf)
+            deepest = chart.depth(side, u).max(initial=-np.inf)
             deepest = deepest if np.isfinite(deepest) else 0.0
             ends.append(chart.at_depth(side, deepest + past))
         points.append(_spaced(distinct(u, ends), [chart.is_open(LEFT), chart.is_open(RIGHT)]))
@@ -108,23 +108,12 @@ def carried(
 
     `columns` has the curve's state for each of the form's, if they are in another order.
     """
-    known = {**dict(zip(curve.form.unknowns, curve.unknowns, strict=True)), **(known or {})}
-    rough = {each.data: x for each, x in form.breaks.items()}
-    unknowns = np.array(
-        [rough.get(name, known.get(name, 0.0)) for name in form.unknowns], dtype=float
-    )
-    x = curve.geometry[:, 0, 0]
+    unknowns = np.array(form.values_of({**curve.rough_unknowns(), **(known or {})}))
+    x = curve.bounds()
     # Next to a finite end the mesh stays, since it is graded towards the end and not the wall.
-    ends = [
-        each[: 1 + len(x) // 4]
-        for each, p in zip((x, x[::-1]), form.points[:: len(form.zones)], strict=True)
-        if np.isfinite(p.rough)
-    ]
-    points = (
-        np.concatenate([x + shift, curve.geometry[-1:, -1, 0] + shift, *ends])
-        if shift
-        else np.append(x, curve.geometry[-1, -1, 0])
-    )
+    sides = zip((x, x[-2::-1]), form.points[:: len(form.zones)], strict=True)
+    ends = [each[: (len(x) + 3) // 4] for each, end in sides if shift and np.isfinite(end.rough)]
+    points = np.concatenate([x + shift, *ends])
 
     # An end that moves takes the curve with it.
     old = curve.form.span(curve.named())

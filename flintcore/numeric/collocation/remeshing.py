@@ -105,7 +105,7 @@ def with_cut(curve: Curve, side: int, trusted: float, depth: float, decay: float
     added = np.append(joint, snapped(added[1:], np.abs(np.diff(added))))
     extension = Mesh.through([added[::side]])
     u = extension.coordinates(rule_of(curve.degree, DOUBLES), DOUBLES)
-    further = chart.depths(side, u) - trusted
+    further = chart.depth(side, u) - trusted
     outer = _continued(curve, side, joint, further, decay, is_clear)
     _follow_end(curve, side, extension, outer)
     values = [curve.values, outer][::side]

@@ -70,7 +70,7 @@ class Cut:
 
 
 def depth_of(curve: Curve, side: int) -> float:
-    return curve.form.outer_zone(side).chart.depth(side, curve.mesh.cut(side))
+    return float(curve.form.outer_zone(side).chart.depth(side, curve.mesh.cut(side)))
 
 
 def _position(curve: Curve, side: int) -> arb:
@@ -82,7 +82,7 @@ def _depth_at(curve: Curve, side: int, x: arb) -> float:
     chart = curve.form.outer_zone(side).chart
     leaves = {symbol(name): value for name, value in curve.named().items()} | {VARIABLE: x}
     u = float(evaluate([chart.coordinate], BALLS, leaves)[0])
-    return -math.inf if math.isnan(u) else chart.depth(side, u)
+    return -math.inf if math.isnan(u) else float(chart.depth(side, u))
 
 
 def drawn_in(curve: Curve, is_first: bool = True) -> Curve:
@@ -237,7 +237,7 @@ def _envelope(curve: Curve, side: int) -> tuple[Array, Array]:
         for gap in form.end(side).gaps
     ]
     chart = form.outer_zone(side).chart
-    depths = chart.depths(side, arithmetic.floats(u).ravel()[::side])
+    depths = chart.depth(side, arithmetic.floats(u).ravel()[::side])
     # A gap from a growing behaviour is divided by it, and so is huge far from the end.
     is_growing = isinstance(chart.place(side), str) and not form.end(side).limits
     compared = sizes[depths >= depths[-1] - POWER_DEPTH / 2] if is_growing else sizes

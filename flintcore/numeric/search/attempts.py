@@ -208,7 +208,7 @@ class Attempts:
         if nodes or guesser.hints:
             yield from shots
         walls = wall_guesses(guesser)
-        yield from (own for w in walls if w.is_thin and not nodes for own in from_wall(w.ansatz))
+        yield from (own for w, is_thin in walls if is_thin and not nodes for own in from_wall(w))
         kinds = guesser.bumps(nodes)
         bumps = next(kinds)
         if guesser.misfit.integral is not None and bumps and not nodes:
@@ -224,7 +224,7 @@ class Attempts:
         others = [guess for guess in bumps if all(guess is not g for g in leaders.values())]
         yield from ([self._direct(guess)] for guess in others[:FEW])
         yield from wells(1)
-        yield from (own for w in walls if nodes or not w.is_thin for own in from_wall(w.ansatz))
+        yield from (own for w, is_thin in walls if nodes or not is_thin for own in from_wall(w))
         for guess in bumps[: FEW + 1]:
             before = 0
             while before < (before := len(self._solved())):

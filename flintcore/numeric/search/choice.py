@@ -234,8 +234,7 @@ class Search:
             return None
         if any(end.behaviours for end in curve.form.ends):
             targets = {hint.name: float(hint.value) for hint in self._hints}
-            named = dict(zip(curve.form.unknowns, curve.unknowns.tolist(), strict=True))
-            values = principal_values(curve.form.model, named, targets).values()
+            values = principal_values(curve.form.model, curve.rough_unknowns(), targets).values()
             curve = replace(curve, unknowns=curve.arithmetic.array([*values]))
         for old in (each for each in self._candidates if is_same(curve, each.curve)):
             # Where a condition grazes zero, its two crossings are nearly one curve.
@@ -257,6 +256,8 @@ class Search:
             h.rounds_from(*r) for h, r in zip(self._hints, found.readings, strict=True)
         )
         if (is_missed if self._hints else found.shape.negative) or self._is_exhaustive:
-            yield from mirror_images(found.curve)
+            for image in mirror_images(found.curve):
+                if self._is_exhaustive or Candidate.of(image, self._hints, None).rank < found.rank:
+                    yield image
         if self._form.has_free_ends and not self._form.is_periodic:
             yield from shortened(self._guesser, found.curve)

@@ -45,9 +45,9 @@ def moved_to(curve: Curve, form: Form, extra: float = 0.0) -> Curve:
     """The curve as one of the family, or the other way."""
     if form.points != curve.form.points:
         return carried(curve, form, known={EXTRA.data: extra})
-    named = dict(zip(curve.form.unknowns, curve.unknowns, strict=True)) | {EXTRA.data: extra}
+    named = curve.rough_unknowns() | {EXTRA.data: extra}
     return replace(curve, form=form, unknowns=np.array([named[n] for n in form.unknowns]), pin=None)
 
 
 def extra_of(curve: Curve) -> float:
-    return float(curve.unknowns[curve.form.symbols.index(EXTRA)])
+    return curve.rough_unknowns()[EXTRA.data]

@@ -237,26 +237,11 @@ class Guesser:
 
     def bound_states(self, nodes: int, sign: int) -> Iterator[Bound]:
         """A small bump in each function that its conditions allow to be constant."""
-        if self.free:
-            yield from self._narrow_bump(nodes) if sign > 0 else ()
-            return
-        for index, unit in enumerate(self._units):
+        for index, unit in enumerate(() if self.free else self._units):
             template = self.of_every_length[0].templates[index]
             if template.is_constant:
                 base = self.simplest(2 * self._decay_length(index))
                 yield Bound(base.bumped(nodes, unit, sign * CLOSE), index, template.in_t[0])
-
-    def _narrow_bump(self, nodes: int) -> Iterator[Bound]:
-        """With a free parameter the conditions set the height, so only the length can be small."""
-        best = self.plain[0]
-        is_flat = best.is_constant
-        best = next(own[0] for own in self.bumps(nodes) if own) if is_flat else best
-        base = self.simplest(best.coordinate.length / 4)
-        for guess in self._balanced([base], [best.direction], nodes)[:1] if is_flat else [base]:
-            for index, template in enumerate(guess.templates):
-                if best.direction[index] if is_flat else not template.is_constant:
-                    far = max(guess.coordinate.high, guess.coordinate.low, key=math.isinf)
-                    yield Bound(guess, index, template.derivatives(np.array([far]), 1)[0, 0])
 
     def _decay_length(self, index: int) -> float:
         """The length over which a small disturbance of a function dies away."""
@@ -274,8 +259,8 @@ class Guesser:
 
     def states(self, guess: Ansatz, x: Array) -> Array:
         """By point and state."""
-        own = self.misfit.derivatives(guess.templates, x)
-        return np.concatenate([each[:, :-1] for each in own], axis=1)
+        pairs = zip(guess.templates, self.form.groups, strict=False)
+        return np.concatenate([own.derivatives(x, len(group)) for own, group in pairs], axis=1)
 
     def curve(self, guess: Ansatz) -> Curve:
         mesh = guess.coordinate.mesh()
@@ -307,7 +292,5 @@ def best_length(rated: Sequence[Ansatz]) -> float:
 def sign_changes(grid: Array, values: Array) -> list[float]:
     """Where a sampled function vanishes, by linear interpolation."""
     (changes,) = np.nonzero(np.sign(values[:-1]) * np.sign(values[1:]) < 0)
-    if not len(changes):
-        return []
     shares = np.nan_to_num(values[changes] / (values[changes] - values[changes + 1]), nan=0.5)
     return list(grid[changes] + shares * (grid[changes + 1] - grid[changes]))

@@ -15,7 +15,7 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.fitting import with_fitted_parameters
 from flintcore.numeric.collocation.form import Form
-from flintcore.numeric.continuation import continued, holding, pinned
+from flintcore.numeric.continuation import continued, pinned
 from flintcore.numeric.search.embedding import EXTRA, embedded, forced, moved_to, value_held
 from flintcore.numeric.search.guesses import Bound
 from flintcore.numeric.search.thresholds import BOLDNESS
@@ -65,9 +65,6 @@ def from_potential_well(guess: Curve, bound: Bound) -> Curve:
     At a small amplitude that is a linear eigenproblem, in which the other functions hardly move.
     The amplitude rises until the nonlinear terms have made the well needless. Along such a branch
     the number of nodes stays the same (Rabinowitz's global bifurcation theorem).
-
-    If the problem has a parameter, its conditions fix the amplitude. Then the well starts so deep
-    that it dominates the nonlinear terms, and becomes shallower.
     """
     (ansatz, index, level), form, model = bound, guess.form, guess.form.model
     frame, name = ansatz.coordinate, model.functions[index]
@@ -80,8 +77,6 @@ def from_potential_well(guess: Curve, bound: Bound) -> Curve:
     family = embedded(form, forced(model, {name: force}), held)
     named = range(len(family.model.symbols))
     start = with_fitted_parameters(moved_to(guess, family), named, family.groups[index][-1:])
-    if model.symbols:
-        return _to_zero(replace(adapt(holding(start, EXTRA.data)), pin=None), form)
     point = [each.place for each in family.points].index(held.terms[0][1].place)  # type: ignore[union-attr]
     start = pinned(start, point * len(form.states) + form.groups[index][0])
     return _to_zero(adapt(start), form, sign=1 if heights[top] > level else -1)

@@ -15,7 +15,7 @@ from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.fitting import TINY, gauss_newton
 from flintcore.numeric.collocation.form import Form
-from flintcore.numeric.search.templates import Template
+from flintcore.numeric.search.templates import Template, sampled_templates
 
 
 class Misfit:
@@ -43,16 +43,11 @@ class Misfit:
     def _rates(self) -> ArrayProgram:
         return ArrayProgram(self._tops, self._leaves)
 
-    def derivatives(self, templates: Sequence[Template], x: Array) -> list[Array]:
-        return [t.derivatives(x, len(g) + 1) for t, g in zip(templates, self._groups, strict=True)]
-
     def sampled(self, guesses: Sequence[Sequence[Template]]) -> tuple[list[Array], Array]:
         """The derivatives of several guesses at their own samples, and those."""
         x = np.array([templates[0].coordinate.samples for templates in guesses])
-        pairs = zip(guesses, x, strict=True)
-        return list(
-            map(np.array, zip(*(self.derivatives(*pair) for pair in pairs), strict=True))
-        ), x
+        pairs = zip(zip(*guesses, strict=True), self._groups, strict=True)
+        return [sampled_templates(own, x, len(group) + 1) for own, group in pairs], x
 
     def constants(self, values: Array) -> list[Array]:
         """For values by point and function."""

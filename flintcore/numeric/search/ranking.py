@@ -9,13 +9,11 @@ from flint import arb
 
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import Expr, function, symbol
+from flintcore.expressions.graph import function, symbol
 from flintcore.expressions.model import Functional, Integral
-from flintcore.numeric.collocation.array_program import ArrayProgram
-from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.comparing import Shape, distance_between, shape_of
 from flintcore.numeric.collocation.curve import Curve
-from flintcore.numeric.collocation.discretisation import Equations
+from flintcore.numeric.collocation.discretisation import Equations, lengths
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.reading import value_at
 from flintcore.numeric.search.thresholds import RANKED_DIGITS
@@ -89,7 +87,8 @@ def _reading(curve: Curve, functional: Functional, name: str) -> tuple[float, fl
     try:
         for key, term in functional.terms:
             if isinstance(term, Integral):
-                values[key] = arb(_integral(curve, term.integrand))
+                parts = curve.along([term.integrand])[..., 0] * lengths(curve)
+                values[key] = arb(float((parts @ curve.rule.weights).sum()))
             else:
                 node = function(term.function, term.order)
                 values[key], scale = value_at(curve, node, term.place)
@@ -97,13 +96,3 @@ def _reading(curve: Curve, functional: Functional, name: str) -> tuple[float, fl
         return math.nan, 0.0
     leaves = {symbol(key): value for key, value in values.items()}
     return float(evaluate([functional.formula], BALLS, leaves)[0]), scale
-
-
-def _integral(curve: Curve, integrand: Expr) -> float:
-    mesh, total = curve.mesh, 0.0
-    u = mesh.coordinates(curve.rule, DOUBLES)[:, 1:]
-    for zone, part in zip(curve.form.zones, mesh.parts, strict=True):
-        program = ArrayProgram([zone.chart.stretch * zone.charted(integrand)], curve.form.leaves)
-        values = program.at(DOUBLES, u[part])(curve.leaves(curve.values[part, 1:]))[..., 0]
-        total += float(np.sum(mesh.widths(DOUBLES)[part] @ values * curve.rule.weights))
-    return total

@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from flintcore.numeric.collocation.arrays import Array
+from flintcore.numeric.collocation.arrays import Array, finite
 from flintcore.numeric.collocation.thresholds import ROUNDING
 from flintcore.numeric.search.thresholds import FEW, NOISE, SAMPLES, SETTLED_LENGTHS
 
@@ -38,14 +38,11 @@ class Coordinate:
     length: float
     centre: float | None = None
 
-    def __call__(self, x: Array) -> Array:
+    def t(self, y: Array) -> Array:
+        """The coordinate at y = (x - origin)/length."""
         if self.centre is not None:
-            return np.asarray((1 + np.tanh((x - self.centre) / self.length)) / 2)
-        if math.isinf(self.low):
-            return np.asarray(np.exp((x - self.high) / self.length))
-        if math.isinf(self.high):
-            return np.asarray(-np.expm1((self.low - x) / self.length))
-        return (x - self.low) / self.length
+            return np.asarray((1 + np.tanh(y)) / 2)
+        return np.exp(y) if math.isinf(self.low) else -np.expm1(-y) if math.isinf(self.high) else y
 
     @property
     def slope(self) -> tuple[float, ...]:
@@ -100,18 +97,7 @@ class Template:
 
     def derivatives(self, x: Array, count: int) -> Array:
         """By point, the function and its derivatives: `count` in all."""
-        coordinate, orders = self.coordinate, np.arange(count)
-        table = _derivatives(coordinate.slope, len(self.in_t), count) @ self.in_t
-        found = np.vander(coordinate(x), len(table), increasing=True) @ table
-        height, rate, phase = self.sine
-        if height or len(self.in_x) > 1:
-            # At an infinite point only the constant term is wanted.
-            y = np.where(np.isfinite(x), (x - coordinate.origin) / coordinate.length, 0.0)
-            table = _derivatives((1,), len(self.in_x), count) @ self.in_x
-            found += np.vander(y, len(table), increasing=True) @ table
-            found += height * rate**orders * np.sin(rate * y[:, None] + phase + orders * np.pi / 2)
-        found /= coordinate.length**orders
-        return np.asarray(found if self.behaviour is None else found + self.behaviour(x, count))
+        return np.asarray(sampled_templates([self], x[None], count)[0])
 
     @cached_property
     def is_constant(self) -> bool:
@@ -120,8 +106,8 @@ class Template:
     def plus(self, other: "Template", amplitude: float) -> "Template":
         """This template plus a multiple of another. Only the other may have a sine."""
         in_t, in_x = (
-            _sum(self.in_t, amplitude * other.in_t),
-            _sum(self.in_x, amplitude * other.in_x),
+            np.array([1, amplitude]) @ _padded(pair)
+            for pair in ((self.in_t, other.in_t), (self.in_x, other.in_x))
         )
         sine = amplitude * other.sine[0], *other.sine[1:]
         return Template(self.coordinate, in_t, in_x, sine, self.behaviour)
@@ -141,11 +127,36 @@ class Template:
         return Template(self.coordinate, np.convolve(self.in_t, wave), self.in_x)
 
 
-def _sum(a: Array, b: Array) -> Array:
-    total = np.zeros(max(len(a), len(b)))
-    total[: len(a)] = a
-    total[: len(b)] += b
-    return total
+def sampled_templates(templates: Sequence[Template], x: Array, count: int) -> Array:
+    """By template, point and order, the derivatives of templates of one kind of coordinate."""
+    frames, orders = [each.coordinate for each in templates], np.arange(count)
+    lengths = np.array([[frame.length] for frame in frames])
+    y = (x - np.array([[frame.origin] for frame in frames])) / lengths
+    found = _polynomials(frames[0].slope, [each.in_t for each in templates], frames[0].t(y), count)
+    if any(each.sine[0] or len(each.in_x) > 1 for each in templates):
+        y = finite(y)  # at an infinite point only the constant term is wanted
+        found += _polynomials((1,), [each.in_x for each in templates], y, count)
+        height, rate, phase = np.array([each.sine for each in templates]).T[..., None, None]
+        found += height * rate**orders * np.sin(rate * y[..., None] + phase + orders * np.pi / 2)
+    found /= lengths[..., None] ** orders
+    for each, own, points in zip(templates, found, x, strict=True):
+        if each.behaviour is not None:
+            own += each.behaviour(points, count)
+    return found
+
+
+def _polynomials(slope: tuple[float, ...], terms: Sequence[Array], t: Array, count: int) -> Array:
+    padded = _padded(terms)
+    tables = (_derivatives(slope, padded.shape[1], count) @ padded.T).transpose(2, 0, 1)
+    powers = np.vander(t.ravel(), size := tables.shape[1], increasing=True)
+    return np.asarray(powers.reshape(*t.shape, size) @ tables)
+
+
+def _padded(rows: Sequence[Array]) -> Array:
+    found = np.zeros((len(rows), max(map(len, rows))))
+    for own, row in zip(found, rows, strict=True):
+        own[: len(row)] = row
+    return found
 
 
 @lru_cache(maxsize=256)
@@ -189,8 +200,8 @@ def _fit(unit: Coordinate, places: tuple[tuple[int, float], ...]) -> tuple[int, 
     size = growth + len(places) + FEW
     orders, x = [order for order, _ in places], np.array([x for _, x in places])
     basis = [_template(unit, growth, weights) for weights in np.eye(size)]
-    columns = [each.derivatives(x, max(orders, default=0) + 1) for each in basis]
-    matrix = np.array([column[np.arange(len(x)), orders] for column in columns]).T
+    columns = sampled_templates(basis, np.tile(x, (size, 1)), max(orders, default=0) + 1)
+    matrix = columns[:, np.arange(len(x)), orders].T
     chosen: list[int] = []
     inverse, bump = np.zeros((size, len(x))), np.zeros(size)
     for n in range(size):

@@ -6,7 +6,6 @@ method then finds the place at which the drag vanishes.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,14 +35,8 @@ from flintcore.series.floats import Breakdown
 _RADII = 2.0 ** np.arange(0, 12, 0.5)  # in widths
 
 
-@dataclass(frozen=True)
-class Wall:
-    ansatz: Ansatz
-    is_thin: bool  # so that it looks like no bump
-
-
-def wall_guesses(guesser: Guesser) -> list[Wall]:
-    """On a half-line, a step to the limits from each other equilibrium."""
+def wall_guesses(guesser: Guesser) -> list[tuple[Ansatz, bool]]:
+    """On a half-line, a step to the limits from each other equilibrium, and whether it is thin."""
     base, misfit = guesser.simplest(1.0), guesser.misfit
     low, high = base.coordinate.low, base.coordinate.high
     if math.isinf(low) == math.isinf(high) or any(t.behaviour for t in base.templates):
@@ -68,7 +61,7 @@ def wall_guesses(guesser: Guesser) -> list[Wall]:
         radii = sign_changes(_RADII, (misfit.residuals(own, base.unknowns, x) * slopes).sum((1, 2)))
         # The balance on this straight path may be far from that on the true, curved one.
         guess = step(inside, width, radii[0] if radii else _RADII[len(_RADII) // 3])
-        found.append(Wall(guesser.rated([guess])[0], bool(radii) and radii[0] > FEW))
+        found.append((guesser.rated([guess])[0], bool(radii) and radii[0] > FEW))
     return found
 
 
