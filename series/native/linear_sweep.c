@@ -76,6 +76,16 @@ INLINE void add_product(Sum *sum, const limb *a, const limb *b, const int width)
     limb a_imag = 0;
     if (width > SHORT)
         while (a_low < a_length && !a[a_low] && !a[width + a_low]) a_low++;
+    if (width > SHORT && a_length - a_low <= SHORT) { /* as most coefficients are: row by row */
+        for (int i = a_low; i < a_length; i++) {
+            const limb real = a[i], imag = a[width + i];
+            for (int j = i < width - 2 ? width - 2 - i : 0, c = i + j + 2 - width; j < b_length; j++, c++) {
+                sum->real[c] += (wide)real * b[j] - (wide)imag * b[width + j];
+                sum->imag[c] += (wide)real * b[width + j] + (wide)imag * b[j];
+            }
+        }
+        return;
+    }
     for (int i = a_low; i < a_length; i++) a_imag |= a[width + i];
     for (int c = 0; c <= a_length + b_length - width; c++) {
         const int total = c + width - 2;
@@ -336,7 +346,7 @@ INLINE void advance_at(Sweep *s, limb *column, const int width) {
                     clear(&part, width);
                     for (; t < end && t->row == i && t->weight == weight; t++) convolve(s, &part, t, k, &own, width);
                     store(s, &part, slope, width);
-                    carry(&sum, width);
+                    if (++products % CARRY_EVERY == 0) carry(&sum, width);
                     add_product(&sum, s->weights + weight * stride, slope, width);
                 }
                 store(s, &sum, slope, width);

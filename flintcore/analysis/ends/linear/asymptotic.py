@@ -7,12 +7,13 @@ from functools import cached_property
 from flint import acb, arb
 
 from flintcore.analysis.ends.chart import Chart, Values
-from flintcore.analysis.ends.family import ROUGH_BITS, Shape, Stage, base, charted, with_roots
+from flintcore.analysis.ends.family import Shape, Stage, base, charted, with_roots
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Label
 from flintcore.analysis.ends.newton import converged
 from flintcore.analysis.ends.problem import LocalProblem
 from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.tuning import ROUGH_BITS
 from flintcore.expressions.graph import Expr
 
 

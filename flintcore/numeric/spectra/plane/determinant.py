@@ -13,7 +13,7 @@ from flintcore.numeric.spectra.plane.formal import meets_limits
 from flintcore.numeric.spectra.plane.layout import SIDES, Layout
 from flintcore.numeric.spectra.plane.legs import Leg
 from flintcore.numeric.spectra.plane.rays import Ray
-from flintcore.numeric.spectra.plane.region import Precision, Region
+from flintcore.numeric.spectra.plane.region import Precision, Region, precision_for
 from flintcore.numeric.spectra.plane.starts import Start
 from flintcore.numeric.spectra.plane.statement import Block
 from flintcore.series.linear.algebra import NotAnalytic, combination, determinant, dot
@@ -54,7 +54,7 @@ class Determinant:
 
     def __call__(self, values: Values, precision: Precision | None = None) -> acb:
         """By default with all the bits of the region."""
-        with working_precision(self.region.precision):
+        with working_precision(precision_for(precision.bits if precision else self.region.bits)):
             matching = self.matching(values, precision)
             found = determinant(matching.matrix) * matching.factor
             if not found.mid().is_finite():

@@ -41,6 +41,7 @@ from flintcore.series.linear.sweep import (
     most_terms,
     sweep,
 )
+from flintcore.support.runtime import working_precision
 
 
 class Shape(NamedTuple):
@@ -131,7 +132,8 @@ class Leg:
             try:
                 return sweep(self.cells_at(values), weights, columns, listed)
             except TooLong as failure:
-                self._split(failure.index)
+                with working_precision(self.scaled.region.precision):
+                    self._split(failure.index)
         raise NotAnalytic("the series of the solutions do not converge")
 
     def cells_at(self, values: Values) -> list[Cell]:

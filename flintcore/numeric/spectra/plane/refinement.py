@@ -161,13 +161,13 @@ class Root:
         """
         top, spare, accuracy, last = (
             determinants[0].region.bits,
-            self.extra_bits + LIMB_BITS,
+            self.extra_bits + 32,
             0,
             0.0,
         )
 
         def precision(bits: int) -> Precision:
-            return Precision(*(min(bits_for(each) + spare, top) for each in (bits, accuracy)))
+            return Precision(*(min(bits_for(each + spare), top) for each in (bits, accuracy)))
 
         for _ in range(MAX_STEPS):
             here, goal = values_at(self.statement, point), wanted

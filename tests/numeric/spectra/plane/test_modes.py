@@ -118,6 +118,14 @@ def test_a_stated_size_and_an_amplitude_at_a_singular_end():
     assert agrees(mode["A^2"], 2 / mpmath.besselj(1, zero) ** 2, 15)
 
 
+def test_parts_of_a_mode_are_integrated_up_to_a_singular_end():
+    drum = fc.Problem("y'' + y'/x + i E y = 0", ["y(0) = 1 + i", "y(1) = 0"])
+    mode, zero = fc.solve(drum, near="-6i", digits=10), mpmath.besseljzero(0, 1)
+    assert agrees(mode["integral(x abs(y)^2)"], mpmath.besselj(1, zero) ** 2, 10)
+    assert agrees(mode["integral(x Im(y))"], mpmath.besselj(1, zero) / zero, 10)
+    assert agrees(mode["integral(arg(y + 1 + i))"], mpmath.pi / 4, 10)
+
+
 def test_double_eigenvalues_have_two_eigenfunctions():
     ring = fc.Problem("y'' + E y = 0", ["y(0) = y(2 pi)", "y'(0) = y'(2 pi)"])
     levels = fc.spectrum(ring, within=("-1/2 - i", "2 + i"), digits=12)
