@@ -73,3 +73,8 @@ def test_a_limit_is_not_carried_through_a_switch():
 def test_an_integral_does_not_lose_a_delta_function(text, value):
     with pytest.raises(fc.Unsupported, match="by parts"):
         fc.solve(text, digits=3)[value]
+
+
+def test_a_quantity_of_a_real_solution_does_not_lose_an_imaginary_root():
+    with pytest.raises(REFUSALS):
+        fc.certify("y'' = y, y(0) = -1, y(1) = -2", digits=3)["i^2 Im(sqrt(y(0)))"]
