@@ -1,4 +1,4 @@
-/* One solution of (1 + t a) y'' + b y' + (c + lambda w) y = 0 on -1 <= t <= 1, by its series.
+/* Solutions of (1 + t a) y'' + b y' + (c + lambda w) y = 0 on -1 <= t <= 1, by its series.
  *
  * numeric/spectra/counted/cell_solutions.py is the only caller, and holds the reference. The
  * function returns None where its numbers are out of range.

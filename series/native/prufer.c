@@ -2,8 +2,8 @@
  * Prufer shot across a row of cells. Both are in double-doubles: unevaluated sums of two doubles,
  * good to about 104 bits.
  *
- * The references are in numeric/spectra/counted/: `expanded` in coefficients.py and `_reference` in
- * prufer.py. Each function returns None where its numbers are out of range.
+ * The references are in numeric/spectra/counted/: `Cell._in_balls` in cells.py and `_reference`
+ * in prufer.py. Each function returns None where its numbers are out of range.
  */
 
 #define PY_SSIZE_T_CLEAN

@@ -3,20 +3,18 @@
 The level is found in floats, from which it is then solved together with the base.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 import numpy as np
-from numpy.polynomial import Chebyshev
 
 from flintcore.analysis.eigenproblem import read_eigenproblem
 from flintcore.analysis.linear import OtherKind
 from flintcore.analysis.normal_form import rough_place
 from flintcore.errors import LimitReached, Unsupported
-from flintcore.expressions.graph import Expr, function, number, substitute, symbol
+from flintcore.expressions.graph import function, number, substitute, symbol
 from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import End, Model, PointValue
 from flintcore.numeric.spectra.tuning import SIGN_NOISE
@@ -26,8 +24,6 @@ from flintcore.numeric.spectra.uncounted.polynomial import as_polynomial
 from flintcore.numeric.spectra.uncounted.symbol import Array, Tables
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.series.floats import Breakdown
-
-_PANELS, _DEGREE = 8, 16  # of the interpolants across the span of the base
 
 
 def level_about(
@@ -70,41 +66,6 @@ def level_about(
     return index, {problem.eigenvalues[0]: value}, {f: partial(states, f) for f in model.functions}
 
 
-class _Table:
-    """A function of the base, from Chebyshev interpolants on panels that are made on demand."""
-
-    def __init__(self, base: Trajectory, name: str, order: int) -> None:
-        low, high = map(float, base.span())
-        self._read, self._low, self._width = (
-            partial(base.floats, name, order),
-            low,
-            (high - low) / _PANELS,
-        )
-        self._domain = (
-            rough_place(base.model.left.place, -1),
-            rough_place(base.model.right.place, 1),
-        )
-        if isinstance(base.model.right.place, Expr):  # a free end is where the span ends
-            self._domain = self._domain[0], high
-        self._panels: dict[int, Chebyshev] = {}
-
-    def __call__(self, x: Array) -> Array:
-        places = (x - self._low) / self._width * (1 - 1e-12)
-        # Far beyond the span, and where an interpolant is not accurate, it is read directly.
-        indices = np.floor(np.where(abs(places - _PANELS / 2) < 1.5 * _PANELS, places, math.inf))
-        values = np.full(len(x), math.nan)
-        for index in np.unique(indices[np.isfinite(indices)]).astype(int).tolist():
-            if index not in self._panels:
-                ends = (self._low + self._width * np.array([index, index + 1])).clip(*self._domain)
-                self._panels[index] = Chebyshev.interpolate(self._read, _DEGREE, ends)
-            series = self._panels[index]
-            if np.abs(series.coef[-2:]).max() < SIGN_NOISE**2 * np.abs(series.coef).max():
-                values[indices == index] = series(x[indices == index])
-        if (is_left := np.isnan(values)).any():
-            values[is_left] = self._read(x[is_left])
-        return values
-
-
 def _tabulated(model: Model, base: Trajectory) -> tuple[Model, Tables]:
     """With numbers for the base's parameters, and a symbol for each of its functions."""
     known = base.parameters(FLOAT_BITS)
@@ -116,7 +77,7 @@ def _tabulated(model: Model, base: Trajectory) -> tuple[Model, Tables]:
     tables = {}
     for name, order in sorted(node.data for node in nodes if node.data[0] not in model.functions):
         leaves[function(name, order)] = leaf = symbol(f"#base {name} {order}")
-        tables[leaf] = _Table(base, name, order)
+        tables[leaf] = partial(base.floats, name, order)
 
     def moved(end: End) -> End:
         place = end.place if isinstance(end.place, str) else substitute(end.place, leaves)

@@ -111,6 +111,8 @@ EXACT = [
 COMPUTED = [
     ("cluster", "-y'' + (400 sin(2x)^2 - 40 cos(2x)) y = E y", COFFEY_EVANS, 2,
      "151.462778346456627872403424517"),
+    ("many periods", "-y'' + 5 cos(x) y = E y", "y(0) = 0; y(40) = 0", 5,
+     "-3.48413967274103077172121109338"),
     ("logarithm", "-y'' + log(x) y = E y", "y(0) = 0; y(4) = 0", 0, "1.124816809689792591365669"),
     ("Lennard-Jones wall",
      "-y'' + (1.92*62/16.858056 ((3.56/x)^12 - 2 (3.56/x)^6) + 56/x^2) y = E y",
@@ -120,13 +122,15 @@ COMPUTED = [
 # fmt: on
 
 
+# Double-doubles alone give 14 digits.
+@pytest.mark.parametrize("digits", [20, pytest.param(14, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("row", EXACT + COMPUTED, ids=lambda row: row[0])
-def test_a_level_is_right_within_its_error(row):
+def test_a_level_is_right_within_its_error(row, digits):
     _, equation, conditions, nodes, value = row
-    solution = fc.solve(problem(equation, conditions), nodes=nodes, digits=20)
+    solution = fc.solve(problem(equation, conditions), nodes=nodes, digits=digits)
     with mpmath.workdps(40):
         exact, found = mpf(value() if callable(value) else value), solution["E"]
-        assert abs(found.to_mpf() - exact) <= mpf(found.error) <= (abs(exact) or 1) * 1e-20
+        assert abs(found.to_mpf() - exact) <= mpf(found.error) <= (abs(exact) or 1) / 10**digits
     assert solution.nodes == nodes
 
 

@@ -136,3 +136,8 @@ def test_coupled_channels_agree_with_a_galerkin_method(seed):
     expected = np.linalg.eigvalsh(np.block([[a, b], [b, c]]) + np.diag(np.tile(n**2, 2)))
     found = [float(level["E"]) for level in fc.spectrum(coupled, range(4), digits=8)]
     np.testing.assert_allclose(found, expected[:4], rtol=1e-8)
+
+
+def test_a_switch_of_the_function_is_read_along_a_mode():
+    found = fc.solve("y'''' = E abs(y), y(0) = 0, y''(0) = 0, y(pi) = 0, y''(pi) = 0", digits=8)
+    assert found["E"].value == 1

@@ -22,7 +22,7 @@ from flintcore.analysis.normal_form import rough_place
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, number, partial, substitute, walk
 from flintcore.expressions.model import Place
 from flintcore.expressions.pieces import switches
-from flintcore.numbers.balls import to_ball
+from flintcore.numbers.balls import midpoint, to_ball
 from flintcore.numeric.spectra.counted.coefficients import constant
 from flintcore.numeric.spectra.tuning import BITS, MOST_BREAKS
 from flintcore.support.runtime import working_precision
@@ -30,11 +30,6 @@ from flintcore.support.runtime import working_precision
 Position = Any  # an mpq, or an infinite float at an end that the panels never reach
 Approach = Literal["regular", "octaves", "logarithms"]  # how the panels near an end
 _LOCATED = math.ldexp(1, 8 - LOCATED_BITS)  # the relative error of a change of sign
-
-
-def to_position(ball: arb) -> Position:
-    mantissa, exponent = ball.mid().man_exp()
-    return mpq(int(mantissa)) * mpq(2) ** int(exponent)
 
 
 @dataclass
@@ -52,12 +47,12 @@ class Point:
             with working_precision(bits + 32):
                 self._known = (
                     bits,
-                    constant(self.expr) if self.near is None else self._zero(bits),
+                    constant(self.expr) if self.near is None else self._zero(self.near, bits),
                 )
         return self._known[1]
 
-    def _zero(self, bits: int) -> arb:
-        low, high = sorted((to_ball(self.near) * (1 + arb(k * _LOCATED))).mid() for k in (-1, 1))
+    def _zero(self, near: Fraction, bits: int) -> arb:
+        low, high = sorted((to_ball(near) * (1 + arb(k * _LOCATED))).mid() for k in (-1, 1))
         sign = -1 if constant(self.expr, {VARIABLE: high}) > 0 else 1
         return to_ball(located(self.expr, low, high, sign, bits)).mid()
 
@@ -234,4 +229,4 @@ class Axis:
             index -= 1
         while index + 1 < self.ends[1] and x.mid() >= self.point(mpq(index + 1)).mid():
             index += 1
-        return index + to_position(self.panel(index).fractions([x])[0])
+        return index + mpq(midpoint(self.panel(index).fractions([x])[0]))

@@ -55,7 +55,7 @@ class Series:
         if self._widths[3] > 600 or any(abs(gmpy2.get_exp(x)) > 200 for x in self.stretches):
             return b""
         highs = [each[::2].tolist() for each in self.pairs]
-        words = [*map(len, highs), _longest_gap(*highs), 0]
+        words: list[float] = [*map(len, highs), _longest_gap(*highs), 0]
         words += (*to_pair(self.stretches[0]), *to_pair(self.stretches[1]))
         return b"".join([array("d", words), *self.pairs])
 

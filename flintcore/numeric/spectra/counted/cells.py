@@ -7,7 +7,6 @@ all levels share them.
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from copy import copy
 from functools import cached_property
 from itertools import dropwhile
 from operator import gt, lt
@@ -143,8 +142,15 @@ class Cell:
     def outline(self) -> Outline | None:
         """None if the cell is too long for its series. These are enough for double-doubles."""
         self._built = PAIR_BITS + self.lost_bits, self.mesh.eigenvalue_bits
-        self._series = self._build(*self._built)
-        return self._series and Outline(self._series)
+        if (series := self._build(*self._built)) is None:
+            return None
+        # The series of cos(x) converges on a long cell too, but those of the solutions would not.
+        for pairs, more in zip(series.pairs, (0, 0, 0, series.weight_bits), strict=True):
+            sizes = [0.5 ** min(self.extra + more, 900), *map(abs, pairs[::2])]
+            if max(sizes[22:], default=0) > max(sizes) * 2.0**-30:
+                return None
+        self._series = series
+        return Outline(series)
 
     def series(self, low: float, high: float, accuracy: Accuracy) -> Series | None:
         """The series for lambda from `low` to `high`, or None if the cell is too long for it."""
@@ -220,9 +226,8 @@ class Cell:
         polynomials, origin = [*map(arb_poly, found)], panel.origin.ball()
         for t, offset, slope in zip((2 * inset - 1, 1 - 2 * inset), offsets, slopes, strict=False):
             values = in_t(values_at(form, origin + offset), slope / 2)
-            checks.append(
-                is_negligible([f(t) - y for f, y in zip(polynomials, values, strict=True)])
-            )
+            misses = [own(t) - y for own, y in zip(polynomials, values, strict=True)]
+            checks.append(is_negligible(misses))
         stretches = [from_ball(each / 2) for each in slopes[2:]]
         return ([found[0][1:], *found[1:]], stretches) if all(checks) else None
 
@@ -247,32 +252,22 @@ class Mesh:
         self.eigenvalue_bits = Accuracy.of(0, math.log2(scale) + 1, False).eigenvalue_bits
         self._panels: dict[int, Cell] = {}
 
-    def fresh(self) -> "Mesh":
-        found = copy(self)
-        found._panels = {}
-        return found
-
     def next_cell(
-        self,
-        values: tuple[float, float],
-        accuracy: Accuracy,
-        start: Position,
-        direction: int,
-        is_edge: bool,
+        self, values: Sequence[float], accuracy: Accuracy, start: Position, side: int, is_edge: bool
     ) -> tuple[Cell, Series]:
-        """The longest cell from `start` on that suits each lambda between the two values.
+        """The longest cell from `start` towards a side, for each lambda between two values.
 
         Unless `start` must be its edge, it may reach back past it.
         """
-        index = int(math.floor(start) if direction > 0 else math.ceil(start) - 1)
+        index = int(math.floor(start) if side else math.ceil(start) - 1)
         if index not in self._panels:
             panel = self.axis.panel(index)
             size = math.floor(ball_size(4 * panel.half_width() * panel.length()))
             self._panels[index] = Cell(self, panel, mpq(index), mpq(index + 1), size)
         cell, width = self._panels[index], max(accuracy.width, PAIR_BITS) + 2 * FINER_BITS
         while True:
-            is_placed = not is_edge or (cell.low if direction > 0 else cell.high) == start
-            if is_placed and (series := cell.series(*values, accuracy)) is not None:
+            is_placed = not is_edge or (cell.low if side else cell.high) == start
+            if is_placed and (series := cell.series(values[0], values[1], accuracy)) is not None:
                 return cell, series
             # Four halvings a bit are enough to cross a singular point like |x|^(-3/4).
             if cell.extra > 4 * width or cell.depth > 50 * width:
@@ -280,4 +275,4 @@ class Mesh:
                     place = float(self.axis.point(cell.low))
                 raise Breakdown(f"a coefficient is singular or undefined near {place:.6g}")
             left, right = cell.halves
-            cell = left if (start < left.high if direction > 0 else start <= left.high) else right
+            cell = left if (start < left.high if side else start <= left.high) else right

@@ -50,7 +50,8 @@ def is_self_adjoint(problem: CountedProblem) -> bool:
 
 def lost_bits(problem: CountedProblem, value: Real) -> int:
     """Behind a barrier, d is a difference of products that are exp(2 e-folds) times as large."""
-    return 16 + 32 * math.ceil(problem.survey.barrier(float(value)) * 3 / 32)
+    e_folds = problem.survey.variation(float(value), *problem.axis.ends)
+    return 16 + 32 * math.ceil(max(0, e_folds - problem.survey.phase(float(value)) - 1) * 3 / 32)
 
 
 def shoot_around(

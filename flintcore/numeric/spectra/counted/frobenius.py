@@ -140,7 +140,7 @@ class Frobenius(Fuchsian):
         """Its norm is -(y z' - y' z) at the left, where z = dy / d lambda is a difference."""
         width = max(accuracy.width + FINER_BITS, 2 * bits + FINER_BITS)
         with working_precision(width + 64):
-            offset, found = axis.offset(self.side, count), []
+            offset, found = axis.offset(self.side, count), list[arb]()
             nudge = arb((1, accuracy.eigenvalue_bits - width // 2 - FINER_BITS // 2))
             for own in (to_ball(value) + nudge, to_ball(value)):
                 series = self._series(own, width, float(abs(offset) ** self._step))

@@ -147,10 +147,7 @@ class Fuchsian(End):
 
     def _at_joint(self, axis: Axis, count: int, bits: int) -> list[arb]:
         with working_precision(bits + 6 * 2**count):
-            x = axis.point(axis.joint(self.side, count))
-            offset = axis.offset(self.side, count)
-            b, c, w = (constant(each, {VARIABLE: x}) for each in self.monic)
-            return [b * offset, c * offset * offset, w * offset * offset]
+            return self.scaled(axis.offset(self.side, count))
 
     def covers(self, axis: Axis, count: int, reach: Position) -> bool:
         return bool(math.isinf(reach) or self.inward * (reach - axis.joint(self.side, count)) >= 0)
@@ -187,13 +184,5 @@ class Fuchsian(End):
                 terms = arb_poly([(high - rate) / (high - low), (rate - low) / (high - low)])
             elif not self.has_fixed_exponents:
                 norm = w / abs(offset) / (high - low)
-            y, slope = from_ball(arb(1)), from_ball(rate / offset)
-            return Start(
-                y,
-                slope,
-                from_ball(norm),
-                offset=offset,
-                exponent=exponent,
-                step=high - low,
-                terms=terms,
-            )
+            y, slope, size, none = map(from_ball, (arb(1), rate / offset, norm, arb(0)))
+            return Start(y, slope, size, none, 0, offset, exponent, high - low, terms)

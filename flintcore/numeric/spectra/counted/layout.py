@@ -24,6 +24,9 @@ class Cover(NamedTuple):
     edge: Position | None = None  # that must be the edge of a cell
 
 
+_WELLS = Cover()  # for an eigenvalue alone, so that the precision may fall along the tails
+
+
 class Span(NamedTuple):
     """A cell as a layout has it."""
 
@@ -85,9 +88,9 @@ class Layout:
     @cached_property
     def least_spare(self) -> float:
         """The bits that a shot must spare to fit into double-doubles."""
-        if not all(span.series.doubles for span in self.spans):
-            return math.inf
-        if any(span.least_width - span.cell.extra > PAIR_BITS for span in self.spans):
+        if any(
+            not s.series.doubles or s.least_width - s.cell.extra > PAIR_BITS for s in self.spans
+        ):
             return math.inf
         return max(span.width - span.cell.extra for span in self.spans) - PAIR_BITS
 
@@ -101,10 +104,10 @@ class Layout:
 
 
 def lay_out(
-    problem: CountedProblem, low: float, high: float, bits: int, cover: Cover, tapers: bool = True
+    problem: CountedProblem, low: float, high: float, bits: int, cover: Cover = _WELLS
 ) -> Layout:
     axis, size = problem.axis, math.log2(max(-low, high) + problem.scale)
-    cancels, tapers = cover.depth > 1 or problem.has_drift, tapers and cover.depth == 1
+    cancels, tapers = cover.depth > 1 or problem.has_drift, cover is _WELLS
     accuracy, least = Accuracy.of(bits, size, cancels), Accuracy.of(SEARCH_BITS, size, cancels)
     wells = problem.survey.oscillating(low, high)
     reach = [*cover.reach, *problem.breaks, *([] if cover.edge is None else [cover.edge])]
@@ -126,7 +129,7 @@ def lay_out(
         while edge != stops[side] and separation < bits * cover.depth:
             own = _tapered(accuracy, separation, cancels) if tapers and separation else accuracy
             is_edge = bool(halves[1]) or cover.edge is not None
-            cell, series = problem.mesh.next_cell((low, high), own, edge, direction, is_edge)
+            cell, series = problem.mesh.next_cell((low, high), own, edge, side, is_edge)
             assert cell.outline is not None
             width = own.width + cell.lost_bits
             least_width = min(width, least.width + cell.lost_bits)
@@ -136,7 +139,7 @@ def lay_out(
             near, edge = (cell.low, cell.high)[::direction]
             if max(squares := cell.outline.squares(low, high)) > 0:
                 if own != accuracy:  # a well that the survey missed
-                    return lay_out(problem, low, high, bits, cover, False)
+                    return lay_out(problem, low, high, bits, Cover())
                 separation = 0.0
             elif near >= hull[side] if side else near <= hull[side]:
                 e_folds = 2 * sum([math.sqrt(-each) for each in squares]) / len(squares)

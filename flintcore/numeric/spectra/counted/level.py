@@ -13,10 +13,10 @@ from gmpy2 import mpq
 from flintcore.analysis.ends import Undecided
 from flintcore.errors import Unsupported
 from flintcore.expressions.graph import VARIABLE, Expr, call, derivative, number, symbol
-from flintcore.numbers.balls import midpoint_and_radius
+from flintcore.numbers.balls import midpoint
 from flintcore.numbers.decimals import decimal_exponent
 from flintcore.numeric.accuracy import Measured
-from flintcore.numeric.spectra.counted.axis import Axis, Position
+from flintcore.numeric.spectra.counted.axis import Position
 from flintcore.numeric.spectra.counted.coefficients import constant, sample
 from flintcore.numeric.spectra.counted.eigenfunction import Eigenfunction
 from flintcore.numeric.spectra.counted.floquet import lost_bits, periodic_solution
@@ -95,7 +95,7 @@ class Eigenvalue:
         if not self.part(bits):
             return Measured(self.located.value, self.located.error)
         if self._checked[0] < bits:
-            most = self.counts.problem.pair_bits  # which nearly enough is worth its speed
+            most = self.counts.problem.pair_bits  # a few bits less are worth the speed of these
             self.refine(first := most if most < bits < most + FINER_BITS // 4 else bits)
             step = self._newton(max(first, self.closeness() + FINER_BITS) + FINER_BITS // 2)
             self._checked = bits, Measured(self.located.value, 4 * step + self.located.error)
@@ -192,9 +192,8 @@ class Shape(SeriesTrajectory):
             position = problem.axis.position(x)
         low, high = problem.survey.extent(value, MOST_CELLS)
         if not low <= position <= high and type(problem.ends[int(position > high)]) is End:
-            low, high = problem.survey.extent(
-                value, -1.1 * math.log(math.ulp(0.0))
-            )  # it is zero as a float
+            # It is zero as a float from here on.
+            low, high = problem.survey.extent(value, -1.1 * math.log(math.ulp(0.0)))
             position = max(low, min(high, position))
         return self._solved(bits, Cover((position,), 2)).series
 
@@ -256,17 +255,14 @@ class Shape(SeriesTrajectory):
                 if isinstance(place := end.boundary.place, Expr) and place.op == "number":
                     edges.append(Fraction(place.data))
                 else:
-                    edges.append(midpoint_and_radius(x + end.inward * abs(x) * arb(2) ** -100)[0])
+                    edges.append(midpoint(x + end.inward * abs(x) * arb(2) ** -100))
         unit = Fraction(10) ** (decimal_exponent(edges[1] - edges[0]) - 1) * 5
-        if problem.ends[0].is_infinite:
-            edges[0] = math.floor(edges[0] / unit) * unit
-        if problem.ends[1].is_infinite:
-            edges[1] = math.ceil(edges[1] / unit) * unit
-        return edges[0], edges[1]
+        low = math.floor(edges[0] / unit) * unit if problem.ends[0].is_infinite else edges[0]
+        return low, math.ceil(edges[1] / unit) * unit if problem.ends[1].is_infinite else edges[1]
 
 
 class Level(Eigensolution):
-    """A single equation's has unit norm in its weight, which the shot gives at no cost."""
+    """The eigenfunction of a single equation has unit norm in its weight, which a shot gives."""
 
     shape: Shape
 
@@ -274,14 +270,10 @@ class Level(Eigensolution):
         self._equation = shape.problem.equation
         super().__init__(self._equation.problem, shape)
 
-    @property
-    def _axis(self) -> Axis:
-        return self.shape.problem.axis
-
     def _past_anchor(self, bits: int) -> arb:
         """By a hair, since a coefficient may have a jump or a removable zero there."""
         self.shape.series(bits)
-        return self._axis.point(self.shape.anchor + mpq(1, 2 ** (2 * bits + 200)))
+        return self.shape.problem.axis.point(self.shape.anchor + mpq(1, 2 ** (2 * bits + 200)))
 
     def weight(self) -> Expr | None:
         equation = self._equation
@@ -305,10 +297,10 @@ class Level(Eigensolution):
 
     def _adjoint_factor(self, x: arb, bits: int) -> arb:
         """By quadrature. It is 1, or a power of the distance, at 0 or else the first landmark."""
-        rate, points = self._equation.adjoint_rate, self._axis.points
+        rate, points = self._equation.adjoint_rate, self.shape.problem.axis.points
         origin = next((p for p in points if p.ball().is_zero()), points[0])
         offset = (x - origin.ball()).mid()
-        if abs(offset) < arb(2) ** -bits * abs(self._axis.core[0].length()):
+        if abs(offset) < arb(2) ** -bits * abs(self.shape.problem.axis.core[0].length()):
             return arb(1)
         with working_precision(40 * bits):
             offsets = [offset * arb(2) ** (-k * bits) for k in (4, 8)]
@@ -320,8 +312,8 @@ class Level(Eigensolution):
                 "such as an integral"
             )
         with working_precision(4 * bits):
-            exact = number(midpoint_and_radius(power + arb(1))[0] - 1)
-            last, d = number(midpoint_and_radius(+x)[0]), VARIABLE - origin.expr
+            exact = number(midpoint(power + arb(1)) - 1)
+            last, d = number(midpoint(+x)), VARIABLE - origin.expr
         between = (call("sign", d) - call("sign", VARIABLE - last)) / 2
         total = self.shape.integral("weight", (rate - exact / d) * between, bits).ball()
         return (total + power * abs(offset).log()).exp()

@@ -10,7 +10,7 @@ from gmpy2 import mpfr
 
 from flintcore.errors import Unsupported
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import Expr
+from flintcore.expressions.graph import ONE, Expr
 from flintcore.numeric.spectra.counted import cell_solutions
 from flintcore.numeric.spectra.counted.cell_solutions import to_pair
 from flintcore.numeric.spectra.counted.coefficients import NoSeries
@@ -30,12 +30,15 @@ class PairSeries:
             raise Unsupported("the kernel has no series of these coefficients")
         places, words = {expr: k for k, expr in enumerate(tape)}, list[float]()
         self._functions: list[tuple[str, Sequence[float]]] = []  # a name, or else an exponent
+        constants = [
+            e if s.op == "constant" else c for e, s in tape.items() for c in s.constants or [ONE]
+        ]
+        with working_precision(BITS):
+            pairs = dict(zip(constants, map(to_pair, evaluate(constants, BALLS, {})), strict=True))
         for expr, step in tape.items():
             operands = [*step.args, *([step.partner] if step.partner else [])] or [expr]
-            constants = [expr] if step.op == "constant" else step.constants
-            with working_precision(BITS):
-                weights = [*map(to_pair, evaluate(constants, BALLS, {}))]
-            weights = weights or [(step.sign, 0.0)] * len(operands)
+            own = [expr] if step.op == "constant" else step.constants
+            weights = [pairs[each] for each in own] or [(step.sign, 0.0)] * len(operands)
             words += _CODES.index(step.op), len(operands)
             for operand, weight in zip(operands, weights, strict=True):
                 words += places[operand], *weight

@@ -1,6 +1,7 @@
 """A Sturm-Liouville problem that is ready to be shot: its ends, axis, jumps and mesh."""
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from flint import arb
@@ -70,8 +71,8 @@ class CountedProblem:
     def fresh(self) -> "CountedProblem":
         """A copy with caches of its own, so that no result depends on earlier calls."""
         found = object.__new__(CountedProblem)
-        found.__dict__.update(vars(self), survey=self.survey.fresh(), mesh=self.mesh.fresh())
-        found.layouts = {}
+        vars(found).update(vars(self), survey=self.survey.fresh(), layouts={})
+        vars(found).pop("mesh", None)
         return found
 
     def negated(self) -> "CountedProblem":
@@ -90,7 +91,7 @@ class CountedProblem:
             self.ceiling = float(self.threshold) - ROUNDING * abs(float(self.threshold))
             self.most_phase = survey.phase(self.ceiling)
         # lambda's scale and a wavelength, from where the first two levels should be.
-        self.scale, length = 0.0, 0.0
+        self.scale, self._length = 0.0, 0.0
         if self.most_phase > 1e-6:
             phases = (
                 min(math.pi / 2, self.most_phase / 2),
@@ -98,15 +99,16 @@ class CountedProblem:
             )
             first, second = (survey.value_at(each, self.floor, self.ceiling) for each in phases)
             self.scale = abs(first) + abs(second - first)
-            length = survey.length(first)
+            self._length = survey.length(first)
         self.scale = self.scale or 1.0
         # A weight that is negative far out makes a solution die away there, but not at lambda = 0.
         is_negative = any(end.is_infinite and survey.samples[-end.side].w < 0 for end in self.ends)
         self.below_all = mpfr(self.scale * 1e-6 * is_negative)  # if it is not definite
-        losses = [end.loss for end in self.ends]
-        self.mesh = Mesh(
-            self.equation.monic, self.axis, min(length, 1e6) or 1.0, self.scale, losses
-        )
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        length, losses = min(self._length, 1e6) or 1.0, [end.loss for end in self.ends]
+        return Mesh(self.equation.monic, self.axis, length, self.scale, losses)
 
     def guess(self, phase: float) -> Real | None:
         """The lambda with about this phase, if there is one below the continuum."""

@@ -15,7 +15,7 @@ from gmpy2 import mpfr
 
 from flintcore.numeric.spectra.counted import cell_solutions
 from flintcore.numeric.spectra.counted.cell_solutions import CellSolutions, State, to_pair
-from flintcore.numeric.spectra.counted.layout import Cover, Layout, Span, Starts, lay_out
+from flintcore.numeric.spectra.counted.layout import Layout, Span, Starts, lay_out
 from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.starts import Start
 from flintcore.numeric.spectra.tuning import FINER_BITS, RADIANS_BETWEEN_SIGNS
@@ -66,10 +66,9 @@ class Step:
     def wave_number(self, edge: int) -> Real:
         """The scale of y' / y at an edge."""
         rate = math.sqrt(abs(self._squares[-edge])) + abs(self._outline.drifts[-edge])
-        return (rate if rate > 0.5 else max(rate, self._least_rate())) / self.stretches[edge]
-
-    def _least_rate(self) -> Real:
-        return shifted(mpfr(0.5), -self.cell.extra)
+        if rate > 0.5:
+            return rate / self.stretches[edge]
+        return max(mpfr(rate), shifted(mpfr(0.5), -self.cell.extra)) / self.stretches[edge]
 
     def weight(self, edge: int) -> Real:
         rows = self._outline.rows
@@ -189,20 +188,14 @@ def _layout_for(problem: CountedProblem, value: Real, bits: int) -> Layout:
     last: Layout | None = problem.layouts.get(most)
     if last and last.low <= rough <= last.high:
         return last
-    rooms = [
-        abs(rough - (last.low + last.high) / 2) if last else 0.0,
-        (abs(rough) + problem.scale) / 8,
-    ]
+    # Twice the last move, but not so far that the tails would be much longer or steeper.
+    room = min(2 * abs(rough - last.low), (abs(rough) + problem.scale) / 4) if last else 0.0
     if problem.threshold is not None:
-        rooms.append(max(0.0, float(problem.threshold - value) / 4))
-    if not problem.is_definite:
-        rooms.append(abs(rough) / 4)
+        room = min(room, max(0.0, float(problem.threshold - value) / 2))
+    room = room if problem.is_definite else min(room, abs(rough) / 2)
     with working_precision(2 * most + 128), float_precision(most * 3 // 2 + 64):
-        room = min(rooms)
-        problem.layouts[most] = found = lay_out(
-            problem, rough - room / 2, rough + room, most, Cover()
-        )
-    return found
+        problem.layouts[most] = last = lay_out(problem, rough - room / 4, rough + room, most)
+    return last
 
 
 def _compiled(layout: Layout, value: Real, spare: int, slope_bits: int) -> Shot | None:

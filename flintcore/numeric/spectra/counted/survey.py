@@ -8,7 +8,8 @@ from bisect import bisect_left, insort
 from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
-from itertools import groupby
+from itertools import compress, groupby
+from operator import sub
 from typing import NamedTuple
 
 from flint import arb
@@ -54,10 +55,10 @@ class Survey:
             ):
                 self.samples = sorted(self.samples + new)
         places = [each.position for each in self.samples]
-        spans = zip(self.samples, places[:1] + places, places[1:] + places[-1:], strict=False)
-        # Each has its share of the axis.
+        gaps = map(sub, places[1:] + places[-1:], places[:1] + places)
+        # Each with its share of the axis.
         self._rows = [
-            (s.c, s.w, s.stretch * float(after - before) / 2) for s, before, after in spans
+            (s.c, s.w, s.stretch * float(d) / 2) for s, d in zip(self.samples, gaps, strict=False)
         ]
         self._phases = [(-1 / TINY, 0.0), (1 / TINY, math.inf)]  # all so far, in order
         self.has_positive_weight = any(each.w > 0 for each in self.samples)
@@ -108,11 +109,8 @@ class Survey:
 
     def _points(self, index: int, shares: list[arb]) -> list[tuple[arb, float, float]]:
         axis, panel = self._axis, self._axis.panel(index)
-        origin, is_singular = (
-            panel.origin.ball(),
-            panel.is_logarithmic or not axis.infinite[index > 0],
-        )
-        is_near_end = is_singular and not 0 <= index < len(axis.core)
+        origin, is_singular = panel.origin.ball(), not axis.infinite[index > 0]
+        is_near_end = (is_singular or panel.is_logarithmic) and not 0 <= index < len(axis.core)
         return [
             (origin + offset, float(slope), 0.25 / float(offset) ** 2 if is_near_end else 0.0)
             for offset, slope in zip(*panel.offsets(shares), strict=True)
@@ -131,22 +129,16 @@ class Survey:
         """Midpoints beside each minimum that is not yet resolved, which may be at a regular end."""
         finer, samples, ends = set(), self.samples, self._axis.ends
         heights = [each.potential for each in samples]
-        rows = enumerate(
+        places = [ends[0], *(each.position for each in samples), ends[1]]
+        for k, (a, height, b) in enumerate(
             zip(heights[:1] + heights, heights, heights[1:] + heights[-1:], strict=False)
-        )
-        for k, rise in [
-            (k, max(a, b) - own) for k, (a, own, b) in rows if a >= own <= b and a + b > 2 * own
-        ]:
-            own, before = samples[k], samples[k - 1].position if k else ends[0]
-            after = samples[k + 1].position if k + 1 < len(samples) else ends[1]
-            distance = own.stretch * float(after - before) / 2
-            is_coarse = rise * abs(own.w) * distance * distance > RESOLVED
-            if (
-                is_coarse
-                and rise > ROUNDING * abs(own.potential)
-                and 2.0**-OCTAVES < after - before < math.inf
-            ):
-                finer |= {(own.position + before) / 2, (own.position + after) / 2}
+        ):
+            if a >= height <= b and (rise := max(a, b) - height) > ROUNDING * abs(height):
+                before, own, after = places[k : k + 3]
+                distance = samples[k].stretch * float(after - before) / 2
+                is_coarse = rise * abs(samples[k].w) * distance * distance > RESOLVED
+                if is_coarse and 2.0**-OCTAVES < after - before < math.inf:
+                    finer |= {(own + before) / 2, (own + after) / 2}
         return sorted(finer)
 
     def phase(self, value: float) -> float:
@@ -184,10 +176,6 @@ class Survey:
         wells += [each for each in samples if 0 <= each.position <= core]
         return min(wells or samples, key=lambda each: each.potential if each.w > 0 else math.inf)
 
-    def barrier(self, value: float) -> float:
-        """The e-folds by which a solution can grow across the whole domain."""
-        return sum(math.sqrt(max(0.0, -c - value * w)) * dx for c, w, dx in self._rows)
-
     def length(self, value: float) -> float:
         """The length of the region where solutions oscillate."""
         inside = sum(dx for c, w, dx in self._rows if c + value * w > 0)
@@ -195,19 +183,16 @@ class Survey:
 
     def variation(self, value: float, low: Position, high: Position) -> float:
         """The e-folds and radians between two positions."""
-        rows = zip(self.samples, self._rows, strict=True)
-        return sum(
-            math.sqrt(abs(c + value * w)) * dx for s, (c, w, dx) in rows if low < s.position < high
-        )
+        inside = compress(self._rows, [low < each.position < high for each in self.samples])
+        return sum(math.sqrt(abs(c + value * w)) * dx for c, w, dx in inside)
 
     def extent(self, value: float, e_folds: float) -> list[Position]:
         """The positions at which a solution has died away by so much, on either side."""
         wells, edges = self.oscillating(value, value), []
+        rows = list(zip(self.samples, self._rows, strict=True))
         for side, direction in enumerate((-1, 1)):
             edge, total = wells[-side].position, 0.0
-            for each, (c, w, dx) in zip(
-                self.samples[::direction], self._rows[::direction], strict=True
-            ):
+            for each, (c, w, dx) in rows[::direction]:
                 if total < e_folds and direction * (each.position - edge) > 0:
                     edge = each.position
                     total += math.sqrt(max(0.0, -c - value * w)) * dx

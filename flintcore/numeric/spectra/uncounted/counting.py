@@ -8,6 +8,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from flint import arb
+
 from flintcore.errors import LimitReached, NoSolution
 from flintcore.expressions.graph import Expr, substitute, symbol
 from flintcore.expressions.model import Place
@@ -18,6 +20,7 @@ from flintcore.numeric.spectra.plane import search, statement
 from flintcore.numeric.spectra.plane.legs import place_text
 from flintcore.numeric.spectra.plane.modes import Mode
 from flintcore.numeric.spectra.plane.refinement import Root
+from flintcore.numeric.spectra.plane.region import bits_for
 from flintcore.numeric.spectra.plane.tuning import CLUSTER
 from flintcore.numeric.spectra.plane.winding import Rectangle
 from flintcore.numeric.spectra.tuning import MOST_LEVELS, RATIO, ROUNDING, SAMPLES, SIGN_NOISE
@@ -25,6 +28,7 @@ from flintcore.numeric.spectra.uncounted.order import Order
 from flintcore.numeric.spectra.uncounted.polynomial import Polynomial
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
+from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.support.runtime import working_precision
 
 
@@ -85,8 +89,8 @@ class Zeros:
         return found
 
 
-def _real(number: Measured) -> Measured:
-    return Measured(number.value, number.error)
+def _real(number: Measured) -> arb:
+    return Measured(number.value, number.error).ball()
 
 
 class RealMode(Trajectory):
@@ -98,10 +102,8 @@ class RealMode(Trajectory):
 
     def parameters(self, bits: int) -> dict[str, Measured]:
         eigenvalue = self.mode.parameters(bits)[self._name]
-        if (
-            isinstance(eigenvalue, ComplexMeasured)
-            and abs(eigenvalue.imag.value) > eigenvalue.imag.error
-        ):
+        imag = eigenvalue.imag if isinstance(eigenvalue, ComplexMeasured) else None
+        if imag and abs(imag.value) > imag.error:
             raise NoSolution(
                 f"level {self.nodes} is one of a complex pair that lies very near to the real "
                 "axis; within= gives both"
@@ -110,9 +112,7 @@ class RealMode(Trajectory):
             bits *= self.branch.args[1].data.denominator  # a root of zero keeps so few of them
             eigenvalue = self.mode.parameters(bits)[self._name]
         with working_precision(2 * bits):
-            return {
-                self._name: Measured.of_ball(parameter_at(self.branch, _real(eigenvalue).ball()))
-            }
+            return {self._name: Measured.of_ball(parameter_at(self.branch, _real(eigenvalue)))}
 
     @cached_property
     def _sign(self) -> int:
@@ -132,12 +132,15 @@ class RealMode(Trajectory):
     def value(self, function: str, order: int, place: Place, bits: int) -> Measured:
         place = place if isinstance(place, str) else self._in_lambda(place)
         with working_precision(2 * bits):
-            return Measured.of_ball(
-                self._sign * _real(self.mode.value(function, order, place, bits)).ball()
-            )
+            found = self.mode.value(function, order, place, bits)
+            return Measured.of_ball(self._sign * _real(found))
 
     def integral(self, name: str, integrand: Expr, bits: int) -> Measured:
-        return _real(self.mode.integral(name, self._in_lambda(integrand), bits))
+        found = self.mode.integral(name, self._in_lambda(integrand), bits)
+        return Measured(found.value, found.error)
+
+    def in_series(self, expr: Expr, bits: int) -> tuple[PiecewiseSeries[Any], Expr]:
+        return self.mode.series(0, bits_for(bits) + self.mode.extra_bits), self._in_lambda(expr)
 
     def span(self) -> tuple[Fraction, Fraction]:
         return self.mode.span()

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Protocol
 
 from flint import arb
 
@@ -30,16 +29,7 @@ from flintcore.series.floats import Breakdown
 from flintcore.support.limits import check_nodes
 from flintcore.support.runtime import working_precision
 
-
-class Source(Protocol):
-    """The real levels in order, up to the value that it has reached."""
-
-    reached: float
-
-    @property
-    def values(self) -> list[float]: ...
-
-    def extend(self, levels: int) -> bool: ...
+Source = Zeros | Proposals  # of the real levels in order, up to the value that it has reached
 
 
 class Choice:
