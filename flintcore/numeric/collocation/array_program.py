@@ -10,6 +10,7 @@ import numpy as np
 from flint import arb
 
 from flintcore.expressions.evaluation import integer_power
+from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, Expr, partial, walk
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, ArrayArithmetic, Multiprecision
 from flintcore.series.native import KERNEL
@@ -21,6 +22,13 @@ _OPERATIONS = (
     "sin cos tan exp log sinh cosh tanh asin acos atan asinh acosh atanh erf"
 )
 _CODES = {name: n for n, name in enumerate(_OPERATIONS.split())}  # as in the kernel
+_SOURCES = {
+    "number": "c{0}",
+    "add": "v{1} + v{2}",
+    "mul": "v{1} * v{2}",
+    "power": "v{1} ** c{0}",
+    "root": "max(v{1}, 0.0) ** c{0}",
+}
 
 
 class ArrayProgram:
@@ -80,6 +88,24 @@ class ArrayProgram:
         rows += [(_CODES["result"], slot, 0.0) for slot in self._results]
         is_usable = KERNEL is not None and is_known and rows and not self._cancels
         return np.array(rows, dtype=float) if is_usable else None
+
+    @cached_property
+    def on_floats(self) -> Callable[..., list[float]]:
+        """A function of the variable and the leaves, for shots that the kernel cannot take.
+
+        They call it thousands of times, so it is compiled. Its source holds only slots.
+        """
+        names: dict[str, Any] = {}
+        lines = [f"def run({', '.join(f'v{n}' for n in range(1 + len(self._leaves)))}):"]
+        for slot, op, a, b in self._instructions:
+            lines.append(f"v{slot} = " + _SOURCES.get(op, "float(c{0}(v{1}))").format(slot, a, b))
+            if op in _SOURCES:
+                names[f"c{slot}"] = math.pi if b is None else float(DOUBLES.number(b))
+            else:
+                names[f"c{slot}"] = getattr(math, op) if op in _CODES else lookup(op).on_array
+        exec("\n ".join([*lines, f"return [{', '.join(f'v{n}' for n in self._results)}]"]), names)
+        run: Callable[..., list[float]] = names["run"]
+        return run
 
     def at(self, arithmetic: ArrayArithmetic, points: Any) -> Evaluator:
         """A function from the values of the leaves to an array by point, then by expression."""

@@ -50,7 +50,7 @@ class Integrator:
         for program, end in zip(self._programs[::direction], ends, strict=True):
             end = direction * min(direction * end, direction * stop)
             while direction * (end - x) > 0:
-                first = _row(program, x, state, unknowns)
+                first = np.array([x, *state, *program.at(DOUBLES, x)([*state, *unknowns])])
                 if not math.isfinite(first[: 1 + 2 * self.size].sum()):
                     return
                 rows = np.empty((SAMPLES, len(first)))
@@ -107,8 +107,12 @@ class Integrator:
         return count, tries, step
 
 
-def _row(program: ArrayProgram, x: float, state: Sequence[float] | Array, unknowns: Array) -> Array:
-    return np.concatenate([[x], state, program.at(DOUBLES, x)([*state, *unknowns])])
+def _row(program: ArrayProgram, x: float, state: Array, unknowns: Array) -> Array:
+    point = [float(x), *state.tolist()]
+    try:
+        return np.array(point + program.on_floats(*point, *unknowns.tolist()))
+    except (ArithmeticError, ValueError):
+        return np.concatenate([point, program.at(DOUBLES, x)([*state, *unknowns])])
 
 
 def _dormand_prince(
@@ -116,11 +120,12 @@ def _dormand_prince(
 ) -> tuple[Array, Array]:
     """The next row, and the estimate of its error."""
     x, y, h, k = row[0], row[1 : 1 + n], following - row[0], np.zeros((len(_TABLEAU), n))
-    for stage, weights in enumerate(_TABLEAU[:-1]):
+    places, weights = x + h * _TABLEAU.sum(axis=1), h * _TABLEAU
+    for stage in range(len(k) - 1):
         k[stage] = row[1 + n : 1 + 2 * n]
-        row = _row(program, x + h * weights.sum(), y + h * (weights @ k), unknowns)
+        row = _row(program, places[stage], y + weights[stage].dot(k), unknowns)
     row[0], k[-1] = following, row[1 + n : 1 + 2 * n]
-    return row, h * (_TABLEAU[-1] @ k)
+    return row, weights[-1] @ k
 
 
 def _rosenbrock(
@@ -130,7 +135,7 @@ def _rosenbrock(
     matrix = program.slopes_at(DOUBLES, x)([*y, *unknowns])[:n, :n]
     inverse = np.linalg.inv(np.eye(n) - h / (2 + math.sqrt(2)) * matrix)
     k1 = inverse @ slope
-    middle = program.at(DOUBLES, x)([*(y + h / 2 * k1), *unknowns])[:n]
+    middle = _row(program, x, y + h / 2 * k1, unknowns)[1 + n : 1 + 2 * n]
     k2 = inverse @ (middle - k1) + k1
     row = _row(program, following, y + h * k2, unknowns)
     k3 = inverse @ (row[1 + n : 1 + 2 * n] - (6 + math.sqrt(2)) * (k2 - middle) - 2 * (k1 - slope))

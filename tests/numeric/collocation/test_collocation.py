@@ -21,6 +21,7 @@ from flintcore.numeric.collocation.meshing import first_curve, with_layers
 from flintcore.numeric.collocation.remeshing import coarsened, halved, remeshed
 from flintcore.numeric.collocation.rule import rule_of
 from flintcore.numeric.search import integrator
+from flintcore.series.native import KERNEL
 
 BRATU = "y'' + exp(y) = 0, y(0) = 0, y(1) = 0"
 
@@ -164,6 +165,7 @@ def test_a_program_has_the_values_and_slopes_of_many_digits(name):
     for method in (program.at, program.slopes_at):
         true = wide.floats(method(wide, wide.array(x))([*map(wide.array, leaves)]))
         assert method(DOUBLES, x)(leaves) == pytest.approx(true, rel=1e-13)
+    assert program.on_floats(0.3, 2.0, 0.5) == pytest.approx(program.at(DOUBLES, x)(leaves)[0, 0])
 
 
 def test_a_coefficient_that_overflows_in_floats_is_still_computed():
@@ -178,3 +180,15 @@ def test_the_integrator_follows_a_solution_up_to_its_pole(is_stiff):
     run = integrator.Integrator(form, (), is_stiff).run(0.0, [1, 1], np.zeros(0), 0.1, 5.0, 9000)
     assert run[-1, 0] == pytest.approx(1, abs=1e-3)
     assert integrator.interpolated(run, 2, np.array([0.5]))[0] == pytest.approx([2, 4], rel=1e-3)
+
+
+@pytest.mark.skipif(KERNEL is None, reason="needs the compiled kernel")
+def test_the_kernel_refuses_arguments_that_do_not_fit():
+    for row in ([1, 0, 5], [99, 0, 0], [5, -1, 0], [3, 0, np.nan]):
+        with pytest.raises(TypeError):
+            KERNEL.evaluate(np.array([row], dtype=float), (0.0, 1.0), False, np.empty)
+    slopes, rule, scales = np.ones((3, 2, 1, 1)), np.eye(3), np.ones((3, 1))
+    for starts, matrix in (([0, 4], (2, 2)), ([0, 3], (2, 3)), ([0, 0, 3], (3, 3))):
+        arrays = np.array(starts, dtype=float), np.zeros(0), np.ones(matrix)
+        with pytest.raises(TypeError):
+            KERNEL.factorise(slopes, rule, scales, *arrays, False)
