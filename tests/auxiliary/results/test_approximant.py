@@ -62,7 +62,7 @@ def test_an_integral_at_the_approximants_own_parameters():
     problem = fc.Problem("f'' = 2 f^3 - 2 f", ["f ~ k r", "f(inf) = 1"], integrals={"I": "1 - f^2"})
     result = fc.approximate(problem, order=4)
     assert 1 in result.integrals["I"]
-    with pytest.raises(fc.UnknownSymbol, match="there are I"):
+    with pytest.raises(fc.UnknownSymbol, match="it has I"):
         result.integrals["J"]
 
 
