@@ -29,6 +29,7 @@ def root(function, guess):
 # fmt: off
 EXACT = [
     ("far well", "-y'' + (x - 20)^2 y = E y", "y(0) = 0; y'(0) = 1; y(inf) = 0", 0, lambda: 1),
+    ("very far well", "-y'' + (x^2 - 2e9 x + 1e18) y = E y", LINE, 3, lambda: 7),
     ("narrow far well", "-y'' - 2 sech(x - 1000)^2 y = E y", LINE, 0, lambda: -1),
     ("deep Morse well", "y'' = (36 exp(6 - 2x) - 72 exp(3 - x) - E) y", HALF, 0, lambda: -30.25),
     ("barely bound", "-y'' - 0.001001 sech(x)^2 y = E y", LINE, 0, lambda: -mpf("1e-6")),

@@ -240,7 +240,8 @@ class Counts:
         direction = 1 if known.below <= index else -1
         radians = max(0.5, abs((index - known.nearest) * math.pi - known.angle))
         guess = problem.guess(problem.survey.phase(float(known.value)) + direction * radians)
-        if guess is not None and direction * (guess - known.value) > known.noise:
+        least = max(known.noise, min(known.spacing, self.size(known.value)) / 64)  # or it may creep
+        if guess is not None and direction * (guess - known.value) > least:
             return guess
         if direction < 0 or threshold is None:
             return known.value + direction * self.size(known.value)

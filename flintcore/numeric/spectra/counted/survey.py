@@ -8,8 +8,7 @@ from bisect import bisect_left, insort
 from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
-from itertools import compress, groupby
-from operator import sub
+from itertools import compress, groupby, pairwise
 from typing import NamedTuple
 
 from flint import arb
@@ -55,11 +54,10 @@ class Survey:
             ):
                 self.samples = sorted(self.samples + new)
         places = [each.position for each in self.samples]
-        gaps = map(sub, places[1:] + places[-1:], places[:1] + places)
-        # Each with its share of the axis.
-        self._rows = [
-            (s.c, s.w, s.stretch * float(d) / 2) for s, d in zip(self.samples, gaps, strict=False)
-        ]
+        # Each has a share of the axis, which stops at a joint: the next panel has another scale.
+        inner = (b // 1 if b // 1 == a // 1 + 1 else (a + b) / 2 for a, b in pairwise(places))
+        shares = zip(self.samples, pairwise([*places[:1], *inner, *places[-1:]]), strict=False)
+        self._rows = [(s.c, s.w, s.stretch * float(b - a)) for s, (a, b) in shares]
         self._phases = [(-1 / TINY, 0.0), (1 / TINY, math.inf)]  # all so far, in order
         self.has_positive_weight = any(each.w > 0 for each in self.samples)
         self.has_negative_weight = any(each.w < 0 for each in self.samples)
