@@ -198,30 +198,36 @@ class Ray(Start):
         """A route within the budget that damps an error at the cut by so many e-folds, or None."""
         heading, count = cmath.exp(1j * angle), self.choice.count
         rise = 1j * math.copysign(self.height, angle) if heading.real < -NEGLIGIBLE else 0
-        corner = self.origin + rise
+        corner, is_rational = self.origin + rise, self.scaled.form.is_rational
         ordering = self.choice.direction * cmath.exp(-1j * self.growth * angle)
+
+        def gaps_of(rates: Any) -> Any:
+            ordered = numpy.take_along_axis(rates, numpy.argsort((rates * ordering).real), 2)
+            along = (ordered * heading).real
+            return along[..., count:].min(axis=2) - along[..., :count].max(axis=2)
+
+        # Off the axis an exponential turns, and what it adds to the gap at one point averages out.
+        is_turning = angle and not (is_rational or self.growth)
+        most = gaps_of(self._survey.rates([self._far])) if is_turning else math.inf
         rates: Any = None
         for start in range(0, 3 * OCTAVES, 18):  # six octaves at a time
             distances = self._distances(start + 18)
             more = self._survey.rates(corner + distances[start:] * heading)
             rates = more if rates is None else numpy.concatenate([rates, more])
-            ordered = numpy.take_along_axis(rates, numpy.argsort((rates * ordering).real), 2)
-            along, lengths = (ordered * heading).real, numpy.diff(distances, prepend=0)
-            gaps = along[..., count:].min(axis=2) - along[..., :count].max(axis=2)
+            gaps, lengths = numpy.minimum(gaps_of(rates), most), numpy.diff(distances, prepend=0)
             means = (gaps + numpy.concatenate([gaps[:1], gaps[:-1]])) / 2
-            gained = numpy.cumsum(means * lengths[:, None], axis=0)
-            costs = numpy.cumsum(abs(rates).max(axis=(1, 2)) * lengths)
-            needed = numpy.full(len(distances), damping)
-            if may_flatten and not self.scaled.form.is_rational:
-                needed += self._flatness(corner + distances * heading)
-            if (is_enough := gained.min(axis=1) >= needed).any():
-                k = is_enough.argmax()
-                spare = 0.0
-                if needed[k] == damping and (means[k] > 0).all():
-                    spare = min(((gained[k] - damping) / means[k]).min(), 0.99 * lengths[k])
+            gained = numpy.cumsum(means * lengths[:, None], axis=0).min(axis=1)
+            costs, excess = numpy.cumsum(abs(rates).max(axis=(1, 2)) * lengths), gained - damping
+            if may_flatten and not is_rational:
+                excess -= self._flatness(corner + distances * heading)
+            if (excess >= 0).any():
+                # The cut moves with the precision, or two precisions would share its error.
+                k, spare = (excess >= 0).argmax(), 0.0
+                if k and excess[k] < math.inf:
+                    spare = lengths[k] * excess[k] / (excess[k] - excess[k - 1])
                 cut = complex(corner + (distances[k] - spare) * heading)
                 vertices = [complex(self.origin), *[corner] * bool(rise), cut]
-                route = Route(vertices, angle, costs[k], distances[: k + 1], gained[: k + 1].min(1))
+                route = Route(vertices, angle, costs[k], distances[: k + 1], gained[: k + 1])
                 return route if costs[k] <= budget else None
             if not costs[-1] <= budget:
                 break

@@ -53,6 +53,13 @@ def test_a_potential_that_falls_more_slowly_than_the_wave_grows():
     assert agrees(mode["E"], "5.277279863983998884417817-3.389053295253958010043215j")
 
 
+def test_a_ray_is_long_enough_where_the_potential_turns_along_it():
+    root = fc.solve("shape-resonance", near="5.28 - 3.39i", digits=5)._trajectory.root
+    [coarse], [fine] = root.at(224), root.at(280)
+    with working_precision(300):
+        assert 2.0**-260 < abs(coarse - fine) < 2.0**-195
+
+
 def test_a_tiny_width_has_digits_of_its_own():
     cubic = fc.Problem("-y''/2 + (x^2/2 - x^3/20) y = E y", [DECAY[0], WAVES[1]])
     width = fc.solve(cubic, near="0.4965", digits=10)["E"].imag
