@@ -35,7 +35,7 @@ class Budget:
         return value
 
     def product(self, factors: list[Expr]) -> Expr:
-        """A number times a sum is multiplied out."""
+        """The product, charged for the terms made when a number times a sum is multiplied out."""
         others = [factor for factor in factors if factor.op != "number"]
         if len(others) == 1 and others[0].op == "add":
             terms = len(others[0].args)

@@ -109,7 +109,7 @@ def _bare(reader: Reading, function: Node, run: Run) -> Expr:
 
 
 def _is_multiple_of_pi(reader: Reading, run: Run, first: int) -> bool:
-    """In cos pi x and sin n pi x, nobody means the function of pi alone."""
+    """Whether the argument starts with constants and pi, as in sin n pi x, and so goes on."""
     for part in run.parts[first:]:
         if part.text == "pi" or not (part.kind == "NUMBER" or part.text in reader.scope.constants):
             return part.text == "pi"

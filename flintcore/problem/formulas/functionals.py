@@ -36,7 +36,7 @@ class IntegralReader(Reader):
         return self.sided_place(node)[0]
 
     def sided_place(self, node: Node) -> tuple[Place, int]:
-        """With the sign that follows it, as in 1+, or else 0."""
+        """A place and its side: the sign that follows it, as in 1+, or else 0."""
         node = node.inside
         if node.kind == "relation" and len(node.parts) == 3:
             self.check_variable(node.parts[0].name, node.parts[0])
@@ -192,7 +192,7 @@ class PointReader(IntegralReader):
         return self.error(message, node, UnknownSymbol)
 
     def at_one_place(self, expr: Expr) -> Expr:
-        """With the functions under their own names."""
+        """The expression with each value at a point replaced by its function."""
         plain = {
             leaf: graph.function(self.points[leaf.data[0]][0], leaf.data[1])
             for leaf in expr.leaves

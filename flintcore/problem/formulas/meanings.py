@@ -36,7 +36,7 @@ class Scope:
     switched: set[Expr] = field(default_factory=set)  # the switches of the equations
 
     def check_no_break(self, value: Expr, replacements: Mapping[Expr, Expr]) -> None:
-        """Where two cases meet, a step gives the mean of both, which neither states."""
+        """Refuse a value where two cases meet: a step gives their mean, which neither states."""
         for node in graph.walk([value]) if self.piecewise else ():
             at = self.piecewise.get(node.args[0]) if node.op == "call" else None
             is_case = at is not None and at[1].kind == "relation" and node.data == "step"

@@ -94,7 +94,7 @@ def read_functional(clause: Clause, model: Model, scope: Scope, varied: Varied) 
 
 
 def without_sides(functional: Functional, places: Iterable[Place | None]) -> Functional:
-    """With plain values for the one-sided ones at these places, where nothing jumps."""
+    """The functional with plain values for one-sided ones at these places, where nothing jumps."""
     plain = set(places)
     return _with_values(functional, lambda x: replace(x, side=0) if x.place in plain else x)
 
@@ -118,7 +118,7 @@ def _with_values(functional: Functional, change: Callable[[PointValue], PointVal
 
 
 def of_real_solution(functional: Functional) -> Functional:
-    """Without the parts that are plain for real values: Re(f(0)) is f(0)."""
+    """The functional with Re, Im, conj and abs simplified for real values: Re(f(0)) is f(0)."""
 
     def rule(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
         if node.op != "part" or node.data == "arg" or args[0].is_complex:

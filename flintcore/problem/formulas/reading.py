@@ -129,7 +129,10 @@ class Reading(ABC):
 
 
 def _may_jump(value: Expr) -> bool:
-    """A bracket with |u'| in it is kept too: multiplied out, it may be singular at u' = 0."""
+    """Whether the value has a jump, or a switch of a derivative such as |u'|.
+
+    The derivative of a bracket with |u'| in it, multiplied out, may be singular at u' = 0.
+    """
     slopes = (leaf for each in switches([value]) for leaf in each.leaves if leaf.op == "function")
     is_flux = any(leaf.data[1] for leaf in slopes)
     return is_flux or any(is_jump(node) and not node.is_constant for node in graph.walk([value]))

@@ -20,7 +20,10 @@ _DECIDING_BITS = 256  # a constant that this leaves open stays a requirement
 
 
 def in_the_plane(requirements: Iterable[Requirement]) -> Iterator[Requirement]:
-    """A complex root or logarithm has its principal value, and only a logarithm of 0 has none."""
+    """The requirements of a complex problem, where roots and logarithms have principal values.
+
+    Of those, only the logarithm of 0 is undefined.
+    """
     for each in requirements:
         if graph.is_real(each.expr):
             yield each
@@ -89,7 +92,7 @@ def settled(noted: Iterable[Requirement], expressions: Iterable[Expr]) -> tuple[
 
 
 def _merged(requirements: Iterable[Requirement]) -> dict[Expr, Requirement]:
-    """Any two kinds together amount to positive."""
+    """One requirement for each expression. Any two kinds together amount to positive."""
     merged: dict[Expr, Requirement] = {}
     for each in requirements:
         if merged.setdefault(each.expr, each).kind != each.kind:

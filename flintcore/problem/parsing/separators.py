@@ -14,7 +14,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}", "|": "|"}
 
 
 def separated(tokens: list[Token], source: Source) -> list[Token]:
-    """With one comma between statements, and none before `as`."""
+    """The tokens with one comma between statements, and none before `as`."""
     _check_brackets(tokens, source)
     kept: list[Token] = []
     for token in _lines_joined(_without_numbering(_one_break_each(tokens))):
@@ -54,7 +54,7 @@ def _one_break_each(tokens: list[Token]) -> list[Token]:
 
 
 def _without_numbering(tokens: list[Token]) -> list[Token]:
-    """Less the dots and the number that end a line, as in y' = y ... (1)."""
+    """The tokens less the dots and the number that end a line, as in y' = y ... (1)."""
     if all(token.text != "..." for token in tokens):
         return tokens
     letters = {"NEWLINE": "_", "NUMBER": "n", "COMMA": ",", "SIGN": "+"}

@@ -24,7 +24,7 @@ class Source(NamedTuple):
         return _SIZES.fullmatch(self.text, start, end) is not None
 
     def heading(self, start: int) -> str:
-        """Such as "equation 2, column 5"."""
+        """A place in the text for a message, such as "equation 2, column 5"."""
         place = self.location(start)
         line = f"line {place.line}, " * ("\n" in self.text.strip())
         return f"{self.label}, {line}column {place.column}"

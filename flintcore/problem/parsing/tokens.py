@@ -146,7 +146,7 @@ _TOKEN = rf"""
 
 @cache
 def _pattern(has_latex: bool, has_indices: bool) -> re.Pattern[str]:
-    """LaTeX and indices are most of the time that compiling takes, and most text has neither."""
+    """The pattern of a token. Its parts for LaTeX and indices are slow to compile, so optional."""
     text = f"{_LATEX_TOKEN}|{_TOKEN}" if has_latex else _TOKEN
     return re.compile(text if has_indices else text.replace(_INDEX, ""), re.VERBOSE | re.DOTALL)
 
@@ -163,7 +163,7 @@ def tokenize(source: Source) -> list[Token]:
 
 @lru_cache(maxsize=64)
 def _of_text(text: str) -> list[Token]:
-    """A problem's texts are read several times, as what its names mean becomes known."""
+    """The tokens of a text, cached because a problem is read several times."""
     return _of_source(Source("", text))
 
 
@@ -229,7 +229,7 @@ def closing(tokens: Sequence[Token], opening: int) -> int:
 
 
 def operand_length(tokens: Sequence[Token], start: int) -> int:
-    """Of one token or one bracket, with its sign."""
+    """The length of one token or one bracket, with its sign."""
     first = start + (start < len(tokens) and tokens[start].kind in ("SIGN", "SIGNS"))
     if first >= len(tokens) or tokens[first].kind == "CLOSE":
         return 0

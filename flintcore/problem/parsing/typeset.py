@@ -33,7 +33,7 @@ def with_inequalities(tokens: list[Token]) -> list[Token]:
 
 
 def _interval(tokens: list[Token], at: int) -> tuple[list[Token], list[Token], int] | None:
-    """Its two ends, and the index after it."""
+    """The two ends of the interval that starts here, and the index after it."""
     at += at < len(tokens) and tokens[at].kind == "NEWLINE"
     if at < len(tokens) and tokens[at].text == REALS:
         infinity = tokens[at]._replace(text="inf")

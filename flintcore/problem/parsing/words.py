@@ -174,7 +174,7 @@ def with_built_in_words(tokens: list[Token], source: Source, lexicon: Lexicon) -
 
 
 def _is_applied(word: Token, following: Token | None, source: Source) -> bool:
-    """With a space before the bracket, the word is a factor."""
+    """Whether a bracket follows directly. With a space before it, the word is a factor."""
     if following is None or following.kind != "OPEN":
         return False
     return source.is_gap_empty(word.end, following.start)
