@@ -44,7 +44,7 @@ def spend_on_product(first: int, second: int) -> None:
 class BallSeries:
     """Every p + e with p in `polynomial` and |e| <= `error`. Results keep `terms` coefficients."""
 
-    __slots__ = ("_size", "error", "polynomial", "terms")
+    __slots__ = ("_inverse", "_size", "error", "polynomial", "terms")
 
     def __init__(self, polynomial: arb_poly, terms: int, error: arb = _ZERO) -> None:
         spend(3 + polynomial.length() * (0.25 + ctx.prec / 800))
@@ -53,6 +53,7 @@ class BallSeries:
             polynomial = polynomial.truncate(terms)
         self.polynomial, self.terms, self.error = polynomial, terms, error.upper()
         self._size: arb | None = None
+        self._inverse: BallSeries | None = None
 
     def norm(self) -> arb:
         """An upper bound."""
@@ -98,7 +99,9 @@ class BallSeries:
         return BallSeries(self.polynomial * other.polynomial, self.terms, error)
 
     def __truediv__(self, other: BallSeries) -> BallSeries:
-        return self * other.reciprocal()
+        if other._inverse is None:  # A formula often divides by several powers of one series.
+            other._inverse = other.reciprocal()
+        return self * other._inverse
 
     def _like(self, polynomial: arb_poly) -> BallSeries:
         return BallSeries(polynomial, self.terms)

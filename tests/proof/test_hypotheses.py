@@ -67,8 +67,8 @@ def genuine(kind):
     model, values = model_of(equation, conditions), {k: Fraction(v) for k, v in values.items()}
     known = Known(model, values, tails=TAILS.get(kind, ()))
     aim = first_aim(layout_of(model, known), DIGITS)
-    # With no values to go on from, the parameters must outlast the exponential mode.
-    more = aim.width if kind == "mixed" else 24
+    # With no values to go on from, the parameters must outlast a mode that grows fast.
+    more = aim.width if kind in ("mixed", "root") else 24
     return model, certificate_of(model, known, DIGITS, accuracy=aim.accuracy + more)
 
 

@@ -27,7 +27,7 @@ from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.write.balance import Subsystem, minus, plus, subsystems
 from flintcore.proof.write.powers import FreePower, free_powers
 from flintcore.proof.write.remote import check_domain, coefficient, is_sharp, modes, remote
-from flintcore.proof.write.tuning import COARSE_BITS, FLAT
+from flintcore.proof.write.tuning import COARSE_BITS, FLAT, MOST_TAIL_STEPS
 from flintcore.support.runtime import working_precision
 
 Rows = list[list[Fraction]]
@@ -336,3 +336,6 @@ def require_exits(curve: Asymptote, count: int) -> None:
             "tail-entry",
             "a rate at the limit vanishes or has the wrong sign, as in a tail that oscillates",
         )
+        # The steps are at least three times as many as the ratio of the extreme rates.
+        is_stiff = 3 * max(map(abs, rates)) > MOST_TAIL_STEPS * -rates[count] > 0
+        require(not is_stiff, "tail-exit", "the rates at the limit differ too widely")

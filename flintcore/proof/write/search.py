@@ -49,7 +49,9 @@ def first_aim(layout: Layout, digits: int, extra: int = 0) -> Aim:
     is_open = layout.curves or layout.left.formal or layout.right.formal
     # While the solution gains so many bits on its limit, its error gains about as many.
     accuracy = max(width, 2 * closeness + 12) + MARGIN
-    return Aim(width, accuracy, closeness, SHARPNESS if is_open else FINITE_SHARPNESS)
+    # Several exits at one end must be told apart, as the conditions of a finite interval are.
+    is_plain = is_open and all((x.exits or 0) < 3 for x in (layout.left, layout.right) if x.curve)
+    return Aim(width, accuracy, closeness, SHARPNESS if is_plain else FINITE_SHARPNESS)
 
 
 def _closeness(curve: Asymptote) -> int:

@@ -69,7 +69,7 @@ class StepWriter:
         pairs = zip(state[: self.field.moving], allowed.scales, strict=False)
         magnitude = max(size(value) - scale for value, scale in pairs)
         bits = max(math.ceil(magnitude - allowed.tolerance), 48)
-        order = math.ceil(bits * (0.45 if bits < 600 else 0.36)) + 16
+        order = math.ceil(bits * (0.6 if bits < 600 else 0.36)) + 16
         width, room = allowed.width, max(bits, math.ceil(allowed.magnitude - allowed.tolerance))
         for _ in range(ITERATIONS):
             try:
@@ -217,7 +217,7 @@ class StepWriter:
             return 0.75
         with working_precision(bits):
             error = (gronwall * arb_mat([[d] for d in defect])).entries()
-        ratio = min(max(growth, 1.15), allowed.stretch / max(amplified, 0.01))
+        ratio = min(max(growth, 1.3), allowed.stretch / max(amplified, 0.01))
         following = dyadic(stretch.width * Fraction(ratio), 5)
         self._terms = max(len(row[0].mantissas) for row in variation) * 5 // 4 + 6
         return DraftStep(stretch.width, orbit, variation, fine, coarse, amplified, error, following)

@@ -42,6 +42,7 @@ from flintcore.proof.write.formal.rough import RoughSums
 from flintcore.proof.write.formal.seeds import gaussian
 from flintcore.proof.write.numbers import NOTHING, dyadic, largest, middle, size, two_to
 from flintcore.proof.write.tuning import (
+    FAINT_BITS,
     FARTHEST,
     FORMAL_WORK,
     MOST_FOLDS,
@@ -309,7 +310,10 @@ def _exponent_gaps(heads: Heads) -> list[list[tuple[float, complex]]]:
     """Each mode over each power series of the centre is exp(the sum of c r^a): the pairs (a, c)."""
     monomials = heads.sums.monomials
     waves = Counter(
-        (j, monomials.exponential(key)) for j, x in enumerate(heads.centre) for key in x.terms
+        (j, monomials.exponential(key))
+        for j, x in enumerate(heads.centre)
+        for key, own in x.sizes.items()
+        if own > x.size - FAINT_BITS
     )
     series = {wave for (_, wave), count in waves.items() if count >= ROUNDS // 2}
     leads = (max(x.terms, key=monomials.level) for mode in heads.modes for x in mode if x.terms)
