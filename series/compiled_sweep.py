@@ -27,7 +27,7 @@ def swept(course: Course) -> Sweep:
         *systems,
         course.guide.capsule if isinstance(course.guide, _CompiledSweep) else None,
         course.is_open,
-        lambda x: [*map(to_binary, course.states(from_binary(x)))],
+        lambda x: [*map(to_binary, course.guess(from_binary(x)))],
         course.report,
         [*map(to_binary, course.stops)],
         course.length,

@@ -293,10 +293,8 @@ def jet(
         for terms, tolerance in watched
         for j in range(max(1, k + 1 - window), k + 1)
     )
-    reach, hidden = (
-        2.0 ** -max(0.0, excess),
-        (bits + _HIDDEN_BITS + max(map(abs, sizes))) * math.log(2),
-    )
+    reach = 2.0 ** -max(0.0, excess)
+    hidden = (bits + _HIDDEN_BITS + max(map(abs, sizes))) * math.log(2)
     for node in (nodes[place] for place in program.exponents):
         terms = [
             shifted(mpfr(term), node.exponent - width) for term in node.terms[:_EXPONENT_TERMS]

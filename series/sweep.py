@@ -87,7 +87,7 @@ class Course:
     typical: Sequence[float]  # the size of a state that is zero
     bits: tuple[int, int]  # of the states, and of the columns
     guess: Callable[[Real], Vector]
-    # An earlier sweep that is the guess, but beyond those of its ends that are open.
+    # An earlier sweep that the kernel may read in place of `guess`, but not beyond an open end.
     guide: "Sweep | None" = None
     is_open: tuple[bool, bool] = (False, False)
 
@@ -105,12 +105,6 @@ class Course:
     def report(self, steps: int) -> None:
         if self.bits[0] > _SLOW_BITS:
             report(f"Taylor steps to {self.bits[0]} bits", steps)
-
-    def states(self, x: Real) -> Vector:
-        if (guide := self.guide) is None:
-            return self.guess(x)
-        is_beyond = x < guide.points[0], x > guide.points[-1]
-        return self.guess(x) if any(map(mul, is_beyond, self.is_open)) else guide.at(x)
 
 
 class Sweep(ABC):
@@ -170,32 +164,25 @@ class _Step:
         size, count = len(self.start), len(self.scales)
         self.weights = [shifted(v, -int(s)) for v, s in zip(vector, self.scales, strict=False)]
         weights = self.weights + vector[count:]
-        return [sum(map(mul, self.slopes[i::size], weights), _ZERO) for i in range(size)] + vector[
-            size:
-        ]
+        states = [sum(map(mul, self.slopes[i::size], weights), _ZERO) for i in range(size)]
+        return states + vector[size:]
 
 
 class PythonSweep(Sweep):
     def __init__(self, course: Course) -> None:
         self._course, self._steps, self.points = course, list[_Step](), [course.stops[0]]
-        flow, (bits, column_bits), length, scales = (
-            course.flow,
-            course.bits,
-            course.length,
-            course.scales,
-        )
+        flow, length, scales = course.flow, course.length, course.scales
+        bits, column_bits = course.bits
         for stop in course.stops[1:]:
             while (x := self.points[-1]) < stop:
                 if len(self._steps) == MAX_STEPS:
                     raise Breakdown(FAILURES["many"])
                 course.report(len(self._steps))
                 # The terms of a falling solution must be small beside its value at the far end.
-                here = flow.sizes(start := course.states(x), length, scales)
+                here = flow.sizes(start := course.guess(x), length, scales)
                 fall = max(0.0, *(scales[i] - here[i] for i in flow.lowest)) if self._steps else 0
-                fall, tried = (
-                    int(min(fall, bits // _FALL_SHARE)),
-                    min(length, _LONGER * float(stop - x)),
-                )
+                fall = int(min(fall, bits // _FALL_SHARE))
+                tried = min(length, _LONGER * float(stop - x))
                 step = self._step(x, stop, tried, start, scales, (bits + fall, column_bits + fall))
                 if step.end < stop:
                     room = bits / max(step.jet.order, step.columns.order) - bits / course.order

@@ -33,10 +33,6 @@ class Trajectory(ABC):
     def parameters(self, bits: int) -> dict[str, Measured]:
         """The named parameters, and the values at the left end that its conditions leave free."""
 
-    def unconfirmed_parameters(self, bits: int) -> dict[str, Measured]:
-        """The same, for a caller that checks them itself: the second computation may be spared."""
-        return self.parameters(bits)
-
     def known_parameters(self) -> dict[str, Measured] | None:
         """The parameters as far as they are known already, to report if no more can be had."""
         return None

@@ -5,62 +5,17 @@ Numbers cross in gmpy2's portable binary form, so the kernel links to no library
 
 from array import array
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
-from gmpy2 import from_binary, get_context, mpfr, sqrt, to_binary
+from gmpy2 import from_binary, get_context, sqrt, to_binary
 
 from flintcore.series.fixed import GUARD_BITS, is_odd
-from flintcore.series.floats import FLOATS, Position, Real
+from flintcore.series.floats import FLOATS, Real
 from flintcore.series.jet import Jet
 from flintcore.series.program import Instruction, Program
 
-_CODES = (
-    "state",
-    "constant",
-    "variable",
-    "linear",
-    "mul",
-    "div",
-    "pow",
-    "log",
-    "exp",
-    "odd",
-    "chain",
-    "known",
-)
+_CODES = "state constant variable linear mul div pow log exp odd chain known"
 _MAX_DEGREE = 2**30  # the kernel cuts a polynomial at the order of the step
-
-
-class PackedJet(Jet):
-    """A jet whose terms stay in the kernel's form until they are asked for."""
-
-    def __init__(
-        self, module: Any, step: float, packed: list[bytes], order: int, reach: float
-    ) -> None:
-        self._module, self._packed = module, packed
-        self.step, self.size, self.order, self.reach = step, len(packed), order, reach
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The process that loads it may have no compiled kernel.
-        return Jet, (self.step, self.terms, self.exponents, self.reach)
-
-    @cached_property
-    def terms(self) -> list[list[Any]]:  # type: ignore[override]
-        return [*map(self._module.terms, self._packed)]
-
-    @cached_property
-    def exponents(self) -> list[int]:  # type: ignore[override]
-        return [array("q", each[:8])[0] * self._module.LIMB_BITS for each in self._packed]
-
-    def _values(self, s: Position, states: slice, derivative: int) -> list[Real]:
-        point = to_binary(s if type(s) is mpfr else mpfr(s))
-        found = self._module.values(
-            self._packed[states], point, derivative, get_context().precision
-        )
-        return (
-            super()._values(s, states, derivative) if found is None else [*map(from_binary, found)]
-        )
 
 
 class Compiled:
@@ -89,13 +44,12 @@ class Compiled:
         order: int,
     ) -> Jet | None:
         """As `fixed.jet`, or None if a number is out of the kernel's range."""
-
         numbers, function = [*map(to_binary, (point, *state, *constants))], self.function(constants)
         precision = get_context().precision
         found = self.module.step(
             self.words, numbers, [*sizes], function, step, bits, GUARD_BITS, precision, order
         )
-        return None if found is None else PackedJet(self.module, step, *found)
+        return None if found is None else Jet(step, *found)
 
     def function(self, constants: Sequence[Real]) -> Callable[..., bytes | list[bytes]]:
         """What the kernel calls for the first term of a function, or all those of a special one."""
@@ -120,6 +74,5 @@ def _power(base: Real, exponent: Real) -> Real:
 
 def _code(instruction: Instruction) -> int:
     name = instruction.name
-    return _CODES.index(
-        "exp" if name == "exp" else "odd" if name and is_odd(name) else instruction.op
-    )
+    op = "exp" if name == "exp" else "odd" if name and is_odd(name) else instruction.op
+    return _CODES.split().index(op)

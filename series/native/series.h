@@ -89,27 +89,8 @@ static inline void sum_add_convolution(Work *work, const Series *a, const Series
     }
 }
 
-/* A finished series goes to Python as 64-bit words: the place of its unit, and for each term the
- * number of its limbs and then the limbs. */
-
-static inline PyObject *pack(Work *work, const Series *series, Py_ssize_t terms) {
-    Py_ssize_t count = 1 + terms;
-    for (Py_ssize_t k = 0; k < terms; k++) count += term_of(series, k).count;
-    PyObject *packed = PyBytes_FromStringAndSize(NULL, count * sizeof(limb));
-    require(work, packed != NULL, "no memory");
-    char *next = PyBytes_AS_STRING(packed);
-    memcpy(next, &series->low, sizeof(limb));
-    for (Py_ssize_t k = 0; k < terms; k++) {
-        Number term = term_of(series, k);
-        limb height = term.count;
-        memcpy(next += sizeof(limb), &height, sizeof(limb));
-        for (Py_ssize_t i = 0; i < height; i++)
-            memcpy(next += sizeof(limb), term.limbs + i * term.stride, sizeof(limb));
-    }
-    return packed;
-}
-
-/* The first terms of a packed series, at most `*count` of them. Sets `*count` to their number. */
+/* A series may come from Python as 64-bit words: the place of its unit, and for each term the number
+ * of its limbs and then the limbs. This reads at most `*count` terms, and sets `*count` to their number. */
 static inline Number *unpack(Work *work, PyObject *packed, Py_ssize_t *count) {
     require(work, PyBytes_Check(packed), "expected a packed series");
     Py_ssize_t length = PyBytes_GET_SIZE(packed) / sizeof(limb), k = 0;

@@ -111,13 +111,25 @@ static double shortened(double length) {
 }
 
 static Polynomial polynomial_of(Work *work, const Step *step, Py_ssize_t state) {
-    Polynomial found = {step->degree + 1, reserve(work, step->degree + 1, sizeof(Number))};
-    for (Py_ssize_t k = 0; k < found.count; k++) found.terms[k] = term_of(&step->nodes[state].terms, k);
-    return found;
+    return (Polynomial){step->degree + 1, terms_of(work, step, state)};
 }
 
-static Number value_of(Work *work, Polynomial p, Number s) {
-    return kept(work, polynomial_value(work, p.terms, s.count ? p.count : 1, s, 0));
+/* By Horner's rule, the value or the first derivative. */
+static Number value_of(Work *work, Polynomial p, Number s, int is_slope) {
+    Number total = ZERO;
+    /* Near a zero at s = 0 the value is as small as s, and must keep its bits. */
+    place low = p.terms[0].low - 2;
+    for (Py_ssize_t k = s.count ? p.count - 1 : is_slope; k >= is_slope; k--) {
+        place top = total.count && s.count ? top_of(total) + top_of(s) : low;
+        if (p.terms[k].count) top = larger(top, top_of(p.terms[k]));
+        place floating = top - work->precision - 2;
+        sum_start(work, top_of(s) < 0 ? floating : larger(floating, low - 1));
+        sum_add_product(work, total, s);
+        sum_add(work, p.terms[k], is_slope ? k : 1);
+        total = sum_result(work, work->low);
+        if (total.low > MAX_PLACE || total.low < -MAX_PLACE) give_up(work);
+    }
+    return kept(work, total);
 }
 
 static PyObject *list_of(Work *work, const Number *numbers, Py_ssize_t count) {
@@ -143,7 +155,7 @@ static Number *values_at(Work *work, const Sweep *sweep, Number x) {
     const Segment *segment = segment_at(work, sweep, x);
     Number s = product(work, combined(work, x, -1, segment->x), segment->inverse);
     Number *values = reserve(work, sweep->size, sizeof(Number));
-    for (Py_ssize_t i = 0; i < sweep->size; i++) values[i] = value_of(work, segment->polynomials[i], s);
+    for (Py_ssize_t i = 0; i < sweep->size; i++) values[i] = value_of(work, segment->polynomials[i], s, 0);
     return values;
 }
 
@@ -195,7 +207,7 @@ static Number finish_at(Work *work, const Job *job, Segment *segment, double rea
         segment->end = stop;
         s = product(work, combined(work, stop, -1, segment->x), segment->inverse);
     }
-    for (Py_ssize_t i = 0; i < job->sweep->size; i++) segment->finish[i] = value_of(work, segment->polynomials[i], s);
+    for (Py_ssize_t i = 0; i < job->sweep->size; i++) segment->finish[i] = value_of(work, segment->polynomials[i], s, 0);
     return s;
 }
 
@@ -221,8 +233,7 @@ static int has_no_defect(Work *work, const Job *job, const Segment *segment, Num
     taylor_step(work, &there);
     for (Py_ssize_t i = 0; i < there.states; i++) {
         if (!there.nodes[i].sign) continue;
-        Polynomial p = polynomial_of(work, &job->states, i);
-        Number slope = kept(work, polynomial_value(work, p.terms, p.count, s, 1));
+        Number slope = value_of(work, segment->polynomials[i], s, 1);
         double tolerance = fmax(there.nodes[i].tolerance, job->states.nodes[i].tolerance) + DEFECT_BITS;
         if (size_of(combined(work, slope, -1, term_of(&there.nodes[i].terms, 1))) > tolerance) return 0;
     }
@@ -263,7 +274,7 @@ static int take_step(Work *work, Job *job, Segment *segment, Number stop, const 
         if (reach < step->reach) s = finish_at(work, job, segment, reach, stop);
         for (Py_ssize_t i = 0; i < size * columns; i++) {
             segment->polynomials[size + i] = polynomial_of(work, &job->columns, size + i);
-            segment->slopes[i] = value_of(work, segment->polynomials[size + i], s);
+            segment->slopes[i] = value_of(work, segment->polynomials[size + i], s, 0);
         }
         if (rescale(job->sweep, segment)) return 1;
     }
@@ -482,7 +493,9 @@ static PyObject *run_terms(Work *work, void *arguments) {
     place low = p.terms[0].low;
     for (Py_ssize_t k = 0; k < p.count; k++)
         if (p.terms[k].count) low = smaller(low, p.terms[k].low);
-    return Py_BuildValue("NL", integers_of(work, p.terms, p.count, low), (long long)(low * LIMB_BITS));
+    require(work, (work->held = PyList_New(0)) != NULL, "no memory");
+    append_integers(work, p.terms, p.count, low);
+    return Py_BuildValue("OL", PyList_GET_ITEM(work->held, 0), (long long)(low * LIMB_BITS));
 }
 
 /* Calls from Python */

@@ -1,4 +1,4 @@
-/* The compiled Taylor kernel: one whole step from the tape, and values of the result.
+/* The compiled Taylor kernel: one whole step from the tape.
  *
  * series/fixed.py is the reference for every recurrence here, and kernel.py is the only
  * caller. A function returns None where its numbers are out of range, and the reference takes over.
@@ -305,6 +305,27 @@ void taylor_step(Work *work, Step *step) {
     }
 }
 
+void append_integers(Work *work, const Number *terms, Py_ssize_t count, place low) {
+    PyObject *list = PyList_New(count);
+    require(work, list != NULL && PyList_Append(work->held, list) == 0, "no memory");
+    Py_DECREF(list);
+    for (Py_ssize_t k = 0; k < count; k++) {
+        Number x = terms[k];
+        Py_ssize_t limbs = x.count ? top_of(x) - low : 0, length = limbs * (LIMB_BITS / 4) + 2;
+        char *text = reserve(work, length + 1, 1), *next = text + length;
+        limb sign = leading(x) < 0 ? -1 : 1, borrow = 0;
+        for (place n = low; n < low + limbs; n++) {
+            limb digit = (n < x.low ? 0 : sign * x.limbs[(n - x.low) * x.stride]) - borrow;
+            digit += (borrow = digit < 0) * BASE;
+            for (int i = 0; i < LIMB_BITS / 4; i++, digit >>= 4) *--next = "0123456789abcdef"[digit & 15];
+        }
+        text[0] = sign < 0 ? '-' : '+', text[1] = '0', text[length] = 0;
+        PyObject *integer = PyLong_FromString(text, NULL, 16);
+        require(work, integer != NULL, "no memory");
+        PyList_SET_ITEM(list, k, integer);
+    }
+}
+
 typedef struct {
     Step step;
     PyObject *numbers, *sizes; /* the point, the states and the constants; the sizes of the states */
@@ -324,60 +345,14 @@ static PyObject *run_step(Work *work, void *arguments) {
     step->point = step->values[-1];
     step->constants = step->values + step->states;
     taylor_step(work, step);
-    Py_XSETREF(work->held, PyList_New(step->states));
+    Py_XSETREF(work->held, PyList_New(0));
     require(work, work->held != NULL, "no memory");
     for (Py_ssize_t i = 0; i < step->states; i++)
-        PyList_SET_ITEM(work->held, i, pack(work, &step->nodes[i].terms, step->degree + 1));
-    return Py_BuildValue("Ond", work->held, step->degree, step->reach);
-}
-
-/* Values of packed series */
-
-typedef struct {
-    PyObject *packed, *argument;
-    Py_ssize_t count; /* the derivative that is wanted */
-    long precision;
-} Query;
-
-/* Horner's rule, for the derivative with respect to s. */
-Number polynomial_value(Work *work, Number *terms, Py_ssize_t count, Number s, Py_ssize_t derivative) {
-    Number total = ZERO;
-    for (Py_ssize_t k = derivative; k < count; k++) {
-        for (Py_ssize_t j = 0; j < derivative; j++) {
-            sum_start(work, terms[k].low);
-            sum_add(work, terms[k], k - j);
-            terms[k] = j + 1 < derivative ? sum_result(work, work->low) : sum_kept(work);
-        }
-    }
-    /* Near a zero at s = 0 the value is as small as s, and must keep its bits. */
-    place low = terms[0].low - 2;
-    for (Py_ssize_t k = count - 1; k >= derivative; k--) {
-        place top = total.count && s.count ? top_of(total) + top_of(s) : low;
-        if (terms[k].count) top = larger(top, top_of(terms[k]));
-        place floating = top - work->precision - 2;
-        sum_start(work, top_of(s) < 0 ? floating : larger(floating, low - 1));
-        sum_add_product(work, total, s);
-        sum_add(work, terms[k], 1);
-        total = sum_result(work, work->low);
-        if (total.low > MAX_PLACE || total.low < -MAX_PLACE) give_up(work);
-    }
-    return total;
-}
-
-static PyObject *run_values(Work *work, void *arguments) {
-    const Query *query = arguments;
-    require(work, 0 <= query->count && query->count < MAX_PRODUCTS, "no such derivative");
-    prepare(work, query->precision);
-    Number s = from_python(work, query->argument);
-    work->held = PyList_New(PyList_GET_SIZE(query->packed));
-    require(work, work->held != NULL, "no memory");
-    for (Py_ssize_t i = 0; i < PyList_GET_SIZE(work->held); i++) {
-        Py_ssize_t count = s.count ? MAX_PRODUCTS : query->count + 1;
-        Number *terms = unpack(work, PyList_GET_ITEM(query->packed, i), &count);
-        Number value = polynomial_value(work, terms, count, s, query->count);
-        PyList_SET_ITEM(work->held, i, to_python(work, value));
-    }
-    return Py_NewRef(work->held);
+        append_integers(work, terms_of(work, step, i), step->degree + 1, step->nodes[i].terms.low);
+    PyObject *exponents = PyList_New(step->states);
+    for (Py_ssize_t i = 0; exponents && i < step->states; i++)
+        PyList_SET_ITEM(exponents, i, PyLong_FromLongLong(step->nodes[i].terms.low * LIMB_BITS));
+    return Py_BuildValue("ONd", work->held, exponents, step->reach);
 }
 
 /* Calls from Python */
@@ -404,48 +379,7 @@ static PyObject *py_step(PyObject *Py_UNUSED(module), PyObject *args) {
     return run_job(run_step, &request);
 }
 
-static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {
-    Query query = {0};
-    if (!PyArg_ParseTuple(args, "O!Onl", &PyList_Type, &query.packed, &query.argument, &query.count,
-                          &query.precision))
-        return NULL;
-    return run_job(run_values, &query);
-}
-
-PyObject *integers_of(Work *work, const Number *terms, Py_ssize_t count, place low) {
-    Py_XSETREF(work->held, PyList_New(count));
-    require(work, work->held != NULL, "no memory");
-    for (Py_ssize_t k = 0; k < count; k++) {
-        Number x = terms[k];
-        Py_ssize_t limbs = x.count ? top_of(x) - low : 0, length = limbs * (LIMB_BITS / 4) + 2;
-        char *text = reserve(work, length + 1, 1), *next = text + length;
-        limb sign = leading(x) < 0 ? -1 : 1, borrow = 0;
-        for (place n = low; n < low + limbs; n++) {
-            limb digit = (n < x.low ? 0 : sign * x.limbs[(n - x.low) * x.stride]) - borrow;
-            digit += (borrow = digit < 0) * BASE;
-            for (int i = 0; i < LIMB_BITS / 4; i++, digit >>= 4) *--next = "0123456789abcdef"[digit & 15];
-        }
-        text[0] = sign < 0 ? '-' : '+', text[1] = '0', text[length] = 0;
-        PyObject *integer = PyLong_FromString(text, NULL, 16);
-        require(work, integer != NULL, "no memory");
-        PyList_SET_ITEM(work->held, k, integer);
-    }
-    return Py_NewRef(work->held);
-}
-
-static PyObject *run_terms(Work *work, void *packed) {
-    Py_ssize_t count = PY_SSIZE_T_MAX;
-    Number *terms = unpack(work, packed, &count);
-    return integers_of(work, terms, count, terms[0].low);
-}
-
-static PyObject *py_terms(PyObject *Py_UNUSED(module), PyObject *packed) {
-    return run_job(run_terms, packed);
-}
-
 PyMethodDef taylor_methods[] = {
-    {"terms", py_terms, METH_O, "The terms of a packed series, as integers."},
-    {"step", py_step, METH_VARARGS, "One Taylor step: the packed series, the order and the reach."},
-    {"values", py_values, METH_VARARGS, "A derivative of each packed series at one point."},
+    {"step", py_step, METH_VARARGS, "One Taylor step: the terms of each state, their exponents, and the reach."},
     {NULL, NULL, 0, NULL},
 };

@@ -39,11 +39,14 @@ typedef struct {
 
 void taylor_step(Work *work, Step *step);
 
-/* A derivative of a polynomial, whose terms it overwrites. The value lasts until the next result. */
-Number polynomial_value(Work *work, Number *terms, Py_ssize_t count, Number s, Py_ssize_t derivative);
+/* Append to the list `work->held` a list of integers, in units of the limb at `low`. */
+void append_integers(Work *work, const Number *terms, Py_ssize_t count, place low);
 
-/* A list of Python integers, in units of the limb at `low`. No term may have a lower one. */
-PyObject *integers_of(Work *work, const Number *terms, Py_ssize_t count, place low);
+static inline Number *terms_of(Work *work, const Step *step, Py_ssize_t state) {
+    Number *terms = reserve(work, step->degree + 1, sizeof(Number));
+    for (Py_ssize_t k = 0; k <= step->degree; k++) terms[k] = term_of(&step->nodes[state].terms, k);
+    return terms;
+}
 
 /* Run a job with a new `Work`. The result is None if the job gives up. */
 PyObject *run_job(PyObject *(*job)(Work *, void *), void *arguments);

@@ -2,7 +2,6 @@
 
 import math
 import os
-import pickle
 import random
 import subprocess
 import sys
@@ -16,8 +15,6 @@ from flintcore.expressions.graph import PI, VARIABLE, call, function, number, sp
 from flintcore.series import native
 from flintcore.series.explicit import Explicit
 from flintcore.series.floats import Breakdown, float_precision, shifted, size_of
-from flintcore.series.jet import Jet
-from flintcore.series.native.kernel import PackedJet
 from flintcore.series.stepper import Stepper
 
 x, c = VARIABLE, symbol("c")
@@ -43,6 +40,10 @@ def random_expression(chance, depth):
     return chance.choice([*options, *3 * [call(name, argument)]])
 
 
+def is_compiled(jet):
+    return type(jet.terms[0][0]) is int  # the Python kernel's terms are gmpy2's integers
+
+
 def both(kernel, rates, point, step, state, sizes, bits, order):
     for each in (kernel, None):
         stepper = Stepper(Explicit(STATES, rates), each)
@@ -59,19 +60,13 @@ def test_the_kernels_agree(kernel, seed):
         state = [mpfr(chance.choice([0, *5 * [chance.randint(-99, 99)]])) / 97 for _ in STATES]
         step = chance.choice([2.0**-30, 0.01, 0.125, 3.0])
         ours, reference = both(kernel, rates, mpfr(1.5), step, state, [0.0] * 3, bits, bits // 2)
-        assert isinstance(ours, PackedJet) and type(reference) is Jet
+        assert is_compiled(ours) and not is_compiled(reference)
         assert ours.size == reference.size == 3
         assert ours.reach > 0.8 * reference.reach
         reach = mpfr(min(ours.reach, reference.reach))
         for s in (0, reach * 1e-30, reach / 3, reach):
             for a, b in zip(ours.values(s), reference.values(s), strict=True):
                 assert size_of(a - b) < 6 - bits
-        # Its own terms, summed in Python, give the values that the kernel gives.
-        plain = pickle.loads(pickle.dumps(ours))
-        assert type(plain) is Jet and plain.order == ours.order
-        for s, order in [(0, 1), (0, 5), (reach / 3, 1), (reach, 3), (reach, 400)]:
-            gap = (ours.at(1, s, order) - plain.at(1, s, order)) * (step * reach) ** order
-            assert size_of(gap) < -bits
 
 
 @pytest.mark.parametrize(
@@ -113,7 +108,7 @@ def test_the_reference_takes_over_where_terms_explode(kernel):
         state = [shifted(mpfr(1), 3000), mpfr(0), mpfr(0)]
         jets = both(kernel, (v, u**3, w), mpfr(0), 1.0, state, [3000.0, 3000.0, 0.0], 30, 20)
         ours, reference = jets
-        assert type(ours) is Jet and ours.terms == reference.terms
+        assert not is_compiled(ours) and ours.terms == reference.terms
 
 
 @pytest.mark.parametrize("rate", [1 / w, call("log", w - 1), (w - 1) ** Fraction(1, 2), w**c])
@@ -183,12 +178,11 @@ def test_damaged_input_raises_and_does_not_crash(kernel):
         )
         return bytes(changed[: chance.choice([len(data)] * 4 + [chance.randrange(len(data))])])
 
-    packed, refused = step(words, numbers)[0], 0
+    refused = 0
     for _ in range(600):
         for attempt in (
             lambda: step(damaged(words), numbers),
             lambda: step(words, [damaged(numbers[0]), *numbers[1:]]),
-            lambda: kernel.values([damaged(packed[0])], numbers[0], chance.randrange(3), 128),
         ):
             try:
                 attempt()

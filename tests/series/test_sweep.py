@@ -55,7 +55,7 @@ def test_a_correction_joins_the_steps_to_many_more_bits_than_the_guess(sweep):
         assert size_of(found.at(x)[0] - sin(3 * x)) < 8 - BITS
     x = found.points[1] + found.lengths[1] / 8
     assert abs(found.polynomial(1, 0)(arb(0.125)) - to_ball(sin(3 * x))) < arb(2) ** (8 - BITS)
-    again = sweep(course(-9 * y, None, [0, 20], guide=found))
+    again = sweep(course(-9 * y, found.at, [0, 20], guide=found))
     assert max(again.correct([zero, zero, one, zero, zero], [zero] * 5)[0]) < 10 - BITS
 
 

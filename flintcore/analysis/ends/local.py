@@ -101,12 +101,6 @@ class LocalSolution:
                     return summed if is_better or not found.is_finite() else found
             return found
 
-    def order(self, expr: Expr) -> Order | None:
-        """The size of an expression at the end. None if it is zero throughout."""
-        series = self.expanded(expr)
-        series.leading()
-        return series.order
-
     def sign(self, expr: Expr) -> int | None:
         """The sign of an expression close enough to the end, or None if it oscillates."""
         with self.ring.active():

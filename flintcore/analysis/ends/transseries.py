@@ -13,7 +13,7 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
-from flint import acb, acb_poly, acb_series
+from flint import acb, acb_poly, acb_series, arb
 
 from flintcore.analysis.ends.scales import Exponent, Order, Point, Ring, Scale, Undecided, is_zero
 from flintcore.analysis.ends.tuning import (
@@ -21,6 +21,7 @@ from flintcore.analysis.ends.tuning import (
     EXPONENTIAL_WEIGHT,
     FEW_TERMS,
     MOST_WEIGHT,
+    ROUGH_BITS,
 )
 from flintcore.numbers.balls import to_ball
 
@@ -364,7 +365,7 @@ class Progress:
         """A part never grows longer again, or its last terms could come and go for ever."""
         found, self.is_done = [], True
         for n, (own, step) in enumerate(zip(vector, steps, strict=True)):
-            parts = dict((own + step).parts)
+            parts, step = dict((own + step).parts), _beyond_rounding(step, own)
             if any(p.is_known and (n, scale) not in self._seen for scale, p in parts.items()):
                 self._ends.clear()  # The new part may let the others be known further.
                 self._seen.update((n, scale) for scale, p in parts.items() if p.is_known)
@@ -387,6 +388,16 @@ class Progress:
                     self.is_done &= scale not in parts and scale not in own.parts
             found.append(Series(own.ring, parts.items()))
         return found
+
+
+def _beyond_rounding(step: Series, own: Series) -> Series:
+    """A correction without its first terms, as far as those are negligible beside their targets."""
+    parts, noise = dict(step.parts), acb(arb(0, (1, -own.ring.bits - ROUGH_BITS // 2)))
+    for scale, part in step.parts.items():
+        if part.is_known and (target := own.parts.get(scale)) and target.start <= part.start:
+            blur = target.terms.right_shift(min(part.start - target.start, own.ring.length)) * noise
+            parts[scale] = part._replace(terms=part.terms + blur)
+    return Series(step.ring, parts.items())
 
 
 def as_power_series(terms: acb_poly, length: int) -> acb_series:

@@ -39,11 +39,9 @@ def has_spare_power(end: EndKind, values: dict[Expr, arb]) -> bool:
     """Whether a power that dies away is a mode too many, which then need not be expanded."""
     assert end.problem is not None
     with suppress(Undecided):
-        labels = Family(end.problem).labels(values)
-        if any(not label.exponent and label.order < CONSTANT for label in labels):
-            family = Family(end.problem).with_all_modes(values, 0)
-            is_dying = any(label.order < CONSTANT for label in family.slow)
-            return is_dying and family.conditions < len(end.approximate)
+        family = Family(end.problem).with_all_modes(values, 0)
+        is_dying = any(label.order < CONSTANT for label in family.slow)
+        return is_dying and family.conditions < len(end.approximate)
     return False
 
 

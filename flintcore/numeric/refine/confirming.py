@@ -36,8 +36,6 @@ from flintcore.series.floats import Breakdown
 from flintcore.solution.piecewise import PiecewiseSeries
 from flintcore.solution.zeros import node_signs, sign_changes
 
-LEAST_BITS = CONFIRMING_BITS
-
 
 def confirmed(rough: Curve, bits: int) -> Trajectory:
     """A solution that exists only in floats, or only on a finite mesh, fails here."""

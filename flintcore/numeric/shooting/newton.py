@@ -45,7 +45,7 @@ class Guess:
     inner: Callable[[int, Real], Vector]  # the states in a zone
     cuts: dict[int, Real]  # by open side, where its local solution takes over
     lengths: Sequence[float]  # by zone, a first step to try
-    sweeps: Sequence[Sweep] = ()  # by zone, to be read in place of `inner`
+    sweeps: Sequence[Sweep] = ()  # by zone, if the kernel may read them in place of `inner`
     tail_bits: int = 0  # of the local solutions, unless they are those of the next sweep
 
     def states(self, zone: int, tail_bits: int, x: Real) -> Vector:
@@ -113,20 +113,17 @@ class Iterate:
         The next correction is then the function itself, to the relative accuracy of the Jacobian.
         """
 
-        def cleared(zone: int, x: Real) -> Vector:
+        def states(zone: int, x: Real) -> Vector:
             sweep = self.sweeps[zone]
-            lost = self.lost[zone][
-                min(max(bisect_right(sweep.points, x), 1), len(sweep.lengths)) - 1
-            ]
+            step = min(max(bisect_right(sweep.points, x), 1), len(sweep.lengths)) - 1
+            lost = self.lost[zone][step] if is_cleared else ()
             return [0 * value if i in lost else value for i, value in enumerate(sweep.at(x))]
 
         places = {-1: self.sweeps[0].points[0], 1: self.sweeps[-1].points[-1]}
         cuts = {end.side: places[end.side] for end in self.problem.ends if end.is_open}
-        lengths, sweeps = (
-            [each.lengths[0] for each in self.sweeps],
-            () if is_cleared else self.sweeps,
-        )
-        return Guess(self.problem, self.named, self.typical, cleared, cuts, lengths, sweeps)
+        lengths = [each.lengths[0] for each in self.sweeps]
+        sweeps = () if is_cleared else self.sweeps
+        return Guess(self.problem, self.named, self.typical, states, cuts, lengths, sweeps)
 
     def unknowns(self, gain: float) -> list[arb]:
         """With their errors, if the next correction is smaller by so many bits than this one."""

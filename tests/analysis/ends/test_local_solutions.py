@@ -132,7 +132,7 @@ def test_the_products_of_a_mode_are_kept():
     with working_precision(600):
         solution = local("y'' = 2 y^3 - 2 y", ["y(0) = 0", "y(inf) = 1"], [-2 * arb(-2).exp()])
         assert is_close(solution.value(1 - y, arb(20)), 2 / (1 + arb(40).exp()))
-        assert solution.order(slope - 2 * (1 - y)).growth[0] == (-1, -4)
+        assert solution.expanded(slope - 2 * (1 - y)).known_order.growth[0] == (-1, -4)
         assert solution.sign(slope - 2 * (1 - y)) == -1
 
 

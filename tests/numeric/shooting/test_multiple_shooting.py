@@ -2,13 +2,17 @@
 
 import pickle
 from fractions import Fraction
+from types import SimpleNamespace
 
 import mpmath
 import pytest
 
 import flintcore as fc
+from flintcore.expressions.graph import number
+from flintcore.numeric.accuracy import working_bits
 from flintcore.numeric.refine.collocated import CollocatedTrajectory
 from flintcore.numeric.refine.refined import ShotTrajectory
+from flintcore.series.floats import to_fraction
 
 DIGITS = 60
 CASES = {
@@ -92,3 +96,13 @@ def test_digits_that_are_predicted_are_right_where_modes_grow_fast(end, digits):
     solution = fc.solve(problem, digits=digits)
     assert_right(solution["y'(0)"], lambda m: 10, digits)
     assert_right(solution["y(3/2)"], lambda m: m.tanh(15), digits)
+
+
+@pytest.mark.parametrize("digits", [14, 18, 45])
+@pytest.mark.parametrize("name", ["half-line", "power tail", "singular"])
+def test_the_error_before_rounding_covers_the_true_value(name, digits):
+    equation, conditions, quantity, exact = CASES[name]
+    trajectory = fc.solve(fc.Problem(equation, conditions, variable="x"), digits=digits)._trajectory
+    found = trajectory.value("y", 0, number(int(quantity[2:-1])), working_bits(digits))
+    found = SimpleNamespace(value=to_fraction(found.value), error=to_fraction(found.error))
+    assert_right(found, exact, digits)
