@@ -138,7 +138,7 @@ class Recurrence(Generic[Number]):
         resonant = {round(g.real) for g in gaps if abs(g - round(g.real)) < SAME_EXPONENT}
         least = max(*resonant, 2 if reach else _FEW_TERMS * self.end.root)
         terms: list[list[Number]] = [[self._number(z)] for z in vectors[index]]
-        slopes = [[own[0] * exponent] for own in terms]
+        slopes: list[list[Number]] = [[own[0] * exponent] for own in terms]
         polynomial: Any = arb_poly if isinstance(exponent, arb) else acb_poly
         factors = (polynomial(own if reach else own[: least + 1]) for own in self._factors)
         rows = self._rows(factors, polynomial([]))
@@ -146,7 +146,7 @@ class Recurrence(Generic[Number]):
         sums = [
             [
                 _convolution(-each if known is own else each, known)
-                for each, known in zip(row, (*terms, own), strict=True)
+                for each, known in zip(row, [*terms, own], strict=True)
                 if each.length() > 1
             ]
             for row, own in zip(rows, slopes, strict=True)

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 from flint import acb
 
-from flintcore.numeric.spectra.plane.tuning import CLUSTER as CLUSTER
 from flintcore.numeric.spectra.plane.tuning import (
+    CLUSTER,
     CUTS,
     DIFFERENCE,
     MAX_BEND,
