@@ -57,14 +57,10 @@ class LocalEnd(EndKind):
 
     def solution(self, unknowns: Unknowns, bits: int, is_whole: bool = False) -> LocalSolution:
         """A whole one has the products of its fast modes, even if the cut does not need them."""
-        make = (
-            self.family.superposed if self.is_superposed and not is_whole else self.family.solution
-        )
-        values, amplitudes, bits = self._arguments(unknowns, bits)
+        is_linear = self.is_superposed and not is_whole
+        make = self.family.superposed if is_linear else self.family.solution
         with nullcontext() if is_whole else _as_breakdown():
-            return make(values, amplitudes, bits).with_values(
-                {k: v for k, v in values.items() if k.data[0] != "#"}
-            )
+            return make(*self._arguments(unknowns, bits)).with_values(values_of(unknowns))
 
     def tabulate(self, x: arb, unknowns: Unknowns, bits: int) -> list[arb]:
         solution = self.solution(unknowns, bits)

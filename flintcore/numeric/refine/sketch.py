@@ -9,8 +9,9 @@ from flintcore.expressions.model import Model
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.fitting import completed
 from flintcore.numeric.collocation.form import form_of
-from flintcore.numeric.collocation.meshing import completed, first_curve
+from flintcore.numeric.collocation.meshing import first_curve
 
 _NODES = [0, 3, 4, 6]  # of the nine of an interval: about evenly spaced
 _DIGITS = 6
