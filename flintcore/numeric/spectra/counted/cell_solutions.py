@@ -149,8 +149,7 @@ class CellSolutions:
     def terms(self, middle: State) -> list[Real]:
         if found := self._compiled(self.width, middle, True):
             return found
-        terms, unit = self._from(middle, self.width)
-        return [shifted(mpfr(each), unit) for each in terms]
+        return _scaled(*self._from(middle, self.width))
 
     def with_derivative(self, middle: State, bits: int) -> Edges:
         """The edge values of a solution, then of its derivative in lambda, to so many bits."""
@@ -233,6 +232,10 @@ def _convolution(known: Terms, growing: Terms, width: int) -> Callable[[int], An
 
 def _edges(y: Terms, unit: int) -> list[Real]:
     even, odd = sum(y[::2]), sum(y[1::2])
-    even_slope, odd_slope = (sum(map(mul, y[k::2], range(k, len(y), 2))) for k in (0, 1))
-    edges = even - odd, odd_slope - even_slope, even + odd, odd_slope + even_slope
-    return [shifted(mpfr(each), unit) for each in edges]
+    even_slope = sum(map(mul, y[::2], range(0, len(y), 2)))
+    odd_slope = sum(map(mul, y[1::2], range(1, len(y), 2)))
+    return _scaled([even - odd, odd_slope - even_slope, even + odd, odd_slope + even_slope], unit)
+
+
+def _scaled(terms: Terms, unit: int) -> list[Real]:
+    return [*map(mul, terms, repeat(shifted(mpfr(1), unit)))]
