@@ -7,7 +7,7 @@ import os
 from importlib import import_module
 from types import ModuleType
 
-INTERFACE = 9  # as in module.c: a module built from other sources is ignored
+INTERFACE = 10  # as in module.c: a module built from other sources is ignored
 
 
 def _load() -> ModuleType | None:

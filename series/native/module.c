@@ -2,7 +2,7 @@
 
 #include "numbers.h"
 
-#define INTERFACE 9 /* as in __init__.py, which ignores a module built from other sources */
+#define INTERFACE 10 /* as in __init__.py, which ignores a module built from other sources */
 
 extern PyMethodDef taylor_methods[], sweep_methods[], order_basis_methods[], linear_cell_methods[], prufer_methods[];
 extern PyMethodDef linear_sweep_methods[], collocation_methods[], collocation_program_methods[];
