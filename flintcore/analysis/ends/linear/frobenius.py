@@ -143,14 +143,10 @@ class Recurrence(Generic[Number]):
         factors = (polynomial(own if reach else own[: least + 1]) for own in self._factors)
         rows = self._rows(factors, polynomial([]))
         rows = [[each * (1 / row[-1][0]).mid() for each in row] for row in rows]
-        sums = [
-            [
-                _convolution(-each if known is own else each, known)
-                for each, known in zip(row, [*terms, own], strict=True)
-                if each.length() > 1
-            ]
-            for row, own in zip(rows, slopes, strict=True)
-        ]
+        sums = []
+        for (*entries, denominator), own in zip(rows, slopes, strict=True):
+            pairs: list[Any] = [*zip(entries, terms, strict=True), (-denominator, own)]
+            sums.append([_convolution(each, known) for each, known in pairs if each.length() > 1])
         negated = [[-self._number(z) for z in row] for row in self.leading]
         negligible = max(own[0].abs_upper() for own in terms) * arb((1, -bits))
         small, run, zero = 0, self._longest_gap() + len(rows), exponent * 0
