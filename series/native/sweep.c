@@ -114,11 +114,19 @@ static Polynomial polynomial_of(Work *work, const Step *step, Py_ssize_t state) 
     return (Polynomial){step->degree + 1, terms_of(work, step, state)};
 }
 
+/* The place of its lowest limb. The first term alone may be as short as 1. */
+static place unit_of(Polynomial p) {
+    place low = p.terms[0].low;
+    for (Py_ssize_t k = 1; k < p.count; k++)
+        if (p.terms[k].count) low = smaller(low, p.terms[k].low);
+    return low;
+}
+
 /* By Horner's rule, the value or the first derivative. */
 static Number value_of(Work *work, Polynomial p, Number s, int is_slope) {
     Number total = ZERO;
     /* Near a zero at s = 0 the value is as small as s, and must keep its bits. */
-    place low = p.terms[0].low - 2;
+    place low = unit_of(p) - 2;
     for (Py_ssize_t k = s.count ? p.count - 1 : is_slope; k >= is_slope; k--) {
         place top = total.count && s.count ? top_of(total) + top_of(s) : low;
         if (p.terms[k].count) top = larger(top, top_of(p.terms[k]));
@@ -490,9 +498,7 @@ static PyObject *run_terms(Work *work, void *arguments) {
     require(work, (size_t)query->index < (size_t)sweep->count && (size_t)query->state < (size_t)sweep->size,
             "no such polynomial");
     Polynomial p = sweep->segments[query->index]->polynomials[query->state];
-    place low = p.terms[0].low;
-    for (Py_ssize_t k = 0; k < p.count; k++)
-        if (p.terms[k].count) low = smaller(low, p.terms[k].low);
+    place low = unit_of(p);
     require(work, (work->held = PyList_New(0)) != NULL, "no memory");
     append_integers(work, p.terms, p.count, low);
     return Py_BuildValue("OL", PyList_GET_ITEM(work->held, 0), (long long)(low * LIMB_BITS));

@@ -1,5 +1,7 @@
 """A sweep of multiple shooting, in the compiled kernel and in Python."""
 
+from dataclasses import replace
+
 import pytest
 from flint import arb
 from gmpy2 import cos, mpfr, sin
@@ -57,6 +59,15 @@ def test_a_correction_joins_the_steps_to_many_more_bits_than_the_guess(sweep):
     assert abs(found.polynomial(1, 0)(arb(0.125)) - to_ball(sin(3 * x))) < arb(2) ** (8 - BITS)
     again = sweep(course(-9 * y, found.at, [0, 20], guide=found))
     assert max(again.correct([zero, zero, one, zero, zero], [zero] * 5)[0]) < 10 - BITS
+
+
+def test_a_step_from_a_whole_number_keeps_its_digits(sweep):
+    with float_precision(500):
+        own = course(-9 * y, lambda x: [cos(3 * x), -3 * sin(3 * x)], [0, 1])
+        found = sweep(replace(own, bits=(400, 80)))
+        found.correct([mpfr(0)] * 5, [mpfr(0)] * 5)
+        x = found.points[1] / 3
+        assert size_of(found.at(x)[0] - cos(3 * x)) < -390
 
 
 def test_the_column_of_a_tiny_parameter_keeps_its_digits(sweep):

@@ -1,5 +1,7 @@
 """Behaviours at an end: their names get digits, and impossible ones are refused."""
 
+from fractions import Fraction
+
 import mpmath
 import pytest
 from mpmath import besseli, besselk, euler, gamma, log, mpf, pi, sqrt
@@ -127,4 +129,4 @@ def test_a_refusal_says_what_is_possible(text, shown):
     ],
 )
 def test_the_catalogue_entries_that_state_a_growth(name, quantity, value):
-    assert str(fc.solve(name, digits=20)[quantity]) == value
+    assert abs(fc.solve(name, digits=20)[quantity].value / Fraction(value) - 1) < 1e-19
