@@ -235,3 +235,8 @@ def test_a_well_that_three_powers_make_far_out_is_found():
     found = fc.solve(problem("-y'' + (x^2 - 1e-2 x^2.5 + 2.4e-5 x^3) y = E y", HALF), digits=7)
     root = (0.05 + sqrt(0.05**2 - 16 * 1.44e-4)) / 2.88e-4  # of x, at the bottom
     assert float(found["E"]) == pytest.approx(root**4 - root**5 / 100 + 2.4e-5 * root**6, rel=1e-6)
+
+
+def test_a_potential_that_falls_for_ever_has_no_levels_however_late_it_turns():
+    with pytest.raises(fc.NoSolution, match="oscillate without end"):
+        fc.solve("-y'' + (x^2 + 1e-200 x^3) y = E y, y(-inf) = 0, y(inf) = 0", digits=5)

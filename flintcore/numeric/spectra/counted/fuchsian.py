@@ -27,6 +27,10 @@ def limits_at(end: End) -> list[arb] | None:
     """The limits of d b, d^2 c and d^2 w at the end, if they exist."""
     if end.is_infinite and end.monic[2].is_constant:
         return None
+    d = VARIABLE if isinstance(place := end.boundary.place, str) else VARIABLE - place
+    b, c, w = end.monic
+    if (found := end.tendencies([d * b, d * d * c, d * d * w])) is not None:
+        return [each.limit for each in found] if all(each.settles for each in found) else None
     with working_precision(16 * FAR):
         limits = []
         for near, nearer in zip(*(end.scaled(end.far(k * FAR)) for k in (1, 4)), strict=True):

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from flint import arb, arb_poly
 from gmpy2 import get_context, mpfr
 
+from flintcore.analysis.ends import Chart, Undecided
+from flintcore.analysis.ends.coefficients import Tendency, tendencies
 from flintcore.analysis.features.intervals import values_at
 from flintcore.analysis.linear import OtherKind
 from flintcore.errors import NoSolution
@@ -85,7 +87,24 @@ class End:
         self.monic, self.boundary, self.side = monic, boundary, side
         self.is_infinite = isinstance(boundary.place, str)
         self.inward, self.name = 1 - 2 * side, ("left", "right")[side]
-        self.octaves = FAR  # fewer, if the coefficients cannot be evaluated so far out
+
+    def tendencies(self, exprs: Sequence[Expr]) -> list[Tendency] | None:
+        """From the analysis of the end. None where that has no expansion, as of a periodic tail."""
+        try:
+            return tendencies(exprs, Chart(self.boundary.place, -self.inward), 2 * FAR)
+        except Undecided:
+            return None
+
+    @cached_property
+    def octaves(self) -> int:
+        """Of the distance at which a shot's solution is read: exp(exp(x)) is soon out of range."""
+        with working_precision(4 * FAR):
+            for count in (FAR, 32, 8):
+                if all(
+                    x.is_finite() for k in (count // 2, count) for x in self.scaled(self.far(k))
+                ):
+                    return count
+        raise OtherKind
 
     def origin(self) -> arb:
         return arb(0) if isinstance(place := self.boundary.place, str) else constant(place)
@@ -109,28 +128,37 @@ class End:
 
     def threshold(self) -> arb | None:
         """Where the continuum that comes from this end begins, if there is one."""
-        for self.octaves in (FAR, 32, 8):  # exp(exp(x)) is out of range very far out
-            with working_precision(4 * FAR):
-                near, far = self._potentials(self.octaves // 2), self._potentials(self.octaves)
-                if near is None or far is None:
-                    continue
-                if not near or not far:
-                    return None
-                before, now = (max(map(abs, each)) for each in (near, far))
-                if min(far) > GROWTH * before:
-                    return None
-                if max(far) < -GROWTH * before:
-                    if not self.is_infinite and now < before * arb(2) ** (self.octaves - 1):
-                        raise OtherKind  # it falls more slowly than -1 / d^2, so it has levels
-                    raise self.oscillates()
-                if (spread := max(far) - min(far)) > now / 100 and now > before / 100:
-                    # A periodic tail has bands. Below its minimum every solution dies away.
-                    self.has_bands = True
-                    return min(far) - spread / 8
-                return min(far)
-        raise OtherKind
+        c, w = liouville_form(self.monic)
+        found = self.tendencies([-c / w, w]) if self.is_infinite else None
+        if found is None or found[1].sign is None:
+            return self._sampled_threshold()
+        if found[1].sign < 1:
+            return None
+        if (potential := found[0].limit).is_finite():
+            return potential
+        if potential < 0:
+            raise self.oscillates()
+        return None
 
-    def _potentials(self, octaves: int) -> list[arb] | None:
+    def _sampled_threshold(self) -> arb | None:
+        with working_precision(4 * FAR):
+            near, far = self._potentials(self.octaves // 2), self._potentials(self.octaves)
+            if not near or not far:
+                return None
+            before, now = (max(map(abs, each)) for each in (near, far))
+            if min(far) > GROWTH * before:
+                return None
+            if max(far) < -GROWTH * before:
+                if not self.is_infinite and now < before * arb(2) ** (self.octaves - 1):
+                    raise OtherKind  # it falls more slowly than -1 / d^2, so it has levels
+                raise self.oscillates()
+            if (spread := max(far) - min(far)) > now / 100 and now > before / 100:
+                # A periodic tail has bands. Below its minimum every solution dies away.
+                self.has_bands = True
+                return min(far) - spread / 8
+            return min(far)
+
+    def _potentials(self, octaves: int) -> list[arb]:
         """The lambda that makes each of a few points a turning point, where w is positive."""
         calls = (lookup(node.data) for node in walk(self.monic) if node.op == "call")
         count = 2 * SAMPLES if any(row.is_periodic or row.family for row in calls) else 1
@@ -138,7 +166,7 @@ class End:
         offsets = (self.far(octaves) * (1 + math.sqrt(k + 0.3) / 2**20) for k in range(count))
         values = sample(liouville_form(self.monic), [self.origin() + d for d in offsets])
         if not all(each.is_finite() for row in values for each in row):
-            return None
+            raise OtherKind
         return [(-c / w).mid() for c, w in zip(*values, strict=True) if w > 0]
 
     def oscillates(self) -> NoSolution:
