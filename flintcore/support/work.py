@@ -1,7 +1,8 @@
 """A meter of work, for input that may ask for far more than its size suggests.
 
-Arithmetic reports its cost before it runs. A unit is about a microsecond, or 100 bytes of memory
-if that is more. The count depends only on the input, and outside `metered` nothing is counted.
+Arithmetic reports its cost before it runs. A unit is one or two microseconds, or 100 bytes of
+memory if that is more. The count depends only on the input, and outside `metered` nothing is
+counted.
 """
 
 import math

@@ -49,10 +49,6 @@ def minors(rows: Matrix) -> list[fmpz_poly]:
     return vector
 
 
-def determinant(rows: Matrix) -> fmpz_poly:
-    return _reconstruct(_modular_matrix(rows))[0]
-
-
 def by_determinants(
     reduced: Reduced, last_rows: Matrix, toeplitz: ToeplitzForm | None = None
 ) -> list[fmpz_poly] | None:

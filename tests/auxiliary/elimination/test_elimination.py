@@ -115,7 +115,7 @@ def test_bounds_hold(seed):
     for n, term in enumerate(determinant.coeffs()):
         rest = int(term) / Fraction(2) ** (found.twos + found.growth * n)
         assert rest.denominator == 1 and abs(rest) < 2**found.bits
-    assert modular.determinant(square) == determinant
+    assert modular._reconstruct(modular._modular_matrix(square))[0] == determinant
 
 
 def test_the_height_bound_holds_where_hadamards_inequality_is_sharp():
