@@ -99,6 +99,11 @@ class BoundaryProblem:
             end.limit_of(function(name)) is not None for name in names
         )
 
+    def has_limits(self, side: int) -> bool:
+        """Whether any state tends to a known limit at an infinite end on this side."""
+        limits = map(self.end(side).limit_of, self.explicit.states)
+        return isinstance(self.end(side).place, str) and any(each is not None for each in limits)
+
     def values_of(self, known: Mapping[str, float]) -> list[float]:
         """A start for each unknown: the rough place of a break, what is known, or zero."""
         return [self.breaks.get(each, known.get(each.data, 0.0)) for each in self.symbols]

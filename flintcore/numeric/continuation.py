@@ -50,11 +50,6 @@ def coordinates(curve: Curve) -> Array:
     return np.concatenate([curve.joints().ravel(), curve.unknowns])
 
 
-def coordinate_of(curve: Curve, unknown: str) -> int:
-    form = curve.form
-    return len(form.points) * len(form.states) + form.unknowns.index(unknown)
-
-
 def pinned(curve: Curve, index: int, value: float | None = None) -> Curve:
     held = coordinates(curve)[index] if value is None else value
     return replace(curve, pin=Pin(index, Fraction(held)))
@@ -284,7 +279,7 @@ class Continuation:
 
 
 def holding(curve: Curve, unknown: str, value: float | None = None) -> Curve:
-    return pinned(curve, coordinate_of(curve, unknown), value)
+    return pinned(curve, curve.joints().size + curve.form.unknowns.index(unknown), value)
 
 
 def continued(

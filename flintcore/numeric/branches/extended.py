@@ -67,11 +67,8 @@ class Prediction:
 
     def times(self, factor: float) -> "Prediction":
         """The functions alone are scaled."""
-
-        def scaled(sampler: Sampler) -> Sampler:
-            return lambda x: factor * sampler(x)
-
-        return replace(self, functions={name: scaled(x) for name, x in self.functions.items()})
+        own = {name: lambda x, f=f: factor * f(x) for name, f in self.functions.items()}
+        return replace(self, functions=own)
 
     def solved(self, model: Model, bits: int = 0) -> Curve:
         """The solution of a model that is near this guess."""

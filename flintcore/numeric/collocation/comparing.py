@@ -8,7 +8,7 @@ import numpy as np
 from flintcore.analysis.features import fixed_parts
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.graph import ZERO, Expr, function, partial, substitute
-from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import Form, form_of
@@ -149,28 +149,18 @@ def _source_sizes(curve: Curve, side: int) -> Array | None:
     return curve.arithmetic.sizes(ratios[curve.mesh.parts[0 if side == LEFT else -1], :, 0])
 
 
-def _relative_gaps(curve: Curve, side: int) -> tuple[Array, Array]:
-    """Positions towards an infinite end, and there each gap from a limit over its largest."""
-    part = curve.mesh.parts[0 if side == LEFT else -1]
-    u = curve.mesh.coordinates(curve.rule, DOUBLES)[part, 1:]
-    gaps = np.abs(
-        form_of(curve.form.model).gaps[side].at(DOUBLES, u)(curve.leaves(curve.values[part, 1:]))
-    )
-    x = curve.geometry[part, 1:, 0].ravel()
-    return x[::side], (gaps / gaps.max(axis=(0, 1))).reshape(len(x), -1)[::side]
-
-
-def extent_of(curve: Curve, share: float = SETTLED) -> tuple[float, float]:
+def extent_of(curve: Curve) -> tuple[float, float]:
     """The positions between which a curve in floats has its shape.
 
-    Beyond them, each gap is within this share of its largest value.
+    Beyond them, each gap has settled.
     """
     found = list(curve.geometry[:, 1:, 0].ravel()[[0, -1]])
     for n, side in enumerate((LEFT, RIGHT)):
         if isinstance(curve.form.end(side).place, str) and side in curve.form.gaps:
-            x, gaps = _relative_gaps(curve, side)
-            is_far = (gaps > share).any(axis=1)
-            found[n] = x[is_far | ~is_far.any()][-1]
+            part = curve.mesh.parts[-n]
+            gaps = np.abs(curve.along(form_of(curve.form.model).end(side).gaps)[part])
+            is_far = (gaps > SETTLED * gaps.max(axis=(0, 1))).any(axis=2)
+            found[n] = curve.geometry[part, 1:, 0][is_far | ~is_far.any()][::side][-1]
     room = 0.4 * (found[1] - found[0])  # for a plot
     return float(found[0] - room), float(found[1] + room)
 

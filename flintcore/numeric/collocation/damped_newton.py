@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flintcore.numeric.collocation.arrays import DOUBLES, Array
+from flintcore.numeric.collocation.arrays import DOUBLES, Array, finite
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import (
     Correction,
@@ -38,33 +38,26 @@ class _Deflation:
     """Farrell's shifted deflation: each known curve multiplies the residual by 1 + 1/distance^2."""
 
     def __init__(self, known: Sequence[Curve], curve: Curve) -> None:
-        self._columns = [group[0] for group in curve.form.groups]
-        x = curve.geometry[..., 0]
-        self._known = [each.at_positions(x.ravel()).reshape(*x.shape, -1) for each in known]
-        own = np.abs(curve.rough.values).max(axis=(0, 1))
-        sizes = [np.maximum(np.abs(each).max(axis=(0, 1)), own) for each in self._known]
-        self._weights = [
-            np.array([n in self._columns for n in range(len(size))])
-            / np.where(size > 0, size, np.inf) ** 2
-            / x.size
-            for size in sizes
-        ]
+        x, self._columns = curve.geometry[..., 0], [group[0] for group in curve.form.groups]
+        self._known = np.array([each.at_positions(x.ravel())[:, self._columns] for each in known])
+        own = np.abs(curve.values).max(axis=(0, 1))[self._columns]
+        sizes = np.maximum(np.abs(self._known).max(axis=1, keepdims=True), own)
+        self._weights = finite(1 / sizes**2 / x.size)
 
-    def _distances(self, curve: Curve) -> list[tuple[Array, float]]:
-        found = []
-        for known, weights in zip(self._known, self._weights, strict=True):
-            gap = curve.values - known
-            found.append((gap * weights, float((gap * gap * weights).sum())))
-        return found
+    def _distances(self, curve: Curve) -> tuple[Array, Array]:
+        """By known curve, half the gradient of the square of the distance, and that square."""
+        gaps = curve.values[..., self._columns].reshape(self._known.shape[1:]) - self._known
+        return gaps * self._weights, (gaps * gaps * self._weights).sum(axis=(1, 2))
 
     def size(self, curve: Curve) -> float:
         """log2 of the factor."""
-        return sum(float(np.log2(1 + 1 / np.float64(d))) for _, d in self._distances(curve))
+        return float(np.log2(1 + 1 / self._distances(curve)[1]).sum())
 
     def lengthening(self, curve: Curve, change: Array) -> float:
         """The deflated Newton step, as a multiple of the plain one."""
-        slope = sum(-2 * (g * change).sum() / (d * (1 + d)) for g, d in self._distances(curve))
-        return float(1 / (1 - np.float64(slope)))
+        gradients, squares = self._distances(curve)
+        slopes = gradients.reshape(len(squares), -1) @ change[..., self._columns].ravel()
+        return float(1 / (1 + 2 * (slopes / (squares * (1 + squares))).sum()))
 
 
 def newton(curve: Curve, known: Sequence[Curve] = ()) -> Curve:

@@ -47,18 +47,6 @@ def around(features: Sequence[Feature]) -> Array:
     return np.concatenate(found)
 
 
-def coordinates_of(form: Form, unknowns: Array, x: Array) -> list[Array]:
-    """By zone, the coordinates of those points that lie inside it, in order."""
-    found = []
-    for zone in form.zones:
-        u = zone.coordinate.at(DOUBLES, distinct(x))([*unknowns])[:, 0]
-        low, high = (
-            s * np.inf if zone.chart.is_open(s) else zone.chart.closed_end(s) for s in (LEFT, RIGHT)
-        )
-        found.append(u[(u > low) & (u < high)])
-    return found
-
-
 def first_curve(
     form: Form,
     states: Callable[[Array], Array],
@@ -70,10 +58,11 @@ def first_curve(
 
     With `has_cuts`, the outermost points are far enough towards the open ends, or on these sides.
     """
-    x = np.concatenate([x, around(form.features)])
-    points = []
-    for zone, u in zip(form.zones, coordinates_of(form, unknowns, x), strict=True):
-        chart, ends = zone.chart, []
+    x, points = distinct(x, around(form.features)), []
+    for zone in form.zones:
+        chart, ends, u = zone.chart, [], zone.coordinate.at(DOUBLES, x)([*unknowns])[:, 0]
+        low, high = (s * np.inf if chart.is_open(s) else chart.closed_end(s) for s in (LEFT, RIGHT))
+        u = u[(u > low) & (u < high)]
         for side in (LEFT, RIGHT):
             end = form.end(side)
             if not chart.is_open(side):

@@ -13,10 +13,8 @@ from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.fitting import completed, with_fitted_parameters
-from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.meshing import first_curve
 from flintcore.numeric.collocation.thresholds import MOST_STEPS, ROUGH_DEGREE
-from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.hints import Guess, Rough, Samples
 from flintcore.numeric.search.guesses import Ansatz, Guesser
 from flintcore.numeric.search.stated import rough
@@ -45,7 +43,7 @@ def curve_through(
     count = min(math.ceil(variation[-1] / LARGE), MOST_POINTS // 4)
     mesh = np.interp(np.linspace(0, variation[-1], count + 1), variation, x)
     known = dict(zip(form.symbols, unknowns, strict=True))
-    infinite = [end for end in form.ends if isinstance(end.place, str) and has_limits(form, end)]
+    infinite = [end for end in form.ends if form.has_limits(end.side)]
     # Nothing is known of how a growing solution goes on, so its cut is at the last point.
     cuts = [end.side for end in form.ends if isinstance(end.place, str) and end not in infinite]
     cuts += [
@@ -69,11 +67,6 @@ def curve_through(
     points = np.concatenate([mesh, beyond])
     curve = first_curve(form, continued, unknowns, points, cuts)
     return completed(curve, [n for n in guesser.end_unknowns if form.symbols[n] not in exact])
-
-
-def has_limits(form: Form, end: EndKind) -> bool:
-    """Whether any state is known to settle there."""
-    return any(end.limit_of(state) is not None for state in form.explicit.states)
 
 
 def _ranges(states: Array) -> Array:

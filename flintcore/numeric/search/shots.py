@@ -24,7 +24,7 @@ from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.truncation import with_local_ends
 from flintcore.numeric.search.guesses import Guesser, sign_changes
 from flintcore.numeric.search.integrator import Integrator, dense
-from flintcore.numeric.search.sampled import curve_through, has_limits
+from flintcore.numeric.search.sampled import curve_through
 from flintcore.numeric.search.starts import Start, Values
 from flintcore.numeric.search.stated import rough
 from flintcore.numeric.search.thresholds import CLOSE, SEVERAL, SHOT_STEPS, SMALL, STEP_TOLERANCE
@@ -97,7 +97,7 @@ class Shooter:
         self.guesser, self.form, self.start, self._most = guesser, guesser.form, start, most
         states, self.far = self.form.explicit.states, self.form.end(-start.side)
         self.is_infinite = isinstance(self.far.place, str)
-        self.settles = self.is_infinite and has_limits(self.form, self.far)
+        self.settles = self.form.has_limits(self.far.side)
         self.is_free = free_place(self.form, self.far.side) is not None
         self._integrator, self._steps, self.size = Integrator(self.form, conditions), 0, len(states)
         self._gap = ArrayProgram(conditions[:1], [*states, *self.form.symbols])
