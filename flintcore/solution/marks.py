@@ -17,7 +17,7 @@ from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import midpoint_and_radius, to_ball
 from flintcore.solution.piecewise import Piece, PiecewiseSeries
 from flintcore.solution.samples import sampled
-from flintcore.solution.zeros import bisected, signs_of
+from flintcore.solution.zeros import bisected, signs_of, turns_in_tails
 from flintcore.support.runtime import working_precision
 
 _SWIFT = 8  # a change of an argument on half a piece, below which a function of it is resolved
@@ -104,11 +104,15 @@ def _where_swift(
     """At the ends, zeros and extrema of the operand: the distance in which the argument gains 1."""
     signs = signs_of(series, operand, series.bits)
     ends = (series.cut(side) for side in (-1, 1) if side not in series.tails)
-    for centre in (x.mid() for x in (*signs.changes, *signs.turns, *ends)):
+    beyond = turns_in_tails(series, operand, series.bits)
+    for centre in (x.mid() for x in (*signs.changes, *signs.turns, *beyond, *ends)):
         part, there = series.part_at(centre), _at(series, argument, centre)
-        if not (isinstance(part, Piece) and there.is_finite()):
+        if not there.is_finite():
             continue  # a singular point has its own treatment
-        far = part.low if centre - part.low > part.high - centre else part.high
+        if isinstance(part, Piece):
+            far = part.low if centre - part.low > part.high - centre else part.high
+        else:
+            far = series.cut(-1 if centre < series.cut(-1) else 1)
         offsets = [(far - centre) / 2**k for k in range(series.bits)]
 
         def is_slight(offset: arb, centre: arb = centre, there: Any = there) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from flint import acb_poly, arb, arb_poly
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import ZERO, Expr, derivative
 from flintcore.series.floats import Breakdown
-from flintcore.solution.piecewise import Piece, PiecewiseSeries
+from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.support.runtime import working_precision
 
 _NODES = 25  # of an interpolant, which is enough for a float on a usual piece
@@ -116,13 +116,10 @@ def _in_tail(series: PiecewiseSeries[Any], expr: Expr, side: int) -> Iterator[tu
     x, end = series.cut(side), series.ends[side > 0].mid()
     origin, ratio = (end, 0.5) if end.is_finite() else (series.cut(-side), 2.0)
 
-    def at(each: Expr, x: arb) -> Any:
-        return series.along(each, tail, [x])[0].real
-
     with suppress(Breakdown):  # an amplitude may be lost in the error, and then has no sign
-        last, slope = tail.sign(expr), cache(lambda x: at(derivative(expr), x))
+        last, slope = tail.sign(expr), cache(partial(_real_at, series, derivative(expr), tail))
         for k in range(_MOST_OCTAVES if last else _TAIL_OCTAVES):
-            yield x, (value := at(expr, x))
+            yield x, (value := _real_at(series, expr, tail, x))
             is_kept = tail.keeps_sign(expr, x) if last else False
             if is_kept or (is_kept is None and k >= _TAIL_OCTAVES and _sign(value) == last):
                 yield x, last * abs(value.mid())  # its error may hide that sign
@@ -130,8 +127,23 @@ def _in_tail(series: PiecewiseSeries[Any], expr: Expr, side: int) -> Iterator[tu
             further = (origin + (x - origin) * ratio).mid()
             if last and _sign(slope(x)) * _sign(slope(further)) < 0:
                 turn = bisected(slope, *sorted((x, further)), _TURN_BITS).mid()
-                yield turn, at(expr, turn)
+                yield turn, _real_at(series, expr, tail, turn)
             x = further
+        if last:  # A logarithm may take longer than any number of octaves to outweigh a constant.
+            yield x, arb((last, -series.precision))
+
+
+def turns_in_tails(series: PiecewiseSeries[Any], expr: Expr, bits: int) -> list[arb]:
+    """Balls round the points beyond the cuts where its slope changes sign."""
+    slope, found = derivative(expr), []
+    for side, tail in series.tails.items():
+        values = [*_in_tail(series, slope, side)][::side]
+        found += _changes(partial(_real_at, series, slope, tail), values, bits)
+    return found
+
+
+def _real_at(series: PiecewiseSeries[Any], expr: Expr, tail: Tail[Any], x: arb) -> Any:
+    return series.along(expr, tail, [x])[0].real
 
 
 class Signs(NamedTuple):

@@ -161,3 +161,12 @@ def test_a_source_that_a_parameter_places_is_not_stepped_over():
 def test_a_pair_of_poles_far_out_in_a_tail_diverges(decay):
     with pytest.raises(fc.Divergent):
         decay.integrate("y^5/(y^2 - 3e-50 y + 2e-100)^2")
+
+
+def test_a_peak_that_the_solution_places_in_its_tail_is_integrated(decay):
+    found = decay.integrate("y exp(x) exp(-1e6 (log(y) + 100)^2)")
+    assert_right(found, lambda m: m.sqrt(m.pi) / 1000)
+
+
+def test_a_node_beyond_every_point_that_is_read_is_counted():
+    assert solved("y'' + y'/x = 0", "y ~ log(x) + b as x -> 0", "y(1) = 200").nodes == 1
