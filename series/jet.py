@@ -27,17 +27,9 @@ class Jet:
 
     def values(self, s: Position, states: slice = slice(None), derivative: int = 0) -> list[Real]:
         """The same of several states."""
-        values = self._values(s, states, derivative)
-        if not derivative:
-            return values
-        scale = mpfr(self.step) ** derivative
-        return [value / scale for value in values]
-
-    def _values(self, s: Position, states: slice, derivative: int) -> list[Real]:
-        return [
-            shifted(_horner(terms, s, derivative), exponent)
-            for terms, exponent in zip(self.terms[states], self.exponents[states], strict=True)
-        ]
+        pairs = zip(self.terms[states], self.exponents[states], strict=True)
+        values = [shifted(_horner(terms, s, derivative), exponent) for terms, exponent in pairs]
+        return [value / mpfr(self.step) ** derivative for value in values] if derivative else values
 
     def polynomial(self, state: int) -> arb_poly:
         """In s, at Arb's working precision."""

@@ -329,3 +329,12 @@ def test_workers_give_the_same_proof(pool):
     with pool(2) as executor:
         parallel = fc.certify(fc.catalogue("blasius"), digits=8, executor=executor)
     assert parallel.proof == fc.certify(fc.catalogue("blasius"), digits=8).proof
+
+
+def test_a_mode_that_grows_fast_costs_no_extra_digits():
+    """The solution is f = exp(-r) and g = exp(-2 r), while an error in g grows as exp(12 r)."""
+    equations = ["f'' = f", "g'' = 144 g - 140 f^2"]
+    conditions = ["f(0) = 1", "g(0) = 1", "f(inf) = 0", "g(inf) = 0"]
+    proof = fc.certify(fc.Problem(equations, conditions, variable="r"), digits=6).proof
+    assert -1 in proof.parameters["f'(0)"] and -2 in proof.parameters["g'(0)"]
+    assert proof.bits < 300

@@ -227,3 +227,8 @@ def test_the_true_values_lie_inside(name):
         bounds, true = {**proof.parameters, **proof.values}[text], exact(formula(str(value)))
         assert true in bounds
         assert (bounds.upper - bounds.lower) * 10**DIGITS <= (abs(true) or 1)
+
+
+def test_a_parameter_that_is_named_at_a_break():
+    proved = fc.certify("y'' = step(x - 1/2), y(0) = 0, y'(0) = 0, 0 < x < 1", digits=6)
+    assert 0 in proved.parameters["y(0.5)"] and 1 in proved["8 y(1)"]

@@ -278,3 +278,9 @@ def test_a_limit_that_was_not_stated():
     proof, problem = proved("logarithm"), problem_of("logarithm")
     assert 0 in proof.enclose(problem.functional("u'(inf)"))
     assert refusal(proof.enclose, problem.functional("u(inf)")) == "tail-integral"
+
+
+def test_an_expansion_that_passes_its_allowance_is_declined(monkeypatch):
+    monkeypatch.setattr("flintcore.proof.write.formal.end.FORMAL_WORK", 100)
+    with pytest.raises(fc.NotProved, match="too many terms"):
+        fc.certify("y'' = exp(-x), y(0) = 6, y ~ x - a as x -> inf", digits=4)

@@ -100,6 +100,8 @@ def _residual(row: Sequence[BallSeries], column: Sequence[BallSeries], slope: ar
     """A bound of |row . column - slope|. The products are kept whole, as only the norm is used."""
     total, error = -slope, arb(0)
     for a, x in zip(row, column, strict=True):
+        if not a.polynomial.length() and a.error.is_zero():
+            continue
         spend_on_product(a.polynomial.length(), x.polynomial.length())
         total += a.polynomial * x.polynomial
         error += a.error * x.norm() + a.norm() * x.error

@@ -18,7 +18,13 @@ from flintcore.proof.check.hypotheses import Refused, guarded
 from flintcore.proof.write.candidate import Aim, Candidate
 from flintcore.proof.write.drafts import Draft
 from flintcore.proof.write.numbers import NOTHING, size, two_to
-from flintcore.proof.write.tuning import CHAIN_LOSS, ROOM_BITS, ROUGH_BITS, SPARE_BITS
+from flintcore.proof.write.tuning import (
+    CHAIN_LOSS,
+    MOST_CHAIN_BITS,
+    ROOM_BITS,
+    ROUGH_BITS,
+    SPARE_BITS,
+)
 from flintcore.support.runtime import working_precision
 
 
@@ -53,6 +59,9 @@ def assemble(
     )
     growth = sum(map(_growth, drafts))
     rough = replace(rough, bits=rough.fine_bits + math.ceil(CHAIN_LOSS * growth) + 128)
+    entries = sum(len(draft.links) * len(draft.field.states) ** 2 for draft in drafts)
+    if entries * rough.bits > MOST_CHAIN_BITS:
+        raise Refused("steps", f"the solutions grow so much that they need {rough.bits} bits")
     is_finite = not any(draft.block for draft in drafts)
     if is_finite:  # With the errors that were allowed, the radii measure the conditioning.
         drafts = [_with_tolerance(draft, aim.accuracy) for draft in drafts]

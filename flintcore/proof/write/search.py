@@ -39,7 +39,7 @@ _OF_AN_END = ("tail", "landing", "domain", "start-series", "shape")
 # No better certificate changes these.
 _FINAL = frozenset(
     {"explicit-form", "start-series", "start-conditions", "parameter-names", "tail-limit"}
-    | {"nodes", "defined", "pieces", "shape", "tail-integral"}
+    | {"nodes", "defined", "pieces", "shape", "tail-integral", "steps"}
 )
 
 
@@ -49,9 +49,7 @@ def first_aim(layout: Layout, digits: int, extra: int = 0) -> Aim:
     is_open = layout.curves or layout.left.formal or layout.right.formal
     # While the solution gains so many bits on its limit, its error gains about as many.
     accuracy = max(width, 2 * closeness + 12) + MARGIN
-    # Several exits at one end must be told apart, as the conditions of a finite interval are.
-    is_plain = is_open and all((x.exits or 0) < 3 for x in (layout.left, layout.right) if x.curve)
-    return Aim(width, accuracy, closeness, SHARPNESS if is_plain else FINITE_SHARPNESS)
+    return Aim(width, accuracy, closeness, SHARPNESS if is_open else FINITE_SHARPNESS)
 
 
 def _closeness(curve: Asymptote) -> int:

@@ -69,7 +69,7 @@ class StepWriter:
         pairs = zip(state[: self.field.moving], allowed.scales, strict=False)
         magnitude = max(size(value) - scale for value, scale in pairs)
         bits = max(math.ceil(magnitude - allowed.tolerance), 48)
-        order = math.ceil(bits * (0.6 if bits < 600 else 0.36)) + 16
+        order = math.ceil(bits * (0.45 if bits < 200 else 0.6 if bits < 600 else 0.36)) + 16
         width, room = allowed.width, max(bits, math.ceil(allowed.magnitude - allowed.tolerance))
         for _ in range(ITERATIONS):
             try:

@@ -26,6 +26,7 @@ ITERATIONS = 60  # of a loop that gains a constant factor each time, as halving 
 RETRIES = 2  # of a whole certificate, after a refusal that does not say what is missing
 MOST_STEPS = 20_000  # of an arc that has an end
 MOST_TAIL_STEPS = 1500  # towards a limit, and two more for each bit of the candidate
+MOST_CHAIN_BITS = 2**31  # in one matrix for each link of Lemma 4, which then takes about 300 MB
 MOST_EXTRA_BITS = 6000  # that are spent on the relative digits of a tiny number
 LONGEST_HEAD = 160  # exact coefficients of a series at a singular start; more mean it is irregular
 WIDEST_SERIES = 8  # log2 of the radius of that series, if nothing else bounds it
