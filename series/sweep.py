@@ -19,7 +19,17 @@ from flint import arb_poly
 from gmpy2 import get_context, mpfr
 
 from flintcore.expressions.evaluation import evaluate
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, add, function, partial, terms_of
+from flintcore.expressions.graph import (
+    VARIABLE,
+    ZERO,
+    Expr,
+    add,
+    function,
+    partial,
+    split_power,
+    split_weight,
+    terms_of,
+)
 from flintcore.series.explicit import Explicit
 from flintcore.series.floats import FLOATS, NOTHING, Breakdown, Real, shifted, size_of, to_ball
 from flintcore.series.jet import Jet
@@ -42,6 +52,12 @@ FAILURES = {"many": "it takes too many Taylor steps", "short": "the Taylor steps
 _ZERO, _ONE = mpfr(0), mpfr(1)
 
 
+def _times(change: Expr, slope: Expr) -> Expr:
+    """A term such as 1/x^2 is kept apart, since dividing by x^2 costs less than a full product."""
+    powers = [e for e in terms_of(slope) if split_power(split_weight(e)[1])[0] is VARIABLE]
+    return add(*(change * power for power in powers), change * add(slope, *(-e for e in powers)))
+
+
 class Flow:
     """A first-order system, and the same with a column for each state and each `live` symbol.
 
@@ -60,7 +76,7 @@ class Flow:
         for column, unit in enumerate([ZERO] * len(states) + units):
             moved = [function(f"{s.data[0]}#{column}", s.data[1]) for s in states]
             all_states += moved
-            all_rates += [add(*map(mul, moved, row), row[column] * unit) for row in slopes]
+            all_rates += [add(*map(_times, moved, row), row[column] * unit) for row in slopes]
         whole = Explicit((*all_states, *units), (*all_rates, *[ZERO] * len(units)))
         self.steppers = Stepper(Explicit(tuple(states), tuple(rates))), Stepper(whole)
 

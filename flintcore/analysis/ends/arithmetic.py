@@ -92,11 +92,8 @@ class Transseries(ComplexArithmetic[Series]):
         if node.op != "pow":
             return self.part(node.data, args[0]) if args else evaluate([node], self, {})[0]
         if node.args[1].op != "number":
-            return (
-                self._exp(args[1] * self._log(args[0]))
-                if args[0].parts or sign(args[1]) != 1
-                else args[0]
-            )
+            is_zero_base = not args[0].parts and sign(args[1]) == 1
+            return args[0] if is_zero_base else self._exp(args[1] * self._log(args[0]))
         if (exponent := node.args[1].data).denominator == 1 and exponent > 0:
             return cast(Series, integer_power(args[0], int(exponent)))
         return args[0].power(exponent)
@@ -150,10 +147,8 @@ class Transseries(ComplexArithmetic[Series]):
             own = Series(ring, [(ring.unit, Part(0, terms, EXACT if is_constant else end))])
         logarithm = ring.scale({}, acb(0), 1)[0]
         if (part := rest.get(logarithm)) is not None and part.is_known and part.start == 0:
-            power, rest[logarithm] = (
-                part.terms[0],
-                part.moved(1)._replace(terms=part.terms.right_shift(1), end=part.end),
-            )
+            power, terms = part.terms[0], part.terms.right_shift(1)
+            rest[logarithm] = part._replace(start=1, terms=terms)
         small = Series(ring, rest.items())
         if (order := small.order) is not None and order >= CONSTANT:
             for scale in small.parts:

@@ -143,10 +143,10 @@ class LocalSolution:
                 self._integrals[expr] = found
         return self._integrals[expr]
 
-    def error(self, x: arb | acb, integrand: Expr | None = None) -> float:
-        """log2 of the relative defect in the equations, or in the derivative of an integral."""
+    def error(self, x: arb | acb) -> float:
+        """log2 of the relative defect in the equations."""
         with self._active(x):
-            return self._error(self._point(x), integrand)
+            return self._error(self._point(x), None)
 
     def depth_for(
         self, bits: float, least: float, integrand: Expr | None = None, direction: acb | int = 1

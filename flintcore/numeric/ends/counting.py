@@ -31,7 +31,10 @@ def check_count(model: Model, ends: Sequence[EndKind]) -> None:
     """Limits may be more than are needed, since some can follow from the others."""
     extra, free = surplus(model, ends), _left_free(model, ends)
     if free < 0 or (free == 0 and extra > 0 and _is_initial_value_problem(model)):
-        raise too_many(extra, _singular_points(model, ends))
+        raise ConditionError(
+            f"too many conditions: {extra} more than the equations and parameters can meet; "
+            f"remove a condition, or leave a value free{_singular_points(model, ends)}"
+        )
     if (missing := -extra - sum(len(end.implied) for end in ends)) > 0:
         raise _too_few(model, missing)
 
@@ -44,13 +47,6 @@ def _is_initial_value_problem(model: Model) -> bool:
         len(finite) == 1
         and not model.ties
         and (len(finite[0].values) >= size or bool(finite[0].leading))
-    )
-
-
-def too_many(extra: int, remark: str = "") -> ConditionError:
-    return ConditionError(
-        f"too many conditions: {extra} more than the equations and parameters can meet; remove a "
-        f"condition, or leave a value free{remark}"
     )
 
 

@@ -217,14 +217,10 @@ class Fitter:
         for _ in range(FIT_STEPS if amplitudes else 0):
             misses, columns = self._misses(family.solution(values, amplitudes), index), []
             for n, label in enumerate(family.slow):
-                step = VISIBLE**3 * (
-                    abs(float(amplitudes[n])) or self._scales[index][label.state] or 1
-                )
+                step = VISIBLE**3 * (abs(float(amplitudes[n])) or self._scales[index][label.state])
                 moved = [a + step * (i == n) for i, a in enumerate(amplitudes)]
-                pairs = zip(
-                    misses, self._misses(family.solution(values, moved), index), strict=True
-                )
-                columns.append([(a - b) / step for a, b in pairs])
+                after = self._misses(family.solution(values, moved), index)
+                columns.append([(a - b) / step for a, b in zip(misses, after, strict=True)])
             steps = least_squares(columns, misses)
             amplitudes = [(a + b).mid() for a, b in zip(amplitudes, steps, strict=True)]
             if all(abs(b) <= abs(a) / 8 for a, b in zip(amplitudes, steps, strict=True)):

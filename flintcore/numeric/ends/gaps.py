@@ -100,9 +100,8 @@ def _size(problem: LocalProblem, behaviour: Expr) -> Expr:
     sizes = sizes_in(behaviour)
     with suppress(Undecided):
         orders = [each.order for each in expanded(problem, next(trial_values(problem)), sizes)]
-        sizes = (
-            sizes[max(n for n, order in enumerate(orders) if order == min(filter(None, orders)))],
-        )
+        least = min(filter(None, orders))
+        sizes = tuple(size for size, order in zip(sizes, orders, strict=True) if order == least)
     factors = factors_of(summands(sizes[-1])[-1])
     return mul(*(f for f in factors if VARIABLE in f.leaves and f.data not in ("sin", "cos")))
 

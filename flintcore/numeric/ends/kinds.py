@@ -57,11 +57,9 @@ def _kinds(model: Model, side: int) -> Iterator[EndKind]:
         return
     problem, objection = charted(local_problem(end, side, piece.explicit)), None
     try:
-        for start in (
-            expansions(local_system(model, end, side, piece.equations))
-            if _may_have_series(model, end)
-            else ()
-        ):
+        has_series = _may_have_series(model, end)
+        system = local_system(model, end, side, piece.equations) if has_series else None
+        for start in () if system is None else expansions(system):
             if start.ramification > 1 and any(node.data[1] for node in end.bounded):
                 break
             yield series_end(end, start, problem)
@@ -193,14 +191,11 @@ def with_local_solutions(
     }
 
     def kinds() -> list[EndKind]:
-        return [
-            local_end(
-                end, fits[n].family, fits[n].depth, _totals(model, end.side), fits[n].is_superposed
-            )
-            if n in fits
-            else end
-            for n, end in enumerate(ends)
-        ]
+        found = list(ends)
+        for n, (family, _, depth, is_superposed, _) in fits.items():
+            totals = _totals(model, ends[n].side)
+            found[n] = local_end(ends[n], family, depth, totals, is_superposed)
+        return found
 
     def missing() -> int:
         return -surplus(model, own := kinds()) - sum(len(end.implied) for end in own)

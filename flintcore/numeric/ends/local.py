@@ -87,11 +87,8 @@ class LocalEnd(EndKind):
         held = held.union(family.problem.symbols).difference(family.problem.determined)
         names = [*sorted(leaf.data for leaf in held), *self.unknowns]
         # A difference would lose a mode that is tiny beside the rest of the solution.
-        small = {
-            name: n
-            for n, name in enumerate(self.unknowns[len(family.slow) : len(family)])
-            if family.fast[n].order.exponential_sign < 0
-        }
+        fast = enumerate(zip(family.fast, self.unknowns[len(family.slow) :], strict=False))
+        small = {name: n for n, (label, name) in fast if label.order.exponential_sign < 0}
         # The harmonics of a nonlinear oscillation cost far more than in proportion to the bits.
         is_costly = len(self.solution(unknowns, bits).states[0].parts) > MOST_WEIGHT + 2
         coarse = max(bits // 2 if is_costly else bits, ROUGH_BITS)

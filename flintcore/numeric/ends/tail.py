@@ -48,11 +48,8 @@ class LocalTail(Tail[Any]):
             pairs = enumerate(unknowns.items())
             moved = {name: (v.mid() + (-1) ** n * v.rad()).mid() for n, (name, v) in pairs}
         # An error far below that of the series is not worth another expansion.
-        moved |= {
-            name: own[name]
-            for name, v in unknowns.items()
-            if v.rel_accuracy_bits() > bits + 2 * CUT_BITS
-        }
+        enough = bits + 2 * CUT_BITS
+        moved |= {name: own[name] for name, v in unknowns.items() if v.rel_accuracy_bits() > enough}
         return cls(
             lambda is_moved: make(moved if is_moved else own, bits),
             whole=lambda is_short: whole(own, ROUGH_BITS if is_short else bits),

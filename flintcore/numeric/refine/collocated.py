@@ -75,9 +75,8 @@ def _series_of(pair: CurvePair) -> PiecewiseSeries[arb]:
         lows = [piece.low for piece in coarse]
 
         def other(state: int, x: arb) -> arb:
-            for end, is_beyond in zip(
-                pair.coarse.form.ends, (x < lows[0], x > coarse[-1].high), strict=True
-            ):
+            beyond = x < lows[0], x > coarse[-1].high
+            for end, is_beyond in zip(pair.coarse.form.ends, beyond, strict=True):
                 if is_beyond and end.tabulated:
                     return end.tabulate(x, pair.coarse.named(), pair.coarse.bits)[state]
             piece = coarse[max(bisect_right(lows, x), 1) - 1]

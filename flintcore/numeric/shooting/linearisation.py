@@ -72,9 +72,8 @@ class Linearisation:
 
     def __post_init__(self) -> None:
         self._size = len(self.problem.states)
-        self._leaves = dict(
-            zip(self.problem.symbols, map(from_ball, self.named.values()), strict=True)
-        )
+        values = map(from_ball, self.named.values())
+        self._leaves = dict(zip(self.problem.symbols, values, strict=True))
         last = self.sweeps[-1]
         # Where zones meet: the place, the states and their sizes.
         self._joints = [(each.points[0], each.start, each.scales) for each in self.sweeps]
