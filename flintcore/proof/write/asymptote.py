@@ -44,10 +44,15 @@ class Asymptote:
     forcing: Growth | None = None  # the largest term by which the centre fails to be a solution
     rates: tuple[float, ...] = ()  # their real parts at infinity, descending, if they have a limit
     is_algebraic: bool = False  # the rates are powers of r
+    has_series: bool = False  # the centre has the solution's own powers of r
     needs_series: bool = False  # it is neared like a power, while other modes are exponential
     power: Fraction | None = None  # of a centre that balances a nonlinear term
     free: tuple[FreePower, ...] = ()  # left out of the centre until their amplitudes are known
     drift: tuple[tuple[int, Expr], ...] = ()  # the drifting states' centres, if they have series
+
+    @property
+    def has_power_mode(self) -> bool:
+        return any(part.is_algebraic for part in self.subsystems)
 
 
 @lru_cache(maxsize=64)
@@ -87,21 +92,27 @@ def asymptote(field: VectorField, limits: tuple[Limit, ...], expand: Expand) -> 
     return curve
 
 
+def exact_terms(field: VectorField, curve: Asymptote) -> dict[Expr, Expr]:
+    """By moving state. The slope of a line must be exact, or it would drift without bound."""
+    centre, found = _centre(field, curve), {}
+    for state, rate in zip(field.states[: field.moving], field.rates, strict=False):
+        slope = centre.get(rate, ZERO)
+        found[state] = centre.get(state, slope * VARIABLE if slope.is_constant else ZERO)
+    return found
+
+
 def with_series(field: VectorField, curve: Asymptote, expand: Expand) -> Asymptote:
     """With the further powers of r that the solution holds, if they are known."""
     if curve.free or not (curve.is_algebraic or curve.needs_series):
         return curve
-    exact, centre = _centre(field, curve), []
-    for state, rate in zip(field.states[: field.moving], field.rates, strict=False):
-        # The slope of a line must be exact, or the state would drift from it without bound.
-        base = exact.get(
-            state, exact.get(rate, ZERO) * VARIABLE * int(exact.get(rate, ZERO).is_constant)
-        )
+    centre = []
+    for state, base in exact_terms(field, curve).items():
         if (terms := expand(state - base)) is None:
             return curve
         centre.append(add(base, *(c * VARIABLE**power for power, c in terms.items())))
     drift = tuple((j, x) for j, x in enumerate(centre) if j not in curve.decaying)
-    return replace(curve, centre=tuple(centre[j] for j in curve.decaying), drift=drift)
+    decaying = tuple(centre[j] for j in curve.decaying)
+    return replace(curve, centre=decaying, drift=drift, has_series=True)
 
 
 def _limit(field: VectorField, limits: tuple[Limit, ...]) -> Asymptote:

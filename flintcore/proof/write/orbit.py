@@ -11,15 +11,16 @@ from flintcore.expressions.model import Limit
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.block import Block
 from flintcore.proof.check.certificate import Matrix, Vector, ball_matrix
-from flintcore.proof.check.hypotheses import Refused
+from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.write.asymptote import Asymptote, with_amplitudes
 from flintcore.proof.write.blocks import choose_block
 from flintcore.proof.write.drafts import Draft, Follower
+from flintcore.proof.write.expansions import fitted
 from flintcore.proof.write.frames import Frames
 from flintcore.proof.write.numbers import NOTHING, dyadic, middle, short_matrix, size
 from flintcore.proof.write.shapes import Arrival
 from flintcore.proof.write.stepping import StepWriter, Tolerances
-from flintcore.proof.write.tuning import COARSE_BITS, MOST_TAIL_STEPS, SPARE_BITS, TRIES
+from flintcore.proof.write.tuning import COARSE_BITS, MOST_TAIL_STEPS, ROOM_BITS, SPARE_BITS, TRIES
 from flintcore.support.runtime import working_precision
 
 
@@ -52,6 +53,7 @@ class Orbit:
         self._error: float = (
             -self.aim.accuracy
         )  # log2 of that of the state, over the fastest growth
+        self._removed = NOTHING  # log2 of the largest error that a restart has removed
         self.magnitude = NOTHING  # log2 of the size beside which a nonlinear term is small
         self.closeness = 0  # to the asymptote, in bits, where the block was last tried
 
@@ -70,6 +72,9 @@ class Orbit:
         aim, frames = self.aim, self.frames
         failures: list[Refused] = []
         next_try, most = Fraction(0), MOST_TAIL_STEPS + 2 * aim.accuracy
+        # A power beside exponentials would take for ever to die out.
+        lacks_series = curve.needs_series and curve.has_power_mode and not curve.has_series
+        limit, fits, next_fit = curve, 0, Fraction(0)
         while len(self.draft.strides) < most:
             self.advance(is_power_law=curve.power is not None)
             wanted = self.magnitude - aim.closeness
@@ -80,12 +85,17 @@ class Orbit:
             is_far = gap > self.magnitude - SPARE_BITS
             if self.noise > min(wanted, self.magnitude - aim.width if is_far else wanted):
                 self._restart()
+                if lacks_series and not is_far and self.position > next_fit:
+                    require((fits := fits + 1) <= TRIES, "tail-limit", "its powers are not known")
+                    curve = fitted(self.field, limit, self.position, self.state, aim.accuracy)
+                    next_fit = self.position * Fraction(4, 3)
                 gap, gaps, centre = self._gap(curve)
             if (noise := self.noise) > wanted:
                 raise failures[-1] if failures else TooCoarse(self.position, noise - wanted)
             if gap <= wanted and self.position > next_try:
                 axes = frames.scales, short_matrix(frames.frame), exits
-                blur = max(noise, gap - 4)
+                # A restart removes the state's error, but not that of the steps before it.
+                blur = max(noise, gap - 4, min(self._removed, wanted) - ROOM_BITS)
                 arrival = Arrival(self.position, self.state, centre, gaps, *axes, blur)
                 self.closeness = math.floor(self.magnitude - max(gap, noise))
                 try:
@@ -102,7 +112,8 @@ class Orbit:
     def _restart(self) -> None:
         if (error := self.magnitude - self.aim.accuracy - self.frames.fastest) < self._error:
             with suppress(Refused):  # With no such values, a finer start may still do.
-                self.state, self._error = self.follower.state(self.draft, self.position), error
+                self.state = self.follower.state(self.draft, self.position)
+                self._removed, self._error = max(self._removed, self.noise), error
 
     def _gap(self, curve: Asymptote) -> tuple[float, Vector, Asymptote]:
         with working_precision(self.draft.strides[-1].fine.bits + self.aim.accuracy):

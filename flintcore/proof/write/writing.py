@@ -100,7 +100,7 @@ class Writer:
 
     def _centre(self, draft: Draft, curve: Asymptote) -> Asymptote:
         """Where a mode is a power, no exponential growth makes up for a rough centre."""
-        is_slow = any(part.is_algebraic for part in curve.subsystems)
+        is_slow = curve.has_power_mode
         bits = max(self.aim.closeness, self.aim.width if is_slow else MARGIN)
         accuracy = self.aim.accuracy if is_slow else self.aim.closeness + 2 * SPARE_BITS
         depth = bits // (6 if curve.is_algebraic else 3)  # With no fast mode, a large R is cheap.
