@@ -170,3 +170,7 @@ def test_a_peak_that_the_solution_places_in_its_tail_is_integrated(decay):
 
 def test_a_node_beyond_every_point_that_is_read_is_counted():
     assert solved("y'' + y'/x = 0", "y ~ log(x) + b as x -> 0", "y(1) = 200").nodes == 1
+
+
+def test_a_node_just_beside_an_end_is_counted():
+    assert solved("y'' = 0", "y(0) = -1e-30", "y(1) = 1").nodes == 1

@@ -4,7 +4,8 @@ import numpy as np
 from flint import arb
 
 from flintcore.analysis.normal_form import LEFT, RIGHT
-from flintcore.expressions.graph import walk
+from flintcore.expressions.graph import ZERO, substitute, walk
+from flintcore.expressions.linearity import is_linear
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES
@@ -68,7 +69,7 @@ def _shot(rough: Curve, start: Curve, bits: int) -> ShotTrajectory | None:
     try:
         signs = _signs(rough, series := trajectory.first_series(bits))
         # Where the function seems to touch its level, it may cross it twice.
-        while _touches(signs) and series.bits < MOST_LOSS:
+        while (_touches(signs) or _hides_an_end(rough, signs)) and series.bits < MOST_LOSS:
             signs = _signs(rough, series := trajectory.series(2 * series.bits))
         trajectory.nodes = sign_changes(signs)
     except Breakdown as failure:
@@ -111,6 +112,18 @@ def _signs(rough: Curve, series: PiecewiseSeries[arb]) -> list[int]:
 
 def _touches(signs: list[int]) -> bool:
     return any(a == b and not sign for a, sign, b in zip(signs, signs[1:], signs[2:], strict=False))
+
+
+def _hides_an_end(rough: Curve, signs: list[int]) -> bool:
+    """Whether an end has no sign yet, although a condition puts its value off the level."""
+    model, (node, level) = rough.form.model, quantities(rough.form)[0]
+    return any(
+        value.leaves == {node}
+        and is_linear([value])
+        and substitute(value, {node: level}) is not ZERO
+        for end, own in ((model.left, signs[:1]), (model.right, signs[-1:]))
+        for value in (end.values if own == [0] else ())
+    )
 
 
 def _check_roots(curve: Curve) -> None:
