@@ -8,6 +8,7 @@ from flintcore.errors import Unsupported
 from flintcore.expressions import graph
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
+from flintcore.expressions.linearity import is_linear_form
 from flintcore.expressions.model import End, Functional, Model, PointValue
 from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numeric.ends.series import local_system
@@ -74,14 +75,8 @@ def _has_one_limit_for_each_parameter(model: Model) -> bool:
     if any((name, lower) in limits for name, order in limits for lower in range(order)):
         return False
     stated = [*model.equations, *model.left.values, *(limit.value for limit in model.limits)]
-    is_free_of_scale = not model.left.leading and all(map(_is_homogeneous, stated))
+    is_free_of_scale = not model.left.leading and is_linear_form(stated)
     return not (is_free_of_scale and model.symbols)
-
-
-def _is_homogeneous(expr: Expr) -> bool:
-    zeros = {leaf: ZERO for leaf in expr.leaves if leaf.op == "function"}
-    is_linear = all(graph.partial(expr, leaf).leaves.isdisjoint(zeros) for leaf in zeros)
-    return is_linear and graph.substitute(expr, zeros) is ZERO
 
 
 def _interior_point(model: Model) -> End:
