@@ -45,9 +45,8 @@ def find(problem: Problem, nodes: int | None, near: Any) -> Trajectory | None:
 
 
 def is_in_plane(trajectory: Trajectory) -> bool:
-    """Whether it came from here. Asking does not import the package."""
     plain = getattr(trajectory, "plain", trajectory)  # that of a problem whose jumps were removed
-    return type(plain).__module__.startswith("flintcore.numeric.spectra.plane.")
+    return plain.is_in_plane
 
 
 def resumed(problem: Problem, index: int, sketch: Any) -> Trajectory | None:

@@ -28,6 +28,7 @@ class Trajectory(ABC):
     model: Model
     nodes: int
     notes: tuple[str, ...] = ()  # sentences on how the solution was chosen
+    is_in_plane = False  # whether it is a complex mode or a scattered wave, with its own proof
 
     @abstractmethod
     def parameters(self, bits: int) -> dict[str, Measured]:

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from flintcore.analysis.normal_form import IRRATIONAL
-from flintcore.errors import ConditionError, FlintcoreError, NoSolution
+from flintcore.errors import ConditionError, FlintcoreError, LimitReached, NoSolution
 from flintcore.expressions.graph import VARIABLE, call
 from flintcore.expressions.model import Model
 from flintcore.numeric.collocation.adaptation import adapt
@@ -49,6 +49,13 @@ def refusal(
     for end in form.ends:
         if isinstance(end.objection, ConditionError):
             return end.objection
+    is_singular = bool(failures) and all(isinstance(each, Singular) for each in failures)
+    if form.is_linear and is_singular and _has_initial_values(form):
+        return LimitReached(
+            "from these initial values the solution is singular, or grows by more than the 13 "
+            "digits that the search can follow; shorten the domain, or divide the growth out, as "
+            "in y = exp(k x) u"
+        )
     if form.is_linear and (message := _of_linear(form, bool(shapes), failures)):
         return NoSolution(message)
     if has_unconfirmed:
@@ -68,6 +75,15 @@ def refusal(
             + remedy
         )
     return NoSolution(f"found no isolated solution{' but zero' * bool(shapes)}; {remedy}")
+
+
+def _has_initial_values(form: Form) -> bool:
+    """Whether each state is given a number at one regular end, which leaves one solution."""
+    model = form.model
+    given, other = sorted((model.left.values, model.right.values), key=len, reverse=True)
+    is_plain = not (other or model.ties or model.symbols or any(end.is_open for end in form.ends))
+    states = [frozenset([state]) for state in form.states]
+    return is_plain and len(given) == len(states) and {x.leaves for x in given} == {*states}
 
 
 def _has_layers(form: Form) -> bool:

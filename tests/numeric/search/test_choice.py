@@ -129,3 +129,10 @@ def test_an_excited_state_loads_again(tmp_path):
 def test_a_condition_at_a_singular_end_is_read_inside_a_narrow_layer():
     problem = fc.Problem("y'' + 2 y'/r = -1e24 exp(-1e8 r) - 3, y'(0) = 0, y(1) = 0")
     assert float(fc.solve(problem, digits=8)["y'(1)"]) == pytest.approx(-3)
+
+
+def test_growth_from_initial_values_is_not_called_a_family():
+    with pytest.raises(fc.LimitReached, match="divide the growth out"):
+        fc.solve("y'' = y, y(0) = 1, y'(0) = 0, 0 < x < 50", digits=5)
+    u = fc.solve("u'' + 2 u' = 0, u(0) = 1, u'(0) = -1, 0 < x < 50", digits=10)  # y = exp(x) u
+    assert float(u["u(50)"]) == pytest.approx(0.5)

@@ -38,6 +38,7 @@ def value_of(series: PiecewiseSeries[acb], node: Expr, place: Place) -> acb:
 
 
 class PlaneSolution(Trajectory):
+    is_in_plane = True
     extra_bits = 0  # that cancellation is known to cost
 
     def __init__(self) -> None:
