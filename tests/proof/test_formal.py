@@ -72,9 +72,14 @@ CASES = {
         {"a": -4, "b": 0}, "-2 log(1 + x^2)", (0, 8), {"integral(x exp(u))": "1/2"},
     ),
     "level": (
-        "-u'' - 6 u/cosh(x)^2 = E u",
+        "-u'' - 35/4 u/cosh(x)^2 = E u",
         ["u(0) = 0", "u'(0) = 1", "u ~ C exp(-sqrt(-E) x) as x -> inf"],
-        {"E": -1, "C": 2}, "tanh(x)/cosh(x)", (0, 8), {},
+        {"E": "-9/4", "C": "sqrt(8)"}, "tanh(x)/cosh(x)^(3/2)", (0, 8), {},
+    ),
+    "whole rate": (
+        "-u'' - 6 u/cosh(x)^2 = -k^2 u",
+        ["u(0) = 0", "u'(0) = 1", "u ~ C exp(-k x) as x -> inf"],
+        {"k": 1, "C": 2}, "tanh(x)/cosh(x)", (0, 8), {},
     ),
     "coulomb": (
         "-u'' - 2 u/x = E u",

@@ -113,6 +113,15 @@ def trial_values(problem: LocalProblem) -> Iterator[dict[Expr, arb]]:
             yield {each: -value if each in own else value for each, value in values.items()}
 
 
+def expanded_on_trial(problem: LocalProblem, exprs: Sequence[Expr]) -> list[Series]:
+    """At the first trial values that give them series: sqrt(-E) needs a negative E."""
+    *first, last = trial_values(problem)
+    for values in first:
+        with suppress(Undecided):
+            return expanded(problem, values, exprs)
+    return expanded(problem, last, exprs)
+
+
 def implied_limits(
     problem: LocalProblem, node: Expr, behaviour: Expr
 ) -> Iterator[tuple[Expr, Expr]]:
@@ -121,7 +130,7 @@ def implied_limits(
         for _ in range(2 * FEW_TERMS):
             terms = summands(behaviour)
             rest = [term for term in terms if not term.is_constant]
-            orders = [each.order for each in expanded(problem, next(trial_values(problem)), rest)]
+            orders = [each.order for each in expanded_on_trial(problem, rest)]
             if all(order is None or order < CONSTANT for order in orders):
                 yield node, add(*(term for term in terms if term.is_constant))
             elif any(term.op == "call" for term in walk(rest) if term.data != "log"):
@@ -139,7 +148,7 @@ def charted(problem: LocalProblem) -> LocalProblem:
     seeds = dict(zip(problem.states, problem.seeds, strict=True))
     with suppress(FlintcoreError):
         entries = [substitute(entry, seeds) for entry in problem.jacobian]
-        orders = (each.order for each in expanded(problem, next(trial_values(problem)), entries))
+        orders = (each.order for each in expanded_on_trial(problem, entries))
         if any(order and order.exponential_sign > 0 for order in orders):
             sizes = {float(v): e for v, e in zip(evaluate(slopes, BALLS, {}), slopes, strict=True)}
             least = min(sizes, key=abs)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import islice
 
 from flintcore.analysis.ends import LocalProblem, Undecided
-from flintcore.analysis.ends.family import expanded, implied_limits, trial_values
+from flintcore.analysis.ends.family import expanded_on_trial, implied_limits
 from flintcore.analysis.ends.problem import sizes_in, stated_values, summands
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.graph import (
@@ -99,7 +99,7 @@ def _size(problem: LocalProblem, behaviour: Expr) -> Expr:
     """The smallest term that is stated, without constant factors and oscillations."""
     sizes = sizes_in(behaviour)
     with suppress(Undecided):
-        orders = [each.order for each in expanded(problem, next(trial_values(problem)), sizes)]
+        orders = [each.order for each in expanded_on_trial(problem, sizes)]
         least = min(filter(None, orders))
         sizes = tuple(size for size, order in zip(sizes, orders, strict=True) if order == least)
     factors = factors_of(summands(sizes[-1])[-1])

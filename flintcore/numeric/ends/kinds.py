@@ -9,7 +9,7 @@ from functools import lru_cache
 from flint import arb
 
 from flintcore.analysis.ends import Family, LocalProblem, Undecided, local_problem
-from flintcore.analysis.ends.family import charted, expanded, trial_values, with_determined
+from flintcore.analysis.ends.family import charted, expanded_on_trial, trial_values, with_determined
 from flintcore.analysis.ends.newton import Mismatch, SlowLogarithms
 from flintcore.analysis.ends.problem import summands
 from flintcore.analysis.ends.tuning import FARTHEST, FIRST_GROWTH
@@ -133,7 +133,7 @@ def _suited(end: EndKind, family: Family) -> EndKind:
     problem, depths = family.problem, []
     if not isinstance(end.place, str) or problem.chart.rate is not None:
         return end
-    for series in expanded(problem, next(trial_values(problem)), [g for _, g in end.behaviours]):
+    for series in expanded_on_trial(problem, [g for _, g in end.behaviours]):
         for n, c in (max(scale.exponent.items()) for scale in series.parts if scale.exponent):
             depths.append(math.log(FIRST_GROWTH / abs(complex(c))) * series.ring.ramification / n)
     return replace(end, steepness=family.shape.steepness, first_depth=max(depths, default=math.inf))

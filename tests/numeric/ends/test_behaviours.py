@@ -130,3 +130,9 @@ def test_a_refusal_says_what_is_possible(text, shown):
 )
 def test_the_catalogue_entries_that_state_a_growth(name, quantity, value):
     assert abs(fc.solve(name, digits=20)[quantity].value / Fraction(value) - 1) < 1e-19
+
+
+def test_a_rate_that_is_real_only_for_a_negative_parameter():
+    text = "-u'' - 6 u/cosh(x)^2 = E u, u(0) = 0, u'(0) = 1, u ~ C exp(-sqrt(-E) x) as x -> inf"
+    found = fc.solve(text, digits=12).parameters
+    assert [float(found[name]) for name in "EC"] == pytest.approx([-1, 2], rel=1e-11)
