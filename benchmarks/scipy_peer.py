@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 from scipy.integrate import solve_bvp
 
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.model import PointValue
 from flintcore.series.explicit import explicit_form
 
@@ -63,7 +63,7 @@ def _conditions(end):
 
 def _stated_value(end, state):
     for condition in _conditions(end):
-        if condition.leaves == {state} and not (slope := graph.partial(condition, state)).leaves:
+        if condition.leaves == {state} and not (slope := calculus.partial(condition, state)).leaves:
             return -_number(graph.substitute(condition, {state: graph.ZERO})) / _number(slope)
     return None
 
@@ -96,7 +96,7 @@ class Script:
             return f"[{', '.join(texts)}]"
 
         def matrix(leaves):
-            rows = (vector(graph.partial(rate, leaf) for leaf in leaves) for rate in form.rates)
+            rows = (vector(calculus.partial(rate, leaf) for leaf in leaves) for rate in form.rates)
             return f"array([{', '.join(rows)}])"
 
         jacobians = ", ".join(matrix(leaves) for leaves in (self.states, self.symbols) if leaves)

@@ -11,9 +11,10 @@ from fractions import Fraction
 
 from flint import arb, arb_poly, arb_series, ctx
 
+from flintcore.expressions.calculus import slope_of
 from flintcore.expressions.evaluation import BALLS, evaluate, integer_power
 from flintcore.expressions.functions import Function, analytic
-from flintcore.expressions.graph import VARIABLE, slope_of
+from flintcore.expressions.graph import VARIABLE
 from flintcore.expressions.special import bound_on_disc, coefficients
 from flintcore.numbers.balls import to_ball
 from flintcore.support.work import spend, spend_on_balls

@@ -4,17 +4,8 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 from flintcore.errors import Unsupported
-from flintcore.expressions.graph import (
-    ONE,
-    ZERO,
-    Expr,
-    add,
-    derivative,
-    function,
-    partial,
-    substitute,
-    terms_of,
-)
+from flintcore.expressions.calculus import derivative, partial
+from flintcore.expressions.graph import ONE, ZERO, Expr, add, function, substitute, terms_of
 from flintcore.expressions.linearity import is_linear
 from flintcore.expressions.model import Model, System
 from flintcore.series.offsets import offsets

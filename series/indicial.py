@@ -10,7 +10,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from flintcore.expressions.graph import Expr, partial, symbol
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import Expr, symbol
 from flintcore.expressions.model import System
 from flintcore.series.field import Field, Ratio
 from flintcore.series.laurent import EXACT, LaurentRing

@@ -5,9 +5,10 @@ from fractions import Fraction
 
 from flint import arb, arb_series, ctx
 
+from flintcore.expressions.calculus import slope_of
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import analytic
-from flintcore.expressions.graph import VARIABLE, Expr, slope_of
+from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.expressions.special import coefficients
 from flintcore.numbers.balls import to_ball
 from flintcore.support.runtime import working_precision

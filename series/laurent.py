@@ -9,9 +9,10 @@ from functools import cache, reduce
 from operator import add
 
 from flintcore.errors import NeedsLogarithms, Unsupported
+from flintcore.expressions.calculus import derivative, slope_of
 from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.functions import Function, analytic
-from flintcore.expressions.graph import VARIABLE, Expr, call, derivative, slope_of
+from flintcore.expressions.graph import VARIABLE, Expr, call
 from flintcore.series.field import Field, Ratio
 
 EXACT = 10**9  # the precision of a series with no unknown terms

@@ -18,6 +18,7 @@ from operator import mul, sub
 from flint import arb_poly
 from gmpy2 import get_context, mpfr
 
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.graph import (
     VARIABLE,
@@ -25,7 +26,6 @@ from flintcore.expressions.graph import (
     Expr,
     add,
     function,
-    partial,
     split_power,
     split_weight,
     terms_of,

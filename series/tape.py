@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
+from flintcore.expressions.calculus import slope_of
 from flintcore.expressions.functions import analytic
 from flintcore.expressions.graph import (
     ONE,
@@ -14,7 +15,6 @@ from flintcore.expressions.graph import (
     factors_of,
     mul,
     power,
-    slope_of,
     split_power,
     split_weight,
     terms_of,

@@ -5,18 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, reduce
 
-from flintcore.expressions.graph import (
-    ONE,
-    ZERO,
-    Expr,
-    add,
-    derivative,
-    partial,
-    split_power,
-    substitute,
-)
-from flintcore.expressions.linearity import functions_in as functions_in
-from flintcore.expressions.linearity import is_linear as is_linear
+from flintcore.expressions.calculus import derivative, partial
+from flintcore.expressions.graph import ONE, ZERO, Expr, add, split_power, substitute
+from flintcore.expressions.linearity import functions_in, is_linear
 from flintcore.expressions.model import Model
 from flintcore.series.explicit import explicit_form
 

@@ -13,13 +13,13 @@ from flint import arb
 
 from flintcore.analysis.features import Feature, features, zeros
 from flintcore.errors import Unsupported
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import (
     VARIABLE,
     ZERO,
     Expr,
     call,
-    derivative,
     function,
     substitute,
     symbol,

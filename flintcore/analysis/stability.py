@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import count
 
 from flintcore.analysis.variation import Variation, names_in
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, partial, substitute, symbol
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, substitute, symbol
 from flintcore.expressions.model import End, Limit, Model, PointValue
 
 _LETTERS = "gvwuhpq"

@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import count
 
 from flintcore.errors import Unsupported
+from flintcore.expressions.calculus import derivative, partial
 from flintcore.expressions.display import term_name
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import (
@@ -14,10 +15,8 @@ from flintcore.expressions.graph import (
     ZERO,
     Expr,
     add,
-    derivative,
     factors_of,
     function,
-    partial,
     substitute,
     symbol,
     terms_of,

@@ -74,7 +74,7 @@ class Function:
 
     name: str
     kind: Kind
-    derivative: Callable[[Expr, Builder], Expr]  # use `graph.slope_of`
+    derivative: Callable[[Expr, Builder], Expr]  # use `calculus.slope_of`
     latex: str
     numpy: str | None  # None if NumPy lacks it; `on_array` serves every function
     domain: Domain = Domain()

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
-from flintcore.expressions.graph import ZERO, Expr, partial, substitute, walk
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import ZERO, Expr, substitute, walk
 
 
 def functions_in(expr: Expr) -> list[Expr]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.functions import PIECEWISE, lookup
-from flintcore.expressions.graph import ZERO, Expr, derivative, transform, walk
+from flintcore.expressions.graph import ZERO, Expr, transform, walk
 
 
 def _is_piecewise(node: Expr) -> bool:

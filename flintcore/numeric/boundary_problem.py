@@ -13,8 +13,9 @@ from flint import arb
 from flintcore.analysis.features import Feature
 from flintcore.analysis.normal_form import RIGHT, normal_form
 from flintcore.errors import ConditionError
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, function, partial, substitute, symbol
+from flintcore.expressions.graph import VARIABLE, Expr, function, substitute, symbol
 from flintcore.expressions.model import Functional, Integral, Model, PointValue
 from flintcore.numeric.ends.counting import surplus
 from flintcore.numeric.ends.end import EndKind

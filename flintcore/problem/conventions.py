@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import combinations
 
 from flintcore.errors import FlintcoreError, UnknownSymbol
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.graph import ZERO
 from flintcore.expressions.properties import is_homogeneous
 from flintcore.problem.constants import constant_values
@@ -135,7 +135,7 @@ def variable_of_eigenproblem(
             return variable
         is_alone = len(model.symbols) == 1 and model.symbols[0] not in _NEVER_EIGENVALUES
         # A name that stands in s^2 or 1/s, or on a half-line, is more likely the variable.
-        slopes = (graph.partial(each, rival) for each in model.equations if rival in each.leaves)
+        slopes = (calculus.partial(each, rival) for each in model.equations if rival in each.leaves)
         is_alone = is_alone and (rival is ZERO or not model.right.is_infinite)
         if is_alone and is_homogeneous(model) and all(rival not in s.leaves for s in slopes):
             return variable

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from flintcore.errors import Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.linearity import is_linear
 from flintcore.expressions.model import Model, Requirement
@@ -22,8 +22,8 @@ def eliminated(model: Model) -> tuple[Substitution, Model] | None:
         linear = [node for node in held if is_linear([equation], [node])]
         if any(node.data[1] for node in held) or not linear:
             continue
-        node = min(linear, key=lambda each: len(graph.partial(equation, each).leaves))
-        slope = graph.partial(equation, node)
+        node = min(linear, key=lambda each: len(calculus.partial(equation, each).leaves))
+        slope = calculus.partial(equation, node)
         change = Substitution({node: -graph.substitute(equation, {node: ZERO}) / slope})
         equations = [change.apply(each) for n, each in enumerate(model.equations) if n != index]
         functions = tuple(name for name in model.functions if name != node.data[0])
@@ -96,7 +96,7 @@ def differentiated(model: Model) -> Model:
             "have none; solve for them, or differentiate a constraint until it gives one"
         )
     equations = tuple(
-        graph.derivative(each) if each in chosen else each for each in model.equations
+        calculus.derivative(each) if each in chosen else each for each in model.equations
     )
     model = replace(model, equations=equations, orders=orders_in(equations, model.functions))
     # F' = 0 makes F constant only if F is defined all along, which F' may no longer show.

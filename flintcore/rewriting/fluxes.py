@@ -9,7 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from flintcore.errors import Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr
 from flintcore.expressions.model import End, Model, Requirement
@@ -47,7 +47,7 @@ def with_flux(model: Model) -> tuple[Substitution, Model]:
     name = fresh(f"#flux_{old.data[0]}", model)
     # Without its smooth factor, as r in r p y', the flux is zero where the derivative is.
     new = graph.function(name) * (smooth := _smooth_factor(flux, old))
-    equation = graph.derivative(new) + rest
+    equation = calculus.derivative(new) + rest
     if has_delta([flux]):  # the flux holds a jump itself, as in (p y'')'', for the next step
         change, first = Substitution(origins={name: old.data}), flux - new
     else:
@@ -83,7 +83,7 @@ def _singular_terms(equation: Expr, tops: list[Expr]) -> tuple[dict[Expr, Expr],
 
     def mark(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
         if node.op == "slope" and not _needs_flux(node, tops):
-            return graph.derivative(node.args[0])
+            return calculus.derivative(node.args[0])
         is_term = node.op in ("delta", "slope") or node in tops
         return inner.setdefault(node, graph.symbol(f"#term {len(inner)}")) if is_term else None
 
@@ -92,7 +92,7 @@ def _singular_terms(equation: Expr, tops: list[Expr]) -> tuple[dict[Expr, Expr],
     # A function with no derivative is finite, and so belongs to the rest.
     finite = {each: node for node, each in marks.items() if node in tops and not node.data[1]}
     marked = graph.substitute(marked, finite)
-    terms = {x: graph.partial(marked, each) for x, each in marks.items() if each not in finite}
+    terms = {x: calculus.partial(marked, each) for x, each in marks.items() if each not in finite}
     parts = (*terms.values(), *switches([marked]))
     if any(not part.leaves.isdisjoint(marks.values()) for part in parts):
         raise Unsupported(
@@ -123,14 +123,14 @@ def _integrated(model: Model, terms: dict[Expr, Expr], rest: Expr) -> tuple[Expr
         else:
             centre, size = centres[node]
             ramp, end = _ramp(centre, model, [each for each, _ in centres.values()])
-            primitive, rest = size * ramp, rest - factor * size * graph.derivative(ramp)
+            primitive, rest = size * ramp, rest - factor * size * calculus.derivative(ramp)
             is_rough = is_rough or not _is_continuous(factor, centre, end)
         if is_rough:
             raise Unsupported(
                 "a delta function, or the derivative of a jump, is multiplied by something that "
                 "jumps too, and so has no one meaning; state the jump, as in y'(1+) - y'(1-) = 2"
             )
-        if (slope := graph.derivative(factor)) is not ZERO and has_delta([primitive]):
+        if (slope := calculus.derivative(factor)) is not ZERO and has_delta([primitive]):
             raise Unsupported(f"a factor of a repeated derivative of a jump varies; {_BY_HAND}")
         flux, rest = flux + factor * primitive, rest - slope * primitive
     return flux, rest
@@ -161,7 +161,7 @@ def _is_continuous(factor: Expr, low: Expr, high: Expr | None) -> bool:
 def _smooth_factor(flux: Expr, old: Expr) -> Expr:
     if has_delta([flux]):
         return ONE
-    factors = graph.factors_of(graph.partial(flux, old))
+    factors = graph.factors_of(calculus.partial(flux, old))
     return graph.mul(*(x for x in factors if x.leaves == {VARIABLE} and not switches([x])))
 
 
@@ -179,7 +179,7 @@ def _solved(flux: Expr, old: Expr, value: Expr) -> tuple[Expr, Expr]:
         linear = flux - term + term / graph.mul(*inner) * odd
     else:
         linear = graph.substitute(flux, {old: odd})
-    slope = graph.partial(linear, odd)
+    slope = calculus.partial(linear, odd)
     if exponent <= 0 or not slope.leaves.isdisjoint((old, odd)):
         raise Unsupported(f"a bracket that jumps cannot be solved for its derivative; {_BY_HAND}")
     found = (value - graph.substitute(linear, {odd: ZERO})) / slope
@@ -211,7 +211,7 @@ def _with_stated_flux(end: End, side: int, old: Expr, flux: Expr, name: str) -> 
         return end
     values = []
     for value in end.values:
-        slope = graph.partial(value, old)
+        slope = calculus.partial(value, old)
         if value.leaves == {old} and not slope.leaves and slope is not ZERO:
             known = {old: old - value / slope, VARIABLE: end.place}
             near = places.beside(flux, end.place, side) if places.is_known(end.place) else flux

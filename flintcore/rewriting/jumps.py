@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from flintcore.errors import Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Model, PointValue, Requirement
 from flintcore.expressions.pieces import between_jumps, has_delta, switches
@@ -53,7 +53,7 @@ def as_sources(model: Model) -> Model:
         return model
     top, [equation] = graph.function(model.functions[0], order), model.equations
     model = _without_continuities(model, [each for each in jumps if each.order < order - 1])
-    factor = graph.partial(between_jumps(equation), top)
+    factor = calculus.partial(between_jumps(equation), top)
     laws = [(each, _law_of(each, model)) for each in stated_jumps(model)]
     if switches([factor]) or factor.leaves - {VARIABLE} or not laws:
         return model
@@ -110,7 +110,7 @@ def as_conditions(model: Model) -> Model:
         top, *others = [each for each in tops if each in equation.leaves] or [ZERO, ZERO]
         marks = {node: graph.symbol(f"#delta {n}") for n, node in enumerate(deltas)}
         marked = Substitution(marks).apply(equation)
-        factors = [graph.partial(marked, each) for each in (top, *marks.values())]
+        factors = [calculus.partial(marked, each) for each in (top, *marks.values())]
         is_shared = sum(top in each.leaves for each in model.equations) > 1
         is_switched = any(
             not x.leaves.isdisjoint((top, *marks.values())) for x in switches([marked])
@@ -173,7 +173,7 @@ def _law_of(jump: PointValue, model: Model) -> _Law | None:
         }
         if after is None or before is None or len(nodes) < len(symbols) or tie.requirements:
             continue
-        first, second = (graph.partial(tie.formula, each) for each in (after, before))
+        first, second = (calculus.partial(tie.formula, each) for each in (after, before))
         if all(not x.leaves and not x.is_complex and places.sign_of(x) for x in (first, second)):
             rest = graph.substitute(tie.formula, {after: ZERO, before: ZERO, **nodes})
             return _Law(tie, -second / first, -rest / first)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from flintcore.errors import Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.display import place_text
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
@@ -53,7 +53,7 @@ def is_inside(place: Expr, model: Model) -> bool:
 
 def root_of(linear: Expr) -> Expr | None:
     """The zero of an expression that is linear in the variable, with a known slope."""
-    slope = graph.partial(linear, VARIABLE)
+    slope = calculus.partial(linear, VARIABLE)
     if slope.leaves or slope is ZERO or switches([linear]):
         return None
     return -graph.substitute(linear, {VARIABLE: ZERO}) / slope
@@ -69,7 +69,7 @@ def centre_of(delta: Expr, model: Model) -> tuple[Expr, Expr]:
             f"the delta function at {place_text(centre)} is not inside the domain; at an end, "
             "put its jump into the condition there"
         )
-    slope = graph.partial(argument, VARIABLE)
+    slope = calculus.partial(argument, VARIABLE)
     return centre, sign_of(slope) / slope
 
 
@@ -96,11 +96,12 @@ def beside(expr: Expr, place: Place, side: int, needs: list[Requirement] | None 
         smooth = on_piece(switch, signs)
         if isinstance(place, Expr) and is_known(place):
             at = (
-                graph.substitute(x, {VARIABLE: place}) for x in (smooth, graph.derivative(smooth))
+                graph.substitute(x, {VARIABLE: place})
+                for x in (smooth, calculus.derivative(smooth))
             )
             signs[switch] = sign_of(next(at)) or side * sign_of(next(at))
         elif root_of(smooth) is not None:
-            signs[switch] = -side * sign_of(graph.partial(smooth, VARIABLE))
+            signs[switch] = -side * sign_of(calculus.partial(smooth, VARIABLE))
             if isinstance(place, Expr) and needs is not None:
                 margin = signs[switch] * graph.substitute(smooth, {VARIABLE: place})
                 needs.append(Requirement("positive", margin, is_folded=True))

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from flintcore.errors import FlintcoreError, Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.display import place_text, term_name, value_named
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Integral, Model, Place, PointValue, Requirement
@@ -256,12 +256,12 @@ def _in_states(node: Expr, model: Model) -> Expr:
     for _ in tops:
         for equation in (graph.substitute(each, rates) for each in model.equations):
             top, *others = equation.leaves.intersection(tops) or (None, None)
-            if top and not others and top not in (slope := graph.partial(equation, top)).leaves:
+            if top and not others and top not in (slope := calculus.partial(equation, top)).leaves:
                 rates[top] = -graph.substitute(equation, {top: ZERO}) / slope
     top = tops[model.functions.index(node.data[0])]
     value = top
     for step in range(node.data[1] - top.data[1] + 1):
-        value = graph.substitute(graph.derivative(value) if step else value, rates)
+        value = graph.substitute(calculus.derivative(value) if step else value, rates)
     if not value.leaves.isdisjoint(tops):
         raise Unsupported("this derivative may jump there; ask for a lower one, or elsewhere")
     return value

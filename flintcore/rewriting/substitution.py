@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from flintcore.errors import FlintcoreError, Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.display import place_text, term_name
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr
@@ -59,7 +59,9 @@ class Substitution:
         is_changed = any(graph.function(name, lower) in self.leaves for lower in range(order))
         if node in self.leaves or not order or not (is_changed or self.position is not VARIABLE):
             return self.leaves.get(node, node)
-        return graph.derivative(self._function(name, order - 1)) / graph.derivative(self.position)
+        return calculus.derivative(self._function(name, order - 1)) / calculus.derivative(
+            self.position
+        )
 
     def requirements(self, needs: Iterable[Requirement]) -> tuple[Requirement, ...]:
         """A requirement that changes is marked as folded, so that the checker proves it."""
@@ -67,7 +69,7 @@ class Substitution:
         return tuple(x if new is x.expr else Requirement(x.kind, new, True) for x, new in pairs)
 
     def integral(self, term: Integral) -> Integral:
-        integrand = self.apply(term.integrand) * graph.derivative(self.position)
+        integrand = self.apply(term.integrand) * calculus.derivative(self.position)
         return Integral(integrand, self.requirements(term.requirements))
 
     def functional(self, functional: Functional, model: Model) -> Functional:
@@ -125,7 +127,7 @@ class Substitution:
             """Write an old derivative as factor * new + offset, and return those three."""
             expr = near(graph.function(name, order))
             leaf, *others = [each for each in expr.leaves if each.op != "symbol"] or [VARIABLE]
-            factor = graph.partial(expr, leaf)
+            factor = calculus.partial(expr, leaf)
             if others or leaf is VARIABLE or factor.leaves or factor is ZERO or switches([expr]):
                 raise _not_carried(derivative_name(name, order), end)
             return leaf.data, factor, graph.substitute(expr, {leaf: ZERO})

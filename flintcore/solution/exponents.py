@@ -10,7 +10,8 @@ from flintcore.analysis.ends import Chart, LocalProblem, LocalSolution
 from flintcore.analysis.ends.family import Shape, with_roots
 from flintcore.analysis.ends.scales import Point, Ring
 from flintcore.analysis.ends.transseries import Part, Series
-from flintcore.expressions.graph import Expr, derivative, symbol
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import Expr, symbol
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 
 _TERMS = 8

@@ -10,8 +10,9 @@ from flint import arb
 
 from flintcore.analysis.features import features, sign_changes
 from flintcore.analysis.features.narrow import is_tame
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.functions import lookup
-from flintcore.expressions.graph import VARIABLE, Expr, call, derivative, number, substitute, walk
+from flintcore.expressions.graph import VARIABLE, Expr, call, number, substitute, walk
 from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import midpoint_and_radius, to_ball

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from flint import acb_poly, arb, arb_poly
 
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import ZERO, Expr, derivative
+from flintcore.expressions.graph import ZERO, Expr
 from flintcore.series.floats import Breakdown
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.support.runtime import working_precision

@@ -9,7 +9,7 @@ from typing import Any
 import numpy
 
 from flintcore.errors import LimitReached, Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.support.limits import brief, exact_number
@@ -69,7 +69,7 @@ class Trace:
             return not self._taken[-margin]
         if margin in self._taken:
             return self._taken[margin]
-        slope = graph.partial(margin, VARIABLE) if margin.leaves == {VARIABLE} else VARIABLE
+        slope = calculus.partial(margin, VARIABLE) if margin.leaves == {VARIABLE} else VARIABLE
         is_linear = not slope.leaves and slope is not ZERO and _is_polynomial(margin)
         if is_linear:
             values = [graph.substitute(margin, {VARIABLE: end}) for end in self._range]

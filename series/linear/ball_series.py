@@ -8,9 +8,10 @@ from typing import Any
 from flint import acb, acb_series, arb, ctx
 
 from flintcore.errors import Unsupported
+from flintcore.expressions.calculus import slope_of
 from flintcore.expressions.evaluation import COMPLEX_BALLS, ComplexArithmetic, evaluate
 from flintcore.expressions.functions import analytic
-from flintcore.expressions.graph import VARIABLE, Expr, slope_of
+from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.expressions.special import coefficients
 from flintcore.numbers.balls import to_ball
 from flintcore.support.runtime import working_precision

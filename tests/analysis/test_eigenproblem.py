@@ -4,8 +4,8 @@ import pytest
 
 import flintcore as fc
 from flintcore.analysis.eigenproblem import read_eigenproblem
-from flintcore.analysis.linear import is_linear
 from flintcore.expressions.graph import VARIABLE, call, function, symbol
+from flintcore.expressions.linearity import is_linear
 
 Y = function("y")
 

@@ -10,9 +10,10 @@ from gmpy2 import mpfr
 
 from flintcore.errors import InputError, NeedsLogarithms, UnknownSymbol, Unsupported
 from flintcore.expressions import graph
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import ANALYTIC, FUNCTIONS, PIECEWISE
-from flintcore.expressions.graph import VARIABLE, call, derivative, function, number
+from flintcore.expressions.graph import VARIABLE, call, function, number
 from flintcore.expressions.model import System
 from flintcore.expressions.pieces import on_piece, switches
 from flintcore.expressions.printing import to_latex, to_text

@@ -9,9 +9,10 @@ from flint import arb
 
 import flintcore as fc
 from flintcore.errors import InputError
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import is_known, lookup
-from flintcore.expressions.graph import VARIABLE, call, derivative, special
+from flintcore.expressions.graph import VARIABLE, call, special
 from flintcore.series.ball import BallSeriesRing, OutsideDomain
 from flintcore.series.known import taylor_terms
 from flintcore.support.runtime import working_precision

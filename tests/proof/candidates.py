@@ -6,8 +6,9 @@ from fractions import Fraction
 import flintcore as fc
 from flintcore.analysis.ends import Chart, LocalProblem, LocalSolution
 from flintcore.analysis.ends.scales import Ring
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, derivative, substitute, symbol
+from flintcore.expressions.graph import VARIABLE, substitute, symbol
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.arcs import layout_of
 from flintcore.proof.write.assembly import assemble

@@ -7,7 +7,8 @@ from functools import cache
 import pytest
 
 import flintcore as fc
-from flintcore.expressions.graph import PI, VARIABLE, ZERO, derivative, function, number, substitute
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import PI, VARIABLE, ZERO, function, number, substitute
 from flintcore.proof.check.charts import Chart, as_limit
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.family import Family, sections_of

@@ -6,7 +6,8 @@ from functools import cache
 
 import pytest
 
-from flintcore.expressions.graph import ONE, VARIABLE, call, derivative, function
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import ONE, VARIABLE, call, function
 from flintcore.proof.check.certificate import Conserved
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.conserved import check_conserved

@@ -6,7 +6,8 @@ from fractions import Fraction
 import pytest
 
 import flintcore as fc
-from flintcore.expressions.graph import VARIABLE, ZERO, call, derivative, substitute, symbol
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import VARIABLE, ZERO, call, substitute, symbol
 from flintcore.proof.check import landing
 from flintcore.proof.check.block import Block
 from flintcore.proof.check.certificate import Polynomial

@@ -13,6 +13,7 @@ from flintcore.analysis.ends.scales import CONSTANT, Ring, Undecided, is_zero
 from flintcore.analysis.ends.special import airy, bessel
 from flintcore.analysis.ends.transseries import EXACT, Part, Series, as_power_series, polynomial_of
 from flintcore.analysis.ends.tuning import MOST_WEIGHT
+from flintcore.expressions.calculus import slope_of
 from flintcore.expressions.evaluation import (
     COMPLEX_BALLS,
     ComplexArithmetic,
@@ -20,7 +21,7 @@ from flintcore.expressions.evaluation import (
     integer_power,
 )
 from flintcore.expressions.functions import Function, lookup
-from flintcore.expressions.graph import VARIABLE, Expr, slope_of
+from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.numbers.balls import to_ball
 
 # Each as (r, a, b) for a exp(r z) + b exp(-r z).

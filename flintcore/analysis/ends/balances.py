@@ -14,7 +14,8 @@ from flintcore.analysis.ends.problem import LocalProblem, summands
 from flintcore.analysis.ends.scales import NeedsRoot, Ring, Undecided
 from flintcore.analysis.ends.transseries import Series
 from flintcore.analysis.ends.tuning import FEW_TERMS, MOST_RAMIFICATION, ROUGH_BITS
-from flintcore.expressions.graph import ZERO, Expr, derivative
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import ZERO, Expr
 
 _TRIAL_POWERS = (2**0.5, 3**0.5)  # with no rational relation, so that no two terms cancel
 

@@ -32,8 +32,9 @@ from flintcore.analysis.ends.tuning import (
     ROUGH_BITS,
 )
 from flintcore.errors import FlintcoreError
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, add, derivative, substitute, walk
+from flintcore.expressions.graph import VARIABLE, Expr, add, substitute, walk
 
 Result = TypeVar("Result")
 Exact = tuple[tuple[int, int], ...]  # mantissas and exponents: numbers that a cache can compare

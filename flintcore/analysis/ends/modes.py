@@ -11,7 +11,7 @@ from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.operators import Monomial
 from flintcore.analysis.ends.problem import Bound
 from flintcore.analysis.ends.scales import CONSTANT, Order, Scale
-from flintcore.expressions.graph import partial
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.linearity import functions_in
 
 

@@ -7,17 +7,8 @@ from functools import cached_property
 from itertools import product
 
 from flintcore.analysis.ends.chart import Chart
-from flintcore.expressions.graph import (
-    ONE,
-    VARIABLE,
-    ZERO,
-    Expr,
-    derivative,
-    function,
-    mul,
-    partial,
-    substitute,
-)
+from flintcore.expressions.calculus import derivative, partial
+from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, function, mul, substitute
 from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import End
 from flintcore.series.explicit import Explicit

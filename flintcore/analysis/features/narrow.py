@@ -26,16 +26,9 @@ from flintcore.analysis.features.tuning import (
     STEEP,
     THIN,
 )
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.functions import Domain, lookup
-from flintcore.expressions.graph import (
-    VARIABLE,
-    Expr,
-    add,
-    call,
-    derivative,
-    factors_of,
-    walk,
-)
+from flintcore.expressions.graph import VARIABLE, Expr, add, call, factors_of, walk
 from flintcore.numbers.balls import to_ball
 from flintcore.support.runtime import working_precision
 

@@ -17,15 +17,8 @@ from flint import arb, fmpq_poly
 
 from flintcore.analysis.features.intervals import Enclosures, product, sign_of, values_at
 from flintcore.analysis.features.tuning import BITS, LOCATED_BITS, MOST_PIECES, MOST_ZEROS, OCTAVES
-from flintcore.expressions.graph import (
-    VARIABLE,
-    Expr,
-    call,
-    derivative,
-    factors_of,
-    split_power,
-    walk,
-)
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import VARIABLE, Expr, call, factors_of, split_power, walk
 from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numbers.balls import midpoint_and_radius, to_ball, to_fmpq
 from flintcore.support.runtime import working_precision

@@ -8,9 +8,10 @@ from typing import Any
 
 from flint import arb, arb_poly
 
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import analytic
-from flintcore.expressions.graph import VARIABLE, call, partial
+from flintcore.expressions.graph import VARIABLE, call
 from flintcore.numbers.balls import to_ball
 
 

@@ -12,18 +12,9 @@ from fractions import Fraction
 import numpy as np
 
 from flintcore.analysis.variation import Variation, names_in, variation
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.display import term_name
-from flintcore.expressions.graph import (
-    ONE,
-    VARIABLE,
-    ZERO,
-    Expr,
-    call,
-    number,
-    partial,
-    substitute,
-    symbol,
-)
+from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, call, number, substitute, symbol
 from flintcore.expressions.joining import joined
 from flintcore.expressions.model import End, Functional, Model, PointValue
 from flintcore.numbers.decimals import round_significant, round_to_place

@@ -8,7 +8,8 @@ import numpy as np
 
 from flintcore.analysis.normal_form import rough_place
 from flintcore.errors import FlintcoreError, Unsupported
-from flintcore.expressions.graph import ZERO, Expr, partial, substitute, symbol
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import ZERO, Expr, substitute, symbol
 from flintcore.expressions.model import Model, PointValue
 from flintcore.numeric.branches.extended import Prediction, Sampler, equal_to, peak_of
 from flintcore.numeric.branches.thresholds import BRANCH_BITS

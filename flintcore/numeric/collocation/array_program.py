@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import integer_power
 from flintcore.expressions.functions import lookup
-from flintcore.expressions.graph import VARIABLE, Expr, partial, walk
+from flintcore.expressions.graph import VARIABLE, Expr, walk
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, ArrayArithmetic, Multiprecision
 from flintcore.series.native import KERNEL
 

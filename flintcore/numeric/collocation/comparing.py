@@ -7,7 +7,8 @@ import numpy as np
 
 from flintcore.analysis.features import fixed_parts
 from flintcore.errors import FlintcoreError
-from flintcore.expressions.graph import ZERO, Expr, function, partial, substitute
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import ZERO, Expr, function, substitute
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve

@@ -13,7 +13,8 @@ import numpy as np
 
 from flintcore.analysis.normal_form import LEFT as LEFT
 from flintcore.analysis.normal_form import RIGHT as RIGHT
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, call, derivative
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, call
 from flintcore.expressions.model import Place
 
 

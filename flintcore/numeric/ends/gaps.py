@@ -13,11 +13,11 @@ from flintcore.analysis.ends import LocalProblem, Undecided
 from flintcore.analysis.ends.family import expanded_on_trial, implied_limits
 from flintcore.analysis.ends.problem import sizes_in, stated_values, summands
 from flintcore.errors import FlintcoreError
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.graph import (
     VARIABLE,
     ZERO,
     Expr,
-    derivative,
     factors_of,
     function,
     mul,

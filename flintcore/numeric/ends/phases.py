@@ -6,8 +6,9 @@ from itertools import product
 
 from flint import arb
 
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, partial, symbol, walk
+from flintcore.expressions.graph import VARIABLE, Expr, symbol, walk
 from flintcore.expressions.model import Model, Place
 
 _Values = dict[str, float]

@@ -6,8 +6,9 @@ from flint import acb
 
 from flintcore.analysis.ends.problem import stated_values
 from flintcore.analysis.ends.tuning import ROUGH_BITS
+from flintcore.expressions.calculus import slope_of
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, call, slope_of, walk
+from flintcore.expressions.graph import VARIABLE, Expr, call, walk
 from flintcore.expressions.model import End
 from flintcore.support.runtime import working_precision
 

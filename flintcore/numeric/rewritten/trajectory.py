@@ -6,7 +6,7 @@ from typing import Any
 
 from flint import arb
 
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
@@ -82,7 +82,7 @@ class Rewritten(Trajectory):
             leaves = {graph.symbol(name): each.ball() for name, each in known.items()}
             middles = {leaf: ball.mid() for leaf, ball in leaves.items()}
             [x] = evaluate([self.rewriting.expression(place)], BALLS, leaves)
-            t, exprs = x.mid(), (position, graph.derivative(position))
+            t, exprs = x.mid(), (position, calculus.derivative(position))
             for _ in range(bits.bit_length()):
                 reached, speed = evaluate(exprs, BALLS, middles | {VARIABLE: t})
                 t = (t - (reached - x) / speed).mid()
@@ -122,7 +122,7 @@ class Rewritten(Trajectory):
         position, plain_points = self.rewriting.position, points
         for _ in range(_INVERSE_STEPS if self.rewriting.windows else 0):
             step = _on_array(self.plain, position, plain_points) - points
-            speed = _on_array(self.plain, graph.derivative(position), plain_points)
+            speed = _on_array(self.plain, calculus.derivative(position), plain_points)
             plain_points = plain_points - step / speed
         expr = self.rewriting.expression(graph.function(function, order))
         real, imaginary = split(expr) if self.rewriting.choices.split else (expr, ZERO)

@@ -6,7 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from flintcore.expressions.graph import Expr, function, number, partial, symbol
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import Expr, function, number, symbol
 from flintcore.expressions.model import Functional, Model, PointValue
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import Form

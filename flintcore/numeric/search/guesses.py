@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flintcore.analysis.normal_form import octaves_of
-from flintcore.expressions.graph import Expr, number, partial, symbol
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import Expr, number, symbol
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.fitting import completed

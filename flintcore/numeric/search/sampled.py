@@ -7,7 +7,8 @@ import numpy as np
 
 from flintcore.analysis.normal_form import LEFT, RIGHT, normal_form
 from flintcore.errors import InputError
-from flintcore.expressions.graph import Expr, derivative, function, symbol
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import Expr, function, symbol
 from flintcore.expressions.model import Model
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct

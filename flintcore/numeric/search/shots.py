@@ -8,15 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flintcore.analysis.normal_form import RIGHT
-from flintcore.expressions.graph import (
-    VARIABLE,
-    ZERO,
-    Expr,
-    derivative,
-    function,
-    partial,
-    substitute,
-)
+from flintcore.expressions.calculus import derivative, partial
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, substitute
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct
 from flintcore.numeric.collocation.curve import Curve

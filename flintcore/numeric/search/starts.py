@@ -7,7 +7,8 @@ import numpy as np
 from flint import arb
 
 from flintcore.analysis.normal_form import LEFT, RIGHT
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, partial, substitute
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, substitute
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.thresholds import ROUGH_BITS

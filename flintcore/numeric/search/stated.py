@@ -11,6 +11,7 @@ from flint import arb
 
 from flintcore.analysis.ends.problem import stated_values
 from flintcore.errors import FlintcoreError
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import (
     VARIABLE,
@@ -18,7 +19,6 @@ from flintcore.expressions.graph import (
     Expr,
     add,
     call,
-    derivative,
     function,
     substitute,
     symbol,

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from flintcore.expressions.graph import function, partial
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import function
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array, finite

@@ -18,8 +18,9 @@ from typing import NamedTuple
 from flint import arb, arb_mat
 from gmpy2 import get_context, mpfr
 
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, partial
+from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.numeric.boundary_problem import CUTS, BoundaryProblem
 from flintcore.numeric.collocation.linear import Singular
 from flintcore.series.floats import (

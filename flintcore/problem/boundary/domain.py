@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import cmp_to_key
 
 from flintcore.errors import ConditionError, Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.display import place_text
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Place, Requirement
@@ -140,7 +140,7 @@ def _expressions(conditions: Iterable[Condition]) -> list[Expr]:
 def _linear_parts(conditions: Sequence[Condition]) -> list[Expr]:
     """The linear sums, such as 1 - r, in the behaviours; and r itself if it stands alone."""
     nodes = graph.walk(_expressions(conditions))
-    sums = [n for n in nodes if n.op == "add" and graph.partial(n, VARIABLE).op == "number"]
+    sums = [n for n in nodes if n.op == "add" and calculus.partial(n, VARIABLE).op == "number"]
     sums = [node for node in sums if VARIABLE in node.leaves]
     terms = {term for node in sums for term in node.args if term is not VARIABLE}
     others = (node for node in nodes if node not in sums and node not in terms)
@@ -152,7 +152,7 @@ def _centre(conditions: Sequence[Condition]) -> Place | None:
     """The one point a, if the behaviours are written in powers of x - a."""
     centres: list[Place] = []
     for part in _linear_parts(conditions):
-        slope = graph.partial(part, VARIABLE)
+        slope = calculus.partial(part, VARIABLE)
         if slope is not ZERO:
             centres.append(spelled_as(VARIABLE - part / slope, centres))
     is_one = len(set(centres)) == 1

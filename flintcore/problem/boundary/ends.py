@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from flintcore.errors import FlintcoreError, Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.display import place_text
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.linearity import is_linear
@@ -189,7 +189,7 @@ def _limit(condition: Condition) -> Limit:
     unknowns = [leaf for leaf in difference.leaves if leaf.op != "symbol"]
     is_exact = REMAINDER not in difference.leaves
     if is_exact and len(unknowns) == 1 and unknowns[0].op == "function":
-        slope = graph.partial(difference, unknowns[0])
+        slope = calculus.partial(difference, unknowns[0])
         if slope is not ZERO and is_linear([difference]):
             with condition.reader.at(condition.tree):
                 value = -graph.substitute(difference, {unknowns[0]: ZERO}) / slope

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from flintcore.errors import LimitReached, Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import Expr
 from flintcore.support.limits import (
@@ -100,7 +100,7 @@ class Budget:
                     "hold; write the derivative out"
                 )
             self.expand(sum(len(n.args) ** 2 if n.op == "mul" else 1 + len(n.args) for n in nodes))
-            value = graph.derivative(value) if leaf is None else graph.partial(value, leaf)
+            value = calculus.derivative(value) if leaf is None else calculus.partial(value, leaf)
         return value
 
 

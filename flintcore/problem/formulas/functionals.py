@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from flintcore.errors import ConditionError, InputError, UnknownSymbol, Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.display import place_text, term_name
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Functional, Integral, Place, PointValue
@@ -108,7 +108,7 @@ class IntegralReader(Reader):
 
 def _without_side(place: Expr) -> tuple[Expr, int]:
     mark = graph.symbol(SIDE)
-    weight = graph.split_weight(graph.partial(place, mark))[0]
+    weight = graph.split_weight(calculus.partial(place, mark))[0]
     return graph.substitute(place, {mark: ZERO}), (weight > 0) - (weight < 0)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from flintcore.errors import Unsupported
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 
 REMAINDER = graph.symbol("O(...)")  # stands in for one while a condition is read
@@ -19,7 +19,7 @@ def without_remainder(
     size, *others = sizes
     if size is not None and not others:
         shift = {VARIABLE: end + inward * VARIABLE}
-        left_out = graph.substitute(graph.partial(behaviour, REMAINDER) * size, shift)
+        left_out = graph.substitute(calculus.partial(behaviour, REMAINDER) * size, shift)
         known, rest = _powers(graph.substitute(written, shift)), _powers(left_out)
         if known is not None and rest is not None and REMAINDER not in left_out.leaves:
             first = 0 if written is ZERO else math.floor(known[1]) + 1

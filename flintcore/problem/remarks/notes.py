@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from flint import arb
 
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.display import end_conditions, place_text
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.functions import lookup
@@ -65,7 +65,7 @@ def _as_limits(model: Model, end: End) -> tuple[Limit, ...]:
     limits = []
     for value in end.values:
         leaf, *others = value.leaves
-        slope = graph.partial(value, leaf)
+        slope = calculus.partial(value, leaf)
         if others or slope.leaves or slope is ZERO:
             return ()
         limits.append(Limit(leaf.data[0], leaf.data[1], leaf - value / slope))
@@ -103,7 +103,8 @@ def _only_oscillates(model: Model, state: dict[Expr, arb]) -> bool:
     if model.orders != (2,) or model.symbols:
         return False
     slopes = [
-        graph.partial(model.equations[0], graph.function(model.functions[0], n)) for n in range(3)
+        calculus.partial(model.equations[0], graph.function(model.functions[0], n))
+        for n in range(3)
     ]
     stiffness, damping, mass = evaluate(slopes, BALLS, state)
     return bool(stiffness / mass > _SMALL and abs(damping / mass) < _SMALL)

@@ -9,8 +9,9 @@ from types import MappingProxyType
 
 from flint import arb, ctx
 
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, partial, substitute
+from flintcore.expressions.graph import VARIABLE, Expr, substitute
 from flintcore.proof.check.equations import simplify
 from flintcore.proof.check.far import FEW_TERMS, MOST_TERMS, Far, FarRing
 from flintcore.proof.check.formal.tail import FormalTail

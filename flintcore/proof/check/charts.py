@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 
+from flintcore.expressions.calculus import derivative, partial
 from flintcore.expressions.graph import (
     ONE,
     PI,
@@ -12,10 +13,8 @@ from flintcore.expressions.graph import (
     ZERO,
     Expr,
     call,
-    derivative,
     function,
     number,
-    partial,
     power,
     rebuild,
     split_weight,

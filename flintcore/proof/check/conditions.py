@@ -7,15 +7,9 @@ from fractions import Fraction
 from flint import arb
 
 from flintcore.errors import Unsupported
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import (
-    ZERO,
-    Expr,
-    derivative,
-    function,
-    substitute,
-    terms_of,
-)
+from flintcore.expressions.graph import ZERO, Expr, function, substitute, terms_of
 from flintcore.expressions.model import System
 from flintcore.proof.check.certificate import Opening
 from flintcore.proof.check.equations import VectorField, simplify

@@ -4,7 +4,8 @@ A connection in a conservative system has one condition too many, so Lemma 4 lea
 unmatched at the cut. Both arcs lie on the same level of the integral, and that matches it.
 """
 
-from flintcore.expressions.graph import ZERO, Expr, derivative, function, partial, substitute
+from flintcore.expressions.calculus import derivative, partial
+from flintcore.expressions.graph import ZERO, Expr, function, substitute
 from flintcore.expressions.model import End, Limit
 from flintcore.expressions.pieces import switches
 from flintcore.proof.check.boundary import at_cut

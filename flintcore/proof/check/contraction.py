@@ -11,8 +11,9 @@ from operator import add, mul
 
 from flint import arb, arb_mat, arb_poly
 
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import BALLS, evaluate, integer_power
-from flintcore.expressions.graph import VARIABLE, Expr, partial, symbol, walk
+from flintcore.expressions.graph import VARIABLE, Expr, symbol, walk
 from flintcore.expressions.model import System
 from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import midpoint_and_radius, to_ball

@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import reduce
 from operator import or_
 
+from flintcore.expressions.calculus import derivative, partial
 from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import (
     ONE,
@@ -15,11 +16,9 @@ from flintcore.expressions.graph import (
     Expr,
     add,
     call,
-    derivative,
     factors_of,
     function,
     mul,
-    partial,
     power,
     split_power,
     substitute,

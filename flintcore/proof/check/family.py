@@ -9,7 +9,8 @@ from functools import cached_property
 
 from flint import arb
 
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, derivative, function, number, symbol
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, number, symbol
 from flintcore.expressions.model import End, Functional, Integral, Limit, Model, Place, PointValue
 from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import to_ball

@@ -16,9 +16,10 @@ from operator import itemgetter
 
 from flint import arb
 
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import evaluate
 from flintcore.expressions.functions import FUNCTIONS, is_known, lookup
-from flintcore.expressions.graph import PI, VARIABLE, Expr, call, derivative, number, special
+from flintcore.expressions.graph import PI, VARIABLE, Expr, call, number, special
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.block import Growth
 from flintcore.proof.check.intervals import (

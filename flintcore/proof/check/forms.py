@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from flint import arb, ctx
 
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import evaluate
-from flintcore.expressions.graph import Expr, partial
+from flintcore.expressions.graph import Expr
 from flintcore.expressions.pieces import on_piece, switches
 from flintcore.proof.check.hypotheses import require
 from flintcore.series.ball import BallSeriesRing, OutsideDomain

@@ -4,16 +4,8 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from flintcore.expressions.graph import (
-    VARIABLE,
-    ZERO,
-    Expr,
-    derivative,
-    factors_of,
-    partial,
-    split_power,
-    symbol,
-)
+from flintcore.expressions.calculus import derivative, partial
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, factors_of, split_power, symbol
 from flintcore.expressions.model import End, Limit
 from flintcore.proof.check.conditions import Heads
 from flintcore.proof.check.equations import VectorField, simplify

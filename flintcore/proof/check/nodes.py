@@ -6,8 +6,9 @@ from fractions import Fraction
 from flint import arb
 
 from flintcore.errors import InputError
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import evaluate
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, partial, substitute
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, substitute
 from flintcore.expressions.model import End, Limit, Model
 from flintcore.proof.check.equations import VectorField, simplify
 from flintcore.proof.check.family import Family, Section

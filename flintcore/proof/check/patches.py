@@ -11,8 +11,9 @@ from operator import add
 
 from flint import arb, arb_poly
 
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import evaluate, integer_power
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, number, partial
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, number
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.certificate import Effort, Step
 from flintcore.proof.check.contraction import Shifted, StartSeries, from_power

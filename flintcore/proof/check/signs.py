@@ -8,7 +8,8 @@ from itertools import pairwise
 from flint import arb, arb_poly
 
 from flintcore.errors import InputError
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, derivative, number, substitute
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, number, substitute
 from flintcore.expressions.model import End
 from flintcore.numbers.balls import midpoint_and_radius, to_ball
 from flintcore.proof.check.equations import simplify

@@ -10,8 +10,9 @@ from itertools import accumulate, product
 
 from flint import arb, fmpq_mat
 
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import VARIABLE, Expr, derivative, function, substitute, terms_of
+from flintcore.expressions.graph import VARIABLE, Expr, function, substitute, terms_of
 from flintcore.expressions.model import Limit, derivative_name
 from flintcore.numbers.balls import from_fmpq, to_ball
 from flintcore.proof.check.block import Block, Growth

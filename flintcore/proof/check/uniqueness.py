@@ -10,7 +10,8 @@ from fractions import Fraction
 from flint import arb, arb_mat
 
 from flintcore.errors import InputError
-from flintcore.expressions.graph import VARIABLE, Expr, function, partial
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import VARIABLE, Expr, function
 from flintcore.expressions.model import Integral, Model
 from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import midpoint_and_radius, to_ball

@@ -7,16 +7,8 @@ from fractions import Fraction
 from functools import partial as bound
 
 from flintcore.errors import InputError, LimitReached, Unsupported
-from flintcore.expressions.graph import (
-    VARIABLE,
-    ZERO,
-    Expr,
-    function,
-    number,
-    partial,
-    substitute,
-    symbol,
-)
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, number, substitute, symbol
 from flintcore.expressions.model import End, Functional, Integral, Model, System
 from flintcore.expressions.pieces import switches
 from flintcore.proof.check.certificate import Conserved

@@ -6,15 +6,14 @@ from fractions import Fraction
 from functools import lru_cache
 
 from flintcore.errors import InputError
+from flintcore.expressions.calculus import derivative, partial
 from flintcore.expressions.graph import (
     VARIABLE,
     ZERO,
     Expr,
     add,
     call,
-    derivative,
     function,
-    partial,
     substitute,
     terms_of,
 )

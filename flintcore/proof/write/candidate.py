@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
 
-from flintcore.expressions.graph import VARIABLE, Expr, number, partial, substitute
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import VARIABLE, Expr, number, substitute
 from flintcore.expressions.model import Functional
 from flintcore.proof.check.certificate import Vector
 from flintcore.proof.check.charts import Chart

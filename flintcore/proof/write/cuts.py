@@ -8,8 +8,9 @@ from itertools import pairwise
 
 from flintcore.analysis.features import sign_changes
 from flintcore.errors import InputError
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import BALLS, evaluate
-from flintcore.expressions.graph import PI, VARIABLE, ZERO, Expr, number, partial, substitute
+from flintcore.expressions.graph import PI, VARIABLE, ZERO, Expr, number, substitute
 from flintcore.expressions.model import Place
 from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numbers.balls import to_ball

@@ -6,15 +6,14 @@ from itertools import combinations_with_replacement
 
 from flint import fmpq, fmpq_mat
 
+from flintcore.expressions.calculus import derivative, partial
 from flintcore.expressions.graph import (
     VARIABLE,
     ZERO,
     Expr,
     add,
     call,
-    derivative,
     factors_of,
-    partial,
     split_weight,
     walk,
 )

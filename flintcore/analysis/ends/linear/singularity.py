@@ -15,7 +15,8 @@ from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.problem import LocalProblem
 from flintcore.analysis.ends.scales import Ring, Undecided
 from flintcore.analysis.ends.transseries import EXACT, Part
-from flintcore.expressions.graph import VARIABLE, Expr, add, derivative, walk
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import VARIABLE, Expr, add, walk
 from flintcore.expressions.model import Place
 from flintcore.numbers.balls import to_ball, to_fmpq
 from flintcore.series.linear.ball_series import constants

@@ -19,7 +19,8 @@ from flintcore.analysis.features import features, sign_changes, zeros
 from flintcore.analysis.features.sign_changes import located
 from flintcore.analysis.features.tuning import LOCATED_BITS
 from flintcore.analysis.normal_form import rough_place
-from flintcore.expressions.graph import VARIABLE, ZERO, Expr, number, partial, substitute, walk
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, number, substitute, walk
 from flintcore.expressions.model import Place
 from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import midpoint, to_ball

@@ -12,15 +12,8 @@ import gmpy2
 from flint import arb, arb_poly
 
 from flintcore.analysis.features.intervals import values_at
-from flintcore.expressions.graph import (
-    ONE,
-    VARIABLE,
-    Expr,
-    derivative,
-    function,
-    substitute,
-    symbol,
-)
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import ONE, VARIABLE, Expr, function, substitute, symbol
 from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numbers.balls import to_ball

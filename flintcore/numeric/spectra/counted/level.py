@@ -12,7 +12,8 @@ from gmpy2 import mpq
 
 from flintcore.analysis.ends import Undecided
 from flintcore.errors import Unsupported
-from flintcore.expressions.graph import VARIABLE, Expr, call, derivative, number, symbol
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import VARIABLE, Expr, call, number, symbol
 from flintcore.numbers.balls import midpoint
 from flintcore.numbers.decimals import decimal_exponent
 from flintcore.numeric.accuracy import Measured

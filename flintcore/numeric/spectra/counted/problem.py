@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from flint import arb
 from gmpy2 import mpfr
 
-from flintcore.expressions.graph import ZERO, derivative, partial, substitute
+from flintcore.expressions.calculus import derivative, partial
+from flintcore.expressions.graph import ZERO, substitute
 from flintcore.expressions.pieces import switches
 from flintcore.numeric.spectra.counted.axis import Axis, landmarks
 from flintcore.numeric.spectra.counted.cells import Accuracy, Mesh

@@ -16,17 +16,9 @@ from flintcore.analysis.ends.coefficients import Tendency, tendencies
 from flintcore.analysis.features.intervals import values_at
 from flintcore.analysis.linear import OtherKind
 from flintcore.errors import NoSolution
+from flintcore.expressions.calculus import derivative, partial
 from flintcore.expressions.functions import lookup
-from flintcore.expressions.graph import (
-    ONE,
-    VARIABLE,
-    ZERO,
-    Expr,
-    derivative,
-    partial,
-    substitute,
-    walk,
-)
+from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, substitute, walk
 from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numeric.spectra.counted.axis import Approach, Axis, Position
 from flintcore.numeric.spectra.counted.cells import Accuracy

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from flintcore.analysis.eigenproblem import Amplitude, Condition, Eigenproblem
 from flintcore.analysis.linear import OtherKind, by_power, linear_parts, separate
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.graph import (
     ONE,
     VARIABLE,
@@ -17,7 +18,6 @@ from flintcore.expressions.graph import (
     Expr,
     add,
     call,
-    derivative,
     function,
     mul,
     substitute,

@@ -13,9 +13,9 @@ from flint import acb
 
 from flintcore.analysis.ends import CONSTANT, Chart, LocalSolution, Mode, Undecided, linear_modes
 from flintcore.analysis.ends import combination as mode_combination
-from flintcore.analysis.linear import functions_in
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.graph import ONE, Expr, add, function
+from flintcore.expressions.linearity import functions_in
 from flintcore.numeric.spectra.plane.region import Region
 from flintcore.numeric.spectra.plane.starts import Choice, Start
 from flintcore.numeric.spectra.plane.statement import Block

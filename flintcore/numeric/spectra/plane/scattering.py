@@ -13,17 +13,11 @@ from flint import acb, arb
 
 from flintcore.analysis.ends import Mode, Undecided
 from flintcore.analysis.ends.scales import NeedsRoot
-from flintcore.analysis.linear import (
-    LinearSystem,
-    OtherKind,
-    functions_in,
-    is_linear,
-    linear_parts,
-    linear_system,
-)
+from flintcore.analysis.linear import LinearSystem, OtherKind, linear_parts, linear_system
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.display import place_text
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, function, substitute, symbol
+from flintcore.expressions.linearity import functions_in, is_linear
 from flintcore.expressions.model import Model, PointValue, derivative_name
 from flintcore.numeric.accuracy import Measured
 from flintcore.numeric.spectra.plane.determinant import Determinant

@@ -10,9 +10,10 @@ from flint import acb, arb, ctx
 from flintcore.analysis.eigenproblem import Condition, Eigenproblem, read_eigenproblem
 from flintcore.analysis.ends.linear.singularity import RegularSingular, regular_singular
 from flintcore.analysis.features import Feature, features
-from flintcore.analysis.linear import LinearSystem, functions_in
+from flintcore.analysis.linear import LinearSystem
 from flintcore.analysis.normal_form import Edge, normal_form
 from flintcore.errors import ConditionError, Unsupported
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import (
     ONE,
@@ -21,11 +22,11 @@ from flintcore.expressions.graph import (
     Expr,
     add,
     function,
-    partial,
     substitute,
     symbol,
     walk,
 )
+from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import End, Functional, Integral, Model, Place, PointValue
 from flintcore.expressions.pieces import on_piece
 from flintcore.numeric.spectra.plane.starts import Kind

@@ -12,7 +12,8 @@ from functools import cache, cached_property
 
 from flint import arb
 
-from flintcore.expressions.graph import VARIABLE, Expr, partial, substitute, symbol, terms_of
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import VARIABLE, Expr, substitute, symbol, terms_of
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.block import Expansion, Formal
 from flintcore.proof.check.equations import VectorField

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from flint import acb, acb_mat, arb
 
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.graph import (
     VARIABLE,
     ZERO,
     Expr,
     add,
     function,
-    partial,
     substitute,
     symbol,
     walk,

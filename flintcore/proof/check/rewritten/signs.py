@@ -1,7 +1,7 @@
 """Each switch of an unknown has, on each arc, the sign that was taken for it."""
 
 from flintcore.errors import FlintcoreError
-from flintcore.expressions import graph
+from flintcore.expressions import calculus, graph
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr
 from flintcore.expressions.model import Model, Place, PointValue
 from flintcore.expressions.pieces import switches
@@ -92,7 +92,7 @@ def _follows(value: Expr, conditions: tuple[Expr, ...]) -> bool:
         if (ratio := simplify(value / condition)).op == "number" and ratio is not ZERO:
             return True
         leaf, *others = condition.leaves or (VARIABLE,)
-        slope = graph.partial(condition, leaf)
+        slope = calculus.partial(condition, leaf)
         if not (others or switches([condition])) and slope.op == "number" and slope is not ZERO:
             given[leaf] = -graph.substitute(condition, {leaf: ZERO}) / slope
     return simplify(graph.substitute(value, given)) is ZERO

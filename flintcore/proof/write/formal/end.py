@@ -9,16 +9,8 @@ from itertools import islice
 
 from flint import arb, arb_mat
 
-from flintcore.expressions.graph import (
-    VARIABLE,
-    ZERO,
-    Expr,
-    function,
-    number,
-    partial,
-    substitute,
-    symbol,
-)
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, number, substitute, symbol
 from flintcore.expressions.model import Behaviour, End, Model
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.behaviours import behaviours_at

@@ -8,7 +8,8 @@ from fractions import Fraction
 
 from flint import fmpq_mat, fmpz_mat
 
-from flintcore.expressions.graph import IMAGINARY, ZERO, Expr, number, partial, power
+from flintcore.expressions.calculus import partial
+from flintcore.expressions.graph import IMAGINARY, ZERO, Expr, number, power
 from flintcore.numbers.balls import to_ball, to_fmpq
 from flintcore.numbers.decimals import round_significant
 from flintcore.proof.check.hypotheses import Refused, require
