@@ -53,7 +53,7 @@ def more_bits(source: RealPolynomial, bits: int) -> int:
     return 2 * bits
 
 
-class Cell:
+class RootInterval:
     """The one root, a simple one, of a polynomial between index and index + 1 times 2^exponent.
 
     The cell remembers its narrowest form, but what `narrowed` returns does not depend on that.

@@ -19,13 +19,13 @@ from typing import NamedTuple
 
 from flint import fmpz, fmpz_poly
 
-from flintcore.roots.cells import Cell, RealPolynomial, more_bits
+from flintcore.roots.cells import RealPolynomial, RootInterval, more_bits
 
 _FIRST_BITS = 96
 _PLUS_ONE = fmpz_poly([1, 1])
 
 
-def positive_roots(source: RealPolynomial) -> list[Cell]:
+def positive_roots(source: RealPolynomial) -> list[RootInterval]:
     """A cell for each positive root, ascending. Each must be simple, and none a dyadic number."""
     return [cell for octave in _octaves(source) for cell in _Octave(source, octave).roots()]
 
@@ -96,7 +96,7 @@ class _Octave:
         self.source, self.exponent = source, exponent
         self.whole: dict[int, _LocalModel] = {}
 
-    def roots(self) -> Iterator[Cell]:
+    def roots(self) -> Iterator[RootInterval]:
         pending = [(1, self._model(1, _FIRST_BITS))]
         while pending:
             index, model = pending.pop()
@@ -112,7 +112,7 @@ class _Octave:
             elif changes:
                 exponent = self.exponent + 1 - index.bit_length()
                 lost = model.bits - weighted[0].bit_length()
-                yield Cell(self.source, index, exponent, max(lost, 0))
+                yield RootInterval(self.source, index, exponent, max(lost, 0))
 
     def _model(self, index: int, bits: int) -> _LocalModel:
         if bits not in self.whole:

@@ -11,7 +11,7 @@ from gmpy2 import iroot
 
 from flintcore.errors import InputError, LimitReached
 from flintcore.numbers.values import Enclosure
-from flintcore.roots.cells import Cell, ExactPolynomial
+from flintcore.roots.cells import ExactPolynomial, RootInterval
 from flintcore.roots.descartes import positive_roots
 from flintcore.roots.rational import split_rational_roots
 
@@ -26,16 +26,16 @@ class RealRoot:
     upper: Fraction
     multiplicity: int
     # The root is `scale` times the `step`-th root of the positive number `power`.
-    power: Cell | Fraction = field(repr=False, compare=False)
+    power: RootInterval | Fraction = field(repr=False, compare=False)
     step: int = field(repr=False, compare=False)
     scale: Fraction | int = field(repr=False, compare=False)
 
     @classmethod
     def of(
-        cls, power: Cell | Fraction, step: int, scale: Fraction | int, multiplicity: int
+        cls, power: RootInterval | Fraction, step: int, scale: Fraction | int, multiplicity: int
     ) -> "RealRoot":
         """The root in a first interval, which may still hold others."""
-        bits = power.first_bits if isinstance(power, Cell) else 1
+        bits = power.first_bits if isinstance(power, RootInterval) else 1
         return cls(*_bounds(power, step, scale, bits), multiplicity, power, step, scale)
 
     def refined(self, bits: int) -> "RealRoot":
@@ -105,7 +105,9 @@ def _disjoint(
             found[i] = finish(roots[i].refined(wanted[i]))
 
 
-def _nonzero_roots(factor: fmpz_poly, negative_too: bool) -> Iterator[tuple[Cell | Fraction, int]]:
+def _nonzero_roots(
+    factor: fmpz_poly, negative_too: bool
+) -> Iterator[tuple[RootInterval | Fraction, int]]:
     """The size and the sign of each real root of a squarefree polynomial."""
     rational, rest = split_rational_roots(factor)
     for side in (1, -1) if negative_too else (1,):
@@ -115,10 +117,10 @@ def _nonzero_roots(factor: fmpz_poly, negative_too: bool) -> Iterator[tuple[Cell
 
 
 def _bounds(
-    power: Cell | Fraction, step: int, scale: Fraction | int, bits: int
+    power: RootInterval | Fraction, step: int, scale: Fraction | int, bits: int
 ) -> tuple[Fraction, Fraction]:
     """Bounds on scale power^(1/step), of relative width at most 2^(2 - bits); equal if rational."""
-    if isinstance(power, Cell):
+    if isinstance(power, RootInterval):
         index, exponent = power.narrowed(bits)
         lower, upper = (end * Fraction(2) ** exponent for end in (index, index + 1))
     else:

@@ -10,10 +10,10 @@ from gmpy2 import from_binary, get_context, to_binary
 from flintcore.series.fixed import GUARD_BITS
 from flintcore.series.floats import Breakdown, Real
 from flintcore.series.stepper import MAX_COMPILED_SIZE
-from flintcore.series.sweep import FAILURES, MAX_STEPS, Course, PythonSweep, Sweep, Vector
+from flintcore.series.sweep import FAILURES, MAX_STEPS, Course, PythonSweep, TaylorPass, Vector
 
 
-def swept(course: Course) -> Sweep:
+def swept(course: Course) -> TaylorPass:
     """In the compiled kernel, unless there is none or the numbers are out of its range."""
     flow, systems = course.flow, []
     for stepper, bits in zip(flow.steppers, course.bits, strict=True):
@@ -44,7 +44,7 @@ def swept(course: Course) -> Sweep:
     return PythonSweep(course) if found is None else _CompiledSweep(module, course, *found)
 
 
-class _CompiledSweep(Sweep):
+class _CompiledSweep(TaylorPass):
     def __init__(self, module: Any, course: Course, capsule: object, summary: Any) -> None:
         self._module, self.capsule, (self.growth, self.steepest) = module, capsule, summary[2:]
         self.start, self.finish = ([*map(from_binary, each)] for each in summary[:2])

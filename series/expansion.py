@@ -14,10 +14,10 @@ from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, function, sub
 from flintcore.series import recurrences
 from flintcore.series.field import Field
 from flintcore.series.indicial import IndexPolynomial
-from flintcore.series.laurent import EXACT, LaurentRing, NeedsRoot, TooShort, nth_derivative
+from flintcore.series.laurent import EXACT, LaurentRing, NeedsRamification, TooShort, nth_derivative
 from flintcore.series.recurrences import Lazy, Rule
 from flintcore.series.start import Start
-from flintcore.series.tape import Step, lower
+from flintcore.series.tape import TapeEntry, lower
 
 Value = TypeVar("Value")
 _SPAN = 16  # terms of an argument, of which only the first is needed but others may cancel
@@ -27,7 +27,7 @@ _SIGNS = {ONE: 1, -ONE: -1}  # weights that need no product
 class _Head(NamedTuple):
     """What exact arithmetic knows of a step's series."""
 
-    step: Step
+    step: TapeEntry
     valuation: int  # a lower bound, and exact if there is a lead
     lead: Expr | None
     end: int  # no term from this power on
@@ -51,7 +51,7 @@ def _heads(start: Start, exprs: tuple[Expr, ...]) -> dict[Expr, _Head]:
             found = LaurentRing(exact, system.start, q, span).expand(tape, known)
         except TooShort:
             continue
-        except NeedsRoot:
+        except NeedsRamification:
             break
         series = dict(zip(tape, found, strict=True))
         if not all(series[step.args[0]].terms for step in tape.values() if step.op == "pow"):
@@ -68,7 +68,7 @@ def _heads(start: Start, exprs: tuple[Expr, ...]) -> dict[Expr, _Head]:
     raise Unsupported("an expression has no series in the powers that the solution starts with")
 
 
-def _lag(start: Start, expr: Expr, step: Step, valuation: int, args: list[_Head]) -> int:
+def _lag(start: Start, expr: Expr, step: TapeEntry, valuation: int, args: list[_Head]) -> int:
     if step.op == "function":
         name, order = expr.data
         shift = start.recurrence.shifts[start.system.functions.index(name)]

@@ -40,7 +40,7 @@ class Fixed:
         self.rule: Rule | None = None
 
 
-class Polynomial(Fixed):
+class FixedPolynomial(Fixed):
     __slots__ = ("coefficients",)
 
     def __init__(self, coefficients: list[Real], bits: int) -> None:
@@ -59,12 +59,12 @@ def to_fixed(value: Real, bits: int) -> Any:
     return mpz(scaled)
 
 
-def polynomial_sum(weights: Sequence[Real], parts: Sequence[Polynomial]) -> list[Real]:
+def polynomial_sum(weights: Sequence[Real], parts: Sequence[FixedPolynomial]) -> list[Real]:
     columns = zip_longest(*(part.coefficients for part in parts), fillvalue=0)
     return [sum(map(mul, weights, column)) for column in columns]
 
 
-def polynomial_product(a: Polynomial, b: Polynomial, order: int) -> list[Real]:
+def polynomial_product(a: FixedPolynomial, b: FixedPolynomial, order: int) -> list[Real]:
     left, right = a.coefficients, b.coefficients
     return [
         sum(
@@ -82,7 +82,7 @@ def linear(weights: Sequence[Real], parts: Sequence[Fixed], bits: int, order: in
         mpz(shifted(weight, bits + part.exponent - result.exponent)) if weight else 0
         for weight, part in zip(weights, parts, strict=True)
     ]
-    series = [p.padded(order) if type(p) is Polynomial else p.terms for p in parts]
+    series = [p.padded(order) if type(p) is FixedPolynomial else p.terms for p in parts]
     append = result.terms.append
     # Short sums are the commonest step, and unrolling them halves their cost.
     if len(parts) == 2:
@@ -97,7 +97,7 @@ def linear(weights: Sequence[Real], parts: Sequence[Fixed], bits: int, order: in
 
 
 def product(a: Fixed, b: Fixed, bits: int) -> Fixed:
-    if type(b) is Polynomial:
+    if type(b) is FixedPolynomial:
         a, b = b, a
     result = Fixed(a.value * b.value, a.size + b.size, bits)
     shift = bits + result.exponent - a.exponent - b.exponent
@@ -110,7 +110,7 @@ def _relative_terms(b: Fixed, bits: int) -> tuple[list[Any], Rule]:
     """b_1/b_0, b_2/b_0, ... at scale 1, and the rule that extends them."""
     inverse, terms = to_fixed(1 / b.value, bits + b.exponent), b.terms
     ratios = [term * inverse >> bits for term in terms[1:]]
-    if type(b) is Polynomial:
+    if type(b) is FixedPolynomial:
         return ratios, lambda k: None
     return ratios, lambda k: ratios.append(terms[k] * inverse >> bits)
 
@@ -119,7 +119,7 @@ def quotient(a: Fixed, b: Fixed, bits: int, order: int) -> Fixed:
     result = Fixed(a.value / b.value, a.size - size_of(b.value), bits)
     factor = to_fixed(1 / b.value, bits + a.exponent - result.exponent)
     ratios, extend = _relative_terms(b, bits)
-    above, terms = a.padded(order) if type(a) is Polynomial else a.terms, result.terms
+    above, terms = a.padded(order) if type(a) is FixedPolynomial else a.terms, result.terms
 
     earlier = convolution(ratios, terms, bits, bits)
 
@@ -130,7 +130,7 @@ def quotient(a: Fixed, b: Fixed, bits: int, order: int) -> Fixed:
     def by_polynomial(k: int) -> None:
         terms.append((factor * above[k] - sum(map(mul, ratios, reversed(terms)))) >> bits)
 
-    result.rule = by_polynomial if type(b) is Polynomial else by_series
+    result.rule = by_polynomial if type(b) is FixedPolynomial else by_series
     return result
 
 
@@ -226,7 +226,7 @@ def _build(
                 weights = polynomial_sum(weights, args)
             elif op == "mul":
                 weights = polynomial_product(args[0], args[1], order)
-            nodes.append(Polynomial(variable if op == "variable" else weights, bits))
+            nodes.append(FixedPolynomial(variable if op == "variable" else weights, bits))
         elif op == "linear":
             nodes.append(linear(weights, args, bits, order))
         elif op == "mul":
@@ -270,7 +270,7 @@ def jet(
         rate = nodes[place]
         shift = own.exponent - rate.exponent + denominator.bit_length() - 1
         factor = to_fixed(mpfr(numerator), max(0, -shift))
-        terms = rate.padded(order) if type(rate) is Polynomial else rate.terms
+        terms = rate.padded(order) if type(rate) is FixedPolynomial else rate.terms
         integrals.append((own.terms.append, terms, factor, max(0, shift)))
         # Rounding in a rate that is far larger than its state sets a floor.
         tolerances.append(max(GUARD_BITS, numerator.bit_length() - shift + 4))

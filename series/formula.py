@@ -151,7 +151,7 @@ class _Univariate(Readable):
         raise AttributeError("results are immutable")
 
 
-class Polynomial(_Univariate, fmpq_poly):
+class NamedPolynomial(_Univariate, fmpq_poly):
     """An `fmpq_poly` in a named variable.
 
     >>> p = Polynomial([0, fmpq(1, 192), 0, fmpq(1, 24)], "k")
@@ -273,11 +273,13 @@ class Formula(Readable):
     __hash__ = Readable.__hash__
 
 
-def exact_value(value: Ratio, variables: Iterable[str]) -> Polynomial | Formula:
-    """A `Polynomial` if it is one, in a single variable over Q."""
+def exact_value(value: Ratio, variables: Iterable[str]) -> NamedPolynomial | Formula:
+    """A `NamedPolynomial` if it is one, in a single variable over Q."""
     names = tuple(variables)
     above, below = value.parts()
     if len(names) == 1 and below.is_one() and not any(n > 0 for n in above.degrees()[1:]):
         weights = {int(exponents[0]): weight for exponents, weight in above.terms()}
-        return Polynomial([weights.get(n, 0) for n in range(max(weights, default=-1) + 1)], *names)
+        return NamedPolynomial(
+            [weights.get(n, 0) for n in range(max(weights, default=-1) + 1)], *names
+        )
     return Formula.of(value, names)

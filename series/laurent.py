@@ -22,7 +22,7 @@ class TooShort(Exception):
     """An operation needs a leading term that is not known yet."""
 
 
-class NeedsRoot(Exception):
+class NeedsRamification(Exception):
     """The series need powers of a root of t."""
 
     def __init__(self, degree: int) -> None:
@@ -124,7 +124,7 @@ class LaurentRing:
             return Laurent(self, {}, math.ceil(base.precision * exponent))
         valuation = base.valuation * exponent
         if valuation.denominator != 1:
-            raise NeedsRoot(valuation.denominator)
+            raise NeedsRamification(valuation.denominator)
         lead = base[base.valuation]
         scale = lead**-1 if exponent == -1 else self.field.root(lead, exponent)
         unit = {n - base.valuation: term / lead for n, term in base.terms.items()}

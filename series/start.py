@@ -12,7 +12,7 @@ from flintcore.expressions.model import Model, System
 from flintcore.series.ansatz import Ansatz, Contradiction, check_length
 from flintcore.series.field import Ratio
 from flintcore.series.indicial import Recurrence, recurrence
-from flintcore.series.laurent import NeedsRoot, TooShort
+from flintcore.series.laurent import NeedsRamification, TooShort
 
 MAX_RAMIFICATION = 24
 _PATIENCE = 24  # powers of the variable to try before giving up on a recurrence
@@ -66,7 +66,7 @@ def _with_enough_roots(system: System, ramification: int) -> Start:
     while ramification <= MAX_RAMIFICATION:
         try:
             return _expand(Ansatz(system, ramification))
-        except NeedsRoot as need:
+        except NeedsRamification as need:
             ramification *= need.degree
         except ZeroDivisionError:
             raise ConditionError(

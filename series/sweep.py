@@ -104,7 +104,7 @@ class Course:
     bits: tuple[int, int]  # of the states, and of the columns
     guess: Callable[[Real], Vector]
     # An earlier sweep that the kernel may read in place of `guess`, but not beyond an open end.
-    guide: "Sweep | None" = None
+    guide: "TaylorPass | None" = None
     is_open: tuple[bool, bool] = (False, False)
 
     @property
@@ -123,7 +123,7 @@ class Course:
             report(f"Taylor steps to {self.bits[0]} bits", steps)
 
 
-class Sweep(ABC):
+class TaylorPass(ABC):
     points: list[Real]  # the nodes
     lengths: Sequence[float]  # by step, the unit of its polynomials
     scales: Sequence[float]  # by step and then by state, in one list
@@ -184,7 +184,7 @@ class _Step:
         return states + vector[size:]
 
 
-class PythonSweep(Sweep):
+class PythonSweep(TaylorPass):
     def __init__(self, course: Course) -> None:
         self._course, self._steps, self.points = course, list[_Step](), [course.stops[0]]
         flow, length, scales = course.flow, course.length, course.scales

@@ -25,7 +25,7 @@ Operation = Literal[
 ]
 
 
-class Step(NamedTuple):
+class TapeEntry(NamedTuple):
     """One operation on earlier steps, which are named by the expressions they compute."""
 
     op: Operation
@@ -39,7 +39,7 @@ class Step(NamedTuple):
 
 
 # In order of evaluation; only a partner may come later.
-Tape = dict[Expr, Step]
+Tape = dict[Expr, TapeEntry]
 
 
 def lower(exprs: Iterable[Expr]) -> Tape:
@@ -74,11 +74,11 @@ def degrees(tape: Tape) -> dict[Expr, int | None]:
     return found
 
 
-def _decompose(expr: Expr) -> Step:
+def _decompose(expr: Expr) -> TapeEntry:
     if expr.is_constant:
-        return Step("constant")
+        return TapeEntry("constant")
     if expr.op == "variable" or expr.op == "function":
-        return Step(expr.op)
+        return TapeEntry(expr.op)
     if expr.op == "add" or any(factor.is_constant for factor in factors_of(expr)):
         return _linear(expr)
     if expr.op == "mul":
@@ -89,23 +89,23 @@ def _decompose(expr: Expr) -> Step:
     # The derivative of a few special functions holds the function itself, so that they recur.
     if row.kind == "special" and not row.name.startswith(("gamma", "lambertw")):
         symbols = sorted((leaf for leaf in expr.leaves if leaf.op == "symbol"), key=repr)
-        return Step("known", (), tuple(symbols))
+        return TapeEntry("known", (), tuple(symbols))
     if row.quotient:
-        return Step("div", tuple(call(name, argument) for name in row.quotient))
+        return TapeEntry("div", tuple(call(name, argument) for name in row.quotient))
     if row.name == "log":  # its own recurrence takes one product, where the chain rule takes two
-        return Step("log", expr.args)
+        return TapeEntry("log", expr.args)
     slope = slope_of(row.name, argument)
     sign = -1 if split_weight(slope)[0] < 0 else 1
-    return Step("chain", expr.args, name=row.name, partner=sign * slope, sign=sign)
+    return TapeEntry("chain", expr.args, name=row.name, partner=sign * slope, sign=sign)
 
 
-def _linear(expr: Expr) -> Step:
+def _linear(expr: Expr) -> TapeEntry:
     weights: dict[Expr, Expr] = {}
     for term in terms_of(expr):
         weight = mul(*(factor for factor in factors_of(term) if factor.is_constant))
         rest = mul(*(factor for factor in factors_of(term) if not factor.is_constant))
         weights[rest] = weights[rest] + weight if rest in weights else weight
-    return Step("linear", tuple(weights), tuple(weights.values()))
+    return TapeEntry("linear", tuple(weights), tuple(weights.values()))
 
 
 def _is_denominator(factor: Expr) -> bool:
@@ -116,7 +116,7 @@ def _is_coefficient(factor: Expr) -> bool:
     return all(leaf is VARIABLE or leaf.op == "symbol" for leaf in factor.leaves)
 
 
-def _product(factors: tuple[Expr, ...]) -> Step:
+def _product(factors: tuple[Expr, ...]) -> TapeEntry:
     def without(chosen: list[Expr]) -> Expr:
         return mul(*(factor for factor in factors if factor not in chosen))
 
@@ -129,19 +129,21 @@ def _product(factors: tuple[Expr, ...]) -> Step:
             return _linear(add(*(term * without([factor]) for term in factor.args)))
     for group in (coefficients, factors):
         if denominators := [factor for factor in group if _is_denominator(factor)]:
-            return Step("div", (without(denominators), 1 / mul(*denominators)))
+            return TapeEntry("div", (without(denominators), 1 / mul(*denominators)))
     first = coefficients if 0 < len(coefficients) < len(factors) else [factors[0]]
-    return Step("mul", (mul(*first), without(first)))
+    return TapeEntry("mul", (mul(*first), without(first)))
 
 
-def _power(base: Expr, exponent: Expr) -> Step:
+def _power(base: Expr, exponent: Expr) -> TapeEntry:
     if not exponent.is_constant:
-        return Step("chain", (exponent * call("log", base),), name="exp", partner=base**exponent)
+        return TapeEntry(
+            "chain", (exponent * call("log", base),), name="exp", partner=base**exponent
+        )
     if exponent.op != "number" or exponent.data.denominator != 1:
-        return Step("pow", (base,), (exponent,))
+        return TapeEntry("pow", (base,), (exponent,))
     count: Fraction = exponent.data
     if count < 0:
-        return Step("div", (ONE, power(base, -count)))
+        return TapeEntry("div", (ONE, power(base, -count)))
     if count % 2:
-        return Step("mul", (base, power(base, count - 1)))
-    return Step("mul", (power(base, count / 2),) * 2)
+        return TapeEntry("mul", (base, power(base, count - 1)))
+    return TapeEntry("mul", (power(base, count / 2),) * 2)

@@ -34,7 +34,7 @@ Term = PointValue | Integral | Amplitude
 
 
 @dataclass(frozen=True)
-class Condition:
+class LinearCondition:
     """The sum of factor * term equals `target`. The sum scales as the solution to the `degree`.
 
     At an end a factor may hold the variable, as in x y' -> 0. The sum is then a limit.
@@ -51,9 +51,11 @@ class Eigenproblem:
     model: Model
     eigenvalues: tuple[str, ...]  # the parameters that are no amplitudes
     system: LinearSystem  # its source is zero
-    conditions: tuple[Condition, ...]  # the homogeneous ones; their factors may hold eigenvalues
-    normalisation: Condition | None  # the condition that sets the solution's size
-    amplitudes: tuple[Condition, ...]  # the target of each is a parameter, which it defines
+    conditions: tuple[
+        LinearCondition, ...
+    ]  # the homogeneous ones; their factors may hold eigenvalues
+    normalisation: LinearCondition | None  # the condition that sets the solution's size
+    amplitudes: tuple[LinearCondition, ...]  # the target of each is a parameter, which it defines
 
 
 @lru_cache(maxsize=64)
@@ -101,7 +103,7 @@ def _read(model: Model) -> Eigenproblem:
     )
 
 
-def _stated(model: Model) -> Iterator[Condition]:
+def _stated(model: Model) -> Iterator[LinearCondition]:
     for side, end in enumerate((model.left, model.right)):
         if isinstance(place := end.place, str):
             continue
@@ -111,12 +113,12 @@ def _stated(model: Model) -> Iterator[Condition]:
             yield _condition(each, dict(terms), side)
         for _, behaviour in end.leading:
             at_one = substitute(behaviour, {VARIABLE: place + (1 - 2 * side)})
-            yield Condition(((ONE, Amplitude(side)),), at_one, side=side)
+            yield LinearCondition(((ONE, Amplitude(side)),), at_one, side=side)
     for tie in model.ties:
         yield _condition(tie.formula, {symbol(name): term for name, term in tie.terms}, None)
 
 
-def _condition(formula: Expr, terms: dict[Expr, Term], side: int | None) -> Condition:
+def _condition(formula: Expr, terms: dict[Expr, Term], side: int | None) -> LinearCondition:
     factors, rest = linear_parts(formula, list(terms))
     degrees = set()
     for term in terms.values():
@@ -127,10 +129,12 @@ def _condition(formula: Expr, terms: dict[Expr, Term], side: int | None) -> Cond
             raise OtherKind
     if len(degrees) != 1 or (degree := degrees.pop()) not in range(1, _MAX_DEGREE + 1):
         raise OtherKind
-    return Condition(tuple(zip(factors, terms.values(), strict=True)), -rest, int(degree), side)
+    return LinearCondition(
+        tuple(zip(factors, terms.values(), strict=True)), -rest, int(degree), side
+    )
 
 
-def _defining(condition: Condition) -> Condition:
+def _defining(condition: LinearCondition) -> LinearCondition:
     """The condition solved for the parameter of which its target is a multiple."""
     if len(condition.target.leaves) != 1:
         raise OtherKind
@@ -139,10 +143,10 @@ def _defining(condition: Condition) -> Condition:
     if rest is not ZERO:
         raise OtherKind
     terms = tuple((own / factor, term) for own, term in condition.terms)
-    return Condition(terms, parameter, condition.degree, condition.side)
+    return LinearCondition(terms, parameter, condition.degree, condition.side)
 
 
-def _ratio(first: Condition, second: Condition) -> Condition:
+def _ratio(first: LinearCondition, second: LinearCondition) -> LinearCondition:
     """The homogeneous condition that two values at one end imply."""
     if first.side is None or first.side != second.side:
         raise OtherKind
@@ -153,4 +157,4 @@ def _ratio(first: Condition, second: Condition) -> Condition:
                 raise OtherKind
             factors[term] = factors.get(term, ZERO) + weight * factor
     terms = tuple((factor, term) for term, factor in factors.items() if factor is not ZERO)
-    return Condition(terms, side=first.side)
+    return LinearCondition(terms, side=first.side)

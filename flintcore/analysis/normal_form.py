@@ -57,7 +57,7 @@ class Edge:
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class AnalyticPiece:
     """The problem between two neighbouring edges, where each switch has one sign."""
 
     normal: "NormalForm"
@@ -113,7 +113,7 @@ class NormalForm:
         with working_precision(_BITS):
             self.points, signs = split_at_breaks(self.rates, _stated_edges(model, places))
         self.pieces = [
-            Piece(self, begin, end, own)
+            AnalyticPiece(self, begin, end, own)
             for (begin, end), own in zip(pairwise(self.points), signs, strict=True)
         ]
 
@@ -129,7 +129,7 @@ class NormalForm:
                 owner += group
         return found
 
-    def outer_piece(self, side: int) -> Piece:
+    def outer_piece(self, side: int) -> AnalyticPiece:
         return self.pieces[0 if side == LEFT else -1]
 
     @cached_property

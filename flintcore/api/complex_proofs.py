@@ -16,13 +16,13 @@ from flintcore.numbers.balls import midpoint_and_radius
 from flintcore.numbers.complex_values import ComplexEnclosure, ExactComplex
 from flintcore.numeric.accuracy import working_bits
 from flintcore.numeric.spectra.plane.frobenius import SeriesStart
-from flintcore.numeric.spectra.plane.layout import Layout
-from flintcore.numeric.spectra.plane.modes import Mode
+from flintcore.numeric.spectra.plane.layout import PathLayout
+from flintcore.numeric.spectra.plane.modes import PlaneMode
 from flintcore.numeric.spectra.plane.profiles import rounding
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.refinement import values_at
 from flintcore.numeric.spectra.plane.region import bits_for
-from flintcore.numeric.spectra.plane.starts import Regular, Start
+from flintcore.numeric.spectra.plane.starts import PathStart, Regular
 from flintcore.problem import Problem
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.theorem import LinearProof
@@ -42,7 +42,7 @@ def certify_mode(
     """Prove a solution that the matching determinant gave."""
     mode, estimate = solution._trajectory, solution.refined(digits)
     try:
-        if not isinstance(mode, Mode):
+        if not isinstance(mode, PlaneMode):
             raise Refused("eigenproblem", "it takes no scattered waves, jumps or deltas")
         require(mode.root.multiplicity == 1, "isolation", "it is multiple, or very near another")
         proof = replace(_isolated(mode, estimate), source=source)
@@ -108,7 +108,7 @@ def _proved_value(solution: Solution, text: str, functional: Functional) -> Any:
         raise NotProved(refusal.reason, solution.refined(solution.digits)) from None
 
 
-def _isolated(mode: Mode, estimate: Solution) -> LinearProof:
+def _isolated(mode: PlaneMode, estimate: Solution) -> LinearProof:
     root, names = mode.root, mode.statement.eigenvalues
     parts = [
         (scale, part)
@@ -129,7 +129,7 @@ def _log2(value: Fraction) -> int:
     return value.numerator.bit_length() - value.denominator.bit_length()
 
 
-def _centre(mode: Mode, bits: int) -> list[Complex]:
+def _centre(mode: PlaneMode, bits: int) -> list[Complex]:
     """A part that a condition sets, as Im(c) = 0 does, must be exact."""
     found = []
     for z, scale in zip(
@@ -144,13 +144,13 @@ def _centre(mode: Mode, bits: int) -> list[Complex]:
     return found
 
 
-def _sketches(mode: Mode) -> list[Sketch]:
+def _sketches(mode: PlaneMode) -> list[Sketch]:
     root, found = mode.root, []
     values = values_at(mode.statement, root.rough)
     for index, determinant in enumerate(root.own.at(root.search_bits)):
         ends: list[SeriesSketch | RaySketch | None] = []
         with working_precision(determinant.region.precision):
-            starts, _ = Layout(determinant.block, determinant.region, for_proof=True).starts()
+            starts, _ = PathLayout(determinant.block, determinant.region, for_proof=True).starts()
         for start in (starts[-1], starts[1]):
             if isinstance(start, SeriesStart):
                 require(start.end.step == 1, "start-series", "a coefficient has a root at an end")
@@ -167,7 +167,7 @@ def _sketches(mode: Mode) -> list[Sketch]:
     return found
 
 
-def _meeting_place(mode: Mode, index: int, starts: dict[int, Start]) -> float:
+def _meeting_place(mode: PlaneMode, index: int, starts: dict[int, PathStart]) -> float:
     """A point of the axis at which the eigenfunction of a block is about at its largest."""
     series = mode.series(index, mode.root.search_bits)
     low, high = (float(starts[side].place.real) for side in (-1, 1))

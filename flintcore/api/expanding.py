@@ -16,12 +16,12 @@ from flintcore.problem import Problem
 from flintcore.problem.verb_checks import check_problem, check_symbols
 from flintcore.series.expansion import Expansion
 from flintcore.series.field import Field
-from flintcore.series.formula import Formula, Polynomial, exact_value, sympy_of
+from flintcore.series.formula import Formula, NamedPolynomial, exact_value, sympy_of
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.limits import check_terms
 from flintcore.support.runtime import ProgressCallback, report, running
 
-Coefficient = Polynomial | Formula
+Coefficient = NamedPolynomial | Formula
 
 MAX_MONOMIALS = 200_000  # in all the coefficients together
 

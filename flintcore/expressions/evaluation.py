@@ -57,7 +57,8 @@ def _plan(roots: tuple[Expr, ...]) -> tuple[list[tuple[str, Any, list[int]]], li
     Inner loops evaluate the same few expressions again and again.
     """
     places = {node: k for k, node in enumerate(walk(roots))}
-    steps = []
+    steps: list[tuple[str, Any, list[int]]] = []
+    op: str
     for node in places:
         op, data = node.op, node.data
         if op == "pow" and node.args[1].op == "number":

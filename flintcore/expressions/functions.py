@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 from flint import arb
 
 from flintcore.errors import UnknownSymbol, Unsupported
-from flintcore.expressions.special import FAMILIES, Family, enclosure
+from flintcore.expressions.special import FAMILIES, SpecialFamily, enclosure
 from flintcore.numbers.balls import to_ball
 from flintcore.support.runtime import working_precision
 
@@ -86,7 +86,7 @@ class Function:
     # Where the argument x is negative, zero and positive, each (a, b) for a + b x.
     pieces: tuple[tuple[Fraction | int, int], ...] = ()
     is_periodic: bool = False
-    family: Family | None = field(default=None, compare=False)
+    family: SpecialFamily | None = field(default=None, compare=False)
     order: Fraction = Fraction(0)  # within the family
     opening: str = ""  # its text up to the argument, if that is not the name and a bracket
 

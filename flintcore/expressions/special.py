@@ -22,7 +22,7 @@ _SQUARES = 16  # on half a circle: each then reaches a tenth of the radius beyon
 
 
 @dataclass(frozen=True)
-class Family:
+class SpecialFamily:
     """`value(z, n)` takes a real or complex ball. `series(x, n, count)` takes an exact point.
 
     `reach(x, n)` is at most the distance from a point of the real domain to any singularity or cut.
@@ -49,7 +49,7 @@ def _entire_if_whole(x: arb, n: arb) -> arb:
     return arb.pos_inf() if n.is_integer() else x
 
 
-def _bessel(method: str, latex: str, sign: int, lower: int) -> Family:
+def _bessel(method: str, latex: str, sign: int, lower: int) -> SpecialFamily:
     """The solution of x^2 y'' + x y' + (sign x^2 - n^2) y = 0 with y' = n y/x + lower y_(n+1)."""
 
     def value(z: Any, n: arb) -> Any:
@@ -70,7 +70,7 @@ def _bessel(method: str, latex: str, sign: int, lower: int) -> Family:
     is_regular = method in ("bessel_j", "bessel_i")
     reach = _entire_if_whole if is_regular else _to_origin
     name, is_k = method.replace("_", ""), method == "bessel_k"
-    return Family(latex + "_{%s}", name, value, series, reach, sign < 0, is_k)
+    return SpecialFamily(latex + "_{%s}", name, value, series, reach, sign < 0, is_k)
 
 
 def _at_origin(n: arb, sign: int, count: int) -> list[arb]:
@@ -120,14 +120,13 @@ def _polygamma(z: Any, n: arb) -> Any:
     return found.real if isinstance(z, arb) else found
 
 
-def _airy(method: str, latex: str) -> Family:
+def _airy(method: str, latex: str) -> SpecialFamily:
     def value(z: Any, n: arb) -> Any:
         return getattr(z, method)(derivative=int(not n.is_zero()))
 
-    return Family(latex, method.replace("_", ""), value, _from_arb(method), _entire, True)
+    return SpecialFamily(latex, method.replace("_", ""), value, _from_arb(method), _entire, True)
 
 
-# fmt: off
 FAMILIES = {
     "besselj": _bessel("bessel_j", "J", 1, -1),
     "bessely": _bessel("bessel_y", "Y", 1, -1),
@@ -135,19 +134,28 @@ FAMILIES = {
     "besselk": _bessel("bessel_k", "K", -1, -1),
     "airyai": _airy("airy_ai", r"\operatorname{Ai}"),
     "airybi": _airy("airy_bi", r"\operatorname{Bi}"),
-    "expint": Family("E_{%s}", "expint", lambda z, n: z.expint(n), _expint_series, _to_origin,
-                     True, True),
-    "gamma": Family(r"\Gamma", "gamma", lambda z, n: z.gamma(), _from_arb("gamma"), _to_origin),
-    "polygamma": Family(r"\psi^{(%s)}", "polygamma", _polygamma, _from_arb("lgamma"), _to_origin,
-                        True),
-    "zeta": Family(r"\zeta", "zeta", _zeta, _from_arb("zeta"), lambda x, n: abs(x - 1)),
-    "lambertw": Family("W", "LambertW", lambda z, n: z.lambertw(), _from_arb("lambertw"),
-                       lambda x, n: x + arb(-1).exp(), True),
+    "expint": SpecialFamily(
+        "E_{%s}", "expint", lambda z, n: z.expint(n), _expint_series, _to_origin, True, True
+    ),
+    "gamma": SpecialFamily(
+        r"\Gamma", "gamma", lambda z, n: z.gamma(), _from_arb("gamma"), _to_origin
+    ),
+    "polygamma": SpecialFamily(
+        r"\psi^{(%s)}", "polygamma", _polygamma, _from_arb("lgamma"), _to_origin, True
+    ),
+    "zeta": SpecialFamily(r"\zeta", "zeta", _zeta, _from_arb("zeta"), lambda x, n: abs(x - 1)),
+    "lambertw": SpecialFamily(
+        "W",
+        "LambertW",
+        lambda z, n: z.lambertw(),
+        _from_arb("lambertw"),
+        lambda x, n: x + arb(-1).exp(),
+        True,
+    ),
 }
-# fmt: on
 
 
-def enclosure(family: Family, order: Fraction, x: arb) -> arb:
+def enclosure(family: SpecialFamily, order: Fraction, x: arb) -> arb:
     """A ball that holds the value at each point of x. It is not finite outside the domain."""
 
     def at(point: arb) -> arb:
@@ -164,7 +172,7 @@ def enclosure(family: Family, order: Fraction, x: arb) -> arb:
     return middle + arb(0, abs(family.value(x, to_ball(order)) - middle).upper())
 
 
-def bound_on_disc(family: Family, order: Fraction, centre: arb, radius: arb) -> arb:
+def bound_on_disc(family: SpecialFamily, order: Fraction, centre: arb, radius: arb) -> arb:
     """A bound of the modulus on a closed disc. It is finite only if the function is analytic there.
 
     By the maximum principle it is enough to cover the circle, here with squares.
@@ -184,7 +192,7 @@ def bound_on_disc(family: Family, order: Fraction, centre: arb, radius: arb) -> 
         return bound.upper() if bound.is_finite() else arb.pos_inf()
 
 
-def coefficients(family: Family, order: Fraction, x: arb, count: int) -> list[arb]:
+def coefficients(family: SpecialFamily, order: Fraction, x: arb, count: int) -> list[arb]:
     """The first Taylor coefficients at an exact point of the domain."""
     # A recurrence about x has solutions that grow as (3/x)^k, and these carry its rounding.
     smallness = max(0.0, -float(abs(x).log()) / math.log(2)) if not x.is_zero() else 0.0

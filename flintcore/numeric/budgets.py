@@ -18,7 +18,7 @@ STEP_EFFORT = 1 / 60  # one step of a shot
 
 
 @dataclass
-class Budget:
+class SearchBudget:
     left: float
 
     @property
@@ -30,11 +30,11 @@ class _Spent(Exception):
     pass
 
 
-_budgets: ContextVar[tuple[Budget, ...]] = ContextVar("budgets", default=())
+_budgets: ContextVar[tuple[SearchBudget, ...]] = ContextVar("budgets", default=())
 
 
 @contextmanager
-def limited(effort: Budget) -> Iterator[None]:
+def limited(effort: SearchBudget) -> Iterator[None]:
     """The block ends quietly when the effort is spent. Its work counts in outer blocks too."""
     token = _budgets.set((*_budgets.get(), effort))
     try:

@@ -65,7 +65,7 @@ def combined(*terms: tuple[float, Curve]) -> Curve:
 
 
 @dataclass(frozen=True)
-class Point:
+class PathPoint:
     """A solution, and its derivative by arclength on the same mesh."""
 
     curve: Curve
@@ -74,17 +74,17 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Step:
+class PathStep:
     """Two points on one mesh, with the same value pinned."""
 
-    start: Point
-    end: Point
+    start: PathPoint
+    end: PathPoint
     length: float
     turn: float
     equations: Equations
     linear: Linearisation  # at the end
 
-    def at(self, share: float) -> Point:
+    def at(self, share: float) -> PathPoint:
         """By cubic interpolation."""
         s, h, a, b = share, self.length, self.start, self.end
         bump = s * s * (3 - 2 * s)
@@ -94,7 +94,7 @@ class Step:
             (h * s * (1 - s) ** 2, a.tangent),
             (h * s * s * (s - 1), b.tangent),
         )
-        return Point(curve, combined((1 - s, a.tangent), (s, b.tangent)))
+        return PathPoint(curve, combined((1 - s, a.tangent), (s, b.tangent)))
 
 
 class Arclength:
@@ -123,7 +123,7 @@ class Arclength:
         for end in (end for end in self._form.ends if isinstance(end.place, str)):
             self._units[list(map(self._form.unknowns.index, end.unknowns))] = np.inf
 
-    def floored(self, point: Point) -> Point:
+    def floored(self, point: PathPoint) -> PathPoint:
         """With sizes for functions that may vanish there, as at a branch point of zero."""
         floors = tuple(SETTLED * float(self.sizes[group[0]]) for group in self._form.groups)
         return replace(point, curve=replace(point.curve, floors=floors))
@@ -179,7 +179,7 @@ class Continuation:
         curve = self._meshed(curve)
         self._intervals, self.length = len(curve.mesh), boldness * LONGEST_STEP / 4
         metric.see(curve)
-        self.point = Point(curve, self._tangent(curve, sign)[0])
+        self.point = PathPoint(curve, self._tangent(curve, sign)[0])
 
     def _meshed(self, curve: Curve, is_solved: bool = False) -> Curve:
         misses = (examine(curve, end.side, curve.bits).mismatch for end in curve.form.ends)
@@ -196,9 +196,9 @@ class Continuation:
         return self.metric.normalised(linear.moved(combined((0, curve)), change)), equations, linear
 
     def reverse(self) -> None:
-        self.point = Point(self.point.curve, combined((-1, self.point.tangent)))
+        self.point = PathPoint(self.point.curve, combined((-1, self.point.tangent)))
 
-    def _try(self, length: float) -> Step:
+    def _try(self, length: float) -> PathStep:
         start, metric = self.point, self.metric
         guess = combined((1, start.curve), (length, start.tangent))
         index = metric.fastest(start.tangent)
@@ -211,12 +211,12 @@ class Continuation:
         turn = max(turn, 2 * metric.distance(curve, guess) / length)
         if not turn < SHARPEST_TURN * self._boldness:
             raise Breakdown("the branch turns too sharply")
-        first = Point(pinned(start.curve, index), start.tangent)
+        first = PathPoint(pinned(start.curve, index), start.tangent)
         # An arc is longer than its chord.
         arc = metric.distance(curve, start.curve) * (1 + turn**2 / 24)
-        return Step(first, Point(curve, tangent), arc, turn, equations, linear)
+        return PathStep(first, PathPoint(curve, tangent), arc, turn, equations, linear)
 
-    def trial(self) -> Step:
+    def trial(self) -> PathStep:
         """A step that stays on the branch. It raises `Breakdown` if there is none."""
         while True:
             try:
@@ -229,7 +229,7 @@ class Continuation:
         if self.length < NEGLIGIBLE**2:
             raise Breakdown("the branch ends, or changes too fast to be followed")
 
-    def cut_at(self, step: Step, test: Callable[[Curve], float]) -> Step:
+    def cut_at(self, step: PathStep, test: Callable[[Curve], float]) -> PathStep:
         """The part of the last trial up to where a test changes sign, by the Illinois method."""
         (near, before), (far, after) = (
             (0.0, test(step.start.curve)),
@@ -245,7 +245,7 @@ class Continuation:
             far, after = length, value
         return step
 
-    def accept(self, step: Step, longest: float = LONGEST_STEP) -> None:
+    def accept(self, step: PathStep, longest: float = LONGEST_STEP) -> None:
         """Go to its end. If a finer mesh has no solution there, stay and raise `Breakdown`."""
         old = step.end
         assert old.curve.pin is not None
@@ -258,12 +258,15 @@ class Continuation:
             sign = np.sign(coordinates(old.tangent)[old.curve.pin.index])
             tangent = self._tangent(curve, sign)[0]
         self._intervals = len(curve.mesh) if is_grown else self._intervals
-        self.point = Point(curve, tangent, self.point.arclength + step.length)
+        self.point = PathPoint(curve, tangent, self.point.arclength + step.length)
         turn = step.turn / self._boldness
         self.length = min(longest, self.length * USUAL_TURN / max(turn, USUAL_TURN / 2))
 
     def until(
-        self, look: Callable[[Step], Curve | None], most_steps: int, longest: float = LONGEST_STEP
+        self,
+        look: Callable[[PathStep], Curve | None],
+        most_steps: int,
+        longest: float = LONGEST_STEP,
     ) -> Curve:
         """The first curve that `look` finds in a step. If `look` fails, the step is shortened."""
         for _ in range(most_steps):
@@ -300,7 +303,7 @@ def continued(
     sign = sign if curve.pin else 1 if value > begin else -1
     start = curve if curve.pin else holding(curve, parameter)
 
-    def landed(step: Step) -> Curve | None:
+    def landed(step: PathStep) -> Curve | None:
         before, after = (metric.parameter(each.curve) - value for each in (step.start, step.end))
         if before * after > 0:
             return None

@@ -7,9 +7,9 @@ from typing import Any
 from flint import acb, acb_poly, arb
 
 from flintcore.analysis.ends import Chart, LocalProblem, LocalSolution
-from flintcore.analysis.ends.family import Shape, with_roots
-from flintcore.analysis.ends.scales import Point, Ring
-from flintcore.analysis.ends.transseries import Part, Series
+from flintcore.analysis.ends.family import RingNeeds, with_roots
+from flintcore.analysis.ends.scales import ChartPoint, Ring
+from flintcore.analysis.ends.transseries import LocalSeries, Part
 from flintcore.expressions.calculus import derivative
 from flintcore.expressions.graph import Expr, symbol
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
@@ -37,20 +37,22 @@ def near_point(
     is_real = isinstance(series.along(integrand, part, [(x + offset).mid()])[0], arb)
     problem, values = LocalProblem(Chart(_POINT, side), nodes, ()), {**series.unknowns, _POINT: x}
 
-    def expanded(shape: Shape) -> LocalSolution:
+    def expanded(shape: RingNeeds) -> LocalSolution:
         q = shape.ramification
         with (ring := Ring(q, q * _TERMS, series.bits)).active():
             spaced = ([c for term in own for c in (term, *[acb(0)] * (q - 1))] for own in terms)
-            states = [Series(ring, [(ring.unit, Part(0, acb_poly(c), q * _TERMS))]) for c in spaced]
+            states = [
+                LocalSeries(ring, [(ring.unit, Part(0, acb_poly(c), q * _TERMS))]) for c in spaced
+            ]
         (solution := LocalSolution(problem, ring, values, states)).antiderivative(integrand)
         return solution
 
-    solution = with_roots(Shape(), expanded)
+    solution = with_roots(RingNeeds(), expanded)
 
     def integral(inner: arb) -> Any:
         with solution.ring.active():
             # The point's own radius would hide a smaller distance.
-            point = Point(acb(1 / abs(inner)), solution.ring.ramification)
+            point = ChartPoint(acb(1 / abs(inner)), solution.ring.ramification)
             found = -side * sum(solution.antiderivative(integrand).at(point), acb(0))
         return found.real if is_real else found
 

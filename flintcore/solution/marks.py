@@ -60,10 +60,10 @@ def unresolved_place(series: PiecewiseSeries[Any], rates: Sequence[Expr]) -> flo
     with working_precision(series.precision):
         for centre, width, _ in _narrow_places(series, placed):
             part, reach = series.part_at(centre), _RESOLVED * width
-            if isinstance(part, Piece) and part.high - part.low < reach:
+            if not isinstance(part, Piece) or part.high - part.low < reach:
                 continue
             sides = (x for x in (centre - reach, centre + reach) if series.part_at(x.mid()) is part)
-            for x in sides if isinstance(part, Piece) else ():
+            for x in sides:
                 for state, rate in enumerate(rates):
                     change = _at(series, rate, centre).mid() - _at(series, rate, x.mid()).mid()
                     s, step = part.argument(centre), x - centre
@@ -146,7 +146,7 @@ def _zeros(series: PiecewiseSeries[Any], expr: Expr) -> list[arb]:
         return [x for x in (*touches, *signs.changes) if _vanishes(series, expr, x)]
     # One in the variable alone is enclosed on the whole domain, tails included.
     low, high = (float(end) for end in series.ends)
-    found = []
+    found: list[arb] = []
     for each in (expr, derivative(expr)):
 
         def value(x: arb, each: Expr = each) -> arb:

@@ -127,7 +127,7 @@ def _in_tail(series: PiecewiseSeries[Any], expr: Expr, side: int) -> Iterator[tu
                 return
             further = (origin + (x - origin) * ratio).mid()
             if last and _sign(slope(x)) * _sign(slope(further)) < 0:
-                turn = bisected(slope, *sorted((x, further)), _TURN_BITS).mid()
+                turn = bisected(slope, min(x, further), max(x, further), _TURN_BITS).mid()
                 yield turn, _real_at(series, expr, tail, turn)
             x = further
         if last:  # A logarithm may take longer than any number of octaves to outweigh a constant.

@@ -15,7 +15,7 @@ from flintcore.expressions.printing import to_text
 from flintcore.problem import Problem
 from flintcore.support.runtime import working_precision
 from flintcore.tracing.rebinding import rebound
-from flintcore.tracing.values import Run
+from flintcore.tracing.values import SymbolicRun
 
 _TRIED_POINTS = 7
 _AGREEMENT = 1e-7  # of a formula with the floats of the function, which may lose digits
@@ -36,7 +36,7 @@ class Arguments(NamedTuple):
 
 def traced_problem(given: Arguments) -> tuple[Problem, list[str]]:
     """The problem, in y0, y1, ... and p0, p1, ..., and notes on how its floats were taken."""
-    run = Run()
+    run = SymbolicRun()
     run.is_complex = numpy.iscomplexobj(given.y)
     run.domain = low, high = run.formula(given.x[0]), run.formula(given.x[-1])
     names = [f"y{n}" for n in range(len(given.y))]
@@ -85,7 +85,7 @@ def _note(value: float, formula: Expr) -> str:
 
 
 def _formulas(
-    run: Run,
+    run: SymbolicRun,
     name: str,
     function: Callable[..., Any],
     symbols: Sequence[Any],

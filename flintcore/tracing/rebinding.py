@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy
 
-from flintcore.tracing.values import Run, Traced
+from flintcore.tracing.values import SymbolicRun, Traced
 
 _MAKERS = ("zeros", "empty", "ones", "full", "array", "asarray")
 _MAKERS_LIKE = ("zeros_like", "empty_like", "ones_like", "full_like")
@@ -30,7 +30,7 @@ class _Module:
         return self._replaced(getattr(self._module, name))
 
 
-def rebound(function: Callable[..., Any], run: Run) -> Callable[..., Any]:
+def rebound(function: Callable[..., Any], run: SymbolicRun) -> Callable[..., Any]:
     """Copy the function, and those that it calls, except for NumPy's and SciPy's."""
     makers = {id(getattr(numpy, name)) for name in (*_MAKERS, *_MAKERS_LIKE)}
     copies: dict[int, Any] = {}
@@ -71,7 +71,7 @@ def rebound(function: Callable[..., Any], run: Run) -> Callable[..., Any]:
     return found
 
 
-def _made(run: Run, maker: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+def _made(run: SymbolicRun, maker: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     """Make an array, with symbols in place of floats. Integer and Boolean arrays stay."""
     made = maker(*arguments, **options)
     if made.dtype.kind not in "fcO":
@@ -82,7 +82,7 @@ def _made(run: Run, maker: Callable[..., Any], *arguments: Any, **options: Any) 
     return run.wrapped(cells(numpy.asarray(made, object)))
 
 
-def _of_math(run: Run, function: Callable[..., Any], *values: Any) -> Any:
+def _of_math(run: SymbolicRun, function: Callable[..., Any], *values: Any) -> Any:
     if not any(isinstance(value, Traced) for value in values):
         return function(*values)
     return run.apply(_UFUNCS.get(function.__name__, function.__name__), *values)

@@ -66,7 +66,7 @@ def _operator(name: str, is_reflected: bool = False) -> Callable[..., Any]:
     return apply
 
 
-class Run(Trace):
+class SymbolicRun(Trace):
     """A trace that computes with symbolic numbers. With `is_complex`, the unknowns are complex."""
 
     is_complex = False
@@ -187,7 +187,7 @@ class Traced:
 
     shape, ndim, size = (), 0, 1
 
-    def __init__(self, run: Run, formula: Expr) -> None:
+    def __init__(self, run: SymbolicRun, formula: Expr) -> None:
         self.run, self.formula = run, formula
 
     __add__, __radd__ = _operator("add"), _operator("add", True)
@@ -223,7 +223,7 @@ class Traced:
 
 
 class TracedArray(numpy.ndarray[Any, Any]):
-    run: Run
+    run: SymbolicRun
 
     def __array_finalize__(self, source: Any) -> None:
         if isinstance(source, TracedArray):

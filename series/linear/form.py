@@ -30,7 +30,7 @@ class Term(NamedTuple):
     weight: int
 
 
-class Form:
+class LinearForm:
     """d_i y_i' = sum over j of P_ij y_j.
 
     Each d_i and P_ij is a sum of terms: a weight, in the parameters, times a factor, in the
@@ -92,6 +92,6 @@ def combined(
 
 
 @lru_cache(maxsize=256)
-def form_of(matrix: Matrix, every_pole: bool = False) -> Form:
+def form_of(matrix: Matrix, every_pole: bool = False) -> LinearForm:
     """The form of y' = matrix y. With `every_pole`, no factor has a denominator."""
-    return Form(matrix, every_pole)
+    return LinearForm(matrix, every_pole)

@@ -30,7 +30,7 @@ def most_terms(bits: int) -> int:
 
 
 @dataclass(frozen=True)
-class Cell:
+class LinearCell:
     """A form on 0 <= t <= 1, for the states y_i / 2^scales[i]. Its numbers are of moderate size."""
 
     terms: Sequence[Term]
@@ -77,7 +77,7 @@ class Swept:
 
 
 def sweep(
-    cells: Sequence[Cell], weights: Sequence[acb], columns: Columns, bits: Sequence[int] = ()
+    cells: Sequence[LinearCell], weights: Sequence[acb], columns: Columns, bits: Sequence[int] = ()
 ) -> Swept:
     """By default with the bits of the cells. The working precision must be at least as high."""
     if not cells or not columns:
@@ -112,7 +112,7 @@ def _rescaled(columns: Columns, shifts: Sequence[int], operations: list[float]) 
 
 
 def _reference(
-    cells: Sequence[Cell],
+    cells: Sequence[LinearCell],
     weights: Sequence[acb],
     columns: Columns,
     bits: int,
@@ -139,7 +139,7 @@ def _reference(
 
 
 def _compiled(
-    cells: Sequence[Cell],
+    cells: Sequence[LinearCell],
     weights: Sequence[acb],
     columns: Columns,
     bits: int,

@@ -9,8 +9,8 @@ from flint import arb
 
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.certificate import exact_matrix, upper_bound
-from flintcore.proof.check.chain import Node, check_chain
-from flintcore.proof.check.forms import Form
+from flintcore.proof.check.chain import Junction, check_chain
+from flintcore.proof.check.forms import SlopeForm
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.link import Link
 from flintcore.proof.check.tail import rows_of
@@ -22,9 +22,12 @@ NIL, WIDE = Fraction(0), Fraction(10**6)
 def scalar_chain(jump=0, defect=0, slack=0, slope=1, reach=WIDE):
     """e' = 4 e + jump + w, and slope e' is within 1 of zero. It returns the bound of |e|."""
     numbers = (Fraction(jump),), ((Fraction(4),),), (Fraction(defect),), ((Fraction(slack),),)
-    nodes = [Node((NIL,), (reach,)), Node((NIL,), (WIDE,), Link((NIL,), (reach,), *numbers))]
+    nodes = [
+        Junction((NIL,), (reach,)),
+        Junction((NIL,), (WIDE,), Link((NIL,), (reach,), *numbers)),
+    ]
     with working_precision(64):
-        return upper_bound(check_chain(nodes, [Form(arb(0, 1), {1: [arb(slope)]})], ())[0][0])
+        return upper_bound(check_chain(nodes, [SlopeForm(arb(0, 1), {1: [arb(slope)]})], ())[0][0])
 
 
 @pytest.mark.parametrize(("jump", "defect"), [(0, 0), (5, 0), (-5, 0), (0, 3), (5, 3)])
@@ -53,7 +56,9 @@ def test_a_solution_that_may_lie_beyond_the_reach():
 
 def test_conditions_must_be_as_many_as_unknowns():
     with working_precision(64), pytest.raises(Refused, match="miscounted"):
-        check_chain([Node((NIL, NIL), (WIDE, WIDE))], [Form(arb(0), {0: [arb(1), arb(1)]})], ())
+        check_chain(
+            [Junction((NIL, NIL), (WIDE, WIDE))], [SlopeForm(arb(0), {0: [arb(1), arb(1)]})], ()
+        )
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -72,10 +77,10 @@ def test_every_corner_of_the_errors_lies_within_the_radii(seed):
     rows, constant = [(vector(), vector()) for _ in range(4)], vector()
     with working_precision(200):
         forms = [
-            Form(to_ball(c), {i: list(map(to_ball, x[k])) for i, x in enumerate(rows)})
+            SlopeForm(to_ball(c), {i: list(map(to_ball, x[k])) for i, x in enumerate(rows)})
             for k, c in enumerate(constant)
         ]
-        radii = check_chain([Node(zeros, wide, x) for x in (None, *links)], forms, ())
+        radii = check_chain([Junction(zeros, wide, x) for x in (None, *links)], forms, ())
         radii = [list(map(upper_bound, row)) for row in radii]
 
     def column(values):

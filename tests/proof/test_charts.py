@@ -9,7 +9,7 @@ import pytest
 import flintcore as fc
 from flintcore.expressions.calculus import derivative
 from flintcore.expressions.graph import PI, VARIABLE, ZERO, function, number, substitute
-from flintcore.proof.check.charts import Chart, as_limit
+from flintcore.proof.check.charts import ArcVariable, as_limit
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.family import Family, sections_of
 from tests.proof.candidates import Known, certificate_of, exact, formula
@@ -28,7 +28,7 @@ def genuine():
 @pytest.mark.parametrize("order", range(5))
 @pytest.mark.parametrize(("edge", "direction"), [(3, 1), (-1, -1)])
 def test_derivatives_and_places_in_the_chart(order, edge, direction):
-    chart = Chart(number(1), direction, Fraction(2), (), number(edge))
+    chart = ArcVariable(number(1), direction, Fraction(2), (), number(edge))
     true, place = formula("sin(x) x^2"), number(1 + Fraction(direction, 3))
     nodes, moved = {}, chart.local(true)
     for n in range(order + 1):
@@ -43,7 +43,7 @@ def test_derivatives_and_places_in_the_chart(order, edge, direction):
 
 @pytest.mark.parametrize("turns", range(-2, 6))
 def test_the_addition_theorem_keeps_each_value(turns):
-    chart = Chart(number(-9), 1, Fraction(0), (), Fraction(turns, 2) * PI)
+    chart = ArcVariable(number(-9), 1, Fraction(0), (), Fraction(turns, 2) * PI)
     true = formula("sin(x) + 2 cos(3 x) + 4 tan(pi - x) + sin(x^2) + cos(x/2) + sin(2 x + 1)")
     local = substitute(chart.local(true), {VARIABLE: chart.position(number(-5))})
     assert exact(local - substitute(true, {VARIABLE: number(-5)})) == 0

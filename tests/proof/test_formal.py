@@ -9,7 +9,7 @@ import pytest
 import flintcore as fc
 from flintcore.api.verifying import source_of
 from flintcore.expressions.graph import VARIABLE, call, number
-from flintcore.proof.check.block import Expansion
+from flintcore.proof.check.block import MonomialSum
 from flintcore.proof.check.checker import check
 from flintcore.proof.check.formal.constants import UNIT
 from flintcore.proof.write.arcs import layout_of
@@ -219,7 +219,7 @@ def test_an_exit_is_no_entry():
 def test_the_modes_must_be_independent_and_solve_the_linearised_equations():
     first, second = block_of("soliton").modes
     assert refused("soliton", modes=(first, first)) == "domain"
-    slower = (Expansion((call("exp", VARIABLE / 64),), ()),)
+    slower = (MonomialSum((call("exp", VARIABLE / 64),), ()),)
     assert refused("soliton", modes=(first, replace(second, functions=slower))) == "tail-exit"
 
 

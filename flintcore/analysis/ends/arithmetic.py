@@ -11,7 +11,13 @@ from flint import acb, acb_poly
 from flintcore.analysis.ends.operators import antiderivative
 from flintcore.analysis.ends.scales import CONSTANT, Ring, Undecided, is_zero
 from flintcore.analysis.ends.special import airy, bessel
-from flintcore.analysis.ends.transseries import EXACT, Part, Series, as_power_series, polynomial_of
+from flintcore.analysis.ends.transseries import (
+    EXACT,
+    LocalSeries,
+    Part,
+    as_power_series,
+    polynomial_of,
+)
 from flintcore.analysis.ends.tuning import MOST_WEIGHT
 from flintcore.expressions.calculus import slope_of
 from flintcore.expressions.evaluation import (
@@ -33,7 +39,7 @@ _EXPONENTIALS = {
 }
 
 
-def limit(series: Series) -> acb | None:
+def limit(series: LocalSeries) -> acb | None:
     """The limit at the end, or None if the series grows or oscillates for ever."""
     if (order := series.order) is None or order < CONSTANT:
         return acb(0)
@@ -41,7 +47,7 @@ def limit(series: Series) -> acb | None:
     return part.terms[0] if order == CONSTANT and scale is series.ring.unit and not others else None
 
 
-def sign(series: Series) -> int | None:
+def sign(series: LocalSeries) -> int | None:
     """The sign of a real series close enough to the end, or None if it oscillates."""
     leading = series.leading()
     steady = sum((part.terms[0].real for scale, part in leading if not scale.oscillates), 0)
@@ -51,28 +57,28 @@ def sign(series: Series) -> int | None:
     return 1 if steady > swing else -1 if -steady > swing else None
 
 
-class Transseries(ComplexArithmetic[Series]):
+class Transseries(ComplexArithmetic[LocalSeries]):
     """An `Arithmetic`. It raises `Undecided` where a function has no such expansion."""
 
     def __init__(self, ring: Ring) -> None:
         self.ring = ring
 
-    def constant(self, value: acb | int) -> Series:
-        return Series.constant(self.ring, value)
+    def constant(self, value: acb | int) -> LocalSeries:
+        return LocalSeries.constant(self.ring, value)
 
-    def number(self, value: Fraction) -> Series:
+    def number(self, value: Fraction) -> LocalSeries:
         return self.constant(acb(to_ball(value)))
 
-    def pi(self) -> Series:
+    def pi(self) -> LocalSeries:
         return self.constant(acb.pi())
 
-    def imaginary(self) -> Series:
+    def imaginary(self) -> LocalSeries:
         return self.constant(acb(0, 1))
 
-    def root(self, base: Series, exponent: Fraction) -> Series:
+    def root(self, base: LocalSeries, exponent: Fraction) -> LocalSeries:
         return base.power(exponent)
 
-    def part(self, name: str, argument: Series) -> Series:
+    def part(self, name: str, argument: LocalSeries) -> LocalSeries:
         """On the real axis, where the conjugate of a series is that of its terms."""
         if name == "arg":
             if argument.factored[0].oscillates:
@@ -84,7 +90,7 @@ class Transseries(ComplexArithmetic[Series]):
         own, mirrored = {"conj": (0, 1), "Re": (0.5, 0.5), "Im": (-0.5j, 0.5j)}[name]
         return argument.times(acb(own)) + other.times(acb(mirrored))
 
-    def of(self, node: Expr, args: Sequence[Series]) -> Series:
+    def of(self, node: Expr, args: Sequence[LocalSeries]) -> LocalSeries:
         """One node of the graph, from the series of its operands."""
         if node.op in ("add", "mul"):
             return reduce(add if node.op == "add" else mul, args)
@@ -96,10 +102,10 @@ class Transseries(ComplexArithmetic[Series]):
             is_zero_base = not args[0].parts and sign(args[1]) == 1
             return args[0] if is_zero_base else self._exp(args[1] * self._log(args[0]))
         if (exponent := node.args[1].data).denominator == 1 and exponent > 0:
-            return cast(Series, integer_power(args[0], int(exponent)))
+            return cast(LocalSeries, integer_power(args[0], int(exponent)))
         return args[0].power(exponent)
 
-    def call(self, name: str, argument: Series) -> Series:
+    def call(self, name: str, argument: LocalSeries) -> LocalSeries:
         row, part = lookup(name), argument.parts.get(self.ring.unit)
         if part and len(argument.parts) == 1 == part.terms.length() and part[::2] == (0, EXACT):
             return self.constant(COMPLEX_BALLS.call(name, part.terms[0]))
@@ -120,7 +126,7 @@ class Transseries(ComplexArithmetic[Series]):
             return self._special(row, argument)
         raise Undecided(f"{name} has no expansion at the end")
 
-    def _special(self, row: Function, argument: Series) -> Series:
+    def _special(self, row: Function, argument: LocalSeries) -> LocalSeries:
         assert row.family is not None
         family, side = row.name.partition("[")[0], sign(argument)
         if (at := limit(argument)) is not None and row.domain.surrounds(at.real):
@@ -133,7 +139,7 @@ class Transseries(ComplexArithmetic[Series]):
             return bessel(family, Fraction(row.order), argument, self._exp)
         raise Undecided(f"{family} has no expansion at the end")
 
-    def _exp(self, argument: Series) -> Series:
+    def _exp(self, argument: LocalSeries) -> LocalSeries:
         ring = self.ring
         exponent, power, own, rest = {}, acb(0), self.constant(1), dict(argument.parts)
         if (part := rest.pop(ring.unit, None)) is not None:
@@ -145,20 +151,20 @@ class Transseries(ComplexArithmetic[Series]):
             is_constant = terms.length() <= 1 and part.end == EXACT and shift < ring.length
             end = min(part.end, ring.length)
             terms = acb_poly(as_power_series(terms, end).exp().coeffs())
-            own = Series(ring, [(ring.unit, Part(0, terms, EXACT if is_constant else end))])
+            own = LocalSeries(ring, [(ring.unit, Part(0, terms, EXACT if is_constant else end))])
         logarithm = ring.scale({}, acb(0), 1)[0]
         if (part := rest.get(logarithm)) is not None and part.is_known and part.start == 0:
             power, terms = part.terms[0], part.terms.right_shift(1)
             rest[logarithm] = part._replace(start=1, terms=terms)
-        small = Series(ring, rest.items())
+        small = LocalSeries(ring, rest.items())
         if (order := small.order) is not None and order >= CONSTANT:
             for scale in small.parts:
                 ring.check_root(scale)
             raise Undecided("an exponent is no sum of powers and a logarithm")
         ratios = [Fraction(1, j + 1) for j in range(MOST_WEIGHT + 1)]
-        return Series.monomial(ring, exponent, power) * own * small.composed(ratios)
+        return LocalSeries.monomial(ring, exponent, power) * own * small.composed(ratios)
 
-    def _log(self, argument: Series) -> Series:
+    def _log(self, argument: LocalSeries) -> LocalSeries:
         ring = self.ring
         scale, part, small = argument.factored
         if scale.logs or (part.terms[0].imag.is_zero() and part.terms[0].real < 0):
@@ -169,13 +175,13 @@ class Transseries(ComplexArithmetic[Series]):
         power = scale.power - acb(part.start) / ring.ramification
         ratios = [Fraction(-j - 1, j + 2) for j in range(MOST_WEIGHT + 1)]
         return sum(
-            (Series.constant(ring, c, -n) for n, c in scale.exponent.items()),
-            Series(ring, [(ring.unit, Part(0, terms, end))])
-            + Series.monomial(ring, {}, acb(0), 1).times(power)
+            (LocalSeries.constant(ring, c, -n) for n, c in scale.exponent.items()),
+            LocalSeries(ring, [(ring.unit, Part(0, terms, end))])
+            + LocalSeries.monomial(ring, {}, acb(0), 1).times(power)
             + small * small.composed(ratios),
         )
 
-    def _integral(self, name: str, argument: Series) -> Series:
+    def _integral(self, name: str, argument: LocalSeries) -> LocalSeries:
         """The value at the limit of the argument, plus the integral of the derivative."""
         at, side = limit(argument), 1
         if at is not None:

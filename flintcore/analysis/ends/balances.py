@@ -12,7 +12,7 @@ from flintcore.analysis.ends.chart import Values
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.problem import LocalProblem, summands
 from flintcore.analysis.ends.scales import NeedsRoot, Ring, Undecided
-from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.transseries import LocalSeries
 from flintcore.analysis.ends.tuning import FEW_TERMS, MOST_RAMIFICATION, ROUGH_BITS
 from flintcore.expressions.calculus import derivative
 from flintcore.expressions.graph import ZERO, Expr
@@ -35,7 +35,7 @@ def balances(
     empty, found = LocalSolution(problem, ring, values, []), list[Expr]()
 
     def leading(sign: int, term: Expr, p: float) -> tuple[float, float] | None:
-        y = Series.monomial(ring, {}, acb(p)).times(sign) + empty.series([limit])[0]
+        y = LocalSeries.monomial(ring, {}, acb(p)).times(sign) + empty.series([limit])[0]
         series = empty.with_states([y]).series([term])[0]
         if (order := series.order) is None or order.exponential_sign < 0:
             return None

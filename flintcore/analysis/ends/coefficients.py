@@ -7,11 +7,11 @@ from flint import arb
 
 from flintcore.analysis.ends.arithmetic import limit, sign
 from flintcore.analysis.ends.chart import Chart
-from flintcore.analysis.ends.family import Shape, with_roots
+from flintcore.analysis.ends.family import RingNeeds, with_roots
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.problem import LocalProblem
 from flintcore.analysis.ends.scales import CONSTANT, Order, Ring, Undecided
-from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.transseries import LocalSeries
 from flintcore.analysis.ends.tuning import FEW_TERMS
 from flintcore.expressions.graph import Expr
 
@@ -25,18 +25,18 @@ class Tendency(NamedTuple):
 def tendencies(exprs: Sequence[Expr], chart: Chart, bits: int) -> list[Tendency]:
     """Of real expressions in the variable alone. It raises `Undecided` if one has no limit."""
 
-    def expand(shape: Shape) -> list[Tendency]:
+    def expand(shape: RingNeeds) -> list[Tendency]:
         with (ring := Ring(shape.ramification, shape.ramification * FEW_TERMS, bits)).active():
             solution = LocalSolution(LocalProblem(chart, (), ()), ring, {}, [])
             return [*map(_tendency, solution.series(exprs))]
 
-    return with_roots(Shape(), expand)
+    return with_roots(RingNeeds(), expand)
 
 
-def _tendency(series: Series) -> Tendency:
+def _tendency(series: LocalSeries) -> Tendency:
     side = sign(series)
     if (value := limit(series)) is not None:
-        rest = (series - Series.constant(series.ring, value)).order
+        rest = (series - LocalSeries.constant(series.ring, value)).order
         is_quick = rest is None or rest._replace(logs=0) < Order()
         return Tendency(value.real.mid(), side, is_quick)
     if side is None or not (series.order or CONSTANT) > CONSTANT:

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from flintcore.analysis.ends.chart import Chart
 from flintcore.analysis.ends.modes import Label
-from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.transseries import LocalSeries
 from flintcore.analysis.ends.tuning import MOST_RAMIFICATION
 from flintcore.expressions.graph import VARIABLE, ZERO
 from flintcore.expressions.printing import to_text
@@ -26,7 +26,7 @@ def _sum(terms: Iterable[tuple[float, str]]) -> str:
     return text[2:] if text.startswith("+") else f"-{text[2:]}" if text else ""
 
 
-class Writer:
+class SeriesWriter:
     """Writes series as text, in powers of |x| at infinity and of the distance at a finite end."""
 
     def __init__(self, chart: Chart, variable: str) -> None:
@@ -64,7 +64,7 @@ class Writer:
         texts = (self._monomial(each.exponent, each.power, each.logs) or "1" for each in real)
         return ", ".join(dict.fromkeys(texts))
 
-    def series(self, series: Series) -> str:
+    def series(self, series: LocalSeries) -> str:
         """The two largest terms that do not oscillate."""
         q, terms = series.ring.ramification, []
         for scale, part in series.parts.items():

@@ -21,7 +21,7 @@ from flintcore.analysis.ends.modes import Label, Modes
 from flintcore.analysis.ends.newton import Mismatch, converged
 from flintcore.analysis.ends.problem import LocalProblem, summands
 from flintcore.analysis.ends.scales import CONSTANT, NeedsRoot, Ring, Undecided
-from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.transseries import LocalSeries
 from flintcore.analysis.ends.tuning import (
     BITS_OF_POWERS,
     BITS_PER_TERM,
@@ -40,7 +40,7 @@ Result = TypeVar("Result")
 Exact = tuple[tuple[int, int], ...]  # mantissas and exponents: numbers that a cache can compare
 
 
-class Shape(NamedTuple):
+class RingNeeds(NamedTuple):
     """What the series of a problem need: their root of s, and the highest degree of an exponent."""
 
     ramification: int = 1
@@ -54,12 +54,12 @@ class Shape(NamedTuple):
         weight = min(max(BITS_OF_POWERS / bits, 1), MOST_POWER_WEIGHT) if is_far else 1
         return Ring(self.ramification, self.ramification * math.ceil(terms), accuracy, weight)
 
-    def suited_to(self, modes: Modes) -> "Shape":
+    def suited_to(self, modes: Modes) -> "RingNeeds":
         degrees = [max(p, 1.0) for label in modes.monomials for p, _ in label.exponent]
-        return Shape(modes.ring.ramification, max(degrees, default=0.0))
+        return RingNeeds(modes.ring.ramification, max(degrees, default=0.0))
 
 
-class Stage(NamedTuple):
+class LocalStage(NamedTuple):
     solution: LocalSolution
     modes: Modes
 
@@ -72,15 +72,17 @@ class Stage(NamedTuple):
             states = [own + added.times(acb(amplitude)) for own, added in pairs]
         return self.solution.with_states(states)
 
-    def plus(self, labels: Sequence[Label], amplitudes: Sequence[arb], depth: float) -> "Stage":
+    def plus(
+        self, labels: Sequence[Label], amplitudes: Sequence[arb], depth: float
+    ) -> "LocalStage":
         if all(amplitude.is_zero() for amplitude in amplitudes):
             return self
         is_small = all(label.order.exponential_sign < 0 for label in labels)
         modes = self.modes if is_small or self.solution.problem.is_linear else None
-        return Stage(*converged(self.superposed(labels, amplitudes, depth), modes))
+        return LocalStage(*converged(self.superposed(labels, amplitudes, depth), modes))
 
 
-def with_roots(shape: Shape, expand: Callable[[Shape], Result]) -> Result:
+def with_roots(shape: RingNeeds, expand: Callable[[RingNeeds], Result]) -> Result:
     while shape.ramification <= MOST_RAMIFICATION:
         try:
             return expand(shape)
@@ -89,19 +91,19 @@ def with_roots(shape: Shape, expand: Callable[[Shape], Result]) -> Result:
     raise Undecided("the expansion at the end needs too high a root of the variable")
 
 
-def base(problem: LocalProblem, ring: Ring, values: Values) -> Stage:
+def base(problem: LocalProblem, ring: Ring, values: Values) -> LocalStage:
     empty = LocalSolution(problem, ring, resolved(problem, ring, values), [])
-    return Stage(*converged(empty.with_states(empty.series(problem.seeds))))
+    return LocalStage(*converged(empty.with_states(empty.series(problem.seeds))))
 
 
-def expanded(problem: LocalProblem, values: Values, exprs: Sequence[Expr]) -> list[Series]:
+def expanded(problem: LocalProblem, values: Values, exprs: Sequence[Expr]) -> list[LocalSeries]:
     """Short series of expressions that hold no function."""
 
-    def expand(shape: Shape) -> list[Series]:
+    def expand(shape: RingNeeds) -> list[LocalSeries]:
         with (ring := shape.ring(ROUGH_BITS, ROUGH_BITS)).active():
             return LocalSolution(problem, ring, values, []).series(exprs)
 
-    return with_roots(Shape(), expand)
+    return with_roots(RingNeeds(), expand)
 
 
 def trial_values(problem: LocalProblem) -> Iterator[dict[Expr, arb]]:
@@ -114,7 +116,7 @@ def trial_values(problem: LocalProblem) -> Iterator[dict[Expr, arb]]:
             yield {each: -value if each in own else value for each, value in values.items()}
 
 
-def expanded_on_trial(problem: LocalProblem, exprs: Sequence[Expr]) -> list[Series]:
+def expanded_on_trial(problem: LocalProblem, exprs: Sequence[Expr]) -> list[LocalSeries]:
     """At the first trial values that give them series: sqrt(-E) needs a negative E."""
     *first, last = trial_values(problem)
     for values in first:
@@ -161,7 +163,7 @@ def charted(problem: LocalProblem) -> LocalProblem:
 def with_determined(problem: LocalProblem, values: Values) -> LocalProblem:
     """With those names of its conditions marked, which the equations fix at the end itself."""
     try:
-        Family(problem).solution(values)
+        LocalFamily(problem).solution(values)
     except Mismatch:
         names = {leaf for _, term in problem.leading for leaf in term.leaves if leaf.op == "symbol"}
         held = {leaf for rate in problem.rates for leaf in rate.leaves}
@@ -182,13 +184,13 @@ def exact(values: Sequence[arb]) -> Exact:
 
 
 @lru_cache(maxsize=32)
-def _base(problem: LocalProblem, values: Exact, shape: Shape, bits: int) -> Stage:
+def _base(problem: LocalProblem, values: Exact, shape: RingNeeds, bits: int) -> LocalStage:
     with (ring := shape.ring(bits, bits)).active():
         return base(problem, ring, dict(zip(problem.symbols, map(arb, values), strict=True)))
 
 
 @lru_cache(maxsize=32)
-def _stage(family: "Family", values: Exact, amplitudes: Exact, bits: int) -> Stage:
+def _stage(family: "LocalFamily", values: Exact, amplitudes: Exact, bits: int) -> LocalStage:
     """Most steps of a solver change only the last amplitudes, so the earlier stages are kept."""
     if not amplitudes:
         # Rough series are equally long with no fast mode and with an ordinary one.
@@ -204,17 +206,17 @@ def _stage(family: "Family", values: Exact, amplitudes: Exact, bits: int) -> Sta
 
 @lru_cache(maxsize=8)
 def _superposed(
-    stage: Stage, labels: tuple[Label, ...], amplitudes: Exact, depth: float
+    stage: LocalStage, labels: tuple[Label, ...], amplitudes: Exact, depth: float
 ) -> LocalSolution:
     return stage.superposed(labels, [arb(each) for each in amplitudes], depth)
 
 
 @dataclass(frozen=True)
-class Family:
+class LocalFamily:
     """An amplitude is the value of its mode's leading term at a depth. The slow ones are first."""
 
     problem: LocalProblem
-    shape: Shape = Shape()
+    shape: RingNeeds = RingNeeds()
     slow: tuple[Label, ...] = ()
     fast: tuple[Label, ...] = ()
     depths: tuple[float, ...] = ()  # for the slow modes if there are any, and for the fast ones
@@ -229,14 +231,14 @@ class Family:
 
     def _on_stage(
         self,
-        use: Callable[[Stage], Result],
+        use: Callable[[LocalStage], Result],
         values: Values,
         amplitudes: Sequence[arb],
         bits: int = ROUGH_BITS,
     ) -> Result:
         own = exact([values[leaf].real for leaf in self.problem.symbols])
 
-        def expand(shape: Shape) -> Result:
+        def expand(shape: RingNeeds) -> Result:
             family = self if shape == self.shape else replace(self, shape=shape)
             stage = _stage(family, own, exact(amplitudes), max(bits, ROUGH_BITS))
             with stage.modes.ring.active():
@@ -246,24 +248,26 @@ class Family:
 
     def with_modes(
         self, values: Values, amplitudes: Sequence[arb], depth: float, is_fast: bool
-    ) -> "Family":
+    ) -> "LocalFamily":
         """With the slow modes that the conditions admit; or, given their amplitudes, the fast."""
 
-        def use(stage: Stage) -> Family:
+        def use(stage: LocalStage) -> LocalFamily:
             shape = self.shape.suited_to(stage.modes)
             shape = shape if is_fast else shape._replace(steepness=1.0)
             found = tuple(stage.modes.admitted(is_fast))
             slow, fast = (self.slow, found) if is_fast else (found, ())
-            return Family(self.problem, shape, slow, fast, (*self.depths, *[depth][: len(found)]))
+            return LocalFamily(
+                self.problem, shape, slow, fast, (*self.depths, *[depth][: len(found)])
+            )
 
         return self._on_stage(use, values, amplitudes)
 
-    def with_all_modes(self, values: Values, amplitude: int) -> "Family":
+    def with_all_modes(self, values: Values, amplitude: int) -> "LocalFamily":
         """With every mode that the conditions admit, if each slow one has this amplitude."""
         slow = self.with_modes(values, (), 0.0, is_fast=False)
         return slow.with_modes(values, [arb(amplitude)] * len(slow), 0.0, is_fast=True)
 
-    def without_largest(self) -> "Family":
+    def without_largest(self) -> "LocalFamily":
         """Without the largest mode that dies away, of the latest stage. Itself if there is none."""
         own = self.fast or self.slow
         top = max((label.order for label in own if label.order < CONSTANT), default=None)
@@ -300,12 +304,12 @@ class Family:
     ) -> list[LocalSolution]:
         """The derivatives of `superposed` by their amplitudes."""
 
-        def use(stage: Stage) -> list[LocalSolution]:
+        def use(stage: LocalStage) -> list[LocalSolution]:
             modes = (stage.modes.real(label, self.depths[-1]) for label in self.fast)
             return list(map(stage.solution.with_states, modes))
 
         return self._slow._on_stage(use, values, amplitudes[: len(self.slow)], bits)
 
     @cached_property
-    def _slow(self) -> "Family":
+    def _slow(self) -> "LocalFamily":
         return replace(self, fast=(), depths=self.depths[: bool(self.slow)])

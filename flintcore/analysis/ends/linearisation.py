@@ -13,26 +13,30 @@ from flint import acb
 
 from flintcore.analysis.ends.operators import Monomial, Operator
 from flintcore.analysis.ends.scales import Ring, Undecided
-from flintcore.analysis.ends.transseries import Progress, Series
+from flintcore.analysis.ends.transseries import Convergence, LocalSeries
 from flintcore.analysis.ends.tuning import MOST_WEIGHT
 
-Vector = list[Series]
+Vector = list[LocalSeries]
 
 
-def dot(row: Sequence[Series], column: Sequence[Series]) -> Series:
+def dot(row: Sequence[LocalSeries], column: Sequence[LocalSeries]) -> LocalSeries:
     pairs = zip(row, column, strict=False)
-    return Series(row[0].ring, [e for a, b in pairs if a.parts and b.parts for e in a.products(b)])
+    return LocalSeries(
+        row[0].ring, [e for a, b in pairs if a.parts and b.parts for e in a.products(b)]
+    )
 
 
-class Block:
+class ScalarBlock:
     """The scalar is z = c y. Its derivatives are D^j z = rows[j] y, without a source."""
 
     def __init__(self, ring: Ring, states: list[int], matrix: Sequence[Vector]) -> None:
         self.states, size = states, len(states)
         columns = [[matrix[i][j] for i in states] for j in states]
-        units = [[Series.constant(ring, int(i == j)) for i in states] for j in states]
+        units = [[LocalSeries.constant(ring, int(i == j)) for i in states] for j in states]
         # By Katz's theorem, one of a few vectors of distinct powers is cyclic.
-        mixed = [[Series.constant(ring, k + i, i * k) for i in range(size)] for k in range(1, size)]
+        mixed = [
+            [LocalSeries.constant(ring, k + i, i * k) for i in range(size)] for k in range(1, size)
+        ]
         for first in (*units, *mixed):
             self._rows = [first]
             for _ in states:
@@ -46,9 +50,9 @@ class Block:
             raise Undecided("the equations do not reduce to one scalar equation at the end")
         self._inverse = inverse
         lower = [-dot(self._rows[-1], column) for column in zip(*inverse, strict=True)]
-        self.operator = Operator(ring, [*lower, Series.constant(ring, 1)])
+        self.operator = Operator(ring, [*lower, LocalSeries.constant(ring, 1)])
 
-    def from_scalar(self, scalar: Series, offsets: Sequence[Series] = ()) -> Vector:
+    def from_scalar(self, scalar: LocalSeries, offsets: Sequence[LocalSeries] = ()) -> Vector:
         rates = [scalar]
         for _ in self.states[1:]:
             rates.append(rates[-1].rate())
@@ -56,7 +60,7 @@ class Block:
         return [dot(row, rates) for row in self._inverse]
 
     def nearly_solved(self, source: Vector) -> Vector:
-        offsets = [Series(self.operator.ring)]  # what the source adds to each D^j z
+        offsets = [LocalSeries(self.operator.ring)]  # what the source adds to each D^j z
         for row in self._rows[:-1]:
             offsets.append(offsets[-1].rate() + dot(row, source))
         right = dot(self.operator.coefficients, offsets)
@@ -99,7 +103,7 @@ def _blocks(matrix: Sequence[Vector], names: Sequence[str]) -> list[list[int]]:
     return sorted(blocks, key=lambda block: sum(map(math.isfinite, paths[block[0]])))
 
 
-class Linearisation:
+class LocalLinearisation:
     """Of the Jacobian it keeps the power series. The rest must be a small perturbation."""
 
     def __init__(self, ring: Ring, jacobian: Sequence[Vector], names: Sequence[str]) -> None:
@@ -109,12 +113,12 @@ class Linearisation:
                 raise Undecided("a coefficient is exponentially large at the end")
         self.ring = ring
         powers = ([entry.powers_alone() for entry in row] for row in jacobian)
-        self.matrix = [[entry if entry else Series(ring) for entry in row] for row in powers]
-        self.blocks = [Block(ring, own, self.matrix) for own in _blocks(self.matrix, names)]
+        self.matrix = [[entry if entry else LocalSeries(ring) for entry in row] for row in powers]
+        self.blocks = [ScalarBlock(ring, own, self.matrix) for own in _blocks(self.matrix, names)]
 
     def nearly_solved(self, source: Vector) -> Vector:
         """Of D y = A y + source, as `Operator.nearly_solved` is."""
-        found = [Series(self.ring)] * len(source)
+        found = [LocalSeries(self.ring)] * len(source)
         for block in self.blocks:
             own = [source[i] + dot(self.matrix[i], found) for i in block.states]
             if any(each.parts for each in own):
@@ -122,20 +126,20 @@ class Linearisation:
                     found[i] = series
         return found
 
-    def monomials(self) -> list[tuple[Block, Monomial]]:
+    def monomials(self) -> list[tuple[ScalarBlock, Monomial]]:
         """The leading term of each mode, in the scalar of the block that it starts in."""
         found = [(block, each) for block in self.blocks for each in block.operator.monomials()]
         if len(found) != len(self.matrix):
             raise Undecided("the series at the end are too short to tell its modes")
         return found
 
-    def leading(self, block: Block, monomial: Monomial, amplitude: acb | int = 1) -> Vector:
-        scalar = Series.monomial(self.ring, *monomial).times(amplitude)
+    def leading(self, block: ScalarBlock, monomial: Monomial, amplitude: acb | int = 1) -> Vector:
+        scalar = LocalSeries.monomial(self.ring, *monomial).times(amplitude)
         own = dict(zip(block.states, block.from_scalar(scalar), strict=True))
-        return [own.get(i, Series(self.ring)) for i in range(len(self.matrix))]
+        return [own.get(i, LocalSeries(self.ring)) for i in range(len(self.matrix))]
 
-    def mode(self, block: Block, monomial: Monomial) -> Vector:
-        found, progress = self.leading(block, monomial), Progress()
+    def mode(self, block: ScalarBlock, monomial: Monomial) -> Vector:
+        found, progress = self.leading(block, monomial), Convergence()
         # Each round settles a power of the logarithm, or of t where blocks are weakly coupled.
         for _ in range(2 * MOST_WEIGHT + self.ring.length):
             found = [each.settled() for each in found]

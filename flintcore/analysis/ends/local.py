@@ -14,8 +14,8 @@ from flintcore.analysis.ends.chart import Values
 from flintcore.analysis.ends.linearisation import Vector
 from flintcore.analysis.ends.operators import antiderivative
 from flintcore.analysis.ends.problem import LocalProblem
-from flintcore.analysis.ends.scales import CONSTANT, Order, Point, Ring, Undecided
-from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.scales import CONSTANT, ChartPoint, Order, Ring, Undecided
+from flintcore.analysis.ends.transseries import LocalSeries
 from flintcore.analysis.ends.tuning import CUT_BITS, DEPTH_TOLERANCE, FARTHEST, MOST_RAMIFICATION
 from flintcore.errors import Divergent
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate
@@ -27,9 +27,9 @@ class LocalSolution:
 
     def __init__(self, problem: LocalProblem, ring: Ring, values: Values, states: Vector) -> None:
         self.problem, self.ring, self.values, self.states = problem, ring, values, states
-        self._known: dict[Expr, Series] = dict(zip(problem.states, states, strict=False))
-        self._fixed: dict[Expr, Series] = {}  # of the nodes that hold no function
-        self._integrals: dict[Expr, Series] = {}
+        self._known: dict[Expr, LocalSeries] = dict(zip(problem.states, states, strict=False))
+        self._fixed: dict[Expr, LocalSeries] = {}  # of the nodes that hold no function
+        self._integrals: dict[Expr, LocalSeries] = {}
 
     def with_states(self, states: Vector) -> "LocalSolution":
         other = LocalSolution(self.problem, self.ring, self.values, states)
@@ -52,11 +52,11 @@ class LocalSolution:
             states = [each.in_ring(ring) for each in self.states]
         return LocalSolution(self.problem, ring, self.values, states)
 
-    def series(self, exprs: Iterable[Expr]) -> list[Series]:
+    def series(self, exprs: Iterable[Expr]) -> list[LocalSeries]:
         """Of expressions in the variable, functions and symbols, while the ring is active."""
         return list(map(self._node, exprs))
 
-    def _node(self, node: Expr) -> Series:
+    def _node(self, node: Expr) -> LocalSeries:
         if (found := self._known.get(node, self._fixed.get(node))) is None:
             if node.args or not node.leaves:
                 found = Transseries(self.ring).of(node, self.series(node.args))
@@ -66,20 +66,20 @@ class LocalSolution:
             (self._fixed if is_fixed else self._known)[node] = found
         return found
 
-    def _leaf(self, leaf: Expr) -> Series:
+    def _leaf(self, leaf: Expr) -> LocalSeries:
         ring, chart = self.ring, self.problem.chart
         if leaf.op == "symbol":
-            return Series.constant(ring, ring.settled(acb(self.values[leaf])))
+            return LocalSeries.constant(ring, ring.settled(acb(self.values[leaf])))
         if leaf.op == "function":
             below = self._node(function(leaf.data[0], leaf.data[1] - 1))
             return below.rate() / self._node(chart.stretch)
         if chart.rate is not None:
-            return Series.monomial(ring, {}, acb(0), 1).times(1 / chart.scale())
+            return LocalSeries.monomial(ring, {}, acb(0), 1).times(1 / chart.scale())
         sign = 1 if isinstance(chart.place, str) else -1
-        distance = Series.constant(ring, sign * chart.side, -sign * ring.ramification)
-        return distance + Series.constant(ring, chart.origin(self.values))
+        distance = LocalSeries.constant(ring, sign * chart.side, -sign * ring.ramification)
+        return distance + LocalSeries.constant(ring, chart.origin(self.values))
 
-    def expanded(self, expr: Expr) -> Series:
+    def expanded(self, expr: Expr) -> LocalSeries:
         with self.ring.active():
             return self.series([expr])[0]
 
@@ -129,7 +129,7 @@ class LocalSolution:
             chart = self.problem.chart
             return -chart.side * sum(self.antiderivative(expr).at(self._point(x)), acb(0))
 
-    def antiderivative(self, expr: Expr) -> Series:
+    def antiderivative(self, expr: Expr) -> LocalSeries:
         """The one that vanishes at the end."""
         if expr not in self._integrals:
             with self.ring.active():
@@ -158,7 +158,7 @@ class LocalSolution:
 
         def excess(depth: float) -> float:
             with self._precision(depth):
-                point = Point(direction * acb(depth).exp(), self.ring.ramification)
+                point = ChartPoint(direction * acb(depth).exp(), self.ring.ramification)
                 return self._error(point, integrand) + bits
 
         # At first the error is taken to fall like the first term that a series lacks.
@@ -187,7 +187,7 @@ class LocalSolution:
         with self._precision(depth):
             return self.problem.chart.x_at(direction * acb(depth).exp(), self.values).mid()
 
-    def _error(self, s: Point, integrand: Expr | None) -> float:
+    def _error(self, s: ChartPoint, integrand: Expr | None) -> float:
         series, slopes = self.states, self.problem.slopes
         if integrand is not None:
             series = [*series, self.antiderivative(integrand)]
@@ -217,7 +217,7 @@ class LocalSolution:
                 worst = max(worst, float((defect / size).mid().log()) if size > 0 else math.inf)
         return worst / math.log(2)
 
-    def _pointwise(self, exprs: Sequence[Expr], s: Point) -> list[acb]:
+    def _pointwise(self, exprs: Sequence[Expr], s: ChartPoint) -> list[acb]:
         leaves = {VARIABLE: self.problem.chart.x_at(s.s, self.values)}
         for leaf in {leaf for expr in exprs for leaf in expr.leaves} - {VARIABLE}:
             value = sum(self._node(leaf).at(s), acb(0))
@@ -228,8 +228,8 @@ class LocalSolution:
         """Next to a finite end, a coefficient such as 1 - x^2 cancels; far out a phase is large."""
         return self.ring.active(4 * math.ceil(max(depth, 0)))
 
-    def _point(self, x: arb | acb) -> Point:
-        return Point(self.problem.chart.s_at(x, self.values), self.ring.ramification)
+    def _point(self, x: arb | acb) -> ChartPoint:
+        return ChartPoint(self.problem.chart.s_at(x, self.values), self.ring.ramification)
 
     def depth_at(self, x: arb | acb) -> float:
         with self.ring.active():

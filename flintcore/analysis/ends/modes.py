@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from flint import acb
 
-from flintcore.analysis.ends.linearisation import Block, Linearisation, Vector, dot
+from flintcore.analysis.ends.linearisation import LocalLinearisation, ScalarBlock, Vector, dot
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.operators import Monomial
-from flintcore.analysis.ends.problem import Bound
+from flintcore.analysis.ends.problem import GapBound
 from flintcore.analysis.ends.scales import CONSTANT, Order, Scale
 from flintcore.expressions.calculus import partial
 from flintcore.expressions.linearity import functions_in
@@ -45,7 +45,7 @@ class Label(NamedTuple):
 class Excess(NamedTuple):
     """The largest term that a bound forbids: the coefficient times the scale times t^start."""
 
-    bound: Bound
+    bound: GapBound
     scale: Scale
     start: int
     coefficient: acb
@@ -58,12 +58,14 @@ class Modes:
         size, entries = len(solution.states), solution.series(solution.problem.jacobian)
         rows = [entries[i * size : (i + 1) * size] for i in range(size)]
         self.ring, self._about = solution.ring, solution
-        self.linear = Linearisation(self.ring, rows, [s.data[0] for s in solution.problem.states])
+        self.linear = LocalLinearisation(
+            self.ring, rows, [s.data[0] for s in solution.problem.states]
+        )
         self._modes: dict[Label, Vector] = {}
         self._real: dict[tuple[Label, float], Vector] = {}
 
     @cached_property
-    def monomials(self) -> dict[Label, tuple[Block, Monomial]]:
+    def monomials(self) -> dict[Label, tuple[ScalarBlock, Monomial]]:
         """From the smallest."""
         found = {}
         for block, monomial in self.linear.monomials():
@@ -153,7 +155,7 @@ class Modes:
         return None
 
     @cached_property
-    def _sizes(self) -> dict[Bound, Order]:
+    def _sizes(self) -> dict[GapBound, Order]:
         found = {}
         for bound in self._about.problem.bounds:
             orders = (each.order for each in self._about.series(bound.sizes))

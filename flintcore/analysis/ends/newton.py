@@ -4,7 +4,7 @@ from flintcore.analysis.ends.linearisation import Vector
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Excess, Modes
 from flintcore.analysis.ends.scales import Order, Undecided
-from flintcore.analysis.ends.transseries import Progress, Series
+from flintcore.analysis.ends.transseries import Convergence, LocalSeries
 from flintcore.analysis.ends.tuning import (
     FEW_TERMS,
     MOST_MONOMIALS,
@@ -32,7 +32,7 @@ class SlowLogarithms(Undecided):
 
 def converged(solution: LocalSolution, modes: Modes | None = None) -> tuple[LocalSolution, Modes]:
     """The solution that begins so, and the modes about it. Those given serve for the first step."""
-    problem, rises, before, progress = solution.problem, 0, solution.states, Progress()
+    problem, rises, before, progress = solution.problem, 0, solution.states, Convergence()
     if modes is None and not problem.is_linear:
         before = _from_shorter(solution)
     highest: list[Order | None] = [None] * len(problem.states)
@@ -72,7 +72,7 @@ def _from_shorter(solution: LocalSolution) -> Vector:
     count = (ring.length // FEW_TERMS).bit_length()
     for halvings in range(count, 0, -1) if ring.bits > ROUGH_BITS and count > 2 else ():
         short = ring.with_length((ring.length >> halvings) + FEW_TERMS)
-        own = [Series(short, each.parts.items()) for each in states]
+        own = [LocalSeries(short, each.parts.items()) for each in states]
         about = LocalSolution(solution.problem, short, solution.values, own)
         try:
             step = _correction(about, Modes(about))
@@ -81,6 +81,7 @@ def _from_shorter(solution: LocalSolution) -> Vector:
         if not any(step) or any(each.parts.keys() - {ring.unit} for each in (*own, *step)):
             break
         states = [
-            Series(ring, (a + b).parts.items()).settled() for a, b in zip(own, step, strict=True)
+            LocalSeries(ring, (a + b).parts.items()).settled()
+            for a, b in zip(own, step, strict=True)
         ]
     return states

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from flint import acb, acb_mat, acb_poly, arb
 
 from flintcore.analysis.ends.scales import Exponent, NeedsRoot, Ring, Scale, Undecided, is_zero
-from flintcore.analysis.ends.transseries import EXACT, Part, Progress, Series
+from flintcore.analysis.ends.transseries import EXACT, Convergence, LocalSeries, Part
 from flintcore.analysis.ends.tuning import FEW_TERMS, MOST_WEIGHT
 from flintcore.numbers.balls import to_ball
 
@@ -29,17 +29,19 @@ class Monomial(NamedTuple):
 class Operator:
     """The sum of coefficients[j] D^j."""
 
-    def __init__(self, ring: Ring, coefficients: Sequence[Series]) -> None:
+    def __init__(self, ring: Ring, coefficients: Sequence[LocalSeries]) -> None:
         self.ring, self.coefficients = ring, coefficients
         self._recurrences: dict[Scale, _Recurrence] = {}
 
     def conjugated(self, exponent: Exponent) -> "Operator":
         """exp(-Q) L exp(Q), in which D + DQ stands for D."""
-        ring, zero = self.ring, Series(self.ring)
+        ring, zero = self.ring, LocalSeries(self.ring)
         if not exponent:
             return self
-        rates = (Series.constant(ring, c * n / ring.ramification, -n) for n, c in exponent.items())
-        slope, power = sum(rates, zero), [Series.constant(ring, 1)]
+        rates = (
+            LocalSeries.constant(ring, c * n / ring.ramification, -n) for n, c in exponent.items()
+        )
+        slope, power = sum(rates, zero), [LocalSeries.constant(ring, 1)]
         total = [zero] * len(self.coefficients)
         for coefficient in self.coefficients:
             total[: len(power)] = [a + coefficient * b for a, b in zip(total, power, strict=False)]
@@ -75,7 +77,7 @@ class Operator:
                     yield inner._replace(exponent={**term, **inner.exponent})
             corner = edge[-1]
 
-    def nearly_solved(self, right: Series) -> Series:
+    def nearly_solved(self, right: LocalSeries) -> LocalSeries:
         """A solution, but for terms with fewer logarithms than those that they come from.
 
         It holds no multiple of the leading term of a homogeneous solution.
@@ -88,7 +90,7 @@ class Operator:
             if key not in self._recurrences:
                 self._recurrences[key] = _Recurrence(self.conjugated(scale.exponent))
             found += self._recurrences[key].solved(scale, part)
-        return Series(self.ring, found)
+        return LocalSeries(self.ring, found)
 
 
 class _Recurrence:
@@ -152,11 +154,14 @@ class _Recurrence:
         return higher, Part(index, acb_poly([value / slope(power)]), EXACT, weight + 1)
 
 
-def antiderivative(series: Series) -> Series:
+def antiderivative(series: LocalSeries) -> LocalSeries:
     """By log s, with no constant term."""
     ring = series.ring
-    operator, total = Operator(ring, [Series(ring), Series.constant(ring, 1)]), Series(ring)
-    progress = Progress()
+    operator, total = (
+        Operator(ring, [LocalSeries(ring), LocalSeries.constant(ring, 1)]),
+        LocalSeries(ring),
+    )
+    progress = Convergence()
     for _ in range(2 * MOST_WEIGHT):  # each round settles one power of the logarithm
         step = operator.nearly_solved(series - (total := total.settled()).rate())
         (total,) = progress.moved([total], [step])

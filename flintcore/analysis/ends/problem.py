@@ -15,7 +15,7 @@ from flintcore.series.explicit import Explicit
 
 
 @dataclass(frozen=True)
-class Bound:
+class GapBound:
     """gap = o(size) for each of the sizes, or O(size) if it is not strict."""
 
     gap: Expr
@@ -28,7 +28,7 @@ class LocalProblem:
     chart: Chart
     states: tuple[Expr, ...]
     rates: tuple[Expr, ...]
-    bounds: tuple[Bound, ...] = ()
+    bounds: tuple[GapBound, ...] = ()
     # Where the expansion of some functions or derivatives starts. The bounds decide what stays.
     leading: tuple[tuple[Expr, Expr], ...] = ()
     determined: tuple[Expr, ...] = ()  # the symbols in them that the equations fix at this end
@@ -101,13 +101,13 @@ def local_problem(end: End, side: int, explicit: Explicit) -> LocalProblem:
     behaviours = {function(each.function, each.order): each.expr for each in end.all_behaviours}
     leading = limits | stated_values(end.values) | behaviours
     bounds = [
-        *(Bound(node - expr, sizes_in(expr)) for node, expr in behaviours.items()),
-        *(Bound(node - value) for node, value in limits.items()),
-        *map(Bound, end.values),
+        *(GapBound(node - expr, sizes_in(expr)) for node, expr in behaviours.items()),
+        *(GapBound(node - value) for node, value in limits.items()),
+        *map(GapBound, end.values),
     ]
     for name, power in end.remainders:
         gap = function(name) - leading.get(function(name), ZERO)
-        bounds.append(Bound(gap, ((side * chart.stretch) ** power,), is_strict=False))
+        bounds.append(GapBound(gap, ((side * chart.stretch) ** power,), is_strict=False))
     # In a flux such as x y', the derivative alone need not be finite.
     stated = (*(value for value in end.values if VARIABLE not in value.leaves), *end.bounded)
     finite = [leaf for expr in stated for leaf in functions_in(expr)]
@@ -115,7 +115,7 @@ def local_problem(end: End, side: int, explicit: Explicit) -> LocalProblem:
         named = {node.data[0] for e in (*end.values, *finite, *leading) for node in functions_in(e)}
         finite += [function(s.data[0]) for s in explicit.states if s.data[0] not in named]
     bounds += [
-        Bound(node, is_strict=False) for node in dict.fromkeys(finite) if node not in leading
+        GapBound(node, is_strict=False) for node in dict.fromkeys(finite) if node not in leading
     ]
     return LocalProblem(chart, explicit.states, explicit.rates, (*bounds,), (*leading.items(),))
 

@@ -95,7 +95,7 @@ class Scale:
         return max(depths, default=-math.inf)
 
 
-class Point:
+class ChartPoint:
     """One value of s, with those of the monomials there."""
 
     def __init__(self, s: acb, ramification: int) -> None:

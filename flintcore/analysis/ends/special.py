@@ -5,14 +5,14 @@ from fractions import Fraction
 
 from flint import acb
 
-from flintcore.analysis.ends.transseries import Series, polynomial_of
+from flintcore.analysis.ends.transseries import LocalSeries, polynomial_of
 from flintcore.numbers.balls import to_ball
 
 _THIRD = Fraction(1, 3)
-Exp = Callable[[Series], Series]
+Exp = Callable[[LocalSeries], LocalSeries]
 
 
-def _hankel(order: Fraction, z: Series, rate: acb, exp: Exp) -> Series:
+def _hankel(order: Fraction, z: LocalSeries, rate: acb, exp: Exp) -> LocalSeries:
     """exp(rate z) / sqrt(2 pi z) times the series in 1/(rate z) that solves Bessel's equation."""
     terms = [acb(1)]
     for k in range(1, z.ring.length):
@@ -21,7 +21,7 @@ def _hankel(order: Fraction, z: Series, rate: acb, exp: Exp) -> Series:
     return exp(z.times(rate)) * size * polynomial_of(terms, z.power(Fraction(-1)))
 
 
-def bessel(family: str, order: Fraction, z: Series, exp: Exp) -> Series:
+def bessel(family: str, order: Fraction, z: LocalSeries, exp: Exp) -> LocalSeries:
     """As z -> +inf."""
     if family in ("besseli", "besselk"):
         rate, factor = (1, acb(1)) if family == "besseli" else (-1, acb.pi())
@@ -31,7 +31,7 @@ def bessel(family: str, order: Fraction, z: Series, exp: Exp) -> Series:
     return wave + wave.conjugate()
 
 
-def airy(family: str, derivative: Fraction, z: Series, sign: int, exp: Exp) -> Series:
+def airy(family: str, derivative: Fraction, z: LocalSeries, sign: int, exp: Exp) -> LocalSeries:
     """As z -> sign * inf, by DLMF 9.6."""
     z, root = z.times(sign), acb(3).sqrt()
     zeta, order = z.power(Fraction(3, 2)).times(acb(2) / 3), (1 + derivative) * _THIRD

@@ -15,7 +15,15 @@ from typing import NamedTuple
 
 from flint import acb, acb_poly, acb_series, arb
 
-from flintcore.analysis.ends.scales import Exponent, Order, Point, Ring, Scale, Undecided, is_zero
+from flintcore.analysis.ends.scales import (
+    ChartPoint,
+    Exponent,
+    Order,
+    Ring,
+    Scale,
+    Undecided,
+    is_zero,
+)
 from flintcore.analysis.ends.tuning import (
     BITS_OF_HARMONICS,
     EXPONENTIAL_WEIGHT,
@@ -107,7 +115,7 @@ def _ends_beside(lost: Order, top: Order, scales: Iterable[Scale]) -> dict[Scale
     return {s: round((s.real_power - least) / s.step) for s in scales if s.growth == top.growth}
 
 
-class Series:
+class LocalSeries:
     """Use it only while its ring is active."""
 
     def __init__(self, ring: Ring, parts: Iterable[tuple[Scale, Part]] = ()) -> None:
@@ -122,14 +130,14 @@ class Series:
         self.parts: Mapping[Scale, Part] = _pruned(found) if len(found) > 1 else found
 
     @classmethod
-    def constant(cls, ring: Ring, value: acb | int, index: int = 0) -> Series:
+    def constant(cls, ring: Ring, value: acb | int, index: int = 0) -> LocalSeries:
         """The value times t^index."""
         return cls(ring, [(ring.unit, Part(index, acb_poly([value]), EXACT))])
 
     @classmethod
     def monomial(
         cls, ring: Ring, exponent: Exponent, power: acb, logs: Fraction | int = 0
-    ) -> Series:
+    ) -> LocalSeries:
         scale, index = ring.scale(exponent, power, logs)
         sign = scale.order(0).exponential_sign
         weight: float = -EXPONENTIAL_WEIGHT * sign if sign else scale is not ring.unit
@@ -143,30 +151,34 @@ class Series:
         """Whether any term is known to be nonzero."""
         return any(part.start < part.end for part in self.parts.values())
 
-    def __add__(self, other: Series) -> Series:
+    def __add__(self, other: LocalSeries) -> LocalSeries:
         if not (self.parts and other.parts):
             return self if self.parts else other
-        return Series(self.ring, [*self.parts.items(), *other.parts.items()])
+        return LocalSeries(self.ring, [*self.parts.items(), *other.parts.items()])
 
-    def __neg__(self) -> Series:
+    def __neg__(self) -> LocalSeries:
         return self.times(-1)
 
-    def __sub__(self, other: Series) -> Series:
+    def __sub__(self, other: LocalSeries) -> LocalSeries:
         if not other.parts:
             return self
         negated = [(s, Part(p[0], -p[1], p[2], p[3])) for s, p in other.parts.items()]
-        return Series(self.ring, [*self.parts.items(), *negated])
+        return LocalSeries(self.ring, [*self.parts.items(), *negated])
 
-    def times(self, factor: acb | int) -> Series:
+    def times(self, factor: acb | int) -> LocalSeries:
         pairs = self.parts.items()
-        return Series(self.ring, [(s, Part(p[0], p[1] * factor, p[2], p[3])) for s, p in pairs])
+        return LocalSeries(
+            self.ring, [(s, Part(p[0], p[1] * factor, p[2], p[3])) for s, p in pairs]
+        )
 
-    def __mul__(self, other: Series) -> Series:
+    def __mul__(self, other: LocalSeries) -> LocalSeries:
         if not (self.parts and other.parts):
             return other if self.parts else self
-        return Series(self.ring, self.products(other))
+        return LocalSeries(self.ring, self.products(other))
 
-    def products(self, other: Series, heaviest: float = math.inf) -> Iterator[tuple[Scale, Part]]:
+    def products(
+        self, other: LocalSeries, heaviest: float = math.inf
+    ) -> Iterator[tuple[Scale, Part]]:
         """The product of each pair of parts, not yet summed. Of heavy ones, only the order."""
         ring, pairs, is_square = self.ring, [], self is other
         for n, (first, a) in enumerate(self.parts.items()):
@@ -194,14 +206,14 @@ class Series:
                 length = min(length, ring.length)
             yield scale, _capped(start, terms, start + length, a.weight + b.weight, ring.length)
 
-    def __truediv__(self, other: Series) -> Series:
+    def __truediv__(self, other: LocalSeries) -> LocalSeries:
         return self * other.power(Fraction(-1))
 
     def _top_weight(self) -> float:
         pairs = self.parts.items()
         return max(((s.order(p.start), p.weight) for s, p in pairs), default=(0, 0))[1]
 
-    def rate(self) -> Series:
+    def rate(self) -> LocalSeries:
         """The derivative by log s."""
         ring, q, found = self.ring, self.ring.ramification, []
         for scale, (start, terms, end, weight) in self.parts.items():
@@ -212,18 +224,18 @@ class Series:
             if scale.logs:
                 lower = ring.scale(scale.exponent, scale.power, scale.logs - 1)[0]
                 found.append((lower, Part(start, terms * acb(to_ball(scale.logs)), end, weight)))
-        return Series(ring, found)
+        return LocalSeries(ring, found)
 
-    def conjugate(self) -> Series:
+    def conjugate(self) -> LocalSeries:
         found = []
         for scale, part in self.parts.items():
             exponent = {n: c.conjugate() for n, c in scale.exponent.items()}
             terms = acb_poly([term.conjugate() for term in part.terms.coeffs()])
             mirrored = self.ring.scale(exponent, scale.power.conjugate(), scale.logs)[0]
             found.append((mirrored, part._replace(terms=terms)))
-        return Series(self.ring, found)
+        return LocalSeries(self.ring, found)
 
-    def in_ring(self, ring: Ring) -> Series:
+    def in_ring(self, ring: Ring) -> LocalSeries:
         """The same series in a ring whose ramification is a multiple of this one's."""
         ratio, found = ring.ramification // self.ring.ramification, []
         for scale, (start, terms, end, weight) in self.parts.items():
@@ -234,20 +246,20 @@ class Series:
             )
             part = Part(start * ratio, spread, min(end * ratio, EXACT), weight)
             found.append((own, part.moved(index)))
-        return Series(ring, found)
+        return LocalSeries(ring, found)
 
-    def settled(self) -> Series:
+    def settled(self) -> LocalSeries:
         """The known terms alone, as an exact sum."""
         ring, pairs = self.ring, self.parts.items()
-        return Series(
+        return LocalSeries(
             ring,
             ((s, Part(p.start, ring.settled_terms(p.terms), EXACT, p.weight)) for s, p in pairs),
         )
 
-    def powers_alone(self) -> Series:
+    def powers_alone(self) -> LocalSeries:
         """The part that is a power series in t."""
         part = self.parts.get(self.ring.unit)
-        return Series(self.ring, [(self.ring.unit, part._replace(weight=0))] if part else [])
+        return LocalSeries(self.ring, [(self.ring.unit, part._replace(weight=0))] if part else [])
 
     @property
     def order(self) -> Order | None:
@@ -267,7 +279,7 @@ class Series:
             raise Undecided("the known terms of an expansion cancel")
         return found
 
-    def at(self, point: Point) -> list[acb]:
+    def at(self, point: ChartPoint) -> list[acb]:
         """The value of each part."""
         if self not in point.sums:
             point.sums[self] = [
@@ -277,7 +289,7 @@ class Series:
             ]
         return point.sums[self]
 
-    def rate_at(self, point: Point) -> list[acb]:
+    def rate_at(self, point: ChartPoint) -> list[acb]:
         """The derivative of each part by log s."""
         q, known = self.ring.ramification, (e for e in self.parts.items() if e[1].is_known)
         return [
@@ -287,16 +299,16 @@ class Series:
         ]
 
     @cached_property
-    def factored(self) -> tuple[Scale, Part, Series]:
+    def factored(self) -> tuple[Scale, Part, LocalSeries]:
         """As monomial * part * (1 + small), where the part is the largest one."""
         leading = [*self.parts.items()] if len(self.parts) == 1 and self else self.leading()
         if len(leading) != 1:
             raise Undecided("a divisor, or the base of a power, vanishes or oscillates at the end")
         ((scale, part),) = leading
-        rest = Series(self.ring, (pair for pair in self.parts.items() if pair[0] is not scale))
+        rest = LocalSeries(self.ring, (pair for pair in self.parts.items() if pair[0] is not scale))
         return scale, part, rest * self._raised(scale, part, Fraction(-1)) if rest.parts else rest
 
-    def power(self, exponent: Fraction) -> Series:
+    def power(self, exponent: Fraction) -> LocalSeries:
         if not self.parts and exponent > 0:
             return self
         scale, part, small = self.factored
@@ -307,7 +319,7 @@ class Series:
         ratios = [(exponent - j) / (j + 1) for j in range(MOST_WEIGHT + 1)]
         return self._raised(scale, part, exponent) * small.composed(ratios)
 
-    def _raised(self, scale: Scale, part: Part, exponent: Fraction) -> Series:
+    def _raised(self, scale: Scale, part: Part, exponent: Fraction) -> LocalSeries:
         ring, p = self.ring, acb(to_ball(exponent))
         raised, index = scale, part.start * exponent.numerator
         if scale is not ring.unit or exponent.denominator > 1:
@@ -321,38 +333,40 @@ class Series:
             own = as_power_series(part.terms, known)
             terms, end = acb_poly((own.inv() if exponent == -1 else own**p).coeffs()), known
         weight = part.weight * float(exponent)
-        return Series(ring, [(raised, _capped(index, terms, index + end, weight, ring.length))])
+        return LocalSeries(
+            ring, [(raised, _capped(index, terms, index + end, weight, ring.length))]
+        )
 
-    def composed(self, ratios: Sequence[Fraction]) -> Series:
+    def composed(self, ratios: Sequence[Fraction]) -> LocalSeries:
         """1 + r0 z + r0 r1 z^2 + ... of this small series. The last power gives the remainder."""
         parts, factor = [(self.ring.unit, Part(0, acb_poly([1]), EXACT))], Fraction(1)
         for ratio, power in zip(ratios, self._powers, strict=False):
             factor *= ratio
             parts += power.times(acb(to_ball(factor))).parts.items() if factor else ()
-        return Series(self.ring, parts)
+        return LocalSeries(self.ring, parts)
 
     @cached_property
-    def _powers(self) -> list[Series]:
+    def _powers(self) -> list[LocalSeries]:
         found = [self]
         while found[-1] and len(found) <= MOST_WEIGHT and found[-1]._top_weight() <= MOST_WEIGHT:
-            found.append(Series(self.ring, found[-1].products(self, MOST_WEIGHT)))
+            found.append(LocalSeries(self.ring, found[-1].products(self, MOST_WEIGHT)))
         return [*found[:-1], found[-1].unknown()]
 
-    def unknown(self) -> Series:
+    def unknown(self) -> LocalSeries:
         """O(this series)."""
         pairs = self.parts.items()
-        return Series(self.ring, ((s, Part(p[0], _NO_TERMS, p[0], p[3])) for s, p in pairs))
+        return LocalSeries(self.ring, ((s, Part(p[0], _NO_TERMS, p[0], p[3])) for s, p in pairs))
 
 
-def polynomial_of(terms: Sequence[acb], small: Series) -> Series:
+def polynomial_of(terms: Sequence[acb], small: LocalSeries) -> LocalSeries:
     """The power series with these first terms, of a small series."""
-    total = Series.constant(small.ring, 1).unknown()
+    total = LocalSeries.constant(small.ring, 1).unknown()
     for term in reversed(terms):
-        total = total * small + Series.constant(small.ring, term)
+        total = total * small + LocalSeries.constant(small.ring, term)
     return total
 
 
-class Progress:
+class Convergence:
     """An iteration that corrects a vector of series until no known term of it changes."""
 
     def __init__(self) -> None:
@@ -361,7 +375,9 @@ class Progress:
         self._firsts: dict[tuple[int, Scale], tuple[int, complex]] = {}
         self._seen: set[tuple[int, Scale]] = set()
 
-    def moved(self, vector: Sequence[Series], steps: Sequence[Series]) -> list[Series]:
+    def moved(
+        self, vector: Sequence[LocalSeries], steps: Sequence[LocalSeries]
+    ) -> list[LocalSeries]:
         """A part never grows longer again, or its last terms could come and go for ever."""
         found, self.is_done = [], True
         for n, (own, step) in enumerate(zip(vector, steps, strict=True)):
@@ -386,18 +402,18 @@ class Progress:
             for scale, part in step.parts.items():
                 if part.is_known and part.start < parts.get(scale, own.parts.get(scale, part)).end:
                     self.is_done &= scale not in parts and scale not in own.parts
-            found.append(Series(own.ring, parts.items()))
+            found.append(LocalSeries(own.ring, parts.items()))
         return found
 
 
-def _beyond_rounding(step: Series, own: Series) -> Series:
+def _beyond_rounding(step: LocalSeries, own: LocalSeries) -> LocalSeries:
     """A correction without its first terms, as far as those are negligible beside their targets."""
     parts, noise = dict(step.parts), acb(arb(0, (1, -own.ring.bits - ROUGH_BITS // 2)))
     for scale, part in step.parts.items():
         if part.is_known and (target := own.parts.get(scale)) and target.start <= part.start:
             blur = target.terms.right_shift(min(part.start - target.start, own.ring.length)) * noise
             parts[scale] = part._replace(terms=part.terms + blur)
-    return Series(step.ring, parts.items())
+    return LocalSeries(step.ring, parts.items())
 
 
 def as_power_series(terms: acb_poly, length: int) -> acb_series:

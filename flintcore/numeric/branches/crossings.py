@@ -17,7 +17,7 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations, Residual
 from flintcore.numeric.collocation.remeshing import halved
 from flintcore.numeric.collocation.thresholds import MOST_INTERVALS, MOST_STEPS, NEGLIGIBLE
-from flintcore.numeric.continuation import Step, coordinates
+from flintcore.numeric.continuation import PathStep, coordinates
 from flintcore.series.floats import Breakdown
 
 
@@ -38,7 +38,7 @@ def resolving_null_vectors(curve: Curve) -> Curve:
     raise Breakdown("the linearised equations oscillate too fast")
 
 
-def crossings(step: Step) -> Crossings:
+def crossings(step: PathStep) -> Crossings:
     start, equations, linear = step.start.curve, step.equations, step.linear
     rates = equations.jacobians(start) - linear.slopes
     conditions = equations.condition_jacobian(start) - linear.conditions

@@ -16,7 +16,7 @@ from flintcore.numeric.branches.thresholds import BRANCH_STEPS
 from flintcore.numeric.branches.tracing import Event, Tracer, crossing_start, slope_of
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.curve import Curve
-from flintcore.numeric.continuation import Arclength, Point, combined
+from flintcore.numeric.continuation import Arclength, PathPoint, combined
 from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.reading import parameters_of
@@ -32,7 +32,7 @@ class Diagram:
 
     extender: Extender
     bounds: tuple[float, float]
-    points: tuple[Point, ...]
+    points: tuple[PathPoint, ...]
     events: tuple[Event, ...]
     endings: tuple[str, str]
 
@@ -60,7 +60,7 @@ class Diagram:
         return [*np.ravel(found).tolist(), known[-1][0]]
 
 
-def column(points: Sequence[Point], quantity: Functional) -> list[float]:
+def column(points: Sequence[PathPoint], quantity: Functional) -> list[float]:
     with DOUBLES.active():
         return [rough_value(point.curve, quantity) for point in points]
 
@@ -110,9 +110,9 @@ def traced(
         found = [*behind[:0:-1], *ahead]
         turned = {id(each) for each in behind[1:]}
         points = [
-            Point(p.curve, combined((-1, p.tangent)), -p.arclength) if id(p) in turned else p
+            PathPoint(p.curve, combined((-1, p.tangent)), -p.arclength) if id(p) in turned else p
             for p in found
-            if isinstance(p, Point)
+            if isinstance(p, PathPoint)
         ]
     events = tuple(each for each in found if isinstance(each, Event))
     return Diagram(extender, bounds, tuple(points), events, (first, last))
@@ -125,7 +125,7 @@ def _one_way(
     bounds: tuple[float, float],
     until: Functional | None,
     metric: Arclength | None,
-) -> tuple[list[Point | Event], str]:
+) -> tuple[list[PathPoint | Event], str]:
     name = extender.constant
     try:
         tracer = Tracer(extender, start, sign, bounds, until, metric)
@@ -134,7 +134,7 @@ def _one_way(
             f"the branch cannot leave its start ({failure}), which may be a fold or a branch point "
             f"itself; start from another value of {name}"
         ) from None
-    found: list[Point | Event] = []
+    found: list[PathPoint | Event] = []
     why = f"the branch has not ended after {BRANCH_STEPS} steps"
     try:
         for each in tracer:

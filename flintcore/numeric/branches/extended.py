@@ -25,7 +25,7 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.fitting import completed
 from flintcore.numeric.collocation.form import Form, form_of
 from flintcore.numeric.collocation.meshing import first_curve
-from flintcore.numeric.continuation import Point, combined
+from flintcore.numeric.continuation import PathPoint, combined
 from flintcore.support.frozen import FrozenMap
 
 Sampler = Callable[[Array], Array]  # from places to the states of one function
@@ -139,7 +139,7 @@ class Extender:
         taken = {*self.taken, *(name for each in others for name in names_in(each.problem()))}
         return variation(self.model, self.model.symbols, {self.constant: change}, taken)
 
-    def fold(self, near: Point, sizes: Array) -> Curve:
+    def fold(self, near: PathPoint, sizes: Array) -> Curve:
         """The linearised problem has a null vector (Moore and Spence's system)."""
         varied = self.variation(ZERO)
         direction = _change(near.curve, near.tangent, varied, 1)
@@ -148,7 +148,7 @@ class Extender:
         guess = Prediction.of(near.curve) | _change(near.curve, near.tangent, varied, 1 / value)
         return guess.solved(extended, near.curve.bits)
 
-    def stationary_point(self, near: Point, quantity: Functional) -> Curve:
+    def stationary_point(self, near: PathPoint, quantity: Functional) -> Curve:
         """The derivative of the quantity by the constant is zero."""
         varied = self.variation(ONE)
         ties = [change := varied.of_functional(quantity)]
@@ -163,7 +163,7 @@ class Extender:
         )
         return (Prediction.of(near.curve) | slope).solved(extended, near.curve.bits)
 
-    def branch_point(self, near: Point, null: Curve, sizes: Array) -> tuple[Curve, str]:
+    def branch_point(self, near: PathPoint, null: Curve, sizes: Array) -> tuple[Curve, str]:
         """The problem linearised in the constant too has two null vectors.
 
         That takes one more unknown, an imperfection, whose name is returned. It is zero only if

@@ -17,7 +17,7 @@ from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import form_of
 from flintcore.numeric.collocation.thresholds import LONGEST_STEP, MOST_STEPS
-from flintcore.numeric.continuation import Arclength, Point, holding
+from flintcore.numeric.continuation import Arclength, PathPoint, holding
 from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.confirming import confirmed
@@ -134,7 +134,7 @@ class BranchFollower:
             "followed; solve this value on its own to look further"
         )
 
-    def _ahead(self, point: Point, value: Fraction, known: Trajectory) -> Trajectory | None:
+    def _ahead(self, point: PathPoint, value: Fraction, known: Trajectory) -> Trajectory | None:
         """A thin wall that moves allows only short steps, so the solution is searched for anew.
 
         It is taken if the parameters were heading straight for it.

@@ -25,8 +25,8 @@ from flintcore.numeric.collocation.thresholds import LONGEST_STEP
 from flintcore.numeric.continuation import (
     Arclength,
     Continuation,
-    Point,
-    Step,
+    PathPoint,
+    PathStep,
     combined,
     coordinates,
     holding,
@@ -47,20 +47,20 @@ class Event:
     kind: Literal["fold", "branch point"]
     curve: Curve
     value: float
-    near: Point
+    near: PathPoint
     metric: Arclength
     turns: bool = True  # whether the constant does
     null: Curve | None = None
     imperfection: str = ""
 
 
-def slope_of(quantity: Callable[[Curve], float], point: Point) -> float:
+def slope_of(quantity: Callable[[Curve], float], point: PathPoint) -> float:
     """By arclength."""
     ahead, behind = (combined((1, point.curve), (s * DIFFERENCE, point.tangent)) for s in (1, -1))
     return (quantity(ahead) - quantity(behind)) / (2 * DIFFERENCE)
 
 
-def turning_share(step: Step, quantity: Callable[[Curve], float], noise: float) -> float | None:
+def turning_share(step: PathStep, quantity: Callable[[Curve], float], noise: float) -> float | None:
     """Where in a step a quantity turns, if it does. It raises `Breakdown` if it may turn twice."""
     first, last = slope_of(quantity, step.start), slope_of(quantity, step.end)
     mean = (quantity(step.end.curve) - quantity(step.start.curve)) / step.length
@@ -84,7 +84,7 @@ def turning_share(step: Step, quantity: Callable[[Curve], float], noise: float) 
     return None
 
 
-def check_within(step: Step, metric: Arclength, found: Curve) -> None:
+def check_within(step: PathStep, metric: Arclength, found: Curve) -> None:
     """Newton's method on an extended system may have gone to another such point."""
     middle, guess = step.at(0.5).curve, Prediction.of(found)
     x, values = middle.geometry[..., 0], middle.values.copy()
@@ -118,7 +118,7 @@ class Tracer:
         self._origin = self.walk.point.curve
         self.ending: Ending | None = None
 
-    def __iter__(self) -> Iterator[Point | Event]:
+    def __iter__(self) -> Iterator[PathPoint | Event]:
         """In order along the branch, until it has an `ending`. If it is lost, `Breakdown`."""
         walk = self.walk
         yield walk.point
@@ -155,7 +155,7 @@ class Tracer:
         value, rate = map(self.metric.parameter, (self.walk.point.curve, self.walk.point.tangent))
         return abs(value - self._bounds[rate > 0]) < DIFFERENCE / 4 * self._unit
 
-    def _ended(self, step: Step) -> tuple[Step, Ending | None]:
+    def _ended(self, step: PathStep) -> tuple[PathStep, Ending | None]:
         """Up to the first end of the branch in it."""
         walk, metric, (low, high), ending = self.walk, self.metric, self._bounds, None
         tests: list[tuple[Ending, Callable[[Curve], float]]] = [
@@ -172,7 +172,7 @@ class Tracer:
             return closed, "closed"
         return step, ending
 
-    def _closed(self, step: Step) -> Step | None:
+    def _closed(self, step: PathStep) -> PathStep | None:
         """The part of a step up to the first point of the walk, if it passes through that."""
         walk, metric, pin = self.walk, self.metric, step.start.curve.pin
         assert pin is not None
@@ -190,7 +190,7 @@ class Tracer:
         step = walk.cut_at(step, offset)
         return step if distance(step.end.curve) < NOISE**0.5 else None
 
-    def _event(self, step: Step, crossed: list[tuple[float, Curve]]) -> Event | None:
+    def _event(self, step: PathStep, crossed: list[tuple[float, Curve]]) -> Event | None:
         """The event within a step, if any. Raises `Breakdown` if a shorter step is needed."""
         metric, extender = self.metric, self._extender
         turn = turning_share(step, metric.parameter, NOISE * self._unit)
@@ -235,7 +235,7 @@ def stationary_point(extender: Extender, start: Curve, quantity: Functional, sig
     if sign * slope_of(value, walk.point) < 0:
         walk.reverse()
 
-    def turned(step: Step) -> Curve | None:
+    def turned(step: PathStep) -> Curve | None:
         if (share := turning_share(step, value, NOISE * abs(value(step.start.curve)))) is None:
             return None
         curve = extender.stationary_point(metric.floored(step.at(share)), quantity)

@@ -19,7 +19,7 @@ from flintcore.expressions.model import Place
 
 
 @dataclass(frozen=True)
-class Chart:
+class ZoneChart:
     left: Place
     right: Place
     is_left_open: bool

@@ -5,20 +5,20 @@ from functools import cached_property, lru_cache
 
 from flint import arb
 
-from flintcore.analysis.normal_form import LEFT, RIGHT, Piece
+from flintcore.analysis.normal_form import LEFT, RIGHT, AnalyticPiece
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, substitute, symbol
 from flintcore.expressions.model import Model
 from flintcore.numeric.boundary_problem import CUTS, BoundaryProblem
 from flintcore.numeric.collocation.array_program import ArrayProgram
-from flintcore.numeric.collocation.coordinates import Chart
+from flintcore.numeric.collocation.coordinates import ZoneChart
 from flintcore.numeric.collocation.thresholds import NEGLIGIBLE
 
 
 class Zone:
     """A piece of the normal form, in the coordinate of a chart."""
 
-    def __init__(self, form: "Form", piece: Piece, chart: Chart) -> None:
+    def __init__(self, form: "Form", piece: AnalyticPiece, chart: ZoneChart) -> None:
         self.chart, self.explicit, self.reduced = chart, piece.explicit, piece.reduced
         rates = [chart.stretch * self.charted(rate) for rate in form.rates]
         # Written out, (x - c)^2 loses twice the digits by which a feature is narrower than c.
@@ -47,10 +47,10 @@ class Form(BoundaryProblem):
     def outer_zone(self, side: int) -> Zone:
         return self.zones[-1 if side == RIGHT else 0]
 
-    def _chart(self, piece: Piece) -> Chart:
+    def _chart(self, piece: AnalyticPiece) -> ZoneChart:
         is_left_open = piece is self.pieces[0] and self.ends[0].is_open
         is_right_open = piece is self.pieces[-1] and self.ends[1].is_open
-        return Chart(piece.begin.place, piece.end.place, is_left_open, is_right_open)
+        return ZoneChart(piece.begin.place, piece.end.place, is_left_open, is_right_open)
 
     @cached_property
     def conditions(self) -> ArrayProgram:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb
 
-from flintcore.analysis.ends import Family, Undecided
+from flintcore.analysis.ends import LocalFamily, Undecided
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, symbol
 from flintcore.numeric.collocation.arrays import Array
@@ -163,7 +163,7 @@ def _slowest_decay(curve: Curve, end: EndKind) -> float:
     """The depth at which the slowest exponential mode has begun to die away."""
     assert end.problem is not None
     with suppress(Undecided):
-        labels = Family(end.problem).labels(values_of(curve.named()))
+        labels = LocalFamily(end.problem).labels(values_of(curve.named()))
         rates = (label.order.growth[0] for label in labels if label.order.exponential_sign < 0)
         return max((math.log(-c) / p for p, c in rates), default=-math.inf)
     return -math.inf

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from flint import arb, arb_mat
 
-from flintcore.analysis.ends import CONSTANT, Family, LocalProblem, LocalSolution, Undecided
+from flintcore.analysis.ends import CONSTANT, LocalFamily, LocalProblem, LocalSolution, Undecided
 from flintcore.analysis.ends.balances import balances
 from flintcore.analysis.ends.family import with_determined
 from flintcore.analysis.ends.tuning import FIT_STEPS, FURTHER, MOST_WAVES, ROUGH_BITS, VISIBLE
@@ -24,7 +24,7 @@ Points = Sequence[tuple[arb, Sequence[float]]]  # x and the states, from the ins
 
 
 class Fit(NamedTuple):
-    family: Family
+    family: LocalFamily
     amplitudes: list[arb]
     depth: float  # at which they were read
     is_superposed: bool  # whether the products of its fast modes soon become negligible
@@ -39,7 +39,7 @@ def has_spare_power(end: EndKind, values: dict[Expr, arb]) -> bool:
     """Whether a power that dies away is a mode too many, which then need not be expanded."""
     assert end.problem is not None
     with suppress(Undecided):
-        family = Family(end.problem).with_all_modes(values, 0)
+        family = LocalFamily(end.problem).with_all_modes(values, 0)
         is_dying = any(label.order < CONSTANT for label in family.slow)
         return is_dying and family.conditions < len(end.approximate)
     return False
@@ -111,7 +111,7 @@ class Fitter:
 
     def _fit(self, problem: LocalProblem, dropped: int) -> Fit:
         values, index = self._values, self._first_settled()
-        family = Family(with_determined(problem, values))
+        family = LocalFamily(with_determined(problem, values))
         family = family.with_modes(values, (), self._depths[index], is_fast=False)
         while dropped and (fewer := family.without_largest()) != family:
             family, dropped = fewer, dropped - 1
@@ -193,7 +193,7 @@ class Fitter:
         triples = zip(self._points[n][1], self._scales[n], self._scaled(solution, n), strict=False)
         return [state / scale - own for state, scale, own in triples]
 
-    def _slow_amplitudes(self, family: Family, index: int) -> list[arb]:
+    def _slow_amplitudes(self, family: LocalFamily, index: int) -> list[arb]:
         """Modes that last are read at the cut, and others as soon as their series is good."""
         last = max(self._depths)
         if all(mode.order >= CONSTANT for mode in family.slow):
@@ -205,10 +205,10 @@ class Fitter:
         best = next((n for n, error in errors if error < math.log2(VISIBLE)), (index + last) // 2)
         return amplitudes if best == index else self._read_at(family, best)
 
-    def _read_at(self, family: Family, index: int) -> list[arb]:
+    def _read_at(self, family: LocalFamily, index: int) -> list[arb]:
         """By the Gauss-Newton method. At first each state's largest mode is all that it lacks."""
         values, (x, states) = self._values, self._points[index]
-        base = Family(family.problem, family.shape).solution(values).at(x)
+        base = LocalFamily(family.problem, family.shape).solution(values).at(x)
         largest = {label.state: label for label in family.slow}
         amplitudes = [
             (states[label.state] - base[label.state].real).mid() * (label == largest[label.state])

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from flint import arb
 
-from flintcore.analysis.ends import Family, LocalProblem, Undecided, local_problem
+from flintcore.analysis.ends import LocalFamily, LocalProblem, Undecided, local_problem
 from flintcore.analysis.ends.family import charted, expanded_on_trial, trial_values, with_determined
 from flintcore.analysis.ends.newton import Mismatch, SlowLogarithms
 from flintcore.analysis.ends.problem import summands
@@ -128,7 +128,7 @@ def _counted(model: Model, stated: End, end: EndKind) -> Iterator[EndKind]:
         yield end
 
 
-def _suited(end: EndKind, family: Family) -> EndKind:
+def _suited(end: EndKind, family: LocalFamily) -> EndKind:
     """An exponential or an oscillation in a behaviour bounds how far out floats can impose it."""
     problem, depths = family.problem, []
     if not isinstance(end.place, str) or problem.chart.rate is not None:
@@ -143,17 +143,17 @@ def _is_irregular(problem: LocalProblem) -> bool:
     """Whether a finite end has a mode with an exponential factor."""
     if not isinstance(problem.chart.place, str):
         with suppress(Undecided):
-            return any(e.exponent for e in Family(problem).labels(next(trial_values(problem))))
+            return any(e.exponent for e in LocalFamily(problem).labels(next(trial_values(problem))))
     return False
 
 
-def _trial_families(end: EndKind) -> list[Family]:
+def _trial_families(end: EndKind) -> list[LocalFamily]:
     """A family for each number of modes that some values of the parameters admit, fewest first."""
     assert end.problem is not None
-    found, failures = dict[int, Family](), list[Undecided]()
+    found, failures = dict[int, LocalFamily](), list[Undecided]()
     for values in trial_values(end.problem):
         try:
-            family = Family(with_determined(end.problem, values)).with_all_modes(values, 1)
+            family = LocalFamily(with_determined(end.problem, values)).with_all_modes(values, 1)
             found.setdefault(-family.conditions, family)
         except Undecided as error:
             failures.append(error)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from flint import arb
 
-from flintcore.analysis.ends import CONSTANT, Family, LocalProblem, Undecided
+from flintcore.analysis.ends import CONSTANT, LocalFamily, LocalProblem, Undecided
 from flintcore.analysis.ends.balances import balances
-from flintcore.analysis.ends.describing import Writer
+from flintcore.analysis.ends.describing import SeriesWriter
 from flintcore.analysis.ends.family import expanded, with_determined
 from flintcore.analysis.ends.newton import Mismatch
 from flintcore.errors import NoSolution
@@ -37,7 +37,7 @@ def _check(end: EndKind, variable: str, values: Mapping[Expr, arb]) -> None:
     if not (has_all or problem.is_linear) or not values.keys() >= set(problem.symbols):
         return
     try:
-        labels = Family(with_determined(problem, values)).labels(values)
+        labels = LocalFamily(with_determined(problem, values)).labels(values)
     except Mismatch:
         if _is_forced(problem, values, end.limit_of(problem.states[0]) or ZERO):
             raise NoSolution(
@@ -69,7 +69,7 @@ def _is_forced(problem: LocalProblem, values: Mapping[Expr, arb], limit: Expr) -
         return True
     for term in balances(problem, values, limit):
         with suppress(Undecided):
-            Family(problem.starting_with(limit + term)).solution(values)
+            LocalFamily(problem.starting_with(limit + term)).solution(values)
             return False
     if len({state.data[0] for state in problem.states}) == 1:
         return True
@@ -93,12 +93,12 @@ def no_such_behaviour(end: EndKind, variable: str, values: Mapping[Expr, arb]) -
 def possible(end: EndKind, variable: str, values: Mapping[Expr, arb]) -> str:
     """A sentence on the local solutions, whatever the conditions are. It may be empty."""
     assert end.problem is not None
-    writer, found = Writer(end.problem.chart, variable), {}
+    writer, found = SeriesWriter(end.problem.chart, variable), {}
     name = end.problem.states[0].data[0]
     for problem in _unconditioned(end.problem, values):
         with suppress(Undecided):
-            start = writer.series(Family(problem).solution(values).states[0])
-            modes = writer.modes(Family(problem).described(values))
+            start = writer.series(LocalFamily(problem).solution(values).states[0])
+            modes = writer.modes(LocalFamily(problem).described(values))
             near = "" if problem.is_linear else "small "
             found[start] = f"{name} ~ {start}, plus {near}multiples of {modes}"
             if start == "0":

@@ -7,7 +7,7 @@ from functools import partial
 
 from flint import acb, arb
 
-from flintcore.analysis.ends import Family, LocalSolution, Undecided
+from flintcore.analysis.ends import LocalFamily, LocalSolution, Undecided
 from flintcore.analysis.ends.tuning import DECIMALS, MOST_WEIGHT, ROUGH_BITS
 from flintcore.errors import Divergent
 from flintcore.expressions.graph import Expr, symbol
@@ -33,7 +33,7 @@ def values_of(unknowns: Unknowns) -> dict[Expr, arb]:
 class LocalEnd(EndKind):
     """A state that accumulates an integral starts at 0. At a right end its total is an unknown."""
 
-    family: Family
+    family: LocalFamily
     least_depth: float
     integrands: tuple[Expr, ...] = ()
     is_superposed: bool = False  # whether the cut lies where products of fast modes are negligible
@@ -137,7 +137,7 @@ class LocalEnd(EndKind):
 
 def local_end(
     end: EndKind,
-    family: Family,
+    family: LocalFamily,
     least_depth: float,
     totals: Sequence[tuple[Expr, Expr]],
     is_superposed: bool = False,

@@ -14,7 +14,7 @@ from flint import acb_poly, arb, arb_poly, ctx
 from flintcore.analysis.ends import LocalProblem, LocalSolution, Undecided
 from flintcore.analysis.ends.family import Exact, exact
 from flintcore.analysis.ends.scales import NeedsRoot, Ring
-from flintcore.analysis.ends.transseries import Part, Series
+from flintcore.analysis.ends.transseries import LocalSeries, Part
 from flintcore.analysis.ends.tuning import (
     CONVERGENT_TERMS,
     DEFECT_BITS,
@@ -79,7 +79,7 @@ class SeriesEnd(EndKind):
             known = {}
             for name, terms in self.series(unknowns, bits).items():
                 part = Part(0, ring.settled_terms(acb_poly(terms)), ring.length)
-                known[function(name)] = Series(ring, [(ring.unit, part)])
+                known[function(name)] = LocalSeries(ring, [(ring.unit, part)])
             functions = replace(self.problem, states=tuple(known))
             values = {symbol(name): value for name, value in unknowns.items()}
             states = LocalSolution(functions, ring, values, [*known.values()]).series(self.states)

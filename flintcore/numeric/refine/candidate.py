@@ -13,7 +13,7 @@ from flintcore.expressions.graph import VARIABLE
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.ends.end import EndKind, Unknowns
-from flintcore.numeric.shooting.newton import Guess
+from flintcore.numeric.shooting.newton import ShootingGuess
 from flintcore.numeric.shooting.tuning import (
     BITS_PER_E_FOLDING,
     LEAST_BITS,
@@ -27,7 +27,7 @@ from flintcore.series.floats import FLOATS, Real
 from flintcore.series.sweep import Vector
 
 
-def first_guess(curve: Curve, start: Curve, goal: int) -> Guess:
+def first_guess(curve: Curve, start: Curve, goal: int) -> ShootingGuess:
     """A curve, with the ends and unknowns of `start`. Call it while floats are active."""
     ends, named = tuple(end.for_goal(goal) for end in start.form.ends), start.named()
     problem = start.form if ends == start.form.ends else start.form.with_ends(ends)
@@ -51,7 +51,7 @@ def first_guess(curve: Curve, start: Curve, goal: int) -> Guess:
     cuts = {end.side: mpfr(_handover(curve, end, named)) for end in ends if end.is_open}
     lengths = (curve.geometry[:, 0, 1] * (mesh.high - mesh.low))[[p.start for p in mesh.parts]]
     typical = np.log2(curve.scales.max(axis=0)).tolist()
-    return Guess(problem, named, typical, states, cuts, lengths.tolist(), (), ROUGH_BITS)
+    return ShootingGuess(problem, named, typical, states, cuts, lengths.tolist(), (), ROUGH_BITS)
 
 
 def _handover(curve: Curve, end: EndKind, named: Unknowns) -> float:

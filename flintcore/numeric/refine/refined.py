@@ -21,7 +21,7 @@ from flintcore.numeric.refine.candidate import first_guess
 from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.refine.sketch import sketch_of
 from flintcore.numeric.refine.tails import assembled
-from flintcore.numeric.shooting.doubling import Moved, Stage, refined, started
+from flintcore.numeric.shooting.doubling import Moved, PrecisionStage, refined, started
 from flintcore.numeric.shooting.tuning import LEAST_BITS, MARGIN, SURPLUS_BITS
 from flintcore.numeric.trajectory import FLOAT_BITS, SeriesTrajectory
 from flintcore.solution.piecewise import PiecewiseSeries
@@ -90,7 +90,7 @@ class ShotTrajectory(RefinedTrajectory):
 
     def __init__(self, rough: Curve, start: Curve) -> None:
         super().__init__(rough, start)
-        self._stage: Stage | None = None
+        self._stage: PrecisionStage | None = None
 
     def _refined(self, goal: int, enough: int, tail_bits: int = 0) -> PiecewiseSeries[arb]:
         if self._stage is None:

@@ -12,13 +12,13 @@ _FAINT = 1e-6  # of the largest value: the search in floats cannot place a lobe 
 _MOST = 24  # each switching point is one more unknown, with a window of its own
 
 
-class Signs(NamedTuple):
+class SwitchSigns(NamedTuple):
     first: int
     zeros: list[float]
     size: float
 
 
-def signs_along(solution: Trajectory, expr: Expr, bits: int) -> Signs:
+def signs_along(solution: Trajectory, expr: Expr, bits: int) -> SwitchSigns:
     """A change counts if the solution of so many bits shows it."""
     series, own = solution.in_series(expr, bits)
     position = solution.in_series(VARIABLE, bits)[1]
@@ -33,4 +33,4 @@ def signs_along(solution: Trajectory, expr: Expr, bits: int) -> Signs:
             f"a switch changes its sign more than {_MOST} times, or far out where it has died "
             "away; shorten the domain"
         )
-    return Signs(found.first or 1, [float(x.real) for x in zeros], max(lobes))
+    return SwitchSigns(found.first or 1, [float(x.real) for x in zeros], max(lobes))

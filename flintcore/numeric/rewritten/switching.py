@@ -20,7 +20,7 @@ from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Guess, Hint
 from flintcore.numeric.measuring import measure
 from flintcore.numeric.rewritten.guesses import ROUGH_BITS, guess_from
-from flintcore.numeric.rewritten.signs import Signs, signs_along
+from flintcore.numeric.rewritten.signs import SwitchSigns, signs_along
 from flintcore.numeric.rewritten.trajectory import Rewritten
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.rewriting import places
@@ -246,7 +246,7 @@ def _meets(solution: Rewritten, found: Sequence[Expr], bits: int) -> bool:
 def _arcs(
     model: Model,
     solution: Trajectory,
-    signs: list[Signs],
+    signs: list[SwitchSigns],
     points: dict[Expr, float],
     narrowing: int,
 ) -> Arcs:

@@ -21,7 +21,7 @@ from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.form import form_of
 from flintcore.numeric.collocation.meshing import carried, with_layers
 from flintcore.numeric.collocation.thresholds import ROUNDING
-from flintcore.numeric.search.guesses import Ansatz, Guesser
+from flintcore.numeric.search.guesses import Guesser, TemplateGuess
 from flintcore.numeric.search.relaxation import relaxed
 from flintcore.numeric.search.thresholds import FEW, SEVERAL
 from flintcore.series.floats import Breakdown
@@ -136,7 +136,7 @@ class Attempts:
         is_varying = is_varying and not (guesser.plain[0].is_constant and _is_solved(self._first))
         return replace(by_newton(self._first), is_likely=True, cannot_be_constant=is_varying)
 
-    def _direct(self, guess: Ansatz, is_deflated: bool = False) -> Attempt:
+    def _direct(self, guess: TemplateGuess, is_deflated: bool = False) -> Attempt:
         known = self._solved() if is_deflated else []
         return Attempt(lambda: by_newton(self._guesser.curve(guess), known).solve(), NEWTON_EFFORT)
 
@@ -189,7 +189,7 @@ class Attempts:
             ):
                 yield [replace(each, solve=partial(solve, each)) for each in own]
 
-    def _from_bumps(self, plain: Sequence[Ansatz], with_shots: bool) -> Iterator[Round]:
+    def _from_bumps(self, plain: Sequence[TemplateGuess], with_shots: bool) -> Iterator[Round]:
         from flintcore.numeric.search.homotopies import from_potential_well
         from flintcore.numeric.search.walls import balanced_wall, wall_guesses
 
@@ -199,7 +199,7 @@ class Attempts:
             for bound in guesser.bound_states(nodes, sign):
                 yield [Attempt(partial(from_potential_well, guesser.curve(bound.ansatz), bound))]
 
-        def from_wall(wall: Ansatz) -> Iterator[Round]:
+        def from_wall(wall: TemplateGuess) -> Iterator[Round]:
             yield [Attempt(lambda: balanced_wall(guesser.curve(wall), wall.coordinate))]
             yield [self._direct(wall)]
 

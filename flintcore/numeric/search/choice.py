@@ -8,7 +8,7 @@ from itertools import chain, islice, zip_longest
 from flintcore.errors import FlintcoreError, NoSolution
 from flintcore.expressions.model import Model
 from flintcore.numeric import budgets
-from flintcore.numeric.budgets import Budget, limited, unlimited
+from flintcore.numeric.budgets import SearchBudget, limited, unlimited
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.comparing import Shape, distance_between, is_same, shape_of
 from flintcore.numeric.collocation.curve import Curve
@@ -61,7 +61,7 @@ class Search:
 
     def best(self, most_effort: float = budgets.SEARCH_EFFORT) -> Trajectory:
         check_limits(self._form.model, self._form.ends, {})
-        effort = Budget(most_effort)
+        effort = SearchBudget(most_effort)
         with DOUBLES.active(), limited(effort):
             for _ in self._run():
                 while (best := self._best()) is not None and best.trajectory is None:
@@ -86,7 +86,7 @@ class Search:
     def every(self) -> list[Trajectory]:
         self._is_exhaustive = True
         with DOUBLES.active():
-            with limited(Budget(budgets.SEARCH_EFFORT)):
+            with limited(SearchBudget(budgets.SEARCH_EFFORT)):
                 for _ in self._run():
                     pass
             found = sorted(filter(self._confirm, self._eligible()), key=lambda each: each.rank)
@@ -146,7 +146,7 @@ class Search:
         best = None if self._hints or self._is_exhaustive else self._best()
         return best is None or bool(best.shape.constants) or fewest <= best.shape.nodes
 
-    def _effort_to_improve(self, best: Candidate, effort: Budget) -> float:
+    def _effort_to_improve(self, best: Candidate, effort: SearchBudget) -> float:
         """The effort to spend on a better candidate: 0 if the conditions allow no better."""
         shape, hinted = best.shape, list(zip(self._hints, best.readings, strict=True))
         if self._form.is_linear:
@@ -221,7 +221,7 @@ class Search:
         """The solution that it gives, if that is new."""
         curve = None
         try:
-            with limited(Budget(attempt.effort)):
+            with limited(SearchBudget(attempt.effort)):
                 curve = attempt.solve()
         except Breakdown as failure:
             self._failures.append(failure)

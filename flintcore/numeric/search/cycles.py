@@ -15,7 +15,7 @@ from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.fitting import with_fitted_parameters
-from flintcore.numeric.search.guesses import Ansatz, Guesser
+from flintcore.numeric.search.guesses import Guesser, TemplateGuess
 from flintcore.numeric.search.integrator import Integrator, dense
 from flintcore.numeric.search.sampled import curve_through
 from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_POINTS, NOISE, SEVERAL
@@ -53,7 +53,7 @@ def _part(x: Array, states: Array, begin: float, end: float) -> tuple[Array, Arr
 
 
 def _forced(
-    guesser: Guesser, integrator: Integrator, base: Ansatz, state: Array
+    guesser: Guesser, integrator: Integrator, base: TemplateGuess, state: Array
 ) -> Iterator[Curve]:
     """The period is that of the domain, so the map over it is iterated."""
     low, high, size = base.coordinate.low, base.coordinate.high, integrator.size
@@ -65,7 +65,7 @@ def _forced(
     yield curve_through(guesser, *dense(run, size), base.unknowns)
 
 
-def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[Loop]:
+def _returns(guesser: Guesser, base: TemplateGuess, x: Array, states: Array) -> list[Loop]:
     """The likeliest loops between crossings of the section at the left end."""
     form = guesser.form
     sections = [form.explicit.reduce(each) for each in form.model.left.values]
@@ -107,7 +107,7 @@ def _returns(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> list[Lo
     return [best[key][1] for key in dict.fromkeys(shortest + ranked[:FEW])]
 
 
-def _hinted(guesser: Guesser, base: Ansatz) -> Sequence[tuple[int, float]]:
+def _hinted(guesser: Guesser, base: TemplateGuess) -> Sequence[tuple[int, float]]:
     """The states at the left end that have a stated or hinted value."""
     pairs = zip(guesser.form.groups, guesser.stated.by_function(guesser.known), strict=False)
     return [
@@ -118,7 +118,7 @@ def _hinted(guesser: Guesser, base: Ansatz) -> Sequence[tuple[int, float]]:
     ]
 
 
-def _as_curve(guesser: Guesser, base: Ansatz, x: Array, states: Array) -> Curve:
+def _as_curve(guesser: Guesser, base: TemplateGuess, x: Array, states: Array) -> Curve:
     """A free end takes the period. On a fixed domain, a parameter of the equations must."""
     form, length = guesser.form, x[-1] - x[0]
     unknowns = base.unknowns

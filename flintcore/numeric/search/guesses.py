@@ -33,7 +33,7 @@ Direction = tuple[int, ...]  # by function, the sign of its bump, or 0
 
 
 @dataclass(frozen=True)
-class Ansatz:
+class TemplateGuess:
     """A guess that is made of templates."""
 
     templates: tuple[Template, ...]  # by function
@@ -50,16 +50,16 @@ class Ansatz:
     def is_constant(self) -> bool:
         return all(template.is_constant for template in self.templates)
 
-    def bumped(self, nodes: int, direction: Direction, amplitude: float) -> "Ansatz":
+    def bumped(self, nodes: int, direction: Direction, amplitude: float) -> "TemplateGuess":
         triples = zip(self.templates, self.bumps, direction, strict=True)
         templates = (own.plus(bump.waved(nodes), amplitude * sign) for own, bump, sign in triples)
         return replace(self, templates=tuple(templates), direction=direction)
 
 
-class Bound(NamedTuple):
+class BoundState(NamedTuple):
     """A bump in one function, which is otherwise at `level`, that a potential well could bind."""
 
-    ansatz: Ansatz
+    ansatz: TemplateGuess
     function: int
     level: float
 
@@ -115,7 +115,7 @@ class Guesser:
         middle = (centres[len(centres) // 2] + centres[(len(centres) - 1) // 2]) / 2
         return Coordinate(low, high, length, middle), known
 
-    def simplest(self, length: float) -> Ansatz:
+    def simplest(self, length: float) -> TemplateGuess:
         """The simplest curve of this length that has the stated values."""
         coordinate, known = self._frame(length)
         unknowns = np.array([known.get(each, 1.0) for each in self.form.symbols], dtype=float)
@@ -125,7 +125,7 @@ class Guesser:
             for name, own in named
         )
         templates, bumps = zip(*pairs, strict=True)
-        return Ansatz(templates, bumps, unknowns)
+        return TemplateGuess(templates, bumps, unknowns)
 
     @cached_property
     def knows_length(self) -> bool:
@@ -133,7 +133,7 @@ class Guesser:
         return self._frame(1.0)[0] == self._frame(2.0)[0]
 
     @cached_property
-    def of_every_length(self) -> list[Ansatz]:
+    def of_every_length(self) -> list[TemplateGuess]:
         """The simplest curve at lengths that differ by factors of 4."""
         exponents = [0] if self.knows_length else range(-self.octaves, self.octaves + 1, 2)
         return [self.simplest(2.0**n) for n in exponents if self._is_resolved(2.0**n)]
@@ -143,12 +143,12 @@ class Guesser:
         places = (abs(point.rough) for point in self.form.points if math.isfinite(point.rough))
         return self.knows_length or length > 2.0**-36 * max(places, default=0.0)
 
-    def _near_best(self, rated: Sequence[Ansatz], count: int) -> list[Ansatz]:
+    def _near_best(self, rated: Sequence[TemplateGuess], count: int) -> list[TemplateGuess]:
         if self.knows_length:
             return self.of_every_length
         return [self.simplest(best_length(rated) * factor) for factor in _NEAR_LENGTHS[:count]]
 
-    def rated(self, guesses: Sequence[Ansatz]) -> list[Ansatz]:
+    def rated(self, guesses: Sequence[TemplateGuess]) -> list[TemplateGuess]:
         """With the parameters of the equations fitted, and their misfits.
 
         A parameter depends on all the functions. So if there is one, each constant function gets
@@ -172,7 +172,7 @@ class Guesser:
         return found
 
     @cached_property
-    def plain(self) -> list[Ansatz]:
+    def plain(self) -> list[TemplateGuess]:
         """The simplest curve with the stated values, at its best length and then at others."""
         if self.knows_length and not self.free:
             return self.of_every_length
@@ -182,7 +182,7 @@ class Guesser:
         near = self.rated(self._near_best(rated, len(_NEAR_LENGTHS)))
         return sorted(near[:3], key=_rank) + near[3:]
 
-    def bumps(self, nodes: int) -> Iterator[list[Ansatz]]:
+    def bumps(self, nodes: int) -> Iterator[list[TemplateGuess]]:
         """The simplest curves plus a bump: first the balanced ones, then those of plain heights."""
         even = (1,) * len(self._units)
         positive = list(dict.fromkeys([even, *self._units]))
@@ -199,8 +199,8 @@ class Guesser:
         yield sorted(self.rated([base.bumped(nodes, d, a) for base, a, d in choices]), key=_rank)
 
     def _balanced(
-        self, bases: Sequence[Ansatz], directions: Sequence[Direction], nodes: int
-    ) -> list[Ansatz]:
+        self, bases: Sequence[TemplateGuess], directions: Sequence[Direction], nodes: int
+    ) -> list[TemplateGuess]:
         """Bumps so high that an integral condition holds, or else that the residual is orthogonal
         to them (Galerkin's condition).
         """
@@ -236,13 +236,13 @@ class Guesser:
                 found += [bases[int(n)].bumped(nodes, direction, root) for root in roots]
         return self.rated(found)
 
-    def bound_states(self, nodes: int, sign: int) -> Iterator[Bound]:
+    def bound_states(self, nodes: int, sign: int) -> Iterator[BoundState]:
         """A small bump in each function that its conditions allow to be constant."""
         for index, unit in enumerate(() if self.free else self._units):
             template = self.of_every_length[0].templates[index]
             if template.is_constant:
                 base = self.simplest(2 * self._decay_length(index))
-                yield Bound(base.bumped(nodes, unit, sign * CLOSE), index, template.in_t[0])
+                yield BoundState(base.bumped(nodes, unit, sign * CLOSE), index, template.in_t[0])
 
     def _decay_length(self, index: int) -> float:
         """The length over which a small disturbance of a function dies away."""
@@ -258,23 +258,23 @@ class Guesser:
         is_strong = strengths > 1 + 2 * strengths[0]
         return float((lengths / strengths ** (1 / order))[is_strong][0]) if is_strong.any() else 0.5
 
-    def states(self, guess: Ansatz, x: Array) -> Array:
+    def states(self, guess: TemplateGuess, x: Array) -> Array:
         """By point and state."""
         pairs = zip(guess.templates, self.form.groups, strict=False)
         return np.concatenate([own.derivatives(x, len(group)) for own, group in pairs], axis=1)
 
-    def curve(self, guess: Ansatz) -> Curve:
+    def curve(self, guess: TemplateGuess) -> Curve:
         mesh = guess.coordinate.mesh()
         curve = first_curve(self.form, lambda x: self.states(guess, x), guess.unknowns, mesh)
         return completed(curve, self.end_unknowns)
 
 
-def _rank(guess: Ansatz) -> float:
+def _rank(guess: TemplateGuess) -> float:
     # Rounded, so that of two mirror images the positive one stays first.
     return round(guess.misfit, 6)
 
 
-def best_length(rated: Sequence[Ansatz]) -> float:
+def best_length(rated: Sequence[TemplateGuess]) -> float:
     """Of those that fit about as well as the best, the one nearest to 1.
 
     Where only terms with a scaling symmetry matter, a whole range of lengths fits alike. If that

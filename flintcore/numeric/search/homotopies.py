@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from flintcore.expressions.graph import ONE, VARIABLE, Expr, call, function, substitute
-from flintcore.numeric.budgets import BRIEF_EFFORT, Budget, limited
+from flintcore.numeric.budgets import BRIEF_EFFORT, SearchBudget, limited
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.comparing import shape_of
 from flintcore.numeric.collocation.curve import Curve
@@ -17,7 +17,7 @@ from flintcore.numeric.collocation.fitting import with_fitted_parameters
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.continuation import continued, pinned
 from flintcore.numeric.search.embedding import EXTRA, embedded, forced, moved_to, value_held
-from flintcore.numeric.search.guesses import Bound
+from flintcore.numeric.search.guesses import BoundState
 from flintcore.numeric.search.thresholds import BOLDNESS
 from flintcore.series.floats import Breakdown
 
@@ -45,7 +45,7 @@ def from_small_gain(guess: Curve) -> Curve:
 def to_constraint(guess: Curve) -> Curve:
     """From a small solution on a branch, along it until the conditions that it misses are met."""
     form, model = guess.form, guess.form.model
-    with suppress(Breakdown), limited(Budget(BRIEF_EFFORT / 4)):
+    with suppress(Breakdown), limited(SearchBudget(BRIEF_EFFORT / 4)):
         if shape_of(found := adapt(guess)).nodes == shape_of(replace(guess, bits=12)).nodes:
             return found
     misses = iter(Equations(guess).residual(guess).conditions)
@@ -59,7 +59,7 @@ def to_constraint(guess: Curve) -> Curve:
     return _to_zero(moved_to(guess, family, 1.0), form)
 
 
-def from_potential_well(guess: Curve, bound: Bound) -> Curve:
+def from_potential_well(guess: Curve, bound: BoundState) -> Curve:
     """A soliton, from its linear limit in a potential well of unknown depth.
 
     At a small amplitude that is a linear eigenproblem, in which the other functions hardly move.

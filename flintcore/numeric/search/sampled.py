@@ -17,7 +17,7 @@ from flintcore.numeric.collocation.fitting import completed, with_fitted_paramet
 from flintcore.numeric.collocation.meshing import first_curve
 from flintcore.numeric.collocation.thresholds import MOST_STEPS, ROUGH_DEGREE
 from flintcore.numeric.hints import Guess, Rough, Samples
-from flintcore.numeric.search.guesses import Ansatz, Guesser
+from flintcore.numeric.search.guesses import Guesser, TemplateGuess
 from flintcore.numeric.search.stated import rough
 from flintcore.numeric.search.thresholds import CLOSE, LARGE, MOST_POINTS
 
@@ -92,7 +92,7 @@ def curve_of_guess(guesser: Guesser, guess: Guess, is_fine: bool = False) -> Cur
     return with_fitted_parameters(curve, guesser.free)
 
 
-def _grid(guesser: Guesser, base: Ansatz) -> Array:
+def _grid(guesser: Guesser, base: TemplateGuess) -> Array:
     """Even over the length of the simplest curve, and geometric from each finite end or centre."""
     frame, octaves = base.coordinate, guesser.octaves + 8
     distances = frame.length * 2.0 ** np.arange(-octaves, octaves, 0.125)
@@ -102,7 +102,7 @@ def _grid(guesser: Guesser, base: Ansatz) -> Array:
     return np.asarray(np.clip(x, frame.low, frame.high))
 
 
-def _resolved(guesser: Guesser, guess: Guess, base: Ansatz, x: Array) -> tuple[Array, Array]:
+def _resolved(guesser: Guesser, guess: Guess, base: TemplateGuess, x: Array) -> tuple[Array, Array]:
     """Samples as far as the guess has a shape, and more of them wherever it moves quickly."""
     x, states = _finite_states(guesser, guess, base, distinct(x))
     frame = base.coordinate
@@ -123,7 +123,9 @@ def _resolved(guesser: Guesser, guess: Guess, base: Ansatz, x: Array) -> tuple[A
     return x, states
 
 
-def _finite_states(guesser: Guesser, guess: Guess, base: Ansatz, x: Array) -> tuple[Array, Array]:
+def _finite_states(
+    guesser: Guesser, guess: Guess, base: TemplateGuess, x: Array
+) -> tuple[Array, Array]:
     """The points at which the guess is defined, and the states there."""
     form, shapes = guesser.form, dict(guess.shapes)
     # Differences between points that are too close would be all rounding.

@@ -18,7 +18,7 @@ from flintcore.numeric.collocation.truncation import with_local_ends
 from flintcore.numeric.search.guesses import Guesser, sign_changes
 from flintcore.numeric.search.integrator import Integrator, dense
 from flintcore.numeric.search.sampled import curve_through
-from flintcore.numeric.search.starts import Start, Values
+from flintcore.numeric.search.starts import SearchStart, Values
 from flintcore.numeric.search.stated import rough
 from flintcore.numeric.search.thresholds import CLOSE, SEVERAL, SHOT_STEPS, SMALL, STEP_TOLERANCE
 from flintcore.series.floats import Breakdown
@@ -85,7 +85,7 @@ class Shooter:
     """
 
     def __init__(
-        self, guesser: Guesser, start: Start, conditions: Sequence[Expr], most: int
+        self, guesser: Guesser, start: SearchStart, conditions: Sequence[Expr], most: int
     ) -> None:
         self.guesser, self.form, self.start, self._most = guesser, guesser.form, start, most
         states, self.far = self.form.explicit.states, self.form.end(-start.side)

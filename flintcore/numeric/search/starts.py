@@ -23,13 +23,13 @@ Opening = tuple[float, list[float], float]  # where a shot begins, its state, an
 
 
 @dataclass(frozen=True)
-class Start:
+class SearchStart:
     side: int
     free: tuple[Expr, ...]  # the states and unknowns that a shot needs
     opening: Callable[[Values], Opening]
 
 
-def starts(guesser: Guesser) -> Iterator[Start]:
+def starts(guesser: Guesser) -> Iterator[SearchStart]:
     """From a finite end if possible, or else along a behaviour or the one unstable mode."""
     form, length = guesser.form, float(guesser.plain[0].coordinate.length)
     held = [each for each in form.symbols if each in guesser.misfit.symbols]
@@ -52,7 +52,7 @@ def starts(guesser: Guesser) -> Iterator[Start]:
         yield from (_unstable(guesser, end, held, sign) for end in form.ends for sign in (1, -1))
 
 
-def start_values(guesser: Guesser, start: Start) -> tuple[dict[Expr, float], set[Expr]]:
+def start_values(guesser: Guesser, start: SearchStart) -> tuple[dict[Expr, float], set[Expr]]:
     """The unknowns and the states at the start on the simplest curve, and which are hinted."""
     form, simplest = guesser.form, guesser.plain[0]
     x = simplest.coordinate.low if start.side == LEFT else simplest.coordinate.high
@@ -68,7 +68,7 @@ def start_values(guesser: Guesser, start: Start) -> tuple[dict[Expr, float], set
     return values, stated | set(guesser.known)
 
 
-def _stated(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> Start | None:
+def _stated(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> SearchStart | None:
     """Each condition is solved for the highest derivative in which it is linear."""
     form, solved = guesser.form, dict[Expr, Expr]()
     states = form.explicit.states
@@ -91,10 +91,10 @@ def _stated(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> 
     def opening(values: Values) -> Opening:
         return x, run([values[leaf] for leaf in free]).tolist(), SMALL * length
 
-    return Start(end.side, free, opening)
+    return SearchStart(end.side, free, opening)
 
 
-def _local(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> Start:
+def _local(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> SearchStart:
     form, place = guesser.form, rough(end.place, {})
     stated = (form.model.left, form.model.right)[end.side == RIGHT].expressions
     needed = {*held, *(leaf for expr in stated for leaf in expr.leaves)}
@@ -106,10 +106,10 @@ def _local(guesser: Guesser, end: EndKind, held: list[Expr], length: float) -> S
         x = place - end.side * distance
         return x, list(map(float, end.tabulate(arb(x), named, ROUGH_BITS))), distance
 
-    return Start(end.side, free, opening)
+    return SearchStart(end.side, free, opening)
 
 
-def _asymptotic(guesser: Guesser, end: EndKind, held: list[Expr]) -> Start:
+def _asymptotic(guesser: Guesser, end: EndKind, held: list[Expr]) -> SearchStart:
     """A behaviour that leaves no freedom gives the states a few lengths out."""
     form, frame = guesser.form, guesser.plain[0].coordinate
     needed = {*held, *(leaf for _, behaviour in end.behaviours for leaf in behaviour.leaves)}
@@ -123,10 +123,10 @@ def _asymptotic(guesser: Guesser, end: EndKind, held: list[Expr]) -> Start:
             SMALL * frame.length,
         )
 
-    return Start(end.side, tuple(s for s in form.symbols if s in needed), opening)
+    return SearchStart(end.side, tuple(s for s in form.symbols if s in needed), opening)
 
 
-def _unstable(guesser: Guesser, end: EndKind, held: list[Expr], sign: int) -> Start:
+def _unstable(guesser: Guesser, end: EndKind, held: list[Expr], sign: int) -> SearchStart:
     form, states = guesser.form, guesser.form.explicit.states
     limits = [end.limit_of(state) or ZERO for state in states]
     run = ArrayProgram(form.explicit.rates, [*states, *form.symbols]).slopes_at(DOUBLES, 0.0)
@@ -143,4 +143,4 @@ def _unstable(guesser: Guesser, end: EndKind, held: list[Expr], sign: int) -> St
         mode *= sign * SMALL * height / max(mode[functions], key=abs)
         return 0.0, (rest + mode).tolist(), 1 / float(rates.real.max())
 
-    return Start(end.side, tuple(held), opening)
+    return SearchStart(end.side, tuple(held), opening)

@@ -30,7 +30,7 @@ from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.ends.series import SeriesEnd
 from flintcore.numeric.hints import Hint
-from flintcore.numeric.search.templates import Behaviour, Coordinate, Stated
+from flintcore.numeric.search.templates import Behaviour, Coordinate, StatedValue
 from flintcore.numeric.search.thresholds import SEVERAL
 
 _ORIGIN, _LENGTH = symbol("#origin"), symbol("#length")
@@ -62,9 +62,9 @@ class StatedValues:
                     self._growing[name].append(_everywhere(behaviour, kind.side, model))
                     self._triples.append((function(name), kind.place, ZERO))
         self._symbols = form.symbols
-        self._last: tuple[Mapping[Expr, float], list[list[Stated]]] | None = None
+        self._last: tuple[Mapping[Expr, float], list[list[StatedValue]]] | None = None
 
-    def by_function(self, known: Mapping[Expr, float]) -> list[list[Stated]]:
+    def by_function(self, known: Mapping[Expr, float]) -> list[list[StatedValue]]:
         """The stated values of each function that need no unknowns but the known ones."""
         if self._last is None or self._last[0] != known:
             found: dict[str, dict[tuple[int, float], float]] = {n: {} for n in self._functions}
@@ -74,7 +74,7 @@ class StatedValues:
                 x, value = rough(place, known), rough(expr, defaults | dict(known))
                 if not math.isnan(x) and math.isfinite(value):
                     found[node.data[0]][node.data[1], x] = value
-            stated = [[Stated(*key, v) for key, v in own.items()] for own in found.values()]
+            stated = [[StatedValue(*key, v) for key, v in own.items()] for own in found.values()]
             self._last = known, stated
         return self._last[1]
 

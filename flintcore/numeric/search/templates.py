@@ -21,7 +21,7 @@ Behaviour = Callable[[Array, int], Array]  # from points and a count, as `Templa
 
 
 @dataclass(frozen=True)
-class Stated:
+class StatedValue:
     """The derivative of this order has this value at x, which may be infinite."""
 
     order: int
@@ -171,7 +171,7 @@ def _derivatives(slope: tuple[float, ...], size: int, count: int) -> Array:
 
 
 def fitted(
-    coordinate: Coordinate, stated: Sequence[Stated], behaviour: Behaviour | None = None
+    coordinate: Coordinate, stated: Sequence[StatedValue], behaviour: Behaviour | None = None
 ) -> tuple[Template, Template]:
     """The simplest template with the stated values, and the simplest with zeros in their place."""
     origin, length = coordinate.origin, coordinate.length

@@ -20,7 +20,7 @@ from flintcore.numeric.collocation.meshing import carried
 from flintcore.numeric.collocation.remeshing import coarsened
 from flintcore.numeric.collocation.thresholds import MOST_STEPS
 from flintcore.numeric.search.embedding import EXTRA, embedded, extra_of, forced, value_held
-from flintcore.numeric.search.guesses import Ansatz, Guesser, best_length, sign_changes
+from flintcore.numeric.search.guesses import Guesser, TemplateGuess, best_length, sign_changes
 from flintcore.numeric.search.relaxation import relaxed
 from flintcore.numeric.search.templates import Coordinate, Template
 from flintcore.numeric.search.thresholds import (
@@ -36,7 +36,7 @@ from flintcore.series.floats import Breakdown
 _RADII = 2.0 ** np.arange(0, 12, 0.5)  # in widths
 
 
-def wall_guesses(guesser: Guesser) -> list[tuple[Ansatz, bool]]:
+def wall_guesses(guesser: Guesser) -> list[tuple[TemplateGuess, bool]]:
     """On a half-line, a step to the limits from each other equilibrium, and whether it is thin."""
     base, misfit = guesser.simplest(1.0), guesser.misfit
     low, high = base.coordinate.low, base.coordinate.high
@@ -45,11 +45,11 @@ def wall_guesses(guesser: Guesser) -> list[tuple[Ansatz, bool]]:
     side, start = (1, low) if math.isinf(high) else (-1, high)
     limits = np.array([t.derivatives(np.array([side * np.inf]), 1)[0, 0] for t in base.templates])
 
-    def step(inside: Array, width: float, radius: float) -> Ansatz:
+    def step(inside: Array, width: float, radius: float) -> TemplateGuess:
         coordinate = Coordinate(low, high, width, start + side * width * radius)
         ends = zip(*(inside, limits)[::side], strict=True)
         templates = (Template(coordinate, np.array([a, b - a]), np.zeros(1)) for a, b in ends)
-        return Ansatz(tuple(templates), base.bumps, base.unknowns)
+        return TemplateGuess(tuple(templates), base.bumps, base.unknowns)
 
     found = []
     for inside in _equilibria(guesser, limits, base.unknowns, side, start):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from flintcore.numeric.collocation.linear import Singular
-from flintcore.numeric.shooting.newton import Guess, Iterate, newton_step
+from flintcore.numeric.shooting.newton import Iterate, ShootingGuess, newton_step
 from flintcore.numeric.shooting.tuning import GROWTH_SHARE, LEAST_BITS, MARGIN, MOST_LOSS, PATIENCE
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
@@ -23,7 +23,7 @@ class Contradicted(Moved):
 
 
 @dataclass(frozen=True)
-class Stage:
+class PrecisionStage:
     """An iterate, and how many bits it has."""
 
     iterate: Iterate
@@ -34,7 +34,7 @@ class Stage:
     curvature: float = math.inf  # at least log2 of a correction over the square of the one before
 
 
-def started(guess: Guess, goal: int) -> Stage:
+def started(guess: ShootingGuess, goal: int) -> PrecisionStage:
     """The first sweeps, from a guess in floats.
 
     Where a function is far below the error of that guess, a sweep finds only as many more of its
@@ -52,8 +52,8 @@ def started(guess: Guess, goal: int) -> Stage:
     return stage
 
 
-def _first_stage(iterate: Iterate) -> Stage:
-    return Stage(_checked(iterate), _expected(iterate, 0.0))
+def _first_stage(iterate: Iterate) -> PrecisionStage:
+    return PrecisionStage(_checked(iterate), _expected(iterate, 0.0))
 
 
 def _lost_length(iterate: Iterate) -> float:
@@ -66,7 +66,7 @@ def _lost_length(iterate: Iterate) -> float:
     )
 
 
-def refined(stage: Stage, goal: int, enough: int) -> Stage:
+def refined(stage: PrecisionStage, goal: int, enough: int) -> PrecisionStage:
     """Towards the goal, until it has enough bits. If it stalls it has fewer, as its errors show."""
     stalls = 0
     while stage.trusted < enough and stalls < PATIENCE:
@@ -76,7 +76,7 @@ def refined(stage: Stage, goal: int, enough: int) -> Stage:
     return stage
 
 
-def _advanced(stage: Stage, goal: int, has_full_columns: bool = False) -> Stage:
+def _advanced(stage: PrecisionStage, goal: int, has_full_columns: bool = False) -> PrecisionStage:
     """One more sweep. Its correction is the error of the last one."""
     last, known, loss = stage.iterate, stage.expected, math.ceil(stage.iterate.loss)
     share = last.steepest / last.bits
@@ -93,11 +93,11 @@ def _advanced(stage: Stage, goal: int, has_full_columns: bool = False) -> Stage:
     # A correction that is larger than was expected shows an error that the estimates lack.
     expected = _expected(iterate, curvature) - max(0.0, known + iterate.change)
     if not iterate.loss + MARGIN < min(column_bits, -iterate.change):
-        return Stage(iterate, expected, 0.0, curvature)
+        return PrecisionStage(iterate, expected, 0.0, curvature)
     # Whatever error the steps and cuts left in the last sweep is less by the bits added since.
     shown = min(-iterate.change, bits - iterate.loss)
     trusted = max(shown, min(expected - MARGIN / 2, shown + bits - last.bits))
-    return Stage(iterate, expected, trusted, curvature)
+    return PrecisionStage(iterate, expected, trusted, curvature)
 
 
 def _checked(iterate: Iterate, farthest: float = -MARGIN / 2) -> Iterate:

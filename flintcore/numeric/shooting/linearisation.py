@@ -4,7 +4,8 @@ Condensing multiplies the matrices of all the steps, and loses as many bits as t
 That rules it out in floats. Here it is given so many more bits, which costs little beside the
 Taylor series.
 
-The matrices act on vectors (change of the states, change of the unknowns, a, b, c): see `Sweep`.
+The matrices act on vectors (change of the states, change of the unknowns, a, b, c): see
+`TaylorPass`.
 The solution with a = 1 is the Newton correction. That with b = 1 is the response to a relative
 error of about 1 in every equation, which measures the condition of the problem.
 """
@@ -33,7 +34,7 @@ from flintcore.series.floats import (
     shifted,
     to_ball,
 )
-from flintcore.series.sweep import Course, Sweep, Vector, perturbation
+from flintcore.series.sweep import Course, TaylorPass, Vector, perturbation
 from flintcore.support.runtime import working_precision
 
 Matrix = list[Vector]  # by row
@@ -41,10 +42,10 @@ Matrix = list[Vector]  # by row
 _ZERO, _ONE = mpfr(0), mpfr(1)
 
 
-class Correction(NamedTuple):
+class ShootingCorrection(NamedTuple):
     shifts: Vector  # of the unknowns
     responses: Vector
-    sizes: list[tuple[Sequence[float], Sequence[float]]]  # by zone, from `Sweep.correct`
+    sizes: list[tuple[Sequence[float], Sequence[float]]]  # by zone, from `TaylorPass.correct`
     misfit: float  # log2 of what is left of the conditions, if they outnumber the unknowns
 
 
@@ -64,11 +65,11 @@ def _combination(weights: Vector, rows: Matrix) -> Vector:
 
 
 @dataclass
-class Linearisation:
+class ShootingJacobian:
     problem: BoundaryProblem
     named: dict[str, arb]  # the unknowns
     courses: Sequence[Course]  # by zone
-    sweeps: Sequence[Sweep]
+    sweeps: Sequence[TaylorPass]
     tail_bits: int
 
     def __post_init__(self) -> None:
@@ -80,7 +81,7 @@ class Linearisation:
         self._joints = [(each.points[0], each.start, each.scales) for each in self.sweeps]
         self._joints.append((last.points[-1], last.finish, last.scales[-self._size :]))
 
-    def correct(self) -> Correction:
+    def correct(self) -> ShootingCorrection:
         """Solve the equations, and add the correction to each sweep."""
         size, conditions = self._size, self._conditions()
         drifts = [(self._drift(z, z), self._drift(z, z + 1)) for z in range(len(self.sweeps))]
@@ -108,7 +109,7 @@ class Linearisation:
                 )
                 for sweep, start in zip(self.sweeps, starts, strict=True)
             ]
-        return Correction(move[size:-3], response[size:-3], sizes, misfit)
+        return ShootingCorrection(move[size:-3], response[size:-3], sizes, misfit)
 
     def _drift(self, zone: int, point: int) -> Matrix:
         """The change of the states at an end of a zone that comes from that end's moving."""

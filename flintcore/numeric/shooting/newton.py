@@ -18,7 +18,7 @@ from gmpy2 import get_context, mpfr
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.numeric.boundary_problem import BoundaryProblem
 from flintcore.numeric.budgets import spend
-from flintcore.numeric.shooting.linearisation import Correction, Linearisation, finite
+from flintcore.numeric.shooting.linearisation import ShootingCorrection, ShootingJacobian, finite
 from flintcore.numeric.shooting.tuning import CUT_RATIO, GROWTH_SHARE, LEAST_BITS, MARGIN
 from flintcore.series.compiled_sweep import swept
 from flintcore.series.floats import (
@@ -30,7 +30,7 @@ from flintcore.series.floats import (
     size_of,
     to_ball,
 )
-from flintcore.series.sweep import Course, Flow, Sweep, Vector
+from flintcore.series.sweep import Course, Flow, TaylorPass, Vector
 from flintcore.solution.piecewise import Piece
 from flintcore.support.runtime import working_precision
 
@@ -38,14 +38,14 @@ _flow = lru_cache(maxsize=64)(Flow)
 
 
 @dataclass(frozen=True)
-class Guess:
+class ShootingGuess:
     problem: BoundaryProblem
     named: dict[str, arb]  # the unknowns
     typical: Sequence[float]  # by state, the largest size
     inner: Callable[[int, Real], Vector]  # the states in a zone
     cuts: dict[int, Real]  # by open side, where its local solution takes over
     lengths: Sequence[float]  # by zone, a first step to try
-    sweeps: Sequence[Sweep] = ()  # by zone, if the kernel may read them in place of `inner`
+    sweeps: Sequence[TaylorPass] = ()  # by zone, if the kernel may read them in place of `inner`
     tail_bits: int = 0  # of the local solutions, unless they are those of the next sweep
 
     def states(self, zone: int, tail_bits: int, x: Real) -> Vector:
@@ -66,7 +66,11 @@ class Iterate:
     """
 
     def __init__(
-        self, guess: Guess, sweeps: list[Sweep], correction: Correction, bits: tuple[int, int]
+        self,
+        guess: ShootingGuess,
+        sweeps: list[TaylorPass],
+        correction: ShootingCorrection,
+        bits: tuple[int, int],
     ) -> None:
         self.problem, self.typical, self.sweeps = guess.problem, guess.typical, sweeps
         (self.bits, self.column_bits), self._correction = bits, correction
@@ -107,7 +111,7 @@ class Iterate:
                     found[-1][step] += group
         return found
 
-    def guess(self, is_cleared: bool = False) -> Guess:
+    def guess(self, is_cleared: bool = False) -> ShootingGuess:
         """A cleared guess is zero where a function is lost in its error.
 
         The next correction is then the function itself, to the relative accuracy of the Jacobian.
@@ -123,7 +127,7 @@ class Iterate:
         cuts = {end.side: places[end.side] for end in self.problem.ends if end.is_open}
         lengths = [each.lengths[0] for each in self.sweeps]
         sweeps = () if is_cleared else self.sweeps
-        return Guess(self.problem, self.named, self.typical, states, cuts, lengths, sweeps)
+        return ShootingGuess(self.problem, self.named, self.typical, states, cuts, lengths, sweeps)
 
     def unknowns(self, gain: float) -> list[arb]:
         """With their errors, if the next correction is smaller by so many bits than this one."""
@@ -159,7 +163,7 @@ class Iterate:
         return found[0], found[1]
 
 
-def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
+def newton_step(guess: ShootingGuess, bits: int, column_bits: int) -> Iterate:
     """The steps are right to `bits`, and the Jacobian to `column_bits`."""
     problem, tail_bits = guess.problem, bits + MARGIN
     precision = tail_bits + LEAST_BITS
@@ -191,17 +195,17 @@ def newton_step(guess: Guess, bits: int, column_bits: int) -> Iterate:
             courses.append(course)
         sweeps = [*map(swept, courses)]
         spend(sum(len(sweep.lengths) for sweep in sweeps) / 4)
-        correction = Linearisation(problem, guess.named, courses, sweeps, tail_bits).correct()
+        correction = ShootingJacobian(problem, guess.named, courses, sweeps, tail_bits).correct()
         return Iterate(guess, sweeps, correction, (bits, column_bits))
 
 
-def _point(guess: Guess, index: int) -> arb:
+def _point(guess: ShootingGuess, index: int) -> arb:
     place = guess.problem.points[index].place
     leaves = dict(zip(guess.problem.symbols, guess.named.values(), strict=True))
     return arb(place) if isinstance(place, str) else evaluate([place], BALLS, leaves)[0].mid()
 
 
-def _places(guess: Guess, tail_bits: int) -> list[arb]:
+def _places(guess: ShootingGuess, tail_bits: int) -> list[arb]:
     """The points between which the zones lie, with cuts in place of open ends."""
     problem = guess.problem
     places = [_point(guess, index) for index in range(len(problem.points))]

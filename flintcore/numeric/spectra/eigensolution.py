@@ -5,7 +5,7 @@ from typing import Any
 
 from flint import arb
 
-from flintcore.analysis.eigenproblem import Amplitude, Condition, Eigenproblem
+from flintcore.analysis.eigenproblem import Amplitude, Eigenproblem, LinearCondition
 from flintcore.analysis.linear import OtherKind, degree_of
 from flintcore.errors import Divergent, NoSolution, Unsupported
 from flintcore.expressions.evaluation import BALLS, evaluate
@@ -47,13 +47,15 @@ class Eigensolution(Trajectory):
 
     def norm(self, bits: int) -> arb:
         """The squared norm of the shape."""
-        return self._sum(Condition(((ONE, Integral(self._weight * squares(self.model))),)), bits)
+        return self._sum(
+            LinearCondition(((ONE, Integral(self._weight * squares(self.model))),)), bits
+        )
 
     def amplitude(self, side: int, bits: int) -> arb:
         """The coefficient of the shape's leading power at a finite end."""
         raise Unsupported("this eigenproblem takes no condition with ~; state a value instead")
 
-    def _sum(self, condition: Condition, bits: int) -> arb:
+    def _sum(self, condition: LinearCondition, bits: int) -> arb:
         total = arb(0)
         for factor, term in condition.terms:
             if isinstance(term, Amplitude):

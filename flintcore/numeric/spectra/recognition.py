@@ -14,14 +14,14 @@ from flintcore.numeric.spectra.counted.isolation import Counts
 from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.eigensolution import Eigensolution
 from flintcore.numeric.spectra.uncounted.polynomial import (
-    Polynomial,
+    EigenvaluePolynomial,
     as_polynomial,
     check_conditions,
 )
 from flintcore.series.floats import Breakdown
 
 # The last holds its parameter in a way that is not polynomial, as exp(-a x) does.
-Recognised = CountedProblem | Polynomial | Eigenproblem
+Recognised = CountedProblem | EigenvaluePolynomial | Eigenproblem
 
 
 @lru_cache(maxsize=4)
@@ -83,11 +83,11 @@ def levels(problem: Recognised, indices: Sequence[int]) -> Iterator[Eigensolutio
 
 
 def _uncounted(
-    problem: Polynomial | Eigenproblem, near: Fraction | None
+    problem: EigenvaluePolynomial | Eigenproblem, near: Fraction | None
 ) -> Callable[[int | None], Eigensolution]:
     from flintcore.numeric.spectra.uncounted.levels import Levels, searched  # it needs NumPy
 
-    if isinstance(problem, Polynomial):
+    if isinstance(problem, EigenvaluePolynomial):
         return Levels(problem, near).level
     return lambda nodes: Eigensolution(problem, searched(problem, nodes, near))
 

@@ -17,7 +17,7 @@ from flintcore.problem.scripts.terms import (
     substituted,
     words,
 )
-from flintcore.problem.scripts.tokens import Grammar, Token, ends_operand
+from flintcore.problem.scripts.tokens import Grammar, ScriptToken, ends_operand
 from flintcore.support.latex import GREEK
 
 _PURE, _INFIX, _PREFIX, _STEP = 90, 630, 640, 660
@@ -182,7 +182,7 @@ def _defined_name(left: Term) -> Term:
     return left
 
 
-def _told_apart(found: list[Token]) -> dict[str, str]:
+def _told_apart(found: list[ScriptToken]) -> dict[str, str]:
     """New names for pairs that only Mathematica tells apart, as lambda and λ, or ε and ϵ."""
     spellings: dict[str, set[str]] = {}
     for token in found:

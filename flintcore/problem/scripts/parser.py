@@ -8,7 +8,7 @@ from flintcore.problem.scripts.terms import IMAGINARY, Term, head, is_name, is_n
 from flintcore.problem.scripts.tokens import (
     CLOSERS,
     Grammar,
-    Token,
+    ScriptToken,
     starts_operand,
     statements,
     tokens,
@@ -38,7 +38,7 @@ class Parser:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.all_tokens = list(tokens(source, self.grammar))
-        self._ahead: list[Token] = []  # the next is last
+        self._ahead: list[ScriptToken] = []  # the next is last
         self._depth = 0
 
     def script(self) -> list[Term]:
@@ -68,12 +68,12 @@ class Parser:
             _close(blocks)
         return list(blocks[0][0][1:])
 
-    def _same_line(self, token: Token) -> bool:
+    def _same_line(self, token: ScriptToken) -> bool:
         return self.source.text[: token.start].rstrip(" \t").endswith("end")
 
-    def statement(self, found: Sequence[Token]) -> Term:
+    def statement(self, found: Sequence[ScriptToken]) -> Term:
         """A term, or else ("#unparsed", the error, the names it may assign, its words)."""
-        self._ahead, self._depth = [Token(_END, found[-1].start), *reversed(found)], 0
+        self._ahead, self._depth = [ScriptToken(_END, found[-1].start), *reversed(found)], 0
         try:
             term = self.whole()
             self.expect(_END, found[0])
@@ -89,17 +89,17 @@ class Parser:
     def peek(self, skipped: int = 0) -> str:
         return self._ahead[-1 - skipped].text if skipped < len(self._ahead) else _END
 
-    def take(self) -> Token:
+    def take(self) -> ScriptToken:
         return self._ahead.pop() if self._ahead[1:] else self._ahead[0]
 
-    def expect(self, text: str, opening: Token) -> None:
+    def expect(self, text: str, opening: ScriptToken) -> None:
         token = self.take()
         if token.text == _END != text:
             raise self.source.error(f"this '{opening.text}' is never closed", opening.start)
         if token.text != text:
             raise self.unexpected(token)
 
-    def unexpected(self, token: Token) -> FlintcoreError:
+    def unexpected(self, token: ScriptToken) -> FlintcoreError:
         what = f"'{token.text[:30]}' is not read here" if token.text else "no formula follows"
         return self.source.error(f"{what}; write the result out", token.start, kind=ParseError)
 
@@ -164,7 +164,7 @@ class Parser:
             raise self.unexpected(self.take())  # such as 1d0
         return token.text
 
-    def arguments(self, opening: Token) -> list[Term]:
+    def arguments(self, opening: ScriptToken) -> list[Term]:
         found = []
         while self.peek() not in (_END, *CLOSERS.values()):
             found.append(self.expression(COMMA))
@@ -200,5 +200,5 @@ def _close(blocks: list[list[Term]]) -> None:
     blocks[-1][0] += (("#block", *block),)
 
 
-def _names(found: Iterable[Token]) -> frozenset[str]:
+def _names(found: Iterable[ScriptToken]) -> frozenset[str]:
     return frozenset(token.text for token in found if is_name(token.text))

@@ -14,7 +14,7 @@ from flintcore.problem.scripts.terms import (
     members,
     words,
 )
-from flintcore.problem.scripts.tokens import Grammar, Token, statements
+from flintcore.problem.scripts.tokens import Grammar, ScriptToken, statements
 
 _MODULES = ("sp", "sy", "sym", "smp", "sympy")
 _BLOCKS = ("for", "while", "if", "elif", "else", "def", "class", "try", "except", "with")
@@ -40,7 +40,7 @@ class _Parser(Parser):
             elif indent is not None and column <= indent:
                 indent = None
             if indent is not None and statement[0].text in ("for", "def"):
-                statement = [*statement[:2], Token("=", statement[0].start)]
+                statement = [*statement[:2], ScriptToken("=", statement[0].start)]
             found.append(
                 self.statement(statement)
                 if indent is None

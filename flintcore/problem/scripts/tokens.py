@@ -21,7 +21,7 @@ class Grammar(NamedTuple):
     keywords: Mapping[str, str] = {}  # each "opens", "divides" or "closes" a block
 
 
-class Token(NamedTuple):
+class ScriptToken(NamedTuple):
     text: str
     start: int
     written: str = ""
@@ -52,7 +52,7 @@ _WORD = (
 )
 
 
-def tokens(source: Source, grammar: Grammar) -> Iterator[Token]:
+def tokens(source: Source, grammar: Grammar) -> Iterator[ScriptToken]:
     """Line breaks are kept outside brackets. Between MATLAB's elements, a comma is put."""
     pattern = f"(?P<ignored>{grammar.ignored})|(?P<string>{grammar.strings})|{_WORD}"
     open_brackets: list[str] = []
@@ -68,13 +68,13 @@ def tokens(source: Source, grammar: Grammar) -> Iterator[Token]:
         if in_row and is_spaced and ends_operand(last):
             is_sign = text in "+-" and not source.text[match.end() : match.end() + 1].isspace()
             if is_sign or starts_operand(text):
-                yield Token(",", match.start())
+                yield ScriptToken(",", match.start())
         if text in CLOSERS:
             open_brackets.append(text)
         elif text in CLOSERS.values():
             del open_brackets[-1:]
         for part in text if text in ("--", "++") and text not in grammar.operators else [text]:
-            yield Token(part, match.start(), match[0])
+            yield ScriptToken(part, match.start(), match[0])
         last, is_spaced = text, False
 
 
@@ -116,9 +116,9 @@ def ends_operand(text: str) -> bool:
     return text in CLOSERS.values() or is_postfix or starts_operand(text) and text not in CLOSERS
 
 
-def statements(found: Sequence[Token], grammar: Grammar) -> Iterator[list[Token]]:
+def statements(found: Sequence[ScriptToken], grammar: Grammar) -> Iterator[list[ScriptToken]]:
     """The tokens of each. A keyword of a block is a statement of its own."""
-    statement: list[Token] = []
+    statement: list[ScriptToken] = []
     depth = 0
     for index, token in enumerate(found):
         if token.text == "\n" and grammar.lines_continue and statement:

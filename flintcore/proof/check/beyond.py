@@ -17,14 +17,14 @@ from flintcore.proof.check.far import FEW_TERMS, MOST_TERMS, Far, FarRing
 from flintcore.proof.check.formal.tail import FormalTail
 from flintcore.proof.check.hypotheses import require, within_domain
 from flintcore.proof.check.intervals import End, Interval
-from flintcore.proof.check.tail import Tail, beyond
+from flintcore.proof.check.tail import BlockEquations, beyond
 
 _NONE: Mapping[Expr, arb] = MappingProxyType({})
 _LEAST_GAIN = 16  # by which twice the terms must narrow an enclosure, for more to be tried
 
 
 def integral_beyond(
-    tail: Tail | FormalTail, integrand: Expr, constants: Mapping[Expr, arb] = _NONE
+    tail: BlockEquations | FormalTail, integrand: Expr, constants: Mapping[Expr, arb] = _NONE
 ) -> arb:
     """The integral over [R, inf), which converges absolutely.
 
@@ -38,7 +38,10 @@ def integral_beyond(
 
 
 def value_beyond(
-    tail: Tail | FormalTail, formula: Expr, point: Fraction, constants: Mapping[Expr, arb] = _NONE
+    tail: BlockEquations | FormalTail,
+    formula: Expr,
+    point: Fraction,
+    constants: Mapping[Expr, arb] = _NONE,
 ) -> arb:
     """The value of such a formula at a point of [R, inf)."""
     if isinstance(tail, FormalTail):
@@ -51,7 +54,10 @@ def value_beyond(
 
 
 def _enclose(
-    tail: Tail, formula: Expr, constants: Mapping[Expr, arb], measure: Callable[[Far], Interval]
+    tail: BlockEquations,
+    formula: Expr,
+    constants: Mapping[Expr, arb],
+    measure: Callable[[Far], Interval],
 ) -> Interval:
     """A linear functional of g(y) = g(centre) + g'(block) (y - centre)."""
     states, radius = tail.field.states, tail.ring.radius

@@ -32,7 +32,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Expansion:
+class MonomialSum:
     """The real part of a sum of monomials. Only the terms of the head are followed exactly."""
 
     head: tuple[Expr, ...]
@@ -40,10 +40,10 @@ class Expansion:
 
 
 @dataclass(frozen=True)
-class Mode:
+class BlockMode:
     """An approximate solution of the linearised equations, and a bound of its amplitude."""
 
-    functions: tuple[Expansion, ...]
+    functions: tuple[MonomialSum, ...]
     weight: Expr
     exits: bool
 
@@ -55,7 +55,7 @@ class Formal:
     amplitudes: tuple[str, ...]  # its own parameters
     candidate: tuple[Fraction, ...]
     reach: tuple[Fraction, ...]
-    centre: tuple[Expansion, ...]  # by function
-    modes: tuple[Mode, ...]
+    centre: tuple[MonomialSum, ...]  # by function
+    modes: tuple[BlockMode, ...]
     fixed: tuple[tuple[str, Expr], ...]  # parameters of a behaviour that the equations determine
     bits: int  # by which a term must be smaller than the largest to count as an error

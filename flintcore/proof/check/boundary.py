@@ -1,4 +1,4 @@
-"""The equations that Lemma 4 solves beside those of the links: `Form`s that must vanish."""
+"""The equations that Lemma 4 solves beside those of the links: `SlopeForm`s that must vanish."""
 
 from collections.abc import Iterable, Iterator
 
@@ -10,11 +10,11 @@ from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.block import Block, Formal
 from flintcore.proof.check.charts import as_limit
 from flintcore.proof.check.family import Family, Section
-from flintcore.proof.check.forms import Form, compose, coordinate, total
+from flintcore.proof.check.forms import SlopeForm, compose, coordinate, total
 from flintcore.proof.check.hypotheses import require
 
 
-def conditions(family: Family) -> list[Form]:
+def conditions(family: Family) -> list[SlopeForm]:
     """The conditions of the problem, and those that make one function of the arcs."""
     found = [*_copies(family), *_matches(family), *_exits(family)]
     for end in (family.model.left, family.model.right):
@@ -36,7 +36,7 @@ def ties(family: Family) -> tuple[Functional, ...]:
     return family.model.ties + (() if added is None else (added,))
 
 
-def end_forms(family: Family, end: End, expr: Expr) -> dict[Expr, Form]:
+def end_forms(family: Family, end: End, expr: Expr) -> dict[Expr, SlopeForm]:
     """The forms of the leaves of an expression at an end."""
     forms = dict(family.symbols)
     if isinstance(end.place, Expr):
@@ -47,7 +47,7 @@ def end_forms(family: Family, end: End, expr: Expr) -> dict[Expr, Form]:
     return forms
 
 
-def _at(family: Family, section: Section, node: Expr, place: Expr) -> Form:
+def _at(family: Family, section: Section, node: Expr, place: Expr) -> SlopeForm:
     """At one of the two ends of an arc."""
     if section.is_edge(place):
         return family.at(node, place)
@@ -60,11 +60,11 @@ def _at(family: Family, section: Section, node: Expr, place: Expr) -> Form:
     return form
 
 
-def _difference(first: Form, second: Form) -> Form:
+def _difference(first: SlopeForm, second: SlopeForm) -> SlopeForm:
     return total([first, second.scaled(arb(-1))])
 
 
-def _copies(family: Family) -> Iterator[Form]:
+def _copies(family: Family) -> Iterator[SlopeForm]:
     """Each arc has its own copy of the parameters that it needs."""
     for section in family.sections:
         for leaf in section.coordinates:
@@ -72,7 +72,7 @@ def _copies(family: Family) -> Iterator[Form]:
                 yield _difference(section.first(leaf), family.symbols[leaf])
 
 
-def _matches(family: Family) -> Iterator[Form]:
+def _matches(family: Family) -> Iterator[SlopeForm]:
     """The states are continuous where two arcs meet. Lemma 8 may show this for one of them."""
     field, conserved = family.sections[0].field, family.certificate.conserved
     for i in range(len(family.certificate.cuts)):
@@ -81,13 +81,13 @@ def _matches(family: Family) -> Iterator[Form]:
                 yield _difference(*at_cut(family, i, state))
 
 
-def at_cut(family: Family, i: int, state: Expr) -> list[Form]:
+def at_cut(family: Family, i: int, state: Expr) -> list[SlopeForm]:
     """A state at a cut, on the arc to its left and on that to its right."""
     cut = family.certificate.cuts[i]
     return [_at(family, section, state, cut) for section in family.sections[i : i + 2]]
 
 
-def _exits(family: Family) -> Iterator[Form]:
+def _exits(family: Family) -> Iterator[SlopeForm]:
     """Each exit coordinate equals a further unknown in [-1, 1], which Lemma 3 determines."""
     for section, joint in family.landings.items():
         block, size = section.arc.block, len(family.nodes[joint].entry)
@@ -101,7 +101,7 @@ def _exits(family: Family) -> Iterator[Form]:
             yield coordinate(joint, k, size, arb(0, 1))
 
 
-def _arrival(family: Family, section: Section, joint: int) -> Iterator[Form]:
+def _arrival(family: Family, section: Section, joint: int) -> Iterator[SlopeForm]:
     """The last link ends at the point c + T w z of the block of Lemma 9."""
     assert section.formal is not None
     patch, symbols = section.patches[-1], family.tail_symbols(section)
@@ -109,6 +109,6 @@ def _arrival(family: Family, section: Section, joint: int) -> Iterator[Form]:
     for state, (value, slopes, row) in zip(
         section.field.states, section.formal.entrance, strict=False
     ):
-        moves = (Form(arb(0), symbols[name].slopes).scaled(x) for name, x in slopes.items())
-        point = total([Form(value, {joint: [*own, *row]}), *moves])
+        moves = (SlopeForm(arb(0), symbols[name].slopes).scaled(x) for name, x in slopes.items())
+        point = total([SlopeForm(value, {joint: [*own, *row]}), *moves])
         yield _difference(patch.value(state, start, start, family.reach), point)

@@ -13,7 +13,7 @@ from flint import arb, arb_mat, ctx
 
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.certificate import Matrix, Vector, ball_matrix, column
-from flintcore.proof.check.forms import Form, Radii
+from flintcore.proof.check.forms import Radii, SlopeForm
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.link import Link
 from flintcore.support.work import spend_on_balls
@@ -30,7 +30,7 @@ class Joint:
 
 
 @dataclass(frozen=True)
-class Node:
+class Junction:
     """A joint: its candidate, how far its offset e may go, and the link from the joint before.
 
     A joint with no such link is the first of its chain.
@@ -60,7 +60,7 @@ def _squares(errors: arb_mat) -> arb_mat:
 class Linearised:
     """The equations e' = J e + jump + w for each link, and B e + c + v = 0 for the conditions."""
 
-    def __init__(self, nodes: Sequence[Node], conditions: Sequence[Form]) -> None:
+    def __init__(self, nodes: Sequence[Junction], conditions: Sequence[SlopeForm]) -> None:
         self.nodes, self.conditions = nodes, conditions
         *places, count = accumulate((0 if x.link else len(x.entry) for x in nodes), initial=0)
         require(
@@ -135,7 +135,7 @@ class Linearised:
 
 
 def check_chain(
-    nodes: Sequence[Node], conditions: Sequence[Form], landings: Sequence[int]
+    nodes: Sequence[Junction], conditions: Sequence[SlopeForm], landings: Sequence[int]
 ) -> Radii:
     """Bounds of the solution's offsets. The joints `landings` are in the coordinates of a block.
 

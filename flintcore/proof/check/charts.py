@@ -31,7 +31,7 @@ _LONGEST_TEXT = 200  # characters of a formula in a refusal
 
 
 @dataclass(frozen=True)
-class Chart:
+class ArcVariable:
     """The problem's variable is origin + direction (r - start), where r is the arc's own.
 
     A *logarithmic* chart moves a finite end, its `edge`, to r = inf. There the problem's variable

@@ -31,7 +31,7 @@ from flintcore.proof.check.nodes import count_nodes
 from flintcore.proof.check.quantities import Checked, enclosure, exact_bounds, named_leaf, parameter
 from flintcore.proof.check.record import Proof
 from flintcore.proof.check.shape import check_shape
-from flintcore.proof.check.tail import Tail, approach
+from flintcore.proof.check.tail import BlockEquations, approach
 from flintcore.proof.check.uniqueness import is_affine, isolation
 from flintcore.support.frozen import FrozenMap
 from flintcore.support.runtime import parallel_map, report, working_precision
@@ -102,7 +102,7 @@ def _check(model: Model, certificate: Certificate, digits: int, nodes: int | Non
         approach=tuple(
             approach(x.tail, limit)
             for x, end in ends
-            if isinstance(x.tail, Tail) and end.is_infinite
+            if isinstance(x.tail, BlockEquations) and end.is_infinite
             for limit in x.limits
         ),
         remainders=tuple(remainders.get(end, ()) for _, end in ends),

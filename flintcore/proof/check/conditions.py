@@ -15,7 +15,7 @@ from flintcore.proof.check.certificate import Opening
 from flintcore.proof.check.equations import VectorField, simplify
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.series.field import Field
-from flintcore.series.laurent import EXACT, Laurent, LaurentRing, NeedsRoot, TooShort
+from flintcore.series.laurent import EXACT, Laurent, LaurentRing, NeedsRamification, TooShort
 
 
 class Heads:
@@ -30,7 +30,7 @@ class Heads:
     def expand(self, exprs: Iterable[Expr]) -> list[Laurent]:
         try:
             return self._ring.expand(exprs, self.known)
-        except (TooShort, NeedsRoot, Unsupported, ZeroDivisionError):
+        except (TooShort, NeedsRamification, Unsupported, ZeroDivisionError):
             raise Refused("start-series", "a term has no series in these powers") from None
 
     def length(self, state: Expr) -> int:

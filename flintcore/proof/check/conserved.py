@@ -13,7 +13,7 @@ from flintcore.proof.check.equations import restrictions, simplify
 from flintcore.proof.check.family import Family, Section
 from flintcore.proof.check.forms import Radii, analytic_values
 from flintcore.proof.check.hypotheses import Refused, require
-from flintcore.proof.check.tail import Tail, approach
+from flintcore.proof.check.tail import BlockEquations, approach
 
 
 def check_conserved(family: Family, radii: Radii) -> None:
@@ -56,7 +56,7 @@ def _level(family: Family, section: Section, end: End, formula: Expr) -> Expr:
     limits = {x: stated.get(x, ZERO) for x in formula.leaves if x.op == "function"}
     for state, value in limits.items():
         name, order = state.data
-        if isinstance(tail, Tail):
+        if isinstance(tail, BlockEquations):
             approach(tail, Limit(name, order, section.arc.direction**order * value))
             continue
         found = tail.limit(section.quantity(state))

@@ -16,7 +16,7 @@ from flintcore.proof.check.boundary import end_forms, ties
 from flintcore.proof.check.conditions import start_formula
 from flintcore.proof.check.equations import needs_of, restrictions, simplify
 from flintcore.proof.check.family import Family, Section
-from flintcore.proof.check.forms import Form, Radii, compose
+from flintcore.proof.check.forms import Radii, SlopeForm, compose
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.signs import last_sign, patch_terms, sign_on, signs_shown
 from flintcore.support.runtime import working_precision
@@ -45,7 +45,7 @@ def check_defined(family: Family, radii: Radii) -> None:
 
 
 def check_functional(
-    family: Family, functional: Functional, leaves: Mapping[Expr, Form] | None, radii: Radii
+    family: Family, functional: Functional, leaves: Mapping[Expr, SlopeForm] | None, radii: Radii
 ) -> None:
     """`leaves` are the forms of its symbols, if they are at hand."""
     for each in _needs(functional.requirements, [functional.formula]):
@@ -128,7 +128,7 @@ def _require(family: Family, requirement: Requirement, ball: arb) -> None:
         raise Refused("defined", f"{text[:_LONGEST_TEXT]} must be {requirement.kind}")
 
 
-def _at_end(family: Family, section: Section, end: End, expr: Expr) -> Form:
+def _at_end(family: Family, section: Section, end: End, expr: Expr) -> SlopeForm:
     if section.series is None or section.origin_end is not end:
         return compose(expr, end_forms(family, end, expr), family.reach)
     # The heads give the values exactly, so a root of a value that is exactly zero is seen.

@@ -1,7 +1,7 @@
 """The functions that a certificate describes, one for each choice of offsets at its joints.
 
 Joint 0 holds the problem's parameters. Each arc adds a chain with a joint before each link. The
-numbers that conditions and results are made of are enclosed here as `Form`s in the offsets.
+numbers that conditions and results are made of are enclosed here as `SlopeForm`s in the offsets.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -17,23 +17,23 @@ from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.beyond import integral_beyond, value_beyond
 from flintcore.proof.check.block import Block, Formal
 from flintcore.proof.check.certificate import Arc, Certificate
-from flintcore.proof.check.chain import Node
-from flintcore.proof.check.charts import Chart
+from flintcore.proof.check.chain import Junction
+from flintcore.proof.check.charts import ArcVariable
 from flintcore.proof.check.conditions import start_formula
 from flintcore.proof.check.contraction import StartSeries
 from flintcore.proof.check.equations import simplify, vector_field
 from flintcore.proof.check.formal.tail import FormalTail, amplitudes_of
-from flintcore.proof.check.forms import Form, Radii, compose, coordinate, total
+from flintcore.proof.check.forms import Radii, SlopeForm, compose, coordinate, total
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.landing import formal_node, landing_node
 from flintcore.proof.check.link import Link
 from flintcore.proof.check.patches import OpeningPatch, Patch, StepPatch, value_at
 from flintcore.proof.check.shape import is_understood
-from flintcore.proof.check.tail import Tail, check_tail
+from flintcore.proof.check.tail import BlockEquations, check_tail
 from flintcore.support.runtime import working_precision
 from flintcore.support.work import spend_on_fraction
 
-Measure = Callable[[Patch, Expr, arb, arb, Radii], Form]
+Measure = Callable[[Patch, Expr, arb, arb, Radii], SlopeForm]
 _HIGHEST = 24  # order of a derivative that is enclosed: each takes a symbolic differentiation
 
 
@@ -56,7 +56,7 @@ class Section:
         require(
             edge is None or is_outer, "shape", "a block at a cut, or at a finite end after a series"
         )
-        self.chart = Chart(origin, arc.direction, arc.start, arc.signs, edge)
+        self.chart = ArcVariable(origin, arc.direction, arc.start, arc.signs, edge)
         self.field = vector_field(self.chart.system(model))
         self.series, self.patches = None, list[Patch]()
         if arc.opening is not None:
@@ -87,7 +87,7 @@ class Section:
         return FormalTail(self.field, self.joints[-1], block, self._parameters)
 
     @cached_property
-    def tail(self) -> Tail | FormalTail | None:
+    def tail(self) -> BlockEquations | FormalTail | None:
         """Its block, whose faces are checked."""
         if self.formal is not None:
             self.formal.check_faces()
@@ -100,7 +100,7 @@ class Section:
         """What the offsets at its first joint belong to."""
         return self.series.parameters if self.series else self.field.states
 
-    def first(self, leaf: Expr) -> Form:
+    def first(self, leaf: Expr) -> SlopeForm:
         """One of these."""
         patch, k = self.patches[0], self.coordinates.index(leaf)
         return coordinate(patch.joint, k, len(self.coordinates), to_ball(patch.link.entry[k]))
@@ -154,11 +154,13 @@ class Family:
             name: coordinate(0, k, len(values), to_ball(value))
             for k, (name, value) in enumerate(values.items())
         }
-        self.nodes = [Node(certificate.candidate, certificate.reach)]
+        self.nodes = [Junction(certificate.candidate, certificate.reach)]
         self.landings: dict[Section, int] = {}  # the joint of each block
         for section, own in zip(sections, links, strict=True):
             first, steps = len(self.nodes), section.arc.steps
-            self.nodes += map(Node, (x.entry for x in own), (x.reach for x in own), (None, *own))
+            self.nodes += map(
+                Junction, (x.entry for x in own), (x.reach for x in own), (None, *own)
+            )
             section.patches = (
                 [OpeningPatch(section.series, own[0], first)] if section.series else []
             )
@@ -179,7 +181,7 @@ class Family:
             self.constant(cut)  # raises unless it is a real number
         self._far = {section: self._far_position(section) for section in sections}
 
-    def constant(self, expr: Expr) -> Form:
+    def constant(self, expr: Expr) -> SlopeForm:
         """A formula in the problem's parameters."""
         return compose(expr, self.symbols, self.reach)
 
@@ -215,7 +217,7 @@ class Family:
     def section_at(self, end: End) -> Section:
         return self.sections[0 if end is self.model.left else -1]
 
-    def on(self, section: Section, expr: Expr, position: Expr) -> Form | None:
+    def on(self, section: Section, expr: Expr, position: Expr) -> SlopeForm | None:
         """An expression of the problem at a position of an arc, or None if that is off the arc."""
         if (side := self._compare(position, number(section.arc.start))) < 0:
             return None
@@ -227,7 +229,7 @@ class Family:
                 return None
             require(position.op == "number", "cover", "a point in the tail is not rational")
             local = section.quantity(expr)
-            return Form(value_beyond(section.tail, local, position.data, self._box()))
+            return SlopeForm(value_beyond(section.tail, local, position.data, self._box()))
         local = section.quantity(expr)
         patch = next(x for x in section.patches if self._compare(position, number(x.right)) <= 0)
         rate = ZERO if not position.leaves else section.field.reduce(derivative(local))
@@ -235,7 +237,7 @@ class Family:
 
     def _moving(
         self, patch: Patch, measure: Measure, expr: Expr, rate: Expr, position: Expr
-    ) -> Form:
+    ) -> SlopeForm:
         """A value or an integral at a position, which changes at `rate` as the position does."""
         place = self.constant(position)
         places = place.over(self.reach)
@@ -245,9 +247,9 @@ class Family:
         with working_precision(patch.coarse.bits, patch.coarse.terms):
             [speed] = patch.over([rate], self.reach, patch.coarse.terms)
         moved = place.scaled(value_at(speed, patch.fraction(places)))
-        return total([form, Form(arb(0), moved.slopes)])
+        return total([form, SlopeForm(arb(0), moved.slopes)])
 
-    def at(self, node: Expr, place: Place) -> Form:
+    def at(self, node: Expr, place: Place) -> SlopeForm:
         """A function or derivative at a place."""
         for end in (self.model.left, self.model.right):
             if end.place == place and (end.is_infinite or self.section_at(end).is_edge(place)):
@@ -264,7 +266,7 @@ class Family:
         require(len(holders) == 1 or is_continuous, "domain", "a derivative may jump at the point")
         return holders[0]
 
-    def _limit(self, node: Expr, end: End) -> Form:
+    def _limit(self, node: Expr, end: End) -> SlopeForm:
         """At an end that has a block."""
         section = self.section_at(end)
         assert section.tail is not None
@@ -274,10 +276,10 @@ class Family:
             if node is function(limit.function, limit.order):
                 return self.constant(limit.value)
         rate = section.field.reduce(derivative(section.quantity(node)))
-        rest = Form(integral_beyond(section.tail, rate, self._box()))
+        rest = SlopeForm(integral_beyond(section.tail, rate, self._box()))
         return total([self.at_far(section, node), rest])
 
-    def tail_symbols(self, section: Section) -> dict[Expr, Form]:
+    def tail_symbols(self, section: Section) -> dict[Expr, SlopeForm]:
         """The parameters of a `Formal`. Its own come first among the coordinates of its joint."""
         assert section.formal is not None
         joint, own = self.landings[section], amplitudes_of(section.formal.formal)
@@ -285,7 +287,7 @@ class Family:
         forms = (coordinate(joint, k, len(entry), to_ball(x)) for k, x in enumerate(entry))
         return self.symbols | dict(zip(own, forms, strict=False))
 
-    def at_far(self, section: Section, expr: Expr) -> Form:
+    def at_far(self, section: Section, expr: Expr) -> SlopeForm:
         form = self.on(section, expr, self._far[section])
         assert form is not None  # as `_far_position` has checked
         return form
@@ -293,18 +295,18 @@ class Family:
     def _box(self) -> dict[Expr, arb]:
         return {name: form.over(self.reach) for name, form in self.symbols.items()}
 
-    def _integrals(self, integrand: Expr) -> Iterator[Form]:
+    def _integrals(self, integrand: Expr) -> Iterator[SlopeForm]:
         for section in self.sections:
             local = section.quantity(integrand) * section.chart.speed
             if section.tail:  # first, since it is the likeliest to be refused
-                yield Form(integral_beyond(section.tail, local, self._box()))
+                yield SlopeForm(integral_beyond(section.tail, local, self._box()))
             *inner, last = section.patches
             for patch in inner:
                 right = to_ball(patch.right)
                 yield patch.integral(local, right, right, self.reach)
             yield self._moving(last, Patch.integral, local, local, self._far[section])
 
-    def term(self, term: PointValue | Integral) -> Form:
+    def term(self, term: PointValue | Integral) -> SlopeForm:
         if isinstance(term, Integral):
             self.check_leaves(term.integrand)
             return total(self._integrals(term.integrand))
@@ -321,7 +323,7 @@ class Family:
 
         require(all(map(is_known, expr.leaves)), "shape", "a formula holds an unknown quantity")
 
-    def leaves(self, functional: Functional) -> dict[Expr, Form]:
+    def leaves(self, functional: Functional) -> dict[Expr, SlopeForm]:
         """The forms of the symbols in its formula."""
         is_known = all(map(is_understood, (functional, *(term for _, term in functional.terms))))
         require(is_known, "shape", "a one-sided value, or a derivative by a constant")

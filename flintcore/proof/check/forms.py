@@ -17,7 +17,7 @@ Radii = Sequence[Sequence[arb]]  # by joint and coordinate: a bound of |e|
 
 
 @dataclass(frozen=True)
-class Form:
+class SlopeForm:
     """A continuous q(e) with q(0) in `value` and q(e) - q(e') in `slopes` (e - e').
 
     This holds for all offsets within the reach. The slopes are by joint and coordinate. A part that
@@ -28,9 +28,9 @@ class Form:
     value: arb
     slopes: Mapping[int, Sequence[arb]] = field(default_factory=dict)
 
-    def scaled(self, factor: arb) -> "Form":
+    def scaled(self, factor: arb) -> "SlopeForm":
         slopes = {i: [x * factor for x in row] for i, row in self.slopes.items()}
-        return Form(self.value * factor, slopes)
+        return SlopeForm(self.value * factor, slopes)
 
     def over(self, radii: Radii) -> arb:
         """Every value that it takes within the radii."""
@@ -44,18 +44,18 @@ class Form:
         return (x for i, row in self.slopes.items() for x in zip(row, radii[i], strict=True))
 
 
-def total(forms: Iterable[Form]) -> Form:
+def total(forms: Iterable[SlopeForm]) -> SlopeForm:
     value, slopes = arb(0), dict[int, Sequence[arb]]()
     for form in forms:
         value += form.value
         for i, row in form.slopes.items():
             slopes[i] = [a + b for a, b in zip(slopes[i], row, strict=True)] if i in slopes else row
-    return Form(value, slopes)
+    return SlopeForm(value, slopes)
 
 
-def coordinate(joint: int, k: int, size: int, value: arb) -> Form:
+def coordinate(joint: int, k: int, size: int, value: arb) -> SlopeForm:
     """The value plus one coordinate of a joint's offset."""
-    return Form(value, {joint: [arb(j == k) for j in range(size)]})
+    return SlopeForm(value, {joint: [arb(j == k) for j in range(size)]})
 
 
 def analytic_values(exprs: Iterable[Expr], balls: Mapping[Expr, arb]) -> list[arb]:
@@ -71,7 +71,7 @@ def analytic_values(exprs: Iterable[Expr], balls: Mapping[Expr, arb]) -> list[ar
     return values
 
 
-def compose(formula: Expr, forms: Mapping[Expr, Form], reach: Radii) -> Form:
+def compose(formula: Expr, forms: Mapping[Expr, SlopeForm], reach: Radii) -> SlopeForm:
     """The chain rule, for a formula whose leaves have these forms."""
     if formula in forms:
         return forms[formula]
@@ -86,4 +86,4 @@ def compose(formula: Expr, forms: Mapping[Expr, Form], reach: Radii) -> Form:
     formula = on_piece(formula, signs) if signs else formula
     _, *slopes = analytic_values([formula, *(partial(formula, leaf) for leaf in used)], ranges)
     [value] = analytic_values([formula], {leaf: form.value for leaf, form in used.items()})
-    return Form(value, total(map(Form.scaled, used.values(), slopes)).slopes)
+    return SlopeForm(value, total(map(SlopeForm.scaled, used.values(), slopes)).slopes)

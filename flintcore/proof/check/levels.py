@@ -16,7 +16,7 @@ from flintcore.proof.check.signs import sign_on
 
 
 @dataclass(frozen=True)
-class Start:
+class LeadingPowers:
     """f is a multiple of the sum of these c t^p, plus o(t^`power`), at a distance t from an end."""
 
     terms: tuple[tuple[Expr, Fraction], ...]
@@ -24,18 +24,18 @@ class Start:
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class CountedEquation:
     """The eigenvalue problem whose levels are counted.
 
     An end has a linear condition, the start of a series, or None: the fastest decay, in a block.
     """
 
     eigenvalue: str
-    ends: tuple[Expr | Start | None, ...]
+    ends: tuple[Expr | LeadingPowers | None, ...]
     fixed: tuple[str, ...] = ()  # the other functions and parameters, which are coefficients
 
 
-def sturm_liouville(family: Family, radii: Radii) -> Spectrum | None:
+def sturm_liouville(family: Family, radii: Radii) -> CountedEquation | None:
     """The problem, if it is f'' = a f' + (V - E w) f with w > 0 and ends that do not depend on E.
 
     f is the first function, and a, V and w may hold the others. Its nodes must have been counted,
@@ -54,10 +54,10 @@ def sturm_liouville(family: Family, radii: Radii) -> Spectrum | None:
         return None
     if not all(_has_positive_weight(family, each, level, radii) for each in family.sections):
         return None
-    ends: list[Expr | Start | None] = []
+    ends: list[Expr | LeadingPowers | None] = []
     for end in (model.left, model.right):
         section = family.section_at(end)
-        found: Expr | Start | None = None
+        found: Expr | LeadingPowers | None = None
         has_block = end.is_infinite or section.is_edge(end.place)
         if has_block:
             if Limit(name, 0, ZERO) not in section.limits:
@@ -70,7 +70,7 @@ def sturm_liouville(family: Family, radii: Radii) -> Spectrum | None:
             return None
         ends.append(found)
     parameters = (x for x in model.symbols if x != level.data and symbol(x) in equation.leaves)
-    return Spectrum(level.data, tuple(ends), (*model.functions[1:], *parameters))
+    return CountedEquation(level.data, tuple(ends), (*model.functions[1:], *parameters))
 
 
 def _has_positive_weight(family: Family, section: Section, level: Expr, radii: Radii) -> bool:
@@ -110,7 +110,7 @@ def _linear_condition(family: Family, end: End) -> Expr | None:
     return None
 
 
-def frobenius_start(heads: Heads, field: VectorField) -> Start | None:
+def frobenius_start(heads: Heads, field: VectorField) -> LeadingPowers | None:
     """The terms that single out this solution of a regular singular point, if no E enters them.
 
     They run up to the larger of the two exponents, whose sum is 1 plus the residue of a.
@@ -127,4 +127,4 @@ def frobenius_start(heads: Heads, field: VectorField) -> Start | None:
         return None
     stated = range(first, math.floor(power * q) + 1)
     terms = tuple((simplify(head[n] / head[first]), Fraction(n, q)) for n in stated)
-    return None if any(c.leaves for c, _ in terms) else Start(terms, power)
+    return None if any(c.leaves for c, _ in terms) else LeadingPowers(terms, power)

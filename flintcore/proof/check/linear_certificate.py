@@ -13,7 +13,7 @@ MOST_BITS = 1 << 16
 
 
 @dataclass(frozen=True)
-class SeriesEnd:
+class FrobeniusData:
     """A regular singular end, where t is the distance from it, or 1/|x|.
 
     The states times t^shear are, in each solution, t^exponent (vector + O(t)).
@@ -43,9 +43,9 @@ class RayEnd:
 class Path:
     """Of one set of coupled functions. An end that is None is an ordinary point."""
 
-    left: SeriesEnd | RayEnd | None
+    left: FrobeniusData | RayEnd | None
     meeting: Fraction
-    right: SeriesEnd | RayEnd | None
+    right: FrobeniusData | RayEnd | None
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,15 @@ from flintcore.proof.check.far import FarRing
 from flintcore.proof.check.forms import Radii
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.intervals import Interval
-from flintcore.proof.check.signs import BITS, RISING, Undecided, cells_along, changes, patch_terms
-from flintcore.proof.check.tail import Tail, approach
+from flintcore.proof.check.signs import (
+    BITS,
+    RISING,
+    SignNotShown,
+    cells_along,
+    changes,
+    patch_terms,
+)
+from flintcore.proof.check.tail import BlockEquations, approach
 from flintcore.series.ball import OutsideDomain
 from flintcore.support.runtime import working_precision
 
@@ -43,7 +50,7 @@ def count_nodes(family: Family, radii: Radii) -> tuple[int | None, bool]:
                 for end in (section.origin_end, section.far_end)
             )
             links = cells_along(family, section, section.quantity(gap), radii, (first, last))
-            if not isinstance(section.tail, Tail):
+            if not isinstance(section.tail, BlockEquations):
                 own = [cell for each in links for cell in each]
                 if section.tail is not None:
                     is_fastest, beyond = (
@@ -51,14 +58,14 @@ def count_nodes(family: Family, radii: Radii) -> tuple[int | None, bool]:
                         section.tail.enclose(section.quantity(own[-1] * gap)),
                     )
                     if abs(own[-1]) != 1 or not beyond.is_positive():
-                        raise Undecided
+                        raise SignNotShown
             else:
                 own, is_steady = _up_to_tail(section, section.tail, limit, links, radii)
                 is_fastest &= is_steady
             direction = section.arc.direction
             found += [x * direction if abs(x) == RISING else x for x in own][::direction]
         return changes(found), is_fastest
-    except (Undecided, OutsideDomain):
+    except (SignNotShown, OutsideDomain):
         return None, False
 
 
@@ -68,7 +75,7 @@ def _vanishes(end: End, gap: Expr) -> bool:
 
 
 def _up_to_tail(
-    section: Section, tail: Tail, limit: Limit, links: Iterable[list[int]], radii: Radii
+    section: Section, tail: BlockEquations, limit: Limit, links: Iterable[list[int]], radii: Radii
 ) -> tuple[list[int], bool]:
     """The cells up to a joint beyond which the last sign stays."""
     field, mirror = section.field, section.arc.direction**limit.order
@@ -88,10 +95,10 @@ def _up_to_tail(
             return found, True
     if abs(found[-1]) == 1 and tail.along([found[-1] * gap])[0].is_positive():
         return found, False
-    raise Undecided
+    raise SignNotShown
 
 
-def _hulls(section: Section, tail: Tail, radii: Radii) -> list[list[Interval]]:
+def _hulls(section: Section, tail: BlockEquations, radii: Radii) -> list[list[Interval]]:
     """For each link, the range of each state from its right end to infinity."""
     hulls = [[state.range() for state in tail.states]]
     for patch in section.patches[:0:-1]:

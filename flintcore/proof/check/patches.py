@@ -18,7 +18,7 @@ from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.certificate import Effort, Step
 from flintcore.proof.check.contraction import Shifted, StartSeries, from_power
 from flintcore.proof.check.equations import VectorField
-from flintcore.proof.check.forms import Form, Radii
+from flintcore.proof.check.forms import Radii, SlopeForm
 from flintcore.proof.check.link import Link
 from flintcore.series.ball import BallSeries, BallSeriesRing, OutsideDomain
 from flintcore.support.runtime import working_precision
@@ -52,14 +52,14 @@ class Patch(ABC):
     def fraction(self, position: arb) -> arb:
         """The s of a position."""
 
-    def value(self, expr: Expr, position: arb, positions: arb, reach: Radii) -> Form:
+    def value(self, expr: Expr, position: arb, positions: arb, reach: Radii) -> SlopeForm:
         """At a point that stays in `positions`, and that is `position` for the offset zero."""
         centre, slopes = self._expand(expr, reach)
         here, there = self.fraction(position), self.fraction(positions)
         rows = {i: [value_at(x, there) for x in row] for i, row in slopes.items()}
-        return Form(value_at(centre, here), rows)
+        return SlopeForm(value_at(centre, here), rows)
 
-    def integral(self, expr: Expr, position: arb, positions: arb, reach: Radii) -> Form:
+    def integral(self, expr: Expr, position: arb, positions: arb, reach: Radii) -> SlopeForm:
         """From the left end to such a point."""
         centre, slopes = self._expand(expr * self.clock, reach)
         lowest = centre[0] + self.lag
@@ -75,7 +75,7 @@ class Patch(ABC):
 
         here, there = self.fraction(position), self.fraction(positions)
         rows = {i: [up_to(x, there) for x in row] for i, row in slopes.items()}
-        return Form(up_to(centre, here), rows)
+        return SlopeForm(up_to(centre, here), rows)
 
     def _expand(self, expr: Expr, reach: Radii) -> tuple[Shifted, Slopes]:
         with working_precision(self.fine.bits, self.fine.terms):

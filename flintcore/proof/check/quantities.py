@@ -17,7 +17,7 @@ from flintcore.numbers.values import Enclosure
 from flintcore.proof.check.certificate import Certificate, Matrix
 from flintcore.proof.check.defined import check_functional
 from flintcore.proof.check.family import Family, sections_of
-from flintcore.proof.check.forms import Form, compose
+from flintcore.proof.check.forms import SlopeForm, compose
 from flintcore.proof.check.hypotheses import Refused, guarded, require
 from flintcore.proof.check.link import Link
 from flintcore.proof.check.shape import MOST_BITS
@@ -109,7 +109,7 @@ def _derivative_at(model: Model, name: str, place: Place) -> Expr | None:
     return None
 
 
-def parameter(family: Family, name: str) -> Form:
+def parameter(family: Family, name: str) -> SlopeForm:
     """What a name spells: a named parameter, a derivative at 0 or at a place of the conditions, or
     the coefficient of a fractional power at the start.
     """

@@ -11,7 +11,7 @@ from flintcore.expressions.model import Functional, Model
 from flintcore.numbers.values import Enclosure
 from flintcore.proof.check.block import Growth
 from flintcore.proof.check.certificate_file import Contents, to_json
-from flintcore.proof.check.levels import Spectrum
+from flintcore.proof.check.levels import CountedEquation
 from flintcore.proof.check.quantities import Checked, enclosure
 from flintcore.proof.check.theorem import statement
 from flintcore.support.frozen import FrozenMap
@@ -35,7 +35,7 @@ class Proof:
     remainders: tuple[tuple[Expr, ...], ...]
     varying: tuple[str, ...]  # the quantities with limits that are shown not constant
     nodes: int | None  # None if they were not counted
-    spectrum: Spectrum | None  # the Sturm-Liouville problem in which they are the index
+    spectrum: CountedEquation | None  # the Sturm-Liouville problem in which they are the index
     isolation: Fraction | None  # no other solution has its parameters within so many widths
     is_unique: bool  # the problem is linear, and has no other solution at all
     series_end: Fraction | None  # a series at the left end is bounded up to here

@@ -20,7 +20,7 @@ from flintcore.proof.check.formal.tail import FormalTail
 from flintcore.proof.check.forms import Radii
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.patches import OpeningPatch, Patch
-from flintcore.proof.check.tail import Tail
+from flintcore.proof.check.tail import BlockEquations
 from flintcore.series.ball import BallSeries, OutsideDomain
 from flintcore.support.runtime import working_precision
 from flintcore.support.work import spend
@@ -31,7 +31,7 @@ _WIDEST = 16  # undecided cells of one size that are searched for a sign
 RISING = 2  # A cell is 1 or -1 where the quantity has that sign, else 2 times that of its slope.
 
 
-class Undecided(Exception):
+class SignNotShown(Exception):
     """Bisection has not shown a sign."""
 
 
@@ -51,7 +51,7 @@ def cells(
     if found := _sign(gap, *whole) or (0 if any(signed) else RISING * _sign(rate, *whole)):
         yield found
     elif depth == _DEEPEST:
-        raise Undecided
+        raise SignNotShown
     else:
         middle = (low + high) / 2
         yield from cells(gap, rate, (low, middle, Fraction(0)), (signed[0], False), depth + 1)
@@ -96,7 +96,7 @@ def _span(
     far = family.constant(family.far_position(section)).over(radii)
     middle, radius = midpoint_and_radius(patch.fraction(far))
     if not middle > radius:
-        raise Undecided
+        raise SignNotShown
     return Fraction(0), middle - radius, 2 * radius
 
 
@@ -113,7 +113,7 @@ def signs_shown(family: Family, section: Section, quantity: Expr, radii: Radii) 
 
     found = set[int]()
     for patch in section.patches:
-        with working_precision(BITS, patch_terms(patch)), suppress(Undecided, OutsideDomain):
+        with working_precision(BITS, patch_terms(patch)), suppress(SignNotShown, OutsideDomain):
             [(_, series)] = patch.over([quantity], radii, patch_terms(patch))
             found.update(search(series, *_span(family, section, patch, radii)[:2]))
     return (found | {last_sign(family, section, quantity, radii)}) - {0}
@@ -127,7 +127,9 @@ def last_sign(family: Family, section: Section, quantity: Expr, radii: Radii) ->
         return 0
 
 
-def _in_tail(family: Family, tail: Tail | FormalTail, quantity: Expr, radii: Radii) -> Far | Sum:
+def _in_tail(
+    family: Family, tail: BlockEquations | FormalTail, quantity: Expr, radii: Radii
+) -> Far | Sum:
     return tail.enclose(quantity, {name: x.over(radii) for name, x in family.symbols.items()})
 
 
@@ -137,7 +139,7 @@ def changes(found: Sequence[int]) -> int:
     A run of monotone cells holds one zero if the signs on its two sides differ, and else none.
     """
     if any(a == -b and abs(a) == RISING for a, b in pairwise(found)):
-        raise Undecided  # Only at a cut can a slope change its sign like this.
+        raise SignNotShown  # Only at a cut can a slope change its sign like this.
     signs = [cell for cell in found if abs(cell) == 1]
     return sum(a != b for a, b in pairwise(signs))
 
@@ -182,5 +184,5 @@ def sign_on(
             if tail is None or _in_tail(family, tail, sign * quantity, radii).is_positive()
             else 0
         )
-    except (Undecided, OutsideDomain):
+    except (SignNotShown, OutsideDomain):
         return 0

@@ -32,7 +32,7 @@ _SPARE_BITS = 128  # by which the rounding of the forcing lies below the block's
 _MOST_BITS = 1 << 14
 
 
-class Tail:
+class BlockEquations:
     """The equations inside a block. With S the scales and B the frame, y - centre = S B z and
 
     z' = B^-1 (matrix B z + forcing), for some values in the enclosures `matrix` and `forcing`.
@@ -129,14 +129,14 @@ def rows_of(matrix: fmpq_mat) -> list[Vector]:
 
 def check_tail(
     field: VectorField, limits: Sequence[Limit], count: int, radius: Fraction, block: Block
-) -> Tail:
+) -> BlockEquations:
     """The hypotheses of Lemma 3, for a block with `count` exit coordinates."""
     require(_is_well_formed(block, len(field.states)), "shape", "the block is malformed")
     require(sum(block.exits) == count, "shape", f"the block does not have {count} exits")
     require(type(radius) is Fraction and radius > 0, "shape", "the block must begin beyond 0")
     place, groups = beyond(radius), block.exits + block.entries
     with within_domain(place):
-        tail = Tail(field, radius, block)
+        tail = BlockEquations(field, radius, block)
         for limit in limits:
             approach(tail, limit)
         for number, (end, length) in enumerate(zip(accumulate(groups), groups, strict=True)):
@@ -187,7 +187,7 @@ def _is_well_formed(block: Block, states: int) -> bool:
     )
 
 
-def approach(tail: Tail, limit: Limit) -> Growth:
+def approach(tail: BlockEquations, limit: Limit) -> Growth:
     """How fast the block closes in on the limit."""
     state = function(limit.function, limit.order)
     name = derivative_name(limit.function, limit.order)
@@ -199,7 +199,7 @@ def approach(tail: Tail, limit: Limit) -> Growth:
     return as_fraction(gap.lead[0]), as_fraction(gap.lead[1])
 
 
-def _flat_face(tail: Tail, i: int, sign: Fraction) -> bool:
+def _flat_face(tail: BlockEquations, i: int, sign: Fraction) -> bool:
     """Whether sign z_i z_i' > 0 wherever |z_i| = 1.
 
     It is enough that the diagonal entry outweighs all else. If it does not, as beside an unbounded
@@ -221,7 +221,7 @@ def _flat_face(tail: Tail, i: int, sign: Fraction) -> bool:
     return True
 
 
-def _round_face(tail: Tail, i: int, sign: Fraction) -> bool:
+def _round_face(tail: BlockEquations, i: int, sign: Fraction) -> bool:
     """The same where z_i^2 + z_(i+1)^2 = 1. Only the symmetric part of the pair's matrix counts."""
     frame = exact_matrix(tail.block.frame)
     lefts, rights = rows_of(frame.inv())[i : i + 2], rows_of(frame.transpose())

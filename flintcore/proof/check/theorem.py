@@ -25,7 +25,7 @@ from flintcore.expressions.printing import to_text
 from flintcore.numbers.decimals import decimal_text
 from flintcore.proof.check.behaviours import behaviours_at
 from flintcore.proof.check.block import Growth
-from flintcore.proof.check.levels import Start
+from flintcore.proof.check.levels import LeadingPowers
 from flintcore.proof.check.nodes import counted_quantity
 from flintcore.proof.check.quantities import place_text
 
@@ -191,7 +191,7 @@ def _shape(proof: Proof) -> Iterator[str]:
     )
 
 
-def _boundary(model: Model, end: End, condition: Expr | Start | None) -> str:
+def _boundary(model: Model, end: End, condition: Expr | LeadingPowers | None) -> str:
     variable, place = model.variable, place_text(end.place)
     if condition is None:
         return f"is the fastest decaying solution as {variable} -> {place}"

@@ -16,7 +16,7 @@ from flintcore.expressions.model import Integral, Model
 from flintcore.expressions.pieces import switches
 from flintcore.numbers.balls import midpoint_and_radius, to_ball
 from flintcore.proof.check.family import Family, Section
-from flintcore.proof.check.forms import Form, Radii, analytic_values
+from flintcore.proof.check.forms import Radii, SlopeForm, analytic_values
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.signs import sign_on
 from flintcore.series.ball import OutsideDomain
@@ -47,7 +47,7 @@ def isolation(family: Family, radii: Radii, widths: Mapping[Expr, Fraction]) -> 
             here = [_dot((abs(a) + b for a, b in zip(*row, strict=True)), here) for row in rows]
         for state in section.field.states[: section.field.moving] if cut else ():
             slopes = family.at_far(section, state).slopes
-            moves[state] = abs(Form(arb(0), slopes).over(offsets)).upper()
+            moves[state] = abs(SlopeForm(arb(0), slopes).over(offsets)).upper()
     # One width covers the whole box, so no more is claimed.
     factor = arb(1)
     for node, own, moved in zip(family.nodes, radii, offsets, strict=True):

@@ -12,13 +12,13 @@ from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, number, 
 from flintcore.expressions.model import End, Functional, Integral, Model, System
 from flintcore.expressions.pieces import switches
 from flintcore.proof.check.certificate import Conserved
-from flintcore.proof.check.charts import Chart, as_limit
+from flintcore.proof.check.charts import ArcVariable, as_limit
 from flintcore.proof.check.equations import restrictions, simplify, vector_field
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.nodes import counted_quantity
 from flintcore.proof.write.asymptote import Asymptote, asymptote, exit_count, require_exits
-from flintcore.proof.write.candidate import Candidate, expansion, samples
-from flintcore.proof.write.cuts import Piece, pieces_of, rough
+from flintcore.proof.write.candidate import Approximation, expansion, samples
+from flintcore.proof.write.cuts import CutInterval, pieces_of, rough
 from flintcore.proof.write.formal.end import FormalEnd
 from flintcore.proof.write.invariants import first_integral
 from flintcore.proof.write.tuning import ROUGH_BITS
@@ -36,10 +36,10 @@ class Closure:
 
 
 @dataclass(frozen=True)
-class Layout:
+class ArcLayout:
     model: Model
     integrands: tuple[Expr, ...]
-    pieces: tuple[Piece, ...]
+    pieces: tuple[CutInterval, ...]
     left: Closure
     right: Closure
     conserved: Conserved | None = None
@@ -49,7 +49,7 @@ class Layout:
         return [x.curve for x in (self.left, self.right) if x.curve is not None]
 
 
-def chart_of(piece: Piece, direction: int, far: Closure | None = None) -> Chart:
+def chart_of(piece: CutInterval, direction: int, far: Closure | None = None) -> ArcVariable:
     """The problem's own variable, or its mirror image, serves unless the origin must be 0.
 
     A series at a right end is in the distance from it. `far` closes the arc, if it is the last.
@@ -57,22 +57,28 @@ def chart_of(piece: Piece, direction: int, far: Closure | None = None) -> Chart:
     origin, other = (piece.left, piece.right)[::direction]
     assert isinstance(origin, Expr)
     if far is not None and far.exits is not None and isinstance(other, Expr):
-        return Chart(origin, direction, Fraction(0), piece.signs, other)
+        return ArcVariable(origin, direction, Fraction(0), piece.signs, other)
     is_kept = (direction > 0 or piece.left == "-inf") and origin.op == "number"
     start = direction * origin.data if is_kept and not piece.is_shifted else Fraction(0)
-    return Chart(origin, direction, start, piece.signs)
+    return ArcVariable(origin, direction, start, piece.signs)
 
 
 def layout_of(
-    model: Model, candidate: Candidate, wanted: Sequence[Functional] = (), is_formal: bool = False
-) -> Layout:
+    model: Model,
+    candidate: Approximation,
+    wanted: Sequence[Functional] = (),
+    is_formal: bool = False,
+) -> ArcLayout:
     """`wanted` are the quantities to be enclosed, whose integrands may need cuts or a series.
 
     With `is_formal`, every block is about a formal solution, and not only those that must be.
     """
     functionals = (*model.ties, *wanted, *filter(None, [candidate.normalisation]))
     integrands = [t.integrand for x in functionals for _, t in x.terms if isinstance(t, Integral)]
-    pieces, exprs = [Piece(model.left.place, model.right.place)], [*model.equations, *integrands]
+    pieces, exprs = (
+        [CutInterval(model.left.place, model.right.place)],
+        [*model.equations, *integrands],
+    )
     values = {}
     if is_formal or not model.is_half_line or switches(exprs) or _lacks_series(model.system):
         known = candidate.parameters(ROUGH_BITS)
@@ -101,11 +107,11 @@ def layout_of(
         _with_curve(model, candidate, pieces[i], direction, closure)
         for closure, (_, i, direction) in zip((left, right), both, strict=True)
     )
-    return Layout(model, tuple(integrands), tuple(pieces), left, right, conserved)
+    return ArcLayout(model, tuple(integrands), tuple(pieces), left, right, conserved)
 
 
 def _needs_formal(
-    model: Model, end: End, piece: Piece, integrands: Sequence[Expr], is_preferred: bool
+    model: Model, end: End, piece: CutInterval, integrands: Sequence[Expr], is_preferred: bool
 ) -> bool:
     if end.is_infinite:
         return is_preferred or bool(end.behaviours) or any(x.value.leaves for x in end.limits)
@@ -116,8 +122,8 @@ def _needs_formal(
 
 
 def _cut_at_peak(
-    model: Model, candidate: Candidate, whole: Piece, values: Mapping[Expr, Fraction]
-) -> list[Piece]:
+    model: Model, candidate: Approximation, whole: CutInterval, values: Mapping[Expr, Fraction]
+) -> list[CutInterval]:
     """Blocks are approached outwards, from where the solution is farthest from its limits."""
     limit = counted_quantity(model)
     finite = filter(None, map(as_limit, (*model.left.values, *model.right.values)))
@@ -137,8 +143,11 @@ def _cut_at_peak(
 
 
 def _from_the_middle(
-    model: Model, candidate: Candidate, pieces: list[Piece], values: Mapping[Expr, Fraction]
-) -> list[Piece]:
+    model: Model,
+    candidate: Approximation,
+    pieces: list[CutInterval],
+    values: Mapping[Expr, Fraction],
+) -> list[CutInterval]:
     if model.left.behaviours or model.right.behaviours:  # They are stated in powers of x.
         if len(pieces) > 1:
             return pieces
@@ -152,14 +161,14 @@ def _from_the_middle(
     return [replace(piece, is_shifted=is_far) for piece in pieces]
 
 
-def _curve(model: Model, candidate: Candidate, chart: Chart) -> Asymptote:
+def _curve(model: Model, candidate: Approximation, chart: ArcVariable) -> Asymptote:
     limits = chart.limits(model.right if chart.direction > 0 else model.left)
     leading = bound(expansion, candidate, chart, ROUGH_BITS // 2, 1)
     return asymptote(vector_field(chart.system(model)), limits, leading)
 
 
 def _with_curve(
-    model: Model, candidate: Candidate, piece: Piece, direction: int, closure: Closure
+    model: Model, candidate: Approximation, piece: CutInterval, direction: int, closure: Closure
 ) -> Closure:
     if closure.exits is None or closure.formal is not None:
         return closure
@@ -170,8 +179,8 @@ def _with_curve(
 
 def _exit_count(
     model: Model,
-    candidate: Candidate,
-    piece: Piece,
+    candidate: Approximation,
+    piece: CutInterval,
     direction: int,
     values: Mapping[Expr, Fraction],
 ) -> int:
@@ -182,8 +191,8 @@ def _exit_count(
 
 def _conserved(
     model: Model,
-    candidate: Candidate,
-    pieces: Sequence[Piece],
+    candidate: Approximation,
+    pieces: Sequence[CutInterval],
     ties: int,
     values: Mapping[Expr, Fraction],
     formal: Mapping[End, FormalEnd],
@@ -210,8 +219,8 @@ def _conserved(
 
 def _closures(
     model: Model,
-    candidate: Candidate,
-    pieces: Sequence[Piece],
+    candidate: Approximation,
+    pieces: Sequence[CutInterval],
     integrands: Sequence[Expr],
     ties: int,
     values: Mapping[Expr, Fraction],
@@ -296,7 +305,7 @@ def _lacks_series(system: System) -> bool:
         return True
 
 
-def _is_singular(model: Model, end: End, chart: Chart, integrands: Sequence[Expr]) -> bool:
+def _is_singular(model: Model, end: End, chart: ArcVariable, integrands: Sequence[Expr]) -> bool:
     """Whether a divisor or the base of a root vanishes there, for the values that are stated."""
     if end.leading or end.remainders:
         return True

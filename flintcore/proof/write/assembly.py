@@ -15,7 +15,7 @@ from flintcore.proof.check.chain import Linearised
 from flintcore.proof.check.family import Family, sections_of
 from flintcore.proof.check.forms import Radii
 from flintcore.proof.check.hypotheses import Refused, guarded
-from flintcore.proof.write.candidate import Aim, Candidate
+from flintcore.proof.write.candidate import Aim, Approximation
 from flintcore.proof.write.drafts import Draft
 from flintcore.proof.write.numbers import NOTHING, size, two_to
 from flintcore.proof.write.tuning import (
@@ -38,7 +38,7 @@ class IllConditioned(Refused):
 
 def assemble(
     model: Model,
-    candidate: Candidate,
+    candidate: Approximation,
     symbols: Mapping[Expr, Fraction],
     cuts: Sequence[Expr],
     drafts: Sequence[Draft],

@@ -13,11 +13,11 @@ from flintcore.proof.check.equations import VectorField, simplify
 from flintcore.proof.check.far import CONSTANT, Far
 from flintcore.proof.check.hypotheses import Refused, require, within_domain
 from flintcore.proof.check.intervals import as_fraction
-from flintcore.proof.check.tail import MOST_DECAYING, Tail, beyond, check_tail, rows_of
+from flintcore.proof.check.tail import MOST_DECAYING, BlockEquations, beyond, check_tail, rows_of
 from flintcore.proof.write.asymptote import centred, drift_lines
 from flintcore.proof.write.balance import minus, plus
 from flintcore.proof.write.numbers import dyadic, size, two_to
-from flintcore.proof.write.shapes import Arrival, Part, Shape, shapes
+from flintcore.proof.write.shapes import Arrival, Shape, SubsystemShape, shapes
 from flintcore.proof.write.tuning import COARSE_BITS, DRIFT_BITS, ITERATIONS, ROOM, TRIES
 from flintcore.support.runtime import working_precision
 
@@ -106,7 +106,7 @@ class _Sizing:
         frame, scales = self._frame(radii), self._scales(decays)
         block = Block(centre, self.decaying, scales, frame, *self.groups, bounds, wander)
         for _ in range(TRIES):
-            tail = Tail(field, arrival.radius, block)
+            tail = BlockEquations(field, arrival.radius, block)
             slower = [self._decay(tail, *each) for each in zip(self.shape, decays, strict=True)]
             if slower != decays:
                 decays = slower
@@ -137,7 +137,7 @@ class _Sizing:
         }
         return tuple((as_fraction(scales[j][0]), as_fraction(scales[j][1])) for j in self.decaying)
 
-    def _decay(self, tail: Tail, part: Part, decay: Growth) -> Growth:
+    def _decay(self, tail: BlockEquations, part: SubsystemShape, decay: Growth) -> Growth:
         """A part can shrink no faster than what forces it: the residual, and the other parts."""
         own = part.subsystem
         for j, shear in zip(own.states, own.shear, strict=True) if not part.is_fixed else ():
@@ -174,12 +174,12 @@ class _Sizing:
             bounds.append(two_to(size(max(bound, loose))))
         return tuple(bounds)
 
-    def _drift(self, tail: Tail, j: int) -> Fraction:
+    def _drift(self, tail: BlockEquations, j: int) -> Fraction:
         bound = tail.drift(j).integral_bound()
         require(not isinstance(bound, float), "tail-drift", self.place)
         return as_fraction(bound)
 
-    def _radii(self, tail: Tail) -> list[Fraction]:
+    def _radii(self, tail: BlockEquations) -> list[Fraction]:
         count, pulls, pushes = self.arrival.count, [], []
         for i, (left, kin) in enumerate(zip(self.lefts, self.kin, strict=True)):
             own = tail.form(left, self.rights[i]).times(Fraction(1 if i < count else -1))

@@ -9,14 +9,14 @@ from flintcore.expressions.calculus import partial
 from flintcore.expressions.graph import VARIABLE, Expr, number, substitute
 from flintcore.expressions.model import Functional
 from flintcore.proof.check.certificate import Vector
-from flintcore.proof.check.charts import Chart
+from flintcore.proof.check.charts import ArcVariable
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.write.cuts import rough
 from flintcore.proof.write.numbers import dyadic, size, two_to
 from flintcore.proof.write.tuning import SAMPLES
 
 
-class Candidate(Protocol):
+class Approximation(Protocol):
     """Its methods raise `Refused` if the accuracy cannot be had."""
 
     @property
@@ -49,7 +49,7 @@ class Candidate(Protocol):
         """The part of the domain in which it has its shape."""
 
 
-def samples(candidate: Candidate) -> list[Fraction]:
+def samples(candidate: Approximation) -> list[Fraction]:
     """Points inside the span, with short binary expansions."""
     low, high = candidate.span()
     unit = two_to(size(high - low) - 12)
@@ -58,8 +58,8 @@ def samples(candidate: Candidate) -> list[Fraction]:
 
 
 def state_at(
-    candidate: Candidate,
-    chart: Chart,
+    candidate: Approximation,
+    chart: ArcVariable,
     field: VectorField,
     symbols: Mapping[Expr, Fraction],
     position: Fraction,
@@ -77,7 +77,7 @@ def state_at(
 
 
 def expansion(
-    candidate: Candidate, chart: Chart, bits: int, depth: int, expr: Expr
+    candidate: Approximation, chart: ArcVariable, bits: int, depth: int, expr: Expr
 ) -> Mapping[Fraction, Fraction] | None:
     """A formula in an arc's variable and states, by powers of that variable as it tends to inf."""
     if chart.edge is not None or chart.origin.leaves:

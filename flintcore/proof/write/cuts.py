@@ -22,7 +22,7 @@ from flintcore.support.runtime import working_precision
 
 
 @dataclass(frozen=True)
-class Piece:
+class CutInterval:
     left: Place
     right: Place
     signs: tuple[tuple[Expr, int], ...] = ()
@@ -41,10 +41,10 @@ def rough(expr: Expr, values: Mapping[Expr, Fraction], bits: int = 0) -> Fractio
 
 def pieces_of(
     exprs: Sequence[Expr],
-    whole: Piece,
+    whole: CutInterval,
     span: tuple[Fraction, Fraction],
     values: Mapping[Expr, Fraction],
-) -> list[Piece]:
+) -> list[CutInterval]:
     """Zeros are sought within twice the span. The checker refuses a piece that misses one."""
     pieces, length = [whole], span[1] - span[0]
 
@@ -69,7 +69,7 @@ def pieces_of(
             for left, right in pairwise((piece.left, *zeros, piece.right)):
                 inside = (numeric(left, right) + 2 * numeric(right, left)) / 3
                 sign = 1 if rough(analytic, {**values, VARIABLE: inside}) > 0 else -1
-                finer.append(Piece(left, right, (*piece.signs, (switch, sign))))
+                finer.append(CutInterval(left, right, (*piece.signs, (switch, sign))))
         pieces = finer
     return pieces
 

@@ -8,12 +8,12 @@ from fractions import Fraction
 from flintcore.expressions.graph import Expr, number
 from flintcore.proof.check.block import Block, Formal
 from flintcore.proof.check.certificate import Vector, upper_bound
-from flintcore.proof.check.charts import Chart
+from flintcore.proof.check.charts import ArcVariable
 from flintcore.proof.check.contraction import StartSeries
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.link import Link
-from flintcore.proof.write.candidate import Aim, Candidate, samples, state_at
+from flintcore.proof.write.candidate import Aim, Approximation, samples, state_at
 from flintcore.proof.write.numbers import dyadic, largest, size
 from flintcore.proof.write.stepping import DraftStep, StepWriter, Tolerances
 from flintcore.proof.write.tuning import FAINT_BITS, MOST_STEPS, ROUGH_BITS, STRETCH
@@ -24,7 +24,7 @@ _OVERSHOOT = Fraction(137, 128)  # the last step passes its end, which need not 
 
 @dataclasses.dataclass
 class Draft:
-    chart: Chart
+    chart: ArcVariable
     field: VectorField
     integrands: Sequence[Expr] = ()  # by the arc's variable
     series: StartSeries | None = None
@@ -62,7 +62,9 @@ class Draft:
 class Follower:
     """Writes steps that each start from the candidate's own values, so errors do not build up."""
 
-    def __init__(self, candidate: Candidate, symbols: Mapping[Expr, Fraction], aim: Aim) -> None:
+    def __init__(
+        self, candidate: Approximation, symbols: Mapping[Expr, Fraction], aim: Aim
+    ) -> None:
         self.candidate, self.symbols, self.aim = candidate, symbols, aim
         self._sizes: dict[Expr, float] = {}
 

@@ -7,8 +7,15 @@ from fractions import Fraction
 
 from flint import arb, arb_mat
 
-from flintcore.analysis.ends import CONSTANT, Chart, Family, LocalProblem, LocalSolution, Undecided
-from flintcore.analysis.ends.problem import Bound
+from flintcore.analysis.ends import (
+    CONSTANT,
+    Chart,
+    LocalFamily,
+    LocalProblem,
+    LocalSolution,
+    Undecided,
+)
+from flintcore.analysis.ends.problem import GapBound
 from flintcore.analysis.ends.scales import NeedsRoot
 from flintcore.expressions.graph import Expr, symbol
 from flintcore.numbers.balls import midpoint, to_ball
@@ -68,7 +75,7 @@ def _through(
     moving, leading, point = field.moving, exact_terms(field, curve), to_ball(radius)
     names = {j: symbol(f"#limit:{j}") for j in range(moving) if j not in curve.decaying}
     leading |= {field.states[j]: leading[field.states[j]] + name for j, name in names.items()}
-    bounds = tuple(Bound(x - term) for x, term in leading.items())
+    bounds = tuple(GapBound(x - term) for x, term in leading.items())
     problem = LocalProblem(
         Chart("inf", 1), tuple(leading), field.rates[:moving], bounds, tuple(leading.items())
     )
@@ -76,7 +83,7 @@ def _through(
     values = dict(zip(field.states[moving:], map(to_ball, state[moving:]), strict=True))
     guess = [to_ball(state[j]) for j in names]
     values |= zip(names.values(), guess, strict=True)
-    family = Family(problem).with_modes(values, (), math.log(radius), is_fast=False)
+    family = LocalFamily(problem).with_modes(values, (), math.log(radius), is_fast=False)
 
     def misses(unknowns: list[arb]) -> tuple[LocalSolution, arb_mat]:
         own = values | dict(zip(names.values(), unknowns, strict=False))

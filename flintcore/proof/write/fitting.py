@@ -10,9 +10,9 @@ from flintcore.expressions.evaluation import BALLS
 from flintcore.expressions.graph import Expr, function
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.certificate import Vector
-from flintcore.proof.check.charts import Chart
+from flintcore.proof.check.charts import ArcVariable
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.write.candidate import Candidate
+from flintcore.proof.write.candidate import Approximation
 from flintcore.proof.write.numbers import dyadic, largest, middle, size, two_to
 from flintcore.proof.write.tuning import NEWTON_STEPS, ROOM_BITS, TRIES
 from flintcore.series.expansion import Expansion
@@ -21,7 +21,7 @@ from flintcore.support.runtime import working_precision
 
 
 def coefficients(
-    start: Start, chart: Chart, candidate: Candidate, room: Fraction, bits: int
+    start: Start, chart: ArcVariable, candidate: Approximation, room: Fraction, bits: int
 ) -> Vector:
     """The values of `start.parameters`. Those that the candidate does not name are fitted."""
     known = candidate.parameters(bits)
@@ -47,8 +47,8 @@ def _matched(start: Start, free: Sequence[str]) -> list[Expr]:
 
 def _fit(
     start: Start,
-    chart: Chart,
-    candidate: Candidate,
+    chart: ArcVariable,
+    candidate: Approximation,
     known: dict[str, Fraction],
     free: Sequence[str],
     radius: Fraction,

@@ -12,10 +12,10 @@ from flintcore.proof.check.checker import check
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.quantities import TooWide
 from flintcore.proof.check.record import Proof
-from flintcore.proof.write.arcs import Layout, layout_of
+from flintcore.proof.write.arcs import ArcLayout, layout_of
 from flintcore.proof.write.assembly import IllConditioned
 from flintcore.proof.write.asymptote import Asymptote
-from flintcore.proof.write.candidate import Aim, Candidate
+from flintcore.proof.write.candidate import Aim, Approximation
 from flintcore.proof.write.numbers import size
 from flintcore.proof.write.orbit import TooCoarse, TooFar
 from flintcore.proof.write.tuning import (
@@ -43,7 +43,7 @@ _FINAL = frozenset(
 )
 
 
-def first_aim(layout: Layout, digits: int, extra: int = 0) -> Aim:
+def first_aim(layout: ArcLayout, digits: int, extra: int = 0) -> Aim:
     width = max(LEAST_WIDTH, math.ceil((digits + 2) * math.log2(10))) + extra
     closeness = min(map(_closeness, layout.curves), default=0)
     is_open = layout.curves or layout.left.formal or layout.right.formal
@@ -61,7 +61,7 @@ def _closeness(curve: Asymptote) -> int:
 
 def prove(
     model: Model,
-    candidate: Candidate,
+    candidate: Approximation,
     digits: int,
     nodes: int | None = None,
     required: Quantities = _NONE,
@@ -95,8 +95,8 @@ def prove(
 
 
 def _first_proof(
-    model: Model, candidate: Candidate, digits: int, nodes: int | None, wanted: list[Functional]
-) -> tuple[Layout, Proof, Aim]:
+    model: Model, candidate: Approximation, digits: int, nodes: int | None, wanted: list[Functional]
+) -> tuple[ArcLayout, Proof, Aim]:
     """A block about the limit is the quicker, but one about a formal solution serves more tails."""
     refusals: list[Refused] = []
     layout = None
@@ -115,7 +115,7 @@ def _first_proof(
     raise refusals[-1 if is_better else 0]
 
 
-def _may_have_block(layout: Layout | None) -> bool:
+def _may_have_block(layout: ArcLayout | None) -> bool:
     """Whether another layout could have a formal solution where this one has none."""
     if layout is None:
         return True
@@ -135,7 +135,7 @@ def _narrower(aim: Aim, missing: int, earlier: int) -> Aim:
 
 
 def _stated(
-    proof: Proof, candidate: Candidate, quantities: Quantities
+    proof: Proof, candidate: Approximation, quantities: Quantities
 ) -> tuple[Proof, dict[str, int]]:
     """The proof with those quantities that it encloses, and the bits that any number lacks."""
 
@@ -179,7 +179,7 @@ def _lost_in_noise(proof: Proof) -> bool:
 
 
 def _existence(
-    layout: Layout, candidate: Candidate, aim: Aim, digits: int, nodes: int | None
+    layout: ArcLayout, candidate: Approximation, aim: Aim, digits: int, nodes: int | None
 ) -> tuple[Proof, Aim]:
     """A proof of the parameters, and the aim that it reached."""
     failures, final = 0, _FINAL

@@ -44,7 +44,7 @@ class Arrival:
 
 
 @dataclass(frozen=True)
-class Part:
+class SubsystemShape:
     """The shape of the block in one subsystem. A state's scale is `decay` times its shear."""
 
     subsystem: Subsystem
@@ -55,10 +55,10 @@ class Part:
     is_fixed: bool = False  # no other decay will do
 
 
-Shape = tuple[Part, ...]
+Shape = tuple[SubsystemShape, ...]
 
 
-class Spectrum:
+class JacobianSpectrum:
     """A subsystem's sheared Jacobian at R, and its eigenvalues by falling real part."""
 
     def __init__(self, field: VectorField, part: Subsystem, radius: Fraction, state: Vector):
@@ -82,7 +82,7 @@ class Spectrum:
 def shapes(field: VectorField, arrival: Arrival) -> Iterator[Shape]:
     """The most promising first. The exits are the modes with the highest rates."""
     curve, radius = arrival.curve, arrival.radius
-    spectra = [Spectrum(field, part, radius, arrival.state) for part in curve.subsystems]
+    spectra = [JacobianSpectrum(field, part, radius, arrival.state) for part in curve.subsystems]
     count = arrival.count - len(curve.free)
     if count < 0 or not all(spectrum.is_complete for spectrum in spectra):
         return
@@ -110,8 +110,8 @@ def shapes(field: VectorField, arrival: Arrival) -> Iterator[Shape]:
 
 
 def _part(
-    kind: str, spectrum: Spectrum, count: int, share: float, fastest: Fraction
-) -> Part | None:
+    kind: str, spectrum: JacobianSpectrum, count: int, share: float, fastest: Fraction
+) -> SubsystemShape | None:
     subsystem, rates = spectrum.subsystem, [rate.real for rate in spectrum.rates]
     decay = -dyadic(fastest, SPARE_BITS), _ZERO
     if count < len(rates):
@@ -130,11 +130,11 @@ def _part(
         axes = _eigenvectors(spectrum.matrix, spectrum.span * _NUDGES.get(kind, _NUDGES["modes"]))
     for split in range(len(axes) + 1):
         if axes and sum(map(len, axes[:split])) == count:
-            return Part(subsystem, decay, axes[:split], axes[split:])
+            return SubsystemShape(subsystem, decay, axes[:split], axes[split:])
     return None
 
 
-def _diamond(spectrum: Spectrum, decay: Growth) -> Part | None:
+def _diamond(spectrum: JacobianSpectrum, decay: Growth) -> SubsystemShape | None:
     """For f'' = q f + a f', the axes f' = +-k f. They serve for every q above a positive bound."""
     part, jacobian = spectrum.subsystem, spectrum.jacobian
     if part.is_algebraic or len(part.states) != 2 or spectrum.rates[0].real <= 0:
@@ -143,10 +143,10 @@ def _diamond(spectrum: Spectrum, decay: Growth) -> Part | None:
         return None
     slope = dyadic(Fraction(math.sqrt(jacobian[1, 0])), SPARE_BITS)
     unsheared = Subsystem(part.states, CONSTANT, (CONSTANT, CONSTANT))
-    return Part(unsheared, decay, (((_ONE, slope),),), (((_ONE, -slope),),), is_even=True)
+    return SubsystemShape(unsheared, decay, (((_ONE, slope),),), (((_ONE, -slope),),), is_even=True)
 
 
-def _power_part(free: FreePower, radius: Fraction, share: float) -> Part:
+def _power_part(free: FreePower, radius: Fraction, share: float) -> SubsystemShape:
     """A power of free amplitude enters, and its rival exits."""
     rival = free.rival
     ceiling = free.ceiling if rival is None else min(free.ceiling, rival)
@@ -154,7 +154,9 @@ def _power_part(free: FreePower, radius: Fraction, share: float) -> Part:
     leaving = (_ZERO, _ONE) if rival is None else (_ONE, rival / radius)
     subsystem = Subsystem((free.state, free.state + 1), RECIPROCAL, (CONSTANT, RECIPROCAL))
     entering = _ONE, free.exponent / radius
-    return Part(subsystem, (_ZERO, exponent), ((leaving,),), ((entering,),), is_fixed=True)
+    return SubsystemShape(
+        subsystem, (_ZERO, exponent), ((leaving,),), ((entering,),), is_fixed=True
+    )
 
 
 def _eigenvectors(matrix: arb_mat, nudge: float) -> Axes:

@@ -9,11 +9,11 @@ from flintcore.proof.check.certificate import Certificate, Matrix, Vector
 from flintcore.proof.check.contraction import bound_start
 from flintcore.proof.check.equations import vector_field
 from flintcore.proof.check.hypotheses import within_domain
-from flintcore.proof.write.arcs import Closure, Layout, chart_of
+from flintcore.proof.write.arcs import ArcLayout, Closure, chart_of
 from flintcore.proof.write.assembly import assemble
 from flintcore.proof.write.asymptote import Asymptote, with_series
-from flintcore.proof.write.candidate import Aim, Candidate, expansion
-from flintcore.proof.write.cuts import Piece, rough
+from flintcore.proof.write.candidate import Aim, Approximation, expansion
+from flintcore.proof.write.cuts import CutInterval, rough
 from flintcore.proof.write.drafts import Draft, Follower, scales_of
 from flintcore.proof.write.fitting import coefficients
 from flintcore.proof.write.formal.fit import plan_for
@@ -26,7 +26,7 @@ _FIRST_STEP = Fraction(1, 16)  # of the span, for a tail that does not begin wit
 
 
 class Writer:
-    def __init__(self, layout: Layout, candidate: Candidate, aim: Aim) -> None:
+    def __init__(self, layout: ArcLayout, candidate: Approximation, aim: Aim) -> None:
         formal = filter(None, (layout.left.formal, layout.right.formal))
         self.plans = {end: plan_for(end, aim) for end in formal}
         aim = replace(aim, accuracy=max([aim.accuracy, *(x.accuracy for x in self.plans.values())]))
@@ -77,7 +77,7 @@ class Writer:
         )
 
     def draft(
-        self, piece: Piece, direction: int, closure: Closure, far: Closure | None = None
+        self, piece: CutInterval, direction: int, closure: Closure, far: Closure | None = None
     ) -> Draft:
         """An arc with its series, if it has one, and no steps yet."""
         chart = chart_of(piece, direction, far)

@@ -10,7 +10,7 @@ from flint import acb, arb
 import flintcore as fc
 from flintcore.analysis.ends import (
     Chart,
-    Family,
+    LocalFamily,
     Undecided,
     combination,
     linear_modes,
@@ -32,7 +32,7 @@ def modes_of(rate, place, side, values=None):
 
 def local(equation, conditions, amplitudes=()):
     model = fc.Problem(equation, conditions, variable="x").model
-    family = Family(local_problem(model.right, 1, explicit_form(model)))
+    family = LocalFamily(local_problem(model.right, 1, explicit_form(model)))
     family = family.with_modes({}, (), 0.0, is_fast=False)
     amplitudes = [arb(each) for each in amplitudes]
     family = family.with_modes({}, amplitudes[: len(family)], 0.0, is_fast=True)
@@ -118,7 +118,7 @@ def test_every_mode_of_a_random_system_solves_it(seed):
 )
 def test_the_expansion_of_a_known_function_has_its_values(expr):
     solution = local("y'' = y", ["y(0) = 1", "y(inf) = 0"], [1])
-    family = Family(solution.problem)._on_stage
+    family = LocalFamily(solution.problem)._on_stage
     with working_precision(600):
         at = arb(400)
         found = family(

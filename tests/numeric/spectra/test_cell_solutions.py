@@ -11,7 +11,7 @@ from gmpy2 import mpfr, to_binary
 import flintcore as fc
 from flintcore.numeric.spectra import recognise
 from flintcore.numeric.spectra.counted import cell_solutions
-from flintcore.numeric.spectra.counted.cell_solutions import CellSolutions, Series
+from flintcore.numeric.spectra.counted.cell_solutions import CellEquation, CellSolutions
 from flintcore.numeric.spectra.counted.layout import Cover, lay_out
 from flintcore.numeric.spectra.counted.prufer import _compiled, _reference
 from flintcore.series.floats import float_precision
@@ -35,7 +35,7 @@ def random_series(chance, width, weight_bits):
             for k in range(count)
         ]
 
-    return Series(
+    return CellEquation(
         width,
         weight_bits,
         [terms(2, width), terms(16, width), terms(300, width), terms(300, width + weight_bits)],
@@ -70,7 +70,7 @@ def test_the_kernel_agrees_with_the_reference(kernel, monkeypatch, seed):
 
 
 def test_the_reference_takes_over_from_a_series_that_is_too_long(kernel):
-    slow = Series(60, 0, [[arb(0.875)], [], [arb(1)], []], (mpfr(1), mpfr(1)))
+    slow = CellEquation(60, 0, [[arb(0.875)], [], [arb(1)], []], (mpfr(1), mpfr(1)))
     with float_precision(120):
         solutions = CellSolutions(slow, mpfr(1), 60)
         assert len(solutions.basis()) == 8 and not solutions._compiled(60)

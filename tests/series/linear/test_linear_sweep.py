@@ -11,7 +11,7 @@ from flintcore.series.linear import sweep as sweeps
 from flintcore.series.linear.ball_series import series_of
 from flintcore.series.linear.form import Term, form_of
 from flintcore.series.linear.fractions import is_zero, over_one_denominator
-from flintcore.series.linear.sweep import Cell, TooLong, sweep
+from flintcore.series.linear.sweep import LinearCell, TooLong, sweep
 from flintcore.support.runtime import working_precision
 
 X, K = VARIABLE, symbol("k")
@@ -30,7 +30,7 @@ def constant_cell(matrix, scales, bits):
         [acb(1) if j == size else matrix[i][j] * arb(2) ** (scales[j] - scales[i])]
         for i, j, _ in terms
     ]
-    return Cell(terms, series, scales, bits)
+    return LinearCell(terms, series, scales, bits)
 
 
 @pytest.mark.parametrize("bits", [56, 112, 168, 448])
@@ -55,7 +55,7 @@ def test_a_denominator_and_a_weight(either):
     # (1 + t/4) y' = w y has the solution (1 + t/4)^(4 w).
     with working_precision(176):
         terms, weight = [Term(0, 0, 1), Term(0, 1, 0)], acb(0.5, 0.25)
-        cell = Cell(terms, [[acb(1)], [acb(1), acb(0.25)]], [0], 112)
+        cell = LinearCell(terms, [[acb(1)], [acb(1), acb(0.25)]], [0], 112)
         swept = sweep([cell], [acb(1), weight], [[acb(1)]])
         value = swept.columns[0][0] / arb(2) ** swept.exponent
         assert abs(value - acb(1.25) ** (4 * weight)) < 2.0**-100
@@ -64,7 +64,7 @@ def test_a_denominator_and_a_weight(either):
 def test_a_cell_that_reaches_a_pole_is_reported(either):
     with working_precision(120):
         terms = [Term(0, 0, 0), Term(0, 1, 0)]
-        cells = [Cell(terms, [[acb(0.5)], [acb(1), acb(x)]], [0], 56) for x in (0.1, -0.999)]
+        cells = [LinearCell(terms, [[acb(0.5)], [acb(1), acb(x)]], [0], 56) for x in (0.1, -0.999)]
         with pytest.raises(TooLong) as failure:
             sweep(cells, [acb(1)], [[acb(1)]])
     assert failure.value.index == 1
@@ -88,7 +88,9 @@ def test_a_series_with_long_gaps(either):
     # With the coefficient 31 c t^30, the solution is exp(c t^31).
     with working_precision(120):
         series = [[*[acb(0)] * 30, acb(31) / 1024], [acb(1)]]
-        swept = sweep([Cell([Term(0, 0, 0), Term(0, 1, 0)], series, [0], 56)], [acb(1)], [[acb(1)]])
+        swept = sweep(
+            [LinearCell([Term(0, 0, 0), Term(0, 1, 0)], series, [0], 56)], [acb(1)], [[acb(1)]]
+        )
         assert abs(swept.columns[0][0] / arb(2) ** swept.exponent - (acb(1) / 1024).exp()) < 1e-14
 
 

@@ -7,12 +7,12 @@ from functools import cached_property
 from flint import acb, arb
 
 from flintcore.analysis.ends.chart import Chart, Values
-from flintcore.analysis.ends.family import Shape, Stage, base, charted, with_roots
+from flintcore.analysis.ends.family import LocalStage, RingNeeds, base, charted, with_roots
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Label
 from flintcore.analysis.ends.newton import converged
 from flintcore.analysis.ends.problem import LocalProblem
-from flintcore.analysis.ends.transseries import Series
+from flintcore.analysis.ends.transseries import LocalSeries
 from flintcore.analysis.ends.tuning import ROUGH_BITS
 from flintcore.expressions.graph import Expr
 
@@ -20,14 +20,14 @@ from flintcore.expressions.graph import Expr
 class _Basis:
     """Short series give the exponents. The long ones are made when a value is first wanted."""
 
-    def __init__(self, problem: LocalProblem, values: Values, shape: Shape, bits: int) -> None:
+    def __init__(self, problem: LocalProblem, values: Values, shape: RingNeeds, bits: int) -> None:
         with (ring := shape.ring(ROUGH_BITS, bits)).active():
             self.short = base(problem, ring, values)
             self.labels = list(self.short.modes.monomials)
         self._shape = shape.suited_to(self.short.modes)
 
     @cached_property
-    def long(self) -> Stage:
+    def long(self) -> LocalStage:
         short = self.short.solution
         ring = self._shape.ring(short.ring.bits, short.ring.bits)
         with ring.active():
@@ -74,7 +74,7 @@ def linear_modes(
 ) -> list[Mode]:
     """Of a linear homogeneous system, from the most recessive."""
     problem = charted(LocalProblem(chart, tuple(states), tuple(rates)))
-    basis = with_roots(Shape(), lambda shape: _Basis(problem, values, shape, bits))
+    basis = with_roots(RingNeeds(), lambda shape: _Basis(problem, values, shape, bits))
     return [Mode(basis, label) for label in basis.labels]
 
 
@@ -82,7 +82,7 @@ def combination(modes: Sequence[Mode], amplitudes: Sequence[arb | acb]) -> Local
     """Of modes from one call of `linear_modes`."""
     first = modes[0].solution
     with first.ring.active():
-        states = [Series(first.ring)] * len(first.states)
+        states = [LocalSeries(first.ring)] * len(first.states)
         for mode, amplitude in zip(modes, amplitudes, strict=True):
             pairs = zip(states, mode.solution.states, strict=True)
             states = [own + added.times(acb(amplitude)) for own, added in pairs]

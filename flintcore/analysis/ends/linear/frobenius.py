@@ -17,7 +17,7 @@ from flintcore.analysis.ends.chart import Values
 from flintcore.analysis.ends.linear.singularity import RegularSingular
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.scales import Ring
-from flintcore.analysis.ends.transseries import Part, Series
+from flintcore.analysis.ends.transseries import LocalSeries, Part
 from flintcore.numbers.balls import to_ball
 from flintcore.series.linear.algebra import Minor, NotAnalytic, dot, eigenvalues, shifted, solve
 from flintcore.series.linear.ball_series import constants, size_of
@@ -67,16 +67,16 @@ class Frobenius(Generic[Number]):
         self.number: Callable[[acb], Number] = (lambda z: z.real) if number is arb else acb  # type: ignore[assignment,return-value]
         self._factors: list[list[Number]] = []
 
-    def at(self, values: Values) -> "Recurrence[Number]":
+    def at(self, values: Values) -> "FrobeniusRecurrence[Number]":
         form, end = self.end.form, self.end
         if not (self._factors and form.is_separated):
             factors = end.factors(values, end.root * self.bits // 2, self.bits)
             self._factors = [[self.number(z.mid()) for z in own] for own in factors]
         weights = constants(form.weights, {name: acb(z) for name, z in values.items()})
-        return Recurrence(self, values, self._factors, list(map(self.number, weights)))
+        return FrobeniusRecurrence(self, values, self._factors, list(map(self.number, weights)))
 
 
-class Recurrence(Generic[Number]):
+class FrobeniusRecurrence(Generic[Number]):
     """The system at one value of the parameters."""
 
     def __init__(
@@ -174,7 +174,7 @@ class Recurrence(Generic[Number]):
         end, stride = self.end, int(self.end.step * self.end.root)
         ring = Ring(end.root, stride * max(len(each.terms[0]) for each, _ in parts), bits)
         with ring.active():
-            states, noise = [Series(ring)] * end.form.size, arb(0, (1, -bits))
+            states, noise = [LocalSeries(ring)] * end.form.size, arb(0, (1, -bits))
             for series, weight in parts:
                 power = acb(series.exponent * to_ball(-end.step)) + acb(noise, noise)
                 scale, first = ring.scale({}, power, 0)
@@ -188,7 +188,7 @@ class Recurrence(Generic[Number]):
                             spread[k * stride] = acb(z * weight).mid()
                     start = first - int(end.shear[j] * end.root)
                     part = Part(start, acb_poly(spread), start + len(spread))
-                    states[j] += Series(ring, [(scale, part)])
+                    states[j] += LocalSeries(ring, [(scale, part)])
             return LocalSolution(end.problem, ring, self.values, states)
 
     def _longest_gap(self) -> int:

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache, partial
 from flint import acb, arb, fmpq
 
 from flintcore.analysis.ends.chart import Chart, Values
-from flintcore.analysis.ends.family import Shape, with_roots
+from flintcore.analysis.ends.family import RingNeeds, with_roots
 from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.problem import LocalProblem
 from flintcore.analysis.ends.scales import Ring, Undecided
@@ -20,7 +20,7 @@ from flintcore.expressions.graph import VARIABLE, Expr, add, walk
 from flintcore.expressions.model import Place
 from flintcore.numbers.balls import to_ball, to_fmpq
 from flintcore.series.linear.ball_series import constants
-from flintcore.series.linear.form import Form, Matrix, form_of
+from flintcore.series.linear.form import LinearForm, Matrix, form_of
 from flintcore.support.runtime import working_precision
 
 SPARE_TERMS = 24  # so many leading terms of a coefficient may cancel
@@ -35,7 +35,7 @@ class RegularSingular:
     """
 
     problem: LocalProblem
-    form: Form
+    form: LinearForm
     root: int  # of s, in which the coefficients were expanded
     step: Fraction
     shear: tuple[Fraction, ...]
@@ -90,11 +90,13 @@ def regular_singular(
     form = form_of(matrix, True)
     for chart in _charts(form, Chart(place, side)):
         with suppress(Undecided):
-            return with_roots(Shape(), partial(_sheared, LocalProblem(chart, states, rates), form))
+            return with_roots(
+                RingNeeds(), partial(_sheared, LocalProblem(chart, states, rates), form)
+            )
     return None
 
 
-def _charts(form: Form, plain: Chart) -> Iterator[Chart]:
+def _charts(form: LinearForm, plain: Chart) -> Iterator[Chart]:
     calls = (n for n in walk(form.factors) if n.op == "call" and VARIABLE in n.leaves)
     slopes = [derivative(n.args[0]) for n in calls if n.data in ("exp", "sinh", "cosh", "tanh")]
     if isinstance(plain.place, Expr) or form.is_rational or not slopes:
@@ -106,7 +108,7 @@ def _charts(form: Form, plain: Chart) -> Iterator[Chart]:
         yield replace(plain, rate=slowest * (plain.side if rough[slowest] > 0 else -plain.side))
 
 
-def _parts(problem: LocalProblem, form: Form, ring: Ring, values: Values) -> Iterator[Part]:
+def _parts(problem: LocalProblem, form: LinearForm, ring: Ring, values: Values) -> Iterator[Part]:
     """The Laurent series of each factor, for derivatives by log s."""
     solution = LocalSolution(problem, ring, values, [])
     [stretch] = solution.series([problem.chart.stretch])
@@ -119,7 +121,7 @@ def _parts(problem: LocalProblem, form: Form, ring: Ring, values: Values) -> Ite
         yield series.parts.get(ring.unit) or Part(EXACT, stretch.parts[ring.unit].terms * 0, EXACT)
 
 
-def _sheared(problem: LocalProblem, form: Form, shape: Shape) -> RegularSingular:
+def _sheared(problem: LocalProblem, form: LinearForm, shape: RingNeeds) -> RegularSingular:
     root, size, chart = shape.ramification, form.size, problem.chart
     symbols = [node for node in walk(form.factors) if node.op == "symbol"]
     with (ring := Ring(root, root * SPARE_TERMS, _PROBE_BITS)).active():

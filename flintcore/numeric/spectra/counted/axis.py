@@ -34,7 +34,7 @@ _LOCATED = math.ldexp(1, 8 - LOCATED_BITS)  # the relative error of a change of 
 
 
 @dataclass
-class Point:
+class Landmark:
     """A constant, or the point next to `near` at which an expression changes sign."""
 
     expr: Expr
@@ -62,8 +62,8 @@ class Point:
 class Panel:
     """x = origin + unit (towards - origin) g; g or log g runs evenly from `start` to `stop`."""
 
-    origin: Point
-    towards: Point | int  # an integer is the direction of an infinite end
+    origin: Landmark
+    towards: Landmark | int  # an integer is the direction of an infinite end
     start: Position
     stop: Position
     is_logarithmic: bool = False
@@ -123,14 +123,14 @@ class Panel:
         return int(width.denominator.bit_length() + int(abs(self.stop)).bit_length())
 
 
-def landmarks(exprs: Sequence[Expr], slope: Expr, left: Place, right: Place) -> list[Point]:
+def landmarks(exprs: Sequence[Expr], slope: Expr, left: Place, right: Place) -> list[Landmark]:
     """The finite ends, the breaks, the features, and the zeros of linear parts and of `slope`."""
     with working_precision(BITS):
         low, high = rough_place(left, -1), rough_place(right, 1)
-        first, last = (None if isinstance(end, str) else Point(end) for end in (left, right))
+        first, last = (None if isinstance(end, str) else Landmark(end) for end in (left, right))
         points = [end for end in (first, last) if end is not None]
 
-        def place(new: Point, room: float) -> Point | None:
+        def place(new: Landmark, room: float) -> Landmark | None:
             """The landmark that it becomes, or is within so much room of."""
             x = new.ball() + arb(0, room)
             if near := [each for each in points if each.ball().overlaps(x)]:
@@ -144,25 +144,25 @@ def landmarks(exprs: Sequence[Expr], slope: Expr, left: Place, right: Place) -> 
         linear = {n: rate for n in parts if (rate := partial(n, VARIABLE)).is_constant}
         for part, rate in linear.items():
             if rate is not ZERO:
-                place(Point(-substitute(part, {VARIABLE: ZERO}) / rate), 0.0)
+                place(Landmark(-substitute(part, {VARIABLE: ZERO}) / rate), 0.0)
         for switch in switches(exprs):
             if switch not in linear:
                 for x in sign_changes(switch, low, high, MOST_BREAKS):
-                    place(Point(switch, x), abs(float(x)) * _LOCATED)
+                    place(Landmark(switch, x), abs(float(x)) * _LOCATED)
         for each in features(exprs, low, high):
             room = each.width + math.ulp(each.centre)
-            if point := place(Point(number(Fraction(each.centre))), room):
+            if point := place(Landmark(number(Fraction(each.centre))), room):
                 point.width = min(point.width, each.width)
         for centre in zeros(slope, low, high):
-            place(Point(number(Fraction(centre))), 4 * math.ulp(centre))
-        return sorted(points, key=lambda point: point.ball().mid()) or [Point(ZERO)]
+            place(Landmark(number(Fraction(centre))), 4 * math.ulp(centre))
+        return sorted(points, key=lambda point: point.ball().mid()) or [Landmark(ZERO)]
 
 
 class Axis:
     """The core panels join the landmarks. Side 0 is the left, and side 1 the right."""
 
     def __init__(
-        self, points: list[Point], infinite: Sequence[bool], approaches: Sequence[Approach]
+        self, points: list[Landmark], infinite: Sequence[bool], approaches: Sequence[Approach]
     ) -> None:
         self.points, self.infinite, self.approaches = points, infinite, approaches
         core = [Panel(a, b, mpq(0), mpq(1)) for a, b in pairwise(points)]
@@ -186,7 +186,7 @@ class Axis:
             mpq(len(core)) if approaches[1] == "regular" else math.inf,
         )
 
-    def _rim(self, panel: Panel, side: int) -> tuple[Point, Point | int]:
+    def _rim(self, panel: Panel, side: int) -> tuple[Landmark, Landmark | int]:
         if self.infinite[side]:
             return self.points[-side], 2 * side - 1
         if isinstance(panel.towards, int):  # a finite end next to an infinite one

@@ -25,7 +25,7 @@ Edges = Sequence[Real]  # y and y' at t = -1, then at t = 1
 KERNEL: Any = native.KERNEL
 
 
-class Series:
+class CellEquation:
     """(1 + t a) y'' + b y' + (c + lambda w) y = 0, to `width` bits; w has `weight_bits` more."""
 
     def __init__(
@@ -127,7 +127,7 @@ def _packed(terms: Terms, width: int) -> bytes:
 class CellSolutions:
     """To `width` bits. Python does whatever the kernel cannot, and is its reference."""
 
-    def __init__(self, series: Series, value: Real, width: int) -> None:
+    def __init__(self, series: CellEquation, value: Real, width: int) -> None:
         self.series, self.value, self.width = series, value, width
 
     def _compiled(self, width: int, start: Sequence[Real] = (), terms: bool = False) -> list[Real]:

@@ -19,8 +19,8 @@ from flintcore.analysis.features.intervals import values_at
 from flintcore.errors import Unsupported
 from flintcore.expressions.graph import ONE, Expr, split_power, walk
 from flintcore.numeric.spectra.counted.axis import Axis, Panel, Position
-from flintcore.numeric.spectra.counted.cell_solutions import Series
-from flintcore.numeric.spectra.counted.coefficients import NoSeries, taylor
+from flintcore.numeric.spectra.counted.cell_solutions import CellEquation
+from flintcore.numeric.spectra.counted.coefficients import NoTaylorSeries, taylor
 from flintcore.numeric.spectra.counted.pair_series import PairSeries
 from flintcore.numeric.spectra.counted.sturm_liouville import Monic
 from flintcore.numeric.spectra.tuning import (
@@ -56,7 +56,7 @@ class Accuracy(NamedTuple):
 class Outline:
     """The equation on a cell in floats: u'' + (c + lambda w) u = 0 in Liouville's normal form."""
 
-    def __init__(self, series: Series) -> None:
+    def __init__(self, series: CellEquation) -> None:
         a, b, c, w = (each[::2].tolist() for each in series.pairs)
         a = [1.0, *a]
         self.rows: list[tuple[float, float]] = []  # c and w at nine evenly spaced points
@@ -113,17 +113,17 @@ def _check_leading(terms: list[Any]) -> None:
     if len(terms) > 1:
         inverse = 1 / arb_series(terms[:24], prec=24)
         if any(ball_size(inverse[k]) > -30 for k in (21, 22, 23)):
-            raise NoSeries
+            raise NoTaylorSeries
 
 
 class Cell:
     def __init__(
-        self, mesh: "Mesh", panel: Panel, low: Position, high: Position, size: int
+        self, mesh: "CellTree", panel: Panel, low: Position, high: Position, size: int
     ) -> None:
         """Its length is about 2 to the power `size`."""
         self.mesh, self.panel, self.low, self.high, self._size = mesh, panel, low, high, size
         self.depth = panel.depth()
-        self._series: Series | None = None
+        self._series: CellEquation | None = None
         self._built = self._failed = 0, 0  # the width and the size of lambda
         if panel.is_logarithmic:
             self.extra, self.lost_bits = 0, math.ceil(mesh.losses[int(low > 0)] * self.depth)
@@ -152,7 +152,7 @@ class Cell:
         self._series = series
         return Outline(series)
 
-    def series(self, low: float, high: float, accuracy: Accuracy) -> Series | None:
+    def series(self, low: float, high: float, accuracy: Accuracy) -> CellEquation | None:
         """The series for lambda from `low` to `high`, or None if the cell is too long for it."""
         if (outline := self.outline) is None:
             return None
@@ -170,27 +170,27 @@ class Cell:
             self._series, self._built = built, asked
         return self._series
 
-    def _build(self, width: int, eigenvalue_bits: int) -> Series | None:
+    def _build(self, width: int, eigenvalue_bits: int) -> CellEquation | None:
         mesh, panel = self.mesh, self.panel
         widths = [width, width, width, width + eigenvalue_bits]
         bits = max(width + 24, widths[3] + 8) + self.depth
         count = math.ceil(width / BITS_PER_TERM) + 6
         for form, compiled in mesh.forms[-1 if panel.is_logarithmic else 0 :]:
             # The precision rises where a coefficient is a difference of nearly equal numbers.
-            with suppress(NoSeries):
+            with suppress(NoTaylorSeries):
                 for doublings in range(4):
                     with working_precision(bits << doublings, count), float_precision(width + 16):
                         is_first = not (self._series or doublings or panel.is_logarithmic)
                         found = compiled and is_first and self._in_pairs(compiled, widths)
                         if found := found or self._in_balls(form, widths):
-                            return Series(width, max(0, eigenvalue_bits), *found)
+                            return CellEquation(width, max(0, eigenvalue_bits), *found)
         return None
 
     def _in_pairs(self, compiled: PairSeries, widths: Sequence[int]) -> _Expansion | None:
         x, _ = self.panel.chart()
         try:
             found = compiled.on(x[0], x[1], ctx.cap, widths)
-        except NoSeries:
+        except NoTaylorSeries:
             if self.depth < 12:  # further down, balls must show that rounding is not the cause
                 raise
             return None
@@ -215,7 +215,7 @@ class Cell:
 
         def is_negligible(misses: Sequence[arb]) -> bool:
             if any(map(gt, sizes := [*map(abs, misses)], limits)):
-                raise NoSeries
+                raise NoTaylorSeries
             return all(map(lt, sizes, limits))
 
         series = in_t(series, stretch)
@@ -232,7 +232,7 @@ class Cell:
         return ([found[0][1:], *found[1:]], stretches) if all(checks) else None
 
 
-class Mesh:
+class CellTree:
     """All the cells that have been needed so far."""
 
     def __init__(
@@ -254,7 +254,7 @@ class Mesh:
 
     def next_cell(
         self, values: Sequence[float], accuracy: Accuracy, start: Position, side: int, is_edge: bool
-    ) -> tuple[Cell, Series]:
+    ) -> tuple[Cell, CellEquation]:
         """The longest cell from `start` towards a side, for each lambda between two values.
 
         Unless `start` must be its edge, it may reach back past it.

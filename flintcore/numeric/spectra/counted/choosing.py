@@ -14,7 +14,7 @@ from flintcore.numbers.balls import to_ball
 from flintcore.numeric.spectra.counted.coefficients import constant
 from flintcore.numeric.spectra.counted.floquet import is_self_adjoint
 from flintcore.numeric.spectra.counted.isolation import Counts, PastTheLast
-from flintcore.numeric.spectra.counted.level import Eigenvalue, Level, Shape
+from flintcore.numeric.spectra.counted.level import Eigenvalue, Level, UnscaledLevel
 from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.sturm_liouville import as_sturm_liouville
 from flintcore.numeric.spectra.parameter import LAMBDA
@@ -68,7 +68,7 @@ def indexed(counts: Counts, index: int, branch: int = 0) -> Level:
         return _real(_located(counts, index, branch))
 
 
-def _located(counts: Counts, index: int, branch: int) -> Shape:
+def _located(counts: Counts, index: int, branch: int) -> UnscaledLevel:
     problem = counts.problem
     try:
         located = counts.locate(index, SEARCH_BITS + 8)  # a closer pair is parted when need be
@@ -94,7 +94,7 @@ def _located(counts: Counts, index: int, branch: int) -> Shape:
                 f"no solution with {index} node{'s' * (index != 1)} meets the condition at the "
                 f"{end.name} end, not even the smallest there; check that condition"
             )
-    return Shape(Eigenvalue(counts, index, located), branch)
+    return UnscaledLevel(Eigenvalue(counts, index, located), branch)
 
 
 def _among_bands(problem: CountedProblem, detail: str) -> LimitReached:
@@ -114,7 +114,7 @@ def _threshold(problem: CountedProblem, lead: str = ", which begins at") -> str:
     return f"{lead} {equation.parameter} = {float(value):.10g}" if value.is_finite() else ""
 
 
-def _real(found: Shape) -> Level:
+def _real(found: UnscaledLevel) -> Level:
     if found.is_real():
         return Level(found)
     equation = found.problem.equation

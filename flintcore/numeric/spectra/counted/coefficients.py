@@ -16,7 +16,7 @@ from flintcore.series.known import TruncatedSeries
 from flintcore.solution.samples import sampled
 
 
-class NoSeries(Exception):
+class NoTaylorSeries(Exception):
     """A coefficient has no Taylor series here that converges."""
 
 
@@ -47,4 +47,4 @@ def taylor(exprs: Sequence[Expr], x: arb_series) -> list[arb_series]:
     try:
         return evaluate(exprs, _Taylor(ctx.cap), {VARIABLE: x})
     except (ValueError, ZeroDivisionError):  # FLINT refuses to divide by a series that may vanish
-        raise NoSeries from None
+        raise NoTaylorSeries from None

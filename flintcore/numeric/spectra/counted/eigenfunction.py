@@ -20,7 +20,7 @@ from flintcore.numbers.balls import to_ball
 from flintcore.numeric.spectra.counted.axis import Position
 from flintcore.numeric.spectra.counted.cell_solutions import State
 from flintcore.numeric.spectra.counted.problem import CountedProblem
-from flintcore.numeric.spectra.counted.prufer import Step, Trace
+from flintcore.numeric.spectra.counted.prufer import CellStep, TracedSolution
 from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, SturmLiouville, Y
 from flintcore.numeric.spectra.counted.tails import NegligibleTail, PowerTail
 from flintcore.series import floats
@@ -36,7 +36,7 @@ _SECOND = function("<second state>")
 class _Polynomials:
     """The polynomials of one cell, made when they are first read."""
 
-    step: Step
+    step: CellStep
     factors: State
     scale: Real
     precision: int
@@ -81,7 +81,7 @@ class Eigenfunction:
     def __init__(
         self,
         problem: CountedProblem,
-        traces: tuple[Trace, Trace],
+        traces: tuple[TracedSolution, TracedSolution],
         anchor: Position,
         unknowns: Mapping[Expr, arb],
         bits: int,

@@ -11,10 +11,10 @@ import math
 from gmpy2 import mpfr
 
 from flintcore.numeric.spectra.counted.coefficients import constant
-from flintcore.numeric.spectra.counted.layout import Cover, Layout, lay_out
+from flintcore.numeric.spectra.counted.layout import CellRow, Cover, lay_out
 from flintcore.numeric.spectra.counted.problem import CountedProblem
-from flintcore.numeric.spectra.counted.prufer import Shot, Step, Trace, carried
-from flintcore.numeric.spectra.counted.starts import Start
+from flintcore.numeric.spectra.counted.prufer import CellStep, PruferShot, TracedSolution, carried
+from flintcore.numeric.spectra.counted.starts import ShotStart
 from flintcore.numeric.spectra.tuning import BITS, FINER_BITS
 from flintcore.series.floats import Real, float_precision, from_ball, shifted, size_of
 from flintcore.support.runtime import working_precision
@@ -25,16 +25,16 @@ def _ratios(problem: CountedProblem) -> list[Real]:
     return [from_ball(constant(each)) for each in problem.equation.coupling]
 
 
-def _whole(problem: CountedProblem, value: Real, bits: int) -> Layout:
+def _whole(problem: CountedProblem, value: Real, bits: int) -> CellRow:
     return lay_out(problem, float(value), float(value), bits, Cover(problem.axis.ends, 2))
 
 
 def _defect(
-    layout: Layout, value: Real, spare: int = 0
-) -> tuple[tuple[Real, Real, Real, Real], Trace]:
+    layout: CellRow, value: Real, spare: int = 0
+) -> tuple[tuple[Real, Real, Real, Real], TracedSolution]:
     """K^-1 T - 1 by rows, and the solution that starts with y = 0."""
-    steps = [Step(span, value, spare) for span in layout.spans]
-    u, v = (carried(steps, Start(mpfr(k), mpfr(1 - k)), 0) for k in (1, 0))
+    steps = [CellStep(span, value, spare) for span in layout.spans]
+    u, v = (carried(steps, ShotStart(mpfr(k), mpfr(1 - k)), 0) for k in (1, 0))
     (a, c), (b, d), (first, second) = u.states[-1], v.states[-1], _ratios(layout.problem)
     return (a / first - 1, b / first, c / second, d / second - 1), v
 
@@ -56,7 +56,7 @@ def lost_bits(problem: CountedProblem, value: Real) -> int:
 
 def shoot_around(
     problem: CountedProblem, value: Real, bits: int, slope_bits: int, counts: bool
-) -> Shot:
+) -> PruferShot:
     working = bits + lost_bits(problem, value)
     with working_precision(2 * working), float_precision(2 * working):
         size, layout = abs(value) + problem.scale, _whole(problem, value, working)
@@ -74,12 +74,12 @@ def shoot_around(
         angle = -step * slope
         if not abs(angle) < math.pi / 2:
             angle, slope = mpfr(1), mpfr(0)
-        return Shot(angle, slope, slope_bits, below - (angle > 0))
+        return PruferShot(angle, slope, slope_bits, below - (angle > 0))
 
 
 def periodic_solution(
-    layout: Layout, value: Real, spare: int, bits: int, free_state: int | None
-) -> Trace:
+    layout: CellRow, value: Real, spare: int, bits: int, free_state: int | None
+) -> TracedSolution:
     """The periodic solution that starts positive. At a double level, `free_state` chooses it."""
     (a, b, c, d), from_zero = _defect(layout, value, spare)
     y, slope = (b, -a) if abs(a) + abs(b) > abs(c) + abs(d) else (d, -c)
@@ -88,4 +88,4 @@ def periodic_solution(
     # A value that is zero by symmetry comes out as rounding, which must not decide the sign.
     is_zero = size_of(y * from_zero.wave_number(0)) < size_of(slope) - bits / 2
     sign = 1 if (slope if is_zero else y) > 0 else -1
-    return carried(from_zero.steps, Start(sign * y, sign * slope), 0)
+    return carried(from_zero.steps, ShotStart(sign * y, sign * slope), 0)

@@ -13,9 +13,9 @@ from flintcore.expressions.graph import ONE, ZERO
 from flintcore.expressions.pieces import switches
 from flintcore.numeric.spectra.counted.axis import Axis, Position
 from flintcore.numeric.spectra.counted.cells import Accuracy
-from flintcore.numeric.spectra.counted.coefficients import NoSeries, taylor
+from flintcore.numeric.spectra.counted.coefficients import NoTaylorSeries, taylor
 from flintcore.numeric.spectra.counted.fuchsian import Fuchsian, limits_at
-from flintcore.numeric.spectra.counted.starts import End, Regular, Start
+from flintcore.numeric.spectra.counted.starts import RegularShotEnd, ShotEnd, ShotStart
 from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, Boundary, Monic, Y
 from flintcore.numeric.spectra.parameter import LAMBDA
 from flintcore.numeric.spectra.tuning import BITS, FAR, FINER_BITS, SAME
@@ -23,18 +23,18 @@ from flintcore.series.floats import Breakdown, Real, from_ball, to_ball
 from flintcore.support.runtime import working_precision
 
 
-def end_of(monic: Monic, boundary: Boundary, side: int) -> End:
+def end_of(monic: Monic, boundary: Boundary, side: int) -> ShotEnd:
     """The kind of an end, from the coefficients there."""
-    plain, (b, c, w) = End(monic, boundary, side), monic
+    plain, (b, c, w) = ShotEnd(monic, boundary, side), monic
     with working_precision(4 * FAR):
         if not plain.is_infinite:
             if _is_analytic(plain):
-                return Regular(monic, boundary, side)
+                return RegularShotEnd(monic, boundary, side)
             matrix = (ZERO, ONE), (-c - LAMBDA * w, -b)
             found = regular_singular(matrix, (Y, SLOPE), boundary.place, -plain.inward)
             if found and found.is_ordinary:
-                return Regular(monic, boundary, side)
-            if found and (end := Frobenius(monic, boundary, side, found)).choice != "mixed":
+                return RegularShotEnd(monic, boundary, side)
+            if found and (end := FrobeniusEnd(monic, boundary, side, found)).choice != "mixed":
                 return end
         if (limits := limits_at(plain)) is not None:
             return Fuchsian(monic, boundary, side, limits)
@@ -43,15 +43,15 @@ def end_of(monic: Monic, boundary: Boundary, side: int) -> End:
     return plain
 
 
-def _is_analytic(end: End) -> bool:
+def _is_analytic(end: ShotEnd) -> bool:
     """Plainly so, without any cancellation."""
-    with working_precision(64, 2), suppress(NoSeries):
+    with working_precision(64, 2), suppress(NoTaylorSeries):
         series = taylor(end.monic, arb_series([end.origin(), 1]))
         return not switches(end.monic) and all(each[1].is_finite() for each in series)
     return False
 
 
-class Frobenius(Fuchsian):
+class FrobeniusEnd(Fuchsian):
     """Its series are in t = d^step."""
 
     approach = "octaves"
@@ -66,7 +66,9 @@ class Frobenius(Fuchsian):
         if self.choice == "other" and self._series(arb.const_euler(), BITS) is None:
             raise OtherKind  # that solution has a logarithm
 
-    def _at(self, value: arb, bits: int) -> tuple[frobenius.Recurrence[arb], tuple[arb, arb]]:
+    def _at(
+        self, value: arb, bits: int
+    ) -> tuple[frobenius.FrobeniusRecurrence[arb], tuple[arb, arb]]:
         """The system for y and d y', and the limits of d b and d^2 (c + lambda w)."""
         if bits not in self._expansions:
             self._expansions[bits] = frobenius.Frobenius(self._end, bits, arb)
@@ -136,7 +138,9 @@ class Frobenius(Fuchsian):
         scaled = arb_poly(terms)(arb_poly([0, abs(offset) ** step])) * (1 / terms[0])
         return series.exponent * step, step, scaled
 
-    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int) -> Start:
+    def start(
+        self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int
+    ) -> ShotStart:
         """Its norm is -(y z' - y' z) at the left, where z = dy / d lambda is a difference."""
         width = max(accuracy.width + FINER_BITS, 2 * bits + FINER_BITS)
         with working_precision(width + 64):
@@ -151,4 +155,4 @@ class Frobenius(Fuchsian):
             z, rise, y, slope = found
             norm = self.inward * (slope * z - y * rise) / nudge
             numbers = from_ball(y), from_ball(slope), from_ball(norm), from_ball(arb(0))
-            return Start(*numbers, int(y < 0), offset, exponent, step, terms)
+            return ShotStart(*numbers, int(y < 0), offset, exponent, step, terms)

@@ -12,8 +12,8 @@ from flintcore.expressions.graph import ONE, VARIABLE, ZERO
 from flintcore.numeric.spectra.counted.axis import Approach, Axis, Position
 from flintcore.numeric.spectra.counted.cells import Accuracy
 from flintcore.numeric.spectra.counted.coefficients import constant
-from flintcore.numeric.spectra.counted.starts import End, Local, Start, Trend
-from flintcore.numeric.spectra.counted.sturm_liouville import Boundary, Form, Monic
+from flintcore.numeric.spectra.counted.starts import Local, ShotEnd, ShotStart, Trend
+from flintcore.numeric.spectra.counted.sturm_liouville import Boundary, BoundaryForm, Monic
 from flintcore.numeric.spectra.parameter import LAMBDA
 from flintcore.numeric.spectra.tuning import FAR, MOST_DOUBLINGS, SAME, SETTLED
 from flintcore.series.floats import Breakdown, Real, ball_size, from_ball, to_ball
@@ -23,7 +23,7 @@ from flintcore.support.runtime import working_precision
 Choice = Literal["principal", "other", "mixed"]
 
 
-def limits_at(end: End) -> list[arb] | None:
+def limits_at(end: ShotEnd) -> list[arb] | None:
     """The limits of d b, d^2 c and d^2 w at the end, if they exist."""
     if end.is_infinite and end.monic[2].is_constant:
         return None
@@ -52,7 +52,7 @@ def _discriminant(b: arb, q: arb) -> arb:
     return (1 - b) * (1 - b) - 4 * q
 
 
-class Fuchsian(End):
+class Fuchsian(ShotEnd):
     """d b, d^2 c and d^2 w have limits. A shot starts where they have reached them."""
 
     approach: Approach = "logarithms"
@@ -78,7 +78,7 @@ class Fuchsian(End):
         But a solution that is smooth and finite there is preferred to a root.
         """
         boundary, value = self.boundary, arb.const_euler()  # no special eigenvalue
-        forms = boundary.forms or (() if boundary.leading else (Form(ONE, ZERO, False),))
+        forms = boundary.forms or (() if boundary.leading else (BoundaryForm(ONE, ZERO, False),))
         powers: dict[Choice, arb] = {"principal": high, "other": low}
         if high - low < SAME:
             del powers["other"]  # it has a logarithm
@@ -102,7 +102,7 @@ class Fuchsian(End):
             raise OtherKind
         return met[-1 if abs(low) < SAME else 0]
 
-    def _mixture(self, forms: tuple[Form, ...], orders: list[list[int]]) -> Choice:
+    def _mixture(self, forms: tuple[BoundaryForm, ...], orders: list[list[int]]) -> Choice:
         """A form that has a limit on both solutions vanishes on one sum of them."""
         vanishing = [k for k, form in enumerate(forms) if form.vanishes]
         if len(orders) == 2 and len(vanishing) == 1 and max(map(max, orders)) == 0:
@@ -173,7 +173,9 @@ class Fuchsian(End):
                 return count
         raise Breakdown("the coefficients near an end reach their limits too slowly")
 
-    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int) -> Start:
+    def start(
+        self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int
+    ) -> ShotStart:
         b, c, w = self._at_joint(axis, count + 2, 2 * accuracy.width)
         with working_precision(2 * accuracy.width + int(2 * (1 + self.loss) * 2**count)):
             offset, q = axis.offset(self.side, count), c + w * to_ball(value)
@@ -189,4 +191,4 @@ class Fuchsian(End):
             elif not self.has_fixed_exponents:
                 norm = w / abs(offset) / (high - low)
             y, slope, size, none = map(from_ball, (arb(1), rate / offset, norm, arb(0)))
-            return Start(y, slope, size, none, 0, offset, exponent, high - low, terms)
+            return ShotStart(y, slope, size, none, 0, offset, exponent, high - low, terms)

@@ -32,7 +32,7 @@ class PastTheLast(Exception):
         self.count = count
 
 
-class Count(NamedTuple):
+class LevelCount(NamedTuple):
     """What is kept of a shot."""
 
     value: Real
@@ -53,13 +53,13 @@ class Located(NamedTuple):
     gap: Real
 
 
-def _higher(first: Count | None, second: Count | None) -> Count | None:
+def _higher(first: LevelCount | None, second: LevelCount | None) -> LevelCount | None:
     if first is None or second is None:
         return first or second
     return first if first.value - first.noise >= second.value - second.noise else second
 
 
-def _lower(first: Count | None, second: Count | None) -> Count | None:
+def _lower(first: LevelCount | None, second: LevelCount | None) -> LevelCount | None:
     if first is None or second is None:
         return first or second
     return first if first.value + first.noise <= second.value + second.noise else second
@@ -73,8 +73,8 @@ class Counts:
         self.problem, self._wanted = problem.fresh(), set(wanted)
         self.shoot = shoot if problem.equation.coupling is None else shoot_around
         self._found: list[int] = []  # the counts that shots have had, in order
-        self._lowest: dict[int, Count | None] = {}  # of the shots with each count
-        self._highest: dict[int, Count | None] = {}
+        self._lowest: dict[int, LevelCount | None] = {}  # of the shots with each count
+        self._highest: dict[int, LevelCount | None] = {}
         self._farthest = -1  # the highest level that any shot was nearest to
         self._bits = SEARCH_BITS  # of the finest shot
 
@@ -82,7 +82,7 @@ class Counts:
         """What the errors in lambda are relative to."""
         return abs(value) + self.problem.scale
 
-    def at(self, value: Real, resolution: Real | None = None) -> Count:
+    def at(self, value: Real, resolution: Real | None = None) -> LevelCount:
         """Shoot finely enough to tell points that are `resolution` apart.
 
         It sets the precision of the `float_precision` that it is called in.
@@ -99,7 +99,9 @@ class Counts:
         shot = self.shoot(self.problem, value, bits, bits // 2 + 8, True)
         spacing, step = math.pi / shot.slope if shot.slope > 0 else size, shot.step
         below, error = shot.nearest + (shot.angle > 0), max(abs(step), noise)
-        count = Count(value, noise, shot.nearest, float(shot.angle), step, error, spacing, below)
+        count = LevelCount(
+            value, noise, shot.nearest, float(shot.angle), step, error, spacing, below
+        )
         if below not in self._lowest:
             insort(self._found, below)
         self._lowest[below] = _lower(self._lowest.get(below), count)
@@ -112,7 +114,7 @@ class Counts:
         with float_precision(4 * self._bits + 64):
             if not self._found and not self.problem.is_definite:
                 self.at(self.problem.below_all)
-            last: Count | None = None  # where the last Newton step began
+            last: LevelCount | None = None  # where the last Newton step began
             for _ in range(MOST_SHOTS):
                 others = self._beyond_neighbours(index)
                 low = _higher(others[0], self._highest.get(index))
@@ -132,7 +134,7 @@ class Counts:
                     return found
         raise Breakdown("the search for the level does not settle")
 
-    def _beyond_neighbours(self, index: int) -> tuple[Count | None, Count | None]:
+    def _beyond_neighbours(self, index: int) -> tuple[LevelCount | None, LevelCount | None]:
         """On each side, the nearest shot that has another level between it and this one."""
         found = self._found
         first, last = bisect_left(found, index), bisect_left(found, index + 2)
@@ -141,7 +143,9 @@ class Counts:
             self._lowest[found[last]] if last < len(found) else None,
         )
 
-    def _best(self, index: int, low: Count | None, high: Count | None) -> Count | None:
+    def _best(
+        self, index: int, low: LevelCount | None, high: LevelCount | None
+    ) -> LevelCount | None:
         """The end of the bracket with the shortest Newton step to this level, inside it."""
         bottom = -math.inf if low is None else low.value - 2 * low.noise
         top = self.problem.threshold if high is None else high.value + 2 * high.noise
@@ -157,8 +161,8 @@ class Counts:
         return best
 
     def _close_in(
-        self, index: int, best: Count, width: Real | float, others: Iterable[Count | None]
-    ) -> tuple[Located | None, Count | None]:
+        self, index: int, best: LevelCount, width: Real | float, others: Iterable[LevelCount | None]
+    ) -> tuple[Located | None, LevelCount | None]:
         """One shot at the level or next to it. Gives the level, or `best` after a Newton step.
 
         Midway between a close pair the angle has a pole, where Newton's step is short as well. So
@@ -206,7 +210,7 @@ class Counts:
         self._wanted.remove(index + 1)
         return self.problem.guess(self.problem.survey.phase(float(value)) + 0.97 * math.pi)
 
-    def _bracket(self, index: int, low: Count | None, high: Count | None) -> None:
+    def _bracket(self, index: int, low: LevelCount | None, high: LevelCount | None) -> None:
         """One shot that makes a bracket, or narrows it."""
         if low is None or high is None:
             self.at(self._outwards(index, low or high))
@@ -229,7 +233,7 @@ class Counts:
         share = (index - first) / (last - first) if last > first else 0.5
         self.at(low.value + (high.value - low.value) * min(0.7, max(0.3, share)), width)
 
-    def _outwards(self, index: int, known: Count | None) -> Real:
+    def _outwards(self, index: int, known: LevelCount | None) -> Real:
         """A guess from the phase integral, corrected by the last shot on the way."""
         problem, threshold = self.problem, self.problem.threshold
         if known is None:

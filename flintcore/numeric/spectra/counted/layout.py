@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from gmpy2 import mpfr, mpq
 
 from flintcore.numeric.spectra.counted.axis import Position
-from flintcore.numeric.spectra.counted.cell_solutions import Series, to_pair
+from flintcore.numeric.spectra.counted.cell_solutions import CellEquation, to_pair
 from flintcore.numeric.spectra.counted.cells import Accuracy, Cell, Outline
 from flintcore.numeric.spectra.counted.problem import CountedProblem, Jump
-from flintcore.numeric.spectra.counted.starts import Start
+from flintcore.numeric.spectra.counted.starts import ShotStart
 from flintcore.numeric.spectra.tuning import MOST_CELLS, PAIR_BITS, SEARCH_BITS
 from flintcore.series.floats import Breakdown, Real, float_precision
 
@@ -32,20 +32,20 @@ class Span(NamedTuple):
 
     cell: Cell
     outline: Outline
-    series: Series
+    series: CellEquation
     width: int
     least_width: int  # that a coarser shot may have
     jump: Jump | None  # at its right edge
 
 
 class Starts(NamedTuple):
-    both: list[Start]
+    both: list[ShotStart]
     packed: list[Any]  # as prufer.c takes them
     zeros: int  # that lie beyond them
 
 
 @dataclass
-class Layout:
+class CellRow:
     """Cells that serve each lambda from `low` to `high`, also in shots of fewer bits."""
 
     problem: CountedProblem
@@ -71,7 +71,7 @@ class Layout:
                 self._fixed[spare] = found
         return found
 
-    def _start(self, side: int, value: Real, spare: int, norm_bits: int) -> Start:
+    def _start(self, side: int, value: Real, spare: int, norm_bits: int) -> ShotStart:
         """Where the solution has died away, any error in its slope dies away inwards.
 
         A coarser shot is given another slope there, so that a comparison shows what is left.
@@ -83,7 +83,7 @@ class Layout:
                 return end.start(self.problem.axis, value, accuracy, count, norm_bits)
         rate = math.sqrt(-span.outline.squares(self.low, self.high)[-side])
         rate = end.inward * (1 + spare / 16) * rate - span.outline.drifts[-side]
-        return Start(mpfr(1), rate / span.series.stretches[side])
+        return ShotStart(mpfr(1), rate / span.series.stretches[side])
 
     @cached_property
     def least_spare(self) -> float:
@@ -105,7 +105,7 @@ class Layout:
 
 def lay_out(
     problem: CountedProblem, low: float, high: float, bits: int, cover: Cover = _WELLS
-) -> Layout:
+) -> CellRow:
     axis, size = problem.axis, math.log2(max(-low, high) + problem.scale)
     cancels, tapers = cover.depth > 1 or problem.has_drift, cover is _WELLS
     accuracy, least = Accuracy.of(bits, size, cancels), Accuracy.of(SEARCH_BITS, size, cancels)
@@ -152,7 +152,7 @@ def lay_out(
             counts[side] = None
         if side and spans:
             middle = spans[0].cell.low
-    return Layout(problem, low, high, accuracy, halves[0][::-1] + halves[1], counts)
+    return CellRow(problem, low, high, accuracy, halves[0][::-1] + halves[1], counts)
 
 
 def _tapered(accuracy: Accuracy, separation: float, cancels: bool) -> Accuracy:

@@ -24,7 +24,7 @@ from flintcore.numeric.spectra.counted.floquet import lost_bits, periodic_soluti
 from flintcore.numeric.spectra.counted.isolation import Counts, Located
 from flintcore.numeric.spectra.counted.layout import Cover, lay_out
 from flintcore.numeric.spectra.counted.prufer import joined
-from flintcore.numeric.spectra.counted.starts import End
+from flintcore.numeric.spectra.counted.starts import ShotEnd
 from flintcore.numeric.spectra.counted.tails import PowerTail, local_tail
 from flintcore.numeric.spectra.eigensolution import Eigensolution
 from flintcore.numeric.spectra.parameter import LAMBDA, parameter_at
@@ -103,7 +103,7 @@ class Eigenvalue:
         return self._checked[1]
 
 
-class Shape(SeriesTrajectory):
+class UnscaledLevel(SeriesTrajectory):
     """The eigenfunction at one fixed size. It is positive next to the left end."""
 
     def __init__(self, eigenvalue: Eigenvalue, branch: int) -> None:
@@ -192,7 +192,7 @@ class Shape(SeriesTrajectory):
         with working_precision(series.precision + x.bits()):
             position = problem.axis.position(x)
         low, high = problem.survey.extent(value, MOST_CELLS)
-        if not low <= position <= high and type(problem.ends[int(position > high)]) is End:
+        if not low <= position <= high and type(problem.ends[int(position > high)]) is ShotEnd:
             # It is zero as a float from here on.
             low, high = problem.survey.extent(value, -1.1 * math.log(math.ulp(0.0)))
             position = max(low, min(high, position))
@@ -200,7 +200,7 @@ class Shape(SeriesTrajectory):
 
     def reaching(self, side: int, bits: int) -> PiecewiseSeries[arb]:
         """A series that begins with an end's own solution, if it has one."""
-        if type(self.problem.ends[side]) is End:
+        if type(self.problem.ends[side]) is ShotEnd:
             return self.series(bits)
         kept = [e for e in self._kept if e.series.bits >= bits and not e.accurate[side].is_finite()]
         return (kept or [self._solved(bits, Cover((self.problem.axis.ends[side],), 2))])[0].series
@@ -265,9 +265,9 @@ class Shape(SeriesTrajectory):
 class Level(Eigensolution):
     """The eigenfunction of a single equation has unit norm in its weight, which a shot gives."""
 
-    shape: Shape
+    shape: UnscaledLevel
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: UnscaledLevel) -> None:
         self._equation = shape.problem.equation
         super().__init__(self._equation.problem, shape)
 

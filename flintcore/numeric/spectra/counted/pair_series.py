@@ -13,7 +13,7 @@ from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import ONE, Expr
 from flintcore.numeric.spectra.counted import cell_solutions
 from flintcore.numeric.spectra.counted.cell_solutions import to_pair
-from flintcore.numeric.spectra.counted.coefficients import NoSeries
+from flintcore.numeric.spectra.counted.coefficients import NoTaylorSeries
 from flintcore.numeric.spectra.tuning import BITS, PAIR_BITS
 from flintcore.series.floats import FLOATS
 from flintcore.series.tape import lower
@@ -64,5 +64,5 @@ class PairSeries:
             *self._tape, self._first_term, *place, count, units
         )
         if found is False:
-            raise NoSeries
+            raise NoTaylorSeries
         return found and [array("d", each) for each in found]

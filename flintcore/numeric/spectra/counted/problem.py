@@ -11,10 +11,10 @@ from flintcore.expressions.calculus import derivative, partial
 from flintcore.expressions.graph import ZERO, substitute
 from flintcore.expressions.pieces import switches
 from flintcore.numeric.spectra.counted.axis import Axis, landmarks
-from flintcore.numeric.spectra.counted.cells import Accuracy, Mesh
+from flintcore.numeric.spectra.counted.cells import Accuracy, CellTree
 from flintcore.numeric.spectra.counted.coefficients import sample
 from flintcore.numeric.spectra.counted.frobenius import end_of
-from flintcore.numeric.spectra.counted.starts import Regular, liouville_form
+from flintcore.numeric.spectra.counted.starts import RegularShotEnd, liouville_form
 from flintcore.numeric.spectra.counted.sturm_liouville import SturmLiouville
 from flintcore.numeric.spectra.counted.survey import Survey
 from flintcore.numeric.spectra.parameter import LAMBDA
@@ -107,9 +107,9 @@ class CountedProblem:
         self.below_all = mpfr(self.scale * 1e-6 * is_negative)  # if it is not definite
 
     @cached_property
-    def mesh(self) -> Mesh:
+    def mesh(self) -> CellTree:
         length, losses = min(self._length, 1e6) or 1.0, [end.loss for end in self.ends]
-        return Mesh(self.equation.monic, self.axis, length, self.scale, losses)
+        return CellTree(self.equation.monic, self.axis, length, self.scale, losses)
 
     def guess(self, phase: float) -> Real | None:
         """The lambda with about this phase, if there is one below the continuum."""
@@ -137,11 +137,11 @@ class CountedProblem:
     def can_count(self) -> bool:
         """Whether the Prüfer angle rises with lambda."""
         if self.equation.coupling is not None:
-            return self.is_definite and all(isinstance(end, Regular) for end in self.ends)
+            return self.is_definite and all(isinstance(end, RegularShotEnd) for end in self.ends)
         jumps = [self.jump(position, 64) for position in self.breaks]
         if not all(f > 0 and m >= 0 for f, _, m in jumps):
             return False
-        holds = any(isinstance(end, Regular) and end.holds_eigenvalue for end in self.ends)
+        holds = any(isinstance(end, RegularShotEnd) and end.holds_eigenvalue for end in self.ends)
         is_monotonic = all(end.is_monotonic for end in self.ends)
         is_definite = self.is_definite or not (holds or any(m for _, _, m in jumps))
         return self.survey.has_positive_weight and is_monotonic and is_definite

@@ -15,15 +15,15 @@ from gmpy2 import mpfr
 
 from flintcore.numeric.spectra.counted import cell_solutions
 from flintcore.numeric.spectra.counted.cell_solutions import CellSolutions, State, to_pair
-from flintcore.numeric.spectra.counted.layout import Layout, Span, Starts, lay_out
+from flintcore.numeric.spectra.counted.layout import CellRow, Span, Starts, lay_out
 from flintcore.numeric.spectra.counted.problem import CountedProblem
-from flintcore.numeric.spectra.counted.starts import Start
+from flintcore.numeric.spectra.counted.starts import ShotStart
 from flintcore.numeric.spectra.tuning import FINER_BITS, RADIANS_BETWEEN_SIGNS
 from flintcore.series.floats import Real, float_precision, shifted
 from flintcore.support.runtime import working_precision
 
 
-class Shot(NamedTuple):
+class PruferShot(NamedTuple):
     angle: Real  # by which the two solutions miss each other; positive just above a level
     slope: Real  # of the angle in lambda; it may be negative if the weight changes sign
     slope_bits: int  # to which Newton's step is right
@@ -35,7 +35,7 @@ class Shot(NamedTuple):
         return -self.angle / self.slope if self.slope > 0 else mpfr("inf")
 
 
-class Step:
+class CellStep:
     """Two solutions on one cell, which are 1 and t to first order. A jump at its right is in it."""
 
     def __init__(self, span: Span, value: Real, spare: int) -> None:
@@ -99,13 +99,13 @@ def _is_positive(state: State) -> bool:
 
 
 @dataclass
-class Trace:
+class TracedSolution:
     """One solution across a row of steps. The nodes are their edges."""
 
-    steps: list[Step]
+    steps: list[CellStep]
     factors: list[State]  # on each step
     states: list[State]  # at each node
-    starts: list[tuple[Start, Real]]  # at each end, with its factor
+    starts: list[tuple[ShotStart, Real]]  # at each end, with its factor
     joint: int = 0  # the node at which it is largest
 
     def __post_init__(self) -> None:
@@ -126,26 +126,28 @@ class Trace:
         pairs = list(pairwise(self.states))
         if before_joint and self.joint:
             pairs[self.joint - 1] = self.states[self.joint - 1], before_joint
-        return sum(map(Step.zeros, self.steps, self.factors, pairs))
+        return sum(map(CellStep.zeros, self.steps, self.factors, pairs))
 
 
-def carried(steps: list[Step], start: Start, side: int) -> Trace:
+def carried(steps: list[CellStep], start: ShotStart, side: int) -> TracedSolution:
     """The solution that starts at one side."""
     factors, states, order = [], [(start.value, start.slope)], 1 - 2 * side
     for step in steps[::order]:
         own, state = step.across(states[-1], side)
         factors.append(own)
         states.append(state)
-    starts = [(start, mpfr(1)), (Start(*states[-1]), mpfr(1))]
-    return Trace(steps, factors[::order], states[::order], starts[::order])
+    starts = [(start, mpfr(1)), (ShotStart(*states[-1]), mpfr(1))]
+    return TracedSolution(steps, factors[::order], states[::order], starts[::order])
 
 
-def joined(layout: Layout, value: Real, spare: int, starts: Starts) -> tuple[Trace, State]:
+def joined(
+    layout: CellRow, value: Real, spare: int, starts: Starts
+) -> tuple[TracedSolution, State]:
     """The solution from the left, and from the joint on that from the right.
 
     The trace has the right one's state at the joint, and the left one's is given beside it.
     """
-    steps = [Step(span, value, spare) for span in layout.spans]
+    steps = [CellStep(span, value, spare) for span in layout.spans]
     left, right = (carried(steps, start, side) for side, start in enumerate(starts.both))
 
     def share(node: int) -> Real:
@@ -163,13 +165,17 @@ def joined(layout: Layout, value: Real, spare: int, starts: Starts) -> tuple[Tra
         own[:joint] + [(ratio * u, ratio * v) for u, v in other[joint:]]
         for own, other in ((left.factors, right.factors), (left.states, right.states))
     )
-    return Trace(steps, factors, states, [left.starts[0], (right.starts[1][0], ratio)], joint), (
+    return TracedSolution(
+        steps, factors, states, [left.starts[0], (right.starts[1][0], ratio)], joint
+    ), (
         y,
         dy,
     )
 
 
-def shoot(problem: CountedProblem, value: Real, bits: int, slope_bits: int, counts: bool) -> Shot:
+def shoot(
+    problem: CountedProblem, value: Real, bits: int, slope_bits: int, counts: bool
+) -> PruferShot:
     """The angle is good to `bits`. Call it with MPFR's precision well above that."""
     layout = _layout_for(problem, value, bits)
     spare = layout.accuracy.bits - bits
@@ -179,13 +185,13 @@ def shoot(problem: CountedProblem, value: Real, bits: int, slope_bits: int, coun
         return _reference(layout, value, spare, slope_bits, counts)
 
 
-def _layout_for(problem: CountedProblem, value: Real, bits: int) -> Layout:
+def _layout_for(problem: CountedProblem, value: Real, bits: int) -> CellRow:
     """An earlier one, if it suits. A new one has room for the shots that are likely to follow."""
     most, rough = problem.pair_bits, float(value)
     if bits > most:  # enough for the shot that checks this one, too
         suited = (each for each in problem.layouts if bits <= each <= bits + 2 * FINER_BITS)
         most = min(suited, default=bits + FINER_BITS // 2)
-    last: Layout | None = problem.layouts.get(most)
+    last: CellRow | None = problem.layouts.get(most)
     if last and last.low <= rough <= last.high:
         return last
     # Twice the last move, but not so far that the tails would be much longer or steeper.
@@ -198,7 +204,7 @@ def _layout_for(problem: CountedProblem, value: Real, bits: int) -> Layout:
     return last
 
 
-def _compiled(layout: Layout, value: Real, spare: int, slope_bits: int) -> Shot | None:
+def _compiled(layout: CellRow, value: Real, spare: int, slope_bits: int) -> PruferShot | None:
     """The shot by the kernel. None without a kernel, or if double-doubles are not enough."""
     if cell_solutions.KERNEL is None or spare < layout.least_spare:
         return None
@@ -208,10 +214,12 @@ def _compiled(layout: Layout, value: Real, spare: int, slope_bits: int) -> Shot 
     found = cell_solutions.KERNEL.prufer_shot(
         layout.packed, to_pair(value), *starts.packed, spare, slope_bits + FINER_BITS, parts
     )
-    return found and Shot(mpfr(found[0]), mpfr(found[1]), slope_bits, found[2] + starts.zeros)
+    return found and PruferShot(mpfr(found[0]), mpfr(found[1]), slope_bits, found[2] + starts.zeros)
 
 
-def _reference(layout: Layout, value: Real, spare: int, slope_bits: int, counts: bool) -> Shot:
+def _reference(
+    layout: CellRow, value: Real, spare: int, slope_bits: int, counts: bool
+) -> PruferShot:
     starts = layout.starts(value, spare, slope_bits)
     found, (y, dy) = joined(layout, value, spare, starts)
     k, (z, dz) = found.wave_number(found.joint), found.states[found.joint]
@@ -222,7 +230,7 @@ def _reference(layout: Layout, value: Real, spare: int, slope_bits: int, counts:
     turns = (_phase(k * y, dy) - _phase(k * z, dz) - float(angle)) / math.pi
     turns += found.zeros((y, dy)) if counts else 0
     slope = k * whole / (found.p[found.joint] * (k * k * y * y + dy * dy))
-    return Shot(angle, slope, slope_bits, round(turns) + starts.zeros)
+    return PruferShot(angle, slope, slope_bits, round(turns) + starts.zeros)
 
 
 def _phase(y: Real, slope: Real) -> float:

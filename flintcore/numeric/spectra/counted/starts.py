@@ -23,7 +23,7 @@ from flintcore.expressions.pieces import on_piece, switches
 from flintcore.numeric.spectra.counted.axis import Approach, Axis, Position
 from flintcore.numeric.spectra.counted.cells import Accuracy
 from flintcore.numeric.spectra.counted.coefficients import constant, sample
-from flintcore.numeric.spectra.counted.sturm_liouville import Boundary, Form, Monic
+from flintcore.numeric.spectra.counted.sturm_liouville import Boundary, BoundaryForm, Monic
 from flintcore.numeric.spectra.parameter import LAMBDA
 from flintcore.numeric.spectra.tuning import FAR, GROWTH, SAME, SAMPLES
 from flintcore.series.floats import Real, from_ball, to_ball
@@ -32,7 +32,7 @@ from flintcore.support.runtime import working_precision
 _NONE = mpfr(0)
 
 
-class Start(NamedTuple):
+class ShotStart(NamedTuple):
     """The allowed solution where a shot begins. It is positive next to the end."""
 
     value: Real
@@ -61,11 +61,11 @@ class Trend(NamedTuple):
     order: int  # -1 if a quantity tends to zero, 1 if it is unbounded, and else 0
     limit: arb
 
-    def meets(self, form: Form) -> bool:
+    def meets(self, form: BoundaryForm) -> bool:
         return self.order < (0 if form.vanishes else 1)
 
 
-class End:
+class ShotEnd:
     """By itself, an end at which the solution dies away exponentially."""
 
     approach: Approach = "octaves"
@@ -182,7 +182,7 @@ class End:
             sizes = [0.99 * rate / power for rate in rates]
         return [Local(*each, arb(0)) for each in zip(offsets, sizes, rates, strict=True)]
 
-    def trend(self, form: Form, value: arb, solution: list[Local]) -> Trend:
+    def trend(self, form: BoundaryForm, value: arb, solution: list[Local]) -> Trend:
         """What becomes of a form at the end."""
         found = []
         for d, log_size, rate, correction in solution:
@@ -202,7 +202,7 @@ class End:
     def allows(self, value: Real) -> bool:
         """Whether the solution that a shot starts with meets every condition here."""
         is_plain = not any(factor.leaves for form in self.boundary.forms for factor in form[:2])
-        if is_plain and self.monic[0] is ZERO and type(self) is End:
+        if is_plain and self.monic[0] is ZERO and type(self) is ShotEnd:
             return True  # with no drift, it is an exponential
         with working_precision(4 * FAR):
             ball = to_ball(value)
@@ -215,7 +215,9 @@ class End:
         """How many panels outside the core its own solution takes over. `reach` must be covered."""
         return None
 
-    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int) -> Start:
+    def start(
+        self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int
+    ) -> ShotStart:
         """Its norm is needed to so many bits."""
         raise NotImplementedError
 
@@ -234,7 +236,7 @@ def liouville_form(monic: Monic) -> tuple[Expr, Expr]:
     return c - derivative(b) / 2 - b**2 / 4, w
 
 
-class Regular(End):
+class RegularShotEnd(ShotEnd):
     approach = "regular"
 
     def __init__(self, monic: Monic, boundary: Boundary, side: int) -> None:
@@ -274,7 +276,9 @@ class Regular(End):
     def stop(self, axis: Axis, values: Sequence[float], accuracy: Accuracy, reach: Position) -> int:
         return 0
 
-    def start(self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int) -> Start:
+    def start(
+        self, axis: Axis, value: Real, accuracy: Accuracy, count: int, bits: int
+    ) -> ShotStart:
         if (precision := get_context().precision) not in self._rounded:
             with working_precision(precision):
                 self._rounded[precision] = [*map(from_ball, values_at(self._parts, arb(0)))]
@@ -283,4 +287,4 @@ class Regular(End):
         sign = 1 if (y or self.inward * slope) > 0 else -1
         # Where y changes sign at the end, the angle goes on although a zero is lost.
         turns = int(bool(b1) and y * b1 >= 0)
-        return Start(sign * y, sign * slope, _NONE, self.inward * (b0 * a1 - a0 * b1), turns)
+        return ShotStart(sign * y, sign * slope, _NONE, self.inward * (b0 * a1 - a0 * b1), turns)

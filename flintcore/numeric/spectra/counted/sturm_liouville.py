@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from flintcore.analysis.eigenproblem import Amplitude, Condition, Eigenproblem
+from flintcore.analysis.eigenproblem import Amplitude, Eigenproblem, LinearCondition
 from flintcore.analysis.linear import OtherKind, by_power, linear_parts, separate
 from flintcore.expressions.calculus import derivative
 from flintcore.expressions.graph import (
@@ -32,7 +32,7 @@ Monic = tuple[Expr, Expr, Expr]  # b, c and w
 Y, SLOPE = function("<y>"), function("<y>", 1)  # no problem can use this name
 
 
-class Form(NamedTuple):
+class BoundaryForm(NamedTuple):
     """of_y y + of_slope y', which tends to zero at an end, or else only stays finite."""
 
     of_y: Expr
@@ -45,9 +45,9 @@ class Boundary:
     """What is stated at one end, apart from the size of the solution."""
 
     place: Place
-    forms: tuple[Form, ...]  # their factors may hold the variable and LAMBDA
+    forms: tuple[BoundaryForm, ...]  # their factors may hold the variable and LAMBDA
     leading: Expr | None = None  # y ~ this
-    nonzero: Form | None = None  # what a normalisation gives a value here
+    nonzero: BoundaryForm | None = None  # what a normalisation gives a value here
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,9 @@ class SturmLiouville:
             eigenvalue=-self.eigenvalue,
             branches=tuple(map(flip, self.branches)),
             boundaries=tuple(
-                replace(end, forms=tuple(Form(flip(u), flip(v), k) for u, v, k in end.forms))
+                replace(
+                    end, forms=tuple(BoundaryForm(flip(u), flip(v), k) for u, v, k in end.forms)
+                )
                 for end in self.boundaries
             ),
         )
@@ -154,7 +156,7 @@ def as_sturm_liouville(problem: Eigenproblem) -> SturmLiouville:
     if any(end.forms or end.leading for end in boundaries):
         raise OtherKind
     # The levels are counted among those of y(a) = y(b) = 0.
-    boundaries = tuple(replace(end, forms=(Form(ONE, ZERO),)) for end in boundaries)
+    boundaries = tuple(replace(end, forms=(BoundaryForm(ONE, ZERO),)) for end in boundaries)
     return replace(form, boundaries=boundaries, coupling=_coupling(form, ties))
 
 
@@ -212,17 +214,17 @@ def _in_lambda(factor: Expr, unknown: Expr, eigenvalue: Expr) -> Expr:
     return parts.get(ONE, ZERO) + parts.get(eigenvalue, ZERO) * LAMBDA
 
 
-def _form(equation: SturmLiouville, expr: Expr, vanishes: bool = True) -> Form:
+def _form(equation: SturmLiouville, expr: Expr, vanishes: bool = True) -> BoundaryForm:
     if not expr.leaves <= {*equation.problem.system.states, VARIABLE, symbol(equation.parameter)}:
         raise OtherKind
     factors, _ = linear_parts(equation.in_y(expr), [Y, SLOPE])
     of_y, of_slope = (
         _in_lambda(each, symbol(equation.parameter), equation.eigenvalue) for each in factors
     )
-    return Form(of_y, of_slope, vanishes)
+    return BoundaryForm(of_y, of_slope, vanishes)
 
 
-def _sum(condition: Condition) -> Expr:
+def _sum(condition: LinearCondition) -> Expr:
     terms = [(factor, term) for factor, term in condition.terms if isinstance(term, PointValue)]
     if len(terms) < len(condition.terms):
         raise OtherKind
@@ -247,7 +249,7 @@ def _boundary(equation: SturmLiouville, end: End, side: int) -> Boundary:
     return Boundary(end.place, tuple(forms), leading, nonzero)
 
 
-def _limits(equation: SturmLiouville, end: End) -> Iterator[Form]:
+def _limits(equation: SturmLiouville, end: End) -> Iterator[BoundaryForm]:
     """Of a power of x, each derivative is smaller by a factor x. An exponential is no concern."""
     for limit in end.limits:
         node = function(limit.function, limit.order if limit.order < 2 else 0)
@@ -255,7 +257,7 @@ def _limits(equation: SturmLiouville, end: End) -> Iterator[Form]:
         yield _form(equation, node / VARIABLE ** (limit.order - node.data[1]))
 
 
-def _coupling(equation: SturmLiouville, ties: list[Condition]) -> tuple[Expr, Expr]:
+def _coupling(equation: SturmLiouville, ties: list[LinearCondition]) -> tuple[Expr, Expr]:
     """The ratios of y and of y' between the ends."""
     model, ratios = equation.problem.model, {}
     if len(ties) != 2 or equation.other[0] is not ZERO or equation.other[1].leaves:

@@ -18,10 +18,16 @@ from flintcore.analysis.normal_form import normal_form, rough_place
 from flintcore.expressions.graph import VARIABLE, Expr, symbol
 from flintcore.expressions.linearity import functions_in
 from flintcore.numeric.ends.tail import LocalTail
-from flintcore.numeric.spectra.counted.frobenius import Frobenius
+from flintcore.numeric.spectra.counted.frobenius import FrobeniusEnd
 from flintcore.numeric.spectra.counted.fuchsian import Fuchsian
-from flintcore.numeric.spectra.counted.starts import End, Local, Regular, Start, Trend
-from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, Form, SturmLiouville, Y
+from flintcore.numeric.spectra.counted.starts import (
+    Local,
+    RegularShotEnd,
+    ShotEnd,
+    ShotStart,
+    Trend,
+)
+from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, BoundaryForm, SturmLiouville, Y
 from flintcore.numeric.spectra.parameter import LAMBDA
 from flintcore.numeric.spectra.tuning import FAR, PLAIN_DECAY, SAME
 from flintcore.solution.piecewise import PiecewiseSeries, Tail
@@ -32,7 +38,7 @@ from flintcore.support.runtime import working_precision
 @dataclass
 class _OwnTail(Tail[arb]):
     equation: SturmLiouville
-    end: End
+    end: ShotEnd
     unknowns: Mapping[Expr, arb]
 
     def _through_equation(self, expr: Expr, x: arb, y: arb, slope: arb) -> arb:
@@ -44,10 +50,10 @@ class _OwnTail(Tail[arb]):
         (of_y, of_slope), _ = linear_parts(self.equation.in_y(node), [Y, SLOPE])
         with working_precision(4 * FAR):
             value = self.unknowns[LAMBDA].mid()
-            return self.end.trend(Form(of_y, of_slope), value, solution(value))
+            return self.end.trend(BoundaryForm(of_y, of_slope), value, solution(value))
 
     def _plain_decay(self, sizes: Sequence[arb]) -> float | None:
-        """From the integrand times the distance, at the two offsets of `End.local`."""
+        """From the integrand times the distance, at the two offsets of `ShotEnd.local`."""
         near, far = (each.abs_upper() for each in sizes)
         if far.is_zero():
             return math.inf
@@ -89,7 +95,7 @@ class NegligibleTail(_OwnTail):
 class PowerTail(_OwnTail):
     """A Frobenius series, or only the leading power where that is all that matters."""
 
-    start: Start
+    start: ShotStart
     factor: arb  # of the start's solution
     origin: arb  # from which its offset counts
 
@@ -119,7 +125,7 @@ class PowerTail(_OwnTail):
         # The equation would give a higher derivative as a small difference.
         return [
             derivative(node.data[1])
-            if node.data[0] == name and (node.data[1] < 2 or isinstance(self.end, Frobenius))
+            if node.data[0] == name and (node.data[1] < 2 or isinstance(self.end, FrobeniusEnd))
             else self._through_equation(node, x, derivative(0), derivative(1))
             for node in nodes
         ]
@@ -142,7 +148,7 @@ class PowerTail(_OwnTail):
                     return arb(0) if power > SAME else terms[k] * self.factor / start.offset**order
                 if abs(terms[k]) > SAME**2 * abs(start.terms[0]):
                     return None
-            if isinstance(self.end, Frobenius):
+            if isinstance(self.end, FrobeniusEnd):
                 return arb(0)
         assert isinstance(self.end, Fuchsian)
         total = arb(0)
@@ -162,7 +168,7 @@ class PowerTail(_OwnTail):
 
 
 def local_tail(
-    equation: SturmLiouville, end: End, series: PiecewiseSeries[arb]
+    equation: SturmLiouville, end: ShotEnd, series: PiecewiseSeries[arb]
 ) -> tuple[LocalTail | None, arb]:
     """The local solution that continues a series, and the point from which it does.
 
@@ -171,7 +177,7 @@ def local_tail(
     """
     side, name, bits = 2 * end.side - 1, symbol(equation.parameter), series.bits
     choice = end.choice if isinstance(end, Fuchsian) else "principal"
-    if choice == "mixed" or isinstance(end, Regular):
+    if choice == "mixed" or isinstance(end, RegularShotEnd):
         raise Undecided("the solution is no single mode there")
     explicit = normal_form(equation.problem.model).outer_piece(side).explicit
     chart, value = Chart(end.boundary.place, side), series.unknowns[name]

@@ -8,7 +8,7 @@ from flintcore.errors import InputError, LimitReached
 from flintcore.expressions.model import Model
 from flintcore.numbers.complex_values import ExactComplex
 from flintcore.numeric.spectra.plane import search
-from flintcore.numeric.spectra.plane.modes import Mode
+from flintcore.numeric.spectra.plane.modes import PlaneMode
 from flintcore.numeric.spectra.plane.refinement import Root
 from flintcore.numeric.spectra.plane.scattering import Scattering, is_scattering
 from flintcore.numeric.spectra.plane.statement import Statement, read
@@ -20,7 +20,7 @@ from flintcore.support.limits import check_count
 
 def by_distance(
     statement: Statement, near: Mapping[str, complex], indices: Sequence[int]
-) -> list[Mode]:
+) -> list[PlaneMode]:
     """The eigenvalues at these places in order of their distance from `near`, or else from zero."""
     names = statement.eigenvalues
     try:
@@ -30,7 +30,9 @@ def by_distance(
                     f"this finds {' and '.join(names)} from a first guess; give near= a value of "
                     f"{'each' if names[1:] else 'it'}, and ask for one mode"
                 )
-            return [Mode(search.from_guess(statement, [near[name] for name in names])).explained()]
+            return [
+                PlaneMode(search.from_guess(statement, [near[name] for name in names])).explained()
+            ]
         found = search.nearest(statement, near.get(names[0], 0j), max(indices) + 1)
         notes = tuple(found.omissions(names[0]))
         if not near:
@@ -38,14 +40,14 @@ def by_distance(
                 "the eigenvalue of least modulus" if list(indices) == [0] else "in order of modulus"
             )
             notes = (f"this is {order}; near= or within= chooses others", *notes)
-        return _first_explained([Mode(found.roots[k], k, notes) for k in indices])
+        return _first_explained([PlaneMode(found.roots[k], k, notes) for k in indices])
     except Breakdown as failure:
         raise _broken(failure) from None
 
 
 def inside(
     statement: Statement, low: ExactComplex, high: ExactComplex, centre: complex = 0j
-) -> tuple[list[Mode], list[str]]:
+) -> tuple[list[PlaneMode], list[str]]:
     """The modes in a closed rectangle, nearest to `centre` first, and notes on the search."""
     if len(statement.eigenvalues) > 1 or statement.constraints:
         raise InputError("within= needs a problem with one free eigenvalue; use near=")
@@ -58,14 +60,14 @@ def inside(
         found = search.within(statement, box)
         kept = [each for each in found.roots if _is_inside(each, low, high, box.size)]
         ordered = search.by_distance(kept, centre)
-        modes = _first_explained([Mode(each, k) for k, each in enumerate(ordered)])
+        modes = _first_explained([PlaneMode(each, k) for k, each in enumerate(ordered)])
     except Breakdown as failure:
         raise _broken(failure) from None
     return modes, found.omissions(statement.eigenvalues[0])
 
 
-def resumed(model: Model, index: int, sketch: Mapping[str, Any]) -> Mode | Scattering:
-    """From `Mode.sketch`."""
+def resumed(model: Model, index: int, sketch: Mapping[str, Any]) -> PlaneMode | Scattering:
+    """From `PlaneMode.sketch`."""
     if is_scattering(model):
         return Scattering(model)
     statement = read(model)
@@ -76,10 +78,10 @@ def resumed(model: Model, index: int, sketch: Mapping[str, Any]) -> Mode | Scatt
     size = check_count("a multiplicity", sketch["cluster"][1], 1, 64)
     member = check_count("a member of a cluster", sketch["cluster"][0], 0, size - 1)
     bits = check_count("a precision", sketch["bits"], SEARCH_BITS, MAX_BITS)
-    return Mode(Root(statement, rough, scales, size, member, bits - bits % SEARCH_BITS), index)
+    return PlaneMode(Root(statement, rough, scales, size, member, bits - bits % SEARCH_BITS), index)
 
 
-def _first_explained(modes: list[Mode]) -> list[Mode]:
+def _first_explained(modes: list[PlaneMode]) -> list[PlaneMode]:
     """The waves of the others mean the same, with their own numbers."""
     return [each.explained() for each in modes[:1]] + modes[1:]
 
@@ -91,7 +93,7 @@ def _is_inside(root: Root, low: ExactComplex, high: ExactComplex, size: float) -
     if surely or not perhaps:
         return surely
     [name] = root.statement.eigenvalues
-    value: Any = Mode(root).parameters(102)[name].estimate(30)
+    value: Any = PlaneMode(root).parameters(102)[name].estimate(30)
     parts = ((value.real, low.real, high.real), (value.imag, low.imag, high.imag))
     return all(a - Fraction(x.error) <= x.value <= b + Fraction(x.error) for x, a, b in parts)
 

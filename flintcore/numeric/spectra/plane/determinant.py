@@ -10,12 +10,12 @@ from flint import acb, arb
 
 from flintcore.expressions.graph import VARIABLE
 from flintcore.numeric.spectra.plane.formal import meets_limits
-from flintcore.numeric.spectra.plane.layout import SIDES, Layout
+from flintcore.numeric.spectra.plane.layout import SIDES, PathLayout
 from flintcore.numeric.spectra.plane.legs import Leg
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.region import Precision, Region, precision_for
-from flintcore.numeric.spectra.plane.starts import Start
-from flintcore.numeric.spectra.plane.statement import Block
+from flintcore.numeric.spectra.plane.starts import PathStart
+from flintcore.numeric.spectra.plane.statement import CoupledFunctions
 from flintcore.series.linear.algebra import NotAnalytic, combination, determinant, dot
 from flintcore.series.linear.ball_series import Values, constants, times_power_of_two
 from flintcore.series.linear.sweep import Columns, Swept
@@ -39,12 +39,12 @@ class Determinant:
     """A determinant, analytic on its region. Another region's may differ by a nonzero factor."""
 
     def __init__(
-        self, block: Block, region: Region, starts: dict[int, Start] | None = None
+        self, block: CoupledFunctions, region: Region, starts: dict[int, PathStart] | None = None
     ) -> None:
         """By default the starts are those that the block's conditions pick."""
         self.block, self.region = block, region
         with working_precision(region.precision):
-            layout = Layout(block, region)
+            layout = PathLayout(block, region)
             self.starts, self.ties = (starts, []) if starts else layout.starts()
             inner = map(block.position, range(1, len(block.edges) - 1))
             self.points = [self.starts[-1].place, *inner, self.starts[1].place]

@@ -7,7 +7,7 @@ from operator import sub
 
 from flintcore.errors import NoSolution, Unsupported
 from flintcore.expressions.model import Model
-from flintcore.numeric.spectra.plane.modes import Mode
+from flintcore.numeric.spectra.plane.modes import PlaneMode
 from flintcore.numeric.spectra.plane.refinement import Root
 from flintcore.numeric.spectra.plane.statement import read
 from flintcore.numeric.spectra.plane.tuning import CONTRACTION, NEGLIGIBLE
@@ -16,8 +16,8 @@ from flintcore.support.runtime import report
 
 
 def follow(
-    mode: Mode, model_at: Callable[[Fraction], Model], start: Fraction, end: Fraction
-) -> Mode:
+    mode: PlaneMode, model_at: Callable[[Fraction], Model], start: Fraction, end: Fraction
+) -> PlaneMode:
     """The mode at `end` that is joined to this one, at `start`.
 
     A step is taken only if its prediction is near, and Newton's method contracts from there at
@@ -41,7 +41,7 @@ def follow(
                 f"the mode is lost at {float(start + done * (end - start)):.6g}, where it meets "
                 "another or a branch point; go on from beyond there with near="
             )
-    return Mode(root, mode.nodes).explained()
+    return PlaneMode(root, mode.nodes).explained()
 
 
 def _corrected(model: Model, point: tuple[complex, ...], before: Root) -> Root | None:

@@ -17,8 +17,8 @@ from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.graph import ONE, Expr, add, function
 from flintcore.expressions.linearity import functions_in
 from flintcore.numeric.spectra.plane.region import Region
-from flintcore.numeric.spectra.plane.starts import Choice, Start
-from flintcore.numeric.spectra.plane.statement import Block
+from flintcore.numeric.spectra.plane.starts import ChosenRates, PathStart
+from flintcore.numeric.spectra.plane.statement import CoupledFunctions
 from flintcore.numeric.spectra.plane.tuning import NEGLIGIBLE
 from flintcore.numeric.trajectory import FLOAT_BITS
 from flintcore.series.linear.algebra import Minor, combination, normalised
@@ -49,7 +49,7 @@ class Bound(NamedTuple):
 Selection = Callable[[list[Mode]], Basis]
 
 
-def modes_at(block: Block, side: int, values: Values, bits: int) -> list[Mode]:
+def modes_at(block: CoupledFunctions, side: int, values: Values, bits: int) -> list[Mode]:
     rates = [_applied(block, row) for row in block.matrices[min(-side, 0)]]
     return linear_modes(
         block.system.states, rates, Chart(block.end(side).place, side), values, bits
@@ -86,10 +86,10 @@ def forbidden_terms(modes: Sequence[Mode], bounds: Iterable[Bound]) -> list[list
     return rows
 
 
-def selection(block: Block, side: int, region: Region, count: int) -> Selection:
+def selection(block: CoupledFunctions, side: int, region: Region, count: int) -> Selection:
     """Of an eigenproblem: the waves that are meant, or the smallest that meet the conditions."""
     if block.end(side).waves:
-        choice = Choice(
+        choice = ChosenRates(
             lambda at: rates_of(modes_at(block, side, at, FLOAT_BITS)),
             block.kind(side),
             count,
@@ -116,7 +116,7 @@ def selection(block: Block, side: int, region: Region, count: int) -> Selection:
     return smallest
 
 
-def meets_limits(block: Block, side: int, values: Values, count: int) -> bool:
+def meets_limits(block: CoupledFunctions, side: int, values: Values, count: int) -> bool:
     """Whether so many of the most recessive modes tend to zero, or are bounded, as is stated."""
     try:
         modes = modes_at(block, side, values, FLOAT_BITS)[:count]
@@ -125,7 +125,7 @@ def meets_limits(block: Block, side: int, values: Values, count: int) -> bool:
         raise Unsupported(f"cannot tell whether a solution has its limit: {failure}") from None
 
 
-def meets_conditions(block: Block, side: int, solution: LocalSolution) -> bool:
+def meets_conditions(block: CoupledFunctions, side: int, solution: LocalSolution) -> bool:
     """Whether what is stated to be zero at the end tends to zero, and the rest is bounded."""
     valued = (node for each in block.end(side).values for node in functions_in(each))
     for bound in (*_bounds(block, side), *(Bound(node, is_strict=False) for node in valued)):
@@ -135,22 +135,22 @@ def meets_conditions(block: Block, side: int, solution: LocalSolution) -> bool:
     return True
 
 
-def _bounds(block: Block, side: int) -> list[Bound]:
+def _bounds(block: CoupledFunctions, side: int) -> list[Bound]:
     end, edge = block.end(side), block.outer(side)
     bounds = [Bound(_applied(block, tie[edge])) for tie in block.ties if set(tie) == {edge}]
     bounds += [Bound(function(each.function, each.order)) for each in end.limits]
     return bounds + [Bound(node, is_strict=False) for node in end.bounded]
 
 
-def _applied(block: Block, row: Sequence[Expr]) -> Expr:
+def _applied(block: CoupledFunctions, row: Sequence[Expr]) -> Expr:
     return add(*(a * y for a, y in zip(row, block.system.states, strict=True)))
 
 
-class Formal(Start):
+class FormalStart(PathStart):
     """The steps begin where s, which is |x| or 1/distance, is at least `least`."""
 
     def __init__(
-        self, block: Block, side: int, region: Region, select: Selection, least: float
+        self, block: CoupledFunctions, side: int, region: Region, select: Selection, least: float
     ) -> None:
         self.block, self.side, self.region, self._select = block, side, region, select
         self._last: tuple[Values, int, Basis] | None = None

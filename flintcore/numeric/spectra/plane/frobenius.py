@@ -11,13 +11,13 @@ from flintcore.analysis.ends import LocalSolution
 from flintcore.analysis.ends.linear.frobenius import (
     SAME_EXPONENT,
     Frobenius,
+    FrobeniusRecurrence,
     FrobeniusSeries,
-    Recurrence,
 )
 from flintcore.numeric.spectra.plane.formal import meets_conditions
 from flintcore.numeric.spectra.plane.region import Region
-from flintcore.numeric.spectra.plane.starts import Choice, Start, decaying
-from flintcore.numeric.spectra.plane.statement import Block
+from flintcore.numeric.spectra.plane.starts import ChosenRates, PathStart, decaying
+from flintcore.numeric.spectra.plane.statement import CoupledFunctions
 from flintcore.numeric.spectra.plane.tuning import LOST_BITS, SERIES_SHARE
 from flintcore.series.linear.algebra import Minor, NotAnalytic, determinant
 from flintcore.series.linear.ball_series import Values, size_of
@@ -28,13 +28,15 @@ class TooFewSeries(Exception):
     """The solutions that are wanted have logarithms, or else there are not enough of them."""
 
 
-class SeriesStart(Start):
+class SeriesStart(PathStart):
     """The series are summed at t = `reach`, which is at most `room`.
 
     With the count 0, all the solutions that decay at the reference are wanted.
     """
 
-    def __init__(self, block: Block, side: int, region: Region, count: int, room: float) -> None:
+    def __init__(
+        self, block: CoupledFunctions, side: int, region: Region, count: int, room: float
+    ) -> None:
         end = block.singularity(side)
         assert end is not None
         self.block, self.side, self.end, self.region = block, side, end, region
@@ -46,7 +48,7 @@ class SeriesStart(Start):
         if self.kind == "decaying" and is_fixed:
             self._fixed = self._admitted()
         else:
-            self.choice = Choice(self._rates, self.kind, self.count, region)
+            self.choice = ChosenRates(self._rates, self.kind, self.count, region)
         probes = (s for each in samples[:: len(samples) // 4] for s in self.solutions(each))
         reach = min(room, SERIES_SHARE ** (1 / end.root) * min(each.radius() for each in probes))
         self.reach = reach if reach < math.inf else 1.0
@@ -97,7 +99,10 @@ class SeriesStart(Start):
         return self._solutions(self._frobenius.at(values))
 
     def _solutions(
-        self, recurrence: Recurrence[acb], reach: float | None = None, bits: int | None = None
+        self,
+        recurrence: FrobeniusRecurrence[acb],
+        reach: float | None = None,
+        bits: int | None = None,
     ) -> list[FrobeniusSeries[acb]]:
         chosen = _indexed(self._exponents(recurrence)[0]) if self.choice else self._fixed
         found = [recurrence.solution(*each, reach, bits, not self.choice) for each in chosen]
@@ -108,7 +113,7 @@ class SeriesStart(Start):
     def _rates(self, values: Values) -> Any:
         return numpy.array([-complex(z) for z in self._frobenius.at(values).exponents])
 
-    def _exponents(self, recurrence: Recurrence[acb]) -> tuple[list[acb], list[acb]]:
+    def _exponents(self, recurrence: FrobeniusRecurrence[acb]) -> tuple[list[acb], list[acb]]:
         """The exponents that are wanted, and the others."""
         assert self.choice is not None
         wanted, others = self.choice.split([-z for z in recurrence.exponents])
@@ -124,7 +129,7 @@ class SeriesStart(Start):
             raise TooFewSeries
         return found[: self.count]
 
-    def _meets(self, recurrence: Recurrence[acb], series: FrobeniusSeries[acb]) -> bool:
+    def _meets(self, recurrence: FrobeniusRecurrence[acb], series: FrobeniusSeries[acb]) -> bool:
         solution = recurrence.local([(series, acb(1))], self.region.bits - LOST_BITS)
         return meets_conditions(self.block, self.side, solution)
 

@@ -10,13 +10,13 @@ from flint import acb, arb
 from flintcore.analysis.ends import Undecided
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.graph import VARIABLE, split_power, walk
-from flintcore.numeric.spectra.plane.formal import Formal, selection
+from flintcore.numeric.spectra.plane.formal import FormalStart, selection
 from flintcore.numeric.spectra.plane.frobenius import SeriesStart, TooFewSeries
 from flintcore.numeric.spectra.plane.legs import Scaled
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.region import Region
-from flintcore.numeric.spectra.plane.starts import Regular, Start
-from flintcore.numeric.spectra.plane.statement import Block, Tie
+from flintcore.numeric.spectra.plane.starts import PathStart, Regular
+from flintcore.numeric.spectra.plane.statement import CoupledFunctions, Tie
 from flintcore.series.linear.ball_series import constants
 from flintcore.series.linear.form import form_of
 from flintcore.series.linear.fractions import is_rational
@@ -24,15 +24,15 @@ from flintcore.series.linear.fractions import is_rational
 SIDES = (-1, 1)
 
 
-class Layout:
-    def __init__(self, block: Block, region: Region, for_proof: bool = False) -> None:
+class PathLayout:
+    def __init__(self, block: CoupledFunctions, region: Region, for_proof: bool = False) -> None:
         """The checker takes rays, but no series in an exponential."""
         self.block, self.region, self._for_proof = block, region, for_proof
         self.scaled = [Scaled(form_of(each), block.orders, region) for each in block.matrices]
 
-    def starts(self) -> tuple[dict[int, Start], list[Tie]]:
+    def starts(self) -> tuple[dict[int, PathStart], list[Tie]]:
         """By side, and the conditions that they do not see to."""
-        block, starts, ties = self.block, dict[int, Start](), list(self.block.ties)
+        block, starts, ties = self.block, dict[int, PathStart](), list(self.block.ties)
         for side in SIDES:
             edge = block.outer(side)
             own = [tie for tie in ties if set(tie) == {edge}]
@@ -70,7 +70,7 @@ class Layout:
             return max(self._departure(side, marks)[0], 0.0)
         return 1 / self._room(side, marks)
 
-    def _open(self, side: int, count: int, other: Start | None) -> Start:
+    def _open(self, side: int, count: int, other: PathStart | None) -> PathStart:
         block, marks = self.block, [float(other.place.real)] if other else []
         end, is_infinite = block.singularity(side), block.end(side).is_infinite
         is_exponential = end is not None and end.chart.rate is not None
@@ -93,7 +93,7 @@ class Layout:
             return Ray(self.scaled[min(-side, 0)], side, origin, height, block.kind(side), wanted)
         try:
             select = selection(block, side, self.region, count)
-            return Formal(block, side, self.region, select, self.least(side, marks))
+            return FormalStart(block, side, self.region, select, self.least(side, marks))
         except Undecided as failure:
             raise Unsupported(f"a singular end has no known expansion: {failure}") from None
 

@@ -29,13 +29,13 @@ from flintcore.series.linear.ball_series import (
     size_of,
     times_power_of_two,
 )
-from flintcore.series.linear.form import Form, combined
+from flintcore.series.linear.form import LinearForm, combined
 from flintcore.series.linear.fractions import MAX_POWER
 from flintcore.series.linear.recurrence import solution_terms
 from flintcore.series.linear.sweep import (
     LIMB_BITS,
-    Cell,
     Columns,
+    LinearCell,
     Swept,
     TooLong,
     most_terms,
@@ -44,7 +44,7 @@ from flintcore.series.linear.sweep import (
 from flintcore.support.runtime import working_precision
 
 
-class Shape(NamedTuple):
+class CellPlace(NamedTuple):
     """Where a cell lies, and the powers of two by which its states and rows are divided."""
 
     point: acb
@@ -56,7 +56,7 @@ class Shape(NamedTuple):
 class Scaled:
     """A form's weights over a region, each divided by a power of two that makes it at most 1."""
 
-    def __init__(self, form: Form, orders: Sequence[int], region: Region) -> None:
+    def __init__(self, form: LinearForm, orders: Sequence[int], region: Region) -> None:
         self.form, self.orders, self.region = form, orders, region
         table = [constants(form.weights, each) for each in region.samples]
         if not all(z.is_finite() for row in table for z in row):
@@ -101,7 +101,7 @@ class Leg:
     ) -> None:
         """The steps beyond a point damp an error that is made there by `damping` bits."""
         self.scaled, self.form, self.bits = scaled, scaled.form, scaled.region.bits
-        self._damping, self.shapes, self.cells = damping, list[Shape](), list[Cell]()
+        self._damping, self.shapes, self.cells = damping, list[CellPlace](), list[LinearCell]()
         point, left = start.mid(), abs(end - start).mid()
         least, length = left * arb((1, -self.bits - 100)), left
         while left > 0:
@@ -136,12 +136,12 @@ class Leg:
                     self._split(failure.index)
         raise NotAnalytic("the series of the solutions do not converge")
 
-    def cells_at(self, values: Values) -> list[Cell]:
+    def cells_at(self, values: Values) -> list[LinearCell]:
         if self.form.is_separated:
             return self.cells
         return [self._cell(each, self.scaled.series(values, *each[:2])) for each in self.shapes]
 
-    def terms(self, cell: Cell, values: Values, state: Sequence[acb]) -> list[list[acb]]:
+    def terms(self, cell: LinearCell, values: Values, state: Sequence[acb]) -> list[list[acb]]:
         """The Taylor series on a cell of the solution that starts there with this state."""
         rows = combined(self.form.size, cell.terms, cell.series, self.scaled.weights(values))
         size = max(size_of(z) - scale for z, scale in zip(state, cell.scales, strict=True))
@@ -163,7 +163,7 @@ class Leg:
             self._cell(each, self.scaled.series(reference, each.point, half)) for each in shapes
         ]
 
-    def _cell(self, shape: Shape, series: Sequence[Sequence[acb]]) -> Cell:
+    def _cell(self, shape: CellPlace, series: Sequence[Sequence[acb]]) -> LinearCell:
         negligible, scaled = arb((1, -self.bits)), []
         for (i, j, k), own in zip(self.form.terms, series, strict=False):
             exponent = self.scaled.sizes[k] - shape.row_sizes[i]
@@ -175,9 +175,11 @@ class Leg:
             while terms and terms[-1].mid().abs_upper() < negligible:
                 terms.pop()
             scaled.append(terms)
-        return Cell(self.form.terms, scaled, shape.scales, self.bits)
+        return LinearCell(self.form.terms, scaled, shape.scales, self.bits)
 
-    def _fitted(self, point: acb, step: acb, is_last: bool) -> tuple[Shape, list[list[acb]], float]:
+    def _fitted(
+        self, point: acb, step: acb, is_last: bool
+    ) -> tuple[CellPlace, list[list[acb]], float]:
         """A cell from the point, at most as long as the step, with the series of the factors."""
         reference = self.scaled.region.reference
         for _ in range(MAX_STEPS):
@@ -194,14 +196,14 @@ class Leg:
             series = self.scaled.series(reference, point, step)
         elif share < 1:
             series = [acb_poly(own)(acb_poly([0, share])).coeffs() for own in series]
-        return Shape(point, step, scales, row_sizes), series, share
+        return CellPlace(point, step, scales, row_sizes), series, share
 
     def _share(
         self, series: list[list[acb]], point: acb, step: acb
     ) -> tuple[float, tuple[int, ...], tuple[int, ...]]:
         """The share of the step on which all series converge and no solution grows too much.
 
-        With it come the scales and sizes of a `Shape`, unless it is so small that the series
+        With it come the scales and sizes of a `CellPlace`, unless it is so small that the series
         should be computed again.
         """
         form, size, orders = self.form, self.form.size, self.scaled.orders

@@ -8,7 +8,7 @@ from typing import Any
 
 from flint import acb, arb
 
-from flintcore.analysis.eigenproblem import Amplitude, Condition
+from flintcore.analysis.eigenproblem import Amplitude, LinearCondition
 from flintcore.errors import NoSolution, Unsupported
 from flintcore.expressions import display
 from flintcore.expressions.graph import VARIABLE, call, function
@@ -33,7 +33,7 @@ from flintcore.solution.quadrature import integral
 from flintcore.support.runtime import working_precision
 
 
-class Mode(PlaneSolution):
+class PlaneMode(PlaneSolution):
     """`nodes` is its place in the order in which it was chosen."""
 
     def __init__(self, root: Root, index: int = 0, notes: tuple[str, ...] = ()) -> None:
@@ -42,7 +42,7 @@ class Mode(PlaneSolution):
         self.model, self.extra_bits = root.statement.model, root.extra_bits
         self.notes = notes
 
-    def explained(self) -> "Mode":
+    def explained(self) -> "PlaneMode":
         """With notes on what its wave conditions are taken to mean."""
         self.notes = (*self._meanings(), *self.notes)
         return self
@@ -57,7 +57,7 @@ class Mode(PlaneSolution):
                 self.series(block, self.root.search_bits)  # which checks that it can be met
             for each in reading.amplitudes:
 
-                def amplitude(own: int, block: int = block, each: Condition = each) -> acb:
+                def amplitude(own: int, block: int = block, each: LinearCondition = each) -> acb:
                     return self._total(block, each, self.series(block, own))
 
                 found[each.target.data] = self.twice(amplitude, bits)
@@ -175,7 +175,7 @@ class Mode(PlaneSolution):
                 factor *= acb(ratio.real.mid(), _cleaned(ratio, precision)).root(stated.degree)
             return series_of(determinant, values, matching, [factor * z for z in weights])
 
-    def _usual_size(self, condition: Condition, series: PiecewiseSeries[acb]) -> float:
+    def _usual_size(self, condition: LinearCondition, series: PiecewiseSeries[acb]) -> float:
         """log2 of what its terms would be, if they did not cancel and had no zero there."""
         sizes, step = [], series.pieces[0].step
         for factor, term in condition.terms:
@@ -219,7 +219,7 @@ class Mode(PlaneSolution):
         unit = [acb(int(k == self.root.member % len(basis))) for k in range(len(basis))]
         return combination(basis, Minor.of(square, len(basis)).solution(square, unit, len(basis)))
 
-    def _total(self, block: int, condition: Condition, series: PiecewiseSeries[acb]) -> acb:
+    def _total(self, block: int, condition: LinearCondition, series: PiecewiseSeries[acb]) -> acb:
         """The sum of a condition's terms."""
         total = acb(0)
         with working_precision(series.precision):

@@ -12,14 +12,14 @@ from flintcore.expressions.graph import VARIABLE, Expr, add, rebuild, substitute
 from flintcore.expressions.pieces import on_piece
 from flintcore.numeric.ends.tail import LocalTail
 from flintcore.numeric.spectra.plane.determinant import Determinant, Matching
-from flintcore.numeric.spectra.plane.formal import Formal
+from flintcore.numeric.spectra.plane.formal import FormalStart
 from flintcore.numeric.spectra.plane.frobenius import SeriesStart
 from flintcore.numeric.spectra.plane.legs import Leg
 from flintcore.numeric.spectra.plane.rays import Ray
-from flintcore.numeric.spectra.plane.statement import Block
+from flintcore.numeric.spectra.plane.statement import CoupledFunctions
 from flintcore.series.linear.algebra import combination, solve
 from flintcore.series.linear.ball_series import Values, constants, size_of
-from flintcore.series.linear.sweep import Cell, Columns, Swept, sweep
+from flintcore.series.linear.sweep import Columns, LinearCell, Swept, sweep
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.support.runtime import working_precision
 
@@ -45,7 +45,7 @@ def series_of(
     for side, start in determinant.starts.items():
         if isinstance(start, Ray):
             tails[side] = RayTail(block, start, values, states[side])
-        elif isinstance(start, SeriesStart | Formal):
+        elif isinstance(start, SeriesStart | FormalStart):
             solution = start.local(values, own[side])
             tails[side] = LocalTail(lambda _, known=solution: known, is_complex=True)  # type: ignore[misc]
     if not pieces:  # both rays leave the axis at one point
@@ -75,7 +75,7 @@ def rounding(piece: Piece, state: int) -> float:
     return size_of(acb(piece.error(state, arb(0))))
 
 
-def _reduced(block: Block, zone: int, expr: Expr) -> Expr:
+def _reduced(block: CoupledFunctions, zone: int, expr: Expr) -> Expr:
     system = block.system
     higher = {
         leaf: add(*(a * y for a, y in zip(system.row(leaf), system.states, strict=True)))
@@ -90,7 +90,7 @@ def _pieces(
 ) -> tuple[list[Piece], list[acb]]:
     """The solution on a leg of the axis that ends in a state, and its weights of the columns."""
 
-    def polynomials(cell: Cell, first: list[acb]) -> Callable[[int], acb_poly]:
+    def polynomials(cell: LinearCell, first: list[acb]) -> Callable[[int], acb_poly]:
         @cache
         def made() -> list[acb_poly]:
             with working_precision(leg.scaled.region.precision):
@@ -100,7 +100,7 @@ def _pieces(
 
     leg.sweep(values, columns)  # which splits any cell that is too long
     factors = leg.scaled.weights(values)
-    steps: list[tuple[Cell, Columns, Swept]] = []
+    steps: list[tuple[LinearCell, Columns, Swept]] = []
     for cell in leg.cells_at(values):
         steps.append((cell, columns, swept := sweep([cell], factors, columns)))
         columns = swept.columns
@@ -129,7 +129,7 @@ def _fitted(columns: Columns, state: Sequence[acb], scales: Sequence[int]) -> li
 class RayTail(Tail[acb]):
     """Values further out come from a ray that leaves the axis beyond them."""
 
-    def __init__(self, block: Block, ray: Ray, values: Values, state: list[acb]) -> None:
+    def __init__(self, block: CoupledFunctions, ray: Ray, values: Values, state: list[acb]) -> None:
         self.ray, self.cut = ray, ray.origin
         self._block, self._values, self._state = block, values, state
         self._pieces: list[Piece] = []

@@ -17,8 +17,8 @@ from flint import acb, acb_mat
 from flintcore.expressions.graph import VARIABLE
 from flintcore.numeric.spectra.plane.legs import Leg, Scaled
 from flintcore.numeric.spectra.plane.sectors import widest_angle
-from flintcore.numeric.spectra.plane.starts import Choice, Kind, Start, decaying
-from flintcore.numeric.spectra.plane.survey import Survey
+from flintcore.numeric.spectra.plane.starts import ChosenRates, Kind, PathStart, decaying
+from flintcore.numeric.spectra.plane.survey import RateSurvey
 from flintcore.numeric.spectra.plane.tuning import (
     ANGLE,
     FAR,
@@ -35,7 +35,7 @@ from flintcore.support.runtime import working_precision
 
 
 @dataclass(frozen=True)
-class Route:
+class RayPath:
     """A path from the axis to the cut, in the coordinate side * x."""
 
     vertices: list[complex]
@@ -49,10 +49,10 @@ class Route:
         return max(float(numpy.interp(distance, self.distances, self.damped, 0)), 0) / math.log(2)
 
 
-class Ray(Start):
+class Ray(PathStart):
     """A ray that starts at x = side * origin, beyond the singular points and the features."""
 
-    choice: Choice
+    choice: ChosenRates
 
     def __init__(
         self, scaled: Scaled, side: int, origin: float, height: float, kind: Kind, count: int
@@ -63,7 +63,7 @@ class Ray(Start):
         """
         self.scaled, self.side, self.origin, self.height = scaled, side, origin, height
         self.place = acb(side * origin)
-        self._survey = survey = Survey(scaled, side)
+        self._survey = survey = RateSurvey(scaled, side)
         self.unit = self._length()
         far = max(self.unit, abs(origin), 1.0) * FAR
         while numpy.isnan(survey.rates([origin + 2 * far])).any() and far > self.unit / FAR:
@@ -72,7 +72,7 @@ class Ray(Start):
         reference = scaled.region.reference
         self.count = count or decaying(self.far_rates(reference))
         sampled = survey.all_rates(self._far)
-        self.choice = Choice(self.far_rates, kind, self.count, scaled.region, sampled)
+        self.choice = ChosenRates(self.far_rates, kind, self.count, scaled.region, sampled)
         gaps = [abs(self.choice.gap(survey.rates_for(origin + k * far, reference))) for k in (1, 2)]
         # The rates differ by about |x|^growth.
         self.growth = round(12 * math.log2(gaps[1] / gaps[0])) / 12 if gaps[1] else -1.0
@@ -159,9 +159,9 @@ class Ray(Start):
                 return float(lengths[changed.argmax()]) / (2 if direction > 0 else 1)
         return first
 
-    def _best_route(self, damping: float, may_flatten: bool = True) -> Route:
+    def _best_route(self, damping: float, may_flatten: bool = True) -> RayPath:
         if self.scaled.form.is_constant and may_flatten:
-            return Route([complex(self.origin)], 0.0, 0.0)
+            return RayPath([complex(self.origin)], 0.0, 0.0)
         quantum = ANGLE / (1 + max(self.growth, 0))  # so that surveys are shared
         ideal = cmath.phase(self.choice.direction) / (1 + self.growth) if self.growth > -1 else 0.0
         ideal, is_decaying = quantum * round(ideal / quantum), self.choice.kind == "decaying"
@@ -194,7 +194,7 @@ class Ray(Start):
 
     def _route(
         self, angle: float, damping: float, budget: float, may_flatten: bool
-    ) -> Route | None:
+    ) -> RayPath | None:
         """A route within the budget that damps an error at the cut by so many e-folds, or None."""
         heading, count = cmath.exp(1j * angle), self.choice.count
         rise = 1j * math.copysign(self.height, angle) if heading.real < -NEGLIGIBLE else 0
@@ -227,7 +227,7 @@ class Ray(Start):
                     spare = lengths[k] * excess[k] / (excess[k] - excess[k - 1])
                 cut = complex(corner + (distances[k] - spare) * heading)
                 vertices = [complex(self.origin), *[corner] * bool(rise), cut]
-                route = Route(vertices, angle, costs[k], distances[: k + 1], gained[: k + 1])
+                route = RayPath(vertices, angle, costs[k], distances[: k + 1], gained[: k + 1])
                 return route if costs[k] <= budget else None
             if not costs[-1] <= budget:
                 break

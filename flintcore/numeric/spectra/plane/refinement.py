@@ -36,7 +36,7 @@ def values_at(statement: Statement, point: Sequence[acb | complex]) -> dict[Expr
     return {symbol(n): acb(z) for n, z in zip(statement.eigenvalues, point, strict=True)}
 
 
-class Determinants:
+class RegionDeterminants:
     """The determinants of every block on one region, at each precision that is asked for."""
 
     def __init__(
@@ -58,7 +58,7 @@ class Determinants:
         return self._known[bits]
 
 
-class Patch(Determinants):
+class LocalDeterminant(RegionDeterminants):
     """The determinant of a problem with one eigenvalue, on a rectangle."""
 
     def __init__(self, statement: Statement, box: Rectangle, reference: complex) -> None:
@@ -88,7 +88,7 @@ class Root:
     multiplicity: int = 1
     member: int = 0
     search_bits: int = SEARCH_BITS  # that sufficed to find it
-    shared: Patch | None = field(default=None, repr=False, compare=False)
+    shared: LocalDeterminant | None = field(default=None, repr=False, compare=False)
     _points: dict[int, Point] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
@@ -122,12 +122,12 @@ class Root:
         return self.own.at(bits)
 
     @cached_property
-    def own(self) -> "Determinants":
+    def own(self) -> "RegionDeterminants":
         """The determinants for a small region round the zero."""
         turns = (cmath.exp(1j * math.tau * k / SAMPLES) for k in range(SAMPLES))
         pairs = list(zip(self.rough, self.scales, strict=True))
         samples = [[z + OWN_REGION * scale * turn for z, scale in pairs] for turn in turns]
-        return Determinants(self.statement, self.rough, samples)
+        return RegionDeterminants(self.statement, self.rough, samples)
 
     def correction(self, point: Sequence[complex]) -> list[complex]:
         """Newton's, at a point that is not yet near to the zero."""

@@ -21,13 +21,19 @@ from flintcore.expressions.linearity import functions_in, is_linear
 from flintcore.expressions.model import Model, PointValue, derivative_name
 from flintcore.numeric.accuracy import Measured
 from flintcore.numeric.spectra.plane.determinant import Determinant
-from flintcore.numeric.spectra.plane.formal import Basis, Bound, Formal, forbidden_terms, rates_of
-from flintcore.numeric.spectra.plane.layout import SIDES, Layout
+from flintcore.numeric.spectra.plane.formal import (
+    Basis,
+    Bound,
+    FormalStart,
+    forbidden_terms,
+    rates_of,
+)
+from flintcore.numeric.spectra.plane.layout import SIDES, PathLayout
 from flintcore.numeric.spectra.plane.profiles import series_of
 from flintcore.numeric.spectra.plane.region import Region
 from flintcore.numeric.spectra.plane.solutions import PlaneSolution
-from flintcore.numeric.spectra.plane.starts import Regular, Start, scores
-from flintcore.numeric.spectra.plane.statement import Block, holds_parts
+from flintcore.numeric.spectra.plane.starts import PathStart, Regular, scores
+from flintcore.numeric.spectra.plane.statement import CoupledFunctions, holds_parts
 from flintcore.series.linear.algebra import Minor, dot, normalised
 from flintcore.series.linear.ball_series import constants, size_of
 from flintcore.solution.piecewise import PiecewiseSeries
@@ -69,7 +75,7 @@ class Scattering(PlaneSolution):
             rows = [(*row, f) for row, f in zip(system.matrix, system.source, strict=True)]
             zeros = (ZERO,) * (len(rows) + 1)
             system = LinearSystem((*system.states, _UNIT), (*rows, zeros), zeros)
-        self._block = Block(model, system, ())
+        self._block = CoupledFunctions(model, system, ())
         self._amplitudes = [symbol(name) for name in model.symbols]
         self.notes = tuple(
             f"{wave.direction} as {model.variable} -> {place_text(end.place)} is taken to mean "
@@ -107,14 +113,16 @@ class Scattering(PlaneSolution):
             raise Unsupported(f"the waves at an end have no known expansion: {failure}") from None
 
     def _series_for(self, region: Region) -> PiecewiseSeries[acb]:
-        block, layout = self._block, Layout(self._block, region)
-        starts: dict[int, Start] = {}
+        block, layout = self._block, PathLayout(self._block, region)
+        starts: dict[int, PathStart] = {}
         for side in sorted(SIDES, key=lambda each: block.end(each).is_infinite):
             if block.is_regular(side):
                 starts[side] = Regular(block.position(block.outer(side)), [], block.size)
             else:
                 least = layout.least(side, [float(each.place.real) for each in starts.values()])
-                starts[side] = Formal(block, side, region, partial(self._admitted, side), least)
+                starts[side] = FormalStart(
+                    block, side, region, partial(self._admitted, side), least
+                )
         determinant = Determinant(block, region, starts)
         matching = determinant.matching(region.reference)
         counts = {side: start.count for side, start in starts.items()}
@@ -134,7 +142,7 @@ class Scattering(PlaneSolution):
                 ]
             rows.append([*row, *constants(self._split(rest), {})])
         for side, start in starts.items():
-            if isinstance(start, Formal):
+            if isinstance(start, FormalStart):
                 count = start.count
                 first = [[acb(int(i == j)) for i in range(count)] for j in range(count)]
                 for swept in reversed(matching.sweeps[side]):

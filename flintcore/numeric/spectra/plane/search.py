@@ -11,7 +11,7 @@ from flint import acb
 from flintcore.errors import LimitReached, NoSolution
 from flintcore.numeric.spectra.plane.legs import place_text
 from flintcore.numeric.spectra.plane.rays import Ray
-from flintcore.numeric.spectra.plane.refinement import Patch, Root, values_at
+from flintcore.numeric.spectra.plane.refinement import LocalDeterminant, Root, values_at
 from flintcore.numeric.spectra.plane.region import precision_for
 from flintcore.numeric.spectra.plane.statement import Statement
 from flintcore.numeric.spectra.plane.tuning import (
@@ -194,7 +194,7 @@ def natural_size(statement: Statement) -> float:
 
 def _change(statement: Statement, z: complex) -> float:
     """The second derivative of log D by log z. It is infinite if the solutions vary too fast."""
-    patch = Patch(statement, Rectangle.around(z, abs(z) / 8), z)
+    patch = LocalDeterminant(statement, Rectangle.around(z, abs(z) / 8), z)
     with suppress(Breakdown), working_precision(precision_for(SEARCH_BITS)):
         here, smaller = values_at(statement, [z]), values_at(statement, [z / 64])
         starts = patch.at(SEARCH_BITS)[0].starts.values()
@@ -207,7 +207,7 @@ def _change(statement: Statement, z: complex) -> float:
 def _by_iteration(statement: Statement, centre: complex, reach: float) -> tuple[list[Root], float]:
     """A zero, if one is soon found, and a reach within which the determinant is analytic."""
     for own in (reach / 3**k for k in range(8)):
-        patch = Patch(statement, Rectangle.around(centre, 1.01 * own), centre)
+        patch = LocalDeterminant(statement, Rectangle.around(centre, 1.01 * own), centre)
         with suppress(NotAnalytic), working_precision(precision_for(SEARCH_BITS)):
             functions = (patch.function(SEARCH_BITS, fewer) for fewer in (0, LIMB_BITS))
             zero = muller(centre, own / 16, patch.box, *functions)
@@ -228,7 +228,7 @@ def _in_part(
         if shared and box.within(shared.box) == box and shared.is_meant(points[0]):
             patch, bits, shared = shared, SEARCH_BITS, None
         else:
-            patch, bits = Patch(statement, box, points[0]), LIMB_BITS
+            patch, bits = LocalDeterminant(statement, box, points[0]), LIMB_BITS
         zeros = [z for each in known if (z := each.rough[0]) in box and patch.is_meant(z)]
         if _has_only(patch, bits, box, zeros):
             bits = SEARCH_BITS
@@ -241,7 +241,7 @@ def _in_part(
     return roots
 
 
-def _has_only(patch: Patch, bits: int, box: Rectangle, zeros: Sequence[complex]) -> bool:
+def _has_only(patch: LocalDeterminant, bits: int, box: Rectangle, zeros: Sequence[complex]) -> bool:
     """Whether a count in doubles shows that there is no other zero, as in most boxes."""
     winding = Winding(deflated(patch.function(bits, LIMB_BITS), zeros), box, is_rough=True)
     with suppress(Noisy, NotAnalytic), working_precision(precision_for(bits)):
@@ -249,7 +249,9 @@ def _has_only(patch: Patch, bits: int, box: Rectangle, zeros: Sequence[complex])
     return False
 
 
-def _zeros(patch: Patch, box: Rectangle, known: list[complex]) -> tuple[list[complex], int]:
+def _zeros(
+    patch: LocalDeterminant, box: Rectangle, known: list[complex]
+) -> tuple[list[complex], int]:
     """With the precision that sufficed."""
     bits = SEARCH_BITS
     while bits <= MAX_BITS:
@@ -276,7 +278,9 @@ def _zeros(patch: Patch, box: Rectangle, known: list[complex]) -> tuple[list[com
     )
 
 
-def _roots(patch: Patch, bits: int, zeros: Sequence[complex], box: Rectangle) -> list[Root]:
+def _roots(
+    patch: LocalDeterminant, bits: int, zeros: Sequence[complex], box: Rectangle
+) -> list[Root]:
     clusters: dict[complex, list[complex]] = {}
     for z in zeros:
         first = next((w for w in clusters if abs(z - w) < 4 * CLUSTER * box.size), z)

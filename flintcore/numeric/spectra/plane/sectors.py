@@ -11,12 +11,12 @@ from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, Expr, split_power, walk
 from flintcore.numeric.spectra.plane.tuning import ANGLE, WIDEST
 from flintcore.series.linear.ball_series import Values, constants, size_of
-from flintcore.series.linear.form import Form
+from flintcore.series.linear.form import LinearForm
 
 _UPRIGHT = math.pi / 2 - ANGLE
 
 
-def widest_angle(form: Form, values: Values, origin: float, far: float, sign: float) -> float:
+def widest_angle(form: LinearForm, values: Values, origin: float, far: float, sign: float) -> float:
     """The coefficients are compared at origin + far exp(i angle), with angles of this sign."""
     nodes = [node for node in walk(form.factors) if VARIABLE in node.leaves]
     calls = [node for node in nodes if node.op == "call" and node.data != "log"]
@@ -53,7 +53,7 @@ def widest_angle(form: Form, values: Values, origin: float, far: float, sign: fl
     return _UPRIGHT
 
 
-def _may_have_poles(form: Form, nodes: Sequence[Expr], periodic: set[Expr]) -> bool:
+def _may_have_poles(form: LinearForm, nodes: Sequence[Expr], periodic: set[Expr]) -> bool:
     """Whether a periodic function stands in anything but a sum or product, as in 1/(2 + cos(x))."""
     inner = [
         f for f, term in zip(form.factors, form.terms, strict=True) if term.column == form.size

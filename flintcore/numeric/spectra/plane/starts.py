@@ -49,7 +49,7 @@ def decaying(rates: Any) -> int:
     return min(max(int((rates.real < 0).sum()), 1), len(rates) - 1)
 
 
-class Choice:
+class ChosenRates:
     """The `count` rates that a kind of condition picks at a region's reference, over all of it.
 
     They are those for which Re(rate * direction) is least.
@@ -112,11 +112,11 @@ class Choice:
         return bool(own[wanted].max() <= own[others].min() + slack)
 
 
-class Start(ABC):
+class PathStart(ABC):
     place: acb  # on the real axis
     count: int  # of the solutions
     legs: Sequence[Leg] = ()  # that lead to the place
-    choice: Choice | None = None  # unless the same solutions are meant at all values
+    choice: ChosenRates | None = None  # unless the same solutions are meant at all values
 
     @abstractmethod
     def start(self, values: Values, bits: int | None = None) -> tuple[Columns, acb]:
@@ -134,7 +134,7 @@ class Start(ABC):
         return False
 
 
-class Regular(Start):
+class Regular(PathStart):
     """An ordinary point, with conditions that hold no parameter."""
 
     def __init__(self, place: acb, rows: Sequence[Sequence[acb]], size: int) -> None:

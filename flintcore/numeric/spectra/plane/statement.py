@@ -7,7 +7,7 @@ from typing import Any
 
 from flint import acb, arb, ctx
 
-from flintcore.analysis.eigenproblem import Condition, Eigenproblem, read_eigenproblem
+from flintcore.analysis.eigenproblem import Eigenproblem, LinearCondition, read_eigenproblem
 from flintcore.analysis.ends.linear.singularity import RegularSingular, regular_singular
 from flintcore.analysis.features import Feature, features
 from flintcore.analysis.linear import LinearSystem
@@ -37,10 +37,12 @@ Row = tuple[Expr, ...]  # a factor for each state
 Tie = dict[int, Row]  # by the index of an edge: the sum of all the products is zero
 
 
-class Block:
+class CoupledFunctions:
     """Functions that are coupled to one another: y' = A y, with homogeneous conditions."""
 
-    def __init__(self, model: Model, system: LinearSystem, conditions: Sequence[Condition]) -> None:
+    def __init__(
+        self, model: Model, system: LinearSystem, conditions: Sequence[LinearCondition]
+    ) -> None:
         terms = (term for each in conditions for _, term in each.terms)
         integrals = list(dict.fromkeys(term for term in terms if isinstance(term, Integral)))
         if integrals:
@@ -129,7 +131,7 @@ class Block:
             found += features(_real_parts(matrix), low.rough, high.rough)
         return found
 
-    def _tie(self, condition: Condition) -> Tie:
+    def _tie(self, condition: LinearCondition) -> Tie:
         sums: dict[int, list[Expr]] = {}
         for factor, term in condition.terms:
             assert isinstance(term, PointValue)
@@ -152,7 +154,7 @@ class Statement:
     """An eigenproblem: each block's determinant is zero, and each constraint too."""
 
     model: Model
-    blocks: tuple[Block, ...]
+    blocks: tuple[CoupledFunctions, ...]
     readings: tuple[Eigenproblem, ...]  # of each block
     eigenvalues: tuple[str, ...]
     constraints: tuple[Expr, ...]  # in the eigenvalues alone
@@ -178,7 +180,7 @@ def read(model: Model) -> Statement | None:
         if reading is None or holds_parts([f for c in reading.conditions for f, _ in c.terms]):
             return None
         names.update(reading.eigenvalues)
-        blocks.append(Block(reading.model, reading.system, reading.conditions))
+        blocks.append(CoupledFunctions(reading.model, reading.system, reading.conditions))
     constraints = tuple(tie.formula for tie in model.ties if not tie.terms)
     eigenvalues = tuple(name for name in model.symbols if name in names)
     if any(leaf.data not in names for each in constraints for leaf in each.leaves):
@@ -213,8 +215,11 @@ def holds_parts(exprs: Sequence[Expr]) -> bool:
 
 
 def _with_integrals(
-    model: Model, system: LinearSystem, conditions: Sequence[Condition], integrals: list[Integral]
-) -> tuple[LinearSystem, list[Condition]]:
+    model: Model,
+    system: LinearSystem,
+    conditions: Sequence[LinearCondition],
+    integrals: list[Integral],
+) -> tuple[LinearSystem, list[LinearCondition]]:
     """Each integral is one more state, which starts at zero."""
     if model.left.is_infinite or model.right.is_infinite:
         raise Unsupported("an integral over an infinite domain may only set a mode's size")
@@ -231,7 +236,7 @@ def _with_integrals(
     stated = [
         replace(c, terms=tuple((f, totals.get(t, t)) for f, t in c.terms)) for c in conditions
     ]
-    stated += [Condition(((ONE, PointValue(name, 0, model.left.place)),)) for name in names]
+    stated += [LinearCondition(((ONE, PointValue(name, 0, model.left.place)),)) for name in names]
     states = (*system.states, *map(function, names))
     return LinearSystem(states, tuple(row + zeros for row in rows), system.source + zeros), stated
 

@@ -11,11 +11,11 @@ from flint import acb
 from flintcore.numeric.spectra.plane.legs import Scaled
 from flintcore.numeric.spectra.plane.tuning import LARGEST, SAMPLES, SEARCH_BITS
 from flintcore.series.linear.ball_series import Values, series_of, size_of, times_power_of_two
-from flintcore.series.linear.form import Form
+from flintcore.series.linear.form import LinearForm
 from flintcore.support.runtime import working_precision
 
 
-class Survey:
+class RateSurvey:
     """A place is side * x. The rates are the eigenvalues of the matrix, as it is at one point."""
 
     def __init__(self, scaled: Scaled, side: int) -> None:
@@ -80,7 +80,7 @@ class Survey:
         return found
 
 
-def _factors(form: Form, x: complex, values: Values) -> tuple[list[Any], ...]:
+def _factors(form: LinearForm, x: complex, values: Values) -> tuple[list[Any], ...]:
     """The mantissa and binary exponent of each factor, and log2 of its derivative."""
     mantissas, exponents, slopes = [], [], []
     with working_precision(SEARCH_BITS):
@@ -94,5 +94,5 @@ def _factors(form: Form, x: complex, values: Values) -> tuple[list[Any], ...]:
 
 
 @lru_cache(maxsize=8192)
-def _separated_factors(form: Form, x: complex) -> tuple[list[Any], ...]:
+def _separated_factors(form: LinearForm, x: complex) -> tuple[list[Any], ...]:
     return _factors(form, x, {})

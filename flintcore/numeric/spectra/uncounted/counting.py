@@ -18,14 +18,14 @@ from flintcore.numeric.accuracy import ComplexMeasured, Measured
 from flintcore.numeric.spectra.parameter import LAMBDA, parameter_at
 from flintcore.numeric.spectra.plane import search, statement
 from flintcore.numeric.spectra.plane.legs import place_text
-from flintcore.numeric.spectra.plane.modes import Mode
+from flintcore.numeric.spectra.plane.modes import PlaneMode
 from flintcore.numeric.spectra.plane.refinement import Root
 from flintcore.numeric.spectra.plane.region import bits_for
 from flintcore.numeric.spectra.plane.tuning import CLUSTER
 from flintcore.numeric.spectra.plane.winding import Rectangle
 from flintcore.numeric.spectra.tuning import MOST_LEVELS, RATIO, ROUNDING, SAMPLES, SIGN_NOISE
-from flintcore.numeric.spectra.uncounted.order import Order
-from flintcore.numeric.spectra.uncounted.polynomial import Polynomial
+from flintcore.numeric.spectra.uncounted.order import LevelOrder
+from flintcore.numeric.spectra.uncounted.polynomial import EigenvaluePolynomial
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.solution.piecewise import PiecewiseSeries
@@ -35,7 +35,7 @@ from flintcore.support.runtime import working_precision
 class Zeros:
     """The levels of one problem so far, in order."""
 
-    def __init__(self, problem: Polynomial, order: Order) -> None:
+    def __init__(self, problem: EigenvaluePolynomial, order: LevelOrder) -> None:
         self.problem, self.order, self.reached = problem, order, order.start
         self.values: list[float] = []  # of lambda
         self._roots: list[tuple[Root, Fraction]] = []  # each is lambda less a shift
@@ -79,7 +79,7 @@ class Zeros:
 
     def shape(self, index: int, branch: Expr) -> Trajectory:
         (root, shift), sign = self._roots[index], self.order.sign
-        found = RealMode(Mode(root, index), substitute(branch, {LAMBDA: LAMBDA + shift}))
+        found = RealMode(PlaneMode(root, index), substitute(branch, {LAMBDA: LAMBDA + shift}))
         if before := [z for z in self._complex if sign * z.real < sign * self.values[index]]:
             name = to_text(self.problem.eigenvalue)
             found.notes = (
@@ -96,7 +96,7 @@ def _real(number: Measured) -> arb:
 class RealMode(Trajectory):
     """A mode of the problem in lambda, as one in the parameter. It starts positive."""
 
-    def __init__(self, mode: Mode, branch: Expr) -> None:
+    def __init__(self, mode: PlaneMode, branch: Expr) -> None:
         self.mode, self.branch, self.model, self.nodes = mode, branch, mode.model, mode.nodes
         [self._name] = self.model.symbols
 

@@ -20,9 +20,9 @@ from flintcore.numeric.spectra.eigensolution import Eigensolution, squares
 from flintcore.numeric.spectra.parameter import LAMBDA
 from flintcore.numeric.spectra.tuning import AGREEMENT, LARGEST, LONGEST_GAP, MOST_AT_ONCE
 from flintcore.numeric.spectra.uncounted.counting import Zeros
-from flintcore.numeric.spectra.uncounted.order import Order
+from flintcore.numeric.spectra.uncounted.order import LevelOrder
 from flintcore.numeric.spectra.uncounted.pencil import Proposals
-from flintcore.numeric.spectra.uncounted.polynomial import Polynomial
+from flintcore.numeric.spectra.uncounted.polynomial import EigenvaluePolynomial
 from flintcore.numeric.spectra.uncounted.symbol import Symbol, Tables
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory
 from flintcore.series.floats import Breakdown
@@ -37,7 +37,7 @@ class Choice:
 
     def __init__(
         self,
-        problem: Polynomial,
+        problem: EigenvaluePolynomial,
         near: Fraction | None,
         tables: Tables | None = None,
         marks: Sequence[float] = (),
@@ -50,7 +50,7 @@ class Choice:
                     evaluate([problem.eigenvalue], BALLS, {problem.unknown: to_ball(near)})[0]
                 )
         self.symbol = Symbol(problem.shifted(), tables, marks)
-        self.order = Order(self.symbol, None if near is None else self._target)
+        self.order = LevelOrder(self.symbol, None if near is None else self._target)
 
     def parameter(self, value: float) -> float:
         """The real parameter that gives this lambda, or nan if there is none."""
@@ -115,7 +115,7 @@ class Choice:
 class Levels:
     """The levels of one problem, which share their work."""
 
-    def __init__(self, problem: Polynomial, near: Fraction | None = None) -> None:
+    def __init__(self, problem: EigenvaluePolynomial, near: Fraction | None = None) -> None:
         self._problem, self._choice = problem, Choice(problem, near)
         edges, generic = self._choice.symbol.edges, {problem.unknown: PI}
         for entry in (each for row in self._choice.symbol.system.matrix for each in row):

@@ -17,7 +17,7 @@ from flintcore.numeric.spectra.tuning import (
 from flintcore.numeric.spectra.uncounted.symbol import Symbol, crossing
 
 
-class Order:
+class LevelOrder:
     """Its values are `sign` times lambda, so that they rise."""
 
     def __init__(self, symbol: Symbol, near: float | None = None) -> None:

@@ -19,7 +19,7 @@ from flintcore.expressions.model import PointValue
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, one_thread
 from flintcore.numeric.spectra.tuning import AGREEMENT, MOST_ROWS, PENCILS, RADIANS, SIGN_NOISE
-from flintcore.numeric.spectra.uncounted.order import Order
+from flintcore.numeric.spectra.uncounted.order import LevelOrder
 from flintcore.numeric.spectra.uncounted.symbol import Array, Symbol
 from flintcore.series.floats import Breakdown
 
@@ -27,7 +27,7 @@ from flintcore.series.floats import Breakdown
 class Proposals:
     """The levels of one problem so far, in order, as far as two pencils agree on them."""
 
-    def __init__(self, symbol: Symbol, order: Order) -> None:
+    def __init__(self, symbol: Symbol, order: LevelOrder) -> None:
         self._symbol, self.order, self.reached = symbol, order, order.start
         self.values: list[float] = []
         self._modes: list[tuple[Pencil, Array]] = []

@@ -20,7 +20,7 @@ Row = list[tuple[Expr, int, Item]]  # each term is a factor, a power of lambda a
 
 
 @dataclass(frozen=True)
-class Polynomial:
+class EigenvaluePolynomial:
     problem: Eigenproblem
     eigenvalue: Expr  # lambda, in the parameter
     equations: list[Row[Expr]]  # of function nodes
@@ -103,7 +103,7 @@ def check_conditions(problem: Eigenproblem) -> None:
         raise OtherKind
 
 
-def as_polynomial(problem: Eigenproblem) -> Polynomial:
+def as_polynomial(problem: Eigenproblem) -> EigenvaluePolynomial:
     """The problem as a polynomial in its parameter. Raises `OtherKind` if it is not one."""
     unknown = symbol(problem.eigenvalues[0])
 
@@ -127,7 +127,7 @@ def as_polynomial(problem: Eigenproblem) -> Polynomial:
     powers = [term[1] for row in equations for term in row]
     if not (step := math.gcd(*powers, *(term[1] for row in conditions for term in row))):
         raise OtherKind
-    return Polynomial(
+    return EigenvaluePolynomial(
         problem,
         unknown ** (direction * step),
         [[(c, k // step, item) for c, k, item in row] for row in equations],

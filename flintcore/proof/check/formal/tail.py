@@ -15,7 +15,7 @@ from flint import arb
 from flintcore.expressions.calculus import partial
 from flintcore.expressions.graph import VARIABLE, Expr, substitute, symbol, terms_of
 from flintcore.numbers.balls import to_ball
-from flintcore.proof.check.block import Expansion, Formal
+from flintcore.proof.check.block import Formal, MonomialSum
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.formal.arithmetic import Sums
 from flintcore.proof.check.formal.constants import UNIT
@@ -33,7 +33,7 @@ _COARSE_BITS = 48  # of the couplings, which only have to be small
 Matrix = list[list[Sum]]
 
 
-def expanded(sums: Sums, expansion: Expansion, by: Expr | None = None) -> Sum:
+def expanded(sums: Sums, expansion: MonomialSum, by: Expr | None = None) -> Sum:
     """Its sum, or the derivative of that by a parameter."""
 
     def total(terms: Iterable[Expr]) -> Sum:
@@ -43,7 +43,7 @@ def expanded(sums: Sums, expansion: Expansion, by: Expr | None = None) -> Sum:
     return total(expansion.head) + total(expansion.rest).inexact()
 
 
-def exact_levels(centre: Iterable[Expansion]) -> int:
+def exact_levels(centre: Iterable[MonomialSum]) -> int:
     """Enough for all the terms of its heads to cancel."""
     return min(_MOST_LEVELS, max(EXACT_LEVELS, *(len(x.head) + 2 for x in centre)))
 
@@ -62,7 +62,7 @@ def tops_of(field: VectorField) -> list[int]:
     return [j for j, following in enumerate([*orders[1:], 0]) if not following]
 
 
-class Linearisation:
+class TailLinearisation:
     """A centre, and modes about it: z' = couplings z + forcing, if y = centre + frame z."""
 
     def __init__(self, field: VectorField, sums: Sums, centre: list[Sum], modes: Matrix) -> None:
@@ -159,7 +159,7 @@ class FormalTail:
             self.sums = sums = Sums(box, radius, formal.bits)
             sums.levels = exact_levels(formal.centre)
             modes = [self._states(sums, mode.functions) for mode in formal.modes]
-            self.linear = Linearisation(field, sums, self._states(sums, formal.centre), modes)
+            self.linear = TailLinearisation(field, sums, self._states(sums, formal.centre), modes)
             self.weights = sums.of(mode.weight for mode in formal.modes)
             holds = all(w.is_positive() and not w.errors for w in self.weights)
             require(holds, "shape", "a weight is not positive")
@@ -188,7 +188,7 @@ class FormalTail:
             yield
 
     def _states(
-        self, sums: Sums, functions: Iterable[Expansion], by: Expr | None = None
+        self, sums: Sums, functions: Iterable[MonomialSum], by: Expr | None = None
     ) -> list[Sum]:
         found = [expanded(sums, each, by) for each in functions]
         if any(each.errors for each in found):

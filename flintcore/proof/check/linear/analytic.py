@@ -71,7 +71,7 @@ def enclosed(exprs: Sequence[Expr], values: Values) -> list[acb]:
 
 
 @dataclass(frozen=True)
-class Far:
+class AnalyticFar:
     """An analytic function of s >= 1 whose value lies in s^power times the ball."""
 
     power: Fraction
@@ -83,62 +83,64 @@ class Far:
             return self.ball
         return self.ball * arb(0.5, 0.5) if self.power < power else NOT_FINITE
 
-    def __add__(self, other: "Far") -> "Far":
+    def __add__(self, other: "AnalyticFar") -> "AnalyticFar":
         top = max(
             (each.power for each in (self, other) if not each.ball.is_zero()), default=self.power
         )
-        return Far(top, self.over(top) + other.over(top))
+        return AnalyticFar(top, self.over(top) + other.over(top))
 
-    def __mul__(self, other: "Far") -> "Far":
-        return Far(self.power + other.power, self.ball * other.ball)
+    def __mul__(self, other: "AnalyticFar") -> "AnalyticFar":
+        return AnalyticFar(self.power + other.power, self.ball * other.ball)
 
-    def __truediv__(self, other: "Far") -> "Far":
-        return Far(self.power - other.power, self.ball / other.ball)
-
-
-def _bounded(ball: acb) -> Far:
-    return Far(Fraction(0), ball)
+    def __truediv__(self, other: "AnalyticFar") -> "AnalyticFar":
+        return AnalyticFar(self.power - other.power, self.ball / other.ball)
 
 
-class _AlongRay(ComplexArithmetic[Far]):
-    def number(self, value: Fraction) -> Far:
+def _bounded(ball: acb) -> AnalyticFar:
+    return AnalyticFar(Fraction(0), ball)
+
+
+class _AlongRay(ComplexArithmetic[AnalyticFar]):
+    def number(self, value: Fraction) -> AnalyticFar:
         return _bounded(ANALYTIC.number(value))
 
-    def pi(self) -> Far:
+    def pi(self) -> AnalyticFar:
         return _bounded(acb.pi())
 
-    def imaginary(self) -> Far:
+    def imaginary(self) -> AnalyticFar:
         return _bounded(acb(0, 1))
 
-    def part(self, name: str, argument: Far) -> Far:
+    def part(self, name: str, argument: AnalyticFar) -> AnalyticFar:
         return _bounded(ANALYTIC.part(name, argument.over(Fraction(0))))
 
-    def root(self, base: Far, exponent: Fraction) -> Far:
-        return Far(base.power * exponent, (base.ball.log(analytic=True) * to_ball(exponent)).exp())
+    def root(self, base: AnalyticFar, exponent: Fraction) -> AnalyticFar:
+        return AnalyticFar(
+            base.power * exponent, (base.ball.log(analytic=True) * to_ball(exponent)).exp()
+        )
 
-    def call(self, name: str, argument: Far) -> Far:
+    def call(self, name: str, argument: AnalyticFar) -> AnalyticFar:
         ball, order = argument.ball, argument.power
         if name == "log" and order:
             # log s lies between 0 and 3 s^(1/8).
             rest = _bounded(ball.log(analytic=True))
-            return rest + Far(Fraction(1, 8), acb(to_ball(order) * arb(1.5, 1.5)))
+            return rest + AnalyticFar(Fraction(1, 8), acb(to_ball(order) * arb(1.5, 1.5)))
         if order <= 0:
             return _bounded(ANALYTIC.call(name, argument.over(Fraction(0))))
         if name == "exp" and ball.real <= 0:
             # exp(-c s^p) <= exp(-c) s^(-c p), since s^p >= 1 + p log s.
             rate = (-ball.real).lower().max(arb(0))
             fall = (rate * to_ball(order)).min(arb(_FASTEST)).lower().floor().unique_fmpz()
-            return Far(Fraction(-max(int(fall or 0), 0)), square((-rate).exp()))
+            return AnalyticFar(Fraction(-max(int(fall or 0), 0)), square((-rate).exp()))
         if name in ("sin", "cos") and ball.imag.is_zero() and ball.is_finite():
             return _bounded(acb(arb(0, 1)))
         return _bounded(NOT_FINITE)
 
 
-def along_ray(exprs: Sequence[Expr], values: Values, direction: acb) -> list[Far]:
+def along_ray(exprs: Sequence[Expr], values: Values, direction: acb) -> list[AnalyticFar]:
     """Where the variable is s times the direction."""
     spend_on_balls(20 * len(walk(exprs)), ctx.prec)
     leaves = {name: _bounded(z) for name, z in values.items()}
-    return evaluate(exprs, _AlongRay(), {**leaves, VARIABLE: Far(Fraction(1), direction)})
+    return evaluate(exprs, _AlongRay(), {**leaves, VARIABLE: AnalyticFar(Fraction(1), direction)})
 
 
 def with_small_exponentials(expr: Expr, far: Values) -> Expr:

@@ -13,11 +13,11 @@ from flintcore.expressions.graph import Expr, function, number
 from flintcore.proof.check.hypotheses import require
 from flintcore.proof.check.linear import rays
 from flintcore.proof.check.linear.analytic import enclosed
-from flintcore.proof.check.linear.problem import Block
+from flintcore.proof.check.linear.problem import ExactSubsystem
 from flintcore.proof.check.linear.singular import leading_matrix, series_start, sheared
 from flintcore.proof.check.linear.steps import transfers
 from flintcore.proof.check.linear.subspaces import Subspace, determinant
-from flintcore.proof.check.linear_certificate import Path, RayEnd, SeriesEnd
+from flintcore.proof.check.linear_certificate import FrobeniusData, Path, RayEnd
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.form import Matrix, form_of
 from flintcore.series.linear.waves import forward
@@ -26,7 +26,7 @@ from flintcore.support.runtime import report
 _MOST_VERTICES = 3
 
 
-class Determinant:
+class EnclosedDeterminant:
     """`values` has a ball for each of the points, and last one for the box that holds them.
 
     These are values of one function, which is analytic in the box. With `is_entire`, the columns
@@ -35,7 +35,7 @@ class Determinant:
 
     def __init__(
         self,
-        block: Block,
+        block: ExactSubsystem,
         path: Path,
         points: Sequence[Values],
         box: Values,
@@ -86,7 +86,7 @@ class Determinant:
         if isinstance(end, RayEnd):
             require(isinstance(place, str) and 0 < len(end.vertices) <= _MOST_VERTICES, "shape")
             return number(end.origin)
-        if isinstance(end, SeriesEnd):
+        if isinstance(end, FrobeniusData):
             require(end.reach > 0, "shape")
             return number(side / end.reach) if isinstance(place, str) else place - side * end.reach
         require(isinstance(place, Expr), "cover")
@@ -124,7 +124,7 @@ class Determinant:
         if end is None:
             columns = acb_mat([row[:states] for row in identity.tolist()])
             return Subspace(identity, [columns] * len(self._all), not self._is_entire)
-        if isinstance(end, SeriesEnd):
+        if isinstance(end, FrobeniusData):
             found = series_start(block, matrix, side, end, self._all, self._bits)
             if waves:
                 leading = leading_matrix(sheared(block, matrix, side, end.shear))

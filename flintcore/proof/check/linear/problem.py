@@ -30,7 +30,7 @@ _EXTRAS = ("complex", "waves", "behaviours")
 
 
 @dataclass(frozen=True)
-class Condition:
+class ExactRows:
     """The sum over its places of the row times the states there is zero, or else is a size."""
 
     rows: dict[Place, Row]
@@ -38,7 +38,7 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Block:
+class ExactSubsystem:
     """Functions that no equation or condition joins to the others."""
 
     model: Model
@@ -46,7 +46,7 @@ class Block:
     matrix: Matrix
     leading: Matrix  # the factors of the highest derivatives in the equations
     equations: tuple[Expr, ...]
-    conditions: tuple[Condition, ...]
+    conditions: tuple[ExactRows, ...]
 
     @property
     def orders(self) -> list[int]:
@@ -87,7 +87,7 @@ class Block:
         return tuple(tuple(on_piece(each, signs) for each in row) for row in self.matrix)
 
 
-def blocks_of(model: Model) -> list[Block]:
+def blocks_of(model: Model) -> list[ExactSubsystem]:
     model.check_extras(_EXTRAS, "certify")
     ends = (model.left, model.right)
     require(
@@ -145,7 +145,7 @@ def blocks_of(model: Model) -> list[Block]:
         )
         matrix = tuple(_homogeneous(tops.get(each, each), states) for each in slopes)
         leading = tuple(_homogeneous(e, (*highest, *states))[: len(highest)] for e in equations)
-        blocks.append(Block(model, states, matrix, leading, equations, conditions))
+        blocks.append(ExactSubsystem(model, states, matrix, leading, equations, conditions))
     return blocks
 
 
@@ -190,7 +190,7 @@ def _stated(model: Model) -> Iterator[tuple[Expr, dict[Expr, PointValue]]]:
             yield tie.formula, values
 
 
-def _condition(formula: Expr, terms: dict[Expr, PointValue], states: Sequence[Expr]) -> Condition:
+def _condition(formula: Expr, terms: dict[Expr, PointValue], states: Sequence[Expr]) -> ExactRows:
     factors, rest = _linear(formula, list(terms))
     require(
         not rest.leaves and VARIABLE not in formula.leaves,
@@ -207,4 +207,4 @@ def _condition(formula: Expr, terms: dict[Expr, PointValue], states: Sequence[Ex
             "a condition holds too high a derivative",
         )
         rows.setdefault(value.place, [ZERO] * len(states))[states.index(node)] += factor
-    return Condition({place: tuple(row) for place, row in rows.items()}, rest is not ZERO)
+    return ExactRows({place: tuple(row) for place, row in rows.items()}, rest is not ZERO)

@@ -12,13 +12,13 @@ from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.analytic import (
     NOT_FINITE,
-    Far,
+    AnalyticFar,
     along_ray,
     enclosed,
     square,
     with_small_exponentials,
 )
-from flintcore.proof.check.linear.problem import Block
+from flintcore.proof.check.linear.problem import ExactSubsystem
 from flintcore.proof.check.linear.steps import largest
 from flintcore.proof.check.linear.subspaces import solved
 from flintcore.proof.check.linear_certificate import RayEnd, complex_ball
@@ -41,20 +41,22 @@ def along_path(matrix: Matrix, end: RayEnd, centre: Values) -> Matrix:
     )
 
 
-def _bounds(block: Block, matrix: Matrix, growth: Fraction, direction: acb, box: Values) -> acb_mat:
+def _bounds(
+    block: ExactSubsystem, matrix: Matrix, growth: Fraction, direction: acb, box: Values
+) -> acb_mat:
     """B for all s >= 1, where x = pole + s direction, y_j = s^shear z_j, dz/ds = s^growth B z."""
     bounds, shears = acb_mat(len(matrix), len(matrix)), [growth * k for k in block.orders]
     for i, row in enumerate(matrix):
         for j, entry in enumerate(along_ray(row, box, direction)):
-            entry *= Far(shears[j] - shears[i], direction)
+            entry *= AnalyticFar(shears[j] - shears[i], direction)
             if i == j:
-                entry += Far(Fraction(-1), acb(-to_ball(shears[i])))
+                entry += AnalyticFar(Fraction(-1), acb(-to_ball(shears[i])))
             bounds[i, j] = entry.over(growth)
     return bounds
 
 
 def cone(
-    block: Block, matrix: Matrix, end: RayEnd, box: Values, stretch: int = 1
+    block: ExactSubsystem, matrix: Matrix, end: RayEnd, box: Values, stretch: int = 1
 ) -> tuple[acb_mat, acb_mat, list[acb], bool]:
     """At `stretch` times the last vertex, the recessive solutions are the span of frame * columns.
 
@@ -93,7 +95,7 @@ def cone(
 
 
 def wave_numbers(
-    block: Block, matrix: Matrix, side: int, end: RayEnd, box: Values
+    block: ExactSubsystem, matrix: Matrix, side: int, end: RayEnd, box: Values
 ) -> tuple[list[acb], Callable[[Values], acb]]:
     """Balls for the k of the recessive solutions on the axis, and a multiple of k^2 as a function.
 
@@ -118,7 +120,9 @@ def spread(matrix: acb_mat) -> acb:
     return trace * trace / matrix.nrows() - (matrix * matrix).trace()
 
 
-def check_sector(block: Block, matrix: Matrix, side: int, end: RayEnd, box: Values) -> None:
+def check_sector(
+    block: ExactSubsystem, matrix: Matrix, side: int, end: RayEnd, box: Values
+) -> None:
     """The coefficients are analytic between the path and the axis, and B is bounded there.
 
     An arc about the pole joins the last vertex to the axis. Rays from the pole cover what lies

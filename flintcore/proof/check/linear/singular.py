@@ -10,7 +10,7 @@ from flintcore.expressions.graph import VARIABLE, ZERO, Expr, add, function, sub
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.analytic import enclosed, square
-from flintcore.proof.check.linear.problem import Block
+from flintcore.proof.check.linear.problem import ExactSubsystem
 from flintcore.proof.check.linear.steps import (
     UNIT,
     Rows,
@@ -22,16 +22,16 @@ from flintcore.proof.check.linear.steps import (
     rows_of,
 )
 from flintcore.proof.check.linear.subspaces import eliminated, solved
-from flintcore.proof.check.linear_certificate import SeriesEnd
+from flintcore.proof.check.linear_certificate import FrobeniusData
 from flintcore.series.linear.ball_series import Values
-from flintcore.series.linear.form import Form, Matrix, form_of
+from flintcore.series.linear.form import LinearForm, Matrix, form_of
 from flintcore.series.linear.fractions import is_zero
 from flintcore.support.work import spend_on_balls
 
 _MOST_SHEAR = 32
 
 
-def sheared(block: Block, matrix: Matrix, side: int, shear: Sequence[int]) -> Form:
+def sheared(block: ExactSubsystem, matrix: Matrix, side: int, shear: Sequence[int]) -> LinearForm:
     """The form of t z' = B z, for z_j = t^shear[j] y_j."""
     place, t = block.end(side).place, VARIABLE
     x, slope = (
@@ -47,7 +47,7 @@ def sheared(block: Block, matrix: Matrix, side: int, shear: Sequence[int]) -> Fo
     return form_of(tuple(rows), True)
 
 
-def leading_matrix(form: Form) -> Matrix:
+def leading_matrix(form: LinearForm) -> Matrix:
     """B at t = 0."""
     sums = [[ZERO] * (form.size + 1) for _ in range(form.size)]
     for (i, j, k), factor in zip(form.terms, form.factors, strict=True):
@@ -58,7 +58,12 @@ def leading_matrix(form: Form) -> Matrix:
 
 
 def series_start(
-    block: Block, matrix: Matrix, side: int, end: SeriesEnd, values: Sequence[Values], bits: int
+    block: ExactSubsystem,
+    matrix: Matrix,
+    side: int,
+    end: FrobeniusData,
+    values: Sequence[Values],
+    bits: int,
 ) -> list[acb_mat]:
     """The solutions at t = reach, for each of the values. The last of these holds the others."""
     size, box = len(block.states), values[-1]
@@ -172,7 +177,7 @@ def _series(
 
 
 def _check_conditions(
-    block: Block, side: int, shear: Sequence[int], power: acb, terms: list[list[acb]]
+    block: ExactSubsystem, side: int, shear: Sequence[int], power: acb, terms: list[list[acb]]
 ) -> None:
     """What is stated to be zero at the end tends to zero, and what else is named is bounded."""
     end, states = block.end(side), block.states

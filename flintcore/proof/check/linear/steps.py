@@ -14,7 +14,7 @@ from flintcore.expressions.graph import VARIABLE
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.analytic import enclosed, square
 from flintcore.series.linear.ball_series import Values, series_of, size_of
-from flintcore.series.linear.form import Form
+from flintcore.series.linear.form import LinearForm
 from flintcore.series.linear.fractions import degree
 from flintcore.series.linear.recurrence import solution_terms
 from flintcore.support.work import spend_on_balls
@@ -30,13 +30,13 @@ Rows = list[list[acb_poly]]  # for each state i, every P_ij and then d_i
 
 
 @dataclass(frozen=True)
-class Step:
+class LinearStep:
     matrices: list[acb_mat]  # for each of the points, and last for the box
     scales: list[arb]  # about the sizes of the states beside one another
 
 
 def models(
-    form: Form, values: Values, box: Values, x: acb, step: acb, count: int
+    form: LinearForm, values: Values, box: Values, x: acb, step: acb, count: int
 ) -> list[acb_poly] | None:
     """Each factor at x + step t for 0 <= t <= 1, as a polynomial with one ball for all later terms.
 
@@ -57,7 +57,7 @@ def models(
     return found
 
 
-def rows_of(form: Form, factors: Sequence[acb_poly], values: Values) -> Rows:
+def rows_of(form: LinearForm, factors: Sequence[acb_poly], values: Values) -> Rows:
     weights, rows = (
         enclosed(form.weights, values),
         [[acb_poly([])] * (form.size + 1) for _ in range(form.size)],
@@ -68,8 +68,8 @@ def rows_of(form: Form, factors: Sequence[acb_poly], values: Values) -> Rows:
 
 
 def transfers(
-    form: Form, start: acb, end: acb, points: Sequence[Values], box: Values, bits: int
-) -> Iterator[Step]:
+    form: LinearForm, start: acb, end: acb, points: Sequence[Values], box: Values, bits: int
+) -> Iterator[LinearStep]:
     """The box holds the points. With no points, its matrices are only bounded."""
     count, done, share = math.ceil(bits / math.log2(_DISC)) if points else 8, arb(0), arb(1)
     for _ in range(MOST_STEPS):
@@ -88,8 +88,14 @@ def transfers(
 
 
 def _step(
-    form: Form, x: acb, step: acb, points: Sequence[Values], box: Values, bits: int, count: int
-) -> Step | None:
+    form: LinearForm,
+    x: acb,
+    step: acb,
+    points: Sequence[Values],
+    box: Values,
+    bits: int,
+    count: int,
+) -> LinearStep | None:
     """One validated step, or None if it is too long."""
     if (factors := models(form, box, box, x, step, count)) is None:
         return None
@@ -112,7 +118,7 @@ def _step(
         first = first or columns
     size = form.size
     first = first or [[acb_poly([int(i == j)]) for i in range(size)] for j in range(size)]
-    return Step([*matrices, _enclosure(scaled(widest, step, scales), first, scales)], scales)
+    return LinearStep([*matrices, _enclosure(scaled(widest, step, scales), first, scales)], scales)
 
 
 def least(polynomial: acb_poly) -> arb:

@@ -19,17 +19,17 @@ from flintcore.numbers.decimals import decimal_text, exact_text
 from flintcore.numbers.values import Enclosure
 from flintcore.proof.check.certificate_file import Contents, to_json
 from flintcore.proof.check.hypotheses import guarded, require
-from flintcore.proof.check.linear.problem import Block, blocks_of
+from flintcore.proof.check.linear.problem import ExactSubsystem, blocks_of
 from flintcore.proof.check.linear.rays import is_real
 from flintcore.proof.check.linear.zeros import count_zeros, isolate
 from flintcore.proof.check.linear_certificate import (
     MOST_BITS,
     Complex,
     Count,
+    FrobeniusData,
     Isolation,
     LinearCertificate,
     RayEnd,
-    SeriesEnd,
 )
 from flintcore.proof.check.quantities import enclosure, exact_bounds
 from flintcore.support.frozen import FrozenMap
@@ -127,7 +127,7 @@ def _statement(proof: LinearProof) -> Iterator[str]:
         yield from textwrap.wrap(remark, _WIDTH, break_on_hyphens=False)
 
 
-def _remarks(proof: LinearProof, blocks: list[Block]) -> Iterator[str]:
+def _remarks(proof: LinearProof, blocks: list[ExactSubsystem]) -> Iterator[str]:
     certificate = proof.certificate
     if any(each.is_size for block in blocks for each in block.conditions):
         yield "A condition that only sets the size of a solution is left out of this statement."
@@ -140,7 +140,7 @@ def _remarks(proof: LinearProof, blocks: list[Block]) -> Iterator[str]:
                     place = place_text(block.end(side).place)
                     meaning = (
                         _series(block, side, end)
-                        if isinstance(end, SeriesEnd)
+                        if isinstance(end, FrobeniusData)
                         else _ray(block, end)
                     )
                     x = block.model.variable
@@ -151,7 +151,7 @@ def _remarks(proof: LinearProof, blocks: list[Block]) -> Iterator[str]:
     yield f"This was checked in {proof.steps} steps of {certificate.bits} bits, in ball arithmetic."
 
 
-def _series(block: Block, side: int, end: SeriesEnd) -> str:
+def _series(block: ExactSubsystem, side: int, end: FrobeniusData) -> str:
     x, place = block.model.variable, block.end(side).place
     t: Expr = side / VARIABLE if isinstance(place, str) else side * add(-VARIABLE, place)
     states = ", ".join(to_text(t**s * y, x) for y, s in zip(block.states, end.shear, strict=True))
@@ -161,7 +161,7 @@ def _series(block: Block, side: int, end: SeriesEnd) -> str:
     return f"({states}) is {kind} ({name})^p times a power series in {name}, where p = {powers}"
 
 
-def _ray(block: Block, end: RayEnd) -> str:
+def _ray(block: ExactSubsystem, end: RayEnd) -> str:
     states = ", ".join(derivative_name(*y.data) for y in block.states)
     space = f"the {end.count}-dimensional space of solutions"
     space += " that are exponentially smaller than all others"

@@ -11,8 +11,8 @@ from flintcore.expressions.model import Model
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.analytic import square
-from flintcore.proof.check.linear.determinant import Determinant
-from flintcore.proof.check.linear.problem import Block
+from flintcore.proof.check.linear.determinant import EnclosedDeterminant
+from flintcore.proof.check.linear.problem import ExactSubsystem
 from flintcore.proof.check.linear_certificate import Count, Isolation, complex_ball
 from flintcore.support.work import spend_on_balls
 
@@ -21,7 +21,9 @@ _MOST_SEGMENTS = 100_000
 _PARTS = ("Re", "Im")
 
 
-def isolate(model: Model, blocks: Sequence[Block], isolation: Isolation) -> tuple[list[acb], int]:
+def isolate(
+    model: Model, blocks: Sequence[ExactSubsystem], isolation: Isolation
+) -> tuple[list[acb], int]:
     """Balls for the one zero in the small box, by the interval Newton method; and the steps."""
     names, count = [symbol(name) for name in model.symbols], len(model.symbols)
     require(
@@ -45,7 +47,7 @@ def isolate(model: Model, blocks: Sequence[Block], isolation: Isolation) -> tupl
     box = {name: centre[name] + square(r) for name, r in zip(names, radii, strict=True)}
     rows, right, steps = [], [], 0
     for block, path in zip(blocks, isolation.paths, strict=True):
-        determinant = Determinant(block, path, points, box, isolation.bits)
+        determinant = EnclosedDeterminant(block, path, points, box, isolation.bits)
         (here, *moved, whole), steps = determinant.values, steps + determinant.steps
         # Cauchy's estimate bounds each second derivative by 8 M, in units of the radii.
         spread = square(8 * abs(whole - here.mid()) * (2 * count + 1) * share)
@@ -82,7 +84,7 @@ def _is_part(node: Expr) -> bool:
     return node.op == "part" and node.data in _PARTS and node.args[0].op == "symbol"
 
 
-def count_zeros(model: Model, blocks: Sequence[Block], count: Count) -> tuple[int, int]:
+def count_zeros(model: Model, blocks: Sequence[ExactSubsystem], count: Count) -> tuple[int, int]:
     """The number of zeros in the rectangle, which has none on its sides; and that of steps."""
     size, ratio = count.points, count.ratio
     require(
@@ -94,7 +96,7 @@ def count_zeros(model: Model, blocks: Sequence[Block], count: Count) -> tuple[in
     centre, radius = (low + high) / 2, abs(high - low).upper() / 2
     circle = [{name: centre + radius * acb(arb(2 * k) / size).exp_pi_i()} for k in range(size)]
     inner, outer = (
-        Determinant(
+        EnclosedDeterminant(
             blocks[0],
             count.path,
             points,

@@ -11,7 +11,7 @@ from flintcore.proof.check.family import Family, Section
 from flintcore.proof.check.forms import Radii
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.nodes import counted_quantity
-from flintcore.proof.check.signs import Undecided, cells_along, sign_on
+from flintcore.proof.check.signs import SignNotShown, cells_along, sign_on
 from flintcore.rewriting.places import beside
 from flintcore.rewriting.rewritten import Rewriting
 from flintcore.rewriting.substitution import Terms, at_place
@@ -51,7 +51,7 @@ def _is_positive(
     try:
         links = cells_along(family, section, quantity, radii, (not zeros[0], False))
         return next((x for cells in links for x in cells if abs(x) == 1), 0) == 1
-    except (Undecided, OutsideDomain):
+    except (SignNotShown, OutsideDomain):
         return False
 
 

@@ -14,7 +14,7 @@ from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, number, 
 from flintcore.expressions.model import Behaviour, End, Model
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.behaviours import behaviours_at
-from flintcore.proof.check.charts import Chart
+from flintcore.proof.check.charts import ArcVariable
 from flintcore.proof.check.equations import restrictions, vector_field
 from flintcore.proof.check.formal.arithmetic import Sums
 from flintcore.proof.check.formal.sums import Sum
@@ -25,11 +25,11 @@ from flintcore.proof.check.formal.tail import (
     term_sizes,
 )
 from flintcore.proof.check.hypotheses import Refused, require
-from flintcore.proof.write.candidate import Candidate, expansion, samples, state_at
+from flintcore.proof.write.candidate import Approximation, expansion, samples, state_at
 from flintcore.proof.write.cuts import rough
 from flintcore.proof.write.formal.constraints import solved_for
-from flintcore.proof.write.formal.heads import Heads, Stated
-from flintcore.proof.write.formal.operator import TooNear, Unmatched
+from flintcore.proof.write.formal.heads import FormalHeads, Stated
+from flintcore.proof.write.formal.operator import RadiusTooSmall, Unmatched
 from flintcore.proof.write.formal.rough import RoughSums
 from flintcore.proof.write.formal.seeds import gaussian
 from flintcore.proof.write.numbers import NOTHING, dyadic, largest, middle, size, two_to
@@ -57,10 +57,10 @@ def bounded_work(bits: int) -> Iterator[None]:
         with metered(FORMAL_WORK * max(1.0, bits / 100) ** 4):
             yield
     except OverBudget:
-        raise TooLong from None
+        raise TailTooLong from None
 
 
-class TooLong(Refused):
+class TailTooLong(Refused):
     def __init__(self) -> None:
         super().__init__("tail-limit", "the formal solution has too many terms to be expanded")
 
@@ -68,7 +68,9 @@ class TooLong(Refused):
 class FormalEnd:
     """`values` are those of the problem's parameters and of its `own` amplitudes."""
 
-    def __init__(self, model: Model, end: End, chart: Chart, candidate: Candidate) -> None:
+    def __init__(
+        self, model: Model, end: End, chart: ArcVariable, candidate: Approximation
+    ) -> None:
         self.model, self.chart, self.candidate = model, chart, candidate
         self.field = field = vector_field(chart.system(model))
         require(field.moving <= MOST_STATES, "shape", f"more than {MOST_STATES} states")
@@ -91,7 +93,7 @@ class FormalEnd:
             exits = sum(not heads.is_admissible(mode) for mode in heads.modes)
         self.conditions = exits + len(self.fixed) - len(self.own)
 
-    def _matched_heads(self, end: End) -> Heads:
+    def _matched_heads(self, end: End) -> FormalHeads:
         while True:
             self.stated = list(self._stated(end))
             try:
@@ -131,7 +133,7 @@ class FormalEnd:
         low, high = (rough(chart.position(ZERO + x), self.values) for x in self.candidate.span())
         return dyadic(max(low, high, 2 * chart.start, abs(high - low) / 2) * Fraction(3, 4), 4)
 
-    def _horizon(self, heads: Heads) -> Fraction:
+    def _horizon(self, heads: FormalHeads) -> Fraction:
         """How far it is cheap to follow the solution. A fast rate makes the steps short."""
         monomials, start = heads.sums.monomials, max(Fraction(0), self.chart.start)
         functions = (*heads.centre, *(x for mode in heads.modes for x in mode))
@@ -200,11 +202,11 @@ class FormalEnd:
         for n in range(RADII):
             yield dyadic(self.radius * Fraction(factor**n), 6)
 
-    def heads(self, radius: Fraction, bits: float, rounds: int) -> Heads:
+    def heads(self, radius: Fraction, bits: float, rounds: int) -> FormalHeads:
         sums = RoughSums(self.values, radius, bits)
-        return Heads(self.field, sums, self.stated, list(self.own.values()), rounds)
+        return FormalHeads(self.field, sums, self.stated, list(self.own.values()), rounds)
 
-    def _first_heads(self) -> Heads:
+    def _first_heads(self) -> FormalHeads:
         """Rough heads. Only their orders are wanted, so any radius at which they exist will do."""
         for radius in self._radii(4):
             try:
@@ -234,7 +236,7 @@ class FormalEnd:
         self.stated.append(Stated(0, seed, sign * seed))
         return True
 
-    def _add_amplitudes(self, heads: Heads) -> bool:
+    def _add_amplitudes(self, heads: FormalHeads) -> bool:
         """Make a parameter of each free amplitude that the equations must know exactly.
 
         Those are of modes that do not vanish, of the slowest one under a root or a logarithm,
@@ -269,7 +271,7 @@ class FormalEnd:
         return False
 
     def coordinates(
-        self, heads: Heads, centre: Sequence[Sum], radius: Fraction, bits: int
+        self, heads: FormalHeads, centre: Sequence[Sum], radius: Fraction, bits: int
     ) -> list[arb]:
         """The amplitudes of the modes in the candidate's distance from the centre."""
         point, moving = to_ball(radius), self.field.moving
@@ -280,10 +282,10 @@ class FormalEnd:
         try:
             solved = arb_mat(frame).transpose().mid().solve(gaps.mid(), algorithm="approx")
         except ZeroDivisionError:
-            raise TooNear("the modes are dependent") from None
+            raise RadiusTooSmall("the modes are dependent") from None
         return [solved[k, 0].mid() for k in range(moving)]
 
-    def move_amplitudes(self, heads: Heads, errors: Sequence[arb | None], bits: int) -> bool:
+    def move_amplitudes(self, heads: FormalHeads, errors: Sequence[arb | None], bits: int) -> bool:
         """Correct those that are parameters, given the errors of some of the modes."""
         before = dict(self.values)
         for name, (j, term) in self.own.items():
@@ -298,7 +300,7 @@ class FormalEnd:
         return self.values != before
 
 
-def _exponent_gaps(heads: Heads) -> list[list[tuple[float, complex]]]:
+def _exponent_gaps(heads: FormalHeads) -> list[list[tuple[float, complex]]]:
     """Each mode over each power series of the centre is exp(the sum of c r^a): the pairs (a, c)."""
     monomials = heads.sums.monomials
     waves = Counter(

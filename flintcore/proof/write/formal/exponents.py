@@ -12,7 +12,7 @@ from flintcore.proof.check.formal.constants import Constant
 from flintcore.proof.check.formal.monomials import POWER
 from flintcore.proof.check.formal.sums import Sum
 from flintcore.proof.check.hypotheses import Refused
-from flintcore.proof.write.formal.operator import Operator
+from flintcore.proof.write.formal.operator import FormalOperator
 from flintcore.proof.write.formal.rough import RoughSums
 from flintcore.proof.write.tuning import LONGEST_DENOMINATOR
 
@@ -23,7 +23,7 @@ def _unknown() -> Refused:
     return Refused("tail-exit", "the linearised equations have no solutions of a known form")
 
 
-def leading_keys(operator: Operator, block: list[int]) -> tuple[int, list[int]]:
+def leading_keys(operator: FormalOperator, block: list[int]) -> tuple[int, list[int]]:
     """One function of a block, and its leading monomial in each of the block's modes."""
     for j in block:
         if (coefficients := _uncoupled(operator, block, j))[-1].terms:
@@ -31,7 +31,7 @@ def leading_keys(operator: Operator, block: list[int]) -> tuple[int, list[int]]:
     raise _unknown()
 
 
-def _uncoupled(operator: Operator, block: list[int], j: int) -> list[Sum]:
+def _uncoupled(operator: FormalOperator, block: list[int], j: int) -> list[Sum]:
     """The coefficients of one equation that function j solves, without their weak terms."""
     sums, states = operator.sums, [k for i in block for k in operator.spans[i]]
     zero, modulus = sums.whole({}), sums.monomials.modulus

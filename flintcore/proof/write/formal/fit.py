@@ -12,13 +12,13 @@ from flintcore.expressions.graph import (
     Expr,
 )
 from flintcore.numbers.balls import to_ball
-from flintcore.proof.check.block import Formal, Mode
+from flintcore.proof.check.block import BlockMode, Formal
 from flintcore.proof.check.formal.arithmetic import Sums
 from flintcore.proof.check.formal.constants import Constant
 from flintcore.proof.check.formal.sums import EXACT_LEVELS, Sum, log_size
 from flintcore.proof.check.formal.tail import GUARD_BITS as SUM_GUARD_BITS
 from flintcore.proof.check.formal.tail import (
-    Linearisation,
+    TailLinearisation,
     exact_levels,
     expanded,
     state_sums,
@@ -27,8 +27,8 @@ from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.check.tail import beyond
 from flintcore.proof.write.candidate import Aim
 from flintcore.proof.write.formal.end import FormalEnd, bounded_work
-from flintcore.proof.write.formal.heads import Heads
-from flintcore.proof.write.formal.operator import Operator, TooNear
+from flintcore.proof.write.formal.heads import FormalHeads
+from flintcore.proof.write.formal.operator import FormalOperator, RadiusTooSmall
 from flintcore.proof.write.formal.rough import midpoints
 from flintcore.proof.write.formal.weights import Allowance, weights_of
 from flintcore.proof.write.numbers import dyadic, size, two_to
@@ -82,7 +82,10 @@ def _first_plan(end: FormalEnd, aim: Aim) -> Plan:
         try:
             plan = fit.plan()
         except OutsideDomain as error:
-            reason, strikes = f"{error} {beyond(radius)}", strikes + (type(error) is not TooNear)
+            reason, strikes = (
+                f"{error} {beyond(radius)}",
+                strikes + (type(error) is not RadiusTooSmall),
+            )
             if strikes > RADII // 4:
                 break
             radius, rounds = dyadic(radius * Fraction(fit.stride), 8), fit.rounds
@@ -113,9 +116,9 @@ class _Fit:
                 heads = end.heads(self.radius, self.bits, self.rounds)
                 if (centre := self._centre(heads)) is not None:
                     return self._weighted(heads, centre)
-        raise TooNear("the amplitudes do not settle")
+        raise RadiusTooSmall("the amplitudes do not settle")
 
-    def _measure(self, heads: Heads) -> None:
+    def _measure(self, heads: FormalHeads) -> None:
         """The sizes at R of the smallest terms that count, and the accuracy that they call for."""
         end, sums, monomials = self.end, heads.sums, heads.sums.monomials
         keys = (key for mode in heads.modes for each in mode for key in each.terms)
@@ -137,7 +140,7 @@ class _Fit:
         self.accuracy = math.ceil(self.depth + anywhere + GUARD_BITS)
         self.bits = math.ceil(self.depth + here + SPARE_BITS + GUARD_BITS)
 
-    def _foresee(self, heads: Heads) -> None:
+    def _foresee(self, heads: FormalHeads) -> None:
         """Give up at once if the first terms fall too slowly."""
         monomials, stride = heads.sums.monomials, self.stride
         for first, value in zip(heads.firsts, heads.centre, strict=True):
@@ -156,9 +159,9 @@ class _Fit:
                 self.stride = stride**0.25
                 while self._gain(heads, top - last, self.stride) < excess:
                     self.stride *= stride**0.25
-                raise TooNear("the formal solution needs too many terms")
+                raise RadiusTooSmall("the formal solution needs too many terms")
 
-    def _gain(self, heads: Heads, key: int, stride: float) -> float:
+    def _gain(self, heads: FormalHeads, key: int, stride: float) -> float:
         """The bits by which a monomial grows from R to this multiple of R."""
         monomials = heads.sums.monomials
         later = monomials.at(key, to_ball(self.radius * Fraction(stride)))
@@ -178,7 +181,7 @@ class _Fit:
             found.append(Allowance(key, min(sizes), not monomials.vanishes(-key)))
         return found
 
-    def _centre(self, heads: Heads) -> list[Sum] | None:
+    def _centre(self, heads: FormalHeads) -> list[Sum] | None:
         """By Newton's method. None if an amplitude that is a parameter had to be changed."""
         sums, level = heads.sums, heads.sums.monomials.level
         floors = [x - self.depth - SPARE_BITS for x in self.floors]
@@ -186,11 +189,11 @@ class _Fit:
         centre, levels, is_fitted = list(heads.centre), self.levels, False
         for _ in range(2 * NEWTON_STEPS):
             with sums.down_to(sums.bits, SPARE_LEVELS):
-                operator = Operator(self.field, sums, centre, heads.is_free, SPARE_LEVELS)
+                operator = FormalOperator(self.field, sums, centre, heads.is_free, SPARE_LEVELS)
                 changes = operator.correction(operator.residuals(), floors, 5 * levels)
             centre = [a + b for a, b in zip(centre, changes, strict=True)]
             if max(len(set(map(level, x.terms))) for x in centre) > levels:
-                raise TooNear("the formal solution needs too many terms")
+                raise RadiusTooSmall("the formal solution needs too many terms")
             if any(x.size > y + self.depth / 2 for x, y in zip(changes, floors, strict=True)):
                 continue
             if is_fitted:
@@ -209,14 +212,14 @@ class _Fit:
             strides = {k: self._fading(heads, allowances[k].key, excess[k]) for k in loose}
             if loose and all(strides.values()):
                 self.stride = max(strides.values())
-                raise TooNear("a fast mode has not died out")
+                raise RadiusTooSmall("a fast mode has not died out")
             for k in (k for k in loose if not strides[k]):
                 is_fitted, factor = True, Constant(sums.constants, acb(amplitudes[k]))
                 pairs = zip(centre, heads.modes[k], strict=True)
                 centre = [a + midpoints(b.scaled(factor)) for a, b in pairs]
-        raise TooNear("the amplitudes do not settle")
+        raise RadiusTooSmall("the amplitudes do not settle")
 
-    def _fading(self, heads: Heads, key: int, bits: float) -> float:
+    def _fading(self, heads: FormalHeads, key: int, bits: float) -> float:
         """The factor of R at which a mode has lost so many bits, or 0 if that is too far."""
         stride, farthest = 1.0, max(2.0, float(self.end.horizon / self.radius))
         while heads.sums.monomials.exponential(key) and stride < farthest:
@@ -225,7 +228,7 @@ class _Fit:
                 return stride
         return 0.0
 
-    def _weighted(self, heads: Heads, centre: Sequence[Sum]) -> Plan:
+    def _weighted(self, heads: FormalHeads, centre: Sequence[Sum]) -> Plan:
         """The weights are found in the checker's own arithmetic, over the box of parameters."""
         end, field = self.end, self.field
         functions, *shapes = (
@@ -240,17 +243,17 @@ class _Fit:
         exact, *modes = ([expanded(sums, x) for x in each] for each in (functions, *shapes))
         states, *columns = (state_sums(field, each) for each in (exact, *modes))
         allowances = self._allowances(sums, modes)
-        weights, excess = weights_of(Linearisation(field, sums, states, columns), allowances)
+        weights, excess = weights_of(TailLinearisation(field, sums, states, columns), allowances)
         if excess > SPARE_BITS - ROOM_BITS:
             if self.rounds < _MOST_ROUNDS:  # The first inexact terms pass on the parameters' reach.
                 self.rounds, self.stride = _MOST_ROUNDS, 1.0
-            raise TooNear("the remainder is too large")
+            raise RadiusTooSmall("the remainder is too large")
         formal = Formal(
             tuple(name.data for name in end.own),
             tuple(end.values[name] for name in end.own),
             tuple(reach[name] for name in end.own),
             functions,
-            tuple(map(Mode, shapes, weights, (x.exits for x in allowances))),
+            tuple(map(BlockMode, shapes, weights, (x.exits for x in allowances))),
             tuple((name.data, formula) for name, formula in end.fixed.items()),
             self.bits,
         )

@@ -8,7 +8,7 @@ from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.formal.sums import EXACT_LEVELS, Sum
 from flintcore.proof.check.formal.tail import expanded, state_sums
 from flintcore.proof.write.formal.exponents import leading_keys
-from flintcore.proof.write.formal.operator import Operator, Unmatched
+from flintcore.proof.write.formal.operator import FormalOperator, Unmatched
 from flintcore.proof.write.formal.rough import RoughSums
 from flintcore.proof.write.tuning import GUARD_BITS, ROOM_BITS, SPARE_LEVELS
 
@@ -22,7 +22,7 @@ class Stated:
     smallest: Expr
 
 
-class Heads:
+class FormalHeads:
     """`rounds` levels of corrections to the stated behaviours.
 
     `own` are further terms, each with its function, whose amplitudes are parameters.
@@ -47,7 +47,7 @@ class Heads:
             self.centre = [self._first_terms(i, stated, seeds) for i in range(len(self.firsts))]
             first = max(len(set(map(sums.monomials.level, x.terms))) for x in self.centre)
             for n in range(rounds):
-                operator = Operator(field, sums, self.centre, self.is_free, SPARE_LEVELS)
+                operator = FormalOperator(field, sums, self.centre, self.is_free, SPARE_LEVELS)
                 with sums.down_to(GUARD_BITS, first + n + SPARE_LEVELS):
                     residuals = operator.residuals()
                 changes = operator.leading_correction(residuals)
@@ -114,7 +114,7 @@ class Heads:
             return [[expanded(sums, each, name) for each in centre] for name in amplitudes]
         found, operator = (
             [],
-            Operator(self.field, sums, self.centre, self.is_free, self.rounds + SPARE_LEVELS),
+            FormalOperator(self.field, sums, self.centre, self.is_free, self.rounds + SPARE_LEVELS),
         )
         for block in operator.blocks:
             j, keys = leading_keys(operator, block)
@@ -131,7 +131,7 @@ class Heads:
             raise Unmatched
         return found
 
-    def adapt_modes(self, operator: Operator, bits: int, most: int) -> None:
+    def adapt_modes(self, operator: FormalOperator, bits: int, most: int) -> None:
         """Add the terms that another centre calls for, down to so many bits of each mode."""
         level = self.sums.monomials.level
         for k, mode in enumerate(self.modes):
@@ -144,12 +144,12 @@ class Heads:
             )
             self.modes[k] = [a - b for a, b in zip(mode, changes, strict=True)]
 
-    def _below(self, operator: Operator, j: int, key: int) -> Operator:
+    def _below(self, operator: FormalOperator, j: int, key: int) -> FormalOperator:
         """The operator, restricted so that its corrections keep the leading term of a mode."""
         level = self.sums.monomials.level
         return operator.allowing(lambda i, other: i != j or level(other) < level(key))
 
-    def _mode(self, operator: Operator, j: int, key: int) -> list[Sum]:
+    def _mode(self, operator: FormalOperator, j: int, key: int) -> list[Sum]:
         operator = self._below(operator, j, key)
         mode = self.alone(j, key)
         for _ in range(min(self.rounds, EXACT_LEVELS)):

@@ -26,7 +26,7 @@ Pair = tuple[list[Sum], list[Sum]]  # a correction by function, and its image by
 _GENERIC_POWER = Fraction(3, 7 * 11 * 13)  # a power of r that is no exponent of a mode
 
 
-class TooNear(OutsideDomain):
+class RadiusTooSmall(OutsideDomain):
     """At this radius the expansion has too many terms, or none small enough."""
 
 
@@ -38,7 +38,7 @@ class Unmatched(Refused):
         self.factor = factor
 
 
-class Operator:
+class FormalOperator:
     """`is_free(function, key)` says whether a correction may hold that term.
 
     The Jacobian is exact on so many `levels`.
@@ -65,7 +65,7 @@ class Operator:
         self._gain = cache(self._generic_gain)
         self._pivots: dict[Term, Pair] = {}
 
-    def allowing(self, is_free: Callable[[int, int], bool]) -> "Operator":
+    def allowing(self, is_free: Callable[[int, int], bool]) -> "FormalOperator":
         other = copy(self)
         other.is_free, other._pivots = is_free, {}
         return other
@@ -212,7 +212,7 @@ class Operator:
                     break
                 term, count = max(terms, key=self._rank), count + 1
                 if count > most or excess[term] > self.sums.bits:
-                    raise TooNear("the formal solution needs too many terms")
+                    raise RadiusTooSmall("the formal solution needs too many terms")
                 pair = self._removed(block, pair, term, excess[term] + FAINT_BITS)
         return [-midpoints(x) for x in pair[0]]
 

@@ -7,7 +7,7 @@ from flint import acb, arb, ctx
 
 from flintcore.expressions.graph import Expr, number
 from flintcore.numbers.balls import to_ball
-from flintcore.proof.check.block import Expansion
+from flintcore.proof.check.block import MonomialSum
 from flintcore.proof.check.formal.arithmetic import Sums
 from flintcore.proof.check.formal.constants import UNIT, Constant
 from flintcore.proof.check.formal.sums import Errors, Sum, log_size
@@ -47,7 +47,7 @@ class RoughSums(Sums):
         rate = sum(float(x.constant.ball.real) * w for _, x, w in parts if x.scale == top)
         return (rate > 0) - (rate < 0)
 
-    def expansion(self, value: Sum, is_real: bool = False) -> Expansion:
+    def expansion(self, value: Sum, is_real: bool = False) -> MonomialSum:
         """The expansion of the real part. A real value needs one of each two conjugate terms."""
         head, rest = list[Expr](), list[Expr]()
         for key in sorted(value.terms, key=self.monomials.level, reverse=True):
@@ -66,7 +66,7 @@ class RoughSums(Sums):
                 for x in parts
             )
             rest.append((real + imaginary * UNIT) * monomial)
-        return Expansion(tuple(head), tuple(rest))
+        return MonomialSum(tuple(head), tuple(rest))
 
 
 def midpoints(value: Sum) -> Sum:

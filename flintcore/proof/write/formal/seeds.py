@@ -7,7 +7,7 @@ from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.formal.constants import Constant
 from flintcore.proof.check.formal.sums import Sum
 from flintcore.proof.check.formal.tail import state_sums
-from flintcore.proof.write.formal.operator import Operator
+from flintcore.proof.write.formal.operator import FormalOperator
 from flintcore.proof.write.formal.rough import RoughSums
 from flintcore.proof.write.tuning import NEWTON_STEPS, SPARE_LEVELS
 from flintcore.series.ball import OutsideDomain
@@ -48,7 +48,7 @@ def gaussian(
             logarithm = sums.of([factor.expr() * VARIABLE**power + shift * mode])[0]
             for _ in range(NEWTON_STEPS):
                 centre = value(logarithm)
-                operator = Operator(field, sums, [centre], lambda *_: True, 2 * SPARE_LEVELS)
+                operator = FormalOperator(field, sums, [centre], lambda *_: True, 2 * SPARE_LEVELS)
                 [residual] = operator.residuals()
                 operator.rows[0][0] -= residual / centre  # Newton's method in log u
                 change = operator.leading_correction([residual])[0] / centre

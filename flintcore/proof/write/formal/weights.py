@@ -9,8 +9,8 @@ from flint import arb
 from flintcore.expressions.graph import Expr
 from flintcore.proof.check.formal.monomials import Monomials
 from flintcore.proof.check.formal.sums import Sum, log_size
-from flintcore.proof.check.formal.tail import Linearisation
-from flintcore.proof.write.formal.operator import TooNear
+from flintcore.proof.check.formal.tail import TailLinearisation
+from flintcore.proof.write.formal.operator import RadiusTooSmall
 from flintcore.proof.write.numbers import dyadic, middle, two_to
 from flintcore.proof.write.tuning import EXIT_FALL, ITERATIONS, SPARE_BITS, TRIES
 
@@ -27,7 +27,9 @@ class Allowance:
     exits: bool
 
 
-def weights_of(linear: Linearisation, allowances: Sequence[Allowance]) -> tuple[list[Expr], float]:
+def weights_of(
+    linear: TailLinearisation, allowances: Sequence[Allowance]
+) -> tuple[list[Expr], float]:
     """And the bits by which one of them exceeds its allowance at R."""
     sums, monomials = linear.sums, linear.sums.monomials
     fall = monomials.key(
@@ -53,7 +55,7 @@ def weights_of(linear: Linearisation, allowances: Sequence[Allowance]) -> tuple[
         earlier, keys = (keys, current), _raised(monomials, keys, couplings, linear.forcing)
         for key, allowance in zip(keys, allowances, strict=True):
             if not monomials.vanishes(key - allowance.key):
-                raise TooNear("a term of the remainder outgrows the stated behaviour")
+                raise RadiusTooSmall("a term of the remainder outgrows the stated behaviour")
         needed = _factors(linear, keys, couplings, allowances, factors(floors))
         if keys == earlier[0] and all(a <= b for a, b in zip(needed, current, strict=True)):
             excess = max(
@@ -62,7 +64,7 @@ def weights_of(linear: Linearisation, allowances: Sequence[Allowance]) -> tuple[
             )
             return [c * monomials.expr(key) for c, key in zip(current, keys, strict=True)], excess
         current = [_ROOM * x for x in needed]
-    raise TooNear("the nonlinear terms are too strong")
+    raise RadiusTooSmall("the nonlinear terms are too strong")
 
 
 def _primitive(monomials: Monomials, key: int) -> int:
@@ -87,7 +89,7 @@ def _raised(
 
 
 def _factors(
-    linear: Linearisation,
+    linear: TailLinearisation,
     keys: list[int],
     couplings: list[list[Sum]],
     allowances: Sequence[Allowance],
@@ -99,12 +101,12 @@ def _factors(
         rise = pushes[i] - linear.sums.term(one, keys[i]).derivative()
         rise, pushes[i] = rise if allowance.exits else -rise, linear.forcing[i]
         if rise.lead is None or not rise.is_positive():
-            raise TooNear("a mode does not keep to its order")
+            raise RadiusTooSmall("a mode does not keep to its order")
         ratios = [
             (x.envelope().scaled(one, -rise.lead).norm() / rise.least()).upper() for x in pushes
         ]
         if not all(x.is_finite() for x in ratios):
-            raise TooNear("the modes are coupled too strongly")
+            raise RadiusTooSmall("the modes are coupled too strongly")
         pulls.append([dyadic(middle(x), 16) for x in ratios])  # The diagonal holds the forcing.
     found = floors
     for _ in range(ITERATIONS):
@@ -115,4 +117,4 @@ def _factors(
         if all(need <= old for need, old in zip(needs, found, strict=True)):
             return found
         found = [max(old, dyadic(_ROOM * need, 4)) for old, need in zip(found, needs, strict=True)]
-    raise TooNear("the modes are coupled too strongly")
+    raise RadiusTooSmall("the modes are coupled too strongly")

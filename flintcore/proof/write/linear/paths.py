@@ -15,9 +15,9 @@ from flintcore.numbers.decimals import round_significant
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear import rays
 from flintcore.proof.check.linear.analytic import enclosed
-from flintcore.proof.check.linear.problem import Block
+from flintcore.proof.check.linear.problem import ExactSubsystem
 from flintcore.proof.check.linear.singular import leading_matrix, sheared
-from flintcore.proof.check.linear_certificate import Complex, Path, RayEnd, SeriesEnd
+from flintcore.proof.check.linear_certificate import Complex, FrobeniusData, Path, RayEnd
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.form import Matrix
 from flintcore.series.linear.fractions import is_zero, over_one_denominator
@@ -54,8 +54,8 @@ class Sketch:
     right: SeriesSketch | RaySketch | None
 
 
-def path_of(block: Block, sketch: Sketch, centre: Values, box: Values, bits: int) -> Path:
-    ends: list[SeriesEnd | RayEnd | None] = []
+def path_of(block: ExactSubsystem, sketch: Sketch, centre: Values, box: Values, bits: int) -> Path:
+    ends: list[FrobeniusData | RayEnd | None] = []
     for side, end in ((-1, sketch.left), (1, sketch.right)):
         if isinstance(end, SeriesSketch):
             ends.append(_series_end(block, side, end, centre))
@@ -64,7 +64,9 @@ def path_of(block: Block, sketch: Sketch, centre: Values, box: Values, bits: int
     return Path(ends[0], Fraction(sketch.meeting), ends[1])
 
 
-def _series_end(block: Block, side: int, sketch: SeriesSketch, centre: Values) -> SeriesEnd:
+def _series_end(
+    block: ExactSubsystem, side: int, sketch: SeriesSketch, centre: Values
+) -> FrobeniusData:
     place, reach = block.end(side).place, round_significant(Fraction(sketch.reach), 2)
     x = (
         to_ball(side / reach)
@@ -89,7 +91,7 @@ def _series_end(block: Block, side: int, sketch: SeriesSketch, centre: Values) -
         if exponent not in exponents:
             exponents += [exponent] * len(own)
             vectors += own
-    return SeriesEnd(sketch.shear, tuple(exponents), tuple(vectors), reach)
+    return FrobeniusData(sketch.shear, tuple(exponents), tuple(vectors), reach)
 
 
 def _simplified(expr: Expr) -> Expr:
@@ -137,7 +139,7 @@ def _kernel(leading: Matrix, exponent: Expr) -> list[tuple[Expr, ...]]:
 
 
 def _ray_end(
-    block: Block, side: int, sketch: RaySketch, centre: Values, box: Values, bits: int
+    block: ExactSubsystem, side: int, sketch: RaySketch, centre: Values, box: Values, bits: int
 ) -> RayEnd:
     """The last vertex moves out until the coefficients beyond it are near their limits."""
     first, *middle, last = sketch.route(bits)

@@ -11,7 +11,7 @@ from flintcore.expressions.model import Model
 from flintcore.numbers.balls import to_ball
 from flintcore.proof.check.hypotheses import Refused, require
 from flintcore.proof.check.linear.analytic import square
-from flintcore.proof.check.linear.determinant import Determinant
+from flintcore.proof.check.linear.determinant import EnclosedDeterminant
 from flintcore.proof.check.linear.problem import blocks_of
 from flintcore.proof.check.linear.theorem import LinearProof, check_linear
 from flintcore.proof.check.linear.zeros import MOST_POINTS
@@ -80,7 +80,7 @@ def prove_count(
                         [{name: z} for z in points],
                         {name: centre + square(reach * radius)},
                     )
-                    found = Determinant(block, path, values, box, 64, is_entire=True).values
+                    found = EnclosedDeterminant(block, path, values, box, 64, is_entire=True).values
                     return [size_of(acb(z.abs_upper())) for z in found]
 
                 corners = [
