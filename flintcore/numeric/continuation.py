@@ -22,7 +22,8 @@ from flintcore.numeric.collocation.damped_newton import newton
 from flintcore.numeric.collocation.discretisation import Equations, Linearisation, Residual
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.remeshing import coarsened
-from flintcore.numeric.collocation.thresholds import (
+from flintcore.numeric.collocation.truncation import examine
+from flintcore.numeric.collocation.tuning import (
     LONGEST_STEP,
     MESH_GROWTH,
     MOST_STEPS,
@@ -32,7 +33,6 @@ from flintcore.numeric.collocation.thresholds import (
     SHARPEST_TURN,
     USUAL_TURN,
 )
-from flintcore.numeric.collocation.truncation import examine
 from flintcore.series.floats import Breakdown
 
 

@@ -12,7 +12,7 @@ from flintcore.analysis.normal_form import before_breaks
 from flintcore.errors import InputError, NoSolution, UnknownSymbol
 from flintcore.expressions.model import Model
 from flintcore.numeric.budgets import BRIEF_EFFORT
-from flintcore.numeric.collocation.thresholds import ROUGH_BITS
+from flintcore.numeric.collocation.tuning import ROUGH_BITS
 from flintcore.numeric.definedness import check_solution
 from flintcore.numeric.hints import Guess, Hint
 from flintcore.numeric.trajectory import Trajectory

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flintcore.numeric.branches.thresholds import NOISE, RADIANS, STEPS_AHEAD
+from flintcore.numeric.branches.tuning import NOISE, RADIANS, STEPS_AHEAD
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations, Residual
 from flintcore.numeric.collocation.remeshing import halved
-from flintcore.numeric.collocation.thresholds import MOST_INTERVALS, MOST_STEPS, NEGLIGIBLE
+from flintcore.numeric.collocation.tuning import MOST_INTERVALS, MOST_STEPS, NEGLIGIBLE
 from flintcore.numeric.continuation import PathStep, coordinates
 from flintcore.series.floats import Breakdown
 

@@ -15,7 +15,7 @@ from flintcore.expressions.model import Functional, Model
 from flintcore.numeric.branches.extended import Prediction
 from flintcore.numeric.branches.starting import isolated
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
-from flintcore.numeric.collocation.thresholds import SETTLED
+from flintcore.numeric.collocation.tuning import SETTLED
 from flintcore.numeric.refine.confirming import confirmed
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown

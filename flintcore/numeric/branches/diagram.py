@@ -12,8 +12,8 @@ from flintcore.errors import NoSolution
 from flintcore.expressions.model import Functional, Model
 from flintcore.numeric.branches.extended import Extender
 from flintcore.numeric.branches.starting import first_point, isolated, zero_solution
-from flintcore.numeric.branches.thresholds import BRANCH_STEPS
 from flintcore.numeric.branches.tracing import Event, Tracer, crossing_start, slope_of
+from flintcore.numeric.branches.tuning import BRANCH_STEPS
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.continuation import Arclength, PathPoint, combined

@@ -18,7 +18,7 @@ from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, call, number,
 from flintcore.expressions.joining import joined
 from flintcore.expressions.model import End, Functional, Model, PointValue
 from flintcore.numbers.decimals import round_significant, round_to_place
-from flintcore.numeric.branches.thresholds import DIFFERENCE
+from flintcore.numeric.branches.tuning import DIFFERENCE
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.arrays import Array, distinct
 from flintcore.numeric.collocation.curve import Curve

@@ -11,12 +11,12 @@ from flintcore.expressions.model import Model
 from flintcore.numbers.values import Estimate
 from flintcore.numeric.branches.extended import Extender, Prediction
 from flintcore.numeric.branches.starting import first_point, guess_of
-from flintcore.numeric.branches.thresholds import BRANCH_STEPS, ON_TANGENT, SWEEP_BITS
 from flintcore.numeric.branches.tracing import Event, Tracer
+from flintcore.numeric.branches.tuning import BRANCH_STEPS, ON_TANGENT, SWEEP_BITS
 from flintcore.numeric.collocation.arrays import DOUBLES
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import form_of
-from flintcore.numeric.collocation.thresholds import LONGEST_STEP, MOST_STEPS
+from flintcore.numeric.collocation.tuning import LONGEST_STEP, MOST_STEPS
 from flintcore.numeric.continuation import Arclength, PathPoint, holding
 from flintcore.numeric.finding import find
 from flintcore.numeric.hints import Hint

@@ -12,10 +12,10 @@ from flintcore.expressions.calculus import partial
 from flintcore.expressions.graph import ZERO, Expr, substitute, symbol
 from flintcore.expressions.model import Model, PointValue
 from flintcore.numeric.branches.extended import Prediction, Sampler, equal_to, peak_of
-from flintcore.numeric.branches.thresholds import BRANCH_BITS
+from flintcore.numeric.branches.tuning import BRANCH_BITS
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.curve import Curve
-from flintcore.numeric.collocation.thresholds import ROUGH_DEGREE
+from flintcore.numeric.collocation.tuning import ROUGH_DEGREE
 from flintcore.numeric.continuation import form_with_pin, holding
 from flintcore.numeric.spectra import Eigensolution
 from flintcore.numeric.trajectory import FLOAT_BITS, Trajectory

@@ -12,7 +12,7 @@ from flintcore.errors import FlintcoreError
 from flintcore.expressions.model import Functional
 from flintcore.numeric.branches.crossings import crossings, resolving_null_vectors
 from flintcore.numeric.branches.extended import Extender, Prediction
-from flintcore.numeric.branches.thresholds import (
+from flintcore.numeric.branches.tuning import (
     BRANCH_STEPS,
     COINCIDENT,
     DIFFERENCE,
@@ -21,7 +21,7 @@ from flintcore.numeric.branches.thresholds import (
 )
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.damped_newton import newton
-from flintcore.numeric.collocation.thresholds import LONGEST_STEP
+from flintcore.numeric.collocation.tuning import LONGEST_STEP
 from flintcore.numeric.continuation import (
     Arclength,
     Continuation,

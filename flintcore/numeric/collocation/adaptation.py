@@ -13,7 +13,8 @@ from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.damped_newton import newton
 from flintcore.numeric.collocation.remeshing import coarsened, halved
-from flintcore.numeric.collocation.thresholds import (
+from flintcore.numeric.collocation.truncation import Cut, NoLimit, examine, with_local_ends
+from flintcore.numeric.collocation.tuning import (
     CLEAR_BITS,
     MOST_ENTRIES,
     MOST_INTERVALS,
@@ -22,7 +23,6 @@ from flintcore.numeric.collocation.thresholds import (
     ROUGH_BITS,
     ROUNDING,
 )
-from flintcore.numeric.collocation.truncation import Cut, NoLimit, examine, with_local_ends
 from flintcore.numeric.ends.limits import check_limits
 from flintcore.series.floats import Breakdown
 

@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 
 from flintcore.expressions.functions import lookup
 from flintcore.numbers.balls import to_ball
-from flintcore.numeric.collocation.thresholds import HELPER_BITS
+from flintcore.numeric.collocation.tuning import HELPER_BITS
 from flintcore.support.runtime import working_precision
 
 Array = NDArray[Any]

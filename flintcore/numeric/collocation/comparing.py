@@ -13,7 +13,7 @@ from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.form import Form, form_of
-from flintcore.numeric.collocation.thresholds import CLEAR_BITS, LEAST_DECAY, NEGLIGIBLE, SETTLED
+from flintcore.numeric.collocation.tuning import CLEAR_BITS, LEAST_DECAY, NEGLIGIBLE, SETTLED
 
 
 @dataclass(frozen=True)

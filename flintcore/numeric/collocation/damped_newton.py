@@ -19,7 +19,7 @@ from flintcore.numeric.collocation.discretisation import (
     Residual,
 )
 from flintcore.numeric.collocation.linear import Undefined
-from flintcore.numeric.collocation.thresholds import (
+from flintcore.numeric.collocation.tuning import (
     BEST_GAIN,
     CLEAR_BITS,
     COLLAPSE,

@@ -15,7 +15,7 @@ from flintcore.numeric.collocation.arrays import DOUBLES, Array, finite
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.linear import Factors, Jacobian
-from flintcore.numeric.collocation.thresholds import BEST_GAIN
+from flintcore.numeric.collocation.tuning import BEST_GAIN
 
 
 class Residual(NamedTuple):

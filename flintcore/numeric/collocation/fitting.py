@@ -7,7 +7,7 @@ import numpy as np
 from flintcore.numeric.collocation.arrays import Array, finite
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations, lengths
-from flintcore.numeric.collocation.thresholds import FIT_STEPS, NEGLIGIBLE, ROUNDING
+from flintcore.numeric.collocation.tuning import FIT_STEPS, NEGLIGIBLE, ROUNDING
 
 TINY = np.finfo(float).tiny
 

@@ -12,7 +12,7 @@ from flintcore.expressions.model import Model
 from flintcore.numeric.boundary_problem import CUTS, BoundaryProblem
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.coordinates import ZoneChart
-from flintcore.numeric.collocation.thresholds import NEGLIGIBLE
+from flintcore.numeric.collocation.tuning import NEGLIGIBLE
 
 
 class Zone:

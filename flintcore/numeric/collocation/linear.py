@@ -13,7 +13,7 @@ import numpy as np
 
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.scaling import balanced_units, unknown_scales
-from flintcore.numeric.collocation.thresholds import ROUNDING
+from flintcore.numeric.collocation.tuning import ROUNDING
 from flintcore.series.floats import Breakdown
 from flintcore.series.native import KERNEL
 

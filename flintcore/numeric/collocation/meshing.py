@@ -15,7 +15,8 @@ from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.fitting import completed
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.remeshing import with_points
-from flintcore.numeric.collocation.thresholds import (
+from flintcore.numeric.collocation.truncation import drawn_in
+from flintcore.numeric.collocation.tuning import (
     GRADING,
     LAYER_WIDTHS,
     POWER_DEPTH,
@@ -25,7 +26,6 @@ from flintcore.numeric.collocation.thresholds import (
     SINGULAR_DEPTH,
     WIDEST,
 )
-from flintcore.numeric.collocation.truncation import drawn_in
 from flintcore.numeric.ends.series import SeriesEnd
 
 # From a feature, where a mesh has points. At the last, an exponential has lost 3,000 bits.

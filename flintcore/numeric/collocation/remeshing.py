@@ -17,7 +17,7 @@ from flintcore.numeric.collocation.arrays import (
 from flintcore.numeric.collocation.coordinates import LEFT
 from flintcore.numeric.collocation.curve import Curve, Mesh, snapped
 from flintcore.numeric.collocation.rule import rule_of, transfer
-from flintcore.numeric.collocation.thresholds import EXPONENTIAL, MAX_DEPTH, STEEPEST_POWER, WIDEST
+from flintcore.numeric.collocation.tuning import EXPONENTIAL, MAX_DEPTH, STEEPEST_POWER, WIDEST
 
 
 def remeshed(curve: Curve, mesh: Mesh, degree: int, arithmetic: ArrayArithmetic) -> Curve:

@@ -7,7 +7,7 @@ import numpy as np
 
 from flintcore.numeric.collocation.arrays import Array
 from flintcore.numeric.collocation.form import Form
-from flintcore.numeric.collocation.thresholds import LEAST_DERIVATIVE, LEAST_FUNCTION, SETTLED
+from flintcore.numeric.collocation.tuning import LEAST_DERIVATIVE, LEAST_FUNCTION, SETTLED
 from flintcore.series.native import KERNEL
 
 

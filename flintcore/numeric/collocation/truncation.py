@@ -16,7 +16,7 @@ from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.remeshing import with_cut
-from flintcore.numeric.collocation.thresholds import (
+from flintcore.numeric.collocation.tuning import (
     CAUTIOUS_WIDTHS,
     CLEAR_BITS,
     EXPONENTIAL,

@@ -20,10 +20,10 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.form import form_of
 from flintcore.numeric.collocation.meshing import carried, with_layers
-from flintcore.numeric.collocation.thresholds import ROUNDING
+from flintcore.numeric.collocation.tuning import ROUNDING
 from flintcore.numeric.search.guesses import Guesser, TemplateGuess
 from flintcore.numeric.search.relaxation import relaxed
-from flintcore.numeric.search.thresholds import FEW, SEVERAL
+from flintcore.numeric.search.tuning import FEW, SEVERAL
 from flintcore.series.floats import Breakdown
 
 

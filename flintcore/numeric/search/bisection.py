@@ -17,12 +17,12 @@ from flintcore.expressions.model import PointValue
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.curve import Curve
-from flintcore.numeric.collocation.thresholds import MOST_STEPS
+from flintcore.numeric.collocation.tuning import MOST_STEPS
 from flintcore.numeric.search.guesses import Guesser
 from flintcore.numeric.search.integrator import dense, interpolated
 from flintcore.numeric.search.shots import Shooter, Shot, far_conditions, free_place
 from flintcore.numeric.search.starts import Values, start_values, starts
-from flintcore.numeric.search.thresholds import BISECTION_BITS, CLOSE, FEW, SEVERAL
+from flintcore.numeric.search.tuning import BISECTION_BITS, CLOSE, FEW, SEVERAL
 from flintcore.series.floats import Breakdown
 
 Bracket = tuple[float, float]

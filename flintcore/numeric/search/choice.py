@@ -24,7 +24,7 @@ from flintcore.numeric.search.ranking import Candidate, is_stiff, length_of
 from flintcore.numeric.search.refusal import refusal
 from flintcore.numeric.search.relatives import mirror_images, shortened
 from flintcore.numeric.search.sampled import curve_of_guess
-from flintcore.numeric.search.thresholds import FEW, STEP_TOLERANCE, UNLIKE
+from flintcore.numeric.search.tuning import FEW, STEP_TOLERANCE, UNLIKE
 from flintcore.numeric.trajectory import Trajectory
 from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report

@@ -18,7 +18,7 @@ from flintcore.numeric.collocation.fitting import with_fitted_parameters
 from flintcore.numeric.search.guesses import Guesser, TemplateGuess
 from flintcore.numeric.search.integrator import Integrator, dense
 from flintcore.numeric.search.sampled import curve_through
-from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_POINTS, NOISE, SEVERAL
+from flintcore.numeric.search.tuning import CLOSE, FEW, LARGE, MOST_POINTS, NOISE, SEVERAL
 
 Loop = tuple[float, float]  # where it begins and ends
 

@@ -24,7 +24,7 @@ from flintcore.numeric.hints import Hint
 from flintcore.numeric.search.misfit import Misfit
 from flintcore.numeric.search.stated import StatedValues, rough
 from flintcore.numeric.search.templates import Coordinate, Template, fitted
-from flintcore.numeric.search.thresholds import CLOSE, FEW, LARGE, MOST_OCTAVES, NOISE, SEVERAL
+from flintcore.numeric.search.tuning import CLOSE, FEW, LARGE, MOST_OCTAVES, NOISE, SEVERAL
 
 _NEAR_LENGTHS = 2.0 ** np.array([0, 1, -1, 2, -2, 3, -3])  # times the best length
 _PLAIN_AMPLITUDES = (1.0, -1.0, 4.0, 0.25, -4.0, 16.0)  # where the equations suggest none

@@ -18,7 +18,7 @@ from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.continuation import continued, pinned
 from flintcore.numeric.search.embedding import EXTRA, embedded, forced, moved_to, value_held
 from flintcore.numeric.search.guesses import BoundState
-from flintcore.numeric.search.thresholds import BOLDNESS
+from flintcore.numeric.search.tuning import BOLDNESS
 from flintcore.series.floats import Breakdown
 
 

@@ -16,7 +16,7 @@ from flintcore.numeric.budgets import STEP_EFFORT, spend
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES, Array
 from flintcore.numeric.collocation.form import Form
-from flintcore.numeric.search.thresholds import SAMPLES, STEP_TOLERANCE
+from flintcore.numeric.search.tuning import SAMPLES, STEP_TOLERANCE
 from flintcore.series.native import KERNEL
 
 # The weights of each stage, of which the last gives the new state, and then those of the error.

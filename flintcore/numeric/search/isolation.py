@@ -14,7 +14,7 @@ from flintcore.numeric.collocation.comparing import is_same
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations, Linearisation, Residual
 from flintcore.numeric.collocation.remeshing import halved
-from flintcore.numeric.collocation.thresholds import CLEAR_BITS, SETTLED
+from flintcore.numeric.collocation.tuning import CLEAR_BITS, SETTLED
 from flintcore.series.floats import Breakdown
 
 

@@ -17,9 +17,9 @@ from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.fitting import with_fitted_parameters
 from flintcore.numeric.collocation.meshing import integrated
 from flintcore.numeric.collocation.remeshing import halved, remeshed
-from flintcore.numeric.collocation.thresholds import ROUGH_DEGREE
+from flintcore.numeric.collocation.tuning import ROUGH_DEGREE
 from flintcore.numeric.search.guesses import Guesser
-from flintcore.numeric.search.thresholds import (
+from flintcore.numeric.search.tuning import (
     CLOSE,
     FEW,
     MOST_OCTAVES,

@@ -16,7 +16,7 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations, lengths
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.reading import value_at
-from flintcore.numeric.search.thresholds import RANKED_DIGITS
+from flintcore.numeric.search.tuning import RANKED_DIGITS
 from flintcore.numeric.trajectory import Trajectory
 
 

@@ -17,13 +17,13 @@ from flintcore.numeric.collocation.comparing import Shape
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.linear import Singular
 from flintcore.numeric.collocation.remeshing import remeshed
-from flintcore.numeric.collocation.thresholds import ROUGH_BITS, ROUGH_DEGREE
+from flintcore.numeric.collocation.tuning import ROUGH_BITS, ROUGH_DEGREE
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.refine.reading import parameters_of
 from flintcore.numeric.search.embedding import EXTRA, embedded, extra_of, forced, value_held
 from flintcore.numeric.search.guesses import Guesser
 from flintcore.numeric.search.ranking import is_stiff
-from flintcore.numeric.search.thresholds import NOISE
+from flintcore.numeric.search.tuning import NOISE
 from flintcore.series.floats import Breakdown
 
 

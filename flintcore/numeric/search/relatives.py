@@ -14,7 +14,7 @@ from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.fitting import completed
 from flintcore.numeric.search.guesses import Guesser, sign_changes
 from flintcore.numeric.search.shots import ended_at, far_conditions, free_place
-from flintcore.numeric.search.thresholds import CLOSE, LARGE, NOISE, SEVERAL, STEP_TOLERANCE
+from flintcore.numeric.search.tuning import CLOSE, LARGE, NOISE, SEVERAL, STEP_TOLERANCE
 
 
 def mirror_images(curve: Curve) -> Iterator[Curve]:

@@ -9,8 +9,8 @@ import numpy as np
 from flintcore.numeric.collocation.adaptation import adapt
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations, Linearisation, lengths
-from flintcore.numeric.collocation.thresholds import MOST_STEPS
-from flintcore.numeric.search.thresholds import LARGE, STEP_TOLERANCE
+from flintcore.numeric.collocation.tuning import MOST_STEPS
+from flintcore.numeric.search.tuning import LARGE, STEP_TOLERANCE
 from flintcore.series.floats import Breakdown
 
 

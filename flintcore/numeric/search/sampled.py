@@ -15,11 +15,11 @@ from flintcore.numeric.collocation.arrays import DOUBLES, Array, distinct
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.fitting import completed, with_fitted_parameters
 from flintcore.numeric.collocation.meshing import first_curve
-from flintcore.numeric.collocation.thresholds import MOST_STEPS, ROUGH_DEGREE
+from flintcore.numeric.collocation.tuning import MOST_STEPS, ROUGH_DEGREE
 from flintcore.numeric.hints import Guess, Rough, Samples
 from flintcore.numeric.search.guesses import Guesser, TemplateGuess
 from flintcore.numeric.search.stated import rough
-from flintcore.numeric.search.thresholds import CLOSE, LARGE, MOST_POINTS
+from flintcore.numeric.search.tuning import CLOSE, LARGE, MOST_POINTS
 
 
 def curve_through(

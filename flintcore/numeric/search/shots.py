@@ -20,7 +20,7 @@ from flintcore.numeric.search.integrator import Integrator, dense
 from flintcore.numeric.search.sampled import curve_through
 from flintcore.numeric.search.starts import SearchStart, Values
 from flintcore.numeric.search.stated import rough
-from flintcore.numeric.search.thresholds import CLOSE, SEVERAL, SHOT_STEPS, SMALL, STEP_TOLERANCE
+from flintcore.numeric.search.tuning import CLOSE, SEVERAL, SHOT_STEPS, SMALL, STEP_TOLERANCE
 from flintcore.series.floats import Breakdown
 
 

@@ -11,11 +11,11 @@ from flintcore.expressions.calculus import partial
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, substitute
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES
-from flintcore.numeric.collocation.thresholds import ROUGH_BITS
+from flintcore.numeric.collocation.tuning import ROUGH_BITS
 from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.search.guesses import Guesser
 from flintcore.numeric.search.stated import rough
-from flintcore.numeric.search.thresholds import SMALL
+from flintcore.numeric.search.tuning import SMALL
 from flintcore.series.floats import Breakdown
 
 Values = Mapping[Expr, float]  # of every unknown, and of each free state

@@ -31,7 +31,7 @@ from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.ends.series import SeriesEnd
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.search.templates import Behaviour, Coordinate, StatedValue
-from flintcore.numeric.search.thresholds import SEVERAL
+from flintcore.numeric.search.tuning import SEVERAL
 
 _ORIGIN, _LENGTH = symbol("#origin"), symbol("#length")
 

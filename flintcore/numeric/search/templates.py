@@ -12,8 +12,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from flintcore.numeric.collocation.arrays import Array, finite
-from flintcore.numeric.collocation.thresholds import ROUNDING
-from flintcore.numeric.search.thresholds import FEW, NOISE, SAMPLES, SETTLED_LENGTHS
+from flintcore.numeric.collocation.tuning import ROUNDING
+from flintcore.numeric.search.tuning import FEW, NOISE, SAMPLES, SETTLED_LENGTHS
 
 _DISTANCES = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 11])  # of mesh points, in lengths
 

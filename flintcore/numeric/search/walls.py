@@ -18,12 +18,12 @@ from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.fitting import gauss_newton
 from flintcore.numeric.collocation.meshing import carried
 from flintcore.numeric.collocation.remeshing import coarsened
-from flintcore.numeric.collocation.thresholds import MOST_STEPS
+from flintcore.numeric.collocation.tuning import MOST_STEPS
 from flintcore.numeric.search.embedding import EXTRA, embedded, extra_of, forced, value_held
 from flintcore.numeric.search.guesses import Guesser, TemplateGuess, best_length, sign_changes
 from flintcore.numeric.search.relaxation import relaxed
 from flintcore.numeric.search.templates import Coordinate, Template
-from flintcore.numeric.search.thresholds import (
+from flintcore.numeric.search.tuning import (
     CLOSE,
     FEW,
     LARGE,

@@ -1,6 +1,6 @@
 """The numbers that steer the tracing of a branch. Those of one step are collocation's."""
 
-from flintcore.numeric.collocation.thresholds import LONGEST_STEP
+from flintcore.numeric.collocation.tuning import LONGEST_STEP
 
 BRANCH_BITS = 30  # of the curves along a branch: close folds must stand clear of their error
 SWEEP_BITS = 22  # of the curves of a sweep, which only have to lead to the next value
