@@ -154,7 +154,7 @@ class _Univariate(Readable):
 class NamedPolynomial(_Univariate, fmpq_poly):
     """An `fmpq_poly` in a named variable.
 
-    >>> p = Polynomial([0, fmpq(1, 192), 0, fmpq(1, 24)], "k")
+    >>> p = NamedPolynomial([0, fmpq(1, 192), 0, fmpq(1, 24)], "k")
     >>> p, p(k="0.5"), p.degree()
     (k^3/24 + k/192, Fraction(1, 128), 3)
     """

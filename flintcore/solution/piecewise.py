@@ -5,7 +5,7 @@ Every value is a ball whose radius is an estimate of its error, not a bound.
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
@@ -79,6 +79,14 @@ class Piece:
     def greatest_error(self, state: int) -> arb:
         return arb((1, int(max(self._errors(state))) + 1))
 
+    def change(self, state: int, start: arb, x: arb) -> Any:
+        """From one point to another. Its error shrinks with their distance."""
+        first, last = self.arguments([start, x])
+        moved = self.polynomial(state)(arb_poly([first, 1]))
+        distance = last - first + arb(0, start.rad()) / self.step
+        error = arb(0, moved.length() * self.greatest_error(state))
+        return (moved.right_shift(1)(distance.mid()).mid() + error) * distance
+
     def values(self, state: int, arguments: Sequence[arb]) -> list[Any]:
         polynomial, errors = self.polynomial(state), self.errors(state, arguments)
         spreads = errors if isinstance(polynomial, arb_poly) else map(acb, errors, errors)
@@ -136,6 +144,7 @@ class PiecewiseSeries(Generic[Number]):
     bits: int  # the accuracy that was aimed at
     precision: int  # with which it is read
     tails: Mapping[int, Tail[Number]] = field(default_factory=dict)  # by side: -1 or 1
+    zeros: Collection[tuple[int, Expr]] = ()  # a side with no tail, and a state that is 0 there
 
     @cached_property
     def _lows(self) -> list[arb]:
@@ -182,8 +191,13 @@ class PiecewiseSeries(Generic[Number]):
                 end = self.ends[side > 0]
                 if x.overlaps(end) or self._inside(x.mid()) == end.mid():
                     return self._at_end(tail.limit(node), x)
-            x = self._inside(x.mid())
-            return self._at_end(self.along(node, self.part_at(x), [x])[0], x)
+            part = self.part_at(x := self._inside(x.mid()))
+            found = self._at_end(self.along(node, part, [x])[0], x)
+            for side, state in self.zeros:
+                if state is node and part is (piece := self.pieces[-(side > 0)]):
+                    beside = piece.change(self.states.index(node), self.ends[side > 0], x)
+                    found = beside if beside.rad() < found.rad() else found
+            return found
 
     def values(self, node: Expr, points: Sequence[arb]) -> list[Number]:
         """The same at many points. It is quickest if they are in order."""

@@ -28,7 +28,7 @@ def assert_right(estimate, true, digits=30):
     assert error <= abs(true) / 10**digits
 
 
-@pytest.mark.parametrize("x", ["0.1", "5", "200", "1e-40", "1e6"])
+@pytest.mark.parametrize("x", ["0.1", "5", "200", "1e-40", "1e-100", "1e6"])
 def test_the_kink_is_tanh(kink, x):
     assert_right(kink.profile["f"](x), mpmath.tanh(x))
 

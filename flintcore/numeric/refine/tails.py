@@ -41,7 +41,9 @@ def assembled(
         for end in problem.ends
         if end.is_open
     }
-    return replace(inner, tails=tails)
+    regular = (end for end in problem.ends if not end.is_open)
+    zeros = [(end.side, row) for end in regular for row in end.exact if row in problem.states]
+    return replace(inner, tails=tails, zeros=zeros)
 
 
 @dataclass
