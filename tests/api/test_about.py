@@ -74,7 +74,7 @@ def test_a_sweep_keeps_the_index_of_a_level():
         constants={"c": 1},
         about=KINK,
     )
-    assert [float(x) for x in fc.sweep(modes, "c", [1, 2], digits=8)["E"]] == [-4, -9]
+    assert [float(x) for x in fc.sweep(modes, "c", [1, 2, 5], digits=8)["E"]] == [-4, -9, -25]
 
 
 def test_a_complex_solution_of_a_real_problem_is_no_base():

@@ -202,7 +202,12 @@ def _least_squares(matrix: Array, exact: int) -> Array:
     if np.linalg.cond(matrix) * ROUNDING > 1:
         raise Singular
     left, values, right = np.linalg.svd(matrix[:exact])
-    rank = int((values > ROUNDING * values[0]).sum())
+    # A symmetry that makes a condition redundant makes the exact rows nearly dependent. Meeting
+    # them all would magnify their rounding, so the other rows decide in those directions.
+    clear, visible = (
+        int((values > least * values[0]).sum()) for least in (ROUNDING**0.5, ROUNDING)
+    )
+    rank = max(clear, min(visible, exact + matrix.shape[1] - matrix.shape[0]))
     particular = right[:rank].T @ (left[:, :rank] / values[:rank]).T
     free = right[rank:].T @ np.linalg.pinv(matrix[exact:] @ right[rank:].T, ROUNDING)
     return np.concatenate([particular - free @ matrix[exact:] @ particular, free], axis=1)
