@@ -15,9 +15,10 @@ from flintcore.analysis.ends.scales import NeedsRoot, Ring, Undecided
 from flintcore.analysis.ends.transseries import LocalSeries
 from flintcore.analysis.ends.tuning import FEW_TERMS, MOST_RAMIFICATION, ROUGH_BITS
 from flintcore.expressions.calculus import derivative
-from flintcore.expressions.graph import ZERO, Expr
+from flintcore.expressions.graph import ZERO, Expr, number
 
 _TRIAL_POWERS = (2**0.5, 3**0.5)  # with no rational relation, so that no two terms cancel
+_ROUNDING = 2.0**-50  # of a quotient of two rounded coefficients
 
 # From a term and p, its power of s and its coefficient. None if it is exponentially small.
 _Leading = Callable[[Expr, float], tuple[float, float] | None]
@@ -49,7 +50,7 @@ def balances(
 
 def _edges(
     terms: Sequence[Expr], leading: _Leading, direction: int
-) -> Iterator[tuple[Fraction, Fraction]]:
+) -> Iterator[tuple[Expr, Fraction]]:
     """Each term is about k c^a s^(a p + b), so (c, p) comes from an edge of the Newton polygon."""
     (p0, p1), lines = (direction * each for each in _TRIAL_POWERS), []
     for term in terms:
@@ -65,7 +66,15 @@ def _edges(
         if len(sums) > 1:
             (low, k), (high, m), *_ = sorted(sums.items())
             if k * m < 0:
-                yield Fraction((-k / m) ** (1 / float(high - low))), p
+                yield number(_shortest(-k / m)) ** (1 / (high - low)), p
+
+
+def _shortest(ratio: float) -> Fraction:
+    """The fraction that was rounded to this ratio. Only an exact c cancels the largest terms."""
+    exact, longest = Fraction(ratio), 1
+    while abs(exact.limit_denominator(longest) - exact) > _ROUNDING * exact:
+        longest *= 2
+    return exact.limit_denominator(longest)
 
 
 def _rational(value: float) -> Fraction:
