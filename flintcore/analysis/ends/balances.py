@@ -1,39 +1,43 @@
 """Leading powers that a nonlinear equation forces, as in y'' = y^2, where y ~ 6/x^2."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import partial, reduce
 from itertools import combinations, product
 
-from flint import acb
+from flint import acb, fmpq, fmpq_poly
 
 from flintcore.analysis.ends.chart import Values
 from flintcore.analysis.ends.local import LocalSolution
-from flintcore.analysis.ends.problem import LocalProblem, summands
+from flintcore.analysis.ends.problem import BALANCING, LocalProblem, summands
 from flintcore.analysis.ends.scales import NeedsRoot, Ring, Undecided
 from flintcore.analysis.ends.transseries import LocalSeries
 from flintcore.analysis.ends.tuning import FEW_TERMS, MOST_RAMIFICATION, ROUGH_BITS
-from flintcore.expressions.calculus import derivative
-from flintcore.expressions.graph import ZERO, Expr, number
+from flintcore.expressions.graph import ZERO, Expr
 
 _TRIAL_POWERS = (2**0.5, 3**0.5)  # with no rational relation, so that no two terms cancel
-_ROUNDING = 2.0**-50  # of a quotient of two rounded coefficients
 
 # From a term and p, its power of s and its coefficient. None if it is exponentially small.
 _Leading = Callable[[Expr, float], tuple[float, float] | None]
 
 
 def balances(
-    problem: LocalProblem, values: Values, limit: Expr = ZERO, signs: tuple[int, ...] = (1, -1)
-) -> list[Expr]:
-    """Each c s^p for which y = limit + c s^p makes the largest terms of one equation cancel."""
+    problem: LocalProblem, values: Values, signs: tuple[int, ...] = (1, -1)
+) -> list[LocalProblem]:
+    """The problem with each y = limit + c s^p that makes the largest terms of its equation cancel.
+
+    c is a float times `BALANCING`, which each expansion fixes to its own precision.
+    """
     chart, ring = problem.chart, Ring(1, FEW_TERMS, 2 * ROUGH_BITS)
-    if chart.rate is not None or len({state.data[0] for state in problem.states}) > 1:
+    if chart.rate is not None or problem.scalar_equation is None:
         return []
-    terms = [derivative(problem.states[-1]), *summands(-problem.rates[-1])]
+    (function, equation), found = problem.scalar_equation, list[Expr]()
+    limit = dict(problem.leading).get(function, ZERO)
     s = (chart.side * chart.stretch) ** (1 if isinstance(chart.place, str) else -1)
-    empty, found = LocalSolution(problem, ring, values, []), list[Expr]()
+    empty = LocalSolution(replace(problem, states=(function,)), ring, values, [])
 
     def leading(sign: int, term: Expr, p: float) -> tuple[float, float] | None:
         y = LocalSeries.monomial(ring, {}, acb(p)).times(sign) + empty.series([limit])[0]
@@ -44,13 +48,14 @@ def balances(
 
     for direction, sign in product((-1, 1), signs):
         with ring.active(), suppress(Undecided, NeedsRoot):
-            found += (sign * c * s**p for c, p in _edges(terms, partial(leading, sign), direction))
-    return found
+            edges = _edges(summands(equation), partial(leading, sign), direction)
+            found += (sign * c * BALANCING * s**p for c, p in edges)
+    return [problem.starting_with(limit + term) for term in found]
 
 
 def _edges(
     terms: Sequence[Expr], leading: _Leading, direction: int
-) -> Iterator[tuple[Expr, Fraction]]:
+) -> Iterator[tuple[Fraction, Fraction]]:
     """Each term is about k c^a s^(a p + b), so (c, p) comes from an edge of the Newton polygon."""
     (p0, p1), lines = (direction * each for each in _TRIAL_POWERS), []
     for term in terms:
@@ -63,18 +68,24 @@ def _edges(
         for a, _, term in lines if p * direction > 0 else ():
             if (own := leading(term, float(p))) and _rational(own[0] - top) == 0:
                 sums[a] = sums.get(a, 0.0) + own[1]
-        if len(sums) > 1:
-            (low, k), (high, m), *_ = sorted(sums.items())
-            if k * m < 0:
-                yield number(_shortest(-k / m)) ** (1 / (high - low)), p
+        yield from ((c, p) for c in _positive_roots(sums))
 
 
-def _shortest(ratio: float) -> Fraction:
-    """The fraction that was rounded to this ratio. Only an exact c cancels the largest terms."""
-    exact, longest = Fraction(ratio), 1
-    while abs(exact.limit_denominator(longest) - exact) > _ROUNDING * exact:
-        longest *= 2
-    return exact.limit_denominator(longest)
+def _positive_roots(terms: dict[Fraction, float]) -> list[Fraction]:
+    """Of the sum of k c^a, from k by a."""
+    if len(terms) < 2:
+        return []
+    low = min(terms)
+    step = reduce(_gcd, (a - low for a in terms))
+    polynomial = fmpq_poly()
+    for a, k in terms.items():
+        polynomial[int((a - low) / step)] = fmpq(*k.as_integer_ratio())
+    roots = (z.real for z, _ in polynomial.complex_roots() if z.imag.is_zero() and z.real > 0)
+    return [Fraction(float(root) ** float(1 / step)) for root in roots]
+
+
+def _gcd(a: Fraction, b: Fraction) -> Fraction:
+    return Fraction(math.gcd(a.numerator, b.numerator), math.lcm(a.denominator, b.denominator))
 
 
 def _rational(value: float) -> Fraction:

@@ -4,7 +4,7 @@ from flint import acb
 
 from flintcore.analysis.ends.chart import Values
 from flintcore.analysis.ends.local import LocalSolution
-from flintcore.analysis.ends.problem import LocalProblem
+from flintcore.analysis.ends.problem import BALANCING, LocalProblem
 from flintcore.analysis.ends.scales import Exponent, Ring, Undecided
 from flintcore.analysis.ends.tuning import ROUGH_BITS, VISIBLE
 from flintcore.expressions.graph import Expr
@@ -37,7 +37,10 @@ def _turn(exponent: Exponent) -> list[float]:
 def resolved(problem: LocalProblem, ring: Ring, values: Values) -> dict[Expr, acb]:
     """With each determined name in turn moved to the nearby value that cancels the first defect."""
     found = {leaf: acb(value) for leaf, value in values.items()}
-    for name in problem.determined:
+    names = problem.determined
+    if any(BALANCING in seed.leaves for seed in problem.seeds):
+        found[BALANCING], names = acb(1), (BALANCING, *names)
+    for name in names:
         # The value given may be right already, and then would not show which term it cancels.
         a = (found[name] * (1 + VISIBLE) + VISIBLE**2).mid()
         b = (a * (1 + VISIBLE)).mid()

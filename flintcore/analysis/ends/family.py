@@ -165,7 +165,7 @@ def with_determined(problem: LocalProblem, values: Values) -> LocalProblem:
     try:
         LocalFamily(problem).solution(values)
     except Mismatch:
-        names = {leaf for _, term in problem.leading for leaf in term.leaves if leaf.op == "symbol"}
+        names = {x for _, term in problem.leading for x in term.leaves if x in problem.symbols}
         held = {leaf for rate in problem.rates for leaf in rate.leaves}
         for name in sorted(names - {*problem.determined}, key=lambda n: (n in held, n.data)):
             with suppress(Undecided):

@@ -8,10 +8,13 @@ from itertools import product
 
 from flintcore.analysis.ends.chart import Chart
 from flintcore.expressions.calculus import derivative, partial
-from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, function, mul, substitute
+from flintcore.expressions.graph import ONE, VARIABLE, ZERO, Expr, function, mul, substitute, symbol
 from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import End
 from flintcore.series.explicit import Explicit
+
+# A factor near 1 in a leading term, which the equations fix. It is no unknown of a solver.
+BALANCING = symbol("#balancing")
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,8 @@ class LocalProblem:
     @cached_property
     def symbols(self) -> tuple[Expr, ...]:
         exprs = [*self.slopes, *self.seeds, *(bound.gap for bound in self.bounds)]
-        return tuple(sorted({x for e in exprs for x in e.leaves if x.op == "symbol"}, key=repr))
+        found = {x for e in exprs for x in e.leaves if x.op == "symbol"}
+        return tuple(sorted(found - {BALANCING}, key=repr))
 
     @cached_property
     def seeds(self) -> tuple[Expr, ...]:
@@ -68,9 +72,27 @@ class LocalProblem:
                     known |= _solved(rate - derivative(known[state]), unknown[0], known)
         return tuple(known.get(state, ZERO) for state in self.states)
 
+    @cached_property
+    def scalar_equation(self) -> tuple[Expr, Expr] | None:
+        """A function and one equation in it alone, if the other equations only define states."""
+        rates = dict(zip(self.states, self.rates, strict=True))
+        for first in (state for state in self.states if not state.data[1]):
+            known, last = {first: first}, first
+            while len(unknown := rates[last].leaves & rates.keys() - known.keys()) == 1:
+                (state,) = unknown
+                if state in (slope := partial(rates[last], state)).leaves:
+                    break
+                rest = substitute(rates[last], {**known, state: ZERO})
+                known[state] = (derivative(known[last]) - rest) / substitute(slope, known)
+                last = state
+            if len(known) == len(rates):
+                return first, derivative(known[last]) - substitute(rates[last], known)
+        return None
+
     def starting_with(self, terms: Expr) -> "LocalProblem":
-        """With these as the leading terms of its first function."""
-        return replace(self, leading=(*self.leading, (self.states[0], terms)))
+        """With these as the leading terms of the function of its scalar equation."""
+        assert self.scalar_equation is not None
+        return replace(self, leading=(*self.leading, (self.scalar_equation[0], terms)))
 
     @property
     def _offset(self) -> Expr:
@@ -79,6 +101,7 @@ class LocalProblem:
 
 def _solved(equation: Expr, state: Expr, known: dict[Expr, Expr]) -> dict[Expr, Expr]:
     """The state, if the equation only defines it: as y' = q/p does."""
+    equation = substitute(equation, known)
     slope, rest = partial(equation, state), substitute(equation, {state: ZERO})
     if any(leaf.op == "function" for leaf in (*slope.leaves, *rest.leaves)):
         return {}

@@ -20,6 +20,7 @@ from flintcore.numeric.collocation.tuning import (
     MOST_INTERVALS,
     MOST_STEPS,
     PATIENCE,
+    POWER_DEPTH,
     ROUGH_BITS,
     ROUNDING,
 )
@@ -74,9 +75,14 @@ def _with_better_ends(curve: Curve, cuts: Sequence[Cut]) -> Curve:
 
 
 def _is_short(curve: Curve) -> bool:
-    """Whether a tail may yet begin to fall, at a length that the equations hide."""
-    reached = np.abs(curve.geometry[..., 0]).max()
-    return not curve.form.is_finite and reached < 2.0 ** octaves_of(curve.form.rates)
+    """Whether a tail may yet begin to fall, at a length that the equations hide.
+
+    A power of x is nearly constant until x is well past the last finite point.
+    """
+    form, reached = curve.form, np.abs(curve.geometry[..., 0]).max()
+    places = (abs(point.rough) for point in form.points if math.isfinite(point.rough))
+    length = max(2.0 ** octaves_of(form.rates), math.exp(POWER_DEPTH) * max(places, default=0))
+    return not form.is_finite and reached < length
 
 
 def _check_parameters(curve: Curve) -> None:

@@ -102,12 +102,11 @@ class Fitter:
     def _problems(self) -> Iterator[LocalProblem]:
         """As stated, and then with leading terms that the conditions do not state."""
         yield (problem := self.problem)
-        if not (problem.is_linear or self._end.behaviours):
-            limit = self._end.limit_of(problem.states[0]) or ZERO
-            _, (value, *_) = self._points[self._first_settled()]
+        if problem.scalar_equation and not (problem.is_linear or self._end.behaviours):
+            limit = self._end.limit_of(y := problem.scalar_equation[0]) or ZERO
+            value = self._points[self._first_settled()][1][problem.states.index(y)]
             gap = value - float(evaluate([limit], BALLS, self._values)[0])
-            for term in balances(problem, self._values, limit, (1 if gap > 0 else -1,)):
-                yield problem.starting_with(limit + term)
+            yield from balances(problem, self._values, (1 if gap > 0 else -1,))
 
     def _fit(self, problem: LocalProblem, dropped: int) -> Fit:
         values, index = self._values, self._first_settled()

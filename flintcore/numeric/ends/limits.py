@@ -12,7 +12,7 @@ from flintcore.analysis.ends.describing import SeriesWriter
 from flintcore.analysis.ends.family import expanded, with_determined
 from flintcore.analysis.ends.newton import Mismatch
 from flintcore.errors import NoSolution
-from flintcore.expressions.graph import ZERO, Expr, function, substitute
+from flintcore.expressions.graph import Expr, function, substitute
 from flintcore.expressions.model import Model, derivative_name
 from flintcore.expressions.printing import to_text
 from flintcore.numeric.ends.end import EndKind
@@ -39,7 +39,7 @@ def _check(end: EndKind, variable: str, values: Mapping[Expr, arb]) -> None:
     try:
         labels = LocalFamily(with_determined(problem, values)).labels(values)
     except Mismatch:
-        if _is_forced(problem, values, end.limit_of(problem.states[0]) or ZERO):
+        if _is_forced(problem, values):
             raise NoSolution(
                 "no solution has these limits: they do not satisfy the equations at infinity; "
                 "check them, and write them exactly, as in sqrt(2)"
@@ -63,15 +63,15 @@ def _check(end: EndKind, variable: str, values: Mapping[Expr, arb]) -> None:
         )
 
 
-def _is_forced(problem: LocalProblem, values: Mapping[Expr, arb], limit: Expr) -> bool:
+def _is_forced(problem: LocalProblem, values: Mapping[Expr, arb]) -> bool:
     """Whether a mismatch is certain: a nonlinear term might balance a source that dies away."""
     if problem.is_linear:
         return True
-    for term in balances(problem, values, limit):
+    for balanced in balances(problem, values):
         with suppress(Undecided):
-            LocalFamily(problem.starting_with(limit + term)).solution(values)
+            LocalFamily(balanced).solution(values)
             return False
-    if len({state.data[0] for state in problem.states}) == 1:
+    if problem.scalar_equation is not None:
         return True
     at_limits = dict(zip(problem.states, problem.seeds, strict=True))
     pushes = expanded(problem, values, [substitute(rate, at_limits) for rate in problem.rates])
@@ -116,4 +116,4 @@ def _unconditioned(problem: LocalProblem, values: Mapping[Expr, arb]) -> Iterato
     if not problem.is_linear:
         yield replace(problem, bounds=())
     yield plain
-    yield from (plain.starting_with(term) for term in balances(plain, values))
+    yield from balances(plain, values)

@@ -60,13 +60,13 @@ def _check(model: Model, certificate: Certificate, digits: int, nodes: int | Non
     with guarded("in the conditions"), working_precision(certificate.fine_bits):
         family = Family(model, certificate, sections, links)
         varying = _varying(family)
-        is_finite = not (model.left.is_infinite or model.right.is_infinite)
+        has_limits = any(end.is_infinite and end.limits for end in (model.left, model.right))
         orders = dict(zip(model.functions, model.orders, strict=True))
         is_stated = any(  # by its growth, which is then all that makes it a solution of interest
             end.behaviours or any(x.order >= orders[x.function] for x in end.limits)
             for end in (model.left, model.right)
         )
-        require(bool(varying) or is_finite or is_stated, "non-trivial")
+        require(bool(varying) or is_stated or not has_limits, "non-trivial")
         # Or else any number would be an eigenvalue, with a normalisation such as E = 5.
         nonzero = _nonzero(family) if certificate.normalisation is not None else None
         require(certificate.normalisation is None or nonzero is not None, "non-trivial")

@@ -24,7 +24,7 @@ from flintcore.expressions.pieces import switches
 from flintcore.expressions.printing import to_text
 from flintcore.numbers.decimals import decimal_text
 from flintcore.proof.check.behaviours import behaviours_at
-from flintcore.proof.check.block import Growth
+from flintcore.proof.check.block import Block, Growth
 from flintcore.proof.check.levels import LeadingPowers
 from flintcore.proof.check.nodes import counted_quantity
 from flintcore.proof.check.quantities import place_text
@@ -236,8 +236,7 @@ def _how(proof: Proof) -> str:
             f"{variable} >= {decimal_text(proof.tail_start, 4, 'up')}"
         )
     elif blocks:
-        parts.append(
-            "a block around each limit" if not any(proof.remainders) else "a formal solution"
-        )
+        is_formal = not all(isinstance(x.block, Block) for x in arcs if x.block)
+        parts.append("a formal solution" if is_formal else "a block around each limit")
     joint = ", and " if parts[2:] else " and "
     return f"Checked with {joint.join(filter(None, (', '.join(parts[:-1]), parts[-1])))}."

@@ -33,6 +33,12 @@ def powers_of(
 ) -> dict[Fraction, Fraction] | None:
     """See `Candidate.powers`. Exponentially small terms are left to the block."""
     series, ring, chart = solution.expanded(expr), solution.ring, solution.problem.chart
+    try:
+        with ring.active():
+            for scale in series.parts:
+                ring.check_root(scale)
+    except NeedsRoot as need:
+        return powers_of(solution.ramified(need.degree), expr, origin, depth)
     orders = (x.order(part.start) for x, part in series.parts.items() if x is not ring.unit)
     other = max((order for order in orders if order.exponential_sign >= 0), default=None)
     if chart.rate is not None or (other is not None and other >= CONSTANT):
