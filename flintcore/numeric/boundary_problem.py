@@ -3,6 +3,7 @@
 It needs no NumPy. Collocation and Taylor shooting solve the same conditions.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -76,6 +77,12 @@ class BoundaryProblem:
     @property
     def is_finite(self) -> bool:
         return not any(isinstance(end.place, str) for end in self.ends)
+
+    @cached_property
+    def extent(self) -> float:
+        """The greatest distance among 0, the finite ends and the breaks."""
+        places = [0.0, *(point.rough for point in self.points if math.isfinite(point.rough))]
+        return max(places) - min(places)
 
     @property
     def has_free_ends(self) -> bool:
@@ -174,6 +181,11 @@ class BoundaryProblem:
     @cached_property
     def features(self) -> list[Feature]:
         return [feature for piece in self.pieces for feature in piece.features]
+
+    def features_towards(self, side: int) -> list[Feature]:
+        """Those that a cut must pass. The defect of a series shows one at the opposite end."""
+        start = self.points[0 if side == RIGHT else -1].rough
+        return [each for each in self.features if each.centre != start]
 
     @cached_property
     def end_unknowns(self) -> list[int]:

@@ -144,6 +144,13 @@ PROBLEMS = {
         [(0, 0, -1), (0, 1, 0)],
         R(3, 4),
     ),
+    "Townes": (bend + slope / x - f + f**3, [(1, 0, 0), (0, sp.oo, 0)], 1),
+    "cylinder": (bend + slope / x + sp.exp(f), [(1, 0, 0), (0, 1, 0)], R(1, 2)),
+    "ball": (bend + 2 * slope / x - sp.Function("step")(1 - x), [(1, 0, 0), (0, sp.oo, 0)], 2),
+    "disc": (bend + slope / x - f - sp.Function("step")(1 - x), [(1, 0, 0), (0, sp.oo, 0)], 2),
+    "cloud": (bend + 2 * slope / x + sp.exp(-(x**2)), [(1, 0, 0), (0, sp.oo, 0)], 1),
+    "Airy": (bend - x * f, [(0, 0, 1), (0, sp.oo, 0)], 1),
+    "exterior": (bend + 2 * slope / x - f**2, [(0, R(1, 2), 1), (0, sp.oo, 0)], 1),
 }
 
 
@@ -172,7 +179,7 @@ def reworded(name, stretch=ONE, origin=0, scale=ONE, offset=0, is_system=False, 
     ]
     found = fc.solve(fc.Problem(equations, stated, variable="x"), digits=DIGITS)
     value = found[f"(f({origin + stretch * place}) - ({offset}))/({scale})"].value
-    ends = [type(end) for end in found._trajectory.rough.form.ends][:: 1 if stretch > 0 else -1]
+    ends = [type(end) for end in found._trajectory.start.form.ends][:: 1 if stretch > 0 else -1]
     return value, found.nodes, (type(found._trajectory), ends)
 
 
@@ -192,5 +199,42 @@ def test_the_wording_changes_neither_the_answer_nor_the_route(name, seed):
     is_system, is_expanded = (chance.random() < 0.5 for _ in range(2))
     value, *manner = as_written(name)
     moved, *moved_manner = reworded(name, stretch, origin, scale, offset, is_system, is_expanded)
+    # Of two solutions that differ in sign, the positive one is meant in any units.
+    sign = -1 if name == "Townes" and scale < 0 else 1
+    assert abs(moved - value * sign) <= abs(value) / 10 ** (DIGITS - 1)
+    assert moved_manner == manner
+
+
+@pytest.mark.parametrize(("stretch", "scale"), [(10**21, 10**30), (R(-1, 10**15), R(1, 10**20))])
+@pytest.mark.parametrize("name", ["Townes", "cylinder", "ball", "disc", "cloud", "Airy"])
+def test_the_units_of_a_galaxy_or_a_nucleus_change_nothing(name, stretch, scale):
+    value, *manner = as_written(name)
+    moved, *moved_manner = reworded(name, R(stretch), 0, R(scale))
     assert abs(moved - value) <= abs(value) / 10 ** (DIGITS - 1)
     assert moved_manner == manner
+
+
+@pytest.mark.parametrize(
+    ("problem", "name", "true"),
+    [
+        ("x^2 f'' = 0.11 f, f(1) = 1, f(inf) = 0", "f'(1)", "-0.1"),
+        ("f'' = f^21, f(0) = 1, f(inf) = 0", "11 f'(0)^2", "1"),
+        ("f'' = f - (1 + x)^-0.1, f(0) = 0, f(inf) = 0", "f'(0)", "0.942931066349858"),
+        ("f'' = f - tanh(f), f(0) = 1, f(inf) = 0", "f'(0)^2 + 2 log(cosh(1))", "1"),
+        ("f'' = 1 + cos(f), f(0) = 4, f(inf) = pi", "f'(0)^2/2 - sin(4) + pi", "4"),
+        ("f'' + 2 f'/x = 1e18 f, f(1e-5) = 1, f(inf) = 0", "f'(1e-5)", "-1000100000"),
+        ("f'' = 1e4 f, f(1e6) = 1, f(inf) = 0", "f'(1e6)", "-100"),
+        ("1e14 f'' + 3e7 f' + 2 f = 0, f(0) = 1, f'(0) = 0, x > 0", "f(1e7 log(2))", "0.75"),
+    ],
+)
+def test_tails_that_are_slow_or_far_from_the_origin(problem, name, true):
+    found = fc.solve(fc.Problem(problem), digits=DIGITS)[name]
+    assert abs(found.value / Fraction(true) - 1) < 1e-14
+
+
+def test_a_power_tail_on_a_constant_has_the_digits_of_one_on_zero():
+    plain, raised = (
+        fc.solve(fc.Problem(f"f'' + 2 f'/x = (f - {c})^2, f(1/2) = {c} + 1, f(inf) = {c}"))
+        for c in (0, 19)
+    )
+    assert abs(plain["f'(1/2)"].value - raised["f'(1/2)"].value) < 1e-29

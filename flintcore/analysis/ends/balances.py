@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial, reduce
 from itertools import combinations, product
+from typing import cast
 
 from flint import acb, fmpq, fmpq_poly
 
@@ -32,9 +33,9 @@ def balances(
     c is a float times `BALANCING`, which each expansion fixes to its own precision.
     """
     chart, ring = problem.chart, Ring(1, FEW_TERMS, 2 * ROUGH_BITS)
-    if chart.rate is not None or problem.scalar_equation is None:
+    if chart.rate is not None or problem.scalar_form is None:
         return []
-    (function, equation), found = problem.scalar_equation, list[Expr]()
+    (function, equation, _), found = problem.scalar_form, list[Expr]()
     limit = dict(problem.leading).get(function, ZERO)
     s = (chart.side * chart.stretch) ** (1 if isinstance(chart.place, str) else -1)
     empty = LocalSolution(replace(problem, states=(function,)), ring, values, [])
@@ -57,11 +58,7 @@ def _edges(
     terms: Sequence[Expr], leading: _Leading, direction: int
 ) -> Iterator[tuple[Fraction, Fraction]]:
     """Each term is about k c^a s^(a p + b), so (c, p) comes from an edge of the Newton polygon."""
-    (p0, p1), lines = (direction * each for each in _TRIAL_POWERS), []
-    for term in terms:
-        if (first := leading(term, p0)) and (second := leading(term, p1)):
-            slope = (second[0] - first[0]) / (p1 - p0)
-            lines.append((_rational(slope), _rational(first[0] - slope * p0), term))
+    lines = [(*line, term) for line, term in _lines(terms, leading, direction).items()]
     pairs = combinations(lines, 2)
     for p in sorted({(d - b) / (a - c) for (a, b, _), (c, d, _) in pairs if a != c}):
         top, sums = max(a * p + b for a, b, _ in lines), dict[Fraction, float]()
@@ -69,6 +66,22 @@ def _edges(
             if (own := leading(term, float(p))) and _rational(own[0] - top) == 0:
                 sums[a] = sums.get(a, 0.0) + own[1]
         yield from ((c, p) for c in _positive_roots(sums))
+
+
+def _lines(
+    terms: Sequence[Expr], leading: _Leading, direction: int
+) -> dict[tuple[Fraction, Fraction], Expr]:
+    """The sum of the terms with each (a, b). A sum that cancels, as y - tanh(y), has its own."""
+    (p0, p1), pending = (direction * each for each in _TRIAL_POWERS), list(terms)
+    found: dict[tuple[Fraction, Fraction], Expr] = {}
+    while pending:
+        if (first := leading(term := pending.pop(), p0)) and (second := leading(term, p1)):
+            slope = (second[0] - first[0]) / (p1 - p0)
+            if (line := (_rational(slope), _rational(first[0] - slope * p0))) in found:
+                pending.append(term + found.pop(line))
+            else:
+                found[line] = term
+    return found
 
 
 def _positive_roots(terms: dict[Fraction, float]) -> list[Fraction]:
@@ -80,7 +93,8 @@ def _positive_roots(terms: dict[Fraction, float]) -> list[Fraction]:
     polynomial = fmpq_poly()
     for a, k in terms.items():
         polynomial[int((a - low) / step)] = fmpq(*k.as_integer_ratio())
-    roots = (z.real for z, _ in polynomial.complex_roots() if z.imag.is_zero() and z.real > 0)
+    found = cast(list[tuple[acb, int]], polynomial.complex_roots())
+    roots = (z.real for z, _ in found if z.imag.is_zero() and z.real > 0)
     return [Fraction(float(root) ** float(1 / step)) for root in roots]
 
 

@@ -192,7 +192,10 @@ def _simple_roots(polynomial: acb_poly) -> list[acb]:
     last = [-polynomial[j] / polynomial[size] for j in range(size)]
     if size < 2:
         return last
-    rows = [[acb(j == i + 1) for j in range(size)] for i in range(size - 1)]
+    # The QR algorithm neglects small entries, so they are balanced by the mean size of the roots.
+    unit = abs(last[0]).mid().root(size).mid()
+    rows = [[acb(j == i + 1) * unit for j in range(size)] for i in range(size - 1)]
+    last = [each / unit ** (size - 1 - j) for j, each in enumerate(last)]
     slope, found = polynomial.derivative(), []
     for root in acb_mat([*rows, last]).mid().eig(algorithm="approx"):
         root = root.mid()

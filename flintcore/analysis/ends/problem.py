@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 from flintcore.analysis.ends.chart import Chart
 from flintcore.expressions.calculus import derivative, partial
@@ -24,6 +25,14 @@ class GapBound:
     gap: Expr
     sizes: tuple[Expr, ...] = (ONE,)
     is_strict: bool = True
+
+
+class ScalarForm(NamedTuple):
+    """A system as one equation in one of its functions."""
+
+    function: Expr
+    equation: Expr
+    states: dict[Expr, Expr]  # in that function and its derivatives
 
 
 @dataclass(frozen=True)
@@ -73,8 +82,8 @@ class LocalProblem:
         return tuple(known.get(state, ZERO) for state in self.states)
 
     @cached_property
-    def scalar_equation(self) -> tuple[Expr, Expr] | None:
-        """A function and one equation in it alone, if the other equations only define states."""
+    def scalar_form(self) -> ScalarForm | None:
+        """None unless all the equations but one only define states."""
         rates = dict(zip(self.states, self.rates, strict=True))
         for first in (state for state in self.states if not state.data[1]):
             known, last = {first: first}, first
@@ -86,13 +95,18 @@ class LocalProblem:
                 known[state] = (derivative(known[last]) - rest) / substitute(slope, known)
                 last = state
             if len(known) == len(rates):
-                return first, derivative(known[last]) - substitute(rates[last], known)
+                equation = derivative(known[last]) - substitute(rates[last], known)
+                return ScalarForm(first, equation, known)
         return None
 
     def starting_with(self, terms: Expr) -> "LocalProblem":
-        """With these as the leading terms of the function of its scalar equation."""
-        assert self.scalar_equation is not None
-        return replace(self, leading=(*self.leading, (self.scalar_equation[0], terms)))
+        """With these as the leading terms of the function of its scalar form."""
+        assert self.scalar_form is not None
+        node, slopes = self.scalar_form.function, {}
+        for _ in self.states:
+            slopes[node], node, terms = terms, derivative(node), derivative(terms)
+        pairs = ((state, substitute(e, slopes)) for state, e in self.scalar_form.states.items())
+        return replace(self, leading=(*self.leading, *pairs))
 
     @property
     def _offset(self) -> Expr:
@@ -101,7 +115,6 @@ class LocalProblem:
 
 def _solved(equation: Expr, state: Expr, known: dict[Expr, Expr]) -> dict[Expr, Expr]:
     """The state, if the equation only defines it: as y' = q/p does."""
-    equation = substitute(equation, known)
     slope, rest = partial(equation, state), substitute(equation, {state: ZERO})
     if any(leaf.op == "function" for leaf in (*slope.leaves, *rest.leaves)):
         return {}

@@ -5,6 +5,7 @@ A depth is the logarithm of s.
 """
 
 ROUGH_BITS = 32  # with which modes are told apart, and that coefficients have to spare
+SMALLEST_BITS = 512  # below 1, of a coefficient in any units whose square is still a float
 DECIMALS = 11  # to which orders of size and depths are compared
 
 # Lengths.

@@ -39,6 +39,8 @@ def adapt(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
         tolerance = max(-bits, min(mismatch + 1, -ROUGH_BITS / 2))
         if not np.isfinite(curve.scales).all():
             raise Breakdown("the solution passes the range of floats")
+        # A gap that still falls, but only as a small power, would put the cut out of reach.
+        is_slow = stalls == PATIENCE - 1 and -bits < mismatch < best
         if errors.max() > tolerance:
             # An error far below the worst may be only its echo.
             worst = errors.max() - (2 * CLEAR_BITS if curve.arithmetic == DOUBLES else bits)
@@ -46,7 +48,7 @@ def adapt(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
             is_twice = errors > max(tolerance + curve.degree, errors.max() - 2)
             curve = halved(curve, errors > max(tolerance, worst), is_twice)
             _check_size(curve)
-        elif (other := _with_better_ends(curve, cuts)) is not curve:
+        elif (other := _with_better_ends(curve, cuts, is_slow)) is not curve:
             curve = other
         elif mismatch > -bits:
             stalls = 0 if mismatch < best - 1 / 4 or _is_short(curve) else stalls + 1
@@ -65,8 +67,8 @@ def adapt(curve: Curve, known: Sequence[Curve] = ()) -> Curve:
     raise Breakdown("the mesh does not resolve the solution")
 
 
-def _with_better_ends(curve: Curve, cuts: Sequence[Cut]) -> Curve:
-    sides = [cut.side for cut in cuts if cut.needs_series]
+def _with_better_ends(curve: Curve, cuts: Sequence[Cut], is_slow: bool) -> Curve:
+    sides = [x.side for x in cuts if x.needs_series or (is_slow and x.mismatch > -curve.bits)]
     is_plain = curve.arithmetic == DOUBLES and curve.pin is None
     if not (sides and is_plain):
         return curve
@@ -80,8 +82,7 @@ def _is_short(curve: Curve) -> bool:
     A power of x is nearly constant until x is well past the last finite point.
     """
     form, reached = curve.form, np.abs(curve.geometry[..., 0]).max()
-    places = (abs(point.rough) for point in form.points if math.isfinite(point.rough))
-    length = max(2.0 ** octaves_of(form.rates), math.exp(POWER_DEPTH) * max(places, default=0))
+    length = max(2.0 ** octaves_of(form.rates), math.exp(POWER_DEPTH) * form.extent)
     return not form.is_finite and reached < length
 
 

@@ -185,7 +185,9 @@ def distance_between(a: Curve, b: Curve) -> float:
     is_shared |= 2 * is_shared.sum() < len(y)  # curves of very different lengths share few points
     functions = [group[0] for group in a.form.groups]
     gaps = np.abs(a.at_positions(x[is_shared]) - b.at_positions(y[is_shared]))
-    sizes = np.maximum(a.scales.max(axis=0), b.scales.max(axis=0))
+    # The scale of the zero curve is arbitrary, and would hide a solution in small units.
+    own = [each for each in (a, b) if each.values.any()] or [a]
+    sizes = np.max([each.scales.max(axis=0) for each in own], axis=0)
     return float((gaps / sizes)[:, functions].max(initial=0))
 
 

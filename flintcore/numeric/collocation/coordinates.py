@@ -24,6 +24,9 @@ class ZoneChart:
     right: Place
     is_left_open: bool
     is_right_open: bool
+    # Up to this distance, a chart of an infinite end is linear. Too short a one wastes intervals on
+    # distances that floats lose beside the anchor; too long a one does no harm.
+    unit: int = 1
 
     def place(self, side: int) -> Place:
         return self.left if side == LEFT else self.right
@@ -37,7 +40,8 @@ class ZoneChart:
         a, b, t = self.left, self.right, VARIABLE
         if isinstance(a, str) or isinstance(b, str):
             if self._is_hyperbolic:
-                return self.anchor + call("sinh", t), call("asinh", t - self.anchor)
+                offset = (t - self.anchor) / self.unit
+                return self.anchor + self.unit * call("sinh", t), call("asinh", offset)
             side = LEFT if isinstance(a, str) else RIGHT
             offset = side * (t - self.anchor)
             return self.anchor + side * call("exp", side * t), side * call("log", offset)
@@ -82,7 +86,7 @@ class ZoneChart:
         if not self._is_hyperbolic:
             return side * u
         with np.errstate(divide="ignore"):
-            return side * u + np.log(-np.expm1(-2 * np.maximum(side * u, 0)) / 2)
+            return side * u + np.log(-np.expm1(-2 * np.maximum(side * u, 0)) * (self.unit / 2))
 
     def pace(self, side: int, u: float) -> float:
         """The derivative of u by the depth."""
@@ -90,4 +94,4 @@ class ZoneChart:
 
     def at_depth(self, side: int, depth: float) -> float:
         """The inverse of `depth`."""
-        return side * (math.asinh(math.exp(depth)) if self._is_hyperbolic else depth)
+        return side * (math.asinh(math.exp(depth) / self.unit) if self._is_hyperbolic else depth)

@@ -1,5 +1,6 @@
 """A boundary problem as collocation takes it: in charts, and as programs on arrays."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 
@@ -50,7 +51,8 @@ class Form(BoundaryProblem):
     def _chart(self, piece: AnalyticPiece) -> ZoneChart:
         is_left_open = piece is self.pieces[0] and self.ends[0].is_open
         is_right_open = piece is self.pieces[-1] and self.ends[1].is_open
-        return ZoneChart(piece.begin.place, piece.end.place, is_left_open, is_right_open)
+        unit = 2 ** max(math.frexp(self.extent)[1] - 1, 0)
+        return ZoneChart(piece.begin.place, piece.end.place, is_left_open, is_right_open, unit)
 
     @cached_property
     def conditions(self) -> ArrayProgram:

@@ -58,6 +58,8 @@ def first_curve(
 
     With `has_cuts`, the outermost points are far enough towards the open ends, or on these sides.
     """
+    # Past a break too, the mesh must go on for a good share of the length of the guess.
+    least = np.log(np.ptp(x) / 4) if len(x) > 1 else 0.0
     x, points = distinct(x, around(form.features)), []
     for zone in form.zones:
         chart, ends, u = zone.chart, [], zone.coordinate.at(DOUBLES, x)([*unknowns])[:, 0]
@@ -73,6 +75,7 @@ def first_curve(
             is_cut = has_cuts if isinstance(has_cuts, bool) else side in has_cuts
             past = 0.0 if is_cut and len(u) else past
             deepest = chart.depth(side, u).max(initial=-np.inf)
+            deepest = max(deepest, least) if past and isinstance(end.place, str) else deepest
             deepest = deepest if np.isfinite(deepest) else 0.0
             ends.append(chart.at_depth(side, deepest + past))
         points.append(_spaced(distinct(u, ends), [chart.is_open(LEFT), chart.is_open(RIGHT)]))

@@ -93,7 +93,7 @@ def drawn_in(curve: Curve, is_first: bool = True) -> Curve:
         ):
             continue
         place, side = curve.form.span(curve.named())[end.side == RIGHT], end.side
-        features = (each for each in curve.form.features if each.centre != place)
+        features = (each for each in curve.form.features_towards(side) if each.centre != place)
         marks = [arb(each.centre + side * 2 * each.width) for each in features]
         depth = (
             _depth_at(curve, side, end.cut(curve.named(), curve.bits))

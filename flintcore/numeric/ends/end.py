@@ -97,13 +97,18 @@ class EndKind:
         """The solution beyond the cut. The radii of the unknowns are their errors."""
         raise NotImplementedError
 
+    def cancelled_bits(self, x: arb, unknowns: Unknowns, bits: int) -> int:
+        """Those that the equations lose to rounding at the cut, as 1 - cos(y) does."""
+        return 0
+
     def differences(
-        self, x: arb, unknowns: Unknowns, bits: int, names: Sequence[str]
+        self, x: arb, unknowns: Unknowns, bits: int, names: Sequence[str], least: int = 0
     ) -> dict[str, list[arb]]:
+        """The step from an unknown that is zero is that from one of size 2^least."""
         base, found = self.tabulate(x, unknowns, bits), {}
         for name in names:
             value = unknowns[name].mid()
-            size = arb(1) if value.is_zero() else abs(value)
+            size = arb((1, least)) if value.is_zero() else abs(value)
             moved = (value + size * arb((1, -(bits + ROUGH_BITS) // 2))).mid()
             pairs = zip(self.tabulate(x, {**unknowns, name: moved}, bits), base, strict=True)
             found[name] = [((a - b) / (moved - value)).mid() for a, b in pairs]

@@ -53,7 +53,7 @@ def fitted(end: EndKind, points: Points, values: dict[Expr, arb], dropped: int =
     """
     assert end.problem is not None
     fits, failure, problem = list[Fit](), None, end.problem
-    for shift in (Fraction(0), *_shifts(end, points)):
+    for shift in _shifts(end, points):
         if not any(fit.error < -ROUGH_BITS / 2 for fit in fits):
             own = replace(end, problem=replace(problem, chart=replace(problem.chart, shift=shift)))
             try:
@@ -66,15 +66,22 @@ def fitted(end: EndKind, points: Points, values: dict[Expr, arb], dropped: int =
 
 
 def _shifts(end: EndKind, points: Points) -> list[Fraction]:
-    """The last point at which the highest state is half as far from its limit as it ever is."""
+    """0, and the last point at which the highest state is half as far from its limit as ever.
+
+    A series holds only beyond its centre, so 0 comes second if it lies out in the tail.
+    """
     assert end.problem is not None
     if not isinstance(end.place, str) or end.problem.chart.rate is not None:
-        return []
-    last, (cut, limits) = len(end.problem.states) - 1, points[-1]
+        return [Fraction(0)]
+    last, limits = len(end.problem.states) - 1, points[-1][1]
     gaps = {float(x): abs(states[last] - limits[last]) for x, states in points[::-1]}
     largest = max(gaps.values())
-    centre = next(x for x, gap in gaps.items() if 2 * gap >= largest)
-    return [Fraction(centre)] if 4 * abs(centre) > abs(float(cut) - centre) > 0 else []
+    centre, settled = (
+        next(x for x, gap in gaps.items() if gap >= share * largest) for share in (1 / 2, VISIBLE)
+    )
+    if abs(centre) <= abs(settled - centre):
+        return [Fraction(0)]
+    return [Fraction(0), Fraction(centre)][:: 1 if end.side * centre > 0 else -1]
 
 
 class Fitter:
@@ -102,8 +109,8 @@ class Fitter:
     def _problems(self) -> Iterator[LocalProblem]:
         """As stated, and then with leading terms that the conditions do not state."""
         yield (problem := self.problem)
-        if problem.scalar_equation and not (problem.is_linear or self._end.behaviours):
-            limit = self._end.limit_of(y := problem.scalar_equation[0]) or ZERO
+        if problem.scalar_form and not (problem.is_linear or self._end.behaviours):
+            limit = self._end.limit_of(y := problem.scalar_form.function) or ZERO
             value = self._points[self._first_settled()][1][problem.states.index(y)]
             gap = value - float(evaluate([limit], BALLS, self._values)[0])
             yield from balances(problem, self._values, (1 if gap > 0 else -1,))

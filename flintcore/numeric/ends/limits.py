@@ -71,7 +71,7 @@ def _is_forced(problem: LocalProblem, values: Mapping[Expr, arb]) -> bool:
         with suppress(Undecided):
             LocalFamily(balanced).solution(values)
             return False
-    if problem.scalar_equation is not None:
+    if problem.scalar_form is not None:
         return True
     at_limits = dict(zip(problem.states, problem.seeds, strict=True))
     pushes = expanded(problem, values, [substitute(rate, at_limits) for rate in problem.rates])

@@ -5,12 +5,13 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 from flintcore.analysis.ends import LocalFamily, LocalSolution, Undecided
 from flintcore.analysis.ends.tuning import DECIMALS, MOST_WEIGHT, ROUGH_BITS
 from flintcore.errors import Divergent
-from flintcore.expressions.graph import Expr, symbol
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, Expr, symbol
 from flintcore.numeric.ends.end import EndKind, Unknowns, tabulated_states
 from flintcore.numeric.ends.tail import LocalTail
 from flintcore.series.floats import Breakdown
@@ -100,6 +101,17 @@ class LocalEnd(EndKind):
             name: [value.real.mid() for value in modes[n].at(x)] + zeros
             for name, n in small.items()
         }
+
+    def cancelled_bits(self, x: arb, unknowns: Unknowns, bits: int) -> int:
+        problem = self.family.problem
+        if self.steepness:
+            return 0  # beside the rate of an exponential, what cancels is small too
+        pairs = zip(problem.states, self.tabulate(x, unknowns, bits), strict=False)
+        blur = arb(1, (1, -ctx.prec))
+        leaves = {state: value * blur for state, value in pairs} | {VARIABLE: x}
+        found = evaluate((*problem.rates, *problem.jacobian), BALLS, values_of(unknowns) | leaves)
+        known = (each.rel_accuracy_bits() for each in found if not each.contains(0))
+        return max(ctx.prec - min(known, default=ctx.prec), 0)
 
     def anchored(self, x: arb, unknowns: Unknowns) -> tuple["LocalEnd", dict[str, arb]]:
         """With the values of the fast modes at x as their amplitudes, which floats can hold."""

@@ -21,6 +21,7 @@ from flintcore.analysis.ends.tuning import (
     FARTHEST,
     FEW_TERMS,
     ROUGH_BITS,
+    SMALLEST_BITS,
 )
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, function, substitute, symbol
@@ -31,6 +32,7 @@ from flintcore.numeric.ends.recording import recording_of
 from flintcore.numeric.ends.tail import LocalTail
 from flintcore.series.floats import Breakdown, ball_size
 from flintcore.series.start import Start
+from flintcore.support.runtime import working_precision
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +58,10 @@ class SeriesEnd(EndKind):
         return found
 
     def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
-        return self.differences(x, unknowns, bits, self.names)
+        # A coefficient that is zero has no size, and the series is linear only in a small one.
+        least = -SMALLEST_BITS * any(unknowns[name].is_zero() for name in self.names)
+        with working_precision(ctx.prec - least):
+            return self.differences(x, unknowns, bits, self.names, least)
 
     def cut(self, unknowns: Unknowns, bits: int) -> arb:
         depth = -min(self._reach(unknowns, bits), FARTHEST)

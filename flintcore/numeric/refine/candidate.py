@@ -8,11 +8,13 @@ from flint import arb
 from gmpy2 import mpfr
 
 from flintcore.analysis.ends.tuning import ROUGH_BITS
-from flintcore.expressions.evaluation import evaluate
-from flintcore.expressions.graph import VARIABLE
+from flintcore.expressions.evaluation import BALLS, evaluate
+from flintcore.expressions.graph import VARIABLE, ZERO
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.discretisation import Equations
+from flintcore.numeric.collocation.tuning import SETTLED
 from flintcore.numeric.ends.end import EndKind, Unknowns
+from flintcore.numeric.ends.local import values_of
 from flintcore.numeric.shooting.newton import ShootingGuess
 from flintcore.numeric.shooting.tuning import (
     BITS_PER_E_FOLDING,
@@ -57,8 +59,9 @@ def first_guess(curve: Curve, start: Curve, goal: int) -> ShootingGuess:
 def _handover(curve: Curve, end: EndKind, named: Unknowns) -> float:
     """Where the local solution takes over from the curve.
 
-    Limits that were imposed at a cut bend the curve next to it. So this point moves inwards while
-    the two agree ever better.
+    Limits that were imposed at a cut bend the curve next to it, and a tail soon sinks into the
+    curve's error. So this point moves inwards to where the two agree best, beside the distance
+    from the limits.
     """
     side, outer, nodes = end.side, -(end.side > 0), [0, curve.degree // 2]
     cut = side * min(
@@ -68,11 +71,15 @@ def _handover(curve: Curve, end: EndKind, named: Unknowns) -> float:
     points = curve.geometry[part][:, nodes, 0].ravel()[::-side]
     states = curve.values[part][:, nodes].reshape(len(points), -1)[::-side]
     inside = (side * points <= side * cut) & (not curve.form.end(side).tabulated)
+    stated = [end.limit_of(state) or ZERO for state in curve.form.states]
+    limits = np.array(evaluate(stated, BALLS, values_of(named)), dtype=float)
     for x, own in zip(points[inside].tolist(), states[inside], strict=True):
         local = np.array(end.tabulate(arb(x), named, ROUGH_BITS)[: len(own)], dtype=float)
-        if not (gap := np.max(np.abs(own - local) / scales)) < least:
+        size = np.max(np.abs(local - limits) / scales)
+        if (gap := np.max(np.abs(own - local) / scales) / size) < least:
+            cut, least = x, gap
+        elif least < SETTLED:
             break
-        cut, least = x, gap
     return float(cut)
 
 

@@ -21,6 +21,7 @@ from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.form import form_of
 from flintcore.numeric.collocation.meshing import carried, with_layers
 from flintcore.numeric.collocation.tuning import ROUNDING
+from flintcore.numeric.ends.series import SeriesEnd
 from flintcore.numeric.search.guesses import Guesser, TemplateGuess
 from flintcore.numeric.search.relaxation import relaxed
 from flintcore.numeric.search.tuning import FEW, SEVERAL
@@ -242,8 +243,9 @@ def _while_sound(guesses: Iterable[Item]) -> Iterator[Item]:
 
 
 def _is_solved(curve: Curve) -> bool:
-    residual = Equations(curve).residual(curve)
+    """Of a constant. It is a series at any end, though one that was fitted only roughly."""
+    residual, form = Equations(curve).residual(curve), curve.form
+    series = {each for end in form.ends if isinstance(end, SeriesEnd) for each in end.tabulated}
+    conditions = residual.conditions[[row.leaves.isdisjoint(series) for row in form.rows.exprs]]
     tolerance = 100 * ROUNDING * (np.abs(curve.values).max() or ROUNDING)
-    return all(
-        np.abs(each).max() <= tolerance for each in (residual.intervals, residual.conditions)
-    )
+    return all(np.abs(x).max(initial=0) <= tolerance for x in (residual.intervals, conditions))

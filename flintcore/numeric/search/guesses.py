@@ -4,7 +4,7 @@ Their lengths and amplitudes come from the equations, so they follow any scaling
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -15,11 +15,13 @@ import numpy as np
 from flintcore.analysis.normal_form import octaves_of
 from flintcore.expressions.calculus import partial
 from flintcore.expressions.graph import Expr, number, symbol
-from flintcore.numeric.collocation.arrays import Array
+from flintcore.numeric.collocation.arrays import Array, finite
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.fitting import completed
 from flintcore.numeric.collocation.form import Form
 from flintcore.numeric.collocation.meshing import first_curve
+from flintcore.numeric.ends.series import SeriesEnd
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.search.misfit import Misfit
 from flintcore.numeric.search.stated import StatedValues, rough
@@ -78,9 +80,12 @@ class Guesser:
         # The unknowns that are fitted to the equations, and those that are fitted to the ends.
         self.free = [n for n, s in enumerate(form.symbols) if s in self.misfit.symbols - fixed]
         # A name that a behaviour holds nonlinearly would run away in a fit to a plain guess.
-        terms = (g for end in form.ends for _, g in end.behaviours)
-        fixed |= {s for g in terms for s in g.leaves if s in partial(g, s).leaves}
+        fixed |= _nonlinear(g for end in form.ends for _, g in end.behaviours)
         self.end_unknowns = [n for n in form.end_unknowns if form.symbols[n] not in fixed]
+        series = [end for end in form.ends if isinstance(end, SeriesEnd)]
+        fixed |= _nonlinear(g for end in series for _, g in end.start.system.leading)
+        linear = {symbol(name) for end in series for name in end.names} - fixed
+        self._coefficients = [n for n in self.end_unknowns if form.symbols[n] in linear]
         count = len(form.model.functions)
         self._units = [tuple(int(i == n) for i in range(count)) for n in range(count)]
         self.hints = hints
@@ -146,7 +151,24 @@ class Guesser:
     def _near_best(self, rated: Sequence[TemplateGuess], count: int) -> list[TemplateGuess]:
         if self.knows_length:
             return self.of_every_length
-        return [self.simplest(best_length(rated) * factor) for factor in _NEAR_LENGTHS[:count]]
+        best = best_length(rated, self._usual_length)
+        return [self.simplest(best * factor) for factor in _NEAR_LENGTHS[:count]]
+
+    @cached_property
+    def _usual_length(self) -> float:
+        """A constant fits alike at every length, so the operator, a source or a break gives one."""
+        if not self.of_every_length[0].is_constant:
+            return 1.0
+        return self._decay_length(0) or self._source_length() or self.form.extent or 1.0
+
+    def _source_length(self) -> float:
+        """The length over which what a constant leaves in the equations acts most, or else 0."""
+        order, bases = self.form.model.orders[0], self.of_every_length
+        own, x = self.misfit.sampled([base.templates for base in bases])
+        sources = self.misfit.residuals(own, np.array([base.unknowns for base in bases]), x)
+        lengths = np.array([base.coordinate.length for base in bases])
+        best = finite(np.abs(sources[..., 0]).sum(axis=1) * lengths**order).argmax()
+        return float(lengths[best]) if 0 < best < len(bases) - 1 else 0.0
 
     def rated(self, guesses: Sequence[TemplateGuess]) -> list[TemplateGuess]:
         """With the parameters of the equations fitted, and their misfits.
@@ -241,11 +263,11 @@ class Guesser:
         for index, unit in enumerate(() if self.free else self._units):
             template = self.of_every_length[0].templates[index]
             if template.is_constant:
-                base = self.simplest(2 * self._decay_length(index))
+                base = self.simplest(2 * self._decay_length(index) or 1.0)
                 yield BoundState(base.bumped(nodes, unit, sign * CLOSE), index, template.in_t[0])
 
     def _decay_length(self, index: int) -> float:
-        """The length over which a small disturbance of a function dies away."""
+        """The length over which a small disturbance of a function dies away, or else 0."""
         order, bases = self.form.model.orders[index], self.of_every_length
         own, x = self.misfit.sampled([base.templates for base in bases])
         slopes = self.misfit.slopes(own, np.array([base.unknowns for base in bases]), x)
@@ -256,7 +278,7 @@ class Guesser:
         )
         # A centrifugal term is as strong at every length.
         is_strong = strengths > 1 + 2 * strengths[0]
-        return float((lengths / strengths ** (1 / order))[is_strong][0]) if is_strong.any() else 0.5
+        return float((lengths / strengths ** (1 / order))[is_strong][0]) if is_strong.any() else 0.0
 
     def states(self, guess: TemplateGuess, x: Array) -> Array:
         """By point and state."""
@@ -266,7 +288,17 @@ class Guesser:
     def curve(self, guess: TemplateGuess) -> Curve:
         mesh = guess.coordinate.mesh()
         curve = first_curve(self.form, lambda x: self.states(guess, x), guess.unknowns, mesh)
-        return completed(curve, self.end_unknowns)
+        # A series is linear in its small coefficients, so a fit from zero suits every scale.
+        (unknowns := curve.unknowns.copy())[self._coefficients] = 0.0
+        small = curve.with_values(curve.values, unknowns)
+        if self.form.is_linear:
+            return small  # Newton's method finds them in one step
+        is_defined = np.isfinite(Equations(small).conditions(small, small.joints())).all()
+        return completed(small if is_defined else curve, self.end_unknowns)
+
+
+def _nonlinear(exprs: Iterable[Expr]) -> set[Expr]:
+    return {leaf for each in exprs for leaf in each.leaves if leaf in partial(each, leaf).leaves}
 
 
 def _rank(guess: TemplateGuess) -> float:
@@ -274,15 +306,16 @@ def _rank(guess: TemplateGuess) -> float:
     return round(guess.misfit, 6)
 
 
-def best_length(rated: Sequence[TemplateGuess]) -> float:
-    """Of those that fit about as well as the best, the one nearest to 1.
+def best_length(rated: Sequence[TemplateGuess], usual: float = 1.0) -> float:
+    """Of those that fit about as well as the best, the one nearest to the usual.
 
     Where only terms with a scaling symmetry matter, a whole range of lengths fits alike. If that
     range has one edge, the other terms come in there, and so does the solution.
     """
-    lengths = np.array([guess.coordinate.length for guess in rated] or [1.0])
+    lengths = np.array([guess.coordinate.length for guess in rated] or [usual])
     misfits = np.array([guess.misfit for guess in rated] or [0.0])
-    best = min(lengths[misfits <= misfits.min() + CLOSE], key=lambda each: abs(math.log(each)))
+    good = lengths[misfits <= misfits.min() + CLOSE]
+    best = min(good, key=lambda each: abs(math.log(each / usual)))
     alike = lengths[misfits <= (1 + LARGE) * misfits.min() + CLOSE]
     edges = {alike.min(), alike.max()} - {lengths.min(), lengths.max()}
     if len(edges) == 1 and not CLOSE < (edge := edges.pop()) / best < 1 / CLOSE:

@@ -171,6 +171,9 @@ def newton_step(guess: ShootingGuess, bits: int, column_bits: int) -> Iterate:
         places = _places(guess, tail_bits)
         if (cancelled := _cancelled_bits(problem, places)) > 2 * MARGIN:
             precision += cancelled
+        ends = zip(problem.ends, places[:: len(places) - 1], strict=True)
+        lost = max(end.cancelled_bits(x, guess.named, tail_bits) for end, x in ends)
+        precision += (lost := max(lost - MARGIN, 0))
     with working_precision(precision), float_precision(precision):
         places = _places(guess, tail_bits) if cancelled > 2 * MARGIN else places
         unknowns, courses = [*map(from_ball, guess.named.values())], []
@@ -187,7 +190,7 @@ def newton_step(guess: ShootingGuess, bits: int, column_bits: int) -> Iterate:
                 length,
                 bits if problem.is_linear else MARGIN / 2 + bits * GROWTH_SHARE,
                 guess.typical,
-                (bits, column_bits),
+                (bits + lost, column_bits + lost),
                 partial(guess.states, zone, tail_bits),
                 guess.sweeps[zone] if guess.sweeps else None,
                 (outer[0] and problem.ends[0].is_open, outer[1] and problem.ends[1].is_open),
@@ -215,10 +218,13 @@ def _places(guess: ShootingGuess, tail_bits: int) -> list[arb]:
         cut = end.cut(guess.named, tail_bits).mid()
         # The cut stays beyond the next point, and beyond any feature that a series would not see.
         marks = [stated[inner] if stated[inner].is_finite() else arb(0)]
-        marks += [arb(f.centre) + end.side * f.width for f in problem.pieces[outer].features]
+        own = (f for f in problem.features_towards(end.side) if f in problem.pieces[outer].features)
+        marks += [arb(f.centre) + end.side * f.width for f in own]
         for mark in marks:
             if stated[outer].is_finite():
                 limit = stated[outer] + (mark - stated[outer]) / 4
+            elif mark is marks[0] and end.side * (cut - mark) > 0:
+                continue  # a margin would depend on where the origin is
             else:
                 limit = mark + end.side * abs(mark) / 4
             is_between = end.side * (stated[outer] - limit) > 0
