@@ -203,7 +203,7 @@ class LocalSolution:
         # A solver knows a derivative only to within the rounding of its function. So a mode above
         # a constant must still be visible at the cut, or its amplitude would be lost.
         for n, rate in enumerate(self.problem.rates):
-            if rate in states and rate.data[1]:
+            if rate in states:
                 sizes[states.index(rate)] += sizes[n] / abs(length)
         dampings = [*values[len(slopes) :], acb(0)]
         for own, size, slope, damping in zip(series, sizes, values, dampings, strict=False):

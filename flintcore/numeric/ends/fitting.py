@@ -19,6 +19,7 @@ from flintcore.expressions.functions import lookup
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, walk
 from flintcore.expressions.linearity import functions_in
 from flintcore.numeric.ends.end import EndKind
+from flintcore.series.floats import ball_size
 
 Points = Sequence[tuple[arb, Sequence[float]]]  # x and the states, from the inside to the cut
 
@@ -29,6 +30,7 @@ class Fit(NamedTuple):
     depth: float  # at which they were read
     is_superposed: bool  # whether the products of its fast modes soon become negligible
     error: float  # log2 of that of its series at the cut
+    delay: int  # how many points further out the fast modes' series become useful than the rest
 
 
 class TooNear(Undecided):
@@ -54,7 +56,7 @@ def fitted(end: EndKind, points: Points, values: dict[Expr, arb], dropped: int =
     assert end.problem is not None
     fits, failure, problem = list[Fit](), None, end.problem
     for shift in _shifts(end, points):
-        if not any(fit.error < -ROUGH_BITS / 2 for fit in fits):
+        if not any(fit.error < -ROUGH_BITS / 2 and not fit.delay for fit in fits):
             own = replace(end, problem=replace(problem, chart=replace(problem.chart, shift=shift)))
             try:
                 fits.append(Fitter(own, points, values).fit(dropped))
@@ -62,7 +64,7 @@ def fitted(end: EndKind, points: Points, values: dict[Expr, arb], dropped: int =
                 failure = error
     if not fits:
         raise failure or TooNear()
-    return min(fits, key=lambda fit: fit.error)
+    return min(fits, key=lambda fit: (max(fit.error, -ROUGH_BITS / 2), fit.delay))
 
 
 def _shifts(end: EndKind, points: Points) -> list[Fraction]:
@@ -123,7 +125,7 @@ class Fitter:
             family, dropped = fewer, dropped - 1
         amplitudes = self._slow_amplitudes(family, index)
         solution = family.solution(values, amplitudes)
-        index = self._innermost(solution, index)
+        index = first = self._innermost(solution, index)
         family = family.with_modes(values, amplitudes, self._depths[index], is_fast=True)
         for _ in range(dropped):
             family = family.without_largest()
@@ -139,8 +141,16 @@ class Fitter:
         while modes:
             columns = [self._scaled(mode, index) for mode in modes]
             amplitudes = slow + least_squares(columns, self._misses(solution, index))
-            error = make(values, amplitudes).error(self._points[index][0])
-            if error < math.log2(VISIBLE) / 2 or index + 1 == len(self._points):
+            error = (whole := make(values, amplitudes)).error(self._points[index][0])
+            # Beside a constant, a mode with a useless series would seem accurate.
+            new, old = (self._scaled(each, index) for each in (whole, solution))
+            added = max(abs(a - b).mid() for a, b in zip(new, old, strict=True))
+            error += ball_size(max(abs(a).mid() for a in new) / added) if added > 0 else 0
+            if error < math.log2(VISIBLE) / 2:
+                break
+            if index + 1 == len(self._points):
+                # A small mode that was never read is hidden, and better left out of the guess.
+                amplitudes = slow + [arb(0)] * len(modes) if is_small else amplitudes
                 break
             index += 1
         depth, solution = self._depths[index], make(values, amplitudes)
@@ -154,7 +164,7 @@ class Fitter:
             raise Undecided("the harmonics of a coefficient would put the cut too far out")
         if (error := solution.error(self._points[-1][0])) > math.log2(VISIBLE):
             raise TooNear("the series at the end are not yet accurate at the cut")
-        return Fit(family, amplitudes, depth, is_superposed, error)
+        return Fit(family, amplitudes, depth, is_superposed, error, index - first)
 
     def _has_waves(self) -> bool:
         """Whether the equations hold an oscillating function of x."""

@@ -192,9 +192,9 @@ def with_local_solutions(
 
     def kinds() -> list[EndKind]:
         found = list(ends)
-        for n, (family, _, depth, is_superposed, _) in fits.items():
+        for n, fit in fits.items():
             totals = _totals(model, ends[n].side)
-            found[n] = local_end(ends[n], family, depth, totals, is_superposed)
+            found[n] = local_end(ends[n], fit.family, fit.depth, totals, fit.is_superposed)
         return found
 
     def missing() -> int:

@@ -8,10 +8,12 @@ from itertools import chain, islice, zip_longest
 from typing import TypeVar
 
 import numpy as np
+from flint import arb
 
 from flintcore.analysis.merging import merging_of
 from flintcore.analysis.normal_form import LEFT, RIGHT
 from flintcore.errors import FlintcoreError
+from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, function
 from flintcore.numeric.budgets import NEWTON_EFFORT, PATH_EFFORT
 from flintcore.numeric.collocation.adaptation import adapt
@@ -242,10 +244,28 @@ def _while_sound(guesses: Iterable[Item]) -> Iterator[Item]:
         yield from guesses
 
 
-def _is_solved(curve: Curve) -> bool:
-    """Of a constant. It is a series at any end, though one that was fitted only roughly."""
-    residual, form = Equations(curve).residual(curve), curve.form
+def _is_solved(constant: Curve) -> bool:
+    """Whether its rates vanish to within its rounding, and it meets the conditions.
+
+    It is a series at any end, though one whose coefficients were fitted only roughly.
+    """
+    form = constant.form
+    # Rounding may leave a rate that is not zero, but the base of a root must not be blurred.
+    if not any(_is_at_rest(constant, arb(1, radius)) for radius in (0, ROUNDING)):
+        return False
     series = {each for end in form.ends if isinstance(end, SeriesEnd) for each in end.tabulated}
-    conditions = residual.conditions[[row.leaves.isdisjoint(series) for row in form.rows.exprs]]
-    tolerance = 100 * ROUNDING * (np.abs(curve.values).max() or ROUNDING)
-    return all(np.abs(x).max(initial=0) <= tolerance for x in (residual.intervals, conditions))
+    misses = Equations(constant).conditions(constant, constant.joints())
+    misses = misses[[row.leaves.isdisjoint(series) for row in form.rows.exprs]]
+    tolerance = 100 * ROUNDING * (np.abs(constant.values).max() or ROUNDING)
+    return bool(np.abs(misses).max(initial=0) <= tolerance)
+
+
+def _is_at_rest(constant: Curve, blur: arb) -> bool:
+    form, values = constant.form, (*constant.joints()[0].tolist(), *constant.unknowns.tolist())
+    leaves = {leaf: value * blur for leaf, value in zip(form.leaves, values, strict=True)}
+    return all(
+        rate.is_finite() and rate.contains(0)
+        for piece, part in zip(form.pieces, constant.mesh.parts, strict=True)
+        for x in constant.geometry[part, constant.degree // 2, 0].tolist()
+        for rate in evaluate(piece.explicit.rates, BALLS, leaves | {VARIABLE: arb(x)})
+    )

@@ -156,19 +156,26 @@ class Guesser:
 
     @cached_property
     def _usual_length(self) -> float:
-        """A constant fits alike at every length, so the operator, a source or a break gives one."""
-        if not self.of_every_length[0].is_constant:
-            return 1.0
-        return self._decay_length(0) or self._source_length() or self.form.extent or 1.0
+        """For guesses that fit alike at every length: that of the operator, a source or a break."""
+        bases, order = self.of_every_length, self.form.model.orders[0]
+        lengths, residuals, rates = self._far_slopes
+        matrix = np.tile(np.eye(rates.shape[2], k=1), (len(bases), 1, 1))
+        matrix[:, [group[-1] for group in self.form.groups[: rates.shape[1]]]] = finite(rates)
+        fastest = np.abs(np.linalg.eigvals(matrix)).max(axis=1)
+        best = finite(np.abs(residuals[..., 0]).sum(axis=1) * lengths**order).argmax()
+        source = lengths[best] if bases[0].is_constant and 0 < best < len(bases) - 1 else 0
+        return float(_own_length(lengths, fastest * lengths, 1) or source or self.form.extent or 1)
 
-    def _source_length(self) -> float:
-        """The length over which what a constant leaves in the equations acts most, or else 0."""
-        order, bases = self.form.model.orders[0], self.of_every_length
+    @cached_property
+    def _far_slopes(self) -> tuple[Array, Array, Array]:
+        """The lengths of the simplest curves, their residuals, and their outermost Jacobians."""
+        bases = self.of_every_length
         own, x = self.misfit.sampled([base.templates for base in bases])
-        sources = self.misfit.residuals(own, np.array([base.unknowns for base in bases]), x)
+        arguments = own, np.array([base.unknowns for base in bases]), x
+        outermost = -1 if math.isinf(bases[0].coordinate.high) else 0
+        slopes = self.misfit.slopes(*arguments)[:, outermost, :, : len(self.form.explicit.states)]
         lengths = np.array([base.coordinate.length for base in bases])
-        best = finite(np.abs(sources[..., 0]).sum(axis=1) * lengths**order).argmax()
-        return float(lengths[best]) if 0 < best < len(bases) - 1 else 0.0
+        return lengths, self.misfit.residuals(*arguments), slopes
 
     def rated(self, guesses: Sequence[TemplateGuess]) -> list[TemplateGuess]:
         """With the parameters of the equations fitted, and their misfits.
@@ -268,17 +275,9 @@ class Guesser:
 
     def _decay_length(self, index: int) -> float:
         """The length over which a small disturbance of a function dies away, or else 0."""
-        order, bases = self.form.model.orders[index], self.of_every_length
-        own, x = self.misfit.sampled([base.templates for base in bases])
-        slopes = self.misfit.slopes(own, np.array([base.unknowns for base in bases]), x)
-        outermost = -1 if math.isinf(bases[0].coordinate.high) else 0
-        lengths = np.array([base.coordinate.length for base in bases])
-        strengths = (
-            np.abs(slopes[:, outermost, index, self.misfit.functions[index]]) * lengths**order
-        )
-        # A centrifugal term is as strong at every length.
-        is_strong = strengths > 1 + 2 * strengths[0]
-        return float((lengths / strengths ** (1 / order))[is_strong][0]) if is_strong.any() else 0.0
+        order, (lengths, _, slopes) = self.form.model.orders[index], self._far_slopes
+        strengths = np.abs(slopes[:, index, self.misfit.functions[index]]) * lengths**order
+        return _own_length(lengths, strengths, order)
 
     def states(self, guess: TemplateGuess, x: Array) -> Array:
         """By point and state."""
@@ -295,6 +294,13 @@ class Guesser:
             return small  # Newton's method finds them in one step
         is_defined = np.isfinite(Equations(small).conditions(small, small.joints())).all()
         return completed(small if is_defined else curve, self.end_unknowns)
+
+
+def _own_length(lengths: Array, strengths: Array, order: int) -> float:
+    """That at which a term is as strong as the derivative of this order, or else 0."""
+    # A centrifugal term is as strong at every length.
+    is_strong = strengths > 1 + 2 * strengths[0]
+    return float((lengths / strengths ** (1 / order))[is_strong][0]) if is_strong.any() else 0.0
 
 
 def _nonlinear(exprs: Iterable[Expr]) -> set[Expr]:
