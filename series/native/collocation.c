@@ -280,7 +280,7 @@ static PyObject *scales(PyObject *Py_UNUSED(module), PyObject *args) {
     EACH(i, n) EACH(m, table[5 * i + 1] ? 0 : count) largest = larger(largest, local[i * count + m]);
     EACH(i, n) {
         const double *row = table + 5 * i, *head = local + (Py_ssize_t)row[0] * count, *own = local + i * count, order = row[1];
-        double most = 0, whole = 0, natural = pow(fabs(stretch[count / 2 * nodes * 2]), order);
+        double most = 0, whole = 0, natural = 0;
         EACH(m, count) most = larger(most, head[m]), share[m] = 1;
         double peak = larger(most, larger(least_function * (largest ? largest : 1), row[2]));
         EACH(side, most == peak ? 2 : 0) {
@@ -293,6 +293,7 @@ static PyObject *scales(PyObject *Py_UNUSED(module), PyObject *args) {
         EACH(m, count) {
             double length = pow(fabs(stretch[m * nodes * 2]), order);
             if (own[m] * length > whole) whole = own[m] * length, natural = length;
+            else if (!whole) natural = larger(natural, length);
         }
         whole = larger(whole, peak * (order ? least_derivative : 1));
         EACH(m, count) out[m * n + i] = larger(larger(own[m], share[m] * whole / natural), DBL_MIN);

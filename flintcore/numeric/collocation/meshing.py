@@ -61,6 +61,9 @@ def first_curve(
     # Past a break too, the mesh must go on for a good share of the length of the guess.
     least = np.log(np.ptp(x) / 4) if len(x) > 1 else 0.0
     x, points = distinct(x, around(form.features)), []
+    # An end that was rounded would be a point very deep in its chart.
+    for place in (form.points[0].rough, form.points[-1].rough):
+        x = x[~np.isclose(x, place, rtol=ROUNDING, atol=0)]
     for zone in form.zones:
         chart, ends, u = zone.chart, [], zone.coordinate.at(DOUBLES, x)([*unknowns])[:, 0]
         low, high = (s * np.inf if chart.is_open(s) else chart.closed_end(s) for s in (LEFT, RIGHT))

@@ -49,7 +49,7 @@ def state_scales(values: Array, geometry: Array, table: Array) -> Array:
                 reached = np.maximum.accumulate(sizes[::inwards])[::inwards]
                 share = np.minimum(share, np.where(reached > 0, np.maximum(reached / peak, own), 1))
         weighted = local[:, i] * lengths**order
-        natural = lengths[weighted.argmax() if weighted.any() else len(lengths) // 2] ** order
+        natural = lengths[(weighted if weighted.any() else lengths).argmax()] ** order
         whole = max(weighted.max(), peak * (LEAST_DERIVATIVE if order else 1.0))
         scales[:, i] = np.maximum(local[:, i], share * whole / natural)
     return np.maximum(scales, np.finfo(float).tiny)

@@ -146,7 +146,8 @@ class Fitter:
             new, old = (self._scaled(each, index) for each in (whole, solution))
             added = max(abs(a - b).mid() for a, b in zip(new, old, strict=True))
             error += ball_size(max(abs(a).mid() for a in new) / added) if added > 0 else 0
-            if error < math.log2(VISIBLE) / 2:
+            # A small mode that outweighs the solution only cancels a useless series of the rest.
+            if error < math.log2(VISIBLE) / 2 and (added < 1 or not is_small):
                 break
             if index + 1 == len(self._points):
                 # A small mode that was never read is hidden, and better left out of the guess.
