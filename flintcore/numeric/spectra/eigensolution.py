@@ -126,7 +126,9 @@ class Eigensolution(Trajectory):
             except OtherKind:
                 size, error = midpoint_and_radius(scale)
                 value = at(size)
-                return Measured.of_ball(value + arb(0, abs(at(size + error).mid() - value.mid())))
+                # Well within the error, so that what cancels at the true size still does.
+                change = at(size + error / 4).mid() - value.mid()
+                return Measured.of_ball(value + arb(0, 4 * abs(change)))
             return Measured.of_ball(power * at(Fraction(1 if scale > 0 else -1)))
 
     def in_series(self, expr: Expr, bits: int) -> tuple[PiecewiseSeries[Any], Expr]:
