@@ -18,12 +18,16 @@ TINY = 1e-150  # guesses are bisected in asinh(lambda / this), so that no scale 
 MOST_BREAKS = 200  # of one switch that become landmarks; cells find the others by halving
 SPAN_E_FOLDS = 6  # by which an eigenfunction has died away at the edges of its plot
 
-# Ends that have no series
-FAR = 256  # what holds at an end is read at the distance 2 to this power, or to its negative
+# Ends
+END_BITS = 512  # a term of a coefficient that cancels to so many bits is taken to be zero
 SAME = 1e-12  # exponents are compared to this
-SETTLED = 1e-4  # the most that a coefficient with a limit may still change there
-GROWTH = 1.5  # a potential that grows by this factor as the distance is squared has no limit
 MOST_DOUBLINGS = 18  # of log d, before the coefficients have reached their limits
+MARGIN = 0.01  # of a rate's leading term, which covers its later terms in a bound on the solution
+STEEPEST = 8  # exp(-s^this) bounds a solution whose rate is larger still, such as an exponential
+
+# Ends that have no expansion
+FAR = 512, 32, 8  # octaves of the distance that are tried in turn: exp(exp(x)) is soon out of range
+SETTLED = 1e-4  # of its size, the most that a coefficient with a limit may still change there
 PLAIN_DECAY = 1 / 16  # a lesser power of the distance may be a logarithm in disguise
 
 # Cells

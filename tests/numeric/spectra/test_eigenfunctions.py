@@ -26,6 +26,10 @@ PROBLEMS = {
     "delta": ("-y'' - 2 delta(x) y = E y", "y(-inf) = 0; y(inf) = 0", 0),
     "shell": ("-y'' - 2 y'/x - 3 delta(x - 1) y = E y", "y(0) finite; y(inf) = 0", 0),
     "Morse": ("-y'' + 9 (exp(-2x) - 2 exp(-x)) y = E y", "y(-inf) = 0; y(inf) = 0", 0),
+    "ball": ("y'' + 2 y'/x + E y = 0", "y(0) = 1; y'(0) = 0; y(1) = 0", 0),
+    "irrational": ("y'' + y'/(2x) + E x^sqrt(2) y = 0", "y(0) = 1; y'(0) = 0; y(1) = 0", 0),
+    "steep": ("-y'' + exp(x^2) y = E y", "y(-inf) = 0; y(inf) = 0", 0),
+    "drift": ("-y'' + sin(x) y' + x^2 y = E y", "y(-inf) = 0; y(inf) = 0", 0),
     "ring": ("-y'' = E y", "y(0) = y(pi); y'(0) = y'(pi)", 1),
 }
 
@@ -45,6 +49,15 @@ def bessel_amplitude():
     order = mpf(1) / 10
     zero = besseljzero(order, 1)
     return sqrt(2) / abs(besselj(order + 1, zero)) * (zero / 2) ** order / gamma(order + 1)
+
+
+def irrational_moment():
+    """The integral of y/x^0.99, term by term. y is a Bessel function of x^(power/2)."""
+    power = 2 + sqrt(2)
+    order = -1 / (2 * power)
+    zero = mpmath.findroot(lambda z: besselj(order, z), 2.2)
+    terms = ((-(zero**2) / 4) ** k / mpmath.rf(order + 1, k) / gamma(k + 1) for k in range(40))
+    return sum(term / (k * power + mpf(1) / 100) for k, term in enumerate(terms))
 
 
 @pytest.mark.parametrize(
@@ -72,6 +85,10 @@ def bessel_amplitude():
         ("flux", "q(0)/y(0)", lambda: 1),
         ("delta", "y'(0-) - y'(0+)", lambda: 2),
         ("Morse", "integral(exp(-2x) y^2 + exp(-x^2/100))", lambda: mpf(5) / 6 + 10 * sqrt(pi)),
+        ("ball", "integral((y - 1)/x^2)", lambda: 1.5 - pi * mpmath.si(pi) / 2),
+        ("irrational", "integral(y/x^0.99)", irrational_moment),
+        ("steep", "integral(y'^2 + exp(x^2) y^2)/E", lambda: 1),
+        ("drift", "integral(exp(cos(x) - 1) y^2)", lambda: 1),
         ("ring", "y(pi/4)", lambda: sqrt(2 / pi)),
     ],
 )
@@ -87,6 +104,7 @@ def test_a_quantity_is_right_within_its_error(name, quantity, exact):
         ("oscillator", "exp(x^2) y^2"),
         ("hydrogen", "y^2/x"),
         ("power tail", "y"),
+        ("irrational", "y/x^1.2"),
         ("oscillator", "y^2/(x - 12)^2"),
     ],
 )

@@ -106,6 +106,12 @@ EXACT = [
      lambda: -0.125),
     ("slope that holds E", "-(x y')' = E y", "y'(0) + E y(0) = 0; y(1) = 0", 0,
      lambda: besseljzero(0, 1) ** 2 / 4),
+    ("tiny power in a condition", "y'' + y'/x + E y = 0", "x^1e-9 y -> 0 as x -> 0; y(1) = 0", 0,
+     lambda: besseljzero(0, 1) ** 2),
+    # The solution is 1/log(x).
+    ("logarithmic decay",
+     "y'' - x log(x) y' + ((E - 1)/x^2 - 1 - (1/log(x) + 2/log(x)^2)/x^2) y = 0",
+     "y(2) + 2 log(2) y'(2) = 0; y(inf) = 0", 0, lambda: 1),
 ]
 
 # From Pryce's SLTSTPAK and from Matslise, with more digits by an independent Gauss method.
@@ -118,6 +124,8 @@ COMPUTED = [
     ("Lennard-Jones wall",
      "-y'' + (1.92*62/16.858056 ((3.56/x)^12 - 2 (3.56/x)^6) + 56/x^2) y = E y",
      "y(0) = 0; y(38.85) = 0", 1, "0.089976918692372660316612055449"),
+    ("condition whose first terms cancel", "y' = (1 + x) y + x q; q' = -E y - (1 + x) q",
+     "q(0) = 0; y(1) = 0", 0, "10.787795265853952393638726939"),
     ("periodic", "-y'' + x^2 (pi - x) y = E y", RING, 0, "2.02941615390166963012862217507"),
 ]
 # fmt: on
@@ -184,6 +192,10 @@ def test_the_default_is_the_lowest_level_with_a_real_parameter():
         ("-y'' - y/x = E y", "y'(0) = 0; y(1) = 0", {}, "left end is singular"),
         ("y'' + y'/x + E y = 0", BOX, {}, "left end is singular"),
         ("-(x^2 y')' - y' = E y", BOX, {}, "meets the condition at the left"),
+        ("y'' - 2 x y' + (E - 1) y = 0", "y'(-inf) = 0; y'(inf) = 0", {"nodes": 1}, "meets the"),
+        ("y'' + 2 y'/x + (E + 1e-200/x) y = 0", "y'(0) = 0; y(1) = 0", {}, "left end is singular"),
+        ("-y'' - 2 (y' + y)/x = E y", "y'(0) + (1 + 1e-14) y(0) = 0; y(1) = 0", {}, "is singular"),
+        ("-y'' + (1/x^4 - 1e-200/x^6) y = E y", BOX, {}, "oscillate without end"),
     ],
 )
 def test_a_level_that_does_not_exist_is_refused_with_the_cause(
@@ -207,6 +219,22 @@ def test_a_pole_of_p_is_not_taken_for_a_wall():
 def test_levels_among_bands_are_refused(options):
     with pytest.raises(fc.LimitReached, match="bands"):
         fc.solve(problem("-y'' + (sin(x) - 40/(1 + x^2)) y = E y", HALF), digits=8, **options)
+
+
+def test_a_potential_that_oscillates_ever_more_widely_is_refused():
+    with pytest.raises(fc.LimitReached, match="bands"):
+        fc.solve(problem("-y'' + x sin(x) y = E y", HALF), digits=8)
+
+
+def test_a_cusp_is_checked_where_a_coefficient_has_no_expansion():
+    equation = "y'' + 2 y'/x + 2 (E + besselk(1, x)) y = 0"
+    stated, finite = (
+        fc.solve(problem(equation, f"{each}; y(3) = 0"), digits=8)["E"].value
+        for each in ("y'(0) + y(0) = 0", "y(0) finite")
+    )
+    assert stated == finite
+    with pytest.raises(fc.NoSolution, match="left end is singular"):
+        fc.solve(problem(equation, "y'(0) + 1.0001 y(0) = 0; y(3) = 0"), digits=8)
 
 
 @pytest.mark.parametrize("digits", [1, 26])

@@ -89,7 +89,7 @@ def _located(counts: Counts, index: int, branch: int) -> UnscaledLevel:
             f"continuum{_threshold(problem)}; {remedy}"
         ) from None
     for end in problem.ends:
-        if not end.allows(located.value):
+        if not end.allows(arb(floats.to_ball(located.value), 4 * floats.to_ball(located.error))):
             raise NoSolution(
                 f"no solution with {index} node{'s' * (index != 1)} meets the condition at the "
                 f"{end.name} end, not even the smallest there; check that condition"

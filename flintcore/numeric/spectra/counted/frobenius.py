@@ -18,7 +18,7 @@ from flintcore.numeric.spectra.counted.fuchsian import Fuchsian, limits_at
 from flintcore.numeric.spectra.counted.starts import RegularShotEnd, ShotEnd, ShotStart
 from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, Boundary, Monic, Y
 from flintcore.numeric.spectra.parameter import LAMBDA
-from flintcore.numeric.spectra.tuning import BITS, FAR, FINER_BITS, SAME
+from flintcore.numeric.spectra.tuning import BITS, END_BITS, FINER_BITS, SAME
 from flintcore.series.floats import Breakdown, Real, from_ball, to_ball
 from flintcore.support.runtime import working_precision
 
@@ -26,7 +26,7 @@ from flintcore.support.runtime import working_precision
 def end_of(monic: Monic, boundary: Boundary, side: int) -> ShotEnd:
     """The kind of an end, from the coefficients there."""
     plain, (b, c, w) = ShotEnd(monic, boundary, side), monic
-    with working_precision(4 * FAR):
+    with working_precision(2 * END_BITS):
         if not plain.is_infinite:
             if _is_analytic(plain):
                 return RegularShotEnd(monic, boundary, side)
@@ -85,7 +85,7 @@ class FrobeniusEnd(Fuchsian):
     ) -> frobenius.FrobeniusSeries[arb] | None:
         with working_precision((expanded := 64 * math.ceil(bits / 64)) + 2 * FINER_BITS):
             recurrence, limits = self._at(value, expanded)
-            exponent = (self.exponent(*limits) * self._end.step.denominator).mid()
+            exponent = (self.roots(*limits, self.choice)[0] * self._end.step.denominator).mid()
             return recurrence.solution(exponent, 0, reach, bits, self.choice == "other")
 
     def _is_resonant(self, difference: float) -> bool:

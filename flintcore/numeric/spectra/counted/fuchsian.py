@@ -6,16 +6,18 @@ from typing import Literal
 
 from flint import arb, arb_poly
 
+from flintcore.analysis.ends import CONSTANT
 from flintcore.analysis.linear import OtherKind
 from flintcore.errors import NoSolution
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO
 from flintcore.numeric.spectra.counted.axis import Approach, Axis, Position
 from flintcore.numeric.spectra.counted.cells import Accuracy
 from flintcore.numeric.spectra.counted.coefficients import constant
-from flintcore.numeric.spectra.counted.starts import Local, ShotEnd, ShotStart, Trend
+from flintcore.numeric.spectra.counted.local import Local
+from flintcore.numeric.spectra.counted.starts import ShotEnd, ShotStart
 from flintcore.numeric.spectra.counted.sturm_liouville import Boundary, BoundaryForm, Monic
 from flintcore.numeric.spectra.parameter import LAMBDA
-from flintcore.numeric.spectra.tuning import FAR, MOST_DOUBLINGS, SAME, SETTLED
+from flintcore.numeric.spectra.tuning import END_BITS, MOST_DOUBLINGS, SAME
 from flintcore.series.floats import Breakdown, Real, ball_size, from_ball, to_ball
 from flintcore.support.runtime import working_precision
 
@@ -27,18 +29,8 @@ def limits_at(end: ShotEnd) -> list[arb] | None:
     """The limits of d b, d^2 c and d^2 w at the end, if they exist."""
     if end.is_infinite and end.monic[2].is_constant:
         return None
-    d = VARIABLE if isinstance(place := end.boundary.place, str) else VARIABLE - place
-    b, c, w = end.monic
-    if (found := end.tendencies([d * b, d * d * c, d * d * w])) is not None:
-        return [each.limit for each in found] if all(each.settles for each in found) else None
-    with working_precision(16 * FAR):
-        limits = []
-        for near, nearer in zip(*(end.scaled(end.far(k * FAR)) for k in (1, 4)), strict=True):
-            if not abs(near - nearer) < SETTLED * (1 + abs(near)):
-                return None
-            is_zero = abs(nearer) < SETTLED * abs(near) or abs(nearer) < SAME**8
-            limits.append(arb(0) if is_zero else nearer.mid())
-        return limits
+    found = [*map(end.asymptotics.of, end.asymptotics.scaled)]
+    return [each.limit for each in found] if all(each.settles for each in found) else None
 
 
 def exponents(b: arb, q: arb) -> tuple[arb, arb]:
@@ -80,13 +72,13 @@ class Fuchsian(ShotEnd):
         boundary, value = self.boundary, arb.const_euler()  # no special eigenvalue
         forms = boundary.forms or (() if boundary.leading else (BoundaryForm(ONE, ZERO, False),))
         powers: dict[Choice, arb] = {"principal": high, "other": low}
-        if high - low < SAME:
+        if not high - low > SAME:
             del powers["other"]  # it has a logarithm
-        local = {name: self.power(power, value) for name, power in powers.items()}
-        trends = {name: [self.trend(f, value, own) for f in forms] for name, own in local.items()}
-        met = [name for name in powers if all(map(Trend.meets, trends[name], forms))]
+        has_slope = any(each and each.of_slope is not ZERO for each in (*forms, boundary.nonzero))
+        local = {name: self.power(name, value, has_slope) for name in powers}
+        met = [name for name, own in local.items() if self._meets(forms, own)]
         if not met:
-            return self._mixture(forms, [[t.order for t in own] for own in trends.values()])
+            return self._mixture(forms, [*local.values()])
         holds_eigenvalue = any(LAMBDA in factor.leaves for form in forms for factor in form[:2])
         if holds_eigenvalue and "other" in met:
             raise OtherKind
@@ -95,17 +87,23 @@ class Fuchsian(ShotEnd):
         if boundary.leading is not None:
             met = [name for name in met if abs(powers[name] - self.stated_exponent()) < SAME]
         elif boundary.nonzero is not None:
-            met = [
-                name for name in met if not self.trend(boundary.nonzero, value, local[name]).order
-            ]
+            found = {
+                name: self.asymptotics.along(boundary.nonzero.expr, local[name]) for name in met
+            }
+            met = [name for name in met if found[name].order == CONSTANT and found[name].sign]
         if not met:
             raise OtherKind
-        return met[-1 if abs(low) < SAME else 0]
+        return met[0 if abs(low) > SAME else -1]
 
-    def _mixture(self, forms: tuple[BoundaryForm, ...], orders: list[list[int]]) -> Choice:
+    def _meets(self, forms: Sequence[BoundaryForm], solution: Local) -> bool:
+        return all(self.asymptotics.meets(form, solution) for form in forms)
+
+    def _mixture(self, forms: tuple[BoundaryForm, ...], solutions: list[Local]) -> Choice:
         """A form that has a limit on both solutions vanishes on one sum of them."""
         vanishing = [k for k, form in enumerate(forms) if form.vanishes]
-        if len(orders) == 2 and len(vanishing) == 1 and max(map(max, orders)) == 0:
+        finite = [form._replace(vanishes=False) for form in forms]
+        has_limits = all(self._meets(finite, own) for own in solutions)
+        if len(solutions) == 2 and len(vanishing) == 1 and has_limits:
             if self.boundary.leading or any(LAMBDA in f.leaves for f in forms[vanishing[0]][:2]):
                 raise OtherKind
             return "mixed"
@@ -117,37 +115,26 @@ class Fuchsian(ShotEnd):
     def _is_resonant(self, difference: float) -> bool:
         return abs(difference - round(difference)) < SAME
 
-    def power(self, exponent: arb, value: arb) -> list[Local]:
-        """The solution d^exponent, with the first correction from Riccati's equation."""
-        power = arb(0) if abs(exponent) < SAME else exponent
-        rows = [(d, b, power * (power - 1 + b) + c + value * w) for d, b, c, w in self._far_rows]
-        logs = [abs(d).log() for d, _, _ in rows]
-        order = abs(rows[1][2] / rows[0][2]).log() / (logs[1] - logs[0])
-        found = []
-        for (d, b, defect), log in zip(rows, logs, strict=True):
-            divisor = order + 2 * power - 1 + b
-            if not abs(divisor * log) > 1:  # a resonance brings a logarithm
-                divisor = 1 / log
-            correction = -defect / divisor if order.is_finite() else arb(0)
-            found.append(Local(d, power * log, power, correction))
-        return found
-
-    def local(self, value: arb) -> list[Local]:
+    def power(self, choice: Choice, value: arb, is_sharp: bool = True) -> Local:
         b, c, w = self.limits
-        return self.power(self.exponent(b, c + w * value), value)
+        return self.asymptotics.power(*self.roots(b, c + w * value, choice), value, is_sharp)
 
-    def allows(self, value: Real) -> bool:
+    def local(self, value: arb) -> Local:
+        return self.power(self.choice, value)
+
+    def allows(self, value: arb) -> bool:
         is_chosen = self.has_fixed_exponents and not self.is_infinite
-        return is_chosen or super().allows(value)
+        return is_chosen or self._meets(self.boundary.forms, self.local(value))
 
     def threshold(self) -> arb | None:
         b, c, w = self.limits
-        with working_precision(4 * FAR):
+        with working_precision(2 * END_BITS):
             return _discriminant(b, c) / (4 * w) if w > 0 else None
 
-    def exponent(self, b: arb, q: arb) -> arb:
+    def roots(self, b: arb, q: arb, choice: Choice) -> tuple[arb, arb]:
+        """The exponent that is chosen, and the other."""
         low, high = exponents(b, q)
-        return high if self.choice == "principal" and not self.is_infinite else low
+        return (high, low) if choice == "principal" and not self.is_infinite else (low, high)
 
     def _at_joint(self, axis: Axis, count: int, bits: int) -> list[arb]:
         with working_precision(bits + 6 * 2**count):
@@ -179,7 +166,7 @@ class Fuchsian(ShotEnd):
         b, c, w = self._at_joint(axis, count + 2, 2 * accuracy.width)
         with working_precision(2 * accuracy.width + int(2 * (1 + self.loss) * 2**count)):
             offset, q = axis.offset(self.side, count), c + w * to_ball(value)
-            exponent = rate = self.exponent(b, q)
+            exponent = rate = self.roots(b, q, self.choice)[0]
             low, high = exponents(b, q)
             terms, norm = arb_poly([1]), arb(0)
             if self.choice == "mixed":

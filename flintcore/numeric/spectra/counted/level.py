@@ -10,8 +10,8 @@ from typing import Any
 from flint import arb
 from gmpy2 import mpq
 
-from flintcore.analysis.ends import Undecided
-from flintcore.errors import Unsupported
+from flintcore.analysis.ends import Chart, Undecided
+from flintcore.errors import Divergent, Unsupported
 from flintcore.expressions.calculus import derivative
 from flintcore.expressions.graph import VARIABLE, Expr, call, number, symbol
 from flintcore.numbers.balls import midpoint
@@ -23,6 +23,7 @@ from flintcore.numeric.spectra.counted.eigenfunction import Eigenfunction
 from flintcore.numeric.spectra.counted.floquet import lost_bits, periodic_solution
 from flintcore.numeric.spectra.counted.isolation import Counts, Located
 from flintcore.numeric.spectra.counted.layout import Cover, lay_out
+from flintcore.numeric.spectra.counted.local import Asymptotics
 from flintcore.numeric.spectra.counted.prufer import joined
 from flintcore.numeric.spectra.counted.starts import ShotEnd
 from flintcore.numeric.spectra.counted.tails import PowerTail, local_tail
@@ -208,12 +209,16 @@ class UnscaledLevel(SeriesTrajectory):
     def integral(self, name: str, integrand: Expr, bits: int) -> Measured:
         from flintcore.solution.quadrature import integral
 
-        best, failure = None, None
+        best: Measured | None = None
+        failure: Exception | None = None
         for series in self._for_integrals(bits):
             try:
                 with working_precision(series.precision):
                     found = Measured.of_ball(integral(series, integrand, named_integral(name)))
-            except Breakdown as error:
+            except (Breakdown, Divergent) as error:
+                # An expansion has no radii, so it misses a cancellation that a first series saw.
+                if best is None and isinstance(error, Divergent):
+                    raise
                 failure = error
                 continue
             best = found if best is None or found.error < best.error else best
@@ -303,17 +308,16 @@ class Level(Eigensolution):
         offset = (x - origin.ball()).mid()
         if abs(offset) < arb(2) ** -bits * abs(self.shape.problem.axis.core[0].length()):
             return arb(1)
-        with working_precision(40 * bits):
-            offsets = [offset * arb(2) ** (-k * bits) for k in (4, 8)]
-            [rates] = sample([rate], [origin.ball() + d for d in offsets])
-            near, power = (each * d for each, d in zip(rates, offsets, strict=True))
-        if not abs(near - power) < 1e-6 or origin.near is not None:
+        side = 1 if offset < 0 else -1
+        near = Asymptotics(self._equation.monic, Chart(origin.expr, side))
+        found = None if origin.near is not None else near.of(near.offset * rate, bits=4 * bits)
+        if found is None or not found.settles:
             raise Unsupported(
                 "the equation has no weight that is a power at its left end; add a normalisation, "
                 "such as an integral"
             )
         with working_precision(4 * bits):
-            exact = number(midpoint(power + arb(1)) - 1)
+            exact = number(midpoint(power := found.limit))
             last, d = number(midpoint(+x)), VARIABLE - origin.expr
         between = (call("sign", d) - call("sign", VARIABLE - last)) / 2
         total = self.shape.integral("weight", (rate - exact / d) * between, bits).ball()

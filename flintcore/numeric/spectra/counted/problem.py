@@ -18,7 +18,7 @@ from flintcore.numeric.spectra.counted.starts import RegularShotEnd, liouville_f
 from flintcore.numeric.spectra.counted.sturm_liouville import SturmLiouville
 from flintcore.numeric.spectra.counted.survey import Survey
 from flintcore.numeric.spectra.parameter import LAMBDA
-from flintcore.numeric.spectra.tuning import FAR, PAIR_BITS, ROUNDING
+from flintcore.numeric.spectra.tuning import END_BITS, PAIR_BITS, ROUNDING
 from flintcore.series.floats import Real, float_precision, from_ball
 from flintcore.series.linear.fractions import is_rational
 from flintcore.series.native import KERNEL
@@ -81,7 +81,7 @@ class CountedProblem:
 
     def _measure(self) -> None:
         survey = self.survey
-        with float_precision(4 * FAR):
+        with float_precision(2 * END_BITS):
             thresholds = [end.threshold() for end in self.ends]
             self.threshold = min((from_ball(x) for x in thresholds if x is not None), default=None)
         self.has_bands = any(end.has_bands for end in self.ends)

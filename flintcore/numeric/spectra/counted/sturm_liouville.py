@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from flintcore.analysis.eigenproblem import Amplitude, Eigenproblem, LinearCondition
+from flintcore.analysis.ends import CONSTANT, Order
 from flintcore.analysis.linear import OtherKind, by_power, linear_parts, separate
 from flintcore.expressions.calculus import derivative
 from flintcore.expressions.graph import (
@@ -38,6 +39,14 @@ class BoundaryForm(NamedTuple):
     of_y: Expr
     of_slope: Expr
     vanishes: bool = True
+
+    @property
+    def expr(self) -> Expr:
+        """With y taken out, so that what is not known of its size hides no cancellation."""
+        return Y * (self.of_y + self.of_slope * SLOPE / Y)
+
+    def admits(self, order: Order) -> bool:
+        return order < CONSTANT if self.vanishes else order <= CONSTANT
 
 
 @dataclass(frozen=True)

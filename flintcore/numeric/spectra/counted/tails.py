@@ -1,35 +1,41 @@
 """An eigenfunction between the last cell and an open end.
 
-These tails cost nothing to make, and see only that an integral plainly converges. `local_tail`
-has the exponents from the analysis of the end, which decide the other cases.
+These tails cost nothing to make. They know the order of size of the solution, which shows that
+most integrals converge. `local_tail` has the whole expansion, which decides the other cases.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from abc import abstractmethod
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 from flint import arb, arb_poly, ctx
 
-from flintcore.analysis.ends import Chart, LocalSolution, Mode, Undecided, combination, linear_modes
+from flintcore.analysis.ends import (
+    CONSTANT,
+    LocalSolution,
+    Mode,
+    Undecided,
+    combination,
+    linear_modes,
+)
+from flintcore.analysis.ends.coefficients import BOUNDED, NOTHING
+from flintcore.analysis.ends.tuning import ROUGH_BITS
 from flintcore.analysis.features import fixed_parts, poles
 from flintcore.analysis.linear import linear_parts
 from flintcore.analysis.normal_form import normal_form, rough_place
-from flintcore.expressions.graph import VARIABLE, Expr, symbol
-from flintcore.expressions.linearity import functions_in
+from flintcore.expressions.graph import VARIABLE, Expr, add, symbol
 from flintcore.numeric.ends.tail import LocalTail
 from flintcore.numeric.spectra.counted.frobenius import FrobeniusEnd
-from flintcore.numeric.spectra.counted.fuchsian import Fuchsian
-from flintcore.numeric.spectra.counted.starts import (
-    Local,
-    RegularShotEnd,
-    ShotEnd,
-    ShotStart,
-    Trend,
-)
+from flintcore.numeric.spectra.counted.fuchsian import Choice, Fuchsian
+from flintcore.numeric.spectra.counted.local import Local
+from flintcore.numeric.spectra.counted.starts import RegularShotEnd, ShotEnd, ShotStart
 from flintcore.numeric.spectra.counted.sturm_liouville import SLOPE, BoundaryForm, SturmLiouville, Y
 from flintcore.numeric.spectra.parameter import LAMBDA
-from flintcore.numeric.spectra.tuning import FAR, PLAIN_DECAY, SAME
+from flintcore.numeric.spectra.tuning import SAME
 from flintcore.solution.piecewise import PiecewiseSeries, Tail
 from flintcore.solution.samples import sampled
 from flintcore.support.runtime import working_precision
@@ -46,19 +52,27 @@ class _OwnTail(Tail[arb]):
         found: arb = sampled(self.equation.in_y(expr), varying, self.unknowns)[0]
         return found
 
-    def _trend(self, node: Expr, solution: Callable[[arb], list[Local]]) -> Trend:
-        (of_y, of_slope), _ = linear_parts(self.equation.in_y(node), [Y, SLOPE])
-        with working_precision(4 * FAR):
-            value = self.unknowns[LAMBDA].mid()
-            return self.end.trend(BoundaryForm(of_y, of_slope), value, solution(value))
+    @abstractmethod
+    def _parts(self) -> list[Local]:
+        """The solutions whose sum it is: their leading terms, or a bound."""
 
-    def _plain_decay(self, sizes: Sequence[arb]) -> float | None:
-        """From the integrand times the distance, at the two offsets of `ShotEnd.local`."""
-        near, far = (each.abs_upper() for each in sizes)
-        if far.is_zero():
-            return math.inf
-        decay = float((near / far).log()) / math.log(2) / (self.end.octaves // 2)
-        return decay - PLAIN_DECAY / 2 if decay > PLAIN_DECAY else None
+    def limit(self, node: Expr) -> arb | None:
+        (of_y, of_slope), _ = linear_parts(self.equation.in_y(node), [Y, SLOPE])
+        form, along = BoundaryForm(of_y, of_slope).expr, self.end.asymptotics.along
+        with suppress(Undecided):
+            total = sum((along(form, own, ctx.prec).limit for own in self._parts()), arb(0))
+            return total if total.is_finite() else None
+        return None
+
+    def decay(self, integrand: Expr) -> float | None:
+        near = self.end.asymptotics
+        with suppress(Undecided):
+            ys, slopes, values = zip(*self._parts(), strict=True)
+            whole = Local(add(*ys), add(*slopes), ChainMap(*values))
+            order = near.along(self.equation.in_y(integrand) * near.offset, whole).order
+            if order._replace(logs=0) < CONSTANT:
+                return math.inf if order.exponential_sign else -order.power
+        return None
 
 
 @dataclass
@@ -74,21 +88,16 @@ class NegligibleTail(_OwnTail):
         bound = arb(0, 2 * (-abs((x - self.cut) * slope / y) / 4).exp().abs_upper())
         return [self._through_equation(node, x, y * bound, slope * bound) for node in nodes]
 
-    def limit(self, node: Expr) -> arb | None:
-        return arb(0) if self._trend(node, self.end.local).order < 0 else None
+    def _parts(self) -> list[Local]:
+        y, slope, values = self.end.local(self.unknowns[LAMBDA])
+        return [Local(BOUNDED[0] * y, BOUNDED[1] * slope, {**self.unknowns, **values})]
 
     def decay(self, integrand: Expr) -> float | None:
-        sizes, end = [], rough_place(self.end.boundary.place, -self.end.inward)
+        end = rough_place(self.end.boundary.place, -self.end.inward)
         low, high = sorted((float(self.accurate), end))
         if any(poles(part, low, high) for part in fixed_parts([integrand])):
             return None  # only the true values show that it diverges there
-        with working_precision(4 * FAR):
-            for d, log_size, rate, _ in self.end.local(self.unknowns[LAMBDA].mid()):
-                y = arb(0, log_size.exp().abs_upper())
-                sizes.append(
-                    d * self._through_equation(integrand, self.end.origin() + d, y, y * rate / d)
-                )
-            return self._plain_decay(sizes)
+        return super().decay(integrand)
 
 
 @dataclass
@@ -112,12 +121,10 @@ class PowerTail(_OwnTail):
                 known.append(arb_poly([term * p if abs(p) > SAME else arb(0) for p, term in terms]))
         return known[order]
 
-    def _at(self, nodes: Sequence[Expr], offset: arb) -> list[arb]:
-        start, name = self.start, self.equation.y.data[0]
+    def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
+        start, name, offset = self.start, self.equation.y.data[0], x - self.origin
         logarithm = (offset / start.offset).log()
         t, size = (logarithm * start.step).exp(), (logarithm * start.exponent).exp() * self.factor
-
-        x = offset + (self.origin if self.end.is_infinite else self.end.origin())
 
         def derivative(order: int) -> arb:
             return self._derivative(order)(t) * size / offset**order
@@ -129,9 +136,6 @@ class PowerTail(_OwnTail):
             else self._through_equation(node, x, derivative(0), derivative(1))
             for node in nodes
         ]
-
-    def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
-        return self._at(nodes, x - self.origin)
 
     def amplitude(self, k: int = 0) -> arb:
         """The factor of the leading power of the distance, or of a later one."""
@@ -150,21 +154,18 @@ class PowerTail(_OwnTail):
                     return None
             if isinstance(self.end, FrobeniusEnd):
                 return arb(0)
-        assert isinstance(self.end, Fuchsian)
-        total = arb(0)
-        for k in range(1 + (self.end.choice == "mixed")):
-            trend = self._trend(node, partial(self.end.power, start.exponent + k * start.step))
-            total += trend.limit * self.amplitude(k)
-        return total if total.is_finite() else None
+        return super().limit(node)
 
-    def decay(self, integrand: Expr) -> float | None:
-        nodes, sizes = functions_in(integrand), []
-        with working_precision(4 * FAR):
-            for d in map(self.end.far, (self.end.octaves // 2, self.end.octaves)):
-                varying = {node: [y] for node, y in zip(nodes, self._at(nodes, d), strict=True)}
-                varying[VARIABLE] = [self.end.origin() + d]
-                sizes.append(d * sampled(integrand, varying, self.unknowns)[0])
-            return self._plain_decay(sizes)
+    def _parts(self) -> list[Local]:
+        assert isinstance(end := self.end, Fuchsian)
+        choices: list[Choice] = ["other", "principal"] if end.choice == "mixed" else [end.choice]
+        parts = []
+        for k, choice in enumerate(choices):
+            y, slope, values = end.power(choice, self.unknowns[LAMBDA])
+            size = symbol(f"<amplitude {k}>")
+            values = {**self.unknowns, **values, size: self.amplitude(k)}
+            parts.append(Local(size * y, size * slope, values))
+        return parts
 
 
 def local_tail(
@@ -180,12 +181,18 @@ def local_tail(
     if choice == "mixed" or isinstance(end, RegularShotEnd):
         raise Undecided("the solution is no single mode there")
     explicit = normal_form(equation.problem.model).outer_piece(side).explicit
-    chart, value = Chart(end.boundary.place, side), series.unknowns[name]
+    chart, value = end.asymptotics.chart, series.unknowns[name]
+
+    def modes(own: arb, own_bits: int) -> list[Mode]:
+        return linear_modes(explicit.states, explicit.rates, chart, {name: own.mid()}, own_bits)
+
+    # Where the states are weakly coupled, the order of the modes is not that of their sizes in y.
+    sizes = [own.solution.expanded(equation.y).order or NOTHING for own in modes(value, ROUGH_BITS)]
+    index = sizes.index((max if choice == "other" else min)(sizes))
 
     @cache
     def mode(is_moved: bool) -> Mode:
-        values = {name: (value.mid() + is_moved * value.rad()).mid()}
-        return linear_modes(explicit.states, explicit.rates, chart, values, bits)[choice == "other"]
+        return modes(value.mid() + is_moved * value.rad(), bits)[index]
 
     # Where the solution has died away, the last cells are not accurate.
     x = (
