@@ -6,7 +6,7 @@ from typing import Literal
 
 from flint import arb, arb_poly
 
-from flintcore.analysis.ends import CONSTANT
+from flintcore.analysis.ends import CONSTANT, Order, Undecided
 from flintcore.analysis.linear import OtherKind
 from flintcore.errors import NoSolution
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO
@@ -74,11 +74,9 @@ class Fuchsian(ShotEnd):
         powers: dict[Choice, arb] = {"principal": high, "other": low}
         if not high - low > SAME:
             del powers["other"]  # it has a logarithm
-        has_slope = any(each and each.of_slope is not ZERO for each in (*forms, boundary.nonzero))
-        local = {name: self.power(name, value, has_slope) for name in powers}
-        met = [name for name, own in local.items() if self._meets(forms, own)]
+        met = [name for name in powers if self._meets(forms, name, value)]
         if not met:
-            return self._mixture(forms, [*local.values()])
+            return self._mixture(forms, [*powers], value)
         holds_eigenvalue = any(LAMBDA in factor.leaves for form in forms for factor in form[:2])
         if holds_eigenvalue and "other" in met:
             raise OtherKind
@@ -86,24 +84,32 @@ class Fuchsian(ShotEnd):
         met = [name for name in met if name == "principal" or is_plain]
         if boundary.leading is not None:
             met = [name for name in met if abs(powers[name] - self.stated_exponent()) < SAME]
-        elif boundary.nonzero is not None:
-            found = {
-                name: self.asymptotics.along(boundary.nonzero.expr, local[name]) for name in met
-            }
-            met = [name for name in met if found[name].order == CONSTANT and found[name].sign]
+        elif (nonzero := boundary.nonzero) is not None:
+            met = [name for name in met if self._order(nonzero, name, value) == CONSTANT]
         if not met:
             raise OtherKind
         return met[0 if abs(low) > SAME else -1]
 
-    def _meets(self, forms: Sequence[BoundaryForm], solution: Local) -> bool:
-        return all(self.asymptotics.meets(form, solution) for form in forms)
+    def _order(self, form: BoundaryForm, choice: Choice, value: arb) -> Order:
+        """Of a form on one solution. It may be only a bound, if the form then holds."""
+        if form.of_slope is ZERO and form.of_y is not ZERO and not form.of_y.leaves:
+            exponent, _ = self._roots_at(value, choice)
+            power = float(exponent if self.is_infinite else -exponent)
+            return Order(power=power) if abs(exponent) > SAME else CONSTANT
+        found = self.asymptotics.along(form.expr, self.power(choice, value))
+        if not (found.sign or form.admits(found.order)):
+            raise Undecided("cannot tell whether a solution meets its condition at an end")
+        return found.order
 
-    def _mixture(self, forms: tuple[BoundaryForm, ...], solutions: list[Local]) -> Choice:
+    def _meets(self, forms: Sequence[BoundaryForm], choice: Choice, value: arb) -> bool:
+        return all(form.admits(self._order(form, choice, value)) for form in forms)
+
+    def _mixture(self, forms: Sequence[BoundaryForm], choices: list[Choice], value: arb) -> Choice:
         """A form that has a limit on both solutions vanishes on one sum of them."""
         vanishing = [k for k, form in enumerate(forms) if form.vanishes]
         finite = [form._replace(vanishes=False) for form in forms]
-        has_limits = all(self._meets(finite, own) for own in solutions)
-        if len(solutions) == 2 and len(vanishing) == 1 and has_limits:
+        has_limits = all(self._meets(finite, name, value) for name in choices)
+        if len(choices) == 2 and len(vanishing) == 1 and has_limits:
             if self.boundary.leading or any(LAMBDA in f.leaves for f in forms[vanishing[0]][:2]):
                 raise OtherKind
             return "mixed"
@@ -115,16 +121,19 @@ class Fuchsian(ShotEnd):
     def _is_resonant(self, difference: float) -> bool:
         return abs(difference - round(difference)) < SAME
 
-    def power(self, choice: Choice, value: arb, is_sharp: bool = True) -> Local:
+    def _roots_at(self, value: arb, choice: Choice) -> tuple[arb, arb]:
         b, c, w = self.limits
-        return self.asymptotics.power(*self.roots(b, c + w * value, choice), value, is_sharp)
+        return self.roots(b, c + w * value, choice)
+
+    def power(self, choice: Choice, value: arb) -> Local:
+        return self.asymptotics.power(*self._roots_at(value, choice), value)
 
     def local(self, value: arb) -> Local:
         return self.power(self.choice, value)
 
     def allows(self, value: arb) -> bool:
         is_chosen = self.has_fixed_exponents and not self.is_infinite
-        return is_chosen or self._meets(self.boundary.forms, self.local(value))
+        return is_chosen or self._meets(self.boundary.forms, self.choice, value)
 
     def threshold(self) -> arb | None:
         b, c, w = self.limits

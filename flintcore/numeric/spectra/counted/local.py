@@ -61,17 +61,10 @@ class Asymptotics:
         expr = substitute(expr, {Y: solution.y, SLOPE: solution.slope})
         return self.of(expr, solution.values, bits)
 
-    def meets(self, form: BoundaryForm, solution: Local) -> bool:
-        """It raises `Undecided` if the known terms cancel."""
-        found = self.along(form.expr, solution)
-        if not (is_met := form.admits(found.order)) and not found.sign:
-            raise Undecided("cannot tell whether a solution meets its condition at an end")
-        return is_met
-
-    def power(self, exponent: arb, other: arb, value: arb, is_sharp: bool = True) -> Local:
+    def power(self, exponent: arb, other: arb, value: arb) -> Local:
         """|d|^exponent, where the indicial equation has these two roots.
 
-        A sharp one has the first correction to its rate, from Riccati's equation.
+        The first correction to its rate comes from Riccati's equation.
         """
         (b, c, w), log = self.scaled, call("log", self._s)
         p = symbol("<greater exponent>" if exponent > other else "<lesser exponent>")
@@ -80,10 +73,10 @@ class Asymptotics:
         if (exponent * simple.denominator).contains(simple.numerator):
             p = number(simple)  # or the error of lambda would decide between equal orders
         defect = p * (p - 1 + b) + c + LAMBDA * w
-        bound = defect * log if is_sharp else 1 / log  # a resonance multiplies it by log s
+        bound = defect * log  # a resonance multiplies it by log s
         correction = BOUNDED[1] * bound
-        found = self.of(defect, values, ROUGH_BITS) if is_sharp else None
-        if found and found.factor.is_finite() and not found.order.exponential_sign:
+        found = self.of(defect, values, ROUGH_BITS)
+        if found.factor.is_finite() and not found.order.exponential_sign:
             if abs(self._outward * found.order.power + exponent - other) > ROUNDING:
                 correction = -defect / (self.rate(defect) + 2 * p - 1 + b) * (1 + BOUNDED[1] / log)
             elif found.order.logs >= 0:

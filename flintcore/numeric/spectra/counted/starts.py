@@ -4,6 +4,7 @@ At an open end each stated condition is checked on the local solution, and never
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from flint import arb, arb_poly
@@ -61,7 +62,10 @@ class ShotEnd:
         self.monic, self.boundary, self.side = monic, boundary, side
         self.is_infinite = isinstance(boundary.place, str)
         self.inward, self.name = 1 - 2 * side, ("left", "right")[side]
-        self.asymptotics = Asymptotics(monic, Chart(boundary.place, -self.inward))
+
+    @cached_property
+    def asymptotics(self) -> Asymptotics:
+        return Asymptotics(self.monic, Chart(self.boundary.place, -self.inward))
 
     def origin(self) -> arb:
         return arb(0) if isinstance(place := self.boundary.place, str) else constant(place)
@@ -108,8 +112,10 @@ class ShotEnd:
     def allows(self, value: arb) -> bool:
         """Whether the solution that a shot starts with meets every condition here."""
         is_plain = not any(factor.leaves for form in self.boundary.forms for factor in form[:2])
-        if is_plain and self.monic[0] is ZERO:
-            return True  # with no drift, it is an exponential
+        b, _, w = self.monic
+        is_radial = self.is_infinite and w.is_constant and (b * VARIABLE).is_constant
+        if is_plain and (b is ZERO or is_radial):
+            return True  # it is an exponential, which no such drift undoes
         return all(self.asymptotics.recessive_meets(form, value) for form in self.boundary.forms)
 
     def stop(
