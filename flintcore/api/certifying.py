@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from flintcore.api import complex_modes
+from flintcore.api.as_typed import REWRITTEN
 from flintcore.api.candidates import Estimated, Rescaled
-from flintcore.api.rewritten import REWRITTEN, certify_rewritten
+from flintcore.api.rewritten import certify_rewritten
 from flintcore.api.solution import Solution
 from flintcore.api.solving import solve
 from flintcore.api.verifying import source_of

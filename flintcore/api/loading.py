@@ -12,9 +12,9 @@ from typing import Any
 
 from flintcore import errors
 from flintcore.api import complex_modes
+from flintcore.api.as_typed import resume_as_typed
 from flintcore.api.record_format import FORMAT, Record
 from flintcore.api.records import SPECIAL_POINTS
-from flintcore.api.rewritten import resume_as_typed
 from flintcore.api.solution import Claim, Solution, solution_of
 from flintcore.api.spectrum import Spectrum
 from flintcore.api.sweeping import Sweep, SweepRow

@@ -7,8 +7,8 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from flintcore.api import complex_modes
+from flintcore.api.as_typed import REWRITTEN, find_all_as_typed, find_as_typed, find_in_plane
 from flintcore.api.guessing import guess_of
-from flintcore.api.rewritten import REWRITTEN, find_all_as_typed, find_as_typed, find_in_plane
 from flintcore.api.solution import Solution, solution_of
 from flintcore.errors import InputError, UnknownSymbol
 from flintcore.expressions.evaluation import COMPLEX_BALLS, evaluate

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, overload
 
 from flintcore.api import complex_modes, records
-from flintcore.api.rewritten import REWRITTEN, linear_view
+from flintcore.api.as_typed import REWRITTEN, linear_view
 from flintcore.api.solution import Solution, solution_of
 from flintcore.api.tabular import Tabular, written_csv
 from flintcore.errors import (

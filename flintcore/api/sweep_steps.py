@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 from flintcore.api import complex_modes
+from flintcore.api.as_typed import is_rewritten
 from flintcore.api.branching import solution_at
-from flintcore.api.rewritten import is_rewritten
 from flintcore.api.solution import Solution
 from flintcore.api.solving import hints_of, near_of, solve, solved_about
 from flintcore.expressions.model import Model

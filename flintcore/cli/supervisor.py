@@ -18,6 +18,7 @@ from flintcore.cli.processes import Send, start
 from flintcore.cli.report import Report
 from flintcore.cli.request import File, Output, Request, Stage, Unwritten, failure
 from flintcore.errors import FlintcoreError, InputError
+from flintcore.support.blas import start_with_one_thread
 from flintcore.support.storage import check_writable, is_stream, write_whole
 
 _POLL_SECONDS = 0.1
@@ -143,6 +144,7 @@ def _work(request: Request, send: Send) -> None:
     gc.freeze()  # a collection would copy every page that is shared with the parent
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     gc.enable()
+    start_with_one_thread()
     from flintcore.cli.work import perform
 
     perform(request, send)

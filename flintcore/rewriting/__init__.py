@@ -13,3 +13,5 @@ gives one of the old. The checker trusts this package. docs/methods/rewriting.md
 
 `rewritten` runs them in this order.
 """
+
+EXTRAS = frozenset({"jumps", "switches", "algebraic", "nonlocal"})  # of a model, that are removed

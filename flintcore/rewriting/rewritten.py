@@ -29,8 +29,6 @@ from flintcore.rewriting.substitution import (
     without_end_sides,
 )
 
-EXTRAS = frozenset({"jumps", "switches", "algebraic", "nonlocal"})  # of a model, that are removed
-
 
 @dataclass(frozen=True, eq=False)
 class Rewriting:

@@ -167,8 +167,8 @@ def _read_decimal(text: str, whole_text: str) -> Fraction:
     if len(whole + decimals) > most or len(exponent) > 9 or abs(int(exponent or 0)) > most:
         raise _too_long()
     figures = int(fmpz(whole + decimals))  # int(str) stops at 4300 digits
-    scale = Fraction(10) ** (int(exponent or 0) - len(decimals))
-    return (-figures if sign == "-" else figures) * scale
+    figures, shift = -figures if sign == "-" else figures, int(exponent or 0) - len(decimals)
+    return Fraction(figures * 10**shift) if shift >= 0 else Fraction(figures, 10**-shift)
 
 
 def _dyadic(mantissa: int, exponent: int) -> Fraction:

@@ -195,9 +195,14 @@ def test_help_loads_nothing_heavy(launch, words):
 
 def test_a_short_solve_loads_only_what_it_needs(launch):
     outcome = launch("solve kink --digits 5", python=["-X", "importtime"]).outcome()
-    loaded = {line.split("|")[-1].strip().split(".")[0] for line in outcome.err.splitlines()}
-    assert outcome.status == 0 and "flint" in loaded
-    assert not loaded & {"rich", "mpmath", "matplotlib", "concurrent", "json"}
+    loaded = {line.split("|")[-1].strip() for line in outcome.err.splitlines()}
+    assert outcome.status == 0 and {"flint", "flintcore.numeric.search"} <= loaded
+    libraries = "rich mpmath sympy scipy matplotlib threadpoolctl numpy.ma numpy.random"
+    standard = "concurrent multiprocessing json"
+    ours = "auxiliary proof roots tracing numeric.spectra numeric.branches numeric.rewritten"
+    ours += " rewriting.rewritten problem.scripts.reading"
+    unused = {*libraries.split(), *standard.split(), *(f"flintcore.{x}" for x in ours.split())}
+    assert not loaded & unused
 
 
 def test_the_version_names_the_kernel(launch):

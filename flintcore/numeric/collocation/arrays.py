@@ -14,23 +14,23 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from flintcore.expressions.functions import lookup
 from flintcore.numbers.balls import to_ball
 from flintcore.numeric.collocation.tuning import HELPER_BITS
+from flintcore.support.blas import thread_limit
 from flintcore.support.runtime import working_precision
 
 Array = NDArray[Any]
-_BLAS, _is_limited = ThreadpoolController(), ContextVar[bool]("is_limited")
+_limit, _is_limited = thread_limit(), ContextVar[bool]("is_limited")
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The matrices are small. On a busy machine, BLAS's threads make them several times slower."""
+    """Keep BLAS to one thread in a block. Blocks may nest."""
     token = _is_limited.set(True)
     try:
-        with nullcontext() if token.old_value is True else _BLAS.limit(limits=1, user_api="blas"):
+        with nullcontext() if token.old_value is True else _limit():
             yield
     finally:
         _is_limited.reset(token)

@@ -114,9 +114,12 @@ def check_sizes(expressions: list[Expr]) -> None:
     depth: dict[Expr, int] = {}
     length: dict[Expr, int] = {}
     for node in graph.walk(expressions):
-        degree[node] = max((degree[argument] for argument in node.args), default=1)
-        depth[node] = 1 + max((depth[argument] for argument in node.args), default=0)
-        length[node] = 1 + sum(length[argument] for argument in node.args)
+        if not node.args:
+            degree[node] = depth[node] = length[node] = 1
+            continue
+        degree[node] = max(map(degree.__getitem__, node.args))
+        depth[node] = 1 + max(map(depth.__getitem__, node.args))
+        length[node] = 1 + sum(map(length.__getitem__, node.args))
         if node.op == "pow" and node.args[1].op == "number":
             degree[node] = degree[node.args[0]] * max(1, abs(node.args[1].data))
             _check_degree(degree[node])
