@@ -215,9 +215,10 @@ class Axis:
         return mpq(len(self.core) + count if side else -count)
 
     def offset(self, side: int, count: int) -> arb:
-        """x - origin there."""
+        """There, x less a finite end, or x itself towards an infinite one."""
         panel = self.panel(len(self.core) + count if side else -1 - count)
-        return panel.offsets([arb(1 - side)])[0][0]
+        offset = panel.offsets([arb(1 - side)])[0][0]
+        return offset + panel.origin.ball() if self.infinite[side] else offset
 
     def point(self, position: Position) -> arb:
         index = min(math.floor(position), self.ends[1] - 1)

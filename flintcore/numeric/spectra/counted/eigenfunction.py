@@ -164,4 +164,4 @@ class Eigenfunction:
             y, slope = (floats.to_ball(each * self._scale) for each in self._trace.states[-side])
             return NegligibleTail(*common, self._points[-side], (y, slope), accurate)
         size = floats.to_ball(factor * self._scale) * arb(1, floats.to_ball(self._shares[-side]))
-        return PowerTail(*common, start, size, self._unknowns[_ORIGINS[side]])
+        return PowerTail(*common, start, size, self._problem.ends[side].origin())

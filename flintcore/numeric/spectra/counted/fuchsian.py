@@ -158,14 +158,12 @@ class Fuchsian(ShotEnd):
             inner, outer = outer, self._at_joint(axis, count + 1, 2 * accuracy.width)
             bits = accuracy.bits + 8 + int(1.5 * self.loss * 2**count)
             sizes = (0, 0, accuracy.eigenvalue_bits)
-            rows = zip(inner, outer, sizes, strict=True)
+            # The limits are known to only so many bits. Beyond those, two joints must agree.
+            rows = zip(inner, outer, self.limits, sizes, strict=True)
+            gaps = (ball_size(abs(u - v) + (u - w).abs_lower()) + size for u, v, w, size in rows)
             # The factors of a mixed condition reach their limits as the lesser power fades.
             is_deep = self.choice != "mixed" or 2**count * min(self.loss, 1) > accuracy.bits
-            if (
-                is_deep
-                and self.covers(axis, count, reach)
-                and all(ball_size(u - v) + size < -bits for u, v, size in rows)
-            ):
+            if is_deep and self.covers(axis, count, reach) and max(gaps) < -bits:
                 return count
         raise Breakdown("the coefficients near an end reach their limits too slowly")
 
