@@ -44,7 +44,7 @@ def converged(solution: LocalSolution, modes: Modes | None = None) -> tuple[Loca
         if len(scales) > MOST_MONOMIALS:
             break
         modes = modes or Modes(solution)
-        step = _correction(solution, modes)
+        step = modes.linear.nearly_solved(_residual(solution))
         moved, is_done = progress.moved(solution.states, step), progress.is_done
         before, excess = modes.reduced(moved, False)
         if excess is not None and (is_done or rounds >= UNCHECKED_ROUNDS):
@@ -61,9 +61,9 @@ def converged(solution: LocalSolution, modes: Modes | None = None) -> tuple[Loca
     raise Undecided("the expansion at the end does not converge")
 
 
-def _correction(solution: LocalSolution, modes: Modes) -> Vector:
+def _residual(solution: LocalSolution) -> Vector:
     pairs = zip(solution.series(solution.problem.slopes), solution.states, strict=True)
-    return modes.linear.nearly_solved([slope - state.rate() for slope, state in pairs])
+    return [slope - state.rate() for slope, state in pairs]
 
 
 def _from_shorter(solution: LocalSolution) -> Vector:
@@ -75,7 +75,8 @@ def _from_shorter(solution: LocalSolution) -> Vector:
         own = [LocalSeries(short, each.parts.items()) for each in states]
         about = LocalSolution(solution.problem, short, solution.values, own)
         try:
-            step = _correction(about, Modes(about))
+            residual = _residual(about)
+            step = Modes(about).linear.nearly_solved(residual) if any(residual) else residual
         except Undecided:
             break
         if not any(step) or any(each.parts.keys() - {ring.unit} for each in (*own, *step)):

@@ -41,6 +41,9 @@ def has_spare_power(end: EndKind, values: dict[Expr, arb]) -> bool:
     """Whether a power that dies away is a mode too many, which then need not be expanded."""
     assert end.problem is not None
     with suppress(Undecided):
+        labels = LocalFamily(end.problem).labels(values)
+        if not any(label.order < CONSTANT and not label.exponent for label in labels):
+            return False  # known without the series of any mode
         family = LocalFamily(end.problem).with_all_modes(values, 0)
         is_dying = any(label.order < CONSTANT for label in family.slow)
         return is_dying and family.conditions < len(end.approximate)
