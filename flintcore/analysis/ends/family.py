@@ -240,7 +240,7 @@ class LocalFamily:
 
         def expand(shape: RingNeeds) -> Result:
             family = self if shape == self.shape else replace(self, shape=shape)
-            stage = _stage(family, own, exact(amplitudes), max(bits, ROUGH_BITS))
+            stage = _stage(family, own, exact(amplitudes), bits)
             with stage.modes.ring.active():
                 return use(stage)
 

@@ -38,7 +38,7 @@ class LocalEnd(EndKind):
     least_depth: float
     integrands: tuple[Expr, ...] = ()
     is_superposed: bool = False  # whether the cut lies where products of fast modes are negligible
-    least_bits: int = 0  # of its expansion, unless a rough one is asked for
+    least_bits: int = ROUGH_BITS  # of its expansion, unless a rough one is asked for
 
     @property
     def totals(self) -> tuple[str, ...]:
@@ -53,7 +53,7 @@ class LocalEnd(EndKind):
     def _arguments(self, unknowns: Unknowns, bits: int) -> tuple[dict[Expr, arb], list[arb], int]:
         """The parameters, amplitudes and bits of an expansion."""
         amplitudes = [unknowns[name] for name in self.unknowns[: len(self.family)]]
-        least = self.least_bits if bits > ROUGH_BITS else 0
+        least = self.least_bits if bits > ROUGH_BITS else min(self.least_bits, ROUGH_BITS)
         return values_of(unknowns), amplitudes, max(bits, least)
 
     def solution(self, unknowns: Unknowns, bits: int, is_whole: bool = False) -> LocalSolution:
@@ -144,7 +144,10 @@ class LocalEnd(EndKind):
         return self.solution(unknowns, bits).position(self.depth_for(unknowns, bits)).real
 
     def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
-        return LocalTail.of(self.solution, partial(self.solution, is_whole=True), unknowns, bits)
+        whole, short = (
+            partial(end.solution, is_whole=True) for end in (self, replace(self, least_bits=0))
+        )
+        return LocalTail.of(self.solution, whole, short, unknowns, bits)
 
 
 def local_end(

@@ -75,7 +75,7 @@ class SeriesEnd(EndKind):
         return self.side * (self.distance(arb(0)) - arb(-depth).exp().mid())
 
     def tail(self, unknowns: Unknowns, bits: int) -> LocalTail:
-        return LocalTail.of(self._solution, self._solution, unknowns, bits)
+        return LocalTail.of(self._solution, self._solution, self._solution, unknowns, bits)
 
     def _solution(self, unknowns: Unknowns, bits: int) -> LocalSolution:
         assert self.problem is not None

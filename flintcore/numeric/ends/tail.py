@@ -22,11 +22,19 @@ Result = TypeVar("Result")
 Maker = Callable[[Unknowns, int], LocalSolution]
 
 
+def blurred_bits(bits: int) -> int:
+    """An amplitude may have only half the bits, and a coefficient has some to spare."""
+    return max(bits // 2 - ROUGH_BITS, 2 * CUT_BITS)
+
+
 class LocalTail(Tail[Any]):
     """`make(False)` is the solution, and `make(True)` one whose numbers are off by their errors.
 
     Those may lack terms that are negligible beyond the cut. An order of size can depend on such
     terms, so it is read from `whole(is_short)`. At the cut the series are right to `bits` at most.
+
+    A term of an integrand may cancel but for the errors of the unknowns. So an integral diverges
+    only if it does so in `blurred()` too, whose coefficients have radii that cover those errors.
     """
 
     def __init__(
@@ -35,14 +43,21 @@ class LocalTail(Tail[Any]):
         is_complex: bool = False,
         whole: Callable[[bool], LocalSolution] | None = None,
         bits: float = math.inf,
+        blurred: Callable[[], "LocalTail"] | None = None,
     ) -> None:
+        self._blurred = blurred and cache(blurred)
         self._make, self._is_complex, self._bits = cache(make), is_complex, bits
         self._whole = cache(whole or (lambda _: self._make(False)))
         self._ramified = cache(LocalSolution.ramified)
 
     @classmethod
-    def of(cls, make: Maker, whole: Maker, unknowns: Unknowns, bits: int) -> Self:
-        """An unknown that may be zero counts as zero, so that noise decides no order of size."""
+    def of(
+        cls, make: Maker, whole: Maker, short: Maker | None, unknowns: Unknowns, bits: int
+    ) -> Self:
+        """An unknown that may be zero counts as zero, so that noise decides no order of size.
+
+        `short` is like `whole`, but never more accurate than is asked.
+        """
         own = {name: arb(0) if v.contains(0) else v.mid() for name, v in unknowns.items()}
         with working_precision(2 * bits + ROUGH_BITS):
             pairs = enumerate(unknowns.items())
@@ -54,6 +69,7 @@ class LocalTail(Tail[Any]):
             lambda is_moved: make(moved if is_moved else own, bits),
             whole=lambda is_short: whole(own, ROUGH_BITS if is_short else bits),
             bits=bits,
+            blurred=short and partial(cls.of, short, short, None, unknowns, blurred_bits(bits)),
         )
 
     @property
@@ -87,20 +103,23 @@ class LocalTail(Tail[Any]):
         return None
 
     def integral(self, integrand: Expr, start: arb) -> tuple[arb, Any] | None:
-        with suppress(Undecided, Divergent):
+        try:
             solution = self._whole(False)
             least, bits = solution.depth_at(start), min(solution.ring.bits, self._bits)
             depth = self._read(lambda each: each.depth_for(bits, least, integrand), solution)
             x = start if depth == least else solution.position(depth).real
             read = partial(LocalSolution.integral, expr=integrand, x=x)
             return x, self._with_error(read, self._read(read, solution))
-        return None
+        except Divergent:
+            return self._blurred().integral(integrand, start) if self._blurred else None
+        except Undecided:
+            return None
 
     def decay(self, integrand: Expr) -> float | None:
         try:
             order = self._read(lambda e: e.antiderivative(integrand), self._whole(False)).order
         except Divergent:
-            return 0.0
+            return self._blurred().decay(integrand) if self._blurred else 0.0
         except Undecided:
             return None
         return math.inf if order is None or order.exponential_sign else -order.power or None

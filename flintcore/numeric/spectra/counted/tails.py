@@ -10,7 +10,7 @@ from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 from flint import arb, arb_poly, ctx
 
@@ -28,7 +28,7 @@ from flintcore.analysis.features import fixed_parts, poles
 from flintcore.analysis.linear import linear_parts
 from flintcore.analysis.normal_form import normal_form, rough_place
 from flintcore.expressions.graph import VARIABLE, Expr, add, symbol
-from flintcore.numeric.ends.tail import LocalTail
+from flintcore.numeric.ends.tail import LocalTail, blurred_bits
 from flintcore.numeric.spectra.counted.frobenius import FrobeniusEnd
 from flintcore.numeric.spectra.counted.fuchsian import Choice, Fuchsian
 from flintcore.numeric.spectra.counted.local import Local
@@ -191,8 +191,8 @@ def local_tail(
     index = sizes.index((max if choice == "other" else min)(sizes))
 
     @cache
-    def mode(is_moved: bool) -> Mode:
-        return modes(value.mid() + is_moved * value.rad(), bits)[index]
+    def mode(is_moved: bool, own_bits: int) -> Mode:
+        return modes(value.mid() + is_moved * value.rad(), own_bits)[index]
 
     # Where the solution has died away, the last cells are not accurate.
     x = (
@@ -200,13 +200,17 @@ def local_tail(
         if isinstance(tail := series.tails[side], NegligibleTail)
         else series.cut(side)
     )
-    if mode(False).error(x) > -bits:
-        return None, mode(False).cut(bits + 8, least=mode(False).solution.depth_at(x)).real.mid()
+    if mode(False, bits).error(x) > -bits:
+        return None, mode(False, bits).cut(
+            bits + 8, least=mode(False, bits).solution.depth_at(x)
+        ).real.mid()
     y = series.value(equation.y, x)
 
-    def solution(is_moved: bool) -> LocalSolution:
+    def solution(own_bits: int, is_moved: bool) -> LocalSolution:
         with working_precision(series.precision):
-            own = mode(is_moved).solution.value(equation.y, x).real
-            return combination([mode(is_moved)], [((y.mid() + is_moved * y.rad()) / own).mid()])
+            own = mode(is_moved, own_bits)
+            size = (y.mid() + is_moved * y.rad()) / own.solution.value(equation.y, x).real
+            return combination([own], [size.mid()])
 
-    return LocalTail(solution), x
+    blurred = partial(LocalTail, partial(solution, blurred_bits(bits)))
+    return LocalTail(partial(solution, bits), blurred=blurred), x
