@@ -25,6 +25,7 @@ def test_the_cubic_tail_has_the_slope_of_its_first_integral(factor):
         ("y'' = k y^2, y(0) = 1, y'(0) = -2, y(inf) = 0", "k", "6"),
         ("q' = 3 y^2, y' = 2 q, y(0) = 4, y(inf) = 0", "q(0)^2", "64"),
         ("y' = -y^2, y(0) = 1, x > 0", "y(2)", "1/3"),
+        ("y' = q, q' + 2 q/x = y^2, y(-1) = 2, y(-inf) = 0", "y(-2)", "1/2"),
     ],
 )
 def test_other_balances_are_proved(text, name, value):

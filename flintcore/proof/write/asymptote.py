@@ -77,13 +77,14 @@ def limit_curve(field: VectorField, limits: tuple[Limit, ...]) -> Asymptote:
 def asymptote(field: VectorField, limits: tuple[Limit, ...], expand: Expand) -> Asymptote:
     """The limit; or its power law, if the nonlinear terms count at the order of the others."""
     curve = limit_curve(field, limits)
-    is_one_equation = field.rates[:-1] == field.states[1:] and curve.pinned[:1] == (0,)
     is_plain = curve.is_algebraic and len(curve.decaying) == len(field.states) and not curve.free
-    if is_plain and is_one_equation and (terms := expand(field.states[0] - curve.centre[0])):
-        centre = [curve.centre[0] + terms[max(terms)] * VARIABLE ** max(terms)]
-        while len(centre) < len(field.states):
-            centre.append(derivative(centre[-1]))
-        law = _described(field, replace(curve, centre=tuple(centre), power=max(terms)))
+    pairs = zip(field.states, curve.centre, strict=False)
+    series = [expand(state - limit) or {} for state, limit in pairs] if is_plain else [{}]
+    if all(series):
+        terms = (each[max(each)] * VARIABLE ** max(each) for each in series)
+        centre = tuple(map(add, curve.centre, terms))
+        power = max(max(series[j]) for j in curve.pinned or curve.decaying)
+        law = _described(field, replace(curve, centre=centre, power=power))
         if law.rates != curve.rates:
             return law
     if not curve.free:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from flint import arb, arb_mat
 
+from flintcore.expressions.graph import split_weight
 from flintcore.proof.check.equations import VectorField
 from flintcore.proof.check.hypotheses import Refused
 from flintcore.proof.write.numbers import NOTHING, largest, size
@@ -18,7 +19,7 @@ class Frames:
         self.field, self.count = field, tangents.ncols()
         self._forwards = self._backwards = arb_mat(self.count, self.count) ** 0
         self.scales: tuple[int, ...] = ()
-        self.frame = tangents
+        self.frame, self._orders = tangents, _orders(field)
         self.turn(tangents, length)
 
     @property
@@ -35,7 +36,7 @@ class Frames:
         """Make new axes from the carried ones. A derivative counts over the distance 2^length."""
         states, moving, count = self.field.states, self.field.moving, self.count
         rows = carried.tolist()
-        scales = [-round(length) * state.data[1] for state in states[:moving]]
+        scales = [-round(length) * order for order in self._orders]
         response = max(
             largest(row[:count]) - scale for row, scale in zip(rows, scales, strict=False)
         )
@@ -59,6 +60,23 @@ class Frames:
         self.frame = arb_mat(
             [[axis[j] * arb((1, s)) for axis in axes] for j, s in enumerate(scales)]
         )
+
+
+def _orders(field: VectorField) -> list[int]:
+    """By moving state, its order as a derivative. The q of y' = q stands for one too."""
+    orders = dict.fromkeys(field.states[: field.moving], 0)
+    links = {
+        own: state
+        for state, rate in reversed([*zip(orders, field.rates, strict=False)])
+        if (own := split_weight(rate)[1]) in orders
+    }
+    for state in orders:
+        chain = [state]
+        while (lower := links.get(chain[-1])) is not None and lower not in chain:
+            chain.append(lower)
+        # In a circle, as y' = q and q' = y, only the written derivatives count.
+        orders[state] = state.data[1] if chain[-1] in links else len(chain) - 1
+    return [*orders.values()]
 
 
 def _inner(a: Sequence[arb], b: Sequence[arb]) -> arb:

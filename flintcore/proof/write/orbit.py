@@ -123,7 +123,7 @@ class Orbit:
         aim, frames, strides, moving = self.aim, self.frames, self.draft.strides, self.field.moving
         sizes = [size(x) - scale for x, scale in zip(self.state, frames.scales, strict=True)]
         if is_power_law and self.position > 0:  # The equations bend on the scale of the law itself.
-            self.magnitude = sizes[-1]
+            self.magnitude = max(sizes[:moving])
         else:
             self.magnitude = max(self.magnitude, *sizes[:moving])
         # The box's own size, amplified three times over a step, must stay small beside that.
