@@ -90,6 +90,10 @@ class SeriesTrajectory(Trajectory):
         """The same, accurate at x too. Only a method whose tails are not accurate needs more."""
         return self.series(bits)
 
+    def series_for(self, integrand: Expr, bits: int) -> PiecewiseSeries[Any]:
+        """Likewise, as far out as an integral needs."""
+        return self.series(bits)
+
     def value(self, function: str, order: int, place: Place, bits: int) -> Measured:
         node, series = node_of(function, order), self.series(bits)
         x = _position(series, place)
@@ -101,7 +105,7 @@ class SeriesTrajectory(Trajectory):
     def integral(self, name: str, integrand: Expr, bits: int) -> Measured:
         from flintcore.solution.quadrature import integral
 
-        series = self.series(bits)
+        series = self.series_for(integrand, bits)
         with working_precision(series.precision):
             return Measured.of_ball(integral(series, integrand, named_integral(name), bits))
 

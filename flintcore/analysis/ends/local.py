@@ -136,6 +136,8 @@ class LocalSolution:
                 slope = self.expanded(expr * self.problem.chart.stretch)
                 is_slow = (slope.order or Order(power=-1)) >= Order(logs=-1)
                 if is_slow and not all(scale.oscillates for scale, _ in slope.leading()):
+                    if slope.order == CONSTANT and slope.leading()[0][0] is not self.ring.unit:
+                        raise Undecided("the integrand's power is too near to -1 to tell")
                     raise Divergent("the integrand does not fall fast enough at the end")
                 found = antiderivative(slope)
                 if (found.order or Order(power=-1)) >= CONSTANT and found.leading():
@@ -153,7 +155,8 @@ class LocalSolution:
     ) -> float:
         """The first depth from `least` on at which the series are right to so many bits.
 
-        The error falls about linearly with the depth, so the secant method finds it.
+        The error falls about linearly with the depth, so the secant method finds it. A weak term
+        such as 1e-30 sech(x/1e25) leaves its largest error where its exponential sets in.
         """
 
         def excess(depth: float) -> float:
@@ -161,6 +164,9 @@ class LocalSolution:
                 point = ChartPoint(direction * acb(depth).exp(), self.ring.ramification)
                 return self._error(point, integrand) + bits
 
+        onsets = {scale.onset for each in self._measured(integrand) for scale in each.parts}
+        later = sorted((depth for depth in onsets if depth > least), reverse=True)
+        least = next((depth for depth in later if excess(depth) > 0), least)
         # At first the error is taken to fall like the first term that a series lacks.
         low, high, slope = least, math.inf, -self.ring.length / self.ring.ramification / math.log(2)
         depth, found = least, excess(least)
@@ -187,25 +193,29 @@ class LocalSolution:
         with self._precision(depth):
             return self.problem.chart.x_at(direction * acb(depth).exp(), self.values).mid()
 
+    def _measured(self, integrand: Expr | None) -> Vector:
+        return self.states if integrand is None else [self.antiderivative(integrand)]
+
     def _error(self, s: ChartPoint, integrand: Expr | None) -> float:
-        series, slopes = self.states, self.problem.slopes
-        if integrand is not None:
-            series = [*series, self.antiderivative(integrand)]
-            slopes = (*slopes, integrand * self.problem.chart.stretch)
+        """Of the states, or else of the antiderivative alone: far out a state may be all error."""
+        problem, series = self.problem, self._measured(integrand)
         scales = (scale for each in series for scale in each.parts)
         if not s.log.is_finite() or any(float(s.log.real) < each.monotonic_from for each in scales):
             return math.inf
-        worst, count, states = -math.inf, len(self.states), self.problem.states
-        *values, length = self._pointwise(
-            (*slopes, *self.problem.jacobian[:: count + 1], self.problem.chart.stretch), s
-        )
-        sizes = [sum(map(abs, own.at(s)), arb(0)) for own in series]
-        # A solver knows a derivative only to within the rounding of its function. So a mode above
-        # a constant must still be visible at the cut, or its amplitude would be lost.
-        for n, rate in enumerate(self.problem.rates):
-            if rate in states:
-                sizes[states.index(rate)] += sizes[n] / abs(length)
-        dampings = [*values[len(slopes) :], acb(0)]
+        worst, sizes = -math.inf, [sum(map(abs, own.at(s)), arb(0)) for own in series]
+        if integrand is not None:
+            values, dampings = self._pointwise([integrand * problem.chart.stretch], s), [acb(0)]
+        else:
+            diagonal = problem.jacobian[:: len(series) + 1]
+            *values, length = self._pointwise(
+                (*problem.slopes, *diagonal, problem.chart.stretch), s
+            )
+            dampings = values[len(series) :]
+            # A solver knows a derivative only to within the rounding of its function. So a mode
+            # above a constant must still be visible at the cut, or its amplitude would be lost.
+            for n, rate in enumerate(problem.rates):
+                if rate in problem.states:
+                    sizes[problem.states.index(rate)] += sizes[n] / abs(length)
         for own, size, slope, damping in zip(series, sizes, values, dampings, strict=False):
             if not slope.is_finite() and own.parts:
                 return math.inf

@@ -87,6 +87,12 @@ class Scale:
         return not all(value.imag.is_zero() for value in (self.power, *self.exponent.values()))
 
     @property
+    def onset(self) -> float:
+        """The value of log s at which its exponential begins to change. -inf if it has none."""
+        depths = (-math.log(abs(complex(c))) / (n * self.step) for n, c in self.exponent.items())
+        return min(depths, default=-math.inf)
+
+    @property
     def monotonic_from(self) -> float:
         """A value of log s beyond which the leading term of Re Q decides whether it grows."""
         (top, lead), *rest = self.growth

@@ -182,7 +182,9 @@ def distance_between(a: Curve, b: Curve) -> float:
         for end, n in zip(b.form.ends, (0, -1), strict=True)
     )
     is_shared = (y > first) & (y < last)
-    is_shared |= 2 * is_shared.sum() < len(y)  # curves of very different lengths share few points
+    # Curves of very different lengths share few points, unless a local solution continues one.
+    is_continued = any(end.tabulated and isinstance(end.place, str) for end in b.form.ends)
+    is_shared |= 2 * is_shared.sum() < (1 if is_continued else len(y))
     functions = [group[0] for group in a.form.groups]
     gaps = np.abs(a.at_positions(x[is_shared]) - b.at_positions(y[is_shared]))
     # The scale of the zero curve is arbitrary, and would hide a solution in small units.

@@ -102,13 +102,13 @@ class EndKind:
         return 0
 
     def differences(
-        self, x: arb, unknowns: Unknowns, bits: int, names: Sequence[str], least: int = 0
+        self, x: arb, unknowns: Unknowns, bits: int, least: Mapping[str, arb]
     ) -> dict[str, list[arb]]:
-        """The step from an unknown that is zero is that from one of size 2^least."""
+        """By the unknowns in `least`. A step is relative to its unknown, or to that if greater."""
         base, found = self.tabulate(x, unknowns, bits), {}
-        for name in names:
+        for name, floor in least.items():
             value = unknowns[name].mid()
-            size = arb((1, least)) if value.is_zero() else abs(value)
+            size = arb(1) if (size := max(abs(value), floor.mid())).is_zero() else size
             moved = (value + size * arb((1, -(bits + ROUGH_BITS) // 2))).mid()
             pairs = zip(self.tabulate(x, {**unknowns, name: moved}, bits), base, strict=True)
             found[name] = [((a - b) / (moved - value)).mid() for a, b in pairs]

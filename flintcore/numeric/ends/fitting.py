@@ -145,16 +145,12 @@ class Fitter:
             columns = [self._scaled(mode, index) for mode in modes]
             amplitudes = slow + least_squares(columns, self._misses(solution, index))
             error = (whole := make(values, amplitudes)).error(self._points[index][0])
-            # Beside a constant, a mode with a useless series would seem accurate.
-            new, old = (self._scaled(each, index) for each in (whole, solution))
-            added = max(abs(a - b).mid() for a, b in zip(new, old, strict=True))
-            error += ball_size(max(abs(a).mid() for a in new) / added) if added > 0 else 0
-            # A small mode that outweighs the solution only cancels a useless series of the rest.
-            if error < math.log2(VISIBLE) / 2 and (added < 1 or not is_small):
+            is_solved = error < math.log2(VISIBLE) / 2
+            if is_solved and not (is_small and self._is_useless(solution, whole, index, error)):
                 break
             if index + 1 == len(self._points):
-                # A small mode that was never read is hidden, and better left out of the guess.
-                amplitudes = slow + [arb(0)] * len(modes) if is_small else amplitudes
+                # A mode that could be read nowhere is better left out of the guess.
+                amplitudes = slow + [arb(0)] * len(modes) if is_solved else amplitudes
                 break
             index += 1
         depth, solution = self._depths[index], make(values, amplitudes)
@@ -169,6 +165,16 @@ class Fitter:
         if (error := solution.error(self._points[-1][0])) > math.log2(VISIBLE):
             raise TooNear("the series at the end are not yet accurate at the cut")
         return Fit(family, amplitudes, depth, is_superposed, error, index - first)
+
+    def _is_useless(self, base: LocalSolution, whole: LocalSolution, n: int, error: float) -> bool:
+        """Whether the small modes' series fail at a point, although the whole has this error.
+
+        A constant can hide their error. If they outweigh the solution, they only cancel the base's.
+        """
+        new, old = self._scaled(whole, n), self._scaled(base, n)
+        added = max(abs(a - b).mid() for a, b in zip(new, old, strict=True))
+        hidden = ball_size(max(abs(a).mid() for a in new) / added) if added > 0 else 0
+        return bool(added > 1) or error + hidden > math.log2(VISIBLE) / 2
 
     def _has_waves(self) -> bool:
         """Whether the equations hold an oscillating function of x."""

@@ -93,7 +93,13 @@ class LocalEnd(EndKind):
         # The harmonics of a nonlinear oscillation cost far more than in proportion to the bits.
         is_costly = len(self.solution(unknowns, bits).states[0].parts) > MOST_WEIGHT + 2
         coarse = max(bits // 2 if is_costly else bits, ROUGH_BITS)
-        found = self.differences(x, unknowns, coarse, [name for name in names if name not in small])
+        least = {name: arb(0) for name in names if name not in small}
+        # A slow mode may be absent. Its step must still show beside the solution at the cut.
+        depth, states = self.solution(unknowns, bits).depth_at(x), self.tabulate(x, unknowns, bits)
+        for label, name in zip(family.slow, self.unknowns, strict=False):
+            fall = (label.log_at(family.depths[0]) - label.log_at(depth)).real
+            least[name] = abs(states[label.state]) * fall.min(0).exp()
+        found = self.differences(x, unknowns, coarse, least)
         with _as_breakdown():
             modes = family.fast_modes(*self._arguments(unknowns, bits))
         zeros = [arb(0)] * (len(self.tabulated) - len(family.problem.states))
@@ -136,7 +142,7 @@ class LocalEnd(EndKind):
                 hidden = self.unknowns[len(self.family.slow) : len(self.family)]
                 base = self.solution({**unknowns, **dict.fromkeys(hidden, arb(0))}, bits)
                 depth = base.depth_for(bits, depth)
-            for integrand in self.integrands or (None,):
+            for integrand in (None, *self.integrands):
                 depth = solution.depth_for(bits, depth, integrand)
         return depth
 

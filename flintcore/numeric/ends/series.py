@@ -59,9 +59,10 @@ class SeriesEnd(EndKind):
 
     def slopes(self, x: arb, unknowns: Unknowns, bits: int) -> dict[str, list[arb]]:
         # A coefficient that is zero has no size, and the series is linear only in a small one.
-        least = -SMALLEST_BITS * any(unknowns[name].is_zero() for name in self.names)
-        with working_precision(ctx.prec - least):
-            return self.differences(x, unknowns, bits, self.names, least)
+        more = SMALLEST_BITS * any(unknowns[name].is_zero() for name in self.names)
+        least = dict.fromkeys(self.names, arb((1, -SMALLEST_BITS)))
+        with working_precision(ctx.prec + more):
+            return self.differences(x, unknowns, bits, least)
 
     def cut(self, unknowns: Unknowns, bits: int) -> arb:
         depth = -min(self._reach(unknowns, bits), FARTHEST)

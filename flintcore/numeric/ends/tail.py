@@ -106,7 +106,8 @@ class LocalTail(Tail[Any]):
         try:
             solution = self._whole(False)
             least, bits = solution.depth_at(start), min(solution.ring.bits, self._bits)
-            depth = self._read(lambda each: each.depth_for(bits, least, integrand), solution)
+            depth = solution.depth_for(bits, least)
+            depth = self._read(lambda each: each.depth_for(bits, depth, integrand), solution)
             x = start if depth == least else solution.position(depth).real
             read = partial(LocalSolution.integral, expr=integrand, x=x)
             return x, self._with_error(read, self._read(read, solution))

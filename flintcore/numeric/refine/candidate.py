@@ -1,6 +1,5 @@
 """A curve in floats as the first guess of multiple shooting, and whether it is too stiff."""
 
-import math
 from bisect import bisect_left
 
 import numpy as np
@@ -67,7 +66,7 @@ def _handover(curve: Curve, end: EndKind, named: Unknowns) -> float:
     cut = side * min(
         side * float(end.cut(named, ROUGH_BITS)), side * curve.geometry[outer, outer, 0]
     )
-    part, least, scales = curve.mesh.parts[outer], math.inf, curve.scales.max(axis=0)
+    part, least, scales = curve.mesh.parts[outer], 1.0, curve.scales.max(axis=0)
     points = curve.geometry[part][:, nodes, 0].ravel()[::-side]
     states = curve.values[part][:, nodes].reshape(len(points), -1)[::-side]
     inside = (side * points <= side * cut) & (not curve.form.end(side).tabulated)
@@ -75,7 +74,7 @@ def _handover(curve: Curve, end: EndKind, named: Unknowns) -> float:
     limits = np.array(evaluate(stated, BALLS, values_of(named)), dtype=float)
     for x, own in zip(points[inside].tolist(), states[inside], strict=True):
         local = np.array(end.tabulate(arb(x), named, ROUGH_BITS)[: len(own)], dtype=float)
-        size = np.max(np.abs(local - limits) / scales)
+        size = min(np.max(np.abs(each - limits) / scales) for each in (own, local))
         if (gap := np.max(np.abs(own - local) / scales) / size) < least:
             cut, least = x, gap
         elif least < SETTLED:

@@ -1,22 +1,25 @@
 """A solution that is refined by collocation: a stiff one, or one with an end that has no series."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache, partial
+from itertools import product
 from operator import sub
 
 from flint import arb, arb_mat, arb_poly
 
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr
 from flintcore.numeric.collocation.curve import Curve
 from flintcore.numeric.collocation.truncation import depth_of
 from flintcore.numeric.ends.fitting import least_squares
 from flintcore.numeric.ends.local import LocalEnd
-from flintcore.numeric.refine.digits import CurvePair, pair_from
+from flintcore.numeric.refine.digits import CurvePair, check_growth, pair_from
 from flintcore.numeric.refine.refined import RefinedTrajectory
 from flintcore.numeric.refine.tails import assembled
-from flintcore.numeric.shooting.tuning import FINER_BITS, SETTLING_DEPTHS
+from flintcore.numeric.shooting.tuning import FINER_BITS, MARGIN, MOST_EXTENSIONS, SETTLING_DEPTHS
 from flintcore.series.floats import NOTHING, ball_size
 from flintcore.solution.gauss import gauss_rule
 from flintcore.solution.piecewise import Piece, PiecewiseSeries
@@ -40,6 +43,7 @@ class CollocatedTrajectory(RefinedTrajectory):
                     return found
             usable = [pair.coarse for pair, _ in self._pairs if pair.coarse.bits <= bits]
             pair = pair_from(usable[-1] if usable else self.start, bits, depths)
+            check_growth(pair.coarse)
             self._pairs.append(found := (pair, _series_of(pair)))
             self._pairs.sort(key=lambda each: each[1].bits)
             self._best = self._pairs[-1][1]
@@ -49,6 +53,8 @@ class CollocatedTrajectory(RefinedTrajectory):
         return self.pair(bits, {})[1]
 
     def series_at(self, node: Expr, x: arb, bits: int) -> PiecewiseSeries[arb]:
+        if not x.is_finite():
+            return self.series_for(derivative(node), bits)
         pair, series = self.pair(bits, {})
         with working_precision(series.precision + x.bits()):
             side = 1 if x > series.cut(1) else -1
@@ -63,6 +69,25 @@ class CollocatedTrajectory(RefinedTrajectory):
                 return series
         depth = zone.chart.depth(side, float(u)) + SETTLING_DEPTHS * end.settling_depth
         return self.pair(bits, {side: max(depth, depth_of(pair.coarse, side))})[1]
+
+    def series_for(self, integrand: Expr, bits: int) -> PiecewiseSeries[arb]:
+        """Where no condition draws a cut outwards, the integrand must."""
+        pair, series = self.pair(bits, {})
+        ends = pair.coarse.form.ends
+        sides = [e.side for e in ends if isinstance(e.place, str) and not (e.gaps or e.tabulated)]
+        for n, side in product(range(MOST_EXTENSIONS), sides):
+            with working_precision(series.precision):
+                origin, pieces = series.cut(-side), series.pieces[::side]
+                sizes = [
+                    ball_size(series.along(integrand, p, [x])[0] * (x - origin))
+                    for p in pieces
+                    for x in [p.high if side > 0 else p.low]
+                ]
+                missing, decay = sizes[-1] - max(sizes) + bits, series.tails[side].decay(integrand)
+            if missing > 0 and decay:
+                move = min((missing + MARGIN) * math.log(2) / decay, n + 1)
+                pair, series = self.pair(bits, {side: depth_of(pair.coarse, side) + move})
+        return series
 
 
 def _series_of(pair: CurvePair) -> PiecewiseSeries[arb]:

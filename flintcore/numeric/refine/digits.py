@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from flintcore.numeric.collocation.adaptation import adapt
-from flintcore.numeric.collocation.arrays import Multiprecision
+from flintcore.numeric.collocation.arrays import DOUBLES, Multiprecision
 from flintcore.numeric.collocation.coordinates import LEFT, RIGHT
 from flintcore.numeric.collocation.curve import Curve
+from flintcore.numeric.collocation.discretisation import Equations
 from flintcore.numeric.collocation.remeshing import remeshed
 from flintcore.numeric.collocation.truncation import depth_of, examine
 from flintcore.numeric.shooting.tuning import (
@@ -16,6 +17,7 @@ from flintcore.numeric.shooting.tuning import (
     FINER_BITS,
     FIRST_BITS,
 )
+from flintcore.series.floats import Breakdown
 from flintcore.support.runtime import report
 
 
@@ -41,6 +43,20 @@ def pair_from(curve: Curve, bits: int, depths: Mapping[int, float]) -> CurvePair
         if end.is_open
     }
     return CurvePair(coarse, refined(coarse, coarse.bits + FINER_BITS, further))
+
+
+def check_growth(curve: Curve) -> None:
+    """Collocation damps a mode that outgrows an interval, as if a condition further on fixed it.
+
+    With too few conditions there, a solution that has sunk into its error would never come back.
+    """
+    form = curve.form
+    with DOUBLES.active():
+        growth = Equations(curve.rough).exponents(curve.rough).real
+    for end in form.ends:
+        conditions = len(end.exact) + len(end.gaps) + len(form.model.ties)
+        if (end.side * growth > curve.degree).sum(axis=1).max() > conditions:
+            raise Breakdown("the solution sinks below its error where a mode grows")
 
 
 def refined(curve: Curve, bits: int, depths: Mapping[int, float]) -> Curve:

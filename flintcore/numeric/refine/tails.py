@@ -3,15 +3,21 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
+import numpy as np
 from flint import arb
 
 from flintcore.errors import FlintcoreError
+from flintcore.expressions.calculus import partial
 from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, substitute
+from flintcore.expressions.linearity import functions_in
 from flintcore.numeric.boundary_problem import BoundaryProblem
+from flintcore.numeric.collocation.arrays import finite
+from flintcore.numeric.collocation.tuning import NEGLIGIBLE
 from flintcore.numeric.ends.end import EndKind
-from flintcore.numeric.shooting.tuning import LEAST_DECAY, OCTAVES, STEEPEST_POWER
+from flintcore.numeric.shooting.tuning import FAR_OCTAVES, LEAST_DECAY, OCTAVES, STEEPEST_POWER
 from flintcore.series.floats import ball_size
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.solution.samples import sampled
@@ -59,15 +65,50 @@ class _CutTail(Tail[arb]):
         return self.inner.along(expr, piece, [self.inner.cut(self.end.side)])[0]
 
     def values(self, nodes: Sequence[Expr], x: arb) -> list[arb]:
-        return [self.limit(node).union(self._at_cut(node)) for node in nodes]
+        return [self._settled(node).union(self._at_cut(node)) for node in nodes]
 
-    def limit(self, node: Expr) -> arb:
+    def _settled(self, node: Expr) -> arb:
         if (stated := self.end.limit_of(node)) is None:
             return self._at_cut(node)
         return evaluate([stated], BALLS, self.inner.unknowns)[0]
 
+    def limit(self, node: Expr) -> arb | None:
+        return None if self._may_grow else self._settled(node)
+
+    @cached_property
+    def _may_grow(self) -> bool:
+        """Whether a mode grows further out, at an infinite end where no condition excludes any.
+
+        The solution may then be tiny at the cut, and still leave it.
+        """
+        end, inner, problem = self.end, self.inner, self.end.problem
+        if problem is None or end.gaps or not isinstance(end.place, str):
+            return False
+        leaves = {**inner.unknowns, **{x: self._at_cut(x).mid() for x in problem.states}}
+        origin, size = inner.cut(-end.side), len(problem.states)
+        slopes = [partial(rate, state) for rate in problem.rates for state in problem.states]
+        for octaves in range(0, FAR_OCTAVES, OCTAVES):
+            distance = ((inner.cut(end.side) - origin) * 2**octaves).mid()
+            entries = evaluate(slopes, BALLS, leaves | {VARIABLE: (origin + distance).mid()})
+            matrix = np.array([float(each * distance) for each in entries]).reshape(size, size)
+            rates = np.linalg.eigvals(finite(matrix))
+            if rates.real.max() > STEEPEST_POWER + NEGLIGIBLE * np.abs(rates).max():
+                return True
+        return False
+
+    def _rises(self, rest: Expr, integrand: Expr) -> bool:
+        """Whether what is left of an integrand at the limits outweighs it, further out."""
+        origin, cut = self.inner.cut(-self.end.side), self.inner.cut(self.end.side)
+        ratios = [2**octaves for octaves in range(OCTAVES, FAR_OCTAVES, OCTAVES)]
+        points = [(origin + (cut - origin) * ratio).mid() for ratio in ratios]
+        pairs = zip(sampled(rest, {VARIABLE: points}, self.inner.unknowns), ratios, strict=True)
+        bound = max(each.abs_upper() for each in map(self._at_cut, (rest, integrand)))
+        return any(abs(value) * ratio > 2 * bound for value, ratio in pairs)
+
     def decay(self, integrand: Expr) -> float | None:
         """Here alone it is measured, so it shows divergence only where the limits do."""
+        if self._may_grow and functions_in(integrand):
+            return None
         inner, side = self.inner, self.end.side
         nodes = [leaf for leaf in integrand.leaves if leaf.op == "function"]
         is_infinite = isinstance(self.end.place, str)
@@ -78,6 +119,10 @@ class _CutTail(Tail[arb]):
                 last = substitute(integrand, limits)
                 if last.is_constant and abs(evaluate([last], BALLS, inner.unknowns)[0]) > 0:
                     return 0.0
+                if last.leaves - inner.unknowns.keys() == {VARIABLE} and self._rises(
+                    last, integrand
+                ):
+                    return None
             far = [origin + (inner.cut(side) - origin) * 2**k for k in (OCTAVES, 2 * OCTAVES)]
             frozen = {node: [arb(0.5).sqrt()] * 2 for node in nodes}
             near, beyond = sampled(integrand, {**frozen, VARIABLE: far}, inner.unknowns)

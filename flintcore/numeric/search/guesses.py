@@ -164,7 +164,8 @@ class Guesser:
         fastest = np.abs(np.linalg.eigvals(matrix)).max(axis=1)
         best = finite(np.abs(residuals[..., 0]).sum(axis=1) * lengths**order).argmax()
         source = lengths[best] if bases[0].is_constant and 0 < best < len(bases) - 1 else 0
-        return float(_own_length(lengths, fastest * lengths, 1) or source or self.form.extent or 1)
+        longer = max(_own_length(lengths, fastest * lengths, 1), source)
+        return float(longer or self.form.extent or 1)
 
     @cached_property
     def _far_slopes(self) -> tuple[Array, Array, Array]:

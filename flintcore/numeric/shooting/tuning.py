@@ -27,4 +27,6 @@ FIRST_BITS = 160  # the most that are sought straight from floats; then they may
 MOST_COUNTING_BITS = 800  # with which nodes are counted
 SETTLING_DEPTHS = 4  # by which a cut lies beyond a point that is asked for
 OCTAVES = 4  # of the distance, over which the fall of an integrand is measured
+FAR_OCTAVES = 128  # past a cut, as far as growing modes are sought: beyond any ratio of SI sizes
+MOST_EXTENSIONS = 12  # of a curve for an integral, each longer by at most a unit of depth
 LEAST_DECAY = 0.01  # an integrand that falls as a smaller power is not seen to fall
