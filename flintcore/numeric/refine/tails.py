@@ -5,8 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-from flint import arb
+from flint import acb_mat, arb
 
 from flintcore.errors import FlintcoreError
 from flintcore.expressions.calculus import partial
@@ -14,13 +13,12 @@ from flintcore.expressions.evaluation import BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, Expr, substitute
 from flintcore.expressions.linearity import functions_in
 from flintcore.numeric.boundary_problem import BoundaryProblem
-from flintcore.numeric.collocation.arrays import finite
-from flintcore.numeric.collocation.tuning import NEGLIGIBLE
 from flintcore.numeric.ends.end import EndKind
 from flintcore.numeric.shooting.tuning import FAR_OCTAVES, LEAST_DECAY, OCTAVES, STEEPEST_POWER
 from flintcore.series.floats import ball_size
 from flintcore.solution.piecewise import Piece, PiecewiseSeries, Tail
 from flintcore.solution.samples import sampled
+from flintcore.support.runtime import working_precision
 
 
 def assembled(
@@ -73,13 +71,13 @@ class _CutTail(Tail[arb]):
         return evaluate([stated], BALLS, self.inner.unknowns)[0]
 
     def limit(self, node: Expr) -> arb | None:
-        return None if self._may_grow else self._settled(node)
+        return None if self._may_change else self._settled(node)
 
     @cached_property
-    def _may_grow(self) -> bool:
-        """Whether a mode grows further out, at an infinite end where no condition excludes any.
+    def _may_change(self) -> bool:
+        """Whether further out a mode grows, or only begins to fall, at an end with no condition.
 
-        The solution may then be tiny at the cut, and still leave it.
+        The solution may then look settled at the cut, and still move away.
         """
         end, inner, problem = self.end, self.inner, self.end.problem
         if problem is None or end.gaps or not isinstance(end.place, str):
@@ -87,14 +85,22 @@ class _CutTail(Tail[arb]):
         leaves = {**inner.unknowns, **{x: self._at_cut(x).mid() for x in problem.states}}
         origin, size = inner.cut(-end.side), len(problem.states)
         slopes = [partial(rate, state) for rate in problem.rates for state in problem.states]
-        for octaves in range(0, FAR_OCTAVES, OCTAVES):
+
+        def powers(octaves: int) -> list[arb]:
+            """Of the distance, as which the modes vary there."""
             distance = ((inner.cut(end.side) - origin) * 2**octaves).mid()
             entries = evaluate(slopes, BALLS, leaves | {VARIABLE: (origin + distance).mid()})
-            matrix = np.array([float(each * distance) for each in entries]).reshape(size, size)
-            rates = np.linalg.eigvals(finite(matrix))
-            if rates.real.max() > STEEPEST_POWER + NEGLIGIBLE * np.abs(rates).max():
-                return True
-        return False
+            if not all(each.is_finite() for each in entries):
+                return [arb("inf")]
+            matrix = acb_mat(size, size, [(each * distance).mid() for each in entries])
+            return [each.real.mid() for each in matrix.eig(algorithm="approx")]
+
+        with working_precision(4 * FAR_OCTAVES):
+            falling = sum(each < -1 for each in powers(0))
+            return any(
+                max(own) > STEEPEST_POWER or sum(each < -STEEPEST_POWER for each in own) > falling
+                for own in map(powers, range(0, FAR_OCTAVES, OCTAVES))
+            )
 
     def _rises(self, rest: Expr, integrand: Expr) -> bool:
         """Whether what is left of an integrand at the limits outweighs it, further out."""
@@ -107,7 +113,7 @@ class _CutTail(Tail[arb]):
 
     def decay(self, integrand: Expr) -> float | None:
         """Here alone it is measured, so it shows divergence only where the limits do."""
-        if self._may_grow and functions_in(integrand):
+        if self._may_change and functions_in(integrand):
             return None
         inner, side = self.inner, self.end.side
         nodes = [leaf for leaf in integrand.leaves if leaf.op == "function"]

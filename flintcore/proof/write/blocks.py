@@ -31,6 +31,7 @@ def choose_block(
     """
     place, refusals, valid = beyond(arrival.radius), [], []
     decaying = len(arrival.curve.decaying)
+    require(decaying > 0, "tail-limit", "no quantity has a limit; state one at infinity")
     require(arrival.count <= decaying, "tail-exit", "more parameters than quantities that decay")
     require(decaying <= MOST_DECAYING, "shape", f"more than {MOST_DECAYING} quantities decay")
     with working_precision(COARSE_BITS), within_domain(place):
