@@ -149,7 +149,9 @@ class Fitter:
             if is_solved and not (is_small and self._is_useless(solution, whole, index, error)):
                 break
             if index + 1 == len(self._points):
-                # A mode that could be read nowhere is better left out of the guess.
+                if is_solved and max(map(abs, self._misses(solution, index))) > VISIBLE:
+                    raise TooNear("the series of a mode at the end are not yet accurate at the cut")
+                # A mode that has died away unread is better left out of the guess.
                 amplitudes = slow + [arb(0)] * len(modes) if is_solved else amplitudes
                 break
             index += 1

@@ -19,7 +19,13 @@ from flintcore.numeric.ends.local import LocalEnd
 from flintcore.numeric.refine.digits import CurvePair, check_growth, pair_from
 from flintcore.numeric.refine.refined import RefinedTrajectory
 from flintcore.numeric.refine.tails import assembled
-from flintcore.numeric.shooting.tuning import FINER_BITS, MARGIN, MOST_EXTENSIONS, SETTLING_DEPTHS
+from flintcore.numeric.shooting.tuning import (
+    BLIND_EXTENSIONS,
+    FINER_BITS,
+    MARGIN,
+    MOST_EXTENSIONS,
+    SETTLING_DEPTHS,
+)
 from flintcore.series.floats import NOTHING, ball_size
 from flintcore.solution.gauss import gauss_rule
 from flintcore.solution.piecewise import Piece, PiecewiseSeries
@@ -68,7 +74,7 @@ class CollocatedTrajectory(RefinedTrajectory):
             if has_limit and series.value(node, x).rad() < arb((1, FINER_BITS - bits)):
                 return series
         depth = zone.chart.depth(side, float(u)) + SETTLING_DEPTHS * end.settling_depth
-        return self.pair(bits, {side: max(depth, depth_of(pair.coarse, side))})[1]
+        return self._extended(pair, bits, side, depth)[1]
 
     def series_for(self, integrand: Expr, bits: int) -> PiecewiseSeries[arb]:
         """Where no condition draws a cut outwards, the integrand must."""
@@ -84,10 +90,24 @@ class CollocatedTrajectory(RefinedTrajectory):
                     for x in [p.high if side > 0 else p.low]
                 ]
                 missing, decay = sizes[-1] - max(sizes) + bits, series.tails[side].decay(integrand)
-            if missing > 0 and decay:
+            if decay is None and n < BLIND_EXTENSIONS:
+                move = float(n + 1)
+            elif decay and missing > 0:
                 move = min((missing + MARGIN) * math.log(2) / decay, n + 1)
-                pair, series = self.pair(bits, {side: depth_of(pair.coarse, side) + move})
+            else:
+                continue
+            pair, series = self._extended(pair, bits, side, depth_of(pair.coarse, side) + move)
         return series
+
+    def _extended(
+        self, pair: CurvePair, bits: int, side: int, depth: float
+    ) -> tuple[CurvePair, PiecewiseSeries[arb]]:
+        """With no condition at the end, a curve is continued blindly, and so in stages."""
+        reached, is_blind = depth_of(pair.coarse, side), not pair.coarse.form.end(side).gaps
+        for move in range(1, MOST_EXTENSIONS) if is_blind else ():
+            if (reached := reached + move) < depth:
+                self.pair(bits, {side: reached})
+        return self.pair(bits, {side: max(depth, depth_of(pair.coarse, side))})
 
 
 def _series_of(pair: CurvePair) -> PiecewiseSeries[arb]:

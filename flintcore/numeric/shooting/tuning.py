@@ -29,4 +29,5 @@ SETTLING_DEPTHS = 4  # by which a cut lies beyond a point that is asked for
 OCTAVES = 4  # of the distance, over which the fall of an integrand is measured
 FAR_OCTAVES = 128  # past a cut, as far as growing modes are sought: beyond any ratio of SI sizes
 MOST_EXTENSIONS = 12  # of a curve for an integral, each longer by at most a unit of depth
+BLIND_EXTENSIONS = 2  # of those, before any decay shows: an oscillation soon needs a vast mesh
 LEAST_DECAY = 0.01  # an integrand that falls as a smaller power is not seen to fall
