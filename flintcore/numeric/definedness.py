@@ -7,12 +7,14 @@ in its place, so those conditions are read back from the answer.
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 
 from flint import acb, arb
 
 from flintcore.analysis.normal_form import normal_form
-from flintcore.errors import InputError, NoSolution
+from flintcore.errors import InputError, NoSolution, Unsupported
+from flintcore.expressions.calculus import derivative
 from flintcore.expressions.evaluation import BALLS, COMPLEX_BALLS, evaluate
 from flintcore.expressions.graph import VARIABLE, ZERO, Expr, function, number, substitute, symbol
 from flintcore.expressions.model import End, Functional, Integral, Place, PointValue, Requirement
@@ -128,25 +130,38 @@ def _check_resolved(trajectory: SeriesTrajectory) -> None:
         )
 
 
-def _near_end(trajectory: Trajectory, end: End, side: int, expr: Expr, bits: int) -> list[arb]:
-    """The size of an expression at each of the depths."""
+def _is_zero(limit: arb | None) -> bool:
+    return limit is not None and limit.contains(0)
+
+
+def _is_within(
+    trajectory: Trajectory, end: End, side: int, expr: Expr, power: Fraction, vanishes: bool
+) -> bool:
+    """Whether an expression over a power of the distance from an end vanishes, or stays finite."""
     assert isinstance(end.place, Expr)
-    (low, high), sizes = trajectory.span(), []
-    length = high - low
-    if isinstance(trajectory, SeriesTrajectory):
-        # The local solution may hold only within a layer that is far narrower than the domain.
-        series = trajectory.series(_BITS[0])
-        if side in series.tails and series.tails[side].is_accurate:
+    low, high = trajectory.span()
+    length, distance = high - low, side * (end.place - VARIABLE)
+    with suppress(Unsupported):
+        series, ratio = trajectory.in_series(expr / distance**power, _BITS[0])
+        if (tail := series.tails.get(side)) and tail.is_accurate:
             with working_precision(series.precision):
+                # Unlike a limit, `decay` passes over terms that are only the errors of unknowns.
+                decay = tail.decay(ratio / distance if vanishes else derivative(ratio))
+                if decay is not None:  # 1 / log(distance) vanishes too, although as no power
+                    return decay > 0 or (vanishes and _is_zero(tail.limit(ratio)))
                 reach = float(abs(series.cut(side) - series.ends[side > 0]))
+            # The local solution may hold only within a layer that is far narrower than the domain.
             length = min(length, Fraction(2) ** math.frexp(reach)[1] * _DEPTHS[0])
+    # With no exponents to go by, its sizes at two depths are compared.
+    bits, sizes = _BITS[0] + math.ceil((power + 1) * _DEPTHS[-1]) * bool(power), []
     for depth in _DEPTHS:
         at = _at([Requirement("nonzero", expr)], end.place - side * length / 2**depth)
         with working_precision(2 * bits):
             terms = measured_terms(trajectory, at, bits)
             leaves = {symbol(key): each.ball() for key, each in terms.items()}
-            sizes.append(abs(evaluate([at.requirements[0].expr], BALLS, leaves)[0]))
-    return sizes
+            size = abs(evaluate([at.requirements[0].expr], BALLS, leaves)[0])
+            sizes.append(size * arb(2) ** float(power * depth))
+    return not sizes[1] > sizes[0] * (1 / _GROWTH**0.25 if vanishes else _GROWTH)
 
 
 def _check_remainder(
@@ -154,9 +169,7 @@ def _check_remainder(
 ) -> None:
     """The conditions remove the whole powers below O(distance^power), but no fractional ones."""
     gap = function(name) - dict(end.leading).get(name, ZERO)
-    bits = _BITS[0] + math.ceil((power + 1) * _DEPTHS[-1])
-    far, near = _near_end(trajectory, end, side, gap, bits)
-    if near * arb(2) ** float(power * (_DEPTHS[1] - _DEPTHS[0])) > _GROWTH * far:
+    if not _is_within(trajectory, end, side, gap, power, False):
         raise NoSolution(
             f"the only solution found has a term in {name} that is larger than the stated "
             f"remainder of order {power}; check that order, or write the behaviour with ~"
@@ -166,16 +179,15 @@ def _check_remainder(
 def _check_derivatives(trajectory: Trajectory, end: End, side: int) -> None:
     """Towards a singular end a condition's residual must fall, and a finite value must not grow."""
     model = trajectory.model
-    stated = [(each, False) for each in end.values] + [(each, True) for each in end.bounded]
-    stated = [(e, b) for e, b in stated if any(n.op == "function" and n.data[1] for n in e.leaves)]
-    if not stated or end.is_infinite or model.is_complex:
+    stated = [(each, True) for each in end.values] + [(each, False) for each in end.bounded]
+    stated = [(e, v) for e, v in stated if any(n.op == "function" and n.data[1] for n in e.leaves)]
+    if not stated or end.is_infinite or model.is_complex or trajectory.has_checked_ends:
         return
     if is_regular(end, normal_form(model).outer_piece(side).explicit.rates):
         return
-    for expr, is_bounded in stated:
-        far, near = _near_end(trajectory, end, side, expr, _BITS[0])
-        if near > far * (_GROWTH if is_bounded else 1 / _GROWTH**0.25):
-            text = to_text(expr, model.variable) + (" finite" if is_bounded else " = 0")
+    for expr, vanishes in stated:
+        if not _is_within(trajectory, end, side, expr, Fraction(0), vanishes):
+            text = to_text(expr, model.variable) + (" = 0" if vanishes else " finite")
             raise NoSolution(
                 f"the only solution found does not have {text} at the singular end; check that "
                 "condition, or say only that the function is finite there"

@@ -29,6 +29,7 @@ class Trajectory(ABC):
     nodes: int
     notes: tuple[str, ...] = ()  # sentences on how the solution was chosen
     is_in_plane = False  # whether it is a complex mode or a scattered wave, with its own proof
+    has_checked_ends = False  # whether its method read the ends' conditions on local solutions
 
     @abstractmethod
     def parameters(self, bits: int) -> dict[str, Measured]:

@@ -271,6 +271,7 @@ class Level(Eigensolution):
     """The eigenfunction of a single equation has unit norm in its weight, which a shot gives."""
 
     shape: UnscaledLevel
+    has_checked_ends = True
 
     def __init__(self, shape: UnscaledLevel) -> None:
         self._equation = shape.problem.equation

@@ -11,7 +11,7 @@ from flint import arb, arb_poly
 from gmpy2 import get_context, mpfr
 
 from flintcore.analysis.ends import CONSTANT, Chart
-from flintcore.analysis.ends.coefficients import NOTHING
+from flintcore.analysis.ends.coefficients import NOTHING, Tendency
 from flintcore.analysis.features.intervals import values_at
 from flintcore.analysis.linear import OtherKind
 from flintcore.errors import LimitReached, NoSolution
@@ -67,6 +67,11 @@ class ShotEnd:
     def asymptotics(self) -> Asymptotics:
         return Asymptotics(self.monic, Chart(self.boundary.place, -self.inward))
 
+    @cached_property
+    def tendencies(self) -> list[Tendency]:
+        """Of d b, d^2 c and d^2 w."""
+        return [*map(self.asymptotics.of, self.asymptotics.scaled)]
+
     def origin(self) -> arb:
         return arb(0) if isinstance(place := self.boundary.place, str) else constant(place)
 
@@ -114,8 +119,10 @@ class ShotEnd:
         is_plain = not any(factor.leaves for form in self.boundary.forms for factor in form[:2])
         b, _, w = self.monic
         is_radial = self.is_infinite and w.is_constant and (b * VARIABLE).is_constant
-        if is_plain and (b is ZERO or is_radial):
+        if is_plain and is_radial:
             return True  # it is an exponential, which no such drift undoes
+        if is_plain and b is ZERO and any(each.order > CONSTANT for each in self.tendencies):
+            return True  # it falls faster than every power
         return all(self.asymptotics.recessive_meets(form, value) for form in self.boundary.forms)
 
     def stop(
