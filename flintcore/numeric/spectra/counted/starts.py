@@ -10,7 +10,7 @@ from typing import NamedTuple
 from flint import arb, arb_poly
 from gmpy2 import get_context, mpfr
 
-from flintcore.analysis.ends import CONSTANT, Chart
+from flintcore.analysis.ends import CONSTANT, Chart, Order
 from flintcore.analysis.ends.coefficients import NOTHING, Tendency
 from flintcore.analysis.features.intervals import values_at
 from flintcore.analysis.linear import OtherKind
@@ -88,10 +88,15 @@ class ShotEnd:
         found = near.of(-c / w, where=where)
         if found.order > CONSTANT and found.sign > 0:
             return None
-        if found.order > CONSTANT and found.sign < 0:
-            if near.of(4 * near.offset**2 * c).limit > 1:
-                raise self.oscillates()
-            raise OtherKind  # by Kneser's test it falls too slowly for that, so it has levels
+        falls = found.order > CONSTANT and found.sign < 0
+        if falls and near.of(4 * near.offset**2 * c).limit > 1:  # Kneser's test
+            raise self.oscillates()
+        is_faint = weight.order < Order(power=-2 if self.is_infinite else 2)  # d^2 w -> 0
+        if falls or (is_faint and found.order <= CONSTANT):
+            raise LimitReached(
+                f"towards the {self.name} end the solutions are no plain powers, and none dies "
+                "away fast enough to start from; change the variable, as to its logarithm"
+            )
         if found.order > CONSTANT:
             raise LimitReached(
                 f"the potential oscillates ever more widely towards the {self.name} end, and "
