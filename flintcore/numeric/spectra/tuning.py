@@ -22,6 +22,8 @@ SPAN_E_FOLDS = 6  # by which an eigenfunction has died away at the edges of its 
 END_BITS = 512  # a term of a coefficient that cancels to so many bits is taken to be zero
 SAME = 1e-12  # exponents are compared to this
 MOST_DOUBLINGS = 18  # of log d, before the coefficients have reached their limits
+STRIDE = 8  # octaves to which the length of a tail's first panel matters: guard bits cover them
+STALLED = 0.99  # a gap from a limit that keeps this share over a stride has not begun to close
 MARGIN = 0.01  # of a rate's leading term, which covers its later terms in a bound on the solution
 STEEPEST = 8  # exp(-s^this) bounds a solution whose rate is larger still, such as an exponential
 
@@ -33,6 +35,7 @@ PLAIN_DECAY = 1 / 16  # a lesser power of the distance may be a logarithm in dis
 # Cells
 BITS_PER_TERM = 1.7  # that a cell's series must gain, for the cost of a shot to be near its least
 RADIANS_BETWEEN_SIGNS = 2.7  # less than pi, so that no two zeros lie between two signs
+INSET_BITS = 60  # a cell is checked this far inside its edges, since a switch may lie on them
 MOST_CELLS = 20_000  # in one shot; also the most levels below `near`, and e-folds down a tail
 
 # The search by Prüfer's angle

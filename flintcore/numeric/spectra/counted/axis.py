@@ -162,14 +162,19 @@ class Axis:
     """The core panels join the landmarks. Side 0 is the left, and side 1 the right."""
 
     def __init__(
-        self, points: list[Landmark], infinite: Sequence[bool], approaches: Sequence[Approach]
+        self,
+        points: list[Landmark],
+        infinite: Sequence[bool],
+        approaches: Sequence[Approach],
+        unit: Position,
     ) -> None:
-        self.points, self.infinite, self.approaches = points, infinite, approaches
+        """`unit` is the length of the first panel towards an infinite end."""
+        self.points, self.infinite, self.approaches, self.unit = points, infinite, approaches, unit
         core = [Panel(a, b, mpq(0), mpq(1)) for a, b in pairwise(points)]
         if infinite[0]:
-            core.insert(0, Panel(points[0], -1, mpq(1), mpq(0)))
+            core.insert(0, Panel(points[0], -1, mpq(1), mpq(0), unit=unit))
         if infinite[1]:
-            core.append(Panel(points[-1], 1, mpq(0), mpq(1)))
+            core.append(Panel(points[-1], 1, mpq(0), mpq(1), unit=unit))
         # The first distance of each end's outer panels is that of the edge of the core.
         self._outer = [self._rim(core[0], 0), self._rim(core[-1], 1)]
         cuts = [not infinite[side] and approaches[side] != "regular" for side in (0, 1)]
@@ -181,6 +186,13 @@ class Axis:
                 core[-1].part(0, 1 - mpq(cuts[1], 4)),
             )
         self.core = core
+        self.lengths = [abs(float(2 * panel.half_width() * panel.length())) for panel in core]
+        self.widths: dict[Position, float] = {}  # of the narrowest thing at each landmark's joint
+        for joint, point in enumerate(points, infinite[0]):
+            # On an infinite domain, nothing wider than this counts as a feature.
+            span = 4 * max(abs(float(point.ball())), 1.0) if any(infinite) else math.inf
+            beside = self.lengths[max(joint - 1, 0) : joint + 1]
+            self.widths[joint] = min(point.width, span, *beside)
         self.ends: tuple[Position, Position] = (
             mpq(0) if approaches[0] == "regular" else -math.inf,
             mpq(len(core)) if approaches[1] == "regular" else math.inf,
@@ -201,9 +213,10 @@ class Axis:
         inner, outer = self._coordinate(side, count), self._coordinate(side, count + 1)
         start, stop = (inner, outer) if side else (outer, inner)
         origin, towards = self._outer[side]
+        unit = self.unit if isinstance(towards, int) else mpq(1)
         if self.approaches[side] != "logarithms":
-            return Panel(origin, towards, start, stop)
-        return Panel(origin, towards, start, stop, True, mpq(1, 1 if self.infinite[side] else 4))
+            return Panel(origin, towards, start, stop, False, unit)
+        return Panel(origin, towards, start, stop, True, unit if self.infinite[side] else unit / 4)
 
     def _coordinate(self, side: int, count: int) -> Position:
         if self.approaches[side] == "logarithms":

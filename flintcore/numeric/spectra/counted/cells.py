@@ -27,6 +27,7 @@ from flintcore.numeric.spectra.tuning import (
     BITS_PER_TERM,
     FINER_BITS,
     GUARD_BITS,
+    INSET_BITS,
     PAIR_BITS,
     SEARCH_BITS,
 )
@@ -141,6 +142,9 @@ class Cell:
     @cached_property
     def outline(self) -> Outline | None:
         """None if the cell is too long for its series. These are enough for double-doubles."""
+        widths = (self.mesh.axis.widths.get(edge, math.inf) for edge in (self.low, self.high))
+        if self._size > math.log2(min(widths)) + INSET_BITS // 2:
+            return None  # the check of its edges would miss what is so narrow
         self._built = PAIR_BITS + self.lost_bits, self.mesh.eigenvalue_bits
         if (series := self._build(*self._built)) is None:
             return None
@@ -221,7 +225,7 @@ class Cell:
         series = in_t(series, stretch)
         checks = [is_negligible([each[ctx.cap - k] for each in series]) for k in (1, 2, 3)]
         # Terms at the middle cannot show a narrow feature at an edge, but their sums can.
-        found, inset = [each.coeffs() for each in series], arb((1, -60))  # a switch may lie there
+        found, inset = [each.coeffs() for each in series], arb((1, -INSET_BITS))
         offsets, slopes = panel.offsets([inset, 1 - inset, arb(0), arb(1)])
         polynomials, origin = [*map(arb_poly, found)], panel.origin.ball()
         for t, offset, slope in zip((2 * inset - 1, 1 - 2 * inset), offsets, slopes, strict=False):

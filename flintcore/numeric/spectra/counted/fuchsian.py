@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Literal
 
 from flint import arb, arb_poly
 
 from flintcore.analysis.ends import CONSTANT, Order, Undecided
+from flintcore.analysis.features.tuning import OCTAVES
 from flintcore.analysis.linear import OtherKind
 from flintcore.errors import NoSolution
 from flintcore.expressions.graph import ONE, VARIABLE, ZERO
 from flintcore.numeric.spectra.counted.axis import Approach, Axis, Position
 from flintcore.numeric.spectra.counted.cells import Accuracy
-from flintcore.numeric.spectra.counted.coefficients import constant
+from flintcore.numeric.spectra.counted.coefficients import constant, sample
 from flintcore.numeric.spectra.counted.local import Local
 from flintcore.numeric.spectra.counted.starts import ShotEnd, ShotStart
 from flintcore.numeric.spectra.counted.sturm_liouville import Boundary, BoundaryForm, Monic
 from flintcore.numeric.spectra.parameter import LAMBDA
-from flintcore.numeric.spectra.tuning import END_BITS, MOST_DOUBLINGS, SAME
+from flintcore.numeric.spectra.tuning import END_BITS, MOST_DOUBLINGS, SAME, STALLED, STRIDE
 from flintcore.series.floats import Breakdown, Real, ball_size, from_ball, to_ball
 from flintcore.support.runtime import working_precision
 
@@ -144,6 +146,22 @@ class Fuchsian(ShotEnd):
         """The exponent that is chosen, and the other."""
         low, high = exponents(b, q)
         return (high, low) if choice == "principal" and not self.is_infinite else (low, high)
+
+    def onset(self, last: arb) -> int:
+        """log2 of the distance past a point from which the coefficients near their limits.
+
+        Nearer in, y may be all but constant, and cells in log d would lose the digits of y'.
+        """
+        least = math.floor(ball_size(last)) if abs(last) > 0 else None
+        octaves = range(-OCTAVES if least is None else least, OCTAVES, STRIDE)
+        with working_precision(END_BITS):
+            points = [last - self.inward * arb((1, k)) for k in octaves]
+            found = [] if least is None else [least]
+            for expr, limit in zip(self.asymptotics.scaled, self.limits, strict=True):
+                gaps = [abs(each - limit) for each in sample([expr], points)[0]]
+                steps = zip(octaves[1:], pairwise(gaps), strict=True)
+                found += [k for k, (near, far) in steps if far > near * STALLED > 0]
+        return max(found, default=0)
 
     def _at_joint(self, axis: Axis, count: int, bits: int) -> list[arb]:
         with working_precision(bits + 6 * 2**count):

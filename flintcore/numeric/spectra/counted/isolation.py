@@ -149,6 +149,8 @@ class Counts:
         """The end of the bracket with the shortest Newton step to this level, inside it."""
         bottom = -math.inf if low is None else low.value - 2 * low.noise
         top = self.problem.threshold if high is None else high.value + 2 * high.noise
+        if high is None and low is not None:  # further up, the levels may lie far more densely
+            top = min(low.value + self.size(low.value), math.inf if top is None else top)
         best = None
         for each in (low, high):
             is_aimed = each and each.nearest == index and (not best or each.error < best.error)
@@ -170,7 +172,7 @@ class Counts:
         """
         target, error = best.value + best.step, best.error
         # On each side, no other level is nearer than `clear`, and one is within `room`.
-        room = [best.spacing, best.spacing]
+        room = [best.spacing, min(best.spacing, 2 * self.size(target))]
         if self.problem.threshold is not None:
             room[1] = min(room[1], self.problem.threshold - target)
         if not self.problem.is_definite:
@@ -194,7 +196,7 @@ class Counts:
         for side in (0, 1):
             if clear[side] < room[side] / 32:
                 distance = room[side] / 4
-                if room[side] < best.spacing / 8:  # a cluster: its width has no known scale
+                if room[side] < min(best.spacing, self.size(target)) / 8:  # a cluster: its width has no known scale
                     distance = gmpy2.sqrt(room[side] * max(error, clear[side]))
                 elif side and (ahead := self._next_guess(index, target)) is not None:
                     distance = max(distance, ahead - target)

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from flint import arb
-from gmpy2 import mpfr
+from gmpy2 import mpfr, mpq
 
 from flintcore.expressions.calculus import derivative, partial
 from flintcore.expressions.graph import ZERO, substitute
@@ -14,6 +14,7 @@ from flintcore.numeric.spectra.counted.axis import Axis, landmarks
 from flintcore.numeric.spectra.counted.cells import Accuracy, CellTree
 from flintcore.numeric.spectra.counted.coefficients import sample
 from flintcore.numeric.spectra.counted.frobenius import end_of
+from flintcore.numeric.spectra.counted.fuchsian import Fuchsian
 from flintcore.numeric.spectra.counted.starts import RegularShotEnd, liouville_form
 from flintcore.numeric.spectra.counted.sturm_liouville import SturmLiouville
 from flintcore.numeric.spectra.counted.survey import Survey
@@ -49,10 +50,13 @@ class CountedProblem:
             derivative(c / w) if is_made else ZERO,
             (self.model.left.place, self.model.right.place),
         )
+        points = landmarks([*monic, *equation.other], slope, *places)
+        powers = [end for end in self.ends if end.is_infinite and isinstance(end, Fuchsian)]
         self.axis = Axis(
-            landmarks([*monic, *equation.other], slope, *places),
+            points,
             [end.is_infinite for end in self.ends],
             [end.approach for end in self.ends],
+            mpq(2) ** max((end.onset(points[-end.side].ball()) for end in powers), default=0),
         )
         self.survey = Survey(c, w, self.axis)
         self.is_definite = not self.survey.has_negative_weight
@@ -101,6 +105,9 @@ class CountedProblem:
             first, second = (survey.value_at(each, self.floor, self.ceiling) for each in phases)
             self.scale = abs(first) + abs(second - first)
             self._length = survey.length(first)
+            # A narrow well may lie far below the levels of a wide one, which have their own scale.
+            if survey.is_graded and first < 0 and (wide := self.guess(survey.phase(0) + math.pi)):
+                self.scale, self._length = min(self.scale, float(wide)), survey.length(float(wide))
         self.scale = self.scale or 1.0
         # A weight that is negative far out makes a solution die away there, but not at lambda = 0.
         is_negative = any(end.is_infinite and survey.samples[-end.side].w < 0 for end in self.ends)
@@ -108,7 +115,8 @@ class CountedProblem:
 
     @cached_property
     def mesh(self) -> CellTree:
-        length, losses = min(self._length, 1e6) or 1.0, [end.loss for end in self.ends]
+        unit = float(self.axis.unit)
+        length, losses = min(self._length, 1e6 * unit) or unit, [end.loss for end in self.ends]
         return CellTree(self.equation.monic, self.axis, length, self.scale, losses)
 
     def guess(self, phase: float) -> Real | None:

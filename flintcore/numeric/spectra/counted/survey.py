@@ -14,7 +14,8 @@ from typing import NamedTuple
 from flint import arb
 from gmpy2 import mpq
 
-from flintcore.expressions.graph import Expr
+from flintcore.expressions.calculus import derivative
+from flintcore.expressions.graph import ZERO, Expr
 from flintcore.numbers.balls import to_ball
 from flintcore.numeric.spectra.counted.axis import Axis, Position
 from flintcore.numeric.spectra.counted.coefficients import sample
@@ -40,6 +41,7 @@ class Sample(NamedTuple):
     c: float
     w: float
     potential: float
+    idle: float  # the part of c that adds no phase
 
 
 class Survey:
@@ -47,7 +49,11 @@ class Survey:
         """Of the equation in Liouville's normal form."""
         self._exprs, self._axis = [c, w], axis
         with working_precision(BITS):
-            grids = self._outer(0), self._inside(sorted(set(self._inner_grid()))), self._outer(1)
+            inner = sorted(set(self._inner_grid()))
+            self.is_graded = len(inner) > SAMPLES * len(axis.core)  # so it has many scales
+            if self.is_graded:
+                self._exprs.append(derivative(c) / c if c.leaves else ZERO)
+            grids = self._outer(0), self._inside(inner), self._outer(1)
             self.samples = self._sampled([point for grid in grids for point in grid])
             while len(self.samples) < MOST_SAMPLES and (
                 new := self._sampled(self._inside(self._around_minima()))
@@ -57,7 +63,7 @@ class Survey:
         # Each has a share of the axis, which stops at a joint: the next panel has another scale.
         inner = (b // 1 if b // 1 == a // 1 + 1 else (a + b) / 2 for a, b in pairwise(places))
         shares = zip(self.samples, pairwise([*places[:1], *inner, *places[-1:]]), strict=False)
-        self._rows = [(s.c, s.w, s.stretch * float(b - a)) for s, (a, b) in shares]
+        self._rows = [(s.c - s.idle, s.w, s.stretch * float(b - a)) for s, (a, b) in shares]
         self._phases = [(-1 / TINY, 0.0), (1 / TINY, math.inf)]  # all so far, in order
         self.has_positive_weight = any(each.w > 0 for each in self.samples)
         self.has_negative_weight = any(each.w < 0 for each in self.samples)
@@ -70,13 +76,11 @@ class Survey:
     def _inner_grid(self) -> Iterator[Position]:
         """Even on each panel, and graded down to the narrowest thing at each landmark."""
         axis = self._axis
-        lengths = [abs(float(2 * panel.half_width() * panel.length())) for panel in axis.core]
-        for index, length in enumerate(lengths):
+        for index, length in enumerate(axis.lengths):
             yield from (index + mpq(2 * k + 1, 2 * SAMPLES) for k in range(SAMPLES))
             for joint, direction in ((index, 1), (index + 1, -1)):
-                if 0 <= (k := joint - axis.infinite[0]) < len(axis.points):
-                    width = min(axis.points[k].width, *lengths[max(joint - 1, 0) : joint + 1])
-                    octaves = range(6, math.ceil(math.log2(length / width)) + 4)
+                if joint in axis.widths:
+                    octaves = range(6, math.ceil(math.log2(length / axis.widths[joint])) + 4)
                     yield from (joint + mpq(direction, 2**k) for k in octaves)
 
     def _outer(self, side: int) -> list[_Point]:
@@ -110,17 +114,23 @@ class Survey:
         origin, is_singular = panel.origin.ball(), not axis.infinite[index > 0]
         is_near_end = (is_singular or panel.is_logarithmic) and not 0 <= index < len(axis.core)
         return [
-            (origin + offset, float(slope), 0.25 / float(offset) ** 2 if is_near_end else 0.0)
+            (origin + offset, float(slope), _to_float(0.25 / offset**2) if is_near_end else 0.0)
             for offset, slope in zip(*panel.offsets(shares), strict=True)
         ]
 
     def _sampled(self, points: list[_Point]) -> list[Sample]:
         found = []
-        values = sample(self._exprs, [point[1] for point in points]) if points else ([], [])
-        for (position, _, stretch, langer), first, second in zip(points, *values, strict=True):
+        values = sample(self._exprs, [point[1] for point in points]) if points else ()
+        for (position, _, stretch, langer), first, second, *rates in zip(
+            points, *values, strict=True
+        ):
             if first.is_finite() and second.is_finite():
                 c, w = _to_float(first) - langer, _to_float(second)
-                found.append(Sample(position, stretch, c, w, -c / abs(w) if w else math.inf))
+                # Langer's term for any c = k/d^2 is (c'/c)^2 / 16, wherever the pole lies. Without
+                # it, each octave of d would seem to add phase, although k <= 1/4 holds no level.
+                idle = min(c, _to_float(rates[0] * rates[0] / 16)) if rates and c > 0 else 0.0
+                potential = -c / abs(w) if w else math.inf
+                found.append(Sample(position, stretch, c, w, potential, idle))
         return found
 
     def _around_minima(self) -> list[Position]:
