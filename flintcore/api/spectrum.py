@@ -249,7 +249,7 @@ class _Listing:
             statement = complex_modes.statement_of(self.problem)
             self._found = partial(self._in_plane, statement, complex_modes.guesses(statement, near))
             return
-        self.problem.model.check_extras(["fluxes"], "spectrum")
+        self.problem.model.check_extras(["behaviours", "fluxes"], "spectrum")
         if (eigenproblem := spectra.recognise(self.problem.model)) is not None:
             self._found = partial(spectra.levels, eigenproblem, self._indices)
         else:

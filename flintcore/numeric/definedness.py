@@ -181,7 +181,7 @@ def _check_derivatives(trajectory: Trajectory, end: End, side: int) -> None:
     model = trajectory.model
     stated = [(each, True) for each in end.values] + [(each, False) for each in end.bounded]
     stated = [(e, v) for e, v in stated if any(n.op == "function" and n.data[1] for n in e.leaves)]
-    if not stated or end.is_infinite or model.is_complex or trajectory.has_checked_ends:
+    if not stated or end.is_infinite or model.is_complex or trajectory.is_counted:
         return
     if is_regular(end, normal_form(model).outer_piece(side).explicit.rates):
         return

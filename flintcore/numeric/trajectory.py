@@ -29,7 +29,7 @@ class Trajectory(ABC):
     nodes: int
     notes: tuple[str, ...] = ()  # sentences on how the solution was chosen
     is_in_plane = False  # whether it is a complex mode or a scattered wave, with its own proof
-    has_checked_ends = False  # whether its method read the ends' conditions on local solutions
+    is_counted = False  # whether it is a Sturm-Liouville level, with its index and ends checked
 
     @abstractmethod
     def parameters(self, bits: int) -> dict[str, Measured]:

@@ -36,13 +36,13 @@ class Rewritten(Trajectory):
 
     @cached_property
     def nodes(self) -> int:  # type: ignore[override]
-        """Counted afresh only where the function is not one of the plain model."""
+        """Counted afresh only where it is no index, and the function is not a plain one."""
         ends = (*self.model.right.limits, *self.model.left.limits)
         limit = ends[0] if ends else Limit(self.model.functions[0], 0, ZERO)
         node = graph.function(limit.function, limit.order)
         if self.rewriting.choices.split:  # The zeros of one part mean nothing.
             return 0
-        if self.rewriting.expression(node) is node:
+        if self.rewriting.expression(node) is node or self.plain.is_counted:
             return self.plain.nodes
         series, gap = self.in_series(node - limit.value, FLOAT_BITS)
         with working_precision(series.precision):

@@ -27,13 +27,15 @@ Recognised = CountedProblem | EigenvaluePolynomial | Eigenproblem
 @lru_cache(maxsize=4)
 def recognise(model: Model) -> Recognised | None:
     """The model as a real, linear, homogeneous problem with one eigenvalue; or None."""
-    problem = None if model.extras - {"fluxes"} else read_eigenproblem(model)
+    problem = None if model.extras - {"fluxes", "behaviours"} else read_eigenproblem(model)
     if problem is None or len(problem.eigenvalues) > 1:
         return None
     if len(problem.amplitudes) + 1 < len(model.symbols):
         return None
     with suppress(OtherKind, InputError, Breakdown):
         return choosing.countable(problem)
+    if "behaviours" in model.extras:
+        return None
     try:
         check_conditions(problem)
     except (OtherKind, InputError):

@@ -1,5 +1,6 @@
 """The level that is meant: by its index, or by nearness to a value of the parameter."""
 
+from contextlib import suppress
 from fractions import Fraction
 
 from flint import arb
@@ -19,6 +20,7 @@ from flintcore.numeric.spectra.counted.problem import CountedProblem
 from flintcore.numeric.spectra.counted.sturm_liouville import as_sturm_liouville
 from flintcore.numeric.spectra.parameter import LAMBDA
 from flintcore.numeric.spectra.tuning import BITS, MOST_CELLS, SEARCH_BITS
+from flintcore.numeric.trajectory import FLOAT_BITS
 from flintcore.series import floats
 from flintcore.series.floats import float_precision, from_ball
 from flintcore.support.limits import MAX_NODES
@@ -33,17 +35,17 @@ def countable(eigenproblem: Eigenproblem) -> CountedProblem:
         raise OtherKind  # p vanishes or is infinite there, and a shot would take that for a barrier
     with working_precision(BITS), float_precision(BITS):
         problem = CountedProblem(equation)
-        if not problem.survey.has_positive_weight and problem.survey.has_negative_weight:
+        if not problem.is_positive and (problem.survey.has_negative_weight or problem.beads):
             problem = problem.negated()
         if not (problem.can_count and is_self_adjoint(problem)):
             raise OtherKind
-        if not (problem.is_definite or _is_left_definite(problem)):
+        if (problem.beads or not problem.is_definite) and not _is_left_definite(problem):
             raise OtherKind
     return problem
 
 
 def _is_left_definite(problem: CountedProblem) -> bool:
-    """Whether lambda = 0 lies between the two sequences that a weight of both signs gives."""
+    """Whether lambda = 0 lies below the level with no zeros, and above any second sequence."""
     if problem.threshold is not None and problem.threshold <= 0:
         return False
     count = Counts(problem).at(problem.below_all)
@@ -70,6 +72,11 @@ def indexed(counts: Counts, index: int, branch: int = 0) -> Level:
 
 def _located(counts: Counts, index: int, branch: int) -> UnscaledLevel:
     problem = counts.problem
+    if problem.beads and index >= len(problem.beads):
+        raise NoSolution(
+            f"no level has {index} node{'s' * (index != 1)}: there is only one level for each "
+            f"point mass; ask for nodes below {len(problem.beads)}"
+        )
     try:
         located = counts.locate(index, SEARCH_BITS + 8)  # a closer pair is parted when need be
     except PastTheLast as last:
@@ -116,7 +123,12 @@ def _threshold(problem: CountedProblem, lead: str = ", which begins at") -> str:
 
 def _real(found: UnscaledLevel) -> Level:
     if found.is_real():
-        return Level(found)
+        level, size = Level(found), found.problem.equation.problem.normalisation
+        # The ends have seen to a size that is stated there. Any other may be zero or infinite.
+        if size is not None and size.side is None:
+            with working_precision(2 * FLOAT_BITS), suppress(floats.Breakdown):
+                level.scale(FLOAT_BITS)
+        return level
     equation = found.problem.equation
     raise NoSolution(
         f"no real {equation.parameter} gives the level with {found.nodes} "

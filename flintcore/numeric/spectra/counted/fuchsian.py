@@ -29,7 +29,7 @@ Choice = Literal["principal", "other", "mixed"]
 
 def limits_at(end: ShotEnd) -> list[arb] | None:
     """The limits of d b, d^2 c and d^2 w at the end, if they exist."""
-    if end.is_infinite and end.monic[2].is_constant:
+    if end.has_plain_weight:
         return None
     found = end.tendencies
     return [each.limit for each in found] if all(each.settles for each in found) else None

@@ -196,7 +196,9 @@ class Counts:
         for side in (0, 1):
             if clear[side] < room[side] / 32:
                 distance = room[side] / 4
-                if room[side] < min(best.spacing, self.size(target)) / 8:  # a cluster: its width has no known scale
+                if (
+                    room[side] < min(best.spacing, self.size(target)) / 8
+                ):  # a cluster: its width has no known scale
                     distance = gmpy2.sqrt(room[side] * max(error, clear[side]))
                 elif side and (ahead := self._next_guess(index, target)) is not None:
                     distance = max(distance, ahead - target)

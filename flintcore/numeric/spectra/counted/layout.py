@@ -88,7 +88,8 @@ class CellRow:
     @cached_property
     def least_spare(self) -> float:
         """The bits that a shot must spare to fit into double-doubles."""
-        if any(
+        # The kernel joins the two solutions by the weight alone.
+        if self.problem.beads or any(
             not s.series.doubles or s.least_width - s.cell.extra > PAIR_BITS for s in self.spans
         ):
             return math.inf

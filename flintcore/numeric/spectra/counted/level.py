@@ -271,7 +271,7 @@ class Level(Eigensolution):
     """The eigenfunction of a single equation has unit norm in its weight, which a shot gives."""
 
     shape: UnscaledLevel
-    has_checked_ends = True
+    is_counted = True
 
     def __init__(self, shape: UnscaledLevel) -> None:
         self._equation = shape.problem.equation
@@ -334,5 +334,6 @@ class Level(Eigensolution):
         """The value of the parameter at which each point is a turning point."""
         _, c, w = self._equation.monic
         with working_precision(128):
-            [heights] = sample([-c / w], [arb(x) for x in points])
+            pairs = zip(*sample([c, w], [arb(x) for x in points]), strict=True)
+            heights = (-top / bottom for top, bottom in pairs)
             return [float(parameter_at(self.shape.branch, height.mid())) for height in heights]

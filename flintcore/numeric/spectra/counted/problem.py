@@ -19,7 +19,7 @@ from flintcore.numeric.spectra.counted.starts import RegularShotEnd, liouville_f
 from flintcore.numeric.spectra.counted.sturm_liouville import SturmLiouville
 from flintcore.numeric.spectra.counted.survey import Survey
 from flintcore.numeric.spectra.parameter import LAMBDA
-from flintcore.numeric.spectra.tuning import END_BITS, PAIR_BITS, ROUNDING
+from flintcore.numeric.spectra.tuning import END_BITS, GUARD_BITS, PAIR_BITS, ROUNDING
 from flintcore.series.floats import Real, float_precision, from_ball
 from flintcore.series.linear.fractions import is_rational
 from flintcore.series.native import KERNEL
@@ -45,7 +45,7 @@ class CountedProblem:
         self.ends = [end_of(monic, each, side) for side, each in enumerate(equation.boundaries)]
         c, w = liouville_form(monic)
         # In a rational potential that Liouville's form has made, no term shows where a well is.
-        is_made = (w.leaves or monic[0] is not ZERO) and is_rational(c / w)
+        is_made = w is not ZERO and (w.leaves or monic[0] is not ZERO) and is_rational(c / w)
         slope, places = (
             derivative(c / w) if is_made else ZERO,
             (self.model.left.place, self.model.right.place),
@@ -67,7 +67,11 @@ class CountedProblem:
         self.breaks = range(1, len(self.axis.core) if switches(equation.other) else 1)
         self.threshold: Real | None = None  # where the continuum begins
         self.layouts: dict[int, Any] = {}  # the last at each precision, for later shots to share
-        if self.survey.has_positive_weight:
+        self._jumps = [self.jump(position, 64) for position in self.breaks]
+        # A string with no weight has one level for each of its point masses.
+        self.beads = [each.mass for each in self._jumps if each.mass and w is ZERO]
+        self.is_positive = self.survey.has_positive_weight or any(m > 0 for m in self.beads)
+        if self.is_positive:
             self._measure()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -92,7 +96,9 @@ class CountedProblem:
         # Guesses lie between these two.
         self.floor = -math.inf if self.is_definite else 0.0
         self.ceiling, self.most_phase = math.inf, math.inf
-        if self.threshold is not None:
+        if self.beads:
+            self.most_phase = 0.0
+        elif self.threshold is not None:
             self.ceiling = float(self.threshold) - ROUNDING * abs(float(self.threshold))
             self.most_phase = survey.phase(self.ceiling)
         # lambda's scale and a wavelength, from where the first two levels should be.
@@ -108,6 +114,13 @@ class CountedProblem:
             # A narrow well may lie far below the levels of a wide one, which have their own scale.
             if survey.is_graded and first < 0 and (wide := self.guess(survey.phase(0) + math.pi)):
                 self.scale, self._length = min(self.scale, float(wide)), survey.length(float(wide))
+        elif self.beads:
+            self._length = sum(self.axis.lengths)
+            self.scale = 1 / (float(max(self.beads)) * self._length)
+        else:  # only a delta well or the condition at an end can hold a level
+            rate = max(*(end.pull for end in self.ends), *(-float(j.pull) for j in self._jumps))
+            if rate > 0 and (weight := survey.lowest.w) > 0:
+                self.scale, self._length = rate * rate / weight, 1 / rate
         self.scale = self.scale or 1.0
         # A weight that is negative far out makes a solution die away there, but not at lambda = 0.
         is_negative = any(end.is_infinite and survey.samples[-end.side].w < 0 for end in self.ends)
@@ -133,23 +146,24 @@ class CountedProblem:
             length = min(
                 abs(panel.length()) for panel in self.axis.core[position - 1 : position + 1]
             )
-            hair = arb(2) ** (-bits - 64)
-            (before, after), *others = sample(
-                exprs, [x + k * hair * (abs(x) + length) for k in (-1, 1)]
-            )
-            g, m = (right - left * after / before for left, right in others)
-            has_mass = abs(m) > hair.sqrt() * abs(others[1][0])
-            return Jump(*map(from_ball, (after / before, g, m if has_mass else arb(0))))
+            hair = arb(2) ** (-bits - 64) * (abs(x) + length)
+            (before, after), *others = sample(exprs, [x - hair, x + hair])
+            sizes = [right - left * after / before for left, right in others]
+            # A continuous factor changes by a hair too. It may be zero there, so look further off.
+            for k, row in enumerate(sample(exprs[1:], [x - length / 2, x + length / 2])):
+                slope = max(each.abs_upper() for each in row) / length
+                if sizes[k].abs_lower() <= 2**GUARD_BITS * hair * slope:
+                    sizes[k] = arb(0)
+            return Jump(*map(from_ball, (after / before, *sizes)))
 
     @property
     def can_count(self) -> bool:
         """Whether the Prüfer angle rises with lambda."""
         if self.equation.coupling is not None:
             return self.is_definite and all(isinstance(end, RegularShotEnd) for end in self.ends)
-        jumps = [self.jump(position, 64) for position in self.breaks]
-        if not all(f > 0 and m >= 0 for f, _, m in jumps):
+        if not all(f > 0 and m >= 0 for f, _, m in self._jumps):
             return False
         holds = any(isinstance(end, RegularShotEnd) and end.holds_eigenvalue for end in self.ends)
         is_monotonic = all(end.is_monotonic for end in self.ends)
-        is_definite = self.is_definite or not (holds or any(m for _, _, m in jumps))
-        return self.survey.has_positive_weight and is_monotonic and is_definite
+        is_definite = self.is_definite or not (holds or any(m for _, _, m in self._jumps))
+        return self.is_positive and is_monotonic and is_definite and not (holds and self.beads)

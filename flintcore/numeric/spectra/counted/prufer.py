@@ -154,7 +154,9 @@ def joined(
         """Of the norm, within a wavelength of the node, up to a common factor."""
         k, (y, dy), (z, dz) = left.wave_number(node), left.states[node], right.states[node]
         weight = steps[min(node, len(steps) - 1)].weight(node // len(steps))
-        return left.p[node] * weight / k * (abs(y) + abs(dy) / k) * (abs(z) + abs(dz) / k)
+        jump = layout.spans[node - 1].jump if node else None
+        mass = weight / k or (jump.mass if jump else 0)
+        return left.p[node] * mass * (abs(y) + abs(dy) / k) * (abs(z) + abs(dz) / k)
 
     joint = max(range(len(left.p)), key=share)
     k, (y, dy), (z, dz) = left.wave_number(joint), left.states[joint], right.states[joint]

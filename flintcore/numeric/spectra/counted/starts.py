@@ -55,12 +55,15 @@ class ShotEnd:
     holds_eigenvalue = True  # whether its start depends on lambda
     has_bands = False  # whether the potential oscillates for ever; `threshold` finds out
     may_bind = False  # whether its condition can hold a level where the potential holds none
+    pull = 0.0  # the rate at which its condition makes y fall inwards, at lambda = 0
     loss = 0.0  # errors grow from it as this power of the distance
     is_monotonic = True  # whether the Prüfer angle of its condition moves with lambda as it should
 
     def __init__(self, monic: Monic, boundary: Boundary, side: int) -> None:
         self.monic, self.boundary, self.side = monic, boundary, side
         self.is_infinite = isinstance(boundary.place, str)
+        # Such a weight outgrows 1/d^2, so that the solutions are no powers.
+        self.has_plain_weight = self.is_infinite and monic[2].is_constant and monic[2] is not ZERO
         self.inward, self.name = 1 - 2 * side, ("left", "right")[side]
 
     @cached_property
@@ -122,9 +125,8 @@ class ShotEnd:
     def allows(self, value: arb) -> bool:
         """Whether the solution that a shot starts with meets every condition here."""
         is_plain = not any(factor.leaves for form in self.boundary.forms for factor in form[:2])
-        b, _, w = self.monic
-        is_radial = self.is_infinite and w.is_constant and (b * VARIABLE).is_constant
-        if is_plain and is_radial:
+        b = self.monic[0]
+        if is_plain and self.has_plain_weight and (b * VARIABLE).is_constant:
             return True  # it is an exponential, which no such drift undoes
         if is_plain and b is ZERO and any(each.order > CONSTANT for each in self.tendencies):
             return True  # it falls faster than every power
@@ -177,6 +179,7 @@ class RegularShotEnd(ShotEnd):
         self.may_bind = ZERO not in relation
         self.holds_eigenvalue = any(LAMBDA in each.leaves for each in relation)
         a0, a1, b0, b1 = map(constant, self._parts)
+        self.pull = self.inward * float(a0 / b0) if abs(b0) > 0 else 0.0
         self.is_monotonic = not self.holds_eigenvalue or self.inward * (b0 * a1 - a0 * b1) > 0
 
     def _at_end(self, factor: Expr) -> Expr:

@@ -191,12 +191,15 @@ def _equation(problem: Eigenproblem) -> SturmLiouville:
     [(common, a)] = tops.items()
     parts = {key / common: part for key, part in _separated(c, unknown).items()}
     b, c = slopes.get(common, ZERO), parts.pop(ONE, ZERO)
+    w = next(iter(parts.values()), ZERO)
+    # With no weight, only point masses can hold the eigenvalue.
+    parts = parts or {key: part for key, part in separate(drift, unknown).items() if key is not ONE}
     if not parts:
         raise OtherKind
-    w = next(iter(parts.values()))
-    if any((part / w).leaves for part in parts.values()):
+    first = next(iter(parts.values()))
+    if any((part / first).leaves for part in parts.values()):
         raise OtherKind
-    eigenvalue = add(*(part / w * key for key, part in parts.items()))
+    eigenvalue = add(*(part / first * key for key, part in parts.items()))
     other = _in_lambda(drift, unknown, eigenvalue), factor
     monic = b / a, c / a, w / a
     return SturmLiouville(

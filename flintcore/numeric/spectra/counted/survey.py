@@ -173,10 +173,10 @@ class Survey:
     def oscillating(self, low: float, high: float) -> list[Sample]:
         """The samples at which solutions oscillate, or else the one where they most nearly do."""
         found = [s for s in self.samples if s.c + (high if s.w > 0 else low) * s.w > 0]
-        return found or [self._lowest]
+        return found or [self.lowest]
 
     @cached_property
-    def _lowest(self) -> Sample:
+    def lowest(self) -> Sample:
         """The bottom of the deepest well. A potential that only falls towards an end has none."""
         samples, core = self.samples, len(self._axis.core)
         triples = zip(samples, samples[1:], samples[2:], strict=False)
@@ -187,7 +187,7 @@ class Survey:
     def length(self, value: float) -> float:
         """The length of the region where solutions oscillate."""
         inside = sum(dx for c, w, dx in self._rows if c + value * w > 0)
-        return inside or self._rows[self.samples.index(self._lowest)][2]
+        return inside or self._rows[self.samples.index(self.lowest)][2]
 
     def variation(self, value: float, low: Position, high: Position) -> float:
         """The e-folds and radians between two positions."""
