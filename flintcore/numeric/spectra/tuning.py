@@ -14,6 +14,7 @@ SAMPLES = 16  # between two landmarks; all that is narrower has a landmark of it
 OCTAVES = 128  # of the distance that are sampled towards an open end, ever more sparsely
 MOST_SAMPLES = 3000  # a periodic potential has no end of minima
 RESOLVED = 0.05  # a minimum's rise between samples, over their distance^-2, that binds no level
+MANY_SCALES = 2**12  # a lesser ratio of lengths costs lambda's scale fewer bits than a shot has
 TINY = 1e-150  # guesses are bisected in asinh(lambda / this), so that no scale is assumed
 MOST_BREAKS = 200  # of one switch that become landmarks; cells find the others by halving
 SPAN_E_FOLDS = 6  # by which an eigenfunction has died away at the edges of its plot

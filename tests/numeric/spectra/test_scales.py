@@ -1,5 +1,7 @@
 """Sturm-Liouville levels whose lengths are far from 1, or far apart."""
 
+from fractions import Fraction
+
 import pytest
 from mpmath import besselj, besseljzero, bessely, euler, findroot, log, mp, mpf, pi, tan
 
@@ -38,7 +40,8 @@ LEVELS = [
     ("-y'' = E y/(x^2 + 1e40)^2, y'(-inf) = 0, y'(inf) = 0", 1, lambda: 3 * 10**40),
     ("-y'' = E exp(-1e-20 x) y, y(0) = 0, y'(inf) = 0", 0, lambda: exponential() / 10**40),
     ("-y'' = E (exp(-x) + (x + 1e30)^-4) y, y(0) = 0, y'(inf) = 0", 0, exponential),
-    ("-y'' = E y, y'(0) = -1e-20 y(0), y(inf) = 0", 0, lambda: -mpf("1e-40")),
+    ("-y'' = E y, y'(0) = 1e9 y(0), y(-inf) = 0", 0, lambda: -(10**18)),
+    ("-y'' - 2e9 delta(x) y = E y, y(-inf) = 0, y(inf) = 0", 0, lambda: -(10**18)),
     ("-y'' - 2e-20 delta(x) y = E y, y(-inf) = 0, y(inf) = 0", 0, lambda: -mpf("1e-40")),
 ]
 # fmt: on
@@ -48,6 +51,11 @@ LEVELS = [
 def test_a_level_does_not_depend_on_the_unit_of_length(text, nodes, true):
     found = fc.solve(text, nodes=nodes, digits=12)["E"]
     assert float(found) == pytest.approx(float(true()), rel=1e-11, abs=0)
+
+
+def test_short_cells_keep_the_digits_of_a_very_long_wave():
+    found = fc.solve("-y'' = E y, y'(0) = -1e-20 y(0), y(inf) = 0", digits=30)["E"]
+    assert abs(found.value + Fraction(1, 10**40)) <= found.error
 
 
 def test_the_search_does_not_leap_from_a_deep_level_to_those_of_the_box():

@@ -213,7 +213,7 @@ class Axis:
         inner, outer = self._coordinate(side, count), self._coordinate(side, count + 1)
         start, stop = (inner, outer) if side else (outer, inner)
         origin, towards = self._outer[side]
-        unit = self.unit if isinstance(towards, int) else mpq(1)
+        unit: Position = self.unit if isinstance(towards, int) else mpq(1)
         if self.approaches[side] != "logarithms":
             return Panel(origin, towards, start, stop, False, unit)
         return Panel(origin, towards, start, stop, True, unit if self.infinite[side] else unit / 4)

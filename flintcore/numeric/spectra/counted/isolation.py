@@ -150,7 +150,8 @@ class Counts:
         bottom = -math.inf if low is None else low.value - 2 * low.noise
         top = self.problem.threshold if high is None else high.value + 2 * high.noise
         if high is None and low is not None:  # further up, the levels may lie far more densely
-            top = min(low.value + self.size(low.value), math.inf if top is None else top)
+            reach = low.value + self.size(low.value)
+            top = reach if top is None else min(top, reach)
         best = None
         for each in (low, high):
             is_aimed = each and each.nearest == index and (not best or each.error < best.error)

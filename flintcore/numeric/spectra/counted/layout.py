@@ -110,19 +110,19 @@ def lay_out(
     axis, size = problem.axis, math.log2(max(-low, high) + problem.scale)
     cancels, tapers = cover.depth > 1 or problem.has_drift, cover is _WELLS
     accuracy, least = Accuracy.of(bits, size, cancels), Accuracy.of(SEARCH_BITS, size, cancels)
-    wells = problem.survey.oscillating(low, high)
-    reach = [*cover.reach, *problem.breaks, *([] if cover.edge is None else [cover.edge])]
-    hull: list[Any] = [min((wells[0].position, *reach)), max((wells[-1].position, *reach))]
+    wells = problem.survey.oscillating(low, high) or [*filter(math.isfinite, problem.peaks)]
+    wells = wells or [problem.survey.lowest.position]
+    reach = [*cover.reach, *([] if cover.edge is None else [cover.edge])]
+    hull = [pick((wells[0], wells[-1], *reach, *problem.peaks)) for pick in (min, max)]
+    reach += problem.breaks
     counts, stops = [], []
     for side, end in enumerate(problem.ends):
         outermost = (max if side else min)(filter(math.isfinite, reach), default=math.inf)
         counts.append(count := end.stop(axis, (low, high), accuracy, outermost))
         stops.append(axis.ends[side] if count is None else axis.joint(side, count))
-        if end.may_bind:
-            hull[side] = axis.ends[side]
     middle = cover.edge
     if middle is None:
-        middle = max(stops[0], min(wells[len(wells) // 2].position, stops[1] - mpq(1, 2**60)))
+        middle = max(stops[0], min(wells[len(wells) // 2], stops[1] - mpq(1, 2**60)))
     halves: list[list[Span]] = [[], []]
     for side in (1, 0):
         # The separation is the bits by which the two solutions have parted beyond the wells.

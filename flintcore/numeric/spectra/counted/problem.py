@@ -10,7 +10,7 @@ from gmpy2 import mpfr, mpq
 from flintcore.expressions.calculus import derivative, partial
 from flintcore.expressions.graph import ZERO, substitute
 from flintcore.expressions.pieces import switches
-from flintcore.numeric.spectra.counted.axis import Axis, landmarks
+from flintcore.numeric.spectra.counted.axis import Axis, Position, landmarks
 from flintcore.numeric.spectra.counted.cells import Accuracy, CellTree
 from flintcore.numeric.spectra.counted.coefficients import sample
 from flintcore.numeric.spectra.counted.frobenius import end_of
@@ -70,6 +70,10 @@ class CountedProblem:
         self._jumps = [self.jump(position, 64) for position in self.breaks]
         # A string with no weight has one level for each of its point masses.
         self.beads = [each.mass for each in self._jumps if each.mass and w is ZERO]
+        # Apart from the wells, the solution can have a peak only at these positions.
+        self.peaks: list[Position] = [self.axis.ends[e.side] for e in self.ends if e.may_bind]
+        for position, (ratio, pull, mass) in zip(self.breaks, self._jumps, strict=True):
+            self.peaks += [mpq(position)] * bool(pull or mass or abs(ratio - 1) > ROUNDING)
         self.is_positive = self.survey.has_positive_weight or any(m > 0 for m in self.beads)
         if self.is_positive:
             self._measure()
@@ -112,7 +116,8 @@ class CountedProblem:
             self.scale = abs(first) + abs(second - first)
             self._length = survey.length(first)
             # A narrow well may lie far below the levels of a wide one, which have their own scale.
-            if survey.is_graded and first < 0 and (wide := self.guess(survey.phase(0) + math.pi)):
+            is_deep = survey.has_many_scales and first < 0
+            if is_deep and (wide := self.guess(survey.phase(0) + math.pi)):
                 self.scale, self._length = min(self.scale, float(wide)), survey.length(float(wide))
         elif self.beads:
             self._length = sum(self.axis.lengths)
@@ -128,8 +133,7 @@ class CountedProblem:
 
     @cached_property
     def mesh(self) -> CellTree:
-        unit = float(self.axis.unit)
-        length, losses = min(self._length, 1e6 * unit) or unit, [end.loss for end in self.ends]
+        length, losses = self._length or float(self.axis.unit), [end.loss for end in self.ends]
         return CellTree(self.equation.monic, self.axis, length, self.scale, losses)
 
     def guess(self, phase: float) -> Real | None:

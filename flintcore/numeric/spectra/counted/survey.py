@@ -15,12 +15,13 @@ from flint import arb
 from gmpy2 import mpq
 
 from flintcore.expressions.calculus import derivative
-from flintcore.expressions.graph import ZERO, Expr
+from flintcore.expressions.graph import Expr
 from flintcore.numbers.balls import to_ball
 from flintcore.numeric.spectra.counted.axis import Axis, Position
 from flintcore.numeric.spectra.counted.coefficients import sample
 from flintcore.numeric.spectra.tuning import (
     BITS,
+    MANY_SCALES,
     MOST_SAMPLES,
     OCTAVES,
     RESOLVED,
@@ -48,12 +49,11 @@ class Survey:
     def __init__(self, c: Expr, w: Expr, axis: Axis) -> None:
         """Of the equation in Liouville's normal form."""
         self._exprs, self._axis = [c, w], axis
+        self.has_many_scales = max(axis.lengths) > MANY_SCALES * min(axis.widths.values())
+        if self.has_many_scales and c.leaves:
+            self._exprs.append(derivative(c) / c)
         with working_precision(BITS):
-            inner = sorted(set(self._inner_grid()))
-            self.is_graded = len(inner) > SAMPLES * len(axis.core)  # so it has many scales
-            if self.is_graded:
-                self._exprs.append(derivative(c) / c if c.leaves else ZERO)
-            grids = self._outer(0), self._inside(inner), self._outer(1)
+            grids = self._outer(0), self._inside(sorted(set(self._inner_grid()))), self._outer(1)
             self.samples = self._sampled([point for grid in grids for point in grid])
             while len(self.samples) < MOST_SAMPLES and (
                 new := self._sampled(self._inside(self._around_minima()))
@@ -170,10 +170,9 @@ class Survey:
                 break
         return value
 
-    def oscillating(self, low: float, high: float) -> list[Sample]:
-        """The samples at which solutions oscillate, or else the one where they most nearly do."""
-        found = [s for s in self.samples if s.c + (high if s.w > 0 else low) * s.w > 0]
-        return found or [self.lowest]
+    def oscillating(self, low: float, high: float) -> list[Position]:
+        """The samples at which solutions oscillate, for some lambda between two values."""
+        return [s.position for s in self.samples if s.c + (high if s.w > 0 else low) * s.w > 0]
 
     @cached_property
     def lowest(self) -> Sample:
@@ -196,10 +195,10 @@ class Survey:
 
     def extent(self, value: float, e_folds: float) -> list[Position]:
         """The positions at which a solution has died away by so much, on either side."""
-        wells, edges = self.oscillating(value, value), []
+        wells, edges = self.oscillating(value, value) or [self.lowest.position], []
         rows = list(zip(self.samples, self._rows, strict=True))
         for side, direction in enumerate((-1, 1)):
-            edge, total = wells[-side].position, 0.0
+            edge, total = wells[-side], 0.0
             for each, (c, w, dx) in rows[::direction]:
                 if total < e_folds and direction * (each.position - edge) > 0:
                     edge = each.position
