@@ -40,6 +40,11 @@ def local(equation, conditions, amplitudes=()):
     return family.solution({}, amplitudes, BITS)
 
 
+def test_weakly_coupled_modes_are_in_the_order_of_their_sizes():
+    modes = modes_of(call("exp", -x) * y, "inf", 1)
+    assert [mode.solution.expanded(y).order.power for mode in modes] == [0, 1]
+
+
 def is_close(found, exact):
     return abs(found - exact) < abs(exact) * arb(2) ** (10 - BITS)
 

@@ -5,6 +5,6 @@ parameters. At a regular singular end, `frobenius` gives single solutions quickl
 Both expand the coefficients as transseries in the end's `Chart`, and both give a `LocalSolution`.
 """
 
-from flintcore.analysis.ends.linear.asymptotic import Mode, combination, linear_modes
+from flintcore.analysis.ends.linear.asymptotic import Mode, combination, linear_modes, mode_scales
 
-__all__ = ["Mode", "combination", "linear_modes"]
+__all__ = ["Mode", "combination", "linear_modes", "mode_scales"]

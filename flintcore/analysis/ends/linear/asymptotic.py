@@ -12,6 +12,7 @@ from flintcore.analysis.ends.local import LocalSolution
 from flintcore.analysis.ends.modes import Label
 from flintcore.analysis.ends.newton import converged
 from flintcore.analysis.ends.problem import LocalProblem
+from flintcore.analysis.ends.scales import Order, Scale, Undecided
 from flintcore.analysis.ends.transseries import LocalSeries
 from flintcore.analysis.ends.tuning import ROUGH_BITS
 from flintcore.expressions.graph import Expr
@@ -52,8 +53,19 @@ class Mode:
         self._basis, self._label = basis, label
 
     @cached_property
+    def size(self) -> Order:
+        """That of its largest function. It raises `Undecided` if the mode has no expansion."""
+        short = self._solved(self._basis.short)
+        pairs = zip(short.problem.states, short.states, strict=True)
+        orders = (series.known_order for state, series in pairs if not state.data[1])
+        return max(filter(None, orders), default=self.order)
+
+    @cached_property
     def solution(self) -> LocalSolution:
-        zero, modes = self._basis.long
+        return self._solved(self._basis.long)
+
+    def _solved(self, stage: LocalStage) -> LocalSolution:
+        zero, modes = stage
         with zero.ring.active():
             return converged(zero.with_states(modes.plain(self._label)), modes)[0]
 
@@ -69,13 +81,35 @@ class Mode:
         return self.solution.position(depth, direction)
 
 
+def _basis(
+    states: Sequence[Expr], rates: Sequence[Expr], chart: Chart, values: Values, bits: int
+) -> _Basis:
+    problem = charted(LocalProblem(chart, tuple(states), tuple(rates)))
+    return with_roots(RingNeeds(), lambda shape: _Basis(problem, values, shape, bits))
+
+
+def mode_scales(
+    states: Sequence[Expr], rates: Sequence[Expr], chart: Chart, values: Values, bits: int
+) -> list[tuple[Order, Scale]]:
+    """The modes' monomials alone, in order. They hold only where the modes have expansions."""
+    modes = _basis(states, rates, chart, values, bits).short.modes
+    with modes.ring.active():
+        found = [modes.ring.scale(*each) for _, each in modes.linear.monomials()]
+    return sorted(((scale.order(index), scale) for scale, index in found), key=lambda e: e[0])
+
+
 def linear_modes(
     states: Sequence[Expr], rates: Sequence[Expr], chart: Chart, values: Values, bits: int
 ) -> list[Mode]:
     """Of a linear homogeneous system, from the most recessive."""
-    problem = charted(LocalProblem(chart, tuple(states), tuple(rates)))
-    basis = with_roots(RingNeeds(), lambda shape: _Basis(problem, values, shape, bits))
-    return [Mode(basis, label) for label in basis.labels]
+    basis = _basis(states, rates, chart, values, bits)
+    if len(basis.labels) < len(states):
+        raise Undecided("two exponents at the end are too close to tell apart")
+    modes = [Mode(basis, label) for label in basis.labels]
+    # A mode's label tells only of its own block, and it may be larger in a state that it drives.
+    if len(basis.short.modes.linear.blocks) > 1:
+        modes.sort(key=lambda mode: mode.size)
+    return modes
 
 
 def combination(modes: Sequence[Mode], amplitudes: Sequence[arb | acb]) -> LocalSolution:

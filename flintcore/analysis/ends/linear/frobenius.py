@@ -35,7 +35,7 @@ class NoSeries(NotAnalytic):
 
 @dataclass(frozen=True)
 class FrobeniusSeries(Generic[Number]):
-    """The solution whose state j is s^shear[j] t^exponent times the power series terms[j] in t."""
+    """The solution whose z_j is t^exponent times the power series terms[j] in t."""
 
     end: RegularSingular
     exponent: Number
@@ -45,8 +45,8 @@ class FrobeniusSeries(Generic[Number]):
         polynomial: Any = arb_poly if isinstance(self.exponent, arb) else acb_poly
         size = (self.exponent * t.log()).exp()
         return [
-            (polynomial(own)(t) * size * t ** -arb(shift)).mid()
-            for own, shift in zip(self.terms, self.end.shifts, strict=True)
+            (polynomial(own)(t) * size * unit * t ** -arb(shift)).mid()
+            for own, shift, unit in zip(self.terms, self.end.shifts, self.end.units, strict=True)
         ]
 
     def radius(self) -> float:
@@ -187,7 +187,7 @@ class FrobeniusRecurrence(Generic[Number]):
                         elif k > _FEW_TERMS:
                             spread[k * stride] = acb(z * weight).mid()
                     start = first - int(end.shear[j] * end.root)
-                    part = Part(start, acb_poly(spread), start + len(spread))
+                    part = Part(start, acb_poly(spread) * end.units[j], start + len(spread))
                     states[j] += LocalSeries(ring, [(scale, part)])
             return LocalSolution(end.problem, ring, self.values, states)
 

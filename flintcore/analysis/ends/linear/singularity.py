@@ -29,7 +29,7 @@ _PROBE_BITS = 128  # a coefficient that cancels to so many bits is taken to be z
 
 @dataclass(frozen=True)
 class RegularSingular:
-    """With t = s^-step and z_j = s^-shear[j] y_j, the system is t d_i z_i' = sum of B_ij z_j.
+    """With t = s^-step and z_j = s^-shear[j] y_j / units[j], it is t d_i z_i' = sum of B_ij z_j.
 
     Here s is the variable of the chart, and d and B are power series in t with d(0) != 0.
     """
@@ -51,6 +51,13 @@ class RegularSingular:
         """The shear as powers of t."""
         return [to_fmpq(each / self.step) for each in self.shear]
 
+    @cached_property
+    def units(self) -> list[arb]:
+        """Powers of two that make the derivatives comparable, whatever an exponential's rate is."""
+        with working_precision(_PROBE_BITS):
+            octaves = round(math.log2(abs(complex(self.chart.scale()))))
+        return [arb((1, octaves * state.data[1])) for state in self.problem.states]
+
     def x_at(self, t: float) -> arb:
         return self.chart.x_at(arb(t) ** to_ball(-1 / self.step), {}).real
 
@@ -67,7 +74,7 @@ class RegularSingular:
             ):
                 own, first = part.terms, part.start - self.lowest[i]
                 if j < self.form.size:
-                    own *= acb(to_ball(-1 / self.step))
+                    own *= acb(to_ball(-1 / self.step) * self.units[j] / self.units[i])
                     first += int(self.root * (self.shear[i] - self.shear[j]))
                 listed = [*[acb(0)] * min(first, ring.length), *own.coeffs()[max(-first, 0) :]]
                 if any(k % stride and not z.contains(0) for k, z in enumerate(listed)):
