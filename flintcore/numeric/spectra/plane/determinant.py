@@ -3,15 +3,18 @@
 The solutions that the left end admits are carried along the axis to meet those of the right end.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import mul
 
 from flint import acb, arb
 
 from flintcore.expressions.graph import VARIABLE
+from flintcore.numeric.spectra.plane.barriers import middles
 from flintcore.numeric.spectra.plane.formal import meets_limits
 from flintcore.numeric.spectra.plane.layout import SIDES, PathLayout
-from flintcore.numeric.spectra.plane.legs import Leg
+from flintcore.numeric.spectra.plane.legs import Leg, Scaled
 from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.region import Precision, Region, precision_for
 from flintcore.numeric.spectra.plane.starts import PathStart
@@ -39,9 +42,16 @@ class Determinant:
     """A determinant, analytic on its region. Another region's may differ by a nonzero factor."""
 
     def __init__(
-        self, block: CoupledFunctions, region: Region, starts: dict[int, PathStart] | None = None
+        self,
+        block: CoupledFunctions,
+        region: Region,
+        starts: dict[int, PathStart] | None = None,
+        for_zeros: bool = False,
     ) -> None:
-        """By default the starts are those that the block's conditions pick."""
+        """By default the starts are those that the block's conditions pick.
+
+        One that is `for_zeros` may leave out the middles of barriers.
+        """
         self.block, self.region = block, region
         with working_precision(region.precision):
             layout = PathLayout(block, region)
@@ -49,8 +59,25 @@ class Determinant:
             inner = map(block.position, range(1, len(block.edges) - 1))
             self.points = [self.starts[-1].place, *inner, self.starts[1].place]
             pieces = zip(layout.scaled, pairwise(self.points), strict=True)
-            self.axis = [Leg(scaled, *ends) for scaled, ends in pieces]
+            extent = float(abs(self.points[-1] - self.points[0]))
+            extent += sum(each.unit for each in self.starts.values())
+            self.axis = [
+                Leg(scaled, a, b, None, self._middles(k, scaled) if for_zeros else (), extent)
+                for k, (scaled, (a, b)) in enumerate(pieces)
+            ]
         self.legs = {-1: [*self.starts[-1].legs, *self.axis], 1: list(self.starts[1].legs)}
+
+    def _middles(self, piece: int, scaled: Scaled) -> Iterator[tuple[acb, acb]]:
+        """A condition that joins two places can feel how far the solutions grow between them."""
+        count = self.starts[-1].count - sum(min(tie) <= piece for tie in self.ties)
+        is_local = all(len(tie) == 1 for tie in self.ties)
+        if is_local and 0 < count < self.block.size and scaled.form.is_separated:
+            yield from middles(scaled, count, *self.points[piece : piece + 2])
+
+    def whole(self) -> "Determinant":
+        """With nothing left out, as an eigenfunction needs."""
+        is_whole = all(leg.is_whole for leg in self.axis)
+        return self if is_whole else Determinant(self.block, self.region)
 
     def __call__(self, values: Values, precision: Precision | None = None) -> acb:
         """By default with all the bits of the region."""
@@ -101,8 +128,8 @@ class Determinant:
                 for edge, exprs in tie.items():
                     factors = constants(exprs, {**values, VARIABLE: self.points[edge]})
                     for k, state in enumerate(states[edge]):
-                        row[k] += (term := dot(factors, state))
-                        largest = max(largest, term.abs_upper())
+                        row[k] += dot(factors, state)
+                        largest = max(largest, *(z.abs_upper() for z in map(mul, factors, state)))
                 sizes.append(largest if largest > 0 else arb(1))
                 matrix.append(row)
         return Matching(matrix, factor, starts, sweeps, sizes)

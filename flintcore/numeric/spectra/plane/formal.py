@@ -6,12 +6,20 @@ Frobenius series. It is too slow to be the first choice for counting eigenvalues
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy
 from flint import acb
 
-from flintcore.analysis.ends import CONSTANT, Chart, LocalSolution, Mode, Undecided, linear_modes
+from flintcore.analysis.ends import (
+    CONSTANT,
+    Chart,
+    LocalSolution,
+    Mode,
+    Order,
+    Undecided,
+    linear_modes,
+)
 from flintcore.analysis.ends import combination as mode_combination
 from flintcore.errors import ConditionError, Unsupported
 from flintcore.expressions.graph import ONE, Expr, add, function
@@ -24,6 +32,8 @@ from flintcore.numeric.trajectory import FLOAT_BITS
 from flintcore.series.linear.algebra import Minor, combination, normalised
 from flintcore.series.linear.ball_series import Values
 from flintcore.series.linear.sweep import Columns
+
+Item = TypeVar("Item")
 
 
 class Basis(NamedTuple):
@@ -104,6 +114,7 @@ def selection(block: CoupledFunctions, side: int, region: Region, count: int) ->
     bounds = _bounds(block, side)
 
     def smallest(modes: list[Mode]) -> Basis:
+        modes = smooth_first(block, side, modes, lambda mode: mode.solution, count)
         for used in range(count, len(modes) + 1):
             rows = normalised(forbidden_terms(modes[:used], bounds))
             if len(columns := Minor.of(rows).kernel(rows, used)) == count:
@@ -114,6 +125,28 @@ def selection(block: CoupledFunctions, side: int, region: Region, count: int) ->
         )
 
     return smallest
+
+
+def smooth_first(
+    block: CoupledFunctions,
+    side: int,
+    items: list[Item],
+    solution: Callable[[Item], LocalSolution],
+    count: int,
+) -> list[Item]:
+    """At a finite end, `finite` prefers solutions that begin with whole powers, if there are so
+    many. The order is otherwise kept.
+    """
+    if block.end(side).is_infinite or not block.end(side).bounded:
+        return items
+
+    def is_smooth(own: LocalSolution) -> bool:
+        orders = (own.expanded(y).known_order for y in block.system.states if not y.data[1])
+        order = max(filter(None, orders), default=CONSTANT)
+        return order == Order(power=round(order.power)) and meets_conditions(block, side, own)
+
+    smooth = [each for each in items if is_smooth(solution(each))]
+    return items if len(smooth) < count else smooth + [e for e in items if e not in smooth]
 
 
 def meets_limits(block: CoupledFunctions, side: int, values: Values, count: int) -> bool:

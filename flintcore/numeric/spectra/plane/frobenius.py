@@ -14,7 +14,7 @@ from flintcore.analysis.ends.linear.frobenius import (
     FrobeniusRecurrence,
     FrobeniusSeries,
 )
-from flintcore.numeric.spectra.plane.formal import meets_conditions
+from flintcore.numeric.spectra.plane.formal import meets_conditions, smooth_first
 from flintcore.numeric.spectra.plane.region import Region
 from flintcore.numeric.spectra.plane.starts import ChosenRates, PathStart, decaying
 from flintcore.numeric.spectra.plane.statement import CoupledFunctions
@@ -123,11 +123,13 @@ class SeriesStart(PathStart):
         """Of the solutions that have no logarithm and meet the conditions, the smallest."""
         recurrence, found = self._frobenius.at(self.region.reference), []
         for pair in _indexed(sorted(recurrence.exponents, key=lambda z: -complex(z).real)):
-            if (series := recurrence.solution(*pair)) and self._meets(recurrence, series):
-                found.append(pair)
+            if series := recurrence.solution(*pair):
+                local = recurrence.local([(series, acb(1))], self.region.bits - LOST_BITS)
+                found += [(pair, local)] * meets_conditions(self.block, self.side, local)
         if len(found) < self.count:
             raise TooFewSeries
-        return found[: self.count]
+        ordered = smooth_first(self.block, self.side, found, lambda each: each[1], self.count)
+        return [pair for pair, _ in ordered[: self.count]]
 
     def _meets(self, recurrence: FrobeniusRecurrence[acb], series: FrobeniusSeries[acb]) -> bool:
         solution = recurrence.local([(series, acb(1))], self.region.bits - LOST_BITS)

@@ -13,7 +13,7 @@ from flintcore.expressions.graph import VARIABLE, split_power, walk
 from flintcore.numeric.spectra.plane.formal import FormalStart, selection
 from flintcore.numeric.spectra.plane.frobenius import SeriesStart, TooFewSeries
 from flintcore.numeric.spectra.plane.legs import Scaled
-from flintcore.numeric.spectra.plane.rays import Ray
+from flintcore.numeric.spectra.plane.rays import NoRates, Ray
 from flintcore.numeric.spectra.plane.region import Region
 from flintcore.numeric.spectra.plane.starts import PathStart, Regular
 from flintcore.numeric.spectra.plane.statement import CoupledFunctions, Tie
@@ -90,7 +90,9 @@ class PathLayout:
             if isinstance(other, SeriesStart) and not block.end(-side).is_infinite:
                 marks.append(float(other.end.x_at(8 ** float(other.end.step) * other.reach)))
             origin, height = self._departure(side, marks)
-            return Ray(self.scaled[min(-side, 0)], side, origin, height, block.kind(side), wanted)
+            scaled = self.scaled[min(-side, 0)]
+            with suppress(NoRates):
+                return Ray(scaled, side, origin, height, block.kind(side), wanted)
         try:
             select = selection(block, side, self.region, count)
             return FormalStart(block, side, self.region, select, self.least(side, marks))

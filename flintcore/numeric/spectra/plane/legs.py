@@ -1,7 +1,8 @@
 """A straight part of a path, cut into cells that suit a whole region of the parameters."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from operator import mul
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from flintcore.numeric.spectra.plane.region import Precision, Region, check_no_z
 from flintcore.numeric.spectra.plane.tuning import (
     LARGEST,
     LEAST_SHARE,
+    LONG_LEG,
     MAX_CELLS,
     MAX_GROWTH,
     MAX_STEPS,
@@ -98,18 +100,39 @@ class Leg:
         start: acb,
         end: acb,
         damping: Callable[[complex], float] | None = None,
+        omitted: Iterable[tuple[acb, acb]] = (),
+        extent: float = 0.0,
+        growth: float = 0.0,
     ) -> None:
-        """The steps beyond a point damp an error that is made there by `damping` bits."""
+        """The steps beyond a point damp an error that is made there by `damping` bits.
+
+        A long leg has no cells on the stretches that may be `omitted`. It is part of a path of
+        length `extent`. A solution may change by `growth` e-folds on a cell, and by default by as
+        many as suit the precision.
+        """
         self.scaled, self.form, self.bits = scaled, scaled.form, scaled.region.bits
-        self._damping, self.shapes, self.cells = damping, list[CellPlace](), list[LinearCell]()
+        self._damping, self._growth = damping, growth or min(6 + self.bits / 16, MAX_GROWTH)
+        self._extent = extent
+        rest = self._laid(start, end)
+        laid = list(islice(rest, LONG_LEG))
+        stops = list(chain(*omitted)) if len(laid) == LONG_LEG else []
+        self.is_whole = not stops
+        if stops:
+            parts = map(self._laid, [start, *stops[1::2]], [*stops[::2], end])
+            laid, rest = [], (each for part in parts for each in part)
+        laid += rest
+        self.shapes, self.cells = [shape for shape, _ in laid], [self._cell(*each) for each in laid]
+
+    def _laid(self, start: acb, end: acb) -> Iterator[tuple[CellPlace, list[list[acb]]]]:
+        shapes = list[CellPlace]()
         point, left = start.mid(), abs(end - start).mid()
         least, length = left * arb((1, -self.bits - 100)), left
         while left > 0:
             is_last = length >= left
             trial = ((end - point) * (1 if is_last else length / left)).mid()
             shape, series, share = self._fitted(point, trial, is_last)
-            self.shapes.append(shape)
-            self.cells.append(self._cell(shape, series))
+            shapes.append(shape)
+            yield shape, series
             if is_last and shape.step is trial:
                 break
             point, length = (point + shape.step).mid(), abs(shape.step).mid()
@@ -117,9 +140,9 @@ class Leg:
             if length < least or length < abs(point) * arb((1, -60)):
                 raise NotAnalytic(f"the equations are singular near {place_text(point)}")
             # A length that has hardly changed for a hundredth of the limit is taken to stay.
-            earlier = self.shapes[: -MAX_CELLS // 100]
+            earlier = shapes[: -MAX_CELLS // 100]
             is_steady = earlier and 0.5 < abs(shape.step / earlier[-1].step) < 2
-            if len(self.cells) > MAX_CELLS or (is_steady and left > 4 * MAX_CELLS * length):
+            if len(shapes) > MAX_CELLS or (is_steady and left > 4 * MAX_CELLS * length):
                 raise Breakdown(f"the solutions vary too fast: {MAX_CELLS} steps are not enough")
 
     def sweep(self, values: Values, columns: Columns, precision: Precision | None = None) -> Swept:
@@ -184,7 +207,7 @@ class Leg:
         reference = self.scaled.region.reference
         for _ in range(MAX_STEPS):
             series = self.scaled.series(reference, point, step, self.form.exponents)
-            share, scales, row_sizes = self._share(series, point, step)
+            share, scales, row_sizes = self._share(series, point, step, is_last)
             if share < 1:
                 step = (step * share).mid()
             if scales:
@@ -199,7 +222,7 @@ class Leg:
         return CellPlace(point, step, scales, row_sizes), series, share
 
     def _share(
-        self, series: list[list[acb]], point: acb, step: acb
+        self, series: list[list[acb]], point: acb, step: acb, is_last: bool
     ) -> tuple[float, tuple[int, ...], tuple[int, ...]]:
         """The share of the step on which all series converge and no solution grows too much.
 
@@ -223,7 +246,7 @@ class Leg:
             (_sizes([-math.inf, *map(size_of, own[1:])]), abs(complex(own[0]).real))
             for own in series[len(form.terms) :]
         ]
-        limit = min(6 + self.bits / 16, MAX_GROWTH)
+        limit = self._growth
         while share >= LEAST_SHARE:
             matrix = [[0.0] * size for _ in range(size)]
             for i, j, own in entries:
@@ -231,7 +254,10 @@ class Leg:
             if (rate := _spectral_radius(matrix)) > limit:
                 share *= min(SHRINK, max(limit / rate, LEAST_SHARE / 2))
                 continue
-            scales = _balanced(matrix, max(rate, 1.0), orders, share)
+            # Measured by a cell that the leg's end cuts short, the derivatives would be lost.
+            is_cut = is_last and share == 1 and self._extent
+            slowest = min(2.0**length / self._extent, 1.0) if is_cut else 1.0
+            scales = _balanced(matrix, max(rate, slowest), orders, share)
             last = (
                 own[k] + k * math.log2(share) + (scales[j] - scales[i] if j < size else 0)
                 for (i, j, _), own in zip(form.terms, logs, strict=True)

@@ -9,7 +9,7 @@ from typing import Any
 from flint import acb, arb
 
 from flintcore.analysis.eigenproblem import Amplitude, LinearCondition
-from flintcore.errors import NoSolution, Unsupported
+from flintcore.errors import LimitReached, NoSolution, Unsupported
 from flintcore.expressions import display
 from flintcore.expressions.graph import VARIABLE, call, function
 from flintcore.expressions.model import Integral, PointValue
@@ -24,8 +24,14 @@ from flintcore.numeric.spectra.plane.rays import Ray
 from flintcore.numeric.spectra.plane.refinement import Root, values_at
 from flintcore.numeric.spectra.plane.region import bits_for
 from flintcore.numeric.spectra.plane.solutions import PlaneSolution, measured, value_of
-from flintcore.numeric.spectra.plane.tuning import CLUSTER, LOST_BITS, WIDTH_BITS
-from flintcore.series.linear.algebra import Minor, combination
+from flintcore.numeric.spectra.plane.tuning import (
+    CLUSTER,
+    LOST_BITS,
+    MAX_BITS,
+    SEARCH_BITS,
+    WIDTH_BITS,
+)
+from flintcore.series.linear.algebra import Minor, combination, dot
 from flintcore.series.linear.ball_series import Values, constants, size_of
 from flintcore.series.linear.sweep import LIMB_BITS
 from flintcore.solution.piecewise import PiecewiseSeries
@@ -143,21 +149,39 @@ class PlaneMode(PlaneSolution):
             f"{name} behaves as exp(i k {s}) with k = {numbers}, continued from where that decays"
         )
 
+    def _matched(
+        self, block: int, precision: int
+    ) -> tuple[Determinant, Values, Matching, list[list[acb]]]:
+        """With the weights of each eigenfunction.
+
+        Where one dies away to the right, the eigenvalue's error starts a solution that grows. So
+        the bits rise until the two sides meet.
+        """
+        root, more = self.root, 0
+        while more <= MAX_BITS:
+            point = root.at(precision + more)
+            determinant = root.own.at(precision + more)[block].whole()
+            with working_precision(determinant.region.precision):
+                values = values_at(self.statement, point)
+                matching = determinant.matching(values)
+                matrix, scales = determinant.balanced(matching)
+                size = len(matrix)
+                # A multiple eigenvalue may have one eigenfunction or several.
+                with working_precision(precision):
+                    rank = len(Minor.of(matrix).rows) if root.multiplicity > 1 else size
+                minor = Minor.of(matrix, min(max(rank, size - root.multiplicity), size - 1))
+                kernel, rows = minor.kernel(matrix, size), matrix[: determinant.block.size]
+                if all(size_of(dot(row, each)) < -precision / 4 for row in rows for each in kernel):
+                    basis = [list(map(mul, each, scales)) for each in kernel]
+                    return determinant, values, matching, basis
+            more = 2 * more or 2 * SEARCH_BITS
+        raise LimitReached(
+            "the eigenfunction dies away too far short of the right end; shorten the domain"
+        )
+
     def _solved(self, block: int, precision: int) -> PiecewiseSeries[acb]:
-        root = self.root
-        point = root.at(precision)
-        determinant = root.own.at(precision)[block]
+        determinant, values, matching, basis = self._matched(block, precision)
         with working_precision(determinant.region.precision):
-            values = values_at(self.statement, point)
-            matching = determinant.matching(values)
-            matrix, scales = determinant.balanced(matching)
-            # A multiple eigenvalue may have one eigenfunction or several.
-            with working_precision(precision):
-                rank = len(Minor.of(matrix).rows) if root.multiplicity > 1 else len(matrix)
-            minor = Minor.of(
-                matrix, min(max(rank, len(matrix) - root.multiplicity), len(matrix) - 1)
-            )
-            basis = [list(map(mul, each, scales)) for each in minor.kernel(matrix, len(matrix))]
             weights = basis[0]
             if len(basis) > 1:
                 weights = self._independent(determinant, values, matching, basis)

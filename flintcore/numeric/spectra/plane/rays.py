@@ -12,20 +12,22 @@ from operator import mul
 from typing import Any
 
 import numpy
-from flint import acb, acb_mat
+from flint import acb, acb_mat, arb
 
 from flintcore.expressions.graph import VARIABLE
 from flintcore.numeric.spectra.plane.legs import Leg, Scaled
 from flintcore.numeric.spectra.plane.sectors import widest_angle
 from flintcore.numeric.spectra.plane.starts import ChosenRates, Kind, PathStart, decaying
-from flintcore.numeric.spectra.plane.survey import RateSurvey
+from flintcore.numeric.spectra.plane.survey import RateSurvey, wells
 from flintcore.numeric.spectra.plane.tuning import (
     ANGLE,
+    DEEP,
     FAR,
     MAX_COST,
     NEGLIGIBLE,
     OCTAVES,
     SEARCH_BITS,
+    STEEPEST,
     WIDEST,
 )
 from flintcore.series.linear.algebra import Minor, NotAnalytic, eigenvalues, shifted
@@ -49,6 +51,10 @@ class RayPath:
         return max(float(numpy.interp(distance, self.distances, self.damped, 0)), 0) / math.log(2)
 
 
+class NoRates(Exception):
+    """The rates fall as fast as 1/x, so the solutions are powers that the rates do not give."""
+
+
 class Ray(PathStart):
     """A ray that starts at x = side * origin, beyond the singular points and the features."""
 
@@ -62,15 +68,20 @@ class Ray(PathStart):
         With the count 0, all that decay at the reference are wanted.
         """
         self.scaled, self.side, self.origin, self.height = scaled, side, origin, height
-        self.place = acb(side * origin)
         self._survey = survey = RateSurvey(scaled, side)
         self.unit = self._length()
-        far = max(self.unit, abs(origin), 1.0) * FAR
+        far = max(self.unit, abs(origin)) * FAR
         while numpy.isnan(survey.rates([origin + 2 * far])).any() and far > self.unit / FAR:
             far /= 2 if far < 64 * self.unit else 16
         self._far = origin + far
         reference = scaled.region.reference
+        nearer, farther = (abs(survey.rates([origin + k * far])).max() for k in (1, 4))
+        if farther <= nearer * 4**-STEEPEST:
+            raise NoRates
         self.count = count or decaying(self.far_rates(reference))
+        if kind == "decaying" and scaled.form.size > 2 and not scaled.form.is_constant:
+            self._pass_wells()
+        self.place = acb(side * self.origin)
         sampled = survey.all_rates(self._far)
         self.choice = ChosenRates(self.far_rates, kind, self.count, scaled.region, sampled)
         gaps = [abs(self.choice.gap(survey.rates_for(origin + k * far, reference))) for k in (1, 2)]
@@ -108,15 +119,19 @@ class Ray(PathStart):
             [self.side * z.mid() for z in constants(row, at)] for row in self.scaled.form.matrix
         ]
         turn = cmath.exp(1j * self.growth * self.route.angle)
-        wanted, others = self.choice.split(eigenvalues(matrix), turn)
+        orders = self.scaled.orders
+
+        def balanced(rows: Columns, rate: arb) -> Columns:
+            return [
+                [z * rate ** (orders[j] - orders[i]) for j, z in enumerate(row)]
+                for i, row in enumerate(rows)
+            ]
+
+        wanted, others = self.choice.split(eigenvalues(balanced(matrix, 1 / arb(self.unit))), turn)
         product = reduce(mul, (acb_mat(shifted(matrix, rate)) for rate in wanted)).tolist()
         if self._minor is None:
-            unit, orders = max(z.abs_upper() for z in (*wanted, *others)), self.scaled.orders
-            balanced = [
-                [z * unit ** (orders[j] - orders[i]) for j, z in enumerate(row)]
-                for i, row in enumerate(product)
-            ]
-            self._minor = Minor.of(balanced, size - len(wanted))
+            fastest = max(z.abs_upper() for z in (*wanted, *others))
+            self._minor = Minor.of(balanced(product, fastest), size - len(wanted))
             if len(self._minor.rows) != size - len(wanted):
                 raise NotAnalytic("two of the solutions at infinity have the same rate")
         length = self.side * self._cut - self.origin
@@ -144,6 +159,17 @@ class Ray(PathStart):
         slowest = abs(self._survey.rates(self.origin + distances)).min(axis=(1, 2))
         totals = numpy.cumsum(slowest * numpy.diff(distances, prepend=0))
         return float(distances[min((totals < 7).sum(), len(distances) - 1)])
+
+    def _pass_wells(self) -> None:
+        """A cut short of a well would lose its levels, however well the barrier damps errors."""
+        gaps = partial(self._survey.gaps, split=self.count)
+        places = self.origin + self._distances(3 * OCTAVES)
+        places = places[places < self._far]
+        centres = wells(partial(gaps, samples=1), places)
+        if len(centres):
+            barriers = numpy.interp(centres, places, numpy.maximum.accumulate(gaps(places)))
+            self.origin = float(centres[gaps(centres) < DEEP * barriers].max(initial=self.origin))
+            self.unit = self._length()
 
     def _length(self) -> float:
         """A distance over which the solutions change little."""

@@ -54,7 +54,9 @@ class RegionDeterminants:
                 values_at(self.statement, z) for z in (self.reference, *self.samples)
             )
             region = Region(reference, samples, bits)
-            self._known[bits] = [Determinant(block, region) for block in self.statement.blocks]
+            self._known[bits] = [
+                Determinant(block, region, for_zeros=True) for block in self.statement.blocks
+            ]
         return self._known[bits]
 
 

@@ -115,6 +115,7 @@ class ChosenRates:
 class PathStart(ABC):
     place: acb  # on the real axis
     count: int  # of the solutions
+    unit = 0.0  # a length beyond the place over which the solutions change little
     legs: Sequence[Leg] = ()  # that lead to the place
     choice: ChosenRates | None = None  # unless the same solutions are meant at all values
 

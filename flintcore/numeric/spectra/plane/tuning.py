@@ -28,7 +28,16 @@ OCTAVES = 120  # of distance, over which a ray is surveyed
 FAR = 2.0**48  # in units of the problem's length: where the coefficients show their limits
 MAX_COST = 30_000  # e-folds of the fastest solution along a ray: about what MAX_CELLS can hold
 WIDEST = 5 * math.pi / 6  # a ray that turns further comes too near the singular points
+STEEPEST = 0.99  # the power of 1/x from which rates tell nothing: 1, less a margin for floats
 ANGLE = math.pi / 48  # between the directions that are tried, so that regions share their surveys
+ZOOMS = 5  # each narrows the bottom of a well fourfold
+SHALLOW = 1e-3  # a lesser dip may be rounding, as may a gap below its square of the fastest rate
+DEEP = 0.7  # of the gap between the rates before a well: a lesser dip reaches no eigenvalue
+
+# Barriers
+LONG_LEG = 12  # cells, short of which nothing is gained by seeking a barrier
+LONG_BARRIER = 2.5  # times the e-folds that damp an error, which are kept at each of its sides
+STAYING = 0.8  # a rate's move between two samples, over its way across the split: 1 at a cut
 
 # Regions
 SAMPLES = 8  # on each side of a rectangle or round a zero, at which a region is tested

@@ -188,7 +188,7 @@ def test_a_mode_is_saved_pickled_and_plotted(tmp_path):
         (["y(0) = 0", "y(1) = 0"], {"within": "1"}, InputError, "two opposite corners"),
         (["y(0) = 0", "y(1) = 0"], {"within": (0, 1), "levels": [0]}, InputError, "leave out"),
         (["y(0) = 0", "y(1) = 0"], {"near": "1e400"}, InputError, "rescale"),
-        (["y(0) = 0", "y(1) = 0"], {"near": "1e30"}, fc.LimitReached, "vary too fast"),
+        (["y(0) = 0", "y(1) = 0"], {"near": "-1e30 i"}, fc.LimitReached, "vary too fast"),
         (["y(0) = 0", "y(1) = 0"], {"near": {"k": "1"}}, InputError, "no parameter"),
     ],
 )
@@ -300,3 +300,35 @@ def test_a_ray_stays_where_the_potential_is_as_on_the_axis(potential, degrees):
 def test_a_well_far_from_zero_and_from_a_stated_point(potential, true):
     well = fc.Problem(f"-y'' + ({potential}) y = i E y", [*DECAY, "y(45) = 1"])
     assert agrees(fc.solve(well, near=-1.2j * true, digits=10)["E"], -1j * true, 10)
+
+
+@pytest.mark.parametrize(
+    ("text", "corners", "expected"),
+    [
+        # (p j/2)^2, where J_nu(j) = 0: p = 3 and nu = -1/6, then p = sqrt(2) and nu = 1/p.
+        ("-y'' - y'/(2 x) = E x y, y(0) finite, y(1) = 0", ("1", "20 + i"), 10.32620197),
+        pytest.param(
+            "-y'' = E x^(-2 - sqrt(2)) y, y(1) = 0, y(inf) finite",
+            ("5", "7 + i"),
+            5.88840616,
+            marks=pytest.mark.slow,
+        ),
+        # Both modes vanish at 0, and the one that is smaller in v is larger in u.
+        pytest.param(
+            "u' = 1.7 u/x + x^(sqrt(2) - 3) v, v' = 2 v/x - E x^2 u, u(0) = 0, v(0) = 0, u(1) = 0",
+            ("6", "11 + i"),
+            9.73790853,
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_an_open_end_admits_what_it_does_for_real_levels(text, corners, expected):
+    [found] = fc.spectrum(fc.Problem(text), within=corners, digits=9)["E"]
+    assert complex(found) == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_ray_passes_a_well_of_coupled_functions():
+    equations = ["-u'' + x^2 u + 30 x v = E u", "-v'' + x^2 v + 30 x u = E v"]
+    problem = fc.Problem(equations, ["u(0) = 0", "v(0) = 0", "u(inf) = 0", "v(inf) = 0"])
+    [found] = fc.spectrum(problem, within=("-225 - i", "-223 + i"), digits=8)["E"]
+    assert complex(found) == pytest.approx(-224)
