@@ -48,7 +48,8 @@ THRESHOLD_BITS = 64  # a level nearer to the continuum than this, in lambda's sc
 MOST_SHOTS = 400  # for one level: enough to part a cluster at the most bits
 
 # The symbol, and the intervals that it places
-LARGEST = 1e45  # the range of |lambda| that is examined, whose reciprocal is the smallest
+LARGEST = 1e45  # the range of |lambda| over its unit that is examined, as is the reciprocal
+UNIT_OCTAVES = 200  # on each side of 1, in which the unit of length is sought: beyond any in nature
 RATE_NOISE = 1e-7  # of a multiple rate in floats, beside the largest
 RATIO = 16  # by which an interval with no level to be expected is longer than the next
 CLEAR_E_FOLDS = 8  # from a singular end, beyond which the coefficients may be frozen

@@ -33,9 +33,20 @@ def test_the_search_starts_short_of_the_lowest_level(text, lowest):
     assert order.sign == 1 and 1000 * lowest < order.start < lowest
 
 
-def test_a_continuum_is_found():
-    order = choice("y'' + (E - 3 tanh(x)^2) y = 0, y(-inf) = 0, y(inf) = 0").order
-    assert order.threshold == pytest.approx(3)
+@pytest.mark.parametrize(
+    ("equations", "threshold"),
+    [
+        ("y'' + (E - 3 tanh(x)^2) y = 0", 3),
+        ("y'' + (E - 3 + x^(-1/4)) y = 0", 3),
+        ("x^2 y'' + E y = 0", 0.25),
+        ("y'' + (E - x^2) y = 0", math.inf),
+        ("-y'' + x^2 y + v = E y, -v'' + x^2 v + y = E v, v(1) = 0, v(inf) = 0", math.inf),
+        ("-y'' + x^2 y + v = E y, -v'' + 2 v + y = E v, v(1) = 0, v(inf) = 0", 2),
+    ],
+)
+def test_a_continuum_is_found(equations, threshold):
+    order = choice(f"{equations}, y(1) = 0, y(inf) = 0").order
+    assert order.threshold == pytest.approx(threshold, rel=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ HINGED = "y(0) = 0; y''(0) = 0; y(pi) = 0; y''(pi) = 0"
 FREE = "y''(0) = 0; y'''(0) = 0; y''(1) = 0; y'''(1) = 0"
 PAIR = "u(0) = 0; v(0) = 0; u(pi) = 0; v(pi) = 0"
 PAIR_ON_LINE = "u(-inf) = 0; v(-inf) = 0; u(inf) = 0; v(inf) = 0"
+PAIR_ON_RAY = "u(0) = 0; v(0) = 0; u(inf) = 0; v(inf) = 0"
 PLATE = "y'''' + 2 y'''/x - y''/x^2 + y'/x^3 = E^4 y"
 DIRAC = "u' = u/x + (E + 1 + 0.5/x) v; v' = -v/x - (E - 1 + 0.5/x) u"
 
@@ -57,6 +58,10 @@ QUICK = [
     ("a root of E", "-y'' = E y", "y'(0) = 0; y'(1) + sqrt(10 - E) y(1) = 0", 0,
      lambda: findroot(lambda k: k * tan(k) - sqrt(10 - k * k), 1.2) ** 2),
     ("Dirac oscillator", "u' + x u = E v; -v' + x v = E u", PAIR_ON_LINE, 2, lambda: 2),
+    ("a well of neither channel", "-u'' + x^2 u + 30 x v = E u; -v'' + x^2 v + 30 x u = E v",
+     PAIR_ON_RAY, 0, lambda: -224),
+    ("a layer far from the other end", "-y'' = E y", "y'(0) = E y(0)/2000; y(3) = 0", 0,
+     lambda: -4_000_000),
     ("Dirac hydrogen", DIRAC, "u(0) = 0; v(0) = 0; u(inf) = 0; v(inf) = 0", 0, lambda: sqrt(0.75)),
 ]
 SLOW = [
@@ -69,6 +74,14 @@ SLOW = [
      lambda: 3 / sqrt(10)),
     ("implied limits", "y'''' + x^2 y = E y", "y(-inf) = 0; y(inf) = 0", 1,
      lambda: mpf("3.79967302980139416878309418851")),
+    ("a distant well of neither channel",
+     "-u'' + x^2 u + 200 x v = E u; -v'' + x^2 v + 200 x u = E v", PAIR_ON_RAY, 0, lambda: -9999),
+    ("wells on both sides",
+     "-u'' + (x^2 + 1/2) u + (20 x + 1) v = E u; -v'' + (x^2 + 1/2) v + (20 x + 1) u = E v",
+     PAIR_ON_LINE, 0, lambda: -99.5),
+    ("a well between long barriers",
+     "-u'' - 200 sech(10 (x - 40))^2 u + v = E u; -v'' - 200 sech(10 (x - 40))^2 v + u = E v",
+     "u(0) = 0; v(0) = 0; u(60) = 0; v(60) = 0", 0, lambda: -101),
     ("deep channels", "-u'' - 10100 sech(x)^2 u + v = E u; -v'' - 10100 sech(x)^2 v + u = E v",
      PAIR_ON_LINE, 0, lambda: -10001),
 ]
@@ -96,6 +109,25 @@ def test_an_eigenfunction_has_unit_norm_and_starts_positive(tmp_path):
         assert float(each["y'(0)"]) == pytest.approx(3 * size, rel=1e-12)
         assert float(each["integral(E y^2 + y)"]) == pytest.approx(81 + 2 * size / 3, rel=1e-12)
         np.testing.assert_allclose(each.profile["y"](x), size * np.sin(3 * x), atol=1e-14)
+
+
+def test_an_eigenfunction_is_right_inside_a_long_barrier():
+    solution = fc.solve("-y'' = E y, y'(0) = E y(0)/100, y(3) = 0, y(0) = 1", digits=10)
+    assert float(solution["y(1)"]) == pytest.approx(np.exp(-100), rel=1e-9, abs=0)
+
+
+@pytest.mark.slow
+def test_an_eigenfunction_may_die_away_long_before_the_end():
+    equations = "-u'' + pi x^2 u + v = E u; -v'' + pi x^2 v + u = E v"
+    solution = fc.solve(problem(equations, PAIR_ON_LINE.replace("inf", "12")), digits=10)
+    assert float(solution["u(0)"]) == pytest.approx(np.pi ** (-1 / 8) / np.sqrt(2), rel=1e-9)
+
+
+def test_a_thin_piece_keeps_the_derivatives():
+    """To first order in its width, it is a spring of unit stiffness at the middle."""
+    beam = problem("y'''' + 1e12 step(x - pi/2) step(pi/2 + 1e-12 - x) y = E^4 y", HINGED)
+    k = findroot(lambda k: 4 * k**3 + tan(k * pi / 2) - tanh(k * pi / 2), 1.13)
+    assert float(fc.solve(beam, digits=10)["E"]) == pytest.approx(float(k), rel=1e-9)
 
 
 def test_a_stated_size_is_kept_or_refused():

@@ -18,7 +18,7 @@ from flintcore.numbers.balls import to_ball
 from flintcore.numeric.hints import Hint
 from flintcore.numeric.spectra.eigensolution import Eigensolution, squares
 from flintcore.numeric.spectra.parameter import LAMBDA
-from flintcore.numeric.spectra.tuning import AGREEMENT, LARGEST, LONGEST_GAP, MOST_AT_ONCE
+from flintcore.numeric.spectra.tuning import AGREEMENT, LONGEST_GAP, MOST_AT_ONCE, ROUNDING
 from flintcore.numeric.spectra.uncounted.counting import Zeros
 from flintcore.numeric.spectra.uncounted.order import LevelOrder
 from flintcore.numeric.spectra.uncounted.pencil import Proposals
@@ -83,7 +83,7 @@ class Choice:
     def _has_passed(self, source: Source) -> bool:
         """Whether no later level can be the one that is meant."""
         sign, misses = self.order.sign, self._misses(source)
-        if source.reached > 0 and math.isnan(self.parameter(sign * LARGEST)):
+        if source.reached > 0 and math.isnan(self.parameter(sign * self.order.largest)):
             return True
         if not misses or self._near is None:
             return bool(misses)
@@ -92,6 +92,8 @@ class Choice:
 
     def _ahead(self, source: Source) -> int:
         """About how many levels are still short of `near`, and one more."""
+        if self._near is None:
+            return 1
         if not source.reached < self.order.sign * self._target < self.order.threshold:
             return 1
         return 1 + int(self.symbol.phase(self.order.sign * source.reached, self._target) / math.pi)
@@ -103,11 +105,12 @@ class Choice:
         return gap < LONGEST_GAP * math.pi and source.extend(min(levels, MOST_AT_ONCE))
 
     def _missing(self, source: Source, what: str) -> NoSolution:
-        count, edge = len(source.values), self.parameter(self.order.sign * self.order.threshold)
+        count, value = len(source.values), self.order.sign * self.order.threshold
+        edge = self.parameter(value if abs(value) > ROUNDING * self.symbol.unit else 0.0)
         cause = f", only the first {count}" if count else ""
         if math.isfinite(self.order.threshold) and math.isfinite(edge):
             name = self.problem.unknown.data
-            cause += f" short of the continuum, which begins at {name} = {round(edge, 10):.8g}"
+            cause += f" short of the continuum, which begins at {name} = {edge:.8g}"
         remedy = "check the signs and the conditions, or seek complex eigenvalues with within="
         return NoSolution(f"found {what}{cause}; {'ask for one of those' if count else remedy}")
 

@@ -6,21 +6,36 @@ side the levels go on, how far back they can lie, how dense they are, and where 
 """
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from operator import mul
 from typing import Any
 
 import numpy as np
+from flint import arb
 
+from flintcore.analysis.ends import Chart, Undecided, linear_modes
+from flintcore.analysis.ends.linear import mode_scales
 from flintcore.analysis.linear import linear_parts, linear_system
 from flintcore.analysis.normal_form import normal_form
-from flintcore.expressions.graph import ZERO, Expr, function, symbol
+from flintcore.expressions.graph import ZERO, Expr, add, function, symbol
 from flintcore.expressions.linearity import functions_in
 from flintcore.expressions.model import Functional, Model, PointValue
+from flintcore.expressions.pieces import on_piece
 from flintcore.numeric.collocation.array_program import ArrayProgram
 from flintcore.numeric.collocation.arrays import DOUBLES
-from flintcore.numeric.spectra.tuning import LARGEST, RATE_NOISE, ROUNDING, SAMPLES
+from flintcore.numeric.spectra.plane.survey import wells
+from flintcore.numeric.spectra.tuning import (
+    BITS,
+    LARGEST,
+    RATE_NOISE,
+    ROUNDING,
+    SAMPLES,
+    UNIT_OCTAVES,
+)
 from flintcore.numeric.spectra.uncounted.polynomial import is_open
 
 Array = Any
@@ -47,6 +62,7 @@ class Symbol:
         if not model.ties and not all(self.is_open):
             side = int(self.is_open[0])
             self._split = abs(side * self.size - len(self.ends[side].values))
+        self._pieces = normal.pieces
         features = [each for piece in normal.pieces for each in piece.features]
         self._choose_points([(each.centre, each.width) for each in features], marks)
         self._frozen, self.rates = self.at(self.points), lru_cache(4)(self._rates)
@@ -61,7 +77,7 @@ class Symbol:
         self.marks = sorted({x for x in (*self.edges, *dict(features)) if math.isfinite(x)})
         more = [x for x in span if math.isinf(low if x < 0 else high) and low < x < high]
         marks = sorted({*self.marks, *more}) or [0.0]
-        unit = marks[-1] - marks[0] or 1.0
+        self.length = unit = marks[-1] - marks[0] or self._length(marks[0], features)
         if span:  # a table's features are not known, but are most often at an end or at zero
             features = [*features, *((x, unit / (2 * SAMPLES) ** 2) for x in (0.0, *self.marks))]
         steps = unit * 2.0 ** np.arange(-40, 40, 0.5)  # to about the spacing of floats
@@ -74,8 +90,50 @@ class Symbol:
                 offsets = steps if math.isinf(end) else -steps[steps < unit]
                 grid.append(marks[-side] + (2 * side - 1) * offsets)
         bounds = np.unique(np.concatenate([*grid, marks]).clip(low, high))
+        self.unit = self._unit(max(marks[0] - unit, low), min(marks[-1] + unit, high))
+        self.largest = LARGEST * self.unit
+        self._keep(bounds)
+        centres = wells(self._heights, self.points)
+        if len(centres):  # the deepest decides how far back the levels lie
+            centre = centres[self._heights(centres).argmin()]
+            cell = np.diff(self.bounds)[np.searchsorted(self.bounds, centre) - 1]
+            offsets = cell * 2.0 ** -np.arange(0, SAMPLES / 2, 0.5)
+            self._keep(np.union1d(bounds, (centre + np.append(offsets, -offsets)).clip(low, high)))
+
+    def _length(self, mark: float, features: list[tuple[float, float]]) -> float:
+        """From the only mark to where solutions have changed by an e-fold more than a power does.
+
+        If they never do, it is to where they come nearest to that.
+        """
+        distances = 2.0 ** np.arange(-UNIT_OCTAVES, UNIT_OCTAVES)
+        distances = distances[distances > ROUNDING * abs(mark)]
+        points = mark + (distances if math.isinf(self.edges[-1]) else -distances)
+        e_folds = distances * _fastest(self.at(points)(0.0))
+        excess = np.minimum(e_folds - 2 * np.minimum.accumulate(e_folds), 1)
+        if excess.max() > RATE_NOISE:
+            return float(distances[excess.argmax()])
+        return min((width for _, width in features), default=1.0)
+
+    def _unit(self, low: float, high: float) -> float:
+        """Of lambda: about the least that changes the rates, on the problem's length."""
+        frozen = self.at(np.linspace(low, high, 2 * SAMPLES + 1)[1::2])
+        enough = 2 * _fastest(frozen(0.0)) + 1 / self.length
+        octaves = range(-4 * UNIT_OCTAVES, 4 * UNIT_OCTAVES)
+        first = bisect(octaves, False, key=lambda k: any(_fastest(frozen(2.0**k)) > enough))
+        return 2.0 ** octaves[first] if 0 < first < len(octaves) else 1.0
+
+    def _heights(self, points: Array) -> Array:
+        """At lambda = 0: the gap between the rates, or less than zero where they oscillate."""
+        rates = np.sort(np.linalg.eigvals(_finite(self.at(points)(0.0))), axis=1)
+        is_closed, numbers = self._oscillates(rates)
+        return np.where(is_closed, -numbers[:, -1], self.gaps(rates))
+
+    def _keep(self, bounds: Array) -> None:
         points = (bounds[1:] + bounds[:-1]) / 2
-        probe = self.at(points)(math.e).reshape(len(points), -1)
+        orders = np.array([state.data[1] for state in self.system.states])
+        with np.errstate(all="ignore"):
+            units = self.length ** (1.0 + orders[:, None] - orders)
+            probe = (self.at(points)(math.e * self.unit) * units).reshape(len(points), -1)
         is_kept = np.isfinite(probe).all(axis=1) & (np.abs(probe) < 1e150).all(axis=1)
         # A point with the same matrix as the one before it adds nothing.
         is_kept[1:-1] &= ~np.isclose(probe[1:-1], probe[:-2], ROUNDING, 0).all(axis=1)
@@ -105,7 +163,9 @@ class Symbol:
 
     def oscillates(self, value: float) -> tuple[Array, Array]:
         """Whether solutions do at each point, and the sorted wave numbers there."""
-        rates = self.rates(value)
+        return self._oscillates(self.rates(value))
+
+    def _oscillates(self, rates: Array) -> tuple[Array, Array]:
         numbers, largest = np.abs(rates.imag), np.abs(rates).max(axis=1, keepdims=True)
         middle = rates.real[:, [min(self._split, self.size - 1)]]
         is_wave = (np.abs(rates.real - middle) < RATE_NOISE * numbers) & (
@@ -132,15 +192,61 @@ class Symbol:
         distances = self.distances[self.oscillates(value)[0] | is_lopsided]
         return float(distances.max(initial=0) * max(sizes[self.distances.argmax()], 1e-300))
 
-    def has_continuum(self, value: float) -> bool:
-        is_closed, _ = self.oscillates(value)
-        return any(end.is_infinite and is_closed[-side] for side, end in enumerate(self.ends))
+    def has_continuum(self, value: float, is_rough: bool = False) -> bool:
+        """A rough answer comes from the last points of the grid alone."""
+        sides = (side for side, end in enumerate(self.ends) if end.is_infinite)
+        return any(self._has_waves(side, value, is_rough) for side in sides)
+
+    def _has_waves(self, side: int, value: float, is_rough: bool) -> bool:
+        """Whether the solutions oscillate for ever. At an end with no expansion it is rough."""
+        if not is_rough and side in self._expansions:
+            with suppress(Undecided):
+                modes = mode_scales(*self._expansions[side], {self._leaves[0]: arb(value)}, BITS)
+                split = min(max(self._split if side else self.size - self._split, 1), self.size - 1)
+                last, first = modes[split - 1][0], modes[split][0]
+                return any(
+                    scale.oscillates and (bool(scale.exponent) or order == last == first)
+                    for order, scale in modes
+                    if order.growth == last.growth == first.growth
+                )
+        return bool(self.oscillates(value)[0][-side])
+
+    @cached_property
+    def _expansions(self) -> dict[int, tuple[tuple[Expr, ...], list[Expr], Chart]]:
+        """The system at each infinite end where its solutions have series."""
+        found, states = {}, self.system.states
+        for side, end in enumerate(self.ends):
+            if end.is_infinite and not self.tables:
+                rates = (add(*map(mul, row, states)) for row in self.system.matrix)
+                own = [on_piece(each, self._pieces[-side].signs) for each in rates]
+                system = states, own, Chart(end.place, 2 * side - 1)
+                with suppress(Undecided):
+                    generic = {self._leaves[0]: arb(self.unit / math.e)}
+                    if linear_modes(*system, generic, BITS)[0].size:
+                        found[side] = system
+        return found
+
+    def crossing(
+        self, holds: Callable[[float], bool], low: float, high: float, share: float
+    ) -> float:
+        """A value at which something that fails at `low` and holds at `high` begins to hold.
+
+        It is right to that share of its distance from `low` or from zero, and errs towards `low`.
+        """
+        start, least = low, self.unit / LARGEST
+        while abs(high - low) > max(
+            share * min(abs(low - start), abs(low)), 1e-14 * abs(low), least
+        ):
+            middle = math.sinh((math.asinh(low / least) + math.asinh(high / least)) / 2) * least
+            middle = middle if abs(high - low) > abs(low) else (low + high) / 2
+            low, high = (low, middle) if holds(middle) else (middle, high)
+        return low
 
     @cached_property
     def layers(self) -> list[float]:
         """Roughly, the values at which a solution can cling to a regular end or to a break."""
         sizes = 2.0 ** np.arange(-math.log2(LARGEST) * 2 / 3, math.log2(LARGEST), 0.5) * 1.0307
-        found = []
+        sizes, found = sizes * self.unit, []
         for values in (-sizes, sizes):
             for matrices in self._layer_conditions(values):
                 least = np.linalg.svd(_finite(matrices), compute_uv=False)[:, -1]
@@ -163,7 +269,7 @@ class Symbol:
     def _layer_conditions(self, values: Array) -> Iterator[Array]:
         """For each value, a matrix of unit size that is singular if there is a layer."""
         for x in self.edges[1:-1]:
-            hair = ROUNDING * min(abs(x - other) for other in (*self.edges, x + 1) if other != x)
+            hair = ROUNDING * min(self.length, *(abs(x - other) for other in {*self.edges} - {x}))
             (left, sizes), (right, _) = (self._modes(x + k * hair, values, k) for k in (-1, 1))
             yield np.concatenate([_orthonormal(left / sizes), _orthonormal(right / sizes)], axis=2)
         sides = [side for side in (0, 1) if not self.is_open[side]]
@@ -208,6 +314,10 @@ def _finite(matrices: Array) -> Array:
     return np.nan_to_num(matrices, posinf=1e150, neginf=-1e150)
 
 
+def _fastest(matrices: Array) -> Array:
+    return np.abs(np.linalg.eigvals(_finite(matrices))).max(axis=1)
+
+
 def _orthonormal(columns: Array) -> Array:
     """Zero columns stay zero."""
     return (
@@ -215,18 +325,3 @@ def _orthonormal(columns: Array) -> Array:
         if columns.size
         else columns
     )
-
-
-def crossing(holds: Callable[[float], bool], low: float, high: float, share: float) -> float:
-    """A value at which something that fails at `low` and holds at `high` begins to hold.
-
-    It is right to that share of its distance from `low` or from zero, and errs towards `low`.
-    """
-    start = low
-    while abs(high - low) > max(
-        share * min(abs(low - start), abs(low)), 1e-14 * abs(low), 1 / LARGEST
-    ):
-        middle = math.sinh((math.asinh(low * LARGEST) + math.asinh(high * LARGEST)) / 2) / LARGEST
-        middle = middle if abs(high - low) > abs(low) else (low + high) / 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
-    return low
