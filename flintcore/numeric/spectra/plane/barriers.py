@@ -28,7 +28,8 @@ def middles(scaled: Scaled, count: int, start: acb, end: acb) -> Iterator[tuple[
         return survey.gaps(places, split)
 
     low, high = float(start.real), float(end.real)
-    if not gaps(numpy.linspace(low, high, SAMPLES)).max() * (high - low) > LONG_BARRIER * damping:
+    mean = gaps(numpy.linspace(low, high, 2 * SAMPLES + 1)[1::2]).mean()
+    if not mean * (high - low) > LONG_BARRIER * damping:
         return
     # These cells resolve the coefficients, however fast the solutions grow.
     edges = [float(each.point.real) for each in Leg(scaled, start, end, growth=math.inf).shapes]

@@ -75,7 +75,7 @@ class Ray(PathStart):
             far /= 2 if far < 64 * self.unit else 16
         self._far = origin + far
         reference = scaled.region.reference
-        nearer, farther = (abs(survey.rates([origin + k * far])).max() for k in (1, 4))
+        nearer, farther = abs(survey.rates([origin + far, origin + 4 * far])).max(axis=(1, 2))
         if farther <= nearer * 4**-STEEPEST:
             raise NoRates
         self.count = count or decaying(self.far_rates(reference))
