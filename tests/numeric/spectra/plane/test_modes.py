@@ -327,6 +327,7 @@ def test_an_open_end_admits_what_it_does_for_real_levels(text, corners, expected
     assert complex(found) == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_ray_passes_a_well_of_coupled_functions():
     equations = ["-u'' + x^2 u + 30 x v = E u", "-v'' + x^2 v + 30 x u = E v"]
     problem = fc.Problem(equations, ["u(0) = 0", "v(0) = 0", "u(inf) = 0", "v(inf) = 0"])
