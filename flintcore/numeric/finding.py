@@ -6,10 +6,12 @@ NumPy and is imported only then.
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 from flintcore.analysis.normal_form import before_breaks
 from flintcore.errors import InputError, NoSolution, UnknownSymbol
+from flintcore.expressions.graph import ZERO, substitute, walk
 from flintcore.expressions.model import Model
 from flintcore.numeric.budgets import BRIEF_EFFORT
 from flintcore.numeric.collocation.tuning import ROUGH_BITS
@@ -30,6 +32,10 @@ def _eigenvalue_name(model: Model) -> str | None:
 
 def parameter_names(model: Model) -> tuple[str, ...]:
     """The parameters of a solution, in the order in which `near` takes values without names."""
+    if deltas := {node: ZERO for node in walk(model.equations) if node.op == "delta"}:
+        # No solver reads a delta, and none changes what the left end leaves free.
+        equations = tuple(substitute(each, deltas) for each in model.equations)
+        return model.symbols or parameter_names(replace(model, equations=equations))
     if (name := _eigenvalue_name(model)) is not None:
         return (name,)
     from flintcore.numeric.collocation.form import form_of

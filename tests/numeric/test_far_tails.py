@@ -25,6 +25,9 @@ DIP = "y' = -y + x y/1000, y(0) = 1, x > 0"  # it falls to exp(-500), and is 1 a
         ("y' = y (1 - y), y(0) = 1/2, x > 0", "y(inf)", 1),
         ("y' = 1 - y^2, y(0) = 0, x > 0", "integral(1 - y)", math.log(2)),
         ("y'' + y' = 0, y(0) = 1, y'(0) = -1, x > 0", "integral(y)", 1),
+        ("y'' + 3 y' + sin(y) = 0, y(0) = 4, y'(0) = 0, x > 0", "y(inf)", 2 * math.pi),
+        ("p' = -2 x p, P' = p, p(0) = 1, P(0) = 0, x > 0", "P(inf)^2", math.pi / 4),
+        ("y'' = y - exp(-x) (4 x - 2), y(0) = 0, y(inf) = 0", "integral(y/x^2)", 1),
         ("y' = -2/(1 + x)^3, y(0) = 1, x > 0", "integral(y)", 1),
     ],
 )
@@ -58,3 +61,15 @@ def test_what_a_cut_cannot_tell_is_refused(text, name, reason):
     solution = fc.solve(fc.Problem(text), digits=8)
     with pytest.raises(fc.FlintcoreError, match=reason):
         solution[name]
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "true"),
+    [
+        ("-y'' - 2 delta(x) y = E y, y(-inf) = 0, y(inf) = 0", "E", -1),
+        ("y'' = y - delta(x - 1), y(0) = 0, y(inf) = 0", "y'(0)", math.exp(-1)),
+    ],
+)
+def test_a_hint_needs_no_name_beside_a_delta(text, name, true):
+    found = fc.solve(fc.Problem(text), digits=14, near=true * 1.1)[name]
+    assert float(found) == pytest.approx(true, rel=1e-13)

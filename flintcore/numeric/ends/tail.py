@@ -27,6 +27,10 @@ def blurred_bits(bits: int) -> int:
     return max(bits // 2 - ROUGH_BITS, 2 * CUT_BITS)
 
 
+def _depth_for(bits: float, least: float, integrand: Expr, solution: LocalSolution) -> float:
+    return solution.depth_for(bits, least, integrand)
+
+
 class LocalTail(Tail[Any]):
     """`make(False)` is the solution, and `make(True)` one whose numbers are off by their errors.
 
@@ -107,7 +111,9 @@ class LocalTail(Tail[Any]):
             solution = self._whole(False)
             least, bits = solution.depth_at(start), min(solution.ring.bits, self._bits)
             depth = solution.depth_for(bits, least)
-            depth = self._read(lambda each: each.depth_for(bits, depth, integrand), solution)
+            # A mode that is absent is present in the moved solution, whose series must hold too.
+            for own in (solution, self._make(True)):
+                depth = self._read(partial(_depth_for, bits, depth, integrand), own)
             x = start if depth == least else solution.position(depth).real
             read = partial(LocalSolution.integral, expr=integrand, x=x)
             return x, self._with_error(read, self._read(read, solution))
