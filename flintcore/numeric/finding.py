@@ -11,8 +11,8 @@ from fractions import Fraction
 
 from flintcore.analysis.normal_form import before_breaks
 from flintcore.errors import InputError, NoSolution, UnknownSymbol
-from flintcore.expressions.graph import ZERO, substitute, walk
 from flintcore.expressions.model import Model
+from flintcore.expressions.pieces import between_jumps, has_delta
 from flintcore.numeric.budgets import BRIEF_EFFORT
 from flintcore.numeric.collocation.tuning import ROUGH_BITS
 from flintcore.numeric.definedness import check_solution
@@ -32,9 +32,9 @@ def _eigenvalue_name(model: Model) -> str | None:
 
 def parameter_names(model: Model) -> tuple[str, ...]:
     """The parameters of a solution, in the order in which `near` takes values without names."""
-    if deltas := {node: ZERO for node in walk(model.equations) if node.op == "delta"}:
+    if has_delta(model.equations):
         # No solver reads a delta, and none changes what the left end leaves free.
-        equations = tuple(substitute(each, deltas) for each in model.equations)
+        equations = tuple(map(between_jumps, model.equations))
         return model.symbols or parameter_names(replace(model, equations=equations))
     if (name := _eigenvalue_name(model)) is not None:
         return (name,)

@@ -47,7 +47,7 @@ def test_lagerstroms_model_has_its_known_expansion():
     [
         (DIP, "y(2000)", "sinks below its error"),
         (DIP, "integral(y)", "cannot decide"),
-        ("y' = y (1 - y), y(0) = 1e-30, x > 0", "y(inf)", "no known limit"),
+        ("y' = y (1 - y), y(0) = 1e-30, x > 0", "y(inf)", "no digits"),
         ("u' = -u, v' = u - 1e-20 v, u(0) = 1, v(0) = 0, x > 0", "v(inf)", "no known limit"),
         ("x^2 y'' = 2.000000000003 y, y(1) = 1, y(inf) = 0", "integral(y)", "cannot decide"),
         (
