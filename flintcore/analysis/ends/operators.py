@@ -101,6 +101,8 @@ class _Recurrence:
         self._valuation = lowest = min(part.start for part in parts.values())
         ends = (part.end for each in operator.coefficients for part in each.parts.values())
         self._length = min(min(ends) - lowest, self._ring.length)
+        if self._length < 0:
+            raise Undecided("the series at the end are too short to tell the operator there")
         # So many terms are found one by one, before FLINT updates the rest in one product.
         self._chunk = FEW_TERMS + self._length // (2 * FEW_TERMS)
         self._rows = [
